@@ -1,0 +1,1 @@
+"""Working with SymPy expressions at speed: evaluating, bounding and factoring them."""

@@ -1,0 +1,81 @@
+"""Complex ball arithmetic at 300 digits: a value with a rigorous radius, for deciding what is zero and what is real."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import flint
+import sympy as sp
+
+from symbif.errors import NoFormula
+
+BITS = 1000
+_NEGLIGIBLE = 1e-80
+_METHODS = {sp.Pow: "pow"}
+
+
+def high_precision() -> AbstractContextManager[Any]:
+    """The context, or decorator, in which all ball arithmetic runs."""
+    return flint.ctx.workprec(BITS)
+
+
+class Balls:
+    def constant(self, number: sp.Expr) -> Any:
+        if number.is_Rational or number.is_Float:
+            ratio = sp.Rational(number)
+            return flint.acb(flint.fmpq(ratio.p, ratio.q))
+        if isinstance(number, sp.CRootOf):
+            polynomial = flint.fmpz_poly([int(c) for c in reversed(number.poly.all_coeffs())])
+            real = [root for root, _ in polynomial.complex_roots() if root.imag.is_zero()]
+            return sorted(real, key=lambda root: root.real.mid())[number.index]
+        named = {sp.pi: flint.acb.pi(), sp.E: flint.acb(1).exp(), sp.I: flint.acb(0, 1)}
+        return named.get(number, flint.acb("nan"))
+
+    def power(self, base: Any, exponent: sp.Rational) -> Any:
+        if exponent.q == 1:
+            return base**exponent.p
+        return _cleaned(base).root(exponent.q) ** exponent.p
+
+    def call(self, function: Any, *arguments: Any) -> Any:
+        first, *others = map(_cleaned, arguments)
+        if hasattr(function, "in_balls"):
+            return function.in_balls(first, *others)
+        if function is sp.Abs:
+            return first * first.real.sgn()
+        if function is sp.sign:
+            return flint.acb(first.real.sgn())
+        return getattr(first, _METHODS.get(function, function.__name__))(*others)
+
+    def is_zero(self, value: Any) -> bool:
+        if not value.contains(0):
+            return False
+        if not value.rad() < _NEGLIGIBLE:
+            raise NoFormula("A quantity at the bifurcation point is infinite, or too delicate to tell from zero.")
+        return True
+
+    def size(self, value: Any) -> float:
+        """Smaller is the better pivot."""
+        return -float(abs(value).mid().log())
+
+    def conjugate(self, value: Any) -> Any:
+        return value.conjugate()
+
+
+def _cleaned(value: Any) -> Any:
+    """Make exact a part that is zero within a tiny radius: on a branch cut it would blur the result."""
+    real, imaginary = (0 if part.contains(0) and part.rad() < _NEGLIGIBLE else part for part in (value.real, value.imag))
+    return flint.acb(real, imaginary)
+
+
+def is_real(value: Any) -> bool:
+    return bool(value.is_finite() and value.imag.contains(0) and value.rad() < _NEGLIGIBLE)
+
+
+def vanishes(value: Any) -> bool:
+    return bool(value.contains(0) and value.rad() < _NEGLIGIBLE)
+
+
+def to_float(value: Any) -> float:
+    return 0.0 if vanishes(value) else float(value.real.mid())
+
+
+BALLS = Balls()

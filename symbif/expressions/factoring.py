@@ -1,0 +1,59 @@
+"""Factoring SymPy expressions, far faster than `sympy.factor`."""
+
+from functools import lru_cache
+
+import sympy as sp
+
+from symbif.errors import NoFormula
+from symbif.expressions.fractions import RationalField, capacity_for
+from symbif.expressions.program import by_name
+
+Power = tuple[sp.Expr, sp.Expr]
+
+_WORK = 2_000_000
+
+
+@lru_cache(maxsize=512)
+def factor_powers(expression: sp.Expr) -> tuple[Power, ...]:
+    """Pairs (base, exponent) whose product is the expression. A sum that does not factor keeps its form."""
+    collected: dict[sp.Expr, sp.Expr] = {}
+    for factor in sp.Mul.make_args(expression):
+        base, exponent = factor.as_base_exp() if factor.is_Pow else (factor, sp.S.One)
+        splits = base.is_Add and exponent.is_Integer
+        for part, multiplicity in _factor_sum(base) if splits else [(base, 1)]:
+            collected[part] = collected.get(part, sp.S.Zero) + multiplicity * exponent
+    return tuple((base, exponent) for base, exponent in collected.items() if exponent != 0 and base != 1)
+
+
+def _factor_sum(total: sp.Expr) -> list[tuple[sp.Expr, int]]:
+    field = RationalField(capacity_for([total]), _WORK)
+    try:
+        for symbol in by_name(total.free_symbols):
+            field.index(symbol)
+        fraction = field.convert(total)
+        if not fraction:
+            return [(sp.S.Zero, 1)]
+        (upper, above), (lower, below) = field.factors(fraction.numerator), field.factors(fraction.denominator)
+    except NoFormula:
+        return [(total, 1)]
+    if not below and len(above) == 1 and above[0][1] == 1 and len(above[0][0]) > 1:
+        kept = field.expression(above[0][0]).free_symbols == total.free_symbols
+        if kept:  # the user's grouping, such as (a − 0.31)², rounds better than its expansion
+            return [(total, 1)]
+    factors = above + [(factor, -multiplicity) for factor, multiplicity in below]
+    return [(sp.Rational(upper, lower), 1)] + [(field.expression(factor), power) for factor, power in factors]
+
+
+def product(*factors: sp.Expr) -> sp.Expr:
+    """A product in which a number is not multiplied into a lone sum."""
+    number, rest = sp.S.One, []
+    for factor in factors:
+        coefficient, remainder = sp.S(factor).as_coeff_Mul()
+        number *= coefficient
+        rest.append(remainder)
+    body = sp.Mul(*rest)
+    return sp.Mul(number, body, evaluate=False) if body.is_Add and abs(number) != 1 and number != 0 else number * body
+
+
+def factored(expression: sp.Expr) -> sp.Expr:
+    return product(*(base**exponent for base, exponent in factor_powers(expression)))

@@ -1,0 +1,14 @@
+"""Greek letters and their names."""
+
+_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi chi "
+    "psi omega"
+)
+LETTERS = dict(zip(_NAMES.split(), "αβγδεζηθικλμνξοπρστυφχψω"))
+LETTERS |= {name.capitalize(): letter.upper() for name, letter in LETTERS.items()}
+_SPELLINGS = str.maketrans({letter: name for name, letter in LETTERS.items()})
+
+
+def spelt_out(name: str) -> str:
+    """`θ1` as `theta1`."""
+    return name.translate(_SPELLINGS)

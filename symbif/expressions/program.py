@@ -1,0 +1,102 @@
+"""Expressions as straight-line programs that run in any arithmetic: floats, intervals, balls, exact fields.
+
+No code is generated, so no name in a model can reach the interpreter.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, Protocol
+
+import sympy as sp
+
+
+class Arithmetic(Protocol):
+    """What a kind of number must offer besides + and *."""
+
+    def constant(self, number: sp.Expr) -> Any: ...
+
+    def power(self, base: Any, exponent: sp.Rational) -> Any: ...
+
+    def call(self, function: Any, *arguments: Any) -> Any: ...
+
+
+class Step(NamedTuple):
+    operation: str
+    detail: Any
+    operands: tuple[int, ...] = ()
+
+
+class Program:
+    """Several expressions, with each shared subexpression computed once."""
+
+    def __init__(self, expressions: Iterable[sp.Expr]) -> None:
+        self.steps: list[Step] = []
+        slots: dict[sp.Expr, int] = {}
+        self.outputs = [self._compile(sp.S(expression), slots) for expression in expressions]
+
+    def _compile(self, node: sp.Expr, slots: dict[sp.Expr, int]) -> int:
+        if node in slots:
+            return slots[node]
+        if node.is_Symbol:
+            step = Step("symbol", node)
+        elif node.is_Atom or isinstance(node, sp.CRootOf):
+            step = Step("constant", node)
+        elif node.is_Pow and node.exp.is_Rational:
+            step = Step("power", node.exp, (self._compile(node.base, slots),))
+        else:
+            operation = "add" if node.is_Add else "multiply" if node.is_Mul else "call"
+            step = Step(operation, node.func, tuple(self._compile(part, slots) for part in node.args))
+        self.steps.append(step)
+        slots[node] = len(self.steps) - 1
+        return slots[node]
+
+    def trace(self, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Any]) -> list[Any]:
+        """The value of every step."""
+        results: list[Any] = []
+        for operation, detail, operands in self.steps:
+            if operation == "multiply":
+                result = results[operands[0]]
+                for operand in operands[1:]:
+                    result = result * results[operand]
+            elif operation == "add":
+                result = results[operands[0]]
+                for operand in operands[1:]:
+                    result = result + results[operand]
+            elif operation == "symbol":
+                result = values[detail]
+            elif operation == "constant":
+                result = arithmetic.constant(detail)
+            elif operation == "power":
+                result = arithmetic.power(results[operands[0]], detail)
+            else:
+                result = arithmetic.call(detail, *(results[operand] for operand in operands))
+            results.append(result)
+        return results
+
+    def run(self, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Any]) -> list[Any]:
+        """The value of every expression."""
+        results = self.trace(arithmetic, values)
+        return [results[slot] for slot in self.outputs]
+
+
+def evaluate(expression: sp.Expr, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Any]) -> Any:
+    return Program([expression]).run(arithmetic, values)[0]
+
+
+def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """The derivative away from jumps."""
+    result = expression.diff(symbol)
+    if result.has(sp.DiracDelta, sp.Derivative, sp.re, sp.im):
+        # SymPy cannot always tell that the argument of abs or sign is real, so hide it behind a real symbol.
+        kink = next(node for node in sp.preorder_traversal(expression) if isinstance(node, sp.Abs | sp.sign))
+        inner, stand_in = kink.args[0], sp.Dummy(real=True)
+        hidden = expression.xreplace({kink: stand_in})
+        result = derivative(hidden, symbol)
+        if isinstance(kink, sp.Abs):
+            result += derivative(hidden, stand_in) * sp.sign(inner) * derivative(inner, symbol)
+        return result.xreplace({stand_in: kink})
+    return result
+
+
+def by_name(symbols: Iterable[sp.Symbol]) -> list[sp.Symbol]:
+    """Symbols in an order that does not depend on hashing, so that runs repeat."""
+    return sorted(symbols, key=lambda symbol: symbol.name)

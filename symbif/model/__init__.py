@@ -1,0 +1,1 @@
+"""What the user states: equations, distributions, and the files that hold them."""

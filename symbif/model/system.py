@@ -1,0 +1,112 @@
+"""An ODE with one bifurcation parameter, and the hints that pick a bifurcation of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+from symbif.errors import SymbifError, blaming, did_you_mean
+from symbif.model.namespace import Namespace, name_of
+
+KINDS = ("pitchfork", "hopf", "transcritical", "fold")
+_OTHER_NAMES = {"saddle-node": "fold", "saddle node": "fold", "limit point": "fold", "andronov-hopf": "hopf"}
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    """Which bifurcation to study. Only the parameter is required; the rest choose among several candidates.
+
+    kind: pitchfork, hopf, transcritical or fold.
+    near: rough nominal values of any states and the parameter: the nearest candidate, or the search's start.
+    range: the lowest and highest parameter value at which to look, at nominal values.
+    equilibrium, value: the exact equilibrium and critical value, if known. Both are verified.
+    scaling: the state in which the amplitude is measured, or "unit" for an eigenvector of length 1.
+    """
+
+    parameter: Any
+    kind: str | None = None
+    near: Mapping[Any, Any] | None = None
+    range: Sequence[Any] | None = None
+    equilibrium: Mapping[Any, Any] | None = None
+    value: Any = None
+    scaling: Any = None
+
+
+@dataclass(frozen=True)
+class System:
+    """The equations and a checked `Bifurcation`, in the model's own symbols."""
+
+    states: tuple[sp.Symbol, ...]
+    rates: tuple[sp.Expr, ...]
+    parameter: sp.Symbol
+    kind: str | None = None
+    near: Mapping[sp.Symbol, float] = field(default_factory=dict)
+    range: tuple[float, float] | None = None
+    known: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    """The stated equilibrium and critical value."""
+    scaling: str | None = None
+    usual_value: float | None = None
+    """The parameter's entry under `parameters`, where a search starts for want of `near`."""
+
+    @property
+    def unknowns(self) -> tuple[sp.Symbol, ...]:
+        return (*self.states, self.parameter)
+
+
+def read_hints(bifurcation: Bifurcation, unknowns: Sequence[sp.Symbol], names: Namespace) -> dict[str, Any]:
+    """The fields of a `System` that come from the user's `Bifurcation`."""
+    *states, parameter = unknowns
+    hints: dict[str, Any] = {"known": {}}
+    with blaming("bifurcation", "kind"):
+        if bifurcation.kind is not None:
+            word = str(bifurcation.kind).strip().lower()
+            hints["kind"] = _OTHER_NAMES.get(word, word)
+            if hints["kind"] not in KINDS:
+                raise SymbifError(f"'{word}' is not one of {', '.join(KINDS)}.{did_you_mean(word, KINDS)}")
+    with blaming("bifurcation", "near"):
+        near = _by_symbol(bifurcation.near, unknowns)
+        hints["near"] = {symbol: plain_number(value, names) for symbol, value in near.items()}
+    with blaming("bifurcation", "range"):
+        if bifurcation.range is not None:
+            listed = not isinstance(bifurcation.range, str | Mapping) and hasattr(bifurcation.range, "__len__")
+            ends = tuple(plain_number(end, names) for end in bifurcation.range) if listed else ()
+            if len(ends) != 2 or not ends[0] < ends[1]:
+                raise SymbifError("Write it as [low, high], with low < high and a point in decimals.")
+            hints["range"] = ends
+    with blaming("bifurcation", "equilibrium"):
+        for state, value in _by_symbol(bifurcation.equilibrium, states).items():
+            hints["known"][state] = _without(names.expression(value), states)
+    with blaming("bifurcation", "value"):
+        if bifurcation.value is not None:
+            hints["known"][parameter] = _without(names.expression(bifurcation.value), unknowns)
+    with blaming("bifurcation", "scaling"):
+        if bifurcation.scaling is not None:
+            word, choices = name_of(bifurcation.scaling), [state.name for state in states]
+            hints["scaling"] = word if word in choices else word.lower()
+            if hints["scaling"] not in (*choices, "unit"):
+                raise SymbifError(f"'{word}' is neither a state nor 'unit'.{did_you_mean(word, [*choices, 'unit'])}")
+    return hints
+
+
+def plain_number(value: Any, names: Namespace) -> float:
+    number = names.expression(value)
+    if not (number.is_number and number.is_finite):
+        raise SymbifError(f"{value} is not a fixed number. Give a plain one, such as 0.5.")
+    return float(number)
+
+
+def _by_symbol(table: Any, allowed: Sequence[sp.Symbol]) -> dict[sp.Symbol, Any]:
+    symbols = {symbol.name: symbol for symbol in allowed}
+    if table is not None and not isinstance(table, Mapping):
+        raise SymbifError(f"Give a value for each name, as in {{{allowed[0]}: 0}}.")
+    for name in map(name_of, table or {}):
+        if name not in symbols:
+            raise SymbifError(f"'{name}' is not one of {', '.join(symbols)}.{did_you_mean(name, symbols)}")
+    return {symbols[name_of(key)]: value for key, value in (table or {}).items()}
+
+
+def _without(expression: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Expr:
+    if used := expression.free_symbols & set(unknowns):
+        raise SymbifError(f"It must not depend on {min(map(str, used))}. Write it in the parameters alone.")
+    return expression
