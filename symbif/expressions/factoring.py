@@ -1,5 +1,6 @@
 """Factoring SymPy expressions, far faster than `sympy.factor`."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 
 import sympy as sp
@@ -52,8 +53,15 @@ def product(*factors: sp.Expr) -> sp.Expr:
         number *= coefficient
         rest.append(remainder)
     body = sp.Mul(*rest)
-    return sp.Mul(number, body, evaluate=False) if body.is_Add and abs(number) != 1 and number != 0 else number * body
+    return sp.Mul(number, body, evaluate=False) if body.is_Add and number not in (0, 1, -1) else number * body
 
 
 def factored(expression: sp.Expr) -> sp.Expr:
     return product(*(base**exponent for base, exponent in factor_powers(expression)))
+
+
+def replaced(expression: sp.Expr, replacements: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+    """Like `xreplace`, but what is factored stays so."""
+    if expression.is_Mul:
+        return product(*(factor.xreplace(replacements) for factor in expression.args))
+    return expression.xreplace(replacements)

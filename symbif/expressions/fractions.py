@@ -111,6 +111,9 @@ class RationalField:
             raise NoFormula("The formula divides by a quantity that is identically zero.")
         return self.fraction(value.denominator, value.numerator)
 
+    def renew_budget(self, work: int) -> None:
+        self._work_left = work
+
     def spend(self, work: int) -> None:
         self._work_left -= work
         if self._work_left < 0:

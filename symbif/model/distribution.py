@@ -50,7 +50,8 @@ class Distribution(Marginal):
 
     @cached_property
     def knots(self) -> tuple[float, ...]:
-        self._require_numbers()
+        if any(end.free_symbols for end in self.support):
+            self._require_numbers()
         return tuple(map(float, self.support))
 
     @cached_property

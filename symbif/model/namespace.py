@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from symbif.errors import SymbifError, blaming, did_you_mean
+from symbif.expressions.factoring import replaced
 from symbif.expressions.floats import FUNCTIONS
 from symbif.model import limits
 from symbif.model.distribution import is_distribution, read_distribution
@@ -187,4 +188,4 @@ class Namespace:
 
     def as_stated(self, expression: sp.Expr) -> sp.Expr:
         """The expression in the symbols that the user wrote."""
-        return expression.xreplace(self.stated)
+        return replaced(expression, self.stated)

@@ -1,0 +1,25 @@
+"""Where an expression is real."""
+
+import sympy as sp
+
+
+def real_conditions(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """For each subexpression that can leave the reals, what must be positive. Inner ones come first."""
+    conditions: dict[sp.Expr, sp.Expr] = {}
+    seen: set[sp.Expr] = set()
+
+    def visit(node: sp.Expr) -> None:
+        if node in seen or isinstance(node, sp.CRootOf):
+            return
+        seen.add(node)
+        for part in node.args:
+            visit(part)
+        if (node.is_Pow and not node.exp.is_integer) or isinstance(node, sp.log):
+            conditions[node] = node.args[0]
+        elif isinstance(node, sp.asin | sp.acos | sp.atanh):
+            conditions[node] = 1 - node.args[0] ** 2
+        elif isinstance(node, sp.acosh):
+            conditions[node] = node.args[0] - 1
+
+    visit(expression)
+    return {node: condition for node, condition in conditions.items() if condition.free_symbols}

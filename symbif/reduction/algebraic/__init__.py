@@ -1,0 +1,1 @@
+"""The symbolic route: the point and its coefficient as formulas."""

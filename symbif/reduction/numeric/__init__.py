@@ -1,0 +1,1 @@
+"""The numeric route: the point is found at nominal values and followed to each realisation."""
