@@ -65,3 +65,15 @@ def replaced(expression: sp.Expr, replacements: Mapping[sp.Expr, sp.Expr]) -> sp
     if expression.is_Mul:
         return product(*(factor.xreplace(replacements) for factor in expression.args))
     return expression.xreplace(replacements)
+
+
+def renamed(expression: sp.Basic, replacements: Mapping[sp.Expr, sp.Expr]) -> sp.Basic:
+    """With other symbols, and no part evaluated anew: Γ(900) and 3(x + 1) stay as they are written."""
+    if expression in replacements:
+        return replacements[expression]
+    parts = [renamed(part, replacements) for part in expression.args]
+    if all(new is old for new, old in zip(parts, expression.args)):
+        return expression
+    if expression.is_Mul:
+        return product(*parts)
+    return expression.func(*parts, evaluate=False) if isinstance(expression, sp.gamma | sp.Pow) and parts[0].is_number else expression.func(*parts)

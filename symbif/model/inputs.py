@@ -86,6 +86,20 @@ class Inputs:
             values |= {symbol: self.draws.columns[symbol][rows] for symbol in drawn}
         return values
 
+    def own_score(self, z: Array, score: Array) -> Array:
+        """The independent score at which the input after those in `z` has this normal score."""
+        place = z.shape[-1]
+        return (score - z @ self.cholesky[place, :place]) / self.cholesky[place, place]
+
+    def box(self, *expressions: sp.Expr) -> dict[sp.Symbol, tuple[float, float]]:
+        """The range of each symbol in the expressions: an input's support, or what a free symbol's assumption allows."""
+        ranges = {}
+        for symbol in set().union(*(expression.free_symbols for expression in expressions)):
+            allowed = (0 if symbol.is_nonnegative else -np.inf, 0 if symbol.is_nonpositive else np.inf)
+            knots = self.marginals[symbol].knots if symbol in self.marginals else allowed
+            ranges[symbol] = knots[0], knots[-1]
+        return ranges
+
     def nominal(self) -> dict[sp.Symbol, float]:
         return {symbol: marginal.median for symbol, marginal in self.marginals.items()}
 

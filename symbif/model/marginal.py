@@ -18,6 +18,9 @@ FARTHEST_SCORE = 37.0
 class Marginal(ABC):
     """A continuous distribution on the line."""
 
+    accuracy = 5e-14
+    """Relative, of `cdf` and `sf`."""
+
     @property
     @abstractmethod
     def knots(self) -> tuple[float, ...]:
@@ -65,6 +68,16 @@ class Marginal(ABC):
     def to_score(self, x: Any) -> Array:
         tail = self.tails(x)
         return np.where(np.signbit(tail), -1.0, 1.0) * special.ndtri(np.abs(tail))
+
+    @cached_property
+    def grid(self) -> Array:
+        """Quantiles that cover all but a probability too small for floats."""
+        scores = np.array([1, 2.5, 5, 8.3, 14, FARTHEST_SCORE])
+        return np.unique(self.from_score(np.concatenate([-scores, [0], scores])))
+
+    @cached_property
+    def spread(self) -> float:
+        return float(np.diff(self.from_score(np.array([-1.0, 1.0])))[0])
 
     @cached_property
     def median(self) -> float:

@@ -1,0 +1,107 @@
+"""The sign and the range of an expression on a box, by interval branch and bound."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import sympy as sp
+
+from symbif.expressions.floats import FLOATS, Array
+from symbif.expressions.intervals import Interval, enclose
+from symbif.expressions.program import Program, by_name
+
+Box = Mapping[sp.Symbol, tuple[float, float]]
+
+_MOST_BOXES = 4000
+
+
+def middle(low: Array, high: Array) -> Array:
+    """A point that halves an interval: by length, or by order of magnitude where it spans many."""
+    with np.errstate(all="ignore"):
+        mirrored = high <= 0
+        near, far = np.where(mirrored, -high, low), np.where(mirrored, -low, high)
+        point = np.where((near > 0) & (far > 100 * near), np.sqrt(near) * np.sqrt(far), near / 2 + far / 2)
+        point = np.where(np.isinf(far), np.minimum(np.maximum(1, 4 * near) ** 1.5, 1e300), point)
+        return np.where((near < 0) & np.isinf(far - near), 0.0, np.where(mirrored, -point, point))
+
+
+class Boxes:
+    """`low` and `high` have a row for each symbol and a column for each box."""
+
+    def __init__(self, box: Box) -> None:
+        self.symbols = by_name(box)
+        self.low, self.high = np.array([box[symbol] for symbol in self.symbols], dtype=float).reshape(-1, 2).T[..., None]
+        self._splits = 0
+
+    def __len__(self) -> int:
+        return int(self.low.shape[1])
+
+    def enclose(self, program: Program) -> list[Interval]:
+        return enclose(program, {s: Interval(*ends) for s, *ends in zip(self.symbols, self.low, self.high)})
+
+    def at(self, program: Program, point: Array) -> list[Array]:
+        with np.errstate(all="ignore"):
+            return [np.broadcast_to(row, len(self)) for row in program.run(FLOATS, dict(zip(self.symbols, point)))]
+
+    def keep(self, chosen: Array) -> None:
+        self.low, self.high = self.low[:, chosen], self.high[:, chosen]
+
+    def split(self) -> None:
+        side, count = self._splits % len(self.symbols), len(self)
+        cut = middle(self.low[side], self.high[side])
+        self.low, self.high = np.tile(self.low, 2), np.tile(self.high, 2)
+        self.high[side, :count] = self.low[side, count:] = cut
+        self._splits += 1
+
+
+def fixed_sign(expression: sp.Expr, box: Box) -> int:
+    """The sign that the expression provably has almost everywhere on the box where it is real, or 0."""
+    if not expression.free_symbols:
+        return int(sp.sign(expression.evalf(30)))
+    program, boxes = Program([expression]), Boxes({symbol: box[symbol] for symbol in expression.free_symbols})
+    may_rest_at_zero = expression.has(sp.Abs, sp.sign) and not isinstance(expression, sp.Abs | sp.sign)
+    signs: set[float] = set()
+    for _ in range(40):
+        (bound,), (sample,) = boxes.enclose(program), boxes.at(program, middle(boxes.low, boxes.high))
+        above, below = (bound.low > 0, bound.high < 0) if may_rest_at_zero else (bound.low >= 0, bound.high <= 0)
+        signs |= {*np.sign(sample[np.abs(sample) > 0]), *np.where(above, 1, -1)[above ^ below]}
+        boxes.keep(~(above | below | np.isnan(bound.low)))
+        if len(signs) > 1 or len(boxes) > _MOST_BOXES:
+            return 0
+        if not len(boxes):
+            return int(signs.pop()) if signs else 0
+        boxes.split()
+    return 0
+
+
+def value_range(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr] = ()) -> tuple[float, float]:
+    """The least and the greatest value where the conditions are positive. If they are not pinned down, wider ones."""
+    if not expression.free_symbols:
+        return float(expression), float(expression)
+    return -_greatest(-expression, box, conditions) + 0.0, _greatest(expression, box, conditions) + 0.0
+
+
+def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> float:
+    program = Program([expression, *conditions])
+    boxes = Boxes({symbol: box[symbol] for part in (expression, *conditions) for symbol in part.free_symbols})
+    best, ceiling, history = -np.inf, np.inf, []
+    for _ in range(60 * len(boxes.symbols)):
+        for point in (boxes.low, boxes.high, middle(boxes.low, boxes.high)):
+            value, *holds = boxes.at(program, np.clip(point, -1e300, 1e300))
+            best = max(best, value[np.all([~np.isnan(value), *(held >= 0 for held in holds)], axis=0)].max(initial=-np.inf))
+        bound, *possible = boxes.enclose(program)
+        beaten = best + 1e-13 * abs(best) if np.isfinite(best) else best
+        promising = np.all([bound.high > beaten, *(condition.high > 0 for condition in possible)], axis=0)
+        if not promising.any():
+            ceiling = best
+            break
+        ceiling = min(ceiling, bound.high[promising].max())
+        history.append(best)
+        boxes.keep(promising)
+        if len(boxes) > _MOST_BOXES:
+            break
+        boxes.split()
+    # Towards infinity a bound such as that of x/(1 + x) never tightens, although the values have long settled.
+    far_out = len(boxes) and np.maximum(np.abs(boxes.low), np.abs(boxes.high)).max() > 1e30
+    if far_out and len(history) > 4 and history[-4] == best:
+        ceiling = best
+    return np.inf if ceiling > 1e100 else float(ceiling)

@@ -1,0 +1,1 @@
+"""Quadrature and sampling over the random inputs, with error estimates."""

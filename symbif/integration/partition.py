@@ -1,0 +1,193 @@
+"""The split of the inputs' space by a quantity's sign, and the probability of each part along one input."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from symbif.expressions.bounds import middle
+from symbif.expressions.factoring import factor_powers
+from symbif.expressions.floats import FLOATS, Array, Values
+from symbif.expressions.program import Program
+from symbif.integration.roots import Cuts, RootFinder, refine, take
+from symbif.integration.target import Target
+from symbif.model.inputs import Inputs
+from symbif.model.marginal import Marginal
+
+POSITIVE, NEGATIVE, ZERO, ABSENT, FAILED = range(5)
+LABELS = 5
+
+
+def labels_of(value: Array, failed: Array) -> Array:
+    return np.select([failed, value > 0, value < 0, value == 0], [FAILED, POSITIVE, NEGATIVE, ZERO], ABSENT)
+
+
+class Partition(ABC):
+    boundaries: Sequence[sp.Expr] = ()
+    """Formulas that change sign wherever the label changes, if there are any."""
+
+    def __init__(self, target: Target) -> None:
+        self.target, self.evaluate = target, target.function
+
+    @abstractmethod
+    def cuts(self, values: Values, count: int, symbol: sp.Symbol, marginal: Marginal) -> Cuts: ...
+
+    def difficulty(self, symbol: sp.Symbol) -> int:
+        return 0
+
+    def margin(self, label: int, values: Values, count: int) -> Array:
+        """Positive where the label holds, and the more negative the farther away."""
+        value = self.evaluate(values, count)[0]
+        if label == ABSENT:
+            return np.where(np.isnan(value), 1.0, -np.inf)
+        return np.where(np.isnan(value), -np.inf, value if label == POSITIVE else -value)
+
+
+class ByFormula(Partition):
+    def __init__(self, target: Target) -> None:
+        assert target.expression is not None
+        super().__init__(target)
+        powers = [power for part in (target.expression, *target.conditions) for power in factor_powers(part)]
+        self.boundaries = list(dict.fromkeys(base for base, _ in powers if base.free_symbols))
+        self._finders = cache(self._finders_in)
+
+    def _finders_in(self, symbol: sp.Symbol) -> list[RootFinder]:
+        return [RootFinder(boundary, symbol) for boundary in self.boundaries if boundary.has(symbol)]
+
+    def difficulty(self, symbol: sp.Symbol) -> int:
+        return max((finder.difficulty for finder in self._finders(symbol)), default=100)
+
+    def cuts(self, values: Values, count: int, symbol: sp.Symbol, marginal: Marginal) -> Cuts:
+        found = [Cuts(np.zeros(0, dtype=int), np.zeros(0)), *(finder(values, count, marginal.grid) for finder in self._finders(symbol))]
+        owner, x, unresolved = zip(*found)
+        return Cuts(np.concatenate(owner), np.concatenate(x), tuple(map(np.concatenate, zip(*unresolved))))
+
+    @np.errstate(all="ignore")
+    def margin(self, label: int, values: Values, count: int) -> Array:
+        program = Program([self.target.expression, *self.target.conditions])
+        value, *holds = (np.broadcast_to(row, count) for row in program.run(FLOATS, values))
+        nearest = np.fmin.reduce([np.full(count, np.inf), *holds])
+        return np.nan_to_num(-nearest if label == ABSENT else np.fmin(nearest, value if label == POSITIVE else -value), nan=-np.inf)
+
+
+class ByFunction(Partition):
+    """Known only through its values: a grid, refined wherever the label changes or the value dips towards zero."""
+
+    def cuts(self, values: Values, count: int, symbol: sp.Symbol, marginal: Marginal) -> Cuts:
+        def function(x: Array, rows: Array) -> tuple[Array, Array]:
+            return self.evaluate({**take(values, rows), symbol: x}, len(x))
+
+        grid = self._grid(marginal, 65 if count == 1 else 9)
+        owner, x = np.repeat(np.arange(count), len(grid)), np.tile(grid, count)
+        value, failed = function(x, owner)
+        for attempt in range(20):
+            labels = labels_of(value, failed)
+            change = np.flatnonzero((np.diff(labels) != 0) & (np.diff(owner) == 0))
+            is_root = labels[change] + labels[change + 1] == POSITIVE + NEGATIVE
+            edges = change[~is_root & (x[change + 1] - x[change] > 1e-9 * (grid[-1] - grid[0]))]
+            dips, bottoms = _dips(owner, x, value) if attempt < 8 else (edges[:0], x[:0])
+            new_owner = np.concatenate([np.repeat(owner[edges], 3), owner[dips]])
+            new_x = np.concatenate([np.linspace(x[edges], x[edges + 1], 5)[1:-1].T.ravel(), bottoms])
+            if not len(new_x):
+                break
+            order = np.lexsort((np.append(x, new_x), np.append(owner, new_owner)))
+            pairs = zip((owner, x, value, failed), (new_owner, new_x, *function(new_x, new_owner)))
+            owner, x, value, failed = (np.append(old, new)[order] for old, new in pairs)
+        roots, edges = change[is_root], change[~is_root]
+        zeros = refine(lambda *where: function(*where)[0], owner[roots], x[roots], x[roots + 1], 1e-11 * marginal.spread)
+        rows, ends = np.arange(count), np.full((4, count), [[marginal.knots[0]], [grid[0]], [grid[-1]], [marginal.knots[-1]]])
+        unseen = np.append(owner[edges], [rows, rows]), np.append(x[edges], ends[::2]), np.append(x[edges + 1], ends[1::2])
+        return Cuts(np.append(owner[roots], owner[edges]), np.append(zeros, (x[edges] + x[edges + 1]) / 2), unseen)
+
+    @staticmethod
+    def _grid(marginal: Marginal, count: int) -> Array:
+        """Even in value between the far quantiles, and even in probability."""
+        ends = marginal.from_score(np.array([-6.5, 6.5]))
+        quantiles = marginal.from_score(np.append(special.ndtri(np.linspace(0, 1, count)[1:-1]), [-4.5, -2.5, 2.5, 4.5]))
+        spacing = np.diff(np.sort(quantiles[:-4])).min()
+        grid = [ends[0]]
+        for point in np.sort(quantiles):
+            grid += [point] if point - grid[-1] > spacing / 2 and ends[1] - point > spacing / 2 else []
+        return np.array([*grid, ends[1]])
+
+
+@np.errstate(all="ignore")
+def _dips(owner: Array, x: Array, value: Array) -> tuple[Array, Array]:
+    """Where the parabola through three values of one sign falls at least halfway to zero between them."""
+    size = np.abs(value)
+    before, after = np.diff(size)[:-1] / np.diff(x)[:-1], np.diff(size)[1:] / np.diff(x)[1:]
+    curvature = (after - before) / (x[2:] - x[:-2])
+    bottom = (x[:-2] + x[1:-1]) / 2 - before / (2 * curvature)
+    depth = size[1:-1] - curvature * (x[1:-1] - bottom) ** 2
+    alike = (owner[2:] == owner[:-2]) & (value[:-2] * value[1:-1] > 0) & (value[1:-1] * value[2:] > 0)
+    lowest = np.minimum(np.minimum(size[:-2], size[2:]), size[1:-1])
+    dips = np.flatnonzero(alike & (curvature > 0) & (bottom > x[:-2]) & (bottom < x[2:]) & (depth < lowest / 2))
+    return dips + 1, bottom[dips]
+
+
+class Section:
+    """The last input, integrated exactly: between consecutive cuts the label is constant."""
+
+    def __init__(self, partition: Partition, inputs: Inputs) -> None:
+        self.partition, self.inputs, self.symbol = partition, inputs, inputs.symbols[-1]
+        self.marginal = inputs.marginals[self.symbol]
+
+    def __call__(self, values: Values, z: Array) -> tuple[Array, Array]:
+        """Each label's probability and its error, given the other inputs' values and scores."""
+        count = len(z)
+        cuts = self.partition.cuts(values, count, self.symbol, self.marginal)
+        owner, low, high, labels = self.stretches(values, count, cuts)
+        mass, rounding = self._mass(z[owner], low, high)
+        place = owner * LABELS + labels
+        shares, errors = (np.bincount(place, part, count * LABELS).reshape(count, LABELS) for part in (mass, rounding))
+        rows, low, high = cuts.unresolved
+        if len(rows):
+            errors[:, :FAILED] += np.bincount(rows, self._mass(z[rows], low, high)[0], count)[:, None]
+        return shares, errors
+
+    def stretches(self, values: Values, count: int, cuts: Cuts) -> tuple[Array, Array, Array, Array]:
+        """The row, the ends and the label of each stretch between cuts, in order."""
+        knots, centre = self.marginal.knots, self.marginal.median
+        owner, low = np.append(np.arange(count), cuts.owner), np.append(np.full(count, knots[0]), cuts.x)
+        order = np.lexsort((low, owner))
+        owner, low = owner[order], low[order]
+        high = np.where(np.diff(owner, append=-1) == 0, np.roll(low, -1), knots[-1])
+        owner, low, high = owner[high > low], low[high > low], high[high > low]
+        # The point that speaks for a stretch keeps clear of its ends, and of far tails where formulas overflow.
+        spread = self.marginal.spread
+        near, far = np.maximum(low, np.minimum(high, centre) - spread), np.minimum(high, np.maximum(low, centre) + spread)
+        inside = near + 0.4817 * (far - near)
+        lost = ~((inside > low) & (inside < high))
+        inside[lost] = middle(low[lost], high[lost])
+        labels = labels_of(*self.partition.evaluate({**take(values, owner), self.symbol: inside}, len(owner)))
+        return owner, low, high, labels
+
+    def _mass(self, z: Array, low: Array, high: Array) -> tuple[Array, Array]:
+        ends = np.stack([low, high])
+        if self.inputs.correlation:
+            scores = self.inputs.own_score(z, self.marginal.to_score(ends))
+            tails = np.where(scores <= 0, 1.0, -1.0) * special.ndtr(-np.abs(scores))
+        else:
+            tails = self.marginal.tails(ends)
+        mass = np.maximum(tails[1] - tails[0] + (np.signbit(tails[1]) & ~np.signbit(tails[0])), 0)
+        return mass, self.marginal.accuracy * np.abs(tails).sum(axis=0)
+
+
+def ordered_for(partition: Partition, inputs: Inputs, last: sp.Symbol | None = None) -> Inputs:
+    """With the input last that is best solved for: the one on which the label depends most, among the easy ones."""
+    undrawn = [symbol for symbol in inputs.symbols if symbol not in inputs.drawn]
+    if last is None:
+        easy = [symbol for symbol in undrawn if partition.difficulty(symbol) <= max(2, min(map(partition.difficulty, undrawn)))]
+        last = max(easy, key=lambda symbol: _influence(partition, inputs, symbol)) if len(easy) > 1 else easy[0]
+    return inputs.only([symbol for symbol in inputs.symbols if symbol != last] + [last])
+
+
+@np.errstate(all="ignore")
+def _influence(partition: Partition, inputs: Inputs, symbol: sp.Symbol) -> float:
+    z = np.tile(np.random.default_rng(0).standard_normal((8, len(inputs.symbols))), (2, 1))
+    z[:, inputs.symbols.index(symbol)] = np.repeat([-2.0, 2.0], 8)
+    low, high = partition.evaluate(inputs.from_scores(z), len(z))[0].reshape(2, -1)
+    return float(np.median(np.nan_to_num(np.abs(high - low))))

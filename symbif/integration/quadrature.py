@@ -1,0 +1,85 @@
+"""Nested adaptive quadrature over the inputs' normal scores, split at the kinks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from symbif.expressions.floats import Array, Values
+from symbif.integration.adaptive import Panels, integrate
+from symbif.integration.kinks import Kinks
+from symbif.integration.partition import FAILED, LABELS, NEGATIVE, POSITIVE, ByFunction, Partition, Section
+from symbif.integration.roots import take
+from symbif.model.inputs import Inputs
+from symbif.model.marginal import FARTHEST_SCORE
+
+MOST_DIMENSIONS = 3
+Leaf = Callable[[Values, Array], tuple[Array, Array]]
+"""From values and scores of the integrated inputs, to what is averaged and its error."""
+
+_BREAKS = np.array([1.3, 4, 8.3, 15, FARTHEST_SCORE])
+
+
+@dataclass(frozen=True)
+class Nested:
+    """The mean of `leaf` over the first `depth` inputs, for each row of some further values."""
+
+    inputs: Inputs
+    depth: int
+    leaf: Leaf
+    boundaries: Sequence[sp.Expr]
+    most_panels: int = 400
+
+    @cached_property
+    def _kinks(self) -> list[Kinks]:
+        symbols = self.inputs.symbols
+        return [Kinks(self.boundaries, self.inputs, symbols[i], symbols[i + 1 :]) for i in range(self.depth)]
+
+    def __call__(self, given: Values, tolerance: float, floor: Array, reach: float = FARTHEST_SCORE) -> tuple[Array, Array]:
+        """`floor` has a row for each row of `given`, with the absolute tolerance of each component."""
+        return self._level(given, np.zeros((len(floor), 0)), tolerance, floor, reach)
+
+    def _level(self, values: Values, z: Array, tolerance: float, floor: Array, reach: float) -> tuple[Array, Array]:
+        level = z.shape[1]
+        if level == self.depth:
+            return self.leaf(values, z)
+        symbol = self.inputs.symbols[level]
+        marginal, weights = self.inputs.marginals[symbol], self.inputs.cholesky[level, : level + 1]
+
+        def integrand(owner: Array, score: Array) -> tuple[Array, Array]:
+            scores = np.column_stack([z[owner], score])
+            density = np.exp(-score * score / 2)[:, None] / np.sqrt(2 * np.pi)
+            inner = {**take(values, owner), symbol: marginal.from_score(scores @ weights)}
+            value, error = self._level(inner, scores, tolerance / 4, floor[owner] / (8 * reach * density), reach)
+            return value * density, error * density
+
+        rows = np.arange(len(z))
+        owner, x = self._kinks[level](values, len(z))
+        owner, x = np.append(owner, np.repeat(rows, len(marginal.knots) - 2)), np.append(x, np.tile(marginal.knots[1:-1], len(z)))
+        kinks = self.inputs.own_score(z[owner], marginal.to_score(x))
+        owner, kinks = owner[np.abs(kinks) < reach], kinks[np.abs(kinks) < reach]
+        breaks = np.append(_BREAKS[_BREAKS < reach - 1], reach)
+        breaks = np.concatenate([-breaks, breaks])
+        points = np.append(kinks, np.tile(breaks, len(z)))
+        panels = Panels.between(np.append(owner, np.repeat(rows, len(breaks))), points, np.arange(len(points)) < len(kinks))
+        return integrate(integrand, panels, tolerance, floor, self.most_panels if level == 0 else self.most_panels // 8)
+
+
+def shares_by_quadrature(partition: Partition, inputs: Inputs, tolerance: float) -> tuple[Array, Array]:
+    """The probability of each label and its error. The last input is solved for."""
+    depth, costly = len(inputs.symbols) - 1, isinstance(partition, ByFunction)
+    most_panels = int(max(8, 120 / partition.target.cost / depth**3)) if costly and depth else 3000 if depth == 1 else 400
+    nested = Nested(inputs, depth, Section(partition, inputs), partition.boundaries, most_panels)
+    floor = np.zeros((1, LABELS))
+    floor[0, FAILED] = np.inf
+    reach = 6.5 if costly else FARTHEST_SCORE if depth < 2 else 8.3
+    if depth >= 2:  # a rough pass tells the inner integrals what is negligible
+        rough = nested({}, 1e-2, floor, reach)[0]
+        floor += tolerance / 2 * rough
+        if not costly and tolerance * rough[0, [POSITIVE, NEGATIVE]].min() < 1e-15:
+            reach = 15.0
+    value, error = nested({}, tolerance / 2, floor, reach)
+    return value[0], error[0] + 2 * max(depth, 1e-3) * special.ndtr(-reach)

@@ -1,0 +1,40 @@
+"""A law from approximate moments. Its error is measured against the default method."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from symbif.errors import SymbifError
+from symbif.expressions.floats import Array
+from symbif.laws.law import Law
+
+
+class ApproximateLaw(Law):
+    def __init__(self, fitted: Law, moment: Callable[[int], float], reference: Callable[[], Law], method: str) -> None:
+        super().__init__(fitted._target)
+        self._fitted, self._own_moment, self._reference, self.method = fitted, moment, cache(reference), method
+
+    def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+        value = self._fitted._evaluate(function, x)[0]
+        true, error = self._reference()._evaluate(function, x)
+        return value, np.abs(value - true) + error
+
+    def _checked(self, function: str, x: Array) -> Array:
+        """The values alone need no reference."""
+        return self._fitted._with_error(function, x)[0][()]
+
+    def _at_scores(self, z: Array) -> Array:
+        return self._fitted._at_scores(z)
+
+    def support(self) -> tuple[float, float]:
+        return self._fitted.support()
+
+    def _moment(self, order: complex) -> tuple[complex, float]:
+        if complex(order).imag or not (complex(order).real.is_integer() and 0 <= complex(order).real <= 30):
+            raise SymbifError("This method gives the moments of order 0 to 30 only. Use the default method for others.")
+        true, error = self._reference()._moment(order)
+        if not np.isfinite(true):
+            return true, 0.0
+        value = self._own_moment(int(complex(order).real))
+        return value, abs(value - true) + error

@@ -1,0 +1,237 @@
+"""The interface of a law, and what follows from its density and its tails."""
+
+import warnings
+from abc import ABC, abstractmethod
+from functools import cache, cached_property
+from numbers import Number, Real
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from symbif.display import Displayed
+from symbif.errors import SymbifError, SymbifWarning
+from symbif.expressions.floats import Array
+from symbif.integration.interpolation import Tabulated
+from symbif.integration.roots import refine
+from symbif.integration.target import Target
+
+FUNCTIONS = ("pdf", "cdf", "sf")
+
+
+class Law(Displayed, ABC):
+    """The law of a random quantity, with the methods of a frozen scipy.stats distribution.
+
+    `method` says how it is computed, and `error` how well.
+    """
+
+    method: str
+    _promise: float | None = None
+    """The relative accuracy below which a number comes with a warning."""
+    _name = "c"
+
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        self._quantile_tables = cache(self._quantile_table)
+
+    @abstractmethod
+    def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+        """pdf, cdf or sf with its error, at finite points."""
+
+    @abstractmethod
+    def _moment(self, order: complex) -> tuple[complex, float]:
+        """With its error: infinite or NaN where it diverges."""
+
+    @abstractmethod
+    def support(self) -> tuple[float, float]:
+        """The ends of the range of values."""
+
+    def pdf(self, x: Any) -> Any:
+        """The density."""
+        return self._checked("pdf", x)
+
+    def cdf(self, x: Any) -> Any:
+        """P(X ≤ x)."""
+        return self._checked("cdf", x)
+
+    def sf(self, x: Any) -> Any:
+        """P(X > x), computed as such, so that the far tail keeps its digits."""
+        return self._checked("sf", x)
+
+    def error(self, x: Any, function: str = "cdf") -> Any:
+        """The absolute error of "pdf", "cdf" or "sf" at x, or of the "moment" of order x."""
+        if function == "moment":
+            return self._moment(_order(x))[1]
+        if function not in FUNCTIONS:
+            raise SymbifError(f"The function must be one of {', '.join(FUNCTIONS)} and moment, not {function!r}.")
+        return self._with_error(function, x)[1][()]
+
+    def _with_error(self, function: str, x: Any) -> tuple[Array, Array]:
+        x = _floats(x)
+        finite = np.isfinite(x)
+        value, error = np.where(np.isnan(x), np.nan, (function != "pdf") * ((x > 0) == (function == "cdf"))), np.zeros(x.shape)
+        if finite.any():
+            value[finite], error[finite] = self._evaluate(function, x[finite])
+        return value if function == "pdf" else np.minimum(value, 1), error
+
+    def _checked(self, function: str, x: Any) -> Any:
+        value, error = self._with_error(function, x)
+        if self._promise and (poor := error > self._promise * value + 1e-290).any():
+            place = np.unravel_index(np.argmax(np.where(poor, error, 0)), error.shape)
+            message = f"{function}({_floats(x)[place]:.6g}) = {value[place]:.6g} is only good to ±{error[place]:.1e}."
+            warnings.warn(f"{message} The law's error method gives the error at each point.", SymbifWarning, stacklevel=3)
+        return np.asarray(value)[()]
+
+    def ppf(self, q: Any) -> Any:
+        """The quantile: the inverse of `cdf`."""
+        return self._inverse(_floats(q), upper=False)
+
+    def isf(self, q: Any) -> Any:
+        """The inverse of `sf`."""
+        return self._inverse(_floats(q), upper=True)
+
+    def median(self) -> float:
+        return float(self.ppf(0.5))
+
+    def _inverse(self, q: Array, upper: bool) -> Any:
+        result = np.full(q.shape, np.nan)
+        if ((q == 0) | (q == 1)).any():
+            result[q == upper], result[q == (not upper)] = self.support()
+        inside = (q > 0) & (q < 1)
+        scores = special.ndtri(q[inside])
+        result[inside] = self._at_scores(-scores if upper else scores)
+        return result[()]
+
+    def _at_scores(self, z: Array) -> Array:
+        """The quantiles that have these normal scores."""
+        x = np.zeros(len(z))
+        for sign in (-1, 1):
+            chosen = np.flatnonzero(sign * z > sign * self._score_of_zero)
+            covered, logarithm, _ = self._quantile_tables(sign)(z[chosen])
+            if not covered.all():
+                logarithm[~covered] = self._solve(sign, z[chosen][~covered])
+            x[chosen] = sign * np.exp(logarithm)
+        return x
+
+    def _quantile_table(self, sign: int) -> Tabulated:
+        return Tabulated(lambda z: (self._solve(sign, z), np.zeros(len(z))), (self._promise or 1e-6) / 100)
+
+    @cached_property
+    def _score_of_zero(self) -> float:
+        return float(self._scores(np.zeros(1), np.inf)[0])
+
+    def _scores(self, x: Array, limit: float = 39.0) -> Array:
+        lower = x <= np.median(self._landmarks)
+        scores = np.empty(len(x))
+        for function, chosen, sign in (("cdf", lower, 1), ("sf", ~lower, -1)):
+            if chosen.any():
+                scores[chosen] = sign * special.ndtri(np.clip(self._evaluate(function, x[chosen])[0], 0, 1))
+        return np.clip(scores, -limit, limit)
+
+    @cached_property
+    def _landmarks(self) -> Array:
+        """Rough quantiles, which bracket the true ones."""
+        sample = self.rvs(200, random_state=0)
+        return np.quantile(sample[np.isfinite(sample)], [0, 0.03, 0.15, 0.35, 0.5, 0.65, 0.85, 0.97, 1], method="nearest")
+
+    def _solve(self, sign: int, z: Array) -> Array:
+        """log|x| for quantiles on one side of zero."""
+        marks = np.log(np.abs([mark for mark in self._landmarks if sign * mark > 0] or [np.abs(self._landmarks).max()]))
+        steps = np.array([0.5, 3, 20, 1500])
+        grid = np.unique(np.clip(np.concatenate([marks.min() - steps, marks, marks.max() + steps]), -744, 709))
+        heights = np.maximum.accumulate(sign * self._scores(sign * np.exp(grid)))
+        upper = np.searchsorted(heights, sign * z)
+        rows = np.flatnonzero((upper > 0) & (upper < len(grid)))
+        result = np.where(upper == 0, -np.inf, np.inf)
+
+        def mismatch(v: Array, row: Array) -> Array:
+            return self._scores(sign * np.exp(v)) - z[row]
+
+        result[rows] = refine(mismatch, rows, grid[upper[rows] - 1], grid[upper[rows]], (self._promise or 1e-6) * 1e-5)
+        return result
+
+    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
+        """Random values, from the inputs themselves. `random_state` is a seed or a NumPy generator."""
+        generator = np.random.default_rng(random_state)
+        count, kept, tried = int(np.prod(1 if size is None else size)), [np.zeros(0)], 0
+        while (missing := count - sum(map(len, kept))) > 0:
+            if tried > 1e6 and count - missing < 1e-4 * tried:
+                raise SymbifError("The quantity exists too rarely to be sampled. Narrow the inputs to where it does.")
+            batch = min(max(missing, tried), 1 << 17)
+            value = self._target.at_scores(generator.standard_normal((batch, len(self._target.inputs.symbols))))[0]
+            kept, tried = [*kept, value[~np.isnan(value)][:missing]], tried + batch
+        return np.concatenate(kept).reshape(() if size is None else size)[()]
+
+    def moment(self, order: float) -> Any:
+        """E[X^order]: infinite, or NaN if it has no sign, where it diverges."""
+        value = complex(self._moment(_order(order))[0])
+        return value.real if float(order).is_integer() or not value.imag else np.nan
+
+    def mean(self) -> Any:
+        return self.moment(1)
+
+    def var(self) -> Any:
+        second = self.moment(2)
+        return self._variance() if np.isfinite(second) else np.inf if np.isfinite(self.mean()) else np.nan
+
+    def _variance(self) -> float:
+        return float(max(self.moment(2) - self.mean() ** 2, 0.0))
+
+    def std(self) -> Any:
+        return self.var() ** 0.5
+
+    def mellin(self, s: Any) -> Any:
+        """E[X^(s−1)], with the principal power of a negative X. For a symbol s it is a formula, or None."""
+        if isinstance(s, sp.Expr) and s.free_symbols:
+            return None
+        values = np.array([self._moment(complex(point) - 1)[0] for point in np.ravel(s)]).reshape(np.shape(s))
+        return (values if np.any(np.abs(values.imag) > 1e-14 * np.abs(values)) else values.real)[()]
+
+    def density(self, x: sp.Symbol | None = None) -> sp.Expr | None:
+        """The density as a formula in x, or None if there is none."""
+        return None
+
+    def distribution(self, x: sp.Symbol | None = None) -> sp.Expr | None:
+        """The distribution function as a formula in x, or None if there is none."""
+        return None
+
+    def series(self, symbol: Any, x: sp.Symbol | None = None, order: int = 1) -> sp.Expr:
+        """The density's Taylor series in a free symbol about 0, up to and including this order."""
+        raise SymbifError("This law has no density formula, so it has no series.")
+
+    def latex(self, function: str = "pdf") -> str | None:
+        """The formula of "pdf" or "cdf" as LaTeX, or None if there is none."""
+        from symbif.report.latex import law_latex
+
+        if function not in ("pdf", "cdf"):
+            raise SymbifError(f"The function must be pdf or cdf, not {function!r}.")
+        return law_latex(self, function)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the density, with its positive part shaded, and return the axes."""
+        from symbif.report.plots import plot_law
+
+        return plot_law(self, ax)
+
+
+def _floats(x: Any) -> Array:
+    try:
+        return np.asarray(x, dtype=float)
+    except (TypeError, ValueError):
+        raise SymbifError("Expected a number or an array of numbers. For a formula, call density(x).") from None
+
+
+def _order(order: Any) -> float:
+    if not (isinstance(order, Real) or (isinstance(order, Number | sp.Expr) and sp.S(order).is_real and sp.S(order).is_number)):
+        raise SymbifError(f"The order of a moment must be a real number, not {order!r}. For a formula, call mellin(s).")
+    return float(order)
+
+
+def divergent(signs: Any, order: complex) -> tuple[complex, float]:
+    """The value of a moment that diverges on these signs of the quantity."""
+    order = complex(order)
+    if order.imag or (-1 in signs and not order.real.is_integer()):
+        return np.nan, 0.0
+    directions = {sign ** int(abs(order.real) % 2) for sign in signs}
+    return (np.inf * directions.pop() if len(directions) == 1 else np.nan), 0.0

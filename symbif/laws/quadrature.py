@@ -1,0 +1,121 @@
+"""The law of a formula with residual branches: one variable is solved for, and the others are integrated."""
+
+from functools import cache, cached_property
+
+import numpy as np
+import sympy as sp
+
+from symbif.expressions.floats import Array, Values, Vectorised
+from symbif.expressions.program import derivative
+from symbif.integration.interpolation import TabulatedPositive
+from symbif.integration.partition import FAILED, LABELS, NEGATIVE, POSITIVE, ZERO, ByFormula, Section, ordered_for
+from symbif.integration.quadrature import Nested
+from symbif.integration.roots import take
+from symbif.integration.target import Target
+from symbif.laws.branchwise import Branchwise
+from symbif.laws.law import Law
+from symbif.model.marginal import FARTHEST_SCORE
+
+_LEVEL = sp.Dummy("level", real=True)
+_CHUNK = 200
+
+
+class QuadratureLaw(Law):
+    """`reduced` is the same quantity in as few variables as known laws allow. With an exact factor among them,
+    this is a Mellin convolution."""
+
+    method = "quadrature"
+
+    def __init__(self, target: Target, branches: Branchwise, reduced: Target, tolerance: float | None) -> None:
+        super().__init__(target)
+        self._branches = branches
+        assert reduced.expression is not None
+        self._depth = len(reduced.inputs.symbols) - 1
+        self._tolerance = tolerance or (1e-10 if self._depth < 2 else 1e-6)
+        self._promise = max(100 * self._tolerance, 1e-8)
+        self._partition = ByFormula(Target.of(_LEVEL - reduced.expression, reduced.inputs, reduced.conditions))
+        easiest = min(reversed(reduced.inputs.symbols), key=self._difficulty)
+        self._inputs = ordered_for(self._partition, reduced.inputs, easiest)
+        self._section = Section(self._partition, self._inputs)
+        self._slope = Vectorised(derivative(reduced.expression, easiest))
+        self._tables, self._integrals = cache(self._table), cache(self._nested)
+
+    def _difficulty(self, symbol: sp.Symbol) -> tuple[bool, int, bool]:
+        """A multiplicative factor of fixed sign is best: its density smooths out every kink of the rest."""
+        expression = self._partition.target.expression - _LEVEL  # type: ignore[operator]
+        is_factor = any(factor.as_base_exp()[0] == symbol for factor in sp.Mul.make_args(expression))
+        return not expression.has(symbol), self._partition.difficulty(symbol), not is_factor
+
+    def _nested(self, is_density: bool) -> Nested:
+        leaf = self._density_across if is_density else self._section
+        return Nested(self._inputs, self._depth, leaf, self._partition.boundaries, 120)
+
+    def _table(self, function: str, sign: int) -> TabulatedPositive:
+        return TabulatedPositive(lambda x: self._direct(function, sign * x), self._tolerance * 3)
+
+    def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+        value, error = np.empty(len(x)), np.empty(len(x))
+        for sign in (-1, 0, 1):
+            if (here := np.sign(x) == sign).any():
+                value[here], error[here] = self._tables(function, sign)(sign * x[here]) if sign else self._at_zero(function)
+        return value, error
+
+    def _at_zero(self, function: str) -> tuple[Array, Array]:
+        if function != "pdf":
+            return self._direct(function, np.zeros(1))
+        # At exactly 0 a product has no root to solve for, so approach from both sides.
+        value, error = self._direct(function, np.abs(self._landmarks).max() * np.array([-1e-13, 1e-13, -1e-11, 1e-11]))
+        near, farther = (part.sum() / max(np.count_nonzero(part), 1) for part in (value[:2], value[2:]))
+        if near > 1.05 * farther or near < 0.1 * farther:
+            return np.array([np.inf if near > farther else 0.0]), np.zeros(1)
+        return np.array([near]), np.array([abs(near - farther) + error.max()])
+
+    def _direct(self, function: str, x: Array) -> tuple[Array, Array]:
+        columns = {"pdf": [0], "cdf": [POSITIVE, ZERO], "sf": [NEGATIVE]}[function]
+        results = []
+        for levels in np.array_split(x, -(-len(x) // (_CHUNK if self._depth < 2 else 1))):
+            floor = np.full((len(levels), 1 if function == "pdf" else LABELS), np.inf)
+            floor[:, columns] = 1e-300 if self._depth < 2 else 1e-3 * self._tolerance * self._unit(function)
+            reach = FARTHEST_SCORE if self._depth < 2 else 8.3
+            value, error = self._integrals(function == "pdf")({_LEVEL: levels}, self._tolerance, floor, reach)
+            lost = 0 if function == "pdf" else value[:, FAILED]
+            results.append([value[:, columns].sum(axis=1), error[:, columns].sum(axis=1) + lost + (self._depth > 1) * 2e-16])
+        value, error = np.concatenate(results, axis=1)
+        exists, doubt = self._existence
+        return value / exists, (error + value * doubt / exists) / exists
+
+    def _unit(self, function: str) -> float:
+        return 1 / float(np.ptp(self._landmarks)) if function == "pdf" else 1.0
+
+    @cached_property
+    def _existence(self) -> tuple[float, float]:
+        if not self._partition.target.conditions:
+            return 1.0, 0.0
+        floor = np.array([[0, 0, 0, np.inf, np.inf]])
+        value, error = self._integrals(False)({_LEVEL: self._landmarks[4:5]}, self._tolerance / 10, floor)
+        return float(value[0, : ZERO + 1].sum()), float(error[0, : ZERO + 1].sum())
+
+    @np.errstate(all="ignore")
+    def _density_across(self, values: Values, z: Array) -> tuple[Array, Array]:
+        """The last input's density over the slope, summed over the points where the formula passes the level."""
+        section, count = self._section, len(z)
+        cuts = self._partition.cuts(values, count, section.symbol, section.marginal)
+        owner, low, _, labels = section.stretches(values, count, cuts)
+        passes = 1 + np.flatnonzero((np.diff(owner) == 0) & (labels[1:] + labels[:-1] == POSITIVE + NEGATIVE))
+        rows, roots = owner[passes], low[passes]
+        density = section.marginal.numeric("pdf", roots) / np.abs(self._slope({**take(values, rows), section.symbol: roots}))
+        if self._inputs.correlation:
+            score = section.marginal.to_score(roots)
+            density *= np.exp((score**2 - self._inputs.own_score(z[rows], score) ** 2) / 2) / self._inputs.cholesky[-1, -1]
+        total = np.bincount(rows, np.nan_to_num(density, posinf=0), count)[:, None]
+        unsure = np.bincount(cuts.unresolved[0], section.marginal.numeric("pdf", cuts.unresolved[1]), count)[:, None]
+        return total, 10 * section.marginal.accuracy * total + unsure * section.marginal.spread * self._unit("pdf")
+
+    def support(self) -> tuple[float, float]:
+        return self._branches.support()
+
+    def _moment(self, order: complex) -> tuple[complex, float]:
+        return self._branches.moment(order)
+
+    def _variance(self) -> float:
+        return self._branches.variance()

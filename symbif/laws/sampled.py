@@ -1,0 +1,122 @@
+"""Laws read off a sample, and the law of a constant."""
+
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from symbif.errors import SymbifError
+from symbif.expressions.floats import Array
+from symbif.integration.expectation import diverging_signs
+from symbif.integration.sampling import binomial_error, effective_size
+from symbif.integration.sobol import CAUTION, REPLICATES, mean_and_error, sobol_scores
+from symbif.integration.target import Target
+from symbif.laws.branchwise import Branchwise
+from symbif.laws.law import Law, divergent
+
+
+class SampledLaw(Law):
+    """The errors come from independent replicates, or from consecutive batches of the user's draws."""
+
+    def __init__(self, target: Target, samples: int, seed: int, quasi_random: bool, branches: Branchwise | None = None) -> None:
+        """`branches`, if there is a formula, tell the support and which moments exist."""
+        super().__init__(target)
+        self._seed, self._quasi_random, self._branches = seed, quasi_random and not target.inputs.draws, branches
+        self._power = int(np.log2(max(min(samples, 1 << 22) // REPLICATES, 1)))
+        kind = "Sobol' points" if self._quasi_random else "samples"
+        self.method = f"{len(target.inputs.draws):,} draws" if target.inputs.draws else f"{REPLICATES << self._power:,} {kind}"
+
+    @cached_property
+    def _sample(self) -> tuple[list[Array], Array, float, float]:
+        """The sorted replicates, all of them together, their effective size, and the share of failed solves."""
+        inputs, generator = self._target.inputs, np.random.default_rng(self._seed)
+        if self._quasi_random:
+            z = next(sobol_scores(len(inputs.symbols), self._seed, self._power, 0)).reshape(REPLICATES << self._power, -1)
+        else:
+            z = generator.standard_normal((len(inputs.draws) if inputs.draws else REPLICATES << self._power, len(inputs.symbols)))
+        drawn = {symbol: inputs.draws.columns[symbol] for symbol in inputs.drawn} if inputs.draws else {}
+        value, failed = self._target.function(inputs.from_scores(z) | drawn, len(z))
+        kept = value[~np.isnan(value)]
+        if len(kept) < 10:
+            raise SymbifError("The bifurcation exists in too few samples to give a law. Narrow the inputs to where it does.")
+        replicates = [np.sort(part[~np.isnan(part)]) for part in np.array_split(value, REPLICATES)]
+        size = effective_size(np.argsort(np.argsort(kept)).astype(float)) if drawn else len(kept)
+        return [part for part in replicates if len(part)], np.sort(kept), size, failed.sum() / len(kept)
+
+    def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+        replicates, ordered, size, lost = self._sample
+        if function == "pdf":
+            return self._density(x)
+        below = np.searchsorted(ordered, x, side="right") / len(ordered)
+        error = binomial_error(below, size)
+        if self._quasi_random and len(replicates) == REPLICATES:
+            spread = mean_and_error(np.array([np.searchsorted(part, x, side="right") / len(part) for part in replicates]))[1]
+            error = np.minimum(error, spread + 12 / size)
+        return below if function == "cdf" else 1 - below, error + lost
+
+    def _density(self, x: Array) -> tuple[Array, Array]:
+        """The count in a window around x. The error adds its noise and the change on doubling the window."""
+        _, ordered, size, lost = self._sample
+        count = len(ordered)
+        rank, reach = np.searchsorted(ordered, x), max(3, int(0.25 * count / size**0.27))
+        reach_here = np.clip(np.minimum(rank, count - rank) // 3, min(reach, 30), reach)
+        neighbours = ordered[np.clip([rank - reach_here, rank + reach_here], 0, count - 1)]
+        half = np.maximum((neighbours[1] - neighbours[0]) / 2, 1e-300)
+
+        def window(left: Array, right: Array) -> Array:
+            return (np.searchsorted(ordered, x + right) - np.searchsorted(ordered, x - left)) / count / (left + right)
+
+        value = window(half, half)
+        noise = (binomial_error(2 * half * value, size) + lost) / (2 * half)
+        bias = np.maximum(np.abs(value - window(2 * half, 2 * half)), np.abs(value - window(half, 0 * half)))
+        low, high = self._branches.support() if self._branches else (-np.inf, np.inf)
+        inside = (x >= low) & (x <= high)
+        return value * inside, (noise + bias) * inside
+
+    def _at_scores(self, z: Array) -> Array:
+        return np.quantile(self._sample[1], special.ndtr(z))
+
+    def support(self) -> tuple[float, float]:
+        """Without a formula, the range of the sample."""
+        return self._branches.support() if self._branches else (float(self._sample[1][0]), float(self._sample[1][-1]))
+
+    def _moment(self, order: complex) -> tuple[complex, float]:
+        order = complex(order)
+        if self._branches:
+            if self._quasi_random:
+                return self._branches.moment(order)
+            signs = self._branches.diverging_signs(order.real)
+        else:
+            signs = diverging_signs(self._target, order.real)
+        if signs:
+            return divergent(signs, order)
+        _, ordered, size, lost = self._sample
+        powers = ordered ** (order.real if not order.imag and order.real.is_integer() else order)
+        return complex(powers.mean()), float(CAUTION * powers.std() / np.sqrt(size) + lost * np.abs(powers).max())
+
+
+class PointLaw(Law):
+    """A quantity that does not vary."""
+
+    method = "constant"
+
+    def __init__(self, target: Target, value: float) -> None:
+        super().__init__(target)
+        self._value = value
+
+    def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+        value = {"pdf": np.where(x == self._value, np.inf, 0), "cdf": x >= self._value, "sf": x < self._value}[function]
+        return value.astype(float), np.zeros(len(x))
+
+    def _at_scores(self, z: Array) -> Array:
+        return np.full(len(z), self._value)
+
+    def support(self) -> tuple[float, float]:
+        return self._value, self._value
+
+    def _moment(self, order: complex) -> tuple[complex, float]:
+        return complex(sp.Float(self._value) ** sp.nsimplify(order, rational=True)), 0.0
+
+    def _variance(self) -> float:
+        return 0.0

@@ -1,0 +1,1 @@
+"""Mellin transforms, their algebra, and their inversion to numbers and to formulas."""

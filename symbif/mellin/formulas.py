@@ -1,0 +1,130 @@
+"""The density and the distribution function of a product as piecewise formulas, each checked before it is given."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symbif.expressions.factoring import factored, product, replaced
+from symbif.expressions.program import by_name
+from symbif.mellin.fox import general_inverse, meijer_value
+from symbif.mellin.gamma_product import GammaProduct
+from symbif.mellin.moments import absolute_moment
+from symbif.mellin.named import Halves, named_inverse
+from symbif.mellin.numbers import Side
+from symbif.mellin.product import Product
+from symbif.model.distribution import Distribution
+
+MOST_TERMS = 64
+_LARGEST_WRITTEN_OUT = 60
+_X = sp.Dummy("x", positive=True)
+
+
+class Stretch(NamedTuple):
+    low: sp.Expr
+    high: sp.Expr
+    formula: sp.Expr
+
+
+def closed_form(law: Product, x: sp.Symbol, cumulative: bool = False) -> sp.Expr | None:
+    """The density or the distribution function, or None if it has no formula that passes the check."""
+    law, hidden = _with_large_shapes_hidden(law)
+    sides = {sign: _checked_side(law, sign, cumulative) for sign in law.signs}
+    if None in sides.values():
+        return None
+    pieces, start = [], -sp.oo
+    for sign, stretches in sides.items():
+        for low, high, formula in (stretches or [])[::sign]:
+            formula = _shortest(1 - formula) if cumulative and sign > 0 else formula
+            low, high = (low, high) if sign > 0 else (-high, -low)
+            if low != start:
+                pieces.append((sp.S.Zero, x < low))
+            pieces.append((replaced(formula, {_X: sign * x}), x < high))
+            start = high
+    pieces = [*pieces[:-1], (pieces[-1][0], True)] if start == sp.oo else [*pieces, (sp.S(int(cumulative)), True)]
+    mirror = sides.get(1) or []
+    if not cumulative and sides.get(-1) == mirror and [stretch[:2] for stretch in mirror] == [(0, sp.oo)]:
+        even = replaced(mirror[0].formula, {_X: x})
+        pieces = [(even if even == even.subs(x, -x) else replaced(mirror[0].formula, {_X: sp.Abs(x)}), True)]
+    result = sp.Piecewise(*pieces)
+    with sp.evaluate(False):
+        return result.xreplace(hidden)
+
+
+def _with_large_shapes_hidden(law: Product) -> tuple[Product, dict[sp.Symbol, sp.Expr]]:
+    """As symbols, or SymPy would write out numbers such as Γ(900)."""
+    hidden, powers = {}, []
+    for power in law.powers:
+        arguments = []
+        for name, value in power.law.named.items():
+            if name in ("shape", "a", "b", "df") and value.is_number and value > _LARGEST_WRITTEN_OUT:
+                symbol = sp.Dummy(f"n{len(hidden)}", positive=True)
+                hidden[symbol], value = value, symbol
+            arguments.append(value)
+        powers.append(power._replace(law=Distribution(power.law.family, tuple(arguments))))
+    return Product(law.constant, tuple(powers)), hidden
+
+
+def _checked_side(law: Product, sign: int, tail: bool) -> list[Stretch] | None:
+    def named_if_possible(term: GammaProduct) -> Halves | None:
+        return named_inverse(term) or general_inverse(term)
+
+    for invert in (named_if_possible, general_inverse):
+        stretches = _side(law, sign, tail, invert)
+        if stretches is None or _agrees(law, sign, tail, stretches):
+            return stretches
+    return None
+
+
+def _side(law: Product, sign: int, tail: bool, invert: Callable[[GammaProduct], Halves | None]) -> list[Stretch] | None:
+    terms = law.terms(sign, MOST_TERMS) or []
+    inverses = [(term.scale, halves) for term in terms if (halves := invert(GammaProduct.of(term, _X, tail)))]
+    if not terms or len(inverses) < len(terms):
+        return None
+    low, high = law.support(sign)
+    knots = {scale for scale, halves in inverses if halves.inside != halves.outside} | {low, high}
+    try:
+        ordered = sorted(knots - {0, sp.oo})
+    except TypeError:  # free symbols whose order is not known
+        return None
+    ends, stretches = [sp.S.Zero, *ordered, sp.oo], []
+    for place, (left, right) in enumerate(pairwise(ends)):
+        passed = ends[: place + 1]
+        if high not in passed and (low in passed or (tail and len(law.signs) > 1)):
+            formula = sp.Add(*(halves.outside if scale in passed else halves.inside for scale, halves in inverses))
+            stretches.append(Stretch(left, right, _shortest(formula)))
+    return stretches
+
+
+def _shortest(formula: sp.Expr) -> sp.Expr:
+    general = {node: sp.Dummy(positive=True) for node in formula.atoms(sp.meijerg, sp.hyper)}
+    formula, back = formula.xreplace(general), {dummy: node for node, dummy in general.items()}
+    spread = sp.expand_log(sp.expand_power_base(formula, force=True), force=True)
+    options = [formula, factored(formula), factored(spread), sp.factor_terms(formula)]
+    if sp.count_ops(formula) < 400 and all(abs(power.exp) < 30 for power in formula.atoms(sp.Pow) if power.exp.is_number):
+        expanded = sp.expand(spread, power_exp=False)
+        functions = sorted(expanded.atoms(sp.exp, sp.log, sp.besselk), key=sp.default_sort_key)
+        options += [expanded, sp.collect(expanded, [f for f in functions if f.has(_X)], factored), factored(expanded)]
+    options = [product(*(sp.powsimp(part, combine="exp") for part in option.as_coeff_Mul())) for option in options]
+    return replaced(min(options, key=lambda option: len(str(option))), back)
+
+
+def _agrees(law: Product, sign: int, tail: bool, stretches: list[Stretch]) -> bool:
+    """Compare each piece with the numerical inversion of the transform, at stand-ins for any free symbols."""
+    values = {s: sp.Rational(17 + 6 * i, 13) * (-1 if s.is_negative else 1) for i, s in enumerate(by_name(law.free_symbols))}
+    law = law.subs(values)
+    side, tiny = Side(law, sign), 1e-3 * min(1.0, float(law.strip(sign)[1]))
+    typical = float(((absolute_moment(law, sign, tiny) / absolute_moment(law, sign, 0)).log() / tiny).exp().real)
+    for low, high, formula in stretches:
+        low, high = float(low.subs(values)), float(high.subs(values))
+        points = [x for x in (0.9 * typical, 1.13 * typical) if low < x < high]
+        points = points or [1.3 * low if high == np.inf else 0.6 * low + 0.4 * high]
+        expected, error = side("beyond" if tail else "density", np.array(points))
+        for point, value, slack in zip(points, expected, error):
+            number = formula.subs(values).xreplace({_X: sp.Float(point, 40)})
+            number = number.replace(sp.meijerg, meijer_value).evalf(20)
+            if not (number.is_number and abs(complex(number) - value) <= 1e-7 * value + slack + 1e-300 and np.isfinite(slack)):
+                return False
+    return True

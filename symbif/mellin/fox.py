@@ -1,0 +1,70 @@
+"""Fox's H function and Meijer's G: the inverse transform of any gamma product."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from symbif.expressions.floats import Array
+from symbif.mellin.contour import Inverter
+from symbif.mellin.gamma_product import GammaProduct
+from symbif.mellin.kernels import Scaled
+from symbif.mellin.named import Halves
+
+
+class FoxH(sp.Function):
+    """FoxH(upper left, upper right, lower left, lower right, z), each a tuple of pairs, in the order of `meijerg`.
+
+    `evalf` gives about 13 digits, whatever is asked for.
+    """
+
+    is_commutative = True
+
+    def _eval_evalf(self, precision: int) -> sp.Expr | None:
+        return None if self.free_symbols else sp.Float(fox_value(*self.args), 15)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        an, ap, bm, bq, z = self.args
+        rows = (", ".join(printer._print(pair) for pair in (*first, *rest)) or "-" for first, rest in ((an, ap), (bm, bq)))
+        orders = f"^{{{len(bm)},{len(an)}}}_{{{len(an) + len(ap)},{len(bm) + len(bq)}}}"
+        matrix = r" \\ ".join(rows)
+        text = rf"H{orders}\left({printer._print(z)} \,\middle|\, \begin{{matrix}} {matrix} \end{{matrix}}\right)"
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+
+def fox_value(an: Any, ap: Any, bm: Any, bq: Any, z: sp.Expr) -> float:
+    """By contour integration, from the parameters as printed."""
+    an, ap, bm, bq = ([(float(a), float(slope)) for a, slope in group] for group in (an, ap, bm, bq))
+
+    def transform(t: Array) -> Scaled:
+        above = [b + slope * t for b, slope in bm] + [1 - a - slope * t for a, slope in an]
+        below = [a + slope * t for a, slope in ap] + [1 - b - slope * t for b, slope in bq]
+        logarithm = sum(map(special.loggamma, above)) - sum(map(special.loggamma, below))
+        return Scaled.from_log(np.where(np.abs(t) < 1e13, logarithm, np.nan))
+
+    low = max((-b / slope for b, slope in bm), default=-np.inf)
+    high = min(((1 - a) / slope for a, slope in an), default=np.inf)
+    value, error, _ = Inverter(transform, (low, high))(np.array([float(sp.log(z))]), np.zeros(1))
+    return float(value[0]) if error[0] <= 1e-7 * abs(value[0]) else np.nan
+
+
+def meijer_value(upper: Any, lower: Any, z: sp.Expr) -> sp.Expr:
+    return sp.Float(fox_value(*([(a, 1) for a in group] for group in (*upper, *lower)), z))
+
+
+def general_inverse(term: GammaProduct) -> Halves | None:
+    """None for a lognormal factor among gamma functions, which has no such form."""
+    if term.variance != 0:
+        return None
+    unit = term.with_unit_slopes()
+    term = unit.cancelled(0) if unit else term
+    an, bq = ([(1 - a, -slope) for a, slope in side if slope.is_negative] for side in (term.above, term.below))
+    bm, ap = ([(a, slope) for a, slope in side if slope.is_positive] for side in (term.above, term.below))
+    if unit:
+        an, ap, bm, bq = ([a for a, _ in group] for group in (an, ap, bm, bq))
+        value = term.constant * sp.meijerg(an, ap, bm, bq, term.argument)
+    else:
+        value = term.constant * FoxH(*(sp.Tuple(*group) for group in (an, ap, bm, bq)), term.argument)
+    balanced = sorted(map(str, (s for _, s in term.above))) == sorted(map(str, (s for _, s in term.below)))
+    return Halves(sp.S.Zero if balanced and not bm else value, sp.S.Zero if balanced and not an else value)

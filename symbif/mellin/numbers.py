@@ -1,0 +1,132 @@
+"""The density and the tails of a product on one side of zero, as numbers."""
+
+from functools import cached_property
+from typing import Any
+
+import flint
+import numpy as np
+
+from symbif.expressions.balls import BALLS, high_precision
+from symbif.expressions.floats import Array
+from symbif.expressions.program import evaluate
+from symbif.mellin.contour import Inverter, Transform
+from symbif.mellin.kernels import FloatPart, FloatTerm, Scaled, centre_of, logarithm_of
+from symbif.mellin.moments import absolute_moment
+from symbif.mellin.product import Factor, Product
+from symbif.model.transform import Part
+
+ACCURACY = 2e-11
+MOST_TERMS = 300
+_HAIR = 1e-100
+
+
+class Scale:
+    """A positive number to twice the usual precision, so that log(x/scale) is accurate for x beside it."""
+
+    @high_precision()
+    def __init__(self, logarithm: Any) -> None:
+        self.exponent = round(float(logarithm.real) / np.log(2))
+        mantissa = (logarithm.exp() * flint.acb(2) ** -self.exponent).real
+        self.leading = float(mantissa)
+        self.trailing = float(mantissa - self.leading)
+
+    def log_ratio(self, x: Array, hair: Array) -> Array:
+        """`hair` stands in where x is the float that the scale rounds to."""
+        mantissa, exponent = np.frexp(x)
+        shift = exponent - self.exponent
+        nearby = np.ldexp(mantissa, np.clip(shift, -2, 3))
+        close = np.where(nearby == self.leading, hair, np.log1p((nearby - self.leading - self.trailing) / self.leading))
+        return np.where((shift > -2) & (shift < 3), close, np.log(mantissa / self.leading) + shift * np.log(2))
+
+
+class Side:
+    """`kind` is "density", "beyond" for P(|X| > x), or "within" for P(0 < |X| ≤ x), all on this sign of X."""
+
+    @high_precision()
+    def __init__(self, product: Product, sign: int) -> None:
+        self.product, self.sign = product, sign
+        self.strip = tuple(map(float, product.strip(sign)))
+        self.low, self.high = map(float, product.support(sign))
+        self.mass = float(absolute_moment(product, sign, 0).real)
+        self._parts: dict[int, FloatPart] = {}
+        centre = logarithm_of(abs(product.constant))
+        for factor in product.factors:
+            parts = factor.positive + factor.negative
+            own = centre_of(parts[0].terms[0])
+            centre += evaluate(factor.exponent, BALLS, {}) * own
+            self._parts |= {id(part): FloatPart(part, own) for part in parts}
+        self.scale = Scale(centre)
+        self._inverters: dict[Any, Inverter] = {}
+
+    def transform(self, t: Array) -> Scaled:
+        def own(part: Part, factor: Factor) -> Scaled:
+            return self._parts[id(part)](float(factor.exponent) * t)
+
+        value: Scaled = self.product.fold(self.sign, own)
+        return value
+
+    def __call__(self, kind: str, x: Array) -> tuple[Array, Array]:
+        """Values and their errors, for x > 0."""
+        value, error = np.zeros(len(x)), np.zeros(len(x))
+        if kind != "density":
+            value[x <= self.low if kind == "beyond" else x >= self.high] = self.mass
+        inside = (x > self.low) & (x < self.high)
+        value[inside], error[inside] = self._invert(kind, x[inside], np.full(inside.sum(), -_HAIR))
+        ends = np.isin(x, [self.low, self.high]) & np.isfinite(x) & (kind == "density")
+        for end in np.unique(x[ends]):
+            hairs = np.array([_HAIR, _HAIR**0.5]) * (1 if end == self.low else -1)
+            value[x == end] = _limit(*self._invert(kind, np.full(2, end), hairs)[0])
+        return value, error
+
+    def density_at_zero(self) -> float:
+        if self.low > 0 or self.strip[0] < -1:
+            return 0.0
+        near = np.maximum(np.ldexp([_HAIR, _HAIR**0.5], self.scale.exponent), 1e-305)
+        return np.inf if self.strip[0] > -1 else _limit(*self("density", near)[0])
+
+    def _invert(self, kind: str, x: Array, hair: Array) -> tuple[Array, Array]:
+        log_factor = -np.log(x) if kind == "density" else np.zeros(len(x))
+        whole = self._inverter(kind, None, self.transform, self.strip)
+        value, error, saddle = whole(self.scale.log_ratio(x, hair), log_factor)
+        poor = np.flatnonzero(~(error <= ACCURACY * value))
+        if len(poor) and self._terms and (len(self._terms) > 1 or len(self.product.factors) > 1):
+            summed, summed_error = self._term_by_term(kind, x[poor], hair[poor], log_factor[poor], saddle[poor])
+            better = ~(error[poor] <= summed_error)
+            value[poor[better]], error[poor[better]] = summed[better], summed_error[better]
+        return np.maximum(value, 0), error
+
+    @cached_property
+    def _terms(self) -> list[tuple[FloatTerm, Scale]]:
+        terms = self.product.terms(self.sign, MOST_TERMS) or []
+        return [(FloatTerm(term, centre_of(term)), Scale(centre_of(term))) for term in terms]
+
+    def _term_by_term(self, kind: str, x: Array, hair: Array, log_factor: Array, saddle: Array) -> tuple[Array, Array]:
+        """Terms of different scales need contours bent different ways. All cross the axis on one side of each pole."""
+        value, error = np.zeros(len(x)), np.zeros(len(x))
+        for place, (term, scale) in enumerate(self._terms):
+            poles = np.unique([-np.inf, *term.poles(), *[0.0] * (kind != "density"), np.inf])
+            gaps = np.searchsorted(poles, saddle)
+            for gap in np.unique(gaps):
+                chosen = gaps == gap
+                inverter = self._inverter(kind, (place, gap), term, (poles[gap - 1], poles[gap]))
+                part = inverter(scale.log_ratio(x[chosen], hair[chosen]), log_factor[chosen])
+                value[chosen] += part.value
+                error[chosen] += part.error
+        return value, error
+
+    def _inverter(self, kind: str, key: Any, transform: Transform, strip: tuple[float, ...]) -> Inverter:
+        if (kind, key) not in self._inverters:
+            low, high = max(strip[0], 0) if kind == "beyond" else strip[0], min(strip[1], 0) if kind == "within" else strip[1]
+
+            def integrated(t: Array) -> Scaled:
+                return transform(t) * Scaled.from_log(-np.log(t if kind == "beyond" else -t))
+
+            self._inverters[kind, key] = Inverter(transform if kind == "density" else integrated, (low, high))
+        return self._inverters[kind, key]
+
+
+def _limit(nearest: float, near: float) -> float:
+    """A density's limit, from two points that approach it by many orders of magnitude."""
+    return np.inf if nearest > 1.001 * near else 0.0 if nearest < 0.999 * near else nearest
+
+

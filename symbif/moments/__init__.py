@@ -1,0 +1,1 @@
+"""Moments by polynomial chaos or sigma points, and densities fitted to moments."""

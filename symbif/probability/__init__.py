@@ -1,0 +1,1 @@
+"""The probability of each sign of a quantity, and of its absence."""

@@ -1,0 +1,249 @@
+"""The paper's approximate routes: PCE-Mellin moments, and sigma points.
+
+Neither has an error bound of its own, so each result is compared with the default method at a loose tolerance.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, cached_property, reduce
+from operator import mul
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symbif.errors import SymbifError
+from symbif.estimate import Estimate
+from symbif.expressions.floats import Array
+from symbif.integration.expectation import diverging_signs
+from symbif.integration.partition import FAILED, labels_of
+from symbif.integration.target import Target
+from symbif.laws.approximate import ApproximateLaw
+from symbif.laws.branchwise import Branchwise, exact_part, product_range, range_of, target_of
+from symbif.laws.law import Law
+from symbif.mellin import moments as exact_moments
+from symbif.methods import PCE
+from symbif.moments.chaos import MOST_INPUTS, Expansion, expand
+from symbif.moments.fitted import reconstruct
+from symbif.moments.sequence import Moments
+from symbif.moments.sigma import sigma_points
+from symbif.probability.shares import Shares
+from symbif.probability.signs import sign_carrier
+from symbif.routes.route import Route
+
+_FITTED = sp.Symbol("#1000", real=True)
+_POOR = 0.02
+
+
+class Approximated(NamedTuple):
+    """One residual branch."""
+
+    moments: Callable[[int], Moments]
+    trusted: int
+    """How many of its moments a density may be fitted to."""
+    support: tuple[float, float]
+    route: str
+    expansion: Expansion | None = None
+
+
+class ChaosRoute(Route):
+    @property
+    def fit(self) -> PCE:
+        return self.settings  # type: ignore[no-any-return]
+
+    @cached_property
+    def reference(self) -> Route:
+        return Route(self.target, None, 1e-2 if self.target.expression is None else 1e-6, self.seed)
+
+    def _residuals(self) -> list[tuple[Target, tuple[float, float] | None]]:
+        self.target.require_numbers()
+        separation = self.separation
+        if separation is None:
+            return [(self.target, None)]
+        return [(target_of(piece, separation), range_of(piece, separation)) for piece in separation.residuals]
+
+    @cached_property
+    def branches(self) -> list[Approximated]:
+        return [self._approximate(target, support) for target, support in self._residuals()]
+
+    def _approximate(self, target: Target, support: tuple[float, float] | None) -> Approximated:
+        if target.inputs.draws:
+            raise SymbifError("PCE needs inputs with densities, not draws. Use the default method.")
+        if target.conditions:
+            raise SymbifError("PCE needs the bifurcation to exist on all of the inputs' range. Use the default method.")
+        if len(target.inputs.symbols) > MOST_INPUTS:
+            return self._by_sigma_points(target, support)
+        count = self.fit.moments
+        finite = next((order - 1 for order in range(1, count + 1) if diverging_signs(target, order)), count)
+        if finite < count:
+            self.notes.append(
+                f"The moments of {self._name(target)} diverge from order {finite + 1} on. Its truncated PCE has them "
+                "all the same, so the fitted density has too light a tail."
+            )
+        count, tolerance = max(finite, 2), self.tolerance or 1e-8
+        expansion, moments, change = expand(target, self.fit, count, tolerance)
+        if change and change > tolerance:
+            self.notes.append(f"The PCE of {self._name(target)} did not settle: its moments still change by {change:.1e}.")
+        low, high = expansion._observed
+        route = f"PCE-Mellin, degree {expansion.degree}, {expansion.germ} germ" + ", exact" * (change == 0)
+
+        def any_moments(highest: int) -> Moments:
+            return moments.first(highest) if highest <= count else expansion._moments(highest)
+
+        return Approximated(any_moments, count, support or (1.05 * low - 0.05 * high, 1.05 * high - 0.05 * low), route, expansion)
+
+    def _name(self, target: Target) -> Any:
+        return self.separation.original(target.expression) if self.separation and target.expression else "the coefficient"
+
+    def _by_sigma_points(self, target: Target, support: tuple[float, float] | None) -> Approximated:
+        points = sigma_points(target.inputs, self.settings.precision)
+        values = target.function(points.values, len(points.weights))[0]
+
+        @cache
+        def moments(highest: int) -> Moments:
+            if not np.isfinite(values).all():
+                raise SymbifError("The coefficient is absent or infinite at a sigma point, so they give no moments.")
+            return Moments.of_points(values, points.weights, highest)
+
+        route = f"{len(values)} sigma points of precision {self.settings.precision}"
+        return Approximated(moments, 2, support or (-np.inf, np.inf), route)
+
+    @property
+    def _fits_whole(self) -> bool:
+        return self.fit.scope == "whole" or self.separation is None
+
+    def _moments(self, highest: int, whole: bool) -> Moments:
+        parts = [branch.moments(highest) for branch in self.branches]
+        if whole and self.separation:
+            parts.append(Moments(tuple(Fraction(float(self.separation.constant)) ** k for k in range(highest + 1))))
+            if self.separation.exact:
+                product = exact_part(self.separation)._product
+                parts.append(Moments(tuple(_as_fraction(exact_moments.signed_moment(product, k)) for k in range(highest + 1))))
+        return reduce(mul, parts)
+
+    @cached_property
+    def surrogate(self) -> tuple[Route, str]:
+        """The coefficient with a fitted variable in place of its residual branches, or of all of it."""
+        count = min((branch.trusted for branch in self.branches), default=self.fit.moments)
+        support, expression, separation = product_range(*(branch.support for branch in self.branches)), _FITTED, self.separation
+        if separation and self._fits_whole:
+            outline = Branchwise(self.target, separation)
+            support, product = outline.support(), exact_part(separation)._product if separation.exact else None
+            count = next((k - 1 for k in range(1, count + 1) if product and exact_moments.diverging_signs(product, k)), count)
+            if count < 2:
+                raise SymbifError("The coefficient has no variance, so no density can be fitted to it. Use scope='branch'.")
+        elif separation:
+            expression = sp.Mul(separation.constant, _FITTED, *(piece.expression for piece in separation.pieces if piece.power))
+        fitted = reconstruct(self._moments(count, self._fits_whole), support, self.fit)
+        self.notes += fitted.notes
+        inputs = (separation.inputs if separation else self.target.inputs).adding(_FITTED, fitted)
+        return Route(Target.of(expression, inputs), None, 1e-6, self.seed), f"{self._title}, {fitted.description}"
+
+    @property
+    def _title(self) -> str:
+        return "PCE-Mellin"
+
+    @property
+    def _has_nothing_to_fit(self) -> bool:
+        return not self.target.inputs.symbols or (self.is_exact and not self._fits_whole)
+
+    def shares(self, target: Target) -> Shares:
+        if self._has_nothing_to_fit or target is not self.target:
+            return super().shares(target)
+        surrogate, method = self.surrogate
+        return self._with_measured_error([e.value for e in surrogate.shares(surrogate.target)[:4]], method)  # type: ignore[union-attr]
+
+    def _with_measured_error(self, values: Any, method: str) -> Shares:
+        true = self.reference.shares(self.target)
+        positive, negative, zero, absent = (
+            other if other.exact == 0 and place > 1 and not value else Estimate(float(value), abs(value - other.value) + other.error + 1e-15, method)
+            for place, (value, other) in enumerate(zip(values, (true.positive, true.negative, true.zero, true.absent)))
+        )
+        if positive.error > _POOR:
+            self.notes.append(f"This method is rough here: the probability is off by up to {positive.error:.2g}.")
+        return Shares(positive, negative, zero, absent, true.failed)
+
+    def _law(self) -> Law:
+        if self._has_nothing_to_fit:
+            return super()._law()
+        surrogate, method = self.surrogate
+        return ApproximateLaw(surrogate.law(), lambda k: float(self._moments(k, True).raw[k]), self.reference.law, method)
+
+    def describe(self, place: int | None) -> tuple[str, Any]:
+        return ("exact Mellin", None) if place is None else (self.branches[place].route, self.branches[place].expansion)
+
+
+class SigmaRoute(ChaosRoute):
+    """Through each residual branch it is the route above with other moments. Through the whole, it counts points."""
+
+    @property
+    def fit(self) -> PCE:
+        return replace(PCE(), moments=2, scope=self.settings.scope)
+
+    @property
+    def _title(self) -> str:
+        return "sigma points (rough)"
+
+    def _residuals(self) -> list[tuple[Target, tuple[float, float] | None]]:
+        residuals = super()._residuals()
+        return [(self.target, None)] if self._fits_whole else residuals
+
+    def _approximate(self, target: Target, support: tuple[float, float] | None) -> Approximated:
+        return self._by_sigma_points(target, support)
+
+    def _moments(self, highest: int, whole: bool) -> Moments:
+        return super()._moments(highest, whole and not self._fits_whole)
+
+    @cached_property
+    def points(self) -> "SigmaResult":
+        self.target.require_numbers()
+        target, points = self.target, sigma_points(self.target.inputs, self.settings.precision)
+        values, count = target.function(points.values, len(points.weights))[0], len(points.weights)
+        if target.expression is not None:  # on the edge of the support only the sign-carrying factor is usable
+            target = Target.of(sign_carrier(target.expression, target.inputs), target.inputs, target.conditions)
+        labels = labels_of(*target.function(points.values, count))
+        if points.on_edge:
+            self.notes.append(f"{points.on_edge} of the {count} sigma points lie on the edge of the inputs' support.")
+        if points.outside:
+            self.notes.append(f"{points.outside} of the {count} sigma points fell outside the support and were moved to its edge.")
+        inputs = {symbol.name: column for symbol, column in points.values.items()}
+        return SigmaResult(inputs, points.weights, values, labels)
+
+    def shares(self, target: Target) -> Shares:
+        if self._has_nothing_to_fit or not self._fits_whole or target is not self.target:
+            return super().shares(target)
+        points = self.points
+        weighted = np.maximum(np.bincount(points.labels, points.weights, FAILED + 1), 0)
+        method = f"{len(points.weights)} sigma points (rough; {points.subcritical} of them subcritical)"
+        return self._with_measured_error(weighted[:FAILED] / weighted.sum(), method)
+
+    def describe(self, place: int | None) -> tuple[str, Any]:
+        return (self.branches[0].route, None) if self._fits_whole else super().describe(place)
+
+
+class SigmaResult(NamedTuple):
+    """The sigma points of the whole coefficient."""
+
+    inputs: dict[str, Array]
+    weights: Array
+    values: Array
+    labels: Array
+
+    @property
+    def subcritical(self) -> int:
+        return int((self.labels == 0).sum())
+
+    @property
+    def share(self) -> Fraction:
+        """The paper's estimate: the unweighted share of subcritical points."""
+        return Fraction(self.subcritical, len(self.weights))
+
+    @property
+    def weighted_share(self) -> float:
+        return float(self.weights[self.labels == 0].sum())
+
+
+def _as_fraction(ball: Any) -> Fraction:
+    mantissa, exponent = ball.real.mid().man_exp()
+    return Fraction(int(mantissa)) * Fraction(2) ** int(exponent)

@@ -1,0 +1,1 @@
+"""The expression-tree analyzer: a constant times branches that share no random symbol."""
