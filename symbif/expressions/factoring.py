@@ -68,12 +68,18 @@ def replaced(expression: sp.Expr, replacements: Mapping[sp.Expr, sp.Expr]) -> sp
 
 
 def renamed(expression: sp.Basic, replacements: Mapping[sp.Expr, sp.Expr]) -> sp.Basic:
-    """With other symbols, and no part evaluated anew: Γ(900) and 3(x + 1) stay as they are written."""
+    """With other symbols, and nothing multiplied out: Γ(900), 3⁹⁰⁰ and 3(x + 1) stay as they are written."""
     if expression in replacements:
         return replacements[expression]
     parts = [renamed(part, replacements) for part in expression.args]
     if all(new is old for new, old in zip(parts, expression.args)):
         return expression
-    if expression.is_Mul:
-        return product(*parts)
-    return expression.func(*parts, evaluate=False) if isinstance(expression, sp.gamma | sp.Pow) and parts[0].is_number else expression.func(*parts)
+    long = isinstance(expression, sp.gamma | sp.uppergamma | sp.lowergamma) and _is_large(parts[0])
+    long |= expression.is_Pow and _is_large(parts[1])
+    if long or (expression.is_Mul and any(_is_large(part.as_base_exp()[1]) for part in parts)):
+        return expression.func(*parts, evaluate=False)
+    return product(*parts) if expression.is_Mul else expression.func(*parts)
+
+
+def _is_large(number: sp.Expr) -> bool:
+    return bool(number.is_Rational and abs(number) > 30)

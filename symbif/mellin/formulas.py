@@ -4,10 +4,12 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
+import flint
 import numpy as np
 import sympy as sp
 
-from symbif.expressions.factoring import factored, product, replaced
+from symbif.expressions.balls import BALLS
+from symbif.expressions.factoring import factored, product, renamed, replaced
 from symbif.expressions.program import by_name
 from symbif.mellin.fox import general_inverse, meijer_value
 from symbif.mellin.gamma_product import GammaProduct
@@ -48,9 +50,24 @@ def closed_form(law: Product, x: sp.Symbol, cumulative: bool = False) -> sp.Expr
     if not cumulative and sides.get(-1) == mirror and [stretch[:2] for stretch in mirror] == [(0, sp.oo)]:
         even = replaced(mirror[0].formula, {_X: x})
         pieces = [(even if even == even.subs(x, -x) else replaced(mirror[0].formula, {_X: sp.Abs(x)}), True)]
-    result = sp.Piecewise(*pieces)
-    with sp.evaluate(False):
-        return result.xreplace(hidden)
+    if hidden:
+        pieces = [(renamed(formula.replace(sp.besselk, besselk), hidden), where) for formula, where in pieces]
+    return sp.Piecewise(*pieces)
+
+
+class besselk(sp.besselk):  # the name is the one that SymPy prints
+    """mpmath takes minutes at an order of some hundreds."""
+
+    def _eval_evalf(self, precision: int) -> sp.Expr | None:
+        if self.free_symbols:
+            return None
+        for bits in (precision * 2**k for k in range(1, 9)):
+            with flint.ctx.workprec(bits):
+                order, z = (BALLS.constant(argument.evalf(bits // 3)) for argument in self.args)
+                value = z.bessel_k(order).real
+                if value.rel_accuracy_bits() >= precision:
+                    return sp.Float(value.str(precision // 3 + 2, radius=False), precision=precision)
+        return None
 
 
 def _with_large_shapes_hidden(law: Product) -> tuple[Product, dict[sp.Symbol, sp.Expr]]:

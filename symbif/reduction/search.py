@@ -25,8 +25,7 @@ def find(model: Model, route: str = "auto") -> list[Candidate]:
 
     Each has a `kind`, and a `value`, `equilibrium`, `frequency` and `near` at nominal parameter values.
     """
-    search = Search(model, route, everything=True)
-    return _distinct(search.matching())
+    return Search(model, route, everything=True).listed()
 
 
 def system_of(model: Model) -> System:
@@ -71,6 +70,9 @@ class Search:
         inside = [candidate for candidate in self.candidates if low <= candidate.value <= high]
         return [candidate for candidate in inside if self.system.kind in (None, candidate.kind) or candidate.kind == "irregular"]
 
+    def listed(self) -> list[Candidate]:
+        return _distinct(self.matching())
+
     def chosen(self) -> Candidate:
         candidates = self.matching()
         regular = [candidate for candidate in candidates if candidate.kind != "irregular"]
@@ -82,7 +84,7 @@ class Search:
             candidates = [c for c in candidates if c.kind != "irregular"] or candidates
         candidates = _distinct(candidates)
         if not candidates:
-            raise self._nothing_found()
+            raise self.nothing_found()
         first = candidates[0]
         if isinstance(first._type, SymbifError):
             raise SymbifError(f"At {self.system.parameter} = {first.value:.6g}: {first._type}")
@@ -94,7 +96,7 @@ class Search:
         return first
 
     @high_precision()
-    def _nothing_found(self) -> SymbifError:
+    def nothing_found(self) -> SymbifError:
         system = self.system
         if system.known.keys() >= set(system.states):
             values = self.probes.generic() | {system.parameter: BALLS.constant(_GENERIC)}

@@ -1,2 +1,112 @@
+"""Formulas and text as LaTeX that pdflatex compiles, whatever names a model uses."""
+
+import re
+import unicodedata
+from typing import TYPE_CHECKING, Any
+
 import sympy as sp
-def law_latex(law,f): return sp.latex(law.density())
+from sympy.printing.latex import LatexPrinter
+
+from symbif.expressions.greek import LETTERS, spelt_out
+from symbif.report.text import ordered_terms, pieces_of, plain
+
+if TYPE_CHECKING:
+    from symbif.laws.law import Law
+
+_GREEK = {name for name in LETTERS if name.islower() and name != "omicron"}
+_GREEK |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"}
+_ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", '"': "''", "−": "--", "–": "--", "—": "---",
+    "’": "'", "…": r"\dots{}", "±": r"\ensuremath{\pm}", "∞": r"\ensuremath{\infty}", "·": r"\ensuremath{\cdot}",
+    "ß": r"\ss{}", "ø": r"\o{}",
+}  # fmt: skip
+_ACCENTS = {"\u0301": "'", "\u0300": "`", "\u0302": "^", "\u0308": '"', "\u0303": "~", "\u0327": "c", "\u030c": "v"}
+
+
+def text_latex(text: Any) -> str:
+    return "".join(map(_character_latex, plain(text)))
+
+
+def _character_latex(character: str) -> str:
+    if character in _ESCAPES or character.isascii():
+        return _ESCAPES.get(character, character)
+    if spelt_out(character) in _GREEK:
+        return rf"\ensuremath{{\{spelt_out(character)}}}"
+    letter, *marks = unicodedata.normalize("NFD", character)
+    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"(U+{ord(character):04X})"
+
+
+def name_latex(name: Any) -> str:
+    """`theta_1` and `θ1` as θ₁, and a longer name as one italic word."""
+    head, index = re.fullmatch(r"(.+?)(?:_(.+)|(\d+))?", str(name), re.S).expand(r"\1\n\2\3").rsplit("\n", 1)  # type: ignore[union-attr]
+    return _word_latex(head) + (f"_{{{_word_latex(index)}}}" if index else "")
+
+
+def _word_latex(word: str) -> str:
+    if spelt_out(word) in _GREEK:
+        return f"\\{spelt_out(word)}"
+    if not (word.isascii() and word.isalnum()):
+        return rf"\textit{{{text_latex(word)}}}"
+    if len(word) == 4 and word.endswith("bar"):
+        return rf"\bar{{{word[0]}}}"
+    return word if len(word) == 1 or word.isdigit() else rf"\mathit{{{word}}}"
+
+
+class _Printer(LatexPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return ordered_terms(expr)
+
+    def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
+        return name_latex(expr.name)
+
+    _print_Dummy = _print_RandomSymbol = _print_Symbol
+
+    def _print_Float(self, expr: sp.Expr) -> str:
+        return number_latex(f"{float(expr):.15g}")
+
+    def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
+        argument = self._print(expr.args[0])
+        if len(argument) < 30 and r"\frac" not in argument:
+            return str(super()._print_ExpBase(expr, exp))
+        text = rf"\exp\left({argument}\right)"
+        return text if exp is None else f"{text}^{{{exp}}}"
+
+
+def formula_latex(expression: sp.Expr) -> str:
+    return str(_Printer({"ln_notation": True, "inv_trig_style": "full"}).doprint(expression))
+
+
+def number_latex(text: str) -> str:
+    text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
+    return text.replace("∞", r"\infty").replace("±", r"\pm").replace("undefined", r"\text{undefined}")
+
+
+def piecewise_latex(formula: sp.Expr, variable: str = "x") -> str:
+    pieces = pieces_of(formula)
+    if len(pieces) == 1:
+        return formula_latex(formula)
+    rows = []
+    for part, low, high in pieces:
+        if part != 0:
+            ends = [None if end is None else formula_latex(end) for end in (low, high)]
+            where = f"{variable} > {ends[0]}" if high is None else " < ".join(filter(None, [ends[0], variable, ends[1]]))
+            rows.append(rf"\displaystyle {formula_latex(part)}, & {where}")
+    if len(rows) == 1:
+        return rows[0].removeprefix(r"\displaystyle ").replace(", &", r", \qquad")
+    rows += [r"0, & \text{otherwise}"] * (len(rows) < len(pieces))
+    return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
+
+
+def law_latex(law: "Law", function: str) -> str | None:
+    x = variable_for(law)
+    formula = law.density(x) if function == "pdf" else law.distribution(x)
+    return None if formula is None else f"{'f' if function == 'pdf' else 'F'}({x}) = {piecewise_latex(formula, x.name)}"
+
+
+def variable_for(law: "Law") -> sp.Symbol:
+    """x, unless a free symbol has that name."""
+    taken = {symbol.name for symbol in getattr(law, "_product", sp.S.One).free_symbols}
+    return sp.Symbol(next(name for name in ("x", "y", "z", "w", "v", "xi") if name not in taken), real=True)

@@ -1,0 +1,12 @@
+# The paper's setting C: a skewed Beta for zeta.
+name: Lorenz system, setting C
+equations:
+  x: zeta*(y - x)
+  y: (rho + 1)*x - y - x*z
+  z: x*y - theta*z
+parameters:
+  zeta: Beta(2, 5)
+  theta: Gamma(8, rate=1)
+bifurcation:
+  parameter: rho
+  kind: pitchfork

@@ -1,0 +1,78 @@
+"""What every kind of report says, gathered once."""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import sympy as sp
+
+from symbif.errors import SymbifError
+from symbif.estimate import Estimate
+from symbif.laws.law import Law
+from symbif.reduction.normal_form import NormalForm
+
+if TYPE_CHECKING:
+    from symbif.analysis import Analysis
+
+LEVELS = (0.05, 0.5, 0.95)
+DOI = "10.1137/21M1392073"
+
+
+class LawSummary(NamedTuple):
+    mean: float
+    mean_error: float
+    sd: float
+    quantiles: tuple[float, ...]
+
+
+def summarise(law: Law) -> LawSummary | None:
+    """None for a law in free symbols."""
+    if getattr(law, "_product", sp.S.One).free_symbols:
+        return None
+    mean = law.mean()
+    error = law.error(1, "moment") if math.isfinite(mean) else 0.0
+    return LawSummary(mean, error, float(law.std()), tuple(map(float, law.ppf(LEVELS))))
+
+
+def law_or_reason(analysis: "Analysis", name: str = "law") -> Law | str:
+    """A law that cannot be had must not cost the reader the probabilities."""
+    try:
+        law: Law = getattr(analysis, name)
+        summarise(law)
+    except SymbifError as error:
+        return str(error)
+    return law
+
+
+def shown_outcomes(analysis: "Analysis") -> dict[str, Estimate]:
+    """All but a degenerate or absent outcome that does not occur."""
+    return {name: e for name, e in analysis.probability.items() if e.value or name not in ("degenerate", "absent")}
+
+
+def kind_name(form: NormalForm) -> str:
+    return {"hopf": "Hopf bifurcation", "transcritical": "transcritical bifurcation"}.get(form.kind or "", form.kind or "")
+
+
+def nominal_coefficient(form: NormalForm) -> float:
+    assert form._candidate
+    return float(form._realise(form._candidate._probes.first, 1).coefficient[0])
+
+
+def normal_form_equation(form: NormalForm, latex: bool) -> str:
+    order = form.order or 3
+    if form.kind == "hopf":
+        index = order // 2
+        if latex:
+            return rf"\dot z = (a\mu + i\omega) z + c_{index} z |z|^{order - 1}, \quad c = \operatorname{{Re}} c_{index}"
+        name = f"c{'₀₁₂₃'[index]}"
+        return f"z' = (aμ + iω)z + {name}z|z|{_raised(order - 1)}, c = Re {name}"
+    if latex:
+        return rf"\dot u = a\mu{'' if form.kind == 'fold' else ' u'} + c u^{{{order}}}"
+    return f"u' = aμ{'' if form.kind == 'fold' else 'u'} + cu{_raised(order)}"
+
+
+def _raised(digit: int) -> str:
+    return "⁰¹²³⁴⁵⁶⁷"[digit]
+
+
+def scaling_phrase(scaling: str | None) -> str:
+    return "unit eigenvector" if scaling == "unit" else f"amplitude in {scaling}"
