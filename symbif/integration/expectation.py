@@ -13,6 +13,7 @@ from symbif.integration.partition import ByFormula
 from symbif.integration.quadrature import Nested
 from symbif.integration.sobol import mean_and_error, sobol_scores
 from symbif.integration.target import Target
+from symbif.model.inputs import Inputs
 from symbif.model.marginal import Marginal
 
 _REACH = 26.0
@@ -29,9 +30,10 @@ def expectation(target: Target, order: complex, centre: float = 0.0) -> tuple[co
 
     def leaf(values: Values, z: Array) -> tuple[Array, Array]:
         result = powers(target.function(values, len(z))[0])
-        return result, np.zeros_like(result)
+        unresolved = ((z < 0.5 - reaches[:, 0]) | (z > reaches[:, 1] - 0.5)).any(axis=1, keepdims=True)
+        return result, np.abs(result) * (unresolved & (np.abs(result[:, :1]) > 1e3 * size[0]))  # a pole at the edge
 
-    depth = len(inputs.symbols)
+    depth, reaches = len(inputs.symbols), _resolved_reaches(inputs)
     by_quadrature = depth <= 3 and not inputs.draws
     block = next(sobol_scores(depth, 0, 5 if by_quadrature else 13, 0))
     sampled = np.array([powers(target.at_scores(z)[0]) for z in block])
@@ -59,7 +61,7 @@ def diverging_signs(target: Target, order: float) -> set[int]:
     depth = len(inputs.symbols)
     rays = np.array(list(product((-1, 0, 1), repeat=depth))) if depth <= 5 else np.vstack([np.eye(depth), np.ones(depth)])
     rays = np.vstack([rays, -rays])[np.tile(np.abs(rays).any(axis=1), 2)]
-    reaches = np.array([[_resolved_reach(marginal, side) for side in (-1, 1)] for marginal in inputs.marginals.values()])
+    reaches = _resolved_reaches(inputs)
     lengths = np.where(rays == 0, np.inf, np.where(rays < 0, reaches[:, 0], reaches[:, 1])).min(axis=1)
     lengths = np.minimum(lengths, 6.0 if target.expression is None else _REACH)
     heights = []
@@ -69,6 +71,10 @@ def diverging_signs(target: Target, order: float) -> set[int]:
         heights.append(order * np.log(np.abs(value)) + (special.log_ndtr(-np.abs(z)) * (rays != 0)).sum(axis=1))
     growing = (heights[1] > heights[0] - 1e-3) | (heights[1] == np.inf)
     return signs | {int(sign) for sign in np.where(np.signbit(value), -1, 1)[growing]}
+
+
+def _resolved_reaches(inputs: Inputs) -> Array:
+    return np.array([[_resolved_reach(marginal, side) for side in (-1, 1)] for marginal in inputs.marginals.values()])
 
 
 def _resolved_reach(marginal: Marginal, side: int) -> float:

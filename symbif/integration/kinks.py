@@ -32,7 +32,7 @@ class Kinks:
         self.finders: list[tuple[RootFinder, dict[sp.Symbol, float]]] = []
         self.systems: list[tuple[Program, list[sp.Symbol], dict[sp.Symbol, float]]] = []
         for boundary in boundaries:
-            finder = RootFinder(boundary, symbol) if boundary.has(symbol) else None
+            finder = RootFinder(boundary, symbol, budget=0) if boundary.has(symbol) else None
             for free, fixed in self._faces(boundary) if finder else ():
                 if finder and not free:
                     self.finders.append((finder, fixed))

@@ -82,4 +82,4 @@ def shares_by_quadrature(partition: Partition, inputs: Inputs, tolerance: float)
         if not costly and tolerance * rough[0, [POSITIVE, NEGATIVE]].min() < 1e-15:
             reach = 15.0
     value, error = nested({}, tolerance / 2, floor, reach)
-    return value[0], error[0] + 2 * max(depth, 1e-3) * special.ndtr(-reach)
+    return value[0] / value[0].sum(), error[0] + value[0] * abs(1 - value[0].sum()) + 2 * max(depth, 1e-3) * special.ndtr(-reach)

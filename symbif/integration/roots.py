@@ -13,7 +13,7 @@ from symbif.expressions.intervals import Interval, enclose
 from symbif.expressions.program import Program, derivative
 
 HIGHEST_DEGREE = 8
-_BOXES_FOR_EACH, _BOXES_FOR_ALL = 40, 100_000
+_BOXES_FOR_EACH, _BOXES_FOR_ALL = 1500, 100_000
 
 
 class Cuts(NamedTuple):
@@ -66,7 +66,8 @@ def refine(function: Callable[[Array, Array], Array], rows: Array, low: Array, h
 
 
 class RootFinder:
-    def __init__(self, expression: sp.Expr, symbol: sp.Symbol) -> None:
+    def __init__(self, expression: sp.Expr, symbol: sp.Symbol, budget: int = _BOXES_FOR_ALL) -> None:
+        self.budget = budget
         self.symbol, self.jumps = symbol, expression.has(sp.sign)
         self.value, self.with_slope = Program([expression]), Program([expression, derivative(expression, symbol)])
         coefficients = polynomial_in(expression, symbol) or []
@@ -101,8 +102,8 @@ class RootFinder:
             return np.broadcast_to(self.value.run(FLOATS, {**take(values, rows), self.symbol: x})[0], len(x))
 
         owner, low, high = np.repeat(np.arange(count), len(grid) - 1), np.tile(grid[:-1], count), np.tile(grid[1:], count)
-        brackets, points, unresolved = [], [], [Cuts(owner, low).unresolved]
-        most = _BOXES_FOR_ALL + _BOXES_FOR_EACH * count
+        brackets, points, spent = [], [], np.zeros(count)
+        unresolved, most = [Cuts(owner, low).unresolved], _BOXES_FOR_EACH + self.budget / count
         for depth in range(56):
             box = {symbol: Interval(column, column) for symbol, column in take(values, owner).items()}
             bound, slope = enclose(self.with_slope, box | {self.symbol: Interval(low, high)})
@@ -117,11 +118,10 @@ class RootFinder:
             tiny = ~monotone & ((high - low <= 4e-15 * np.abs(centre)) | (depth == 55))
             brackets.append((owner[monotone & (signs <= 0)], low[monotone & (signs <= 0)], high[monotone & (signs <= 0)]))
             points.append((owner[tiny], centre[tiny]))
-            kept = np.flatnonzero(~(monotone | tiny))
-            if len(kept) > most:  # give up on the stretches farthest from the middle of the distribution
-                kept = kept[np.argsort(np.abs(centre[kept] - grid[len(grid) // 2]), kind="stable")]
-                unresolved.append((owner[kept[most // 8 :]], low[kept[most // 8 :]], high[kept[most // 8 :]]))
-                kept = kept[: most // 8]
+            spent += 2 * np.bincount(owner[~(monotone | tiny)], minlength=count)
+            abandoned = ~(monotone | tiny) & (spent[owner] > most)
+            unresolved.append((owner[abandoned], low[abandoned], high[abandoned]))
+            kept = np.flatnonzero(~(monotone | tiny | abandoned))
             if not len(kept):
                 break
             owner = np.tile(owner[kept], 2)

@@ -1,6 +1,7 @@
 """Choosing the cheapest way to a law that is accurate."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import sympy as sp
 
@@ -54,7 +55,10 @@ def exact_law(target: Target, separation: Separation | None, stated: dict[sp.Sym
             f"The law has no exact form: the branch {separation.original(piece.expression)} {reason}. "
             "The default method and pce can handle it."
         )
-    return ExactLaw(target, Product(separation.constant, tuple(separation.exact)), stated)
+    law = ExactLaw(target, Product(separation.constant, tuple(separation.exact)), stated)
+    if len(separation.exact) == 2:
+        law._convolution = cache(lambda: numeric_law(target, separation, 1e-11, 0))
+    return law
 
 
 def numeric_law(target: Target, separation: Separation | None, tolerance: float | None, seed: int, forced: bool = False) -> Law:

@@ -1,5 +1,6 @@
 """The law of a product of powers, by Mellin inversion."""
 
+from collections.abc import Callable
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -29,6 +30,8 @@ class ExactLaw(Law):
     def __init__(self, target: Target, product: Product, stated: dict[sp.Symbol, sp.Expr] | None = None) -> None:
         super().__init__(target)
         self._product, self._stated = product, stated or {}
+        self._convolution: Callable[[], Law] | None = None
+        """The same law by quadrature, for points at which the terms of the transform cancel."""
         self._tables, self._formulas = cache(self._table), cache(self._formula)
 
     @cached_property
@@ -54,6 +57,11 @@ class ExactLaw(Law):
                 value[~here] += side.mass
             elif not direction and (x == 0).any():
                 value[x == 0] += side.density_at_zero() / len(self._sides)
+        poor = np.flatnonzero(error > self._promise * value)
+        if len(poor) and self._convolution:
+            other, doubt = self._convolution()._evaluate(function, x[poor])
+            better = doubt < error[poor]
+            value[poor[better]], error[poor[better]] = other[better], doubt[better]
         return value, error
 
     def support(self) -> tuple[Any, Any]:

@@ -138,9 +138,11 @@ class Law(Displayed, ABC):
     def _solve(self, sign: int, z: Array) -> Array:
         """log|x| for quantiles on one side of zero."""
         marks = np.log(np.abs([mark for mark in self._landmarks if sign * mark > 0] or [np.abs(self._landmarks).max()]))
-        steps = np.array([0.5, 3, 20, 1500])
-        grid = np.unique(np.clip(np.concatenate([marks.min() - steps, marks, marks.max() + steps]), -744, 709))
-        heights = np.maximum.accumulate(sign * self._scores(sign * np.exp(grid)))
+        for steps in (np.zeros(1), np.array([0, 0.5, 3, 20, 1500])):
+            grid = np.unique(np.clip(np.concatenate([marks.min() - steps, marks, marks.max() + steps]), -744, 709))
+            heights = np.maximum.accumulate(sign * self._scores(sign * np.exp(grid)))
+            if heights[0] < (sign * z).min() and (sign * z).max() < heights[-1]:
+                break
         upper = np.searchsorted(heights, sign * z)
         rows = np.flatnonzero((upper > 0) & (upper < len(grid)))
         result = np.where(upper == 0, -np.inf, np.inf)
@@ -148,7 +150,7 @@ class Law(Displayed, ABC):
         def mismatch(v: Array, row: Array) -> Array:
             return self._scores(sign * np.exp(v)) - z[row]
 
-        result[rows] = refine(mismatch, rows, grid[upper[rows] - 1], grid[upper[rows]], (self._promise or 1e-6) * 1e-5)
+        result[rows] = refine(mismatch, rows, grid[upper[rows] - 1], grid[upper[rows]], (self._promise or 1e-6) * 1e-4)
         return result
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
@@ -165,7 +167,10 @@ class Law(Displayed, ABC):
 
     def moment(self, order: float) -> Any:
         """E[X^order]: infinite, or NaN if it has no sign, where it diverges."""
-        value = complex(self._moment(_order(order))[0])
+        value, error = self._moment(_order(order))
+        value = complex(value)
+        if self._promise and error > 1e-10 * abs(value) and error > 1e4 * self._promise * max(abs(value), np.abs(self._landmarks[2:-2]).max() ** order if order > 0 else 0):
+            warnings.warn(f"The moment of order {order} is only good to ±{error:.1e}, and may diverge.", SymbifWarning, stacklevel=2)
         return value.real if float(order).is_integer() or not value.imag else np.nan
 
     def mean(self) -> Any:

@@ -54,9 +54,11 @@ class QuadratureLaw(Law):
         return TabulatedPositive(lambda x: self._direct(function, sign * x), self._tolerance * 3)
 
     def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
-        value, error = np.empty(len(x)), np.empty(len(x))
+        low, high = self.support()
+        below, above = x < low - 1e-11 * abs(low), x > high + 1e-11 * abs(high)
+        value, error = {"pdf": 0.0 * above, "cdf": 1.0 * above, "sf": 1.0 * below}[function], np.zeros(len(x))
         for sign in (-1, 0, 1):
-            if (here := np.sign(x) == sign).any():
+            if (here := (np.sign(x) == sign) & ~below & ~above).any():
                 value[here], error[here] = self._tables(function, sign)(sign * x[here]) if sign else self._at_zero(function)
         return value, error
 

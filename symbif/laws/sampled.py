@@ -91,9 +91,13 @@ class SampledLaw(Law):
             signs = diverging_signs(self._target, order.real)
         if signs:
             return divergent(signs, order)
-        _, ordered, size, lost = self._sample
-        powers = ordered ** (order.real if not order.imag and order.real.is_integer() else order)
-        return complex(powers.mean()), float(CAUTION * powers.std() / np.sqrt(size) + lost * np.abs(powers).max())
+        replicates, ordered, size, lost = self._sample
+        exponent = order.real if not order.imag and order.real.is_integer() else order
+        powers = ordered**exponent
+        error = CAUTION * powers.std() / np.sqrt(size)
+        if self._quasi_random and len(replicates) == REPLICATES:
+            error = min(error, mean_and_error(np.array([(part**exponent).mean() for part in replicates]))[1] + np.abs(powers).max() / size)
+        return complex(powers.mean()), float(error + lost * np.abs(powers).max())
 
 
 class PointLaw(Law):

@@ -20,6 +20,7 @@ from symbif.mellin.product import Product
 from symbif.model.distribution import Distribution
 
 MOST_TERMS = 64
+_MOST_SUMMANDS = 400
 _LARGEST_WRITTEN_OUT = 60
 _X = sp.Dummy("x", positive=True)
 
@@ -43,9 +44,11 @@ def closed_form(law: Product, x: sp.Symbol, cumulative: bool = False) -> sp.Expr
             low, high = (low, high) if sign > 0 else (-high, -low)
             if low != start:
                 pieces.append((sp.S.Zero, x < low))
-            pieces.append((replaced(formula, {_X: sign * x}), x < high))
+            formula = replaced(formula, {_X: sign * x})
+            pieces.append((min(formula, factored(formula), key=lambda option: len(str(option))), x < high))
             start = high
     pieces = [*pieces[:-1], (pieces[-1][0], True)] if start == sp.oo else [*pieces, (sp.S(int(cumulative)), True)]
+    pieces = [piece for piece, following in zip(pieces, [*pieces[1:], (None,)]) if piece[0] != following[0]]
     mirror = sides.get(1) or []
     if not cumulative and sides.get(-1) == mirror and [stretch[:2] for stretch in mirror] == [(0, sp.oo)]:
         even = replaced(mirror[0].formula, {_X: x})
@@ -106,6 +109,8 @@ def _side(law: Product, sign: int, tail: bool, invert: Callable[[GammaProduct], 
         ordered = sorted(knots - {0, sp.oo})
     except TypeError:  # free symbols whose order is not known
         return None
+    if len(terms) * len(ordered) > _MOST_SUMMANDS:
+        return None
     ends, stretches = [sp.S.Zero, *ordered, sp.oo], []
     for place, (left, right) in enumerate(pairwise(ends)):
         passed = ends[: place + 1]
@@ -124,8 +129,9 @@ def _shortest(formula: sp.Expr) -> sp.Expr:
         expanded = sp.expand(spread, power_exp=False)
         functions = sorted(expanded.atoms(sp.exp, sp.log, sp.besselk), key=sp.default_sort_key)
         options += [expanded, sp.collect(expanded, [f for f in functions if f.has(_X)], factored), factored(expanded)]
+    options += [option.rewrite(sp.erf) for option in options[:2] if option.has(sp.erfc)]
     options = [product(*(sp.powsimp(part, combine="exp") for part in option.as_coeff_Mul())) for option in options]
-    return replaced(min(options, key=lambda option: len(str(option))), back)
+    return replaced(min(options, key=lambda option: len(str(option)) + sp.count_ops(option) - 3 * str(option).count("*(")), back)
 
 
 def _agrees(law: Product, sign: int, tail: bool, stretches: list[Stretch]) -> bool:

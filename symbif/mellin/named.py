@@ -7,6 +7,7 @@ import sympy as sp
 from symbif.mellin.gamma_product import LONGEST_SHIFT, GammaProduct
 
 _T = sp.Dummy("t")
+_MOST_POLES = 8
 
 
 class Halves(NamedTuple):
@@ -25,6 +26,8 @@ def named_inverse(term: GammaProduct) -> Halves | None:
     mirrored = sum(slope for _, slope in term.above) < 0
     term = term.rescaled(-sp.S.One) if mirrored else term
     core = _Core(term)
+    if core.values and sum(exponent < 0 for exponent in term.linear.values()) > _MOST_POLES:
+        return None
     polynomial, poles = _partial_fractions(term.linear)
     parts = [(weight, core.plain(shift)) for shift, weight in core.in_rising_powers(polynomial)]
     parts += [(weight, core.over(alpha, order, alpha in term.left)) for (alpha, order), weight in poles.items()]
@@ -82,6 +85,13 @@ class _Core:
                 excess = c + d - a - b
                 series = sp.hyper([c - a, d - a], [excess], 1 - y)
                 return Halves(y**b * (1 - y) ** (excess - 1) / gamma(excess) * series, sp.S.Zero)
+            case (2, 2, 0, 0), b, c, d:
+                shapes = a + c, a + d, a + b + c + d
+                series = sp.hyper(shapes[:2], shapes[2:], _T)
+                if all(shape.is_Integer and shape <= 12 for shape in shapes):
+                    series = sp.factor(sp.hyperexpand(series))
+                height = gamma(a + c) * gamma(a + d) * gamma(b + c) * gamma(b + d) / gamma(shapes[2])
+                return _everywhere(height * y**a * series.subs(_T, 1 - y))
             case (1, 1, 1, 1), b, c, d:
                 inside = y**a * sp.hyper([a + b, 1 + a - c], [d + a], y) / (gamma(c - a) * gamma(d + a))
                 outside = y**-b * sp.hyper([a + b, 1 + b - d], [c + b], 1 / y) / (gamma(d - b) * gamma(c + b))
@@ -131,7 +141,8 @@ def _incomplete_beta(p: sp.Expr, q: sp.Expr, z: sp.Expr) -> sp.Expr:
     """∫ v^(p−1) (1 − v)^(q−1) dv from 0 to z: elementary if the shapes are small halves or wholes."""
     if not all((2 * shape).is_Integer and abs(shape) <= 8 for shape in (p, q)) or p <= 0:
         return sp.betainc(p, q, 0, z)
-    edge, half, rest = z**p * sp.together(1 - z) ** q, sp.S.Half, sp.together(1 - z)
+    z, rest = sp.together(z), sp.together(1 - z)
+    edge = sp.expand_power_base(z**p * rest**q, force=True)
     if p == 1:
         return -sp.log(rest) if q == 0 else (1 - rest**q) / q
     if q == 1:
@@ -142,4 +153,4 @@ def _incomplete_beta(p: sp.Expr, q: sp.Expr, z: sp.Expr) -> sp.Expr:
         return (edge / rest + (q - 1) * _incomplete_beta(p, q - 1, z)) / (p + q - 1)
     if p > 1:
         return ((p - 1) * _incomplete_beta(p - 1, q, z) - edge / z) / (p + q - 1)
-    return 2 * sp.atan(sp.sqrt(sp.cancel(z / rest))) if q == half else 2 * sp.atanh(sp.sqrt(z))
+    return 2 * sp.atan(sp.sqrt(sp.cancel(z / rest))) if q == sp.S.Half else 2 * sp.atanh(sp.sqrt(z))

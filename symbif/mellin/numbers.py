@@ -1,6 +1,6 @@
 """The density and the tails of a product on one side of zero, as numbers."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import flint
@@ -13,10 +13,11 @@ from symbif.mellin.contour import Inverter, Transform
 from symbif.mellin.kernels import FloatPart, FloatTerm, Scaled, centre_of, logarithm_of
 from symbif.mellin.moments import absolute_moment
 from symbif.mellin.product import Factor, Product
-from symbif.model.transform import Part
+from symbif.mellin.residues import Residues, is_rational
+from symbif.model.transform import Part, Term
 
 ACCURACY = 2e-11
-MOST_TERMS = 300
+MOST_TERMS, MOST_RATIONAL_TERMS = 300, 2048
 _HAIR = 1e-100
 
 
@@ -57,6 +58,7 @@ class Side:
             self._parts |= {id(part): FloatPart(part, own) for part in parts}
         self.scale = Scale(centre)
         self._inverters: dict[Any, Inverter] = {}
+        self._residues = cache(lambda kind: Residues(self._rational_terms, kind))
 
     def transform(self, t: Array) -> Scaled:
         def own(part: Part, factor: Factor) -> Scaled:
@@ -72,6 +74,12 @@ class Side:
             value[x <= self.low if kind == "beyond" else x >= self.high] = self.mass
         inside = (x > self.low) & (x < self.high)
         value[inside], error[inside] = self._invert(kind, x[inside], np.full(inside.sum(), -_HAIR))
+        poor = inside & ~(error <= ACCURACY * value)
+        if kind != "density" and poor.any():  # the larger tail is better had from the smaller
+            other, doubt = self._invert("within" if kind == "beyond" else "beyond", x[poor], np.full(poor.sum(), -_HAIR))
+            better = doubt + 2e-16 * self.mass < error[poor]
+            value[poor] = np.where(better, self.mass - other, value[poor])
+            error[poor] = np.where(better, doubt + 2e-16 * self.mass, error[poor])
         ends = np.isin(x, [self.low, self.high]) & np.isfinite(x) & (kind == "density")
         for end in np.unique(x[ends]):
             hairs = np.array([_HAIR, _HAIR**0.5]) * (1 if end == self.low else -1)
@@ -89,11 +97,18 @@ class Side:
         whole = self._inverter(kind, None, self.transform, self.strip)
         value, error, saddle = whole(self.scale.log_ratio(x, hair), log_factor)
         poor = np.flatnonzero(~(error <= ACCURACY * value))
-        if len(poor) and self._terms and (len(self._terms) > 1 or len(self.product.factors) > 1):
+        if len(poor) and self._rational_terms:
+            value[poor], error[poor] = self._residues(kind)(x[poor], hair[poor])
+        elif len(poor) and self._terms:
             summed, summed_error = self._term_by_term(kind, x[poor], hair[poor], log_factor[poor], saddle[poor])
             better = ~(error[poor] <= summed_error)
             value[poor[better]], error[poor[better]] = summed[better], summed_error[better]
         return np.maximum(value, 0), error
+
+    @cached_property
+    def _rational_terms(self) -> list[Term]:
+        rational = self.product.fold(self.sign, lambda part, _: all(map(is_rational, part.terms)), min, min)
+        return (rational and self.product.terms(self.sign, MOST_RATIONAL_TERMS)) or []
 
     @cached_property
     def _terms(self) -> list[tuple[FloatTerm, Scale]]:

@@ -117,7 +117,10 @@ class Product:
 
         def own(part: Part, factor: Factor) -> sp.Expr:
             u = sp.expand(factor.exponent * t)
-            return sp.Add(*(w * scale**u * sp.Mul(*(kernel_formula(k, u) for k in kernels)) for w, scale, kernels in part.terms))
+            return sp.Add(*(
+                weight / scale * scale ** (u + 1) * sp.Mul(*(kernel_formula(kernel, u) for kernel in kernels))
+                for weight, scale, kernels in part.terms
+            ))  # fmt: skip
 
         return abs(self.constant) ** t * (self.fold(sign, own) or 0)
 

@@ -7,7 +7,7 @@
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import sympy as sp
@@ -42,9 +42,12 @@ _TWO_ARGUMENTS: dict[str, Any] = {
 FUNCTIONS = _ONE_ARGUMENT | _TWO_ARGUMENTS
 
 
-def parse(text: str, resolve: Resolver) -> sp.Expr:
-    """The expression in `text`, with each name replaced by what `resolve` gives for it."""
-    parser = _Parser(text, resolve)
+def parse(text: str, resolve: Resolver, functions: Mapping[str, Any] | None = None) -> sp.Expr:
+    """The expression in `text`, with each name replaced by what `resolve` gives for it.
+
+    `functions` adds to the built-in ones, by their names in lower case.
+    """
+    parser = _Parser(text, resolve, functions)
     result = parser.sum()
     parser.expect(END)
     return result
@@ -119,8 +122,9 @@ def _number(text: str) -> sp.Expr:
 
 
 class _Parser:
-    def __init__(self, text: str, resolve: Resolver) -> None:
+    def __init__(self, text: str, resolve: Resolver, functions: Mapping[str, Any] | None = None) -> None:
         self.tokens = tokenize(text)
+        self.functions = functions or {}
         self.resolve = resolve
         self.position = 0
         self.depth = 0
@@ -193,7 +197,7 @@ class _Parser:
         return self.call(token.text) if self.take("(") else self.resolve(token.text)
 
     def call(self, name: str) -> sp.Expr:
-        if name.lower() not in FUNCTIONS:
+        if name.lower() not in FUNCTIONS and name.lower() not in self.functions:
             raise SymbifError(
                 f"'{name}' is not a function.{did_you_mean(name, FUNCTIONS)} For a product, write {name}*(...). "
                 f"The functions are {', '.join(sorted(FUNCTIONS))}."
@@ -202,6 +206,8 @@ class _Parser:
         while self.take(","):
             arguments.append(self.sum())
         self.expect(Token("operator", ")"))
+        if name.lower() in self.functions:
+            return self.functions[name.lower()](*arguments)
         wanted = 2 if name.lower() in _TWO_ARGUMENTS else 1
         if len(arguments) != wanted:
             raise SymbifError(f"{name} takes {wanted} argument(s), not {len(arguments)}. Write decimals with a point.")

@@ -1,6 +1,7 @@
 """What every kind of report says, gathered once."""
 
 import math
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
@@ -24,6 +25,7 @@ class LawSummary(NamedTuple):
     quantiles: tuple[float, ...]
 
 
+@lru_cache(maxsize=16)
 def summarise(law: Law) -> LawSummary | None:
     """None for a law in free symbols."""
     if getattr(law, "_product", sp.S.One).free_symbols:

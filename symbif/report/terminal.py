@@ -109,6 +109,9 @@ def _normal_form_block(form: NormalForm) -> str:
     else:
         decimal = f" = {number_text(facts.nominal_coefficient(form), 9)}" if not form._symbols and not form.coefficient.is_Integer else ""
         lines.append(f"c = {formula_text(form.coefficient)}{decimal}")
+    speed = form.conditions.transversality
+    if speed is not None and len(text := formula_text(speed)) < 60:
+        lines.append(f"a = {text}")
     if form.kind == "hopf":
         lines.append(f"ω = {number_text(candidate.frequency, 9) if form.frequency is None else formula_text(form.frequency)}")
     return labelled("Normal form", *lines)
@@ -125,7 +128,8 @@ def reduction_text(form: NormalForm, manifold: CenterManifold | None) -> str:
         point = {form._candidate._system.parameter: form.value, **form.equilibrium}
         blocks.append(labelled("Point", *(f"{name_text(s)} = {formula_text(v)}" for s, v in list(point.items())[: _MOST_STATES + 1])))
     if conditions.transversality is not None:
-        blocks.append(labelled("Transversal", f"where a = {formula_text(conditions.transversality)} is not 0"))
+        is_plain = conditions.transversality.is_number
+        blocks.append(labelled("Transversal", "always" if is_plain else f"where {formula_text(conditions.transversality)} ≠ 0"))
     for label, parts in (("Exists", conditions.existence), ("Others stable", conditions.stability)):
         if parts is not None:
             blocks.append(labelled(label, *([f"where {formula_text(part)} > 0" for part in parts] or ["always"])))

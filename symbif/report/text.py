@@ -27,8 +27,9 @@ def name_text(name: Any) -> str:
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
     """1 + ζ rather than ζ + 1, and b − a rather than −a + b."""
     terms = total.as_ordered_terms()
-    if len(terms) == 2 and terms[1] == 1:
-        return terms[::-1]
+    leads_with_minus = terms[0].could_extract_minus_sign()
+    if (len(terms) == 2 and terms[1] == 1) or (leads_with_minus and not terms[-1].could_extract_minus_sign()):
+        return list(terms[::-1])
     first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
     return [first, *(term for term in terms if term is not first)]
 
@@ -57,9 +58,24 @@ class _Printer(StrPrinter):
 
     def _print_Function(self, expr: Any) -> str:
         names = {"gamma": "Γ", "uppergamma": "Γ", "lowergamma": "γ", "polygamma": "ψ", "besselk": "K"}
+        if type(expr).__name__ in ("meijerg", "FoxH", "hyper"):
+            return str(getattr(self, f"_print_{type(expr).__name__}")(expr))
         if isinstance(expr, sp.Abs):
             return f"|{self._print(expr.args[0])}|"
         return f"{names.get(expr.func.__name__, expr.func.__name__)}({self.stringify(expr.args, ', ')})"
+
+    def _print_meijerg(self, expr: sp.Expr) -> str:
+        return self._general("G", expr.an, expr.aother, expr.bm, expr.bother, expr.argument)
+
+    def _print_FoxH(self, expr: sp.Expr) -> str:
+        return self._general("H", *expr.args)
+
+    def _general(self, letter: str, an: Any, ap: Any, bm: Any, bq: Any, z: sp.Expr) -> str:
+        upper, lower = (self.stringify([*first, *rest], ", ") or "–" for first, rest in ((an, ap), (bm, bq)))
+        return f"{letter}[{len(bm)},{len(an)}; {len(an) + len(ap)},{len(bm) + len(bq)}]({self._print(z)} | {upper}; {lower})"
+
+    def _print_hyper(self, expr: sp.Expr) -> str:
+        return f"₂F₁({self.stringify(expr.ap, ', ')}; {self.stringify(expr.bq, ', ')}; {self._print(expr.argument)})"
 
     def _print_Pi(self, expr: sp.Expr) -> str:
         return "π"
@@ -76,7 +92,8 @@ class _Printer(StrPrinter):
 
 def formula_text(expression: sp.Expr, limit: int = LONGEST_ON_SCREEN) -> str:
     text = _Printer().doprint(expression)
-    text = re.sub(r"(?<![\w.√^/])(\d+)\*(?=[^\W\d])(?!e\b)", r"\1", text)
+    text = re.sub(r"(?<![\w.√^/])(\d+)\*(?=[^\W\d](?![A-Za-z])|√)(?!e\b)", r"\1", text)
+    text = re.sub(r"(?<=[α-ω⁰¹²³⁴-⁹])\*(?=[α-ω])", "", text)
     text = re.sub(r"(?<=\))\*(?=\()|(?<=[\d⁰¹²³⁴-⁹α-ω])\*(?=\()", "", text).replace("*", "·")
     text = re.sub(r"(?<![\d]e)-", "−", text)
     return text if len(text) <= limit else f"{text[: limit * 2 // 3]} … {text[-limit // 5 :]}  [shortened]"
