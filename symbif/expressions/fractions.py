@@ -137,7 +137,12 @@ class RationalField:
     def factors(self, polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
         """The content and the irreducible factors with their multiplicities."""
         self.spend(300 * len(polynomial))
-        content, factors = polynomial.factor()
+        try:
+            content, factors = polynomial.factor()
+        except OverflowError:  # python-flint 0.9 cannot sort integer factors with long coefficients
+            rationals = flint.fmpq_mpoly_ctx.get(("v", self.context.nvars()), "lex")
+            content, found = rationals.from_dict(polynomial.to_dict()).factor()
+            factors = [(self.context.from_dict({powers: c.p for powers, c in f.terms()}), n) for f, n in found]
         return int(content), [(factor, int(multiplicity)) for factor, multiplicity in factors]
 
     def reduced(self, polynomial: Polynomial) -> Polynomial:

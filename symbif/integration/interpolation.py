@@ -1,5 +1,6 @@
 """Speeding up a costly function of one variable, where it is asked for at many points."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ class _Fit(NamedTuple):
 
 
 class Tabulated:
-    """Fits Chebyshev series on dyadic cells that hold many points, and keeps those that meet the absolute tolerance.
+    """Fits Chebyshev series on dyadic cells that many points have fallen in, and keeps those that meet the absolute tolerance.
 
     Elsewhere, as beside a kink, the function itself is called. It returns values and their errors.
     """
@@ -31,6 +32,8 @@ class Tabulated:
     def __init__(self, function: Callable[[Array], tuple[Array, Array]], tolerance: float) -> None:
         self.function, self.tolerance = function, tolerance
         self.cells: dict[Cell, _Fit | None] = {}
+        """None for a cell that is split in two."""
+        self.demand: Counter[Cell] = Counter()
 
     def __call__(self, v: Array) -> tuple[Array, Array, Array]:
         """The points that a fit covers, with their values and errors."""
@@ -47,11 +50,13 @@ class Tabulated:
                     members = order[first:last]
                     value[members] = chebyshev.chebval((ordered[first:last] - start) * (2 / width) - 1, fit.coefficients)
                     covered[members], error[members] = True, fit.error
-                elif last - first >= (1 if cell in self.cells else _WORTHWHILE) and width > 1e-9:
-                    if cell in self.cells or width > 16 or 0 < ordered[last - 1] - ordered[first] < width / 4:
+                elif last > first and width > 1e-9:
+                    self.demand[cell] += last - first
+                    is_bunched = last - first >= _WORTHWHILE and 0 < ordered[last - 1] - ordered[first] < width / 4
+                    if cell in self.cells or width > 16 or is_bunched:
                         self.cells[cell] = None
                         pending += [(start, width / 2), (start + width / 2, width / 2)]
-                    else:
+                    elif self.demand[cell] >= _WORTHWHILE:
                         unfitted.append(cell)
             self._fit(unfitted)
             pending = unfitted

@@ -19,6 +19,8 @@ from symbif.model.marginal import Marginal
 
 POSITIVE, NEGATIVE, ZERO, ABSENT, FAILED = range(5)
 LABELS = 5
+FUNCTION_REACH = 7.0
+"""The farthest normal score at which a function with no formula is evaluated."""
 
 
 def labels_of(value: Array, failed: Array) -> Array:
@@ -83,11 +85,11 @@ class ByFunction(Partition):
         grid = self._grid(marginal, 65 if count == 1 else 9)
         owner, x = np.repeat(np.arange(count), len(grid)), np.tile(grid, count)
         value, failed = function(x, owner)
-        for attempt in range(20):
+        for attempt in range(24):
             labels = labels_of(value, failed)
             change = np.flatnonzero((np.diff(labels) != 0) & (np.diff(owner) == 0))
             is_root = labels[change] + labels[change + 1] == POSITIVE + NEGATIVE
-            edges = change[~is_root & (x[change + 1] - x[change] > 1e-9 * (grid[-1] - grid[0]))]
+            edges = change[~is_root & (x[change + 1] - x[change] > 1e-11 * (grid[-1] - grid[0]))]
             dips, bottoms = _dips(owner, x, value) if attempt < 8 else (edges[:0], x[:0])
             new_owner = np.concatenate([np.repeat(owner[edges], 3), owner[dips]])
             new_x = np.concatenate([np.linspace(x[edges], x[edges + 1], 5)[1:-1].T.ravel(), bottoms])
@@ -105,7 +107,7 @@ class ByFunction(Partition):
     @staticmethod
     def _grid(marginal: Marginal, count: int) -> Array:
         """Even in value between the far quantiles, and even in probability."""
-        ends = marginal.from_score(np.array([-6.5, 6.5]))
+        ends = marginal.from_score(np.array([-FUNCTION_REACH, FUNCTION_REACH]))
         quantiles = marginal.from_score(np.append(special.ndtri(np.linspace(0, 1, count)[1:-1]), [-4.5, -2.5, 2.5, 4.5]))
         spacing = np.diff(np.sort(quantiles[:-4])).min()
         grid = [ends[0]]
@@ -141,6 +143,9 @@ class Section:
         cuts = self.partition.cuts(values, count, self.symbol, self.marginal)
         owner, low, high, labels = self.stretches(values, count, cuts)
         mass, rounding = self._mass(z[owner], low, high)
+        if self.partition.boundaries:  # a root is itself rounded, which matters in a thin stretch
+            thin = np.flatnonzero((high - low < 1e-2 * np.abs(low)) & (np.bincount(cuts.owner, minlength=count)[owner] > 0))
+            rounding[thin] += mass[thin] * np.minimum(1e-15 * np.abs(low[thin]) / (high - low)[thin], 1)
         place = owner * LABELS + labels
         shares, errors = (np.bincount(place, part, count * LABELS).reshape(count, LABELS) for part in (mass, rounding))
         rows, low, high = cuts.unresolved

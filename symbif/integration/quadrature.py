@@ -11,7 +11,7 @@ from scipy import special
 from symbif.expressions.floats import Array, Values
 from symbif.integration.adaptive import Panels, integrate
 from symbif.integration.kinks import Kinks
-from symbif.integration.partition import FAILED, LABELS, NEGATIVE, POSITIVE, ByFunction, Partition, Section
+from symbif.integration.partition import FAILED, FUNCTION_REACH, LABELS, NEGATIVE, POSITIVE, ByFunction, Partition, Section
 from symbif.integration.roots import take
 from symbif.model.inputs import Inputs
 from symbif.model.marginal import FARTHEST_SCORE
@@ -75,7 +75,7 @@ def shares_by_quadrature(partition: Partition, inputs: Inputs, tolerance: float)
     nested = Nested(inputs, depth, Section(partition, inputs), partition.boundaries, most_panels)
     floor = np.zeros((1, LABELS))
     floor[0, FAILED] = np.inf
-    reach = 6.5 if costly else FARTHEST_SCORE if depth < 2 else 8.3
+    reach = FUNCTION_REACH if costly else FARTHEST_SCORE if depth < 2 else 8.3
     if depth >= 2:  # a rough pass tells the inner integrals what is negligible
         rough = nested({}, 1e-2, floor, reach)[0]
         floor += tolerance / 2 * rough

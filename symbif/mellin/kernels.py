@@ -5,7 +5,7 @@ value and its rounding error.
 """
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -53,9 +53,14 @@ def _beyond_stirling(z: Any) -> Array:
     return result
 
 
+@lru_cache(maxsize=1024)
+def _beyond_stirling_at(a: float) -> float:
+    return float(_beyond_stirling(a)[0].real)
+
+
 def _log_gamma_ratio(a: float, u: Array) -> Array:
     """log of Γ(a + u)/(Γ(a) aᵘ)."""
-    return (a + u - 0.5) * special.log1p(u / a) - u + _beyond_stirling(a + u) - _beyond_stirling(a)
+    return (a + u - 0.5) * special.log1p(u / a) - u + _beyond_stirling(a + u) - _beyond_stirling_at(a)
 
 
 def _log_beta_moment(a: float, b: float, u: Array) -> Array:
@@ -65,7 +70,7 @@ def _log_beta_moment(a: float, b: float, u: Array) -> Array:
     v = u[near]
     result[near] = _log_gamma_ratio(a, v) - _log_gamma_ratio(a + b, v) - v * np.log1p(b / a)
     v = u[~near]
-    corrections = _beyond_stirling(a + v) - _beyond_stirling(a + b + v) - _beyond_stirling(a) + _beyond_stirling(a + b)
+    corrections = _beyond_stirling(a + v) - _beyond_stirling(a + b + v) - _beyond_stirling_at(a) + _beyond_stirling_at(a + b)
     leading = (a - 0.5) * np.log1p(b / a) - (a + v - 0.5) * special.log1p(b / (a + v))
     result[~near] = leading - b * special.log1p(v / (a + b)) + corrections
     return result

@@ -12,9 +12,9 @@ from symbif.expressions.program import evaluate
 from symbif.mellin.contour import Inverter, Transform
 from symbif.mellin.kernels import FloatPart, FloatTerm, Scaled, centre_of, logarithm_of
 from symbif.mellin.moments import absolute_moment
-from symbif.mellin.product import Factor, Product
+from symbif.mellin.product import Product
 from symbif.mellin.residues import Residues, is_rational
-from symbif.model.transform import Part, Term
+from symbif.model.transform import Term
 
 ACCURACY = 2e-11
 MOST_TERMS, MOST_RATIONAL_TERMS = 300, 2048
@@ -61,10 +61,8 @@ class Side:
         self._residues = cache(lambda kind: Residues(self._rational_terms, kind))
 
     def transform(self, t: Array) -> Scaled:
-        def own(part: Part, factor: Factor) -> Scaled:
-            return self._parts[id(part)](float(factor.exponent) * t)
-
-        value: Scaled = self.product.fold(self.sign, own)
+        known = cache(lambda key, exponent: self._parts[key](float(exponent) * t))  # both signs may share a part
+        value: Scaled = self.product.fold(self.sign, lambda part, factor: known(id(part), factor.exponent))
         return value
 
     def __call__(self, kind: str, x: Array) -> tuple[Array, Array]:

@@ -1,6 +1,8 @@
 """A bifurcation point that has been located and examined."""
 
+import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -65,16 +67,28 @@ class Candidate(Displayed):
     def _distance(self) -> float:
         return sum(((self._point[s] - value) / (1 + abs(value))) ** 2 for s, value in self._system.near.items())
 
+    def _fits(self) -> bool:
+        """Whether it has the kind and lies in the range that the model asks for."""
+        low, high = self._system.range or (self.value, self.value)
+        return low <= self.value <= high and self.kind in (self._system.kind or self.kind, "irregular")
+
+    def _is_meant(self) -> bool:
+        """Whether it is so close to `near` that no other point can be meant."""
+        return self.kind != "irregular" and self._fits() and self._distance() < 0.05**2
+
     def _coincides(self, other: "Candidate") -> bool:
         mine, theirs = (*self._point.values(), self.frequency), (*other._point.values(), other.frequency)
         floor = 1e-12 * max(map(abs, mine))
         return all(abs(a - b) <= 1e-8 * abs(a) + floor for a, b in zip(mine, theirs))
 
     def _mirrors(self, other: "Candidate") -> bool:
+        """Whether it has the same coefficient, and the same critical value or a state of the opposite sign."""
         if not (isinstance(self._type, Type) and isinstance(other._type, Type)):
             return False
-        mine, theirs = ((c.value, c.frequency, t.coefficient) for c, t in ((self, self._type), (other, other._type)))
-        return self.kind == other.kind and all(abs(a - b) <= 1e-12 * abs(a) for a, b in zip(mine, theirs))
+        same = partial(math.isclose, rel_tol=1e-12)
+        reflected = any(self._point[s] and same(self._point[s], -other._point[s]) for s in self._system.states)
+        alike = self.kind == other.kind and same(self.frequency, other.frequency) and same(self._type.coefficient, other._type.coefficient)
+        return alike and (reflected or same(self.value, other.value))
 
     def _line(self) -> str:
         """A `near:` line for a model file. Of many states it names those with the largest values."""

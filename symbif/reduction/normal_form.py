@@ -56,6 +56,9 @@ def normal_form(model: Model, route: str = "auto") -> "NormalForm":
         notes.append("The search for bifurcations was not exhaustive. `symbif find` looks further.")
     if not candidate.at_nominal:
         notes.append("The bifurcation does not exist at nominal values. Its location is shown for nearby ones.")
+    for other in search.listed() if not system_of(model).near else ():
+        if other._mirrors(candidate) and not np.isclose(other.value, candidate.value, 1e-9, 0):
+            notes.append(f"A mirror image with the same coefficient lies at {other._line()}.")
     reason = search.gap
     if candidate._formulas:
         try:

@@ -16,8 +16,6 @@ from symbif.reduction.witness import Probes
 
 ROUTES = ("auto", "symbolic", "numeric")
 _GENERIC = sp.pi / 2
-_CLOSE = 0.02**2
-"""A candidate at this squared distance from `near` is the one meant, whatever else there may be."""
 
 
 def find(model: Model, route: str = "auto") -> list[Candidate]:
@@ -55,10 +53,9 @@ class Search:
 
     def _is_settled(self) -> bool:
         """Whether algebra has found what is meant, although it could not rule out other points."""
-        regular = [candidate for candidate in self.matching() if candidate.kind != "irregular"]
         if self.system.near:
-            return any(candidate._distance() < _CLOSE for candidate in regular)
-        return bool(regular) and not self.system.range
+            return any(candidate._is_meant() for candidate in self.candidates)
+        return any(candidate.kind != "irregular" for candidate in self.matching()) and not self.system.range
 
     def _is_as_stated(self, candidate: Candidate) -> bool:
         values = {**self.probes.first, **candidate._point}
@@ -66,12 +63,11 @@ class Search:
         return bool(np.allclose(stated, [values[symbol] for symbol in self.system.known], rtol=1e-6, atol=1e-9))
 
     def matching(self) -> list[Candidate]:
-        low, high = self.system.range or (-np.inf, np.inf)
-        inside = [candidate for candidate in self.candidates if low <= candidate.value <= high]
-        return [candidate for candidate in inside if self.system.kind in (None, candidate.kind) or candidate.kind == "irregular"]
+        return [candidate for candidate in self.candidates if candidate._fits()]
 
     def listed(self) -> list[Candidate]:
-        return _distinct(self.matching())
+        """Mirror images are told apart if their critical values differ."""
+        return _distinct(self.matching(), by_value=True)
 
     def chosen(self) -> Candidate:
         candidates = self.matching()
@@ -127,11 +123,11 @@ def _repeats(new: Candidate, old: Candidate) -> bool:
     return bool(rough) or new._coincides(old)
 
 
-def _distinct(candidates: list[Candidate]) -> list[Candidate]:
+def _distinct(candidates: list[Candidate], by_value: bool = False) -> list[Candidate]:
     """Mirror images count as one, for which the more positive stands."""
     kept: list[Candidate] = []
-    for candidate in sorted(candidates, key=lambda c: [-value for value in c._point.values()]):
-        if not any(candidate._mirrors(other) for other in kept):
+    for candidate in sorted(candidates, key=lambda c: [c.value < 0, *(-value for value in c._point.values())]):
+        if not any(candidate._mirrors(other) and (not by_value or np.isclose(candidate.value, other.value, 1e-9, 0)) for other in kept):
             kept.append(candidate)
     return sorted(kept, key=lambda candidate: candidate.value)
 

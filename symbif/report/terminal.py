@@ -9,8 +9,10 @@ import sympy as sp
 
 from symbif.analysis import Analysis
 from symbif.errors import SymbifError
+from symbif.expressions.factoring import replaced
 from symbif.laws.law import Law
 from symbif.model.model import Model
+from symbif.reduction.algebraic.root import Root
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.center_manifold import CenterManifold
 from symbif.reduction.normal_form import NormalForm
@@ -102,18 +104,21 @@ def _normal_form_block(form: NormalForm) -> str:
         return ""
     offset = f"μ the offset in {name_text(candidate._system.parameter)}, {facts.scaling_phrase(name_text(form.scaling))}"
     lines = [f"{facts.normal_form_equation(form, latex=False)}   ({offset})"]
+    found = set() if form.coefficient is None else sp.Tuple(form.coefficient, form.frequency).atoms(Root)
+    roots = {root: sp.Symbol(f"R{place}") for place, root in enumerate(sorted(found, key=str), start=1)}
     if form.order is None:
         lines.append("c = 0, and so is every coefficient up to order 7")
     elif form.coefficient is None:
         lines.append(f"c = {number_text(facts.nominal_coefficient(form), 9)}{' at nominal values' * bool(form._symbols)}   (numeric)")
     else:
         decimal = f" = {number_text(facts.nominal_coefficient(form), 9)}" if not form._symbols and not form.coefficient.is_Integer else ""
-        lines.append(f"c = {formula_text(form.coefficient)}{decimal}")
+        lines.append(f"c = {formula_text(replaced(form.coefficient, roots))}{decimal}")
     speed = form.conditions.transversality
     if speed is not None and len(text := formula_text(speed)) < 60:
         lines.append(f"a = {text}")
     if form.kind == "hopf":
-        lines.append(f"ω = {number_text(candidate.frequency, 9) if form.frequency is None else formula_text(form.frequency)}")
+        lines.append(f"ω = {number_text(candidate.frequency, 9) if form.frequency is None else formula_text(replaced(form.frequency, roots))}")
+    lines += [f"with {name} = {formula_text(root)}" for root, name in roots.items()]
     return labelled("Normal form", *lines)
 
 

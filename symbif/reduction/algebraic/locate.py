@@ -98,6 +98,7 @@ class _Search:
         inside = set().union(*(part.free_symbols for parts in arguments for part in parts)) & set(self.unknowns)
         if len(arguments) > len(inside):
             raise NoFormula("The equations for the point are transcendental.")
+        self.ranks |= {field.index(unknown): 2 for unknown in inside}  # left for last, to be had by inverting the function
 
     def points(self) -> Iterator[Formulas]:
         branches = []

@@ -41,6 +41,7 @@ def _extend(solver: Solver, entries: list[Entry], values: Values, wanted: set[in
     while ready := [e for e in entries if solver.unknowns_in(e.polynomial) - values.keys() <= {e.unknown}]:
         entry = min(ready, key=lambda e: not e.is_linear)
         entries = [other for other in entries if other is not entry]
+        field.spend(2000 * len(entry.polynomial))  # a term costs that much more in SymPy
         coefficients = field.coefficients(entry.polynomial, entry.unknown)
         roots = polynomial_roots([field.expression(coefficient, values) for coefficient in coefficients])
         if len(roots) != 1:
@@ -109,6 +110,8 @@ def polynomial_roots(coefficients: list[sp.Expr]) -> list[sp.Expr]:
             return list(exact.real_roots(radicals=False))
     if degree > HIGHEST_DEGREE:
         raise NoFormula(f"The point is a root of a polynomial of degree {degree}, above the budget of {HIGHEST_DEGREE}.")
+    if any(c.has(Root, sp.CRootOf) for c in coefficients) or not any(c.free_symbols for c in coefficients):
+        raise NoFormula("The point is a root of a polynomial, whose formula would say less than its digits.")
     return [Root(index, *coefficients) for index in range(degree)]
 
 

@@ -7,7 +7,7 @@ from symbif.errors import NoFormula
 from symbif.expressions.fractions import Fraction, Polynomial, RationalField, variables_of
 
 MOST_STEPS = 3000
-TRANSCENDENTAL = 2
+TRANSCENDENTAL = 3
 """The rank of an unknown such as exp(x), which is solved for only where nothing else is left."""
 
 

@@ -13,7 +13,7 @@ from symbif.expressions.floats import Array
 from symbif.reduction.numeric.derivatives import Derivatives
 
 _LONGEST_STEP = 0.03
-_MOST_EVALUATIONS = 3000
+_MOST_EVALUATIONS = 1200
 
 
 class Sample(NamedTuple):

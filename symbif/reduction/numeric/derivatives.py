@@ -50,7 +50,8 @@ class Derivatives:
 
     def at(self, point: Array, parameters: Values, second: bool = True) -> Local:
         """`point` has a row for each state and one for the bifurcation parameter."""
-        results = (self._second if second else self._first).run(FLOATS, self.values(point, parameters))
+        values = self.values(point[:, 0] if point.shape[-1] == 1 else point, parameters)  # scalars are faster
+        results = (self._second if second else self._first).run(FLOATS, values)
         table = np.empty((len(results), point.shape[-1]))
         for row, result in zip(table, results):
             row[:] = result

@@ -24,10 +24,11 @@ _MOST_BRANCHES = 6
 def scan(system: System, probes: Probes, everything: bool) -> list[Candidate]:
     """The bifurcations at nominal values. With `near` and not `everything`, the search ends soon after a match."""
     search = _Scan(Derivatives(system), probes)
-    most = 1 if len(system.states) > LARGEST_DENSE else _MOST_BRANCHES
-    fresh = (start for start in search.starts(thorough=most > 1) if not search.has_visited(start))
-    for start in islice(fresh, most):
+    fresh = (start for start in search.starts() if not search.has_visited(start))
+    for start in islice(fresh, 1 if len(system.states) > LARGEST_DENSE else _MOST_BRANCHES):
         search.explore(start, stop_early=bool(system.near) and not everything)
+        if not everything and system.near and any(candidate._is_meant() for candidate in search.found):
+            break
     return search.found
 
 
@@ -38,30 +39,29 @@ class _Scan:
         self.found: list[Candidate] = []
         self.visited: list[tuple[Array, Array]] = []
 
-    def starts(self, thorough: bool) -> Iterator[Array]:
+    def starts(self) -> Iterator[Array]:
+        """Equilibria close to `near`, then where the flow leads from there, then from other guesses."""
         system = self.system
-        free = np.array([unknown not in system.near and unknown not in system.known for unknown in system.unknowns])
-        has_states = any(state in system.near for state in system.states)
+        unstated = np.array([unknown not in system.near and unknown not in system.known for unknown in system.unknowns])
+        states = np.array([*(state not in system.known for state in system.states), False])
+        unstated[-1] &= any(state in system.near for state in system.states) and not system.range
         levels = [system.near.get(system.parameter, system.usual_value)]
-        if system.range and system.parameter not in system.near:
-            levels = [np.mean(system.range), *system.range]
-        elif levels == [None]:
-            levels = [1.0, 0.1]
-        free[-1] &= has_states and not free[:-1].all()
-        for level in levels:
-            guesses = [self._guess(filler, level) for filler in ((1.0, 0.0, 0.1, 10.0, -1.0) if free[:-1].any() else (0.0,))]
-            count = 0
-            for guess in chain(guesses if thorough else guesses[:1], map(self.curve.settled, guesses[:2])):
+        levels += [np.mean(system.range), *system.range] if system.range else [1.0, 0.1] * (levels == [None])
+        for level in (level for level in levels if level is not None):
+            first, *others = (self._guess(filler, level) for filler in (1.0, 0.0, 0.1, 10.0, -1.0))
+            attempts = chain(
+                [(first, unstated)],
+                ((self.curve.settled(guess), states) for guess in [first]),
+                ((guess, unstated) for guess in others if unstated[:-1].any()),
+            )
+            for guess, free in attempts:
                 point = self.curve.fitted(guess, free)
                 if point is not None and self._in_window(point):
-                    count += 1
                     yield point
-                if count and guess is guesses[-1]:
-                    break
 
-    def _guess(self, filler: float, level: float | None) -> Array:
+    def _guess(self, filler: float, level: float) -> Array:
         system = self.system
-        values = dict.fromkeys(system.states, filler) | {system.parameter: level} | dict(system.near)
+        values = dict.fromkeys(system.states, filler) | dict(system.near) | {system.parameter: level}
         for unknown in reversed(system.unknowns):
             if unknown in system.known:
                 values[unknown] = float(Vectorised(system.known[unknown])({**self.probes.first, **values}))
@@ -91,7 +91,7 @@ class _Scan:
                 self.visited.append((before.point, after.point))
                 for stretch in self.curve.crossings(before, after):
                     self._examine(*stretch)
-            if stop_early and any(self.system.kind in (None, candidate.kind) for candidate in self.found[known:]):
+            if stop_early and any(candidate._fits() for candidate in self.found[known:]):
                 steps, stop_early = min(steps, count + count // 2 + 3), False
             if count >= steps:
                 return
