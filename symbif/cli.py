@@ -71,7 +71,7 @@ def analyze(
     reconstruction: Annotated[str | None, _setting("pce: entropy, mixture, legendre, monic or transformed.")] = None,
     components: Annotated[int | None, _setting("pce: Gaussians in the mixture (2).")] = None,
     support: Annotated[tuple[float, float] | None, _setting("pce: of the fitted density.")] = None,
-    scope: Annotated[str | None, _setting("pce, sigma: branch or whole.")] = None,
+    scope: Annotated[str | None, _setting("pce: branch, signed or whole. sigma: branch or whole.")] = None,
     precision: Annotated[int | None, _setting("sigma, pce: 3 or 5.")] = None,
     samples: Annotated[int | None, _setting("sampling: how many.")] = None,
 ) -> None:

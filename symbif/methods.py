@@ -8,7 +8,6 @@ from symbif.errors import SymbifError, did_you_mean
 
 GERMS = ("auto", "legendre", "jacobi", "hermite", "own")
 RECONSTRUCTIONS = ("entropy", "mixture", "legendre", "monic", "transformed")
-SCOPES = ("branch", "whole")
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ class SigmaPoints(Method):
 
     def __post_init__(self) -> None:
         self._choice("precision", (3, 5))
-        self._choice("scope", SCOPES)
+        self._choice("scope", ("branch", "whole"))
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,8 @@ class PCE(Method):
     nodes: Gauss nodes for each input, at least degree + 1.
     moments: how many the density is fitted to.
     reconstruction: "entropy", "mixture" (of `components` Gaussians), "legendre", "monic" or "transformed".
-    scope: "branch" fits the residual branches and convolves with the exact ones; "whole" fits the coefficient.
+    scope: "branch" fits the residual branches and convolves with the exact ones; "signed" does so for each
+        sign of a single residual branch of one input; "whole" fits the coefficient.
     support: of the fitted density, in place of the inferred one.
     precision: of the sigma points that a branch of more than three inputs takes.
     """
@@ -122,7 +122,7 @@ class PCE(Method):
         self._whole("components", 1, 6)
         self._choice("germ", GERMS)
         self._choice("reconstruction", RECONSTRUCTIONS)
-        self._choice("scope", SCOPES)
+        self._choice("scope", ("branch", "signed", "whole"))
         self._choice("precision", (3, 5))
         self._pair("germ_shapes", "both positive", lambda a, b: a > 0 and b > 0)
         self._pair("support", "the lower first", lambda low, high: low < high)

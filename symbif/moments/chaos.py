@@ -16,11 +16,11 @@ from symbif.methods import PCE
 from symbif.model import families
 from symbif.model.distribution import Distribution
 from symbif.model.marginal import Marginal
-from symbif.moments.germs import Germ, Hermite, Jacobi, Own
+from symbif.moments.germs import Germ, Hermite, Jacobi, Own, TruncatedHermite
 from symbif.moments.sequence import Moments
 
 MOST_INPUTS = 3
-_DEGREES = {1: (2, 4, 6, 9, 13, 18, 24, 32), 2: (2, 4, 6, 9, 13, 18, 24), 3: (2, 4, 6, 8, 10)}
+_DEGREES = {1: (2, 4, 6, 9, 13, 18, 24, 30, 36), 2: (2, 4, 6, 9, 13, 18, 24), 3: (2, 4, 6, 8, 10)}
 _MOST_POINTS = 3_000_000
 
 
@@ -100,8 +100,8 @@ def expand(target: Target, settings: PCE, count: int, tolerance: float) -> tuple
     exact_degree = _polynomial_degree(target)
     best: tuple[Expansion, Moments, float] | None = None
     refusal = None
-    for germs in _germ_options(target, settings, exact_degree is not None):
-        is_exact = exact_degree and all(isinstance(germ, Own) for germ in germs) and not settings.degree
+    for germs in _germ_options(target, settings, exact_degree and exact_degree * count + 2):
+        is_exact = exact_degree and all(type(germ) is Own for germ in germs) and not settings.degree
         try:
             if degree := settings.degree or (exact_degree if is_exact else None):
                 expansion = project(target, germs, degree, max(settings.nodes or 0, degree + 1))
@@ -139,16 +139,17 @@ def _polynomial_degree(target: Target) -> int | None:
     return degree if degree <= _DEGREES[len(symbols)][-1] else None
 
 
-def _germ_options(target: Target, settings: PCE, is_polynomial: bool) -> list[list[Germ]]:
+def _germ_options(target: Target, settings: PCE, order: int | None) -> list[list[Germ]]:
     marginals = list(target.inputs.marginals.values())
     if settings.germ == "jacobi" or (settings.germ == "auto" and settings.germ_shapes):
         return [[Jacobi(*settings.germ_shapes or _beta_shapes(marginal)) for marginal in marginals]]
-    usable = not target.inputs.correlation and all(_has_light_tails(marginal, is_polynomial) for marginal in marginals)
+    usable = not target.inputs.correlation and all(_has_light_tails(marginal, order) for marginal in marginals)
     if settings.germ == "own" and not usable:
         raise SymbifError("The inputs' own polynomials need independent inputs with light tails. Use another germ.")
     options: dict[str, list[Germ]] = {
         "own": [Own(marginal) for marginal in marginals] if usable else [],
         "hermite": [Hermite()] * len(marginals),
+        "auto": [TruncatedHermite()] * len(marginals),
         "legendre": [Jacobi()] * len(marginals),
     }
     return [germs for name, germs in options.items() if germs and settings.germ in (name, "auto")]
@@ -160,7 +161,7 @@ def _beta_shapes(marginal: Marginal) -> tuple[float, float]:
     return 2.0, 2.0
 
 
-def _has_light_tails(marginal: Marginal, is_polynomial: bool) -> bool:
-    """At most about exponential, or the polynomials are not complete. A polynomial needs only that they exist."""
+def _has_light_tails(marginal: Marginal, order: int | None) -> bool:
+    """At most about exponential, or its polynomials are not complete. A polynomial needs only moments up to `order`."""
     near, far = np.abs(marginal.from_score(np.array([[-18.0, 18.0], [-36.0, 36.0]])) - marginal.median)
-    return bool((far <= (20 if is_polynomial else 4.5) * near).all())
+    return bool((np.log(far / near) <= (400 / order if order else 1.5)).all())

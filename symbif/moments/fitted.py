@@ -1,5 +1,6 @@
 """A density fitted to moments, as one more random input."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,3 +79,17 @@ def reconstruct(moments: Moments, support: tuple[float, float], settings: PCE) -
             fitted.description = f"{name} from {count} moments"
             return fitted
     raise SymbifError("No density on the support has these moments. Try the mixture, or a higher degree.")
+
+
+def reconstruct_by_sign(parts: dict[int, tuple[float, Moments]], support: tuple[float, float], settings: PCE) -> Fitted:
+    """Each sign's fit is kept to its own side of zero, and gets that sign's probability."""
+    sides = {-1: (support[0], min(support[1], 0.0)), 1: (max(support[0], 0.0), support[1])}
+    fits = {sign: reconstruct(moments, sides[sign], replace(settings, support=None)) for sign, (_, moments) in parts.items()}
+    edges, masses = np.unique(np.concatenate([[0.0] * (len(fits) > 1), *(fit.edges for fit in fits.values())])), 0.0
+    for sign, fit in fits.items():
+        own = np.diff(fit.numeric("cdf", edges)) * (sign * (edges[1:] + edges[:-1]) > 0)
+        masses = masses + parts[sign][0] * own / own.sum()
+    fitted = Fitted(edges, masses / np.diff(edges), Moments.of_mixture(list(parts.values())), "")
+    fitted.description = f"{next(iter(fits.values())).description} of each sign"
+    fitted.notes += [note for fit in fits.values() for note in fit.notes]
+    return fitted

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import linalg, special
 
 from symbif.expressions.floats import Array
+from symbif.model import families
+from symbif.model.distribution import distribution
 from symbif.model.marginal import FARTHEST_SCORE, Marginal
 
 
@@ -109,3 +111,15 @@ class Own(Germ):
 
     def score(self, nodes: Array) -> Array:
         return self.marginal.to_score(nodes)
+
+
+class TruncatedHermite(Own):
+    """A normal germ cut off at ±7. Its polynomials cannot run away in far tails, which ruins high moments."""
+
+    name = "truncated Hermite"
+
+    def __init__(self) -> None:
+        super().__init__(distribution(families.TRUNCATED_NORMAL, 0, 1, -7, 7))
+
+    def score(self, nodes: Array) -> Array:
+        return nodes

@@ -1,8 +1,10 @@
 """A sequence of moments in rational arithmetic, so that moving its origin costs no digits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from math import comb
+from operator import mul
 
 import numpy as np
 
@@ -23,6 +25,12 @@ class Moments:
             standard = [float(weights @ ((values - centre) / spread) ** k) for k in range(1, count + 1)]
         finite = [Fraction(moment) for moment in np.nan_to_num(standard)]
         return cls((Fraction(1), *finite)).mapped(Fraction(spread), Fraction(centre))
+
+    @classmethod
+    def of_mixture(cls, parts: Sequence[tuple[float, "Moments"]]) -> "Moments":
+        weights = [Fraction(weight) for weight, _ in parts]
+        columns = zip(*(moments.raw for _, moments in parts))
+        return cls(tuple(sum(map(mul, weights, column)) / sum(weights) for column in columns))
 
     def __len__(self) -> int:
         """The highest order."""

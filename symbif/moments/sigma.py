@@ -17,6 +17,8 @@ from symbif.model.inputs import Inputs
 @dataclass(frozen=True)
 class Points:
     values: dict[sp.Symbol, Array]
+    snapped: dict[sp.Symbol, Array]
+    """With those at or beyond an edge exactly on it."""
     weights: Array
     on_edge: int
     outside: int
@@ -46,7 +48,8 @@ def sigma_points(inputs: Inputs, precision: int) -> Points:
     outside = ((points < low - hair) | (points > high + hair)).any(axis=1)
     on_edge = ((points < low + hair) | (points > high - hair)).any(axis=1) & ~outside
     inside = np.clip(points, low + hair, high - hair)
-    return Points(dict(zip(inputs.symbols, inside.T)), weights, int(on_edge.sum()), int(outside.sum()))
+    snapped = np.where(points < low + hair, low, np.where(points > high - hair, high, points))
+    return Points(dict(zip(inputs.symbols, inside.T)), dict(zip(inputs.symbols, snapped.T)), weights, int(on_edge.sum()), int(outside.sum()))
 
 
 def _mean_and_sd(inputs: Inputs, symbol: sp.Symbol) -> tuple[float, float]:

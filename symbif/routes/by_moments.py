@@ -15,9 +15,9 @@ import sympy as sp
 
 from symbif.errors import SymbifError
 from symbif.estimate import Estimate
-from symbif.expressions.floats import Array
+from symbif.expressions.floats import Array, Vectorised
 from symbif.integration.expectation import diverging_signs
-from symbif.integration.partition import FAILED, labels_of
+from symbif.integration.partition import ABSENT, FAILED, POSITIVE, labels_of
 from symbif.integration.target import Target
 from symbif.laws.approximate import ApproximateLaw
 from symbif.laws.branchwise import Branchwise, exact_part, product_range, range_of, target_of
@@ -25,9 +25,10 @@ from symbif.laws.law import Law
 from symbif.mellin import moments as exact_moments
 from symbif.methods import PCE
 from symbif.moments.chaos import MOST_INPUTS, Expansion, expand
-from symbif.moments.fitted import reconstruct
+from symbif.moments.fitted import reconstruct, reconstruct_by_sign
 from symbif.moments.sequence import Moments
 from symbif.moments.sigma import sigma_points
+from symbif.moments.signed import signed_stretches
 from symbif.probability.shares import Shares
 from symbif.probability.signs import sign_carrier
 from symbif.routes.route import Route
@@ -82,7 +83,9 @@ class ChaosRoute(Route):
                 "all the same, so the fitted density has too light a tail."
             )
         count, tolerance = max(finite, 2), self.tolerance or 1e-8
-        expansion, moments, change = expand(target, self.fit, count, tolerance)
+        endless = finite < 2 and self.fit.degree is None  # no degree would make such moments settle
+        settings = replace(self.fit, degree=min(8, (self.fit.nodes or 9) - 1)) if endless else self.fit
+        expansion, moments, change = expand(target, settings, count, tolerance)
         if change and change > tolerance:
             self.notes.append(f"The PCE of {self._name(target)} did not settle: its moments still change by {change:.1e}.")
         low, high = expansion._observed
@@ -135,10 +138,24 @@ class ChaosRoute(Route):
                 raise SymbifError("The coefficient has no variance, so no density can be fitted to it. Use scope='branch'.")
         elif separation:
             expression = sp.Mul(separation.constant, _FITTED, *(piece.expression for piece in separation.pieces if piece.power))
-        fitted = reconstruct(self._moments(count, self._fits_whole), support, self.fit)
+        if self.fit.scope == "signed":
+            fitted = reconstruct_by_sign(self._signed_moments(count), support, self.fit)
+        else:
+            fitted = reconstruct(self._moments(count, self._fits_whole), support, self.fit)
         self.notes += fitted.notes
         inputs = (separation.inputs if separation else self.target.inputs).adding(_FITTED, fitted)
         return Route(Target.of(expression, inputs), None, 1e-6, self.seed), f"{self._title}, {fitted.description}"
+
+    def _signed_moments(self, count: int) -> dict[int, tuple[float, Moments]]:
+        """Each sign's probability, and the moments given that sign."""
+        (target, support), *others = self._residuals()
+        if others:
+            raise SymbifError("The scope 'signed' needs a single residual branch. Use the scope 'branch'.")
+        parts = {}
+        for sign, stretches in signed_stretches(target).items():
+            own = [(mass, self._approximate(part, support).moments(count)) for mass, part in stretches]
+            parts[sign] = sum(mass for mass, _ in own), Moments.of_mixture(own)
+        return parts
 
     @property
     def _title(self) -> str:
@@ -200,14 +217,15 @@ class SigmaRoute(ChaosRoute):
         self.target.require_numbers()
         target, points = self.target, sigma_points(self.target.inputs, self.settings.precision)
         values, count = target.function(points.values, len(points.weights))[0], len(points.weights)
-        if target.expression is not None:  # on the edge of the support only the sign-carrying factor is usable
-            target = Target.of(sign_carrier(target.expression, target.inputs), target.inputs, target.conditions)
         labels = labels_of(*target.function(points.values, count))
+        if target.expression is not None:  # on the edge of the support only the sign-carrying factor is usable
+            carrier = Vectorised(sign_carrier(target.expression, target.inputs))(points.snapped)
+            labels = np.where(np.isfinite(carrier) & (labels < ABSENT), labels_of(carrier, np.zeros(count, dtype=bool)), labels)
         if points.on_edge:
             self.notes.append(f"{points.on_edge} of the {count} sigma points lie on the edge of the inputs' support.")
         if points.outside:
             self.notes.append(f"{points.outside} of the {count} sigma points fell outside the support and were moved to its edge.")
-        inputs = {symbol.name: column for symbol, column in points.values.items()}
+        inputs = {symbol.name: column for symbol, column in points.snapped.items()}
         return SigmaResult(inputs, points.weights, values, labels)
 
     def shares(self, target: Target) -> Shares:
@@ -232,7 +250,7 @@ class SigmaResult(NamedTuple):
 
     @property
     def subcritical(self) -> int:
-        return int((self.labels == 0).sum())
+        return int((self.labels == POSITIVE).sum())
 
     @property
     def share(self) -> Fraction:
@@ -241,7 +259,7 @@ class SigmaResult(NamedTuple):
 
     @property
     def weighted_share(self) -> float:
-        return float(self.weights[self.labels == 0].sum())
+        return float(self.weights[self.labels == POSITIVE].sum())
 
 
 def _as_fraction(ball: Any) -> Fraction:
