@@ -73,6 +73,12 @@ def fixed_sign(expression: sp.Expr, box: Box) -> int:
     return 0
 
 
+def outer_range(expression: sp.Expr, box: Box) -> tuple[float, float]:
+    """Bounds from one pass of interval arithmetic: quick, and often wide."""
+    (bound,) = enclose(Program([expression]), {symbol: Interval(*map(np.float64, ends)) for symbol, ends in box.items()})
+    return float(bound.low), float(bound.high)
+
+
 def value_range(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr] = ()) -> tuple[float, float]:
     """The least and the greatest value where the conditions are positive. If they are not pinned down, wider ones."""
     if not expression.free_symbols:

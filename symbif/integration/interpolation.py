@@ -53,7 +53,7 @@ class Tabulated:
                 elif last > first and width > 1e-9:
                     self.demand[cell] += last - first
                     is_bunched = last - first >= _WORTHWHILE and 0 < ordered[last - 1] - ordered[first] < width / 4
-                    if cell in self.cells or width > 16 or is_bunched:
+                    if cell in self.cells or width > 8 or is_bunched:
                         self.cells[cell] = None
                         pending += [(start, width / 2), (start + width / 2, width / 2)]
                     elif self.demand[cell] >= _WORTHWHILE:

@@ -76,7 +76,9 @@ class Kinks:
             bounds = enclose(system.equations, box | {s: Interval(*ends) for s, *ends in zip(symbols, low, high)})
             alive = np.all([bound.holds_zero() & (bound.low < bound.high) for bound in bounds], axis=0)
             owner, low, high = owner[alive], low[:, alive], high[:, alive]
-            if not 0 < len(owner) <= _MOST_BOXES + 60 * count:
+            if not len(owner):
+                return owner, low[0]
+            if len(owner) > _MOST_BOXES + 60 * count:
                 break
         spread = float(self.grids[self.symbol][5] - self.grids[self.symbol][3])
         x, settled = system.newton(take(values, owner), low, high)

@@ -8,7 +8,8 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from symbif.expressions.bounds import middle
+from symbif.expressions.bounds import middle, outer_range
+from symbif.expressions.domain import real_conditions
 from symbif.expressions.factoring import factor_powers
 from symbif.expressions.floats import FLOATS, Array, Values
 from symbif.expressions.program import Program
@@ -53,7 +54,8 @@ class ByFormula(Partition):
         assert target.expression is not None
         super().__init__(target)
         powers = [power for part in (target.expression, *target.conditions) for power in factor_powers(part)]
-        self.boundaries = list(dict.fromkeys(base for base, _ in powers if base.free_symbols))
+        bases = dict.fromkeys(base for base, _ in powers if base.free_symbols)
+        self.boundaries = [base for base in bases if base.has(sp.Abs, sp.sign) or not _keeps_its_sign(base, target.inputs)]
         self._finders = cache(self._finders_in)
 
     def _finders_in(self, symbol: sp.Symbol) -> list[RootFinder]:
@@ -73,6 +75,12 @@ class ByFormula(Partition):
         value, *holds = (np.broadcast_to(row, count) for row in program.run(FLOATS, values))
         nearest = np.fmin.reduce([np.full(count, np.inf), *holds])
         return np.nan_to_num(-nearest if label == ABSENT else np.fmin(nearest, value if label == POSITIVE else -value), nan=-np.inf)
+
+
+def _keeps_its_sign(expression: sp.Expr, inputs: Inputs) -> bool:
+    """By one interval bound, and only where it is real throughout."""
+    low, high = outer_range(expression, inputs.box(expression))
+    return (low >= 0 or high <= 0) and not real_conditions(expression)
 
 
 class ByFunction(Partition):
@@ -157,7 +165,8 @@ class Section:
         """The row, the ends and the label of each stretch between cuts, in order."""
         knots, centre = self.marginal.knots, self.marginal.median
         owner, low = np.append(np.arange(count), cuts.owner), np.append(np.full(count, knots[0]), cuts.x)
-        order = np.lexsort((low, owner))
+        is_single = (np.diff(cuts.owner) > 0).all()
+        order = np.argsort(owner, kind="stable") if is_single else np.lexsort((low, owner))
         owner, low = owner[order], low[order]
         high = np.where(np.diff(owner, append=-1) == 0, np.roll(low, -1), knots[-1])
         owner, low, high = owner[high > low], low[high > low], high[high > low]
@@ -171,12 +180,17 @@ class Section:
         return owner, low, high, labels
 
     def _mass(self, z: Array, low: Array, high: Array) -> tuple[Array, Array]:
-        ends = np.stack([low, high])
         if self.inputs.correlation:
-            scores = self.inputs.own_score(z, self.marginal.to_score(ends))
+            scores = self.inputs.own_score(z, self.marginal.to_score(np.stack([low, high])))
             tails = np.where(scores <= 0, 1.0, -1.0) * special.ndtr(-np.abs(scores))
         else:
-            tails = self.marginal.tails(ends)
+            tails = np.stack([np.zeros(len(low)), np.full(len(low), -0.0)])
+            inner = high < self.marginal.knots[-1]
+            tails[1, inner] = self.marginal.tails(high[inner])
+            shared = np.append(False, low[1:] == high[:-1])  # most stretches start where the one before ends
+            tails[0, shared] = tails[1, :-1][shared[1:]]
+            fresh = ~shared & (low > self.marginal.knots[0])
+            tails[0, fresh] = self.marginal.tails(low[fresh])
         mass = np.maximum(tails[1] - tails[0] + (np.signbit(tails[1]) & ~np.signbit(tails[0])), 0)
         return mass, self.marginal.accuracy * np.abs(tails).sum(axis=0)
 

@@ -20,7 +20,7 @@ MOST_DIMENSIONS = 3
 Leaf = Callable[[Values, Array], tuple[Array, Array]]
 """From values and scores of the integrated inputs, to what is averaged and its error."""
 
-_BREAKS = np.array([1.3, 4, 8.3, 15, FARTHEST_SCORE])
+_BREAKS = np.array([1.3, 4, 8.3, FARTHEST_SCORE])
 
 
 @dataclass(frozen=True)

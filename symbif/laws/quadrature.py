@@ -5,6 +5,7 @@ from functools import cache, cached_property
 import numpy as np
 import sympy as sp
 
+from symbif.expressions.bounds import outer_range
 from symbif.expressions.floats import Array, Values, Vectorised
 from symbif.expressions.program import derivative
 from symbif.integration.interpolation import TabulatedPositive
@@ -31,12 +32,13 @@ class QuadratureLaw(Law):
         self._branches = branches
         assert reduced.expression is not None
         self._depth = len(reduced.inputs.symbols) - 1
-        self._tolerance = tolerance or (1e-10 if self._depth < 2 else 1e-6)
-        self._promise = max(100 * self._tolerance, 1e-8)
+        self._tolerance = tolerance or (1e-9 if self._depth < 2 else 1e-6)
+        self._promise = max(10 * self._tolerance, 1e-8)
         self._partition = ByFormula(Target.of(_LEVEL - reduced.expression, reduced.inputs, reduced.conditions))
         easiest = min(reversed(reduced.inputs.symbols), key=self._difficulty)
         self._inputs = ordered_for(self._partition, reduced.inputs, easiest)
         self._section = Section(self._partition, self._inputs)
+        self._bounds = outer_range(reduced.expression, reduced.inputs.box(reduced.expression))
         self._slope = Vectorised(derivative(reduced.expression, easiest))
         self._tables, self._integrals = cache(self._table), cache(self._nested)
 
@@ -51,10 +53,10 @@ class QuadratureLaw(Law):
         return Nested(self._inputs, self._depth, leaf, self._partition.boundaries, 120)
 
     def _table(self, function: str, sign: int) -> TabulatedPositive:
-        return TabulatedPositive(lambda x: self._direct(function, sign * x), self._tolerance * 3)
+        return TabulatedPositive(lambda x: self._direct(function, sign * x), self._tolerance * 2)
 
     def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
-        low, high = self.support()
+        low, high = self._bounds
         below, above = x < low - 1e-11 * abs(low), x > high + 1e-11 * abs(high)
         value, error = {"pdf": 0.0 * above, "cdf": 1.0 * above, "sf": 1.0 * below}[function], np.zeros(len(x))
         for sign in (-1, 0, 1):

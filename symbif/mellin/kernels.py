@@ -122,7 +122,8 @@ class FloatTerm:
 class FloatPart:
     """The transform of one part, from its terms or, where these cancel, by Gauss quadrature of its density."""
 
-    def __init__(self, part: Part, centre: Any) -> None:
+    def __init__(self, part: Part, centre: Any, factors: int) -> None:
+        self.least = 0.1 ** (1 / factors)  # the losses of a product's factors multiply
         self.terms = [FloatTerm(term, centre) for term in part.terms]
         self.logs, self.weights, self.reach = np.zeros(0), np.zeros(0), 0.0
         if part.pieces and (span := float(logarithm_of(part.support[1] / part.support[0]).real)) < 12:
@@ -144,7 +145,7 @@ class FloatPart:
 
     def __call__(self, t: Array) -> Scaled:
         value = reduce(Scaled.__add__, (term(t) for term in self.terms))
-        doubtful = (np.abs(t) < self.reach) & ~(np.abs(value.mantissa) > 0.2)
+        doubtful = (np.abs(t) < self.reach) & ~(np.abs(value.mantissa) > self.least)
         if doubtful.any():
             sizes = self.weights * np.exp(t[doubtful].real[:, None] * self.logs)
             envelope = np.log(sizes.sum(axis=1))

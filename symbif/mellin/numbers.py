@@ -50,12 +50,13 @@ class Side:
         self.low, self.high = map(float, product.support(sign))
         self.mass = float(absolute_moment(product, sign, 0).real)
         self._parts: dict[int, FloatPart] = {}
+        sums = max(1, sum(any(part.pieces for part in f.positive + f.negative) for f in product.factors))
         centre = logarithm_of(abs(product.constant))
         for factor in product.factors:
             parts = factor.positive + factor.negative
             own = centre_of(parts[0].terms[0])
             centre += evaluate(factor.exponent, BALLS, {}) * own
-            self._parts |= {id(part): FloatPart(part, own) for part in parts}
+            self._parts |= {id(part): FloatPart(part, own, sums) for part in parts}
         self.scale = Scale(centre)
         self._inverters: dict[Any, Inverter] = {}
         self._residues = cache(lambda kind: Residues(self._rational_terms, kind))
