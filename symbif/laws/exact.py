@@ -30,13 +30,14 @@ class ExactLaw(Law):
     def __init__(self, target: Target, product: Product, stated: dict[sp.Symbol, sp.Expr] | None = None) -> None:
         super().__init__(target)
         self._product, self._stated = product, stated or {}
+        self._free_symbols = frozenset(product.free_symbols)
         self._convolution: Callable[[], Law] | None = None
         """The same law by quadrature, for points at which the terms of the transform cancel."""
         self._tables, self._formulas = cache(self._table), cache(self._formula)
 
     @cached_property
     def _sides(self) -> dict[int, Side]:
-        if free := self._product.free_symbols:
+        if free := self._free_symbols:
             names = ", ".join(sorted(map(str, free)))
             raise SymbifError(f"This law has free symbols, so it gives formulas but no numbers. Give {names} a value.")
         return {sign: Side(self._product, sign) for sign in self._product.signs}
@@ -66,7 +67,7 @@ class ExactLaw(Law):
 
     def support(self) -> tuple[Any, Any]:
         ends = [sign * end for sign in self._product.signs for end in self._product.support(sign)[::sign]]
-        return (self._in_user_terms(ends[0]), self._in_user_terms(ends[-1])) if self._product.free_symbols else (float(ends[0]), float(ends[-1]))
+        return (self._in_user_terms(ends[0]), self._in_user_terms(ends[-1])) if self._free_symbols else (float(ends[0]), float(ends[-1]))
 
     def _moment(self, order: complex) -> tuple[complex, float]:
         self._sides  # noqa: B018
@@ -78,20 +79,20 @@ class ExactLaw(Law):
         return value, 2.3e-16 * abs(value)
 
     def moment(self, order: float) -> Any:
-        return sp.gammasimp(self.mellin(sp.S(order) + 1)) if self._product.free_symbols else super().moment(order)
+        return sp.gammasimp(self.mellin(sp.S(order) + 1)) if self._free_symbols else super().moment(order)
 
     def var(self) -> Any:
-        return sp.factor(self.moment(2) - self.mean() ** 2) if self._product.free_symbols else super().var()
+        return sp.factor(self.moment(2) - self.mean() ** 2) if self._free_symbols else super().var()
 
     def std(self) -> Any:
-        return sp.sqrt(self.var()) if self._product.free_symbols else super().std()
+        return sp.sqrt(self.var()) if self._free_symbols else super().std()
 
     @high_precision()
     def _variance(self) -> float:
         return float((signed_moment(self._product, 2) - signed_moment(self._product, 1) ** 2).real)
 
     def mellin(self, s: Any) -> Any:
-        if not (self._product.free_symbols or (isinstance(s, sp.Expr) and s.free_symbols)):
+        if not (self._free_symbols or (isinstance(s, sp.Expr) and s.free_symbols)):
             return super().mellin(s)
         t = sp.S(s) - 1
         return self._in_user_terms(self._product.transform(1, t) + sp.S.NegativeOne**t * self._product.transform(-1, t))
@@ -118,7 +119,7 @@ class ExactLaw(Law):
     def series(self, symbol: Any, x: sp.Symbol | None = None, order: int = 1) -> sp.Expr:
         from symbif.mellin.perturbation import taylor_series
 
-        free = {known.name: known for known in self._product.free_symbols}
+        free = {known.name: known for known in self._free_symbols}
         if str(symbol) not in free:
             raise SymbifError(f"'{symbol}' is not a free symbol of this law.{did_you_mean(str(symbol), free)}")
         if not (isinstance(order, int) and 0 <= order <= 6):

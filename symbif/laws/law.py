@@ -30,6 +30,7 @@ class Law(Displayed, ABC):
     _promise: float | None = None
     """The relative accuracy below which a number comes with a warning."""
     _name = "c"
+    _free_symbols: frozenset[sp.Symbol] = frozenset()
 
     def __init__(self, target: Target) -> None:
         self._target = target
@@ -46,6 +47,11 @@ class Law(Displayed, ABC):
     @abstractmethod
     def support(self) -> tuple[float, float]:
         """The ends of the range of values."""
+
+    @property
+    def _sketch(self) -> "Law":
+        """The same law, good enough for a plot."""
+        return self
 
     def pdf(self, x: Any) -> Any:
         """The density."""

@@ -15,6 +15,7 @@ from symbif.integration.roots import take
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
 from symbif.laws.law import Law
+from symbif.laws.sampled import SampledLaw
 from symbif.model.marginal import FARTHEST_SCORE
 
 _LEVEL = sp.Dummy("level", real=True)
@@ -47,6 +48,11 @@ class QuadratureLaw(Law):
         expression = self._partition.target.expression - _LEVEL  # type: ignore[operator]
         is_factor = any(factor.as_base_exp()[0] == symbol for factor in sp.Mul.make_args(expression))
         return not expression.has(symbol), self._partition.difficulty(symbol), not is_factor
+
+    @cached_property
+    def _sketch(self) -> Law:
+        is_quick = self._depth == 0 or (self._depth == 1 and self._partition.difficulty(self._section.symbol) == 1)
+        return self if is_quick else SampledLaw(self._target, 1 << 20, 0, quasi_random=True, branches=self._branches)
 
     def _nested(self, is_density: bool) -> Nested:
         leaf = self._density_across if is_density else self._section

@@ -56,7 +56,7 @@ class SampledLaw(Law):
         return below if function == "cdf" else 1 - below, error + lost
 
     def _density(self, x: Array) -> tuple[Array, Array]:
-        """The count in a window around x. The error adds its noise and the change on doubling the window."""
+        """The mean count in windows around x. The error adds its noise and its change with the window."""
         _, ordered, size, lost = self._sample
         count = len(ordered)
         rank, reach = np.searchsorted(ordered, x), max(3, int(0.25 * count / size**0.27))
@@ -67,9 +67,9 @@ class SampledLaw(Law):
         def window(left: Array, right: Array) -> Array:
             return (np.searchsorted(ordered, x + right) - np.searchsorted(ordered, x - left)) / count / (left + right)
 
-        value = window(half, half)
+        value = np.mean([window(share * half, share * half) for share in np.linspace(0.6, 2, 15)], axis=0)
         noise = (binomial_error(2 * half * value, size) + lost) / (2 * half)
-        bias = np.maximum(np.abs(value - window(2 * half, 2 * half)), np.abs(value - window(half, 0 * half)))
+        bias = np.maximum(np.abs(value - window(2.6 * half, 2.6 * half)), np.abs(value - window(half, 0 * half)))
         low, high = self._branches.support() if self._branches else (-np.inf, np.inf)
         inside = (x >= low) & (x <= high)
         return value * inside, (noise + bias) * inside

@@ -36,9 +36,9 @@ class DerivativeAtZero(sp.Expr):
             return sp.Float(mpmath.diff(value, 0, int(order)), precision=precision)
 
     def _sympystr(self, printer: Any) -> str:
-        function, variable, order = self.args
-        power = "" if order == 1 else f"^{order}"
-        return f"[d{power}/d{variable.name}{power} {printer._print(function.xreplace({variable: sp.Symbol(variable.name)}))}](0)"
+        function, variable, order = (printer._print(part).removeprefix("_") for part in self.args)
+        power = "" if order == "1" else f"^{order}"
+        return f"[d{power}/d{variable}{power} {function}]({variable} = 0)"
 
     def _latex(self, printer: Any) -> str:
         function, variable, order = (printer._print(part) for part in self.args)

@@ -103,7 +103,9 @@ def _known_keys(table: dict[str, Any], allowed: tuple[str, ...], *above: str) ->
 
 def _mended(text: str) -> str:
     """Undo what editors and typing habits do to YAML, keeping every line in its place."""
-    text = re.sub("[\xa0\u2000-\u200a\u202f\u3000]", " ", text).replace("：", ": ").expandtabs(4)
+    text = re.sub("[\xa0\u2000-\u200a\u202f\u3000]", " ", text).replace("：", ": ")
+    indent = min(map(len, re.findall(r"^ +(?=\w)", text, re.M)), default=2)
+    text = re.sub(r"^```\w*$", "", text.expandtabs(indent), flags=re.M)
     text = re.sub("(?<=[ \\[{])[“„](.*?)[”“]", r'"\1"', re.sub("[\u200b\u2060]", "", text))
     text = re.sub("(?<=: )‘(.*?)’", r"'\1'", text)
     text = re.sub(r"^( +[^\s:#={\[][^:#={\[]*?) *= *(?=[^:\n]*$)", _equation_as_entry, text, flags=re.M)

@@ -26,7 +26,7 @@ svg { max-width: 100%; height: auto; }
 
 def _mathml(latex: str, display: str = "inline") -> str:
     latex = re.sub(r"\\textit\{((?:[^{}]|\{[^{}]*\})*)\}", lambda match: rf"\text{{{_unescaped(match[1])}}}", latex)
-    markup = convert(latex.replace(r"\middle|", r"\mid"), display=display)
+    markup = convert(latex.replace(r"\middle|", r"\mid").replace(r"\\[2ex]", r"\\"), display=display)
     return re.sub(r"(?<=<mtext>).*?(?=</mtext>)", lambda match: escape(unescape(match[0])), markup)
 
 

@@ -14,9 +14,8 @@ from symbif.probability.signs import sign_carrier
 from symbif.reduction.center_manifold import CenterManifold
 from symbif.reduction.normal_form import NormalForm
 from symbif.report import facts
-from symbif.report.latex import formula_latex, name_latex, number_latex, piecewise_latex, variable_for
+from symbif.report.latex import formula_latex, name_latex, number_latex, piecewise_latex, series_latex, variable_for
 from symbif.report.numbers import number_text, rounded
-from symbif.report.terminal import series_terms
 from symbif.sensitivity import Sensitivity
 
 _LONGEST_SUM = 220
@@ -137,7 +136,7 @@ def manifold_blocks(manifold: CenterManifold) -> Iterator[Block]:
     variables = (*manifold.coordinates, manifold.offset)
 
     def series(left: str, total: sp.Expr) -> Block:
-        text = f"{left} = " + " + ".join(map(formula_latex, series_terms(total, variables))).replace("+ -", "-")
+        text = f"{left} = {series_latex(total, variables)}"
         return Display(text) if len(text) < _LONGEST_SUM else says(Math(rf"\displaystyle {text}"))
 
     yield says(f"To order {manifold.order}, the center manifold is")

@@ -4,8 +4,6 @@ import math
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
-import sympy as sp
-
 from symbif.errors import SymbifError
 from symbif.estimate import Estimate
 from symbif.laws.law import Law
@@ -25,21 +23,26 @@ class LawSummary(NamedTuple):
     quantiles: tuple[float, ...]
 
 
+def has_numbers(law: Law) -> bool:
+    return not law._free_symbols
+
+
 @lru_cache(maxsize=16)
 def summarise(law: Law) -> LawSummary | None:
     """None for a law in free symbols."""
-    if getattr(law, "_product", sp.S.One).free_symbols:
+    if not has_numbers(law):
         return None
     mean = law.mean()
     error = law.error(1, "moment") if math.isfinite(mean) else 0.0
     return LawSummary(mean, error, float(law.std()), tuple(map(float, law.ppf(LEVELS))))
 
 
-def law_or_reason(analysis: "Analysis", name: str = "law") -> Law | str:
+def law_or_reason(analysis: "Analysis", name: str = "law", summarised: bool = True) -> Law | str:
     """A law that cannot be had must not cost the reader the probabilities."""
     try:
         law: Law = getattr(analysis, name)
-        summarise(law)
+        if summarised:
+            summarise(law)
     except SymbifError as error:
         return str(error)
     return law
@@ -64,7 +67,7 @@ def normal_form_equation(form: NormalForm, latex: bool) -> str:
     if form.kind == "hopf":
         index = order // 2
         if latex:
-            return rf"\dot z = (a\mu + i\omega) z + c_{index} z |z|^{order - 1}, \quad c = \operatorname{{Re}} c_{index}"
+            return rf"\dot z = (a\mu + i\omega) z + c_{index} z \left|z\right|^{order - 1}, \quad c = \operatorname{{Re}} c_{index}"
         name = f"c{'₀₁₂₃'[index]}"
         return f"z' = (aμ + iω)z + {name}z|z|{_raised(order - 1)}, c = Re {name}"
     if latex:

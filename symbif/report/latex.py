@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from symbif.expressions.greek import LETTERS, spelt_out
-from symbif.report.text import ordered_terms, pieces_of, plain
+from symbif.report.text import ordered_terms, pieces_of, plain, series_terms
 
 if TYPE_CHECKING:
     from symbif.laws.law import Law
@@ -67,6 +68,10 @@ class _Printer(LatexPrinter):
     def _print_Float(self, expr: sp.Expr) -> str:
         return number_latex(f"{float(expr):.15g}")
 
+    def _print_polygamma(self, expr: sp.Expr, exp: str | None = None) -> str:
+        order, argument = map(self._print, expr.args)
+        return rf"\psi{'' if order == '0' else f'_{{{order}}}'}\left({argument}\right)" + ("" if exp is None else f"^{{{exp}}}")
+
     def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
         argument = self._print(expr.args[0])
         if len(argument) < 30 and r"\frac" not in argument:
@@ -79,25 +84,29 @@ def formula_latex(expression: sp.Expr) -> str:
     return str(_Printer({"ln_notation": True, "inv_trig_style": "full"}).doprint(expression))
 
 
+def series_latex(series: sp.Expr, variables: Sequence[sp.Symbol]) -> str:
+    return " + ".join(map(formula_latex, series_terms(series, variables))).replace("+ -", "-")
+
+
 def number_latex(text: str) -> str:
     text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
     return text.replace("∞", r"\infty").replace("±", r"\pm").replace("undefined", r"\text{undefined}")
 
 
-def piecewise_latex(formula: sp.Expr, variable: str = "x") -> str:
+def piecewise_latex(formula: sp.Expr, variable: str = "x", show: Callable[[sp.Expr], str] = formula_latex) -> str:
     pieces = pieces_of(formula)
     if len(pieces) == 1:
-        return formula_latex(formula)
+        return show(formula)
     rows = []
     for part, low, high in pieces:
         if part != 0:
             ends = [None if end is None else formula_latex(end) for end in (low, high)]
             where = f"{variable} > {ends[0]}" if high is None else " < ".join(filter(None, [ends[0], variable, ends[1]]))
-            rows.append(rf"\displaystyle {formula_latex(part)}, & {where}")
+            rows.append(rf"\displaystyle {show(part)}, & {where}")
     if len(rows) == 1:
         return rows[0].removeprefix(r"\displaystyle ").replace(", &", r", \qquad")
     rows += [r"0, & \text{otherwise}"] * (len(rows) < len(pieces))
-    return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
+    return r"\begin{cases} " + r" \\[2ex] ".join(rows) + r" \end{cases}"
 
 
 def law_latex(law: "Law", function: str) -> str | None:
@@ -108,5 +117,5 @@ def law_latex(law: "Law", function: str) -> str | None:
 
 def variable_for(law: "Law") -> sp.Symbol:
     """x, unless a free symbol has that name."""
-    taken = {symbol.name for symbol in getattr(law, "_product", sp.S.One).free_symbols}
+    taken = {symbol.name for symbol in law._free_symbols}
     return sp.Symbol(next(name for name in ("x", "y", "z", "w", "v", "xi") if name not in taken), real=True)

@@ -3,8 +3,8 @@
 from symbif.errors import SymbifError
 from symbif.laws.law import Law
 from symbif.report import as_json
-from symbif.report.latex import name_latex, piecewise_latex, variable_for
-from symbif.report.terminal import labelled, law_text, piecewise_lines
+from symbif.report.latex import name_latex, piecewise_latex, series_latex, variable_for
+from symbif.report.terminal import labelled, law_text, piecewise_lines, series_text
 
 
 def output(law: Law, cdf: bool, small: str | None, order: int, style: str) -> str:
@@ -13,8 +13,9 @@ def output(law: Law, cdf: bool, small: str | None, order: int, style: str) -> st
     series = law.series(small, x, order) if small else None
     more = [law.latex("cdf")] if distribution is not None else []
     if series is not None:
-        remainder = rf"O({name_latex(small)}^{{{order + 1}}})"
-        more.append(f"f({x}) + {remainder} = {piecewise_latex(series, x.name)}")
+        variables = [symbol for symbol in series.free_symbols if symbol.name == small]
+        remainder = rf" + O({name_latex(small)}^{{{order + 1}}})"
+        more.append(f"f({x}) = {piecewise_latex(series, x.name, lambda part: series_latex(part, variables) + remainder)}")
     if style == "json":
         extra = {"distribution": as_json.formula(distribution), "series": as_json.formula(series)}
         return as_json.dumps(as_json.stamped(law=as_json.law_data(law) | extra))
@@ -23,9 +24,11 @@ def output(law: Law, cdf: bool, small: str | None, order: int, style: str) -> st
             raise SymbifError("This law has no closed form. Leave out --latex to get its numbers.")
         return "\n".join(map(str, [law.latex(), *more]))
     blocks = [law_text(law, "Law", whole_latex=True)]
-    for label, name, formula in (("Distribution", "F", distribution), ("Series", "f", series)):
-        if formula is not None:
-            blocks += [labelled(label, *piecewise_lines(formula, x, name)), labelled("LaTeX", str(more.pop(0)))]
+    if distribution is not None:
+        blocks += [labelled("Distribution", *piecewise_lines(distribution, x, "F")), labelled("LaTeX", str(more[0]))]
+    if series is not None:
+        lines = piecewise_lines(series, x, show=lambda part: f"{series_text(part, variables)} + …")
+        blocks += [labelled("Series", *lines), labelled("LaTeX", str(more[-1]))]
     if law.latex() is None or (cdf and distribution is None):
         blocks.append(labelled("Distribution" if law.latex() else "Density", "no closed form"))
     return "\n".join(blocks)

@@ -25,6 +25,7 @@ _REGIONS = {
     "fold": {"facecolor": "#f3b79b", "edgecolor": "#b4501e", "hatch": "////"},
     "absent": {"facecolor": "#d9d9d9", "edgecolor": "#8c8c8c", "hatch": ".."},
 }
+_ABOVE: dict[str, Any] = {"frameon": False, "fontsize": 8, "loc": "lower center", "bbox_to_anchor": (0.5, 1.0)}
 _DASHES = {"auto": ("#555555", "-"), "pce": ("#b4501e", "--"), "sampling": ("#2a7f62", ":"), "sigma": ("#7b5aa6", "-.")}
 
 
@@ -44,7 +45,7 @@ def _grid(law: Law) -> Array:
     """The bulk of the law, and zero too if it is close."""
     if law.method == "constant":
         raise SymbifError("The coefficient does not vary, so there is no density to plot. Give a parameter a distribution.")
-    low, lower, upper, high = law.ppf([0.001, 0.25, 0.75, 0.999])
+    low, lower, upper, high = law._sketch.ppf([0.001, 0.25, 0.75, 0.999])
     low, high = max(low, lower - 6 * (upper - lower)), min(high, upper + 6 * (upper - lower))
     width = high - low
     low, high = (min(low, 0), max(high, 0)) if min(abs(low), abs(high)) < width / 2 else (low, high)
@@ -53,6 +54,7 @@ def _grid(law: Law) -> Array:
 
 
 def _curve(law: Law, function: str, x: Array) -> Array:
+    law = law._sketch
     return law._with_error(function, x)[0] if law._promise else getattr(law, function)(x)
 
 
@@ -62,7 +64,7 @@ def _density(ax: Any, law: Law, shaded: str | None) -> None:
     ax.plot(x, y, color=_INK, lw=1.6)
     if shaded:
         ax.fill_between(x, y, where=x > 0, lw=0, label=shaded, **_REGIONS["subcritical"])
-    ax.set(xlim=x[[0, -1]], ylim=(0, 1.3 * min(y.max(), 2 * np.quantile(y, 0.98)) or 1))
+    ax.set(xlim=x[[0, -1]], ylim=(0, 1.08 * min(y.max(), 2 * np.quantile(y, 0.98)) or 1))
     _finish(ax, _label(law._name), "density")
 
 
@@ -84,7 +86,7 @@ class _Panels:
     def __init__(self, analysis: Analysis, compare: bool) -> None:
         self.analysis, self.law = analysis, analysis.law
         others = {name: other for name, other in analysis.compare().items() if isinstance(other, Analysis)} if compare else {}
-        laws = {name: facts.law_or_reason(other) for name, other in others.items() if name in _DASHES and other is not analysis}
+        laws = {name: facts.law_or_reason(other, summarised=False) for name, other in others.items() if name in _DASHES and other is not analysis}
         self.overlays = {name: law for name, law in laws.items() if isinstance(law, Law)}
         self.sigma = others.get("sigma", analysis).sigma_points
         self.inputs = analysis.model._inputs.only(set(analysis.normal_form._symbols))
@@ -106,7 +108,7 @@ class _Panels:
         if self.analysis.probability["absent"].value > 1e-6:
             ax.set_ylabel("density, given that it exists")
         if ax.get_legend_handles_labels()[0]:
-            ax.legend(frameon=False, fontsize=8, loc="upper right", ncols=1 + bool(self.overlays))
+            ax.legend(ncols=1 + bool(self.overlays), **_ABOVE)
 
     def distribution(self, ax: Any) -> None:
         x = _grid(self.law)
@@ -137,7 +139,7 @@ class _Panels:
             handles += ax.plot(*(self.sigma.inputs[s.name] for s in symbols), "^", color="k", ms=6, clip_on=False, label="sigma points")
         ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
         _finish(ax, *map(_label, symbols))
-        ax.legend(handles=handles, frameon=False, fontsize=8, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1.0))
+        ax.legend(handles=handles, ncols=2, **_ABOVE)
 
     @staticmethod
     def _axis(marginal: Any, count: int) -> Array:

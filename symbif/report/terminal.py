@@ -1,7 +1,7 @@
 """Results as plain text: the answer first, then how it was reached."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import singledispatch
 from typing import Any
 
@@ -19,7 +19,7 @@ from symbif.reduction.normal_form import NormalForm
 from symbif.report import facts
 from symbif.report.latex import variable_for
 from symbif.report.numbers import estimate_text, number_text, rounded
-from symbif.report.text import LONGEST_ON_SCREEN, formula_text, name_text, pieces_of, plain
+from symbif.report.text import LONGEST_ON_SCREEN, formula_text, name_text, pieces_of, plain, series_terms
 from symbif.sensitivity import Sensitivity
 
 _MOST_STATES = 8
@@ -145,24 +145,14 @@ def reduction_text(form: NormalForm, manifold: CenterManifold | None) -> str:
 @summary.register
 def _(manifold: CenterManifold) -> str:
     variables = (*manifold.coordinates, manifold.offset)
-    states = [f"{name_text(state)} = {_series_text(value, variables)}" for state, value in manifold.states.items()]
-    flow = f"{name_text(manifold.coordinates[0])}' = {_series_text(manifold.flow, variables)}"
+    states = [f"{name_text(state)} = {series_text(value, variables)}" for state, value in manifold.states.items()]
+    flow = f"{name_text(manifold.coordinates[0])}' = {series_text(manifold.flow, variables)}"
     remark = f"to order {manifold.order}, {facts.scaling_phrase(name_text(manifold.scaling))}"
     remark += f", {name_text(manifold.offset)} the offset from the critical value" if manifold.value != 0 else ""
     return f"{labelled('Manifold', *states[:_MOST_STATES], *['…'] * (len(states) > _MOST_STATES))}\n{labelled('Flow', flow, f'({remark})')}"
 
 
-def series_terms(series: sp.Expr, variables: Sequence[sp.Symbol]) -> list[sp.Expr]:
-    """By rising degree."""
-
-    def degrees(term: sp.Expr) -> tuple[Any, ...]:
-        powers = [term.as_powers_dict().get(variable, 0) for variable in variables]
-        return sum(powers), [-power for power in powers], sp.default_sort_key(term)
-
-    return sorted(sp.Add.make_args(series), key=degrees)
-
-
-def _series_text(series: sp.Expr, variables: Sequence[sp.Symbol]) -> str:
+def series_text(series: sp.Expr, variables: Sequence[sp.Symbol]) -> str:
     text = " + ".join(formula_text(term) for term in series_terms(series, variables)).replace("+ −", "− ")
     return text if len(text) <= 2 * LONGEST_ON_SCREEN else f"{text[: 2 * LONGEST_ON_SCREEN]} …  [shortened]"
 
@@ -181,12 +171,12 @@ def _law_lines(law: Law) -> list[str]:
     return [f"mean {mean}, sd {number_text(numbers.sd, digits)}", f"quantiles {quantiles}   ({law.method}{doubt})"]
 
 
-def piecewise_lines(formula: sp.Expr, x: sp.Symbol, name: str = "f") -> list[str]:
+def piecewise_lines(formula: sp.Expr, x: sp.Symbol, name: str = "f", show: Callable[[sp.Expr], str] = formula_text) -> list[str]:
     rows = []
     for part, low, high in pieces_of(formula):
         ends = [None if end is None else formula_text(end) for end in (low, high)]
         where = f"{x} > {ends[0]}" if high is None else " < ".join(filter(None, [ends[0], str(x), ends[1]]))
-        rows += [[f"{name}({x}) = {formula_text(part)}", f"for {where}" * any(ends)]] * (part != 0)
+        rows += [[f"{name}({x}) = {show(part)}", f"for {where}" * any(ends)]] * (part != 0)
     return table(rows, indent="").split("\n")
 
 
@@ -246,6 +236,11 @@ def analysis_text(analysis: Analysis) -> str:
     return _blocks(*parts, _warnings(analysis))
 
 
+def _mean_text(law: Law) -> str:
+    value, error = law._moment(1)
+    return " ± ".join(rounded(complex(value).real, error))
+
+
 def comparison_text(analysis: Analysis) -> str:
     outcome = next(iter(analysis.probability))
     rows, refusals = [["method", f"P({outcome})", "mean of c", "how"]], []
@@ -253,9 +248,8 @@ def comparison_text(analysis: Analysis) -> str:
         if isinstance(other, SymbifError):
             refusals.append(_wrapped(f"  {name}", str(other)))
             continue
-        law = facts.law_or_reason(other)
-        numbers = None if isinstance(law, str) else facts.summarise(law)
-        mean = " ± ".join(rounded(numbers.mean, numbers.mean_error)) if numbers else "–"
+        law = facts.law_or_reason(other, summarised=False)
+        mean = "–" if isinstance(law, str) or not facts.has_numbers(law) else _mean_text(law)
         rows.append([name, estimate_text(other.probability[outcome]), mean, other.probability[outcome].method])
     return "\n".join(["Comparison", table(rows), *refusals])
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
@@ -60,6 +61,8 @@ class _Printer(StrPrinter):
         names = {"gamma": "Γ", "uppergamma": "Γ", "lowergamma": "γ", "polygamma": "ψ", "besselk": "K"}
         if type(expr).__name__ in ("meijerg", "FoxH", "hyper"):
             return str(getattr(self, f"_print_{type(expr).__name__}")(expr))
+        if isinstance(expr, sp.polygamma) and expr.args[0] == 0:
+            return f"ψ({self._print(expr.args[1])})"
         if isinstance(expr, sp.Abs):
             return f"|{self._print(expr.args[0])}|"
         return f"{names.get(expr.func.__name__, expr.func.__name__)}({self.stringify(expr.args, ', ')})"
@@ -97,6 +100,16 @@ def formula_text(expression: sp.Expr, limit: int = LONGEST_ON_SCREEN) -> str:
     text = re.sub(r"(?<=\))\*(?=\()|(?<=[\d⁰¹²³⁴-⁹α-ω])\*(?=\()", "", text).replace("*", "·")
     text = re.sub(r"(?<![\d]e)-", "−", text)
     return text if len(text) <= limit else f"{text[: limit * 2 // 3]} … {text[-limit // 5 :]}  [shortened]"
+
+
+def series_terms(series: sp.Expr, variables: Sequence[sp.Symbol]) -> list[sp.Expr]:
+    """By rising degree."""
+
+    def degrees(term: sp.Expr) -> tuple[Any, ...]:
+        powers = [term.as_powers_dict().get(variable, 0) for variable in variables]
+        return sum(powers), [-power for power in powers], sp.default_sort_key(term)
+
+    return sorted(sp.Add.make_args(series), key=degrees)
 
 
 def pieces_of(formula: sp.Expr) -> list[tuple[sp.Expr, sp.Expr | None, sp.Expr | None]]:

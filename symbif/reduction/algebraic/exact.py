@@ -78,7 +78,7 @@ class ExactReduction:
         if self.type.kind == "transcritical" and self.manifold.flow((0, 2)):
             crossing = self.tidy(crossing_condition(self.manifold))
             conditions += [crossing] if self.tower.probes.sign(crossing) <= 0 else []
-        return tuple(dict.fromkeys(condition for condition in conditions if condition.free_symbols))
+        return _without_implied(conditions)
 
     @high_precision()
     def transversality(self) -> sp.Expr | None:
@@ -121,6 +121,18 @@ class ExactReduction:
         except NoFormula:
             return None
         return tuple(c for c in tidied if c.free_symbols or not c.is_positive) if removed else None
+
+
+def _without_implied(conditions: list[sp.Expr]) -> tuple[sp.Expr, ...]:
+    """A condition is implied if its factors of odd power are those of a product of earlier ones."""
+    implied: set[frozenset[sp.Expr]] = {frozenset()}
+    kept = []
+    for condition in conditions:
+        factors = frozenset(base for base, exponent in factor_powers(condition) if base.free_symbols and exponent.is_odd)
+        if factors not in implied:
+            kept.append(condition)
+            implied |= {factors ^ other for other in implied} if len(implied) < 1000 else set()
+    return tuple(kept)
 
 
 def _divided(polynomial: list[Fraction], monic: list[Fraction]) -> tuple[list[Fraction], list[Fraction]]:
