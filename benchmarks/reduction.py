@@ -7,7 +7,7 @@ import symbif
 
 
 def textbook(rates, states, point, omega):
-    """Kuznetsov's formula for Re c₁, with nullspace, solve and simplify."""
+    """Kuznetsov's formula for c₁, with nullspace, solve and simplify. It is spared taking the real part."""
     f, n = sp.Matrix(rates), len(states)
     jacobian = sp.simplify(f.jacobian(states).subs(point))
 
@@ -17,15 +17,14 @@ def textbook(rates, states, point, omega):
             result = result.jacobian(states) * vector
         return result.subs(point)
 
-    q = (jacobian - sp.I * omega * sp.eye(n)).nullspace(simplify=True)[0]
-    q = sp.simplify(q / q[0])
+    q, bar = ((jacobian - sign * sp.I * omega * sp.eye(n)).nullspace(simplify=True)[0] for sign in (1, -1))
+    q, bar = sp.simplify(q / q[0]), sp.simplify(bar / bar[0])
     p = (jacobian.T - sp.I * omega * sp.eye(n)).nullspace(simplify=True)[0]
     p = sp.simplify(p / p.dot(q))
-    bar = q.conjugate()
     h11 = sp.simplify(-jacobian.solve(form(q, bar)))
     h20 = sp.simplify((2 * sp.I * omega * sp.eye(n) - jacobian).solve(form(q, q)))
     c1 = p.dot(form(q, q, bar) + 2 * form(q, h11) + form(bar, h20)) / 2
-    return sp.simplify((c1 + c1.conjugate()) / 2)
+    return sp.simplify(c1)
 
 
 def watt():
@@ -70,7 +69,7 @@ if __name__ == "__main__":
     at = {"alpha": 0.3, "beta": 0.9}
     if formula is not None:
         theirs = complex(formula.subs({symbol: at[symbol.name] for symbol in formula.free_symbols}))
-        assert abs(theirs - form.at(at).coefficient) < 1e-9
+        assert abs(theirs.real - form.at(at).coefficient) < 1e-9
     harness.ratio("Watt governor, located and reduced", ours, peer, "SymPy, given the point," + " unfinished at" * (formula is None), 100)
     ours = harness.timed(our_lorenz)[0]
     harness.ratio("Lorenz Hopf, located and reduced", ours, peer, "the allowance of SymPy's Watt governor", 100)

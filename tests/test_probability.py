@@ -1,0 +1,153 @@
+from math import factorial
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import integrate, special, stats
+from support import assert_honest, coefficient, example, law, ode
+
+import symbif
+from symbif.probability import engine
+
+U, N = "Uniform(0, 1)", "Normal(0, 1)"
+WATT = "-(3 + (a^2 - 5)*b^2 + a^4*b^6)"
+
+
+def subcritical(*arguments, **options):
+    return symbif.analyze(coefficient(*arguments), **options).probability["subcritical"]
+
+
+@pytest.mark.parametrize(
+    ("model", "outcome", "exact"),
+    [
+        (example("lorenz"), "subcritical", sp.Rational(57, 64)),
+        (example("lorenz-e"), "subcritical", sp.Rational(57, 64)),
+        (example("hindmarsh-rose"), "subcritical", (sp.Rational(6, 5) - (7 + sp.sqrt(229)) / 20) * 4),
+        (coefficient("a*b", "U(-1, 3)", "U(-2, 1)"), "subcritical", sp.Rational(5, 12)),
+        (coefficient("a - b", "Gamma(2, 1)", "Gamma(3, 1)"), "subcritical", sp.Rational(5, 16)),
+        (coefficient("a + b - 7", "N(1, 3)", "N(1, 4)"), "subcritical", sp.erfc(1 / sp.sqrt(2)) / 2),
+        (coefficient("-1 - a^2 - exp(b*c)", N, N, U), "supercritical", 1),
+        (coefficient("a - a", U), "degenerate", 1),
+        (ode("x: mu*x + x^3", {}, "mu"), "subcritical", 1),
+    ],
+)
+def test_exact_probabilities(model, outcome, exact):
+    probability = symbif.analyze(model).probability
+    assert sp.simplify(probability[outcome].exact - exact) == 0
+    assert sp.simplify(sum(estimate.exact for estimate in probability.values())) == 1
+
+
+@pytest.mark.parametrize(
+    ("expression", "laws", "truth", "tolerance"),
+    [
+        (WATT, (U, U), 0.18344487918347, 1e-10),
+        (WATT, (U, "Beta(4, 20)"), 3.1659406751158e-11, 1e-10),
+        ("cos(a) - b", ("U(0, 20)", U), (6 + np.sin(20 - 6 * np.pi)) / 20, 1e-10),
+        ("1e-4 - (a - 0.31)^2 - (b - 0.77)^2", (U, U), np.pi * 1e-4, 1e-10),
+        ("exp(-((a - 0.31)^2 + (b - 0.77)^2)/1e-6) - 1/2", (U, U), np.pi * 1e-6 * np.log(2), 1e-10),
+        ("(1e-6 - (a - 0.3)^2 - (b - 0.2)^2)*(1/2 - b)", (U, U), 0.5 + np.pi * 1e-6, 1e-10),
+        ("min(a, b) - 1/2", (U, U), 0.25, 1e-10),
+        ("1 - a^2 - b^2 - c^2", (U, U, U), np.pi / 6, 1e-8),
+        ("1e-4 - (a - 0.3)^2 - (b - 0.6)^2 - (c - 0.2)^2", (U, U, U), 4e-6 * np.pi / 3, 1e-8),
+        ("a + b + c - 2.9999", (U, U, U), 1e-12 / 6, 1e-8),
+        ("a*b - 3*c*d", ("Exponential(rate=1)",) * 4, (3 * np.log(3) - 2) / 4, 1e-10),
+        ("a^2 + b^2 - 2*(c^2 + d^2 + e^2)", (N,) * 5, stats.f(2, 3).sf(3), 1e-10),
+        ("1 - a - b - c - d", (U,) * 4, 1 / 24, 1e-3),
+        ("0.05 - a - b - c - d - e - f", (U,) * 6, 0.05**6 / factorial(6), 1e-2),
+        ("abs(a + b + c + d) - 3.997", ("U(-1, 1)",) * 4, 2 * 0.0015**4 / 24, 1e-2),
+    ],
+)
+def test_integrated_probabilities(expression, laws, truth, tolerance):
+    assert_honest(subcritical(expression, *laws), truth, tolerance)
+
+
+def test_nothing_seen_is_not_reported_as_certain():
+    for method in ("auto", "sampling"):
+        estimate = subcritical("a*(1 - a) + b*(1 - b) + c*(1 - c) + d*(1 - d) - 1.0001", U, U, U, U, method=method)
+        assert estimate.value == 0 < estimate.error
+
+
+def test_a_coefficient_that_rests_at_zero_is_degenerate_there():
+    assert symbif.analyze(coefficient("max(a, 0)*b", N, U)).probability["degenerate"].value == pytest.approx(0.5, rel=1e-12)
+
+
+def test_absence_and_the_law_given_existence():
+    analysis, m = symbif.analyze(example("ocean-box")), stats.gamma(9, scale=1 / 1.5)
+    assert_honest(analysis.probability["absent"], m.cdf(3), 1e-12)
+    assert analysis.law.sf(2) == pytest.approx(m.sf(4) / m.sf(3), rel=1e-9)  # √(m(m − 3)) = 2 at m = 4
+    assert analysis.law.moment(2) == pytest.approx(m.expect(lambda x: x * (x - 3), lb=3, conditional=True), rel=1e-8)
+
+
+@pytest.mark.parametrize("route", ["symbolic", "numeric"])
+def test_another_mode_that_is_already_unstable(route):
+    model = ode("x: mu*x - x^3; y: -d*y + z; z: -y", {"d": "U(-1, 4)"}, "mu", kind="pitchfork", near={"x": 0, "y": 0, "z": 0})
+    analysis = symbif.analyze(model, route=route)
+    assert_honest(analysis.unstable, 0.2, 1e-6)
+    assert any("already unstable" in warning for warning in analysis.warnings)
+    assert symbif.analyze(example("lorenz")).unstable.exact == 0
+
+
+def test_an_expression_that_is_not_real_is_named():
+    with pytest.raises(symbif.SymbifError, match=r"log\(a - b\).*probability 0\.5"):
+        symbif.analyze(coefficient("log(a - b)", U, U))
+    with pytest.raises(symbif.SymbifError, match=r"sqrt\(k\).*probability 0\.25"):
+        symbif.analyze(ode("x: mu*x - sqrt(k)*x^3", {"k": "U(-1, 3)"}, "mu"))
+
+
+@pytest.mark.parametrize(
+    ("zeta", "frozen"),
+    [("U(4, 6)", stats.uniform(4, 2)), ("Beta(2, 2)", stats.beta(2, 2)), ("Beta(2, 5, -0.5, 0.5)", stats.beta(2, 5, -0.5))],
+)
+def test_lorenz_laws_against_direct_quadrature(zeta, frozen):
+    own, theta = law("a/(b*(1 + a))", zeta, "Gamma(8, 1)"), stats.gamma(8)
+
+    def mean(function):
+        low, high = frozen.support()
+        return integrate.quad(lambda z: frozen.pdf(z) * function(z / (1 + z)), low, high, points=[0], epsabs=0, epsrel=1e-11)[0]
+
+    for level in (0.001, 0.4, 0.999):
+        x = float(own.ppf(level))
+        assert mean(lambda g, x=x: theta.sf(g / x) if x > 0 else theta.cdf(g / x)) == pytest.approx(level, rel=1e-8)
+        assert own.sf(x) == pytest.approx(1 - level, rel=1e-8)
+        assert own.pdf(x) == pytest.approx(mean(lambda g, x=x: theta.pdf(g / x) * abs(g) / x**2), rel=1e-8)
+    assert own.moment(3) == pytest.approx(mean(lambda g: g**3) / (7 * 6 * 5), rel=1e-9)
+    assert own.moment(8) == np.inf
+
+
+def test_residual_moments_that_diverge():
+    assert law("1/a + a", U).mean() == np.inf
+    assert law("1/(a + b)", U, U).mean() == pytest.approx(2 * np.log(2), rel=1e-8)
+    assert law("1/(a + b)", U, U).moment(2) == np.inf
+    assert np.isnan(law("1/a", "N(1, 1)").mean())
+
+
+def test_a_law_of_many_inputs_states_its_error():
+    own, x = law("a + b + c + d", U, U, U, U), np.array([0.5, 1.2, 2, 3.3])
+    for name in ("pdf", "cdf"):
+        miss = np.abs(getattr(own, name)(x) - getattr(stats.irwinhall(4), name)(x))
+        assert (miss <= own.error(x, name)).all()
+    assert own.error(x).max() < 0.002
+
+
+def test_law_of_the_critical_value():
+    model = ode("x: A - (B + 1)*x + x^2*y; y: B*x - x^2*y", {"A": "Gamma(4, rate=2)"}, "B")
+    assert symbif.analyze(model).critical_value.cdf(5) == pytest.approx(special.gammainc(4, 4), rel=1e-9)  # B = 1 + A²
+
+
+def test_the_check_is_silent_unless_it_disagrees(monkeypatch):
+    assert symbif.analyze(example("watt"), check=True).warnings == []
+    monkeypatch.setattr(engine, "independent_groups", lambda target: (1, []))
+    assert any("check disagrees" in warning for warning in symbif.analyze(example("lorenz"), check=True).warnings)
+
+
+def test_a_missed_tolerance_is_reported_and_runs_repeat():
+    first, second = (symbif.analyze(coefficient("1 - a - b - c - d", U, U, U, U), tolerance=1e-9) for _ in range(2))
+    assert "1e-09 was not reached" in first.warnings[0]
+    assert first.probability == second.probability
+
+
+def test_a_forced_method_says_why_it_cannot_serve():
+    with pytest.raises(symbif.SymbifError, match="up to 3 inputs"):
+        subcritical("1 - a - b - c - d", U, U, U, U, method="quadrature")
+    with pytest.raises(symbif.SymbifError, match="Did you mean 'sigma'"):
+        subcritical("a", U, method="sgima")
