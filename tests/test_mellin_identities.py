@@ -66,6 +66,7 @@ def averaged(function, frozen):
 
 
 @pytest.mark.parametrize("family", POSITIVE + SIGNED, ids=lambda family: family(2, 3, 1)[0])
+@pytest.mark.filterwarnings("ignore:Error in function boost")  # SciPy's own quantiles, in the reference
 @settings(max_examples=2)
 @given(SHAPE, SHAPE, SCALE, S)
 def test_transform_against_quadrature_and_its_inverse_against_scipy(family, p, q, k, s):

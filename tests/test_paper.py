@@ -119,13 +119,15 @@ def test_beta_is_recovered_without_oscillations(reconstruction, moments):
     assert np.abs(own.pdf(x) - 12 * x**2 * (1 - x)).max() < 1e-5
 
 
-@pytest.mark.parametrize("reconstruction", ["transformed", "entropy"])
-def test_the_other_reconstructions_improve_with_moments(reconstruction):
-    x = np.linspace(0.01, 0.99, 99)
-    laws = [law("a", "Beta(3, 2)", method=PCE(moments=n, reconstruction=reconstruction, scope="whole")) for n in (4, 10, 24)]
-    misses = [np.abs(own.cdf(x) - stats.beta(3, 2).cdf(x)).max() for own in laws]
-    assert misses[0] > misses[1] > misses[2]
-    assert misses[2] < 0.04
+def test_transformed_moments_of_a_beta_are_beta_binomial_steps():
+    own = law("a", "Beta(3, 2)", method=PCE(moments=10, reconstruction="transformed", scope="whole"))
+    steps = stats.betabinom(10, 3, 2).pmf(np.arange(10))
+    assert own.pdf(np.arange(10) / 10 + 0.05) == pytest.approx(10 * steps / steps.sum(), rel=1e-3)
+
+
+def test_maximum_entropy_is_exact_for_a_truncated_normal():
+    own, x = law("a", "TruncatedNormal(1, 1, 0, 3)", method=PCE(moments=2)), np.array([0.3, 1, 2.5])
+    assert own.pdf(x) == pytest.approx(stats.truncnorm(-1, 2, 1).pdf(x), rel=1e-5)
 
 
 def test_the_mixture_copes_with_moments_that_are_zero():

@@ -162,7 +162,7 @@ def test_invariance_residual_vanishes_to_the_order(equations, order, hints):
         along = sum(series(manifold.states[state]).diff(w) * series(flow) for w, flow in zip(variables, flows))
         residual = along - series(formula(rate).xreplace(point))
         assert all(abs(c) < 1e-9 for powers, c in residual.terms() if sum(powers) <= order)
-        beyond += sum(abs(c) > 1e-6 for powers, c in residual.terms())
+        beyond += sum(abs(complex(c)) > 1e-6 for powers, c in residual.terms())
     assert beyond > 0
 
 

@@ -27,6 +27,7 @@ class DerivativeAtZero(sp.Expr):
         if self.free_symbols:
             return None
         function, variable, order = self.args
+        function = function.xreplace({number: sp.Rational(number) for number in function.atoms(sp.Float)})
 
         def value(point: Any) -> Any:
             digits = mpmath.mp.dps

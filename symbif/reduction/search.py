@@ -1,5 +1,7 @@
 """Listing a model's bifurcations, and choosing the one that is meant."""
 
+from dataclasses import replace
+
 import numpy as np
 import sympy as sp
 
@@ -15,7 +17,7 @@ from symbif.reduction.classify import require_isolated_equilibria
 from symbif.reduction.witness import Probes
 
 ROUTES = ("auto", "symbolic", "numeric")
-_GENERIC = sp.pi / 2
+_GENERIC = sp.Rational(1571, 997)
 
 
 def find(model: Model, route: str = "auto") -> list[Candidate]:
@@ -108,7 +110,8 @@ class Search:
         where = f" in the range [{system.range[0]:g}, {system.range[1]:g}]" if system.range else ""
         where += " at the stated equilibrium or value" if system.known else ""
         message = f"No {what} in {system.parameter} was found{where}."
-        if others := _distinct([candidate for candidate in self.candidates if candidate.kind != "irregular"]):
+        unasked = locate(replace(system, kind=None), self.probes)[0] if system.kind and not self.scanned else self.candidates
+        if others := _distinct([candidate for candidate in unasked if candidate.kind != "irregular"]):
             return SymbifError(f"{message} Change 'kind:' or 'range:' to take one of these:\n{_listing(others)}")
         if self.gap and not self.scanned:
             return NoFormula(f"{message} {self.gap} The numeric route can search further, given a number for each symbol.")

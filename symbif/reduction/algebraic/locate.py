@@ -147,8 +147,7 @@ class _Search:
         if kind != "hopf":
             for block, size in blocks:
                 determinant = Elimination(block, size, field, field.number(1)).determinant()
-                if determinant:
-                    yield False, [determinant.numerator]
+                yield False, [determinant.numerator]
         for block, size in blocks if kind in (None, "hopf") else []:
             if size < 2 or all(block.get((j, i)) == entry for (i, j), entry in block.items()):
                 continue  # a symmetric block has real eigenvalues
@@ -166,7 +165,8 @@ class _Search:
         point = {unknown: solved[unknown] for unknown in self.system.unknowns}
         square = values[self.field.index(_SQUARE)] if hopf else None
         conditions = [c for value in (*point.values(), square or sp.S.One) for c in real_conditions(value).values()]
-        conditions += [values[index] * sign.xreplace(point) for index, sign in self.signs.items() if index in values]
+        signs = [values[index] * sign.xreplace(point) for index, sign in self.signs.items() if index in values]
+        conditions += [sign for sign in signs if sign != 0]  # a point on a kink is kept, to be refused by name
         for rate in self.system.rates:
             conditions += [c.xreplace(point) for c in real_conditions(rate).values() if c.has(*self.system.unknowns)]
         conditions += [square] if hopf else []

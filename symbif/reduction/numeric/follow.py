@@ -61,6 +61,8 @@ class Follower:
             solution = self.newton.solve(guess, between, scale)
             correction = np.abs((solution.state.point - guess.point) / scale).max(axis=0)
             good = solution.converged & (correction < 0.03 + 0.5 * pace * step) & self._is_same_point(solution, between)
+            if self.newton.hopf:  # with ω = 0 a fold solves the same equations
+                good &= solution.state.point[-1] > 0.2 * here.point[-1]
 
             moved, new = active[good], solution.state.take(good)
             difference = new.plus(here.take(good), -1.0)
@@ -78,7 +80,7 @@ class Follower:
         if self.newton.anchor:  # the anchored state must really belong to a branch of equilibria
             local = self.newton.derivatives.at(solution.state.point[:-1], parameters, second=False)
             same &= np.abs(local.rates).max(axis=0) <= 1e-9 * np.abs(local.jacobian.entries).max(axis=0) + 1e-300
-        return same & (solution.state.point[-1] > 0) if self.newton.hopf else same
+        return same
 
     def _vital_signs(self, state: State, speed: Array) -> Array:
         """Quantities that start at 1 and fall linearly to 0 where the point ends: by merging, ω → 0, or escaping."""

@@ -82,6 +82,9 @@ class _Scan:
         return bool((np.linalg.norm(offset - share[:, None] * chord, axis=1) < 0.05 * lengths + 1e-7).any())
 
     def explore(self, start: Array, stop_early: bool) -> None:
+        if stop_early and (direct := pinpoint(self.derivatives, start, self.probes)) and direct._distance() < 1e-8 and direct._is_meant():
+            self.found.append(direct)  # `near` is the point itself, where a branch may have no single direction
+            return
         steps = _STEPS_IN_RANGE if self.system.range else _STEPS_WITHOUT_RANGE
         ways = [self.curve.trace(self.curve.start(start, direction)) for direction in (1, -1)]
         bounded = [takewhile(lambda pair: self._in_window(pair[0].point), way) for way in ways]
