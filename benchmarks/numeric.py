@@ -56,7 +56,10 @@ def brusselator_chain(size):
     """Reaction and diffusion on cells between fixed ends, with two random parameters."""
     cells, equations = size // 2, {}
     for i in range(cells):
-        for name, end, sign, source, rate in (("x", "A", 1, f"A - (B + 1)*x{i}", "D"), ("y", "B/A", -1, f"B*x{i}", "D/2")):
+        for name, end, sign, source, rate in (
+            ("x", "A", 1, f"A - (B + 1)*x{i}", "D"),
+            ("y", "B/A", -1, f"B*x{i}", "D/2"),
+        ):
             left, right = (f"{name}{j}" if 0 <= j < cells else end for j in (i - 1, i + 1))
             diffusion = f"{rate}*{(cells + 1) ** 2}*({left} - 2*{name}{i} + {right})"
             equations[f"{name}{i}"] = f"{source} + ({sign})*x{i}^2*y{i} + {diffusion}"
@@ -76,7 +79,9 @@ if __name__ == "__main__":
     coefficient = peer_loop()
     peer, theirs = harness.timed(lambda: [coefficient(a, b) for a, b in zip(values["gNa"][:500], values["gK"])])
     assert np.allclose(theirs, numbers.coefficient[:500], rtol=1e-5)
-    harness.ratio("Hodgkin-Huxley, for each of 100,000 realisations", seconds / 100_000, peer / 500, "fsolve and eig", 40)
+    harness.ratio(
+        "Hodgkin-Huxley, for each of 100,000 realisations", seconds / 100_000, peer / 500, "fsolve and eig", 40
+    )
     for count in (100_000, 2_000_000):
         seconds, memory = harness.in_fresh_process(sampled, count)
         print(f"{count:,} realisations: {seconds:.3g} s, {memory:.0f} MB", flush=True)

@@ -55,7 +55,9 @@ def chain(size):
     equations = {"x": f"mu*x - a*x*{names[-1]} - x^3"}
     for before, name, after in zip(["x^2", *names], names, [*names[1:], "0"]):
         equations[name] = f"d*({before} - 2*{name} + {after}) - k*{name}"
-    model = symbif.Model(equations, bifurcation=symbif.Bifurcation("mu", "pitchfork"), symbols=dict.fromkeys("adk", "positive"))
+    model = symbif.Model(
+        equations, bifurcation=symbif.Bifurcation("mu", "pitchfork"), symbols=dict.fromkeys("adk", "positive")
+    )
     seconds, form = harness.timed(lambda: symbif.normal_form(model, "symbolic"), 2)
     return seconds, sp.count_ops(form.coefficient)
 
@@ -63,14 +65,23 @@ def chain(size):
 if __name__ == "__main__":
     for size in (3, 10, 30):
         (seconds, operations), memory = harness.in_fresh_process(chain, size)
-        print(f"Chain of {size} states: {seconds:.3g} s, {memory:.0f} MB, a formula of {operations} operations", flush=True)
+        print(
+            f"Chain of {size} states: {seconds:.3g} s, {memory:.0f} MB, a formula of {operations} operations",
+            flush=True,
+        )
     ours, form = harness.timed(lambda: symbif.normal_form(symbif.load(harness.MODELS / "watt.yaml"), "symbolic"))
     peer, formula = harness.timed_within(watt, 400)
     at = {"alpha": 0.3, "beta": 0.9}
     if formula is not None:
         theirs = complex(formula.subs({symbol: at[symbol.name] for symbol in formula.free_symbols}))
         assert abs(theirs.real - form.at(at).coefficient) < 1e-9
-    harness.ratio("Watt governor, located and reduced", ours, peer, "SymPy, given the point," + " unfinished at" * (formula is None), 100)
+    harness.ratio(
+        "Watt governor, located and reduced",
+        ours,
+        peer,
+        "SymPy, given the point," + " unfinished at" * (formula is None),
+        100,
+    )
     ours = harness.timed(our_lorenz)[0]
     harness.ratio("Lorenz Hopf, located and reduced", ours, peer, "the allowance of SymPy's Watt governor", 100)
     seconds, formula = harness.timed_within(lorenz, 200)

@@ -111,7 +111,9 @@ class Branch:
 class Analysis(Displayed):
     """The result of `analyze`."""
 
-    def __init__(self, form: NormalForm, method: Method, tolerance: float | None, seed: int, workload: Workload) -> None:
+    def __init__(
+        self, form: NormalForm, method: Method, tolerance: float | None, seed: int, workload: Workload
+    ) -> None:
         self.normal_form, self.model = form, form._model
         self._method, self._tolerance, self._seed, self._workload = method, tolerance, seed, workload
         self.check: Mapping[str, Estimate] | None = None
@@ -125,7 +127,9 @@ class Analysis(Displayed):
         """The "coefficient", the critical "value", or the other modes' stability "margin"."""
         form, inputs, system = self.normal_form, self.model._inputs, self.model._system
         if form._formulas and quantity != "margin":
-            expression = form._formulas.point[system.parameter] if system and quantity == "value" else form._formulas.coefficient
+            expression = (
+                form._formulas.point[system.parameter] if system and quantity == "value" else form._formulas.coefficient
+            )
             return Target.of(expression, inputs, form._formulas.existence)
 
         def function(values: Values, count: int) -> tuple[Array, Array]:
@@ -141,8 +145,12 @@ class Analysis(Displayed):
         shares = self._route.shares(self._deciding)
         outcomes, aim = self._outcomes(shares), self._route.engine.aim
         if shares.failed > 1e-14:
-            self._notes.append(f"The solve failed for inputs of probability {shares.failed:.2g}. The errors include that.")
-        reached = max((e.error / e.value for name, e in outcomes.items() if e.value and name != "degenerate"), default=0.0)
+            self._notes.append(
+                f"The solve failed for inputs of probability {shares.failed:.2g}. The errors include that."
+            )
+        reached = max(
+            (e.error / e.value for name, e in outcomes.items() if e.value and name != "degenerate"), default=0.0
+        )
         if aim and reached > 1.5 * aim:
             self._notes.append(f"The tolerance {aim:g} was not reached: the relative error is up to {reached:.1e}.")
         return outcomes
@@ -163,7 +171,11 @@ class Analysis(Displayed):
         return replace(target, function=size)
 
     def _outcomes(self, shares: Shares) -> dict[str, Estimate]:
-        signed = {"fold": shares.positive} if self.normal_form.kind == "fold" else {"subcritical": shares.positive, "supercritical": shares.negative}
+        signed = (
+            {"fold": shares.positive}
+            if self.normal_form.kind == "fold"
+            else {"subcritical": shares.positive, "supercritical": shares.negative}
+        )
         return signed | {"degenerate": shares.zero, "absent": shares.absent}
 
     @cached_property
@@ -175,10 +187,14 @@ class Analysis(Displayed):
         if len(system.states) == 1 + (form.kind == "hopf"):
             return ZERO
         if form._formulas and form._stability is not None:
-            result = Engine(tolerance=1e-6, seed=self._seed).not_all_positive(form._stability, self._route.target, self.model._inputs)
+            result = Engine(tolerance=1e-6, seed=self._seed).not_all_positive(
+                form._stability, self._route.target, self.model._inputs
+            )
         else:
             margin = self._target("margin")
-            result = sampled_shares(margin, int(1024 / margin.cost), self._seed).negative if margin.inputs.symbols else None
+            result = (
+                sampled_shares(margin, int(1024 / margin.cost), self._seed).negative if margin.inputs.symbols else None
+            )
             if result is None or (result.value and margin.cost < 10):
                 result = Engine(tolerance=1e-2, seed=self._seed).shares(margin).negative
         if result.value:
@@ -197,7 +213,9 @@ class Analysis(Displayed):
         for name, sampled in self.check.items():
             ours = self.probability[name]
             if abs(sampled.value - ours.value) > sampled.error + ours.error:
-                self._notes.append(f"The check disagrees: sampling gives P({name}) = {sampled.value:.6g} ± {sampled.error:.1g}.")
+                self._notes.append(
+                    f"The check disagrees: sampling gives P({name}) = {sampled.value:.6g} ± {sampled.error:.1g}."
+                )
 
     @property
     def warnings(self) -> list[str]:
@@ -257,7 +275,11 @@ class Analysis(Displayed):
     def _comparison(self) -> dict[str, "Analysis | SymbifError"]:
         results: dict[str, Analysis | SymbifError] = {}
         for name, kind in METHODS.items():
-            other = self if name == self._method.name else Analysis(self.normal_form, kind(), self._tolerance, self._seed, self._workload)
+            other = (
+                self
+                if name == self._method.name
+                else Analysis(self.normal_form, kind(), self._tolerance, self._seed, self._workload)
+            )
             try:
                 other.probability  # noqa: B018
                 results[name] = other

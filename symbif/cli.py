@@ -15,7 +15,9 @@ from symbif.errors import SymbifError, SymbifWarning
 from symbif.methods import METHODS, Method, as_method
 from symbif.version import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+)
 
 File = Annotated[Path, Argument(help="A model in YAML.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
@@ -40,7 +42,9 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _symbif(
-    version: Annotated[bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
 ) -> None:
     """How likely is it that a bifurcation is a tipping point?
 
@@ -86,14 +90,25 @@ def analyze(
     model = symbif.load(file)
     with executor_for(workers, scheduler) as executor, progress_bar() as progress:
         analysis = symbif.analyze(
-            model, settings, tolerance=tolerance, seed=seed, check=check, route=route, executor=executor, progress=progress
+            model,
+            settings,
+            tolerance=tolerance,
+            seed=seed,
+            check=check,
+            route=route,
+            executor=executor,
+            progress=progress,
         )
         indices = _sensitivity_or_note(analysis) if sensitivity else None
         if json:
             data = analysis.to_dict() | ({"comparison": as_json.comparison_data(analysis)} if compare else {})
             text = as_json.dumps(data | ({"sensitivity": as_json.sensitivity_data(indices)} if indices else {}))
         else:
-            parts = [terminal.analysis_text(analysis), compare and terminal.comparison_text(analysis), indices and repr(indices)]
+            parts = [
+                terminal.analysis_text(analysis),
+                compare and terminal.comparison_text(analysis),
+                indices and repr(indices),
+            ]
             text = "\n\n".join(part for part in parts if isinstance(part, str))
         try:
             for path in reports:
@@ -115,7 +130,9 @@ def _method_with(name: str, options: dict[str, Any]) -> Method:
     method = as_method(name)
     for setting in given:
         if method.name not in owners[setting]:
-            raise SymbifError(f"--{setting.replace('_', '-')} is a setting of --method {' or '.join(owners[setting])}. Add that.")
+            raise SymbifError(
+                f"--{setting.replace('_', '-')} is a setting of --method {' or '.join(owners[setting])}. Add that."
+            )
     return type(method)(**given)
 
 
@@ -145,7 +162,9 @@ def find(file: File, route: RouteName = "auto", json: Json = False) -> None:
 @app.command()
 def reduce(
     file: File,
-    order: Annotated[int | None, Option(help="Also expand the center manifold to this order.", show_default=False)] = None,
+    order: Annotated[
+        int | None, Option(help="Also expand the center manifold to this order.", show_default=False)
+    ] = None,
     route: RouteName = "auto",
     latex: Latex = False,
     json: Json = False,
@@ -159,9 +178,15 @@ def reduce(
     form = symbif.normal_form(model, route)
     manifold = None if order is None else symbif.center_manifold(model, order)
     if latex:
-        print(as_tex.fragment([*document.normal_form_blocks(form), *(document.manifold_blocks(manifold) if manifold else ())]))
+        print(
+            as_tex.fragment(
+                [*document.normal_form_blocks(form), *(document.manifold_blocks(manifold) if manifold else ())]
+            )
+        )
     else:
-        print(as_json.dumps(as_json.reduction_data(form, manifold)) if json else terminal.reduction_text(form, manifold))
+        print(
+            as_json.dumps(as_json.reduction_data(form, manifold)) if json else terminal.reduction_text(form, manifold)
+        )
 
 
 def _one_format(latex: bool, json: bool) -> None:
@@ -172,7 +197,9 @@ def _one_format(latex: bool, json: bool) -> None:
 @app.command(context_settings={"ignore_unknown_options": True})  # so that an expression may start with a minus
 def law(
     expression: Annotated[str, Argument(help="Such as `a*b/c`.", show_default=False)],
-    given: Annotated[list[str] | None, Option("--with", metavar="NAME=LAW", help="Such as `a=Gamma(2, 1)`. Repeat it.")] = None,
+    given: Annotated[
+        list[str] | None, Option("--with", metavar="NAME=LAW", help="Such as `a=Gamma(2, 1)`. Repeat it.")
+    ] = None,
     method: MethodName = "auto",
     cdf: Annotated[bool, Option("--cdf", help="Give the distribution function's formula too.")] = False,
     series: Annotated[str | None, Option(metavar="SYMBOL", help="Expand the density in this free symbol.")] = None,
@@ -189,7 +216,9 @@ def law(
     for entry in given or []:
         name, separator, text = entry.replace("~", "=", 1).partition("=")
         if not separator or not name.strip().isidentifier() or name.strip() in parameters:
-            raise SymbifError(f'--with takes each name once, with its law, as in --with "a=Gamma(2, 1)". Found: {entry}')
+            raise SymbifError(
+                f'--with takes each name once, with its law, as in --with "a=Gamma(2, 1)". Found: {entry}'
+            )
         parameters[name.strip()] = text
     result = symbif.law(expression, parameters, method)
     print(law_command.output(result, cdf, series, order, "latex" if latex else "json" if json else "text"))

@@ -9,7 +9,10 @@ _PACKAGE = Path(__file__).parent
 
 def example_texts() -> dict[str, str]:
     folder = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent / "models"
-    return {path.stem: path.read_text(encoding="utf-8") for path in sorted(folder.glob("*.yaml"), key=lambda path: path.stem)}
+    return {
+        path.stem: path.read_text(encoding="utf-8")
+        for path in sorted(folder.glob("*.yaml"), key=lambda path: path.stem)
+    }
 
 
 def example_text(name: str) -> str:

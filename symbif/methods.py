@@ -25,7 +25,9 @@ class Method:
     def _choice(self, setting: str, choices: tuple[Any, ...]) -> None:
         value, words = getattr(self, setting), [str(choice) for choice in choices]
         if value not in choices:
-            raise SymbifError(f"{setting} must be one of {', '.join(words)}, not {value!r}.{did_you_mean(str(value), words)}")
+            raise SymbifError(
+                f"{setting} must be one of {', '.join(words)}, not {value!r}.{did_you_mean(str(value), words)}"
+            )
 
     def _pair(self, setting: str, rule: str, holds: Any) -> None:
         value = getattr(self, setting)

@@ -43,12 +43,16 @@ def _dask(address: str) -> Iterator[Executor]:
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise SymbifError(f"No Dask scheduler answers at {address} ({error}). Check the address, and that it runs.") from None
+        raise SymbifError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address, and that it runs."
+        ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=30)
         except TimeoutError:
-            raise SymbifError(f"The scheduler at {address} has no workers. Start some, with symbif installed.") from None
+            raise SymbifError(
+                f"The scheduler at {address} has no workers. Start some, with symbif installed."
+            ) from None
         yield client.get_executor(pure=False)
 
 

@@ -62,9 +62,13 @@ def sobol_indices(target: Target, outcome: str, seed: int) -> Sensitivity:
     inputs, symbols = target.inputs, target.inputs.symbols
     if not symbols:
         raise SymbifError("The model has no random input, so there is no sensitivity to measure.")
-    groups = [[symbols.index(s) for s in symbols if s in group] for group in connected([{s} for s in symbols] + inputs.ties)]
+    groups = [
+        [symbols.index(s) for s in symbols if s in group] for group in connected([{s} for s in symbols] + inputs.ties)
+    ]
     power = 13 if target.expression is not None else int(np.clip(8 - np.log2(target.cost), 2, 8))
-    first, second = np.split(next(sobol_scores(2 * len(symbols), seed, power, 0)).reshape(REPLICATES << power, -1), 2, axis=1)
+    first, second = np.split(
+        next(sobol_scores(2 * len(symbols), seed, power, 0)).reshape(REPLICATES << power, -1), 2, axis=1
+    )
     failures = []
 
     def output(z: Array) -> Array:
@@ -72,7 +76,11 @@ def sobol_indices(target: Target, outcome: str, seed: int) -> Sensitivity:
         failures.append(failed.mean())
         if outcome == "coefficient" and not np.isfinite(value).all():
             raise SymbifError("The coefficient is absent on part of the inputs' range, so it has no variance to split.")
-        return {"coefficient": value, "fold": ~np.isnan(value)}.get(outcome, value > 0).astype(float).reshape(REPLICATES, -1)
+        return (
+            {"coefficient": value, "fold": ~np.isnan(value)}.get(outcome, value > 0)
+            .astype(float)
+            .reshape(REPLICATES, -1)
+        )
 
     a, b = output(first), output(second)
     mixed = np.array([output(np.where(np.isin(np.arange(len(symbols)), group), second, first)) for group in groups])
@@ -82,13 +90,18 @@ def sobol_indices(target: Target, outcome: str, seed: int) -> Sensitivity:
             "split. Widen the inputs to see which matters, or ask for the sensitivity of the coefficient."
         )
     results = [
-        stats.sobol_indices(func={"f_A": a[None, r].copy(), "f_B": b[None, r].copy(), "f_AB": mixed[:, None, r].copy()}, n=a.shape[1])
+        stats.sobol_indices(
+            func={"f_A": a[None, r].copy(), "f_B": b[None, r].copy(), "f_AB": mixed[:, None, r].copy()}, n=a.shape[1]
+        )
         for r in range(REPLICATES)
     ]
     method, doubt = f"{a.size:,} Sobol' points", (2 * max(failures) + 2 / a.size) / a.var() * np.ptp(a) ** 2
     if inputs.draws:
         doubt += 1.5 / np.sqrt(min(map(effective_size, inputs.draws.columns.values())) * a.var() / np.ptp(a) ** 2)
-    columns = [mean_and_error(np.reshape([getattr(r, name) for r in results], (REPLICATES, -1))) for name in ("first_order", "total_order")]
+    columns = [
+        mean_and_error(np.reshape([getattr(r, name) for r in results], (REPLICATES, -1)))
+        for name in ("first_order", "total_order")
+    ]
     indices = []
     for place, group in enumerate(groups):
         own, total = (Estimate(float(np.clip(v[place], 0, None)), float(e[place] + doubt), method) for v, e in columns)

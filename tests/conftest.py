@@ -8,7 +8,9 @@ from hypothesis import HealthCheck, settings
 
 import symbif
 
-settings.register_profile("quick", max_examples=20, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "quick", max_examples=20, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("quick")
 
 

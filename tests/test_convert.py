@@ -78,9 +78,19 @@ def enzyme(level=(3, 2)):
     model = document.createModel()
     cell = model.createCompartment()
     cell.setId("cell"), cell.setSize(2), cell.setConstant(True)
-    for name, amount, as_amount, boundary in (("feed", 6, False, True), ("S", 0, True, False), ("E", 4, False, False), ("C", 2, False, False)):
+    for name, amount, as_amount, boundary in (
+        ("feed", 6, False, True),
+        ("S", 0, True, False),
+        ("E", 4, False, False),
+        ("C", 2, False, False),
+    ):
         species = model.createSpecies()
-        species.setId(name), species.setCompartment("cell"), species.setInitialAmount(amount), species.setConstant(False)
+        (
+            species.setId(name),
+            species.setCompartment("cell"),
+            species.setInitialAmount(amount),
+            species.setConstant(False),
+        )
         species.setHasOnlySubstanceUnits(as_amount), species.setBoundaryCondition(boundary)
     for name, value in (("p", 1), ("twice", 0), ("gain", 0), ("r", 0)):
         parameter = model.createParameter()
@@ -113,7 +123,9 @@ def test_sbml_becomes_the_ode_on_paper(level, convert):
     document, _ = enzyme(level)
     rates = rates_of(convert(libsbml.writeSBMLToString(document), "p"))
     expected = {"r": "S - r", "S": "15*(2*p + 1)*r - 28*E*S**2", "E": "-7*E*S**2 + p*(3 - E)"}  # E + C = 3
-    assert {name: sp.expand(rate) for name, rate in rates.items()} == {name: sp.expand(formula(rate)) for name, rate in expected.items()}
+    assert {name: sp.expand(rate) for name, rate in rates.items()} == {
+        name: sp.expand(formula(rate)) for name, rate in expected.items()
+    }
 
 
 def test_sbml_refusals(convert):

@@ -28,7 +28,9 @@ def test_the_density_of_a_correlated_product():
 
 
 def test_a_copula_keeps_the_marginals(load_text):
-    model = load_text("coefficient: (a - 1/2)*log(b)\nparameters: {a: U(0, 1), b: LogNormal(mu=0, sigma=2)}\ncorrelation:\n  a, b: 0.5")
+    model = load_text(
+        "coefficient: (a - 1/2)*log(b)\nparameters: {a: U(0, 1), b: LogNormal(mu=0, sigma=2)}\ncorrelation:\n  a, b: 0.5"
+    )
     assert_honest(symbif.analyze(model).probability["subcritical"], 2 / 3, 1e-10)
 
 
@@ -41,7 +43,9 @@ ROWS = [(0.5 * i - 2.25, 1.5 + i) for i in range(20)]  # a > 0 in 15 of them
 LINES = [f"{a},{b}" for a, b in ROWS]
 TABLES = {
     "plain": "a,b\n" + "\n".join(LINES),
-    "CmdStan": "# model = m\nlp__,a,b\n# Adaptation terminated\n" + "\n".join(f"-1,{line}" for line in LINES) + "\n# Elapsed\n",
+    "CmdStan": "# model = m\nlp__,a,b\n# Adaptation terminated\n"
+    + "\n".join(f"-1,{line}" for line in LINES)
+    + "\n# Elapsed\n",
     "spreadsheet": "\ufeffFit of a and b;;\r\n;;\r\na;b;note\r\n"
     + "\r\n".join(line.replace(",", ";").replace(".", ",") + ";ok\r\n;;" for line in LINES),
     "R": '"","a","b"\n' + "\n".join(f'"{i}",{line}' for i, line in enumerate(LINES)),

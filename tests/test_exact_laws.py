@@ -23,7 +23,12 @@ import symbif
         ("a*b*c", ("U(0, 1)",) * 3, "log(x)**2/2", [1e-200, 0.5, 1 - 2.0**-40]),
         ("a*b", ("U(0, 1)", "U(1, 2)"), "log(2/x)", [1.5, 2 - 2.0**-45]),
         ("a*b", ("Beta(2, 3)", "Gamma(5, 1)"), "x*exp(-x)", [0.1, 600]),
-        ("a*b", ("Beta(2.5, 1.5)", "Beta(4, 0.7)"), "x**(3/2)*(1 - x)**(6/5)*gamma(47/10)/(gamma(5/2)*gamma(11/5))", [0.2, 1 - 2.0**-40]),
+        (
+            "a*b",
+            ("Beta(2.5, 1.5)", "Beta(4, 0.7)"),
+            "x**(3/2)*(1 - x)**(6/5)*gamma(47/10)/(gamma(5/2)*gamma(11/5))",
+            [0.2, 1 - 2.0**-40],
+        ),
         ("a*b", ("Rayleigh(1)", "HalfNormal(2)"), "exp(-x/2)/2", [3]),
         ("a*b", ("Cauchy(0, 1)",) * 2, "log(x**2)/(pi**2*(x**2 - 1))", [-0.3, 5]),
         ("a/(a + b + c)", ("Gamma(2, 1)", "Exponential(rate=1)", "Gamma(2, 1)"), "12*x*(1 - x)**2", [0.3]),
@@ -79,7 +84,12 @@ def test_an_irrational_power_prints_a_fox_function():
 def test_symbolic_parameters():
     alpha, beta = sp.symbols("alpha beta", positive=True)
     own = symbif.law(Gamma("a", alpha, 1) * Gamma("b", beta, 1))
-    expected = 2 * X ** ((alpha + beta) / 2 - 1) * sp.besselk(beta - alpha, 2 * sp.sqrt(X)) / (sp.gamma(alpha) * sp.gamma(beta))
+    expected = (
+        2
+        * X ** ((alpha + beta) / 2 - 1)
+        * sp.besselk(beta - alpha, 2 * sp.sqrt(X))
+        / (sp.gamma(alpha) * sp.gamma(beta))
+    )
     assert own.density(X) == sp.Piecewise((0, X < 0), (expected, True))
     assert own.mean() == alpha * beta
     with pytest.raises(symbif.SymbifError, match="free symbols"):

@@ -53,7 +53,15 @@ def problems(many_inputs):
     def draw(low, high):
         return round(generator.uniform(low, high), 3)
 
-    few = [ellipse, off_centre_normals, two_exponentials, lorenz_like, wave, lambda d: weighted_uniforms(d, 2), lambda d: weighted_uniforms(d, 3)]
+    few = [
+        ellipse,
+        off_centre_normals,
+        two_exponentials,
+        lorenz_like,
+        wave,
+        lambda d: weighted_uniforms(d, 2),
+        lambda d: weighted_uniforms(d, 3),
+    ]
     kinds = [lambda d, n=n: weighted_uniforms(d, n) for n in (4, 5, 6)] if many_inputs else few
     return [kinds[i % len(kinds)](draw) for i in range(100)]
 

@@ -110,9 +110,15 @@ def test_mellin_convolution(one, other, level):
     (first, a), (second, b) = one, other
     product = law("a*b", first, second)
     x = float(product.ppf(level)) + 1e-3
-    kinks = [x / knot for knot in (*a.support(), a.ppf(a.args[0]) if a.dist.name == "triang" else np.inf) if 0 < x / (knot or np.inf)]
+    kinks = [
+        x / knot
+        for knot in (*a.support(), a.ppf(a.args[0]) if a.dist.name == "triang" else np.inf)
+        if x / (knot or np.inf) > 0
+    ]
     ends = np.unique([0, 1, *b.cdf(kinks), *([b.args[0]] if b.dist.name == "triang" else [])])
-    density = integrate.tanhsinh(lambda u: a.pdf(x / b.ppf(u)) / b.ppf(u), ends[:-1], ends[1:], rtol=1e-10, minlevel=5).integral.sum()
+    density = integrate.tanhsinh(
+        lambda u: a.pdf(x / b.ppf(u)) / b.ppf(u), ends[:-1], ends[1:], rtol=1e-10, minlevel=5
+    ).integral.sum()
     assert product.pdf(x) == pytest.approx(density, rel=1e-7)
 
 
@@ -127,7 +133,9 @@ def test_inversion_and_transform_round_trip(one, other, s):
 LEAVES = st.sampled_from(["a", "b", "c", "d", "e", "2", "1/3"])
 TREES = st.recursive(
     LEAVES,
-    lambda trees: st.builds("({} {} {})".format, trees, st.sampled_from("+**/-"), trees) | st.builds("({})^2".format, trees),
+    lambda trees: (
+        st.builds("({} {} {})".format, trees, st.sampled_from("+**/-"), trees) | st.builds("({})^2".format, trees)
+    ),
     max_leaves=7,
 )
 

@@ -32,7 +32,9 @@ VARIANTS = {
     "old Mac line ends": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace("  y:", "\ty:"),
     "no-break spaces": CLEAN.replace(" ", "\xa0"),
-    "letter case": CLEAN.replace("equations", "Equations").replace("parameter:", "PARAMETER:").replace("Uniform", "uNIFORM"),
+    "letter case": CLEAN.replace("equations", "Equations")
+    .replace("parameter:", "PARAMETER:")
+    .replace("Uniform", "uNIFORM"),
     "short name": CLEAN.replace("Uniform", "U"),
     "named arguments": CLEAN.replace("(-1, 3)", "(max=3, min=−1)"),
     "derivatives as keys": CLEAN.replace("  x:", "  x':").replace("  y:", "  dy/dt:"),

@@ -26,13 +26,17 @@ def test_find_goes_around_folds_and_agrees_with_matcont():
     """MatCont's manual prints these to about four digits. The branch also has a neutral saddle, which is not listed."""
     found = symbif.find(ode(CO, {}, "q2", range=[0.9, 1.2]))
     assert [candidate.kind for candidate in found] == ["hopf", "fold", "hopf", "fold"]
-    assert [candidate.value for candidate in found[:3]] == pytest.approx([1.0409915695, 1.0420485054, 1.0515574625], rel=1e-9)
+    assert [candidate.value for candidate in found[:3]] == pytest.approx(
+        [1.0409915695, 1.0420485054, 1.0515574625], rel=1e-9
+    )
     forms = [symbif.normal_form(ode(CO, {}, "q2", near=candidate.near, scaling="unit")) for candidate in found[:3]]
     assert [form.at({}).coefficient for form in forms] == pytest.approx([4.332247, -0.1166509, 10.70259], rel=3e-4)
 
 
 def test_hodgkin_huxley_from_a_range_alone():
-    assert [c.value for c in symbif.find(ode(HH, {}, "J", range=[0, 200]))] == pytest.approx([9.7754379953931, 154.52243366581])
+    assert [c.value for c in symbif.find(ode(HH, {}, "J", range=[0, 200]))] == pytest.approx(
+        [9.7754379953931, 154.52243366581]
+    )
     form = symbif.normal_form(ode(HH, {}, "J", range=[0, 50], scaling="unit"))
     assert (form.route, form.coefficient) == ("numeric", None)
     assert form.at({}).coefficient == pytest.approx(0.0086725367539486, rel=1e-8)
@@ -42,10 +46,17 @@ def test_hodgkin_huxley_from_a_range_alone():
         symbif.normal_form(ode(HH, {}, "J", range=[0, 50]), "symbolic")
 
 
-BOTH_ROUTES = {name: example(name) for name in ("lorenz-a", "lorenz-b", "pitchfork", "watt", "hindmarsh-rose", "ocean-box", "epidemic")} | {
-    "frequency ends": ode("x: y - 0.3*x^3 + b*x^2; y: -c - 0.7*x^2 - y", {"b": "U(0.95, 1.05)"}, "c", kind="hopf", near={"x": 0.76}),
+BOTH_ROUTES = {
+    name: example(name)
+    for name in ("lorenz-a", "lorenz-b", "pitchfork", "watt", "hindmarsh-rose", "ocean-box", "epidemic")
+} | {
+    "frequency ends": ode(
+        "x: y - 0.3*x^3 + b*x^2; y: -c - 0.7*x^2 - y", {"b": "U(0.95, 1.05)"}, "c", kind="hopf", near={"x": 0.76}
+    ),
     "points merge": ode("x: -x + a*y + x^2*y; y: b - a*y - x^2*y", {"a": "U(0.02, 0.14)"}, "b", near={"b": 0.4}),
-    "point escapes": ode("x: s*(y - x); y: r*x - y - x*z; z: x*y - b*z", {"s": "U(2, 7)", "b": "U(2, 3)"}, "r", kind="hopf"),
+    "point escapes": ode(
+        "x: s*(y - x); y: r*x - y - x*z; z: x*y - b*z", {"s": "U(2, 7)", "b": "U(2, 3)"}, "r", kind="hopf"
+    ),
     "quintic": ode("x: y; y: -x + mu*y + a*x^4*y", {"a": "N(1, 1)"}, "mu", scaling="unit"),
     "stated branch": ode("x: (x - mu)*(a*x + mu)", {"a": "U(1, 2)"}, "mu", equilibrium={"x": "mu"}),
 }
@@ -76,9 +87,13 @@ def test_the_routes_agree_on_the_probabilities(name):
         assert found[outcome].value == pytest.approx(estimate.value, rel=1e-8, abs=1e-11)
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("auto", 1e-8), ("quadrature", 1e-8), ("sampling", 0.02), ("pce", 0.02), ("sigma", 0.2)])
+@pytest.mark.parametrize(
+    ("method", "tolerance"), [("auto", 1e-8), ("quadrature", 1e-8), ("sampling", 0.02), ("pce", 0.02), ("sigma", 0.2)]
+)
 def test_every_method_serves_a_function(method, tolerance):
-    assert_honest(symbif.analyze(example("morris-lecar"), method).probability["subcritical"], 0.81281311781166, tolerance)
+    assert_honest(
+        symbif.analyze(example("morris-lecar"), method).probability["subcritical"], 0.81281311781166, tolerance
+    )
 
 
 def test_a_failed_solve_widens_the_error_and_is_reported():
@@ -97,7 +112,9 @@ def test_removable_singularities(text):
     for order in range(4):
         for point in (0, 1e-9, -0.2, 0.3, 4):
             with mpmath.workdps(60):
-                expected = float(mpmath.diff(sp.lambdify(x, expression, "mpmath"), mpmath.mpf(point) + 1e-25, order, h=1e-12))
+                expected = float(
+                    mpmath.diff(sp.lambdify(x, expression, "mpmath"), mpmath.mpf(point) + 1e-25, order, h=1e-12)
+                )
             value = Vectorised(smoothed(expression, [x]).diff(x, order))({x: np.array([point])})[0]
             assert value == pytest.approx(expected, rel=1e-9, abs=1e-12)
 
@@ -106,7 +123,12 @@ def test_a_large_sparse_system_matches_its_closed_form():
     """With 70 states in a line, y_last = x²/70 on the manifold."""
     names = [f"y{i}" for i in range(69)]
     chain = [f"{y}: d*({left} - 2*{y} + {right})" for left, y, right in zip(["x^2", *names], names, [*names[1:], "0"])]
-    model = ode("; ".join([f"x: mu*x + a*x*{names[-1]} - x^3", *chain]), {"a": "U(50, 100)", "d": 900}, "mu", near={"x": 0, "mu": 0.1})
+    model = ode(
+        "; ".join([f"x: mu*x + a*x*{names[-1]} - x^3", *chain]),
+        {"a": "U(50, 100)", "d": 900},
+        "mu",
+        near={"x": 0, "mu": 0.1},
+    )
     analysis = symbif.analyze(model)
     assert analysis.normal_form.at({"a": 77}).coefficient == pytest.approx(0.1, rel=1e-9)
     assert_honest(analysis.probability["subcritical"], 0.6, 1e-9)
@@ -132,7 +154,10 @@ def test_a_dask_cluster_that_loses_a_worker_midway():
 
     from distributed import Client, LocalCluster
 
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
         victims = [next(iter(client.run(os.getpid).values()))]
 
         def lose_a_worker(planned, done):

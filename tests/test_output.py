@@ -33,7 +33,9 @@ def compiles(path):
 
 def test_help_and_version_do_not_import_sympy():
     for flag in ("--help", "--version"):
-        result = subprocess.run([sys.executable, "-X", "importtime", "-m", "symbif", flag], capture_output=True, text=True, check=True)
+        result = subprocess.run(
+            [sys.executable, "-X", "importtime", "-m", "symbif", flag], capture_output=True, text=True, check=True
+        )
         assert "symbif" in result.stdout
         assert "sympy" not in result.stderr
 
@@ -59,7 +61,13 @@ def test_a_json_result_repeats_its_run(tmp_path):
     options = "--json", "--method", "sampling", "--samples", 4096, "--seed", 7
     first = run("analyze", LORENZ, *options).stdout
     result = json.loads(first, parse_constant=pytest.fail)
-    assert [result[key] for key in ("format", "version", "method", "settings", "seed")] == [1, symbif.__version__, "sampling", {"samples": 4096}, 7]
+    assert [result[key] for key in ("format", "version", "method", "settings", "seed")] == [
+        1,
+        symbif.__version__,
+        "sampling",
+        {"samples": 4096},
+        7,
+    ]
     (tmp_path / "result.json").write_text(first)
     assert run("analyze", tmp_path / "result.json", *options).stdout == first
 
@@ -77,7 +85,9 @@ def test_shown_digits_stay_within_the_shown_error():
 @needs_latex
 @pytest.mark.parametrize("name", ["awkward", "watt", "co-oscillator", "long"])
 def test_the_tex_report_compiles(name, tmp_path):
-    long = ode("x: s*(y - x); y: r*x - y - x*z; z: x*y - b*z", {"s": "U(8, 12)", "b": "8/3"}, "r", kind="hopf", scaling="unit")
+    long = ode(
+        "x: s*(y - x); y: r*x - y - x*z; z: x*y - b*z", {"s": "U(8, 12)", "b": "8/3"}, "r", kind="hopf", scaling="unit"
+    )
     analysis = awkward() if name == "awkward" else symbif.analyze(long if name == "long" else example(name))
     analysis.report(tmp_path / "report.tex")
     assert compiles(tmp_path / "report.tex")
@@ -90,9 +100,23 @@ def test_every_sort_of_formula_compiles(tmp_path):
              ("Beta(2.5, 1.5)", "U(0, 1)"), ("Weibull(sqrt(2), 1)", "Gamma(2, 1)"), ("N(0, 1)", "Exponential(rate=1)"),
              ("LogNormal(mu=0, sigma=1)", "U(0, 1)"), ("Gamma(2.5, 1)", "Pareto(3, 1)"), ("Gamma(900, 1)", "Gamma(99, 1)")]  # fmt: skip
     formulas = [law("a*b", *pair).latex(function) for pair in pairs for function in ("pdf", "cdf")]
-    formulas.append(run("law", "a*(b + c)", *(f"--with={n}=Gamma({s}, 1)" for n, s in zip("abc", ("alpha", "beta", "e"))), "--series", "e", "--latex").stdout.splitlines()[1])
-    body = "\n".join(rf"\[ {formula} \]" for formula in formulas) + run("reduce", ROOT / "models" / "watt.yaml", "--order", 2, "--latex").stdout
-    (tmp_path / "all.tex").write_text(rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}")
+    formulas.append(
+        run(
+            "law",
+            "a*(b + c)",
+            *(f"--with={n}=Gamma({s}, 1)" for n, s in zip("abc", ("alpha", "beta", "e"))),
+            "--series",
+            "e",
+            "--latex",
+        ).stdout.splitlines()[1]
+    )
+    body = (
+        "\n".join(rf"\[ {formula} \]" for formula in formulas)
+        + run("reduce", ROOT / "models" / "watt.yaml", "--order", 2, "--latex").stdout
+    )
+    (tmp_path / "all.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
+    )
     assert None not in formulas
     assert compiles(tmp_path / "all.tex")
 
@@ -103,7 +127,9 @@ def test_the_html_report_is_one_file_and_names_stay_text(tmp_path):
     class Page(HTMLParser):
         def handle_starttag(self, tag, attributes):
             tags.add(tag)
-            links.extend(value for key, value in attributes if key.endswith(("href", "src")) and not value.startswith("#"))
+            links.extend(
+                value for key, value in attributes if key.endswith(("href", "src")) and not value.startswith("#")
+            )
 
     analysis.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -159,7 +185,16 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c():
     import pty
 
     reader, terminal = pty.openpty()
-    arguments = ["analyze", ROOT / "models" / "hodgkin-huxley.yaml", "--method", "sampling", "--samples", "5000000", "--workers", "2"]
+    arguments = [
+        "analyze",
+        ROOT / "models" / "hodgkin-huxley.yaml",
+        "--method",
+        "sampling",
+        "--samples",
+        "5000000",
+        "--workers",
+        "2",
+    ]
     with subprocess.Popen(
         [sys.executable, "-m", "symbif", *arguments], stdout=subprocess.PIPE, stderr=terminal,
         start_new_session=True, env=os.environ | {"TERM": "xterm"},

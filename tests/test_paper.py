@@ -43,7 +43,9 @@ def test_table_of_cumulated_coefficients():
         c0**3, 3 * c0**2 * c1, 3 * c0 * c1**2 + 3 * c0**2 * c2, c1**3 + 6 * c0 * c1 * c2, 3 * c1**2 * c2 + 3 * c0 * c2**2,
         3 * c1 * c2**2, c2**3,
     ]  # fmt: skip
-    assert sum(c / (i + 1) for i, c in enumerate(expansion.cumulated(4))) == pytest.approx(expansion.mellin(4), rel=1e-12)
+    assert sum(c / (i + 1) for i, c in enumerate(expansion.cumulated(4))) == pytest.approx(
+        expansion.mellin(4), rel=1e-12
+    )
 
 
 @pytest.mark.parametrize(
@@ -80,18 +82,27 @@ def test_the_defaults_reconstruct_setting_d_everywhere():
 def test_degree_14_with_10_moments_is_free_of_cancellation():
     expansion = setting("B", PCE(degree=14, germ="legendre")).branches[1].expansion
     series = np.polynomial.Legendre(expansion.coefficients * np.sqrt(2 * np.arange(15) + 1), domain=[0, 1])
-    assert expansion.mellin(11) == pytest.approx(integrate.quad(lambda u: series(u) ** 10, 0, 1, epsabs=0)[0], rel=1e-11)
+    assert expansion.mellin(11) == pytest.approx(
+        integrate.quad(lambda u: series(u) ** 10, 0, 1, epsabs=0)[0], rel=1e-11
+    )
     assert expansion.mellin(11) == pytest.approx(stats.beta(2, 2).expect(lambda z: (z / (1 + z)) ** 10), rel=1e-3)
 
 
 @pytest.mark.parametrize(
     ("alpha", "beta", "shares"),
-    [("0, 1", "0, 1", ("1/5", "2/9")), ("0, 1", "0.6, 1", ("3/5", "4/9")), ("0, 1", "0.9, 1", ("4/5", "6/9")), ("0, 0.2", "0.7, 0.95", ("4/5", "6/9"))],
+    [
+        ("0, 1", "0, 1", ("1/5", "2/9")),
+        ("0, 1", "0.6, 1", ("3/5", "4/9")),
+        ("0, 1", "0.9, 1", ("4/5", "6/9")),
+        ("0, 0.2", "0.7, 0.95", ("4/5", "6/9")),
+    ],
 )
 def test_watt_governor_shares(alpha, beta, shares):
     equations = "x: y; y: z^2*sin(x)*cos(x) - sin(x) - epsilon*y; z: alpha*(cos(x) - beta)"
     model = ode(equations, {"alpha": f"U({alpha})", "beta": f"U({beta})"}, "epsilon", near={"x": 1, "z": 1.4})
-    assert [symbif.analyze(model, SigmaPoints(precision)).sigma_points.share for precision in (3, 5)] == list(map(Fraction, shares))
+    assert [symbif.analyze(model, SigmaPoints(precision)).sigma_points.share for precision in (3, 5)] == list(
+        map(Fraction, shares)
+    )
 
 
 @pytest.mark.parametrize("count", [1, 2, 6])
@@ -100,7 +111,9 @@ def test_sigma_points_have_their_precision(count):
         points, weights = standard_points(count, precision)
         total = points.sum(axis=1) / np.sqrt(count)
         assert len(weights) == size
-        assert [weights @ total**k for k in range(precision + 1)] == pytest.approx([1, 0, 1, 0, 3, 0][: precision + 1], abs=1e-12)
+        assert [weights @ total**k for k in range(precision + 1)] == pytest.approx(
+            [1, 0, 1, 0, 3, 0][: precision + 1], abs=1e-12
+        )
 
 
 def test_sigma_points_outside_the_support_are_moved_and_reported():
@@ -150,7 +163,11 @@ def test_a_polynomial_residual_is_exact():
 def test_each_branch_takes_its_own_route():
     model = coefficient("a*(b + exp(b))*(c + d + e*f + 1)", "Gamma(2, 1)", *["Uniform(0, 1)"] * 5)
     analysis = symbif.analyze(model, "pce")
-    assert sorted(branch.route.split(",")[0] for branch in analysis.branches) == ["33 sigma points of precision 5", "PCE-Mellin", "exact Mellin"]
+    assert sorted(branch.route.split(",")[0] for branch in analysis.branches) == [
+        "33 sigma points of precision 5",
+        "PCE-Mellin",
+        "exact Mellin",
+    ]
     assert analysis.law.mean() == pytest.approx(2 * (np.e - 0.5) * 2.25, rel=1e-8)
 
 
@@ -158,6 +175,9 @@ def test_what_goes_wrong_is_said():
     diverging = symbif.analyze(coefficient("1/a - 2", "Uniform(0, 1)"), "pce")
     assert "diverge from order 1" in diverging.warnings[0]
     assert diverging.law.mean() == np.inf
-    assert any("goes negative" in note for note in setting("A", PCE(reconstruction="legendre", scope="whole", support=(0, 1))).warnings)
+    assert any(
+        "goes negative" in note
+        for note in setting("A", PCE(reconstruction="legendre", scope="whole", support=(0, 1))).warnings
+    )
     with pytest.raises(symbif.SymbifError, match="exist on all"):
         assert symbif.analyze(example("ocean-box"), "pce").law

@@ -53,7 +53,23 @@ def test_refusal_names_its_cause(text, cause):
         parse(text, sp.Symbol)
 
 
-PIECES = ["a", "b", "ζ", "9", "0", "0.123456", "1e300", "pi", *"+-*/^(),²√ ", "exp(", "log(", "tan(", "acos(", "max(", "sign("]
+PIECES = [
+    "a",
+    "b",
+    "ζ",
+    "9",
+    "0",
+    "0.123456",
+    "1e300",
+    "pi",
+    *"+-*/^(),²√ ",
+    "exp(",
+    "log(",
+    "tan(",
+    "acos(",
+    "max(",
+    "sign(",
+]
 
 
 @settings(max_examples=400)

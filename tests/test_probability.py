@@ -68,7 +68,9 @@ def test_nothing_seen_is_not_reported_as_certain():
 
 
 def test_a_coefficient_that_rests_at_zero_is_degenerate_there():
-    assert symbif.analyze(coefficient("max(a, 0)*b", N, U)).probability["degenerate"].value == pytest.approx(0.5, rel=1e-12)
+    assert symbif.analyze(coefficient("max(a, 0)*b", N, U)).probability["degenerate"].value == pytest.approx(
+        0.5, rel=1e-12
+    )
 
 
 def test_absence_and_the_law_given_existence():
@@ -80,7 +82,9 @@ def test_absence_and_the_law_given_existence():
 
 @pytest.mark.parametrize("route", ["symbolic", "numeric"])
 def test_another_mode_that_is_already_unstable(route):
-    model = ode("x: mu*x - x^3; y: -d*y + z; z: -y", {"d": "U(-1, 4)"}, "mu", kind="pitchfork", near={"x": 0, "y": 0, "z": 0})
+    model = ode(
+        "x: mu*x - x^3; y: -d*y + z; z: -y", {"d": "U(-1, 4)"}, "mu", kind="pitchfork", near={"x": 0, "y": 0, "z": 0}
+    )
     analysis = symbif.analyze(model, route=route)
     assert_honest(analysis.unstable, 0.2, 1e-6)
     assert any("already unstable" in warning for warning in analysis.warnings)
@@ -96,14 +100,20 @@ def test_an_expression_that_is_not_real_is_named():
 
 @pytest.mark.parametrize(
     ("zeta", "frozen"),
-    [("U(4, 6)", stats.uniform(4, 2)), ("Beta(2, 2)", stats.beta(2, 2)), ("Beta(2, 5, -0.5, 0.5)", stats.beta(2, 5, -0.5))],
+    [
+        ("U(4, 6)", stats.uniform(4, 2)),
+        ("Beta(2, 2)", stats.beta(2, 2)),
+        ("Beta(2, 5, -0.5, 0.5)", stats.beta(2, 5, -0.5)),
+    ],
 )
 def test_lorenz_laws_against_direct_quadrature(zeta, frozen):
     own, theta = law("a/(b*(1 + a))", zeta, "Gamma(8, 1)"), stats.gamma(8)
 
     def mean(function):
         low, high = frozen.support()
-        return integrate.quad(lambda z: frozen.pdf(z) * function(z / (1 + z)), low, high, points=[0], epsabs=0, epsrel=1e-11)[0]
+        return integrate.quad(
+            lambda z: frozen.pdf(z) * function(z / (1 + z)), low, high, points=[0], epsabs=0, epsrel=1e-11
+        )[0]
 
     for level in (0.001, 0.4, 0.999):
         x = float(own.ppf(level))

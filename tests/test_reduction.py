@@ -22,7 +22,12 @@ WATT = "-alpha*beta**(3/2)*(1 - beta**2)*(3 + (alpha**2 - 5)*beta**2 + alpha**4*
         (example("epidemic"), "transcritical", 2, "r*alpha - (1/2 + r)**2/2"),
         (ode("x: A - (B + 1)*x + x^2*y; y: B*x - x^2*y", {"A": U}, "B"), "hopf", 3, "-(A**2 + 2)/(2*A**2)"),
         (ode("x: mu*x - a*x*y; y: -d*y + x^2", {"a": "N(0, 1)", "d": U}, "mu"), "pitchfork", 3, "-a/d"),
-        (ode("x: mu*x - x*y + a*x^3 + b*x^5; y: -y + a*x^2 + x^4", {"a": U, "b": U}, "mu", near={"x": 0}), "pitchfork", 5, "b - 1"),
+        (
+            ode("x: mu*x - x*y + a*x^3 + b*x^5; y: -y + a*x^2 + x^4", {"a": U, "b": U}, "mu", near={"x": 0}),
+            "pitchfork",
+            5,
+            "b - 1",
+        ),
         (ode("x: y; y: -x + mu*y + a*x^4*y", {"a": U}, "mu"), "hopf", 5, "a"),
         (ode("x: y; y: -x + mu*y + a*x^6*y", {"a": U}, "mu"), "hopf", 7, "5*a/2"),
         (ode("x: y; y: -x + mu*y + a*x^2", {"a": U}, "mu", near={"x": 0}), "hopf", None, "0"),
@@ -67,7 +72,9 @@ def test_lorenz_hopf_with_its_conditions():
 
 
 def test_goodwin_loop_meets_the_secant_condition():
-    form = symbif.normal_form(ode("x: a/(1 + z^n) - b*x; y: x - b*y; z: y - b*z", {"n": "U(7, 12)", "b": U}, "a", kind="hopf"))
+    form = symbif.normal_form(
+        ode("x: a/(1 + z^n) - b*x; y: x - b*y; z: y - b*z", {"n": "U(7, 12)", "b": U}, "a", kind="hopf")
+    )
     numbers = form.at({"n": [10, 7.5], "b": 1.5})
     assert form.route == "symbolic"
     assert (numbers.equilibrium["z"][0] ** 10, numbers.frequency[0]) == pytest.approx((4, 1.5 * 3**0.5))
@@ -85,7 +92,11 @@ def test_scalings():
     def value(scaling):
         return symbif.normal_form(ode("x: mu*x - x^3; y: 2*x - y", {}, "mu", scaling=scaling)).coefficient
 
-    assert [value(scaling) for scaling in (None, "y", "unit")] == [-1, sp.Rational(-1, 4), sp.Rational(-1, 5)]  # q = (1, 2)
+    assert [value(scaling) for scaling in (None, "y", "unit")] == [
+        -1,
+        sp.Rational(-1, 4),
+        sp.Rational(-1, 5),
+    ]  # q = (1, 2)
 
 
 def test_a_candidate_that_is_absent_at_nominal_values_still_counts():
@@ -105,7 +116,10 @@ def test_each_listed_line_picks_its_candidate(load_text):
     [
         (ode("S: -b*S*I + I; I: b*S*I - I", {}, "b"), r"I \+ S is conserved"),
         (ode("x: y; y: mu + x^2 + x*y", {}, "mu"), "double zero"),
-        (ode("x: mu*x - y; y: x - y^3; u: mu*u - 2*v; v: 2*u - v^3", {}, "mu", near={"x": 0, "u": 0}), "two critical pairs"),
+        (
+            ode("x: mu*x - y; y: x - y^3; u: mu*u - 2*v; v: 2*u - v^3", {}, "mu", near={"x": 0, "u": 0}),
+            "two critical pairs",
+        ),
         (ode("x: mu - x^3", {}, "mu"), "cusp"),
         (ode("x: mu^2*x - x^3", {}, "mu"), "does not cross"),
         (ode("x: mu*x - x*abs(x)", {}, "mu"), "kink"),
@@ -170,7 +184,11 @@ SMALL = st.integers(-2, 2)
 
 
 @settings(max_examples=24)
-@given(st.sampled_from(["pitchfork", "transcritical", "fold", "hopf"]), st.sampled_from([-3, -1, 2]), st.lists(SMALL, min_size=9, max_size=9))
+@given(
+    st.sampled_from(["pitchfork", "transcritical", "fold", "hopf"]),
+    st.sampled_from([-3, -1, 2]),
+    st.lists(SMALL, min_size=9, max_size=9),
+)
 def test_a_hidden_normal_form_is_recovered(kind, c, k):
     u, v, w, x, y, z, mu = sp.symbols("u v w x y z mu")
     rates = {
@@ -194,7 +212,10 @@ def test_a_hidden_normal_form_is_recovered(kind, c, k):
 def test_the_ode_reaches_the_predicted_amplitude():
     form = symbif.normal_form(ode("x: 1.5 - (B + 1)*x + x^2*y; y: B*x - x^2*y", {}, "B"))
     offset = 0.01
-    b, predicted = float(form.value) + offset, 2 * np.sqrt(float(-form.conditions.transversality * offset / form.coefficient))
+    b, predicted = (
+        float(form.value) + offset,
+        2 * np.sqrt(float(-form.conditions.transversality * offset / form.coefficient)),
+    )
     path = solve_ivp(
         lambda _, s: [1.5 - (b + 1) * s[0] + s[0] ** 2 * s[1], b * s[0] - s[0] ** 2 * s[1]],
         (0, 900), [1.6, b / 1.5], method="DOP853", rtol=1e-8, atol=1e-10, t_eval=np.linspace(880, 900, 2000),

@@ -62,7 +62,9 @@ class Balls:
 
 def _cleaned(value: Any) -> Any:
     """Make exact a part that is zero within a tiny radius: on a branch cut it would blur the result."""
-    real, imaginary = (0 if part.contains(0) and part.rad() < _NEGLIGIBLE else part for part in (value.real, value.imag))
+    real, imaginary = (
+        0 if part.contains(0) and part.rad() < _NEGLIGIBLE else part for part in (value.real, value.imag)
+    )
     return flint.acb(real, imaginary)
 
 

@@ -29,7 +29,9 @@ class Boxes:
 
     def __init__(self, box: Box) -> None:
         self.symbols = by_name(box)
-        self.low, self.high = np.array([box[symbol] for symbol in self.symbols], dtype=float).reshape(-1, 2).T[..., None]
+        self.low, self.high = (
+            np.array([box[symbol] for symbol in self.symbols], dtype=float).reshape(-1, 2).T[..., None]
+        )
         self._splits = 0
 
     def __len__(self) -> int:
@@ -75,7 +77,9 @@ def fixed_sign(expression: sp.Expr, box: Box) -> int:
 
 def outer_range(expression: sp.Expr, box: Box) -> tuple[float, float]:
     """Bounds from one pass of interval arithmetic: quick, and often wide."""
-    (bound,) = enclose(Program([expression]), {symbol: Interval(*map(np.float64, ends)) for symbol, ends in box.items()})
+    (bound,) = enclose(
+        Program([expression]), {symbol: Interval(*map(np.float64, ends)) for symbol, ends in box.items()}
+    )
     return float(bound.low), float(bound.high)
 
 
@@ -93,7 +97,9 @@ def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> f
     for _ in range(60 * len(boxes.symbols)):
         for point in (boxes.low, boxes.high, middle(boxes.low, boxes.high)):
             value, *holds = boxes.at(program, np.clip(point, -1e300, 1e300))
-            best = max(best, value[np.all([~np.isnan(value), *(held >= 0 for held in holds)], axis=0)].max(initial=-np.inf))
+            best = max(
+                best, value[np.all([~np.isnan(value), *(held >= 0 for held in holds)], axis=0)].max(initial=-np.inf)
+            )
         bound, *possible = boxes.enclose(program)
         beaten = best + 1e-13 * abs(best) if np.isfinite(best) else best
         promising = np.all([bound.high > beaten, *(condition.high > 0 for condition in possible)], axis=0)

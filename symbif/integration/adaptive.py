@@ -53,7 +53,9 @@ class Panels(NamedTuple):
         return Panels(*map(np.concatenate, zip(first, first._replace(start=first.start + first.width))))
 
 
-def integrate(integrand: Integrand, panels: Panels, tolerance: float, floor: Array, most_panels: int) -> tuple[Array, Array]:
+def integrate(
+    integrand: Integrand, panels: Panels, tolerance: float, floor: Array, most_panels: int
+) -> tuple[Array, Array]:
     """Each owner's integral and its error. A component is done at tolerance·|value| + floor."""
     value, error, inherited = _apply(integrand, panels)
 
@@ -70,7 +72,8 @@ def integrate(integrand: Integrand, panels: Panels, tolerance: float, floor: Arr
         new = panels.take(rough).halves()
         panels = Panels(*map(np.concatenate, zip(panels.take(~rough), new)))
         value, error, inherited = (
-            np.concatenate([old[~rough], fresh]) for old, fresh in zip((value, error, inherited), _apply(integrand, new))
+            np.concatenate([old[~rough], fresh])
+            for old, fresh in zip((value, error, inherited), _apply(integrand, new))
         )
     return summed(value), summed(error + inherited + 1e-15 * np.abs(value))
 
@@ -79,10 +82,14 @@ def _apply(integrand: Integrand, panels: Panels) -> Array:
     """For each panel: its value, its error judged by the last Chebyshev coefficients, and the integrand's own error."""
     results = []
     for first in range(0, len(panels.owner), _CHUNK):
-        owner, anchor, span, power, start, width = (column[:, None] for column in panels.take(slice(first, first + _CHUNK)))
+        owner, anchor, span, power, start, width = (
+            column[:, None] for column in panels.take(slice(first, first + _CHUNK))
+        )
         u = start + width * _NODES
         stretch = (np.abs(span) * power * u ** (power - 1) * width)[..., None]
         points = (anchor + span * u**power).ravel()
-        values, errors = (part.reshape(*u.shape, -1) * stretch for part in integrand(np.repeat(owner, u.shape[1]), points))
+        values, errors = (
+            part.reshape(*u.shape, -1) * stretch for part in integrand(np.repeat(owner, u.shape[1]), points)
+        )
         results.append([_WEIGHTS @ values, np.abs(_TO_COEFFICIENTS[-4:] @ values).sum(axis=1), _WEIGHTS @ errors])
     return np.concatenate(results, axis=1)

@@ -43,7 +43,9 @@ def expectation(target: Target, order: complex, centre: float = 0.0) -> tuple[co
         floor = tolerance / 10 * np.array([[size[:2].sum(), size[:2].sum(), size[2]]])
         edges = ByFormula(target).boundaries  # which also shows where a narrow peak changes the sign
         kinks = [node.args[0] for node in (target.expression or sp.S.One).atoms(sp.Abs, sp.sign)]
-        nested = Nested(inputs, depth, leaf, [*edges, *sorted(kinks, key=sp.default_sort_key)], 400 if depth < 3 else 100)
+        nested = Nested(
+            inputs, depth, leaf, [*edges, *sorted(kinks, key=sp.default_sort_key)], 400 if depth < 3 else 100
+        )
         (value,), (error,) = nested({}, tolerance, floor, _REACH if depth < 3 else 8.3)
     else:
         value, error = mean_and_error(sampled.mean(axis=1))
@@ -59,7 +61,9 @@ def diverging_signs(target: Target, order: float) -> set[int]:
     if inputs.draws or order == 0:
         return signs
     depth = len(inputs.symbols)
-    rays = np.array(list(product((-1, 0, 1), repeat=depth))) if depth <= 5 else np.vstack([np.eye(depth), np.ones(depth)])
+    rays = (
+        np.array(list(product((-1, 0, 1), repeat=depth))) if depth <= 5 else np.vstack([np.eye(depth), np.ones(depth)])
+    )
     rays = np.vstack([rays, -rays])[np.tile(np.abs(rays).any(axis=1), 2)]
     reaches = _resolved_reaches(inputs)
     lengths = np.where(rays == 0, np.inf, np.where(rays < 0, reaches[:, 0], reaches[:, 1])).min(axis=1)

@@ -48,7 +48,9 @@ class Tabulated:
                 fit = self.cells.get(cell)
                 if fit:
                     members = order[first:last]
-                    value[members] = chebyshev.chebval((ordered[first:last] - start) * (2 / width) - 1, fit.coefficients)
+                    value[members] = chebyshev.chebval(
+                        (ordered[first:last] - start) * (2 / width) - 1, fit.coefficients
+                    )
                     covered[members], error[members] = True, fit.error
                 elif last > first and width > 1e-9:
                     self.demand[cell] += last - first
@@ -66,7 +68,9 @@ class Tabulated:
         if not cells:
             return
         starts, widths = np.array(cells).T[..., None]
-        values, errors = (part.reshape(len(cells), -1) for part in self.function((starts + widths * (_NODES + 1) / 2).ravel()))
+        values, errors = (
+            part.reshape(len(cells), -1) for part in self.function((starts + widths * (_NODES + 1) / 2).ravel())
+        )
         with np.errstate(all="ignore"):
             coefficients = values @ _TO_COEFFICIENTS.T
             tails = np.abs(coefficients[:, -4:]).sum(axis=1)

@@ -24,7 +24,9 @@ _MOST_BOXES = 6000
 class Kinks:
     """Of the integrand in `symbol`, once the `inner` inputs are integrated out."""
 
-    def __init__(self, boundaries: Sequence[sp.Expr], inputs: Inputs, symbol: sp.Symbol, inner: Sequence[sp.Symbol]) -> None:
+    def __init__(
+        self, boundaries: Sequence[sp.Expr], inputs: Inputs, symbol: sp.Symbol, inner: Sequence[sp.Symbol]
+    ) -> None:
         self.symbol = symbol
         self.grids = {s: inputs.marginals[s].from_score(_SCORES) for s in (symbol, *inner)}
         self.whole = inputs.marginals[symbol].grid
@@ -37,7 +39,9 @@ class Kinks:
                 if finder and not free:
                     self.finders.append((finder, fixed))
                 elif len(free) > 1 or len(polynomial_in(boundary, free[0]) or ()) != 2:
-                    self.systems.append((_System([boundary, *(derivative(boundary, s) for s in free)], [symbol, *free]), fixed))
+                    self.systems.append(
+                        (_System([boundary, *(derivative(boundary, s) for s in free)], [symbol, *free]), fixed)
+                    )
         for pair in combinations(boundaries, 2):
             for free, fixed in self._faces(*pair):
                 if len(free) == 1 and all(boundary.has(free[0]) for boundary in pair):
@@ -92,17 +96,26 @@ class Kinks:
 class _System:
     def __init__(self, equations: Sequence[sp.Expr], symbols: list[sp.Symbol]) -> None:
         self.symbols, self.equations = symbols, Program(equations)
-        self._with_jacobian = Program([*equations, *(derivative(equation, symbol) for equation in equations for symbol in symbols)])
+        self._with_jacobian = Program(
+            [*equations, *(derivative(equation, symbol) for equation in equations for symbol in symbols)]
+        )
 
     @np.errstate(all="ignore")
     def newton(self, values: Values, low: Array, high: Array) -> tuple[Array, Array]:
         """From the middle of each box: the first unknown, and whether it settled close by."""
         point, size = (low + high) / 2, len(self.symbols)
         for _ in range(10):
-            rows = np.array([np.broadcast_to(row, low.shape[1]) for row in self._with_jacobian.run(FLOATS, {**values, **dict(zip(self.symbols, point))})])
+            rows = np.array(
+                [
+                    np.broadcast_to(row, low.shape[1])
+                    for row in self._with_jacobian.run(FLOATS, {**values, **dict(zip(self.symbols, point))})
+                ]
+            )
             matrices = rows[size:].T.reshape(-1, size, size)
             regular = np.isfinite(np.linalg.slogdet(np.nan_to_num(matrices))[1])
-            change = np.linalg.solve(np.where(regular[:, None, None], matrices, np.eye(size)), rows[:size].T[..., None])[..., 0].T
+            change = np.linalg.solve(
+                np.where(regular[:, None, None], matrices, np.eye(size)), rows[:size].T[..., None]
+            )[..., 0].T
             point = point - np.where(regular, change, np.nan)
         width = high[0] - low[0]
         return point[0], (np.abs(change[0]) < 1e-6 * width) & (np.abs(point[0] - low[0]) < 50 * width)

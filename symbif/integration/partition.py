@@ -55,7 +55,9 @@ class ByFormula(Partition):
         super().__init__(target)
         powers = [power for part in (target.expression, *target.conditions) for power in factor_powers(part)]
         bases = dict.fromkeys(base for base, _ in powers if base.free_symbols)
-        self.boundaries = [base for base in bases if base.has(sp.Abs, sp.sign) or not _keeps_its_sign(base, target.inputs)]
+        self.boundaries = [
+            base for base in bases if base.has(sp.Abs, sp.sign) or not _keeps_its_sign(base, target.inputs)
+        ]
         self._finders = cache(self._finders_in)
 
     def _finders_in(self, symbol: sp.Symbol) -> list[RootFinder]:
@@ -65,7 +67,10 @@ class ByFormula(Partition):
         return max((finder.difficulty for finder in self._finders(symbol)), default=100)
 
     def cuts(self, values: Values, count: int, symbol: sp.Symbol, marginal: Marginal) -> Cuts:
-        found = [Cuts(np.zeros(0, dtype=int), np.zeros(0)), *(finder(values, count, marginal.grid) for finder in self._finders(symbol))]
+        found = [
+            Cuts(np.zeros(0, dtype=int), np.zeros(0)),
+            *(finder(values, count, marginal.grid) for finder in self._finders(symbol)),
+        ]
         owner, x, unresolved = zip(*found)
         return Cuts(np.concatenate(owner), np.concatenate(x), tuple(map(np.concatenate, zip(*unresolved))))
 
@@ -74,7 +79,9 @@ class ByFormula(Partition):
         program = Program([self.target.expression, *self.target.conditions])
         value, *holds = (np.broadcast_to(row, count) for row in program.run(FLOATS, values))
         nearest = np.fmin.reduce([np.full(count, np.inf), *holds])
-        return np.nan_to_num(-nearest if label == ABSENT else np.fmin(nearest, value if label == POSITIVE else -value), nan=-np.inf)
+        return np.nan_to_num(
+            -nearest if label == ABSENT else np.fmin(nearest, value if label == POSITIVE else -value), nan=-np.inf
+        )
 
 
 def _keeps_its_sign(expression: sp.Expr, inputs: Inputs) -> bool:
@@ -107,16 +114,27 @@ class ByFunction(Partition):
             pairs = zip((owner, x, value, failed), (new_owner, new_x, *function(new_x, new_owner)))
             owner, x, value, failed = (np.append(old, new)[order] for old, new in pairs)
         roots, edges = change[is_root], change[~is_root]
-        zeros = refine(lambda *where: function(*where)[0], owner[roots], x[roots], x[roots + 1], 1e-11 * marginal.spread)
-        rows, ends = np.arange(count), np.full((4, count), [[marginal.knots[0]], [grid[0]], [grid[-1]], [marginal.knots[-1]]])
-        unseen = np.append(owner[edges], [rows, rows]), np.append(x[edges], ends[::2]), np.append(x[edges + 1], ends[1::2])
+        zeros = refine(
+            lambda *where: function(*where)[0], owner[roots], x[roots], x[roots + 1], 1e-11 * marginal.spread
+        )
+        rows, ends = (
+            np.arange(count),
+            np.full((4, count), [[marginal.knots[0]], [grid[0]], [grid[-1]], [marginal.knots[-1]]]),
+        )
+        unseen = (
+            np.append(owner[edges], [rows, rows]),
+            np.append(x[edges], ends[::2]),
+            np.append(x[edges + 1], ends[1::2]),
+        )
         return Cuts(np.append(owner[roots], owner[edges]), np.append(zeros, (x[edges] + x[edges + 1]) / 2), unseen)
 
     @staticmethod
     def _grid(marginal: Marginal, count: int) -> Array:
         """Even in value between the far quantiles, and even in probability."""
         ends = marginal.from_score(np.array([-FUNCTION_REACH, FUNCTION_REACH]))
-        quantiles = marginal.from_score(np.append(special.ndtri(np.linspace(0, 1, count)[1:-1]), [-4.5, -2.5, 2.5, 4.5]))
+        quantiles = marginal.from_score(
+            np.append(special.ndtri(np.linspace(0, 1, count)[1:-1]), [-4.5, -2.5, 2.5, 4.5])
+        )
         spacing = np.diff(np.sort(quantiles[:-4])).min()
         grid = [ends[0]]
         for point in np.sort(quantiles):
@@ -152,7 +170,9 @@ class Section:
         owner, low, high, labels = self.stretches(values, count, cuts)
         mass, rounding = self._mass(z[owner], low, high)
         if self.partition.boundaries:  # a root is itself rounded, which matters in a thin stretch
-            thin = np.flatnonzero((high - low < 1e-2 * np.abs(low)) & (np.bincount(cuts.owner, minlength=count)[owner] > 0))
+            thin = np.flatnonzero(
+                (high - low < 1e-2 * np.abs(low)) & (np.bincount(cuts.owner, minlength=count)[owner] > 0)
+            )
             rounding[thin] += mass[thin] * np.minimum(1e-15 * np.abs(low[thin]) / (high - low)[thin], 1)
         place = owner * LABELS + labels
         shares, errors = (np.bincount(place, part, count * LABELS).reshape(count, LABELS) for part in (mass, rounding))
@@ -172,7 +192,10 @@ class Section:
         owner, low, high = owner[high > low], low[high > low], high[high > low]
         # The point that speaks for a stretch keeps clear of its ends, and of far tails where formulas overflow.
         spread = self.marginal.spread
-        near, far = np.maximum(low, np.minimum(high, centre) - spread), np.minimum(high, np.maximum(low, centre) + spread)
+        near, far = (
+            np.maximum(low, np.minimum(high, centre) - spread),
+            np.minimum(high, np.maximum(low, centre) + spread),
+        )
         inside = near + 0.4817 * (far - near)
         lost = ~((inside > low) & (inside < high))
         inside[lost] = middle(low[lost], high[lost])
@@ -199,7 +222,11 @@ def ordered_for(partition: Partition, inputs: Inputs, last: sp.Symbol | None = N
     """With the input last that is best solved for: the one on which the label depends most, among the easy ones."""
     undrawn = [symbol for symbol in inputs.symbols if symbol not in inputs.drawn]
     if last is None:
-        easy = [symbol for symbol in undrawn if partition.difficulty(symbol) <= max(2, min(map(partition.difficulty, undrawn)))]
+        easy = [
+            symbol
+            for symbol in undrawn
+            if partition.difficulty(symbol) <= max(2, min(map(partition.difficulty, undrawn)))
+        ]
         last = max(easy, key=lambda symbol: _influence(partition, inputs, symbol)) if len(easy) > 1 else easy[0]
     return inputs.only([symbol for symbol in inputs.symbols if symbol != last] + [last])
 

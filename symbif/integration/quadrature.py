@@ -11,7 +11,16 @@ from scipy import special
 from symbif.expressions.floats import Array, Values
 from symbif.integration.adaptive import Panels, integrate
 from symbif.integration.kinks import Kinks
-from symbif.integration.partition import FAILED, FUNCTION_REACH, LABELS, NEGATIVE, POSITIVE, ByFunction, Partition, Section
+from symbif.integration.partition import (
+    FAILED,
+    FUNCTION_REACH,
+    LABELS,
+    NEGATIVE,
+    POSITIVE,
+    ByFunction,
+    Partition,
+    Section,
+)
 from symbif.integration.roots import take
 from symbif.model.inputs import Inputs
 from symbif.model.marginal import FARTHEST_SCORE
@@ -38,7 +47,9 @@ class Nested:
         symbols = self.inputs.symbols
         return [Kinks(self.boundaries, self.inputs, symbols[i], symbols[i + 1 :]) for i in range(self.depth)]
 
-    def __call__(self, given: Values, tolerance: float, floor: Array, reach: float = FARTHEST_SCORE) -> tuple[Array, Array]:
+    def __call__(
+        self, given: Values, tolerance: float, floor: Array, reach: float = FARTHEST_SCORE
+    ) -> tuple[Array, Array]:
         """`floor` has a row for each row of `given`, with the absolute tolerance of each component."""
         return self._level(given, np.zeros((len(floor), 0)), tolerance, floor, reach)
 
@@ -58,20 +69,27 @@ class Nested:
 
         rows = np.arange(len(z))
         owner, x = self._kinks[level](values, len(z))
-        owner, x = np.append(owner, np.repeat(rows, len(marginal.knots) - 2)), np.append(x, np.tile(marginal.knots[1:-1], len(z)))
+        owner, x = (
+            np.append(owner, np.repeat(rows, len(marginal.knots) - 2)),
+            np.append(x, np.tile(marginal.knots[1:-1], len(z))),
+        )
         kinks = self.inputs.own_score(z[owner], marginal.to_score(x))
         owner, kinks = owner[np.abs(kinks) < reach], kinks[np.abs(kinks) < reach]
-        breaks = np.append(_BREAKS[_BREAKS < reach - 1], reach)
+        breaks = np.append(_BREAKS[reach - 1 > _BREAKS], reach)
         breaks = np.concatenate([-breaks, breaks])
         points = np.append(kinks, np.tile(breaks, len(z)))
-        panels = Panels.between(np.append(owner, np.repeat(rows, len(breaks))), points, np.arange(len(points)) < len(kinks))
+        panels = Panels.between(
+            np.append(owner, np.repeat(rows, len(breaks))), points, np.arange(len(points)) < len(kinks)
+        )
         return integrate(integrand, panels, tolerance, floor, self.most_panels if level == 0 else self.most_panels // 8)
 
 
 def shares_by_quadrature(partition: Partition, inputs: Inputs, tolerance: float) -> tuple[Array, Array]:
     """The probability of each label and its error. The last input is solved for."""
     depth, costly = len(inputs.symbols) - 1, isinstance(partition, ByFunction)
-    most_panels = int(max(8, 120 / partition.target.cost / depth**3)) if costly and depth else 3000 if depth == 1 else 400
+    most_panels = (
+        int(max(8, 120 / partition.target.cost / depth**3)) if costly and depth else 3000 if depth == 1 else 400
+    )
     nested = Nested(inputs, depth, Section(partition, inputs), partition.boundaries, most_panels)
     floor = np.zeros((1, LABELS))
     floor[0, FAILED] = np.inf
@@ -82,4 +100,6 @@ def shares_by_quadrature(partition: Partition, inputs: Inputs, tolerance: float)
         if not costly and tolerance * rough[0, [POSITIVE, NEGATIVE]].min() < 1e-15:
             reach = 15.0
     value, error = nested({}, tolerance / 2, floor, reach)
-    return value[0] / value[0].sum(), error[0] + value[0] * abs(1 - value[0].sum()) + 2 * max(depth, 1e-3) * special.ndtr(-reach)
+    return value[0] / value[0].sum(), error[0] + value[0] * abs(1 - value[0].sum()) + 2 * max(
+        depth, 1e-3
+    ) * special.ndtr(-reach)

@@ -52,7 +52,9 @@ def polynomial_in(expression: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr] | Non
     return result
 
 
-def refine(function: Callable[[Array, Array], Array], rows: Array, low: Array, high: Array, slack: float = 1e-300) -> Array:
+def refine(
+    function: Callable[[Array, Array], Array], rows: Array, low: Array, high: Array, slack: float = 1e-300
+) -> Array:
     """The root in each bracket, to within `slack`. `function` takes points and their rows."""
     from scipy.optimize import elementwise
 
@@ -86,7 +88,9 @@ class RootFinder:
             return self._isolated(values, count, grid)
         roots = _real_roots(np.array([np.broadcast_to(c, count) for c in self.coefficients.run(FLOATS, values)]))
         if self.step > 1:
-            roots = np.abs(roots) ** (1 / self.step) * (np.sign(roots) if self.step % 2 else np.where(roots < 0, np.nan, 1))
+            roots = np.abs(roots) ** (1 / self.step) * (
+                np.sign(roots) if self.step % 2 else np.where(roots < 0, np.nan, 1)
+            )
             roots = roots if self.step % 2 else np.concatenate([roots, -roots])
         which, owner = np.nonzero((roots > grid[0]) & (roots < grid[-1]))
         x, others = roots[which, owner], take(values, owner)
@@ -101,7 +105,11 @@ class RootFinder:
         def function(x: Array, rows: Array) -> Array:
             return np.broadcast_to(self.value.run(FLOATS, {**take(values, rows), self.symbol: x})[0], len(x))
 
-        owner, low, high = np.repeat(np.arange(count), len(grid) - 1), np.tile(grid[:-1], count), np.tile(grid[1:], count)
+        owner, low, high = (
+            np.repeat(np.arange(count), len(grid) - 1),
+            np.tile(grid[:-1], count),
+            np.tile(grid[1:], count),
+        )
         brackets, points, spent = [], [], np.zeros(count)
         unresolved, most = [Cuts(owner, low).unresolved], _BOXES_FOR_EACH + self.budget / count
         for depth in range(56):
@@ -116,7 +124,9 @@ class RootFinder:
             signs = np.sign(function(low, owner)) * np.sign(function(high, owner))
             monotone = (smooth & ~slope.holds_zero())[alive] & ~np.isnan(signs)
             tiny = ~monotone & ((high - low <= 4e-15 * np.abs(centre)) | (depth == 55))
-            brackets.append((owner[monotone & (signs <= 0)], low[monotone & (signs <= 0)], high[monotone & (signs <= 0)]))
+            brackets.append(
+                (owner[monotone & (signs <= 0)], low[monotone & (signs <= 0)], high[monotone & (signs <= 0)])
+            )
             points.append((owner[tiny], centre[tiny]))
             spent += 2 * np.bincount(owner[~(monotone | tiny)], minlength=count)
             abandoned = ~(monotone | tiny) & (spent[owner] > most)
@@ -145,7 +155,9 @@ def _real_roots(coefficients: Array) -> Array:
     coefficients = np.where(reverse, coefficients[::-1], coefficients)
     companion = np.zeros((coefficients.shape[1], degree, degree))
     companion[:, 1:, :-1] = np.eye(degree - 1)
-    companion[:, :, -1] = np.nan_to_num(-coefficients[:-1] / np.where(coefficients[-1] == 0, 1e-100, coefficients[-1])).T
+    companion[:, :, -1] = np.nan_to_num(
+        -coefficients[:-1] / np.where(coefficients[-1] == 0, 1e-100, coefficients[-1])
+    ).T
     roots = np.linalg.eigvals(companion).T
     real = np.where(np.abs(roots.imag) <= 1e-6 * np.abs(roots), roots.real + roots.imag, np.nan)
     return np.where(reverse, 1 / real, real)

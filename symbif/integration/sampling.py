@@ -43,7 +43,9 @@ def shares_by_draws(partition: Partition, seed: int) -> tuple[Array, Array, floa
     value = shares.mean(axis=0)
     slowest = min(map(effective_size, columns.values()))
     # With few hits the outcome's own autocorrelation cannot be measured, so the slowest column stands in.
-    sizes = np.array([effective_size(s) if 30 < s.sum() < count - 30 else min(effective_size(s), slowest) for s in shares.T])
+    sizes = np.array(
+        [effective_size(s) if 30 < s.sum() < count - 30 else min(effective_size(s), slowest) for s in shares.T]
+    )
     error = np.minimum(binomial_error(value, sizes), _CAUTION * shares.std(axis=0) / np.sqrt(sizes) + 7.6 / sizes)
     return value, error, float(sizes[value > 0].min())
 

@@ -44,7 +44,9 @@ def shares_by_sobol(
         if value[label] < _RARE and not error[label] <= tolerance * value[label]:
             scores, bound = _subset_simulation(partition, inputs, label, seed, 400 if costly else 3000)
             if len(scores):
-                found = sampler.run(_Mixture.fitted(scores[:, :-1], seed), [label], min(last, 8), stop_if_rare=False, last=last)
+                found = sampler.run(
+                    _Mixture.fitted(scores[:, :-1], seed), [label], min(last, 8), stop_if_rare=False, last=last
+                )
                 if found[1][label] < error[label]:
                     value[label], error[label], weighted = found[0][label], found[1][label], True
             elif value[label] == 0 and (label != ABSENT or not costly):
@@ -58,7 +60,9 @@ class _Sampler:
     tolerance: float
     seed: int
 
-    def run(self, proposal: "_Mixture | None", wanted: Sequence[int], first: int, stop_if_rare: bool, last: int) -> tuple[Array, Array]:
+    def run(
+        self, proposal: "_Mixture | None", wanted: Sequence[int], first: int, stop_if_rare: bool, last: int
+    ) -> tuple[Array, Array]:
         inputs = self.section.inputs
         dimensions = len(inputs.symbols) - 1
         sums, count = np.zeros((REPLICATES, LABELS)), 0
@@ -71,11 +75,19 @@ class _Sampler:
                     z, weights = proposal.sample(z)
                 shares, errors = (part * weights[:, None] for part in self.section(inputs.from_scores(z), z))
                 means.append(shares.reshape(*scores.shape[:2], -1).sum(axis=1))
-                slack, largest, hits = slack + errors.sum(axis=0), np.maximum(largest, shares.max(axis=0)), hits + (shares > 0).sum(axis=0)
+                slack, largest, hits = (
+                    slack + errors.sum(axis=0),
+                    np.maximum(largest, shares.max(axis=0)),
+                    hits + (shares > 0).sum(axis=0),
+                )
             sums, count = sums + np.concatenate(means), count + block.shape[1]
             value, error = mean_and_error(sums / count)
             # One point's share bounds what a corner that no point has reached can hold.
-            unseen = np.where(hits < 100, 7.0 if proposal is None else np.where(hits, 7 * largest, np.inf), 0.3 * largest * (value < 0.01))
+            unseen = np.where(
+                hits < 100,
+                7.0 if proposal is None else np.where(hits, 7 * largest, np.inf),
+                0.3 * largest * (value < 0.01),
+            )
             error = error + (slack + unseen) / (count * REPLICATES)
             common = [label for label in wanted if not (stop_if_rare and value[label] < _RARE)]
             if all(error[label] <= self.tolerance * value[label] for label in common):
@@ -132,7 +144,13 @@ class _Mixture:
             parts.append((0.35 * share, mean, identity))
             if len(cluster) > 10 * len(identity):
                 covariance = 1.5 * np.atleast_2d(np.cov(cluster.T))
-                parts.append((0.65 * share, mean, np.linalg.cholesky(covariance + 1e-9 * np.trace(covariance) * identity + 1e-300)))
+                parts.append(
+                    (
+                        0.65 * share,
+                        mean,
+                        np.linalg.cholesky(covariance + 1e-9 * np.trace(covariance) * identity + 1e-300),
+                    )
+                )
         weights, means, factors = map(np.array, zip(*parts))
         return cls(weights / weights.sum(), means, factors)
 
@@ -143,7 +161,9 @@ class _Mixture:
         for component, (mean, factor) in enumerate(zip(self.means, self.factors)):
             z[chosen == component] = mean + scores[chosen == component, 1:] @ factor.T
         logs = [
-            np.log(weight) - np.log(np.diag(factor)).sum() - (((z - mean) @ np.linalg.inv(factor).T) ** 2).sum(axis=1) / 2
+            np.log(weight)
+            - np.log(np.diag(factor)).sum()
+            - (((z - mean) @ np.linalg.inv(factor).T) ** 2).sum(axis=1) / 2
             for weight, mean, factor in zip(self.weights, self.means, self.factors)
         ]
         return z, np.exp(-(z * z).sum(axis=1) / 2 - special.logsumexp(logs, axis=0))

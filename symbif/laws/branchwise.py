@@ -82,6 +82,8 @@ class Branchwise:
         for target in (target_of(piece, separation) for piece in separation.residuals):
             mean = expectation(target, 1)[0].real
             parts.append((mean, expectation(target, 2, mean)[0].real))
-        for mean, own in parts + ([(exact_part(separation).mean(), exact_part(separation).var())] if separation.exact else []):
+        for mean, own in parts + (
+            [(exact_part(separation).mean(), exact_part(separation).var())] if separation.exact else []
+        ):
             square, variance = square * mean**2, variance * (mean**2 + own) + square * own
         return variance

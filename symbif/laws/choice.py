@@ -50,7 +50,11 @@ def exact_law(target: Target, separation: Separation | None, stated: dict[sp.Sym
         raise SymbifError("The exact method needs a formula, and this coefficient is numeric. Use the default method.")
     if separation.residuals:
         piece = separation.residuals[0]
-        reason = "is taken only where the bifurcation exists" if piece.conditions else "is no power of one input with a Mellin transform"
+        reason = (
+            "is taken only where the bifurcation exists"
+            if piece.conditions
+            else "is no power of one input with a Mellin transform"
+        )
         raise SymbifError(
             f"The law has no exact form: the branch {separation.original(piece.expression)} {reason}. "
             "The default method and pce can handle it."
@@ -61,7 +65,9 @@ def exact_law(target: Target, separation: Separation | None, stated: dict[sp.Sym
     return law
 
 
-def numeric_law(target: Target, separation: Separation | None, tolerance: float | None, seed: int, forced: bool = False) -> Law:
+def numeric_law(
+    target: Target, separation: Separation | None, tolerance: float | None, seed: int, forced: bool = False
+) -> Law:
     """By quadrature in up to two variables, or three if that is `forced`, and otherwise from Sobol' points."""
     if separation is None:
         return SampledLaw(target, default_samples(target), seed, quasi_random=True)

@@ -67,7 +67,11 @@ class ExactLaw(Law):
 
     def support(self) -> tuple[Any, Any]:
         ends = [sign * end for sign in self._product.signs for end in self._product.support(sign)[::sign]]
-        return (self._in_user_terms(ends[0]), self._in_user_terms(ends[-1])) if self._free_symbols else (float(ends[0]), float(ends[-1]))
+        return (
+            (self._in_user_terms(ends[0]), self._in_user_terms(ends[-1]))
+            if self._free_symbols
+            else (float(ends[0]), float(ends[-1]))
+        )
 
     def _moment(self, order: complex) -> tuple[complex, float]:
         self._sides  # noqa: B018
@@ -142,7 +146,9 @@ class ProductInput(Marginal):
     def knots(self) -> tuple[float, ...]:
         product = self.law._product
         terms = [(sign, term) for sign in product.signs for term in product.terms(sign, 16) or []]
-        kinks = {sign * float(term.scale) for sign, term in terms if all(k.kind in ("beta", "flat") for k in term.kernels)}
+        kinks = {
+            sign * float(term.scale) for sign, term in terms if all(k.kind in ("beta", "flat") for k in term.kernels)
+        }
         return tuple(sorted(kinks | set(self.law.support()) | ({0.0} if len(product.signs) > 1 else set())))
 
     def numeric(self, function: str, x: Any) -> Array:
@@ -152,4 +158,6 @@ class ProductInput(Marginal):
 
     def exact_cdf(self, x: sp.Expr) -> sp.Expr | None:
         formula = self.law._formulas(True)
-        return None if formula is None or formula.has(sp.meijerg) or sp.count_ops(formula) > 200 else formula.subs(_X, x)
+        return (
+            None if formula is None or formula.has(sp.meijerg) or sp.count_ops(formula) > 200 else formula.subs(_X, x)
+        )

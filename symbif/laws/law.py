@@ -76,7 +76,10 @@ class Law(Displayed, ABC):
     def _with_error(self, function: str, x: Any) -> tuple[Array, Array]:
         x = _floats(x)
         finite = np.isfinite(x)
-        value, error = np.where(np.isnan(x), np.nan, (function != "pdf") * ((x > 0) == (function == "cdf"))), np.zeros(x.shape)
+        value, error = (
+            np.where(np.isnan(x), np.nan, (function != "pdf") * ((x > 0) == (function == "cdf"))),
+            np.zeros(x.shape),
+        )
         if finite.any():
             value[finite], error[finite] = self._evaluate(function, x[finite])
         return value if function == "pdf" else np.minimum(value, 1), error
@@ -86,7 +89,9 @@ class Law(Displayed, ABC):
         if self._promise and (poor := error > self._promise * value + 1e-290).any():
             place = np.unravel_index(np.argmax(np.where(poor, error, 0)), error.shape)
             message = f"{function}({_floats(x)[place]:.6g}) = {value[place]:.6g} is only good to ±{error[place]:.1e}."
-            warnings.warn(f"{message} The law's error method gives the error at each point.", SymbifWarning, stacklevel=3)
+            warnings.warn(
+                f"{message} The law's error method gives the error at each point.", SymbifWarning, stacklevel=3
+            )
         return np.asarray(value)[()]
 
     def ppf(self, q: Any) -> Any:
@@ -139,7 +144,9 @@ class Law(Displayed, ABC):
     def _landmarks(self) -> Array:
         """Rough quantiles, which bracket the true ones."""
         sample = self.rvs(200, random_state=0)
-        return np.quantile(sample[np.isfinite(sample)], [0, 0.03, 0.15, 0.35, 0.5, 0.65, 0.85, 0.97, 1], method="nearest")
+        return np.quantile(
+            sample[np.isfinite(sample)], [0, 0.03, 0.15, 0.35, 0.5, 0.65, 0.85, 0.97, 1], method="nearest"
+        )
 
     def _solve(self, sign: int, z: Array) -> Array:
         """log|x| for quantiles on one side of zero."""
@@ -175,8 +182,17 @@ class Law(Displayed, ABC):
         """E[X^order]: infinite, or NaN if it has no sign, where it diverges."""
         value, error = self._moment(_order(order))
         value = complex(value)
-        if self._promise and error > 1e-10 * abs(value) and error > 1e4 * self._promise * max(abs(value), np.abs(self._landmarks[2:-2]).max() ** order if order > 0 else 0):
-            warnings.warn(f"The moment of order {order} is only good to ±{error:.1e}, and may diverge.", SymbifWarning, stacklevel=2)
+        if (
+            self._promise
+            and error > 1e-10 * abs(value)
+            and error
+            > 1e4 * self._promise * max(abs(value), np.abs(self._landmarks[2:-2]).max() ** order if order > 0 else 0)
+        ):
+            warnings.warn(
+                f"The moment of order {order} is only good to ±{error:.1e}, and may diverge.",
+                SymbifWarning,
+                stacklevel=2,
+            )
         return value.real if float(order).is_integer() or not value.imag else np.nan
 
     def mean(self) -> Any:
@@ -234,7 +250,10 @@ def _floats(x: Any) -> Array:
 
 
 def _order(order: Any) -> float:
-    if not (isinstance(order, Real) or (isinstance(order, Number | sp.Expr) and sp.S(order).is_real and sp.S(order).is_number)):
+    if not (
+        isinstance(order, Real)
+        or (isinstance(order, Number | sp.Expr) and sp.S(order).is_real and sp.S(order).is_number)
+    ):
         raise SymbifError(f"The order of a moment must be a real number, not {order!r}. For a formula, call mellin(s).")
     return float(order)
 

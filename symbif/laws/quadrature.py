@@ -67,7 +67,9 @@ class QuadratureLaw(Law):
         value, error = {"pdf": 0.0 * above, "cdf": 1.0 * above, "sf": 1.0 * below}[function], np.zeros(len(x))
         for sign in (-1, 0, 1):
             if (here := (np.sign(x) == sign) & ~below & ~above).any():
-                value[here], error[here] = self._tables(function, sign)(sign * x[here]) if sign else self._at_zero(function)
+                value[here], error[here] = (
+                    self._tables(function, sign)(sign * x[here]) if sign else self._at_zero(function)
+                )
         return value, error
 
     def _at_zero(self, function: str) -> tuple[Array, Array]:
@@ -89,7 +91,9 @@ class QuadratureLaw(Law):
             reach = FARTHEST_SCORE if self._depth < 2 else 8.3
             value, error = self._integrals(function == "pdf")({_LEVEL: levels}, self._tolerance, floor, reach)
             lost = 0 if function == "pdf" else value[:, FAILED]
-            results.append([value[:, columns].sum(axis=1), error[:, columns].sum(axis=1) + lost + (self._depth > 1) * 2e-16])
+            results.append(
+                [value[:, columns].sum(axis=1), error[:, columns].sum(axis=1) + lost + (self._depth > 1) * 2e-16]
+            )
         value, error = np.concatenate(results, axis=1)
         exists, doubt = self._existence
         return value / exists, (error + value * doubt / exists) / exists
@@ -113,10 +117,14 @@ class QuadratureLaw(Law):
         owner, low, _, labels = section.stretches(values, count, cuts)
         passes = 1 + np.flatnonzero((np.diff(owner) == 0) & (labels[1:] + labels[:-1] == POSITIVE + NEGATIVE))
         rows, roots = owner[passes], low[passes]
-        density = section.marginal.numeric("pdf", roots) / np.abs(self._slope({**take(values, rows), section.symbol: roots}))
+        density = section.marginal.numeric("pdf", roots) / np.abs(
+            self._slope({**take(values, rows), section.symbol: roots})
+        )
         if self._inputs.correlation:
             score = section.marginal.to_score(roots)
-            density *= np.exp((score**2 - self._inputs.own_score(z[rows], score) ** 2) / 2) / self._inputs.cholesky[-1, -1]
+            density *= (
+                np.exp((score**2 - self._inputs.own_score(z[rows], score) ** 2) / 2) / self._inputs.cholesky[-1, -1]
+            )
         total = np.bincount(rows, np.nan_to_num(density, posinf=0), count)[:, None]
         unsure = np.bincount(cuts.unresolved[0], section.marginal.numeric("pdf", cuts.unresolved[1]), count)[:, None]
         return total, 10 * section.marginal.accuracy * total + unsure * section.marginal.spread * self._unit("pdf")

@@ -19,27 +19,37 @@ from symbif.laws.law import Law, divergent
 class SampledLaw(Law):
     """The errors come from independent replicates, or from consecutive batches of the user's draws."""
 
-    def __init__(self, target: Target, samples: int, seed: int, quasi_random: bool, branches: Branchwise | None = None) -> None:
+    def __init__(
+        self, target: Target, samples: int, seed: int, quasi_random: bool, branches: Branchwise | None = None
+    ) -> None:
         """`branches`, if there is a formula, tell the support and which moments exist."""
         super().__init__(target)
         self._seed, self._quasi_random, self._branches = seed, quasi_random and not target.inputs.draws, branches
         self._power = int(np.log2(max(min(samples, 1 << 22) // REPLICATES, 1)))
         kind = "Sobol' points" if self._quasi_random else "samples"
-        self.method = f"{len(target.inputs.draws):,} draws" if target.inputs.draws else f"{REPLICATES << self._power:,} {kind}"
+        self.method = (
+            f"{len(target.inputs.draws):,} draws" if target.inputs.draws else f"{REPLICATES << self._power:,} {kind}"
+        )
 
     @cached_property
     def _sample(self) -> tuple[list[Array], Array, float, float]:
         """The sorted replicates, all of them together, their effective size, and the share of failed solves."""
         inputs, generator = self._target.inputs, np.random.default_rng(self._seed)
         if self._quasi_random:
-            z = next(sobol_scores(len(inputs.symbols), self._seed, self._power, 0)).reshape(REPLICATES << self._power, -1)
+            z = next(sobol_scores(len(inputs.symbols), self._seed, self._power, 0)).reshape(
+                REPLICATES << self._power, -1
+            )
         else:
-            z = generator.standard_normal((len(inputs.draws) if inputs.draws else REPLICATES << self._power, len(inputs.symbols)))
+            z = generator.standard_normal(
+                (len(inputs.draws) if inputs.draws else REPLICATES << self._power, len(inputs.symbols))
+            )
         drawn = {symbol: inputs.draws.columns[symbol] for symbol in inputs.drawn} if inputs.draws else {}
         value, failed = self._target.function(inputs.from_scores(z) | drawn, len(z))
         kept = value[~np.isnan(value)]
         if len(kept) < 10:
-            raise SymbifError("The bifurcation exists in too few samples to give a law. Narrow the inputs to where it does.")
+            raise SymbifError(
+                "The bifurcation exists in too few samples to give a law. Narrow the inputs to where it does."
+            )
         replicates = [np.sort(part[~np.isnan(part)]) for part in np.array_split(value, REPLICATES)]
         size = effective_size(np.argsort(np.argsort(kept)).astype(float)) if drawn else len(kept)
         return [part for part in replicates if len(part)], np.sort(kept), size, failed.sum() / len(kept)
@@ -51,7 +61,9 @@ class SampledLaw(Law):
         below = np.searchsorted(ordered, x, side="right") / len(ordered)
         error = binomial_error(below, size)
         if self._quasi_random and len(replicates) == REPLICATES:
-            spread = mean_and_error(np.array([np.searchsorted(part, x, side="right") / len(part) for part in replicates]))[1]
+            spread = mean_and_error(
+                np.array([np.searchsorted(part, x, side="right") / len(part) for part in replicates])
+            )[1]
             error = np.minimum(error, spread + 12 / size)
         return below if function == "cdf" else 1 - below, error + lost
 
@@ -96,7 +108,11 @@ class SampledLaw(Law):
         powers = ordered**exponent
         error = CAUTION * powers.std() / np.sqrt(size)
         if self._quasi_random and len(replicates) == REPLICATES:
-            error = min(error, mean_and_error(np.array([(part**exponent).mean() for part in replicates]))[1] + np.abs(powers).max() / size)
+            error = min(
+                error,
+                mean_and_error(np.array([(part**exponent).mean() for part in replicates]))[1]
+                + np.abs(powers).max() / size,
+            )
         return complex(powers.mean()), float(error + lost * np.abs(powers).max())
 
 

@@ -16,7 +16,9 @@ Transform = Callable[[Array], Scaled]
 
 _BENDS = np.array([-0.5, 0.5, 0.0])
 _LOOKOUTS = np.concatenate([np.arange(0.5, 6.1, 0.5), [7, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192, 250]])
-_DISTANCES = np.concatenate([np.geomspace(1.1e-4, 1e9, 270), np.geomspace(1.3e9, 1e18, 80), np.geomspace(2e18, 1e106, 150)])
+_DISTANCES = np.concatenate(
+    [np.geomspace(1.1e-4, 1e9, 270), np.geomspace(1.3e9, 1e18, 80), np.geomspace(2e18, 1e106, 150)]
+)
 _NEGLIGIBLE, _UNDERFLOW = -35.0, -790.0
 _MOST_NODES = 8192
 _CHUNK = 512
@@ -70,8 +72,12 @@ class Inverter:
             chosen = spans == span
             members = alive[chosen]
             value[members], error[members] = self._integrate(places[members], bends[chosen], ends[chosen], y[members])
-        rounding = 2e-16 * (np.abs(self.heights[places]) + np.abs(c * y) + np.abs(c) + np.abs(log_factor)) * np.abs(value)
-        rounding = np.where(np.abs(c) > 1e6, 2e-16 * (np.abs(self.heights[places]) + np.abs(c * y)) * np.abs(value), rounding)
+        rounding = (
+            2e-16 * (np.abs(self.heights[places]) + np.abs(c * y) + np.abs(c) + np.abs(log_factor)) * np.abs(value)
+        )
+        rounding = np.where(
+            np.abs(c) > 1e6, 2e-16 * (np.abs(self.heights[places]) + np.abs(c * y)) * np.abs(value), rounding
+        )
         size = np.exp(np.maximum(log_size, _UNDERFLOW))
         return np.stack([value * size, np.where(np.isfinite(error), (error + rounding) * size, np.inf), c])
 
@@ -84,7 +90,9 @@ class Inverter:
         transform = self.transform((self.grid[place, None] + offset).ravel())
         phase = transform.mantissa.reshape(offset.shape) * direction / np.abs(direction)
         size = transform.envelope.reshape(offset.shape) - self.heights[place, None] + np.log(np.abs(direction))
-        return phase[owner] * np.exp(-1j * offset.imag[owner] * y[:, None]), size[owner] - offset.real[owner] * y[:, None]
+        return phase[owner] * np.exp(-1j * offset.imag[owner] * y[:, None]), size[owner] - offset.real[owner] * y[
+            :, None
+        ]
 
     def _courses(self, places: Array, y: Array) -> tuple[Array, Array]:
         """For each point, the bend on which the integrand dies soonest without swelling, and where it has died."""

@@ -125,18 +125,24 @@ def _shortest(formula: sp.Expr) -> sp.Expr:
     formula, back = formula.xreplace(general), {dummy: node for node, dummy in general.items()}
     spread = sp.expand_log(sp.expand_power_base(formula, force=True), force=True)
     options = [formula, factored(formula), factored(spread), sp.factor_terms(formula)]
-    if sp.count_ops(formula) < 400 and all(abs(power.exp) < 30 for power in formula.atoms(sp.Pow) if power.exp.is_number):
+    if sp.count_ops(formula) < 400 and all(
+        abs(power.exp) < 30 for power in formula.atoms(sp.Pow) if power.exp.is_number
+    ):
         expanded = sp.expand(spread, power_exp=False)
         functions = sorted(expanded.atoms(sp.exp, sp.log, sp.besselk), key=sp.default_sort_key)
         options += [expanded, sp.collect(expanded, [f for f in functions if f.has(_X)], factored), factored(expanded)]
     options += [option.rewrite(sp.erf) for option in options[:2] if option.has(sp.erfc)]
     options = [product(*(sp.powsimp(part, combine="exp") for part in option.as_coeff_Mul())) for option in options]
-    return replaced(min(options, key=lambda option: len(str(option)) + sp.count_ops(option) - 3 * str(option).count("*(")), back)
+    return replaced(
+        min(options, key=lambda option: len(str(option)) + sp.count_ops(option) - 3 * str(option).count("*(")), back
+    )
 
 
 def _agrees(law: Product, sign: int, tail: bool, stretches: list[Stretch]) -> bool:
     """Compare each piece with the numerical inversion of the transform, at stand-ins for any free symbols."""
-    values = {s: sp.Rational(17 + 6 * i, 13) * (-1 if s.is_negative else 1) for i, s in enumerate(by_name(law.free_symbols))}
+    values = {
+        s: sp.Rational(17 + 6 * i, 13) * (-1 if s.is_negative else 1) for i, s in enumerate(by_name(law.free_symbols))
+    }
     law = law.subs(values)
     side, tiny = Side(law, sign), 1e-3 * min(1.0, float(law.strip(sign)[1]))
     typical = float(((absolute_moment(law, sign, tiny) / absolute_moment(law, sign, 0)).log() / tiny).exp().real)
@@ -148,6 +154,10 @@ def _agrees(law: Product, sign: int, tail: bool, stretches: list[Stretch]) -> bo
         for point, value, slack in zip(points, expected, error):
             number = formula.subs(values).xreplace({_X: sp.Float(point, 40)})
             number = number.replace(sp.meijerg, meijer_value).evalf(20)
-            if not (number.is_number and abs(complex(number) - value) <= 1e-7 * value + slack + 1e-300 and np.isfinite(slack)):
+            if not (
+                number.is_number
+                and abs(complex(number) - value) <= 1e-7 * value + slack + 1e-300
+                and np.isfinite(slack)
+            ):
                 return False
     return True

@@ -26,7 +26,9 @@ class FoxH(sp.Function):
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         an, ap, bm, bq, z = self.args
-        rows = (", ".join(printer._print(pair) for pair in (*first, *rest)) or "-" for first, rest in ((an, ap), (bm, bq)))
+        rows = (
+            ", ".join(printer._print(pair) for pair in (*first, *rest)) or "-" for first, rest in ((an, ap), (bm, bq))
+        )
         orders = f"^{{{len(bm)},{len(an)}}}_{{{len(an) + len(ap)},{len(bm) + len(bq)}}}"
         matrix = r" \\ ".join(rows)
         text = rf"H{orders}\left({printer._print(z)} \,\middle|\, \begin{{matrix}} {matrix} \end{{matrix}}\right)"

@@ -61,7 +61,9 @@ class GammaProduct:
             (abs(difference), i, j, difference)
             for i, upper in enumerate(self.above)
             for j, lower in enumerate(self.below)
-            if upper.slope == lower.slope and (difference := sp.expand(lower.a - upper.a)).is_Integer and abs(difference) <= longest
+            if upper.slope == lower.slope
+            and (difference := sp.expand(lower.a - upper.a)).is_Integer
+            and abs(difference) <= longest
         ]
         if not pairs:
             return self

@@ -70,7 +70,9 @@ def _log_beta_moment(a: float, b: float, u: Array) -> Array:
     v = u[near]
     result[near] = _log_gamma_ratio(a, v) - _log_gamma_ratio(a + b, v) - v * np.log1p(b / a)
     v = u[~near]
-    corrections = _beyond_stirling(a + v) - _beyond_stirling(a + b + v) - _beyond_stirling_at(a) + _beyond_stirling_at(a + b)
+    corrections = (
+        _beyond_stirling(a + v) - _beyond_stirling(a + b + v) - _beyond_stirling_at(a) + _beyond_stirling_at(a + b)
+    )
     leading = (a - 0.5) * np.log1p(b / a) - (a + v - 0.5) * special.log1p(b / (a + v))
     result[~near] = leading - b * special.log1p(v / (a + b)) + corrections
     return result

@@ -38,7 +38,9 @@ def named_inverse(term: GammaProduct) -> Halves | None:
 
 
 def _partial_fractions(linear: dict[sp.Expr, int]) -> tuple[sp.Expr, dict[tuple[sp.Expr, int], sp.Expr]]:
-    upper, lower = (sp.Mul(*((_T + alpha) ** (sign * n) for alpha, n in linear.items() if sign * n > 0)) for sign in (1, -1))
+    upper, lower = (
+        sp.Mul(*((_T + alpha) ** (sign * n) for alpha, n in linear.items() if sign * n > 0)) for sign in (1, -1)
+    )
     poles = {}
     for alpha, exponent in linear.items():
         regular = upper / lower / (_T + alpha) ** exponent
@@ -54,7 +56,9 @@ class _Core:
 
     def __init__(self, term: GammaProduct) -> None:
         self.y, self.variance = term.argument, term.variance
-        self.groups = [[a for a, slope in side if slope == sign] for side in (term.above, term.below) for sign in (1, -1)]
+        self.groups = [
+            [a for a, slope in side if slope == sign] for side in (term.above, term.below) for sign in (1, -1)
+        ]
         self.shape = tuple(map(len, self.groups))
         self.values = [a for group in self.groups for a in group]
 
@@ -114,7 +118,9 @@ class _Core:
             case (1, 0, 0, 0), _:
                 return _everywhere(factor * (sp.uppergamma if left else sp.lowergamma)(p, y))
             case (1, 1, 0, 0), a, b:
-                area = _incomplete_beta(b + alpha, p, 1 / (1 + y)) if left else _incomplete_beta(p, b + alpha, y / (1 + y))
+                area = (
+                    _incomplete_beta(b + alpha, p, 1 / (1 + y)) if left else _incomplete_beta(p, b + alpha, y / (1 + y))
+                )
                 return _everywhere(factor * sp.gamma(a + b) * area)
             case (1, 0, 1, 0), a, b if left:
                 return Halves(factor * _incomplete_beta(b - a, p, 1 - y) / sp.gamma(b - a), sp.S.Zero)

@@ -75,7 +75,9 @@ class Side:
         value[inside], error[inside] = self._invert(kind, x[inside], np.full(inside.sum(), -_HAIR))
         poor = inside & ~(error <= ACCURACY * value)
         if kind != "density" and poor.any():  # the larger tail is better had from the smaller
-            other, doubt = self._invert("within" if kind == "beyond" else "beyond", x[poor], np.full(poor.sum(), -_HAIR))
+            other, doubt = self._invert(
+                "within" if kind == "beyond" else "beyond", x[poor], np.full(poor.sum(), -_HAIR)
+            )
             better = doubt + 2e-16 * self.mass < error[poor]
             value[poor] = np.where(better, self.mass - other, value[poor])
             error[poor] = np.where(better, doubt + 2e-16 * self.mass, error[poor])
@@ -130,7 +132,10 @@ class Side:
 
     def _inverter(self, kind: str, key: Any, transform: Transform, strip: tuple[float, ...]) -> Inverter:
         if (kind, key) not in self._inverters:
-            low, high = max(strip[0], 0) if kind == "beyond" else strip[0], min(strip[1], 0) if kind == "within" else strip[1]
+            low, high = (
+                max(strip[0], 0) if kind == "beyond" else strip[0],
+                min(strip[1], 0) if kind == "within" else strip[1],
+            )
 
             def integrated(t: Array) -> Scaled:
                 return transform(t) * Scaled.from_log(-np.log(t if kind == "beyond" else -t))
@@ -142,5 +147,3 @@ class Side:
 def _limit(nearest: float, near: float) -> float:
     """A density's limit, from two points that approach it by many orders of magnitude."""
     return np.inf if nearest > 1.001 * near else 0.0 if nearest < 0.999 * near else nearest
-
-

@@ -31,7 +31,9 @@ class DerivativeAtZero(sp.Expr):
 
         def value(point: Any) -> Any:
             digits = mpmath.mp.dps
-            return sp.re(function.xreplace({variable: sp.Float(point, digits)}).evalf(digits))._to_mpmath(mpmath.mp.prec)
+            return sp.re(function.xreplace({variable: sp.Float(point, digits)}).evalf(digits))._to_mpmath(
+                mpmath.mp.prec
+            )
 
         with mpmath.workprec(precision):
             return sp.Float(mpmath.diff(value, 0, int(order)), precision=precision)

@@ -37,7 +37,9 @@ class Product:
             assert law.transform
             positive, negative = ((part,) if part else () for part in law.transform)
             folded = absolute or exponent.is_even
-            factors.append(Factor(positive + negative, (), exponent) if folded else Factor(positive, negative, exponent))
+            factors.append(
+                Factor(positive + negative, (), exponent) if folded else Factor(positive, negative, exponent)
+            )
         return factors
 
     @property
@@ -45,7 +47,9 @@ class Product:
         return self.constant.free_symbols.union(*(p.law.free_symbols | p.exponent.free_symbols for p in self.powers))
 
     def subs(self, values: dict[sp.Expr, sp.Expr]) -> "Product":
-        powers = (PowerOfInput(law.subs(values), exponent.subs(values), absolute) for law, exponent, absolute in self.powers)
+        powers = (
+            PowerOfInput(law.subs(values), exponent.subs(values), absolute) for law, exponent, absolute in self.powers
+        )
         return Product(self.constant.subs(values), tuple(powers))
 
     def fold(
@@ -88,7 +92,10 @@ class Product:
         """Of |X| on this sign."""
 
         def own(part: Part, factor: Factor) -> list[sp.Expr]:
-            return [sp.oo if end == 0 and factor.exponent.is_negative else end**factor.exponent for end in _ordered(part.support, factor)]
+            return [
+                sp.oo if end == 0 and factor.exponent.is_negative else end**factor.exponent
+                for end in _ordered(part.support, factor)
+            ]
 
         low, high = self.fold(
             sign, own, lambda a, b: (sp.Min(a[0], b[0]), sp.Max(a[1], b[1])), lambda a, b: (a[0] * b[0], a[1] * b[1])
@@ -104,7 +111,9 @@ class Product:
         def multiplied(first: list[Term], second: list[Term]) -> list[Term]:
             if len(first) * len(second) > 4 * most:
                 raise OverflowError
-            return _merged([Term(a.weight * b.weight, a.scale * b.scale, a.kernels + b.kernels) for a in first for b in second])
+            return _merged(
+                [Term(a.weight * b.weight, a.scale * b.scale, a.kernels + b.kernels) for a in first for b in second]
+            )
 
         try:
             terms = self.fold(sign, own, lambda a, b: _merged(a + b), multiplied)

@@ -21,7 +21,10 @@ Sum = dict[sp.Expr, Any]
 
 
 def is_rational(term: Term) -> bool:
-    return all(kernel.kind == "flat" or (kernel.kind == "beta" and kernel.b.is_Integer and kernel.b <= 40) for kernel in term.kernels)
+    return all(
+        kernel.kind == "flat" or (kernel.kind == "beta" and kernel.b.is_Integer and kernel.b <= 40)
+        for kernel in term.kernels
+    )
 
 
 class Residues:
@@ -52,12 +55,17 @@ class Residues:
         weight, left, right = -weight if self.kind == "within" else weight, {}, {}
         distance = flint.acb_poly([self._ball[term.scale].log(), -1])
         for pole, order in poles.items():
-            place, series = self._ball[pole], [weight * self._ball[term.scale] ** self._ball[pole]] + [flint.acb(0)] * (order - 1)
+            place, series = (
+                self._ball[pole],
+                [weight * self._ball[term.scale] ** self._ball[pole]] + [flint.acb(0)] * (order - 1),
+            )
             for other in (other for other in poles.elements() if other != pole):
                 gap = place - self._ball[other]
                 for k in range(order):
                     series[k] = (series[k] - (series[k - 1] if k else 0)) / gap
-            polynomial = sum((distance**k * (series[order - 1 - k] / factorial(k)) for k in range(order)), flint.acb_poly())
+            polynomial = sum(
+                (distance**k * (series[order - 1 - k] / factorial(k)) for k in range(order)), flint.acb_poly()
+            )
             (left if pole.is_negative or (pole == 0 and self.kind != "within") else right)[pole] = polynomial
         return left, right
 
@@ -67,7 +75,10 @@ class Residues:
         values = []
         for point, place in zip(x, places):
             logarithm = flint.acb(float(point)).log()
-            total = sum((part(logarithm) * (-self._ball[p] * logarithm).exp() for p, part in self.stretches[place].items()), flint.acb(0))
+            total = sum(
+                (part(logarithm) * (-self._ball[p] * logarithm).exp() for p, part in self.stretches[place].items()),
+                flint.acb(0),
+            )
             values.append((total / float(point) if self.kind == "density" else total).real)
         value = np.array([0.0 if ball.contains(0) else float(ball) for ball in values])
         return value, 2e-16 * np.abs(value) + [float(ball.rad()) for ball in values]

@@ -123,7 +123,9 @@ def read_distribution(text: str, resolve: Resolver) -> Distribution:
     family = EXPONENTIAL if name == "Exp" else _BY_NAME.get(name.lower().replace("_", ""))
     if family is None:
         names = [family.name for family in FAMILIES]
-        raise SymbifError(f"'{name}' is no distribution.{did_you_mean(name, names)} The families are {', '.join(names)}.")
+        raise SymbifError(
+            f"'{name}' is no distribution.{did_you_mean(name, names)} The families are {', '.join(names)}."
+        )
     positional, named = parse_call(text, lambda word: sp.oo if word.lower() in ("inf", "oo") else resolve(word))
     spellings = [(family.parameters, lambda *arguments: arguments), family.other_spelling]
     fitting = []

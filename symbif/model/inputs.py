@@ -108,7 +108,9 @@ class Inputs:
         count = len(self.marginals)
         generator = np.random.default_rng(0)
         shells = [spread * generator.standard_normal((64, count)) for spread in (0.3, 1, 2, 3)]
-        corners = np.array(list(product((-1, 1), repeat=count))) if count <= 6 else generator.choice((-1, 1), (64, count))
+        corners = (
+            np.array(list(product((-1, 1), repeat=count))) if count <= 6 else generator.choice((-1, 1), (64, count))
+        )
         return self.from_scores(np.clip(np.concatenate([*shells, 6.0 * corners]), -6, 6))
 
     def describe(self, symbols: Iterable[sp.Symbol]) -> list[str]:

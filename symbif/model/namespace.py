@@ -92,7 +92,10 @@ class Namespace:
     def define(self, parameters: Mapping[Any, Any], definitions: Mapping[Any, Any]) -> None:
         """Read parameters and definitions, which may use each other in any order."""
         entries, needs = {}, {}
-        for section, role, table in (("parameters", "a parameter", parameters), ("definitions", "a definition", definitions)):
+        for section, role, table in (
+            ("parameters", "a parameter", parameters),
+            ("definitions", "a definition", definitions),
+        ):
             for key, value in table.items():
                 with blaming(section, str(key)):
                     name = name_of(key)

@@ -1,9 +1,9 @@
 """A parser for a closed grammar of arithmetic. Nothing in the text is ever run.
 
-    sum     = product (("+" | "-") product)*
-    product = signed (("*" | "/") signed)*
-    signed  = ("+" | "-" | "√") signed | atom ("^" signed)?
-    atom    = number | name | function "(" sum ("," sum)* ")" | "(" sum ")"
+sum     = product (("+" | "-") product)*
+product = signed (("*" | "/") signed)*
+signed  = ("+" | "-" | "√") signed | atom ("^" signed)?
+atom    = number | name | function "(" sum ("," sum)* ")" | "(" sum ")"
 """
 
 import math

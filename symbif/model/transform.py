@@ -137,7 +137,9 @@ def shifted_beta(a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> Signed 
         terms = []
         for k in range(near):
             area = end ** (k + far) / ((k + far) * comb(k + far - 1, k))
-            terms.append(Term(height * comb(near - 1, k) * other_end ** (near - 1 - k) * area, end, (beta(k + 1, far),)))
+            terms.append(
+                Term(height * comb(near - 1, k) * other_end ** (near - 1 - k) * area, end, (beta(k + 1, far),))
+            )
         return Part(tuple(terms), (sp.S.Zero, end), (sp.S.NegativeOne, sp.oo))
 
     return Signed(side(a, b, high, -low), side(b, a, -low, high))

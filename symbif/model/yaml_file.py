@@ -50,7 +50,9 @@ def _stored_model(text: str) -> dict[str, Any] | None:
     if not (isinstance(result, dict) and isinstance(result.get("model"), dict) and "format" in result):
         return None
     if result["format"] != FORMAT:
-        raise SymbifError(f"This result has format {result['format']}, and this version reads {FORMAT}. Upgrade symbif.")
+        raise SymbifError(
+            f"This result has format {result['format']}, and this version reads {FORMAT}. Upgrade symbif."
+        )
     return dict(result["model"])
 
 
@@ -140,7 +142,11 @@ class _Reader:
             self._check_size(text)
             root = yaml.compose(text, Loader=yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
-            marks = (error.context_mark, error.problem_mark) if "simple key" in str(error.context) else (error.problem_mark,)
+            marks = (
+                (error.context_mark, error.problem_mark)
+                if "simple key" in str(error.context)
+                else (error.problem_mark,)
+            )
             line = next((mark.line + 1 for mark in marks if mark), 1)
             raise _at_line(
                 line,

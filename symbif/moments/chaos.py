@@ -69,8 +69,12 @@ class Expansion:
         """A Gauss rule that is exact for these powers gives the sum over ĉᵢ(s), with none of its cancellation."""
         rules = [germ.gauss(self.degree * count // 2 + 1) for germ in self._germs]
         if np.prod([len(nodes) for nodes, _ in rules], dtype=float) > _MOST_POINTS:
-            raise SymbifError(f"Degree {self.degree} with {count} moments is too much for {len(rules)} inputs. Lower either.")
-        values = _along_each_axis(self.coefficients, [g.polynomials(self.degree, nodes) for g, (nodes, _) in zip(self._germs, rules)])
+            raise SymbifError(
+                f"Degree {self.degree} with {count} moments is too much for {len(rules)} inputs. Lower either."
+            )
+        values = _along_each_axis(
+            self.coefficients, [g.polynomials(self.degree, nodes) for g, (nodes, _) in zip(self._germs, rules)]
+        )
         weights = reduce(np.multiply.outer, [weights for _, weights in rules])
         return Moments.of_points(values[weights > 0], weights[weights > 0] / weights.sum(), count)
 
@@ -113,11 +117,15 @@ def expand(target: Target, settings: PCE, count: int, tolerance: float) -> tuple
         except SymbifError as error:  # another germ may keep its nodes out of the far tails
             refusal = error
     if best is None:
-        raise refusal or SymbifError(f"{settings.nodes} nodes leave no room to adapt the degree. State it, or allow more.")
+        raise refusal or SymbifError(
+            f"{settings.nodes} nodes leave no room to adapt the degree. State it, or allow more."
+        )
     return best
 
 
-def _ever_higher(target: Target, germs: Sequence[Germ], settings: PCE, count: int) -> Iterator[tuple[Expansion, Moments, float]]:
+def _ever_higher(
+    target: Target, germs: Sequence[Germ], settings: PCE, count: int
+) -> Iterator[tuple[Expansion, Moments, float]]:
     previous = None
     for degree in (degree for degree in _DEGREES[len(germs)] if degree < (settings.nodes or 1000)):
         if (degree * count // 2 + 1) ** len(germs) > _MOST_POINTS:

@@ -22,13 +22,17 @@ def maximum_entropy(moments: Moments, u: Array, weights: Array) -> Array | None:
         return special.softmax(basis @ multipliers + np.log(weights))
 
     def dual(multipliers: Array) -> tuple[float, Array]:
-        return special.logsumexp(basis @ multipliers, b=weights) - multipliers @ wanted, masses(multipliers) @ basis - wanted
+        return special.logsumexp(basis @ multipliers, b=weights) - multipliers @ wanted, masses(
+            multipliers
+        ) @ basis - wanted
 
     def curvature(multipliers: Array) -> Array:
         mass = masses(multipliers)
         centred = basis - mass @ basis
         return (centred.T * mass) @ centred
 
-    fit = optimize.minimize(dual, np.zeros(count), jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-10, "maxiter": 200})
+    fit = optimize.minimize(
+        dual, np.zeros(count), jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-10, "maxiter": 200}
+    )
     mass = masses(fit.x)
     return mass / weights if np.abs(fit.jac).max() < 1e-7 and mass.max() < 0.05 else None

@@ -66,7 +66,9 @@ def reconstruct(moments: Moments, support: tuple[float, float], settings: PCE) -
     low, high = max(support[0], moments.mean - _REACH * moments.sd), min(support[1], moments.mean + _REACH * moments.sd)
     low, high = settings.support or (low, high)
     if not low < moments.mean < high:
-        raise SymbifError(f"The mean {moments.mean:.6g} lies outside the support [{low:.6g}, {high:.6g}]. Widen it, or raise the degree.")
+        raise SymbifError(
+            f"The mean {moments.mean:.6g} lies outside the support [{low:.6g}, {high:.6g}]. Widen it, or raise the degree."
+        )
     edges = (1 - np.cos(np.linspace(0, np.pi, _CELLS + 1))) / 2
     centres, unit = (edges[1:] + edges[:-1]) / 2, moments.on_unit_interval(low, high)
     if settings.reconstruction != "entropy":
@@ -84,7 +86,9 @@ def reconstruct(moments: Moments, support: tuple[float, float], settings: PCE) -
 def reconstruct_by_sign(parts: dict[int, tuple[float, Moments]], support: tuple[float, float], settings: PCE) -> Fitted:
     """Each sign's fit is kept to its own side of zero, and gets that sign's probability."""
     sides = {-1: (support[0], min(support[1], 0.0)), 1: (max(support[0], 0.0), support[1])}
-    fits = {sign: reconstruct(moments, sides[sign], replace(settings, support=None)) for sign, (_, moments) in parts.items()}
+    fits = {
+        sign: reconstruct(moments, sides[sign], replace(settings, support=None)) for sign, (_, moments) in parts.items()
+    }
     edges, masses = np.unique(np.concatenate([[0.0] * (len(fits) > 1), *(fit.edges for fit in fits.values())])), 0.0
     for sign, fit in fits.items():
         own = np.diff(fit.numeric("cdf", edges)) * (sign * (edges[1:] + edges[:-1]) > 0)

@@ -87,7 +87,13 @@ class Own(Germ):
     @cached_property
     def _measure(self) -> tuple[Array, Array]:
         kinks = self.marginal.to_score(np.array(self.marginal.knots[1:-1]))
-        ends = np.unique([*np.arange(-FARTHEST_SCORE, FARTHEST_SCORE + 0.1, 0.5), *np.arange(-5, 5, 0.125), *kinks[np.isfinite(kinks)]])
+        ends = np.unique(
+            [
+                *np.arange(-FARTHEST_SCORE, FARTHEST_SCORE + 0.1, 0.5),
+                *np.arange(-5, 5, 0.125),
+                *kinks[np.isfinite(kinks)],
+            ]
+        )
         nodes, weights = np.polynomial.legendre.leggauss(20)
         half = np.diff(ends)[:, None] / 2
         z = (ends[:-1, None] + half * (nodes + 1)).ravel()

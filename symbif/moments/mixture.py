@@ -23,7 +23,9 @@ class Mixture(NamedTuple):
         return np.array(rows[1:]) @ self.shares
 
     def density(self, x: Array) -> Array:
-        return np.exp(-(((x[:, None] - self.means) / self.sds) ** 2) / 2) @ (self.shares / self.sds) / np.sqrt(2 * np.pi)
+        return (
+            np.exp(-(((x[:, None] - self.means) / self.sds) ** 2) / 2) @ (self.shares / self.sds) / np.sqrt(2 * np.pi)
+        )
 
 
 def fit_mixture(moments: Moments, components: int) -> Mixture:
@@ -45,6 +47,8 @@ def fit_mixture(moments: Moments, components: int) -> Mixture:
     counts = [components - 1, components, components]
     bounds = np.repeat([-20, -30, -2.5], counts), np.repeat([20, 30, 4], counts)
     generator = np.random.default_rng(0)
-    starts = generator.uniform(np.repeat([-3, -2, -1], counts), np.repeat([3, 2, 0.5], counts), (_RESTARTS, sum(counts)))
+    starts = generator.uniform(
+        np.repeat([-3, -2, -1], counts), np.repeat([3, 2, 0.5], counts), (_RESTARTS, sum(counts))
+    )
     fits = [optimize.least_squares(mismatch, start, bounds=bounds, max_nfev=150) for start in starts]
     return unpacked(min(fits, key=lambda fit: fit.cost).x)

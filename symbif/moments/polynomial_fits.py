@@ -33,7 +33,9 @@ def _weighted_polynomial(moments: Moments, p: Fraction, q: Fraction, u: Array) -
     own = list(accumulate(range(2 * size), lambda moment, k: moment * (p + k) / (p + q + k), initial=Fraction(1)))
     hankel = flint.fmpq_mat([[_exact(own[i + j]) for j in range(size)] for i in range(size)])
     polynomial = flint.fmpq_poly(hankel.solve(flint.fmpq_mat([[_exact(moment)] for moment in moments.raw])).entries())
-    series = chebyshev.chebinterpolate(lambda x: np.array([float(polynomial(_exact(Fraction((v + 1) / 2)))) for v in x]), size - 1)
+    series = chebyshev.chebinterpolate(
+        lambda x: np.array([float(polynomial(_exact(Fraction((v + 1) / 2)))) for v in x]), size - 1
+    )
     logarithm = special.xlogy(float(p - 1), u) + special.xlog1py(float(q - 1), -u) - special.betaln(float(p), float(q))
     return np.exp(logarithm) * chebyshev.chebval(2 * u - 1, series)
 
@@ -46,7 +48,11 @@ def transformed(moments: Moments, u: Array) -> Array:
     """Mnatsakanov's step function (N + 1)·C(N, k)·E[X^k (1 − X)^(N−k)], with k = ⌊Nu⌋."""
     count = len(moments)
     heights = [
-        float((count + 1) * comb(count, k) * sum((-1) ** m * comb(count - k, m) * moments.raw[k + m] for m in range(count - k + 1)))
+        float(
+            (count + 1)
+            * comb(count, k)
+            * sum((-1) ** m * comb(count - k, m) * moments.raw[k + m] for m in range(count - k + 1))
+        )
         for k in range(count + 1)
     ]
     return np.array(heights)[(count * u).astype(int)]

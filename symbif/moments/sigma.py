@@ -41,15 +41,25 @@ def sigma_points(inputs: Inputs, precision: int) -> Points:
     means, spreads = np.array([_mean_and_sd(inputs, symbol) for symbol in inputs.symbols]).T
     if inputs.ties:
         sample = inputs.from_scores(next(sobol_scores(len(means), 0, 10, 0)).reshape(-1, len(means)))
-        tied = np.array([[a == b or not (inputs.is_independent(a) or inputs.is_independent(b)) for a in sample] for b in sample])
-        standard = standard @ np.linalg.cholesky(np.corrcoef(list(sample.values())) * tied + 1e-12 * np.eye(len(means))).T
+        tied = np.array(
+            [[a == b or not (inputs.is_independent(a) or inputs.is_independent(b)) for a in sample] for b in sample]
+        )
+        standard = (
+            standard @ np.linalg.cholesky(np.corrcoef(list(sample.values())) * tied + 1e-12 * np.eye(len(means))).T
+        )
     points, hair = means + standard * spreads, 1e-9 * spreads
     low, high = np.array([(marginal.knots[0], marginal.knots[-1]) for marginal in inputs.marginals.values()]).T
     outside = ((points < low - hair) | (points > high + hair)).any(axis=1)
     on_edge = ((points < low + hair) | (points > high - hair)).any(axis=1) & ~outside
     inside = np.clip(points, low + hair, high - hair)
     snapped = np.where(points < low + hair, low, np.where(points > high - hair, high, points))
-    return Points(dict(zip(inputs.symbols, inside.T)), dict(zip(inputs.symbols, snapped.T)), weights, int(on_edge.sum()), int(outside.sum()))
+    return Points(
+        dict(zip(inputs.symbols, inside.T)),
+        dict(zip(inputs.symbols, snapped.T)),
+        weights,
+        int(on_edge.sum()),
+        int(outside.sum()),
+    )
 
 
 def _mean_and_sd(inputs: Inputs, symbol: sp.Symbol) -> tuple[float, float]:
@@ -57,6 +67,8 @@ def _mean_and_sd(inputs: Inputs, symbol: sp.Symbol) -> tuple[float, float]:
         return float(inputs.draws.columns[symbol].mean()), float(inputs.draws.columns[symbol].std())
     target = Target.of(symbol, inputs)
     if diverging_signs(target, 2):
-        raise SymbifError(f"Sigma points need a finite variance, and {inputs.describe([symbol])[0]} has none. Use the default method.")
+        raise SymbifError(
+            f"Sigma points need a finite variance, and {inputs.describe([symbol])[0]} has none. Use the default method."
+        )
     mean = expectation(target, 1)[0].real
     return mean, expectation(target, 2, mean)[0].real ** 0.5

@@ -44,7 +44,9 @@ def signed_stretches(target: Target) -> dict[int, list[tuple[float, Target]]]:
     section = Section(ByFunction(target) if target.expression is None else ByFormula(target), target.inputs)
     _, lows, highs, labels = section.stretches({}, 1, section.partition.cuts({}, 1, section.symbol, section.marginal))
     if len(labels) > _MOST_STRETCHES or not np.isin(labels, (POSITIVE, NEGATIVE)).all():
-        raise SymbifError("The branch changes sign too often for the scope 'signed', or rests at 0. Use the scope 'branch'.")
+        raise SymbifError(
+            "The branch changes sign too often for the scope 'signed', or rests at 0. Use the scope 'branch'."
+        )
     stretches: dict[int, list[tuple[float, Target]]] = {}
     for low, high, label in zip(lows, highs, labels):
         part = Truncated(section.marginal, low, high)

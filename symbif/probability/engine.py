@@ -43,7 +43,11 @@ class Engine:
             return estimate.ZERO
         absent, either = self.shares(before).absent, self.shares(after).absent
         difference = estimate.total(either, estimate.times(Estimate._of(-1), absent))
-        return difference if difference.value > difference.error else replace(difference, value=0.0, error=2 * difference.error)
+        return (
+            difference
+            if difference.value > difference.error
+            else replace(difference, value=0.0, error=2 * difference.error)
+        )
 
     def _of_group(self, target: Target) -> Shares:
         target.require_numbers()
@@ -61,16 +65,24 @@ class Engine:
         count, possible = len(target.inputs.symbols), possible_labels(target)
         if target.inputs.draws:
             value, error, size = shares_by_draws(partition, self.seed)
-            return Shares.measured(value, error, f"{len(target.inputs.draws):,} draws, worth {size:,.0f} independent ones", possible)
+            return Shares.measured(
+                value, error, f"{len(target.inputs.draws):,} draws, worth {size:,.0f} independent ones", possible
+            )
         if self.method == "quadrature" and count > MOST_DIMENSIONS:
-            raise SymbifError(f"Quadrature serves up to {MOST_DIMENSIONS} inputs, and the sign depends on {count}. Use the default method.")
+            raise SymbifError(
+                f"Quadrature serves up to {MOST_DIMENSIONS} inputs, and the sign depends on {count}. Use the default method."
+            )
         inputs = ordered_for(partition, target.inputs)
         if count <= MOST_DIMENSIONS - (costly and self.method == "auto"):
             usual = (1e-8, 1e-8 if target.cost < 10 else 1e-5, 1e-3) if costly else (1e-10, 1e-10, 1e-8)
             value, error = shares_by_quadrature(partition, inputs, self._aim_at(usual[count - 1]))
-            return Shares.measured(value, error, "root finding" if count == 1 else f"quadrature in {count} variables", possible)
+            return Shares.measured(
+                value, error, "root finding" if count == 1 else f"quadrature in {count} variables", possible
+            )
         wanted = [label for label in possible if label != ZERO and not (costly and label == ABSENT)]
-        value, error, weighted = shares_by_sobol(partition, inputs, wanted, self._aim_at(1e-2 if costly else 1e-3), self.seed)
+        value, error, weighted = shares_by_sobol(
+            partition, inputs, wanted, self._aim_at(1e-2 if costly else 1e-3), self.seed
+        )
         return Shares.measured(value, error, "Sobol' points" + " with importance sampling" * weighted, possible)
 
     def _aim_at(self, usual: float) -> float:
@@ -82,7 +94,11 @@ class Engine:
 def possible_labels(target: Target) -> list[int]:
     if target.expression is None:
         return [POSITIVE, NEGATIVE, ABSENT]
-    signs = [POSITIVE, NEGATIVE] if target.expression.free_symbols else [int(target.expression.is_negative) if target.expression != 0 else ZERO]
+    signs = (
+        [POSITIVE, NEGATIVE]
+        if target.expression.free_symbols
+        else [int(target.expression.is_negative) if target.expression != 0 else ZERO]
+    )
     return signs + [ABSENT] * bool(target.conditions)
 
 

@@ -35,7 +35,8 @@ def exact_shares(target: Target) -> Shares | None:
         return None
     masses = [high - low for low, high in pairwise([sp.S.Zero, *levels, sp.S.One])]
     positive, negative, zero, absent = (
-        Estimate._of(_tidied(sp.Add(*(mass for mass, own in zip(masses, labels) if own == label)))) for label in range(FAILED)
+        Estimate._of(_tidied(sp.Add(*(mass for mass, own in zip(masses, labels) if own == label))))
+        for label in range(FAILED)
     )
     return Shares(positive, negative, zero, absent)
 

@@ -28,7 +28,9 @@ class Shares(NamedTuple):
     @classmethod
     def measured(cls, value: Array, error: Array, method: str, possible: list[int]) -> "Shares":
         """Labels that are not `possible` are exactly 0, unless more than a stray node saw them."""
-        strays = [label for label in (POSITIVE, NEGATIVE, ZERO, ABSENT) if label not in possible and value[label] < 1e-11]
+        strays = [
+            label for label in (POSITIVE, NEGATIVE, ZERO, ABSENT) if label not in possible and value[label] < 1e-11
+        ]
         lost = float(value[strays].sum() + value[FAILED] + (error[FAILED] if value[FAILED] > 1e-100 else 0))
         estimates = [
             Estimate(float(np.clip(value[label], 0, 1)), float(min(error[label] + lost, 1)), method)

@@ -16,7 +16,15 @@ def sign_carrier(expression: sp.Expr, inputs: Inputs, known: tuple[sp.Expr, ...]
         is_signed = exponent.is_odd or base == 0
         sign = fixed_sign(base, inputs.box(base)) if is_signed or may_rest_at_zero else 1
         if not sign and is_signed:
-            sign = next((s for s in (1, -1) for condition in known if factor_powers(s * base - condition) == ((0, 1),) or s * base == condition), 0)
+            sign = next(
+                (
+                    s
+                    for s in (1, -1)
+                    for condition in known
+                    if factor_powers(s * base - condition) == ((0, 1),) or s * base == condition
+                ),
+                0,
+            )
         factors.append((sign if is_signed else 1) if sign else base if is_signed else sp.Abs(base, evaluate=False))
     return product(*factors)
 
@@ -38,7 +46,9 @@ def independent_groups(target: Target) -> tuple[sp.Expr, list[Target]]:
     if any(condition.is_number for condition in conditions):
         return sp.nan, []
     carrier = sign_carrier(target.expression, inputs, conditions)
-    sign, varying = carrier.as_independent(*carrier.free_symbols, as_Add=False) if carrier.free_symbols else (carrier, sp.S.One)
+    sign, varying = (
+        carrier.as_independent(*carrier.free_symbols, as_Add=False) if carrier.free_symbols else (carrier, sp.S.One)
+    )
     factors, groups = sp.Mul.make_args(varying), []
     for group in connected([part.free_symbols for part in (*factors, *conditions)] + inputs.ties):
         own = sp.Mul(*(factor for factor in factors if factor.free_symbols & group))

@@ -87,11 +87,17 @@ class Candidate(Displayed):
             return False
         same = partial(math.isclose, rel_tol=1e-12)
         reflected = any(self._point[s] and same(self._point[s], -other._point[s]) for s in self._system.states)
-        alike = self.kind == other.kind and same(self.frequency, other.frequency) and same(self._type.coefficient, other._type.coefficient)
+        alike = (
+            self.kind == other.kind
+            and same(self.frequency, other.frequency)
+            and same(self._type.coefficient, other._type.coefficient)
+        )
         return alike and (reflected or same(self.value, other.value))
 
     def _line(self) -> str:
         """A `near:` line for a model file. Of many states it names those with the largest values."""
         shown = sorted(self._system.states, key=lambda state: -abs(self._point[state]))[:8]
-        entries = [f"{s}: {self._point[s] + 0:.6g}" for s in self._system.unknowns if s in (*shown, self._system.parameter)]
+        entries = [
+            f"{s}: {self._point[s] + 0:.6g}" for s in self._system.unknowns if s in (*shown, self._system.parameter)
+        ]
         return f"near: {{{', '.join(entries)}}}"

@@ -91,7 +91,9 @@ def _other_critical_frequencies(linear: SparseLinearisation) -> list[float]:
     for place, entry in linear.matrix.items():
         dense[place] = to_float(entry)
     eigenvalues = np.linalg.eigvals(dense)
-    suspects = eigenvalues[(eigenvalues.imag > 1e-6 * np.abs(dense).max()) & (abs(eigenvalues.real) < 1e-11 * abs(eigenvalues))]
+    suspects = eigenvalues[
+        (eigenvalues.imag > 1e-6 * np.abs(dense).max()) & (abs(eigenvalues.real) < 1e-11 * abs(eigenvalues))
+    ]
     own = float(linear.eigenvalue.imag.mid()) if linear.hopf else 0.0
     return [value.imag for value in suspects if abs(value.imag - own) > 1e-8 * own]
 

@@ -58,7 +58,9 @@ class SparseLinearisation(Linearisation):
     def regular(self, multiple: int) -> Elimination:
         if multiple not in self._regular:
             shift = sum([self.eigenvalue] * multiple, self.one - self.one)
-            self._regular[multiple] = Elimination(shifted(self.matrix, self.size, shift), self.size, self.field, self.one)
+            self._regular[multiple] = Elimination(
+                shifted(self.matrix, self.size, shift), self.size, self.field, self.one
+            )
         return self._regular[multiple]
 
     def solve(self, multiple: int, right: Vector) -> Vector:

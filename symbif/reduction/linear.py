@@ -17,7 +17,9 @@ Vector = list[Any]
 def jacobian(rates: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...]) -> dict[tuple[int, int], sp.Expr]:
     """The entries that are not plainly zero."""
     place = {variable: j for j, variable in enumerate(variables)}
-    pairs = sorted((i, place[symbol]) for i, rate in enumerate(rates) for symbol in rate.free_symbols if symbol in place)
+    pairs = sorted(
+        (i, place[symbol]) for i, rate in enumerate(rates) for symbol in rate.free_symbols if symbol in place
+    )
     return {(i, j): derivative(rates[i], variables[j]) for i, j in pairs}
 
 

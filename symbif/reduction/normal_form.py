@@ -87,7 +87,12 @@ class NormalForm(Displayed):
     """u' = aμu + cu³ and its kin. `coefficient`, `value`, `frequency` and `equilibrium` are None on the numeric route."""
 
     def __init__(
-        self, model: Model, candidate: Candidate | None, derived: Derived | None, exact: ExactReduction | None, notes: list[str]
+        self,
+        model: Model,
+        candidate: Candidate | None,
+        derived: Derived | None,
+        exact: ExactReduction | None,
+        notes: list[str],
     ) -> None:
         self._model, self._candidate, self._derived, self._exact = model, candidate, derived, exact
         self.notes = tuple(notes)
@@ -157,8 +162,12 @@ class NormalForm(Displayed):
         given, shape = self._read(values or {})
         table = self._realise(given, int(np.prod(shape)))
         if table.failed.any():
-            warnings.warn(f"{table.failed.sum()} solves failed, and are NaN like absent points.", SymbifWarning, stacklevel=2)
-        rows = [row.reshape(shape) if shape else float(row[0]) for row in (table.coefficient, table.frequency, *table.point)]
+            warnings.warn(
+                f"{table.failed.sum()} solves failed, and are NaN like absent points.", SymbifWarning, stacklevel=2
+            )
+        rows = [
+            row.reshape(shape) if shape else float(row[0]) for row in (table.coefficient, table.frequency, *table.point)
+        ]
         states = self._model._system.states if self._model._system else ()
         return Numbers(rows[0], rows[-1], rows[1], ByName({s.name: row for s, row in zip(states, rows[2:])}))
 

@@ -79,7 +79,9 @@ class ByFollowing(Realisation):
         follower = candidate._route
         if follower is None:
             with np.errstate(all="ignore"):
-                found = pinpoint(Derivatives(candidate._system), np.array(list(candidate._point.values())), candidate._probes)
+                found = pinpoint(
+                    Derivatives(candidate._system), np.array(list(candidate._point.values())), candidate._probes
+                )
             if found is None or found.kind != candidate.kind:
                 raise SymbifError(
                     "The point cannot be followed numerically. If two branches cross in it, state the one that "

@@ -40,7 +40,9 @@ class Search:
     @high_precision()
     def __init__(self, model: Model, route: str, everything: bool = False) -> None:
         if route not in ROUTES:
-            raise SymbifError(f"The route '{route}' is not one of {', '.join(ROUTES)}.{did_you_mean(str(route), ROUTES)}")
+            raise SymbifError(
+                f"The route '{route}' is not one of {', '.join(ROUTES)}.{did_you_mean(str(route), ROUTES)}"
+            )
         self.system = system = system_of(model)
         self.probes = probes = Probes.of(model)
         require_isolated_equilibria(system, probes.generic())
@@ -99,7 +101,9 @@ class Search:
         if system.known.keys() >= set(system.states):
             values = self.probes.generic() | {system.parameter: BALLS.constant(_GENERIC)}
             for unknown in reversed(system.unknowns):
-                values |= {unknown: Program([system.known[unknown]]).run(BALLS, values)[0]} if unknown in system.known else {}
+                values |= (
+                    {unknown: Program([system.known[unknown]]).run(BALLS, values)[0]} if unknown in system.known else {}
+                )
             for state, rate in zip(system.states, Program(system.rates).run(BALLS, values)):
                 if not vanishes(rate):
                     return SymbifError(
@@ -110,11 +114,15 @@ class Search:
         where = f" in the range [{system.range[0]:g}, {system.range[1]:g}]" if system.range else ""
         where += " at the stated equilibrium or value" if system.known else ""
         message = f"No {what} in {system.parameter} was found{where}."
-        unasked = locate(replace(system, kind=None), self.probes)[0] if system.kind and not self.scanned else self.candidates
+        unasked = (
+            locate(replace(system, kind=None), self.probes)[0] if system.kind and not self.scanned else self.candidates
+        )
         if others := _distinct([candidate for candidate in unasked if candidate.kind != "irregular"]):
             return SymbifError(f"{message} Change 'kind:' or 'range:' to take one of these:\n{_listing(others)}")
         if self.gap and not self.scanned:
-            return NoFormula(f"{message} {self.gap} The numeric route can search further, given a number for each symbol.")
+            return NoFormula(
+                f"{message} {self.gap} The numeric route can search further, given a number for each symbol."
+            )
         if self.scanned:
             return SymbifError(f"{message} Give rough values of the states under 'near:', or another 'range:'.")
         return SymbifError(f"{message} Check the equations, and that this is the parameter to vary.")
@@ -130,7 +138,10 @@ def _distinct(candidates: list[Candidate], by_value: bool = False) -> list[Candi
     """Mirror images count as one, for which the more positive stands."""
     kept: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda c: [c.value < 0, *(-value for value in c._point.values())]):
-        if not any(candidate._mirrors(other) and (not by_value or np.isclose(candidate.value, other.value, 1e-9, 0)) for other in kept):
+        if not any(
+            candidate._mirrors(other) and (not by_value or np.isclose(candidate.value, other.value, 1e-9, 0))
+            for other in kept
+        ):
             kept.append(candidate)
     return sorted(kept, key=lambda candidate: candidate.value)
 

@@ -43,7 +43,12 @@ def formula(expression: sp.Expr | None) -> str | None:
 
 
 def _estimate(estimate: Estimate) -> Data:
-    return {"value": estimate.value, "error": _number(estimate.error), "method": estimate.method, "exact": formula(estimate.exact)}
+    return {
+        "value": estimate.value,
+        "error": _number(estimate.error),
+        "method": estimate.method,
+        "exact": formula(estimate.exact),
+    }
 
 
 def _estimates(estimates: Any) -> Data:
@@ -117,7 +122,9 @@ def law_data(law: Law | str) -> Data:
 
 def analysis_data(analysis: Analysis) -> Data:
     form = analysis.normal_form
-    settings = {name: list(value) if isinstance(value, tuple) else value for name, value in analysis._method.to_dict().items()}
+    settings = {
+        name: list(value) if isinstance(value, tuple) else value for name, value in analysis._method.to_dict().items()
+    }
     return stamped(
         model=analysis.model.to_dict(),
         method=analysis._method.name,
@@ -128,7 +135,9 @@ def analysis_data(analysis: Analysis) -> Data:
         probability=_estimates(analysis.probability),
         unstable=analysis.unstable and _estimate(analysis.unstable),
         check=analysis.check and _estimates(analysis.check),
-        branches=[{"expression": formula(b.expression), "inputs": b.inputs, "route": b.route} for b in analysis.branches],
+        branches=[
+            {"expression": formula(b.expression), "inputs": b.inputs, "route": b.route} for b in analysis.branches
+        ],
         law=law_data(facts.law_or_reason(analysis)),
         critical_value=law_data(facts.law_or_reason(analysis, "critical_value")) if form._candidate else None,
         warnings=analysis.warnings,
@@ -143,5 +152,8 @@ def comparison_data(analysis: Analysis) -> Data:
 
 
 def sensitivity_data(sensitivity: Sensitivity) -> Data:
-    indices = [{"inputs": list(i.inputs), "first_order": _estimate(i.first_order), "total": _estimate(i.total)} for i in sensitivity.indices]
+    indices = [
+        {"inputs": list(i.inputs), "first_order": _estimate(i.first_order), "total": _estimate(i.total)}
+        for i in sensitivity.indices
+    ]
     return {"outcome": sensitivity.outcome, "indices": indices, "notes": list(sensitivity.notes)}

@@ -26,11 +26,17 @@ def _block(block: Block, fit: bool) -> str:
     if isinstance(block, Heading):
         return rf"\section*{{{text_latex(block.text)}}}"
     if isinstance(block, Display):
-        return rf"\[ \fit{{$\displaystyle {block.latex}$}} \]" if fit and len(block.latex) > 100 else rf"\[ {block.latex} \]"
+        return (
+            rf"\[ \fit{{$\displaystyle {block.latex}$}} \]"
+            if fit and len(block.latex) > 100
+            else rf"\[ {block.latex} \]"
+        )
     if isinstance(block, Paragraph):
         return "\n" + "".join(_inline(block.parts))
     header, *rows = (" & ".join(_inline(row)) + r" \\" for row in (block.header, *block.rows))
-    table = "\n".join([rf"\begin{{tabular}}{{{'l' * len(block.header)}}}", rf"\hline {header} \hline", *rows, r"\hline \end{tabular}"])
+    table = "\n".join(
+        [rf"\begin{{tabular}}{{{'l' * len(block.header)}}}", rf"\hline {header} \hline", *rows, r"\hline \end{tabular}"]
+    )
     return rf"\begin{{center}}\renewcommand{{\arraystretch}}{{1.25}}\fit{{{table}}}\end{{center}}" if fit else table
 
 

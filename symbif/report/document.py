@@ -79,7 +79,10 @@ def estimate_latex(estimate: Estimate) -> Math:
 def model_blocks(model: Model) -> Iterator[Block]:
     if system := model._system:
         for state, rate in zip(system.states, system.rates):
-            yield from equation(rf"\frac{{d{name_latex(state)}}}{{dt}}" if len(state.name) > 1 else rf"\dot{{{name_latex(state)}}}", rate)
+            yield from equation(
+                rf"\frac{{d{name_latex(state)}}}{{dt}}" if len(state.name) > 1 else rf"\dot{{{name_latex(state)}}}",
+                rate,
+            )
         yield says("The bifurcation parameter is ", Math(name_latex(system.parameter)), ".")
     else:
         yield from equation("c", model._coefficient)
@@ -102,17 +105,43 @@ def normal_form_blocks(form: NormalForm, conditions: bool = True) -> Iterator[Bl
     if form.equilibrium is None:
         yield says(f"The {facts.kind_name(form)} is located numerically. At nominal values it lies at")
         point = {candidate._system.parameter: candidate.value, **candidate.equilibrium}
-        yield says(*(part for s, v in point.items() for part in (Math(f"{name_latex(s)} = {number_latex(number_text(v, 8))}"), "  ")))
+        yield says(
+            *(
+                part
+                for s, v in point.items()
+                for part in (Math(f"{name_latex(s)} = {number_latex(number_text(v, 8))}"), "  ")
+            )
+        )
     else:
         yield says(f"The {facts.kind_name(form)} lies at")
         point = {candidate._system.parameter: form.value, **form.equilibrium}
         line = r", \quad ".join(f"{name_latex(s)} = {formula_latex(value)}" for s, value in point.items())
-        yield from [Display(line)] if len(line) < _LONGEST_SUM else (b for s, v in point.items() for b in equation(name_latex(s), v))
-    scaling = ["an eigenvector of length 1"] if form.scaling == "unit" else ["the amplitude measured in ", Math(name_latex(form.scaling))]
-    yield says("With ", Math(r"\mu"), " the offset of ", Math(parameter), " from that value, and ", *scaling, ", the normal form is")  # type: ignore[arg-type]
+        yield from (
+            [Display(line)]
+            if len(line) < _LONGEST_SUM
+            else (b for s, v in point.items() for b in equation(name_latex(s), v))
+        )
+    scaling = (
+        ["an eigenvector of length 1"]
+        if form.scaling == "unit"
+        else ["the amplitude measured in ", Math(name_latex(form.scaling))]
+    )
+    yield says(
+        "With ",
+        Math(r"\mu"),
+        " the offset of ",
+        Math(parameter),
+        " from that value, and ",
+        *scaling,
+        ", the normal form is",
+    )  # type: ignore[arg-type]
     yield Display(facts.normal_form_equation(form, latex=True))
     if form.coefficient is None:
-        yield says("where ", Math(f"c = {number_latex(number_text(facts.nominal_coefficient(form), 9))}"), " at nominal values.")
+        yield says(
+            "where ",
+            Math(f"c = {number_latex(number_text(facts.nominal_coefficient(form), 9))}"),
+            " at nominal values.",
+        )
         return
     yield from equation("c", form.coefficient)
     if form.kind == "hopf":
@@ -125,7 +154,10 @@ def _condition_blocks(form: NormalForm) -> Iterator[Block]:
     conditions = form.conditions
     if conditions.transversality is not None:
         yield from equation("a", conditions.transversality)
-    for phrase, parts in (("The point exists", conditions.existence), ("The other modes are stable", conditions.stability)):
+    for phrase, parts in (
+        ("The point exists", conditions.existence),
+        ("The other modes are stable", conditions.stability),
+    ):
         if parts:
             yield says(f"{phrase} where")
             for part in parts:
@@ -146,7 +178,9 @@ def manifold_blocks(manifold: CenterManifold) -> Iterator[Block]:
 
 
 def probability_blocks(analysis: Analysis) -> Iterator[Block]:
-    rows = [[name, estimate_latex(estimate), estimate.method] for name, estimate in facts.shown_outcomes(analysis).items()]
+    rows = [
+        [name, estimate_latex(estimate), estimate.method] for name, estimate in facts.shown_outcomes(analysis).items()
+    ]
     yield Table(["outcome", "probability", "method"], rows)  # type: ignore[arg-type]
     yield from map(says, analysis.warnings)
 
@@ -160,29 +194,50 @@ def law_blocks(law: Law | str) -> Iterator[Block]:
         yield Display(f"f({x}) = {piecewise_latex(density, x.name)}")
     if numbers := facts.summarise(law):
         digits = 6 if law._promise else 3
-        values = [Math(number_latex(number_text(value, digits))) for value in (numbers.mean, numbers.sd, *numbers.quantiles)]
+        values = [
+            Math(number_latex(number_text(value, digits))) for value in (numbers.mean, numbers.sd, *numbers.quantiles)
+        ]
         yield Table(["mean", "sd", *(f"{level:.0%}" for level in facts.LEVELS)], [values])
         error = number_latex(rounded(1, max(*law.error(numbers.quantiles), 1e-16))[1])
         yield says(f"Method: {law.method}. At these quantiles the distribution function is good to ", Math(error), ".")
 
 
 def sensitivity_blocks(sensitivity: Sensitivity) -> Iterator[Block]:
-    rows = [[Math(", ".join(map(name_latex, i.inputs))), estimate_latex(i.total), estimate_latex(i.first_order)] for i in sensitivity.indices]
+    rows = [
+        [Math(", ".join(map(name_latex, i.inputs))), estimate_latex(i.total), estimate_latex(i.first_order)]
+        for i in sensitivity.indices
+    ]
     yield Table(["input", "total index", "first-order index"], rows)
-    yield from map(says, (f"Sobol' indices of: {sensitivity.outcome}. Method: {sensitivity.indices[0].total.method}.", *sensitivity.notes))
+    yield from map(
+        says,
+        (
+            f"Sobol' indices of: {sensitivity.outcome}. Method: {sensitivity.indices[0].total.method}.",
+            *sensitivity.notes,
+        ),
+    )
 
 
 def _branch_blocks(analysis: Analysis) -> Iterator[Block]:
     separation, target = analysis._route.separation, analysis._route.target
     if separation:
-        yield says("The coefficient is ", Math(formula_latex(separation.constant)), " times the following branches, which are independent.")
+        yield says(
+            "The coefficient is ",
+            Math(formula_latex(separation.constant)),
+            " times the following branches, which are independent.",
+        )
     for place, branch in enumerate(analysis.branches, start=1):
         if branch.expression is not None:
             yield from equation(f"B_{{{place}}}", branch.expression)
-        transform = [] if branch.transform is None else [", with ", Math(f"E[B_{{{place}}}^{{s-1}}] = {formula_latex(branch.transform)}")]
+        transform = (
+            []
+            if branch.transform is None
+            else [", with ", Math(f"E[B_{{{place}}}^{{s-1}}] = {formula_latex(branch.transform)}")]
+        )
         yield says(f"Route: {branch.route}", *transform, ".")  # type: ignore[arg-type]
     if target.expression is not None and analysis.normal_form.kind != "fold":
-        yield says("The bifurcation is subcritical where ", Math("c > 0"), ". Without the factors of fixed sign, that is where")
+        yield says(
+            "The bifurcation is subcritical where ", Math("c > 0"), ". Without the factors of fixed sign, that is where"
+        )
         yield from equation("", sign_carrier(target.expression, target.inputs), " > 0")
 
 
@@ -205,9 +260,15 @@ def derivation(analysis: Analysis, compare: bool, sensitivity: Sensitivity | Non
             yield from law_blocks(facts.law_or_reason(analysis, "critical_value"))
     if compare:
         outcome = next(iter(analysis.probability))
-        served = {name: other.probability[outcome] for name, other in analysis.compare().items() if not isinstance(other, SymbifError)}
+        served = {
+            name: other.probability[outcome]
+            for name, other in analysis.compare().items()
+            if not isinstance(other, SymbifError)
+        }
         yield Heading("Comparison of methods")
-        yield Table(["method", f"P({outcome})", "how"], [[name, estimate_latex(e), e.method] for name, e in served.items()])
+        yield Table(
+            ["method", f"P({outcome})", "how"], [[name, estimate_latex(e), e.method] for name, e in served.items()]
+        )
     if sensitivity:
         yield Heading("Sensitivity")
         yield from sensitivity_blocks(sensitivity)

@@ -54,7 +54,9 @@ def shown_outcomes(analysis: "Analysis") -> dict[str, Estimate]:
 
 
 def kind_name(form: NormalForm) -> str:
-    return {"hopf": "Hopf bifurcation", "transcritical": "transcritical bifurcation"}.get(form.kind or "", form.kind or "")
+    return {"hopf": "Hopf bifurcation", "transcritical": "transcritical bifurcation"}.get(
+        form.kind or "", form.kind or ""
+    )
 
 
 def nominal_coefficient(form: NormalForm) -> float:

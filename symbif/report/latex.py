@@ -70,7 +70,9 @@ class _Printer(LatexPrinter):
 
     def _print_polygamma(self, expr: sp.Expr, exp: str | None = None) -> str:
         order, argument = map(self._print, expr.args)
-        return rf"\psi{'' if order == '0' else f'_{{{order}}}'}\left({argument}\right)" + ("" if exp is None else f"^{{{exp}}}")
+        return rf"\psi{'' if order == '0' else f'_{{{order}}}'}\left({argument}\right)" + (
+            "" if exp is None else f"^{{{exp}}}"
+        )
 
     def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
         argument = self._print(expr.args[0])
@@ -101,7 +103,9 @@ def piecewise_latex(formula: sp.Expr, variable: str = "x", show: Callable[[sp.Ex
     for part, low, high in pieces:
         if part != 0:
             ends = [None if end is None else formula_latex(end) for end in (low, high)]
-            where = f"{variable} > {ends[0]}" if high is None else " < ".join(filter(None, [ends[0], variable, ends[1]]))
+            where = (
+                f"{variable} > {ends[0]}" if high is None else " < ".join(filter(None, [ends[0], variable, ends[1]]))
+            )
             rows.append(rf"\displaystyle {show(part)}, & {where}")
     if len(rows) == 1:
         return rows[0].removeprefix(r"\displaystyle ").replace(", &", r", \qquad")

@@ -15,7 +15,9 @@ def output(law: Law, cdf: bool, small: str | None, order: int, style: str) -> st
     if series is not None:
         variables = [symbol for symbol in series.free_symbols if symbol.name == small]
         remainder = rf" + O({name_latex(small)}^{{{order + 1}}})"
-        more.append(f"f({x}) = {piecewise_latex(series, x.name, lambda part: series_latex(part, variables) + remainder)}")
+        more.append(
+            f"f({x}) = {piecewise_latex(series, x.name, lambda part: series_latex(part, variables) + remainder)}"
+        )
     if style == "json":
         extra = {"distribution": as_json.formula(distribution), "series": as_json.formula(series)}
         return as_json.dumps(as_json.stamped(law=as_json.law_data(law) | extra))

@@ -26,7 +26,9 @@ def markdown(result: Any) -> str | None:
     elif isinstance(result, NormalForm):
         blocks = document.normal_form_blocks(result, conditions=False)
     elif isinstance(result, Analysis):
-        blocks = chain(document.probability_blocks(result), document.normal_form_blocks(result.normal_form, conditions=False))
+        blocks = chain(
+            document.probability_blocks(result), document.normal_form_blocks(result.normal_form, conditions=False)
+        )
     elif isinstance(result, CenterManifold):
         blocks = document.manifold_blocks(result)
     elif isinstance(result, Law):
@@ -49,7 +51,9 @@ def _inline(parts: Sequence[str | Math]) -> list[str]:
     def escaped(text: str) -> str:
         return re.sub(r"[\\`*_\[\]<>|#$&~]", lambda match: f"&#{ord(match[0])};", plain(text))
 
-    return [_math(part.latex.replace("|", r"\vert "), "$") if isinstance(part, Math) else escaped(part) for part in parts]
+    return [
+        _math(part.latex.replace("|", r"\vert "), "$") if isinstance(part, Math) else escaped(part) for part in parts
+    ]
 
 
 def _block(block: Block) -> str:

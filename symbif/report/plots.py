@@ -44,7 +44,9 @@ def _finish(ax: Any, xlabel: str, ylabel: str) -> None:
 def _grid(law: Law) -> Array:
     """The bulk of the law, and zero too if it is close."""
     if law.method == "constant":
-        raise SymbifError("The coefficient does not vary, so there is no density to plot. Give a parameter a distribution.")
+        raise SymbifError(
+            "The coefficient does not vary, so there is no density to plot. Give a parameter a distribution."
+        )
     low, lower, upper, high = law._sketch.ppf([0.001, 0.25, 0.75, 0.999])
     low, high = max(low, lower - 6 * (upper - lower)), min(high, upper + 6 * (upper - lower))
     width = high - low
@@ -85,8 +87,16 @@ def can_plot(analysis: Analysis) -> bool:
 class _Panels:
     def __init__(self, analysis: Analysis, compare: bool) -> None:
         self.analysis, self.law = analysis, analysis.law
-        others = {name: other for name, other in analysis.compare().items() if isinstance(other, Analysis)} if compare else {}
-        laws = {name: facts.law_or_reason(other, summarised=False) for name, other in others.items() if name in _DASHES and other is not analysis}
+        others = (
+            {name: other for name, other in analysis.compare().items() if isinstance(other, Analysis)}
+            if compare
+            else {}
+        )
+        laws = {
+            name: facts.law_or_reason(other, summarised=False)
+            for name, other in others.items()
+            if name in _DASHES and other is not analysis
+        }
         self.overlays = {name: law for name, law in laws.items() if isinstance(law, Law)}
         self.sigma = others.get("sigma", analysis).sigma_points
         self.inputs = analysis.model._inputs.only(set(analysis.normal_form._symbols))
@@ -126,7 +136,11 @@ class _Panels:
         x, y = np.meshgrid(*(self._axis(marginal, count) for marginal in self.inputs.marginals.values()))
         value = target.function(dict(zip(symbols, (x.ravel(), y.ravel()))), x.size)[0].reshape(x.shape)
         signed = np.arcsinh(value / (np.median(np.abs(value[np.isfinite(value)])) or 1.0))
-        fields = {"subcritical": signed, "supercritical": -signed} if "subcritical" in self.analysis.probability else {"fold": 0.5 - np.isnan(value)}
+        fields = (
+            {"subcritical": signed, "supercritical": -signed}
+            if "subcritical" in self.analysis.probability
+            else {"fold": 0.5 - np.isnan(value)}
+        )
         handles = []
         for name, field in (fields | {"absent": np.isnan(value) - 0.5}).items():
             if (field > 0).any():
@@ -136,7 +150,9 @@ class _Panels:
                 handles.append(Patch(label=name, **style))  # type: ignore[arg-type]
         handles += self._input_density(ax, x, y)
         if self.sigma and len(self.sigma.inputs) == 2:
-            handles += ax.plot(*(self.sigma.inputs[s.name] for s in symbols), "^", color="k", ms=6, clip_on=False, label="sigma points")
+            handles += ax.plot(
+                *(self.sigma.inputs[s.name] for s in symbols), "^", color="k", ms=6, clip_on=False, label="sigma points"
+            )
         ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
         _finish(ax, *map(_label, symbols))
         ax.legend(handles=handles, ncols=2, **_ABOVE)

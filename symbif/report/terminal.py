@@ -33,7 +33,9 @@ def summary(result: Any) -> str:
 
 def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
     widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
-    return "\n".join(indent + "   ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows)
+    return "\n".join(
+        indent + "   ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows
+    )
 
 
 def labelled(label: str, *lines: str) -> str:
@@ -53,7 +55,9 @@ def _(model: Model) -> str:
     content, lines = model.to_dict(), [plain(model.name or "Model")]
     if system := model._system:
         lines[0] += f", with the bifurcation parameter {name_text(system.parameter)}"
-        lines += [f"  {name_text(s)}' = {formula_text(rate)}" for s, rate in zip(system.states[:_MOST_STATES], system.rates)]
+        lines += [
+            f"  {name_text(s)}' = {formula_text(rate)}" for s, rate in zip(system.states[:_MOST_STATES], system.rates)
+        ]
         lines += [f"  … and {len(system.states) - _MOST_STATES} more"] * (len(system.states) > _MOST_STATES)
     else:
         lines.append(f"  c = {formula_text(model._coefficient)}")
@@ -80,7 +84,11 @@ def candidates_text(candidates: Sequence[Candidate]) -> str:
     for candidate in candidates:
         lines = [summary(candidate), f"  {candidate._line()}"]
         lines += [f"  {candidate._type}"] * (candidate.kind == "irregular")
-        blocks.append("\n".join(lines + ["  It does not exist at nominal values: these are nearby ones."] * (not candidate.at_nominal)))
+        blocks.append(
+            "\n".join(
+                lines + ["  It does not exist at nominal values: these are nearby ones."] * (not candidate.at_nominal)
+            )
+        )
     return _blocks(*blocks)
 
 
@@ -89,7 +97,10 @@ def _headline(form: NormalForm) -> str:
     title = f"{plain(model.name)}: " if model.name else ""
     if candidate is None:
         return f"{title}c = {formula_text(form.coefficient)}"
-    value, where = number_text(candidate.value), _point_text({s: number_text(v) for s, v in candidate.equilibrium.items()})
+    value, where = (
+        number_text(candidate.value),
+        _point_text({s: number_text(v) for s, v in candidate.equilibrium.items()}),
+    )
     suffix = " (nominal)" if form._symbols else ""
     if form.equilibrium is not None:
         exact = formula_text(form.value), _point_text({s: formula_text(v) for s, v in form.equilibrium.items()})
@@ -102,22 +113,32 @@ def _normal_form_block(form: NormalForm) -> str:
     candidate = form._candidate
     if candidate is None:
         return ""
-    offset = f"μ the offset in {name_text(candidate._system.parameter)}, {facts.scaling_phrase(name_text(form.scaling))}"
+    offset = (
+        f"μ the offset in {name_text(candidate._system.parameter)}, {facts.scaling_phrase(name_text(form.scaling))}"
+    )
     lines = [f"{facts.normal_form_equation(form, latex=False)}   ({offset})"]
     found = set() if form.coefficient is None else sp.Tuple(form.coefficient, form.frequency).atoms(Root)
     roots = {root: sp.Symbol(f"R{place}") for place, root in enumerate(sorted(found, key=str), start=1)}
     if form.order is None:
         lines.append("c = 0, and so is every coefficient up to order 7")
     elif form.coefficient is None:
-        lines.append(f"c = {number_text(facts.nominal_coefficient(form), 9)}{' at nominal values' * bool(form._symbols)}   (numeric)")
+        lines.append(
+            f"c = {number_text(facts.nominal_coefficient(form), 9)}{' at nominal values' * bool(form._symbols)}   (numeric)"
+        )
     else:
-        decimal = f" = {number_text(facts.nominal_coefficient(form), 9)}" if not form._symbols and not form.coefficient.is_Integer else ""
+        decimal = (
+            f" = {number_text(facts.nominal_coefficient(form), 9)}"
+            if not form._symbols and not form.coefficient.is_Integer
+            else ""
+        )
         lines.append(f"c = {formula_text(replaced(form.coefficient, roots))}{decimal}")
     speed = form.conditions.transversality
     if speed is not None and len(text := formula_text(speed)) < 60:
         lines.append(f"a = {text}")
     if form.kind == "hopf":
-        lines.append(f"ω = {number_text(candidate.frequency, 9) if form.frequency is None else formula_text(replaced(form.frequency, roots))}")
+        lines.append(
+            f"ω = {number_text(candidate.frequency, 9) if form.frequency is None else formula_text(replaced(form.frequency, roots))}"
+        )
     lines += [f"with {name} = {formula_text(root)}" for root, name in roots.items()]
     return labelled("Normal form", *lines)
 
@@ -131,10 +152,16 @@ def reduction_text(form: NormalForm, manifold: CenterManifold | None) -> str:
     conditions, blocks = form.conditions, []
     if form._candidate and form.equilibrium is not None and "(nominal)" in _headline(form):
         point = {form._candidate._system.parameter: form.value, **form.equilibrium}
-        blocks.append(labelled("Point", *(f"{name_text(s)} = {formula_text(v)}" for s, v in list(point.items())[: _MOST_STATES + 1])))
+        blocks.append(
+            labelled(
+                "Point", *(f"{name_text(s)} = {formula_text(v)}" for s, v in list(point.items())[: _MOST_STATES + 1])
+            )
+        )
     if conditions.transversality is not None:
         is_plain = conditions.transversality.is_number
-        blocks.append(labelled("Transversal", "always" if is_plain else f"where {formula_text(conditions.transversality)} ≠ 0"))
+        blocks.append(
+            labelled("Transversal", "always" if is_plain else f"where {formula_text(conditions.transversality)} ≠ 0")
+        )
     for label, parts in (("Exists", conditions.existence), ("Others stable", conditions.stability)):
         if parts is not None:
             blocks.append(labelled(label, *([f"where {formula_text(part)} > 0" for part in parts] or ["always"])))
@@ -171,7 +198,9 @@ def _law_lines(law: Law) -> list[str]:
     return [f"mean {mean}, sd {number_text(numbers.sd, digits)}", f"quantiles {quantiles}   ({law.method}{doubt})"]
 
 
-def piecewise_lines(formula: sp.Expr, x: sp.Symbol, name: str = "f", show: Callable[[sp.Expr], str] = formula_text) -> list[str]:
+def piecewise_lines(
+    formula: sp.Expr, x: sp.Symbol, name: str = "f", show: Callable[[sp.Expr], str] = formula_text
+) -> list[str]:
     rows = []
     for part, low, high in pieces_of(formula):
         ends = [None if end is None else formula_text(end) for end in (low, high)]
@@ -218,7 +247,10 @@ def _branches(analysis: Analysis) -> str:
     for branch in analysis.branches:
         transform = formula_text(branch.transform) if branch.transform is not None else ""
         route = f"{branch.route}: {transform}" if 0 < len(transform) <= 40 else branch.route
-        first = ["c" if branch.expression is None else formula_text(branch.expression, 44).removesuffix("  [shortened]"), route]
+        first = [
+            "c" if branch.expression is None else formula_text(branch.expression, 44).removesuffix("  [shortened]"),
+            route,
+        ]
         for place, (name, law) in enumerate(branch.inputs.items()):
             rows.append([first[0] * (place == 0), f"{name_text(name)} ~ {law}", first[1] * (place == 0)])
     return table(rows) if len(rows) > 1 else ""
@@ -257,7 +289,10 @@ def comparison_text(analysis: Analysis) -> str:
 @summary.register
 def _(sensitivity: Sensitivity) -> str:
     rows = [["input", "total", "first order"]]
-    rows += [[", ".join(map(name_text, i.inputs)), estimate_text(i.total), estimate_text(i.first_order)] for i in sensitivity.indices]
+    rows += [
+        [", ".join(map(name_text, i.inputs)), estimate_text(i.total), estimate_text(i.first_order)]
+        for i in sensitivity.indices
+    ]
     subject = "the coefficient" if sensitivity.outcome == "coefficient" else f"the outcome '{sensitivity.outcome}'"
     title = labelled("Sensitivity", f"Sobol' indices of {subject}   ({sensitivity.indices[0].total.method})")
     return "\n".join([title, table(rows), *(_wrapped("Note", note) for note in sensitivity.notes)])

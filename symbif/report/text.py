@@ -22,7 +22,9 @@ def plain(text: Any) -> str:
 
 def name_text(name: Any) -> str:
     head, rest = re.fullmatch(r"([A-Za-z]*)(.*)", plain(name)).groups()  # type: ignore[union-attr]
-    return f"{head[0]}\u0304" if len(head) == 4 and head.endswith("bar") and not rest else LETTERS.get(head, head) + rest
+    return (
+        f"{head[0]}\u0304" if len(head) == 4 and head.endswith("bar") and not rest else LETTERS.get(head, head) + rest
+    )
 
 
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:

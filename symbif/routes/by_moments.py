@@ -87,17 +87,23 @@ class ChaosRoute(Route):
         settings = replace(self.fit, degree=min(8, (self.fit.nodes or 9) - 1)) if endless else self.fit
         expansion, moments, change = expand(target, settings, count, tolerance)
         if change and change > tolerance:
-            self.notes.append(f"The PCE of {self._name(target)} did not settle: its moments still change by {change:.1e}.")
+            self.notes.append(
+                f"The PCE of {self._name(target)} did not settle: its moments still change by {change:.1e}."
+            )
         low, high = expansion._observed
         route = f"PCE-Mellin, degree {expansion.degree}, {expansion.germ} germ" + ", exact" * (change == 0)
 
         def any_moments(highest: int) -> Moments:
             return moments.first(highest) if highest <= count else expansion._moments(highest)
 
-        return Approximated(any_moments, count, support or (1.05 * low - 0.05 * high, 1.05 * high - 0.05 * low), route, expansion)
+        return Approximated(
+            any_moments, count, support or (1.05 * low - 0.05 * high, 1.05 * high - 0.05 * low), route, expansion
+        )
 
     def _name(self, target: Target) -> Any:
-        return self.separation.original(target.expression) if self.separation and target.expression else "the coefficient"
+        return (
+            self.separation.original(target.expression) if self.separation and target.expression else "the coefficient"
+        )
 
     def _by_sigma_points(self, target: Target, support: tuple[float, float] | None) -> Approximated:
         points = sigma_points(target.inputs, self.settings.precision)
@@ -122,22 +128,34 @@ class ChaosRoute(Route):
             parts.append(Moments(tuple(Fraction(float(self.separation.constant)) ** k for k in range(highest + 1))))
             if self.separation.exact:
                 product = exact_part(self.separation)._product
-                parts.append(Moments(tuple(_as_fraction(exact_moments.signed_moment(product, k)) for k in range(highest + 1))))
+                parts.append(
+                    Moments(tuple(_as_fraction(exact_moments.signed_moment(product, k)) for k in range(highest + 1)))
+                )
         return reduce(mul, parts)
 
     @cached_property
     def surrogate(self) -> tuple[Route, str]:
         """The coefficient with a fitted variable in place of its residual branches, or of all of it."""
         count = min((branch.trusted for branch in self.branches), default=self.fit.moments)
-        support, expression, separation = product_range(*(branch.support for branch in self.branches)), _FITTED, self.separation
+        support, expression, separation = (
+            product_range(*(branch.support for branch in self.branches)),
+            _FITTED,
+            self.separation,
+        )
         if separation and self._fits_whole:
             outline = Branchwise(self.target, separation)
             support, product = outline.support(), exact_part(separation)._product if separation.exact else None
-            count = next((k - 1 for k in range(1, count + 1) if product and exact_moments.diverging_signs(product, k)), count)
+            count = next(
+                (k - 1 for k in range(1, count + 1) if product and exact_moments.diverging_signs(product, k)), count
+            )
             if count < 2:
-                raise SymbifError("The coefficient has no variance, so no density can be fitted to it. Use scope='branch'.")
+                raise SymbifError(
+                    "The coefficient has no variance, so no density can be fitted to it. Use scope='branch'."
+                )
         elif separation:
-            expression = sp.Mul(separation.constant, _FITTED, *(piece.expression for piece in separation.pieces if piece.power))
+            expression = sp.Mul(
+                separation.constant, _FITTED, *(piece.expression for piece in separation.pieces if piece.power)
+            )
         if self.fit.scope == "signed":
             fitted = reconstruct_by_sign(self._signed_moments(count), support, self.fit)
         else:
@@ -174,7 +192,9 @@ class ChaosRoute(Route):
     def _with_measured_error(self, values: Any, method: str) -> Shares:
         true = self.reference.shares(self.target)
         positive, negative, zero, absent = (
-            other if other.exact == 0 and place > 1 and not value else Estimate(float(value), abs(value - other.value) + other.error + 1e-15, method)
+            other
+            if other.exact == 0 and place > 1 and not value
+            else Estimate(float(value), abs(value - other.value) + other.error + 1e-15, method)
             for place, (value, other) in enumerate(zip(values, (true.positive, true.negative, true.zero, true.absent)))
         )
         if positive.error > _POOR:
@@ -185,7 +205,9 @@ class ChaosRoute(Route):
         if self._has_nothing_to_fit:
             return super()._law()
         surrogate, method = self.surrogate
-        return ApproximateLaw(surrogate.law(), lambda k: float(self._moments(k, True).raw[k]), self.reference.law, method)
+        return ApproximateLaw(
+            surrogate.law(), lambda k: float(self._moments(k, True).raw[k]), self.reference.law, method
+        )
 
     def describe(self, place: int | None) -> tuple[str, Any]:
         return ("exact Mellin", None) if place is None else (self.branches[place].route, self.branches[place].expansion)
@@ -220,11 +242,15 @@ class SigmaRoute(ChaosRoute):
         labels = labels_of(*target.function(points.values, count))
         if target.expression is not None:  # on the edge of the support only the sign-carrying factor is usable
             carrier = Vectorised(sign_carrier(target.expression, target.inputs))(points.snapped)
-            labels = np.where(np.isfinite(carrier) & (labels < ABSENT), labels_of(carrier, np.zeros(count, dtype=bool)), labels)
+            labels = np.where(
+                np.isfinite(carrier) & (labels < ABSENT), labels_of(carrier, np.zeros(count, dtype=bool)), labels
+            )
         if points.on_edge:
             self.notes.append(f"{points.on_edge} of the {count} sigma points lie on the edge of the inputs' support.")
         if points.outside:
-            self.notes.append(f"{points.outside} of the {count} sigma points fell outside the support and were moved to its edge.")
+            self.notes.append(
+                f"{points.outside} of the {count} sigma points fell outside the support and were moved to its edge."
+            )
         inputs = {symbol.name: column for symbol, column in points.snapped.items()}
         return SigmaResult(inputs, points.weights, values, labels)
 

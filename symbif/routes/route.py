@@ -32,7 +32,11 @@ class Route:
     @cached_property
     def separation(self) -> Separation | None:
         target = self.target
-        return None if target.expression is None else separate(target.expression, target.inputs, undecided_conditions(target))
+        return (
+            None
+            if target.expression is None
+            else separate(target.expression, target.inputs, undecided_conditions(target))
+        )
 
     @cached_property
     def engine(self) -> Engine:
@@ -98,12 +102,18 @@ class QuadratureRoute(Route):
 class SamplingRoute(Route):
     def shares(self, target: Target) -> Shares:
         self.target.require_numbers()
-        return sampled_shares(target, self.settings.samples, self.seed) if target.inputs.symbols else super().shares(target)
+        return (
+            sampled_shares(target, self.settings.samples, self.seed)
+            if target.inputs.symbols
+            else super().shares(target)
+        )
 
     def _law(self) -> Law:
         self.target.require_numbers()
         branches = Branchwise(self.target, self.separation) if self.separation else None
-        return SampledLaw(self.target, self.settings.samples or default_samples(self.target), self.seed, False, branches)
+        return SampledLaw(
+            self.target, self.settings.samples or default_samples(self.target), self.seed, False, branches
+        )
 
     def describe(self, place: int | None) -> tuple[str, Any]:
         return "sampling", None

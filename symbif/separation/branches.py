@@ -81,7 +81,10 @@ def _powers(expression: sp.Expr, inputs: Inputs) -> Iterator[Power]:
         elif not exponent.is_Integer and base.free_symbols and (parts := factor_powers(base)) != ((base, 1),):
             signs = [_sign(part, inputs) for part, _ in parts]
             if all(sign or power.is_even for sign, (_, power) in zip(signs, parts)):
-                yield from ((sign * part if sign else sp.Abs(part), power * exponent) for sign, (part, power) in zip(signs, parts))
+                yield from (
+                    (sign * part if sign else sp.Abs(part), power * exponent)
+                    for sign, (part, power) in zip(signs, parts)
+                )
             else:
                 yield base, exponent
         else:
@@ -106,7 +109,9 @@ def _as_power(state: Rewritten, base: sp.Expr, exponent: sp.Expr) -> PowerOfInpu
         law = _affine_image(law, base, symbols[0])
     if law is None or law.transform is None:
         return None
-    return PowerOfInput(law, exponent, absolute) if absolute or exponent.is_Integer or not law.transform.negative else None
+    return (
+        PowerOfInput(law, exponent, absolute) if absolute or exponent.is_Integer or not law.transform.negative else None
+    )
 
 
 def _affine_image(law: Distribution, base: sp.Expr, symbol: sp.Symbol) -> Distribution | None:

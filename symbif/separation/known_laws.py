@@ -40,7 +40,9 @@ class Rewritten:
     def uses(self, symbol: sp.Symbol) -> int:
         return sum(expression.count(symbol) for expression in self.expressions)
 
-    def after(self, rewrite: Callable[[sp.Expr], sp.Expr], new: dict[sp.Symbol, tuple[sp.Expr, Marginal]]) -> "Rewritten | None":
+    def after(
+        self, rewrite: Callable[[sp.Expr], sp.Expr], new: dict[sp.Symbol, tuple[sp.Expr, Marginal]]
+    ) -> "Rewritten | None":
         """`new` gives the meaning and the law of each input that the rewrite brings in."""
         expressions = tuple(map(rewrite, self.expressions))
         old = {symbol for meaning, _ in new.values() for symbol in self.random_in(meaning)}
@@ -73,7 +75,11 @@ def _as_gamma(state: Rewritten, node: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None
     base, exponent = node.as_base_exp()
     law = state.distribution_of(base)
     signed = law.transform if law else None
-    if not signed or not signed.positive or (signed.negative and not (exponent.is_even and signed.negative == signed.positive)):
+    if (
+        not signed
+        or not signed.positive
+        or (signed.negative and not (exponent.is_even and signed.negative == signed.positive))
+    ):
         return None
     (_, scale, kernels), *others = signed.positive.terms
     if others or len(kernels) != 1 or kernels[0].kind != "gamma" or kernels[0].power * exponent != 1:
@@ -108,7 +114,9 @@ def _summed(state: Rewritten, members: list[tuple[sp.Expr, sp.Expr]]) -> Rewritt
     if all(gammas):
         law = distribution(families.GAMMA, sum(gamma[0] for gamma in gammas if gamma), 1)
     else:
-        normals = [(weight, *known.arguments) for weight, variable in members if (known := state.distribution_of(variable))]
+        normals = [
+            (weight, *known.arguments) for weight, variable in members if (known := state.distribution_of(variable))
+        ]
         spread = sp.sqrt(sum((weight * sd) ** 2 for weight, _, sd in normals))
         if not spread.is_positive:
             return None
@@ -135,7 +143,10 @@ def _shares(state: Rewritten) -> Iterator[Rewritten | None]:
                 (k, a), (m, b) = group
                 share, whole = state.new_symbol(), state.new_symbol(1)
                 new: dict[sp.Symbol, tuple[sp.Expr, Marginal]] = {
-                    share: (factored(k * a / (k * a + m * b)), distribution(families.BETA, gammas[0][0], gammas[1][0], 0, 1)),
+                    share: (
+                        factored(k * a / (k * a + m * b)),
+                        distribution(families.BETA, gammas[0][0], gammas[1][0], 0, 1),
+                    ),
                     whole: (k * a + m * b, distribution(families.GAMMA, gammas[0][0] + gammas[1][0], 1)),
                 }
                 change = {a: share * whole / k, b: (1 - share) * whole / m}
@@ -165,7 +176,9 @@ def _logs_and_exponentials(state: Rewritten) -> Iterator[Rewritten | None]:
         if law and law.family is families.LOG_NORMAL:
             yield swapped(state, node, symbol, node, distribution(families.NORMAL, *law.arguments))
     for node in state.nodes(sp.Mul):
-        powers = [(base, power, known) for base, power in lone_powers(state, node) if (known := state.distribution_of(base))]
+        powers = [
+            (base, power, known) for base, power in lone_powers(state, node) if (known := state.distribution_of(base))
+        ]
         logs = [(base, power, *law.arguments) for base, power, law in powers if law.family is families.LOG_NORMAL]
         if len(logs) > 1:
             meaning = sp.Mul(*(base**power for base, power, _, _ in logs))
@@ -177,7 +190,11 @@ def _logs_and_exponentials(state: Rewritten) -> Iterator[Rewritten | None]:
 def lone_powers(state: Rewritten, node: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
     """The factors of a product that are powers of an input which occurs nowhere else."""
     powers = [factor.as_base_exp() for factor in node.args if factor.is_Pow or factor.is_Symbol]
-    return [(base, power) for base, power in powers if base in state.inputs.marginals and power.is_number and state.uses(base) == 1]
+    return [
+        (base, power)
+        for base, power in powers
+        if base in state.inputs.marginals and power.is_number and state.uses(base) == 1
+    ]
 
 
 def swapped(state: Rewritten, node: sp.Expr, replacement: sp.Expr, meaning: sp.Expr, law: Marginal) -> Rewritten | None:

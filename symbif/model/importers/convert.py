@@ -62,7 +62,9 @@ class _Printer(StrPrinter):
     def _print_Mul(self, expr: sp.Expr) -> str:
         number, rest = expr.as_coeff_Mul()
         if number.is_Rational and number.q > 1 and abs(number.p) > 1 and "/" not in number_text(number):
-            return f"{number_text(number)}*{self.parenthesize(rest, PRECEDENCE['Mul'], strict=True)}".replace("*1/", "/")
+            return f"{number_text(number)}*{self.parenthesize(rest, PRECEDENCE['Mul'], strict=True)}".replace(
+                "*1/", "/"
+            )
         return str(super()._print_Mul(expr))
 
     def _print_Exp1(self, expr: sp.Expr) -> str:
@@ -71,7 +73,9 @@ class _Printer(StrPrinter):
 
 def _text(expression: sp.Expr) -> str:
     if unknown := expression.atoms(AppliedUndef):
-        raise SymbifError(f"The function {min(call.name for call in unknown)} is not supported. Replace it by a smooth one.")
+        raise SymbifError(
+            f"The function {min(call.name for call in unknown)} is not supported. Replace it by a smooth one."
+        )
     return str(_Printer().doprint(expression)).replace("**", "^").replace("Abs(", "abs(")
 
 
@@ -79,11 +83,20 @@ def _model_file(draft: Draft, varied: sp.Symbol, window: tuple[float, float] | N
     needed, start = draft.needed(), draft.starting_values()
     if missing := needed - {*draft.equations, *draft.definitions, *draft.parameters}:
         raise SymbifError(f"'{min(map(str, missing))}' has no value. Give it one in the source file.")
-    remarks = [f"Converted from {source}.", "Replace a parameter's number by a distribution, such as Uniform(1, 2), to make it uncertain."]
+    remarks = [
+        f"Converted from {source}.",
+        "Replace a parameter's number by a distribution, such as Uniform(1, 2), to make it uncertain.",
+    ]
     lines = [f"# {re.sub(r'[^ -~¡-￿]', ' ', remark)}" for remark in (*remarks, *draft.remarks)]
     lines.append(f"name: {json.dumps(draft.name, ensure_ascii=False)}")
-    for section, table in (("equations", draft.equations), ("definitions", draft.definitions), ("parameters", draft.parameters)):
-        entries = [f"  {name}: {_text(value)}" for name, value in table.items() if name in needed or section == "equations"]
+    for section, table in (
+        ("equations", draft.equations),
+        ("definitions", draft.definitions),
+        ("parameters", draft.parameters),
+    ):
+        entries = [
+            f"  {name}: {_text(value)}" for name, value in table.items() if name in needed or section == "equations"
+        ]
         lines += [f"{section}:", *entries] * bool(entries)
     near = [state for state in draft.equations if start[state].is_number and start[state].is_finite]
     near += [varied] * (window is None or bool(window[0] <= start[varied] <= window[1]))

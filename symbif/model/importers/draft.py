@@ -19,7 +19,9 @@ def step(argument: sp.Expr) -> sp.Expr:
 
 
 def refusal(what: str) -> SymbifError:
-    return SymbifError(f"The model has {what}. symbif needs a plain autonomous ODE, and drops nothing: remove that first.")
+    return SymbifError(
+        f"The model has {what}. symbif needs a plain autonomous ODE, and drops nothing: remove that first."
+    )
 
 
 @dataclass

@@ -15,12 +15,18 @@ from symbif.model.importers.sbml_math import expression_of
 def read_sbml(text: str, name: str) -> Draft:
     if "<!ENTITY" in text:
         raise SymbifError("XML entities are not read. Save the model as plain SBML.")
-    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text.strip().partition("?>")[2] if text.lstrip().startswith("<?xml") else text)
+    document = libsbml.readSBMLFromString(
+        '<?xml version="1.0" encoding="UTF-8"?>' + text.strip().partition("?>")[2]
+        if text.lstrip().startswith("<?xml")
+        else text
+    )
     errors = [document.getError(i) for i in range(document.getNumErrors())]
     fatal = next((error for error in errors if error.isFatal() or (error.isError() and error.isXML())), None)
     model = document.getModel()
     if fatal or model is None:
-        raise SymbifError(f"This is not valid SBML{f' (line {fatal.getLine()}: {fatal.getShortMessage()})' if fatal else ''}.")
+        raise SymbifError(
+            f"This is not valid SBML{f' (line {fatal.getLine()}: {fatal.getShortMessage()})' if fatal else ''}."
+        )
     _require_plain_ode(document, model)
     return _Reader(model, model.getName() or model.getId() or name).read()
 
@@ -40,7 +46,9 @@ def _require_plain_ode(document: Any, model: Any) -> None:
 class _Reader:
     def __init__(self, model: Any, name: str) -> None:
         self.model, self.draft = model, Draft(name, is_chemical=model.getNumReactions() > 0)
-        self.taken = {element.getId() for element in model.getListOfAllElements() if element.isSetId() and not _is_local(element)}
+        self.taken = {
+            element.getId() for element in model.getListOfAllElements() if element.isSetId() and not _is_local(element)
+        }
 
     def math(self, element: Any, local: dict[str, sp.Expr] | None = None) -> sp.Expr:
         return expression_of(element.getMath(), self.model, local or {})
@@ -53,20 +61,30 @@ class _Reader:
 
     def read(self) -> Draft:
         model, draft = self.model, self.draft
-        values = self._stated_values() | {symbol(a.getSymbol()): self.math(a) for a in model.getListOfInitialAssignments()}
+        values = self._stated_values() | {
+            symbol(a.getSymbol()): self.math(a) for a in model.getListOfInitialAssignments()
+        }
         for rule in model.getListOfRules():
             (draft.equations if rule.isRate() else draft.definitions)[symbol(rule.getVariable())] = self.math(rule)
         flows = self._flows()
         for species, row in flows.items():
             draft.equations[species] = self._rate_of_change(species, sp.Add(*(n * flux for flux, n in row.items())))
         draft.initial = {state: values.get(state, sp.S.Zero) for state in draft.equations}
-        constants = {name: value for name, value in values.items() if name not in draft.equations and name not in draft.definitions}
+        constants = {
+            name: value
+            for name, value in values.items()
+            if name not in draft.equations and name not in draft.definitions
+        }
         draft.parameters |= {name: value for name, value in constants.items() if value.is_number}
         derived = {name: value for name, value in constants.items() if not value.is_number}
         draft.definitions |= derived
         # An initial assignment holds at the start only, so what varies later enters it with its first value.
         varying = {TIME, *draft.equations}
-        varying |= {name for name, value in draft.written_out(draft.definitions).items() if value.free_symbols & varying and name not in derived}
+        varying |= {
+            name
+            for name, value in draft.written_out(draft.definitions).items()
+            if value.free_symbols & varying and name not in derived
+        }
         start = draft.starting_values()
         draft.definitions |= {name: value.xreplace({v: start[v] for v in varying}) for name, value in derived.items()}
         self._require_fixed_volumes(varying)
@@ -77,7 +95,9 @@ class _Reader:
         model = self.model
         values = {symbol(p.getId()): exact_number(p.getValue()) for p in model.getListOfParameters() if p.isSetValue()}
         for compartment in model.getListOfCompartments():
-            values[symbol(compartment.getId())] = exact_number(compartment.getSize()) if compartment.isSetSize() else sp.S.One
+            values[symbol(compartment.getId())] = (
+                exact_number(compartment.getSize()) if compartment.isSetSize() else sp.S.One
+            )
         for species in model.getListOfSpecies():
             name, volume = symbol(species.getId()), symbol(species.getCompartment())
             if species.isSetInitialAmount():
@@ -90,7 +110,9 @@ class _Reader:
         """What turns the species' symbol into an amount."""
         species = self.model.getSpecies(name.name)
         compartment = self.model.getCompartment(species.getCompartment())
-        is_amount = species.getHasOnlySubstanceUnits() or compartment is None or compartment.getSpatialDimensionsAsDouble() == 0
+        is_amount = (
+            species.getHasOnlySubstanceUnits() or compartment is None or compartment.getSpatialDimensionsAsDouble() == 0
+        )
         return sp.S.One if is_amount else symbol(compartment.getId())
 
     def _flows(self) -> dict[sp.Symbol, dict[sp.Symbol, sp.Expr]]:
@@ -111,12 +133,20 @@ class _Reader:
                 for reference in references:
                     species = model.getSpecies(reference.getSpecies())
                     if species is None:
-                        raise SymbifError(f"The reaction '{flux}' uses the species '{reference.getSpecies()}', which is not defined.")
+                        raise SymbifError(
+                            f"The reaction '{flux}' uses the species '{reference.getSpecies()}', which is not defined."
+                        )
                     if not (species.getBoundaryCondition() or species.getConstant()):
                         factor = species.getConversionFactor() or model.getConversionFactor()
                         row = flows[symbol(species.getId())]
-                        row[flux] = row.get(flux, 0) + sign * self._stoichiometry(reference) * (symbol(factor) if factor else 1)
-        return {species: row for species, row in flows.items() if any(row.values()) and species not in self.draft.definitions}
+                        row[flux] = row.get(flux, 0) + sign * self._stoichiometry(reference) * (
+                            symbol(factor) if factor else 1
+                        )
+        return {
+            species: row
+            for species, row in flows.items()
+            if any(row.values()) and species not in self.draft.definitions
+        }
 
     def _stoichiometry(self, reference: Any) -> sp.Expr:
         if reference.isSetStoichiometryMath():
@@ -142,7 +172,9 @@ class _Reader:
             if volume in varying and not (diluted or species.getConstant() or self.model.getRule(name.name)):
                 raise refusal(f"a concentration ({name}) in a compartment whose size varies ({volume})")
 
-    def _eliminate_conserved_sums(self, flows: dict[sp.Symbol, dict[sp.Symbol, sp.Expr]], start: dict[sp.Symbol, sp.Expr]) -> None:
+    def _eliminate_conserved_sums(
+        self, flows: dict[sp.Symbol, dict[sp.Symbol, sp.Expr]], start: dict[sp.Symbol, sp.Expr]
+    ) -> None:
         draft, species = self.draft, list(flows)
         fluxes = list(dict.fromkeys(flux for row in flows.values() for flux in row))
         if not species:
@@ -153,7 +185,10 @@ class _Reader:
             *_, removed = amounts
             if any(weight.free_symbols & draft.equations.keys() for weight in weights):
                 continue
-            total, conserved = self.fresh(f"total_{removed}"), sp.Add(*(weight * name for name, weight in amounts.items()))
+            total, conserved = (
+                self.fresh(f"total_{removed}"),
+                sp.Add(*(weight * name for name, weight in amounts.items())),
+            )
             draft.parameters[total] = conserved.xreplace(start)
             draft.definitions[removed] = (total - conserved.subs(removed, 0)) / amounts[removed]
             draft.remarks.append(f"{total} is the conserved sum {conserved}, which gives {removed}.")
@@ -166,4 +201,7 @@ def _local_parameters(reaction: Any) -> list[Any]:
 
 
 def _is_local(element: Any) -> bool:
-    return element.getAncestorOfType(libsbml.SBML_KINETIC_LAW) is not None or element.getTypeCode() == libsbml.SBML_UNIT_DEFINITION
+    return (
+        element.getAncestorOfType(libsbml.SBML_KINETIC_LAW) is not None
+        or element.getTypeCode() == libsbml.SBML_UNIT_DEFINITION
+    )

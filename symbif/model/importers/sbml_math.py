@@ -14,7 +14,13 @@ from symbif.model.parser import FUNCTIONS, power
 
 
 def _piecewise(*parts: sp.Expr) -> sp.Expr:
-    return parts[1] * parts[0] + (1 - parts[1]) * _piecewise(*parts[2:]) if len(parts) > 1 else parts[0] if parts else sp.S.Zero
+    return (
+        parts[1] * parts[0] + (1 - parts[1]) * _piecewise(*parts[2:])
+        if len(parts) > 1
+        else parts[0]
+        if parts
+        else sp.S.Zero
+    )
 
 
 def _rising(*parts: sp.Expr) -> sp.Expr:
@@ -42,8 +48,23 @@ _OPERATIONS: dict[int, Any] = {
     libsbml.AST_NAME_AVOGADRO: lambda: sp.Rational("6.02214179e23"),
 }
 _OPERATIONS |= dict.fromkeys((libsbml.AST_RELATIONAL_LT, libsbml.AST_RELATIONAL_LEQ), _rising)
-_OPERATIONS |= dict.fromkeys((libsbml.AST_RELATIONAL_GT, libsbml.AST_RELATIONAL_GEQ), lambda *parts: _rising(*parts[::-1]))
-_RANDOM = ("normal", "uniform", "bernoulli", "binomial", "cauchy", "chisquare", "exponential", "gamma", "laplace", "lognormal", "poisson", "rayleigh")
+_OPERATIONS |= dict.fromkeys(
+    (libsbml.AST_RELATIONAL_GT, libsbml.AST_RELATIONAL_GEQ), lambda *parts: _rising(*parts[::-1])
+)
+_RANDOM = (
+    "normal",
+    "uniform",
+    "bernoulli",
+    "binomial",
+    "cauchy",
+    "chisquare",
+    "exponential",
+    "gamma",
+    "laplace",
+    "lognormal",
+    "poisson",
+    "rayleigh",
+)
 
 
 def expression_of(node: Any, model: Any, local: Mapping[str, sp.Expr], depth: int = 0) -> sp.Expr:
@@ -52,7 +73,11 @@ def expression_of(node: Any, model: Any, local: Mapping[str, sp.Expr], depth: in
         raise SymbifError("A formula is missing, or a function definition calls itself.")
     kind, name = node.getType(), node.getName() or ""
     if node.isNumber():
-        return sp.Rational(node.getNumerator(), node.getDenominator()) if node.isRational() else exact_number(node.getValue())
+        return (
+            sp.Rational(node.getNumerator(), node.getDenominator())
+            if node.isRational()
+            else exact_number(node.getValue())
+        )
     if kind == libsbml.AST_NAME:
         return local.get(name, symbol(name))
     if kind == libsbml.AST_FUNCTION_DELAY:

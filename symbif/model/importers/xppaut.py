@@ -25,7 +25,13 @@ _REFUSED_KEYWORDS = {
     "volterra": "an integral equation (volterra)", "special": "a network sum (special)", "export": "compiled code (export)",
     "solve": "an algebraic equation (solve)", "#include": "an #include",
 }  # fmt: skip
-_REFUSED_FUNCTIONS = {"delay": "a delay", "del_shft": "a delay", "ran": "noise (ran)", "normal": "noise (normal)", "poisson": "noise (poisson)"}
+_REFUSED_FUNCTIONS = {
+    "delay": "a delay",
+    "del_shft": "a delay",
+    "ran": "noise (ran)",
+    "normal": "noise (normal)",
+    "poisson": "noise (poisson)",
+}
 _UNSUPPORTED_FUNCTIONS = ("mod", "flr", "ceil", "atan2", "besselj", "bessely", "besseli", "lgamma", "shift")
 
 
@@ -60,7 +66,12 @@ def _unrolled(line: str) -> list[str]:
         return [line]
 
     def numbered(j: int) -> str:
-        return re.sub(r"\[\s*j\s*([-+]\s*\d{1,4})?\s*\]", lambda m: str(j + int((m[1] or "0").replace(" ", ""))), line.replace(span[0], "[j]"), flags=re.I)
+        return re.sub(
+            r"\[\s*j\s*([-+]\s*\d{1,4})?\s*\]",
+            lambda m: str(j + int((m[1] or "0").replace(" ", ""))),
+            line.replace(span[0], "[j]"),
+            flags=re.I,
+        )
 
     return [numbered(j) for j in range(int(span[1]), int(span[2]) + 1)]
 
@@ -89,9 +100,17 @@ class _Reader:
             if re.search(r"\bmeth\w*\s*=\s*d", line, re.I):
                 raise refusal("discrete time (meth=discrete)")
             return True
-        kind, match = next(((k, m) for k, pattern in _STATEMENTS.items() if (m := re.fullmatch(pattern, line, re.I))), ("", None))
+        kind, match = next(
+            ((k, m) for k, pattern in _STATEMENTS.items() if (m := re.fullmatch(pattern, line, re.I))), ("", None)
+        )
         if match is None or (kind == "function" and re.search(r"\bint\s*[\[{]", line, re.I)):
-            what = "an algebraic equation (0=)" if line.startswith("0") else "a map or an integral equation" if "(t" in line.lower() else ""
+            what = (
+                "an algebraic equation (0=)"
+                if line.startswith("0")
+                else "a map or an integral equation"
+                if "(t" in line.lower()
+                else ""
+            )
             raise refusal(what) if what else SymbifError(f"This statement is not understood: {line[:60]}")
         if kind == "equation":
             self.declare(self.draft.equations, match[1] or match[2], match[3])
@@ -129,7 +148,11 @@ class _Reader:
     def _parsed(self, text: str, local: dict[str, sp.Expr]) -> sp.Expr:
         if re.search(r"\bint\s*[\[{]", text, re.I):
             raise refusal("an integral equation (int)")
-        return parse(_without_logic(text), lambda name: local[name.lower()] if name.lower() in local else self._resolve(name), self.functions)
+        return parse(
+            _without_logic(text),
+            lambda name: local[name.lower()] if name.lower() in local else self._resolve(name),
+            self.functions,
+        )
 
     def _inlined(self, name: str, *arguments: sp.Expr) -> sp.Expr:
         names, body = self.bodies[name]
@@ -155,7 +178,10 @@ class _Reader:
             raise SymbifError(f"'{min(map(str, strays))}' has an initial value but no equation.")
         draft.initial = dict.fromkeys(draft.equations, sp.S.Zero) | draft.initial
         needed = draft.needed()
-        for expression in (*draft.equations.values(), *(value for name, value in draft.definitions.items() if name in needed)):
+        for expression in (
+            *draft.equations.values(),
+            *(value for name, value in draft.definitions.items() if name in needed),
+        ):
             for call in expression.atoms(sp.core.function.AppliedUndef):
                 if call.name in _REFUSED_FUNCTIONS.values():
                     raise refusal(call.name)
@@ -168,13 +194,22 @@ def _without_logic(text: str) -> str:
         return text
     text = re.sub(r"\)\s*(?:then|else)\s*\(", ",", re.sub(r"\bif\s*\(", "if__(", text, flags=re.I), flags=re.I)
     while "(" in text:  # from the innermost bracket outwards; finished ones become braces
-        text = re.sub(r"\(([^()]*)\)", lambda match: "{" + _stepped(match[1]) + "}", text) if re.search(r"\([^()]*\)", text) else text.replace("(", "{")
+        text = (
+            re.sub(r"\(([^()]*)\)", lambda match: "{" + _stepped(match[1]) + "}", text)
+            if re.search(r"\([^()]*\)", text)
+            else text.replace("(", "{")
+        )
     return _stepped(text).translate(str.maketrans("{};", "(),"))
 
 
 def _stepped(text: str) -> str:
     def condition(part: str) -> str:
-        for operator, joined in (("|", "{{1-{{1-{0}}}*{{1-{1}}}}}"), ("&", "{{{0}*{1}}}"), (">", "heav{{{0}-{1}}}"), ("<", "heav{{{1}-{0}}}")):
+        for operator, joined in (
+            ("|", "{{1-{{1-{0}}}*{{1-{1}}}}}"),
+            ("&", "{{{0}*{1}}}"),
+            (">", "heav{{{0}-{1}}}"),
+            ("<", "heav{{{1}-{0}}}"),
+        ):
             left, found, right = part.partition(operator)
             if found:
                 return joined.format(*("{" + condition(side.lstrip("=&|")) + "}" for side in (left, right)))

@@ -25,7 +25,9 @@ _VARIABLE = sp.Dummy("s")
 class ExactReduction:
     """Construct and use it under `high_precision`."""
 
-    def __init__(self, system: System, formulas: Formulas, found: Type, probes: Probes, projected: bool = False) -> None:
+    def __init__(
+        self, system: System, formulas: Formulas, found: Type, probes: Probes, projected: bool = False
+    ) -> None:
         self.system, self.formulas, self.type = system, formulas, found
         stated = [*formulas.point.values(), *formulas.conditions]
         self.tower = tower = Tower(probes, 2 * capacity_for([*stated, *system.rates]) - len(system.states) + 4)
@@ -91,7 +93,9 @@ class ExactReduction:
             if self.type.kind == "hopf":
                 return self.tidy(crossing_condition(manifold))
             if self.type.order == 2 and not self.tower.is_zero(manifold.flow((0, 2))):
-                return sp.sqrt(self.tidy(crossing_condition(manifold)))  # neither branch stays put, so either sign serves
+                return sp.sqrt(
+                    self.tidy(crossing_condition(manifold))
+                )  # neither branch stays put, so either sign serves
             return self.tidy(manifold.flow((1, 1)))
         except NoFormula:
             return None
@@ -128,7 +132,9 @@ def _without_implied(conditions: list[sp.Expr]) -> tuple[sp.Expr, ...]:
     implied: set[frozenset[sp.Expr]] = {frozenset()}
     kept = []
     for condition in conditions:
-        factors = frozenset(base for base, exponent in factor_powers(condition) if base.free_symbols and exponent.is_odd)
+        factors = frozenset(
+            base for base, exponent in factor_powers(condition) if base.free_symbols and exponent.is_odd
+        )
         if factors not in implied:
             kept.append(condition)
             implied |= {factors ^ other for other in implied} if len(implied) < 1000 else set()

@@ -98,13 +98,15 @@ class _Search:
         inside = set().union(*(part.free_symbols for parts in arguments for part in parts)) & set(self.unknowns)
         if len(arguments) > len(inside):
             raise NoFormula("The equations for the point are transcendental.")
-        self.ranks |= {field.index(unknown): 2 for unknown in inside}  # left for last, to be had by inverting the function
+        self.ranks |= {
+            field.index(unknown): 2 for unknown in inside
+        }  # left for last, to be had by inverting the function
 
     def points(self) -> Iterator[Formulas]:
         branches = []
         try:
             for branch in self.solver.components(self.equations, self.nonzero):
-                branches.append(branch)  # noqa: PERF402
+                branches.append(branch)
         except NoFormula as error:
             self.gaps.append(str(error))
             self.field.renew_budget(_WORK)
@@ -118,7 +120,9 @@ class _Search:
     def _points_on(self, branch: Component) -> Iterator[Formulas]:
         field, solver = self.field, self.solver
         linear = [entry for entry in branch.entries if entry.is_linear]
-        implicit = [solver.substituted(field.whole(e.polynomial), linear).numerator for e in branch.entries if not e.is_linear]
+        implicit = [
+            solver.substituted(field.whole(e.polynomial), linear).numerator for e in branch.entries if not e.is_linear
+        ]
         matrix = {place: solver.substituted(entry, linear) for place, entry in self.matrix.items()}
         square = field.index(_SQUARE)
         for hopf, critical in self._critical_equations({place: entry for place, entry in matrix.items() if entry}):

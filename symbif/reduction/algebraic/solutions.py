@@ -109,7 +109,9 @@ def polynomial_roots(coefficients: list[sp.Expr]) -> list[sp.Expr]:
         if degree <= HIGHEST_DEGREE or not exact.intervals():
             return list(exact.real_roots(radicals=False))
     if degree > HIGHEST_DEGREE:
-        raise NoFormula(f"The point is a root of a polynomial of degree {degree}, above the budget of {HIGHEST_DEGREE}.")
+        raise NoFormula(
+            f"The point is a root of a polynomial of degree {degree}, above the budget of {HIGHEST_DEGREE}."
+        )
     if any(c.has(Root, sp.CRootOf) for c in coefficients) or not any(c.free_symbols for c in coefficients):
         raise NoFormula("The point is a root of a polynomial, whose formula would say less than its digits.")
     return [Root(index, *coefficients) for index in range(degree)]

@@ -193,7 +193,9 @@ class Tower(RationalField):
         for column in range(degree):
             for row, entry in enumerate(self.coefficients(self.reduced(polynomial * generator**column), index)):
                 matrix[row, column] = self.whole(entry)
-        solution = Elimination(matrix, degree, self, self.number(1)).solve([self.number(row == 0) for row in range(degree)])
+        solution = Elimination(matrix, degree, self, self.number(1)).solve(
+            [self.number(row == 0) for row in range(degree)]
+        )
         return sum((entry * self.whole(generator**k) for k, entry in enumerate(solution)), self.number(0))
 
 

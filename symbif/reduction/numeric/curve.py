@@ -101,7 +101,9 @@ class Equilibria:
     def start(self, point: Array, direction: int) -> Sample:
         scale, matrix = self.scale(point), self.linearised(point)[1]
         tangent = np.linalg.svd(matrix * scale)[2][-1] * scale
-        return Sample(point, direction * np.copysign(1, tangent[-1]) * tangent, np.linalg.eigvals(matrix[:, :-1]), scale)
+        return Sample(
+            point, direction * np.copysign(1, tangent[-1]) * tangent, np.linalg.eigvals(matrix[:, :-1]), scale
+        )
 
     def ahead(self, sample: Sample, length: float) -> Sample | None:
         """The sample at this scaled arclength."""
@@ -121,7 +123,9 @@ class Equilibria:
             if np.abs(change / sample.scale).max() < 1e-9:
                 scale = np.maximum(sample.scale, np.abs(point))
                 scale[-1] = sample.scale[-1] if self.derivatives.system.range else scale[-1]
-                return Sample(point, tangent / np.linalg.norm(tangent / scale), np.linalg.eigvals(matrix[:, :-1]), scale)
+                return Sample(
+                    point, tangent / np.linalg.norm(tangent / scale), np.linalg.eigvals(matrix[:, :-1]), scale
+                )
         return None
 
     def trace(self, sample: Sample) -> Iterator[tuple[Sample, Sample]]:

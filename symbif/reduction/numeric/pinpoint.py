@@ -59,7 +59,9 @@ def _formulations(derivatives: Derivatives, point: Array, probes: Probes) -> Ite
     guess = State(np.append(point, values[critical].imag)[:, None], (q if hopf else q.real)[:, None])
     if not hopf:
         resting = np.abs(point[:-1]) < 1e-4 * curve.scale(point)[:-1]
-        anchors = {i: system.known.get(s, sp.S.Zero) for i, s in enumerate(system.states) if s in system.known or resting[i]}
+        anchors = {
+            i: system.known.get(s, sp.S.Zero) for i, s in enumerate(system.states) if s in system.known or resting[i]
+        }
         anchored = max(anchors, key=lambda i: abs(q[i]), default=None)
         if anchored is not None and abs(q[anchored]) > 1e-3:
             anchor = Program([anchors[anchored], derivative(anchors[anchored], system.parameter)])
@@ -91,7 +93,9 @@ def _refined(newton: Newton, solution: Solution, probes: Probes) -> list[Any] | 
         largest = max(np.abs(rates).max(), np.abs(errors).max())
         if largest < 10.0**-_DIGITS:
             radius = 1e30 * 10.0**-_DIGITS
-            return [flint.acb(flint.arb(ball.real.mid(), radius * float(unit))) for ball, unit in zip(point, scale[:, 0])]
+            return [
+                flint.acb(flint.arb(ball.real.mid(), radius * float(unit))) for ball, unit in zip(point, scale[:, 0])
+            ]
         if not largest < previous and largest > 1e-10 * abs(solution.speed[0]):
             return None
         residuals = rates.real / largest, (errors if newton.hopf else errors.real) / largest

@@ -82,7 +82,12 @@ class _Scan:
         return bool((np.linalg.norm(offset - share[:, None] * chord, axis=1) < 0.05 * lengths + 1e-7).any())
 
     def explore(self, start: Array, stop_early: bool) -> None:
-        if stop_early and (direct := pinpoint(self.derivatives, start, self.probes)) and direct._distance() < 1e-8 and direct._is_meant():
+        if (
+            stop_early
+            and (direct := pinpoint(self.derivatives, start, self.probes))
+            and direct._distance() < 1e-8
+            and direct._is_meant()
+        ):
             self.found.append(direct)  # `near` is the point itself, where a branch may have no single direction
             return
         steps = _STEPS_IN_RANGE if self.system.range else _STEPS_WITHOUT_RANGE
@@ -100,14 +105,18 @@ class _Scan:
                 return
 
     def _examine(self, before: Sample, after: Sample) -> None:
-        candidate = pinpoint(self.derivatives, (before.point + after.point) / 2, self.probes) or self._irregular(before, after)
+        candidate = pinpoint(self.derivatives, (before.point + after.point) / 2, self.probes) or self._irregular(
+            before, after
+        )
         if not any(candidate._coincides(other) for other in self.found):
             self.found.append(candidate)
 
     def _irregular(self, before: Sample, after: Sample) -> Candidate:
         critical = after.eigenvalues[np.argmin(np.abs(after.eigenvalues.real))]
         if abs(after.unstable - before.unstable) > 1 + bool(critical.imag):
-            reason = "Several eigenvalues cross at once: a double zero eigenvalue or two critical pairs. Break the symmetry."
+            reason = (
+                "Several eigenvalues cross at once: a double zero eigenvalue or two critical pairs. Break the symmetry."
+            )
         else:
             reason = (
                 "An eigenvalue crosses here, but the point is degenerate or two branches meet in it. If they do, "
