@@ -10,8 +10,9 @@ from symbif.errors import SymbifError, SymbifWarning
 from symbif.version import __version__
 
 if TYPE_CHECKING:
-    from symbif.analysis import Analysis, analyze, law
+    from symbif.analysis import Analysis, analyze
     from symbif.estimate import Estimate
+    from symbif.expression_law import law
     from symbif.laws.law import Law
     from symbif.methods import PCE, Quadrature, Sampling, SigmaPoints
     from symbif.model.model import Model
@@ -45,7 +46,8 @@ __all__ = [
 
 # Imported on first use, so that `symbif --help` need not wait for SymPy.
 _HOMES = {
-    "analysis": ("Analysis", "analyze", "law"),
+    "analysis": ("Analysis", "analyze"),
+    "expression_law": ("law",),
     "estimate": ("Estimate",),
     "laws.law": ("Law",),
     "methods": ("PCE", "Quadrature", "Sampling", "SigmaPoints"),

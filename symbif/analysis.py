@@ -20,14 +20,13 @@ from symbif.integration.target import Target
 from symbif.laws.law import Law
 from symbif.mellin.product import Product
 from symbif.methods import METHODS, Method, as_method, checked_tolerance
-from symbif.model.distribution import is_distribution
 from symbif.model.model import Model
-from symbif.model.namespace import is_random_symbol, leaves, name_of, names_used
 from symbif.probability.engine import Engine, require_real, sampled_shares
 from symbif.probability.shares import Shares
 from symbif.reduction.normal_form import NormalForm, normal_form
-from symbif.routes.by_moments import ChaosRoute, SigmaResult, SigmaRoute
+from symbif.routes.chaos import ChaosRoute
 from symbif.routes.route import ExactRoute, QuadratureRoute, Route, SamplingRoute
+from symbif.routes.sigma import SigmaResult, SigmaRoute
 from symbif.sensitivity import Sensitivity, sobol_indices
 from symbif.workload import Workload
 
@@ -65,34 +64,6 @@ def analyze(
     if check:
         analysis._run_check()
     return analysis
-
-
-def law(expression: Any, parameters: Mapping[Any, Any] | None = None, method: str | Method = "auto") -> Law:
-    """The law of an expression in random symbols, given as SymPy or as text.
-
-    A name that has no entry in `parameters` and occurs only in a distribution's arguments is a free positive symbol.
-    """
-    model = Model(coefficient=expression, parameters=parameters, symbols=_implied_symbols(expression, parameters or {}))
-    if not model._inputs.free_symbols:
-        require_real([model._coefficient], model._inputs)
-    result = Analysis(normal_form(model), as_method(method), None, 0, Workload()).law
-    result._name = "X"
-    return result
-
-
-def _implied_symbols(expression: Any, parameters: Any) -> dict[Any, str]:
-    if not isinstance(parameters, Mapping):
-        return {}
-    own = leaves(expression) if isinstance(expression, sp.Expr) else []
-    found: dict[str, Any] = {}
-    for value in (*own, *parameters.values()):
-        if is_random_symbol(value):
-            arguments = getattr(getattr(value.pspace, "distribution", None), "args", ())
-            found |= {leaf.name: leaf for argument in arguments for leaf in leaves(argument) if leaf.is_Symbol}
-        elif isinstance(value, str) and is_distribution(value):
-            found |= {name: name for name in names_used(value.lstrip("~ ")) if name not in ("pi", "π")}
-    found |= {leaf.name: leaf for leaf in own if leaf.is_Symbol and (leaf.is_positive or leaf.name in found)}
-    return {symbol: "positive" for name, symbol in found.items() if name not in map(name_of, parameters)}
 
 
 @dataclass(frozen=True)
@@ -180,7 +151,7 @@ class Analysis(Displayed):
 
     @cached_property
     def unstable(self) -> Estimate | None:
-        """The probability that the bifurcation exists while another mode is already unstable. None without equations."""
+        """The probability that it exists while another mode is already unstable. None without equations."""
         form, system = self.normal_form, self.model._system
         if system is None or self.model._names.free:
             return None
@@ -192,10 +163,8 @@ class Analysis(Displayed):
             )
         else:
             margin = self._target("margin")
-            result = (
-                sampled_shares(margin, int(1024 / margin.cost), self._seed).negative if margin.inputs.symbols else None
-            )
-            if result is None or (result.value and margin.cost < 10):
+            result = sampled_shares(margin, int(1024 / margin.cost), self._seed).negative
+            if not margin.inputs.symbols or (result.value and margin.cost < 10):
                 result = Engine(tolerance=1e-2, seed=self._seed).shares(margin).negative
         if result.value:
             self._notes.append(

@@ -107,7 +107,8 @@ def sobol_indices(target: Target, outcome: str, seed: int) -> Sensitivity:
         own, total = (Estimate(float(np.clip(v[place], 0, None)), float(e[place] + doubt), method) for v, e in columns)
         indices.append(Index(tuple(symbols[i].name for i in group), own, total))
     notes = [
-        f"{', '.join(index.inputs)} depend on each other, so they have one joint index. Each one's curve includes what it tells of the others."
+        f"{', '.join(index.inputs)} depend on each other, so they have one joint index. "
+        "Each one's curve includes what it tells of the others."
         for index in indices
         if len(index.inputs) > 1
     ]

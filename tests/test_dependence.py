@@ -29,7 +29,8 @@ def test_the_density_of_a_correlated_product():
 
 def test_a_copula_keeps_the_marginals(load_text):
     model = load_text(
-        "coefficient: (a - 1/2)*log(b)\nparameters: {a: U(0, 1), b: LogNormal(mu=0, sigma=2)}\ncorrelation:\n  a, b: 0.5"
+        "coefficient: (a - 1/2)*log(b)\nparameters: {a: U(0, 1), b: LogNormal(mu=0, sigma=2)}\n"
+        "correlation:\n  a, b: 0.5"
     )
     assert_honest(symbif.analyze(model).probability["subcritical"], 2 / 3, 1e-10)
 

@@ -96,9 +96,17 @@ def test_the_tex_report_compiles(name, tmp_path):
 
 @needs_latex
 def test_every_sort_of_formula_compiles(tmp_path):
-    pairs = [("Gamma(alpha, 1)", "Gamma(3, 1)"), ("U(-1, 3)", "U(1, 2)"), ("Beta(2.5, 1.2)", "Beta(1.3, 3.3)"),
-             ("Beta(2.5, 1.5)", "U(0, 1)"), ("Weibull(sqrt(2), 1)", "Gamma(2, 1)"), ("N(0, 1)", "Exponential(rate=1)"),
-             ("LogNormal(mu=0, sigma=1)", "U(0, 1)"), ("Gamma(2.5, 1)", "Pareto(3, 1)"), ("Gamma(900, 1)", "Gamma(99, 1)")]  # fmt: skip
+    pairs = [
+        ("Gamma(alpha, 1)", "Gamma(3, 1)"),
+        ("U(-1, 3)", "U(1, 2)"),
+        ("Beta(2.5, 1.2)", "Beta(1.3, 3.3)"),
+        ("Beta(2.5, 1.5)", "U(0, 1)"),
+        ("Weibull(sqrt(2), 1)", "Gamma(2, 1)"),
+        ("N(0, 1)", "Exponential(rate=1)"),
+        ("LogNormal(mu=0, sigma=1)", "U(0, 1)"),
+        ("Gamma(2.5, 1)", "Pareto(3, 1)"),
+        ("Gamma(900, 1)", "Gamma(99, 1)"),
+    ]
     formulas = [law("a*b", *pair).latex(function) for pair in pairs for function in ("pdf", "cdf")]
     formulas.append(
         run(

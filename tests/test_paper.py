@@ -40,9 +40,14 @@ def test_table_of_cumulated_coefficients():
     assert expansion.cumulated(2, symbolic=True) == [c0, c1, c2]
     assert expansion.cumulated(3, symbolic=True) == [c0**2, 2 * c0 * c1, 2 * c0 * c2 + c1**2, 2 * c1 * c2, c2**2]
     assert expansion.cumulated(4, symbolic=True) == [
-        c0**3, 3 * c0**2 * c1, 3 * c0 * c1**2 + 3 * c0**2 * c2, c1**3 + 6 * c0 * c1 * c2, 3 * c1**2 * c2 + 3 * c0 * c2**2,
-        3 * c1 * c2**2, c2**3,
-    ]  # fmt: skip
+        c0**3,
+        3 * c0**2 * c1,
+        3 * c0 * c1**2 + 3 * c0**2 * c2,
+        c1**3 + 6 * c0 * c1 * c2,
+        3 * c1**2 * c2 + 3 * c0 * c2**2,
+        3 * c1 * c2**2,
+        c2**3,
+    ]
     assert sum(c / (i + 1) for i, c in enumerate(expansion.cumulated(4))) == pytest.approx(
         expansion.mellin(4), rel=1e-12
     )

@@ -1,6 +1,7 @@
 """Complex ball arithmetic at 300 digits: a value with a rigorous radius, for deciding what is zero and what is real."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import flint
@@ -13,9 +14,11 @@ _NEGLIGIBLE = 1e-80
 _METHODS = {sp.Pow: "pow"}
 
 
-def high_precision() -> AbstractContextManager[Any]:
+@contextmanager
+def high_precision() -> Iterator[None]:
     """The context, or decorator, in which all ball arithmetic runs."""
-    return flint.ctx.workprec(BITS)
+    with flint.ctx.workprec(BITS):
+        yield
 
 
 class Balls:

@@ -24,7 +24,7 @@ class _Fit(NamedTuple):
 
 
 class Tabulated:
-    """Fits Chebyshev series on dyadic cells that many points have fallen in, and keeps those that meet the absolute tolerance.
+    """Fits Chebyshev series on dyadic cells that many points fall in, and keeps those within the tolerance.
 
     Elsewhere, as beside a kink, the function itself is called. It returns values and their errors.
     """

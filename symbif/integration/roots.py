@@ -21,7 +21,7 @@ class Cuts(NamedTuple):
 
     owner: Array
     x: Array
-    unresolved: tuple[Array, Array, Array] = (np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
+    unresolved: tuple[Array, ...] = (np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
 
 
 def take(values: Values, rows: Array) -> dict[sp.Symbol, Array]:
@@ -138,7 +138,8 @@ class RootFinder:
             low, high = np.concatenate([low[kept], centre[kept]]), np.concatenate([centre[kept], high[kept]])
         owner, low, high = map(np.concatenate, zip(*brackets))
         points.append((owner, refine(function, owner, low, high)))
-        return Cuts(*map(np.concatenate, zip(*points)), tuple(map(np.concatenate, zip(*unresolved))))
+        owner, x = map(np.concatenate, zip(*points))
+        return Cuts(owner, x, tuple(map(np.concatenate, zip(*unresolved))))
 
 
 def _real_roots(coefficients: Array) -> Array:

@@ -29,7 +29,7 @@ def shares_by_sampling(target: Target, samples: int, seed: int) -> tuple[Array, 
 
 
 def shares_by_draws(partition: Partition, seed: int) -> tuple[Array, Array, float]:
-    """Each label's probability and error, and the least effective sample size. Other inputs are integrated for each row."""
+    """Each label's probability and error, and the effective sample size. Other inputs are integrated by row."""
     inputs = partition.target.inputs
     assert inputs.draws
     count, columns = len(inputs.draws), {symbol: inputs.draws.columns[symbol] for symbol in inputs.drawn}

@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from functools import cache, cached_property
-from numbers import Number, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -250,10 +250,7 @@ def _floats(x: Any) -> Array:
 
 
 def _order(order: Any) -> float:
-    if not (
-        isinstance(order, Real)
-        or (isinstance(order, Number | sp.Expr) and sp.S(order).is_real and sp.S(order).is_number)
-    ):
+    if not (isinstance(order, Real) or (isinstance(order, sp.Expr) and order.is_number and order.is_real)):
         raise SymbifError(f"The order of a moment must be a real number, not {order!r}. For a formula, call mellin(s).")
     return float(order)
 

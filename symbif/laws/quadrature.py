@@ -45,7 +45,7 @@ class QuadratureLaw(Law):
 
     def _difficulty(self, symbol: sp.Symbol) -> tuple[bool, int, bool]:
         """A multiplicative factor of fixed sign is best: its density smooths out every kink of the rest."""
-        expression = self._partition.target.expression - _LEVEL  # type: ignore[operator]
+        expression = self._partition.target.expression - _LEVEL
         is_factor = any(factor.as_base_exp()[0] == symbol for factor in sp.Mul.make_args(expression))
         return not expression.has(symbol), self._partition.difficulty(symbol), not is_factor
 

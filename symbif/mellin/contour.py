@@ -82,7 +82,7 @@ class Inverter:
         return np.stack([value * size, np.where(np.isfinite(error), (error + rounding) * size, np.inf), c])
 
     def _integrand(self, places: Array, bends: Array, u: Array, y: Array) -> tuple[Array, Array]:
-        """Its phase and the log of its size, relative to the saddle. Points that share a contour share the transform."""
+        """Its phase and the log of its size, relative to the saddle. One contour serves many points."""
         keys, owner = np.unique(places * len(_BENDS) + bends, return_inverse=True)
         place, bend = keys // len(_BENDS), _BENDS[keys % len(_BENDS), None]
         offset = self.widths[place, None] * (1j * np.sinh(u) + bend * (np.cosh(u) - 1))

@@ -75,7 +75,8 @@ class besselk(sp.besselk):  # the name is the one that SymPy prints
 
 def _with_large_shapes_hidden(law: Product) -> tuple[Product, dict[sp.Symbol, sp.Expr]]:
     """As symbols, or SymPy would write out numbers such as Γ(900)."""
-    hidden, powers = {}, []
+    hidden: dict[sp.Symbol, sp.Expr] = {}
+    powers = []
     for power in law.powers:
         arguments = []
         for name, value in power.law.named.items():

@@ -52,7 +52,8 @@ def fox_value(an: Any, ap: Any, bm: Any, bq: Any, z: sp.Expr) -> float:
 
 
 def meijer_value(upper: Any, lower: Any, z: sp.Expr) -> sp.Expr:
-    return sp.Float(fox_value(*([(a, 1) for a in group] for group in (*upper, *lower)), z))
+    an, ap, bm, bq = ([(a, 1) for a in group] for group in (*upper, *lower))
+    return sp.Float(fox_value(an, ap, bm, bq, z))
 
 
 def general_inverse(term: GammaProduct) -> Halves | None:

@@ -35,7 +35,9 @@ class GammaProduct:
     @classmethod
     def of(cls, term: Term, x: sp.Symbol, tail: bool) -> "GammaProduct":
         """Whose inverse is the term's density at x, or with `tail` its mass beyond x."""
-        constant, above, below, variance = term.weight, [], [], sp.S.Zero
+        constant, variance = term.weight, sp.S.Zero
+        above: list[Gamma] = []
+        below: list[Gamma] = []
         for kind, a, b, power in term.kernels:
             if kind == "normal":
                 variance += power**2
@@ -90,7 +92,8 @@ class GammaProduct:
                     count = sp.expand(direction * (alpha * slope - a)) + int(direction > 0)
                     if count.is_Integer and 0 < count <= LONGEST_SHIFT and slope.is_positive == (alpha in self.left):
                         moved = Gamma(a + direction * count, slope)
-                        changed = replace(self, **{name: (*gammas[:i], moved, *gammas[i + 1 :])})
+                        others = (*gammas[:i], moved, *gammas[i + 1 :])
+                        changed = replace(self, below=others) if direction > 0 else replace(self, above=others)
                         return changed.times_rising(gammas[i] if direction > 0 else moved, int(count), 1).absorbed()
         return self
 

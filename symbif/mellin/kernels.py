@@ -65,7 +65,7 @@ def _log_gamma_ratio(a: float, u: Array) -> Array:
 
 def _log_beta_moment(a: float, b: float, u: Array) -> Array:
     if b.is_integer() and b <= 12:
-        return -sum(special.log1p(u / (a + k)) for k in range(int(b)))
+        return -np.sum([special.log1p(u / (a + k)) for k in range(int(b))], axis=0)
     result, near = np.empty_like(u), np.abs(u) < b
     v = u[near]
     result[near] = _log_gamma_ratio(a, v) - _log_gamma_ratio(a + b, v) - v * np.log1p(b / a)

@@ -1,6 +1,6 @@
 """The inverse transforms that are elementary or named functions."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -59,12 +59,13 @@ class _Core:
         self.groups = [
             [a for a, slope in side if slope == sign] for side in (term.above, term.below) for sign in (1, -1)
         ]
-        self.shape = tuple(map(len, self.groups))
+        self.shape: Any = tuple(map(len, self.groups))
         self.values = [a for group in self.groups for a in group]
 
     def in_rising_powers(self, polynomial: sp.Expr) -> list[tuple[int, sp.Expr]]:
         """P(t)Γ(a + t) as a sum of Γ(a + k + t)."""
-        weights, start = [], self.values[0] if self.values else sp.S.Zero
+        weights: list[sp.Expr] = []
+        start = self.values[0] if self.values else sp.S.Zero
         while polynomial != 0:
             polynomial, weight = sp.div(polynomial, _T + start + len(weights), _T)
             weights.append(weight)

@@ -17,7 +17,7 @@ class DerivativeAtZero(sp.Expr):
     is_commutative = True
 
     def __new__(cls, function: sp.Expr, variable: sp.Symbol, order: int) -> "DerivativeAtZero":
-        return sp.Expr.__new__(cls, function, variable, sp.Integer(order))  # type: ignore[no-any-return]
+        return sp.Expr.__new__(cls, function, variable, sp.Integer(order))
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:

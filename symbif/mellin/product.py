@@ -55,7 +55,7 @@ class Product:
     def fold(
         self, sign: int, leaf: Callable[[Part, Factor], Any], add: Any = operator.add, multiply: Any = operator.mul
     ) -> Any:
-        """Combine a property of the parts by the rule of signs, for one sign of the product. None if it never has it."""
+        """Combine a property of the parts by the rule of signs, for one sign of the product, or None."""
 
         def either(*options: Any) -> Any:
             present = [option for option in options if option is not None]

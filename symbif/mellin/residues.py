@@ -52,7 +52,9 @@ class Residues:
             for start in [sp.S.Zero] if kind == "flat" else [a + k for k in range(b)]:
                 weight *= (self._ball[start] if start else 1) / self._ball[power]
                 poles[-start / power] += 1
-        weight, left, right = -weight if self.kind == "within" else weight, {}, {}
+        weight = -weight if self.kind == "within" else weight
+        left: Sum = {}
+        right: Sum = {}
         distance = flint.acb_poly([self._ball[term.scale].log(), -1])
         for pole, order in poles.items():
             place, series = (

@@ -237,7 +237,7 @@ TRUNCATED_NORMAL = Family(
     affine=lambda k, d, mean, sd, low, high: (*_location_scale(k, d, mean, sd), *_moved(k, d, low, high)),
     aliases=("TruncNorm", "TruncNormal"),
 )
-HALF_NORMAL = Family(
+HALF_NORMAL: Family = Family(
     "HalfNormal",
     ("scale",),
     scipy=lambda scale: ("halfnorm", 0, scale),

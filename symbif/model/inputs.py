@@ -92,7 +92,7 @@ class Inputs:
         return (score - z @ self.cholesky[place, :place]) / self.cholesky[place, place]
 
     def box(self, *expressions: sp.Expr) -> dict[sp.Symbol, tuple[float, float]]:
-        """The range of each symbol in the expressions: an input's support, or what a free symbol's assumption allows."""
+        """The range of each symbol used: an input's support, or what a free symbol's assumption allows."""
         ranges = {}
         for symbol in set().union(*(expression.free_symbols for expression in expressions)):
             allowed = (0 if symbol.is_nonnegative else -np.inf, 0 if symbol.is_nonpositive else np.inf)

@@ -133,7 +133,7 @@ class Model(Displayed):
         pairs: dict[frozenset[sp.Symbol], float] = {}
         for key, value in _table("correlation", table).items():
             if isinstance(value, Mapping):
-                entries = [((key, other), r) for other, r in value.items()]
+                entries: list[tuple[Any, Any]] = [((key, other), r) for other, r in value.items()]
             else:
                 entries = [(re.split(r"[\s,;]+", key.strip("()[] ")) if isinstance(key, str) else key, value)]
             for pair, r in entries:

@@ -181,6 +181,7 @@ class _Reader:
             return node.value.strip()
         if isinstance(node, yaml.SequenceNode):
             return [self._content(item, (*key, "-")) for item in node.value]
+        assert isinstance(node, yaml.MappingNode)
         table: dict[str, Any] = {}
         previous = None
         for key_node, value_node in node.value:

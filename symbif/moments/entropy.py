@@ -13,9 +13,12 @@ from symbif.moments.sequence import Moments
 def maximum_entropy(moments: Moments, u: Array, weights: Array) -> Array | None:
     """On the points u of a quadrature rule. None if no such density is found."""
     count = len(moments)
-    wanted = np.array([
-        float(sum((-1) ** (n + k) * comb(n, k) * comb(n + k, k) * moments.raw[k] for k in range(n + 1))) for n in range(1, count + 1)
-    ])  # fmt: skip
+    wanted = np.array(
+        [
+            float(sum((-1) ** (n + k) * comb(n, k) * comb(n + k, k) * moments.raw[k] for k in range(n + 1)))
+            for n in range(1, count + 1)
+        ]
+    )
     basis = legendre.legvander(2 * u - 1, count)[:, 1:]
 
     def masses(multipliers: Array) -> Array:

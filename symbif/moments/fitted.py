@@ -66,9 +66,7 @@ def reconstruct(moments: Moments, support: tuple[float, float], settings: PCE) -
     low, high = max(support[0], moments.mean - _REACH * moments.sd), min(support[1], moments.mean + _REACH * moments.sd)
     low, high = settings.support or (low, high)
     if not low < moments.mean < high:
-        raise SymbifError(
-            f"The mean {moments.mean:.6g} lies outside the support [{low:.6g}, {high:.6g}]. Widen it, or raise the degree."
-        )
+        raise SymbifError(f"The mean {moments.mean:.6g} lies outside the support [{low:.6g}, {high:.6g}]. Widen it.")
     edges = (1 - np.cos(np.linspace(0, np.pi, _CELLS + 1))) / 2
     centres, unit = (edges[1:] + edges[:-1]) / 2, moments.on_unit_interval(low, high)
     if settings.reconstruction != "entropy":

@@ -33,9 +33,8 @@ def _weighted_polynomial(moments: Moments, p: Fraction, q: Fraction, u: Array) -
     own = list(accumulate(range(2 * size), lambda moment, k: moment * (p + k) / (p + q + k), initial=Fraction(1)))
     hankel = flint.fmpq_mat([[_exact(own[i + j]) for j in range(size)] for i in range(size)])
     polynomial = flint.fmpq_poly(hankel.solve(flint.fmpq_mat([[_exact(moment)] for moment in moments.raw])).entries())
-    series = chebyshev.chebinterpolate(
-        lambda x: np.array([float(polynomial(_exact(Fraction((v + 1) / 2)))) for v in x]), size - 1
-    )
+    nodes = chebyshev.chebpts1(size)
+    series = chebyshev.chebfit(nodes, [float(polynomial(_exact(Fraction((v + 1) / 2)))) for v in nodes], size - 1)
     logarithm = special.xlogy(float(p - 1), u) + special.xlog1py(float(q - 1), -u) - special.betaln(float(p), float(q))
     return np.exp(logarithm) * chebyshev.chebval(2 * u - 1, series)
 

@@ -30,7 +30,7 @@ class Moments:
     def of_mixture(cls, parts: Sequence[tuple[float, "Moments"]]) -> "Moments":
         weights = [Fraction(weight) for weight, _ in parts]
         columns = zip(*(moments.raw for _, moments in parts))
-        return cls(tuple(sum(map(mul, weights, column)) / sum(weights) for column in columns))
+        return cls(tuple(Fraction(sum(map(mul, weights, column)), sum(weights)) for column in columns))
 
     def __len__(self) -> int:
         """The highest order."""
@@ -59,4 +59,4 @@ class Moments:
 
     @property
     def sd(self) -> float:
-        return float(max(self.raw[2] - self.raw[1] ** 2, 0)) ** 0.5
+        return float(max(self.raw[2] - self.raw[1] ** 2, Fraction(0))) ** 0.5

@@ -38,7 +38,7 @@ class Truncated(Marginal):
 
 
 def signed_stretches(target: Target) -> dict[int, list[tuple[float, Target]]]:
-    """For each sign, the stretches of the input on which the branch has it: their probabilities, and the branch there."""
+    """For each sign, the stretches on which the branch has it: their probabilities, and the branch there."""
     if len(target.inputs.symbols) != 1:
         raise SymbifError("The scope 'signed' needs a residual branch of one input. Use the scope 'branch'.")
     section = Section(ByFunction(target) if target.expression is None else ByFormula(target), target.inputs)

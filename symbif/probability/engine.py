@@ -70,7 +70,7 @@ class Engine:
             )
         if self.method == "quadrature" and count > MOST_DIMENSIONS:
             raise SymbifError(
-                f"Quadrature serves up to {MOST_DIMENSIONS} inputs, and the sign depends on {count}. Use the default method."
+                f"Quadrature serves up to {MOST_DIMENSIONS} inputs, and this has {count}. Use the default method."
             )
         inputs = ordered_for(partition, target.inputs)
         if count <= MOST_DIMENSIONS - (costly and self.method == "auto"):

@@ -23,7 +23,7 @@ def exact_shares(target: Target) -> Shares | None:
             return None
         roots |= {float(root): root for root in found if marginal.knots[0] < float(root) < marginal.knots[-1]}
     places = sorted(roots)
-    levels = [marginal.exact_cdf(roots[place]) for place in places]
+    levels: list[sp.Expr] = [marginal.exact_cdf(roots[place]) for place in places]
     if None in levels:
         return None
     spread = marginal.spread

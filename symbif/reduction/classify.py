@@ -156,7 +156,7 @@ def require_isolated_equilibria(system: System, parameters: Mapping[sp.Symbol, A
         weights = np.array([to_float(weight) for weight in transposed.null_vector()])
         found.append(weights / weights[np.flatnonzero(weights)[0]])
     simple = [Fraction(weight).limit_denominator(1000) for weight in found[0]]
-    if np.allclose(*found, rtol=1e-12) and np.allclose(found[0], np.array(simple, dtype=float), rtol=1e-12):
+    if np.allclose(found[0], found[1], rtol=1e-12) and np.allclose(found[0], np.array(simple, dtype=float), rtol=1e-12):
         total = sp.Add(*(sp.Rational(weight) * state for weight, state in zip(simple, system.states)))
         what = f"{total} is conserved"
     else:

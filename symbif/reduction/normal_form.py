@@ -62,7 +62,8 @@ def normal_form(model: Model, route: str = "auto") -> "NormalForm":
     reason = search.gap
     if candidate._formulas:
         try:
-            return NormalForm(model, candidate, *_derive(candidate), notes)
+            derived, exact = _derive(candidate)
+            return NormalForm(model, candidate, derived, exact, notes)
         except NoFormula as error:
             if route == "symbolic" or model._names.free:
                 raise NoFormula(f"{error} The numeric route needs no formula, only a number for each symbol.") from None
@@ -84,7 +85,7 @@ def _derive(candidate: Candidate) -> tuple[Derived, ExactReduction]:
 
 
 class NormalForm(Displayed):
-    """u' = aμu + cu³ and its kin. `coefficient`, `value`, `frequency` and `equilibrium` are None on the numeric route."""
+    """u' = aμu + cu³ and its kin. The formulas are None on the numeric route, and `at` gives numbers on both."""
 
     def __init__(
         self,

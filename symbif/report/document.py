@@ -134,7 +134,7 @@ def normal_form_blocks(form: NormalForm, conditions: bool = True) -> Iterator[Bl
         " from that value, and ",
         *scaling,
         ", the normal form is",
-    )  # type: ignore[arg-type]
+    )
     yield Display(facts.normal_form_equation(form, latex=True))
     if form.coefficient is None:
         yield says(

@@ -69,7 +69,8 @@ def normal_form_equation(form: NormalForm, latex: bool) -> str:
     if form.kind == "hopf":
         index = order // 2
         if latex:
-            return rf"\dot z = (a\mu + i\omega) z + c_{index} z \left|z\right|^{order - 1}, \quad c = \operatorname{{Re}} c_{index}"
+            nonlinear = rf"c_{index} z \left|z\right|^{order - 1}"
+            return rf"\dot z = (a\mu + i\omega) z + {nonlinear}, \quad c = \operatorname{{Re}} c_{index}"
         name = f"c{'₀₁₂₃'[index]}"
         return f"z' = (aμ + iω)z + {name}z|z|{_raised(order - 1)}, c = Re {name}"
     if latex:

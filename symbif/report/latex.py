@@ -34,7 +34,7 @@ def _character_latex(character: str) -> str:
         return _ESCAPES.get(character, character)
     if spelt_out(character) in _GREEK:
         return rf"\ensuremath{{\{spelt_out(character)}}}"
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"(U+{ord(character):04X})"

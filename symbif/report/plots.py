@@ -162,7 +162,8 @@ class _Panels:
         (low, high), ends = marginal.from_score(np.array([-2.9, 2.9])), marginal.from_score(np.array([-6.0, 6.0]))
         low, high = max(low, marginal.median - 4 * marginal.spread), min(high, marginal.median + 4 * marginal.spread)
         close = np.abs(ends - (low, high)) < 0.25 * (high - low)
-        return np.linspace(*np.where(close, ends, (low, high)), count)
+        first, last = np.where(close, ends, (low, high))
+        return np.linspace(first, last, count)
 
     def _input_density(self, ax: Any, x: Array, y: Array) -> list[Any]:
         inputs = self.inputs

@@ -76,7 +76,8 @@ def _point_text(point: dict[Any, str]) -> str:
 def _(candidate: Candidate) -> str:
     where = _point_text({name: number_text(value) for name, value in candidate.equilibrium.items()})
     frequency = f", ω = {number_text(candidate.frequency)}" if candidate.frequency else ""
-    return f"{candidate.kind} at {name_text(candidate._system.parameter)} = {number_text(candidate.value)}, {where}{frequency}"
+    parameter = name_text(candidate._system.parameter)
+    return f"{candidate.kind} at {parameter} = {number_text(candidate.value)}, {where}{frequency}"
 
 
 def candidates_text(candidates: Sequence[Candidate]) -> str:
@@ -122,9 +123,8 @@ def _normal_form_block(form: NormalForm) -> str:
     if form.order is None:
         lines.append("c = 0, and so is every coefficient up to order 7")
     elif form.coefficient is None:
-        lines.append(
-            f"c = {number_text(facts.nominal_coefficient(form), 9)}{' at nominal values' * bool(form._symbols)}   (numeric)"
-        )
+        where = " at nominal values" if form._symbols else ""
+        lines.append(f"c = {number_text(facts.nominal_coefficient(form), 9)}{where}   (numeric)")
     else:
         decimal = (
             f" = {number_text(facts.nominal_coefficient(form), 9)}"
@@ -135,10 +135,10 @@ def _normal_form_block(form: NormalForm) -> str:
     speed = form.conditions.transversality
     if speed is not None and len(text := formula_text(speed)) < 60:
         lines.append(f"a = {text}")
-    if form.kind == "hopf":
-        lines.append(
-            f"ω = {number_text(candidate.frequency, 9) if form.frequency is None else formula_text(replaced(form.frequency, roots))}"
-        )
+    if form.kind == "hopf" and form.frequency is None:
+        lines.append(f"ω = {number_text(candidate.frequency, 9)}")
+    elif form.kind == "hopf":
+        lines.append(f"ω = {formula_text(replaced(form.frequency, roots))}")
     lines += [f"with {name} = {formula_text(root)}" for root, name in roots.items()]
     return labelled("Normal form", *lines)
 
@@ -176,7 +176,8 @@ def _(manifold: CenterManifold) -> str:
     flow = f"{name_text(manifold.coordinates[0])}' = {series_text(manifold.flow, variables)}"
     remark = f"to order {manifold.order}, {facts.scaling_phrase(name_text(manifold.scaling))}"
     remark += f", {name_text(manifold.offset)} the offset from the critical value" if manifold.value != 0 else ""
-    return f"{labelled('Manifold', *states[:_MOST_STATES], *['…'] * (len(states) > _MOST_STATES))}\n{labelled('Flow', flow, f'({remark})')}"
+    shown = states if len(states) <= _MOST_STATES else [*states[:_MOST_STATES], "…"]
+    return "\n".join([labelled("Manifold", *shown), labelled("Flow", flow, f"({remark})")])
 
 
 def series_text(series: sp.Expr, variables: Sequence[sp.Symbol]) -> str:

@@ -77,7 +77,8 @@ class _Printer(StrPrinter):
 
     def _general(self, letter: str, an: Any, ap: Any, bm: Any, bq: Any, z: sp.Expr) -> str:
         upper, lower = (self.stringify([*first, *rest], ", ") or "–" for first, rest in ((an, ap), (bm, bq)))
-        return f"{letter}[{len(bm)},{len(an)}; {len(an) + len(ap)},{len(bm) + len(bq)}]({self._print(z)} | {upper}; {lower})"
+        orders = f"{len(bm)},{len(an)}; {len(an) + len(ap)},{len(bm) + len(bq)}"
+        return f"{letter}[{orders}]({self._print(z)} | {upper}; {lower})"
 
     def _print_hyper(self, expr: sp.Expr) -> str:
         return f"₂F₁({self.stringify(expr.ap, ', ')}; {self.stringify(expr.bq, ', ')}; {self._print(expr.argument)})"

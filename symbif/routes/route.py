@@ -75,7 +75,7 @@ class Route:
 class ExactRoute(Route):
     def shares(self, target: Target) -> Shares:
         shares = super().shares(target)
-        if not self.is_exact and any(estimate.exact is None for estimate in shares[:4]):  # type: ignore[union-attr]
+        if not self.is_exact and any(estimate.exact is None for estimate in shares[:4]):
             self._law()
         return shares
 

@@ -21,10 +21,16 @@ _STATEMENTS = {
     "keyword": rf"(#?{_NAME})(?:\s+(.*))?",
 }
 _REFUSED_KEYWORDS = {
-    "global": "events (global)", "wiener": "noise (wiener)", "markov": "noise (markov)", "table": "a table",
-    "volterra": "an integral equation (volterra)", "special": "a network sum (special)", "export": "compiled code (export)",
-    "solve": "an algebraic equation (solve)", "#include": "an #include",
-}  # fmt: skip
+    "global": "events (global)",
+    "wiener": "noise (wiener)",
+    "markov": "noise (markov)",
+    "table": "a table",
+    "volterra": "an integral equation (volterra)",
+    "special": "a network sum (special)",
+    "export": "compiled code (export)",
+    "solve": "an algebraic equation (solve)",
+    "#include": "an #include",
+}
 _REFUSED_FUNCTIONS = {
     "delay": "a delay",
     "del_shft": "a delay",

@@ -23,7 +23,7 @@ class Root(sp.Function):
         companion = np.zeros((*leading.shape, degree, degree))
         companion[..., 1:, :-1] = np.eye(degree - 1)
         companion[..., -1] = -np.stack(lower, axis=-1) / leading[..., None]
-        usable = np.isfinite(companion).all(axis=(-2, -1))
+        usable = np.asarray(np.isfinite(companion).all(axis=(-2, -1)))
         roots = np.linalg.eigvals(np.where(usable[..., None, None], companion, 0))
         return np.sort(np.where((roots.imag == 0) & usable[..., None], roots.real, np.nan))[..., int(index)]
 

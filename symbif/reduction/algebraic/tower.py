@@ -41,12 +41,13 @@ class Tower(RationalField):
 
     def ball(self, value: Fraction) -> Any:
         self.spend(20 * value.size)
-        upper, lower = (
-            sum((prod((self.balls[i] ** n for i, n in enumerate(powers) if n), start=flint.acb(c)) for powers, c in part.terms()),
-                flint.acb(0))
-            for part in (value.numerator, value.denominator)
-        )  # fmt: skip
-        return upper / lower
+        return self._ball_of(value.numerator) / self._ball_of(value.denominator)
+
+    def _ball_of(self, polynomial: Polynomial) -> Any:
+        total = flint.acb(0)
+        for powers, coefficient in polynomial.terms():
+            total += prod((self.balls[i] ** n for i, n in enumerate(powers) if n), start=flint.acb(coefficient))
+        return total
 
     def is_zero(self, value: Fraction) -> bool:
         atoms = [index for index in variables_of(value.numerator) if not self.meanings[index].is_Symbol]

@@ -75,10 +75,14 @@ class Matrices:
             return np.linalg.slogdet(self.dense())[0]
         from sympy.combinatorics import Permutation
 
-        return np.array([
-            0 if lu is None else np.prod(np.sign(lu.U.diagonal())) * Permutation(lu.perm_r[lu.perm_c].tolist()).signature()
-            for lu in self._factorised(float)
-        ])  # fmt: skip
+        return np.array(
+            [
+                0
+                if lu is None
+                else np.prod(np.sign(lu.U.diagonal())) * Permutation(lu.perm_r[lu.perm_c].tolist()).signature()
+                for lu in self._factorised(float)
+            ]
+        )
 
     def _factorised(self, dtype: Any) -> Any:
         from scipy import sparse

@@ -72,7 +72,8 @@ class Newton:
         critical = local.jacobian.shifted(self.eigenvalue(state))
         rates, mismatch = residuals or (local.rates, critical.times(state.q))
         if self.anchor:
-            onto, along, real_matrices = *self._known_branch(local, rates, state, parameters), []
+            onto, along = self._known_branch(local, rates, state, parameters)
+            real_matrices: list[Matrices] = []
         else:
             onto, along, real_matrices = self._any_branch(local, rates)
         first, second = local.jacobian_change(state.q, onto, along)

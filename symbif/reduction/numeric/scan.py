@@ -46,7 +46,7 @@ class _Scan:
         states = np.array([*(state not in system.known for state in system.states), False])
         unstated[-1] &= any(state in system.near for state in system.states) and not system.range
         levels = [system.near.get(system.parameter, system.usual_value)]
-        levels += [np.mean(system.range), *system.range] if system.range else [1.0, 0.1] * (levels == [None])
+        levels += [sum(system.range) / 2, *system.range] if system.range else [1.0, 0.1] * (levels == [None])
         for level in (level for level in levels if level is not None):
             first, *others = (self._guess(filler, level) for filler in (1.0, 0.0, 0.1, 10.0, -1.0))
             attempts = chain(

@@ -1,6 +1,6 @@
-"""The paper's approximate routes: PCE-Mellin moments, and sigma points.
+"""The route through PCE-Mellin moments and a density fitted to them.
 
-Neither has an error bound of its own, so each result is compared with the default method at a loose tolerance.
+It has no error bound of its own, so each result is compared with the default method at a loose tolerance.
 """
 
 from collections.abc import Callable
@@ -15,9 +15,7 @@ import sympy as sp
 
 from symbif.errors import SymbifError
 from symbif.estimate import Estimate
-from symbif.expressions.floats import Array, Vectorised
 from symbif.integration.expectation import diverging_signs
-from symbif.integration.partition import ABSENT, FAILED, POSITIVE, labels_of
 from symbif.integration.target import Target
 from symbif.laws.approximate import ApproximateLaw
 from symbif.laws.branchwise import Branchwise, exact_part, product_range, range_of, target_of
@@ -30,7 +28,6 @@ from symbif.moments.sequence import Moments
 from symbif.moments.sigma import sigma_points
 from symbif.moments.signed import signed_stretches
 from symbif.probability.shares import Shares
-from symbif.probability.signs import sign_carrier
 from symbif.routes.route import Route
 
 _FITTED = sp.Symbol("#1000", real=True)
@@ -51,7 +48,7 @@ class Approximated(NamedTuple):
 class ChaosRoute(Route):
     @property
     def fit(self) -> PCE:
-        return self.settings  # type: ignore[no-any-return]
+        return self.settings
 
     @cached_property
     def reference(self) -> Route:
@@ -187,7 +184,7 @@ class ChaosRoute(Route):
         if self._has_nothing_to_fit or target is not self.target:
             return super().shares(target)
         surrogate, method = self.surrogate
-        return self._with_measured_error([e.value for e in surrogate.shares(surrogate.target)[:4]], method)  # type: ignore[union-attr]
+        return self._with_measured_error([e.value for e in surrogate.shares(surrogate.target)[:4]], method)
 
     def _with_measured_error(self, values: Any, method: str) -> Shares:
         true = self.reference.shares(self.target)
@@ -211,81 +208,6 @@ class ChaosRoute(Route):
 
     def describe(self, place: int | None) -> tuple[str, Any]:
         return ("exact Mellin", None) if place is None else (self.branches[place].route, self.branches[place].expansion)
-
-
-class SigmaRoute(ChaosRoute):
-    """Through each residual branch it is the route above with other moments. Through the whole, it counts points."""
-
-    @property
-    def fit(self) -> PCE:
-        return replace(PCE(), moments=2, scope=self.settings.scope)
-
-    @property
-    def _title(self) -> str:
-        return "sigma points (rough)"
-
-    def _residuals(self) -> list[tuple[Target, tuple[float, float] | None]]:
-        residuals = super()._residuals()
-        return [(self.target, None)] if self._fits_whole else residuals
-
-    def _approximate(self, target: Target, support: tuple[float, float] | None) -> Approximated:
-        return self._by_sigma_points(target, support)
-
-    def _moments(self, highest: int, whole: bool) -> Moments:
-        return super()._moments(highest, whole and not self._fits_whole)
-
-    @cached_property
-    def points(self) -> "SigmaResult":
-        self.target.require_numbers()
-        target, points = self.target, sigma_points(self.target.inputs, self.settings.precision)
-        values, count = target.function(points.values, len(points.weights))[0], len(points.weights)
-        labels = labels_of(*target.function(points.values, count))
-        if target.expression is not None:  # on the edge of the support only the sign-carrying factor is usable
-            carrier = Vectorised(sign_carrier(target.expression, target.inputs))(points.snapped)
-            labels = np.where(
-                np.isfinite(carrier) & (labels < ABSENT), labels_of(carrier, np.zeros(count, dtype=bool)), labels
-            )
-        if points.on_edge:
-            self.notes.append(f"{points.on_edge} of the {count} sigma points lie on the edge of the inputs' support.")
-        if points.outside:
-            self.notes.append(
-                f"{points.outside} of the {count} sigma points fell outside the support and were moved to its edge."
-            )
-        inputs = {symbol.name: column for symbol, column in points.snapped.items()}
-        return SigmaResult(inputs, points.weights, values, labels)
-
-    def shares(self, target: Target) -> Shares:
-        if self._has_nothing_to_fit or not self._fits_whole or target is not self.target:
-            return super().shares(target)
-        points = self.points
-        weighted = np.maximum(np.bincount(points.labels, points.weights, FAILED + 1), 0)
-        method = f"{len(points.weights)} sigma points (rough; {points.subcritical} of them subcritical)"
-        return self._with_measured_error(weighted[:FAILED] / weighted.sum(), method)
-
-    def describe(self, place: int | None) -> tuple[str, Any]:
-        return (self.branches[0].route, None) if self._fits_whole else super().describe(place)
-
-
-class SigmaResult(NamedTuple):
-    """The sigma points of the whole coefficient."""
-
-    inputs: dict[str, Array]
-    weights: Array
-    values: Array
-    labels: Array
-
-    @property
-    def subcritical(self) -> int:
-        return int((self.labels == POSITIVE).sum())
-
-    @property
-    def share(self) -> Fraction:
-        """The paper's estimate: the unweighted share of subcritical points."""
-        return Fraction(self.subcritical, len(self.weights))
-
-    @property
-    def weighted_share(self) -> float:
-        return float(self.weights[self.labels == POSITIVE].sum())
 
 
 def _as_fraction(ball: Any) -> Fraction:
