@@ -74,7 +74,7 @@ def _build(content: Any, folder: Path) -> Model:
         raise SymbifError("This is not a model: it has no 'equations:' or 'coefficient:'. See `symbif examples`.")
     sections = _known_keys(content, SECTIONS)
     if isinstance(sections.get("draws"), str):
-        sections["draws"] = folder / sections["draws"].replace("\\", "/")
+        sections["draws"] = folder.absolute() / sections["draws"].replace("\\", "/")
     if isinstance(sections.get("symbols"), list):
         sections["symbols"] = dict.fromkeys(map(str, sections["symbols"]))
     if not isinstance(sections.get("name", ""), str):
