@@ -4,6 +4,7 @@ No code is generated, so no name in a model can reach the interpreter.
 """
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import sympy as sp
@@ -83,18 +84,27 @@ def evaluate(expression: sp.Expr, arithmetic: Arithmetic, values: Mapping[sp.Sym
 
 
 def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    """The derivative away from jumps."""
-    result = expression.diff(symbol)
-    if result.has(sp.DiracDelta, sp.Derivative, sp.re, sp.im):
-        # SymPy cannot always tell that the argument of abs or sign is real, so hide it behind a real symbol.
-        kink = next(node for node in sp.preorder_traversal(expression) if isinstance(node, sp.Abs | sp.sign))
-        inner, stand_in = kink.args[0], sp.Dummy(real=True)
-        hidden = expression.xreplace({kink: stand_in})
-        result = derivative(hidden, symbol)
-        if isinstance(kink, sp.Abs):
-            result += derivative(hidden, stand_in) * sp.sign(inner) * derivative(inner, symbol)
-        return result.xreplace({stand_in: kink})
-    return result
+    """The real derivative away from jumps. SymPy's `diff` is complex, and spends its time on assumptions."""
+
+    @cache
+    def slope(node: sp.Expr) -> sp.Expr:
+        if node.is_Atom or isinstance(node, sp.CRootOf | sp.sign):
+            return sp.S.One if node == symbol else sp.S.Zero
+        inner = {place: found for place, part in enumerate(node.args) if (found := slope(part)) is not sp.S.Zero}
+        return sp.Add(*(_chained(node, place, found) for place, found in inner.items()))
+
+    return slope(expression)
+
+
+def _chained(node: sp.Expr, place: int, slope: sp.Expr) -> sp.Expr:
+    """The chain rule's term for one argument, given that argument's slope."""
+    if node.is_Add:
+        return slope
+    if node.is_Mul:
+        return sp.Mul(*node.args[:place], slope, *node.args[place + 1 :])
+    if node.is_Pow:
+        return sp.Mul(node, sp.log(node.base) if place else node.exp / node.base, slope)
+    return node.fdiff(place + 1) * slope
 
 
 def by_name(symbols: Iterable[sp.Symbol]) -> list[sp.Symbol]:

@@ -12,6 +12,7 @@ from symbif.expressions.floats import Array
 _NODES = chebyshev.chebpts1(24)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _WORTHWHILE = 40
+_WIDEST = 2  # a fit on a wider cell seldom holds, and is then wasted
 _ROOT = (-1024.0, 2048.0)
 _CHUNK = 1 << 17
 
@@ -55,7 +56,7 @@ class Tabulated:
                 elif last > first and width > 1e-9:
                     self.demand[cell] += last - first
                     is_bunched = last - first >= _WORTHWHILE and 0 < ordered[last - 1] - ordered[first] < width / 4
-                    if cell in self.cells or width > 8 or is_bunched:
+                    if cell in self.cells or width > _WIDEST or is_bunched:
                         self.cells[cell] = None
                         pending += [(start, width / 2), (start + width / 2, width / 2)]
                     elif self.demand[cell] >= _WORTHWHILE:

@@ -197,8 +197,8 @@ class Section:
             np.minimum(high, np.maximum(low, centre) + spread),
         )
         inside = near + 0.4817 * (far - near)
-        lost = ~((inside > low) & (inside < high))
-        inside[lost] = middle(low[lost], high[lost])
+        if (lost := ~((inside > low) & (inside < high))).any():
+            inside[lost] = middle(low[lost], high[lost])
         labels = labels_of(*self.partition.evaluate({**take(values, owner), self.symbol: inside}, len(owner)))
         return owner, low, high, labels
 
