@@ -119,11 +119,14 @@ class Analysis(Displayed):
             self._notes.append(
                 f"The solve failed for inputs of probability {shares.failed:.2g}. The errors include that."
             )
-        reached = max(
-            (e.error / e.value for name, e in outcomes.items() if e.value and name != "degenerate"), default=0.0
+        reached, worst = max(
+            ((e.error / e.value, name) for name, e in outcomes.items() if e.value and name != "degenerate"),
+            default=(0.0, ""),
         )
         if aim and reached > 1.5 * aim:
-            self._notes.append(f"The tolerance {aim:g} was not reached: the relative error is up to {reached:.1e}.")
+            self._notes.append(
+                f"The tolerance {aim:g} was not reached: P({worst}) has a relative error of {reached:.2g}."
+            )
         return outcomes
 
     @cached_property

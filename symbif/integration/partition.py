@@ -93,6 +93,11 @@ def _keeps_its_sign(expression: sp.Expr, inputs: Inputs) -> bool:
 class ByFunction(Partition):
     """Known only through its values: a grid, refined wherever the label changes or the value dips towards zero."""
 
+    def __init__(self, target: Target, resolution: float = 2e-11) -> None:
+        """Edges are placed to within `resolution` times the input's spread. The rest adds to the error."""
+        super().__init__(target)
+        self.resolution = resolution
+
     def cuts(self, values: Values, count: int, symbol: sp.Symbol, marginal: Marginal) -> Cuts:
         def function(x: Array, rows: Array) -> tuple[Array, Array]:
             return self.evaluate({**take(values, rows), symbol: x}, len(x))
@@ -104,7 +109,7 @@ class ByFunction(Partition):
             labels = labels_of(value, failed)
             change = np.flatnonzero((np.diff(labels) != 0) & (np.diff(owner) == 0))
             is_root = labels[change] + labels[change + 1] == POSITIVE + NEGATIVE
-            edges = change[~is_root & (x[change + 1] - x[change] > 1e-11 * (grid[-1] - grid[0]))]
+            edges = change[~is_root & (x[change + 1] - x[change] > self.resolution * marginal.spread)]
             dips, bottoms = _dips(owner, x, value) if attempt < 8 else (edges[:0], x[:0])
             new_owner = np.concatenate([np.repeat(owner[edges], 3), owner[dips]])
             new_x = np.concatenate([np.linspace(x[edges], x[edges + 1], 5)[1:-1].T.ravel(), bottoms])
@@ -232,8 +237,10 @@ def ordered_for(partition: Partition, inputs: Inputs, last: sp.Symbol | None = N
 
 
 @np.errstate(all="ignore")
-def _influence(partition: Partition, inputs: Inputs, symbol: sp.Symbol) -> float:
-    z = np.tile(np.random.default_rng(0).standard_normal((8, len(inputs.symbols))), (2, 1))
-    z[:, inputs.symbols.index(symbol)] = np.repeat([-2.0, 2.0], 8)
-    low, high = partition.evaluate(inputs.from_scores(z), len(z))[0].reshape(2, -1)
-    return float(np.median(np.nan_to_num(np.abs(high - low))))
+def _influence(partition: Partition, inputs: Inputs, symbol: sp.Symbol) -> tuple[int, float]:
+    """How often the label changes along this input, and then how much the value does."""
+    z = np.tile(np.random.default_rng(0).standard_normal((16, len(inputs.symbols))), (2, 1))
+    z[:, inputs.symbols.index(symbol)] = np.repeat([-2.0, 2.0], 16)
+    value, failed = partition.evaluate(inputs.from_scores(z), len(z))
+    labels, change = (np.diff(part.reshape(2, -1), axis=0) for part in (labels_of(value, failed), value))
+    return int(np.count_nonzero(labels)), float(np.median(np.nan_to_num(np.abs(change))))

@@ -1,20 +1,22 @@
 """Scrambled Sobol' points, replicated for the error, with importance sampling for what is rare."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from symbif.expressions.floats import Array
-from symbif.integration.partition import ABSENT, LABELS, ByFunction, Partition, Section
+from symbif.integration.partition import ABSENT, FUNCTION_REACH, LABELS, ByFunction, Partition, Section
+from symbif.integration.rare import Mixture, points_inside
 from symbif.model.inputs import Inputs
 
 REPLICATES = 16
 CAUTION = 4.1
 """Standard errors that hold the truth 999 times in 1,000, by Student's t with 15 degrees of freedom."""
 _RARE = 3e-3
+_FORMULA_REACH = 11.5
 
 
 def sobol_scores(dimensions: int, seed: int, first: int, last: int) -> Iterator[Array]:
@@ -37,21 +39,32 @@ def shares_by_sobol(
     """Each label's probability and error, and whether importance sampling was used. The last input is solved for."""
     costly = isinstance(partition, ByFunction)
     last = int(np.clip(8 - np.log2(partition.target.cost), 3, 8)) if costly else 14
-    sampler = _Sampler(Section(partition, inputs), tolerance, seed)
-    value, error = sampler.run(None, wanted, min(last, 6 if costly else 9), stop_if_rare=True, last=last)
+    coarse = ByFunction(partition.target, tolerance / 1000) if costly else partition
+    plain, sampler = (_Sampler(Section(part, inputs), tolerance, seed) for part in (coarse, partition))
+    value, error = plain.run(None, wanted, min(last, 6 if costly else 9), stop_if_rare=True, last=last)
     weighted = False
     for label in wanted:
         if value[label] < _RARE and not error[label] <= tolerance * value[label]:
-            scores, bound = _subset_simulation(partition, inputs, label, seed, 400 if costly else 3000)
+            scores, bound = points_inside(
+                partial(_margin, partition, inputs, label),
+                len(inputs.symbols),
+                400 if costly else 3000,
+                FUNCTION_REACH if costly else _FORMULA_REACH,
+                np.random.default_rng([seed, label]),
+            )
             if len(scores):
                 found = sampler.run(
-                    _Mixture.fitted(scores[:, :-1], seed), [label], min(last, 8), stop_if_rare=False, last=last
+                    Mixture.fitted(scores[:, :-1], seed), [label], min(last, 8), stop_if_rare=False, last=last
                 )
                 if found[1][label] < error[label]:
                     value[label], error[label], weighted = found[0][label], found[1][label], True
             elif value[label] == 0 and (label != ABSENT or not costly):
                 error[label] = min(error[label], bound)
     return value, error, weighted
+
+
+def _margin(partition: Partition, inputs: Inputs, label: int, z: Array) -> Array:
+    return partition.margin(label, inputs.from_scores(z), len(z))
 
 
 @dataclass(frozen=True)
@@ -61,7 +74,7 @@ class _Sampler:
     seed: int
 
     def run(
-        self, proposal: "_Mixture | None", wanted: Sequence[int], first: int, stop_if_rare: bool, last: int
+        self, proposal: Mixture | None, wanted: Sequence[int], first: int, stop_if_rare: bool, last: int
     ) -> tuple[Array, Array]:
         inputs = self.section.inputs
         dimensions = len(inputs.symbols) - 1
@@ -93,77 +106,3 @@ class _Sampler:
             if all(error[label] <= self.tolerance * value[label] for label in common):
                 break
         return value, error
-
-
-def _subset_simulation(partition: Partition, inputs: Inputs, label: int, seed: int, count: int) -> tuple[Array, float]:
-    """Scores inside a rare region, reached through ever smaller ones. If none are, a bound on its probability."""
-    generator = np.random.default_rng([seed, label])
-
-    def margin(z: Array) -> Array:
-        return partition.margin(label, inputs.from_scores(z), len(z))
-
-    z = generator.standard_normal((count, len(inputs.symbols)))
-    heights, share, stride = margin(z), 1.0, 0.6
-    for _ in range(45):
-        threshold = min(float(np.quantile(heights, 0.8, method="lower")), 0.0)
-        survivors = np.flatnonzero(heights > threshold)
-        if len(survivors) < count // 50:
-            break
-        share *= len(survivors) / count
-        chosen = survivors[np.arange(count) % len(survivors)]
-        z, heights = z[chosen], heights[chosen]
-        for _ in range(6):  # Crank-Nicolson steps leave the normal law unchanged
-            trial = np.sqrt(1 - stride**2) * z + stride * generator.standard_normal(z.shape)
-            new = margin(trial)
-            accepted = new > threshold
-            z[accepted], heights[accepted] = trial[accepted], new[accepted]
-            stride = min(0.95, stride * np.exp(accepted.mean() - 0.4))
-        if threshold == 0:
-            return z, share
-    return z[:0], max(share, 1e-30) * 10
-
-
-@dataclass(frozen=True)
-class _Mixture:
-    """Gaussians around clusters of a rare region. Wide ones, and the inputs' own law, keep the weights bounded."""
-
-    weights: Array
-    means: Array
-    factors: Array
-
-    @classmethod
-    def fitted(cls, scores: Array, seed: int) -> "_Mixture":
-        from scipy.cluster.vq import kmeans2
-
-        identity = np.eye(scores.shape[1])
-        with warnings.catch_warnings(action="ignore"):  # of empty clusters
-            labels = kmeans2(scores, 6, minit="++", rng=seed)[1]
-        parts = [(0.04, np.zeros(len(identity)), identity)]
-        for cluster in (scores[labels == label] for label in np.unique(labels)):
-            share, mean = (len(cluster) / len(scores) + 0.05), cluster.mean(axis=0)
-            parts.append((0.35 * share, mean, identity))
-            if len(cluster) > 10 * len(identity):
-                covariance = 1.5 * np.atleast_2d(np.cov(cluster.T))
-                parts.append(
-                    (
-                        0.65 * share,
-                        mean,
-                        np.linalg.cholesky(covariance + 1e-9 * np.trace(covariance) * identity + 1e-300),
-                    )
-                )
-        weights, means, factors = map(np.array, zip(*parts))
-        return cls(weights / weights.sum(), means, factors)
-
-    def sample(self, scores: Array) -> tuple[Array, Array]:
-        """The first score picks the component. Gives the points and their weights."""
-        chosen = np.minimum(np.searchsorted(np.cumsum(self.weights), special.ndtr(scores[:, 0])), len(self.weights) - 1)
-        z = np.empty_like(scores[:, 1:])
-        for component, (mean, factor) in enumerate(zip(self.means, self.factors)):
-            z[chosen == component] = mean + scores[chosen == component, 1:] @ factor.T
-        logs = [
-            np.log(weight)
-            - np.log(np.diag(factor)).sum()
-            - (((z - mean) @ np.linalg.inv(factor).T) ** 2).sum(axis=1) / 2
-            for weight, mean, factor in zip(self.weights, self.means, self.factors)
-        ]
-        return z, np.exp(-(z * z).sum(axis=1) / 2 - special.logsumexp(logs, axis=0))
