@@ -168,3 +168,13 @@ def test_a_dask_cluster_that_loses_a_worker_midway():
         assert not victims
         arguments = "analyze", ROOT / "models" / "co-oscillator.yaml"
         assert run(*arguments, "--scheduler", cluster.scheduler_address).stdout == run(*arguments).stdout != ""
+
+
+def test_a_root_that_changes_its_rank_is_one_bifurcation():
+    """At Rössler's Hopf point the characteristic polynomial's coefficients obey p₂p₁ = p₀."""
+    laws = {"b": "Uniform(0.1, 2)", "c": "Normal(5.7, 0.5)"}
+    (found,) = symbif.find(ode("x: -y - z; y: x + a*y; z: b + z*(x - c)", laws, "a", kind="hopf", range=[-0.5, 0.5]))
+    x, _, z = found.equilibrium.values()
+    _, p2, p1, p0 = np.poly([[0, -1, -1], [1, found.value, 0], [z, 0, x - 5.7]])
+    assert z * (5.7 - x) == pytest.approx(1.05, rel=1e-9)
+    assert p2 * p1 == pytest.approx(p0, rel=1e-9)

@@ -12,8 +12,10 @@ from symbif.expressions.program import Program
 from symbif.model.model import Model
 from symbif.model.system import System
 from symbif.reduction.algebraic.locate import locate
+from symbif.reduction.algebraic.root import Root
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import require_isolated_equilibria
+from symbif.reduction.realise import ByFollowing
 from symbif.reduction.witness import Probes
 
 ROUTES = ("auto", "symbolic", "numeric")
@@ -47,7 +49,7 @@ class Search:
         self.probes = probes = Probes.of(model)
         require_isolated_equilibria(system, probes.generic())
         self.candidates, self.gap = ([], "It was asked for.") if route == "numeric" else locate(system, probes)
-        self.scanned = False
+        self.candidates, self.scanned = _without_other_ranks(self.candidates), False
         if self.gap and route != "symbolic" and not model._names.free and (everything or not self._is_settled()):
             from symbif.reduction.numeric.scan import scan
 
@@ -126,6 +128,26 @@ class Search:
         if self.scanned:
             return SymbifError(f"{message} Give rough values of the states under 'near:', or another 'range:'.")
         return SymbifError(f"{message} Check the equations, and that this is the parameter to vary.")
+
+
+def _without_other_ranks(candidates: list[Candidate]) -> list[Candidate]:
+    """A root's rank changes where others appear, so one point can have a second formula away from nominal values."""
+    kept = [candidate for candidate in candidates if candidate.at_nominal]
+    for candidate in (candidate for candidate in candidates if not candidate.at_nominal):
+        has_rank = candidate._formulas and any(value.has(Root) for value in candidate._formulas.point.values())
+        if not (has_rank and any(_leads_to(other, candidate) for other in kept)):
+            kept.append(candidate)
+    return kept
+
+
+def _leads_to(start: Candidate, end: Candidate) -> bool:
+    if start.kind != end.kind or start.kind == "irregular":
+        return False
+    try:
+        reached = ByFollowing(start)({symbol: np.array([value]) for symbol, value in end._probes.first.items()}, 1)
+    except SymbifError:
+        return False
+    return bool(np.allclose(reached.point[:, 0], [end._point[s] for s in end._system.unknowns], 1e-7, 1e-12))
 
 
 def _repeats(new: Candidate, old: Candidate) -> bool:
