@@ -161,3 +161,15 @@ def test_a_forced_method_says_why_it_cannot_serve():
         subcritical("1 - a - b - c - d", U, U, U, U, method="quadrature")
     with pytest.raises(symbif.SymbifError, match="Did you mean 'sigma'"):
         subcritical("a", U, method="sgima")
+
+
+def test_a_rare_region_away_from_the_nearest_hill_is_found():
+    """The hill at the origin stays below 0, and draws the search away from the half-space."""
+    hill = "-1/100 - a^2 - b^2 - c^2 - d^2"
+    found = subcritical(f"max({hill}, 100*(a + b + c + d - 11))", N, N, N, N)
+    assert_honest(found, special.ndtr(-5.5), 0.02)
+
+
+def test_a_sampled_standard_deviation_states_its_error():
+    result = symbif.analyze(coefficient("a + b + c + d", U, U, U, U), "sampling").to_dict()["law"]
+    assert abs(result["sd"] - 3**-0.5) <= result["sd_error"] < 0.003

@@ -205,6 +205,10 @@ class Law(Displayed, ABC):
     def _variance(self) -> float:
         return float(max(self.moment(2) - self.mean() ** 2, 0.0))
 
+    def _variance_error(self) -> float:
+        mean, error = self._moment(1)
+        return self._moment(2)[1] + (2 * abs(mean) + error) * error
+
     def std(self) -> Any:
         return self.var() ** 0.5
 

@@ -103,14 +103,22 @@ class SampledLaw(Law):
             signs = diverging_signs(self._target, order.real)
         if signs:
             return divergent(signs, order)
+        return self._mean_of_power(order.real if not order.imag and order.real.is_integer() else order)
+
+    def _variance_error(self) -> float:
+        if self._branches and self._quasi_random:
+            return super()._variance_error()
+        mean, error = self._mean_of_power(1)
+        return self._mean_of_power(2, mean.real)[1] + error**2
+
+    def _mean_of_power(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
         replicates, ordered, size, lost = self._sample
-        exponent = order.real if not order.imag and order.real.is_integer() else order
-        powers = ordered**exponent
+        powers = (ordered - centre) ** exponent
         error = CAUTION * powers.std() / np.sqrt(size)
         if self._quasi_random and len(replicates) == REPLICATES:
             error = min(
                 error,
-                mean_and_error(np.array([(part**exponent).mean() for part in replicates]))[1]
+                mean_and_error(np.array([((part - centre) ** exponent).mean() for part in replicates]))[1]
                 + np.abs(powers).max() / size,
             )
         return complex(powers.mean()), float(error + lost * np.abs(powers).max())

@@ -113,6 +113,7 @@ def law_data(law: Law | str) -> Data:
             "mean": _number(numbers.mean),
             "mean_error": _number(numbers.mean_error),
             "sd": _number(numbers.sd),
+            "sd_error": _number(numbers.sd_error),
             "support": list(map(_number, law.support())),
             "quantiles": {str(level): _number(value) for level, value in zip(facts.LEVELS, numbers.quantiles)},
             "cdf_error": _number(max(law.error(numbers.quantiles))),

@@ -194,9 +194,8 @@ def law_blocks(law: Law | str) -> Iterator[Block]:
         yield Display(f"f({x}) = {piecewise_latex(density, x.name)}")
     if numbers := facts.summarise(law):
         digits = 6 if law._promise else 3
-        values = [
-            Math(number_latex(number_text(value, digits))) for value in (numbers.mean, numbers.sd, *numbers.quantiles)
-        ]
+        texts = [*numbers.mean_and_sd(), *((number_text(value, digits),) for value in numbers.quantiles)]
+        values = [Math(r" \pm ".join(map(number_latex, parts))) for parts in texts]
         yield Table(["mean", "sd", *(f"{level:.0%}" for level in facts.LEVELS)], [values])
         error = number_latex(rounded(1, max(*law.error(numbers.quantiles), 1e-16))[1])
         yield says(f"Method: {law.method}. At these quantiles the distribution function is good to ", Math(error), ".")

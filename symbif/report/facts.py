@@ -8,6 +8,7 @@ from symbif.errors import SymbifError
 from symbif.estimate import Estimate
 from symbif.laws.law import Law
 from symbif.reduction.normal_form import NormalForm
+from symbif.report.numbers import number_text, rounded
 
 if TYPE_CHECKING:
     from symbif.analysis import Analysis
@@ -20,7 +21,14 @@ class LawSummary(NamedTuple):
     mean: float
     mean_error: float
     sd: float
+    sd_error: float
     quantiles: tuple[float, ...]
+
+    def mean_and_sd(self) -> list[tuple[str, ...]]:
+        """Each as text, with its error unless six digits hold."""
+        size = max(abs(self.mean), self.sd if math.isfinite(self.sd) else 0)
+        pairs = (self.mean, self.mean_error), (self.sd, self.sd_error)
+        return [rounded(value, error) if error > 1e-6 * size else (number_text(value),) for value, error in pairs]
 
 
 def has_numbers(law: Law) -> bool:
@@ -34,7 +42,10 @@ def summarise(law: Law) -> LawSummary | None:
         return None
     mean = law.mean()
     error = law.error(1, "moment") if math.isfinite(mean) else 0.0
-    return LawSummary(mean, error, float(law.std()), tuple(map(float, law.ppf(LEVELS))))
+    sd = float(law.std())
+    doubt = law._variance_error() if math.isfinite(sd) else 0.0
+    sd_error = doubt and doubt / max(sd + max(sd**2 - doubt, 0) ** 0.5, doubt**0.5)
+    return LawSummary(mean, error, sd, sd_error, tuple(map(float, law.ppf(LEVELS))))
 
 
 def law_or_reason(analysis: "Analysis", name: str = "law", summarised: bool = True) -> Law | str:

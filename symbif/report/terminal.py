@@ -102,7 +102,7 @@ def _headline(form: NormalForm) -> str:
         number_text(candidate.value),
         _point_text({s: number_text(v) for s, v in candidate.equilibrium.items()}),
     )
-    suffix = " (nominal)" if form._symbols else ""
+    suffix = (" (nominal)" if candidate.at_nominal else " (off nominal)") if form._symbols else ""
     if form.equilibrium is not None:
         exact = formula_text(form.value), _point_text({s: formula_text(v) for s, v in form.equilibrium.items()})
         if sum(map(len, exact)) < 90 or model._names.free:
@@ -150,7 +150,7 @@ def _(form: NormalForm) -> str:
 
 def reduction_text(form: NormalForm, manifold: CenterManifold | None) -> str:
     conditions, blocks = form.conditions, []
-    if form._candidate and form.equilibrium is not None and "(nominal)" in _headline(form):
+    if form._candidate and form.equilibrium is not None and _headline(form).endswith("nominal)"):
         point = {form._candidate._system.parameter: form.value, **form.equilibrium}
         blocks.append(
             labelled(
@@ -191,12 +191,11 @@ def _law_lines(law: Law) -> list[str]:
         return [f"mean {formula_text(law.mean())}   ({law.method})"]
     if law.method == "constant":
         return [f"always {number_text(numbers.mean)}"]
-    is_rough = numbers.mean_error > 1e-6 * max(abs(numbers.mean), numbers.sd if numbers.sd < float("inf") else 0)
-    mean = " ± ".join(rounded(numbers.mean, numbers.mean_error)) if is_rough else number_text(numbers.mean)
+    mean, sd = map(" ± ".join, numbers.mean_and_sd())
     digits = 6 if law._promise else 3
     quantiles = ", ".join(f"{level:.0%} {number_text(q, digits)}" for level, q in zip(facts.LEVELS, numbers.quantiles))
     doubt = "" if law._promise else f", cdf ± {rounded(1, max(law.error(numbers.quantiles)))[1]}"
-    return [f"mean {mean}, sd {number_text(numbers.sd, digits)}", f"quantiles {quantiles}   ({law.method}{doubt})"]
+    return [f"mean {mean}, sd {sd}", f"quantiles {quantiles}   ({law.method}{doubt})"]
 
 
 def piecewise_lines(
