@@ -66,6 +66,6 @@ def in_fresh_process(function, *arguments):
         return pool.submit(_with_peak, function, arguments).result()
 
 
-def ratio(title, ours, peer, peer_name, goal):
-    verdict = "meets" if peer / ours >= goal else "MISSES"
-    print(f"{title}: {ours:.3g} s, {peer_name} {peer:.3g} s, ratio {peer / ours:.1f} ({verdict} {goal})", flush=True)
+def ratio(title, ours, peer, peer_name, goal=None):
+    verdict = f" ({'meets' if peer / ours >= goal else 'MISSES'} {goal})" if goal else ""
+    print(f"{title}: {ours:.3g} s, {peer_name} {peer:.3g} s, ratio {peer / ours:.1f}{verdict}", flush=True)
