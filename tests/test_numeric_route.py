@@ -178,3 +178,15 @@ def test_a_root_that_changes_its_rank_is_one_bifurcation():
     _, p2, p1, p0 = np.poly([[0, -1, -1], [1, found.value, 0], [z, 0, x - 5.7]])
     assert z * (5.7 - x) == pytest.approx(1.05, rel=1e-9)
     assert p2 * p1 == pytest.approx(p0, rel=1e-9)
+
+
+@pytest.mark.parametrize("sign", ["", "-"])
+def test_a_pitchfork_on_a_symmetric_branch(sign):
+    """The toggle switch parts where (n − 1)uⁿ = 1. With a minus sign, v stands for the mirrored state."""
+    rates = f"u: a/(1 + ({sign}v)^n) - u; v: {sign}a/(1 + u^n) - v"
+    form = symbif.normal_form(ode(rates, {"n": "U(1.5, 4)"}, "a", near={"u": 1, "v": f"{sign}1", "a": 2}))
+    n = np.array([1.6, 2.2, 3.9])
+    assert form.kind == "pitchfork"
+    assert form.at({"n": n}).value == pytest.approx(n * (n - 1) ** (-1 - 1 / n), rel=1e-10)
+    exact = symbif.normal_form(ode("u: a/(1 + v^3) - u; v: a/(1 + u^3) - v", {}, "a", near={"u": 1}), "symbolic")
+    assert form.at({"n": 3}).coefficient == pytest.approx(float(exact.coefficient), rel=1e-9)

@@ -53,6 +53,15 @@ def take(parameters: Values, chosen: Array) -> Values:
     return {symbol: column[chosen] for symbol, column in parameters.items()}
 
 
+class Anchor(NamedTuple):
+    """What singles out the known branch where two cross: one state is a formula plus `sign` times its twin."""
+
+    formula: Program
+    """With its derivative in the bifurcation parameter."""
+    twin: int = 0
+    sign: int = 0
+
+
 @dataclass(frozen=True)
 class Newton:
     derivatives: Derivatives
@@ -61,8 +70,7 @@ class Newton:
     """The component of q that stays 1."""
     along: int
     """The unknown that serves as the coordinate along the branch or, with an anchor, the anchored state."""
-    anchor: Program | None = None
-    """Where branches cross: one state on the known branch, and its derivative in the parameter."""
+    anchor: Anchor | None = None
 
     def eigenvalue(self, state: State) -> Array:
         return 1j * state.point[-1] if self.hopf else state.point[-1]
@@ -99,12 +107,15 @@ class Newton:
 
     def _known_branch(self, local: Local, rates: Array, state: State, parameters: Values) -> tuple[Array, Array]:
         assert self.anchor
-        target, slope = self.anchor.run(FLOATS, self.derivatives.values(state.point, parameters))
-        gap, column = target - state.point[self.along], local.jacobian.column(self.along)
+        (formula, twin, sign), matrix = self.anchor, local.jacobian
+        target, slope = formula.run(FLOATS, self.derivatives.values(state.point, parameters))
+        gap, column = target + sign * state.point[twin] - state.point[self.along], matrix.column(self.along)
+        if sign:
+            matrix = matrix.with_column(twin, matrix.column(twin) + sign * column)
         moves = np.empty((2, len(rates) + 1, rates.shape[-1]))
-        bordered = local.jacobian.with_column(self.along, state.q)
+        bordered = matrix.with_column(self.along, state.q)
         moves[:, :-1] = bordered.solve(-rates - gap * column, -local.in_parameter - slope * column)
-        moves[0, self.along], moves[1, self.along] = gap, slope
+        moves[0, self.along], moves[1, self.along] = gap + sign * moves[0, twin], slope + sign * moves[1, twin]
         moves[:, -1] = [[0.0], [1.0]]
         return moves[0], moves[1]
 

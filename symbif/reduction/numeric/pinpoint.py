@@ -10,13 +10,14 @@ import sympy as sp
 from symbif.expressions.balls import BALLS, to_float
 from symbif.expressions.floats import Array
 from symbif.expressions.program import Program, derivative
+from symbif.model.system import System
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import Irregular, NotCritical, Type, classify
 from symbif.reduction.linear import jacobian
 from symbif.reduction.numeric.curve import Equilibria
 from symbif.reduction.numeric.derivatives import Derivatives
 from symbif.reduction.numeric.follow import Follower, scale_of
-from symbif.reduction.numeric.newton import Newton, Solution, State
+from symbif.reduction.numeric.newton import Anchor, Newton, Solution, State
 from symbif.reduction.witness import Probes
 
 _DIGITS = 200
@@ -57,19 +58,26 @@ def _formulations(derivatives: Derivatives, point: Array, probes: Probes) -> Ite
     pivot = int(np.argmax(np.abs(q)))
     q = q / q[pivot]
     guess = State(np.append(point, values[critical].imag)[:, None], (q if hopf else q.real)[:, None])
-    if not hopf:
-        resting = np.abs(point[:-1]) < 1e-4 * curve.scale(point)[:-1]
-        anchors = {
-            i: system.known.get(s, sp.S.Zero) for i, s in enumerate(system.states) if s in system.known or resting[i]
-        }
-        anchored = max(anchors, key=lambda i: abs(q[i]), default=None)
-        if anchored is not None and abs(q[anchored]) > 1e-3:
-            anchor = Program([anchors[anchored], derivative(anchors[anchored], system.parameter)])
-            yield Newton(derivatives, False, pivot, anchored, anchor), guess
+    for anchored, anchor in () if hopf else _anchors(system, point[:-1], curve.scale(point)[:-1], q.real):
+        yield Newton(derivatives, False, pivot, anchored, anchor), guess
     sample = curve.start(point, 1)
     direction = np.abs(sample.tangent / sample.scale)
     along = len(point) - 1 if hopf and direction[-1] > 0.3 else int(np.argmax(direction))
     yield Newton(derivatives, hopf, pivot, along), guess
+
+
+def _anchors(system: System, x: Array, scale: Array, q: Array) -> Iterator[tuple[int, Anchor]]:
+    """A state that is stated or at rest; then one that equals another up to its sign, as on a symmetric branch."""
+    resting = np.abs(x) < 1e-4 * scale
+    known = {i: system.known.get(s, sp.S.Zero) for i, s in enumerate(system.states) if s in system.known or resting[i]}
+    state = max(known, key=lambda i: abs(q[i]), default=None)
+    if state is not None and abs(q[state]) > 1e-3:
+        yield state, Anchor(Program([known[state], derivative(known[state], system.parameter)]))
+    for sign in (1, -1):
+        parting = np.abs(q[:, None] - sign * q) * (np.abs(x[:, None] - sign * x) < 1e-4 * scale) * (1 - np.eye(len(x)))
+        if parting.max() > 1e-3:
+            state, twin = divmod(int(parting.argmax()), len(x))
+            yield state, Anchor(Program([0, 0]), twin, sign)
 
 
 def _refined(newton: Newton, solution: Solution, probes: Probes) -> list[Any] | None:
@@ -84,7 +92,9 @@ def _refined(newton: Newton, solution: Solution, probes: Probes) -> list[Any] | 
     for _ in range(60):
         values = parameters | dict(zip(system.unknowns, point))
         if newton.anchor:
-            point[newton.along] = values[system.states[newton.along]] = newton.anchor.run(BALLS, values)[0].mid()
+            formula, twin, sign = newton.anchor
+            target = formula.run(BALLS, values)[0] + sign * point[twin]
+            point[newton.along] = values[system.states[newton.along]] = target.mid()
         results = program.run(BALLS, values)
         mismatch = [-flint.acb(0, 1) * point[-1] * entry for entry in q]
         for (i, j), entry in zip(matrix, results[size:]):
