@@ -173,3 +173,20 @@ def test_a_rare_region_away_from_the_nearest_hill_is_found():
 def test_a_sampled_standard_deviation_states_its_error():
     result = symbif.analyze(coefficient("a + b + c + d", U, U, U, U), "sampling").to_dict()["law"]
     assert abs(result["sd"] - 3**-0.5) <= result["sd_error"] < 0.003
+
+
+def test_a_boundary_with_radicals_is_solved_exactly():
+    """√(a + b) > a + 1/8 is b > (a + 1/8)² − a, and that parabola is negative between its roots."""
+    parabola = np.polynomial.Polynomial([1 / 64, -3 / 4, 1])
+    area = parabola.integ()
+    first, second = parabola.roots()
+    assert_honest(subcritical("sqrt(a + b) - a - 1/8", U, U), 1 - (area(first) + area(1) - area(second)), 1e-10)
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_long_transcendental_boundary_finishes(count):
+    """g rises, so g(a) > g(y) is a > y, and y is the mean of the other inputs' squares."""
+    g = " + ".join(f"(X + {k})^2*exp(X/{k}) - ({k} + X)*sin(X)/9" for k in range(1, 9))
+    y = "(b^2)" if count == 2 else "((b^2 + c^2)/2)"
+    found = subcritical(f"{g.replace('X', 'a')} - ({g.replace('X', y)})", *[U] * count)
+    assert_honest(found, 2 / 3, 1e-6)

@@ -12,6 +12,7 @@ from symbif.expressions.program import by_name
 Power = tuple[sp.Expr, sp.Expr]
 
 _WORK = 2_000_000
+_MOST_TERMS = 400
 
 
 @lru_cache(maxsize=512)
@@ -43,6 +44,30 @@ def _factor_sum(total: sp.Expr) -> list[tuple[sp.Expr, int]]:
             return [(total, 1)]
     factors = above + [(factor, -multiplicity) for factor, multiplicity in below]
     return [(sp.Rational(upper, lower), 1)] + [(field.expression(factor), power) for factor, power in factors]
+
+
+@lru_cache(maxsize=64)
+def without_radicals(expression: sp.Expr) -> tuple[sp.Expr, ...]:
+    """Short polynomials, one of which is 0 wherever the expression is 0 or stops being real. Or none."""
+    field = RationalField(capacity_for([expression]), _WORK)
+    try:
+        for symbol in by_name(expression.free_symbols):
+            field.index(symbol)
+        fraction = field.convert(expression)
+        polynomials = [fraction.numerator, fraction.denominator]
+        for index, meaning in reversed(field.meanings.items()):
+            if index in field.relations:
+                relation = field.relations[index]
+                field.spend(sum(len(polynomial) ** meaning.exp.q for polynomial in polynomials) * len(relation))
+                polynomials = [p.resultant(relation, index) if p.degrees()[index] > 0 else p for p in polynomials]
+                polynomials.append(field.convert(meaning.base).numerator)
+            elif meaning.free_symbols and not meaning.is_Symbol:
+                return ()
+        if not field.relations or not all(0 < len(polynomial) <= _MOST_TERMS for polynomial in polynomials):
+            return ()
+        return tuple(field.expression(part) for polynomial in polynomials for part, _ in field.factors(polynomial)[1])
+    except NoFormula:
+        return ()
 
 
 def product(*factors: sp.Expr) -> sp.Expr:

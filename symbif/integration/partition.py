@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,7 +14,7 @@ from symbif.expressions.domain import real_conditions
 from symbif.expressions.factoring import factor_powers
 from symbif.expressions.floats import FLOATS, Array, Values
 from symbif.expressions.program import Program
-from symbif.integration.roots import Cuts, RootFinder, refine, take
+from symbif.integration.roots import UNSOLVABLE, Cuts, RootFinder, refine, take
 from symbif.integration.target import Target
 from symbif.model.inputs import Inputs
 from symbif.model.marginal import Marginal
@@ -22,6 +23,7 @@ POSITIVE, NEGATIVE, ZERO, ABSENT, FAILED = range(5)
 LABELS = 5
 FUNCTION_REACH = 7.0
 """The farthest normal score at which a function with no formula is evaluated."""
+_MOST_STEPS_TO_BOUND = 60
 
 
 def labels_of(value: Array, failed: Array) -> Array:
@@ -159,6 +161,15 @@ def _dips(owner: Array, x: Array, value: Array) -> tuple[Array, Array]:
     lowest = np.minimum(np.minimum(size[:-2], size[2:]), size[1:-1])
     dips = np.flatnonzero(alike & (curvature > 0) & (bottom > x[:-2]) & (bottom < x[2:]) & (depth < lowest / 2))
     return dips + 1, bottom[dips]
+
+
+def partition_of(target: Target) -> Partition:
+    """Interval bounds on a long formula are too loose to be taken for every row, so it counts as a cheap function."""
+    partition, symbols = ByFormula(target), target.inputs.symbols
+    is_long = len(symbols) > 1 and len(Program(partition.boundaries).steps) > _MOST_STEPS_TO_BOUND
+    if is_long and min(map(partition.difficulty, symbols)) >= UNSOLVABLE:
+        return ByFunction(replace(target, cost=0.1))
+    return partition
 
 
 class Section:

@@ -1,6 +1,6 @@
 """Every point at which a formula changes sign along one variable, for many values of the others at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import gcd
 from typing import NamedTuple
 
@@ -8,11 +8,13 @@ import numpy as np
 import sympy as sp
 
 from symbif.expressions.bounds import middle
+from symbif.expressions.factoring import without_radicals
 from symbif.expressions.floats import FLOATS, Array, Values
 from symbif.expressions.intervals import Interval, enclose
 from symbif.expressions.program import Program, derivative
 
 HIGHEST_DEGREE = 8
+UNSOLVABLE = 2 * HIGHEST_DEGREE
 _BOXES_FOR_EACH, _BOXES_FOR_ALL = 1500, 100_000
 
 
@@ -67,34 +69,53 @@ def refine(
     return np.where(np.isfinite(found.x), found.x, (found.bracket[0] + found.bracket[1]) / 2)
 
 
+class _Polynomial:
+    """In a power of the symbol, which halves the degree of an even one."""
+
+    def __init__(self, coefficients: list[sp.Expr]) -> None:
+        self.step = gcd(*(power for power, coefficient in enumerate(coefficients) if coefficient != 0)) or 1
+        self.degree = len(coefficients[:: self.step]) - 1
+        self.coefficients = Program(coefficients[:: self.step])
+
+    def roots(self, values: Values, count: int) -> Array:
+        """A row for each root, NaN where it is not real."""
+        roots = _real_roots(np.array([np.broadcast_to(c, count) for c in self.coefficients.run(FLOATS, values)]))
+        if self.step == 1:
+            return roots
+        sizes = np.abs(roots) ** (1 / self.step)
+        if self.step % 2:
+            return np.sign(roots) * sizes
+        return np.concatenate([sign * np.where(roots < 0, np.nan, sizes) for sign in (1, -1)])
+
+
+def _solvable(expressions: Iterable[sp.Expr], symbol: sp.Symbol) -> list[_Polynomial]:
+    """All of them as polynomials of low degree, or none."""
+    found = [_Polynomial(polynomial_in(part, symbol) or []) for part in expressions if part.has(symbol)]
+    return found if all(0 < polynomial.degree <= HIGHEST_DEGREE for polynomial in found) else []
+
+
 class RootFinder:
     def __init__(self, expression: sp.Expr, symbol: sp.Symbol, budget: int = _BOXES_FOR_ALL) -> None:
         self.budget = budget
         self.symbol, self.jumps = symbol, expression.has(sp.sign)
         self.value, self.with_slope = Program([expression]), Program([expression, derivative(expression, symbol)])
-        coefficients = polynomial_in(expression, symbol) or []
-        self.step = gcd(*(power for power, coefficient in enumerate(coefficients) if coefficient != 0)) or 1
-        self.degree = len(coefficients[:: self.step]) - 1
-        self.coefficients = Program(coefficients[:: self.step]) if 0 < self.degree <= HIGHEST_DEGREE else None
-
-    @property
-    def difficulty(self) -> int:
-        return self.degree + (self.step > 1) if self.coefficients else 2 * HIGHEST_DEGREE
+        own = _solvable([expression], symbol)
+        self.polynomials = own or _solvable(without_radicals(expression), symbol)
+        self.is_linear = bool(own) and own[0].degree == 1
+        self.difficulty = max(
+            (polynomial.degree + (polynomial.step > 1) + 2 * (not own) for polynomial in self.polynomials),
+            default=UNSOLVABLE,
+        )
 
     @np.errstate(all="ignore")
     def __call__(self, values: Values, count: int, grid: Array) -> Cuts:
         """The cuts between the ends of `grid`. A cut too many does no harm."""
-        if self.coefficients is None:
+        if not self.polynomials:
             return self._isolated(values, count, grid)
-        roots = _real_roots(np.array([np.broadcast_to(c, count) for c in self.coefficients.run(FLOATS, values)]))
-        if self.step > 1:
-            roots = np.abs(roots) ** (1 / self.step) * (
-                np.sign(roots) if self.step % 2 else np.where(roots < 0, np.nan, 1)
-            )
-            roots = roots if self.step % 2 else np.concatenate([roots, -roots])
+        roots = np.concatenate([polynomial.roots(values, count) for polynomial in self.polynomials])
         which, owner = np.nonzero((roots > grid[0]) & (roots < grid[-1]))
         x, others = roots[which, owner], take(values, owner)
-        for _ in range(2 if self.degree > 1 else 0):  # the formula as written rounds better than its expansion
+        for _ in range(0 if self.is_linear else 2):  # the formula as written rounds better than its expansion
             value, slope = self.with_slope.run(FLOATS, {**others, self.symbol: x})
             x = np.where(np.abs(value / slope) < 1e-6 * np.abs(x), x - value / slope, x)
         return Cuts(owner, x)
@@ -149,7 +170,8 @@ def _real_roots(coefficients: Array) -> Array:
     coefficients = coefficients / np.abs(coefficients).max(axis=0)
     if len(coefficients) == 3:
         c, b, a = coefficients
-        larger = -(b + np.copysign(np.sqrt(b * b - 4 * a * c), b)) / 2
+        square = b * b - 4 * a * c  # rounding may push a close pair just off the real line
+        larger = -(b + np.copysign(np.sqrt(np.where(square > -1e-14 * b * b, np.abs(square), np.nan)), b)) / 2
         return np.stack([larger / a, c / larger])
     # Where the leading coefficient is the smaller end, the reciprocal roots are the better conditioned.
     degree, reverse = len(coefficients) - 1, np.abs(coefficients[-1]) < np.abs(coefficients[0])

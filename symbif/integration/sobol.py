@@ -38,7 +38,7 @@ def shares_by_sobol(
 ) -> tuple[Array, Array, bool]:
     """Each label's probability and error, and whether importance sampling was used. The last input is solved for."""
     costly = isinstance(partition, ByFunction)
-    last = int(np.clip(8 - np.log2(partition.target.cost), 3, 8)) if costly else 14
+    last = int(np.clip(8 - np.log2(partition.target.cost), 3, 11)) if costly else 14
     coarse = ByFunction(partition.target, tolerance / 1000) if costly else partition
     plain, sampler = (_Sampler(Section(part, inputs), tolerance, seed) for part in (coarse, partition))
     value, error = plain.run(None, wanted, min(last, 6 if costly else 9), stop_if_rare=True, last=last)

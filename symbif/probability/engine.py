@@ -9,7 +9,17 @@ from symbif import estimate
 from symbif.errors import SymbifError
 from symbif.estimate import Estimate
 from symbif.expressions.domain import real_conditions
-from symbif.integration.partition import ABSENT, NEGATIVE, POSITIVE, ZERO, ByFormula, ByFunction, Partition, ordered_for
+from symbif.integration.partition import (
+    ABSENT,
+    NEGATIVE,
+    POSITIVE,
+    ZERO,
+    ByFormula,
+    ByFunction,
+    Partition,
+    ordered_for,
+    partition_of,
+)
 from symbif.integration.quadrature import MOST_DIMENSIONS, shares_by_quadrature
 from symbif.integration.sampling import shares_by_draws, shares_by_sampling
 from symbif.integration.sobol import shares_by_sobol
@@ -58,7 +68,7 @@ class Engine:
             return self.shares(reduced)
         if len(target.inputs.symbols) == 1 and self.method != "quadrature" and (exact := exact_shares(target)):
             return exact
-        return self._integrated(ByFormula(target))
+        return self._integrated(partition_of(target))
 
     def _integrated(self, partition: Partition) -> Shares:
         target, costly = partition.target, isinstance(partition, ByFunction)
@@ -73,8 +83,9 @@ class Engine:
                 f"Quadrature serves up to {MOST_DIMENSIONS} inputs, and this has {count}. Use the default method."
             )
         inputs = ordered_for(partition, target.inputs)
-        if count <= MOST_DIMENSIONS - (costly and self.method == "auto"):
-            usual = (1e-8, 1e-8 if target.cost < 10 else 1e-5, 1e-3) if costly else (1e-10, 1e-10, 1e-8)
+        if count <= MOST_DIMENSIONS - (target.expression is None and self.method == "auto"):
+            rough = (1e-8, 1e-8 if target.cost < 10 else 1e-5, 1e-6 if target.cost < 1 else 1e-3)
+            usual = rough if costly else (1e-10, 1e-10, 1e-8)
             value, error = shares_by_quadrature(partition, inputs, self._aim_at(usual[count - 1]))
             return Shares.measured(
                 value, error, "root finding" if count == 1 else f"quadrature in {count} variables", possible
