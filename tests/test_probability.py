@@ -190,3 +190,13 @@ def test_a_long_transcendental_boundary_finishes(count):
     y = "(b^2)" if count == 2 else "((b^2 + c^2)/2)"
     found = subcritical(f"{g.replace('X', 'a')} - ({g.replace('X', y)})", *[U] * count)
     assert_honest(found, 2 / 3, 1e-6)
+
+
+@pytest.mark.parametrize("route", ["symbolic", "numeric"])
+def test_moments_diverge_where_the_frequency_falls_to_zero(route):
+    """Klausmeier's c grows like 1/(m − 2) towards the Bogdanov-Takens point. The critical value does not."""
+    rates, near = "w: a - w - w*n^2; n: w*n^2 - m*n", {"w": 2.2, "n": 1.5, "a": 7}
+    analysis = symbif.analyze(ode(rates, {"m": "U(1.5, 5)"}, "a", kind="hopf", near=near), route=route)
+    assert analysis.law.mean() == np.inf
+    mean = integrate.quad(lambda m: m**2 / np.sqrt(m - 1), 2, 5)[0] / 3
+    assert abs(analysis.critical_value.mean() - mean) <= analysis.critical_value.error(1, "moment") + 1e-9 < 0.01

@@ -14,7 +14,7 @@ from symbif.model.inputs import Inputs
 Function = Callable[[Values, int], tuple[Array, Array]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Target:
     """Always a vectorised function, and a formula too where there is one."""
 

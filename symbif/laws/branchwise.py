@@ -7,7 +7,8 @@ import sympy as sp
 
 from symbif.expressions.bounds import value_range
 from symbif.expressions.intervals import Interval
-from symbif.integration.expectation import diverging_signs, expectation
+from symbif.integration.divergence import diverging_signs
+from symbif.integration.expectation import expectation
 from symbif.integration.target import Target
 from symbif.laws.exact import ExactLaw
 from symbif.laws.law import divergent

@@ -9,7 +9,17 @@ from symbif.expressions.bounds import outer_range
 from symbif.expressions.floats import Array, Values, Vectorised
 from symbif.expressions.program import derivative
 from symbif.integration.interpolation import TabulatedPositive
-from symbif.integration.partition import FAILED, LABELS, NEGATIVE, POSITIVE, ZERO, ByFormula, Section, ordered_for
+from symbif.integration.partition import (
+    FAILED,
+    LABELS,
+    NEGATIVE,
+    POSITIVE,
+    ZERO,
+    ByFormula,
+    Section,
+    ordered_for,
+    partition_of,
+)
 from symbif.integration.quadrature import Nested
 from symbif.integration.roots import take
 from symbif.integration.target import Target
@@ -20,6 +30,10 @@ from symbif.model.marginal import FARTHEST_SCORE
 
 _LEVEL = sp.Dummy("level", real=True)
 _CHUNK = 200
+
+
+def _below_level(target: Target) -> Target:
+    return Target.of(_LEVEL - target.expression, target.inputs, target.conditions)
 
 
 class QuadratureLaw(Law):
@@ -35,13 +49,17 @@ class QuadratureLaw(Law):
         self._depth = len(reduced.inputs.symbols) - 1
         self._tolerance = tolerance or (1e-9 if self._depth < 2 else 1e-6)
         self._promise = max(10 * self._tolerance, 1e-8)
-        self._partition = ByFormula(Target.of(_LEVEL - reduced.expression, reduced.inputs, reduced.conditions))
+        self._partition = ByFormula(_below_level(reduced))
         easiest = min(reversed(reduced.inputs.symbols), key=self._difficulty)
         self._inputs = ordered_for(self._partition, reduced.inputs, easiest)
         self._section = Section(self._partition, self._inputs)
         self._bounds = outer_range(reduced.expression, reduced.inputs.box(reduced.expression))
         self._slope = Vectorised(derivative(reduced.expression, easiest))
         self._tables, self._integrals = cache(self._table), cache(self._nested)
+
+    @staticmethod
+    def is_affordable(reduced: Target) -> bool:
+        return isinstance(partition_of(_below_level(reduced)), ByFormula)
 
     def _difficulty(self, symbol: sp.Symbol) -> tuple[bool, int, bool]:
         """A multiplicative factor of fixed sign is best: its density smooths out every kink of the rest."""

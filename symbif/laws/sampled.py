@@ -8,7 +8,7 @@ from scipy import special
 
 from symbif.errors import SymbifError
 from symbif.expressions.floats import Array
-from symbif.integration.expectation import diverging_signs
+from symbif.integration.divergence import diverging_signs
 from symbif.integration.sampling import binomial_error, effective_size
 from symbif.integration.sobol import CAUTION, REPLICATES, mean_and_error, sobol_scores
 from symbif.integration.target import Target

@@ -8,7 +8,8 @@ import sympy as sp
 
 from symbif.errors import SymbifError
 from symbif.expressions.floats import Array
-from symbif.integration.expectation import diverging_signs, expectation
+from symbif.integration.divergence import diverging_signs
+from symbif.integration.expectation import expectation
 from symbif.integration.sobol import sobol_scores
 from symbif.integration.target import Target
 from symbif.model.inputs import Inputs

@@ -26,9 +26,9 @@ class LawSummary(NamedTuple):
 
     def mean_and_sd(self) -> list[tuple[str, ...]]:
         """Each as text, with its error unless six digits hold."""
-        size = max(abs(self.mean), self.sd if math.isfinite(self.sd) else 0)
+        size = self.quantiles[-1] - self.quantiles[0]
         pairs = (self.mean, self.mean_error), (self.sd, self.sd_error)
-        return [rounded(value, error) if error > 1e-6 * size else (number_text(value),) for value, error in pairs]
+        return [rounded(x, error) if error > 1e-6 * max(abs(x), size) else (number_text(x),) for x, error in pairs]
 
 
 def has_numbers(law: Law) -> bool:

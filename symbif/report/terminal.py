@@ -133,7 +133,7 @@ def _normal_form_block(form: NormalForm) -> str:
         )
         lines.append(f"c = {formula_text(replaced(form.coefficient, roots))}{decimal}")
     speed = form.conditions.transversality
-    if speed is not None and len(text := formula_text(speed)) < 60:
+    if speed is not None and len(text := formula_text(replaced(speed, roots))) < 60:
         lines.append(f"a = {text}")
     if form.kind == "hopf" and form.frequency is None:
         lines.append(f"ω = {number_text(candidate.frequency, 9)}")

@@ -15,7 +15,7 @@ import sympy as sp
 
 from symbif.errors import SymbifError
 from symbif.estimate import Estimate
-from symbif.integration.expectation import diverging_signs
+from symbif.integration.divergence import diverging_signs
 from symbif.integration.target import Target
 from symbif.laws.approximate import ApproximateLaw
 from symbif.laws.branchwise import Branchwise, exact_part, product_range, range_of, target_of
