@@ -167,3 +167,8 @@ def test_any_continuous_scipy_family():
     assert estimate.value == pytest.approx(frozen.sf(3), rel=1e-12)
     with pytest.raises(symbif.SymbifError, match="discrete"):
         symbif.law("a", {"a": stats.poisson(3)})
+
+
+@pytest.mark.parametrize("text", ["LogNormal(mean=10, sd=4)", "Gamma(2, scale=0.7)", "Exponential(mean=0.7)"])
+def test_a_distribution_is_shown_as_it_was_stated(text):
+    assert text in str(symbif.Model(coefficient="a", parameters={"a": text}))

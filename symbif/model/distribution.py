@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from itertools import pairwise
@@ -39,6 +39,8 @@ _LARGEST_EXACT_SHAPE = 100
 class Distribution(Marginal):
     family: Family
     arguments: tuple[sp.Expr, ...]
+    spelling: dict[str, sp.Expr] | None = field(default=None, compare=False)
+    """The arguments as the user named them, if those are not the family's own."""
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:
@@ -94,10 +96,10 @@ class Distribution(Marginal):
     def __str__(self) -> str:
         """The text that reads back as this distribution."""
         family, shown = self.family, []
-        other = family.other_spelling[0] if family.other_spelling else family.parameters
-        for name, value in self.named.items():
+        shared = {*family.parameters} & {*(family.other_spelling[0] if family.other_spelling else family.parameters)}
+        for name, value in (self.spelling or self.named).items():
             if family.defaults.get(name) != value:
-                needs_name = name in family.defaults or name not in other
+                needs_name = name in family.defaults or name not in shared
                 shown.append(f"{name}={number_text(value)}" if needs_name else number_text(value))
         return f"{family.name}({', '.join(shown)})"
 
@@ -139,9 +141,10 @@ def read_distribution(text: str, resolve: Resolver) -> Distribution:
     if len(fitting) > 1 and fitting[0][1](*fitting[0][2]) != fitting[1][1](*fitting[1][2]):
         raise SymbifError(f"{text} is ambiguous: libraries read these positions differently. Name them: {usage}.")
     names, convert, bound = fitting[0]
-    if names != family.parameters:
-        _require_positive(family, dict(zip(names, bound)), names)
-    return distribution(family, *convert(*bound))
+    if names == family.parameters:
+        return distribution(family, *bound)
+    _require_positive(family, dict(zip(names, bound)), names)
+    return replace(distribution(family, *convert(*bound)), spelling=dict(zip(names, bound)))
 
 
 def _usage(family: Family, names: Any) -> str:
