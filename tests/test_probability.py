@@ -200,3 +200,13 @@ def test_moments_diverge_where_the_frequency_falls_to_zero(route):
     assert analysis.law.mean() == np.inf
     mean = integrate.quad(lambda m: m**2 / np.sqrt(m - 1), 2, 5)[0] / 3
     assert abs(analysis.critical_value.mean() - mean) <= analysis.critical_value.error(1, "moment") + 1e-9 < 0.01
+
+
+def test_quantiles_of_a_law_that_is_nonlinear_in_both_inputs():
+    """Below 1, a² + b² is a quarter disc."""
+    levels = np.array([0.05, 0.3, 0.7])
+    assert law("a^2 + b^2", U, U).ppf(levels) == pytest.approx(4 * levels / np.pi, rel=1e-8)
+
+
+def test_a_biquadratic_boundary_gives_radicals():
+    assert subcritical("a^4 + 2*a^2 - 1", U).exact == 1 - sp.sqrt(sp.sqrt(2) - 1)

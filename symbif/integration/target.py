@@ -13,6 +13,8 @@ from symbif.model.inputs import Inputs
 
 Function = Callable[[Values, int], tuple[Array, Array]]
 
+_CHUNK = 1 << 15
+
 
 @dataclass(frozen=True, eq=False)
 class Target:
@@ -32,6 +34,16 @@ class Target:
         program = Program([expression, *conditions])
 
         def function(values: Values, count: int) -> tuple[Array, Array]:
+            if count > _CHUNK:  # a program keeps an array for each of its steps
+                parts = [
+                    function(
+                        {s: np.broadcast_to(x, count)[i : i + _CHUNK] for s, x in values.items()},
+                        min(_CHUNK, count - i),
+                    )
+                    for i in range(0, count, _CHUNK)
+                ]
+                value, failed = map(np.concatenate, zip(*parts))
+                return value, failed
             with np.errstate(all="ignore"):
                 value, *holds = np.broadcast_arrays(*program.run(FLOATS, values), np.ones(count))
             exists = np.all([held > 0 for held in holds], axis=0)

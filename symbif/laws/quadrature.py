@@ -29,7 +29,7 @@ from symbif.laws.sampled import SampledLaw
 from symbif.model.marginal import FARTHEST_SCORE
 
 _LEVEL = sp.Dummy("level", real=True)
-_CHUNK = 200
+_CHUNK, _FEW = 200, 40
 
 
 def _below_level(target: Target) -> Target:
@@ -71,6 +71,25 @@ class QuadratureLaw(Law):
     def _sketch(self) -> Law:
         is_quick = self._depth == 0 or (self._depth == 1 and self._partition.difficulty(self._section.symbol) == 1)
         return self if is_quick else SampledLaw(self._target, 1 << 20, 0, quasi_random=True, branches=self._branches)
+
+    @np.errstate(all="ignore")
+    def _at_scores(self, z: Array) -> Array:
+        """A costly law corrects its sketch's quantiles by secant steps, and brackets only those that resist."""
+        if self._sketch is self or not 0 < len(z) <= _FEW:
+            return super()._at_scores(z)
+        x = self._sketch._at_scores(z)
+        slope, miss = 0.1 / (self._sketch._at_scores(z + 0.05) - self._sketch._at_scores(z - 0.05)), self._scores(x) - z
+        for _ in range(4):
+            moving = np.flatnonzero(
+                (np.abs(miss) > self._tolerance) & (np.abs(miss) < 0.05) & np.isfinite(miss / slope)
+            )
+            step, before = -miss[moving] / slope[moving], miss[moving]
+            x[moving] += step
+            miss[moving] = self._scores(x[moving]) - z[moving]
+            slope[moving] = (miss[moving] - before) / step
+        if (rest := ~(np.abs(miss) <= self._tolerance)).any():
+            x[rest] = super()._at_scores(z[rest])
+        return x
 
     def _nested(self, is_density: bool) -> Nested:
         leaf = self._density_across if is_density else self._section

@@ -49,6 +49,9 @@ def _real_roots(boundary: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr] | None:
         return [-coefficients[0] / coefficients[1]]
     if not all(coefficient.is_Rational for coefficient in coefficients):
         return None
+    if len(coefficients) == 5 and coefficients[1] == coefficients[3] == 0:  # SymPy leaves these as CRootOf
+        squares = sp.Poly(coefficients[::-2], sp.Dummy("x")).real_roots()
+        return [sign * sp.sqrt(square) for square in squares if square >= 0 for sign in (1, -1)]
     return list(sp.Poly(coefficients[::-1], sp.Dummy("x")).real_roots())
 
 
