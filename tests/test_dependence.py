@@ -50,6 +50,7 @@ TABLES = {
     "spreadsheet": "\ufeffFit of a and b;;\r\n;;\r\na;b;note\r\n"
     + "\r\n".join(line.replace(",", ";").replace(".", ",") + ";ok\r\n;;" for line in LINES),
     "R": '"","a","b"\n' + "\n".join(f'"{i}",{line}' for i, line in enumerate(LINES)),
+    "NumPy": "# a b\n" + "\n".join(LINES).replace(",", " "),
     "tabs": "a\tb\n" + "\n".join(LINES).replace(",", "\t"),
 }
 
@@ -66,6 +67,13 @@ def test_draws_as_they_are_exported(name, load_text, tmp_path):
 def test_a_bad_cell_is_an_error_with_its_row(cell, load_text, tmp_path):
     (tmp_path / "posterior.csv").write_text(TABLES["CmdStan"].replace("-1.25", cell))
     with pytest.raises(symbif.SymbifError, match="row 6, column 'a'"):
+        load_text("coefficient: a*b\ndraws: posterior.csv")
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#WERT!", "#NAME?", "#####"])
+def test_a_spreadsheet_error_is_not_a_comment(cell, load_text, tmp_path):
+    (tmp_path / "posterior.csv").write_text(TABLES["plain"].replace("-1.25", cell))
+    with pytest.raises(symbif.SymbifError, match="row 4, column 'a'"):
         load_text("coefficient: a*b\ndraws: posterior.csv")
 
 

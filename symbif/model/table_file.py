@@ -14,6 +14,8 @@ from symbif.model.tokens import normalised
 Row = tuple[int, list[str]]
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+# A spreadsheet's #N/A, #DIV/0! or #### is a bad cell, not a comment.
+_COMMENT = re.compile(r'[ "]*#(?!(N/?[AV]|[A-ZÀ-Ý/0]+[!?])"?([,;\t|]|\s*$)|#{2,}"?[,;\t|])')
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 
 
@@ -21,7 +23,7 @@ def read_columns(path: Path, wanted: Collection[str]) -> dict[str, list[float]]:
     """The columns whose heading is one of the wanted names."""
     text, _ = read_text(path, limits.DRAWS_BYTES)
     lines = [(n, line) for n, line in enumerate(text.split("\n"), start=1) if line.strip(' \t,;|"\xa0')]
-    lines = [(n, line) for n, line in lines if not line.lstrip(' "').startswith("#")]
+    lines = _without_comments(lines)
     try:
         start, delimiter = _find_header(path, lines, wanted)
         header = _cells(lines[start][1], delimiter)
@@ -39,6 +41,15 @@ def read_columns(path: Path, wanted: Collection[str]) -> dict[str, list[float]]:
         if header.count(name) > 1:
             raise SymbifError(f"{path} has two columns '{name}'. Rename or remove one.")
     return {name: _column(path, name, place, rows) for place, name in enumerate(header) if name in wanted}
+
+
+def _without_comments(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """A comment right above a table that starts with numbers is its header, as NumPy writes it."""
+    kept = [place for place, (_, line) in enumerate(lines) if not _COMMENT.match(line)]
+    if kept and kept[0] and all(map(_NUMBER.fullmatch, re.split(r"[\s,;|]+", lines[kept[0]][1].strip()))):
+        number, header = lines[kept[0] - 1]
+        return [(number, header.lstrip(" #")), *(lines[place] for place in kept)]
+    return [lines[place] for place in kept]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
