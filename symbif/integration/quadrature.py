@@ -11,17 +11,9 @@ from scipy import special
 from symbif.expressions.floats import Array, Values
 from symbif.integration.adaptive import Panels, integrate
 from symbif.integration.kinks import Kinks
-from symbif.integration.partition import (
-    FAILED,
-    FUNCTION_REACH,
-    LABELS,
-    NEGATIVE,
-    POSITIVE,
-    ByFunction,
-    Partition,
-    Section,
-)
+from symbif.integration.partition import FAILED, FUNCTION_REACH, LABELS, NEGATIVE, POSITIVE, ByFunction, Partition
 from symbif.integration.roots import take
+from symbif.integration.section import Section
 from symbif.model.inputs import Inputs
 from symbif.model.marginal import FARTHEST_SCORE
 

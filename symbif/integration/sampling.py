@@ -4,7 +4,8 @@ import numpy as np
 from scipy import special
 
 from symbif.expressions.floats import Array
-from symbif.integration.partition import LABELS, Partition, Section, labels_of, ordered_for
+from symbif.integration.partition import LABELS, Partition, labels_of
+from symbif.integration.section import Section, ordered_for
 from symbif.integration.target import Target
 
 _CHUNK = 1 << 16

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from symbif.expressions.floats import Array
-from symbif.integration.partition import ABSENT, FUNCTION_REACH, LABELS, ByFunction, Partition, Section
+from symbif.integration.partition import ABSENT, FUNCTION_REACH, LABELS, ByFunction, Partition
 from symbif.integration.rare import Mixture, points_inside
+from symbif.integration.section import Section
 from symbif.model.inputs import Inputs
 
 REPLICATES = 16

@@ -9,19 +9,10 @@ from symbif.expressions.bounds import outer_range
 from symbif.expressions.floats import Array, Values, Vectorised
 from symbif.expressions.program import derivative
 from symbif.integration.interpolation import TabulatedPositive
-from symbif.integration.partition import (
-    FAILED,
-    LABELS,
-    NEGATIVE,
-    POSITIVE,
-    ZERO,
-    ByFormula,
-    Section,
-    ordered_for,
-    partition_of,
-)
+from symbif.integration.partition import FAILED, LABELS, NEGATIVE, POSITIVE, ZERO, ByFormula, partition_of
 from symbif.integration.quadrature import Nested
 from symbif.integration.roots import take
+from symbif.integration.section import Section, ordered_for
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
 from symbif.laws.law import Law

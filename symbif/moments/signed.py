@@ -8,7 +8,8 @@ import numpy as np
 
 from symbif.errors import SymbifError
 from symbif.expressions.floats import Array
-from symbif.integration.partition import NEGATIVE, POSITIVE, ByFormula, ByFunction, Section
+from symbif.integration.partition import NEGATIVE, POSITIVE, ByFormula, ByFunction
+from symbif.integration.section import Section
 from symbif.integration.target import Target
 from symbif.model.inputs import Inputs
 from symbif.model.marginal import Marginal

@@ -17,11 +17,11 @@ from symbif.integration.partition import (
     ByFormula,
     ByFunction,
     Partition,
-    ordered_for,
     partition_of,
 )
 from symbif.integration.quadrature import MOST_DIMENSIONS, shares_by_quadrature
 from symbif.integration.sampling import shares_by_draws, shares_by_sampling
+from symbif.integration.section import ordered_for
 from symbif.integration.sobol import shares_by_sobol
 from symbif.integration.target import Target
 from symbif.laws.choice import default_samples, in_fewer_inputs

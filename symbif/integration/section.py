@@ -1,0 +1,96 @@
+"""The probability of each part of a partition along one input, and the choice of that input."""
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from symbif.expressions.bounds import middle
+from symbif.expressions.floats import Array, Values
+from symbif.integration.partition import FAILED, LABELS, Partition, labels_of
+from symbif.integration.roots import Cuts, take
+from symbif.model.inputs import Inputs
+
+
+class Section:
+    """The last input, integrated exactly: between consecutive cuts the label is constant."""
+
+    def __init__(self, partition: Partition, inputs: Inputs) -> None:
+        self.partition, self.inputs, self.symbol = partition, inputs, inputs.symbols[-1]
+        self.marginal = inputs.marginals[self.symbol]
+
+    def __call__(self, values: Values, z: Array) -> tuple[Array, Array]:
+        """Each label's probability and its error, given the other inputs' values and scores."""
+        count = len(z)
+        cuts = self.partition.cuts(values, count, self.symbol, self.marginal)
+        owner, low, high, labels = self.stretches(values, count, cuts)
+        mass, rounding = self._mass(z[owner], low, high)
+        if self.partition.boundaries:  # a root is itself rounded, which matters in a thin stretch
+            thin = np.flatnonzero(
+                (high - low < 1e-2 * np.abs(low)) & (np.bincount(cuts.owner, minlength=count)[owner] > 0)
+            )
+            rounding[thin] += mass[thin] * np.minimum(1e-15 * np.abs(low[thin]) / (high - low)[thin], 1)
+        place = owner * LABELS + labels
+        shares, errors = (np.bincount(place, part, count * LABELS).reshape(count, LABELS) for part in (mass, rounding))
+        rows, low, high = cuts.unresolved
+        if len(rows):
+            errors[:, :FAILED] += np.bincount(rows, self._mass(z[rows], low, high)[0], count)[:, None]
+        return shares, errors
+
+    def stretches(self, values: Values, count: int, cuts: Cuts) -> tuple[Array, Array, Array, Array]:
+        """The row, the ends and the label of each stretch between cuts, in order."""
+        knots, centre = self.marginal.knots, self.marginal.median
+        owner, low = np.append(np.arange(count), cuts.owner), np.append(np.full(count, knots[0]), cuts.x)
+        is_single = (np.diff(cuts.owner) > 0).all()
+        order = np.argsort(owner, kind="stable") if is_single else np.lexsort((low, owner))
+        owner, low = owner[order], low[order]
+        high = np.where(np.diff(owner, append=-1) == 0, np.roll(low, -1), knots[-1])
+        owner, low, high = owner[high > low], low[high > low], high[high > low]
+        # The point that speaks for a stretch keeps clear of its ends, and of far tails where formulas overflow.
+        spread = self.marginal.spread
+        near, far = (
+            np.maximum(low, np.minimum(high, centre) - spread),
+            np.minimum(high, np.maximum(low, centre) + spread),
+        )
+        inside = near + 0.4817 * (far - near)
+        if (lost := ~((inside > low) & (inside < high))).any():
+            inside[lost] = middle(low[lost], high[lost])
+        labels = labels_of(*self.partition.evaluate({**take(values, owner), self.symbol: inside}, len(owner)))
+        return owner, low, high, labels
+
+    def _mass(self, z: Array, low: Array, high: Array) -> tuple[Array, Array]:
+        if self.inputs.correlation:
+            scores = self.inputs.own_score(z, self.marginal.to_score(np.stack([low, high])))
+            tails = np.where(scores <= 0, 1.0, -1.0) * special.ndtr(-np.abs(scores))
+        else:
+            tails = np.stack([np.zeros(len(low)), np.full(len(low), -0.0)])
+            inner = high < self.marginal.knots[-1]
+            tails[1, inner] = self.marginal.tails(high[inner])
+            shared = np.append(False, low[1:] == high[:-1])  # most stretches start where the one before ends
+            tails[0, shared] = tails[1, :-1][shared[1:]]
+            fresh = ~shared & (low > self.marginal.knots[0])
+            tails[0, fresh] = self.marginal.tails(low[fresh])
+        mass = np.maximum(tails[1] - tails[0] + (np.signbit(tails[1]) & ~np.signbit(tails[0])), 0)
+        return mass, self.marginal.accuracy * np.abs(tails).sum(axis=0)
+
+
+def ordered_for(partition: Partition, inputs: Inputs, last: sp.Symbol | None = None) -> Inputs:
+    """With the input last that is best solved for: the one on which the label depends most, among the easy ones."""
+    undrawn = [symbol for symbol in inputs.symbols if symbol not in inputs.drawn]
+    if last is None:
+        easy = [
+            symbol
+            for symbol in undrawn
+            if partition.difficulty(symbol) <= max(2, min(map(partition.difficulty, undrawn)))
+        ]
+        last = max(easy, key=lambda symbol: _influence(partition, inputs, symbol)) if len(easy) > 1 else easy[0]
+    return inputs.only([symbol for symbol in inputs.symbols if symbol != last] + [last])
+
+
+@np.errstate(all="ignore")
+def _influence(partition: Partition, inputs: Inputs, symbol: sp.Symbol) -> tuple[int, float]:
+    """How often the label changes along this input, and then how much the value does."""
+    z = np.tile(np.random.default_rng(0).standard_normal((16, len(inputs.symbols))), (2, 1))
+    z[:, inputs.symbols.index(symbol)] = np.repeat([-2.0, 2.0], 16)
+    value, failed = partition.evaluate(inputs.from_scores(z), len(z))
+    labels, change = (np.diff(part.reshape(2, -1), axis=0) for part in (labels_of(value, failed), value))
+    return int(np.count_nonzero(labels)), float(np.median(np.nan_to_num(np.abs(change))))
