@@ -42,7 +42,7 @@ def lorenz_b():
         law = ot.CompositeDistribution(ot.SymbolicFunction("z", "z/(1 + z)"), ot.Beta(2, 2, 0, 1)) / ot.Gamma(8, 1)
         return np.ravel(law.computePDF(x[:, None])), np.ravel(law.computeCDF(x[:, None]))
 
-    (seconds, result), (peer, other) = harness.timed(ours, 5), harness.timed(theirs, 5)
+    (seconds, result), (peer, other) = harness.timed(ours, 20), harness.timed(theirs, 20)
     assert np.allclose(result, other, rtol=1e-3, atol=1e-5)
     harness.ratio("Lorenz setting B, pdf and cdf at 1,000 points", seconds, peer, "OpenTURNS", 3)
 
