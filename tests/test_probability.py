@@ -210,3 +210,18 @@ def test_quantiles_of_a_law_that_is_nonlinear_in_both_inputs():
 
 def test_a_biquadratic_boundary_gives_radicals():
     assert subcritical("a^4 + 2*a^2 - 1", U).exact == 1 - sp.sqrt(sp.sqrt(2) - 1)
+
+
+@pytest.mark.parametrize("centre", [288, 100_000])
+@pytest.mark.parametrize("shape", ["1 - A^6 - B^6", "1 - sqrt(A^6 + B^6)"])
+def test_narrow_inputs_far_from_zero_keep_their_digits(shape, centre):
+    expression = shape.replace("A", f"(a - {centre})").replace("B", f"(b - {centre})")
+    inputs = [f"U({centre - 2}, {centre + 3})"] * 2
+    area = 4 * special.gamma(7 / 6) ** 2 / special.gamma(4 / 3)
+    assert_honest(subcritical(expression, *inputs), area / 25, 1e-9)
+
+
+def test_an_island_whose_roots_cluster_is_not_lost_to_rounding():
+    area = 4 * special.gamma(7 / 6) ** 2 / special.gamma(4 / 3)
+    found = subcritical("1 - (a - 1000)^6 - (b - 1000)^6", "U(0, 3000)", "U(0, 3000)")
+    assert_honest(found, area / 9e6, 1e-8)

@@ -28,6 +28,22 @@ def factor_powers(expression: sp.Expr) -> tuple[Power, ...]:
 
 
 def _factor_sum(total: sp.Expr) -> list[tuple[sp.Expr, int]]:
+    """The factors keep groups such as (T − 288)⁴, whose expansion would cancel."""
+    shifts = {}
+    for power in sorted(total.atoms(sp.Pow), key=sp.default_sort_key):
+        constant, rest = power.base.as_coeff_Add()
+        slope, symbol = rest.as_coeff_Mul()
+        if symbol.is_Symbol and power.exp.is_Integer and abs(constant / slope) ** min(abs(power.exp), 20) > 1000:
+            shifts[symbol] = constant / slope
+    shifted = total.xreplace({symbol: symbol - shift for symbol, shift in shifts.items()})
+    factors = _factor_expanded(shifted)
+    if factors == [(shifted, 1)]:
+        return [(total, 1)]
+    back = {symbol: symbol + shift for symbol, shift in shifts.items()}
+    return [(factor.xreplace(back), multiplicity) for factor, multiplicity in factors]
+
+
+def _factor_expanded(total: sp.Expr) -> list[tuple[sp.Expr, int]]:
     field = RationalField(capacity_for([total]), _WORK)
     try:
         for symbol in by_name(total.free_symbols):

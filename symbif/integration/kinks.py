@@ -14,7 +14,8 @@ from symbif.expressions.bounds import middle
 from symbif.expressions.floats import FLOATS, Array, Values
 from symbif.expressions.intervals import Interval, enclose
 from symbif.expressions.program import Program, derivative
-from symbif.integration.roots import RootFinder, polynomial_in, take
+from symbif.integration.polynomials import polynomial_in
+from symbif.integration.roots import RootFinder, take
 from symbif.model.inputs import Inputs
 
 _SCORES = np.array([-8.3, -5, -2.5, -1, 0, 1, 2.5, 5, 8.3])
@@ -34,7 +35,7 @@ class Kinks:
         self.finders: list[tuple[RootFinder, dict[sp.Symbol, float]]] = []
         self.systems: list[tuple[_System, dict[sp.Symbol, float]]] = []
         for boundary in boundaries:
-            finder = RootFinder(boundary, symbol, budget=0) if boundary.has(symbol) else None
+            finder = RootFinder(boundary, symbol, inputs, budget=0) if boundary.has(symbol) else None
             for free, fixed in self._faces(boundary) if finder else ():
                 if finder and not free:
                     self.finders.append((finder, fixed))

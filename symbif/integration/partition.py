@@ -63,7 +63,9 @@ class ByFormula(Partition):
         self._finders = cache(self._finders_in)
 
     def _finders_in(self, symbol: sp.Symbol) -> list[RootFinder]:
-        return [RootFinder(boundary, symbol) for boundary in self.boundaries if boundary.has(symbol)]
+        return [
+            RootFinder(boundary, symbol, self.target.inputs) for boundary in self.boundaries if boundary.has(symbol)
+        ]
 
     def difficulty(self, symbol: sp.Symbol) -> int:
         return max((finder.difficulty for finder in self._finders(symbol)), default=100)

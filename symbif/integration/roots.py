@@ -1,7 +1,6 @@
 """Every point at which a formula changes sign along one variable, for many values of the others at once."""
 
-from collections.abc import Callable, Iterable
-from math import gcd
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +11,9 @@ from symbif.expressions.factoring import without_radicals
 from symbif.expressions.floats import FLOATS, Array, Values
 from symbif.expressions.intervals import Interval, enclose
 from symbif.expressions.program import Program, derivative
+from symbif.integration.polynomials import HIGHEST_DEGREE, solvable
+from symbif.model.inputs import Inputs
 
-HIGHEST_DEGREE = 8
 UNSOLVABLE = 2 * HIGHEST_DEGREE
 _BOXES_FOR_EACH, _BOXES_FOR_ALL = 1500, 100_000
 
@@ -28,30 +28,6 @@ class Cuts(NamedTuple):
 
 def take(values: Values, rows: Array) -> dict[sp.Symbol, Array]:
     return {symbol: column[rows] for symbol, column in values.items()}
-
-
-def polynomial_in(expression: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr] | None:
-    """The coefficients from the constant on, without expanding anything else. None above the highest degree."""
-    if not expression.has(symbol):
-        return [expression]
-    if expression == symbol:
-        return [sp.S.Zero, sp.S.One]
-    if expression.is_Pow and expression.exp.is_Integer and 0 < expression.exp <= 4 * HIGHEST_DEGREE:
-        operands = [expression.base] * int(expression.exp)
-    elif expression.is_Add or expression.is_Mul:
-        operands = list(expression.args)
-    else:
-        return None
-    result = [sp.S.Zero if expression.is_Add else sp.S.One]
-    for operand in operands:
-        part = polynomial_in(operand, symbol)
-        if part is None or len(part) + (0 if expression.is_Add else len(result)) > 4 * HIGHEST_DEGREE + 2:
-            return None
-        terms = [*enumerate(result), *enumerate(part)]
-        if not expression.is_Add:
-            terms = [(i + j, a * b) for i, a in enumerate(result) for j, b in enumerate(part)]
-        result = [sp.Add(*(c for n, c in terms if n == power)) for power in range(max(n for n, _ in terms) + 1)]
-    return result
 
 
 def refine(
@@ -69,39 +45,28 @@ def refine(
     return np.where(np.isfinite(found.x), found.x, (found.bracket[0] + found.bracket[1]) / 2)
 
 
-class _Polynomial:
-    """In a power of the symbol, which halves the degree of an even one."""
-
-    def __init__(self, coefficients: list[sp.Expr]) -> None:
-        self.step = gcd(*(power for power, coefficient in enumerate(coefficients) if coefficient != 0)) or 1
-        self.degree = len(coefficients[:: self.step]) - 1
-        self.coefficients = Program(coefficients[:: self.step])
-
-    def roots(self, values: Values, count: int) -> Array:
-        """A row for each root, NaN where it is not real."""
-        roots = _real_roots(np.array([np.broadcast_to(c, count) for c in self.coefficients.run(FLOATS, values)]))
-        if self.step == 1:
-            return roots
-        sizes = np.abs(roots) ** (1 / self.step)
-        if self.step % 2:
-            return np.sign(roots) * sizes
-        return np.concatenate([sign * np.where(roots < 0, np.nan, sizes) for sign in (1, -1)])
-
-
-def _solvable(expressions: Iterable[sp.Expr], symbol: sp.Symbol) -> list[_Polynomial]:
-    """All of them as polynomials of low degree, or none."""
-    found = [_Polynomial(polynomial_in(part, symbol) or []) for part in expressions if part.has(symbol)]
-    return found if all(0 < polynomial.degree <= HIGHEST_DEGREE for polynomial in found) else []
+def _centres(expression: sp.Expr, inputs: Inputs) -> dict[sp.Symbol, float]:
+    """A round value near each input that is narrow and far from 0, where its plain powers would cancel."""
+    centres = {}
+    for symbol, marginal in inputs.marginals.items():
+        if expression.has(symbol) and abs(marginal.median) > 5 * marginal.spread > 0:
+            unit = 2.0 ** np.floor(np.log2(marginal.spread / 2))
+            centres[symbol] = float(unit * round(marginal.median / unit))
+    return centres
 
 
 class RootFinder:
-    def __init__(self, expression: sp.Expr, symbol: sp.Symbol, budget: int = _BOXES_FOR_ALL) -> None:
+    def __init__(self, expression: sp.Expr, symbol: sp.Symbol, inputs: Inputs, budget: int = _BOXES_FOR_ALL) -> None:
         self.budget = budget
         self.symbol, self.jumps = symbol, expression.has(sp.sign)
         self.value, self.with_slope = Program([expression]), Program([expression, derivative(expression, symbol)])
-        own = _solvable([expression], symbol)
-        self.polynomials = own or _solvable(without_radicals(expression), symbol)
+        own = solvable([expression], symbol)
         self.is_linear = bool(own) and own[0].degree == 1
+        self.centres = {} if self.is_linear else _centres(expression, inputs)
+        if self.centres:
+            expression = expression.xreplace({s: s + sp.Rational(centre) for s, centre in self.centres.items()})
+            own = solvable([expression], symbol)
+        self.polynomials = own or solvable(without_radicals(expression), symbol)
         self.difficulty = max(
             (polynomial.degree + (polynomial.step > 1) + 2 * (not own) for polynomial in self.polynomials),
             default=UNSOLVABLE,
@@ -112,13 +77,19 @@ class RootFinder:
         """The cuts between the ends of `grid`. A cut too many does no harm."""
         if not self.polynomials:
             return self._isolated(values, count, grid)
-        roots = np.concatenate([polynomial.roots(values, count) for polynomial in self.polynomials])
-        which, owner = np.nonzero((roots > grid[0]) & (roots < grid[-1]))
+        offsets = {s: x - self.centres[s] if s in self.centres else x for s, x in values.items()}
+        parts, flags = zip(*(polynomial.roots(offsets, count) for polynomial in self.polynomials))
+        roots, spoilt = np.concatenate(parts) + self.centres.get(self.symbol, 0.0), np.any(flags, axis=0)
+        which, owner = np.nonzero((roots > grid[0]) & (roots < grid[-1]) & ~spoilt)
         x, others = roots[which, owner], take(values, owner)
         for _ in range(0 if self.is_linear else 2):  # the formula as written rounds better than its expansion
             value, slope = self.with_slope.run(FLOATS, {**others, self.symbol: x})
             x = np.where(np.abs(value / slope) < 1e-6 * np.abs(x), x - value / slope, x)
-        return Cuts(owner, x)
+        if not spoilt.any():
+            return Cuts(owner, x)
+        rows = np.flatnonzero(spoilt)
+        more, places, (unresolved, *ends) = self._isolated(take(values, rows), len(rows), grid)
+        return Cuts(np.append(owner, rows[more]), np.append(x, places), (rows[unresolved], *ends))
 
     def _isolated(self, values: Values, count: int, grid: Array) -> Cuts:
         """Interval bounds discard stretches until the formula is monotone on each that is left."""
@@ -161,26 +132,3 @@ class RootFinder:
         points.append((owner, refine(function, owner, low, high)))
         owner, x = map(np.concatenate, zip(*points))
         return Cuts(owner, x, tuple(map(np.concatenate, zip(*unresolved))))
-
-
-def _real_roots(coefficients: Array) -> Array:
-    """A row for each root, NaN where it is not real."""
-    if len(coefficients) == 2:
-        return -coefficients[:1] / coefficients[1]
-    coefficients = coefficients / np.abs(coefficients).max(axis=0)
-    if len(coefficients) == 3:
-        c, b, a = coefficients
-        square = b * b - 4 * a * c  # rounding may push a close pair just off the real line
-        larger = -(b + np.copysign(np.sqrt(np.where(square > -1e-14 * b * b, np.abs(square), np.nan)), b)) / 2
-        return np.stack([larger / a, c / larger])
-    # Where the leading coefficient is the smaller end, the reciprocal roots are the better conditioned.
-    degree, reverse = len(coefficients) - 1, np.abs(coefficients[-1]) < np.abs(coefficients[0])
-    coefficients = np.where(reverse, coefficients[::-1], coefficients)
-    companion = np.zeros((coefficients.shape[1], degree, degree))
-    companion[:, 1:, :-1] = np.eye(degree - 1)
-    companion[:, :, -1] = np.nan_to_num(
-        -coefficients[:-1] / np.where(coefficients[-1] == 0, 1e-100, coefficients[-1])
-    ).T
-    roots = np.linalg.eigvals(companion).T
-    real = np.where(np.abs(roots.imag) <= 1e-6 * np.abs(roots), roots.real + roots.imag, np.nan)
-    return np.where(reverse, 1 / real, real)

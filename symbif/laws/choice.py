@@ -75,7 +75,7 @@ def numeric_law(
     if not target.inputs.draws:
         reduced = in_fewer_inputs(_with_one_exact_input(separation), 2)
         count = len(reduced.inputs.symbols)
-        if count <= MOST_DIMENSIONS if forced else count <= 2 and QuadratureLaw.is_affordable(reduced):
+        if (forced and count <= MOST_DIMENSIONS) or (count <= 2 and QuadratureLaw.is_affordable(reduced)):
             return QuadratureLaw(target, branches, reduced, tolerance)
     return SampledLaw(target, FORMULA_SAMPLES // 4, seed, quasi_random=True, branches=branches)
 

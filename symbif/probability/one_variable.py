@@ -7,7 +7,7 @@ import sympy as sp
 
 from symbif.estimate import Estimate
 from symbif.integration.partition import FAILED, ByFormula, labels_of
-from symbif.integration.roots import polynomial_in
+from symbif.integration.polynomials import polynomial_in
 from symbif.integration.target import Target
 from symbif.probability.shares import Shares
 
