@@ -10,6 +10,7 @@ import symbif
 from symbif.probability import engine
 
 U, N = "Uniform(0, 1)", "Normal(0, 1)"
+SUPERELLIPSE = 4 * special.gamma(7 / 6) ** 2 / special.gamma(4 / 3)  # the area of a⁶ + b⁶ < 1
 WATT = "-(3 + (a^2 - 5)*b^2 + a^4*b^6)"
 
 
@@ -217,11 +218,15 @@ def test_a_biquadratic_boundary_gives_radicals():
 def test_narrow_inputs_far_from_zero_keep_their_digits(shape, centre):
     expression = shape.replace("A", f"(a - {centre})").replace("B", f"(b - {centre})")
     inputs = [f"U({centre - 2}, {centre + 3})"] * 2
-    area = 4 * special.gamma(7 / 6) ** 2 / special.gamma(4 / 3)
-    assert_honest(subcritical(expression, *inputs), area / 25, 1e-9)
+    assert_honest(subcritical(expression, *inputs), SUPERELLIPSE / 25, 1e-9)
 
 
 def test_an_island_whose_roots_cluster_is_not_lost_to_rounding():
-    area = 4 * special.gamma(7 / 6) ** 2 / special.gamma(4 / 3)
     found = subcritical("1 - (a - 1000)^6 - (b - 1000)^6", "U(0, 3000)", "U(0, 3000)")
-    assert_honest(found, area / 9e6, 1e-8)
+    assert_honest(found, SUPERELLIPSE / 9e6, 1e-8)
+
+
+def test_a_derived_coefficient_keeps_the_groups_of_its_equations():
+    inputs = {"T": "U(286, 291)", "S": "U(33, 38)"}
+    analysis = symbif.analyze(ode("x: mu*x + (1 - (T - 288)^6 - (S - 35)^6)*x^3", inputs, "mu", kind="pitchfork"))
+    assert_honest(analysis.probability["subcritical"], SUPERELLIPSE / 25, 1e-10)

@@ -1,6 +1,7 @@
 """Factoring SymPy expressions, far faster than `sympy.factor`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 
 import sympy as sp
@@ -10,6 +11,7 @@ from symbif.expressions.fractions import RationalField, capacity_for
 from symbif.expressions.program import by_name
 
 Power = tuple[sp.Expr, sp.Expr]
+Groups = dict[sp.Symbol, sp.Expr]
 
 _WORK = 2_000_000
 _MOST_TERMS = 400
@@ -27,20 +29,43 @@ def factor_powers(expression: sp.Expr) -> tuple[Power, ...]:
     return tuple((base, exponent) for base, exponent in collected.items() if exponent != 0 and base != 1)
 
 
-def _factor_sum(total: sp.Expr) -> list[tuple[sp.Expr, int]]:
-    """The factors keep groups such as (T − 288)⁴, whose expansion would cancel."""
+def groups_in(expression: sp.Basic) -> Groups:
+    """For each symbol in a power such as (T − 288)⁴, whose expansion would cancel, the number added to it."""
     shifts = {}
-    for power in sorted(total.atoms(sp.Pow), key=sp.default_sort_key):
+    for power in sorted(expression.atoms(sp.Pow), key=sp.default_sort_key):
         constant, rest = power.base.as_coeff_Add()
         slope, symbol = rest.as_coeff_Mul()
         if symbol.is_Symbol and power.exp.is_Integer and abs(constant / slope) ** min(abs(power.exp), 20) > 1000:
             shifts[symbol] = constant / slope
-    shifted = total.xreplace({symbol: symbol - shift for symbol, shift in shifts.items()})
+    return shifts
+
+
+def regrouped(expression: sp.Expr, groups: Groups) -> sp.Expr:
+    """With each sum among its factors written in the groups, where that is shorter."""
+    factors = []
+    for factor in sp.Mul.make_args(expression):
+        base, exponent = factor.as_base_exp()
+        if base.is_Add and base.has(*groups) and base.is_polynomial():
+            with suppress(NoFormula):
+                field = RationalField(capacity_for([base]), _WORK)
+                fraction = field.convert(_shifted(base, groups, -1))
+                grouped = field.expression(fraction.numerator) / field.expression(fraction.denominator)
+                factor = min(base, _shifted(grouped, groups, 1), key=sp.count_ops) ** exponent
+        factors.append(factor)
+    return product(*factors) if groups else expression
+
+
+def _shifted(expression: sp.Expr, groups: Groups, sign: int) -> sp.Expr:
+    return expression.xreplace({symbol: symbol + sign * shift for symbol, shift in groups.items()})
+
+
+def _factor_sum(total: sp.Expr) -> list[tuple[sp.Expr, int]]:
+    groups = groups_in(total)
+    shifted = _shifted(total, groups, -1)
     factors = _factor_expanded(shifted)
     if factors == [(shifted, 1)]:
         return [(total, 1)]
-    back = {symbol: symbol + shift for symbol, shift in shifts.items()}
-    return [(factor.xreplace(back), multiplicity) for factor, multiplicity in factors]
+    return [(_shifted(factor, groups, 1), multiplicity) for factor, multiplicity in factors]
 
 
 def _factor_expanded(total: sp.Expr) -> list[tuple[sp.Expr, int]]:

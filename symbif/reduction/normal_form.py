@@ -12,6 +12,7 @@ import sympy as sp
 from symbif.display import Displayed
 from symbif.errors import NoFormula, SymbifError, SymbifWarning, did_you_mean
 from symbif.expressions.balls import BALLS, high_precision, to_float
+from symbif.expressions.factoring import groups_in, regrouped
 from symbif.expressions.floats import Values
 from symbif.expressions.program import evaluate
 from symbif.model.model import Model
@@ -81,7 +82,9 @@ def _derive(candidate: Candidate) -> tuple[Derived, ExactReduction]:
     coefficient = exact.coefficient()
     if coefficient.has(sp.CRootOf) and any(abs(number.p) > 10**20 for number in coefficient.atoms(sp.Rational)):
         raise NoFormula("The coefficient is an algebraic number whose formula says less than its digits.")
-    return Derived(coefficient, point, exact.frequency(), exact.existence()), exact
+    groups = groups_in(sp.Tuple(*candidate._system.rates))
+    existence = tuple(regrouped(condition, groups) for condition in exact.existence())
+    return Derived(regrouped(coefficient, groups), point, exact.frequency(), existence), exact
 
 
 class NormalForm(Displayed):
