@@ -3,7 +3,7 @@ from math import factorial
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 from support import assert_honest, coefficient, example, law, ode
 
 import symbif
@@ -230,3 +230,17 @@ def test_a_derived_coefficient_keeps_the_groups_of_its_equations():
     inputs = {"T": "U(286, 291)", "S": "U(33, 38)"}
     analysis = symbif.analyze(ode("x: mu*x + (1 - (T - 288)^6 - (S - 35)^6)*x^3", inputs, "mu", kind="pitchfork"))
     assert_honest(analysis.probability["subcritical"], SUPERELLIPSE / 25, 1e-10)
+
+
+def test_a_heavy_tail_does_not_starve_the_search_for_roots():
+    def margin(a, b):
+        return np.tanh(np.sqrt(2 + a * a + b * b)) / (0.5 + a * a) - 1.5 * a * (b - 1) ** 2 - 0.25
+
+    def section(b):
+        grid = np.sinh(np.linspace(-25, 25, 5001))
+        changes = np.flatnonzero(np.diff(np.sign(margin(grid, b))))
+        roots = [optimize.brentq(margin, grid[i], grid[i + 1], args=(b,)) for i in changes]
+        return sum(np.sign(margin(grid[i], b)) * stats.t.cdf(root, 3) for i, root in zip(changes, roots))
+
+    found = subcritical("tanh(sqrt(2 + a^2 + b^2))/(0.5 + a^2) - 1.5*a*(b - 1)^2 - 0.25", "StudentT(3)", "U(-1, 0)")
+    assert_honest(found, integrate.quad(section, -1, 0, epsabs=1e-13)[0], 1e-9)

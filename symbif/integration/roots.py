@@ -102,8 +102,9 @@ class RootFinder:
             np.tile(grid[:-1], count),
             np.tile(grid[1:], count),
         )
-        brackets, points, spent = [], [], np.zeros(count)
-        unresolved, most = [Cuts(owner, low).unresolved], _BOXES_FOR_EACH + self.budget / count
+        brackets, points, spent = [], [], np.zeros(len(owner))
+        cell = np.arange(len(owner))  # each has its own budget, so that a far tail cannot starve the bulk
+        unresolved, most = [Cuts(owner, low).unresolved], (_BOXES_FOR_EACH + self.budget / count) / 3
         for depth in range(56):
             box = {symbol: Interval(column, column) for symbol, column in take(values, owner).items()}
             bound, slope = enclose(self.with_slope, box | {self.symbol: Interval(low, high)})
@@ -112,23 +113,34 @@ class RootFinder:
             reach = np.maximum(-slope.low, slope.high) * np.maximum(high - centre, centre - low)
             out_of_reach = smooth & ((np.abs(function(centre, owner)) > 1.01 * reach) | (reach == 0))
             alive = bound.holds_zero() & (bound.low < bound.high) & ~out_of_reach
-            owner, low, high, centre = owner[alive], low[alive], high[alive], centre[alive]
-            signs = np.sign(function(low, owner)) * np.sign(function(high, owner))
+            owner, cell, low, high, centre = (part[alive] for part in (owner, cell, low, high, centre))
+            at_low, at_high = function(low, owner), function(high, owner)
+            signs = np.sign(at_low) * np.sign(at_high)
             monotone = (smooth & ~slope.holds_zero())[alive] & ~np.isnan(signs)
             tiny = ~monotone & ((high - low <= 4e-15 * np.abs(centre)) | (depth == 55))
-            brackets.append(
-                (owner[monotone & (signs <= 0)], low[monotone & (signs <= 0)], high[monotone & (signs <= 0)])
-            )
             points.append((owner[tiny], centre[tiny]))
-            spent += 2 * np.bincount(owner[~(monotone | tiny)], minlength=count)
-            abandoned = ~(monotone | tiny) & (spent[owner] > most)
+            spent += 2 * np.bincount(cell[~(monotone | tiny)], minlength=len(spent))
+            overflows = (np.abs(centre) > 1e30) & ~(np.isfinite(at_low) & np.isfinite(at_high))
+            abandoned = ~(monotone | tiny) & ((spent[cell] > most) | overflows)
             unresolved.append((owner[abandoned], low[abandoned], high[abandoned]))
+            crossing = (monotone | (abandoned & ~overflows)) & (signs <= 0)
+            brackets.append((owner[crossing], low[crossing], high[crossing]))
             kept = np.flatnonzero(~(monotone | tiny | abandoned))
             if not len(kept):
                 break
-            owner = np.tile(owner[kept], 2)
+            owner, cell = np.tile(owner[kept], 2), np.tile(cell[kept], 2)
             low, high = np.concatenate([low[kept], centre[kept]]), np.concatenate([centre[kept], high[kept]])
         owner, low, high = map(np.concatenate, zip(*brackets))
         points.append((owner, refine(function, owner, low, high)))
-        owner, x = map(np.concatenate, zip(*points))
-        return Cuts(owner, x, tuple(map(np.concatenate, zip(*unresolved))))
+        unknown = tuple(map(np.concatenate, zip(*unresolved)))
+        owner, x = map(np.concatenate, zip(*points, *_ends_of_runs(*unknown)))
+        return Cuts(owner, x, unknown)
+
+
+def _ends_of_runs(owner: Array, low: Array, high: Array) -> list[tuple[Array, Array]]:
+    """Cuts around touching stretches, so that what hides in them cannot give its label to their surroundings."""
+    order = np.lexsort((low, owner))
+    owner, low, high = owner[order], low[order], high[order]
+    last = np.flatnonzero((np.diff(owner, append=-1) != 0) | (high != np.roll(low, -1)))
+    first = (last + 1) % max(len(owner), 1)
+    return [(owner[first], low[first]), (owner[last], high[last])]
