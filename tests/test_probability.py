@@ -244,3 +244,12 @@ def test_a_heavy_tail_does_not_starve_the_search_for_roots():
 
     found = subcritical("tanh(sqrt(2 + a^2 + b^2))/(0.5 + a^2) - 1.5*a*(b - 1)^2 - 0.25", "StudentT(3)", "U(-1, 0)")
     assert_honest(found, integrate.quad(section, -1, 0, epsabs=1e-13)[0], 1e-9)
+
+
+def test_a_boundary_with_a_pole_in_three_inputs_finishes():
+    """The cut in a runs off to infinity along a line of the other two inputs."""
+    a, b, c = np.random.default_rng(0).standard_normal((3, 4_000_000))
+    share = np.mean((b * b + a) * np.tanh(b + 2 * c) - b**3 + a - 0.75 > 0)
+    found = subcritical("(b^2 + a)*tanh(b + 2*c) - b^3 + a - 0.75", N, N, N)
+    assert abs(found.value - share) < 4 * 0.5 / 2000
+    assert found.error < 1e-5

@@ -23,7 +23,8 @@ POSITIVE, NEGATIVE, ZERO, ABSENT, FAILED = range(5)
 LABELS = 5
 FUNCTION_REACH = 7.0
 """The farthest normal score at which a function with no formula is evaluated."""
-_MOST_STEPS_TO_BOUND = 60
+_MOST_STEPS_TO_BOUND = {2: 60, 3: 10}
+"""By the number of inputs. Nested quadrature has the most rows."""
 
 
 def labels_of(value: Array, failed: Array) -> Array:
@@ -168,7 +169,11 @@ def _dips(owner: Array, x: Array, value: Array) -> tuple[Array, Array]:
 def partition_of(target: Target) -> Partition:
     """Interval bounds on a long formula are too loose to be taken for every row, so it counts as a cheap function."""
     partition, symbols = ByFormula(target), target.inputs.symbols
-    is_long = len(symbols) > 1 and len(Program(partition.boundaries).steps) > _MOST_STEPS_TO_BOUND
+    is_long = len(symbols) > 1 and len(Program(partition.boundaries).steps) > _MOST_STEPS_TO_BOUND.get(len(symbols), 30)
     if is_long and min(map(partition.difficulty, symbols)) >= UNSOLVABLE:
-        return ByFunction(replace(target, cost=0.1))
+        return as_function(target)
     return partition
+
+
+def as_function(target: Target) -> ByFunction:
+    return ByFunction(replace(target, cost=0.1))

@@ -12,7 +12,7 @@ from symbif.expressions.floats import Array, Values
 from symbif.integration.adaptive import Panels, integrate
 from symbif.integration.kinks import Kinks
 from symbif.integration.partition import FAILED, FUNCTION_REACH, LABELS, NEGATIVE, POSITIVE, ByFunction, Partition
-from symbif.integration.roots import take
+from symbif.integration.roots import UNSOLVABLE, take
 from symbif.integration.section import Section
 from symbif.model.inputs import Inputs
 from symbif.model.marginal import FARTHEST_SCORE
@@ -24,6 +24,10 @@ Leaf = Callable[[Values, Array], tuple[Array, Array]]
 _BREAKS = np.array([1.3, 4, 8.3, FARTHEST_SCORE])
 
 
+class OverBudget(Exception):
+    """The integral needs more rows than it was allowed."""
+
+
 @dataclass(frozen=True)
 class Nested:
     """The mean of `leaf` over the first `depth` inputs, for each row of some further values."""
@@ -33,6 +37,8 @@ class Nested:
     leaf: Leaf
     boundaries: Sequence[sp.Expr]
     most_panels: int = 400
+    rows_left: Array | None = None
+    """A budget for each level, which calls use up."""
 
     @cached_property
     def _kinks(self) -> list[Kinks]:
@@ -47,6 +53,10 @@ class Nested:
 
     def _level(self, values: Values, z: Array, tolerance: float, floor: Array, reach: float) -> tuple[Array, Array]:
         level = z.shape[1]
+        if self.rows_left is not None:
+            self.rows_left[level] -= len(z)
+            if self.rows_left[level] < 0:
+                raise OverBudget
         if level == self.depth:
             return self.leaf(values, z)
         symbol = self.inputs.symbols[level]
@@ -82,7 +92,11 @@ def shares_by_quadrature(partition: Partition, inputs: Inputs, tolerance: float)
     most_panels = (
         int(max(8, 120 / partition.target.cost / depth**3)) if costly and depth else 3000 if depth == 1 else 400
     )
-    nested = Nested(inputs, depth, Section(partition, inputs), partition.boundaries, most_panels)
+    rows = None
+    if depth and not costly:  # loose bounds can give thousands of false kinks
+        is_solvable = partition.difficulty(inputs.symbols[-1]) < UNSOLVABLE
+        rows = np.array([2, *[5000] * (depth - 1), 5e6 if is_solvable else 1.5e4 * depth**4])
+    nested = Nested(inputs, depth, Section(partition, inputs), partition.boundaries, most_panels, rows)
     floor = np.zeros((1, LABELS))
     floor[0, FAILED] = np.inf
     reach = FUNCTION_REACH if costly else FARTHEST_SCORE if depth < 2 else 8.3

@@ -17,9 +17,10 @@ from symbif.integration.partition import (
     ByFormula,
     ByFunction,
     Partition,
+    as_function,
     partition_of,
 )
-from symbif.integration.quadrature import MOST_DIMENSIONS, shares_by_quadrature
+from symbif.integration.quadrature import MOST_DIMENSIONS, OverBudget, shares_by_quadrature
 from symbif.integration.sampling import shares_by_draws, shares_by_sampling
 from symbif.integration.section import ordered_for
 from symbif.integration.sobol import shares_by_sobol
@@ -68,7 +69,10 @@ class Engine:
             return self.shares(reduced)
         if len(target.inputs.symbols) == 1 and self.method != "quadrature" and (exact := exact_shares(target)):
             return exact
-        return self._integrated(partition_of(target))
+        try:
+            return self._integrated(partition_of(target))
+        except OverBudget:
+            return self._integrated(as_function(target))
 
     def _integrated(self, partition: Partition) -> Shares:
         target, costly = partition.target, isinstance(partition, ByFunction)
