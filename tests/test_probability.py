@@ -246,10 +246,17 @@ def test_a_heavy_tail_does_not_starve_the_search_for_roots():
     assert_honest(found, integrate.quad(section, -1, 0, epsabs=1e-13)[0], 1e-9)
 
 
-def test_a_boundary_with_a_pole_in_three_inputs_finishes():
-    """The cut in a runs off to infinity along a line of the other two inputs."""
-    a, b, c = np.random.default_rng(0).standard_normal((3, 4_000_000))
-    share = np.mean((b * b + a) * np.tanh(b + 2 * c) - b**3 + a - 0.75 > 0)
-    found = subcritical("(b^2 + a)*tanh(b + 2*c) - b^3 + a - 0.75", N, N, N)
-    assert abs(found.value - share) < 4 * 0.5 / 2000
-    assert found.error < 1e-5
+def test_a_quadrature_over_its_budget_still_answers():
+    """Loose bounds give this boundary a thousand false kinks. For each b it is |a + b| > a known gap."""
+
+    def square(b):
+        return (b * b + b / 2 + 1 / 4) ** 2 - 1 - np.tanh(b**3) ** 2
+
+    def section(b):
+        gap = np.sqrt(square(b)) / b
+        return stats.gamma.pdf(b, 2) * (stats.t.sf(gap - b, 3) + stats.t.cdf(-gap - b, 3))
+
+    start = optimize.brentq(square, 0.1, 2, xtol=1e-15)
+    truth = stats.gamma.cdf(start, 2) + integrate.quad(section, start, 60, epsabs=1e-13, limit=200)[0]
+    found = subcritical("sqrt(1 + tanh(b^3)^2 + ((b + a)*b)^2) - b^2 - b/2 - 1/4", "StudentT(3)", "Gamma(2, 1)")
+    assert_honest(found, truth, 1e-8)
