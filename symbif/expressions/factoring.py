@@ -42,6 +42,8 @@ def groups_in(expression: sp.Basic) -> Groups:
 
 def regrouped(expression: sp.Expr, groups: Groups) -> sp.Expr:
     """With each sum among its factors written in the groups, where that is shorter."""
+    if not groups:
+        return expression
     factors = []
     for factor in sp.Mul.make_args(expression):
         base, exponent = factor.as_base_exp()
@@ -52,7 +54,7 @@ def regrouped(expression: sp.Expr, groups: Groups) -> sp.Expr:
                 grouped = field.expression(fraction.numerator) / field.expression(fraction.denominator)
                 factor = min(base, _shifted(grouped, groups, 1), key=sp.count_ops) ** exponent
         factors.append(factor)
-    return product(*factors) if groups else expression
+    return product(*factors)
 
 
 def _shifted(expression: sp.Expr, groups: Groups, sign: int) -> sp.Expr:

@@ -18,7 +18,7 @@ from symbif.expressions.program import evaluate
 from symbif.model.model import Model
 from symbif.model.namespace import name_of
 from symbif.reduction.algebraic.exact import ExactReduction
-from symbif.reduction.algebraic.root import Root
+from symbif.reduction.algebraic.root import has_ranked_root
 from symbif.reduction.candidate import ByName, Candidate
 from symbif.reduction.classify import Type
 from symbif.reduction.realise import ByFollowing, ByFormula, Derived, Realisation
@@ -146,8 +146,8 @@ class NormalForm(Displayed):
         derived, candidate = self._derived, self._candidate
         if derived is None or candidate is None or not isinstance(candidate._type, Type):
             return derived
-        if any(value.has(Root) for value in derived.point.values()):
-            return None  # a root's rank changes where others appear
+        if has_ranked_root(derived.point.values()):
+            return None
         with high_precision():
             exact = to_float(evaluate(derived.coefficient, BALLS, candidate._probes.generic()))
         rounded = candidate._probes.evaluate(derived.coefficient)

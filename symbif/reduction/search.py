@@ -12,7 +12,7 @@ from symbif.expressions.program import Program
 from symbif.model.model import Model
 from symbif.model.system import System
 from symbif.reduction.algebraic.locate import locate
-from symbif.reduction.algebraic.root import Root
+from symbif.reduction.algebraic.root import has_ranked_root
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import require_isolated_equilibria
 from symbif.reduction.realise import ByFollowing
@@ -134,7 +134,7 @@ def _without_other_ranks(candidates: list[Candidate]) -> list[Candidate]:
     """A root's rank changes where others appear, so one point can have a second formula away from nominal values."""
     kept = [candidate for candidate in candidates if candidate.at_nominal]
     for candidate in (candidate for candidate in candidates if not candidate.at_nominal):
-        has_rank = candidate._formulas and any(value.has(Root) for value in candidate._formulas.point.values())
+        has_rank = candidate._formulas and has_ranked_root(candidate._formulas.point.values())
         if not (has_rank and any(_leads_to(other, candidate) for other in kept)):
             kept.append(candidate)
     return kept

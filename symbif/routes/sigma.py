@@ -43,8 +43,9 @@ class SigmaRoute(ChaosRoute):
     def points(self) -> "SigmaResult":
         self.target.require_numbers()
         target, points = self.target, sigma_points(self.target.inputs, self.settings.precision)
-        values, count = target.function(points.values, len(points.weights))[0], len(points.weights)
-        labels = labels_of(*target.function(points.values, count))
+        count = len(points.weights)
+        values, failed = target.function(points.values, count)
+        labels = labels_of(values, failed)
         if target.expression is not None:  # on the edge of the support only the sign-carrying factor is usable
             carrier = Vectorised(sign_carrier(target.expression, target.inputs))(points.snapped)
             labels = np.where(

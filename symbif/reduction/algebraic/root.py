@@ -1,5 +1,6 @@
 """A real root of a polynomial whose coefficients hold parameters."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import flint
@@ -55,3 +56,8 @@ class Root(sp.Function):
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         text = rf"\operatorname{{root}}_{{{self.args[0] + 1}}}\left({printer._print(self._polynomial())}\right)"
         return text if exp is None else f"{text}^{{{exp}}}"
+
+
+def has_ranked_root(formulas: Iterable[sp.Expr]) -> bool:
+    """A root's rank changes where others appear, so such formulas mean one point only locally."""
+    return any(formula.has(Root) for formula in formulas)
