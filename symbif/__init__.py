@@ -6,21 +6,21 @@ The method is that of Kuehn and Lux, doi 10.1137/21M1392073.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from symbif.errors import SymbifError, SymbifWarning
-from symbif.version import __version__
+from symbif.core.errors import SymbifError, SymbifWarning
+from symbif.core.version import __version__
 
 if TYPE_CHECKING:
-    from symbif.analysis import Analysis, analyze
-    from symbif.estimate import Estimate
-    from symbif.expression_law import law
+    from symbif.core.estimate import Estimate
+    from symbif.formats.yaml_file import load
     from symbif.laws.law import Law
-    from symbif.methods import PCE, Quadrature, Sampling, SigmaPoints
+    from symbif.methods.settings import PCE, Quadrature, Sampling, SigmaPoints
     from symbif.model.model import Model
     from symbif.model.system import Bifurcation
-    from symbif.model.yaml_file import load
     from symbif.reduction.center_manifold import center_manifold
     from symbif.reduction.normal_form import NormalForm, normal_form
     from symbif.reduction.search import find
+    from symbif.studies.analysis import Analysis, analyze
+    from symbif.studies.expression_law import law
 
 __all__ = [
     "PCE",
@@ -46,14 +46,14 @@ __all__ = [
 
 # Imported on first use, so that `symbif --help` need not wait for SymPy.
 _HOMES = {
-    "analysis": ("Analysis", "analyze"),
-    "expression_law": ("law",),
-    "estimate": ("Estimate",),
+    "studies.analysis": ("Analysis", "analyze"),
+    "studies.expression_law": ("law",),
+    "core.estimate": ("Estimate",),
     "laws.law": ("Law",),
-    "methods": ("PCE", "Quadrature", "Sampling", "SigmaPoints"),
+    "methods.settings": ("PCE", "Quadrature", "Sampling", "SigmaPoints"),
     "model.model": ("Model",),
     "model.system": ("Bifurcation",),
-    "model.yaml_file": ("load",),
+    "formats.yaml_file": ("load",),
     "reduction.center_manifold": ("center_manifold",),
     "reduction.normal_form": ("NormalForm", "normal_form"),
     "reduction.search": ("find",),

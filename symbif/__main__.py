@@ -1,4 +1,4 @@
-from symbif.cli import main
+from symbif.cli.commands import main
 
 if __name__ == "__main__":
     main()

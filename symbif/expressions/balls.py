@@ -7,7 +7,7 @@ from typing import Any
 import flint
 import sympy as sp
 
-from symbif.errors import NoFormula
+from symbif.core.errors import NoFormula
 
 BITS = 1000
 _NEGLIGIBLE = 1e-80

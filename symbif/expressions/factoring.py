@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symbif.errors import NoFormula
+from symbif.core.errors import NoFormula
 from symbif.expressions.fractions import RationalField, capacity_for
 from symbif.expressions.program import by_name
 

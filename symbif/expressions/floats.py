@@ -70,3 +70,7 @@ class Vectorised:
         with np.errstate(all="ignore"):
             result = np.asarray(self.program.run(FLOATS, values)[0], dtype=float)
         return np.broadcast_to(result, np.broadcast_shapes(*(np.shape(value) for value in values.values())))
+
+
+def take(values: Values, rows: Array) -> dict[sp.Symbol, Array]:
+    return {symbol: column[rows] for symbol, column in values.items()}

@@ -11,7 +11,7 @@ from typing import Any
 import flint
 import sympy as sp
 
-from symbif.errors import NoFormula
+from symbif.core.errors import NoFormula
 
 Polynomial = Any
 

@@ -7,12 +7,12 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
+from symbif.distributions.inputs import Inputs
+from symbif.distributions.marginal import Marginal
 from symbif.expressions.bounds import value_range
 from symbif.expressions.factoring import factor_powers
 from symbif.expressions.floats import Array
 from symbif.integration.target import Target
-from symbif.model.inputs import Inputs
-from symbif.model.marginal import Marginal
 
 REACH = 26.0
 _APART = 30.0

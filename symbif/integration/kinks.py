@@ -10,13 +10,13 @@ from itertools import combinations, product
 import numpy as np
 import sympy as sp
 
+from symbif.distributions.inputs import Inputs
 from symbif.expressions.bounds import middle
-from symbif.expressions.floats import FLOATS, Array, Values
+from symbif.expressions.floats import FLOATS, Array, Values, take
 from symbif.expressions.intervals import Interval, enclose
 from symbif.expressions.program import Program, derivative
-from symbif.integration.polynomials import polynomial_in
-from symbif.integration.roots import RootFinder, take
-from symbif.model.inputs import Inputs
+from symbif.integration.roots import RootFinder
+from symbif.numerics.polynomials import polynomial_in
 
 _SCORES = np.array([-8.3, -5, -2.5, -1, 0, 1, 2.5, 5, 8.3])
 _MOST_BOXES = 6000

@@ -9,15 +9,16 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
+from symbif.distributions.inputs import Inputs
+from symbif.distributions.marginal import Marginal
 from symbif.expressions.bounds import outer_range
 from symbif.expressions.domain import real_conditions
 from symbif.expressions.factoring import factor_powers
-from symbif.expressions.floats import FLOATS, Array, Values
+from symbif.expressions.floats import FLOATS, Array, Values, take
 from symbif.expressions.program import Program
-from symbif.integration.roots import UNSOLVABLE, Cuts, RootFinder, refine, take
+from symbif.integration.roots import UNSOLVABLE, Cuts, RootFinder
 from symbif.integration.target import Target
-from symbif.model.inputs import Inputs
-from symbif.model.marginal import Marginal
+from symbif.numerics.brackets import refine
 
 POSITIVE, NEGATIVE, ZERO, ABSENT, FAILED = range(5)
 LABELS = 5
@@ -52,7 +53,7 @@ class Partition(ABC):
         return np.where(np.isnan(value), -np.inf, value if label == POSITIVE else -value)
 
 
-class ByFormula(Partition):
+class FormulaPartition(Partition):
     def __init__(self, target: Target) -> None:
         assert target.expression is not None
         super().__init__(target)
@@ -168,7 +169,7 @@ def _dips(owner: Array, x: Array, value: Array) -> tuple[Array, Array]:
 
 def partition_of(target: Target) -> Partition:
     """Interval bounds on a long formula are too loose to be taken for every row, so it counts as a cheap function."""
-    partition, symbols = ByFormula(target), target.inputs.symbols
+    partition, symbols = FormulaPartition(target), target.inputs.symbols
     is_long = len(symbols) > 1 and len(Program(partition.boundaries).steps) > _MOST_STEPS_TO_BOUND.get(len(symbols), 30)
     if is_long and min(map(partition.difficulty, symbols)) >= UNSOLVABLE:
         return as_function(target)

@@ -8,14 +8,14 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from symbif.expressions.floats import Array, Values
-from symbif.integration.adaptive import Panels, integrate
+from symbif.distributions.inputs import Inputs
+from symbif.distributions.marginal import FARTHEST_SCORE
+from symbif.expressions.floats import Array, Values, take
 from symbif.integration.kinks import Kinks
 from symbif.integration.partition import FAILED, FUNCTION_REACH, LABELS, NEGATIVE, POSITIVE, ByFunction, Partition
-from symbif.integration.roots import UNSOLVABLE, take
+from symbif.integration.roots import UNSOLVABLE
 from symbif.integration.section import Section
-from symbif.model.inputs import Inputs
-from symbif.model.marginal import FARTHEST_SCORE
+from symbif.numerics.adaptive import Panels, integrate
 
 MOST_DIMENSIONS = 3
 Leaf = Callable[[Values, Array], tuple[Array, Array]]

@@ -1,18 +1,18 @@
 """Every point at which a formula changes sign along one variable, for many values of the others at once."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
+from symbif.distributions.inputs import Inputs
 from symbif.expressions.bounds import middle
 from symbif.expressions.factoring import without_radicals
-from symbif.expressions.floats import FLOATS, Array, Values
+from symbif.expressions.floats import FLOATS, Array, Values, take
 from symbif.expressions.intervals import Interval, enclose
 from symbif.expressions.program import Program, derivative
-from symbif.integration.polynomials import HIGHEST_DEGREE, solvable
-from symbif.model.inputs import Inputs
+from symbif.numerics.brackets import refine
+from symbif.numerics.polynomials import HIGHEST_DEGREE, solvable
 
 UNSOLVABLE = 2 * HIGHEST_DEGREE
 _BOXES_FOR_EACH, _BOXES_FOR_ALL = 1500, 100_000
@@ -24,25 +24,6 @@ class Cuts(NamedTuple):
     owner: Array
     x: Array
     unresolved: tuple[Array, ...] = (np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
-
-
-def take(values: Values, rows: Array) -> dict[sp.Symbol, Array]:
-    return {symbol: column[rows] for symbol, column in values.items()}
-
-
-def refine(
-    function: Callable[[Array, Array], Array], rows: Array, low: Array, high: Array, slack: float = 1e-300
-) -> Array:
-    """The root in each bracket, to within `slack`. `function` takes points and their rows."""
-    from scipy.optimize import elementwise
-
-    if not len(rows):
-        return low
-    found = elementwise.find_root(
-        lambda x, row: function(x, row.astype(int)), (low, high), args=(rows,), maxiter=120,
-        tolerances={"xrtol": 4e-16, "xatol": slack, "fatol": 0},
-    )  # fmt: skip
-    return np.where(np.isfinite(found.x), found.x, (found.bracket[0] + found.bracket[1]) / 2)
 
 
 def _centres(expression: sp.Expr, inputs: Inputs) -> dict[sp.Symbol, float]:

@@ -4,11 +4,11 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
+from symbif.distributions.inputs import Inputs
 from symbif.expressions.bounds import middle
-from symbif.expressions.floats import Array, Values
+from symbif.expressions.floats import Array, Values, take
 from symbif.integration.partition import FAILED, LABELS, Partition, labels_of
-from symbif.integration.roots import Cuts, take
-from symbif.model.inputs import Inputs
+from symbif.integration.roots import Cuts
 
 
 class Section:

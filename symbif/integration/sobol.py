@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array
 from symbif.integration.partition import ABSENT, FUNCTION_REACH, LABELS, ByFunction, Partition
 from symbif.integration.rare import Mixture, points_inside
 from symbif.integration.section import Section
-from symbif.model.inputs import Inputs
 
 REPLICATES = 16
 CAUTION = 4.1

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from symbif.errors import SymbifError
+from symbif.core.errors import SymbifError
+from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import FLOATS, Array, Values
 from symbif.expressions.program import Program
-from symbif.model.inputs import Inputs
 
 Function = Callable[[Values, int], tuple[Array, Array]]
 

@@ -5,35 +5,35 @@ from functools import cache
 
 import numpy as np
 
-from symbif.errors import SymbifError
+from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array
 from symbif.laws.law import Law
 
 
 class ApproximateLaw(Law):
     def __init__(self, fitted: Law, moment: Callable[[int], float], reference: Callable[[], Law], method: str) -> None:
-        super().__init__(fitted._target)
+        super().__init__(fitted.target)
         self._fitted, self._own_moment, self._reference, self.method = fitted, moment, cache(reference), method
 
-    def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
-        value = self._fitted._evaluate(function, x)[0]
-        true, error = self._reference()._evaluate(function, x)
+    def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+        value = self._fitted.evaluate(function, x)[0]
+        true, error = self._reference().evaluate(function, x)
         return value, np.abs(value - true) + error
 
     def _checked(self, function: str, x: Array) -> Array:
         """The values alone need no reference."""
-        return self._fitted._with_error(function, x)[0][()]
+        return self._fitted.with_error(function, x)[0][()]
 
-    def _at_scores(self, z: Array) -> Array:
-        return self._fitted._at_scores(z)
+    def quantiles_at(self, z: Array) -> Array:
+        return self._fitted.quantiles_at(z)
 
     def support(self) -> tuple[float, float]:
         return self._fitted.support()
 
-    def _moment(self, order: complex) -> tuple[complex, float]:
+    def moment_with_error(self, order: complex) -> tuple[complex, float]:
         if complex(order).imag or not (complex(order).real.is_integer() and 0 <= complex(order).real <= 30):
             raise SymbifError("This method gives the moments of order 0 to 30 only. Use the default method for others.")
-        true, error = self._reference()._moment(order)
+        true, error = self._reference().moment_with_error(order)
         if not np.isfinite(true):
             return true, 0.0
         value = self._own_moment(int(complex(order).real))

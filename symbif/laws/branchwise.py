@@ -7,6 +7,7 @@ import sympy as sp
 
 from symbif.expressions.bounds import value_range
 from symbif.expressions.intervals import Interval
+from symbif.factorisation.factors import Factor, Factorisation
 from symbif.integration.divergence import diverging_signs
 from symbif.integration.expectation import expectation
 from symbif.integration.target import Target
@@ -14,21 +15,22 @@ from symbif.laws.exact import ExactLaw
 from symbif.laws.law import divergent
 from symbif.mellin import moments
 from symbif.mellin.product import Product
-from symbif.separation.branches import Piece, Separation
 
 
-def target_of(piece: Piece, separation: Separation) -> Target:
-    return Target.of(piece.expression, separation.inputs, piece.conditions)
+def target_of(factor: Factor, factorisation: Factorisation) -> Target:
+    return Target.of(factor.expression, factorisation.inputs, factor.conditions)
 
 
-def exact_part(separation: Separation, constant: sp.Expr = sp.S.One) -> ExactLaw:
+def exact_part(factorisation: Factorisation, constant: sp.Expr = sp.S.One) -> ExactLaw:
     """The law of the constant times the exact branches."""
-    expression = sp.Mul(constant, *(piece.expression for piece in separation.pieces if piece.power))
-    return ExactLaw(Target.of(expression, separation.inputs), Product(constant, tuple(separation.exact)))
+    expression = sp.Mul(constant, *(factor.expression for factor in factorisation.factors if factor.power))
+    return ExactLaw(Target.of(expression, factorisation.inputs), Product(constant, tuple(factorisation.exact)))
 
 
-def range_of(piece: Piece, separation: Separation) -> tuple[float, float]:
-    return value_range(piece.expression, separation.inputs.box(piece.expression, *piece.conditions), piece.conditions)
+def range_of(factor: Factor, factorisation: Factorisation) -> tuple[float, float]:
+    return value_range(
+        factor.expression, factorisation.inputs.box(factor.expression, *factor.conditions), factor.conditions
+    )
 
 
 @np.errstate(all="ignore")
@@ -40,24 +42,24 @@ def product_range(*ranges: tuple[float, float]) -> tuple[float, float]:
 
 
 class Branchwise:
-    def __init__(self, target: Target, separation: Separation) -> None:
-        self._target, self._separation = target, separation
+    def __init__(self, target: Target, factorisation: Factorisation) -> None:
+        self.target, self._factorisation = target, factorisation
         self.moment = cache(self._product_of_moments)
 
     @cached_property
     def _ranges(self) -> list[tuple[float, float]]:
         """Of the constant, of each residual branch, and of the exact branches together."""
-        separation, constant = self._separation, float(self._separation.constant)
-        exact = [exact_part(separation).support()] if separation.exact else []
-        return [(constant, constant), *(range_of(piece, separation) for piece in separation.residuals), *exact]
+        factorisation, constant = self._factorisation, float(self._factorisation.constant)
+        exact = [exact_part(factorisation).support()] if factorisation.exact else []
+        return [(constant, constant), *(range_of(factor, factorisation) for factor in factorisation.residuals), *exact]
 
     def support(self) -> tuple[float, float]:
         return product_range(*self._ranges)
 
     def diverging_signs(self, order: float) -> set[int]:
-        separation, signs = self._separation, set()
-        own = [diverging_signs(target_of(piece, separation), order) for piece in separation.residuals]
-        own += [set(moments.diverging_signs(exact_part(separation)._product, order))] if separation.exact else []
+        factorisation, signs = self._factorisation, set()
+        own = [diverging_signs(target_of(factor, factorisation), order) for factor in factorisation.residuals]
+        own += [set(moments.diverging_signs(exact_part(factorisation).product, order))] if factorisation.exact else []
         for place, found in enumerate(own, start=1):
             for sign in found:
                 low, high = product_range((sign, sign), *self._ranges[:place], *self._ranges[place + 1 :])
@@ -65,26 +67,28 @@ class Branchwise:
         return signs
 
     def _product_of_moments(self, order: complex) -> tuple[complex, float]:
-        separation, order = self._separation, complex(order)
+        factorisation, order = self._factorisation, complex(order)
         if signs := self.diverging_signs(order.real):
             return divergent(signs, order)
         if (order.imag or not order.real.is_integer()) and sum(low < 0 for low, _ in self._ranges) > 1:
-            return expectation(self._target, order)  # principal powers of negative factors do not multiply
-        value, error = complex(separation.constant) ** order, 0.0
-        parts = [expectation(target_of(piece, separation), order) for piece in separation.residuals]
-        for part, doubt in parts + ([exact_part(separation)._moment(order)] if separation.exact else []):
+            return expectation(self.target, order)  # principal powers of negative factors do not multiply
+        value, error = complex(factorisation.constant) ** order, 0.0
+        parts = [expectation(target_of(factor, factorisation), order) for factor in factorisation.residuals]
+        for part, doubt in parts + (
+            [exact_part(factorisation).moment_with_error(order)] if factorisation.exact else []
+        ):
             value, error = value * part, abs(value) * doubt + error * (abs(part) + doubt)
         return value, error
 
     def variance(self) -> float:
         """From each branch's own variance, so that a narrow law loses no digits."""
-        separation, square, variance = self._separation, float(self._separation.constant) ** 2, 0.0
+        factorisation, square, variance = self._factorisation, float(self._factorisation.constant) ** 2, 0.0
         parts = []
-        for target in (target_of(piece, separation) for piece in separation.residuals):
+        for target in (target_of(factor, factorisation) for factor in factorisation.residuals):
             mean = expectation(target, 1)[0].real
             parts.append((mean, expectation(target, 2, mean)[0].real))
         for mean, own in parts + (
-            [(exact_part(separation).mean(), exact_part(separation).var())] if separation.exact else []
+            [(exact_part(factorisation).mean(), exact_part(factorisation).var())] if factorisation.exact else []
         ):
             square, variance = square * mean**2, variance * (mean**2 + own) + square * own
         return variance

@@ -5,7 +5,9 @@ from functools import cache
 
 import sympy as sp
 
-from symbif.errors import SymbifError
+from symbif.core.errors import SymbifError
+from symbif.factorisation.factors import Factorisation, PowerOfInput
+from symbif.factorisation.known_laws import Rewritten, lone_powers, swapped, with_known_laws
 from symbif.integration.quadrature import MOST_DIMENSIONS
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise, exact_part
@@ -14,8 +16,6 @@ from symbif.laws.law import Law
 from symbif.laws.quadrature import QuadratureLaw
 from symbif.laws.sampled import SampledLaw
 from symbif.mellin.product import Product
-from symbif.separation.branches import PowerOfInput, Separation
-from symbif.separation.known_laws import Rewritten, lone_powers, swapped, with_known_laws
 
 FORMULA_SAMPLES, FUNCTION_SAMPLES = 1 << 20, 1 << 14
 
@@ -45,45 +45,45 @@ def in_fewer_inputs(target: Target, goal: int) -> Target:
     return Target.of(state.expressions[0], state.inputs, state.expressions[1:])
 
 
-def exact_law(target: Target, separation: Separation | None, stated: dict[sp.Symbol, sp.Expr]) -> ExactLaw:
-    if separation is None:
+def exact_law(target: Target, factorisation: Factorisation | None, stated: dict[sp.Symbol, sp.Expr]) -> ExactLaw:
+    if factorisation is None:
         raise SymbifError("The exact method needs a formula, and this coefficient is numeric. Use the default method.")
-    if separation.residuals:
-        piece = separation.residuals[0]
+    if factorisation.residuals:
+        factor = factorisation.residuals[0]
         reason = (
             "is taken only where the bifurcation exists"
-            if piece.conditions
+            if factor.conditions
             else "is no power of one input with a Mellin transform"
         )
         raise SymbifError(
-            f"The law has no exact form: the branch {separation.original(piece.expression)} {reason}. "
+            f"The law has no exact form: the branch {factorisation.original(factor.expression)} {reason}. "
             "The default method and pce can handle it."
         )
-    law = ExactLaw(target, Product(separation.constant, tuple(separation.exact)), stated)
-    if len(separation.exact) == 2:
-        law._convolution = cache(lambda: numeric_law(target, separation, 1e-11, 0))
+    law = ExactLaw(target, Product(factorisation.constant, tuple(factorisation.exact)), stated)
+    if len(factorisation.exact) == 2:
+        law.convolution = cache(lambda: numeric_law(target, factorisation, 1e-11, 0))
     return law
 
 
 def numeric_law(
-    target: Target, separation: Separation | None, tolerance: float | None, seed: int, forced: bool = False
+    target: Target, factorisation: Factorisation | None, tolerance: float | None, seed: int, forced: bool = False
 ) -> Law:
     """By quadrature in up to two variables, or three if that is `forced`, and otherwise from Sobol' points."""
-    if separation is None:
+    if factorisation is None:
         return SampledLaw(target, default_samples(target), seed, quasi_random=True)
-    branches = Branchwise(target, separation)
+    branches = Branchwise(target, factorisation)
     if not target.inputs.draws:
-        reduced = in_fewer_inputs(_with_one_exact_input(separation), 2)
+        reduced = in_fewer_inputs(_with_one_exact_input(factorisation), 2)
         count = len(reduced.inputs.symbols)
         if (forced and count <= MOST_DIMENSIONS) or (count <= 2 and QuadratureLaw.is_affordable(reduced)):
             return QuadratureLaw(target, branches, reduced, tolerance)
     return SampledLaw(target, FORMULA_SAMPLES // 4, seed, quasi_random=True, branches=branches)
 
 
-def _with_one_exact_input(separation: Separation) -> Target:
-    inputs, exact = separation.inputs, [piece.expression for piece in separation.pieces if piece.power]
-    if exact and separation.residuals and (len(exact) > 1 or not separation.exact[0].exponent.is_Integer):
+def _with_one_exact_input(factorisation: Factorisation) -> Target:
+    inputs, exact = factorisation.inputs, [factor.expression for factor in factorisation.factors if factor.power]
+    if exact and factorisation.residuals and (len(exact) > 1 or not factorisation.exact[0].exponent.is_Integer):
         exact = [sp.Symbol("#0", real=True)]
-        inputs = inputs.adding(exact[0], ProductInput(exact_part(separation)))
-    expression = sp.Mul(separation.constant, *exact, *(piece.expression for piece in separation.residuals))
-    return Target.of(expression, inputs, tuple(c for piece in separation.pieces for c in piece.conditions))
+        inputs = inputs.adding(exact[0], ProductInput(exact_part(factorisation)))
+    expression = sp.Mul(factorisation.constant, *exact, *(factor.expression for factor in factorisation.residuals))
+    return Target.of(expression, inputs, tuple(c for factor in factorisation.factors for c in factor.conditions))

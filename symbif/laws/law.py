@@ -10,12 +10,12 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
+from symbif.core.errors import SymbifError, SymbifWarning
 from symbif.display import Displayed
-from symbif.errors import SymbifError, SymbifWarning
 from symbif.expressions.floats import Array
-from symbif.integration.interpolation import Tabulated
-from symbif.integration.roots import refine
 from symbif.integration.target import Target
+from symbif.numerics.brackets import refine
+from symbif.numerics.interpolation import Tabulated
 
 FUNCTIONS = ("pdf", "cdf", "sf")
 
@@ -27,21 +27,21 @@ class Law(Displayed, ABC):
     """
 
     method: str
-    _promise: float | None = None
+    promise: float | None = None
     """The relative accuracy below which a number comes with a warning."""
-    _name = "c"
-    _free_symbols: frozenset[sp.Symbol] = frozenset()
+    name = "c"
+    free_symbols: frozenset[sp.Symbol] = frozenset()
 
     def __init__(self, target: Target) -> None:
-        self._target = target
+        self.target = target
         self._quantile_tables = cache(self._quantile_table)
 
     @abstractmethod
-    def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+    def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
         """pdf, cdf or sf with its error, at finite points."""
 
     @abstractmethod
-    def _moment(self, order: complex) -> tuple[complex, float]:
+    def moment_with_error(self, order: complex) -> tuple[complex, float]:
         """With its error: infinite or NaN where it diverges."""
 
     @abstractmethod
@@ -49,7 +49,7 @@ class Law(Displayed, ABC):
         """The ends of the range of values."""
 
     @property
-    def _sketch(self) -> "Law":
+    def sketch(self) -> "Law":
         """The same law, good enough for a plot."""
         return self
 
@@ -68,12 +68,12 @@ class Law(Displayed, ABC):
     def error(self, x: Any, function: str = "cdf") -> Any:
         """The absolute error of "pdf", "cdf" or "sf" at x, or of the "moment" of order x."""
         if function == "moment":
-            return self._moment(_order(x))[1]
+            return self.moment_with_error(_order(x))[1]
         if function not in FUNCTIONS:
             raise SymbifError(f"The function must be one of {', '.join(FUNCTIONS)} and moment, not {function!r}.")
-        return self._with_error(function, x)[1][()]
+        return self.with_error(function, x)[1][()]
 
-    def _with_error(self, function: str, x: Any) -> tuple[Array, Array]:
+    def with_error(self, function: str, x: Any) -> tuple[Array, Array]:
         x = _floats(x)
         finite = np.isfinite(x)
         value, error = (
@@ -81,12 +81,12 @@ class Law(Displayed, ABC):
             np.zeros(x.shape),
         )
         if finite.any():
-            value[finite], error[finite] = self._evaluate(function, x[finite])
+            value[finite], error[finite] = self.evaluate(function, x[finite])
         return value if function == "pdf" else np.minimum(value, 1), error
 
     def _checked(self, function: str, x: Any) -> Any:
-        value, error = self._with_error(function, x)
-        if self._promise and (poor := error > self._promise * value + 1e-290).any():
+        value, error = self.with_error(function, x)
+        if self.promise and (poor := error > self.promise * value + 1e-290).any():
             place = np.unravel_index(np.argmax(np.where(poor, error, 0)), error.shape)
             message = f"{function}({_floats(x)[place]:.6g}) = {value[place]:.6g} is only good to ±{error[place]:.1e}."
             warnings.warn(
@@ -111,10 +111,10 @@ class Law(Displayed, ABC):
             result[q == upper], result[q == (not upper)] = self.support()
         inside = (q > 0) & (q < 1)
         scores = special.ndtri(q[inside])
-        result[inside] = self._at_scores(-scores if upper else scores)
+        result[inside] = self.quantiles_at(-scores if upper else scores)
         return result[()]
 
-    def _at_scores(self, z: Array) -> Array:
+    def quantiles_at(self, z: Array) -> Array:
         """The quantiles that have these normal scores."""
         x = np.zeros(len(z))
         for sign in (-1, 1):
@@ -126,7 +126,7 @@ class Law(Displayed, ABC):
         return x
 
     def _quantile_table(self, sign: int) -> Tabulated:
-        return Tabulated(lambda z: (self._solve(sign, z), np.zeros(len(z))), (self._promise or 1e-6) / 100)
+        return Tabulated(lambda z: (self._solve(sign, z), np.zeros(len(z))), (self.promise or 1e-6) / 100)
 
     @cached_property
     def _score_of_zero(self) -> float:
@@ -137,7 +137,7 @@ class Law(Displayed, ABC):
         scores = np.empty(len(x))
         for function, chosen, sign in (("cdf", lower, 1), ("sf", ~lower, -1)):
             if chosen.any():
-                scores[chosen] = sign * special.ndtri(np.clip(self._evaluate(function, x[chosen])[0], 0, 1))
+                scores[chosen] = sign * special.ndtri(np.clip(self.evaluate(function, x[chosen])[0], 0, 1))
         return np.clip(scores, -limit, limit)
 
     @cached_property
@@ -163,7 +163,7 @@ class Law(Displayed, ABC):
         def mismatch(v: Array, row: Array) -> Array:
             return self._scores(sign * np.exp(v)) - z[row]
 
-        result[rows] = refine(mismatch, rows, grid[upper[rows] - 1], grid[upper[rows]], (self._promise or 1e-6) * 1e-4)
+        result[rows] = refine(mismatch, rows, grid[upper[rows] - 1], grid[upper[rows]], (self.promise or 1e-6) * 1e-4)
         return result
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
@@ -174,19 +174,19 @@ class Law(Displayed, ABC):
             if tried > 1e6 and count - missing < 1e-4 * tried:
                 raise SymbifError("The quantity exists too rarely to be sampled. Narrow the inputs to where it does.")
             batch = min(max(missing, tried), 1 << 17)
-            value = self._target.at_scores(generator.standard_normal((batch, len(self._target.inputs.symbols))))[0]
+            value = self.target.at_scores(generator.standard_normal((batch, len(self.target.inputs.symbols))))[0]
             kept, tried = [*kept, value[~np.isnan(value)][:missing]], tried + batch
         return np.concatenate(kept).reshape(() if size is None else size)[()]
 
     def moment(self, order: float) -> Any:
         """E[X^order]: infinite, or NaN if it has no sign, where it diverges."""
-        value, error = self._moment(_order(order))
+        value, error = self.moment_with_error(_order(order))
         value = complex(value)
         if (
-            self._promise
+            self.promise
             and error > 1e-10 * abs(value)
             and error
-            > 1e4 * self._promise * max(abs(value), np.abs(self._landmarks[2:-2]).max() ** order if order > 0 else 0)
+            > 1e4 * self.promise * max(abs(value), np.abs(self._landmarks[2:-2]).max() ** order if order > 0 else 0)
         ):
             warnings.warn(
                 f"The moment of order {order} is only good to ±{error:.1e}, and may diverge.",
@@ -205,9 +205,9 @@ class Law(Displayed, ABC):
     def _variance(self) -> float:
         return float(max(self.moment(2) - self.mean() ** 2, 0.0))
 
-    def _variance_error(self) -> float:
-        mean, error = self._moment(1)
-        return self._moment(2)[1] + (2 * abs(mean) + error) * error
+    def variance_error(self) -> float:
+        mean, error = self.moment_with_error(1)
+        return self.moment_with_error(2)[1] + (2 * abs(mean) + error) * error
 
     def std(self) -> Any:
         return self.var() ** 0.5
@@ -216,7 +216,7 @@ class Law(Displayed, ABC):
         """E[X^(s−1)], with the principal power of a negative X. For a symbol s it is a formula, or None."""
         if isinstance(s, sp.Expr) and s.free_symbols:
             return None
-        values = np.array([self._moment(complex(point) - 1)[0] for point in np.ravel(s)]).reshape(np.shape(s))
+        values = np.array([self.moment_with_error(complex(point) - 1)[0] for point in np.ravel(s)]).reshape(np.shape(s))
         return (values if np.any(np.abs(values.imag) > 1e-14 * np.abs(values)) else values.real)[()]
 
     def density(self, x: sp.Symbol | None = None) -> sp.Expr | None:

@@ -5,19 +5,18 @@ from functools import cache, cached_property
 import numpy as np
 import sympy as sp
 
+from symbif.distributions.marginal import FARTHEST_SCORE
 from symbif.expressions.bounds import outer_range
-from symbif.expressions.floats import Array, Values, Vectorised
+from symbif.expressions.floats import Array, Values, Vectorised, take
 from symbif.expressions.program import derivative
-from symbif.integration.interpolation import TabulatedPositive
-from symbif.integration.partition import FAILED, LABELS, NEGATIVE, POSITIVE, ZERO, ByFormula, partition_of
+from symbif.integration.partition import FAILED, LABELS, NEGATIVE, POSITIVE, ZERO, FormulaPartition, partition_of
 from symbif.integration.quadrature import Nested
-from symbif.integration.roots import take
 from symbif.integration.section import Section, ordered_for
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
 from symbif.laws.law import Law
 from symbif.laws.sampled import SampledLaw
-from symbif.model.marginal import FARTHEST_SCORE
+from symbif.numerics.interpolation import TabulatedPositive
 
 _LEVEL = sp.Dummy("level", real=True)
 _CHUNK, _FEW = 200, 40
@@ -39,8 +38,8 @@ class QuadratureLaw(Law):
         assert reduced.expression is not None
         self._depth = len(reduced.inputs.symbols) - 1
         self._tolerance = tolerance or (1e-9 if self._depth < 2 else 1e-6)
-        self._promise = max(10 * self._tolerance, 1e-8)
-        self._partition = ByFormula(_below_level(reduced))
+        self.promise = max(10 * self._tolerance, 1e-8)
+        self._partition = FormulaPartition(_below_level(reduced))
         easiest = min(reversed(reduced.inputs.symbols), key=self._difficulty)
         self._inputs = ordered_for(self._partition, reduced.inputs, easiest)
         self._section = Section(self._partition, self._inputs)
@@ -50,7 +49,7 @@ class QuadratureLaw(Law):
 
     @staticmethod
     def is_affordable(reduced: Target) -> bool:
-        return isinstance(partition_of(_below_level(reduced)), ByFormula)
+        return isinstance(partition_of(_below_level(reduced)), FormulaPartition)
 
     def _difficulty(self, symbol: sp.Symbol) -> tuple[bool, int, bool]:
         """A multiplicative factor of fixed sign is best: its density smooths out every kink of the rest."""
@@ -59,17 +58,20 @@ class QuadratureLaw(Law):
         return not expression.has(symbol), self._partition.difficulty(symbol), not is_factor
 
     @cached_property
-    def _sketch(self) -> Law:
+    def sketch(self) -> Law:
         is_quick = self._depth == 0 or (self._depth == 1 and self._partition.difficulty(self._section.symbol) == 1)
-        return self if is_quick else SampledLaw(self._target, 1 << 20, 0, quasi_random=True, branches=self._branches)
+        return self if is_quick else SampledLaw(self.target, 1 << 20, 0, quasi_random=True, branches=self._branches)
 
     @np.errstate(all="ignore")
-    def _at_scores(self, z: Array) -> Array:
+    def quantiles_at(self, z: Array) -> Array:
         """A costly law corrects its sketch's quantiles by secant steps, and brackets only those that resist."""
-        if self._sketch is self or not 0 < len(z) <= _FEW:
-            return super()._at_scores(z)
-        x = self._sketch._at_scores(z)
-        slope, miss = 0.1 / (self._sketch._at_scores(z + 0.05) - self._sketch._at_scores(z - 0.05)), self._scores(x) - z
+        if self.sketch is self or not 0 < len(z) <= _FEW:
+            return super().quantiles_at(z)
+        x = self.sketch.quantiles_at(z)
+        slope, miss = (
+            0.1 / (self.sketch.quantiles_at(z + 0.05) - self.sketch.quantiles_at(z - 0.05)),
+            self._scores(x) - z,
+        )
         for _ in range(4):
             moving = np.flatnonzero(
                 (np.abs(miss) > self._tolerance) & (np.abs(miss) < 0.05) & np.isfinite(miss / slope)
@@ -79,7 +81,7 @@ class QuadratureLaw(Law):
             miss[moving] = self._scores(x[moving]) - z[moving]
             slope[moving] = (miss[moving] - before) / step
         if (rest := ~(np.abs(miss) <= self._tolerance)).any():
-            x[rest] = super()._at_scores(z[rest])
+            x[rest] = super().quantiles_at(z[rest])
         return x
 
     def _nested(self, is_density: bool) -> Nested:
@@ -89,7 +91,7 @@ class QuadratureLaw(Law):
     def _table(self, function: str, sign: int) -> TabulatedPositive:
         return TabulatedPositive(lambda x: self._direct(function, sign * x), self._tolerance * 2)
 
-    def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+    def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
         low, high = self._bounds
         below, above = x < low - 1e-11 * abs(low), x > high + 1e-11 * abs(high)
         value, error = {"pdf": 0.0 * above, "cdf": 1.0 * above, "sf": 1.0 * below}[function], np.zeros(len(x))
@@ -160,7 +162,7 @@ class QuadratureLaw(Law):
     def support(self) -> tuple[float, float]:
         return self._branches.support()
 
-    def _moment(self, order: complex) -> tuple[complex, float]:
+    def moment_with_error(self, order: complex) -> tuple[complex, float]:
         return self._branches.moment(order)
 
     def _variance(self) -> float:

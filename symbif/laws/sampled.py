@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from symbif.errors import SymbifError
+from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array
 from symbif.integration.divergence import diverging_signs
 from symbif.integration.sampling import binomial_error, effective_size
@@ -34,7 +34,7 @@ class SampledLaw(Law):
     @cached_property
     def _sample(self) -> tuple[list[Array], Array, float, float]:
         """The sorted replicates, all of them together, their effective size, and the share of failed solves."""
-        inputs, generator = self._target.inputs, np.random.default_rng(self._seed)
+        inputs, generator = self.target.inputs, np.random.default_rng(self._seed)
         if self._quasi_random:
             z = next(sobol_scores(len(inputs.symbols), self._seed, self._power, 0)).reshape(
                 REPLICATES << self._power, -1
@@ -44,7 +44,7 @@ class SampledLaw(Law):
                 (len(inputs.draws) if inputs.draws else REPLICATES << self._power, len(inputs.symbols))
             )
         drawn = {symbol: inputs.draws.columns[symbol] for symbol in inputs.drawn} if inputs.draws else {}
-        value, failed = self._target.function(inputs.from_scores(z) | drawn, len(z))
+        value, failed = self.target.function(inputs.from_scores(z) | drawn, len(z))
         kept = value[~np.isnan(value)]
         if len(kept) < 10:
             raise SymbifError(
@@ -54,7 +54,7 @@ class SampledLaw(Law):
         size = effective_size(np.argsort(np.argsort(kept)).astype(float)) if drawn else len(kept)
         return [part for part in replicates if len(part)], np.sort(kept), size, failed.sum() / len(kept)
 
-    def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+    def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
         replicates, ordered, size, lost = self._sample
         if function == "pdf":
             return self._density(x)
@@ -86,28 +86,28 @@ class SampledLaw(Law):
         inside = (x >= low) & (x <= high)
         return value * inside, (noise + bias) * inside
 
-    def _at_scores(self, z: Array) -> Array:
+    def quantiles_at(self, z: Array) -> Array:
         return np.quantile(self._sample[1], special.ndtr(z))
 
     def support(self) -> tuple[float, float]:
         """Without a formula, the range of the sample."""
         return self._branches.support() if self._branches else (float(self._sample[1][0]), float(self._sample[1][-1]))
 
-    def _moment(self, order: complex) -> tuple[complex, float]:
+    def moment_with_error(self, order: complex) -> tuple[complex, float]:
         order = complex(order)
         if self._branches:
             if self._quasi_random:
                 return self._branches.moment(order)
             signs = self._branches.diverging_signs(order.real)
         else:
-            signs = diverging_signs(self._target, order.real)
+            signs = diverging_signs(self.target, order.real)
         if signs:
             return divergent(signs, order)
         return self._mean_of_power(order.real if not order.imag and order.real.is_integer() else order)
 
-    def _variance_error(self) -> float:
+    def variance_error(self) -> float:
         if self._branches and self._quasi_random:
-            return super()._variance_error()
+            return super().variance_error()
         mean, error = self._mean_of_power(1)
         return self._mean_of_power(2, mean.real)[1] + error**2
 
@@ -133,17 +133,17 @@ class PointLaw(Law):
         super().__init__(target)
         self._value = value
 
-    def _evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+    def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
         value = {"pdf": np.where(x == self._value, np.inf, 0), "cdf": x >= self._value, "sf": x < self._value}[function]
         return value.astype(float), np.zeros(len(x))
 
-    def _at_scores(self, z: Array) -> Array:
+    def quantiles_at(self, z: Array) -> Array:
         return np.full(len(z), self._value)
 
     def support(self) -> tuple[float, float]:
         return self._value, self._value
 
-    def _moment(self, order: complex) -> tuple[complex, float]:
+    def moment_with_error(self, order: complex) -> tuple[complex, float]:
         return complex(sp.Float(self._value) ** sp.nsimplify(order, rational=True)), 0.0
 
     def _variance(self) -> float:

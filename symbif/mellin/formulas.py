@@ -8,6 +8,7 @@ import flint
 import numpy as np
 import sympy as sp
 
+from symbif.distributions.distribution import Distribution
 from symbif.expressions.balls import BALLS
 from symbif.expressions.factoring import factored, product, renamed, replaced
 from symbif.expressions.program import by_name
@@ -17,7 +18,6 @@ from symbif.mellin.moments import absolute_moment
 from symbif.mellin.named import Halves, named_inverse
 from symbif.mellin.numbers import Side
 from symbif.mellin.product import Product
-from symbif.model.distribution import Distribution
 
 MOST_TERMS = 64
 _MOST_SUMMANDS = 400

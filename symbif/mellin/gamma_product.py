@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symbif.model.transform import Term
+from symbif.distributions.transform import Term
 
 LONGEST_SHIFT = 40
 MOST_GAMMAS = 24

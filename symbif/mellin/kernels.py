@@ -14,10 +14,10 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
+from symbif.distributions.transform import Kernel, Part, Term, X
 from symbif.expressions.balls import BALLS, high_precision
 from symbif.expressions.floats import Array
 from symbif.expressions.program import Program, evaluate
-from symbif.model.transform import Kernel, Part, Term, X
 
 _STIRLING = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(48)

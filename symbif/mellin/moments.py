@@ -5,10 +5,10 @@ from typing import Any
 import flint
 import sympy as sp
 
+from symbif.distributions.transform import Kernel, Part
 from symbif.expressions.balls import BALLS, high_precision
 from symbif.expressions.program import evaluate
-from symbif.mellin.product import Factor, Product
-from symbif.model.transform import Kernel, Part
+from symbif.mellin.product import Product, SignedPower
 
 
 def _ball(number: sp.Expr) -> Any:
@@ -20,7 +20,7 @@ def absolute_moment(product: Product, sign: int, t: complex) -> Any:
     """E[|X|^t] on one sign, as a ball. t must lie in the strip."""
     point = flint.acb(t) + flint.acb(2) ** -400  # beside the poles that cancel between terms
 
-    def own(part: Part, factor: Factor) -> Any:
+    def own(part: Part, factor: SignedPower) -> Any:
         u, total = _ball(factor.exponent) * point, flint.acb(0)
         for weight, scale, kernels in part.terms:
             total += _ball(weight) * (u * _ball(scale).log() + sum(_log_kernel(kernel, u) for kernel in kernels)).exp()

@@ -6,6 +6,7 @@ from typing import Any
 import flint
 import numpy as np
 
+from symbif.distributions.transform import Term
 from symbif.expressions.balls import BALLS, high_precision
 from symbif.expressions.floats import Array
 from symbif.expressions.program import evaluate
@@ -14,7 +15,6 @@ from symbif.mellin.kernels import FloatPart, FloatTerm, Scaled, centre_of, logar
 from symbif.mellin.moments import absolute_moment
 from symbif.mellin.product import Product
 from symbif.mellin.residues import Residues, is_rational
-from symbif.model.transform import Term
 
 ACCURACY = 2e-11
 MOST_TERMS, MOST_RATIONAL_TERMS = 300, 2048

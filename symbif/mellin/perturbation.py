@@ -5,7 +5,7 @@ from typing import Any
 import mpmath
 import sympy as sp
 
-from symbif.errors import SymbifError
+from symbif.core.errors import SymbifError
 from symbif.mellin.fox import FoxH
 
 _SPECIAL = (sp.besselk, sp.meijerg, sp.hyper, sp.uppergamma, sp.lowergamma, sp.betainc, sp.expint)

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symbif.errors import SymbifError
-from symbif.model.transform import Kernel, Part, Term
-from symbif.separation.branches import PowerOfInput
+from symbif.core.errors import SymbifError
+from symbif.distributions.transform import Kernel, Part, Term
+from symbif.factorisation.factors import PowerOfInput
 
 
-class Factor(NamedTuple):
+class SignedPower(NamedTuple):
     """A power of one variable. An even power has both parts on its positive side."""
 
     positive: tuple[Part, ...]
@@ -31,14 +31,14 @@ class Product:
             raise SymbifError(f"The sign of the factor {self.constant} is not known. Declare its symbols as positive.")
 
     @cached_property
-    def factors(self) -> list[Factor]:
+    def factors(self) -> list[SignedPower]:
         factors = []
         for law, exponent, absolute in self.powers:
             assert law.transform
             positive, negative = ((part,) if part else () for part in law.transform)
             folded = absolute or exponent.is_even
             factors.append(
-                Factor(positive + negative, (), exponent) if folded else Factor(positive, negative, exponent)
+                SignedPower(positive + negative, (), exponent) if folded else SignedPower(positive, negative, exponent)
             )
         return factors
 
@@ -53,7 +53,7 @@ class Product:
         return Product(self.constant.subs(values), tuple(powers))
 
     def fold(
-        self, sign: int, leaf: Callable[[Part, Factor], Any], add: Any = operator.add, multiply: Any = operator.mul
+        self, sign: int, leaf: Callable[[Part, SignedPower], Any], add: Any = operator.add, multiply: Any = operator.mul
     ) -> Any:
         """Combine a property of the parts by the rule of signs, for one sign of the product, or None."""
 
@@ -83,7 +83,7 @@ class Product:
         def narrower(a: Sequence[sp.Expr], b: Sequence[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
             return sp.Max(a[0], b[0]), sp.Min(a[1], b[1])
 
-        def own(part: Part, factor: Factor) -> tuple[sp.Expr, ...]:
+        def own(part: Part, factor: SignedPower) -> tuple[sp.Expr, ...]:
             return tuple(end / factor.exponent for end in _ordered(part.strip, factor))
 
         return tuple(self.fold(sign, own, narrower, narrower))
@@ -91,7 +91,7 @@ class Product:
     def support(self, sign: int) -> tuple[sp.Expr, sp.Expr]:
         """Of |X| on this sign."""
 
-        def own(part: Part, factor: Factor) -> list[sp.Expr]:
+        def own(part: Part, factor: SignedPower) -> list[sp.Expr]:
             return [
                 sp.oo if end == 0 and factor.exponent.is_negative else end**factor.exponent
                 for end in _ordered(part.support, factor)
@@ -105,7 +105,7 @@ class Product:
     def terms(self, sign: int, most: int) -> list[Term] | None:
         """The transform on this sign multiplied out, or None if that takes more than `most` terms."""
 
-        def own(part: Part, factor: Factor) -> list[Term]:
+        def own(part: Part, factor: SignedPower) -> list[Term]:
             return [_raised(term, factor.exponent) for term in part.terms]
 
         def multiplied(first: list[Term], second: list[Term]) -> list[Term]:
@@ -124,7 +124,7 @@ class Product:
     def transform(self, sign: int, t: sp.Expr) -> sp.Expr:
         """E[|X|^t] on this sign, as a formula."""
 
-        def own(part: Part, factor: Factor) -> sp.Expr:
+        def own(part: Part, factor: SignedPower) -> sp.Expr:
             u = sp.expand(factor.exponent * t)
             return sp.Add(*(
                 weight / scale * scale ** (u + 1) * sp.Mul(*(kernel_formula(kernel, u) for kernel in kernels))
@@ -134,7 +134,7 @@ class Product:
         return abs(self.constant) ** t * (self.fold(sign, own) or 0)
 
 
-def _ordered(ends: Sequence[sp.Expr], factor: Factor) -> Sequence[sp.Expr]:
+def _ordered(ends: Sequence[sp.Expr], factor: SignedPower) -> Sequence[sp.Expr]:
     return ends if factor.exponent.is_positive else ends[::-1]
 
 

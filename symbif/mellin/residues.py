@@ -11,10 +11,10 @@ import flint
 import numpy as np
 import sympy as sp
 
+from symbif.distributions.transform import Term
 from symbif.expressions.balls import BALLS, high_precision
 from symbif.expressions.floats import Array
 from symbif.expressions.program import evaluate
-from symbif.model.transform import Term
 
 Sum = dict[sp.Expr, Any]
 """For each pole p, the polynomial in log x that multiplies x^(−p)."""

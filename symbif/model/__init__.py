@@ -1,1 +1,1 @@
-"""What the user states: equations, distributions, and the files that hold them."""
+"""What the user states, and the parser of expressions."""

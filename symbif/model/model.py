@@ -10,15 +10,16 @@ from typing import Any
 
 import sympy as sp
 
+from symbif.core import limits
+from symbif.core.errors import SymbifError, blaming, did_you_mean
 from symbif.display import Displayed
-from symbif.errors import SymbifError, blaming, did_you_mean
-from symbif.model import limits
-from symbif.model.distribution import is_distribution, number_text
-from symbif.model.draws import Drawn, Draws, checked_column
-from symbif.model.inputs import Inputs
+from symbif.distributions.distribution import number_text
+from symbif.distributions.draws import Drawn, Draws, checked_column
+from symbif.distributions.inputs import Inputs
+from symbif.formats.draws_file import read_columns
+from symbif.model.distribution_text import is_distribution
 from symbif.model.namespace import Namespace, is_random_symbol, leaves, name_of, names_used
 from symbif.model.system import Bifurcation, System, plain_number, read_hints
-from symbif.model.table_file import read_columns
 from symbif.model.tokens import NAME, normalised
 
 _DERIVATIVE = re.compile(rf"({NAME})\s*'(?:\(t\))?|d\s*({NAME})(?:\(t\))?\s*/\s*dt|d/dt\s*\(?({NAME})\)?")
@@ -55,11 +56,11 @@ class Model(Displayed):
         parameters, symbols = _table("parameters", parameters), _table("symbols", symbols)
         _check_shape(equations, bifurcation, coefficient)
         self.name = name
-        self._names = names = Namespace()
-        self._system: System | None = None
-        self._coefficient: sp.Expr | None = None
-        self._source: dict[str, Any] = {"equations": equations, "coefficient": coefficient, "definitions": definitions}
-        self._source |= {"parameters": parameters, "bifurcation": bifurcation, "draws": draws}
+        self.names = names = Namespace()
+        self.system: System | None = None
+        self.coefficient: sp.Expr | None = None
+        self.source: dict[str, Any] = {"equations": equations, "coefficient": coefficient, "definitions": definitions}
+        self.source |= {"parameters": parameters, "bifurcation": bifurcation, "draws": draws}
 
         states = []
         for key in equations:
@@ -82,7 +83,7 @@ class Model(Displayed):
 
         if bifurcation is None:
             with blaming("coefficient"):
-                self._coefficient = names.expression(coefficient)
+                self.coefficient = names.expression(coefficient)
         else:
             rates = []
             for key, rate in equations.items():
@@ -90,21 +91,21 @@ class Model(Displayed):
                     rates.append(names.expression(rate))
             hints = read_hints(bifurcation, [*states, parameter], names)
             with blaming("parameters", parameter.name):
-                self._system = System(tuple(states), tuple(rates), parameter, usual_value=self._usual(usual), **hints)
+                self.system = System(tuple(states), tuple(rates), parameter, usual_value=self._usual(usual), **hints)
         with blaming("correlation"):
-            self._inputs = Inputs(names.marginals, self._read_correlation(correlation, drawn), joint)
-            self._inputs.cholesky  # noqa: B018
+            self.inputs = Inputs(names.marginals, self._read_correlation(correlation, drawn), joint)
+            self.inputs.cholesky  # noqa: B018
 
     def _require_use_of(self, name: str, expressions: list[Any]) -> None:
         with suppress(_Unreadable):
-            used = _all_names(expressions) - {key for key in self._names.roles if key != name}
+            used = _all_names(expressions) - {key for key in self.names.roles if key != name}
             if name not in used:
                 raise SymbifError(f"'{name}' does not occur in the equations.{did_you_mean(name, used)}")
 
     def _usual(self, value: Any) -> float | None:
         if hasattr(value, "dist") or is_random_symbol(value) or (isinstance(value, str) and is_distribution(value)):
             raise SymbifError("The bifurcation parameter cannot be random: it is the one that is varied. Remove this.")
-        return None if value is None else plain_number(value, self._names)
+        return None if value is None else plain_number(value, self.names)
 
     def _read_draws(self, source: Any, expressions: list[Any], parameters: dict[Any, Any]) -> Draws | None:
         if source is None:
@@ -112,7 +113,7 @@ class Model(Displayed):
         wanted = set(map(name_of, parameters))
         with suppress(_Unreadable):
             wanted |= _all_names([*expressions, *parameters.values()])
-        wanted -= {*self._names.roles, *map(str, self._source["definitions"])}
+        wanted -= {*self.names.roles, *map(str, self.source["definitions"])}
         if isinstance(source, str | os.PathLike):
             source = read_columns(Path(source), wanted)
         elif not hasattr(source, "keys"):
@@ -121,7 +122,7 @@ class Model(Displayed):
         for key in source.keys():  # noqa: SIM118
             if str(key) in wanted:
                 column = checked_column(str(key), source[key])
-                columns[self._names.declare_random(str(key), Drawn(column))] = column
+                columns[self.names.declare_random(str(key), Drawn(column))] = column
         if not columns:
             raise SymbifError(f"No column is named after a parameter of the model ({', '.join(sorted(wanted))}).")
         if len({len(column) for column in columns.values()}) > 1:
@@ -129,7 +130,7 @@ class Model(Displayed):
         return Draws(columns)
 
     def _read_correlation(self, table: Any, drawn: set[str]) -> dict[frozenset[sp.Symbol], float]:
-        random = {symbol.name: symbol for symbol in self._names.marginals if symbol.name not in drawn}
+        random = {symbol.name: symbol for symbol in self.names.marginals if symbol.name not in drawn}
         pairs: dict[frozenset[sp.Symbol], float] = {}
         for key, value in _table("correlation", table).items():
             if isinstance(value, Mapping):
@@ -143,7 +144,7 @@ class Model(Displayed):
                 for name in named:
                     if name not in random:
                         raise SymbifError(f"'{name}' is no parameter with a distribution.{did_you_mean(name, random)}")
-                number, symbols = plain_number(r, self._names), frozenset(random[name] for name in named)
+                number, symbols = plain_number(r, self.names), frozenset(random[name] for name in named)
                 if not -1 < number < 1:
                     raise SymbifError(f"{r} is not strictly between −1 and 1. For equal parameters, use a definition.")
                 if pairs.setdefault(symbols, number) != number:
@@ -152,14 +153,14 @@ class Model(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a model file that gives this model."""
-        source, names = self._source, self._names
+        source, names = self.source, self.names
         parameters = {name_of(key): value for key, value in source["parameters"].items()}
         parameters |= {symbol.name: marginal for symbol, marginal in names.marginals.items()}
-        for symbol in self._inputs.drawn:
+        for symbol in self.inputs.drawn:
             del parameters[symbol.name]
         draws = source["draws"]
-        if self._inputs.draws and not isinstance(draws, str | os.PathLike):
-            draws = {symbol: column.tolist() for symbol, column in self._inputs.draws.columns.items()}
+        if self.inputs.draws and not isinstance(draws, str | os.PathLike):
+            draws = {symbol: column.tolist() for symbol, column in self.inputs.draws.columns.items()}
         bifurcation = source["bifurcation"]
         content = {
             "name": self.name,
@@ -168,7 +169,7 @@ class Model(Displayed):
             "definitions": source["definitions"],
             "parameters": parameters,
             "symbols": {s: next(a for a in _STRONGEST_FIRST if getattr(s, f"is_{a}")) for s in names.free},
-            "correlation": {", ".join(sorted(map(str, pair))): r for pair, r in self._inputs.correlation.items()},
+            "correlation": {", ".join(sorted(map(str, pair))): r for pair, r in self.inputs.correlation.items()},
             "draws": draws,
             "bifurcation": bifurcation and {f.name: getattr(bifurcation, f.name) for f in fields(bifurcation)},
         }

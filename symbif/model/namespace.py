@@ -8,13 +8,13 @@ from typing import Any
 
 import sympy as sp
 
-from symbif.errors import SymbifError, blaming, did_you_mean
+from symbif.core import limits
+from symbif.core.errors import SymbifError, blaming, did_you_mean
+from symbif.distributions.foreign import exact_number, from_scipy, from_sympy
+from symbif.distributions.marginal import Marginal
 from symbif.expressions.factoring import replaced
 from symbif.expressions.floats import FUNCTIONS
-from symbif.model import limits
-from symbif.model.distribution import is_distribution, read_distribution
-from symbif.model.foreign import exact_number, from_scipy, from_sympy
-from symbif.model.marginal import Marginal
+from symbif.model.distribution_text import is_distribution, read_distribution
 from symbif.model.parser import names_in, parse
 from symbif.model.tokens import NAME, normalised
 

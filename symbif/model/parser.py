@@ -12,8 +12,8 @@ from typing import Any
 
 import sympy as sp
 
-from symbif.errors import SymbifError, did_you_mean
-from symbif.model import limits
+from symbif.core import limits
+from symbif.core.errors import SymbifError, did_you_mean
 from symbif.model.tokens import END, Token, tokenize
 
 Resolver = Callable[[str], sp.Expr]

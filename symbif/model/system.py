@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbif.errors import SymbifError, blaming, did_you_mean
+from symbif.core.errors import SymbifError, blaming, did_you_mean
 from symbif.model.namespace import Namespace, name_of
 
 KINDS = ("pitchfork", "hopf", "transcritical", "fold")

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from symbif.errors import SymbifError
-from symbif.model import limits
+from symbif.core import limits
+from symbif.core.errors import SymbifError
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _LOOKALIKES = str.maketrans(

@@ -5,8 +5,8 @@ from itertools import product as combinations
 
 import sympy as sp
 
+from symbif.core.errors import NoFormula, SymbifError
 from symbif.display import Displayed
-from symbif.errors import NoFormula, SymbifError
 from symbif.expressions.balls import high_precision
 from symbif.expressions.factoring import product
 from symbif.expressions.fractions import Fraction
@@ -51,11 +51,11 @@ def center_manifold(model: Model, order: int = 3) -> CenterManifold:
 
 @high_precision()
 def _expand(model: Model, candidate: Candidate, order: int) -> CenterManifold:
-    assert candidate._formulas and isinstance(candidate._type, Type)
-    system, stated = candidate._system, model._names.as_stated
-    exact = ExactReduction(system, candidate._formulas, candidate._type, candidate._probes, projected=True)
+    assert candidate.formulas and isinstance(candidate.type, Type)
+    system, stated = candidate.system, model.names.as_stated
+    exact = ExactReduction(system, candidate.formulas, candidate.type, candidate.probes, projected=True)
     manifold, hopf, value = exact.manifold, exact.linear.hopf, exact.tidy(exact.point[system.parameter])
-    taken = set(model._names.roles)
+    taken = set(model.names.roles)
     name = _unused(("z", "w", "A") if hopf else ("u", "v", "w"), taken)
     coordinates = (sp.Symbol(name), sp.Symbol(f"{name}bar"))[: 1 + hopf]
     offset = stated(system.parameter) if value == 0 else sp.Symbol(_unused(("mu", "nu", "delta"), taken))
@@ -75,7 +75,7 @@ def _expand(model: Model, candidate: Candidate, order: int) -> CenterManifold:
         if monomial != manifold.amplitude and manifold.is_resonant(monomial):
             flow.append(term(manifold.flow(monomial), monomial, sum(monomial[:-1]) - 1))
     expansions = ByName({stated(state): sp.Add(*terms) for state, terms in states.items()})
-    scaling = system.scaling or system.states[candidate._type.state].name
+    scaling = system.scaling or system.states[candidate.type.state].name
     return CenterManifold(coordinates, offset, stated(value), expansions, sp.Add(*flow), order, scaling)
 
 

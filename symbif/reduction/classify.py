@@ -9,7 +9,7 @@ import flint
 import numpy as np
 import sympy as sp
 
-from symbif.errors import NoFormula, SymbifError
+from symbif.core.errors import NoFormula, SymbifError
 from symbif.expressions.balls import BALLS, to_float
 from symbif.model.system import System
 from symbif.reduction.homological import Manifold, SparseLinearisation

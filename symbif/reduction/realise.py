@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from symbif.errors import SymbifError
+from symbif.core.errors import SymbifError
+from symbif.core.workload import Workload
 from symbif.expressions.balls import high_precision
 from symbif.expressions.floats import FLOATS, Array, Values
 from symbif.expressions.program import Program
@@ -18,7 +19,6 @@ from symbif.reduction.linear import evaluated, jacobian
 from symbif.reduction.numeric.coefficient import Realiser, stability_margin
 from symbif.reduction.numeric.derivatives import Derivatives
 from symbif.reduction.numeric.pinpoint import pinpoint
-from symbif.workload import Workload
 
 _HERE = Workload()
 
@@ -75,12 +75,12 @@ class ByFormula(Realisation):
 class ByFollowing(Realisation):
     @high_precision()
     def __init__(self, candidate: Candidate) -> None:
-        assert isinstance(candidate._type, Type)
+        assert isinstance(candidate.type, Type)
         follower = candidate._route
         if follower is None:
             with np.errstate(all="ignore"):
                 found = pinpoint(
-                    Derivatives(candidate._system), np.array(list(candidate._point.values())), candidate._probes
+                    Derivatives(candidate.system), np.array(list(candidate.point.values())), candidate.probes
                 )
             if found is None or found.kind != candidate.kind:
                 raise SymbifError(
@@ -88,7 +88,7 @@ class ByFollowing(Realisation):
                     "persists under 'equilibrium:'."
                 )
             follower = found._route
-        self.realiser = Realiser(follower, candidate._type)
+        self.realiser = Realiser(follower, candidate.type)
 
     def __call__(self, values: Values, count: int, workload: Workload = _HERE, margin: bool = False) -> Table:
         nominal, size = self.realiser.follower.nominal, self.realiser.batch_size

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from symbif.errors import NoFormula, SymbifError, did_you_mean
+from symbif.core.errors import NoFormula, SymbifError, did_you_mean
 from symbif.expressions.balls import BALLS, high_precision, vanishes
 from symbif.expressions.floats import Vectorised
 from symbif.expressions.program import Program
 from symbif.model.model import Model
+from symbif.model.probes import Probes
 from symbif.model.system import System
 from symbif.reduction.algebraic.locate import locate
 from symbif.reduction.algebraic.root import has_ranked_root
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import require_isolated_equilibria
 from symbif.reduction.realise import ByFollowing
-from symbif.reduction.witness import Probes
 
 ROUTES = ("auto", "symbolic", "numeric")
 _GENERIC = sp.Rational(1571, 997)
@@ -33,9 +33,9 @@ def find(model: Model, route: str = "auto") -> list[Candidate]:
 def system_of(model: Model) -> System:
     if not isinstance(model, Model):
         raise SymbifError(f"Expected a Model, but got {type(model).__name__}. Read a file with symbif.load(path).")
-    if model._system is None:
+    if model.system is None:
         raise SymbifError("This model states its coefficient and has no equations, so there is nothing to locate.")
-    return model._system
+    return model.system
 
 
 class Search:
@@ -50,7 +50,7 @@ class Search:
         require_isolated_equilibria(system, probes.generic())
         self.candidates, self.gap = ([], "It was asked for.") if route == "numeric" else locate(system, probes)
         self.candidates, self.scanned = _without_other_ranks(self.candidates), False
-        if self.gap and route != "symbolic" and not model._names.free and (everything or not self._is_settled()):
+        if self.gap and route != "symbolic" and not model.names.free and (everything or not self._is_settled()):
             from symbif.reduction.numeric.scan import scan
 
             self.scanned = True
@@ -60,16 +60,16 @@ class Search:
     def _is_settled(self) -> bool:
         """Whether algebra has found what is meant, although it could not rule out other points."""
         if self.system.near:
-            return any(candidate._is_meant() for candidate in self.candidates)
+            return any(candidate.is_meant() for candidate in self.candidates)
         return any(candidate.kind != "irregular" for candidate in self.matching()) and not self.system.range
 
     def _is_as_stated(self, candidate: Candidate) -> bool:
-        values = {**self.probes.first, **candidate._point}
+        values = {**self.probes.first, **candidate.point}
         stated = [float(Vectorised(formula)(values)) for formula in self.system.known.values()]
         return bool(np.allclose(stated, [values[symbol] for symbol in self.system.known], rtol=1e-6, atol=1e-9))
 
     def matching(self) -> list[Candidate]:
-        return [candidate for candidate in self.candidates if candidate._fits()]
+        return [candidate for candidate in self.candidates if candidate.fits()]
 
     def listed(self) -> list[Candidate]:
         """Mirror images are told apart if their critical values differ."""
@@ -81,15 +81,15 @@ class Search:
         if regular and (self.system.kind or not self.system.near):
             candidates = regular
         if candidates and self.system.near:
-            nearest = min(candidate._distance() for candidate in candidates)
-            candidates = [c for c in candidates if c._distance() <= nearest * (1 + 1e-9) + 1e-24]
+            nearest = min(candidate.distance() for candidate in candidates)
+            candidates = [c for c in candidates if c.distance() <= nearest * (1 + 1e-9) + 1e-24]
             candidates = [c for c in candidates if c.kind != "irregular"] or candidates
         candidates = _distinct(candidates)
         if not candidates:
             raise self.nothing_found()
         first = candidates[0]
-        if isinstance(first._type, SymbifError):
-            raise SymbifError(f"At {self.system.parameter} = {first.value:.6g}: {first._type}")
+        if isinstance(first.type, SymbifError):
+            raise SymbifError(f"At {self.system.parameter} = {first.value:.6g}: {first.type}")
         if len(candidates) > 1:
             raise SymbifError(
                 f"There are {len(candidates)} bifurcations in {self.system.parameter}. Pick one by putting its line "
@@ -134,7 +134,7 @@ def _without_other_ranks(candidates: list[Candidate]) -> list[Candidate]:
     """A root's rank changes where others appear, so one point can have a second formula away from nominal values."""
     kept = [candidate for candidate in candidates if candidate.at_nominal]
     for candidate in (candidate for candidate in candidates if not candidate.at_nominal):
-        has_rank = candidate._formulas and has_ranked_root(candidate._formulas.point.values())
+        has_rank = candidate.formulas and has_ranked_root(candidate.formulas.point.values())
         if not (has_rank and any(_leads_to(other, candidate) for other in kept)):
             kept.append(candidate)
     return kept
@@ -144,24 +144,24 @@ def _leads_to(start: Candidate, end: Candidate) -> bool:
     if start.kind != end.kind or start.kind == "irregular":
         return False
     try:
-        reached = ByFollowing(start)({symbol: np.array([value]) for symbol, value in end._probes.first.items()}, 1)
+        reached = ByFollowing(start)({symbol: np.array([value]) for symbol, value in end.probes.first.items()}, 1)
     except SymbifError:
         return False
-    return bool(np.allclose(reached.point[:, 0], [end._point[s] for s in end._system.unknowns], 1e-7, 1e-12))
+    return bool(np.allclose(reached.point[:, 0], [end.point[s] for s in end.system.unknowns], 1e-7, 1e-12))
 
 
 def _repeats(new: Candidate, old: Candidate) -> bool:
     """A numeric point that could not be pinned down is known only roughly."""
-    rough = new.kind == "irregular" and np.allclose(list(new._point.values()), list(old._point.values()), 1e-3, 1e-4)
-    return bool(rough) or new._coincides(old)
+    rough = new.kind == "irregular" and np.allclose(list(new.point.values()), list(old.point.values()), 1e-3, 1e-4)
+    return bool(rough) or new.coincides(old)
 
 
 def _distinct(candidates: list[Candidate], by_value: bool = False) -> list[Candidate]:
     """Mirror images count as one, for which the more positive stands."""
     kept: list[Candidate] = []
-    for candidate in sorted(candidates, key=lambda c: [c.value < 0, *(-value for value in c._point.values())]):
+    for candidate in sorted(candidates, key=lambda c: [c.value < 0, *(-value for value in c.point.values())]):
         if not any(
-            candidate._mirrors(other) and (not by_value or np.isclose(candidate.value, other.value, 1e-9, 0))
+            candidate.mirrors(other) and (not by_value or np.isclose(candidate.value, other.value, 1e-9, 0))
             for other in kept
         ):
             kept.append(candidate)
@@ -169,4 +169,4 @@ def _distinct(candidates: list[Candidate], by_value: bool = False) -> list[Candi
 
 
 def _listing(candidates: list[Candidate]) -> str:
-    return "\n".join(f"  {candidate._line()}  # {candidate.kind}" for candidate in candidates[:20])
+    return "\n".join(f"  {candidate.line()}  # {candidate.kind}" for candidate in candidates[:20])

@@ -6,20 +6,20 @@ from typing import Any
 
 import sympy as sp
 
-from symbif.analysis import Analysis
-from symbif.errors import SymbifError
-from symbif.estimate import Estimate
+from symbif.core.errors import SymbifError
+from symbif.core.estimate import Estimate
+from symbif.core.version import __version__
 from symbif.expressions.factoring import renamed
+from symbif.formats.yaml_file import FORMAT
 from symbif.laws.law import Law
 from symbif.model.namespace import leaves
-from symbif.model.yaml_file import FORMAT
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.center_manifold import CenterManifold
 from symbif.reduction.normal_form import NormalForm
 from symbif.report import facts
 from symbif.report.latex import variable_for
-from symbif.sensitivity import Sensitivity
-from symbif.version import __version__
+from symbif.studies.analysis import Analysis
+from symbif.studies.sensitivity import Sensitivity
 
 Data = dict[str, Any]
 
@@ -66,7 +66,7 @@ def candidate_data(candidate: Candidate) -> Data:
 
 
 def normal_form_data(form: NormalForm) -> Data:
-    candidate = form._candidate
+    candidate = form.candidate
     return {
         "kind": form.kind,
         "order": form.order,
@@ -77,7 +77,7 @@ def normal_form_data(form: NormalForm) -> Data:
         "frequency": formula(form.frequency),
         "equilibrium": form.equilibrium and {str(state): formula(value) for state, value in form.equilibrium.items()},
         "nominal": candidate_data(candidate) | {"coefficient": _number(facts.nominal_coefficient(form))}
-        if candidate and not form._model._names.free
+        if candidate and not form.model.names.free
         else None,
     }
 
@@ -85,7 +85,7 @@ def normal_form_data(form: NormalForm) -> Data:
 def reduction_data(form: NormalForm, manifold: CenterManifold | None) -> Data:
     conditions = form.conditions
     return stamped(
-        model=form._model.to_dict(),
+        model=form.model.to_dict(),
         normal_form=normal_form_data(form),
         conditions={
             "existence": None if conditions.existence is None else list(map(formula, conditions.existence)),
@@ -140,7 +140,7 @@ def analysis_data(analysis: Analysis) -> Data:
             {"expression": formula(b.expression), "inputs": b.inputs, "route": b.route} for b in analysis.branches
         ],
         law=law_data(facts.law_or_reason(analysis)),
-        critical_value=law_data(facts.law_or_reason(analysis, "critical_value")) if form._candidate else None,
+        critical_value=law_data(facts.law_or_reason(analysis, "critical_value")) if form.candidate else None,
         warnings=analysis.warnings,
     )
 

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symbif.analysis import Analysis
-from symbif.errors import SymbifError
-from symbif.estimate import Estimate
+from symbif.core.digits import number_text, rounded
+from symbif.core.errors import SymbifError
+from symbif.core.estimate import Estimate
 from symbif.laws.law import Law
+from symbif.methods.signs import sign_carrier
 from symbif.model.model import Model
-from symbif.probability.signs import sign_carrier
 from symbif.reduction.center_manifold import CenterManifold
 from symbif.reduction.normal_form import NormalForm
 from symbif.report import facts
 from symbif.report.latex import formula_latex, name_latex, number_latex, piecewise_latex, series_latex, variable_for
-from symbif.report.numbers import number_text, rounded
-from symbif.sensitivity import Sensitivity
+from symbif.studies.analysis import Analysis
+from symbif.studies.sensitivity import Sensitivity
 
 _LONGEST_SUM = 220
 
@@ -77,7 +77,7 @@ def estimate_latex(estimate: Estimate) -> Math:
 
 
 def model_blocks(model: Model) -> Iterator[Block]:
-    if system := model._system:
+    if system := model.system:
         for state, rate in zip(system.states, system.rates):
             yield from equation(
                 rf"\frac{{d{name_latex(state)}}}{{dt}}" if len(state.name) > 1 else rf"\dot{{{name_latex(state)}}}",
@@ -85,8 +85,8 @@ def model_blocks(model: Model) -> Iterator[Block]:
             )
         yield says("The bifurcation parameter is ", Math(name_latex(system.parameter)), ".")
     else:
-        yield from equation("c", model._coefficient)
-    inputs = model._inputs
+        yield from equation("c", model.coefficient)
+    inputs = model.inputs
     if inputs.marginals:
         yield Table(["input", "distribution"], [[Math(name_latex(s)), str(law)] for s, law in inputs.marginals.items()])
     for pair, r in inputs.correlation.items():
@@ -97,14 +97,14 @@ def model_blocks(model: Model) -> Iterator[Block]:
 
 
 def normal_form_blocks(form: NormalForm, conditions: bool = True) -> Iterator[Block]:
-    candidate = form._candidate
+    candidate = form.candidate
     if candidate is None:
         yield from equation("c", form.coefficient)
         return
-    parameter = name_latex(candidate._system.parameter)
+    parameter = name_latex(candidate.system.parameter)
     if form.equilibrium is None:
         yield says(f"The {facts.kind_name(form)} is located numerically. At nominal values it lies at")
-        point = {candidate._system.parameter: candidate.value, **candidate.equilibrium}
+        point = {candidate.system.parameter: candidate.value, **candidate.equilibrium}
         yield says(
             *(
                 part
@@ -114,7 +114,7 @@ def normal_form_blocks(form: NormalForm, conditions: bool = True) -> Iterator[Bl
         )
     else:
         yield says(f"The {facts.kind_name(form)} lies at")
-        point = {candidate._system.parameter: form.value, **form.equilibrium}
+        point = {candidate.system.parameter: form.value, **form.equilibrium}
         line = r", \quad ".join(f"{name_latex(s)} = {formula_latex(value)}" for s, value in point.items())
         yield from (
             [Display(line)]
@@ -193,7 +193,7 @@ def law_blocks(law: Law | str) -> Iterator[Block]:
     if (density := law.density(x)) is not None:
         yield Display(f"f({x}) = {piecewise_latex(density, x.name)}")
     if numbers := facts.summarise(law):
-        digits = 6 if law._promise else 3
+        digits = 6 if law.promise else 3
         texts = [*numbers.mean_and_sd(), *((number_text(value, digits),) for value in numbers.quantiles)]
         values = [Math(r" \pm ".join(map(number_latex, parts))) for parts in texts]
         yield Table(["mean", "sd", *(f"{level:.0%}" for level in facts.LEVELS)], [values])
@@ -217,11 +217,11 @@ def sensitivity_blocks(sensitivity: Sensitivity) -> Iterator[Block]:
 
 
 def _branch_blocks(analysis: Analysis) -> Iterator[Block]:
-    separation, target = analysis._route.separation, analysis._route.target
-    if separation:
+    factorisation, target = analysis._route.factorisation, analysis._route.target
+    if factorisation:
         yield says(
             "The coefficient is ",
-            Math(formula_latex(separation.constant)),
+            Math(formula_latex(factorisation.constant)),
             " times the following branches, which are independent.",
         )
     for place, branch in enumerate(analysis.branches, start=1):
@@ -246,15 +246,15 @@ def derivation(analysis: Analysis, compare: bool, sensitivity: Sensitivity | Non
     yield from probability_blocks(analysis)
     yield Heading("Model")
     yield from model_blocks(analysis.model)
-    if form._candidate:
+    if form.candidate:
         yield Heading("Reduction")
         yield from normal_form_blocks(form)
-    if form._symbols:
+    if form.symbols:
         yield Heading("Branches")
         yield from _branch_blocks(analysis)
         yield Heading("Law of the coefficient")
         yield from law_blocks(facts.law_or_reason(analysis))
-        if form._candidate and (form.value is None or not form.value.is_number):
+        if form.candidate and (form.value is None or not form.value.is_number):
             yield Heading("Law of the critical value")
             yield from law_blocks(facts.law_or_reason(analysis, "critical_value"))
     if compare:

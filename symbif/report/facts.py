@@ -4,14 +4,14 @@ import math
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
-from symbif.errors import SymbifError
-from symbif.estimate import Estimate
+from symbif.core.digits import number_text, rounded
+from symbif.core.errors import SymbifError
+from symbif.core.estimate import Estimate
 from symbif.laws.law import Law
 from symbif.reduction.normal_form import NormalForm
-from symbif.report.numbers import number_text, rounded
 
 if TYPE_CHECKING:
-    from symbif.analysis import Analysis
+    from symbif.studies.analysis import Analysis
 
 LEVELS = (0.05, 0.5, 0.95)
 DOI = "10.1137/21M1392073"
@@ -32,7 +32,7 @@ class LawSummary(NamedTuple):
 
 
 def has_numbers(law: Law) -> bool:
-    return not law._free_symbols
+    return not law.free_symbols
 
 
 @lru_cache(maxsize=16)
@@ -43,7 +43,7 @@ def summarise(law: Law) -> LawSummary | None:
     mean = law.mean()
     error = law.error(1, "moment") if math.isfinite(mean) else 0.0
     sd = float(law.std())
-    doubt = law._variance_error() if math.isfinite(sd) else 0.0
+    doubt = law.variance_error() if math.isfinite(sd) else 0.0
     sd_error = doubt and doubt / max(sd + max(sd**2 - doubt, 0) ** 0.5, doubt**0.5)
     return LawSummary(mean, error, sd, sd_error, tuple(map(float, law.ppf(LEVELS))))
 
@@ -71,8 +71,8 @@ def kind_name(form: NormalForm) -> str:
 
 
 def nominal_coefficient(form: NormalForm) -> float:
-    assert form._candidate
-    return float(form._realise(form._candidate._probes.first, 1).coefficient[0])
+    assert form.candidate
+    return float(form.realise(form.candidate.probes.first, 1).coefficient[0])
 
 
 def normal_form_equation(form: NormalForm, latex: bool) -> str:

@@ -5,12 +5,12 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from symbif.errors import SymbifError
-from symbif.version import __version__
+from symbif.core.errors import SymbifError
+from symbif.core.version import __version__
 
 if TYPE_CHECKING:
-    from symbif.analysis import Analysis
-    from symbif.sensitivity import Sensitivity
+    from symbif.studies.analysis import Analysis
+    from symbif.studies.sensitivity import Sensitivity
 
 REPORTS, PLOTS = (".tex", ".html", ".htm"), (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from symbif.expressions.greek import LETTERS, spelt_out
-from symbif.report.text import ordered_terms, pieces_of, plain, series_terms
+from symbif.core.formula_text import ordered_terms, pieces_of, plain, series_terms
+from symbif.core.greek import LETTERS, spelt_out
 
 if TYPE_CHECKING:
     from symbif.laws.law import Law
@@ -121,5 +121,5 @@ def law_latex(law: "Law", function: str) -> str | None:
 
 def variable_for(law: "Law") -> sp.Symbol:
     """x, unless a free symbol has that name."""
-    taken = {symbol.name for symbol in law._free_symbols}
+    taken = {symbol.name for symbol in law.free_symbols}
     return sp.Symbol(next(name for name in ("x", "y", "z", "w", "v", "xi") if name not in taken), real=True)

@@ -1,6 +1,6 @@
 """What `symbif law` prints."""
 
-from symbif.errors import SymbifError
+from symbif.core.errors import SymbifError
 from symbif.laws.law import Law
 from symbif.report import as_json
 from symbif.report.latex import name_latex, piecewise_latex, series_latex, variable_for

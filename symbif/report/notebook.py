@@ -5,15 +5,15 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
-from symbif.analysis import Analysis
+from symbif.core.formula_text import plain
 from symbif.laws.law import Law
 from symbif.model.model import Model
 from symbif.reduction.center_manifold import CenterManifold
 from symbif.reduction.normal_form import NormalForm
 from symbif.report import document
 from symbif.report.document import Block, Display, Heading, Math, Paragraph
-from symbif.report.text import plain
-from symbif.sensitivity import Sensitivity
+from symbif.studies.analysis import Analysis
+from symbif.studies.sensitivity import Sensitivity
 
 _LONGEST_FORMULA = 1500
 _MOST_BLOCKS = 30

@@ -7,15 +7,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from symbif.analysis import Analysis
-from symbif.errors import SymbifError
+from symbif.core.digits import number_text
+from symbif.core.errors import SymbifError
+from symbif.core.formula_text import name_text
 from symbif.expressions.floats import Array
 from symbif.laws.law import Law
 from symbif.report import facts
 from symbif.report.latex import name_latex
-from symbif.report.numbers import number_text
-from symbif.report.text import name_text
-from symbif.sensitivity import Sensitivity
+from symbif.studies.analysis import Analysis
+from symbif.studies.sensitivity import Sensitivity
 
 _PANEL = (3.7, 3.2)
 _INK = "#14304f"
@@ -47,7 +47,7 @@ def _grid(law: Law) -> Array:
         raise SymbifError(
             "The coefficient does not vary, so there is no density to plot. Give a parameter a distribution."
         )
-    low, lower, upper, high = law._sketch.ppf([0.001, 0.25, 0.75, 0.999])
+    low, lower, upper, high = law.sketch.ppf([0.001, 0.25, 0.75, 0.999])
     low, high = max(low, lower - 6 * (upper - lower)), min(high, upper + 6 * (upper - lower))
     width = high - low
     low, high = (min(low, 0), max(high, 0)) if min(abs(low), abs(high)) < width / 2 else (low, high)
@@ -56,8 +56,8 @@ def _grid(law: Law) -> Array:
 
 
 def _curve(law: Law, function: str, x: Array) -> Array:
-    law = law._sketch
-    return law._with_error(function, x)[0] if law._promise else getattr(law, function)(x)
+    law = law.sketch
+    return law.with_error(function, x)[0] if law.promise else getattr(law, function)(x)
 
 
 def _density(ax: Any, law: Law, shaded: str | None) -> None:
@@ -67,7 +67,7 @@ def _density(ax: Any, law: Law, shaded: str | None) -> None:
     if shaded:
         ax.fill_between(x, y, where=x > 0, lw=0, label=shaded, **_REGIONS["subcritical"])
     ax.set(xlim=x[[0, -1]], ylim=(0, 1.08 * min(y.max(), 2 * np.quantile(y, 0.98)) or 1))
-    _finish(ax, _label(law._name), "density")
+    _finish(ax, _label(law.name), "density")
 
 
 def plot_law(law: Law, ax: Any) -> Any:
@@ -99,7 +99,7 @@ class _Panels:
         }
         self.overlays = {name: law for name, law in laws.items() if isinstance(law, Law)}
         self.sigma = others.get("sigma", analysis).sigma_points
-        self.inputs = analysis.model._inputs.only(set(analysis.normal_form._symbols))
+        self.inputs = analysis.model.inputs.only(set(analysis.normal_form.symbols))
 
     def all(self) -> list[Callable[[Any], None]]:
         return [self.density, self.distribution, *[self.regions] * (len(self.inputs.symbols) == 2)]

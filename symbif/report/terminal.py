@@ -7,8 +7,9 @@ from typing import Any
 
 import sympy as sp
 
-from symbif.analysis import Analysis
-from symbif.errors import SymbifError
+from symbif.core.digits import estimate_text, number_text, rounded
+from symbif.core.errors import SymbifError
+from symbif.core.formula_text import LONGEST_ON_SCREEN, formula_text, name_text, pieces_of, plain, series_terms
 from symbif.expressions.factoring import replaced
 from symbif.laws.law import Law
 from symbif.model.model import Model
@@ -18,9 +19,8 @@ from symbif.reduction.center_manifold import CenterManifold
 from symbif.reduction.normal_form import NormalForm
 from symbif.report import facts
 from symbif.report.latex import variable_for
-from symbif.report.numbers import estimate_text, number_text, rounded
-from symbif.report.text import LONGEST_ON_SCREEN, formula_text, name_text, pieces_of, plain, series_terms
-from symbif.sensitivity import Sensitivity
+from symbif.studies.analysis import Analysis
+from symbif.studies.sensitivity import Sensitivity
 
 _MOST_STATES = 8
 _LABEL = 14
@@ -53,15 +53,15 @@ def _blocks(*blocks: str) -> str:
 @summary.register
 def _(model: Model) -> str:
     content, lines = model.to_dict(), [plain(model.name or "Model")]
-    if system := model._system:
+    if system := model.system:
         lines[0] += f", with the bifurcation parameter {name_text(system.parameter)}"
         lines += [
             f"  {name_text(s)}' = {formula_text(rate)}" for s, rate in zip(system.states[:_MOST_STATES], system.rates)
         ]
         lines += [f"  … and {len(system.states) - _MOST_STATES} more"] * (len(system.states) > _MOST_STATES)
     else:
-        lines.append(f"  c = {formula_text(model._coefficient)}")
-    lines += [f"  {name_text(symbol)} ~ {marginal}" for symbol, marginal in model._inputs.marginals.items()]
+        lines.append(f"  c = {formula_text(model.coefficient)}")
+    lines += [f"  {name_text(symbol)} ~ {marginal}" for symbol, marginal in model.inputs.marginals.items()]
     return "\n".join(lines + [f"  correlation({pair}) = {r}" for pair, r in content.get("correlation", {}).items()])
 
 
@@ -76,15 +76,15 @@ def _point_text(point: dict[Any, str]) -> str:
 def _(candidate: Candidate) -> str:
     where = _point_text({name: number_text(value) for name, value in candidate.equilibrium.items()})
     frequency = f", ω = {number_text(candidate.frequency)}" if candidate.frequency else ""
-    parameter = name_text(candidate._system.parameter)
+    parameter = name_text(candidate.system.parameter)
     return f"{candidate.kind} at {parameter} = {number_text(candidate.value)}, {where}{frequency}"
 
 
 def candidates_text(candidates: Sequence[Candidate]) -> str:
     blocks = []
     for candidate in candidates:
-        lines = [summary(candidate), f"  {candidate._line()}"]
-        lines += [f"  {candidate._type}"] * (candidate.kind == "irregular")
+        lines = [summary(candidate), f"  {candidate.line()}"]
+        lines += [f"  {candidate.type}"] * (candidate.kind == "irregular")
         blocks.append(
             "\n".join(
                 lines + ["  It does not exist at nominal values: these are nearby ones."] * (not candidate.at_nominal)
@@ -94,7 +94,7 @@ def candidates_text(candidates: Sequence[Candidate]) -> str:
 
 
 def _headline(form: NormalForm) -> str:
-    model, candidate = form._model, form._candidate
+    model, candidate = form.model, form.candidate
     title = f"{plain(model.name)}: " if model.name else ""
     if candidate is None:
         return f"{title}c = {formula_text(form.coefficient)}"
@@ -102,33 +102,31 @@ def _headline(form: NormalForm) -> str:
         number_text(candidate.value),
         _point_text({s: number_text(v) for s, v in candidate.equilibrium.items()}),
     )
-    suffix = (" (nominal)" if candidate.at_nominal else " (off nominal)") if form._symbols else ""
+    suffix = (" (nominal)" if candidate.at_nominal else " (off nominal)") if form.symbols else ""
     if form.equilibrium is not None:
         exact = formula_text(form.value), _point_text({s: formula_text(v) for s, v in form.equilibrium.items()})
-        if sum(map(len, exact)) < 90 or model._names.free:
+        if sum(map(len, exact)) < 90 or model.names.free:
             (value, where), suffix = exact, ""
-    return f"{title}{facts.kind_name(form)} at {name_text(candidate._system.parameter)} = {value}, {where}{suffix}"
+    return f"{title}{facts.kind_name(form)} at {name_text(candidate.system.parameter)} = {value}, {where}{suffix}"
 
 
 def _normal_form_block(form: NormalForm) -> str:
-    candidate = form._candidate
+    candidate = form.candidate
     if candidate is None:
         return ""
-    offset = (
-        f"μ the offset in {name_text(candidate._system.parameter)}, {facts.scaling_phrase(name_text(form.scaling))}"
-    )
+    offset = f"μ the offset in {name_text(candidate.system.parameter)}, {facts.scaling_phrase(name_text(form.scaling))}"
     lines = [f"{facts.normal_form_equation(form, latex=False)}   ({offset})"]
     found = set() if form.coefficient is None else sp.Tuple(form.coefficient, form.frequency).atoms(Root)
     roots = {root: sp.Symbol(f"R{place}") for place, root in enumerate(sorted(found, key=str), start=1)}
     if form.order is None:
         lines.append("c = 0, and so is every coefficient up to order 7")
     elif form.coefficient is None:
-        where = " at nominal values" if form._symbols else ""
+        where = " at nominal values" if form.symbols else ""
         lines.append(f"c = {number_text(facts.nominal_coefficient(form), 9)}{where}   (numeric)")
     else:
         decimal = (
             f" = {number_text(facts.nominal_coefficient(form), 9)}"
-            if not form._symbols and not form.coefficient.is_Integer
+            if not form.symbols and not form.coefficient.is_Integer
             else ""
         )
         lines.append(f"c = {formula_text(replaced(form.coefficient, roots))}{decimal}")
@@ -150,8 +148,8 @@ def _(form: NormalForm) -> str:
 
 def reduction_text(form: NormalForm, manifold: CenterManifold | None) -> str:
     conditions, blocks = form.conditions, []
-    if form._candidate and form.equilibrium is not None and _headline(form).endswith("nominal)"):
-        point = {form._candidate._system.parameter: form.value, **form.equilibrium}
+    if form.candidate and form.equilibrium is not None and _headline(form).endswith("nominal)"):
+        point = {form.candidate.system.parameter: form.value, **form.equilibrium}
         blocks.append(
             labelled(
                 "Point", *(f"{name_text(s)} = {formula_text(v)}" for s, v in list(point.items())[: _MOST_STATES + 1])
@@ -192,9 +190,9 @@ def _law_lines(law: Law) -> list[str]:
     if law.method == "constant":
         return [f"always {number_text(numbers.mean)}"]
     mean, sd = map(" ± ".join, numbers.mean_and_sd())
-    digits = 6 if law._promise else 3
+    digits = 6 if law.promise else 3
     quantiles = ", ".join(f"{level:.0%} {number_text(q, digits)}" for level, q in zip(facts.LEVELS, numbers.quantiles))
-    doubt = "" if law._promise else f", cdf ± {rounded(1, max(law.error(numbers.quantiles)))[1]}"
+    doubt = "" if law.promise else f", cdf ± {rounded(1, max(law.error(numbers.quantiles)))[1]}"
     return [f"mean {mean}, sd {sd}", f"quantiles {quantiles}   ({law.method}{doubt})"]
 
 
@@ -222,7 +220,7 @@ def law_text(law: Law, label: str, formulas: bool = True, whole_latex: bool = Fa
 
 @summary.register
 def _(law: Law) -> str:
-    return law_text(law, f"Law of {name_text(law._name)}", formulas=False)
+    return law_text(law, f"Law of {name_text(law.name)}", formulas=False)
 
 
 def _probabilities(analysis: Analysis) -> str:
@@ -258,18 +256,18 @@ def _branches(analysis: Analysis) -> str:
 
 def analysis_text(analysis: Analysis) -> str:
     form, laws = analysis.normal_form, []
-    for name, label in (("law", "Law of c"), ("critical_value", "Critical value")) if form._symbols else ():
-        if name == "law" or (form._candidate and (form.value is None or not form.value.is_number)):
+    for name, label in (("law", "Law of c"), ("critical_value", "Critical value")) if form.symbols else ():
+        if name == "law" or (form.candidate and (form.value is None or not form.value.is_number)):
             law = facts.law_or_reason(analysis, name)
             laws.append(_wrapped(label, law) if isinstance(law, str) else law_text(law, label, formulas=name == "law"))
-    drawn = ", ".join(map(name_text, analysis.model._inputs.drawn))
+    drawn = ", ".join(map(name_text, analysis.model.inputs.drawn))
     laws += [labelled("Draws", f"columns used: {drawn}")] * bool(drawn)
     parts = _headline(form), _probabilities(analysis), _normal_form_block(form), _branches(analysis), "\n".join(laws)
     return _blocks(*parts, _warnings(analysis))
 
 
 def _mean_text(law: Law) -> str:
-    value, error = law._moment(1)
+    value, error = law.moment_with_error(1)
     return " ± ".join(rounded(complex(value).real, error))
 
 

@@ -4,10 +4,11 @@ from functools import cached_property
 
 import sympy as sp
 
-from symbif.errors import NoFormula
+from symbif.core.errors import NoFormula
 from symbif.expressions.balls import high_precision
 from symbif.expressions.factoring import factor_powers, product
 from symbif.expressions.fractions import MOST_WORK, Fraction, capacity_for
+from symbif.model.probes import Probes
 from symbif.model.system import System
 from symbif.reduction.algebraic.tidy import tidy
 from symbif.reduction.algebraic.tower import Tower
@@ -16,7 +17,6 @@ from symbif.reduction.classify import Type, crossing_condition
 from symbif.reduction.homological import Manifold, SparseLinearisation
 from symbif.reduction.linear import Elimination, diagonal_blocks, evaluated, jacobian, shifted
 from symbif.reduction.series import Composition, rates_program
-from symbif.reduction.witness import Probes
 
 MOST_STABILITY_DEGREE = 6
 _VARIABLE = sp.Dummy("s")

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symbif.errors import NoFormula, SymbifError
+from symbif.core.errors import NoFormula, SymbifError
 from symbif.expressions.balls import BALLS, is_real, to_float, vanishes
 from symbif.expressions.domain import real_conditions
 from symbif.expressions.fractions import Fraction, Polynomial, RationalField, capacity_for
 from symbif.expressions.program import Program, by_name
+from symbif.model.probes import Probes
 from symbif.model.system import System
 from symbif.reduction.algebraic.solutions import solutions
 from symbif.reduction.algebraic.triangular import TRANSCENDENTAL, Component, Entry, Solver
 from symbif.reduction.candidate import Candidate, Formulas
 from symbif.reduction.classify import Irregular, NotCritical, Type, classify
 from symbif.reduction.linear import Elimination, diagonal_blocks, jacobian, shifted
-from symbif.reduction.witness import Probes
 
 MOST_STATES = 60
 MOST_HOPF_DEGREE = 8
@@ -38,7 +38,7 @@ def locate(system: System, probes: Probes) -> tuple[list[Candidate], str | None]
         try:
             for formulas in _Search(system, known, gaps).points():
                 candidate = _examined(system, formulas, probes)
-                if candidate and not any(candidate._coincides(other) for other in found):
+                if candidate and not any(candidate.coincides(other) for other in found):
                     found.append(candidate)
         except NoFormula as error:
             gaps.append(str(error))
@@ -139,7 +139,7 @@ class _Search:
         wanted = {field.index(unknown) for unknown in (*self.unknowns, *[_SQUARE] * hopf)}
         try:
             for values in solutions(solver, entries, wanted):
-                yield self._formulas(values, hopf)
+                yield self.formulas(values, hopf)
         except NoFormula as error:
             self.gaps.append(str(error))
 
@@ -163,7 +163,7 @@ class _Search:
                 elif len(coefficients) > 2:
                     yield True, [sum(c * (-square) ** k for k, c in enumerate(coefficients[odd::2])) for odd in (0, 1)]
 
-    def _formulas(self, values: dict[int, sp.Expr], hopf: bool) -> Formulas:
+    def formulas(self, values: dict[int, sp.Expr], hopf: bool) -> Formulas:
         solved = {unknown: values[self.field.index(unknown)] for unknown in self.unknowns}
         solved |= {symbol: value.xreplace(dict(self.known)).xreplace(solved) for symbol, value in self.known.items()}
         point = {unknown: solved[unknown] for unknown in self.system.unknowns}

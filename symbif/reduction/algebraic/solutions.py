@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbif.errors import NoFormula
+from symbif.core.errors import NoFormula
 from symbif.expressions.factoring import factor_powers, product
 from symbif.reduction.algebraic.root import Root
 from symbif.reduction.algebraic.triangular import Entry, Solver

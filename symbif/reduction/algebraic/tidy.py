@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import sympy as sp
 
-from symbif.errors import NoFormula
+from symbif.core.errors import NoFormula
 from symbif.expressions.factoring import product
 from symbif.expressions.fractions import Fraction, variables_of
 from symbif.reduction.algebraic.tower import Tower

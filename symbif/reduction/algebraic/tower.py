@@ -10,14 +10,14 @@ from typing import Any
 import flint
 import sympy as sp
 
-from symbif.errors import NoFormula
+from symbif.core.errors import NoFormula
 from symbif.expressions.balls import BALLS, to_float
 from symbif.expressions.factoring import product
 from symbif.expressions.fractions import Fraction, Polynomial, RationalField, variables_of
 from symbif.expressions.program import evaluate
+from symbif.model.probes import Probes
 from symbif.reduction.algebraic.root import Root
 from symbif.reduction.linear import Elimination
-from symbif.reduction.witness import Probes
 
 
 class Tower(RationalField):

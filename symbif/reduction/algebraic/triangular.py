@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from symbif.errors import NoFormula
+from symbif.core.errors import NoFormula
 from symbif.expressions.fractions import Fraction, Polynomial, RationalField, variables_of
 
 MOST_STEPS = 3000

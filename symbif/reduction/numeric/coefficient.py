@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from symbif.expressions.floats import FLOATS, Array, Values
+from symbif.expressions.floats import FLOATS, Array, Values, take
+from symbif.numerics.matrices import LARGEST_DENSE, Matrices
 from symbif.reduction.classify import Type
 from symbif.reduction.homological import Linearisation, Manifold
 from symbif.reduction.linear import Vector
-from symbif.reduction.numeric.batch import LARGEST_DENSE, Matrices
 from symbif.reduction.numeric.follow import FAILED, REACHED, Follower
-from symbif.reduction.numeric.newton import State, take
+from symbif.reduction.numeric.newton import State
 from symbif.reduction.series import Composition, rates_program
 
 

@@ -8,10 +8,10 @@ import sympy as sp
 
 from symbif.expressions.floats import FLOATS, Array, Values
 from symbif.expressions.program import Program
+from symbif.expressions.removable import smoothed
 from symbif.model.system import System
+from symbif.numerics.matrices import Matrices, row_sums
 from symbif.reduction.linear import jacobian
-from symbif.reduction.numeric.batch import Matrices, row_sums
-from symbif.reduction.numeric.removable import smoothed
 
 
 @dataclass(frozen=True)

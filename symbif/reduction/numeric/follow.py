@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from symbif.expressions.floats import Array, Values
-from symbif.reduction.numeric.newton import Newton, Solution, State, take
-from symbif.reduction.witness import Probes
+from symbif.expressions.floats import Array, Values, take
+from symbif.model.probes import Probes
+from symbif.reduction.numeric.newton import Newton, Solution, State
 
 REACHED, ENDED, FAILED = 0, 1, 2
 _MOST_ROUNDS = 150

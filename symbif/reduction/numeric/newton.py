@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.expressions.floats import FLOATS, Array, Values
+from symbif.expressions.floats import FLOATS, Array, Values, take
 from symbif.expressions.program import Program
-from symbif.reduction.numeric.batch import Matrices
+from symbif.numerics.matrices import Matrices
 from symbif.reduction.numeric.derivatives import Derivatives, Local
 
 _TOLERANCE = 1e-7  # of the last correction, which leaves its square
@@ -47,10 +47,6 @@ class Solution(NamedTuple):
     speed: Array
     orientation: Array
     """The sign of the whole system's determinant. Neighbouring points of one kind have opposite signs."""
-
-
-def take(parameters: Values, chosen: Array) -> Values:
-    return {symbol: column[chosen] for symbol, column in parameters.items()}
 
 
 class Anchor(NamedTuple):

@@ -10,6 +10,7 @@ import sympy as sp
 from symbif.expressions.balls import BALLS, to_float
 from symbif.expressions.floats import Array
 from symbif.expressions.program import Program, derivative
+from symbif.model.probes import Probes
 from symbif.model.system import System
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import Irregular, NotCritical, Type, classify
@@ -18,7 +19,6 @@ from symbif.reduction.numeric.curve import Equilibria
 from symbif.reduction.numeric.derivatives import Derivatives
 from symbif.reduction.numeric.follow import Follower, scale_of
 from symbif.reduction.numeric.newton import Anchor, Newton, Solution, State
-from symbif.reduction.witness import Probes
 
 _DIGITS = 200
 

@@ -6,14 +6,14 @@ from itertools import chain, islice, takewhile, zip_longest
 import numpy as np
 
 from symbif.expressions.floats import Array, Vectorised
+from symbif.model.probes import Probes
 from symbif.model.system import System
+from symbif.numerics.matrices import LARGEST_DENSE
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import Irregular
-from symbif.reduction.numeric.batch import LARGEST_DENSE
 from symbif.reduction.numeric.curve import Equilibria, Sample
 from symbif.reduction.numeric.derivatives import Derivatives
 from symbif.reduction.numeric.pinpoint import pinpoint
-from symbif.reduction.witness import Probes
 
 _STEPS_IN_RANGE = 1500
 _STEPS_WITHOUT_RANGE = 300
@@ -27,7 +27,7 @@ def scan(system: System, probes: Probes, everything: bool) -> list[Candidate]:
     fresh = (start for start in search.starts() if not search.has_visited(start))
     for start in islice(fresh, 1 if len(system.states) > LARGEST_DENSE else _MOST_BRANCHES):
         search.explore(start, stop_early=bool(system.near) and not everything)
-        if not everything and system.near and any(candidate._is_meant() for candidate in search.found):
+        if not everything and system.near and any(candidate.is_meant() for candidate in search.found):
             break
     return search.found
 
@@ -85,8 +85,8 @@ class _Scan:
         if (
             stop_early
             and (direct := pinpoint(self.derivatives, start, self.probes))
-            and direct._distance() < 1e-8
-            and direct._is_meant()
+            and direct.distance() < 1e-8
+            and direct.is_meant()
         ):
             self.found.append(direct)  # `near` is the point itself, where a branch may have no single direction
             return
@@ -99,7 +99,7 @@ class _Scan:
                 self.visited.append((before.point, after.point))
                 for stretch in self.curve.crossings(before, after):
                     self._examine(*stretch)
-            if stop_early and any(candidate._fits() for candidate in self.found[known:]):
+            if stop_early and any(candidate.fits() for candidate in self.found[known:]):
                 steps, stop_early = min(steps, count + count // 2 + 3), False
             if count >= steps:
                 return
@@ -108,7 +108,7 @@ class _Scan:
         candidate = pinpoint(self.derivatives, (before.point + after.point) / 2, self.probes) or self._irregular(
             before, after
         )
-        if not any(candidate._coincides(other) for other in self.found):
+        if not any(candidate.coincides(other) for other in self.found):
             self.found.append(candidate)
 
     def _irregular(self, before: Sample, after: Sample) -> Candidate:

@@ -1,0 +1,1 @@
+"""The public objects: each is a record together with its display."""

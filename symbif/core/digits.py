@@ -1,0 +1,30 @@
+"""Numbers with as many digits as their error warrants."""
+
+import math
+
+from symbif.core.estimate import Estimate
+
+
+def number_text(value: float, digits: int = 6) -> str:
+    if math.isnan(value):
+        return "undefined"
+    return f"{value + 0.0:.{digits}g}".replace("inf", "∞").replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def rounded(value: float, error: float) -> tuple[str, str]:
+    """The value down to the error's second digit, and the error rounded up so that it covers that rounding too."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return number_text(value, 12), number_text(error, 2)
+    digits = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 1), 13) if value else 1
+    error += abs(float(f"{value:.{digits}g}") - value)
+    unit = 10.0 ** (math.floor(math.log10(max(error, 1e-300))) - 1)
+    return number_text(value, digits), number_text(math.ceil(error / unit) * unit, 2)
+
+
+def estimate_text(estimate: Estimate) -> str:
+    from symbif.core.formula_text import formula_text
+
+    if estimate.exact is None:
+        return " ± ".join(rounded(estimate.value, estimate.error))
+    formula, decimal = formula_text(estimate.exact, limit=10_000), number_text(estimate.value, 12)
+    return decimal if formula == decimal or len(formula) > 60 else f"{decimal} = {formula}"

@@ -1,0 +1,53 @@
+"""A number with its method and its error."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+EXACT = "exact"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`error` is absolute and cautious. `exact` is the value as SymPy, where it has a formula."""
+
+    value: float
+    error: float
+    method: str
+    exact: sp.Expr | None = None
+
+    @classmethod
+    def exactly(cls, exact: sp.Expr) -> "Estimate":
+        exact = sp.S(exact)
+        value = float(sp.re(exact.evalf(25, maxn=500)))
+        return cls(value, 0.0 if exact.is_Rational else 2.3e-16 * abs(value), EXACT, exact)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        from symbif.core.digits import estimate_text
+
+        return f"{estimate_text(self)} ({self.method})"
+
+
+def total(*terms: Estimate) -> Estimate:
+    if all(term.exact is not None for term in terms):
+        return Estimate.exactly(sp.Add(*(term.exact for term in terms)))
+    return Estimate(sum(term.value for term in terms), sum(term.error for term in terms), _methods(terms))
+
+
+def times(a: Estimate, b: Estimate) -> Estimate:
+    if a.exact == 0 or b.exact == 0:
+        return ZERO
+    if a.exact is not None and b.exact is not None:
+        return Estimate.exactly(a.exact * b.exact)
+    error = abs(a.value) * b.error + abs(b.value) * a.error + a.error * b.error
+    return Estimate(a.value * b.value, error + 2.3e-16 * abs(a.value * b.value), _methods((a, b)))
+
+
+def _methods(estimates: tuple[Estimate, ...]) -> str:
+    return " and ".join(dict.fromkeys(m for e in estimates for m in e.method.split(" and ") if m != EXACT))
+
+
+ZERO, ONE = Estimate.exactly(0), Estimate.exactly(1)

@@ -1,0 +1,123 @@
+"""Formulas on one line of Unicode, as a person would write them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from symbif.core.greek import LETTERS
+
+LONGEST_ON_SCREEN = 300
+_RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+
+
+def plain(text: Any) -> str:
+    """Text from a model with nothing in it that a terminal would obey."""
+    return "".join(" " if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") else c for c in str(text))
+
+
+def name_text(name: Any) -> str:
+    head, rest = re.fullmatch(r"([A-Za-z]*)(.*)", plain(name)).groups()  # type: ignore[union-attr]
+    return (
+        f"{head[0]}\u0304" if len(head) == 4 and head.endswith("bar") and not rest else LETTERS.get(head, head) + rest
+    )
+
+
+def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
+    """1 + ζ rather than ζ + 1, and b − a rather than −a + b."""
+    terms = total.as_ordered_terms()
+    leads_with_minus = terms[0].could_extract_minus_sign()
+    if (len(terms) == 2 and terms[1] == 1) or (leads_with_minus and not terms[-1].could_extract_minus_sign()):
+        return list(terms[::-1])
+    first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
+    return [first, *(term for term in terms if term is not first)]
+
+
+class _Printer(StrPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return ordered_terms(expr)
+
+    def _print_Symbol(self, expr: Any) -> str:
+        return name_text(expr.name)
+
+    _print_Dummy = _print_RandomSymbol = _print_Symbol
+
+    def _print_Pow(self, expr: sp.Expr, rational: bool = False) -> str:
+        base, exponent = self.parenthesize(expr.base, PRECEDENCE["Pow"], strict=False), expr.exp
+        if exponent.is_Rational and exponent < 0:
+            return f"1/{self.parenthesize(sp.Pow(expr.base, -exponent, evaluate=exponent == -1), PRECEDENCE['Mul'])}"
+        if exponent == sp.S.Half:
+            return f"√{base}"
+        if exponent.is_Integer:
+            return base + str(exponent).translate(_RAISED)
+        return f"{base}^{self.parenthesize(exponent, PRECEDENCE['Pow'], strict=False)}"
+
+    def _print_Float(self, expr: sp.Expr) -> str:
+        return f"{float(expr):.15g}"
+
+    def _print_Function(self, expr: Any) -> str:
+        names = {"gamma": "Γ", "uppergamma": "Γ", "lowergamma": "γ", "polygamma": "ψ", "besselk": "K"}
+        if type(expr).__name__ in ("meijerg", "FoxH", "hyper"):
+            return str(getattr(self, f"_print_{type(expr).__name__}")(expr))
+        if isinstance(expr, sp.polygamma) and expr.args[0] == 0:
+            return f"ψ({self._print(expr.args[1])})"
+        if isinstance(expr, sp.Abs):
+            return f"|{self._print(expr.args[0])}|"
+        return f"{names.get(expr.func.__name__, expr.func.__name__)}({self.stringify(expr.args, ', ')})"
+
+    def _print_meijerg(self, expr: sp.Expr) -> str:
+        return self._general("G", expr.an, expr.aother, expr.bm, expr.bother, expr.argument)
+
+    def _print_FoxH(self, expr: sp.Expr) -> str:
+        return self._general("H", *expr.args)
+
+    def _general(self, letter: str, an: Any, ap: Any, bm: Any, bq: Any, z: sp.Expr) -> str:
+        upper, lower = (self.stringify([*first, *rest], ", ") or "–" for first, rest in ((an, ap), (bm, bq)))
+        orders = f"{len(bm)},{len(an)}; {len(an) + len(ap)},{len(bm) + len(bq)}"
+        return f"{letter}[{orders}]({self._print(z)} | {upper}; {lower})"
+
+    def _print_hyper(self, expr: sp.Expr) -> str:
+        return f"₂F₁({self.stringify(expr.ap, ', ')}; {self.stringify(expr.bq, ', ')}; {self._print(expr.argument)})"
+
+    def _print_Pi(self, expr: sp.Expr) -> str:
+        return "π"
+
+    def _print_Exp1(self, expr: sp.Expr) -> str:
+        return "e"
+
+    def _print_ImaginaryUnit(self, expr: sp.Expr) -> str:
+        return "i"
+
+    def _print_Infinity(self, expr: sp.Expr) -> str:
+        return "∞"
+
+
+def formula_text(expression: sp.Expr, limit: int = LONGEST_ON_SCREEN) -> str:
+    text = _Printer().doprint(expression)
+    text = re.sub(r"(?<![\w.√^/])(\d+)\*(?=[^\W\d](?![A-Za-z])|√)(?!e\b)", r"\1", text)
+    text = re.sub(r"(?<=[α-ω⁰¹²³⁴-⁹])\*(?=[α-ω])", "", text)
+    text = re.sub(r"(?<=\))\*(?=\()|(?<=[\d⁰¹²³⁴-⁹α-ω])\*(?=\()", "", text).replace("*", "·")
+    text = re.sub(r"(?<![\d]e)-", "−", text)
+    return text if len(text) <= limit else f"{text[: limit * 2 // 3]} … {text[-limit // 5 :]}  [shortened]"
+
+
+def series_terms(series: sp.Expr, variables: Sequence[sp.Symbol]) -> list[sp.Expr]:
+    """By rising degree."""
+
+    def degrees(term: sp.Expr) -> tuple[Any, ...]:
+        powers = [term.as_powers_dict().get(variable, 0) for variable in variables]
+        return sum(powers), [-power for power in powers], sp.default_sort_key(term)
+
+    return sorted(sp.Add.make_args(series), key=degrees)
+
+
+def pieces_of(formula: sp.Expr) -> list[tuple[sp.Expr, sp.Expr | None, sp.Expr | None]]:
+    """Each piece of a density with its lower and upper end, None where it has none."""
+    if not isinstance(formula, sp.Piecewise):
+        return [(formula, None, None)]
+    ends = [None if where is sp.true else where.gts for _, where in formula.args]
+    return [(part, low, high) for (part, _), low, high in zip(formula.args, [None, *ends], ends)]

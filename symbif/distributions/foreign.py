@@ -1,0 +1,102 @@
+"""Distributions and numbers from other libraries, in our terms."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+from symbif.core.errors import SymbifError
+from symbif.distributions import families as f
+from symbif.distributions.distribution import Distribution, distribution
+from symbif.distributions.marginal import Frozen, Marginal
+
+Translation = Callable[..., tuple[Any, ...] | None]
+
+_FROM_SYMPY: dict[str, Translation] = {
+    "Uniform": lambda left, right: (f.UNIFORM, left, right),
+    "Normal": lambda mean, sd: (f.NORMAL, mean, sd),
+    "LogNormal": lambda mu, sigma: (f.LOG_NORMAL, mu, sigma),
+    "Gamma": lambda shape, scale: (f.GAMMA, shape, 1 / scale),
+    "Exponential": lambda rate: (f.EXPONENTIAL, rate),
+    "Beta": lambda a, b: (f.BETA, a, b, 0, 1),
+    "Weibull": lambda scale, shape: (f.WEIBULL, shape, scale),
+    "ChiSquared": lambda df: (f.CHI_SQUARED, df),
+    "GammaInverse": lambda shape, scale: (f.INVERSE_GAMMA, shape, scale),
+    "Pareto": lambda scale, shape: (f.PARETO, shape, scale),
+    "PowerFunction": lambda shape, low, high: (f.POWER, shape, high) if low == 0 else (f.BETA, shape, 1, low, high),
+    "Reciprocal": lambda low, high: (f.LOG_UNIFORM, low, high),
+    "Triangular": lambda low, high, mode: (f.TRIANGULAR, low, mode, high),
+    "Rayleigh": lambda scale: (f.RAYLEIGH, scale),
+    "Laplace": lambda mean, scale: (f.LAPLACE, mean, scale),
+    "StudentT": lambda df: (f.STUDENT_T, df),
+    "Cauchy": lambda location, scale: (f.CAUCHY, location, scale),
+    "BetaPrime": lambda a, b: (f.BETA_PRIME, a, b),
+    "Arcsin": lambda low, high: (f.BETA, sp.S.Half, sp.S.Half, low, high),
+}
+
+# Each takes SciPy's shapes, then its location and scale.
+_FROM_SCIPY: dict[str, Translation] = {
+    "uniform": lambda d, k: (f.UNIFORM, d, d + k),
+    "norm": lambda d, k: (f.NORMAL, d, k),
+    "beta": lambda a, b, d, k: (f.BETA, a, b, d, d + k),
+    "triang": lambda c, d, k: (f.TRIANGULAR, d, d + c * k, d + k),
+    "truncnorm": lambda a, b, d, k: (f.TRUNCATED_NORMAL, d, k, d + a * k, d + b * k),
+    "laplace": lambda d, k: (f.LAPLACE, d, k),
+    "cauchy": lambda d, k: (f.CAUCHY, d, k),
+}
+# These families are ours only at location 0, and take the shapes and the scale.
+_FROM_SCIPY_AT_ZERO: dict[str, Translation] = {
+    "lognorm": lambda sigma, k: (f.LOG_NORMAL, sp.log(k), sigma),
+    "gamma": lambda shape, k: (f.GAMMA, shape, 1 / k),
+    "expon": lambda k: (f.EXPONENTIAL, 1 / k),
+    "weibull_min": lambda shape, k: (f.WEIBULL, shape, k),
+    "chi2": lambda df, k: (f.CHI_SQUARED, df) if k == 1 else (f.GAMMA, df / 2, 1 / (2 * k)),
+    "invgamma": lambda shape, k: (f.INVERSE_GAMMA, shape, k),
+    "pareto": lambda shape, k: (f.PARETO, shape, k),
+    "powerlaw": lambda shape, k: (f.POWER, shape, k),
+    "loguniform": lambda a, b, k: (f.LOG_UNIFORM, a * k, b * k),
+    "reciprocal": lambda a, b, k: (f.LOG_UNIFORM, a * k, b * k),
+    "halfnorm": lambda k: (f.HALF_NORMAL, k),
+    "rayleigh": lambda k: (f.RAYLEIGH, k),
+    "t": lambda df, k: (f.STUDENT_T, df) if k == 1 else None,
+    "betaprime": lambda a, b, k: (f.BETA_PRIME, a, b) if k == 1 else None,
+}
+
+
+def exact_number(value: Any) -> sp.Expr:
+    """The decimal that a float prints as: 0.1 is 1/10."""
+    number = float(value)
+    if math.isnan(number):
+        raise SymbifError("NaN is not a number that a model can use.")
+    return sp.Rational(f"{number:.15g}") if math.isfinite(number) else sp.S(number)
+
+
+def from_sympy(variable: Any, convert: Callable[[sp.Expr], sp.Expr]) -> Distribution:
+    """The distribution of a sympy.stats variable. `convert` reads its parameters."""
+    source = getattr(variable.pspace, "distribution", None)
+    name = type(source).__name__.removesuffix("Distribution")
+    if source is None or name not in _FROM_SYMPY:
+        raise SymbifError(
+            f"sympy.stats' {name} distribution is not supported. Use a plain symbol with a frozen scipy.stats "
+            f"distribution under parameters=, or one of {', '.join(_FROM_SYMPY)}."
+        )
+    return distribution(*_FROM_SYMPY[name](*map(convert, source.args)))  # type: ignore[misc]
+
+
+def from_scipy(frozen: Any) -> Marginal:
+    family = frozen.dist
+    if not hasattr(family, "pdf"):
+        raise SymbifError(f"scipy.stats.{family.name} is discrete. Only continuous distributions are supported.")
+    ends = frozen.support()
+    if getattr(ends[0], "ndim", 0) or math.isnan(ends[0]):
+        raise SymbifError(f"The parameters of scipy.stats.{family.name} must be valid single numbers.")
+    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args)) | frozen.kwds
+    *shapes, location, scale = (exact_number(given[name]) for name in names)
+    ours = None
+    if family.name in _FROM_SCIPY:
+        ours = _FROM_SCIPY[family.name](*shapes, location, scale)
+    elif family.name in _FROM_SCIPY_AT_ZERO and location == 0:
+        ours = _FROM_SCIPY_AT_ZERO[family.name](*shapes, scale)
+    return distribution(*ours) if ours else Frozen(frozen)

@@ -1,0 +1,1 @@
+"""Files: model YAML, draws, SBML and XPPAUT."""

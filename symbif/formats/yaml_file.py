@@ -1,0 +1,201 @@
+"""Reading a model file.
+
+YAML gives only the structure. Every key and value stays text, so `on`, `no` and `null` are ordinary names.
+"""
+
+import json
+import os
+import re
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from symbif.core import limits
+from symbif.core.errors import SymbifError, blaming, did_you_mean
+from symbif.formats.text_file import read_text
+from symbif.model.model import Model
+from symbif.model.system import Bifurcation
+
+SECTIONS = (
+    "name", "equations", "coefficient", "definitions", "parameters", "symbols", "correlation", "draws", "bifurcation",
+)  # fmt: skip
+FORMAT = 1
+
+Key = tuple[str, ...]
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """The model in a YAML file, or the one inside a JSON result."""
+    path = Path(path)
+    text, guessed = read_text(path, limits.FILE_BYTES)
+    reader = _Reader()
+    try:
+        content = _stored_model(text) or reader.read(text)
+        if guessed:
+            _require_safe_guess(text)
+        return _build(content, path.parent)
+    except SymbifError as error:
+        line = reader.line_of(error.key)
+        located = SymbifError(f"{path}{f', line {line}' if line else ''}: {error}")
+        raise located from None
+
+
+def _stored_model(text: str) -> dict[str, Any] | None:
+    try:
+        result = json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+    if not (isinstance(result, dict) and isinstance(result.get("model"), dict) and "format" in result):
+        return None
+    if result["format"] != FORMAT:
+        raise SymbifError(
+            f"This result has format {result['format']}, and this version reads {FORMAT}. Upgrade symbif."
+        )
+    return dict(result["model"])
+
+
+def _require_safe_guess(text: str) -> None:
+    """A wrong guess at a code page only renames letters, unless it turns one into a sign: Greek ζ is never ·."""
+    for number, line in enumerate(text.split("\n"), start=1):
+        if "\ufffd" in line.partition("#")[0] and not line.lower().startswith("name"):
+            raise _at_line(number, "The file's encoding is not known. Save it as UTF-8.")
+
+
+def _at_line(line: int, message: str) -> SymbifError:
+    error = SymbifError(message)
+    error.key = ("", str(line))
+    return error
+
+
+def _build(content: Any, folder: Path) -> Model:
+    if not isinstance(content, dict) or not content:
+        raise SymbifError("This is not a model: it has no 'equations:' or 'coefficient:'. See `symbif examples`.")
+    sections = _known_keys(content, SECTIONS)
+    if isinstance(sections.get("draws"), str):
+        sections["draws"] = folder.absolute() / sections["draws"].replace("\\", "/")
+    if isinstance(sections.get("symbols"), list):
+        sections["symbols"] = dict.fromkeys(map(str, sections["symbols"]))
+    if not isinstance(sections.get("name", ""), str):
+        with blaming("name"):
+            raise SymbifError("Expected text. Put it in quotes.")
+    if "bifurcation" in sections:
+        stated = sections["bifurcation"]
+        stated = stated if isinstance(stated, dict) else {"parameter": stated}
+        hints = _known_keys(stated, tuple(field.name for field in fields(Bifurcation)), "bifurcation")
+        if "parameter" not in hints:
+            with blaming("bifurcation"):
+                raise SymbifError("Name the parameter that is varied, as in 'parameter: mu'.")
+        sections["bifurcation"] = Bifurcation(**hints)
+    return Model(**sections)
+
+
+def _known_keys(table: dict[str, Any], allowed: tuple[str, ...], *above: str) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in table.items():
+        with blaming(*above, key):
+            if key.lower() not in allowed:
+                raise SymbifError(f"Unknown key.{did_you_mean(key, allowed)} The keys are {', '.join(allowed)}.")
+            if key.lower() in result:
+                raise SymbifError("This key is given twice. Merge the two entries.")
+        result[key.lower()] = value
+    return {key: value for key, value in result.items() if value != ""}
+
+
+def _mended(text: str) -> str:
+    """Undo what editors and typing habits do to YAML, keeping every line in its place."""
+    text = re.sub("[\xa0\u2000-\u200a\u202f\u3000]", " ", text).replace("：", ": ")
+    indent = min(map(len, re.findall(r"^ +(?=\w)", text, re.M)), default=2)
+    text = re.sub(r"^```\w*$", "", text.expandtabs(indent), flags=re.M)
+    text = re.sub("(?<=[ \\[{])[“„](.*?)[”“]", r'"\1"', re.sub("[\u200b\u2060]", "", text))
+    text = re.sub("(?<=: )‘(.*?)’", r"'\1'", text)
+    text = re.sub(r"^( +[^\s:#={\[][^:#={\[]*?) *= *(?=[^:\n]*$)", _equation_as_entry, text, flags=re.M)
+    text = re.sub(r"(^ *|[{,] *)([^\W\d][\w'/]*):(?=[^\s\\/])", r"\1\2: ", text, flags=re.M)
+    return re.sub(r"(: +)- +", r"\1-", text)
+
+
+def _equation_as_entry(match: re.Match[str]) -> str:
+    """x' = f as x': f, unless the line only continues a bracket from above."""
+    above = match.string[: match.start()].rsplit("\n", 2)[-2:][0]
+    is_key = "\n" not in match[1] and re.fullmatch(r" +[\w'’′/]+", match[1]) and above.count("(") <= above.count(")")
+    return f"{match[1]}: " if is_key else match[0]
+
+
+class _Reader:
+    """Turns YAML into dictionaries, lists and strings, and remembers the line of each key."""
+
+    def __init__(self) -> None:
+        self.lines: dict[Key, int] = {}
+        self.nodes_left = limits.EXPANDED_NODES
+
+    def line_of(self, key: Key) -> int | None:
+        if key[:1] == ("",):
+            return int(key[1])
+        lowered = {tuple(map(str.lower, known[:-1])) + known[-1:]: line for known, line in self.lines.items()}
+        lowered = {tuple(map(str.lower, known)): line for known, line in lowered.items()} | lowered
+        return next((lowered[key[:n]] for n in range(len(key), 0, -1) if key[:n] in lowered), None)
+
+    def read(self, text: str) -> Any:
+        text = _mended(text)
+        try:
+            self._check_size(text)
+            root = yaml.compose(text, Loader=yaml.BaseLoader)
+        except yaml.MarkedYAMLError as error:
+            marks = (
+                (error.context_mark, error.problem_mark)
+                if "simple key" in str(error.context)
+                else (error.problem_mark,)
+            )
+            line = next((mark.line + 1 for mark in marks if mark), 1)
+            raise _at_line(
+                line,
+                f"This is not valid YAML ({error.problem}). Write each entry as 'name: value', indent entries of one "
+                "section alike, and put a value in quotes if it holds a colon or starts with * or [.",
+            ) from None
+        except yaml.YAMLError as error:
+            raise SymbifError(f"This is not valid YAML: {str(error).splitlines()[0]}.") from None
+        return None if root is None else self._content(root, ())
+
+    def _check_size(self, text: str) -> None:
+        depth = aliases = 0
+        for event in yaml.parse(text, Loader=yaml.BaseLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            aliases += isinstance(event, yaml.AliasEvent)
+            self._spend()
+            if depth > limits.YAML_NESTING:
+                raise SymbifError(f"The file is nested deeper than the limit of {limits.YAML_NESTING} levels.")
+            if aliases > limits.YAML_ALIASES:
+                raise SymbifError(f"The file has more than the limit of {limits.YAML_ALIASES:,} YAML aliases.")
+
+    def _spend(self) -> None:
+        self.nodes_left -= 1
+        if self.nodes_left < 0:
+            raise SymbifError("With its aliases written out, the file has more entries than the limit allows.")
+
+    def _content(self, node: yaml.Node, key: Key) -> Any:
+        self._spend()
+        if len(key) > limits.YAML_NESTING:
+            raise SymbifError(f"The file's aliases nest deeper than the limit of {limits.YAML_NESTING} levels.")
+        if isinstance(node, yaml.ScalarNode):
+            return node.value.strip()
+        if isinstance(node, yaml.SequenceNode):
+            return [self._content(item, (*key, "-")) for item in node.value]
+        assert isinstance(node, yaml.MappingNode)
+        table: dict[str, Any] = {}
+        previous = None
+        for key_node, value_node in node.value:
+            name, line = self._content(key_node, (*key, "?")), key_node.start_mark.line + 1
+            name = ", ".join(map(str, name)) if isinstance(name, list) else str(name)
+            value = self._content(value_node, (*key, name))
+            if node.flow_style and value == "" and isinstance(above := table.get(previous or ""), str):
+                if above.count("(") > above.count(")"):  # YAML split Uniform(0, 1) at its comma
+                    table[str(previous)] += f", {name}"
+                    continue
+                if name[:1].isdigit():
+                    raise _at_line(line, f"'{above},{name}' looks like a decimal comma. Write {above}.{name}.")
+            if name in table:
+                first = self.lines[(*key, name)]
+                raise _at_line(line, f"'{name}' is given twice, here and on line {first}. Remove or rename one.")
+            table[name], self.lines[(*key, name)], previous = value, line, name
+        return table

@@ -1,0 +1,55 @@
+"""The probabilities of a quantity's signs, and their rule for independent factors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.core import estimate
+from symbif.core.estimate import Estimate, times, total
+from symbif.expressions.floats import Array
+from symbif.integration.partition import ABSENT, FAILED, NEGATIVE, POSITIVE, ZERO
+
+
+class Shares(NamedTuple):
+    positive: Estimate = estimate.ZERO
+    negative: Estimate = estimate.ZERO
+    zero: Estimate = estimate.ZERO
+    absent: Estimate = estimate.ZERO
+    failed: float = 0.0
+    """The probability of inputs at which a solve failed. It is part of every error."""
+
+    @classmethod
+    def of_sign(cls, sign: float) -> "Shares":
+        """NaN stands for absent."""
+        cases = (sign > 0, sign < 0, sign == 0, np.isnan(sign))
+        positive, negative, zero, absent = (estimate.ONE if holds else estimate.ZERO for holds in cases)
+        return cls(positive, negative, zero, absent)
+
+    @classmethod
+    def measured(cls, value: Array, error: Array, method: str, possible: list[int]) -> "Shares":
+        """Labels that are not `possible` are exactly 0, unless more than a stray node saw them."""
+        strays = [
+            label for label in (POSITIVE, NEGATIVE, ZERO, ABSENT) if label not in possible and value[label] < 1e-11
+        ]
+        lost = float(value[strays].sum() + value[FAILED] + (error[FAILED] if value[FAILED] > 1e-100 else 0))
+        estimates = [
+            Estimate(float(np.clip(value[label], 0, 1)), float(min(error[label] + lost, 1)), method)
+            if label not in strays
+            else estimate.ZERO
+            for label in (POSITIVE, NEGATIVE, ZERO, ABSENT)
+        ]
+        return cls(estimates[0], estimates[1], estimates[2], estimates[3], float(value[FAILED]))
+
+    @property
+    def exists(self) -> Estimate:
+        return estimate.ONE if self.absent.exact == 0 else total(self.positive, self.negative, self.zero)
+
+    def times(self, other: "Shares") -> "Shares":
+        """Of the product of two independent quantities."""
+        return Shares(
+            total(times(self.positive, other.positive), times(self.negative, other.negative)),
+            total(times(self.positive, other.negative), times(self.negative, other.positive)),
+            total(times(self.zero, other.exists), times(total(self.positive, self.negative), other.zero)),
+            total(self.absent, times(self.exists, other.absent)),
+            self.failed + other.failed,
+        )

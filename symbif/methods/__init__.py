@@ -1,0 +1,1 @@
+"""Each way to a probability and a law, and the one place that chooses among them."""

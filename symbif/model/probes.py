@@ -1,0 +1,70 @@
+"""Parameter values at which to examine a candidate: the nominal ones, then probes across the inputs' range."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import flint
+import numpy as np
+import sympy as sp
+
+from symbif.distributions import families
+from symbif.distributions.distribution import Distribution, distribution
+from symbif.distributions.inputs import Inputs
+from symbif.expressions.floats import Array, Vectorised
+from symbif.model.model import Model
+
+
+@dataclass(frozen=True)
+class Probes:
+    """Points in parameter space, as one array for each symbol. The first is the most typical."""
+
+    values: dict[sp.Symbol, Array]
+    count: int
+
+    @classmethod
+    def of(cls, model: Model) -> "Probes":
+        stand_ins = {symbol: _stand_in(symbol, place) for place, symbol in enumerate(model.names.free)}
+        typical = {symbol: sp.Rational(marginal.median) for symbol, marginal in stand_ins.items()}
+        marginals = {
+            symbol: marginal.subs(typical) if isinstance(marginal, Distribution) and typical else marginal
+            for symbol, marginal in model.inputs.marginals.items()
+        }
+        inputs = Inputs(marginals | stand_ins, model.inputs.correlation, model.inputs.draws)
+        nominal = inputs.nominal()
+        values = {symbol: np.append(nominal[symbol], column) for symbol, column in inputs.probes().items()}
+        return cls(values, len(next(iter(values.values()))) if values else 1)
+
+    def evaluate(self, expression: sp.Expr) -> Array:
+        return np.broadcast_to(Vectorised(expression)(self.values), self.count)
+
+    def where(self, chosen: Array) -> "Probes":
+        return Probes({symbol: column[chosen] for symbol, column in self.values.items()}, int(chosen.sum()))
+
+    @property
+    def first(self) -> dict[sp.Symbol, float]:
+        return {symbol: float(column[0]) for symbol, column in self.values.items()}
+
+    def generic(self) -> dict[sp.Symbol, Any]:
+        """Balls a hair's breadth from the first point, where nothing vanishes by coincidence."""
+        generator = np.random.default_rng(2)
+        return {
+            symbol: flint.acb(float(column[0])) + flint.acb(1e-18 * generator.uniform(1, 2) * self.spread(symbol))
+            for symbol, column in self.values.items()
+        }
+
+    def spread(self, symbol: sp.Symbol) -> float:
+        column = self.values[symbol]
+        return float(np.median(np.abs(column - column[0]))) or abs(float(column[0])) or 1.0
+
+    def sign(self, expression: sp.Expr) -> int:
+        """The sign that the expression has at every probe, or 0."""
+        values = self.evaluate(expression)
+        return 1 if (values > 0).all() else -1 if (values < 0).all() else 0
+
+
+def _stand_in(symbol: sp.Symbol, place: int) -> Distribution:
+    """A free symbol is examined as if it were spread widely over what its assumption allows."""
+    shift = sp.Rational(place + 1, 7 * (place + 3))
+    if symbol.is_nonnegative:
+        return distribution(families.LOG_NORMAL, -shift, 1)
+    return distribution(families.TRUNCATED_NORMAL, 1 - shift, 2, -sp.oo, 0 if symbol.is_negative else sp.oo)

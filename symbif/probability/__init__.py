@@ -1,1 +1,0 @@
-"""The probability of each sign of a quantity, and of its absence."""

@@ -1,0 +1,1 @@
+"""The questions that symbif answers. Each returns a plain record."""
