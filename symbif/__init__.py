@@ -1,4 +1,4 @@
-"""How likely is it that a bifurcation of an ODE with uncertain parameters is a tipping point?
+"""How likely is it that a bifurcation of an ODE with uncertain parameters is a tipping point, and that it tips?
 
 The method is that of Kuehn and Lux, doi 10.1137/21M1392073.
 """
@@ -10,17 +10,14 @@ from symbif.core.errors import SymbifError, SymbifWarning
 from symbif.core.version import __version__
 
 if TYPE_CHECKING:
+    from symbif.api.analysis import Analysis, analyze
+    from symbif.api.law import Law, law
+    from symbif.api.model import Model, load
+    from symbif.api.reduction import NormalForm, center_manifold, find, normal_form
     from symbif.core.estimate import Estimate
-    from symbif.formats.yaml_file import load
-    from symbif.laws.law import Law
     from symbif.methods.settings import PCE, Quadrature, Sampling, SigmaPoints
-    from symbif.model.model import Model
+    from symbif.model.scenario import Scenario
     from symbif.model.system import Bifurcation
-    from symbif.reduction.center_manifold import center_manifold
-    from symbif.reduction.normal_form import NormalForm, normal_form
-    from symbif.reduction.search import find
-    from symbif.studies.analysis import Analysis, analyze
-    from symbif.studies.expression_law import law
 
 __all__ = [
     "PCE",
@@ -32,6 +29,7 @@ __all__ = [
     "NormalForm",
     "Quadrature",
     "Sampling",
+    "Scenario",
     "SigmaPoints",
     "SymbifError",
     "SymbifWarning",
@@ -46,17 +44,14 @@ __all__ = [
 
 # Imported on first use, so that `symbif --help` need not wait for SymPy.
 _HOMES = {
-    "studies.analysis": ("Analysis", "analyze"),
-    "studies.expression_law": ("law",),
+    "api.analysis": ("Analysis", "analyze"),
+    "api.law": ("Law", "law"),
+    "api.model": ("Model", "load"),
+    "api.reduction": ("NormalForm", "center_manifold", "find", "normal_form"),
     "core.estimate": ("Estimate",),
-    "laws.law": ("Law",),
     "methods.settings": ("PCE", "Quadrature", "Sampling", "SigmaPoints"),
-    "model.model": ("Model",),
+    "model.scenario": ("Scenario",),
     "model.system": ("Bifurcation",),
-    "formats.yaml_file": ("load",),
-    "reduction.center_manifold": ("center_manifold",),
-    "reduction.normal_form": ("NormalForm", "normal_form"),
-    "reduction.search": ("find",),
 }
 
 

@@ -4,16 +4,16 @@ import io
 import os
 import sys
 import warnings
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from symbif.core.errors import SymbifError, SymbifWarning
+from symbif.core.errors import MATRIX_FAILURE, SymbifError, SymbifWarning
 from symbif.core.version import __version__
-from symbif.methods.settings import METHODS, Method, as_method
+from symbif.methods.settings import Settings
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
@@ -81,82 +81,64 @@ def analyze(
 ) -> None:
     """The probability of each outcome, and the law of the coefficient."""
     settings = _method_with(method, locals())
-    import symbif
-    from symbif.cli.runtime import executor_for, progress_bar
+    from symbif.api.analysis import analysis_figure, checked_effort, write_analysis_report
+    from symbif.api.model import load
+    from symbif.cli.runtime import printing, workload_for
+    from symbif.reduction.search import checked_route
     from symbif.report import as_json, files, terminal
+    from symbif.studies.analysis import analyse
+    from symbif.studies.summaries import analysis_record
 
     plot = plot and files.checked_path(plot, files.PLOTS)
     reports = [files.checked_path(path, files.REPORTS) for path in report or []]
-    model = symbif.load(file)
-    with executor_for(workers, scheduler) as executor, progress_bar() as progress:
-        analysis = symbif.analyze(
-            model,
-            settings,
-            tolerance=tolerance,
-            seed=seed,
-            check=check,
-            route=route,
-            executor=executor,
-            progress=progress,
-        )
-        indices = _sensitivity_or_note(analysis) if sensitivity else None
-        if json:
-            data = analysis.to_dict() | ({"comparison": as_json.comparison_data(analysis)} if compare else {})
-            text = as_json.dumps(data | ({"sensitivity": as_json.sensitivity_data(indices)} if indices else {}))
-        else:
-            parts = [
-                terminal.analysis_text(analysis),
-                compare and terminal.comparison_text(analysis),
-                indices and repr(indices),
-            ]
-            text = "\n\n".join(part for part in parts if isinstance(part, str))
+    model, effort = load(file), checked_effort(tolerance, seed)
+    with printing() as output, workload_for(workers, scheduler) as workload:
+        study, indices = analyse(model, settings, effort, checked_route(route), workload, check), None
         try:
-            for path in reports:
-                files.write_report(analysis, path, compare, indices)
-            if plot:
-                files.write_plot(analysis, plot, compare, indices)
-        except SymbifError:
-            print(text)  # a file that fails must not cost the answer
-            raise
-    print(text)
+            indices = study.sensitivity("outcome") if sensitivity else None
+        except SymbifError as error:
+            study = replace(study, warnings=(*study.warnings, str(error)))
+        record = analysis_record(study, compare, indices)
+        output.append(as_json.dumps(as_json.analysis_data(record)) if json else terminal.analysis_text(record))
+        for path in reports:
+            write_analysis_report(path, study, record)
+        if plot:
+            files.write_plot(analysis_figure(study, record), plot)
 
 
-def _method_with(name: str, options: dict[str, Any]) -> Method:
+def _method_with(name: str, options: dict[str, Any]) -> Settings:
+    from symbif.methods.choice import BY_NAME, as_settings
+
     owners: dict[str, list[str]] = {}
-    for word, kind in METHODS.items():
+    for word, kind in BY_NAME.items():
         for field in fields(kind):
             owners.setdefault(field.name, []).append(word)
-    given = {setting: options[setting] for setting in owners if setting != "tolerance" and options[setting] is not None}
-    method = as_method(name)
+    given = {
+        setting: options[setting] for setting in owners if setting != "tolerance" and options.get(setting) is not None
+    }
+    settings = as_settings(name)
     for setting in given:
-        if method.name not in owners[setting]:
+        if settings.name not in owners[setting]:
             raise SymbifError(
                 f"--{setting.replace('_', '-')} is a setting of --method {' or '.join(owners[setting])}. Add that."
             )
-    return type(method)(**given)
-
-
-def _sensitivity_or_note(analysis: Any) -> Any:
-    try:
-        return analysis.sensitivity()
-    except SymbifError as error:
-        analysis._notes.append(str(error))
-        return None
+    return type(settings)(**given)
 
 
 @app.command()
 def find(file: File, route: RouteName = "auto", json: Json = False) -> None:
     """List the model's bifurcations, each with the `near:` line that picks it."""
-    import symbif
-    from symbif.reduction.search import Search
+    from symbif.api.model import load
+    from symbif.reduction.search import checked_route, search
     from symbif.report import as_json, terminal
+    from symbif.studies.summaries import point_record
 
-    search = Search(symbif.load(file), route, everything=True)
-    candidates = search.listed()
-    if not candidates:
-        raise search.nothing_found()
-    data = as_json.stamped(candidates=list(map(as_json.candidate_data, candidates)))
-    print(as_json.dumps(data) if json else terminal.candidates_text(candidates))
+    findings = search(load(file), checked_route(route), everything=True)
+    points = list(map(point_record, findings.listed()))
+    if not points:
+        raise findings.nothing_found()
+    data = as_json.stamped(candidates=list(map(as_json.candidate_data, points)), warnings=list(findings.remarks))
+    print(as_json.dumps(data) if json else terminal.candidates_text(points, findings.remarks))
 
 
 @app.command()
@@ -171,22 +153,26 @@ def reduce(
 ) -> None:
     """The normal form and its conditions, with no probability."""
     _one_format(latex, json)
-    import symbif
+    from symbif.api.model import load
+    from symbif.reduction import normal_form
+    from symbif.reduction.center_manifold import center_manifold
+    from symbif.reduction.search import checked_route
     from symbif.report import as_json, as_tex, document, terminal
+    from symbif.studies.summaries import form_record
 
-    model = symbif.load(file)
-    form = symbif.normal_form(model, route)
-    manifold = None if order is None else symbif.center_manifold(model, order)
+    model = load(file)
+    form = form_record(normal_form.reduce(model, checked_route(route)))
+    manifold = None if order is None else center_manifold(model, order)
     if latex:
         print(
             as_tex.fragment(
                 [*document.normal_form_blocks(form), *(document.manifold_blocks(manifold) if manifold else ())]
             )
         )
+    elif json:
+        print(as_json.dumps(as_json.reduction_data(form, manifold)))
     else:
-        print(
-            as_json.dumps(as_json.reduction_data(form, manifold)) if json else terminal.reduction_text(form, manifold)
-        )
+        print(terminal.reduction_text(form, manifold))
 
 
 def _one_format(latex: bool, json: bool) -> None:
@@ -209,8 +195,10 @@ def law(
 ) -> None:
     """The law of an expression in random inputs, with its density as a formula."""
     _one_format(latex, json)
-    import symbif
-    from symbif.report import law_command
+    from symbif.methods.choice import as_settings
+    from symbif.report.law_command import LawOutput, Series
+    from symbif.studies.expression_law import law_of_expression
+    from symbif.studies.summaries import law_record
 
     parameters: dict[str, str] = {}
     for entry in given or []:
@@ -220,20 +208,37 @@ def law(
                 f'--with takes each name once, with its law, as in --with "a=Gamma(2, 1)". Found: {entry}'
             )
         parameters[name.strip()] = text
-    result = symbif.law(expression, parameters, method)
-    print(law_command.output(result, cdf, series, order, "latex" if latex else "json" if json else "text"))
+    result = law_of_expression(expression, parameters, as_settings(method))
+    record = law_record(result, "X")
+    expansion = Series(result.series(series, record.variable, order), series, order) if series else None
+    output = LawOutput(record, cdf, result.distribution(record.variable) if cdf else None, expansion)
+    print(output.as_latex() if latex else output.as_json() if json else output.as_text())
 
 
 @app.command()
 def convert(
     file: Annotated[Path, Argument(help="An SBML file, or an XPPAUT .ode file.", show_default=False)],
-    parameter: Annotated[str, Option(help="The bifurcation parameter.", show_default=False)],
+    parameter: Annotated[str | None, Option(help="The bifurcation parameter. Leave it out to list them.")] = None,
     window: Annotated[tuple[float, float] | None, Option("--range", metavar="LOW HIGH", help="Where to look.")] = None,
+    kind: Annotated[str | None, Option(help="pitchfork, hopf, transcritical or fold.")] = None,
+    near: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Picks the nearest point. Repeat it.")] = None,
+    uncertain: Annotated[str | None, Option(metavar="5%", help="Make each parameter lognormal.")] = None,
 ) -> None:
     """Print a model file for a model in another format."""
-    from symbif.formats.convert import converted
+    from symbif.formats.convert import Options, converted
 
-    print(converted(file, parameter, window), end="")
+    print(converted(file, parameter, Options(window, kind, _values("--near", near), uncertain)), end="")
+
+
+def _values(option: str, entries: list[str] | None) -> dict[str, float]:
+    values = {}
+    for entry in entries or []:
+        name, _, text = entry.partition("=")
+        try:
+            values[name.strip()] = float(text)
+        except ValueError:
+            raise SymbifError(f"{option} takes a name and a number, as in {option} x=0.5. Found: {entry}") from None
+    return values
 
 
 @app.command()
@@ -260,5 +265,9 @@ def main() -> None:
         lines = ("".join(c if c.isprintable() else " " for c in line) for line in str(error).split("\n"))
         print("Error:", "\n".join(lines), file=sys.stderr)
         sys.exit(1)
+    except ValueError as error:
+        if type(error).__name__ != "LinAlgError":  # by name, since NumPy is slow to import
+            raise
+        sys.exit(f"Error: {MATRIX_FAILURE.format(error)}")
     except BrokenPipeError:
         os._exit(1)

@@ -10,13 +10,31 @@ from contextlib import contextmanager
 from multiprocessing import get_context
 
 from symbif.core.errors import SymbifError
+from symbif.core.workload import Workload
 
 _PATIENCE = 1.0
 """Seconds before a progress bar appears."""
 
 
 @contextmanager
-def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
+def workload_for(workers: int | None, scheduler: str | None) -> Iterator[Workload]:
+    with _executor(workers, scheduler) as executor, _progress_bar() as progress:
+        yield Workload(executor, progress)
+
+
+@contextmanager
+def printing() -> Iterator[list[str]]:
+    """What is put into the list is printed at the end, even if writing a file then fails."""
+    texts: list[str] = []
+    try:
+        yield texts
+    finally:
+        for text in texts:
+            print(text)
+
+
+@contextmanager
+def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
     if workers and scheduler:
         raise SymbifError("Give either --workers or --scheduler, not both.")
     if scheduler:
@@ -24,6 +42,7 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
             yield executor
     elif workers and workers > 1:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
+        os.environ.setdefault("SYMBIF_THREADS", "1")
         ignore_interrupt = (signal.SIGINT, signal.SIG_IGN)
         pool = ProcessPoolExecutor(workers, get_context("spawn"), initializer=signal.signal, initargs=ignore_interrupt)
         try:
@@ -57,7 +76,7 @@ def _dask(address: str) -> Iterator[Executor]:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
     if not sys.stderr.isatty():
         yield None
         return

@@ -2,8 +2,6 @@
 
 import math
 
-from symbif.core.estimate import Estimate
-
 
 def number_text(value: float, digits: int = 6) -> str:
     if math.isnan(value):
@@ -19,12 +17,3 @@ def rounded(value: float, error: float) -> tuple[str, str]:
     error += abs(float(f"{value:.{digits}g}") - value)
     unit = 10.0 ** (math.floor(math.log10(max(error, 1e-300))) - 1)
     return number_text(value, digits), number_text(math.ceil(error / unit) * unit, 2)
-
-
-def estimate_text(estimate: Estimate) -> str:
-    from symbif.core.formula_text import formula_text
-
-    if estimate.exact is None:
-        return " ± ".join(rounded(estimate.value, estimate.error))
-    formula, decimal = formula_text(estimate.exact, limit=10_000), number_text(estimate.value, 12)
-    return decimal if formula == decimal or len(formula) > 60 else f"{decimal} = {formula}"

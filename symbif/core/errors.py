@@ -6,16 +6,33 @@ from contextlib import contextmanager
 
 from symbif.core.greek import spelt_out
 
+MATRIX_FAILURE = (
+    "A matrix computation has failed ({}). Values that overflow are the usual cause: narrow the inputs' distributions, "
+    "or rescale the model's units."
+)
+
 
 class SymbifError(Exception):
-    """The base of every error that the user can cause. Its message names the cause and the fix."""
+    """The base of every error that the user can cause. Its message names the cause and the fix.
+
+    >>> symbif.law("2a", {"a": "Uniform(0, 1)"})
+    Traceback (most recent call last):
+    symbif.core.errors.SymbifError: coefficient: An operator is missing between '2' and 'a'. For a product, write 2*a.
+    """
 
     key: tuple[str, ...] = ()
     """The entry of the model that is at fault, such as ("equations", "x"), if one is."""
 
 
 class SymbifWarning(UserWarning):
-    """A number was returned, but it is less accurate than promised."""
+    """A number was returned, but it is less accurate than promised.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", symbif.SymbifWarning)
+    ...     round(float(symbif.law("a", {"a": "Uniform(0, 2)"}).cdf(1)), 9)
+    0.5
+    """
 
 
 class NoFormula(SymbifError):
@@ -39,3 +56,14 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     by_spelling = {spelt_out(choice).lower(): choice for choice in choices}
     close = difflib.get_close_matches(spelt_out(word).lower(), by_spelling, n=1, cutoff=0.7)
     return f" Did you mean '{by_spelling[close[0]]}'?" if close else ""
+
+
+@contextmanager
+def plain_failures() -> Iterator[None]:
+    """The context, or decorator, of the public functions: a failure deep in a library comes out as our own error."""
+    from numpy.linalg import LinAlgError
+
+    try:
+        yield
+    except LinAlgError as error:
+        raise SymbifError(MATRIX_FAILURE.format(error)) from None

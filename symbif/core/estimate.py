@@ -4,12 +4,19 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symbif.core.digits import number_text, rounded
+from symbif.core.formula_text import formula_text
+
 EXACT = "exact"
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """`error` is absolute and cautious. `exact` is the value as SymPy, where it has a formula."""
+    """`error` is absolute and cautious. `exact` is the value as SymPy, where it has a formula.
+
+    >>> print(Estimate(0.2899171, 3e-6, "root finding"))
+    0.2899171 ± 3e-6 (root finding)
+    """
 
     value: float
     error: float
@@ -26,8 +33,6 @@ class Estimate:
         return self.value
 
     def __str__(self) -> str:
-        from symbif.core.digits import estimate_text
-
         return f"{estimate_text(self)} ({self.method})"
 
 
@@ -46,8 +51,23 @@ def times(a: Estimate, b: Estimate) -> Estimate:
     return Estimate(a.value * b.value, error + 2.3e-16 * abs(a.value * b.value), _methods((a, b)))
 
 
+def difference(a: Estimate, b: Estimate) -> Estimate:
+    """Of probabilities, where a's event holds b's. What cannot be told from 0 is 0."""
+    result = total(a, times(Estimate.exactly(-1), b))
+    if result.exact is not None or result.value > result.error:
+        return result
+    return Estimate(0.0, 2 * result.error, result.method)
+
+
 def _methods(estimates: tuple[Estimate, ...]) -> str:
     return " and ".join(dict.fromkeys(m for e in estimates for m in e.method.split(" and ") if m != EXACT))
 
 
 ZERO, ONE = Estimate.exactly(0), Estimate.exactly(1)
+
+
+def estimate_text(estimate: Estimate) -> str:
+    if estimate.exact is None:
+        return " ± ".join(rounded(estimate.value, estimate.error))
+    formula, decimal = formula_text(estimate.exact, limit=10_000), number_text(estimate.value, 12)
+    return decimal if formula == decimal or len(formula) > 60 else f"{decimal} = {formula}"

@@ -1,18 +1,36 @@
-"""Running batches of work here or on an executor, in order and with bounded memory."""
+"""Running batches of work on threads or on the user's executor, in order and with bounded memory."""
 
+import os
+import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
-from symbif.core.errors import SymbifError
+from symbif.core.errors import SymbifWarning
+
+Batch = TypeVar("Batch")
+Result = TypeVar("Result")
 
 _IN_FLIGHT = 64
+"""Batches that are submitted ahead: enough to keep a cluster busy, and few enough to hold in memory."""
+_PATIENCE = 120.0
+"""Seconds to wait for a batch. Dask waits for ever once its last worker is gone, and a batch takes about one."""
+
+
+def thread_count() -> int:
+    """SYMBIF_THREADS, or else the cores that this process may use."""
+    stated = os.environ.get("SYMBIF_THREADS", "")
+    if stated.isdigit() and int(stated) > 0:
+        return int(stated)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)
 class Workload:
+    """Every batch is a pure function of its arguments, so a result does not depend on where it was computed."""
+
     executor: Executor | None = None
     progress: Callable[[int, int], None] | None = None
     """Called with the number of realisations that were just planned, and that were just done."""
@@ -21,20 +39,46 @@ class Workload:
         if self.progress:
             self.progress(planned, done)
 
-    def map(self, function: Callable[[Any], Any], batches: Iterable[Any]) -> Iterator[Any]:
-        if self.executor is None:
-            yield from map(function, batches)
-            return
-        pending: deque[Future[Any]] = deque()
-        try:
-            for batch in batches:
-                pending.append(self.executor.submit(function, batch))
-                if len(pending) > _IN_FLIGHT:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        except BrokenExecutor:
-            raise SymbifError("A worker process died, perhaps for lack of memory. Try fewer workers.") from None
-        finally:
-            for future in pending:
-                future.cancel()
+    def map(self, function: Callable[[Batch], Result], batches: Sequence[Batch]) -> Iterator[Result]:
+        """What the executor fails to deliver is computed here, with a warning."""
+        delivered = 0
+        if self.executor is not None and len(batches) > 1:
+            try:
+                for result in _in_order(self.executor, function, batches, _PATIENCE):
+                    delivered += 1
+                    yield result
+            except (Exception, CancelledError) as error:  # each kind of executor has errors of its own
+                warnings.warn(
+                    f"The executor is closed or has lost a worker ({type(error).__name__}), so the work is finished "
+                    "in this process. The result is the same.",
+                    SymbifWarning,
+                    stacklevel=2,
+                )
+        yield from _here(function, batches[delivered:])
+
+
+def _here(function: Callable[[Batch], Result], batches: Sequence[Batch]) -> Iterator[Result]:
+    if len(batches) < 2 or thread_count() == 1:
+        yield from map(function, batches)
+        return
+    threads = ThreadPoolExecutor(thread_count())
+    try:
+        yield from _in_order(threads, function, batches, None)
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for the batches that run
+
+
+def _in_order(
+    executor: Executor, function: Callable[[Batch], Result], batches: Sequence[Batch], patience: float | None
+) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
+    try:
+        for batch in batches:
+            pending.append(executor.submit(function, batch))
+            if len(pending) > _IN_FLIGHT:
+                yield pending.popleft().result(patience)
+        while pending:
+            yield pending.popleft().result(patience)
+    finally:
+        for future in pending:
+            future.cancel()

@@ -63,6 +63,17 @@ class Distribution(Marginal):
             warnings.simplefilter("ignore", RuntimeWarning)  # of quantiles below 1e-100, which from_score mends
             return np.asarray(getattr(getattr(stats, name), function)(x, *arguments), dtype=float)
 
+    def from_score(self, z: Any) -> Array:
+        if self.family.from_score is None:
+            return super().from_score(z)
+        with np.errstate(all="ignore"):
+            return self.inside_support(self.family.from_score(np.asarray(z, dtype=float), *self._in_floats))
+
+    @cached_property
+    def _in_floats(self) -> tuple[float, ...]:
+        self._require_numbers()
+        return tuple(map(float, self.arguments))
+
     @cached_property
     def _in_scipy(self) -> tuple[Any, ...]:
         self._require_numbers()

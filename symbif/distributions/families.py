@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import sympy as sp
+from scipy import special
 
 from symbif.distributions.transform import (
     Kernel,
@@ -42,6 +44,8 @@ class Family:
     defaults: Mapping[str, int] = field(default_factory=dict)
     affine: Callable[..., tuple[sp.Expr, ...]] | None = None
     """The parameters of k·X + d, from k, d and those of X."""
+    from_score: Callable[..., Any] | None = None
+    """The value at a normal score, in floats, where a formula is faster than SciPy's quantile function."""
     other_spelling: tuple[tuple[str, ...], Callable[..., tuple[sp.Expr, ...]]] | None = None
     """Other parameters in common use, and ours in their terms."""
     aliases: tuple[str, ...] = ()
@@ -91,6 +95,12 @@ def _location_scale(k: sp.Expr, d: sp.Expr, location: sp.Expr, scale: sp.Expr) -
     return k * location + d, abs(k) * scale
 
 
+def _uniform_at_score(z: Any, low: float, high: float) -> Any:
+    """Measured from the nearer end, which keeps that tail's digits."""
+    from_end = (high - low) * special.ndtr(-np.abs(z))
+    return np.where(z <= 0, low + from_end, high - from_end)
+
+
 def _whole_line(*_: sp.Expr) -> tuple[sp.Expr, ...]:
     return -sp.oo, sp.oo
 
@@ -104,6 +114,7 @@ UNIFORM = Family(
     support=lambda low, high: (low, high),
     increasing=("low", "high"),
     affine=_moved,
+    from_score=_uniform_at_score,
     aliases=("U", "Unif"),
 )
 NORMAL = Family(
@@ -115,6 +126,7 @@ NORMAL = Family(
     support=_whole_line,
     positive=("sd",),
     affine=_location_scale,
+    from_score=lambda z, mean, sd: mean + sd * z,
     aliases=("N", "Norm", "Gauss", "Gaussian"),
 )
 LOG_NORMAL = Family(
@@ -124,6 +136,7 @@ LOG_NORMAL = Family(
     cdf=lambda x, mu, sigma: _normal_cdf((sp.log(x) - mu) / sigma),
     transform=lambda mu, sigma: Signed(scaled(sp.exp(mu), Kernel("normal", power=sigma))),
     positive=("sigma",),
+    from_score=lambda z, mu, sigma: np.exp(mu + sigma * z),
     other_spelling=(("mean", "sd"), _log_moments),
     aliases=("LogNorm",),
 )

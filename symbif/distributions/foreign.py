@@ -9,7 +9,7 @@ import sympy as sp
 from symbif.core.errors import SymbifError
 from symbif.distributions import families as f
 from symbif.distributions.distribution import Distribution, distribution
-from symbif.distributions.marginal import Frozen, Marginal
+from symbif.distributions.marginal import Foreign, Marginal
 
 Translation = Callable[..., tuple[Any, ...] | None]
 
@@ -76,7 +76,7 @@ def from_sympy(variable: Any, convert: Callable[[sp.Expr], sp.Expr]) -> Distribu
     """The distribution of a sympy.stats variable. `convert` reads its parameters."""
     source = getattr(variable.pspace, "distribution", None)
     name = type(source).__name__.removesuffix("Distribution")
-    if source is None or name not in _FROM_SYMPY:
+    if source is None or name not in _FROM_SYMPY or not type(source).__module__.startswith("sympy.stats"):
         raise SymbifError(
             f"sympy.stats' {name} distribution is not supported. Use a plain symbol with a frozen scipy.stats "
             f"distribution under parameters=, or one of {', '.join(_FROM_SYMPY)}."
@@ -84,19 +84,70 @@ def from_sympy(variable: Any, convert: Callable[[sp.Expr], sp.Expr]) -> Distribu
     return distribution(*_FROM_SYMPY[name](*map(convert, source.args)))  # type: ignore[misc]
 
 
-def from_scipy(frozen: Any) -> Marginal:
-    family = frozen.dist
-    if not hasattr(family, "pdf"):
-        raise SymbifError(f"scipy.stats.{family.name} is discrete. Only continuous distributions are supported.")
-    ends = frozen.support()
-    if getattr(ends[0], "ndim", 0) or math.isnan(ends[0]):
-        raise SymbifError(f"The parameters of scipy.stats.{family.name} must be valid single numbers.")
+def is_scipy_distribution(value: Any) -> bool:
+    """Frozen, or one of the distribution objects of SciPy 1.15 on, or a family that needs no shapes."""
+    return any(base.__module__.startswith("scipy.stats") for base in type(value).__mro__)
+
+
+def from_scipy(source: Any) -> Marginal:
+    """One of our families where the object is SciPy's own of that family, whatever it is called."""
+    from scipy import stats
+
+    if hasattr(source, "iccdf"):
+        return _from_distribution_object(source)
+    if isinstance(source, stats.rv_continuous):
+        if source.shapes:
+            raise SymbifError(f"The distribution {source.name} needs its shapes: call it with {source.shapes}.")
+        source = source()
+    family = getattr(source, "dist", source)
+    if not isinstance(family, stats.rv_continuous):
+        raise SymbifError(
+            f"{getattr(family, 'name', type(family).__name__)} is discrete or has several variables. Only continuous "
+            "distributions of one variable are supported."
+        )
+    _require_one_valid(source, family.name)
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args)) | frozen.kwds
+    given = {"loc": 0, "scale": 1} | dict(zip(names, source.args)) | source.kwds
     *shapes, location, scale = (exact_number(given[name]) for name in names)
+    own_name = _name_in_scipy(family)
     ours = None
-    if family.name in _FROM_SCIPY:
-        ours = _FROM_SCIPY[family.name](*shapes, location, scale)
-    elif family.name in _FROM_SCIPY_AT_ZERO and location == 0:
-        ours = _FROM_SCIPY_AT_ZERO[family.name](*shapes, scale)
-    return distribution(*ours) if ours else Frozen(frozen)
+    if own_name in _FROM_SCIPY:
+        ours = _FROM_SCIPY[own_name](*shapes, location, scale)
+    elif own_name in _FROM_SCIPY_AT_ZERO and location == 0:
+        ours = _FROM_SCIPY_AT_ZERO[own_name](*shapes, scale)
+    if ours:
+        return distribution(*ours)
+    arguments = [*map(repr, map(float, source.args)), *(f"{k}={float(v)!r}" for k, v in source.kwds.items())]
+    title = f"scipy.stats.{own_name}" if own_name else type(family).__name__
+    functions = {name: getattr(source, name) for name in ("pdf", "cdf", "sf", "ppf", "isf")}
+    return Foreign(functions, source.support(), f"{title}({', '.join(arguments)})")
+
+
+def _name_in_scipy(family: Any) -> str | None:
+    """None for a user's own class, and for one of SciPy's that was given another support."""
+    from scipy import stats
+
+    for name, known in vars(stats).items():
+        if type(known) is type(family) and (known.a, known.b) == (family.a, family.b):
+            return str(name)
+    return None
+
+
+def _from_distribution_object(source: Any) -> Marginal:
+    from scipy import stats
+
+    if any(base.__name__ == "DiscreteDistribution" for base in type(source).__mro__):
+        raise SymbifError(f"{source} is discrete. Only continuous distributions are supported.")
+    _require_one_valid(source, type(source).__name__)
+    if type(source) in (stats.Normal, type(stats.Normal())):
+        return distribution(f.NORMAL, exact_number(source.mu), exact_number(source.sigma))
+    if type(source) is stats.Uniform:
+        return distribution(f.UNIFORM, exact_number(source.a), exact_number(source.b))
+    functions = {"pdf": source.pdf, "cdf": source.cdf, "sf": source.ccdf, "ppf": source.icdf, "isf": source.iccdf}
+    return Foreign(functions, source.support(), " ".join(str(source).split()))
+
+
+def _require_one_valid(source: Any, name: str) -> None:
+    low = source.support()[0]
+    if getattr(low, "ndim", 0) or math.isnan(low):
+        raise SymbifError(f"The parameters of the distribution {name} must be valid single numbers.")

@@ -82,7 +82,7 @@ class Inputs:
         drawn = [symbol for symbol in self.drawn if symbol in values]
         if self.draws and drawn:  # one score picks the whole row
             share = special.ndtr(z[..., self.symbols.index(drawn[0])])
-            rows = np.minimum((share * len(self.draws)).astype(int), len(self.draws) - 1)
+            rows = self.draws.rows_at(share)
             values |= {symbol: self.draws.columns[symbol][rows] for symbol in drawn}
         return values
 

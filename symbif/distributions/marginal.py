@@ -1,6 +1,7 @@
 """What the numerical methods need of one random input."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -51,8 +52,13 @@ class Marginal(ABC):
                 x[chosen] = self.numeric(function, special.ndtr(-np.abs(distinct[chosen])))
         # SciPy's inverses give up on some tails below 1e-100, where the end of the support serves as well.
         x = np.where(np.isnan(x), np.where(lower, self.knots[0], self.knots[-1]), x)
-        inner = np.nextafter(self.knots[0], np.inf), np.nextafter(self.knots[-1], -np.inf)
-        return np.clip(x, max(inner[0], -1e300), min(inner[1], 1e300))[positions].reshape(np.shape(z))
+        return self.inside_support(x)[positions].reshape(np.shape(z))
+
+    def inside_support(self, x: Array) -> Array:
+        """Strictly, and with room below overflow, so that formulas take their limits."""
+        low = max(np.nextafter(self.knots[0], np.inf), -1e300)
+        high = min(np.nextafter(self.knots[-1], -np.inf), 1e300)
+        return np.clip(x, low, high)
 
     def tails(self, x: Any) -> Array:
         """P(X ≤ x) below the median and −P(X > x) above it: differences of these lose no accuracy."""
@@ -81,23 +87,32 @@ class Marginal(ABC):
 
     @cached_property
     def median(self) -> float:
-        return float(self.numeric("ppf", np.array([0.5]))[0])
+        return float(self.from_score(np.zeros(1))[0])
 
 
-class Frozen(Marginal):
-    """A frozen scipy.stats distribution of a family that has no Mellin transform here."""
+class Foreign(Marginal):
+    """A distribution of another library, known only through its five functions."""
 
-    def __init__(self, frozen: Any) -> None:
-        self.frozen = frozen
+    def __init__(self, functions: Mapping[str, Callable[[Any], Any]], support: Any, text: str) -> None:
+        self._functions = functions
+        self._support = tuple(map(float, support))
+        self._text = text
+
+    @property
+    def knots(self) -> tuple[float, ...]:
+        return self._support
 
     @cached_property
-    def knots(self) -> tuple[float, ...]:
-        return tuple(map(float, self.frozen.support()))
+    def accuracy(self) -> float:  # type: ignore[override]
+        """Measured, since a class that states only its density gets the rest from a rough quadrature."""
+        levels = np.array([1e-3, 0.1, 0.3, 0.5])
+        lower = self.numeric("cdf", self.numeric("ppf", levels))
+        upper = self.numeric("sf", self.numeric("isf", levels))
+        return float(max(Marginal.accuracy, 10 * np.abs(np.array([lower, upper]) / levels - 1).max()))
 
     def numeric(self, function: str, x: Any) -> Array:
         with np.errstate(all="ignore"):
-            return np.asarray(getattr(self.frozen, function)(x), dtype=float)
+            return np.asarray(self._functions[function](x), dtype=float)
 
     def __str__(self) -> str:
-        named = [f"{name}={float(value)!r}" for name, value in self.frozen.kwds.items()]
-        return f"scipy.stats.{self.frozen.dist.name}({', '.join([*map(repr, map(float, self.frozen.args)), *named])})"
+        return self._text

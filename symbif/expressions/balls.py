@@ -8,9 +8,11 @@ import flint
 import sympy as sp
 
 from symbif.core.errors import NoFormula
+from symbif.expressions.program import evaluate
 
 BITS = 1000
 _NEGLIGIBLE = 1e-80
+"""A ball around 0 that is narrower than this counts as 0. It leaves 120 of a point's 200 digits to cancellation."""
 _METHODS = {sp.Pow: "pow"}
 
 
@@ -84,3 +86,12 @@ def to_float(value: Any) -> float:
 
 
 BALLS = Balls()
+
+
+@high_precision()
+def sign_of_number(number: sp.Expr) -> int:
+    """0 also for a zero in disguise, such as log 6 − log 2 − log 3."""
+    if number.is_Rational or number.is_infinite:
+        return int(sp.sign(number))
+    ball = evaluate(number, BALLS, {}).real
+    return int(ball > 0) - int(ball < 0)

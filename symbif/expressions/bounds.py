@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy as sp
 
+from symbif.expressions.balls import sign_of_number
+from symbif.expressions.conditional import KINKS
 from symbif.expressions.floats import FLOATS, Array
 from symbif.expressions.intervals import Interval, enclose
 from symbif.expressions.program import Program, by_name
@@ -58,9 +60,9 @@ class Boxes:
 def fixed_sign(expression: sp.Expr, box: Box) -> int:
     """The sign that the expression provably has almost everywhere on the box where it is real, or 0."""
     if not expression.free_symbols:
-        return int(sp.sign(expression.evalf(30)))
+        return sign_of_number(expression)
     program, boxes = Program([expression]), Boxes({symbol: box[symbol] for symbol in expression.free_symbols})
-    may_rest_at_zero = expression.has(sp.Abs, sp.sign) and not isinstance(expression, sp.Abs | sp.sign)
+    may_rest_at_zero = expression.has(*KINKS) and not isinstance(expression, sp.Abs | sp.sign)
     signs: set[float] = set()
     for _ in range(40):
         (bound,), (sample,) = boxes.enclose(program), boxes.at(program, middle(boxes.low, boxes.high))

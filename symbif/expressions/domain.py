@@ -2,6 +2,8 @@
 
 import sympy as sp
 
+from symbif.expressions.conditional import Where
+
 
 def real_conditions(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     """For each subexpression that can leave the reals, what must be positive. Inner ones come first."""
@@ -12,6 +14,14 @@ def real_conditions(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         if node in seen or isinstance(node, sp.CRootOf):
             return
         seen.add(node)
+        if isinstance(node, Where):  # each side need only be real where it is chosen
+            test, positive, otherwise = node.args
+            visit(test)
+            for part, condition in real_conditions(positive).items():
+                conditions.setdefault(part, Where(test, condition, 1))
+            for part, condition in real_conditions(otherwise).items():
+                conditions.setdefault(part, Where(test, 1, condition))
+            return
         for part in node.args:
             visit(part)
         if (node.is_Pow and not node.exp.is_integer) or isinstance(node, sp.log):

@@ -130,6 +130,8 @@ def factored(expression: sp.Expr) -> sp.Expr:
 
 def replaced(expression: sp.Expr, replacements: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
     """Like `xreplace`, but what is factored stays so."""
+    if not replacements:
+        return expression
     if expression.is_Mul:
         return product(*(factor.xreplace(replacements) for factor in expression.args))
     return expression.xreplace(replacements)

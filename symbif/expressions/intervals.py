@@ -1,19 +1,46 @@
-"""Vectorised interval arithmetic: bounds that hold on a whole box, up to rounding.
+"""Vectorised interval arithmetic with outward rounding (Moore, Kearfott and Cloud, doi 10.1137/1.9780898717716).
+
+Floats cannot be told to round one way, so each result that may be inexact is widened by its largest rounding error.
+One that is exact stays as it is, which keeps 1 − a·b on the unit square from straddling 0.
 
 A function is bounded on the part of its argument where it is real. Where it is nowhere real, both ends are NaN.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symbif.expressions.conditional import Where
 from symbif.expressions.floats import FLOATS, FUNCTIONS, Array
 from symbif.expressions.program import Program
 
+_WITHIN_ONE = {FUNCTIONS[function] for function in (sp.sin, sp.cos, sp.tanh, sp.erf)}
 _DOMAINS = {sp.log: (0, np.inf), sp.asin: (-1, 1), sp.acos: (-1, 1), sp.atanh: (-1, 1), sp.acosh: (1, np.inf)}
+
+_ROUNDING = 2.0**-52
+"""Relative, of +, × and ÷: twice the largest, since the widening is rounded too."""
+_LIBRARY_ROUNDING = 2.0**-48
+"""Relative, of NumPy's and SciPy's functions, which are good to a few units in the last place."""
+_LARGEST = np.finfo(float).max
+
+
+def _widened(low: Any, high: Any, low_is_exact: Any, high_is_exact: Any, rounding: Any) -> tuple[Any, Any]:
+    """An end that overflowed towards the inside becomes the largest float."""
+    low = np.minimum(low, _LARGEST)
+    high = np.maximum(high, -_LARGEST)
+    return (
+        np.where(low_is_exact, low, low - rounding * np.abs(low)),
+        np.where(high_is_exact, high, high + rounding * np.abs(high)),
+    )
+
+
+def _is_short(x: Any) -> Any:
+    """Whether it has at most 24 bits, so that a product of two such is exact."""
+    return np.float32(x) == x
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,12 +49,21 @@ class Interval:
     high: Any
 
     def __add__(self, other: "Interval") -> "Interval":
-        return self._unless_empty(other, self.low + other.low, self.high + other.high, -np.inf, np.inf)
+        low = self.low + other.low
+        high = self.high + other.high
+        low_is_exact = (low - self.low == other.low) & (low - other.low == self.low)
+        high_is_exact = (high - self.high == other.high) & (high - other.high == self.high)
+        return self._unless_empty(other, *_widened(low, high, low_is_exact, high_is_exact, _ROUNDING), -np.inf, np.inf)
 
     def __mul__(self, other: "Interval") -> "Interval":
         a, b, c, d = self.low * other.low, self.low * other.high, self.high * other.low, self.high * other.high
-        low, high = np.fmin(np.fmin(a, b), np.fmin(c, d)), np.fmax(np.fmax(a, b), np.fmax(c, d))
-        return self._unless_empty(other, low, high, 0.0, 0.0)
+        low = np.fmin(np.fmin(a, b), np.fmin(c, d))
+        high = np.fmax(np.fmax(a, b), np.fmax(c, d))
+        exact = self.has_short_ends() & other.has_short_ends()
+        return self._unless_empty(other, *_widened(low, high, exact, exact, _ROUNDING), 0.0, 0.0)
+
+    def has_short_ends(self) -> Any:
+        return _is_short(self.low) & _is_short(self.high)
 
     def _unless_empty(self, other: "Interval", low: Any, high: Any, lowest: float, highest: float) -> "Interval":
         """Mend the NaN of ∞ − ∞ and of 0·∞, which would read as an empty interval."""
@@ -48,33 +84,67 @@ class Interval:
 
     def monotone(self, function: Any) -> "Interval":
         a, b = function(self.low), function(self.high)
-        return Interval(np.minimum(a, b), np.maximum(a, b))
+        low, high = np.minimum(a, b), np.maximum(a, b)
+        # A value of ±1 is exact at 0 or ±1, or else a limit, such as tanh's, which the function does not pass.
+        bounded = function in _WITHIN_ONE
+        exact_ends = [((x == 0) | (np.abs(x) == 1)) & (np.abs(y) == 1) for x, y in ((self.low, a), (self.high, b))]
+        low_is_exact = np.where(a <= b, *exact_ends) | (bounded & (low == -1))
+        high_is_exact = np.where(a <= b, *exact_ends[::-1]) | (bounded & (high == 1))
+        return Interval(*_widened(low, high, low_is_exact, high_is_exact, _LIBRARY_ROUNDING))
 
     def reciprocal(self) -> "Interval":
         across = (self.low < 0) & (self.high > 0)
         low = np.where(across | (self.high == 0), -np.inf, np.divide(1.0, self.high))
-        return Interval(low, np.where(across | (self.low == 0), np.inf, np.divide(1.0, self.low)))
+        high = np.where(across | (self.low == 0), np.inf, np.divide(1.0, self.low))
+        is_power_of_two = [np.abs(np.frexp(end)[0]) == 0.5 for end in (self.high, self.low)]
+        return Interval(*_widened(low, high, is_power_of_two[0], is_power_of_two[1], _ROUNDING))
 
     def wave(self, function: Any, crest: float) -> "Interval":
         """Bound sin or cos, which has a maximum at `crest`."""
 
         def passes(phase: float) -> Array:
-            return np.floor((self.high - phase) / (2 * np.pi)) >= np.ceil((self.low - phase) / (2 * np.pi))
+            first, last = (self.low - phase) / (2 * np.pi), (self.high - phase) / (2 * np.pi)
+            first, last = _widened(first, last, False, False, _LIBRARY_ROUNDING)
+            return np.floor(last) >= np.ceil(first)
 
         ends = self.monotone(function)
         return Interval(np.where(passes(crest + np.pi), -1.0, ends.low), np.where(passes(crest), 1.0, ends.high))
 
 
+@lru_cache(maxsize=4096)
+def _enclosure(number: sp.Expr) -> Interval:
+    value = FLOATS.constant(number)
+    if not np.isfinite(value) or (number.is_Rational and sp.Rational(float(value)) == number):
+        return Interval(value, value)
+    return Interval(np.nextafter(value, -np.inf), np.nextafter(value, np.inf))
+
+
+def _raised(base: Interval, exponent: sp.Rational) -> Interval:
+    if exponent == 2:
+        return base * base  # of a magnitude, so nothing is lost
+    low, high = np.power(base.low, float(exponent)), np.power(base.high, float(exponent))
+    # The exponent is itself rounded, which the logarithm of the result magnifies.
+    rounding = _LIBRARY_ROUNDING * (1 if exponent.q in (1, 2, 4) else 64)
+    return Interval(*_widened(low, high, np.abs(base.low) == 1, np.abs(base.high) == 1, rounding))
+
+
+def _either(test: Interval, positive: Interval, otherwise: Interval) -> Interval:
+    def possible(end: Any, other_end: Any) -> tuple[Any, Any]:
+        return np.where(test.high > 0, end, np.nan), np.where(test.low <= 0, other_end, np.nan)
+
+    return Interval(np.fmin(*possible(positive.low, otherwise.low)), np.fmax(*possible(positive.high, otherwise.high)))
+
+
 class Intervals:
     def constant(self, number: sp.Expr) -> Interval:
-        return Interval(FLOATS.constant(number), FLOATS.constant(number))
+        return _enclosure(number)
 
     def power(self, base: Interval, exponent: sp.Rational) -> Interval:
         if exponent.q != 1:
             base = base.within(0, np.inf)
         elif exponent.p % 2 == 0:
             base = base.magnitude()
-        raised = base.monotone(lambda x: np.power(x, abs(exponent.p) / exponent.q))
+        raised = base if abs(exponent.p) == exponent.q else _raised(base, abs(exponent))
         return raised if exponent.p > 0 else raised.reciprocal()
 
     def call(self, function: Any, *arguments: Interval) -> Interval:
@@ -88,6 +158,10 @@ class Intervals:
         if function in (sp.tan, sp.cot):
             tangent = self.call(sp.sin, x) * self.call(sp.cos, x).reciprocal()
             return tangent if function is sp.tan else tangent.reciprocal()
+        if function is Where:
+            return _either(*arguments)
+        if function is sp.sign:
+            return Interval(np.sign(x.low), np.sign(x.high))
         if function is sp.Abs:
             return x.magnitude()
         if function is sp.cosh:

@@ -1,9 +1,10 @@
 """Expressions as straight-line programs that run in any arithmetic: floats, intervals, balls, exact fields.
 
-No code is generated, so no name in a model can reach the interpreter.
+A program holds the parsed tree and no text, so no name in a model can reach the interpreter.
 """
 
 from collections.abc import Iterable, Mapping
+from enum import Enum, auto
 from functools import cache
 from typing import Any, NamedTuple, Protocol
 
@@ -20,8 +21,19 @@ class Arithmetic(Protocol):
     def call(self, function: Any, *arguments: Any) -> Any: ...
 
 
+class Operation(Enum):
+    SYMBOL = auto()
+    CONSTANT = auto()
+    ADD = auto()
+    MULTIPLY = auto()
+    POWER = auto()
+    CALL = auto()
+
+
 class Step(NamedTuple):
-    operation: str
+    """`detail` is the symbol, the number, the rational exponent or the function."""
+
+    operation: Operation
     detail: Any
     operands: tuple[int, ...] = ()
 
@@ -31,42 +43,43 @@ class Program:
 
     def __init__(self, expressions: Iterable[sp.Expr]) -> None:
         self.steps: list[Step] = []
-        slots: dict[sp.Expr, int] = {}
-        self.outputs = [self._compile(sp.S(expression), slots) for expression in expressions]
+        self.slots: dict[sp.Expr, int] = {}
+        """The step that computes each subexpression."""
+        self.outputs = [self._compile(sp.S(expression)) for expression in expressions]
 
-    def _compile(self, node: sp.Expr, slots: dict[sp.Expr, int]) -> int:
-        if node in slots:
-            return slots[node]
+    def _compile(self, node: sp.Expr) -> int:
+        if node in self.slots:
+            return self.slots[node]
         if node.is_Symbol:
-            step = Step("symbol", node)
+            step = Step(Operation.SYMBOL, node)
         elif node.is_Atom or isinstance(node, sp.CRootOf):
-            step = Step("constant", node)
+            step = Step(Operation.CONSTANT, node)
         elif node.is_Pow and node.exp.is_Rational:
-            step = Step("power", node.exp, (self._compile(node.base, slots),))
+            step = Step(Operation.POWER, node.exp, (self._compile(node.base),))
         else:
-            operation = "add" if node.is_Add else "multiply" if node.is_Mul else "call"
-            step = Step(operation, node.func, tuple(self._compile(part, slots) for part in node.args))
+            operation = {sp.Add: Operation.ADD, sp.Mul: Operation.MULTIPLY}.get(node.func, Operation.CALL)
+            step = Step(operation, node.func, tuple(self._compile(part) for part in node.args))
         self.steps.append(step)
-        slots[node] = len(self.steps) - 1
-        return slots[node]
+        self.slots[node] = len(self.steps) - 1
+        return self.slots[node]
 
     def trace(self, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Any]) -> list[Any]:
         """The value of every step."""
         results: list[Any] = []
         for operation, detail, operands in self.steps:
-            if operation == "multiply":
+            if operation is Operation.MULTIPLY:
                 result = results[operands[0]]
                 for operand in operands[1:]:
                     result = result * results[operand]
-            elif operation == "add":
+            elif operation is Operation.ADD:
                 result = results[operands[0]]
                 for operand in operands[1:]:
                     result = result + results[operand]
-            elif operation == "symbol":
+            elif operation is Operation.SYMBOL:
                 result = values[detail]
-            elif operation == "constant":
+            elif operation is Operation.CONSTANT:
                 result = arithmetic.constant(detail)
-            elif operation == "power":
+            elif operation is Operation.POWER:
                 result = arithmetic.power(results[operands[0]], detail)
             else:
                 result = arithmetic.call(detail, *(results[operand] for operand in operands))
@@ -90,6 +103,8 @@ def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     def slope(node: sp.Expr) -> sp.Expr:
         if node.is_Atom or isinstance(node, sp.CRootOf | sp.sign):
             return sp.S.One if node == symbol else sp.S.Zero
+        if hasattr(node, "with_slopes"):
+            return node.with_slopes([slope(part) for part in node.args])
         inner = {place: found for place, part in enumerate(node.args) if (found := slope(part)) is not sp.S.Zero}
         return sp.Add(*(_chained(node, place, found) for place, found in inner.items()))
 
@@ -103,7 +118,9 @@ def _chained(node: sp.Expr, place: int, slope: sp.Expr) -> sp.Expr:
     if node.is_Mul:
         return sp.Mul(*node.args[:place], slope, *node.args[place + 1 :])
     if node.is_Pow:
-        return sp.Mul(node, sp.log(node.base) if place else node.exp / node.base, slope)
+        if place:
+            return sp.Mul(node, sp.log(node.base), slope)
+        return sp.Mul(node.exp, node.base ** (node.exp - 1), slope)
     return node.fdiff(place + 1) * slope
 
 

@@ -12,6 +12,12 @@ import sympy as sp
 from symbif.expressions.balls import BALLS
 from symbif.expressions.factoring import factored
 from symbif.expressions.floats import FLOATS, Array
+from symbif.expressions.graph import Graph, Node
+
+
+def _series_for(order: int) -> tuple[float, int]:
+    """The radius inside which the quotient's derivative would lose over three digits, and the terms needed there."""
+    return (0.25, 14) if order <= 2 else (1.5, 40)
 
 
 class Smooth(sp.Function):
@@ -39,11 +45,20 @@ class Smooth(sp.Function):
     def in_floats(cls, order: Any, u: Any) -> Array:
         u = np.asarray(u, dtype=float)
         result = np.array(cls.away_from_zero(int(order), u, FLOATS))
-        radius, terms = (0.25, 16) if order <= 2 else (1.5, 40)
+        radius, terms = _series_for(int(order))
         close = np.abs(u) < radius
         if close.any():
             result[close] = np.polyval([FLOATS.constant(c) for c in cls._series(int(order), terms)], u[close])
         return result
+
+    @classmethod
+    def in_graph(cls, graph: Graph, order: Node, u: Node) -> Node:
+        count = int(order.value or 0)
+        radius, terms = _series_for(count)
+        series = graph.number(0)
+        for coefficient in cls._series(count, terms):
+            series = series * u + graph.constant(coefficient)
+        return graph.where(radius - abs(u), series, cls.away_from_zero(count, u, graph))
 
     @classmethod
     def in_balls(cls, order: Any, u: Any) -> Any:
@@ -68,7 +83,7 @@ class Bernoulli(Smooth):
         inverse = 1 / (arithmetic.call(sp.exp, u) - 1)
         values = [u * inverse]
         for k in range(1, order + 1):  # Leibniz' rule on F·(eᵘ − 1) = u
-            values.append((k == 1) * inverse - (1 + inverse) * sum(comb(k, j) * values[j] for j in range(k)))
+            values.append(int(k == 1) * inverse - (1 + inverse) * sum(comb(k, j) * values[j] for j in range(k)))
         return values[-1]
 
 

@@ -64,7 +64,7 @@ Rule = Callable[[Rewritten], Iterator[Rewritten | None]]
 
 def with_known_laws(expressions: Sequence[sp.Expr], inputs: Inputs, *more_rules: Rule) -> Rewritten:
     state = Rewritten(tuple(expressions), inputs)
-    rules = (_sums, _logs_and_exponentials, _shares, *more_rules)
+    rules = (_like_terms, _sums, _logs_and_exponentials, _shares, *more_rules)
     while following := next(filter(None, chain.from_iterable(rule(state) for rule in rules)), None):
         state = following
     return state
@@ -98,7 +98,25 @@ def _summands(state: Rewritten, total: sp.Expr) -> list[list[tuple[sp.Expr, sp.E
                 groups.setdefault((random / factor, weight * gamma[1]), []).append((1 / gamma[1], factor))
             elif law and law.family is families.NORMAL:
                 groups.setdefault((random / factor, None), []).append((weight, factor))
-    return [group for group in groups.values() if len(group) > 1]
+    # One input in two terms, as in πa − 3a, is not two independent ones. `_like_terms` collects those first.
+    distinct = [
+        group for group in groups.values() if len({state.random_in(term)[0] for _, term in group}) == len(group)
+    ]
+    return [group for group in distinct if len(group) > 1]
+
+
+def _like_terms(state: Rewritten) -> Iterator[Rewritten | None]:
+    """πa − 3a as (π − 3)a. SymPy itself collects only rational weights."""
+    for total in state.nodes(sp.Add):
+        weights: dict[sp.Expr, list[sp.Expr]] = {}
+        for term in total.args:
+            weight, random = term.as_independent(*state.inputs.symbols, as_Add=False)
+            weights.setdefault(random, []).append(weight)
+        if any(random != 1 and len(alike) > 1 for random, alike in weights.items()):
+            collected = sp.Add(*(sp.Add(*alike) * random for random, alike in weights.items()))
+            yield Rewritten(
+                tuple(e.xreplace({total: collected}) for e in state.expressions), state.inputs, state.meanings
+            )
 
 
 def _sums(state: Rewritten) -> Iterator[Rewritten | None]:

@@ -1,50 +1,110 @@
 """From an SBML or XPPAUT file to the text of a model file."""
 
-import json
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
-from sympy.printing.precedence import PRECEDENCE
-from sympy.printing.str import StrPrinter
 
 from symbif.core import limits
 from symbif.core.errors import SymbifError, did_you_mean
+from symbif.core.kinds import ONE_PARAMETER_KINDS
 from symbif.distributions.distribution import number_text
-from symbif.formats.draft import Draft
+from symbif.formats.draft import Draft, symbol
+from symbif.formats.model_text import Hints, model_text
 from symbif.formats.text_file import read_text
+from symbif.formats.uncertain import made_uncertain
 from symbif.formats.xppaut import read_xppaut
 
+_DEFAULT_REACH = 10
+"""A reaction network's parameter is searched from 0 to this multiple of its value."""
 
-def converted(path: Path, parameter: str, window: tuple[float, float] | None) -> str:
+
+@dataclass(frozen=True)
+class Options:
+    """What the command line may add to the source file."""
+
+    window: tuple[float, float] | None = None
+    kind: str | None = None
+    near: dict[str, float] = field(default_factory=dict)
+    uncertain: str | None = None
+    """Such as 5%."""
+
+
+def converted(path: Path, parameter: str | None, options: Options) -> str:
+    """Without a parameter, the list of those to choose from."""
     text, _ = read_text(path, limits.IMPORT_BYTES)
-    if window and not -1e300 < window[0] < window[1] < 1e300:
-        raise SymbifError("--range takes two finite numbers, the lower first.")
+    sigma = _checked_spread(options)
     try:
-        draft = _read_sbml(text, path.stem) if text.lstrip().startswith("<") else read_xppaut(text, path.stem)
+        reader = _read_sbml if text.lstrip().startswith("<") else read_xppaut
+        draft = reader(text, path.stem, parameter)
         if not draft.equations:
             raise SymbifError("It holds no differential equation. Expected SBML, or an XPPAUT .ode file.")
+        _fix_totals(draft, parameter)
+        if parameter is None:
+            return _listing(draft)
         varied = _varied(draft, parameter)
-        draft.switch_off_forcing(varied)
-        if window is None and draft.is_chemical and draft.parameters[varied] > 0:
-            window = (0.0, 10 * float(draft.parameters[varied]))  # which keeps out points of negative concentration
-        return _model_file(draft, varied, window, path.name)
+        laws = made_uncertain(draft, varied, sigma) if sigma else {}
+        return model_text(draft, laws, _hints(draft, varied, options), path.name)
     except SymbifError as error:
         raise SymbifError(f"{path}{', ' if str(error).startswith('line') else ': '}{error}") from None
+    except RecursionError:
+        raise SymbifError(f"{path}: A formula is nested too deeply. Split it into several.") from None
 
 
-def _read_sbml(text: str, name: str) -> Draft:
+def _checked_spread(options: Options) -> float | None:
+    """The σ of `uncertain`, once every option is known to be sound."""
+    if options.window and not -1e300 < options.window[0] < options.window[1] < 1e300:
+        raise SymbifError("--range takes two finite numbers, the lower first.")
+    if options.kind is not None and options.kind.lower() not in ONE_PARAMETER_KINDS:
+        hint = did_you_mean(options.kind, ONE_PARAMETER_KINDS)
+        raise SymbifError(f"--kind takes one of {', '.join(ONE_PARAMETER_KINDS)}.{hint}")
+    if options.uncertain is None:
+        return None
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(%?)", options.uncertain.strip())
+    sigma = float(match[1]) / (100 if match[2] else 1) if match else 0
+    if not 0 < sigma < (10 if match and match[2] else 1):
+        raise SymbifError(f"--uncertain takes a share such as 5% or 0.05, not '{options.uncertain}'.")
+    return sigma
+
+
+def _read_sbml(text: str, name: str, varied: str | None) -> Draft:
     try:
         from symbif.formats.sbml import read_sbml
     except ImportError:
         raise SymbifError('Reading SBML needs python-libsbml. In the checkout, run: pip install ".[sbml]"') from None
-    return read_sbml(text, name)
+    return read_sbml(text, name, varied)
+
+
+def _fix_totals(draft: Draft, varied: str | None) -> None:
+    """A total that comes from plain initial values is a parameter. One that comes from parameters follows them."""
+    start = draft.starting_values()
+    for total in draft.totals:
+        sources = draft.used_by([draft.definitions[total]]) & draft.parameters.keys()
+        is_plain = sources <= draft.certain - {symbol(varied or "")}
+        if (is_plain or total.name == varied) and start[total].is_number:
+            del draft.definitions[total]
+            draft.parameters[total] = start[total]
+            draft.certain.add(total)
+
+
+def _choices(draft: Draft) -> dict[str, sp.Symbol]:
+    needed = draft.needed()
+    choices = {parameter.name: parameter for parameter in draft.parameters if parameter in needed}
+    if not choices:
+        raise SymbifError("Its equations have no parameter to vary. Replace a number in them by a parameter.")
+    return choices
+
+
+def _listing(draft: Draft) -> str:
+    choices = _choices(draft)
+    width = max(map(len, choices))
+    rows = [f"  {name:<{width}}  {number_text(draft.parameters[parameter])}" for name, parameter in choices.items()]
+    return "\n".join(["Choose the bifurcation parameter with --parameter NAME:", *rows, ""])
 
 
 def _varied(draft: Draft, name: str) -> sp.Symbol:
-    needed = draft.needed()
-    choices = {parameter.name: parameter for parameter in draft.parameters if parameter in needed}
+    choices = _choices(draft)
     similar = [name] if name in choices else [choice for choice in choices if choice.lower() == name.lower()]
     if len(similar) == 1:
         return choices[similar[0]]
@@ -53,54 +113,15 @@ def _varied(draft: Draft, name: str) -> sp.Symbol:
     raise SymbifError(f"'{name}' is not a parameter of the equations.{hint} They are {', '.join(choices)}.")
 
 
-class _Printer(StrPrinter):
-    """In the model file's grammar, with decimals as decimals."""
-
-    def _print_Rational(self, expr: sp.Expr) -> str:
-        return number_text(expr)
-
-    def _print_Mul(self, expr: sp.Expr) -> str:
-        number, rest = expr.as_coeff_Mul()
-        if number.is_Rational and number.q > 1 and abs(number.p) > 1 and "/" not in number_text(number):
-            return f"{number_text(number)}*{self.parenthesize(rest, PRECEDENCE['Mul'], strict=True)}".replace(
-                "*1/", "/"
-            )
-        return str(super()._print_Mul(expr))
-
-    def _print_Exp1(self, expr: sp.Expr) -> str:
-        return "exp(1)"
-
-
-def _text(expression: sp.Expr) -> str:
-    if unknown := expression.atoms(AppliedUndef):
-        raise SymbifError(
-            f"The function {min(call.name for call in unknown)} is not supported. Replace it by a smooth one."
-        )
-    return str(_Printer().doprint(expression)).replace("**", "^").replace("Abs(", "abs(")
-
-
-def _model_file(draft: Draft, varied: sp.Symbol, window: tuple[float, float] | None, source: str) -> str:
-    needed, start = draft.needed(), draft.starting_values()
-    if missing := needed - {*draft.equations, *draft.definitions, *draft.parameters}:
-        raise SymbifError(f"'{min(map(str, missing))}' has no value. Give it one in the source file.")
-    remarks = [
-        f"Converted from {source}.",
-        "Replace a parameter's number by a distribution, such as Uniform(1, 2), to make it uncertain.",
-    ]
-    lines = [f"# {re.sub(r'[^ -~¡-￿]', ' ', remark)}" for remark in (*remarks, *draft.remarks)]
-    lines.append(f"name: {json.dumps(draft.name, ensure_ascii=False)}")
-    for section, table in (
-        ("equations", draft.equations),
-        ("definitions", draft.definitions),
-        ("parameters", draft.parameters),
-    ):
-        entries = [
-            f"  {name}: {_text(value)}" for name, value in table.items() if name in needed or section == "equations"
-        ]
-        lines += [f"{section}:", *entries] * bool(entries)
-    near = [state for state in draft.equations if start[state].is_number and start[state].is_finite]
-    near += [varied] * (window is None or bool(window[0] <= start[varied] <= window[1]))
-    lines += ["bifurcation:", f"  parameter: {varied}"]
-    lines += [f"  range: [{window[0]:.15g}, {window[1]:.15g}]"] if window else []
-    lines += ["  near:", *(f"    {name}: {float(start[name]):.10g}" for name in near), "  scaling: unit"]
-    return "\n".join(lines) + "\n"
+def _hints(draft: Draft, varied: sp.Symbol, options: Options) -> Hints:
+    window = options.window
+    if window is None and draft.concentrations and draft.parameters[varied] > 0:
+        window = (0.0, _DEFAULT_REACH * float(draft.parameters[varied]))
+    unknowns = {unknown.name: unknown for unknown in (*draft.equations, varied)}
+    near = {}
+    for name, value in options.near.items():
+        similar = [name] if name in unknowns else [known for known in unknowns if known.lower() == name.lower()]
+        if len(similar) != 1:
+            raise SymbifError(f"--near takes {varied} or a state, not '{name}'.{did_you_mean(name, unknowns)}")
+        near[unknowns[similar[0]]] = value
+    return Hints(varied, window, options.kind and options.kind.lower(), near)

@@ -1,5 +1,6 @@
 """An imported model, on its way to a model file."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 
@@ -9,79 +10,76 @@ from symbif.core.errors import SymbifError
 
 TIME = sp.Symbol("#time", real=True)
 
+Table = dict[sp.Symbol, sp.Expr]
+
 
 def symbol(name: str) -> sp.Symbol:
     return sp.Symbol(name, real=True)
 
 
-def step(argument: sp.Expr) -> sp.Expr:
-    return (1 + sp.sign(argument)) / 2
-
-
 def refusal(what: str) -> SymbifError:
-    return SymbifError(
-        f"The model has {what}. symbif needs a plain autonomous ODE, and drops nothing: remove that first."
-    )
+    return SymbifError(f"The model has {what}. symbif needs a plain autonomous ODE: remove that first.")
+
+
+def written_out(table: Mapping[sp.Symbol, sp.Expr]) -> Table:
+    """With the table's entries put into each other. Each comes after those that it uses."""
+    needs = {name: sorted(value.free_symbols & table.keys(), key=str) for name, value in table.items()}
+    result: Table = {}
+    try:
+        for name in TopologicalSorter(needs).static_order():
+            result[name] = table[name].xreplace(result)
+    except CycleError as error:
+        raise SymbifError(f"The definitions are circular: {' → '.join(map(str, error.args[1]))}.") from None
+    return result
 
 
 @dataclass
 class Draft:
     name: str
-    equations: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
-    definitions: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
-    parameters: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
-    initial: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
-    is_chemical: bool = False
+    equations: Table = field(default_factory=dict)
+    definitions: Table = field(default_factory=dict)
+    parameters: Table = field(default_factory=dict)
+    initial: Table = field(default_factory=dict)
+    """Each state's value at time 0, which may use any other name."""
+    concentrations: list[sp.Symbol] = field(default_factory=list)
+    """The species that reactions change."""
+    certain: set[sp.Symbol] = field(default_factory=set)
+    """Parameters that describe the set-up, such as a compartment's size. `--uncertain` leaves them alone."""
+    set_once: set[sp.Symbol] = field(default_factory=set)
+    """Definitions that are evaluated at one moment, as an initial assignment is, and then keep their value."""
+    totals: list[sp.Symbol] = field(default_factory=list)
+    """The definitions that are conserved sums."""
     remarks: list[str] = field(default_factory=list)
 
-    def written_out(self, table: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
-        """With the table's entries put into each other."""
-        needs = {name: value.free_symbols & table.keys() for name, value in table.items()}
-        result: dict[sp.Symbol, sp.Expr] = {}
-        try:
-            for name in TopologicalSorter(needs).static_order():
-                result[name] = table[name].xreplace(result)
-        except CycleError as error:
-            raise SymbifError(f"The definitions are circular: {' → '.join(map(str, error.args[1]))}.") from None
-        return result
+    def starting_values(self) -> Table:
+        """Of the states, the parameters, the species and the totals."""
+        used = self.used_by([*self.initial.values(), *self.concentrations, *self.totals])
+        definitions = {name: value for name, value in self.definitions.items() if name in used}
+        return written_out({TIME: sp.S.Zero, **definitions, **self.parameters, **self.initial})
 
-    def starting_values(self) -> dict[sp.Symbol, sp.Expr]:
-        return self.written_out({TIME: sp.S.Zero, **self.definitions, **self.parameters, **self.initial})
+    def first_values(self, *expressions: sp.Expr) -> Table:
+        """The states at time 0, in terms of the constants, and so too whatever else varies in these expressions."""
+        varying = self.depending_on([TIME, *self.equations]) & self.used_by([*expressions, *self.initial.values()])
+        definitions = {name: value for name, value in self.definitions.items() if name in varying}
+        return written_out({TIME: sp.S.Zero, **definitions, **self.initial})
 
-    def needed(self) -> set[sp.Symbol]:
-        """The names that the equations use, directly or through definitions."""
+    def used_by(self, expressions: Iterable[sp.Expr]) -> set[sp.Symbol]:
+        """The names that the expressions use, directly or through definitions."""
         found: set[sp.Symbol] = set()
-        pending = [name for rate in self.equations.values() for name in rate.free_symbols]
+        pending = [name for expression in expressions for name in expression.free_symbols]
         while pending:
             if (name := pending.pop()) not in found:
                 found.add(name)
                 pending += self.definitions.get(name, sp.S.Zero).free_symbols
         return found
 
-    def switch_off_forcing(self, varied: sp.Symbol) -> None:
-        """Remove each term in time that a parameter of 0 multiplies."""
-        if TIME not in self.needed():
-            return
-        resolved = self.written_out(self.definitions)
-        timed = {name for name, value in resolved.items() if value.has(TIME)} | {TIME}
-        zeros = {name: sp.S.Zero for name, value in self.parameters.items() if value == 0 and name != varied}
-        zeros |= {name: sp.S.Zero for name, value in resolved.items() if value.xreplace(zeros) == 0}
-        used: set[sp.Symbol] = set()
+    def needed(self) -> set[sp.Symbol]:
+        return self.used_by(self.equations.values())
 
-        def without_forcing(node: sp.Expr) -> sp.Expr:
-            if not node.free_symbols & timed:
-                return node
-            if node.xreplace(zeros) == 0:
-                used.update(node.free_symbols & zeros.keys())
-                return sp.S.Zero
-            return node.func(*map(without_forcing, node.args)) if node.args else node
-
-        for name in resolved:  # each comes after those that it uses
-            self.definitions[name] = without_forcing(self.definitions[name])
-            if not self.definitions[name].free_symbols & timed:
-                timed.discard(name)
-        self.equations = {state: without_forcing(rate) for state, rate in self.equations.items()}
-        if TIME in self.needed():
-            raise refusal("a term that depends on time")
-        switches = ", ".join(sorted(name.name for name in used if name in self.parameters))
-        self.remarks.append(f"Forcing in time is left out, since it is switched off by {switches} = 0.")
+    def depending_on(self, names: Iterable[sp.Symbol]) -> set[sp.Symbol]:
+        """These names, and the definitions that use any of them."""
+        found = set(names)
+        uses = {name: value.free_symbols for name, value in self.definitions.items()}
+        while more := {name for name, used in uses.items() if name not in found and used & found}:
+            found |= more
+        return found

@@ -1,5 +1,6 @@
-"""Reading SBML: reactions and rules become an ODE, and conserved sums become parameters."""
+"""Reading SBML: reactions and rules become an ODE, with the meaning that the specification gives them."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -8,11 +9,14 @@ import sympy as sp
 
 from symbif.core.errors import SymbifError
 from symbif.distributions.foreign import exact_number
-from symbif.formats.draft import TIME, Draft, refusal, symbol
-from symbif.formats.sbml_math import expression_of
+from symbif.formats.draft import TIME, Draft, Table, refusal, symbol
+from symbif.formats.forcing import remove_time
+from symbif.formats.sbml_events import Event, apply_events
+from symbif.formats.sbml_math import RATE_OF, expression_of
+from symbif.formats.sbml_totals import Flows, count_conserved_sums, eliminate_conserved_sums, require_known_totals
 
 
-def read_sbml(text: str, name: str) -> Draft:
+def read_sbml(text: str, name: str, varied: str | None) -> Draft:
     if "<!ENTITY" in text:
         raise SymbifError("XML entities are not read. Save the model as plain SBML.")
     document = libsbml.readSBMLFromString(
@@ -28,12 +32,10 @@ def read_sbml(text: str, name: str) -> Draft:
             f"This is not valid SBML{f' (line {fatal.getLine()}: {fatal.getShortMessage()})' if fatal else ''}."
         )
     _require_plain_ode(document, model)
-    return _Reader(model, model.getName() or model.getId() or name).read()
+    return _Reader(model, model.getName() or model.getId() or name, varied).read()
 
 
 def _require_plain_ode(document: Any, model: Any) -> None:
-    if model.getNumEvents():
-        raise refusal(f"events ({', '.join(event.getId() or 'unnamed' for event in model.getListOfEvents())})")
     if any(rule.isAlgebraic() for rule in model.getListOfRules()):
         raise refusal("an algebraic rule")
     if any(reaction.getFast() for reaction in model.getListOfReactions()):
@@ -44,11 +46,18 @@ def _require_plain_ode(document: Any, model: Any) -> None:
 
 
 class _Reader:
-    def __init__(self, model: Any, name: str) -> None:
-        self.model, self.draft = model, Draft(name, is_chemical=model.getNumReactions() > 0)
-        self.taken = {
-            element.getId() for element in model.getListOfAllElements() if element.isSetId() and not _is_local(element)
-        }
+    def __init__(self, model: Any, name: str, varied: str | None) -> None:
+        self.model = model
+        self.varied = varied
+        self.draft = Draft(name)
+        self.values: Table = {}
+        """At time 0."""
+        self.stand_ins: dict[sp.Symbol, str] = {}
+        """What to say of each value that the file leaves out, if it is used."""
+        self.volumes: Table = {}
+        """What turns each species' symbol into an amount."""
+        elements = model.getListOfAllElements()
+        self.taken = {element.getId() for element in elements if element.isSetId() and not _is_local(element)}
 
     def math(self, element: Any, local: dict[str, sp.Expr] | None = None) -> sp.Expr:
         return expression_of(element.getMath(), self.model, local or {})
@@ -61,138 +70,182 @@ class _Reader:
 
     def read(self) -> Draft:
         model, draft = self.model, self.draft
-        values = self._stated_values() | {
-            symbol(a.getSymbol()): self.math(a) for a in model.getListOfInitialAssignments()
-        }
+        self._read_values()
         for rule in model.getListOfRules():
-            (draft.equations if rule.isRate() else draft.definitions)[symbol(rule.getVariable())] = self.math(rule)
+            if rule.isSetMath():
+                table = draft.equations if rule.isRate() else draft.definitions
+                table[symbol(rule.getVariable())] = self.math(rule)
         flows = self._flows()
-        for species, row in flows.items():
-            draft.equations[species] = self._rate_of_change(species, sp.Add(*(n * flux for flux, n in row.items())))
-        draft.initial = {state: values.get(state, sp.S.Zero) for state in draft.equations}
-        constants = {
-            name: value
-            for name, value in values.items()
-            if name not in draft.equations and name not in draft.definitions
-        }
-        draft.parameters |= {name: value for name, value in constants.items() if value.is_number}
-        derived = {name: value for name, value in constants.items() if not value.is_number}
-        draft.definitions |= derived
-        # An initial assignment holds at the start only, so what varies later enters it with its first value.
-        varying = {TIME, *draft.equations}
-        varying |= {
-            name
-            for name, value in draft.written_out(draft.definitions).items()
-            if value.free_symbols & varying and name not in derived
-        }
-        start = draft.starting_values()
-        draft.definitions |= {name: value.xreplace({v: start[v] for v in varying}) for name, value in derived.items()}
-        self._require_fixed_volumes(varying)
-        self._eliminate_conserved_sums(flows, start)
+        draft.concentrations = list(flows)
+        draft.equations |= dict.fromkeys(flows, sp.S.Zero)
+        events = [self._event(event) for event in model.getListOfEvents() if _can_fire(event)]
+        self._sort_values()
+        flows = self._write_balances(flows, events)
+        self._write_out_rates()
+        is_timed = bool(events) or TIME in draft.needed()
+        sums_before = count_conserved_sums(draft, events) if is_timed else 0
+        overwritten = apply_events(draft, events)
+        remove_time(draft, symbol(self.varied) if self.varied else None)
+        if is_timed:
+            require_known_totals(draft, sums_before, overwritten)
+        self._name_stand_ins()
+        eliminate_conserved_sums(draft, flows, self.volumes, self.fresh)
         return draft
 
-    def _stated_values(self) -> dict[sp.Symbol, sp.Expr]:
-        model = self.model
-        values = {symbol(p.getId()): exact_number(p.getValue()) for p in model.getListOfParameters() if p.isSetValue()}
+    def _read_values(self) -> None:
+        model, values = self.model, self.values
+        for parameter in model.getListOfParameters():
+            if parameter.isSetValue() and math.isfinite(parameter.getValue()):
+                values[symbol(parameter.getId())] = exact_number(parameter.getValue())
         for compartment in model.getListOfCompartments():
-            values[symbol(compartment.getId())] = (
-                exact_number(compartment.getSize()) if compartment.isSetSize() else sp.S.One
-            )
+            name = symbol(compartment.getId())
+            self.draft.certain.add(name)
+            if (compartment.isSetSize() or model.getLevel() == 1) and math.isfinite(compartment.getSize()):
+                values[name] = exact_number(compartment.getSize())
+            else:
+                values[name] = sp.S.One
+                self.stand_ins[name] = f"The size of {name} is not set in the source. 1 stands in for it."
         for species in model.getListOfSpecies():
             name, volume = symbol(species.getId()), symbol(species.getCompartment())
-            if species.isSetInitialAmount():
-                values[name] = exact_number(species.getInitialAmount()) / self._volume(name)
-            elif species.isSetInitialConcentration():
-                values[name] = exact_number(species.getInitialConcentration()) * volume / self._volume(name)
-        return values
+            self.volumes[name] = self._volume_of(species)
+            if species.isSetInitialAmount() and math.isfinite(species.getInitialAmount()):
+                values[name] = exact_number(species.getInitialAmount()) / self.volumes[name]
+            elif species.isSetInitialConcentration() and math.isfinite(species.getInitialConcentration()):
+                values[name] = exact_number(species.getInitialConcentration()) * volume / self.volumes[name]
+        for assignment in model.getListOfInitialAssignments():
+            if assignment.isSetMath():
+                values[symbol(assignment.getSymbol())] = self.math(assignment)
+                self.stand_ins.pop(symbol(assignment.getSymbol()), None)
 
-    def _volume(self, name: sp.Symbol) -> sp.Expr:
-        """What turns the species' symbol into an amount."""
-        species = self.model.getSpecies(name.name)
+    def _volume_of(self, species: Any) -> sp.Expr:
         compartment = self.model.getCompartment(species.getCompartment())
-        is_amount = (
-            species.getHasOnlySubstanceUnits() or compartment is None or compartment.getSpatialDimensionsAsDouble() == 0
-        )
-        return sp.S.One if is_amount else symbol(compartment.getId())
+        if species.getHasOnlySubstanceUnits() or compartment is None or compartment.getSpatialDimensionsAsDouble() == 0:
+            return sp.S.One
+        return symbol(compartment.getId())
 
-    def _flows(self) -> dict[sp.Symbol, dict[sp.Symbol, sp.Expr]]:
-        """For each species that reactions change, its stoichiometry in each."""
+    def _flows(self) -> Flows:
         model, reactions = self.model, list(self.model.getListOfReactions())
         if bare := [reaction.getId() for reaction in reactions if not reaction.isSetKineticLaw()]:
             raise SymbifError(f"The reaction '{bare[0]}' has no kinetic law, so the model has no ODE.")
         counts = Counter(p.getId() for reaction in reactions for p in _local_parameters(reaction))
-        flows: dict[sp.Symbol, dict[sp.Symbol, sp.Expr]] = {symbol(s.getId()): {} for s in model.getListOfSpecies()}
+        flows: Flows = {species: {} for species in self.volumes}
         for reaction in reactions:
             local, flux = {}, symbol(reaction.getId())
             for parameter in _local_parameters(reaction):
                 name = parameter.getId()
                 local[name] = self.fresh(name if counts[name] == 1 and name not in self.taken else f"{flux}_{name}")
-                self.draft.parameters[local[name]] = exact_number(parameter.getValue())
+                if parameter.isSetValue() and math.isfinite(parameter.getValue()):
+                    self.values[local[name]] = exact_number(parameter.getValue())
             self.draft.definitions[flux] = self.math(reaction.getKineticLaw(), local)
             for sign, references in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
                 for reference in references:
                     species = model.getSpecies(reference.getSpecies())
                     if species is None:
                         raise SymbifError(
-                            f"The reaction '{flux}' uses the species '{reference.getSpecies()}', which is not defined."
+                            f"The reaction '{flux}' uses '{reference.getSpecies()}', which is no species."
                         )
+                    count = sign * self._stoichiometry(reference, flux)
                     if not (species.getBoundaryCondition() or species.getConstant()):
                         factor = species.getConversionFactor() or model.getConversionFactor()
                         row = flows[symbol(species.getId())]
-                        row[flux] = row.get(flux, 0) + sign * self._stoichiometry(reference) * (
-                            symbol(factor) if factor else 1
-                        )
-        return {
-            species: row
-            for species, row in flows.items()
-            if any(row.values()) and species not in self.draft.definitions
-        }
+                        row[flux] = row.get(flux, 0) + (count * symbol(factor) if factor else count)
+        ruled = self.draft.definitions.keys() | self.draft.equations.keys()
+        return {species: row for species, row in flows.items() if any(row.values()) and species not in ruled}
 
-    def _stoichiometry(self, reference: Any) -> sp.Expr:
+    def _stoichiometry(self, reference: Any, flux: sp.Symbol) -> sp.Expr:
+        """A plain number, unless something may change it."""
         if reference.isSetStoichiometryMath():
             return self.math(reference.getStoichiometryMath())
-        name = reference.getId()
-        if name and (self.model.getRule(name) or self.model.getInitialAssignment(name)):
-            return symbol(name)
-        count = reference.getStoichiometry()
-        value = exact_number(count) if count == count else sp.S.One  # NaN where it is not set
-        if name:
-            self.draft.parameters[symbol(name)] = value
-        return value
+        model, name, count = self.model, reference.getId(), reference.getStoichiometry()
+        value = exact_number(count) / reference.getDenominator() if math.isfinite(count) else sp.S.One
+        is_assigned = bool(name and (model.getRule(name) or model.getInitialAssignment(name)))
+        if not (math.isfinite(count) or is_assigned):
+            self.stand_ins[flux] = f"A stoichiometry of {flux} is not set in the source. 1 stands in for it."
+        if not name:
+            return value
+        self.values.setdefault(symbol(name), value)
+        self.draft.certain.add(symbol(name))
+        is_variable = model.getLevel() > 2 and not reference.getConstant()
+        return symbol(name) if is_assigned or is_variable or name == self.varied else value
 
-    def _rate_of_change(self, species: sp.Symbol, inflow: sp.Expr) -> sp.Expr:
-        volume = self._volume(species)
-        return (inflow - species * self.draft.equations.get(volume, 0)) / volume
+    def _event(self, event: Any) -> Event:
+        trigger = event.getTrigger()
+        return Event(
+            event.getId() or event.getName() or "unnamed",
+            self.math(trigger),
+            self.model.getLevel() < 3 or trigger.getInitialValue(),
+            self.math(event.getDelay()) if event.isSetDelay() and event.getDelay().isSetMath() else sp.S.Zero,
+            {symbol(a.getVariable()): self.math(a) for a in event.getListOfEventAssignments() if a.isSetMath()},
+        )
 
-    def _require_fixed_volumes(self, varying: set[sp.Symbol]) -> None:
-        for species in self.model.getListOfSpecies():
-            name = symbol(species.getId())
-            volume = self._volume(name)
-            diluted = name in self.draft.equations and volume in self.draft.equations
-            if volume in varying and not (diluted or species.getConstant() or self.model.getRule(name.name)):
-                raise refusal(f"a concentration ({name}) in a compartment whose size varies ({volume})")
+    def _sort_values(self) -> None:
+        """Into initial values, parameters, and constants that follow from others."""
+        draft = self.draft
+        for state in draft.equations:
+            if state not in self.values:
+                self.stand_ins[state] = f"The initial value of {state} is not set in the source. 0 stands in for it."
+            draft.initial[state] = self.values.get(state, sp.S.Zero)
+        constants = {s: v for s, v in self.values.items() if s not in draft.equations and s not in draft.definitions}
+        draft.parameters |= {name: value for name, value in constants.items() if value.is_number}
+        derived = {name: value for name, value in constants.items() if not value.is_number}
+        # An initial assignment holds at the start only, so what varies later enters it with its first value.
+        first = draft.first_values(*derived.values())
+        draft.initial = {state: first[state] for state in draft.equations}
+        draft.definitions |= {name: value.xreplace(first) for name, value in derived.items()}
+        draft.set_once |= derived.keys()
 
-    def _eliminate_conserved_sums(
-        self, flows: dict[sp.Symbol, dict[sp.Symbol, sp.Expr]], start: dict[sp.Symbol, sp.Expr]
-    ) -> None:
-        draft, species = self.draft, list(flows)
-        fluxes = list(dict.fromkeys(flux for row in flows.values() for flux in row))
-        if not species:
-            return
-        matrix = sp.Matrix([[flows[name].get(flux, 0) for name in species] for flux in fluxes])
-        for weights in matrix.nullspace():  # each has a 1 for a species of its own, which is its last
-            amounts = {name: weight * self._volume(name) for name, weight in zip(species, weights) if weight != 0}
-            *_, removed = amounts
-            if any(weight.free_symbols & draft.equations.keys() for weight in weights):
+    def _write_balances(self, flows: Flows, events: list[Event]) -> Flows:
+        """Reactions change amounts. Where a compartment's size varies, so does each concentration in it."""
+        draft = self.draft
+        varying = draft.depending_on(
+            [TIME, *draft.equations, *(name for event in events for name in event.assignments)]
+        )
+        first = draft.first_values(*self.volumes.values(), *self.values.values())
+        for name, volume in list(self.volumes.items()):
+            is_diluted = name in flows and volume in draft.equations
+            if volume not in varying or is_diluted or self.model.getRule(name.name) or name not in self.values:
                 continue
-            total, conserved = (
-                self.fresh(f"total_{removed}"),
-                sp.Add(*(weight * name for name, weight in amounts.items())),
-            )
-            draft.parameters[total] = conserved.xreplace(start)
-            draft.definitions[removed] = (total - conserved.subs(removed, 0)) / amounts[removed]
-            draft.remarks.append(f"{total} is the conserved sum {conserved}, which gives {removed}.")
-            del draft.equations[removed], draft.initial[removed]
+            if any(name in event.assignments for event in events):
+                raise refusal(f"events that set a concentration ({name}) in a compartment whose size varies")
+            amount = self.fresh(f"{name}_amount")
+            start = sp.expand_mul((self.values[name] * volume).xreplace(first))
+            self.volumes[amount] = sp.S.One
+            draft.parameters.pop(name, None)
+            draft.set_once.discard(name)
+            draft.definitions[name] = amount / volume
+            if name in flows:
+                del draft.equations[name], draft.initial[name]
+                flows[amount] = flows.pop(name)
+                draft.initial[amount] = start
+            else:
+                draft.definitions[amount] = start
+                draft.set_once.add(amount)
+        for name, row in flows.items():
+            volume, inflow = self.volumes[name], sp.Add(*(count * flux for flux, count in row.items()))
+            if volume in varying and volume not in draft.equations:
+                raise SymbifError(f"{name} has no initial value, and its compartment's size varies. Give it one.")
+            draft.equations[name] = (inflow - name * draft.equations.get(volume, 0)) / volume
+        return flows
+
+    def _write_out_rates(self) -> None:
+        """rateOf(x) is x's right-hand side, and 0 for a constant."""
+        draft = self.draft
+        for table in (draft.definitions, draft.equations):
+            for name, value in table.items():
+                for call in value.atoms(RATE_OF):
+                    (argument,) = call.args
+                    if argument in draft.equations or argument in draft.parameters:
+                        table[name] = table[name].xreplace({call: draft.equations.get(argument, sp.S.Zero)})
+
+    def _name_stand_ins(self) -> None:
+        draft = self.draft
+        used = draft.used_by([*draft.equations, *draft.equations.values(), *draft.initial.values()])
+        ruled = draft.definitions.keys() - {symbol(reaction.getId()) for reaction in self.model.getListOfReactions()}
+        draft.remarks += [remark for name, remark in self.stand_ins.items() if name in used and name not in ruled]
+
+
+def _can_fire(event: Any) -> bool:
+    return bool(event.isSetTrigger() and event.getTrigger().isSetMath())
 
 
 def _local_parameters(reaction: Any) -> list[Any]:

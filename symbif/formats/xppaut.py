@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Iterator
-from functools import partial
-from typing import Any
+from itertools import takewhile
 
 import sympy as sp
 
 from symbif.core import limits
 from symbif.core.errors import SymbifError, did_you_mean
-from symbif.formats.draft import TIME, Draft, refusal, step, symbol
-from symbif.model.parser import parse
+from symbif.formats.draft import TIME, Draft, refusal, symbol
+from symbif.formats.forcing import remove_time
+from symbif.formats.xppaut_math import BUILT_IN, parse
 
 _NAME = r"[A-Za-z_]\w*"
 _STATEMENTS = {
@@ -24,7 +24,8 @@ _REFUSED_KEYWORDS = {
     "global": "events (global)",
     "wiener": "noise (wiener)",
     "markov": "noise (markov)",
-    "table": "a table",
+    "table": "a table (table)",
+    "tabular": "a table (tabular)",
     "volterra": "an integral equation (volterra)",
     "special": "a network sum (special)",
     "export": "compiled code (export)",
@@ -38,19 +39,22 @@ _REFUSED_FUNCTIONS = {
     "normal": "noise (normal)",
     "poisson": "noise (poisson)",
 }
-_UNSUPPORTED_FUNCTIONS = ("mod", "flr", "ceil", "atan2", "besselj", "bessely", "besseli", "lgamma", "shift")
+_UNSUPPORTED_FUNCTIONS = ("besselj", "bessely", "besseli", "lgamma", "hom_bcs")
+_SPAN = re.compile(r"\[(\d{1,4})\s*\.\.\s*(\d{1,4})\]")
 
 
-def read_xppaut(text: str, name: str) -> Draft:
+def read_xppaut(text: str, name: str, varied: str | None) -> Draft:
     reader = _Reader(name)
-    for number, line in _statements(text):
+    for number, line in _unrolled(_statements(text)):
         reader.line = number
         try:
             if not reader.take(line):
                 break
         except SymbifError as error:
             raise SymbifError(f"line {number}: {error}") from None
-    return reader.finish()
+    draft = reader.finish()
+    remove_time(draft, reader.symbols.get((varied or "").lower()))
+    return draft
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
@@ -60,26 +64,41 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
         first = first if pending else number
         pending += line.removesuffix("\\")
         if not line.endswith("\\") and pending:
-            if not pending.startswith(('"', "%")) or pending.startswith("%["):
-                yield from ((first, statement) for statement in _unrolled(pending))
+            if not pending.startswith('"'):
+                yield first, pending
             pending = ""
 
 
-def _unrolled(line: str) -> list[str]:
-    """x[1..3]' = x[j−1] as three statements."""
-    span = re.search(r"\[(\d{1,4})\s*\.\.\s*(\d{1,4})\]", line)
-    if span is None or line.startswith("%"):
-        return [line]
+def _unrolled(statements: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """x[1..3]' = x[j−1] as three statements, and likewise each in a block from %[1..3] to %."""
+    for number, line in statements:
+        span = _SPAN.search(line)
+        if span is None:
+            if not line.startswith("%"):
+                yield number, _indexed(line, None)
+            continue
+        block = [(number, line.replace(span[0], "[j]"))]
+        if line.startswith("%"):
+            block = list(takewhile(lambda statement: not statement[1].startswith("%"), statements))
+        for j in range(int(span[1]), int(span[2]) + 1):
+            yield from ((place, _indexed(text, j)) for place, text in block)
 
-    def numbered(j: int) -> str:
-        return re.sub(
-            r"\[\s*j\s*([-+]\s*\d{1,4})?\s*\]",
-            lambda m: str(j + int((m[1] or "0").replace(" ", ""))),
-            line.replace(span[0], "[j]"),
-            flags=re.I,
+
+def _indexed(line: str, j: int | None) -> str:
+    """With each of [2], [j], [j + 1], [j − 1] and [j*2] as plain digits. Other brackets are refused later."""
+
+    def digits(match: re.Match[str]) -> str:
+        base, operator, operand = match.groups()
+        if base in "jJ" and j is None:
+            return match[0]
+        index = int(base) if base.isdigit() else j or 0
+        return str(
+            {"+": index + int(operand), "-": index - int(operand), "*": index * int(operand)}[operator]
+            if operator
+            else index
         )
 
-    return [numbered(j) for j in range(int(span[1]), int(span[2]) + 1)]
+    return re.sub(r"\[\s*(j|\d{1,4})\s*(?:([-+*])\s*(\d{1,4}))?\s*\]", digits, line, flags=re.I)
 
 
 class _Reader:
@@ -89,9 +108,6 @@ class _Reader:
         self.texts: list[tuple[dict[sp.Symbol, sp.Expr], str, str, int]] = []
         self.bodies: dict[str, tuple[list[str], str]] = {}
         self.depth = self.calls = 0
-        self.functions: dict[str, Any] = {"heav": step, "if__": lambda holds, a, b: holds * a + (1 - holds) * b}
-        self.functions |= {name: sp.Function(name) for name in _UNSUPPORTED_FUNCTIONS}
-        self.functions |= {name: sp.Function(what) for name, what in _REFUSED_FUNCTIONS.items()}
 
     def declare(self, table: dict[sp.Symbol, sp.Expr], name: str, text: str) -> None:
         if table is not self.draft.initial:
@@ -122,7 +138,6 @@ class _Reader:
             self.declare(self.draft.equations, match[1] or match[2], match[3])
         elif kind == "function":
             self.bodies[match[1].lower()] = re.split(r"\s*,\s*", match[2].lower()), match[3]
-            self.functions[match[1].lower()] = partial(self._inlined, match[1].lower())
         elif kind == "keyword":
             return self._keyword(match[1].lower(), match[2] or "")
         else:
@@ -139,26 +154,60 @@ class _Reader:
                 name, _, value = entry.partition("=")
                 if not re.fullmatch(_NAME, name):
                     raise SymbifError(f"'{entry}' is not of the form name=value. Write decimals with a point.")
-                self.declare(table, name, value or "0")
+                self.declare(table, name, self._leading_number(name, value))
         elif not word.startswith(("a", "se", "b", "o")):  # aux, set, bdry and only do not change the equations
             known = next((what for keyword, what in _REFUSED_KEYWORDS.items() if keyword.startswith(word[:4])), None)
             raise refusal(known) if known else SymbifError(f"The keyword '{word}' is not understood.")
         return True
 
-    def _resolve(self, name: str) -> sp.Expr:
+    def _leading_number(self, name: str, text: str) -> str:
+        """XPPAUT reads a value as far as it is a number, so 1/2 is 1."""
+        match = re.match(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", text, re.I)
+        number = match[0] if match else "0"
+        if text not in ("", number):
+            self.draft.remarks.append(f"XPPAUT reads {name}={text} as {name}={number}, and so does this file.")
+        return number
+
+    def value(self, name: str) -> sp.Expr:
         meanings = {"t": TIME, "pi": sp.pi} | self.symbols
         if name.lower() not in meanings:
             raise SymbifError(f"'{name}' is not defined.{did_you_mean(name, self.symbols)}")
         return meanings[name.lower()]
 
+    def whole_number(self, expression: sp.Expr) -> int:
+        """A parameter that counts is taken at its value."""
+        number = expression.xreplace(self.draft.parameters)
+        if not number.is_number:
+            raise SymbifError(f"{expression} must be a fixed number, since it counts terms or places.")
+        self.draft.certain |= expression.free_symbols
+        return int(number)
+
+    def call(self, name: str, arguments: list[sp.Expr]) -> sp.Expr:
+        word = name.lower()
+        if word in self.bodies:
+            return self._inlined(word, *arguments)
+        if word == "shift":
+            return self._shifted(*arguments)
+        if word in BUILT_IN:
+            return BUILT_IN[word](*arguments)
+        if word in _UNSUPPORTED_FUNCTIONS or word in _REFUSED_FUNCTIONS:  # harmless unless the equations need it
+            return sp.Function(_REFUSED_FUNCTIONS.get(word, word))(*arguments)
+        raise SymbifError(f"'{name}' is not a function.{did_you_mean(name, [*self.bodies, *BUILT_IN])}")
+
+    def _shifted(self, name: sp.Expr, offset: sp.Expr) -> sp.Expr:
+        """The quantity of the same sort that is declared so many places later."""
+        declared = [(table, symbol(own)) for table, own, _, _ in self.texts if table is not self.draft.initial]
+        home = next((table for table, own in declared if own == name), None)
+        alike = [own for table, own in declared if table is home]
+        place = alike.index(name) + self.whole_number(offset) if alike else -1
+        if not 0 <= place < len(alike):
+            raise SymbifError(f"shift({name}, {offset}) names nothing that is declared like {name}.")
+        return alike[place]
+
     def _parsed(self, text: str, local: dict[str, sp.Expr]) -> sp.Expr:
         if re.search(r"\bint\s*[\[{]", text, re.I):
             raise refusal("an integral equation (int)")
-        return parse(
-            _without_logic(text),
-            lambda name: local[name.lower()] if name.lower() in local else self._resolve(name),
-            self.functions,
-        )
+        return parse(text, self, local)
 
     def _inlined(self, name: str, *arguments: sp.Expr) -> sp.Expr:
         names, body = self.bodies[name]
@@ -173,9 +222,10 @@ class _Reader:
 
     def finish(self) -> Draft:
         draft = self.draft
-        for table, name, text, line in self.texts:
+        # Parameters come first, since the ends of a sum may need their values.
+        for table, name, text, line in sorted(self.texts, key=lambda entry: entry[0] is not draft.parameters):
             try:
-                table[self._resolve(name)] = self._parsed(text, {})
+                table[self.value(name)] = self._parsed(text, {})
             except SymbifError as error:
                 raise SymbifError(f"line {line}: {error}") from None
             except TypeError:
@@ -192,33 +242,3 @@ class _Reader:
                 if call.name in _REFUSED_FUNCTIONS.values():
                     raise refusal(call.name)
         return draft
-
-
-def _without_logic(text: str) -> str:
-    """Comparisons, & and |, and if(…)then(…)else(…), in terms of step functions."""
-    if text.count("(") != text.count(")") or not re.search(r"[<>&|]|\bif\s*\(", text, re.I):
-        return text
-    text = re.sub(r"\)\s*(?:then|else)\s*\(", ",", re.sub(r"\bif\s*\(", "if__(", text, flags=re.I), flags=re.I)
-    while "(" in text:  # from the innermost bracket outwards; finished ones become braces
-        text = (
-            re.sub(r"\(([^()]*)\)", lambda match: "{" + _stepped(match[1]) + "}", text)
-            if re.search(r"\([^()]*\)", text)
-            else text.replace("(", "{")
-        )
-    return _stepped(text).translate(str.maketrans("{};", "(),"))
-
-
-def _stepped(text: str) -> str:
-    def condition(part: str) -> str:
-        for operator, joined in (
-            ("|", "{{1-{{1-{0}}}*{{1-{1}}}}}"),
-            ("&", "{{{0}*{1}}}"),
-            (">", "heav{{{0}-{1}}}"),
-            ("<", "heav{{{1}-{0}}}"),
-        ):
-            left, found, right = part.partition(operator)
-            if found:
-                return joined.format(*("{" + condition(side.lstrip("=&|")) + "}" for side in (left, right)))
-        return part
-
-    return ";".join(map(condition, text.split(",")))

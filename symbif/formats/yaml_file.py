@@ -8,25 +8,29 @@ import os
 import re
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 
 from symbif.core import limits
 from symbif.core.errors import SymbifError, blaming, did_you_mean
+from symbif.formats.draws_file import DrawsFile
 from symbif.formats.text_file import read_text
 from symbif.model.model import Model
+from symbif.model.scenario import Scenario
 from symbif.model.system import Bifurcation
 
 SECTIONS = (
     "name", "equations", "coefficient", "definitions", "parameters", "symbols", "correlation", "draws", "bifurcation",
+    "initial", "scenario",
 )  # fmt: skip
 FORMAT = 1
 
 Key = tuple[str, ...]
+AnyModel = TypeVar("AnyModel", bound=Model)
 
 
-def load(path: str | os.PathLike[str]) -> Model:
+def read_model(path: str | os.PathLike[str], model_type: type[AnyModel]) -> AnyModel:
     """The model in a YAML file, or the one inside a JSON result."""
     path = Path(path)
     text, guessed = read_text(path, limits.FILE_BYTES)
@@ -35,7 +39,7 @@ def load(path: str | os.PathLike[str]) -> Model:
         content = _stored_model(text) or reader.read(text)
         if guessed:
             _require_safe_guess(text)
-        return _build(content, path.parent)
+        return model_type(**_arguments(content, path.parent))
     except SymbifError as error:
         line = reader.line_of(error.key)
         located = SymbifError(f"{path}{f', line {line}' if line else ''}: {error}")
@@ -69,12 +73,12 @@ def _at_line(line: int, message: str) -> SymbifError:
     return error
 
 
-def _build(content: Any, folder: Path) -> Model:
+def _arguments(content: Any, folder: Path) -> dict[str, Any]:
     if not isinstance(content, dict) or not content:
         raise SymbifError("This is not a model: it has no 'equations:' or 'coefficient:'. See `symbif examples`.")
     sections = _known_keys(content, SECTIONS)
     if isinstance(sections.get("draws"), str):
-        sections["draws"] = folder.absolute() / sections["draws"].replace("\\", "/")
+        sections["draws"] = DrawsFile(folder.absolute() / sections["draws"].replace("\\", "/"))
     if isinstance(sections.get("symbols"), list):
         sections["symbols"] = dict.fromkeys(map(str, sections["symbols"]))
     if not isinstance(sections.get("name", ""), str):
@@ -88,7 +92,11 @@ def _build(content: Any, folder: Path) -> Model:
             with blaming("bifurcation"):
                 raise SymbifError("Name the parameter that is varied, as in 'parameter: mu'.")
         sections["bifurcation"] = Bifurcation(**hints)
-    return Model(**sections)
+    if "scenario" in content:
+        stated = sections.get("scenario")
+        ends = _known_keys(stated if isinstance(stated, dict) else {}, ("from", "to", "start"), "scenario")
+        sections["scenario"] = Scenario(ends.get("from"), ends.get("to"), ends.get("start"))
+    return sections
 
 
 def _known_keys(table: dict[str, Any], allowed: tuple[str, ...], *above: str) -> dict[str, Any]:
@@ -118,7 +126,11 @@ def _mended(text: str) -> str:
 def _equation_as_entry(match: re.Match[str]) -> str:
     """x' = f as x': f, unless the line only continues a bracket from above."""
     above = match.string[: match.start()].rsplit("\n", 2)[-2:][0]
-    is_key = "\n" not in match[1] and re.fullmatch(r" +[\w'’′/]+", match[1]) and above.count("(") <= above.count(")")
+    is_key = (
+        "\n" not in match[1]
+        and re.fullmatch(r" +[\w'’′/]+(\([\w, ]+\))?", match[1])
+        and above.count("(") <= above.count(")")
+    )
     return f"{match[1]}: " if is_key else match[0]
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 import sympy as sp
 
+from symbif.expressions.conditional import KINKS
 from symbif.expressions.floats import Array, Values
 from symbif.integration.divergence import REACH, resolved_reaches
-from symbif.integration.partition import FormulaPartition
+from symbif.integration.partition import Partition
 from symbif.integration.quadrature import Nested
 from symbif.integration.sobol import mean_and_error, sobol_scores
 from symbif.integration.target import Target
@@ -33,8 +34,8 @@ def expectation(target: Target, order: complex, centre: float = 0.0) -> tuple[co
         tolerance = (1e-12, 1e-10, 1e-6)[depth - 1]
         size = np.abs(sampled).mean(axis=(0, 1))
         floor = tolerance / 10 * np.array([[size[:2].sum(), size[:2].sum(), size[2]]])
-        edges = FormulaPartition(target).boundaries  # which also shows where a narrow peak changes the sign
-        kinks = [node.args[0] for node in (target.expression or sp.S.One).atoms(sp.Abs, sp.sign)]
+        edges = Partition(target).boundaries  # which also shows where a narrow peak changes the sign
+        kinks = [node.args[0] for node in (target.expression or sp.S.One).atoms(*KINKS)]
         nested = Nested(
             inputs, depth, leaf, [*edges, *sorted(kinks, key=sp.default_sort_key)], 400 if depth < 3 else 100
         )

@@ -12,16 +12,23 @@ from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import FARTHEST_SCORE
 from symbif.expressions.floats import Array, Values, take
 from symbif.integration.kinks import Kinks
-from symbif.integration.partition import FAILED, FUNCTION_REACH, LABELS, NEGATIVE, POSITIVE, ByFunction, Partition
+from symbif.integration.outcomes import Probabilities
+from symbif.integration.partition import Partition
 from symbif.integration.roots import UNSOLVABLE
 from symbif.integration.section import Section
+from symbif.integration.signs import LABELS, Sign
 from symbif.numerics.adaptive import Panels, integrate
 
 MOST_DIMENSIONS = 3
 Leaf = Callable[[Values, Array], tuple[Array, Array]]
 """From values and scores of the integrated inputs, to what is averaged and its error."""
 
-_BREAKS = np.array([1.3, 4, 8.3, FARTHEST_SCORE])
+NEAR_REACH = 8.3
+"""The normal score beyond which lies a probability of 1e-16."""
+_FAR_REACH = 15.0
+"""Likewise 1e-50, for rare signs."""
+_BREAKS = np.array([1.3, 4, NEAR_REACH, FARTHEST_SCORE])
+"""The first panels, which the normal density needs anyway."""
 
 
 class OverBudget(Exception):
@@ -86,26 +93,23 @@ class Nested:
         return integrate(integrand, panels, tolerance, floor, self.most_panels if level == 0 else self.most_panels // 8)
 
 
-def shares_by_quadrature(partition: Partition, inputs: Inputs, tolerance: float) -> tuple[Array, Array]:
-    """The probability of each label and its error. The last input is solved for."""
-    depth, costly = len(inputs.symbols) - 1, isinstance(partition, ByFunction)
-    most_panels = (
-        int(max(8, 120 / partition.target.cost / depth**3)) if costly and depth else 3000 if depth == 1 else 400
-    )
+def by_nested_quadrature(partition: Partition, inputs: Inputs, tolerance: float) -> Probabilities:
+    """The last input is solved for."""
+    depth = len(inputs.symbols) - 1
     rows = None
-    if depth and not costly:  # loose bounds can give thousands of false kinks
+    if depth:  # loose bounds can give thousands of false kinks
         is_solvable = partition.difficulty(inputs.symbols[-1]) < UNSOLVABLE
         rows = np.array([2, *[5000] * (depth - 1), 5e6 if is_solvable else 1.5e4 * depth**4])
-    nested = Nested(inputs, depth, Section(partition, inputs), partition.boundaries, most_panels, rows)
+    nested = Nested(inputs, depth, Section(partition, inputs), partition.boundaries, 3000 if depth == 1 else 400, rows)
     floor = np.zeros((1, LABELS))
-    floor[0, FAILED] = np.inf
-    reach = FUNCTION_REACH if costly else FARTHEST_SCORE if depth < 2 else 8.3
+    floor[0, Sign.FAILED] = np.inf
+    reach = FARTHEST_SCORE if depth < 2 else NEAR_REACH
     if depth >= 2:  # a rough pass tells the inner integrals what is negligible
         rough = nested({}, 1e-2, floor, reach)[0]
         floor += tolerance / 2 * rough
-        if not costly and tolerance * rough[0, [POSITIVE, NEGATIVE]].min() < 1e-15:
-            reach = 15.0
-    value, error = nested({}, tolerance / 2, floor, reach)
-    return value[0] / value[0].sum(), error[0] + value[0] * abs(1 - value[0].sum()) + 2 * max(
-        depth, 1e-3
-    ) * special.ndtr(-reach)
+        if tolerance * rough[0, [Sign.POSITIVE, Sign.NEGATIVE]].min() < 1e-15:
+            reach = _FAR_REACH
+    (value,), (error,) = nested({}, tolerance / 2, floor, reach)
+    beyond = 2 * max(depth, 1e-3) * special.ndtr(-reach)
+    method = f"quadrature in {depth + 1} variables" if depth else "root finding"
+    return Probabilities(value / value.sum(), error + value * abs(1 - value.sum()) + beyond, method)

@@ -7,6 +7,7 @@ import sympy as sp
 
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.bounds import middle
+from symbif.expressions.conditional import Where
 from symbif.expressions.factoring import without_radicals
 from symbif.expressions.floats import FLOATS, Array, Values, take
 from symbif.expressions.intervals import Interval, enclose
@@ -39,7 +40,7 @@ def _centres(expression: sp.Expr, inputs: Inputs) -> dict[sp.Symbol, float]:
 class RootFinder:
     def __init__(self, expression: sp.Expr, symbol: sp.Symbol, inputs: Inputs, budget: int = _BOXES_FOR_ALL) -> None:
         self.budget = budget
-        self.symbol, self.jumps = symbol, expression.has(sp.sign)
+        self.symbol, self.jumps = symbol, expression.has(sp.sign, Where)
         self.value, self.with_slope = Program([expression]), Program([expression, derivative(expression, symbol)])
         own = solvable([expression], symbol)
         self.is_linear = bool(own) and own[0].degree == 1

@@ -3,14 +3,15 @@
 import numpy as np
 from scipy import special
 
+from symbif.distributions.draws import Draws, effective_size
 from symbif.expressions.floats import Array
-from symbif.integration.partition import LABELS, Partition, labels_of
-from symbif.integration.section import Section, ordered_for
-from symbif.integration.target import Target
+from symbif.integration.outcomes import Outcomes, Probabilities
+from symbif.integration.sobol import REPLICATES, UNSEEN, mean_and_error, sobol_scores
 
 _CHUNK = 1 << 16
 _MISS = 0.001
 _CAUTION = float(special.ndtri(1 - _MISS / 2))
+_FEW_HITS = 30
 
 
 def binomial_error(share: Array, count: Array | float) -> Array:
@@ -21,41 +22,50 @@ def binomial_error(share: Array, count: Array | float) -> Array:
     return np.maximum(share - low, high - share)
 
 
-def shares_by_sampling(target: Target, samples: int, seed: int) -> tuple[Array, Array]:
-    generator, counts = np.random.default_rng(seed), np.zeros(LABELS)
+def by_sampling(outcomes: Outcomes, samples: int, seed: int) -> Probabilities:
+    generator, counts = np.random.default_rng(seed), np.zeros(outcomes.count + 1)
     for start in range(0, samples, _CHUNK):
-        z = generator.standard_normal((min(_CHUNK, samples - start), len(target.inputs.symbols)))
-        counts += np.bincount(labels_of(*target.at_scores(z)), minlength=LABELS)
-    return counts / samples, binomial_error(counts / samples, samples)
+        z = generator.standard_normal((min(_CHUNK, samples - start), len(outcomes.inputs.symbols)))
+        counts += np.bincount(outcomes.at_scores(z).labels, minlength=len(counts))
+    return Probabilities(counts / samples, binomial_error(counts / samples, samples), f"{samples:,} samples")
 
 
-def shares_by_draws(partition: Partition, seed: int) -> tuple[Array, Array, float]:
-    """Each label's probability and error, and the effective sample size. Other inputs are integrated by row."""
-    inputs = partition.target.inputs
+def by_sobol_points(outcomes: Outcomes, power: int, seed: int) -> Probabilities:
+    """2^power points in each replicate."""
+    z = next(sobol_scores(len(outcomes.inputs.symbols), seed, power, 0))
+    count = REPLICATES << power
+    labels = outcomes.at_scores(z.reshape(count, -1)).labels.reshape(REPLICATES, -1)
+    value, spread = mean_and_error(np.eye(outcomes.count + 1)[labels].mean(axis=1))
+    error = np.minimum(spread + 2 * UNSEEN / count, binomial_error(value, count))
+    return Probabilities(value, error, f"{count:,} Sobol' points")
+
+
+def by_draws(outcomes: Outcomes, seed: int) -> Probabilities:
+    """Inputs that are not among the draws are sampled for each row, several times if that is cheap."""
+    inputs, generator = outcomes.inputs, np.random.default_rng(seed)
     assert inputs.draws
-    count, columns = len(inputs.draws), {symbol: inputs.draws.columns[symbol] for symbol in inputs.drawn}
-    if len(columns) == len(inputs.symbols):
-        shares = np.eye(LABELS)[labels_of(*partition.evaluate(columns, count))]
-    else:
-        inputs, generator = ordered_for(partition, inputs), np.random.default_rng(seed)
-        repeats = 8 if len(inputs.symbols) > len(columns) + 1 and partition.boundaries else 1
-        scores = generator.standard_normal((repeats, count, len(inputs.symbols) - 1))
-        shares = np.mean([Section(partition, inputs)(inputs.from_scores(z) | columns, z)[0] for z in scores], axis=0)
-    value = shares.mean(axis=0)
-    slowest = min(map(effective_size, columns.values()))
-    # With few hits the outcome's own autocorrelation cannot be measured, so the slowest column stands in.
-    sizes = np.array(
-        [effective_size(s) if 30 < s.sum() < count - 30 else min(effective_size(s), slowest) for s in shares.T]
+    columns, count = {symbol: inputs.draws.columns[symbol] for symbol in inputs.drawn}, len(inputs.draws)
+    repeats = int(np.clip(1e6 / (count * outcomes.work), 1, 16)) if len(columns) < len(inputs.symbols) else 1
+    shares = np.zeros((count, outcomes.count + 1))
+    for _ in range(repeats):
+        values = inputs.from_scores(generator.standard_normal((count, len(inputs.symbols)))) | columns
+        shares[np.arange(count), outcomes.classify(values, count).labels] += 1 / repeats
+    return mean_over_draws(shares, inputs.draws)
+
+
+def mean_over_draws(shares: Array, draws: Draws) -> Probabilities:
+    """`shares` has a row for each draw. The error allows for their weights and their autocorrelation."""
+    value = np.clip(
+        np.average(shares, axis=0, weights=draws.weights) if draws.is_weighted else shares.mean(axis=0), 0, 1
     )
-    error = np.minimum(binomial_error(value, sizes), _CAUTION * shares.std(axis=0) / np.sqrt(sizes) + 7.6 / sizes)
-    return value, error, float(sizes[value > 0].min())
-
-
-def effective_size(series: Array) -> float:
-    """By Geyer's initial monotone sequence of autocorrelations. Never more than the length."""
-    count, centred = len(series), series - series.mean()
-    if not centred.any():
-        return float(count)
-    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * count)) ** 2)[: count - count % 2]
-    pairs = np.minimum.accumulate(covariance.reshape(-1, 2).sum(axis=1) / covariance[0])
-    return count / max(1.0, 2 * float(pairs[pairs > 0].sum()) - 1)
+    sizes = draws.efficiency * np.array([effective_size(column) for column in shares.T])
+    # With few hits the outcome's own autocorrelation cannot be measured, so the slowest column's stands in.
+    hits = shares.sum(axis=0)
+    sizes = np.where(
+        (hits > _FEW_HITS) & (hits < len(draws) - _FEW_HITS), sizes, np.minimum(sizes, draws.effective_size)
+    )
+    # The variance of a weighted mean, per effective draw. Heavy weights may sit on the label's own rows.
+    variance = draws.weights**2 @ (shares - value) ** 2 * len(draws) * draws.efficiency
+    by_spread = _CAUTION * np.sqrt(variance / sizes)
+    error = np.maximum(np.minimum(binomial_error(value, sizes), by_spread + 7.6 / sizes), by_spread)
+    return Probabilities(value, error, f"{len(draws):,} draws, worth {sizes[value > 0].min():,.0f} independent ones")

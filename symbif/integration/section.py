@@ -7,8 +7,9 @@ from scipy import special
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.bounds import middle
 from symbif.expressions.floats import Array, Values, take
-from symbif.integration.partition import FAILED, LABELS, Partition, labels_of
+from symbif.integration.partition import Partition
 from symbif.integration.roots import Cuts
+from symbif.integration.signs import LABELS, Sign, labels_of
 
 
 class Section:
@@ -33,7 +34,7 @@ class Section:
         shares, errors = (np.bincount(place, part, count * LABELS).reshape(count, LABELS) for part in (mass, rounding))
         rows, low, high = cuts.unresolved
         if len(rows):
-            errors[:, :FAILED] += np.bincount(rows, self._mass(z[rows], low, high)[0], count)[:, None]
+            errors[:, : Sign.FAILED] += np.bincount(rows, self._mass(z[rows], low, high)[0], count)[:, None]
         return shares, errors
 
     def stretches(self, values: Values, count: int, cuts: Cuts) -> tuple[Array, Array, Array, Array]:

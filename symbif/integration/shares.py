@@ -6,8 +6,8 @@ import numpy as np
 
 from symbif.core import estimate
 from symbif.core.estimate import Estimate, times, total
-from symbif.expressions.floats import Array
-from symbif.integration.partition import ABSENT, FAILED, NEGATIVE, POSITIVE, ZERO
+from symbif.integration.outcomes import Probabilities
+from symbif.integration.signs import Sign
 
 
 class Shares(NamedTuple):
@@ -17,6 +17,8 @@ class Shares(NamedTuple):
     absent: Estimate = estimate.ZERO
     failed: float = 0.0
     """The probability of inputs at which a solve failed. It is part of every error."""
+    tolerance: float = 0.0
+    """The loosest relative tolerance that an integral was given."""
 
     @classmethod
     def of_sign(cls, sign: float) -> "Shares":
@@ -26,19 +28,24 @@ class Shares(NamedTuple):
         return cls(positive, negative, zero, absent)
 
     @classmethod
-    def measured(cls, value: Array, error: Array, method: str, possible: list[int]) -> "Shares":
+    def measured(cls, found: Probabilities, possible: list[Sign], tolerance: float = 0.0) -> "Shares":
         """Labels that are not `possible` are exactly 0, unless more than a stray node saw them."""
+        value, error, method = found
         strays = [
-            label for label in (POSITIVE, NEGATIVE, ZERO, ABSENT) if label not in possible and value[label] < 1e-11
+            label
+            for label in (Sign.POSITIVE, Sign.NEGATIVE, Sign.ZERO, Sign.ABSENT)
+            if label not in possible and value[label] < 1e-11
         ]
-        lost = float(value[strays].sum() + value[FAILED] + (error[FAILED] if value[FAILED] > 1e-100 else 0))
+        lost = float(
+            value[strays].sum() + value[Sign.FAILED] + (error[Sign.FAILED] if value[Sign.FAILED] > 1e-100 else 0)
+        )
         estimates = [
             Estimate(float(np.clip(value[label], 0, 1)), float(min(error[label] + lost, 1)), method)
             if label not in strays
             else estimate.ZERO
-            for label in (POSITIVE, NEGATIVE, ZERO, ABSENT)
+            for label in (Sign.POSITIVE, Sign.NEGATIVE, Sign.ZERO, Sign.ABSENT)
         ]
-        return cls(estimates[0], estimates[1], estimates[2], estimates[3], float(value[FAILED]))
+        return cls(estimates[0], estimates[1], estimates[2], estimates[3], float(value[Sign.FAILED]), tolerance)
 
     @property
     def exists(self) -> Estimate:
@@ -52,4 +59,16 @@ class Shares(NamedTuple):
             total(times(self.zero, other.exists), times(total(self.positive, self.negative), other.zero)),
             total(self.absent, times(self.exists, other.absent)),
             self.failed + other.failed,
+            max(self.tolerance, other.tolerance),
         )
+
+    def plus(self, other: "Shares") -> "Shares":
+        """Of a quantity that is one of the two, which never exist together. What is absent is left to the caller."""
+        positive, negative, zero = (total(mine, theirs) for mine, theirs in zip(self.signs, other.signs))
+        return Shares(
+            positive, negative, zero, estimate.ZERO, self.failed + other.failed, max(self.tolerance, other.tolerance)
+        )
+
+    @property
+    def signs(self) -> tuple[Estimate, Estimate, Estimate]:
+        return self.positive, self.negative, self.zero

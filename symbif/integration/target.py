@@ -1,7 +1,8 @@
-"""What step 2 works on: a quantity that depends on the random inputs."""
+"""A quantity that depends on the random inputs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -9,11 +10,21 @@ import sympy as sp
 from symbif.core.errors import SymbifError
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import FLOATS, Array, Values
+from symbif.expressions.intervals import Interval, enclose
 from symbif.expressions.program import Program
 
-Function = Callable[[Values, int], tuple[Array, Array]]
-
 _CHUNK = 1 << 15
+"""A program keeps an array for each of its steps, so it runs on this many realisations at a time."""
+_STEPS_PER_WORK = 300
+
+
+class Evaluation(NamedTuple):
+    value: Array
+    """NaN where the quantity is absent, or its solve failed."""
+    failed: Array
+    margins: Array
+    """Smooth quantities that are all positive where it exists."""
+    work: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,35 +32,64 @@ class Target:
     """Always a vectorised function, and a formula too where there is one."""
 
     inputs: Inputs
-    function: Function
-    """From the inputs' values and their count, to the quantity (NaN where it is absent) and where a solve failed."""
+    evaluate: Callable[[Values, int], Evaluation]
+    """From the inputs' values and their count."""
+    work: float
+    """Of a typical realisation, in units of about a microsecond."""
     expression: sp.Expr | None = None
     conditions: tuple[sp.Expr, ...] = ()
     """The quantity exists where all are positive."""
-    cost: float = 1.0
-    """Of one evaluation of a function with no formula, relative to a small model's. Budgets shrink with it."""
 
     @classmethod
     def of(cls, expression: sp.Expr, inputs: Inputs, conditions: tuple[sp.Expr, ...] = ()) -> "Target":
         program = Program([expression, *conditions])
+        work = len(program.steps) / _STEPS_PER_WORK
 
-        def function(values: Values, count: int) -> tuple[Array, Array]:
-            if count > _CHUNK:  # a program keeps an array for each of its steps
-                parts = [
-                    function(
-                        {s: np.broadcast_to(x, count)[i : i + _CHUNK] for s, x in values.items()},
-                        min(_CHUNK, count - i),
-                    )
-                    for i in range(0, count, _CHUNK)
-                ]
-                value, failed = map(np.concatenate, zip(*parts))
-                return value, failed
-            with np.errstate(all="ignore"):
-                value, *holds = np.broadcast_arrays(*program.run(FLOATS, values), np.ones(count))
-            exists = np.all([held > 0 for held in holds], axis=0)
-            return np.where(exists, value, np.nan), exists & np.isnan(value)
+        @np.errstate(all="ignore")
+        def evaluate(values: Values, count: int) -> Evaluation:
+            rows = np.empty((1 + len(conditions), count))
+            for start in range(0, count, _CHUNK):
+                chunk = slice(start, start + _CHUNK)
+                own = values if count <= _CHUNK else {s: np.broadcast_to(x, count)[chunk] for s, x in values.items()}
+                for row, result in zip(rows, program.run(FLOATS, own)):
+                    row[chunk] = result
+            exists = (rows[1:] > 0).all(axis=0)
+            return Evaluation(np.where(exists, rows[0], np.nan), exists & np.isnan(rows[0]), rows[1:], work * count)
 
-        return cls(inputs.used_by(expression, *conditions), function, expression, conditions)
+        return cls(inputs.used_by(expression, *conditions), evaluate, work, expression, conditions)
+
+    @property
+    def cost(self) -> float:
+        """1 for a small model. Samples shrink with it."""
+        return max(1.0, self.work / 20)
+
+    def function(self, values: Values, count: int) -> tuple[Array, Array]:
+        return self.evaluate(values, count)[:2]
+
+    def at_scores(self, z: Array) -> tuple[Array, Array]:
+        return self.function(self.inputs.from_scores(z), len(z))
+
+    def existence(self) -> "Target":
+        """1 wherever the quantity exists."""
+        if self.expression is not None:
+            return Target.of(sp.S.One, self.inputs, self.conditions)
+
+        def evaluate(values: Values, count: int) -> Evaluation:
+            found = self.evaluate(values, count)
+            return found._replace(value=np.where(np.isnan(found.value), np.nan, 1.0))
+
+        return replace(self, evaluate=evaluate)
+
+    def without_noise(self) -> "Target":
+        """As a mere function, which is 0 wherever the formula is within its rounding error of 0."""
+        program = Program([self.expression])
+
+        def evaluate(values: Values, count: int) -> Evaluation:
+            found = self.evaluate(values, count)
+            (bound,) = enclose(program, {symbol: Interval(x, x) for symbol, x in values.items()})
+            return found._replace(value=np.where(bound.holds_zero() & np.isfinite(found.value), 0.0, found.value))
+
+        return Target(self.inputs, evaluate, 20 * self.work)
 
     def require_numbers(self) -> None:
         parts = [part for part in (self.expression, *self.conditions) if part is not None]
@@ -59,6 +99,3 @@ class Target:
                 f"This needs numbers for the free symbols ({', '.join(sorted(map(str, free)))}). Give each a value or "
                 "a distribution under 'parameters'. `symbif reduce` gives formulas in free symbols."
             )
-
-    def at_scores(self, z: Array) -> tuple[Array, Array]:
-        return self.function(self.inputs.from_scores(z), len(z))

@@ -6,7 +6,6 @@ import numpy as np
 import sympy as sp
 
 from symbif.expressions.bounds import value_range
-from symbif.expressions.intervals import Interval
 from symbif.factorisation.factors import Factor, Factorisation
 from symbif.integration.divergence import diverging_signs
 from symbif.integration.expectation import expectation
@@ -35,10 +34,12 @@ def range_of(factor: Factor, factorisation: Factorisation) -> tuple[float, float
 
 @np.errstate(all="ignore")
 def product_range(*ranges: tuple[float, float]) -> tuple[float, float]:
-    result = Interval(1.0, 1.0)
+    """The least and greatest product of the ends, to the nearest float. 0·∞ counts as 0."""
+    low = high = 1.0
     for ends in ranges:
-        result = result * Interval(*map(np.float64, ends))
-    return float(result.low) + 0.0, float(result.high) + 0.0
+        corners = [mine * theirs if mine and theirs else 0.0 for mine in (low, high) for theirs in ends]
+        low, high = min(corners), max(corners)
+    return float(low), float(high)
 
 
 class Branchwise:

@@ -11,7 +11,6 @@ import sympy as sp
 from scipy import special
 
 from symbif.core.errors import SymbifError, SymbifWarning
-from symbif.display import Displayed
 from symbif.expressions.floats import Array
 from symbif.integration.target import Target
 from symbif.numerics.brackets import refine
@@ -20,7 +19,7 @@ from symbif.numerics.interpolation import Tabulated
 FUNCTIONS = ("pdf", "cdf", "sf")
 
 
-class Law(Displayed, ABC):
+class Law(ABC):
     """The law of a random quantity, with the methods of a frozen scipy.stats distribution.
 
     `method` says how it is computed, and `error` how well.
@@ -29,7 +28,7 @@ class Law(Displayed, ABC):
     method: str
     promise: float | None = None
     """The relative accuracy below which a number comes with a warning."""
-    name = "c"
+    is_constant = False
     free_symbols: frozenset[sp.Symbol] = frozenset()
 
     def __init__(self, target: Target) -> None:
@@ -55,6 +54,7 @@ class Law(Displayed, ABC):
 
     def pdf(self, x: Any) -> Any:
         """The density."""
+        self.require_consistency()
         return self._checked("pdf", x)
 
     def cdf(self, x: Any) -> Any:
@@ -84,13 +84,43 @@ class Law(Displayed, ABC):
             value[finite], error[finite] = self.evaluate(function, x[finite])
         return value if function == "pdf" else np.minimum(value, 1), error
 
+    def require_consistency(self) -> None:
+        if self._inconsistency:
+            raise SymbifError(
+                f"The density fails its check against the distribution function: {self._inconsistency}. It is "
+                "withheld. The distribution function and method='sampling' still serve."
+            )
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _inconsistency(self) -> str | None:
+        """The density at five quantiles, against the slope of the distribution function.
+
+        Each has two windows side by side. A kink, a pole or an atom spoils one of them, and a lost piece both.
+        """
+        if self.free_symbols or self.is_constant:
+            return None
+        marks = self._landmarks[2:-2]
+        half = np.abs(marks).min() * 1e-9 + (marks[-1] - marks[0]) * (1e-4 if self.promise else 0.02)
+        centres = (marks[:, None] + half * np.array([-2.3, 2.3])).ravel()
+        density, doubt = self.with_error("pdf", centres)
+        (below, above), errors = self.with_error("cdf", centres + half * np.array([[-1], [1]]))
+        slope = (above - below) / (2 * half)
+        slack = 2 * doubt + errors.sum(axis=0) / half + (0.02 if self.promise else 0.3) * np.maximum(density, slope)
+        wrong = (np.abs(density - slope) > slack).reshape(-1, 2).all(axis=1)
+        # Beside a pole of the density both windows may be off, but only at one quantile.
+        if len(np.unique(marks[wrong])) < 2:
+            return None
+        place = 2 * int(wrong.argmax())
+        return f"at {centres[place]:.6g} it is {density[place]:.6g}, and the slope is {slope[place]:.6g}"
+
     def _checked(self, function: str, x: Any) -> Any:
         value, error = self.with_error(function, x)
         if self.promise and (poor := error > self.promise * value + 1e-290).any():
             place = np.unravel_index(np.argmax(np.where(poor, error, 0)), error.shape)
             message = f"{function}({_floats(x)[place]:.6g}) = {value[place]:.6g} is only good to ±{error[place]:.1e}."
             warnings.warn(
-                f"{message} The law's error method gives the error at each point.", SymbifWarning, stacklevel=3
+                f"{message} The law's error method gives the error at each point.", SymbifWarning, stacklevel=4
             )
         return np.asarray(value)[()]
 
@@ -227,23 +257,13 @@ class Law(Displayed, ABC):
         """The distribution function as a formula in x, or None if there is none."""
         return None
 
+    def why_no_formula(self, x: sp.Symbol) -> tuple[str | None, sp.Expr | None]:
+        """What prevents a closed form, and the density as an integral in one variable, if either is known."""
+        return None, None
+
     def series(self, symbol: Any, x: sp.Symbol | None = None, order: int = 1) -> sp.Expr:
         """The density's Taylor series in a free symbol about 0, up to and including this order."""
         raise SymbifError("This law has no density formula, so it has no series.")
-
-    def latex(self, function: str = "pdf") -> str | None:
-        """The formula of "pdf" or "cdf" as LaTeX, or None if there is none."""
-        from symbif.report.latex import law_latex
-
-        if function not in ("pdf", "cdf"):
-            raise SymbifError(f"The function must be pdf or cdf, not {function!r}.")
-        return law_latex(self, function)
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the density, with its positive part shaded, and return the axes."""
-        from symbif.report.plots import plot_law
-
-        return plot_law(self, ax)
 
 
 def _floats(x: Any) -> Array:

@@ -9,9 +9,10 @@ from symbif.distributions.marginal import FARTHEST_SCORE
 from symbif.expressions.bounds import outer_range
 from symbif.expressions.floats import Array, Values, Vectorised, take
 from symbif.expressions.program import derivative
-from symbif.integration.partition import FAILED, LABELS, NEGATIVE, POSITIVE, ZERO, FormulaPartition, partition_of
+from symbif.integration.partition import Partition
 from symbif.integration.quadrature import Nested
 from symbif.integration.section import Section, ordered_for
+from symbif.integration.signs import LABELS, Sign
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
 from symbif.laws.law import Law
@@ -39,7 +40,7 @@ class QuadratureLaw(Law):
         self._depth = len(reduced.inputs.symbols) - 1
         self._tolerance = tolerance or (1e-9 if self._depth < 2 else 1e-6)
         self.promise = max(10 * self._tolerance, 1e-8)
-        self._partition = FormulaPartition(_below_level(reduced))
+        self._partition = Partition(_below_level(reduced))
         easiest = min(reversed(reduced.inputs.symbols), key=self._difficulty)
         self._inputs = ordered_for(self._partition, reduced.inputs, easiest)
         self._section = Section(self._partition, self._inputs)
@@ -49,7 +50,7 @@ class QuadratureLaw(Law):
 
     @staticmethod
     def is_affordable(reduced: Target) -> bool:
-        return isinstance(partition_of(_below_level(reduced)), FormulaPartition)
+        return Partition(_below_level(reduced)).is_affordable
 
     def _difficulty(self, symbol: sp.Symbol) -> tuple[bool, int, bool]:
         """A multiplicative factor of fixed sign is best: its density smooths out every kink of the rest."""
@@ -113,14 +114,14 @@ class QuadratureLaw(Law):
         return np.array([near]), np.array([abs(near - farther) + error.max()])
 
     def _direct(self, function: str, x: Array) -> tuple[Array, Array]:
-        columns = {"pdf": [0], "cdf": [POSITIVE, ZERO], "sf": [NEGATIVE]}[function]
+        columns = np.array({"pdf": [0], "cdf": [Sign.POSITIVE, Sign.ZERO], "sf": [Sign.NEGATIVE]}[function])
         results = []
         for levels in np.array_split(x, -(-len(x) // (_CHUNK if self._depth < 2 else 1))):
             floor = np.full((len(levels), 1 if function == "pdf" else LABELS), np.inf)
             floor[:, columns] = 1e-300 if self._depth < 2 else 1e-3 * self._tolerance * self._unit(function)
             reach = FARTHEST_SCORE if self._depth < 2 else 8.3
             value, error = self._integrals(function == "pdf")({_LEVEL: levels}, self._tolerance, floor, reach)
-            lost = 0 if function == "pdf" else value[:, FAILED]
+            lost = 0 if function == "pdf" else value[:, Sign.FAILED]
             results.append(
                 [value[:, columns].sum(axis=1), error[:, columns].sum(axis=1) + lost + (self._depth > 1) * 2e-16]
             )
@@ -137,7 +138,7 @@ class QuadratureLaw(Law):
             return 1.0, 0.0
         floor = np.array([[0, 0, 0, np.inf, np.inf]])
         value, error = self._integrals(False)({_LEVEL: self._landmarks[4:5]}, self._tolerance / 10, floor)
-        return float(value[0, : ZERO + 1].sum()), float(error[0, : ZERO + 1].sum())
+        return float(value[0, : Sign.ZERO + 1].sum()), float(error[0, : Sign.ZERO + 1].sum())
 
     @np.errstate(all="ignore")
     def _density_across(self, values: Values, z: Array) -> tuple[Array, Array]:
@@ -145,7 +146,7 @@ class QuadratureLaw(Law):
         section, count = self._section, len(z)
         cuts = self._partition.cuts(values, count, section.symbol, section.marginal)
         owner, low, _, labels = section.stretches(values, count, cuts)
-        passes = 1 + np.flatnonzero((np.diff(owner) == 0) & (labels[1:] + labels[:-1] == POSITIVE + NEGATIVE))
+        passes = 1 + np.flatnonzero((np.diff(owner) == 0) & (labels[1:] + labels[:-1] == Sign.POSITIVE + Sign.NEGATIVE))
         rows, roots = owner[passes], low[passes]
         density = section.marginal.numeric("pdf", roots) / np.abs(
             self._slope({**take(values, rows), section.symbol: roots})

@@ -1,19 +1,36 @@
 """Laws read off a sample, and the law of a constant."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 from scipy import special
 
 from symbif.core.errors import SymbifError
+from symbif.distributions.draws import effective_size
 from symbif.expressions.floats import Array
 from symbif.integration.divergence import diverging_signs
-from symbif.integration.sampling import binomial_error, effective_size
+from symbif.integration.sampling import binomial_error
 from symbif.integration.sobol import CAUTION, REPLICATES, mean_and_error, sobol_scores
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
 from symbif.laws.law import Law, divergent
+
+
+class _Sample(NamedTuple):
+    replicates: list[Array]
+    """Each is sorted."""
+    ordered: Array
+    below: Array
+    """The weight of the first so many values."""
+    size: float
+    """The number of independent values that it is worth."""
+    lost: float
+    """The weight of the failed solves."""
+
+    def share_below(self, x: Array) -> Array:
+        return np.minimum(self.below[np.searchsorted(self.ordered, x, side="right")], 1)
 
 
 class SampledLaw(Law):
@@ -32,33 +49,34 @@ class SampledLaw(Law):
         )
 
     @cached_property
-    def _sample(self) -> tuple[list[Array], Array, float, float]:
-        """The sorted replicates, all of them together, their effective size, and the share of failed solves."""
-        inputs, generator = self.target.inputs, np.random.default_rng(self._seed)
+    def _sample(self) -> _Sample:
+        inputs, draws = self.target.inputs, self.target.inputs.draws
+        count = len(draws) if draws else REPLICATES << self._power
         if self._quasi_random:
-            z = next(sobol_scores(len(inputs.symbols), self._seed, self._power, 0)).reshape(
-                REPLICATES << self._power, -1
-            )
+            z = next(sobol_scores(len(inputs.symbols), self._seed, self._power, 0)).reshape(count, -1)
         else:
-            z = generator.standard_normal(
-                (len(inputs.draws) if inputs.draws else REPLICATES << self._power, len(inputs.symbols))
-            )
-        drawn = {symbol: inputs.draws.columns[symbol] for symbol in inputs.drawn} if inputs.draws else {}
-        value, failed = self.target.function(inputs.from_scores(z) | drawn, len(z))
-        kept = value[~np.isnan(value)]
-        if len(kept) < 10:
+            z = np.random.default_rng(self._seed).standard_normal((count, len(inputs.symbols)))
+        drawn = {symbol: draws.columns[symbol] for symbol in inputs.drawn} if draws else {}
+        value, failed = self.target.function(inputs.from_scores(z) | drawn, count)
+        exists, weights = ~np.isnan(value), draws.weights if draws else np.ones(count)
+        if exists.sum() < 10:
             raise SymbifError(
                 "The bifurcation exists in too few samples to give a law. Narrow the inputs to where it does."
             )
         replicates = [np.sort(part[~np.isnan(part)]) for part in np.array_split(value, REPLICATES)]
-        size = effective_size(np.argsort(np.argsort(kept)).astype(float)) if drawn else len(kept)
-        return [part for part in replicates if len(part)], np.sort(kept), size, failed.sum() / len(kept)
+        order = np.argsort(value[exists])
+        size = effective_size(np.argsort(order).astype(float)) * draws.efficiency if draws else len(order)
+        total = weights[exists].sum()
+        below = np.append(0.0, np.cumsum(weights[exists][order])) / total
+        return _Sample(
+            [part for part in replicates if len(part)], value[exists][order], below, size, weights[failed].sum() / total
+        )
 
     def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
-        replicates, ordered, size, lost = self._sample
+        replicates, _, _, size, lost = self._sample
         if function == "pdf":
             return self._density(x)
-        below = np.searchsorted(ordered, x, side="right") / len(ordered)
+        below = self._sample.share_below(x)
         error = binomial_error(below, size)
         if self._quasi_random and len(replicates) == REPLICATES:
             spread = mean_and_error(
@@ -69,7 +87,7 @@ class SampledLaw(Law):
 
     def _density(self, x: Array) -> tuple[Array, Array]:
         """The mean count in windows around x. The error adds its noise and its change with the window."""
-        _, ordered, size, lost = self._sample
+        _, ordered, _, size, lost = self._sample
         count = len(ordered)
         rank, reach = np.searchsorted(ordered, x), max(3, int(0.25 * count / size**0.27))
         reach_here = np.clip(np.minimum(rank, count - rank) // 3, min(reach, 30), reach)
@@ -77,7 +95,7 @@ class SampledLaw(Law):
         half = np.maximum((neighbours[1] - neighbours[0]) / 2, 1e-300)
 
         def window(left: Array, right: Array) -> Array:
-            return (np.searchsorted(ordered, x + right) - np.searchsorted(ordered, x - left)) / count / (left + right)
+            return (self._sample.share_below(x + right) - self._sample.share_below(x - left)) / (left + right)
 
         value = np.mean([window(share * half, share * half) for share in np.linspace(0.6, 2, 15)], axis=0)
         noise = (binomial_error(2 * half * value, size) + lost) / (2 * half)
@@ -87,11 +105,15 @@ class SampledLaw(Law):
         return value * inside, (noise + bias) * inside
 
     def quantiles_at(self, z: Array) -> Array:
-        return np.quantile(self._sample[1], special.ndtr(z))
+        return np.interp(special.ndtr(z), (self._sample.below[1:] + self._sample.below[:-1]) / 2, self._sample.ordered)
 
     def support(self) -> tuple[float, float]:
         """Without a formula, the range of the sample."""
-        return self._branches.support() if self._branches else (float(self._sample[1][0]), float(self._sample[1][-1]))
+        return (
+            self._branches.support()
+            if self._branches
+            else (float(self._sample.ordered[0]), float(self._sample.ordered[-1]))
+        )
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
         order = complex(order)
@@ -112,22 +134,24 @@ class SampledLaw(Law):
         return self._mean_of_power(2, mean.real)[1] + error**2
 
     def _mean_of_power(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
-        replicates, ordered, size, lost = self._sample
-        powers = (ordered - centre) ** exponent
-        error = CAUTION * powers.std() / np.sqrt(size)
+        replicates, ordered, below, size, lost = self._sample
+        powers, weights = (ordered - centre) ** exponent, np.diff(below)
+        mean = weights @ powers
+        error = CAUTION * np.sqrt(weights @ np.abs(powers - mean) ** 2 / size)
         if self._quasi_random and len(replicates) == REPLICATES:
             error = min(
                 error,
                 mean_and_error(np.array([((part - centre) ** exponent).mean() for part in replicates]))[1]
                 + np.abs(powers).max() / size,
             )
-        return complex(powers.mean()), float(error + lost * np.abs(powers).max())
+        return complex(mean), float(error + lost * np.abs(powers).max())
 
 
 class PointLaw(Law):
     """A quantity that does not vary."""
 
     method = "constant"
+    is_constant = True
 
     def __init__(self, target: Target, value: float) -> None:
         super().__init__(target)

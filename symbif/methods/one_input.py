@@ -6,15 +6,16 @@ import numpy as np
 import sympy as sp
 
 from symbif.core.estimate import Estimate
-from symbif.integration.partition import FAILED, FormulaPartition, labels_of
+from symbif.integration.partition import Partition
 from symbif.integration.shares import Shares
+from symbif.integration.signs import Sign, labels_of
 from symbif.integration.target import Target
 from symbif.numerics.polynomials import polynomial_in
 
 
 def exact_shares(target: Target) -> Shares | None:
     """None unless every boundary is a polynomial whose roots, and their probabilities, have formulas."""
-    (symbol,), partition = target.inputs.symbols, FormulaPartition(target)
+    (symbol,), partition = target.inputs.symbols, Partition(target)
     marginal = target.inputs.marginals[symbol]
     roots: dict[float, sp.Expr] = {}
     for boundary in partition.boundaries:
@@ -31,12 +32,12 @@ def exact_shares(target: Target) -> Shares | None:
     ends.append(min(marginal.knots[-1], max([*places, marginal.median]) + spread))
     inside = np.array([low + 0.4817 * (high - low) for low, high in pairwise(ends)])
     labels = labels_of(*target.function({symbol: inside}, len(inside)))
-    if FAILED in labels or set(inside) & set(places):
+    if Sign.FAILED in labels or set(inside) & set(places):
         return None
     masses = [high - low for low, high in pairwise([sp.S.Zero, *levels, sp.S.One])]
     positive, negative, zero, absent = (
         Estimate.exactly(_tidied(sp.Add(*(mass for mass, own in zip(masses, labels) if own == label))))
-        for label in range(FAILED)
+        for label in range(Sign.FAILED)
     )
     return Shares(positive, negative, zero, absent)
 

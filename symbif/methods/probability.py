@@ -1,124 +1,158 @@
-"""The default route to a probability: the cheapest for each independent group of inputs."""
+"""The default way to the probability of each sign: the cheapest for each independent group of inputs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 
+import numpy as np
 import sympy as sp
 
 from symbif.core import estimate
 from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
 from symbif.distributions.inputs import Inputs
+from symbif.expressions.conditional import KINKS, Where
 from symbif.expressions.domain import real_conditions
-from symbif.integration.partition import (
-    ABSENT,
-    NEGATIVE,
-    POSITIVE,
-    ZERO,
-    ByFunction,
-    FormulaPartition,
-    Partition,
-    as_function,
-    partition_of,
-)
-from symbif.integration.quadrature import MOST_DIMENSIONS, OverBudget, shares_by_quadrature
-from symbif.integration.sampling import shares_by_draws, shares_by_sampling
-from symbif.integration.section import ordered_for
+from symbif.integration.integrator import probabilities, usual_goal
+from symbif.integration.outcomes import Goal, Probabilities
+from symbif.integration.partition import Partition
+from symbif.integration.quadrature import MOST_DIMENSIONS, OverBudget, by_nested_quadrature
+from symbif.integration.sampling import mean_over_draws
+from symbif.integration.section import Section, ordered_for
+from symbif.integration.sections import by_sections
 from symbif.integration.shares import Shares
-from symbif.integration.sobol import shares_by_sobol
+from symbif.integration.signs import Sign, sign_outcomes
 from symbif.integration.target import Target
-from symbif.laws.choice import default_samples, in_fewer_inputs
+from symbif.methods.merging import in_fewer_inputs
 from symbif.methods.one_input import exact_shares
 from symbif.methods.signs import independent_groups, undecided_conditions
+from symbif.model.cases import can_be_split, cases_of
+
+_QUADRATURE_TOLERANCES = (1e-10, 1e-10, 1e-8)
+"""By the number of inputs: what a formula reaches in about a second."""
+_SOBOL_TOLERANCE = 1e-3
+_WORTH_A_NOTE = 0.1
+"""At its usual goal, a function's result gets a note only if a relative error is above this."""
 
 
-@dataclass
-class Engine:
-    """`method` is "auto" or "quadrature". `aim` becomes the loosest tolerance that an integral was given."""
-
-    method: str = "auto"
+@dataclass(frozen=True)
+class Effort:
     tolerance: float | None = None
+    """Relative. None asks for what is reached quickly."""
     seed: int = 0
-    aim: float = 0.0
-
-    def shares(self, target: Target) -> Shares:
-        if target.expression is None:
-            return self._integrated(ByFunction(target)) if target.inputs.symbols else _at_the_only_point(target)
-        sign, groups = independent_groups(target)
-        return reduce(Shares.times, map(self._of_group, groups), Shares.of_sign(float(sign)))
-
-    def not_all_positive(self, expressions: tuple[sp.Expr, ...], target: Target, inputs: Inputs) -> Estimate:
-        """The probability that the target exists and some expression is not positive."""
-        before, after = (Target.of(sp.S.One, inputs, target.conditions + more) for more in ((), expressions))
-        if undecided_conditions(before) == undecided_conditions(after):
-            return estimate.ZERO
-        absent, either = self.shares(before).absent, self.shares(after).absent
-        difference = estimate.total(either, estimate.times(Estimate.exactly(-1), absent))
-        return (
-            difference
-            if difference.value > difference.error
-            else replace(difference, value=0.0, error=2 * difference.error)
-        )
-
-    def _of_group(self, target: Target) -> Shares:
-        target.require_numbers()
-        if len(target.inputs.symbols) > 1 and self.method != "quadrature" and (ratio := _as_one_ratio(target)):
-            return self.shares(ratio)
-        reduced = in_fewer_inputs(target, 3 if self.method == "quadrature" else 1)
-        if len(reduced.inputs.symbols) < len(target.inputs.symbols):
-            return self.shares(reduced)
-        if len(target.inputs.symbols) == 1 and self.method != "quadrature" and (exact := exact_shares(target)):
-            return exact
-        try:
-            return self._integrated(partition_of(target))
-        except OverBudget:
-            return self._integrated(as_function(target))
-
-    def _integrated(self, partition: Partition) -> Shares:
-        target, costly = partition.target, isinstance(partition, ByFunction)
-        count, possible = len(target.inputs.symbols), possible_labels(target)
-        if target.inputs.draws:
-            value, error, size = shares_by_draws(partition, self.seed)
-            return Shares.measured(
-                value, error, f"{len(target.inputs.draws):,} draws, worth {size:,.0f} independent ones", possible
-            )
-        if self.method == "quadrature" and count > MOST_DIMENSIONS:
-            raise SymbifError(
-                f"Quadrature serves up to {MOST_DIMENSIONS} inputs, and this has {count}. Use the default method."
-            )
-        inputs = ordered_for(partition, target.inputs)
-        if count <= MOST_DIMENSIONS - (target.expression is None and self.method == "auto"):
-            rough = (1e-8, 1e-8 if target.cost < 10 else 1e-5, 1e-6 if target.cost < 1 else 1e-3)
-            usual = rough if costly else (1e-10, 1e-10, 1e-8)
-            value, error = shares_by_quadrature(partition, inputs, self._aim_at(usual[count - 1]))
-            return Shares.measured(
-                value, error, "root finding" if count == 1 else f"quadrature in {count} variables", possible
-            )
-        wanted = [label for label in possible if label != ZERO and not (costly and label == ABSENT)]
-        value, error, weighted = shares_by_sobol(
-            partition, inputs, wanted, self._aim_at(1e-2 if costly else 1e-3), self.seed
-        )
-        return Shares.measured(value, error, "Sobol' points" + " with importance sampling" * weighted, possible)
-
-    def _aim_at(self, usual: float) -> float:
-        tolerance = self.tolerance or usual
-        self.aim = max(self.aim, tolerance)
-        return tolerance
+    by_quadrature: bool = False
 
 
-def possible_labels(target: Target) -> list[int]:
+def shares_of(target: Target, effort: Effort) -> Shares:
     if target.expression is None:
-        return [POSITIVE, NEGATIVE, ABSENT]
-    signs = (
-        [POSITIVE, NEGATIVE]
-        if target.expression.free_symbols
-        else [int(target.expression.is_negative) if target.expression != 0 else ZERO]
+        return _along_lines(target, effort)
+    sign, groups = independent_groups(target)
+    return reduce(Shares.times, (_of_group(group, effort) for group in groups), Shares.of_sign(float(sign)))
+
+
+def not_all_positive(expressions: tuple[sp.Expr, ...], target: Target, inputs: Inputs, effort: Effort) -> Estimate:
+    """The probability that the target exists and some expression is not positive."""
+    before, after = (Target.of(sp.S.One, inputs, target.conditions + more) for more in ((), expressions))
+    if undecided_conditions(before) == undecided_conditions(after):
+        return estimate.ZERO
+    return estimate.difference(shares_of(after, effort).absent, shares_of(before, effort).absent)
+
+
+def _of_group(target: Target, effort: Effort) -> Shares:
+    target.require_numbers()
+    count, parts = len(target.inputs.symbols), sp.Tuple(target.expression, *target.conditions)
+    if parts.has(Where) or (count == 1 and parts.has(*KINKS) and not target.inputs.draws):
+        if can_be_split(*parts) and not target.inputs.draws:
+            return _case_by_case(target, effort)
+        if parts.has(Where):
+            return _along_lines(target, effort)
+    if count > 1 and not effort.by_quadrature and (ratio := _as_one_ratio(target)):
+        return shares_of(ratio, effort)
+    reduced = in_fewer_inputs(target, MOST_DIMENSIONS if effort.by_quadrature else 1)
+    if len(reduced.inputs.symbols) < count:
+        return shares_of(reduced, effort)
+    if count == 1 and not effort.by_quadrature and (exact := exact_shares(target)):
+        return exact
+    partition = Partition(target)
+    try:
+        return _solving_for_one_input(partition, effort) if partition.is_affordable else _along_lines(target, effort)
+    except OverBudget:
+        return _along_lines(target, effort)
+
+
+def _case_by_case(target: Target, effort: Effort) -> Shares:
+    cases = cases_of(target.expression, target.inputs, target.conditions)
+    parts = [shares_of(Target.of(expression, target.inputs, conditions), effort) for expression, conditions in cases]
+    shares = reduce(Shares.plus, parts, Shares())
+    if not target.conditions:
+        return shares
+    return shares._replace(absent=estimate.difference(estimate.ONE, estimate.total(*shares.signs)))
+
+
+def _require_few_inputs(target: Target, effort: Effort) -> None:
+    count = len(target.inputs.symbols)
+    if effort.by_quadrature and count > MOST_DIMENSIONS and not target.inputs.draws:
+        raise SymbifError(
+            f"Quadrature serves up to {MOST_DIMENSIONS} inputs, and this has {count}. Use the default method."
+        )
+
+
+def _along_lines(target: Target, effort: Effort) -> Shares:
+    _require_few_inputs(target, effort)
+    if not target.inputs.symbols:
+        return Shares.of_sign(float(target.function({}, 1)[0][0]))
+    outcomes = sign_outcomes(target)
+    goal = usual_goal(outcomes, effort.tolerance, effort.by_quadrature)
+    if target.expression is not None and effort.tolerance is None and len(target.inputs.symbols) == MOST_DIMENSIONS:
+        goal = Goal(1e-6, 1e-3)
+    found = probabilities(outcomes, goal, effort.seed, effort.by_quadrature)
+    return Shares.measured(
+        found, possible_signs(target), 0.0 if target.inputs.draws else effort.tolerance or _WORTH_A_NOTE
     )
-    return signs + [ABSENT] * bool(target.conditions)
 
 
-def _at_the_only_point(target: Target) -> Shares:
-    return Shares.of_sign(float(target.function({}, 1)[0][0]))
+def _solving_for_one_input(partition: Partition, effort: Effort) -> Shares:
+    target = partition.target
+    count, possible = len(target.inputs.symbols), possible_signs(target)
+    _require_few_inputs(target, effort)
+    if target.inputs.draws:
+        if len(target.inputs.drawn) == count:
+            return _along_lines(target, effort)
+        return Shares.measured(_over_draws(partition, effort.seed), possible)
+    inputs = ordered_for(partition, target.inputs)
+    if count <= MOST_DIMENSIONS:
+        tolerance = effort.tolerance or _QUADRATURE_TOLERANCES[count - 1]
+        return Shares.measured(by_nested_quadrature(partition, inputs, tolerance), possible, tolerance)
+    tolerance, wanted = effort.tolerance or _SOBOL_TOLERANCE, [sign for sign in possible if sign is not Sign.ZERO]
+    found = by_sections(partition, inputs, wanted, tolerance, effort.seed)
+    # Where many inputs matter alike, lines along the gradient are far better than those along one axis.
+    outcomes = sign_outcomes(target)
+    goal = usual_goal(outcomes, effort.tolerance)
+    if found.error[wanted].max() > goal.absolute:
+        other = probabilities(outcomes, goal._replace(work=goal.work / 4), effort.seed)
+        agree = (np.abs(other.value - found.value) <= other.error + found.error)[wanted].all()
+        found = other if agree and (other.error <= found.error)[wanted].all() else found
+    return Shares.measured(found, possible, tolerance)
+
+
+def _over_draws(partition: Partition, seed: int) -> Probabilities:
+    """For each row, one other input is solved for. Any further ones are sampled a few times."""
+    inputs = ordered_for(partition, partition.target.inputs)
+    assert inputs.draws
+    columns = {symbol: inputs.draws.columns[symbol] for symbol in inputs.drawn}
+    repeats = 8 if len(inputs.symbols) > len(columns) + 1 else 1
+    scores = np.random.default_rng(seed).standard_normal((repeats, len(inputs.draws), len(inputs.symbols) - 1))
+    shares = [Section(partition, inputs)(inputs.from_scores(z) | columns, z)[0] for z in scores]
+    return mean_over_draws(np.mean(shares, axis=0), inputs.draws)
+
+
+def possible_signs(target: Target) -> list[Sign]:
+    expression = target.expression
+    if expression is None:
+        return [Sign.POSITIVE, Sign.NEGATIVE, Sign.ABSENT]
+    signs = [Sign.POSITIVE, Sign.NEGATIVE]
+    if not expression.free_symbols:
+        signs = [Sign.ZERO if expression == 0 else signs[bool(expression.is_negative)]]
+    return signs + [Sign.ABSENT] * bool(target.conditions)
 
 
 def _as_one_ratio(target: Target) -> Target | None:
@@ -136,23 +170,12 @@ def _as_one_ratio(target: Target) -> Target | None:
     return None
 
 
-def sampled_shares(target: Target, samples: int | None, seed: int) -> Shares:
-    """From the unfactored function alone."""
-    possible = possible_labels(target)
-    if target.inputs.draws:
-        return Engine(seed=seed)._integrated(
-            ByFunction(target) if target.expression is None else FormulaPartition(target)
-        )
-    samples = samples or default_samples(target)
-    return Shares.measured(*shares_by_sampling(target, samples, seed), f"{samples:,} samples", possible)
-
-
 def require_real(expressions: list[sp.Expr], inputs: Inputs) -> None:
     """Refuse a part in the random inputs alone that is not real on all of their range."""
     for expression in expressions:
         for node, condition in real_conditions(expression).items():
             if condition.free_symbols <= inputs.marginals.keys():
-                outside: Estimate = Engine(tolerance=1e-4).shares(Target.of(condition, inputs)).negative
+                outside = shares_of(Target.of(condition, inputs), Effort(1e-4)).negative
                 if outside.value > 0 or (outside.exact is not None and outside.exact != 0):
                     raise SymbifError(
                         f"{node} is not real where {condition} < 0, which has probability {outside.value:.4g}. "

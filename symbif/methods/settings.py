@@ -1,4 +1,4 @@
-"""The methods of step 2, and their settings."""
+"""Each method's settings."""
 
 from dataclasses import asdict, dataclass
 from numbers import Integral, Real
@@ -11,7 +11,7 @@ RECONSTRUCTIONS = ("entropy", "mixture", "legendre", "monic", "transformed")
 
 
 @dataclass(frozen=True)
-class Method:
+class Settings:
     name: ClassVar[str]
 
     def to_dict(self) -> dict[str, Any]:
@@ -43,18 +43,22 @@ def checked_tolerance(tolerance: Any) -> float | None:
 
 
 @dataclass(frozen=True)
-class Auto(Method):
+class Auto(Settings):
     name = "auto"
 
 
 @dataclass(frozen=True)
-class Exact(Method):
+class Exact(Settings):
     name = "exact"
 
 
 @dataclass(frozen=True)
-class Quadrature(Method):
-    """One variable solved exactly, and adaptive quadrature over at most two more."""
+class Quadrature(Settings):
+    """One variable solved exactly, and adaptive quadrature over at most two more.
+
+    >>> Quadrature(tolerance=1e-6).name
+    'quadrature'
+    """
 
     name = "quadrature"
     tolerance: float | None = None
@@ -64,8 +68,12 @@ class Quadrature(Method):
 
 
 @dataclass(frozen=True)
-class Sampling(Method):
-    """Plain Monte Carlo on the unfactored coefficient: 2²⁰ samples of a formula, or 2¹⁴ on the numeric route."""
+class Sampling(Settings):
+    """Plain Monte Carlo on the unfactored coefficient: 2²⁰ samples of a formula, or 2¹⁴ on the numeric route.
+
+    >>> Sampling(10_000)
+    Sampling(samples=10000)
+    """
 
     name = "sampling"
     samples: int | None = None
@@ -75,10 +83,13 @@ class Sampling(Method):
 
 
 @dataclass(frozen=True)
-class SigmaPoints(Method):
+class SigmaPoints(Settings):
     """The unscented transform of precision 3 (2n + 1 points) or 5 (2n² + 1). It is rough.
 
     scope: "whole" puts the points through the whole coefficient, "branch" only through each residual branch.
+
+    >>> SigmaPoints(precision=3)
+    SigmaPoints(precision=3, scope='whole')
     """
 
     name = "sigma"
@@ -91,7 +102,7 @@ class SigmaPoints(Method):
 
 
 @dataclass(frozen=True)
-class PCE(Method):
+class PCE(Settings):
     """PCE-Mellin moments, and a density fitted to them.
 
     degree: of the expansion in each input. By default it grows until the moments settle to the tolerance.
@@ -102,7 +113,12 @@ class PCE(Method):
     scope: "branch" fits the residual branches and convolves with the exact ones; "signed" does so for each
         sign of a single residual branch of one input; "whole" fits the coefficient.
     support: of the fitted density, in place of the inferred one.
-    precision: of the sigma points that a branch of more than three inputs takes.
+    precision: of the sigma points that a branch takes if it has too many inputs for an expansion, above 60.
+
+    A branch with more than three inputs, or with draws, gets a sparse Hermite expansion of total degree `degree`.
+
+    >>> PCE(degree=8, moments=8).to_dict()["degree"]
+    8
     """
 
     name = "pce"
@@ -128,15 +144,3 @@ class PCE(Method):
         self._choice("precision", (3, 5))
         self._pair("germ_shapes", "both positive", lambda a, b: a > 0 and b > 0)
         self._pair("support", "the lower first", lambda low, high: low < high)
-
-
-METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Auto, Exact, PCE, SigmaPoints, Quadrature, Sampling)}
-
-
-def as_method(method: Any) -> Method:
-    if isinstance(method, Method):
-        return method
-    word = str(method).lower()
-    if word not in METHODS:
-        raise SymbifError(f"The method '{method}' is not one of {', '.join(METHODS)}.{did_you_mean(word, METHODS)}")
-    return METHODS[word]()

@@ -4,6 +4,7 @@ import sympy as sp
 
 from symbif.distributions.inputs import Inputs, connected
 from symbif.expressions.bounds import fixed_sign
+from symbif.expressions.conditional import KINKS
 from symbif.expressions.factoring import factor_powers, product
 from symbif.integration.target import Target
 
@@ -12,7 +13,7 @@ def sign_carrier(expression: sp.Expr, inputs: Inputs, known: tuple[sp.Expr, ...]
     """A product with the same sign almost everywhere, given that the `known` expressions are positive."""
     factors = []
     for base, exponent in factor_powers(expression):
-        may_rest_at_zero = base.has(sp.Abs, sp.sign) and base.free_symbols
+        may_rest_at_zero = base.has(*KINKS) and base.free_symbols
         is_signed = exponent.is_odd or base == 0
         sign = fixed_sign(base, inputs.box(base)) if is_signed or may_rest_at_zero else 1
         if not sign and is_signed:

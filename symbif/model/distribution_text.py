@@ -9,7 +9,8 @@ import sympy as sp
 from symbif.core.errors import SymbifError, did_you_mean
 from symbif.distributions.distribution import Distribution, distribution, require_positive
 from symbif.distributions.families import EXPONENTIAL, FAMILIES, Family
-from symbif.model.parser import FUNCTIONS, Resolver, parse_call
+from symbif.model.functions import FUNCTIONS, OF_FIXED_NUMBERS
+from symbif.model.parser import Resolver, parse_call
 from symbif.model.tokens import NAME, normalised
 
 _BY_NAME = {name.lower(): family for family in FAMILIES for name in (family.name, *family.aliases)}
@@ -32,7 +33,7 @@ _SYNONYMS = {
 def is_distribution(text: str) -> bool:
     """Whether the text is meant as a distribution, not as a number."""
     head = re.match(rf"~?\s*({NAME})\s*\(", normalised(text))
-    return head is not None and (head[1].lower() not in FUNCTIONS or head[1] == "Exp")
+    return head is not None and (head[1].lower() not in (*FUNCTIONS, *OF_FIXED_NUMBERS, "if") or head[1] == "Exp")
 
 
 def read_distribution(text: str, resolve: Resolver) -> Distribution:

@@ -1,43 +1,34 @@
 """The model: an ODE or a known coefficient, with the law of its parameters."""
 
-import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
 from symbif.core import limits
 from symbif.core.errors import SymbifError, blaming, did_you_mean
-from symbif.display import Displayed
 from symbif.distributions.distribution import number_text
-from symbif.distributions.draws import Drawn, Draws, checked_column
+from symbif.distributions.draws import Drawn, Draws
+from symbif.distributions.foreign import from_scipy, is_scipy_distribution
 from symbif.distributions.inputs import Inputs
-from symbif.formats.draws_file import read_columns
 from symbif.model.distribution_text import is_distribution
-from symbif.model.namespace import Namespace, is_random_symbol, leaves, name_of, names_used
-from symbif.model.system import Bifurcation, System, plain_number, read_hints
+from symbif.model.draws_table import DrawsSource, read_draws
+from symbif.model.namespace import STATE, Namespace, is_random_symbol, leaves, name_of, names_used, spelling_among
+from symbif.model.scenario import Scenario, read_scenario
+from symbif.model.sympy_functions import in_own_functions
+from symbif.model.system import Bifurcation, System, plain_number, read_hints, read_initial
 from symbif.model.tokens import NAME, normalised
 
-_DERIVATIVE = re.compile(rf"({NAME})\s*'(?:\(t\))?|d\s*({NAME})(?:\(t\))?\s*/\s*dt|d/dt\s*\(?({NAME})\)?")
+_DERIVATIVE = re.compile(
+    rf"({NAME})\s*'(?:\(t\))?|({NAME})\(t\)'?|d\s*({NAME})(?:\(t\))?\s*/\s*dt|d/dt\s*\(?({NAME})\)?"
+)
 
 
-class Model(Displayed):
-    """An autonomous ODE whose parameters may be random: the same content as a model file.
-
-    equations: each state's right-hand side, as SymPy or as text.
-    parameters: for each name a number, text such as "Gamma(8, rate=1)", or a frozen scipy.stats distribution.
-        Variables of sympy.stats need no entry.
-    bifurcation: which bifurcation to study.
-    coefficient: a known coefficient, in place of `equations` and `bifurcation`. Positive is subcritical.
-    definitions: named subexpressions, in any order.
-    symbols: free symbols with an assumption, such as {"alpha": "positive"}, for formulas in general parameters.
-    correlation: the Gaussian copula's correlation for pairs of parameters, such as {("a", "b"): 0.5}.
-    draws: joint draws of parameters: a CSV file, a DataFrame, or a mapping from names to arrays.
-    """
+class Model:
+    """What the user stated, read and checked. `symbif.Model` describes the arguments."""
 
     def __init__(
         self,
@@ -51,6 +42,8 @@ class Model(Displayed):
         correlation: Mapping[Any, Any] | None = None,
         draws: Any = None,
         name: str | None = None,
+        initial: Mapping[Any, Any] | None = None,
+        scenario: Scenario | None = None,
     ) -> None:
         equations, definitions = _table("equations", equations), _table("definitions", definitions)
         parameters, symbols = _table("parameters", parameters), _table("symbols", symbols)
@@ -61,11 +54,13 @@ class Model(Displayed):
         self.coefficient: sp.Expr | None = None
         self.source: dict[str, Any] = {"equations": equations, "coefficient": coefficient, "definitions": definitions}
         self.source |= {"parameters": parameters, "bifurcation": bifurcation, "draws": draws}
+        self.source |= {"initial": _table("initial", initial)}
+        self.scenario = scenario
 
         states = []
         for key in equations:
             with blaming("equations", str(key)):
-                states.append(names.declare(_state_in(key), "a state"))
+                states.append(names.declare(_state_in(key), STATE))
         usual = None
         if bifurcation is not None:
             with blaming("bifurcation", "parameter"):
@@ -77,7 +72,8 @@ class Model(Displayed):
             with blaming("symbols", str(key)):
                 names.declare_free(key, assumption)
         with blaming("draws"):
-            joint = self._read_draws(draws, [coefficient, *equations.values(), *definitions.values()], parameters)
+            expressions = [coefficient, *equations.values(), *definitions.values(), *self.source["initial"].values()]
+            joint = self._read_draws(draws, expressions, parameters)
         drawn = {symbol.name for symbol in joint.columns} if joint else set()
         names.define({k: v for k, v in parameters.items() if not any(_is_named(k, n) for n in drawn)}, definitions)
 
@@ -90,20 +86,28 @@ class Model(Displayed):
                 with blaming("equations", str(key)):
                     rates.append(names.expression(rate))
             hints = read_hints(bifurcation, [*states, parameter], names)
+            with blaming("initial"):
+                hints["initial"] = read_initial(initial, states, names)
             with blaming("parameters", parameter.name):
                 self.system = System(tuple(states), tuple(rates), parameter, usual_value=self._usual(usual), **hints)
         with blaming("correlation"):
             self.inputs = Inputs(names.marginals, self._read_correlation(correlation, drawn), joint)
             self.inputs.cholesky  # noqa: B018
+        if scenario is not None:
+            read_scenario(scenario, self.system, names)
 
     def _require_use_of(self, name: str, expressions: list[Any]) -> None:
         with suppress(_Unreadable):
             used = _all_names(expressions) - {key for key in self.names.roles if key != name}
-            if name not in used:
+            if name not in (spelling_among(other, self.names.roles) for other in used):
                 raise SymbifError(f"'{name}' does not occur in the equations.{did_you_mean(name, used)}")
 
     def _usual(self, value: Any) -> float | None:
-        if hasattr(value, "dist") or is_random_symbol(value) or (isinstance(value, str) and is_distribution(value)):
+        if (
+            is_scipy_distribution(value)
+            or is_random_symbol(value)
+            or (isinstance(value, str) and is_distribution(value))
+        ):
             raise SymbifError("The bifurcation parameter cannot be random: it is the one that is varied. Remove this.")
         return None if value is None else plain_number(value, self.names)
 
@@ -112,22 +116,15 @@ class Model(Displayed):
             return None
         wanted = set(map(name_of, parameters))
         with suppress(_Unreadable):
-            wanted |= _all_names([*expressions, *parameters.values()])
-        wanted -= {*self.names.roles, *map(str, self.source["definitions"])}
-        if isinstance(source, str | os.PathLike):
-            source = read_columns(Path(source), wanted)
-        elif not hasattr(source, "keys"):
-            raise SymbifError("Give a CSV file, a DataFrame, or a mapping from names to arrays.")
-        columns = {}
-        for key in source.keys():  # noqa: SIM118
-            if str(key) in wanted:
-                column = checked_column(str(key), source[key])
-                columns[self.names.declare_random(str(key), Drawn(column))] = column
-        if not columns:
-            raise SymbifError(f"No column is named after a parameter of the model ({', '.join(sorted(wanted))}).")
-        if len({len(column) for column in columns.values()}) > 1:
-            raise SymbifError("The columns differ in length. Each row must be one joint draw.")
-        return Draws(columns)
+            used = _all_names([*expressions, *parameters.values()])
+            wanted |= {spelling_among(name, wanted) for name in used}
+        taken = {*self.names.roles, *map(str, self.source["definitions"])}
+        read = read_draws(source, wanted - taken, taken)
+        columns = {
+            self.names.declare_random(name, Drawn(column, read.weights)): column
+            for name, column in read.columns.items()
+        }
+        return Draws(columns, read.weights, tuple(read.remarks))
 
     def _read_correlation(self, table: Any, drawn: set[str]) -> dict[frozenset[sp.Symbol], float]:
         random = {symbol.name: symbol for symbol in self.names.marginals if symbol.name not in drawn}
@@ -159,8 +156,10 @@ class Model(Displayed):
         for symbol in self.inputs.drawn:
             del parameters[symbol.name]
         draws = source["draws"]
-        if self.inputs.draws and not isinstance(draws, str | os.PathLike):
+        if self.inputs.draws and not isinstance(draws, DrawsSource):
             draws = {symbol: column.tolist() for symbol, column in self.inputs.draws.columns.items()}
+            if self.inputs.draws.is_weighted:
+                draws[".weight"] = self.inputs.draws.weights.tolist()
         bifurcation = source["bifurcation"]
         content = {
             "name": self.name,
@@ -171,9 +170,12 @@ class Model(Displayed):
             "symbols": {s: next(a for a in _STRONGEST_FIRST if getattr(s, f"is_{a}")) for s in names.free},
             "correlation": {", ".join(sorted(map(str, pair))): r for pair, r in self.inputs.correlation.items()},
             "draws": draws,
+            "initial": {name_of(state): value for state, value in source["initial"].items()},
             "bifurcation": bifurcation and {f.name: getattr(bifurcation, f.name) for f in fields(bifurcation)},
+            "scenario": self.scenario
+            and {"from": self.scenario.from_, "to": self.scenario.to, "start": self.scenario.start},
         }
-        return dict(_as_text(content))
+        return dict(_as_text(content, names))
 
 
 _STRONGEST_FIRST = ("positive", "negative", "nonnegative", "nonzero", "real")
@@ -196,6 +198,8 @@ def _is_named(key: Any, name: str) -> bool:
 
 def _state_in(key: Any) -> Any:
     """The state that a key such as x' or dx/dt names."""
+    if isinstance(key, sp.Derivative) and key.derivative_count == 1:
+        return key.expr
     if isinstance(key, str) and normalised(key).endswith("''"):
         raise SymbifError("The equations must be of first order. Write x'' = f as x: v and v: f.")
     match = _DERIVATIVE.fullmatch(normalised(key)) if isinstance(key, str) else None
@@ -223,12 +227,15 @@ def _check_shape(equations: dict[Any, Any], bifurcation: Any, coefficient: Any) 
         raise SymbifError(f"The model has {len(equations):,} states, more than the limit of {limits.STATES:,}.")
 
 
-def _as_text(value: Any) -> Any:
+def _as_text(value: Any, names: Namespace) -> Any:
     if isinstance(value, Mapping):
-        entries = {str(key): _as_text(entry) for key, entry in value.items() if entry is not None}
+        entries = {str(key): _as_text(entry, names) for key, entry in value.items() if entry is not None}
         return {key: entry for key, entry in entries.items() if entry != {}}
     if isinstance(value, list | tuple):
-        return [_as_text(entry) for entry in value]
+        return [_as_text(entry, names) for entry in value]
     if isinstance(value, sp.Expr):
-        return number_text(value.xreplace({leaf: sp.Symbol(leaf.name) for leaf in leaves(value)}))
+        plain = {leaf: sp.Symbol(names.variables.get(leaf, leaf).name) for leaf in leaves(value)}
+        return number_text(in_own_functions(value.xreplace(plain)))
+    if is_scipy_distribution(value):
+        return str(from_scipy(value))
     return value if isinstance(value, str | int | float) else str(value)

@@ -2,22 +2,27 @@
 
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symbif.core import limits
 from symbif.core.errors import SymbifError, blaming, did_you_mean
-from symbif.distributions.foreign import exact_number, from_scipy, from_sympy
+from symbif.core.greek import spelt_out
+from symbif.distributions.foreign import exact_number, from_scipy, from_sympy, is_scipy_distribution
 from symbif.distributions.marginal import Marginal
+from symbif.expressions.conditional import Where
 from symbif.expressions.factoring import replaced
 from symbif.expressions.floats import FUNCTIONS
 from symbif.model.distribution_text import is_distribution, read_distribution
-from symbif.model.parser import names_in, parse
+from symbif.model.parser import Resolver, Scope, calls_in, names_in, parse
+from symbif.model.sympy_functions import in_own_functions
 from symbif.model.tokens import NAME, normalised
 
+STATE = "a state"
 ASSUMPTIONS = ("positive", "negative", "real", "nonzero", "nonnegative")
 
 
@@ -25,10 +30,17 @@ def name_of(key: Any) -> str:
     """The name of a symbol, of a random symbol, or in a string."""
     if isinstance(key, sp.Symbol) or is_random_symbol(key):
         return str(key.name)
+    if _is_function_of_time(key):
+        return str(key.name)
     name = normalised(key) if isinstance(key, str) else ""
     if not re.fullmatch(NAME, name):
         raise SymbifError(f"{key!r} is not a name. A name is a letter followed by letters, digits and underscores.")
     return name
+
+
+def _is_function_of_time(node: Any) -> bool:
+    """SymPy's x(t)."""
+    return isinstance(node, AppliedUndef) and len(node.args) == 1 and node.args[0].is_Symbol
 
 
 def is_random_symbol(node: Any) -> bool:
@@ -40,7 +52,7 @@ def leaves(expression: sp.Expr) -> list[sp.Expr]:
     found: dict[sp.Expr, None] = {}
     walk = sp.preorder_traversal(expression)
     for node in walk:
-        if node.is_Symbol or is_random_symbol(node):
+        if node.is_Symbol or is_random_symbol(node) or _is_function_of_time(node):
             found[node] = None
             walk.skip()
     return list(found)
@@ -49,7 +61,31 @@ def leaves(expression: sp.Expr) -> list[sp.Expr]:
 def names_used(value: Any) -> list[str]:
     if isinstance(value, str):
         return [name for name in names_in(value) if name.lower() not in ("inf", "oo")]
-    return [leaf.name for leaf in leaves(value)] if isinstance(value, sp.Expr) else []
+    names = []
+    for leaf in leaves(value) if isinstance(value, sp.Expr) else ():
+        if is_random_symbol(leaf):  # it brings its own law, so it needs no entry but those of its arguments
+            arguments = getattr(getattr(leaf.pspace, "distribution", None), "args", ())
+            names += [name for argument in arguments for name in names_used(argument)]
+        else:
+            names.append(leaf.name)
+    return names
+
+
+def spelling_among(name: str, known: Collection[str]) -> str:
+    """`zeta` for `ζ` and the reverse, unless the name is itself known: a model may use both."""
+    alike = [other for other in known if spelt_out(other) == spelt_out(name)] if name not in known else []
+    return alike[0] if len(alike) == 1 else name
+
+
+def _signature(key: Any) -> tuple[str, list[str]]:
+    """The name in a definition's key, and its arguments if it is a function such as f(u, v)."""
+    call = re.fullmatch(rf"({NAME})\s*\((.*)\)", normalised(str(key)))
+    if call is None:
+        return name_of(key), []
+    arguments = [name_of(argument) for argument in call[2].split(",")]
+    if len(set(arguments)) < len(arguments):
+        raise SymbifError("Two arguments have the same name. Rename one.")
+    return call[1], arguments
 
 
 class Namespace:
@@ -61,12 +97,19 @@ class Namespace:
         self.marginals: dict[sp.Symbol, Marginal] = {}
         self.free: list[sp.Symbol] = []
         self.stated: dict[sp.Symbol, sp.Expr] = {}
+        """The user's own SymPy object for each symbol."""
+        self.variables: dict[sp.Expr, sp.Symbol] = {}
+        """The one input that each variable of sympy.stats is, under however many names it was given."""
+        self._functions: dict[str, Callable[..., sp.Expr]] = {}
+        self._states: set[str] = set()
         self._sizes: dict[sp.Expr, tuple[int, int]] = {}
 
     def claim(self, name: str, role: str) -> None:
         if name in self.roles:
             raise SymbifError(f"'{name}' is both {self.roles[name]} and {role}. Rename or remove one.")
         self.roles[name] = role
+        if role == STATE:
+            self._states.add(name)
 
     def declare(self, key: Any, role: str, **assumptions: bool) -> sp.Symbol:
         self.claim(name_of(key), role)
@@ -98,9 +141,14 @@ class Namespace:
         ):
             for key, value in table.items():
                 with blaming(section, str(key)):
-                    name = name_of(key)
+                    name, arguments = _signature(key) if section == "definitions" else (name_of(key), [])
                     self.claim(name, role)
-                    entries[name], needs[name] = (section, key, value), names_used(value)
+                    entries[name] = section, key, value
+                    needs[name] = [used for used in names_used(value) if used not in arguments]
+        functions = {name for name, (_, key, _) in entries.items() if _signature(key)[1]}
+        for name, (_, _, value) in entries.items():
+            calls = set(calls_in(value)) if isinstance(value, str) else set()
+            needs[name] = [spelling_among(used, self.roles) for used in needs[name]] + sorted(calls & functions)
         try:
             order = [name for name in TopologicalSorter(needs).static_order() if name in entries]
         except CycleError as error:
@@ -110,18 +158,33 @@ class Namespace:
         for name in order:
             section, key, value = entries[name]
             with blaming(section, str(key)):
-                marginal = self._marginal(value) if section == "parameters" else None
-                if marginal is None:
-                    self.meanings[name] = self.expression(value)
-                else:
+                if name in functions:
+                    self._functions[name] = self._function(name, _signature(key)[1], value)
+                elif section == "parameters" and (marginal := self.marginal_in(value)):
                     self.marginals[self._symbol(key)] = marginal
+                    if is_random_symbol(value):
+                        self.variables[value] = self.meanings[name]
+                else:
+                    self.meanings[name] = self.expression(value)
 
-    def _marginal(self, value: Any) -> Marginal | None:
-        if hasattr(value, "dist") and hasattr(value, "kwds"):
+    def _function(self, name: str, arguments: list[str], body: Any) -> Callable[..., sp.Expr]:
+        dummies = {argument: sp.Dummy(argument, real=True) for argument in arguments}
+        formula = self.expression(body, dummies)
+
+        def function(*values: sp.Expr) -> sp.Expr:
+            if len(values) != len(dummies):
+                raise SymbifError(f"{name} takes {len(dummies)} argument(s), not {len(values)}.")
+            return self._within_limits(formula.xreplace(dict(zip(dummies.values(), values))))
+
+        return function
+
+    def marginal_in(self, value: Any) -> Marginal | None:
+        """None if the value is no distribution."""
+        if is_scipy_distribution(value):
             return from_scipy(value)
-        if is_random_symbol(value):
+        if is_random_symbol(value) and value not in self.variables:
             return self._unnested(from_sympy(value, self.expression))
-        if isinstance(value, str) and is_distribution(value):
+        if isinstance(value, str) and is_distribution(value) and not self._functions.keys() & calls_in(value)[:1]:
             return self._unnested(read_distribution(value, self.resolve))
         return None
 
@@ -134,11 +197,15 @@ class Namespace:
         return marginal
 
     def resolve(self, name: str) -> sp.Expr:
-        if name in self.meanings:
-            return self.meanings[name]
+        if (known := spelling_among(name, self.meanings)) in self.meanings and (
+            known == name or name not in self.roles
+        ):
+            return self.meanings[known]
+        if name in self._functions:
+            raise SymbifError(f"'{name}' is a function. Give it its arguments, as in {name}(x).")
         if name in ("pi", "π", "Pi", "PI"):
             return sp.pi
-        if name.lower() in ("t", "time") and "a state" in self.roles.values():
+        if name.lower() in ("t", "time") and self._states:
             raise SymbifError(
                 f"'{name}' looks like time, but the equations must be autonomous. Remove the forcing, or list "
                 f"'{name}' under parameters if it is one."
@@ -146,15 +213,23 @@ class Namespace:
         hint = " For the exponential function, write exp(x)." if name == "e" else did_you_mean(name, self.roles)
         raise SymbifError(f"'{name}' is not defined.{hint} Every name needs an entry under parameters or definitions.")
 
-    def expression(self, value: Any) -> sp.Expr:
+    def expression(self, value: Any, local: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
+        """`local` holds a function's arguments, which hide the model's names."""
+
+        def resolve(name: str) -> sp.Expr:
+            return local[name] if local and name in local else self.resolve(name)
+
         if isinstance(value, str):
-            result = parse(value, self.resolve)
+            result = parse(value, Scope(resolve, self._functions, self._states))
         elif isinstance(value, sp.Expr):
-            result = self._adopt(value)
+            result = self._adopt(value, resolve)
         elif isinstance(value, numbers.Real) and not isinstance(value, bool):
             result = sp.Rational(value) if isinstance(value, numbers.Rational) else exact_number(value)
         else:
             raise SymbifError(f"Expected a number or an expression, but found {type(value).__name__}.")
+        return self._within_limits(result)
+
+    def _within_limits(self, result: sp.Expr) -> sp.Expr:
         nodes, depth = self._size(result)
         if nodes > limits.EXPANDED_NODES or depth > limits.EXPANDED_DEPTH:
             raise SymbifError(
@@ -163,25 +238,35 @@ class Namespace:
             )
         return result
 
-    def _adopt(self, expression: sp.Expr) -> sp.Expr:
+    def _adopt(self, expression: sp.Expr, resolve: Resolver) -> sp.Expr:
         replacements = {number: exact_number(number) for number in expression.atoms(sp.Float)}
         for leaf in leaves(expression):
-            if is_random_symbol(leaf) and leaf.name not in self.roles:
-                self.declare_random(leaf, self._unnested(from_sympy(leaf, self.expression)))
-            meaning = replacements[leaf] = self.resolve(leaf.name)
-            known = self.stated.get(meaning) if meaning.is_Symbol and meaning.name == leaf.name else None
-            if is_random_symbol(leaf) and known != leaf:
-                raise SymbifError(f"Two different things are named '{leaf.name}'. Give each its own name.")
-            if known is not None:
+            if is_random_symbol(leaf):
+                replacements[leaf] = self._input_for(leaf)
+                continue
+            meaning = replacements[leaf] = resolve(leaf.name)
+            if meaning in self.stated and meaning.name == leaf.name:
                 self.stated[meaning] = leaf
-        result = expression.xreplace(replacements).rewrite((sp.Max, sp.Min), sp.Abs)
-        result = result.replace(sp.Heaviside, lambda x, *_: (1 + sp.sign(x)) / 2).rewrite((sp.sec, sp.csc), sp.cos)
+        result = in_own_functions(expression.xreplace(replacements))
         for function in result.atoms(sp.Function, sp.Derivative, sp.Integral, sp.Sum):
-            if function.func not in FUNCTIONS:
+            if isinstance(function, AppliedUndef) and function.name in self._states:
+                raise SymbifError(f"{function} is a delay, and symbif needs an ordinary differential equation.")
+            if function.func not in (*FUNCTIONS, Where):
                 raise SymbifError(f"The function {function.func} is not supported. Write it with elementary ones.")
         if result.has(sp.I, sp.zoo, sp.nan):
             raise SymbifError(f"{expression} is not real. Write the model in real terms.")
         return result
+
+    def _input_for(self, variable: sp.Expr) -> sp.Symbol:
+        if variable not in self.variables:
+            if variable.name in self.roles:
+                raise SymbifError(f"Two different things are named '{variable.name}'. Give each its own name.")
+            marginal = self._unnested(from_sympy(variable, self.expression))
+            self.variables[variable] = self.declare_random(variable, marginal)
+        symbol = self.variables[variable]
+        if symbol.name == variable.name:
+            self.stated[symbol] = variable
+        return symbol
 
     def _size(self, node: sp.Expr) -> tuple[int, int]:
         if node not in self._sizes:

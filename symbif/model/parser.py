@@ -1,61 +1,54 @@
-"""A parser for a closed grammar of arithmetic. Nothing in the text is ever run.
+"""A parser for a closed grammar of arithmetic, by recursive descent. Nothing in the text is ever run.
 
+value   = sum (("<" | "<=" | ">" | ">=" | "==" | "!=") sum)?
 sum     = product (("+" | "-") product)*
 product = signed (("*" | "/") signed)*
 signed  = ("+" | "-" | "√") signed | atom ("^" signed)?
-atom    = number | name | function "(" sum ("," sum)* ")" | "(" sum ")"
+atom    = number | name | state "(t)" | function "(" value ("," value)* ")" | "(" value ")"
 """
 
-import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import sympy as sp
 
 from symbif.core import limits
 from symbif.core.errors import SymbifError, did_you_mean
+from symbif.expressions.conditional import COMPARISONS, choose
+from symbif.model.functions import FUNCTIONS, OF_FIXED_NUMBERS, called, checked, decimal, power, summed
 from symbif.model.tokens import END, Token, tokenize
 
 Resolver = Callable[[str], sp.Expr]
 
-_ONE_ARGUMENT: dict[str, Any] = {
-    name: getattr(sp, name)
-    for name in "exp log sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc sign".split()  # noqa: SIM905
-}
-_ONE_ARGUMENT |= {f"arc{name[1:]}": _ONE_ARGUMENT[name] for name in ("asin", "acos", "atan")}
-_ONE_ARGUMENT |= {
-    "ln": sp.log,
-    "abs": sp.Abs,
-    "sqrt": sp.sqrt,
-    "log10": lambda x: sp.log(x) / sp.log(10),
-    "log2": lambda x: sp.log(x) / sp.log(2),
-    "cot": lambda x: sp.cos(x) / sp.sin(x),
-    "sech": lambda x: 1 / sp.cosh(x),
-    "coth": lambda x: 1 / sp.tanh(x),
-    "heaviside": lambda x: (1 + sp.sign(x)) / 2,
-}
-_TWO_ARGUMENTS: dict[str, Any] = {
-    "max": lambda a, b: (a + b + sp.Abs(a - b)) / 2,
-    "min": lambda a, b: (a + b - sp.Abs(a - b)) / 2,
-    "pow": lambda a, b: power(a, b),
-}
-FUNCTIONS = _ONE_ARGUMENT | _TWO_ARGUMENTS
+_DELAY = (
+    "{} is a delay, and symbif needs an ordinary differential equation. A chain of a few extra states, each relaxing "
+    "to the one before, can stand in for it."
+)
 
 
-def parse(text: str, resolve: Resolver, functions: Mapping[str, Any] | None = None) -> sp.Expr:
-    """The expression in `text`, with each name replaced by what `resolve` gives for it.
+@dataclass(frozen=True)
+class Scope:
+    """What the names in a text stand for."""
 
-    `functions` adds to the built-in ones, by their names in lower case.
-    """
-    parser = _Parser(text, resolve, functions)
-    result = parser.sum()
+    resolve: Resolver
+    functions: Mapping[str, Callable[..., sp.Expr]] = field(default_factory=dict)
+    """The model's own, which come before the built-in ones."""
+    states: Collection[str] = ()
+    """These may be written as x(t)."""
+
+
+def parse(text: str, scope: Scope) -> sp.Expr:
+    """The expression in `text`, with each name replaced by its meaning."""
+    parser = _Parser(text, scope)
+    result = parser.value()
     parser.expect(END)
     return result
 
 
 def parse_call(text: str, resolve: Resolver) -> tuple[list[sp.Expr], dict[str, sp.Expr]]:
     """The positional and named arguments in `Family(2, low=1)`."""
-    parser = _Parser(text, resolve)
+    parser = _Parser(text, Scope(resolve))
     parser.position = 2
     positional: list[sp.Expr] = []
     named: dict[str, sp.Expr] = {}
@@ -78,54 +71,19 @@ def parse_call(text: str, resolve: Resolver) -> tuple[list[sp.Expr], dict[str, s
 
 def names_in(text: str) -> list[str]:
     """The names that the text uses as values, not as functions or keywords."""
-    tokens = tokenize(text)
-    return [t.text for t, after in zip(tokens, tokens[1:]) if t.kind == "name" and after.text not in ("(", "=")]  # noqa: RUF007
+    pairs = pairwise(tokenize(text))
+    return [token.text for token, after in pairs if token.kind == "name" and after.text not in ("(", "=")]
 
 
-def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """A power, refused before SymPy sets out to compute a huge one."""
-    if exponent.is_number:
-        if not abs(float(exponent)) <= limits.EXPONENT:
-            raise SymbifError(f"The exponent {float(exponent):.6g} is beyond the limit of ±{limits.EXPONENT}.")
-        number = base.as_coeff_Mul(rational=True)[0]
-        if abs(float(exponent)) * math.log10(max(abs(number.p), number.q)) > 20 * limits.DIGITS:
-            raise SymbifError("A power has too many digits. Rescale the model's units.")
-        if exponent.is_Rational and exponent.q > 1000:
-            exponent = sp.Float(exponent, 30)  # SymPy would try to extract a root of that order
-    return _checked(base**exponent)
-
-
-def _checked(value: sp.Expr) -> sp.Expr:
-    """Refuse a value that is not a real number of a usable size."""
-    if value.has(sp.zoo, sp.nan, sp.AccumBounds):
-        raise SymbifError("The expression divides by zero, or takes a function where it is undefined.")
-    if value.has(sp.I):
-        raise SymbifError("The expression is not real: it takes a root or a logarithm of a negative number.")
-    for factor in sp.Mul.make_args(value):
-        if factor.is_Pow and factor.exp.is_Number and abs(factor.exp) > limits.EXPONENT:
-            raise SymbifError(f"Nested powers give an exponent beyond the limit of ±{limits.EXPONENT}.")
-        if factor.is_number and not factor.is_infinite:
-            size = factor.evalf(15)
-            if not size.is_real:
-                raise SymbifError(f"{factor} is not real. Check the argument's sign and range.")
-            if size != 0 and not 10.0**-limits.DIGITS <= abs(size) <= 10.0**limits.DIGITS:
-                raise SymbifError(f"A number lies outside 1e-{limits.DIGITS} to 1e{limits.DIGITS}. Rescale the units.")
-    return value
-
-
-def _number(text: str) -> sp.Expr:
-    mantissa, _, exponent = text.lower().partition("e")
-    if len(mantissa) > limits.DIGITS or len(exponent) > 4:
-        raise SymbifError(f"The number {text[:20]}… is too long: the limit is {limits.DIGITS} digits.")
-    whole, _, decimals = mantissa.partition(".")
-    return _checked(sp.Integer(int(whole + decimals)) * sp.Integer(10) ** (int(exponent or 0) - len(decimals)))
+def calls_in(text: str) -> list[str]:
+    """The names that a bracket follows."""
+    return [token.text for token, after in pairwise(tokenize(text)) if token.kind == "name" and after.text == "("]
 
 
 class _Parser:
-    def __init__(self, text: str, resolve: Resolver, functions: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, text: str, scope: Scope) -> None:
         self.tokens = tokenize(text)
-        self.functions = functions or {}
-        self.resolve = resolve
+        self.scope = scope
         self.position = 0
         self.depth = 0
 
@@ -156,17 +114,22 @@ class _Parser:
             raise SymbifError("A bracket is not closed. Add the missing ')'.")
         raise SymbifError(f"Unexpected '{found.text}' after '{before.text}'. Remove it, or check the brackets.")
 
+    def value(self) -> sp.Expr:
+        left = self.sum()
+        comparison = self.take(*COMPARISONS)
+        return COMPARISONS[comparison](left, self.sum()) if comparison else left
+
     def sum(self) -> sp.Expr:
         terms = [self.product()]
         while operator := self.take("+", "-"):
             terms.append(self.product() if operator == "+" else -self.product())
-        return _checked(sp.Add(*terms))
+        return summed(terms)
 
     def product(self) -> sp.Expr:
         factors = [self.signed()]
         while operator := self.take("*", "/"):
-            factors.append(self.signed() if operator == "*" else _checked(1 / self.signed()))
-        return _checked(sp.Mul(*factors)) if len(factors) > 1 else factors[0]
+            factors.append(self.signed() if operator == "*" else checked(1 / self.signed()))
+        return checked(sp.Mul(*factors)) if len(factors) > 1 else factors[0]
 
     def signed(self) -> sp.Expr:
         self.depth += 1
@@ -184,7 +147,7 @@ class _Parser:
 
     def atom(self) -> sp.Expr:
         if self.take("("):
-            result = self.sum()
+            result = self.value()
             self.expect(Token("operator", ")"))
             return result
         token = self.next
@@ -193,27 +156,62 @@ class _Parser:
             raise SymbifError(f"A number or a name is missing {place}.")
         self.position += 1
         if token.kind == "number":
-            return _number(token.text)
-        return self.call(token.text) if self.take("(") else self.resolve(token.text)
+            return decimal(token.text)
+        return self.call(token.text) if self.take("(") else self.scope.resolve(token.text)
 
     def call(self, name: str) -> sp.Expr:
-        if name.lower() not in FUNCTIONS and name.lower() not in self.functions:
-            raise SymbifError(
-                f"'{name}' is not a function.{did_you_mean(name, FUNCTIONS)} For a product, write {name}*(...). "
-                f"The functions are {', '.join(sorted(FUNCTIONS))}."
-            )
-        arguments = [self.sum()]
+        is_built_in = name.lower() in FUNCTIONS or name.lower() in OF_FIXED_NUMBERS
+        if name in self.scope.functions:
+            return checked(self.scope.functions[name](*self.arguments()))
+        if name in self.scope.states and (not is_built_in or self.next.text == "t"):
+            return self.state_in_time(name)
+        if name.lower() == "if":
+            return self.conditional()
+        if is_built_in:
+            return called(name.lower(), self.arguments())
+        if name.lower() in ("delay", "lag"):
+            raise SymbifError(_DELAY.format(name))
+        choices = [*FUNCTIONS, "if", *self.scope.functions]
+        raise SymbifError(
+            f"'{name}' is not a function.{did_you_mean(name, choices)} For a product, write {name}*(...). "
+            f"The functions are {', '.join(sorted(choices))}."
+        )
+
+    def arguments(self) -> list[sp.Expr]:
+        arguments = [self.value()]
         while self.take(","):
-            arguments.append(self.sum())
+            arguments.append(self.value())
         self.expect(Token("operator", ")"))
-        if name.lower() in self.functions:
-            return self.functions[name.lower()](*arguments)
-        wanted = 2 if name.lower() in _TWO_ARGUMENTS else 1
-        if len(arguments) != wanted:
-            raise SymbifError(f"{name} takes {wanted} argument(s), not {len(arguments)}. Write decimals with a point.")
-        if name.lower() == "exp" and arguments[0].has(sp.log):  # SymPy turns exp(n·log b) into bⁿ
-            for term in sp.Add.make_args(arguments[0]):
-                multiple, rest = term.as_coeff_Mul()
-                if isinstance(rest, sp.log):
-                    power(rest.args[0], multiple)
-        return _checked(FUNCTIONS[name.lower()](*arguments))
+        return arguments
+
+    def skip_argument(self) -> list[str]:
+        """Pass over an argument without reading it, and give its words."""
+        start = self.position
+        depth = 0
+        while self.next != END and (depth or self.next.text not in (",", ")")):
+            depth += (self.next.text == "(") - (self.next.text == ")")
+            self.position += 1
+        return [token.text for token in self.tokens[start : self.position]]
+
+    def state_in_time(self, name: str) -> sp.Expr:
+        words = self.skip_argument()
+        if words in (["t"], ["time"]) and self.take(")"):
+            return self.scope.resolve(name)
+        if "t" in words or "time" in words:
+            raise SymbifError(_DELAY.format(f"{name}({' '.join(words)})"))
+        raise SymbifError(f"'{name}' is a state, not a function. For a product, write {name}*(...).")
+
+    def conditional(self) -> sp.Expr:
+        """A side that a fixed condition rules out is not read: it may well divide by zero."""
+        condition = self.value()
+        sides = []
+        for holds in (True, False):
+            if not self.take(","):
+                raise SymbifError("if takes three arguments, as in if(x > 1, sqrt(x - 1), 0).")
+            if condition.is_number and (condition != 0) != holds:
+                self.skip_argument()
+                sides.append(sp.S.Zero)
+            else:
+                sides.append(self.value())
+        self.expect(Token("operator", ")"))
+        return choose(condition, *sides)

@@ -40,6 +40,10 @@ class Probes:
     def where(self, chosen: Array) -> "Probes":
         return Probes({symbol: column[chosen] for symbol, column in self.values.items()}, int(chosen.sum()))
 
+    def led_by(self, place: int) -> "Probes":
+        order = np.append(place, np.delete(np.arange(self.count), place))
+        return Probes({symbol: column[order] for symbol, column in self.values.items()}, self.count)
+
     @property
     def first(self) -> dict[sp.Symbol, float]:
         return {symbol: float(column[0]) for symbol, column in self.values.items()}

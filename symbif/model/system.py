@@ -7,9 +7,9 @@ from typing import Any
 import sympy as sp
 
 from symbif.core.errors import SymbifError, blaming, did_you_mean
-from symbif.model.namespace import Namespace, name_of
+from symbif.core.kinds import ONE_PARAMETER_KINDS, Kind
+from symbif.model.namespace import Namespace, name_of, spelling_among
 
-KINDS = ("pitchfork", "hopf", "transcritical", "fold")
 _OTHER_NAMES = {"saddle-node": "fold", "saddle node": "fold", "limit point": "fold", "andronov-hopf": "hopf"}
 
 
@@ -22,6 +22,10 @@ class Bifurcation:
     range: the lowest and highest parameter value at which to look, at nominal values.
     equilibrium, value: the exact equilibrium and critical value, if known. Both are verified.
     scaling: the state in which the amplitude is measured, or "unit" for an eigenvector of length 1.
+    nonnegative: states or definitions, such as concentrations. A point at which one is negative is left out.
+
+    >>> Bifurcation("I", kind="hopf", near={"I": 10}).kind
+    'hopf'
     """
 
     parameter: Any
@@ -31,6 +35,7 @@ class Bifurcation:
     equilibrium: Mapping[Any, Any] | None = None
     value: Any = None
     scaling: Any = None
+    nonnegative: Sequence[Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class System:
     states: tuple[sp.Symbol, ...]
     rates: tuple[sp.Expr, ...]
     parameter: sp.Symbol
-    kind: str | None = None
+    kind: Kind | None = None
     near: Mapping[sp.Symbol, float] = field(default_factory=dict)
     range: tuple[float, float] | None = None
     known: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
@@ -48,6 +53,13 @@ class System:
     scaling: str | None = None
     usual_value: float | None = None
     """The parameter's entry under `parameters`, where a search starts for want of `near`."""
+    initial: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    """Where a search starts, and what fixes the conserved sums."""
+    nonnegative: tuple[sp.Expr, ...] = ()
+    eliminated: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    """States of the model that follow from the others by a conserved sum."""
+    named_kinks: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    """Kinks in the inputs alone, each of which the rates hold as one more parameter."""
 
     @property
     def unknowns(self) -> tuple[sp.Symbol, ...]:
@@ -61,11 +73,12 @@ def read_hints(bifurcation: Bifurcation, unknowns: Sequence[sp.Symbol], names: N
     with blaming("bifurcation", "kind"):
         if bifurcation.kind is not None:
             word = str(bifurcation.kind).strip().lower()
-            hints["kind"] = _OTHER_NAMES.get(word, word)
-            if hints["kind"] not in KINDS:
-                raise SymbifError(f"'{word}' is not one of {', '.join(KINDS)}.{did_you_mean(word, KINDS)}")
+            kinds = ONE_PARAMETER_KINDS
+            if _OTHER_NAMES.get(word, word) not in kinds:
+                raise SymbifError(f"'{word}' is not one of {', '.join(kinds)}.{did_you_mean(word, kinds)}")
+            hints["kind"] = Kind(_OTHER_NAMES.get(word, word))
     with blaming("bifurcation", "near"):
-        near = _by_symbol(bifurcation.near, unknowns)
+        near = by_symbol(bifurcation.near, unknowns)
         hints["near"] = {symbol: plain_number(value, names) for symbol, value in near.items()}
     with blaming("bifurcation", "range"):
         if bifurcation.range is not None:
@@ -75,18 +88,28 @@ def read_hints(bifurcation: Bifurcation, unknowns: Sequence[sp.Symbol], names: N
                 raise SymbifError("Write it as [low, high], with low < high and a point in decimals.")
             hints["range"] = ends
     with blaming("bifurcation", "equilibrium"):
-        for state, value in _by_symbol(bifurcation.equilibrium, states).items():
+        for state, value in by_symbol(bifurcation.equilibrium, states).items():
             hints["known"][state] = _without(names.expression(value), states)
     with blaming("bifurcation", "value"):
         if bifurcation.value is not None:
             hints["known"][parameter] = _without(names.expression(bifurcation.value), unknowns)
     with blaming("bifurcation", "scaling"):
         if bifurcation.scaling is not None:
-            word, choices = name_of(bifurcation.scaling), [state.name for state in states]
+            choices = [state.name for state in states]
+            word = spelling_among(name_of(bifurcation.scaling), choices)
             hints["scaling"] = word if word in choices else word.lower()
             if hints["scaling"] not in (*choices, "unit"):
                 raise SymbifError(f"'{word}' is neither a state nor 'unit'.{did_you_mean(word, [*choices, 'unit'])}")
+    with blaming("bifurcation", "nonnegative"):
+        if bifurcation.nonnegative is not None:
+            if not isinstance(bifurcation.nonnegative, list | tuple):
+                raise SymbifError(f"List the quantities, as in [{states[0]}].")
+            hints["nonnegative"] = tuple(map(names.expression, bifurcation.nonnegative))
     return hints
+
+
+def read_initial(table: Any, states: Sequence[sp.Symbol], names: Namespace) -> dict[sp.Symbol, sp.Expr]:
+    return {state: _without(names.expression(value), states) for state, value in by_symbol(table, states).items()}
 
 
 def plain_number(value: Any, names: Namespace) -> float:
@@ -96,14 +119,15 @@ def plain_number(value: Any, names: Namespace) -> float:
     return float(number)
 
 
-def _by_symbol(table: Any, allowed: Sequence[sp.Symbol]) -> dict[sp.Symbol, Any]:
+def by_symbol(table: Any, allowed: Sequence[sp.Symbol]) -> dict[sp.Symbol, Any]:
     symbols = {symbol.name: symbol for symbol in allowed}
     if table is not None and not isinstance(table, Mapping):
         raise SymbifError(f"Give a value for each name, as in {{{allowed[0]}: 0}}.")
-    for name in map(name_of, table or {}):
+    entries = {spelling_among(name_of(key), symbols): value for key, value in (table or {}).items()}
+    for name in entries:
         if name not in symbols:
             raise SymbifError(f"'{name}' is not one of {', '.join(symbols)}.{did_you_mean(name, symbols)}")
-    return {symbols[name_of(key)]: value for key, value in (table or {}).items()}
+    return {symbols[name]: value for name, value in entries.items()}
 
 
 def _without(expression: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Expr:

@@ -14,12 +14,12 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("÷∕⁄", "/")
     | dict.fromkeys("’′‘´", "'")
     | dict.fromkeys("\u200b\u200c\u200d\u2060\ufeff\u00ad", "")
-    | {"∞": "inf", "[": "(", "]": ")"}
+    | {"∞": "inf", "≤": "<=", "≥": ">=", "≠": "!=", "[": "(", "]": ")"}
 )
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})"
-    r"|(?P<operator>\*\*|[-+*/^(),=√])|(?P<other>\S))"
+    r"|(?P<operator>\*\*|[<>=!]=|[-+*/^(),=√<>])|(?P<other>\S))"
 )
 
 

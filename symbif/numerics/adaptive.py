@@ -1,4 +1,8 @@
-"""Adaptive Clenshaw-Curtis quadrature of many vector-valued integrals at once."""
+"""Adaptive Clenshaw-Curtis quadrature of many vector-valued integrals at once.
+
+Each panel has 21 Chebyshev points, and the size of its last coefficients is its error. Reference: Trefethen,
+Approximation Theory and Approximation Practice, chapter 19.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,7 +21,9 @@ _WEIGHTS = np.array([0 if n % 2 else 1 / (1 - n * n) for n in range(len(_POINTS)
 # The rule looks at a panel's ends, so that no kink hides there, but from just inside, since a jump may sit on them.
 _NODES = np.clip((_POINTS + 1) / 2, 1e-11, 1 - 1e-11)
 _MOST_ROUNDS = 60
+"""More halvings than floats can tell apart."""
 _CHUNK = 1000
+"""Panels in one call of the integrand."""
 
 
 class Panels(NamedTuple):
@@ -54,9 +60,18 @@ class Panels(NamedTuple):
 
 
 def integrate(
-    integrand: Integrand, panels: Panels, tolerance: float, floor: Array, most_panels: int
+    integrand: Integrand,
+    panels: Panels,
+    tolerance: float,
+    floor: Array,
+    most_panels: int,
+    is_spent: Callable[[], bool] = bool,
+    quarters: bool = False,
 ) -> tuple[Array, Array]:
-    """Each owner's integral and its error. A component is done at tolerance·|value| + floor."""
+    """Each owner's integral and its error. A component is done at tolerance·|value| + floor.
+
+    `quarters` splits a panel in four, which saves rounds where each call of the integrand has a high fixed cost.
+    """
     value, error, inherited = _apply(integrand, panels)
 
     def summed(parts: Array) -> Array:
@@ -67,9 +82,10 @@ def integrate(
         wanted = np.maximum(tolerance * np.abs(summed(value)) + floor, summed(inherited))
         short = (summed(error) > wanted) & (counts < most_panels)
         rough = (short[panels.owner] & (error > (wanted / counts)[panels.owner])).any(axis=1) & (panels.width > 1e-14)
-        if not rough.any():
+        if not rough.any() or is_spent():
             break
         new = panels.take(rough).halves()
+        new = new.halves() if quarters else new
         panels = Panels(*map(np.concatenate, zip(panels.take(~rough), new)))
         value, error, inherited = (
             np.concatenate([old[~rough], fresh])

@@ -1,98 +1,94 @@
-"""Many square matrices with one pattern of entries. The last axis of every array runs over the batch."""
+"""Linear algebra on stacks of small matrices, by LAPACK. One that is singular or not finite gives NaN, not an error.
 
-from dataclasses import dataclass
-from typing import Any
+The first axis of a stack runs over the batch, and the last axis of everything else does.
+"""
 
 import numpy as np
 
 from symbif.expressions.floats import Array
 
-LARGEST_DENSE = 40
+_LARGEST_DENSE = 250
+"""Above this size a sparse factorisation of a typical model's Jacobian is the faster."""
 
 
-def row_sums(rows: Array, terms: Array, size: int) -> Array:
-    """Add up the terms of each row. `rows` is sorted."""
-    total = np.zeros((size, terms.shape[-1]), dtype=terms.dtype)
-    if size > LARGEST_DENSE:
-        starts = np.flatnonzero(np.diff(rows, prepend=-1))
-        total[rows[starts]] = np.add.reduceat(terms, starts) if len(rows) else 0
-    else:
-        for row, term in zip(rows, terms):
-            total[row] += term
-    return total
+@np.errstate(all="ignore")
+def solve(matrices: Array, *rights: Array) -> Array:
+    """One solution for each right-hand side. Rows are equilibrated first, which partial pivoting relies on."""
+    row_sizes = np.abs(matrices).max(axis=2, keepdims=True)
+    matrices = matrices / row_sizes
+    right = np.stack(rights).T / row_sizes
+    if matrices.shape[1] > _LARGEST_DENSE:
+        return np.stack([_solve_sparse(*pair) for pair in zip(matrices, right)]).T
+    try:
+        solution = np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        singular = ~np.isfinite(np.linalg.slogdet(matrices)[1])
+        matrices[singular] = np.eye(matrices.shape[1])
+        right[singular] = np.nan
+        solution = np.linalg.solve(matrices, right)
+    return np.ascontiguousarray(solution.T)
 
 
-@dataclass(frozen=True)
-class Matrices:
-    size: int
-    rows: Array
-    columns: Array
-    entries: Array
+def _solve_sparse(matrix: Array, right: Array) -> Array:
+    from scipy import sparse
 
-    def times(self, vectors: Array) -> Array:
-        return row_sums(self.rows, self.entries * vectors[self.columns], self.size)
-
-    def column(self, place: int) -> Array:
-        chosen = self.columns == place
-        return row_sums(self.rows[chosen], self.entries[chosen], self.size)
-
-    def shifted(self, shift: Any) -> "Matrices":
-        """Minus `shift` on the diagonal, which must be in the pattern."""
-        entries = self.entries.astype(np.result_type(self.entries, shift))
-        entries[self.rows == self.columns] -= shift
-        return Matrices(self.size, self.rows, self.columns, entries)
-
-    def with_column(self, place: int, vectors: Array) -> "Matrices":
-        kept = self.columns != place
-        rows = np.concatenate([self.rows[kept], np.arange(self.size)])
-        columns = np.concatenate([self.columns[kept], np.full(self.size, place)])
-        return Matrices(self.size, rows, columns, np.concatenate([self.entries[kept], vectors]))
-
-    def dense(self) -> Array:
-        """With the batch as the first axis, as LAPACK wants it."""
-        matrices = np.zeros((self.entries.shape[-1], self.size, self.size), dtype=self.entries.dtype)
-        matrices[:, self.rows, self.columns] = self.entries.T
-        return matrices
-
-    def solve(self, *rights: Array) -> Array:
-        """One solution for each right-hand side, NaN where a matrix is singular."""
-        right = np.stack(rights).T
-        if self.size > LARGEST_DENSE:
-            right = right.astype(np.result_type(right, self.entries))
-            parts = zip(self._factorised(right.dtype), right)
-            return np.stack([part * np.nan if lu is None else lu.solve(part) for lu, part in parts]).T
-        matrices = self.dense()
-        try:
-            solution = np.linalg.solve(matrices, right)
-        except np.linalg.LinAlgError:
-            singular = ~np.isfinite(np.linalg.slogdet(matrices)[1])
-            matrices[singular], right[singular] = np.eye(self.size), np.nan
-            solution = np.linalg.solve(matrices, right)
-        return np.ascontiguousarray(solution.T)
-
-    def determinant_sign(self) -> Array:
-        if self.size <= LARGEST_DENSE:
-            return np.linalg.slogdet(self.dense())[0]
-        from sympy.combinatorics import Permutation
-
-        return np.array(
-            [
-                0
-                if lu is None
-                else np.prod(np.sign(lu.U.diagonal())) * Permutation(lu.perm_r[lu.perm_c].tolist()).signature()
-                for lu in self._factorised(float)
-            ]
+    right = right.astype(np.result_type(matrix, right))
+    try:
+        return (
+            sparse.linalg.splu(sparse.csc_array(matrix)).solve(right) if np.isfinite(matrix).all() else right * np.nan
         )
+    except RuntimeError:
+        return right * np.nan
 
-    def _factorised(self, dtype: Any) -> Any:
-        from scipy import sparse
 
-        order = np.lexsort((self.rows, self.columns))
-        starts = np.searchsorted(self.columns[order], np.arange(self.size + 1))
-        matrix = sparse.csc_array((np.ones(len(order), dtype=dtype), self.rows[order], starts), (self.size, self.size))
-        for entries in self.entries[order].T:
-            matrix.data[:] = entries
-            try:
-                yield sparse.linalg.splu(matrix) if np.isfinite(entries).all() else None
-            except RuntimeError:
-                yield None
+@np.errstate(all="ignore")
+def determinant_signs(matrices: Array) -> Array:
+    return np.asarray(np.linalg.slogdet(matrices / np.abs(matrices).max(axis=2, keepdims=True))[0])
+
+
+@np.errstate(all="ignore")
+def eigenvalues(matrices: Array) -> Array:
+    """A column for each matrix, by falling real part."""
+    if matrices.shape[1] == 1:
+        return matrices[:, 0].T.astype(complex)
+    if matrices.shape[1] == 2:
+        return _eigenvalues_of_two(matrices)
+    finite = np.isfinite(matrices).all(axis=(1, 2))
+    values = np.full(matrices.shape[:2], np.nan, dtype=complex)
+    try:
+        values[finite] = np.linalg.eigvals(matrices[finite])
+    except np.linalg.LinAlgError:  # the QR iteration of one has failed
+        if len(matrices) > 1:
+            return np.hstack([eigenvalues(matrix[None]) for matrix in matrices])
+    return np.sort(values, axis=1)[:, ::-1].T
+
+
+def _eigenvalues_of_two(matrices: Array) -> Array:
+    """The smaller of a real pair comes from the determinant, so that it keeps its digits."""
+    (a, b), (c, d) = matrices.transpose(1, 2, 0)
+    mean, square = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
+    root = np.sqrt(np.abs(square))
+    larger = mean + np.copysign(root, mean)
+    smaller = np.where(larger == 0, 0.0, (a * d - b * c) / larger)
+    real = np.array([np.maximum(larger, smaller), np.minimum(larger, smaller)])
+    return np.where(square < 0, np.array([mean + 1j * root, mean - 1j * root]), real)
+
+
+@np.errstate(all="ignore")
+def eigenvectors(matrices: Array, values: Array) -> Array:
+    """For each matrix the vector of the eigenvalue nearest its value, by inverse iteration. Its largest entry is 1."""
+    size = matrices.shape[1]
+    nudge = 1e-13 * np.abs(matrices).max(axis=(1, 2)) + 1e-300  # off the eigenvalue, where the matrix is singular
+    shifted = matrices - (values + nudge)[:, None, None] * np.eye(size)
+    vectors = np.cos(np.arange(1.0, size + 1))[:, None] * np.ones(len(matrices), dtype=shifted.dtype)
+    for _ in range(3):
+        vectors = solve(shifted, vectors)[0]
+        vectors = vectors / np.take_along_axis(vectors, np.abs(vectors).argmax(axis=0)[None], axis=0)
+    return vectors
+
+
+def with_column(matrices: Array, columns: Array | int, vectors: Array) -> Array:
+    """A copy in which each matrix has its vector in place of one column."""
+    result = matrices.astype(np.result_type(matrices, vectors))
+    result[np.arange(len(matrices)), :, columns] = vectors.T
+    return result

@@ -1,17 +1,25 @@
-"""A bifurcation point that has been located and examined."""
+"""A bifurcation point that has been located."""
 
 import math
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
 
+from symbif.continuation.field import VectorField
+from symbif.continuation.special import SpecialPoint
 from symbif.core.errors import SymbifError
-from symbif.display import Displayed
+from symbif.core.kinds import Kind
+from symbif.expressions.floats import Vectorised
 from symbif.model.probes import Probes
 from symbif.model.system import System
-from symbif.reduction.classify import Type
+from symbif.reduction.classify import Classification
+
+_CLOSE_TO_NEAR = 0.05
+"""A point within this relative distance of `near` is the one that is meant."""
+_MOST_SHOWN = 8
 
 
 class ByName(dict[Any, Any]):
@@ -33,48 +41,54 @@ class Formulas:
     conditions: tuple[sp.Expr, ...]
 
 
-@dataclass(frozen=True, repr=False)
-class Candidate(Displayed):
-    """A bifurcation at nominal values, or at the most typical ones where it exists."""
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A bifurcation at nominal values, or at the most typical ones where it exists: the first of its probes."""
 
     system: System
+    probes: Probes
     point: dict[sp.Symbol, float]
     frequency: float
-    type: Type | SymbifError
-    probes: Probes
-    formulas: Formulas | None = None
+    kind: Kind
+    examine: Callable[[], Classification | SymbifError]
+    """In high precision, which a mere list of folds and Hopf points does not need."""
     at_nominal: bool = True
-    _route: Any = field(default=None, compare=False)
-    """What the numeric route needs to follow the point, if that route found it."""
+    formulas: Formulas | None = None
+    numeric: tuple[VectorField, SpecialPoint] | None = None
 
-    @property
-    def kind(self) -> str:
-        return self.type.kind if isinstance(self.type, Type) else "irregular"
+    @cached_property
+    def classification(self) -> Classification | SymbifError:
+        """Or the reason why the point is none of the four kinds."""
+        return self.examine()
 
     @property
     def value(self) -> float:
         return self.point[self.system.parameter]
 
-    @property
+    @cached_property
     def equilibrium(self) -> ByName:
-        return ByName({state.name: self.point[state] for state in self.system.states})
+        """With the states that conserved sums give."""
+        values = self.probes.first | self.point
+        given = {state.name: float(Vectorised(formula)(values)) for state, formula in self.system.eliminated.items()}
+        return ByName({state.name: self.point[state] for state in self.system.states} | given)
 
     @property
     def near(self) -> dict[str, float]:
         """The `near` entry that picks this candidate."""
-        return {symbol.name: value for symbol, value in self.point.items()}
+        return {**self.equilibrium, self.system.parameter.name: self.value}
 
     def distance(self) -> float:
-        return sum(((self.point[s] - value) / (1 + abs(value))) ** 2 for s, value in self.system.near.items())
+        """From `near`."""
+        return math.hypot(*((self.point[s] - value) / (1 + abs(value)) for s, value in self.system.near.items()))
 
     def fits(self) -> bool:
         """Whether it has the kind and lies in the range that the model asks for."""
         low, high = self.system.range or (self.value, self.value)
-        return low <= self.value <= high and self.kind in (self.system.kind or self.kind, "irregular")
+        return low <= self.value <= high and self.kind in (self.system.kind or self.kind, Kind.IRREGULAR)
 
     def is_meant(self) -> bool:
         """Whether it is so close to `near` that no other point can be meant."""
-        return self.kind != "irregular" and self.fits() and self.distance() < 0.05**2
+        return self.kind is not Kind.IRREGULAR and self.fits() and self.distance() < _CLOSE_TO_NEAR
 
     def coincides(self, other: "Candidate") -> bool:
         mine, theirs = (*self.point.values(), self.frequency), (*other.point.values(), other.frequency)
@@ -83,21 +97,26 @@ class Candidate(Displayed):
 
     def mirrors(self, other: "Candidate") -> bool:
         """Whether it has the same coefficient, and the same critical value or a state of the opposite sign."""
-        if not (isinstance(self.type, Type) and isinstance(other.type, Type)):
-            return False
-        same = partial(math.isclose, rel_tol=1e-12)
+        same = partial(math.isclose, rel_tol=1e-10)
         reflected = any(self.point[s] and same(self.point[s], -other.point[s]) for s in self.system.states)
-        alike = (
-            self.kind == other.kind
-            and same(self.frequency, other.frequency)
-            and same(self.type.coefficient, other.type.coefficient)
-        )
-        return alike and (reflected or same(self.value, other.value))
+        if self.kind != other.kind or not same(self.frequency, other.frequency):
+            return False
+        if not (reflected or same(self.value, other.value)):
+            return False
+        mine, theirs = self.classification, other.classification
+        if isinstance(mine, SymbifError) or isinstance(theirs, SymbifError):
+            return False
+        return same(mine.coefficient, theirs.coefficient)
 
     def line(self) -> str:
-        """A `near:` line for a model file. Of many states it names those with the largest values."""
-        shown = sorted(self.system.states, key=lambda state: -abs(self.point[state]))[:8]
+        """A `near:` line for a model file. Of many states it names the largest, unless a conserved sum needs them."""
+        states = self.equilibrium
+        largest = sorted(states, key=lambda name: -abs(states[name]))[: None if self.system.eliminated else _MOST_SHOWN]
         entries = [
-            f"{s}: {self.point[s] + 0:.6g}" for s in self.system.unknowns if s in (*shown, self.system.parameter)
+            f"{name}: {value + 0:.6g}" for name, value in self.near.items() if name in largest or name not in states
         ]
         return f"near: {{{', '.join(entries)}}}"
+
+
+def kind_of(found: Classification | SymbifError) -> Kind:
+    return found.kind if isinstance(found, Classification) else Kind.IRREGULAR

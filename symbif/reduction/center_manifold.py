@@ -6,22 +6,22 @@ from itertools import product as combinations
 import sympy as sp
 
 from symbif.core.errors import NoFormula, SymbifError
-from symbif.display import Displayed
+from symbif.core.kinds import Route
 from symbif.expressions.balls import high_precision
-from symbif.expressions.factoring import product
+from symbif.expressions.factoring import product, replaced
 from symbif.expressions.fractions import Fraction
 from symbif.model.model import Model
 from symbif.reduction.algebraic.exact import ExactReduction
 from symbif.reduction.candidate import ByName, Candidate
-from symbif.reduction.classify import Type
-from symbif.reduction.search import Search
+from symbif.reduction.classify import Classification
+from symbif.reduction.search import search
 from symbif.reduction.series import Monomial
 
 HIGHEST_ORDER = 30
 
 
-@dataclass(frozen=True, repr=False)
-class CenterManifold(Displayed):
+@dataclass(frozen=True)
+class CenterManifold:
     """Each state, and the amplitude's rate of change, as polynomials in `coordinates` and `offset`.
 
     coordinates: (u,), the component along the critical eigenvector; or (z, z̄) at a Hopf point, chosen so that the
@@ -42,7 +42,7 @@ def center_manifold(model: Model, order: int = 3) -> CenterManifold:
     """The expansion up to this total degree in the amplitude and the bifurcation parameter."""
     if not isinstance(order, int) or not 1 <= order <= HIGHEST_ORDER:
         raise SymbifError(f"The order must be a whole number from 1 to {HIGHEST_ORDER}, not {order!r}.")
-    candidate = Search(model, "symbolic").chosen()
+    candidate = search(model, Route.SYMBOLIC).chosen()
     try:
         return _expand(model, candidate, order)
     except NoFormula as error:
@@ -51,9 +51,13 @@ def center_manifold(model: Model, order: int = 3) -> CenterManifold:
 
 @high_precision()
 def _expand(model: Model, candidate: Candidate, order: int) -> CenterManifold:
-    assert candidate.formulas and isinstance(candidate.type, Type)
-    system, stated = candidate.system, model.names.as_stated
-    exact = ExactReduction(system, candidate.formulas, candidate.type, candidate.probes, projected=True)
+    assert candidate.formulas and isinstance(candidate.classification, Classification)
+    system = candidate.system
+
+    def stated(expression: sp.Expr) -> sp.Expr:
+        return model.names.as_stated(replaced(expression, system.named_kinks))
+
+    exact = ExactReduction(system, candidate.formulas, candidate.classification, candidate.probes, projected=True)
     manifold, hopf, value = exact.manifold, exact.linear.hopf, exact.tidy(exact.point[system.parameter])
     taken = set(model.names.roles)
     name = _unused(("z", "w", "A") if hopf else ("u", "v", "w"), taken)
@@ -75,7 +79,7 @@ def _expand(model: Model, candidate: Candidate, order: int) -> CenterManifold:
         if monomial != manifold.amplitude and manifold.is_resonant(monomial):
             flow.append(term(manifold.flow(monomial), monomial, sum(monomial[:-1]) - 1))
     expansions = ByName({stated(state): sp.Add(*terms) for state, terms in states.items()})
-    scaling = system.scaling or system.states[candidate.type.state].name
+    scaling = system.scaling or system.states[candidate.classification.state].name
     return CenterManifold(coordinates, offset, stated(value), expansions, sp.Add(*flow), order, scaling)
 
 

@@ -2,21 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import flint
 import numpy as np
 import sympy as sp
 
+from symbif.continuation.field import varies
 from symbif.core.errors import NoFormula, SymbifError
+from symbif.core.kinds import Kind
 from symbif.expressions.balls import BALLS, to_float
+from symbif.expressions.conditional import KINKS
 from symbif.model.system import System
+from symbif.numerics import matrices
 from symbif.reduction.homological import Manifold, SparseLinearisation
-from symbif.reduction.linear import Elimination, Matrix, evaluated, jacobian
-from symbif.reduction.series import Composition, rates_program
+from symbif.reduction.linear import evaluated
+from symbif.reduction.series import Composition, linearised, rates_program
 
 HIGHEST_ORDER = 7
+ON_A_KINK = (
+    "The point lies on a kink of abs, min, max, sign or if, where no normal form exists. Smooth it, or ask `symbif "
+    "risk`, which counts a corner where the branch ends as a fold."
+)
 _ONE = flint.acb(1)
 
 
@@ -29,8 +36,8 @@ class Irregular(SymbifError):
 
 
 @dataclass(frozen=True)
-class Type:
-    kind: str
+class Classification:
+    kind: Kind
     order: int | None
     """None if every coefficient up to the highest order vanishes."""
     state: int
@@ -38,18 +45,24 @@ class Type:
     coefficient: float
     """At the point that was examined."""
 
+    @property
+    def orders(self) -> range:
+        """The order, and those that take its place where its coefficient vanishes."""
+        return range(self.order or HIGHEST_ORDER + 1, HIGHEST_ORDER + 1, 2 if self.kind is Kind.HOPF else 1)
 
-def classify(system: System, point: Mapping[sp.Symbol, Any], frequency: Any) -> Type:
+
+def classify(system: System, point: Mapping[sp.Symbol, Any], frequency: Any) -> Classification:
     """`point` holds a ball for every symbol, and `frequency` is None at a zero eigenvalue."""
-    matrix = evaluated(jacobian(system.rates, system.states), BALLS, point)
+    program = rates_program(system.rates, system.unknowns)
+    matrix = linearised(program, BALLS, point, system.states)[1]
+    _require_no_kink(system, point)
     if not all(entry.is_finite() for entry in matrix.values()):
         raise NotCritical("The equations are not smooth at this point.")
-    _require_no_kink(system, point)
     eigenvalue = None if frequency is None else frequency * flint.acb(0, 1)
     linear = SparseLinearisation(matrix, len(system.states), eigenvalue, BALLS, _ONE)
     _require_simple(linear)
     moving = [i for i, entry in enumerate(linear.q) if not BALLS.is_zero(entry)]
-    composition = Composition(rates_program(system.rates, system.unknowns), BALLS, point, system.unknowns)
+    composition = Composition(program, BALLS, point, system.unknowns)
     linear.scale(moving[0])
     try:
         kind, order, coefficient = _kind(Manifold(composition, linear), system)
@@ -58,14 +71,14 @@ def classify(system: System, point: Mapping[sp.Symbol, Any], frequency: Any) -> 
     state = _scaling_state(system, kind, moving, point)
     if order:
         coefficient /= (abs(linear.q[state]) if linear.hopf else linear.q[state]) ** (order - 1)
-    return Type(kind, order, state, to_float(coefficient))
+    return Classification(kind, order, state, to_float(coefficient))
 
 
 def _require_no_kink(system: System, point: Mapping[sp.Symbol, Any]) -> None:
-    kinks = {kink for rate in system.rates for kink in rate.atoms(sp.Abs, sp.sign) if kink.has(*system.unknowns)}
+    kinks = {kink for rate in system.rates for kink in rate.atoms(*KINKS) if varies(kink.args[0], system.unknowns)}
     arguments = evaluated({(i, 0): kink.args[0] for i, kink in enumerate(kinks)}, BALLS, point)
     if any(value.contains(0) for value in arguments.values()):
-        raise Irregular("The point lies on a kink of abs, min, max or sign, where no normal form exists. Smooth it.")
+        raise Irregular(ON_A_KINK)
 
 
 def _require_simple(linear: SparseLinearisation) -> None:
@@ -73,15 +86,19 @@ def _require_simple(linear: SparseLinearisation) -> None:
     if nullity == 0:
         raise NotCritical("No eigenvalue is critical at this point.")
     remedy = "Break the symmetry that makes them coincide, or restrict the model to the modes of interest."
+    if nullity == 1 and not linear.hopf and BALLS.is_zero(linear.singular.obstruction(linear.q)):
+        raise Irregular(
+            "There is more than one critical mode: a double zero eigenvalue. This is a Bogdanov-Takens point. Move "
+            "another parameter off its special value. `symbif diagram` shows the point in two parameters."
+        )
     if nullity > 1 or BALLS.is_zero(linear.singular.obstruction(linear.q)):
         what = "two critical pairs of eigenvalues" if linear.hopf else "a double zero eigenvalue"
-        raise Irregular(f"There is more than one critical mode: {what}. {remedy} At a Bogdanov-Takens point, move "
-                        "another parameter off its special value.")  # fmt: skip
+        raise Irregular(f"There is more than one critical mode: {what}. {remedy}")
     others = _other_critical_frequencies(linear)
     if others:
         both_pairs = linear.hopf and min(others) > 0
         what = "two critical pairs of eigenvalues" if both_pairs else "a zero eigenvalue and a critical pair"
-        raise Irregular(f"There is more than one critical mode: {what}. {remedy}")
+        raise Irregular(f"There is more than one critical mode: {what}. {remedy} `symbif diagram` locates such points.")
 
 
 def _other_critical_frequencies(linear: SparseLinearisation) -> list[float]:
@@ -90,7 +107,7 @@ def _other_critical_frequencies(linear: SparseLinearisation) -> list[float]:
     dense = np.zeros((linear.size, linear.size))
     for place, entry in linear.matrix.items():
         dense[place] = to_float(entry)
-    eigenvalues = np.linalg.eigvals(dense)
+    eigenvalues = matrices.eigenvalues(dense[None])[:, 0]
     suspects = eigenvalues[
         (eigenvalues.imag > 1e-6 * np.abs(dense).max()) & (abs(eigenvalues.real) < 1e-11 * abs(eigenvalues))
     ]
@@ -98,7 +115,7 @@ def _other_critical_frequencies(linear: SparseLinearisation) -> list[float]:
     return [value.imag for value in suspects if abs(value.imag - own) > 1e-8 * own]
 
 
-def _kind(manifold: Manifold, system: System) -> tuple[str, int | None, Any]:
+def _kind(manifold: Manifold, system: System) -> tuple[Kind, int | None, Any]:
     hopf = manifold.linear.hopf
     orders = range(3, HIGHEST_ORDER + 1, 2) if hopf else range(2, HIGHEST_ORDER + 1)
     order = next((n for n in orders if not BALLS.is_zero(manifold.leading(n))), None)
@@ -107,16 +124,19 @@ def _kind(manifold: Manifold, system: System) -> tuple[str, int | None, Any]:
         if order and order % 2:
             raise Irregular(
                 f"This is a cusp point: the equilibrium stays unique as {system.parameter} passes it. Move another "
-                "parameter off its special value, which gives two folds or none."
+                "parameter off its special value, which gives two folds or none. `symbif diagram` shows a cusp in two "
+                "parameters."
             )
-        return "fold", order, coefficient
+        return Kind.FOLD, order, coefficient
     crossing = crossing_condition(manifold)
     if BALLS.is_zero(crossing) or (not hopf and to_float(crossing) < 0):
         raise Irregular(
             f"The critical eigenvalue does not cross the imaginary axis as {system.parameter} passes this point. "
             "Choose a bifurcation parameter on which it depends to first order."
         )
-    return "hopf" if hopf else "transcritical" if order and order % 2 == 0 else "pitchfork", order, coefficient
+    if hopf:
+        return Kind.HOPF, order, coefficient
+    return Kind.TRANSCRITICAL if order and order % 2 == 0 else Kind.PITCHFORK, order, coefficient
 
 
 def crossing_condition(manifold: Manifold) -> Any:
@@ -127,7 +147,7 @@ def crossing_condition(manifold: Manifold) -> Any:
     return mixed * mixed - (corners + corners + corners + corners)
 
 
-def _scaling_state(system: System, kind: str, moving: list[int], point: Mapping[sp.Symbol, Any]) -> int:
+def _scaling_state(system: System, kind: Kind, moving: list[int], point: Mapping[sp.Symbol, Any]) -> int:
     names = [state.name for state in system.states]
     if system.scaling in names:
         if names.index(system.scaling) not in moving:
@@ -136,32 +156,6 @@ def _scaling_state(system: System, kind: str, moving: list[int], point: Mapping[
                 f"Choose one of {', '.join(names[i] for i in moving[:10])}, or unit."
             )
         return names.index(system.scaling)
-    if kind == "transcritical" and system.scaling is None:
+    if kind is Kind.TRANSCRITICAL and system.scaling is None:
         return next((i for i in moving if BALLS.is_zero(point[system.states[i]])), moving[0])
     return moving[0]
-
-
-def require_isolated_equilibria(system: System, parameters: Mapping[sp.Symbol, Any]) -> None:
-    """Refuse a model whose Jacobian is singular everywhere."""
-    generator = np.random.default_rng(1)
-    found = []
-    for _ in range(2):
-        point = {**parameters, **{symbol: flint.acb(generator.uniform(0.1, 0.9)) for symbol in system.unknowns}}
-        matrix: Matrix = evaluated(jacobian(system.rates, system.states), BALLS, point)
-        if any(rate.has(sp.Abs, sp.sign) for rate in system.rates) or not all(e.is_finite() for e in matrix.values()):
-            return
-        transposed = Elimination({(j, i): entry for (i, j), entry in matrix.items()}, len(system.states), BALLS, _ONE)
-        if not transposed.free_columns:
-            return
-        weights = np.array([to_float(weight) for weight in transposed.null_vector()])
-        found.append(weights / weights[np.flatnonzero(weights)[0]])
-    simple = [Fraction(weight).limit_denominator(1000) for weight in found[0]]
-    if np.allclose(found[0], found[1], rtol=1e-12) and np.allclose(found[0], np.array(simple, dtype=float), rtol=1e-12):
-        total = sp.Add(*(sp.Rational(weight) * state for weight, state in zip(simple, system.states)))
-        what = f"{total} is conserved"
-    else:
-        what = "The equations depend on each other, as with a conserved quantity"
-    raise SymbifError(
-        f"{what}, so one eigenvalue is always zero and no equilibrium is isolated. Make the conserved total a "
-        "parameter, and replace one state by a definition in terms of it."
-    )

@@ -1,24 +1,24 @@
-"""The normal form's numbers for many realisations, from formulas or by following the point."""
+"""The normal form's numbers for many realisations, from formulas or by continuation."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 import sympy as sp
 
 from symbif.core.errors import SymbifError
 from symbif.core.workload import Workload
-from symbif.expressions.balls import high_precision
-from symbif.expressions.floats import FLOATS, Array, Values
+from symbif.expressions.conditional import KINKS
+from symbif.expressions.floats import FLOATS, Array, Values, Vectorised
 from symbif.expressions.program import Program
 from symbif.model.system import System
+from symbif.numerics import matrices
 from symbif.reduction.candidate import Candidate
-from symbif.reduction.classify import Type
+from symbif.reduction.classify import Classification
 from symbif.reduction.linear import evaluated, jacobian
-from symbif.reduction.numeric.coefficient import Realiser, stability_margin
-from symbif.reduction.numeric.derivatives import Derivatives
-from symbif.reduction.numeric.pinpoint import pinpoint
+from symbif.reduction.numeric.realiser import Realiser
+from symbif.reduction.numeric.scan import Scan, field_of
+from symbif.reduction.table import Table, Wanted, stability_margin
 
 _HERE = Workload()
 
@@ -33,74 +33,93 @@ class Derived:
     existence: tuple[sp.Expr, ...] = ()
 
 
-class Table(NamedTuple):
-    """NaN where the point is absent or its solve failed."""
-
-    point: Array
-    frequency: Array
-    coefficient: Array
-    failed: Array
-
-
 class Realisation(ABC):
+    work: float
+    """Of a typical realisation."""
+
     @abstractmethod
-    def __call__(self, values: Values, count: int, workload: Workload = _HERE, margin: bool = False) -> Table:
-        """With `margin`, the other eigenvalues' stability margin stands in place of the coefficient."""
+    def __call__(
+        self, values: Values, count: int, wanted: Wanted = Wanted.COEFFICIENT, workload: Workload = _HERE
+    ) -> Table: ...
 
 
-class ByFormula(Realisation):
+def with_kinks(system: System, values: Values) -> Values:
+    """With a value for each named kink that the given ones decide."""
+    kinks = system.named_kinks.items()
+    return {
+        **values,
+        **{symbol: Vectorised(kink)(values) for symbol, kink in kinks if kink.free_symbols <= values.keys()},
+    }
+
+
+class FromFormulas(Realisation):
     def __init__(self, derived: Derived, system: System | None) -> None:
         self.derived, self.system = derived, system
         point = derived.point.values() or [sp.nan]
         self.program = Program([derived.coefficient, derived.frequency, *point, *derived.existence])
+        self.work = 1 + (len(system.states) ** 2 / 3 if system else 0)
 
     @np.errstate(all="ignore")
-    def __call__(self, values: Values, count: int, workload: Workload = _HERE, margin: bool = False) -> Table:
+    def __call__(
+        self, values: Values, count: int, wanted: Wanted = Wanted.COEFFICIENT, workload: Workload = _HERE
+    ) -> Table:
         rows = np.array([np.broadcast_to(row, count) for row in self.program.run(FLOATS, values)])
         rows, conditions = np.split(rows, [len(rows) - len(self.derived.existence)])
-        exists = (conditions > 0).all(axis=0)
-        rows[:, ~exists] = np.nan
-        if margin and self.system:
-            size = len(self.system.states)
-            matrices = np.zeros((count, size, size))
-            point = {**values, **dict(zip(self.system.unknowns, rows[2:]))}
-            for (i, j), entry in evaluated(jacobian(self.system.rates, self.system.states), FLOATS, point).items():
-                matrices[:, i, j] = entry
-            exists &= np.isfinite(matrices).all(axis=(1, 2))
-            rows[0] = np.nan
-            rows[0, exists] = stability_margin(matrices[exists], rows[1, exists], self.derived.frequency != 0)
-        return Table(rows[2:], rows[1], rows[0], np.zeros(count, dtype=bool))
+        rows[:, ~(conditions > 0).all(axis=0)] = np.nan
+        quantity, frequency, point = rows[0], rows[1], rows[2:]
+        if wanted is Wanted.VALUE:
+            quantity = point[-1]
+        elif wanted is Wanted.STABILITY:
+            quantity = stability_margin(self._eigenvalues(values, point), frequency, self.derived.frequency != 0)
+        return Table(point, frequency, quantity, np.zeros(count, dtype=bool), conditions, count * self.work)
+
+    def _eigenvalues(self, values: Values, point: Array) -> Array:
+        system = self.system
+        assert system is not None
+        jacobians = np.zeros((point.shape[1], len(system.states), len(system.states)))
+        everything = {**with_kinks(system, values), **dict(zip(system.unknowns, point))}
+        for (i, j), entry in evaluated(jacobian(system.rates, system.states), FLOATS, everything).items():
+            jacobians[:, i, j] = entry
+        return matrices.eigenvalues(jacobians)
 
 
-class ByFollowing(Realisation):
-    @high_precision()
+class ByContinuation(Realisation):
     def __init__(self, candidate: Candidate) -> None:
-        assert isinstance(candidate.type, Type)
-        follower = candidate._route
-        if follower is None:
-            with np.errstate(all="ignore"):
-                found = pinpoint(
-                    Derivatives(candidate.system), np.array(list(candidate.point.values())), candidate.probes
-                )
-            if found is None or found.kind != candidate.kind:
+        system, probes, found = candidate.system, candidate.probes, candidate.classification
+        assert isinstance(found, Classification)
+        numeric = candidate.numeric
+        if numeric is None:
+            again = Scan(system, field_of(system, probes), probes).at(np.array(list(candidate.point.values())))
+            if again is None or again.numeric is None or again.kind != candidate.kind:
                 raise SymbifError(
-                    "The point cannot be followed numerically. If two branches cross in it, state the one that "
-                    "persists under 'equilibrium:'."
+                    "The point is degenerate at nominal values, so it cannot be followed numerically. Move an "
+                    "input's median off its special value."
                 )
-            follower = found._route
-        self.realiser = Realiser(follower, candidate.type)
+            numeric = again.numeric
+        self.system, self.nominal = system, probes.first
+        self.realiser = Realiser(*numeric, found, probes, system.scaling == "unit")
+        if numeric[0].fixed and (system.named_kinks or any(rate.has(*KINKS) for rate in system.rates)):
+            self.realiser.allow_for_zeros(probes)
+        self.work = self.realiser.work
 
-    def __call__(self, values: Values, count: int, workload: Workload = _HERE, margin: bool = False) -> Table:
-        nominal, size = self.realiser.follower.nominal, self.realiser.batch_size
-        columns = {symbol: np.broadcast_to(values.get(symbol, value), count) for symbol, value in nominal.items()}
-        batches = (
-            ({symbol: column[start : start + size] for symbol, column in columns.items()}, min(size, count - start))
-            for start in range(0, count, size)
-        )
+    def __call__(
+        self, values: Values, count: int, wanted: Wanted = Wanted.COEFFICIENT, workload: Workload = _HERE
+    ) -> Table:
+        values, size = with_kinks(self.system, values), self.realiser.batch_size
+        fixed = np.empty((len(self.realiser.field.fixed), count))
+        for row, symbol in zip(fixed, self.realiser.field.fixed):
+            row[:] = values.get(symbol, self.nominal[symbol])
+        starts = range(0, max(count, 1), size)
         workload.report(planned=count)
-        tables = [np.empty((len(self.realiser.follower.scale) + 2, 0))]
-        for table in workload.map(replace(self.realiser, with_margin=margin), batches):
-            tables.append(table)
-            workload.report(done=table.shape[-1])
-        rows = np.concatenate(tables, axis=1)
-        return Table(rows[:-3], rows[-3], rows[-2], rows[-1] > 0)
+        result, work = None, 0.0
+        for start, table in zip(
+            starts, workload.map(self.realiser, [(fixed[:, i : i + size], wanted) for i in starts])
+        ):
+            result = result or [np.empty((*part.shape[:-1], count), part.dtype) for part in table[:-1]]
+            for whole, part in zip(result, table[:-1]):
+                whole[..., start : start + size] = part
+            work += table.work
+            workload.report(done=len(table.failed))
+        assert result
+        point, frequency, quantity, failed, margins = result
+        return Table(point, frequency, quantity, failed, margins, work)

@@ -1,72 +1,56 @@
 """Listing a model's bifurcations, and choosing the one that is meant."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symbif.continuation.field import varies
 from symbif.core.errors import NoFormula, SymbifError, did_you_mean
+from symbif.core.kinds import Kind, Route
 from symbif.expressions.balls import BALLS, high_precision, vanishes
 from symbif.expressions.floats import Vectorised
 from symbif.expressions.program import Program
+from symbif.model.cases import kink_tests
 from symbif.model.model import Model
 from symbif.model.probes import Probes
+from symbif.model.simplified import Simplified, simplified, system_of
 from symbif.model.system import System
-from symbif.reduction.algebraic.locate import locate
+from symbif.numerics import matrices
+from symbif.reduction.algebraic.locate import WORK, locate
 from symbif.reduction.algebraic.root import has_ranked_root
 from symbif.reduction.candidate import Candidate
-from symbif.reduction.classify import require_isolated_equilibria
-from symbif.reduction.realise import ByFollowing
+from symbif.reduction.classify import Classification
+from symbif.reduction.coverage import Coverage, coverage_of
+from symbif.reduction.numeric.scan import Scan, field_of, fixed_values
+from symbif.reduction.realise import ByContinuation
 
-ROUTES = ("auto", "symbolic", "numeric")
 _GENERIC = sp.Rational(1571, 997)
+_OFF_NOMINAL = (70, 130, 71, 131, 72, 132, 200, 201)
+"""The probes at which to look if nominal values have no point. These lie about 1, 2 and 3 standard deviations out."""
+_MOST_FOR_A_LIST = 3, 60
+"""States and operations beyond which `find` leaves algebra out, since a list needs no formulas."""
+_MOST_NONLINEAR_FOR_FORMULAS = 8
+"""Beyond this many states in nonlinear terms, elimination does not end within its budget."""
 
 
-def find(model: Model, route: str = "auto") -> list[Candidate]:
-    """The bifurcations of the model's `kind` and `range`, in the order of their critical values.
+@dataclass(frozen=True)
+class Findings:
+    system: System
+    probes: Probes
+    candidates: list[Candidate]
+    gap: str | None
+    """Why algebra could not rule out other points."""
+    scanned: bool
+    coverage: Coverage | None
+    notes: tuple[str, ...]
+    """How the equations were simplified."""
 
-    Each has a `kind`, and a `value`, `equilibrium`, `frequency` and `near` at nominal parameter values.
-    """
-    return Search(model, route, everything=True).listed()
-
-
-def system_of(model: Model) -> System:
-    if not isinstance(model, Model):
-        raise SymbifError(f"Expected a Model, but got {type(model).__name__}. Read a file with symbif.load(path).")
-    if model.system is None:
-        raise SymbifError("This model states its coefficient and has no equations, so there is nothing to locate.")
-    return model.system
-
-
-class Search:
-    @high_precision()
-    def __init__(self, model: Model, route: str, everything: bool = False) -> None:
-        if route not in ROUTES:
-            raise SymbifError(
-                f"The route '{route}' is not one of {', '.join(ROUTES)}.{did_you_mean(str(route), ROUTES)}"
-            )
-        self.system = system = system_of(model)
-        self.probes = probes = Probes.of(model)
-        require_isolated_equilibria(system, probes.generic())
-        self.candidates, self.gap = ([], "It was asked for.") if route == "numeric" else locate(system, probes)
-        self.candidates, self.scanned = _without_other_ranks(self.candidates), False
-        if self.gap and route != "symbolic" and not model.names.free and (everything or not self._is_settled()):
-            from symbif.reduction.numeric.scan import scan
-
-            self.scanned = True
-            found = [candidate for candidate in scan(system, probes, everything) if self._is_as_stated(candidate)]
-            self.candidates += [new for new in found if not any(_repeats(new, old) for old in self.candidates)]
-
-    def _is_settled(self) -> bool:
-        """Whether algebra has found what is meant, although it could not rule out other points."""
-        if self.system.near:
-            return any(candidate.is_meant() for candidate in self.candidates)
-        return any(candidate.kind != "irregular" for candidate in self.matching()) and not self.system.range
-
-    def _is_as_stated(self, candidate: Candidate) -> bool:
-        values = {**self.probes.first, **candidate.point}
-        stated = [float(Vectorised(formula)(values)) for formula in self.system.known.values()]
-        return bool(np.allclose(stated, [values[symbol] for symbol in self.system.known], rtol=1e-6, atol=1e-9))
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What a reader of the list should know."""
+        return (*self.notes, self.coverage.searched, *self.coverage.gaps) if self.coverage else self.notes
 
     def matching(self) -> list[Candidate]:
         return [candidate for candidate in self.candidates if candidate.fits()]
@@ -77,19 +61,18 @@ class Search:
 
     def chosen(self) -> Candidate:
         candidates = self.matching()
-        regular = [candidate for candidate in candidates if candidate.kind != "irregular"]
-        if regular and (self.system.kind or not self.system.near):
-            candidates = regular
+        if self.system.kind or not self.system.near:
+            candidates = _regular(candidates) or candidates
         if candidates and self.system.near:
             nearest = min(candidate.distance() for candidate in candidates)
-            candidates = [c for c in candidates if c.distance() <= nearest * (1 + 1e-9) + 1e-24]
-            candidates = [c for c in candidates if c.kind != "irregular"] or candidates
+            candidates = [c for c in candidates if c.distance() <= nearest * (1 + 1e-9) + 1e-12]
+            candidates = _regular(candidates) or candidates
         candidates = _distinct(candidates)
         if not candidates:
             raise self.nothing_found()
         first = candidates[0]
-        if isinstance(first.type, SymbifError):
-            raise SymbifError(f"At {self.system.parameter} = {first.value:.6g}: {first.type}")
+        if isinstance(first.classification, SymbifError):
+            raise SymbifError(f"At {self.system.parameter} = {first.value:.6g}: {first.classification}")
         if len(candidates) > 1:
             raise SymbifError(
                 f"There are {len(candidates)} bifurcations in {self.system.parameter}. Pick one by putting its line "
@@ -100,34 +83,150 @@ class Search:
     @high_precision()
     def nothing_found(self) -> SymbifError:
         system = self.system
-        if system.known.keys() >= set(system.states):
-            values = self.probes.generic() | {system.parameter: BALLS.constant(_GENERIC)}
-            for unknown in reversed(system.unknowns):
-                values |= (
-                    {unknown: Program([system.known[unknown]]).run(BALLS, values)[0]} if unknown in system.known else {}
-                )
-            for state, rate in zip(system.states, Program(system.rates).run(BALLS, values)):
-                if not vanishes(rate):
-                    return SymbifError(
-                        f"The stated equilibrium is not one: {state}' is not zero there. Correct it, or give rough "
-                        "values under 'near:' instead."
-                    )
+        if state := _moving_state(system, self.probes):
+            return SymbifError(
+                f"The stated equilibrium is not one: {state}' is not zero there. Correct it, or give rough values "
+                "under 'near:' instead."
+            )
         what = f"{system.kind} bifurcation" if system.kind else "bifurcation"
         where = f" in the range [{system.range[0]:g}, {system.range[1]:g}]" if system.range else ""
         where += " at the stated equilibrium or value" if system.known else ""
         message = f"No {what} in {system.parameter} was found{where}."
-        unasked = (
-            locate(replace(system, kind=None), self.probes)[0] if system.kind and not self.scanned else self.candidates
-        )
-        if others := _distinct([candidate for candidate in unasked if candidate.kind != "irregular"]):
+        unasked = self.candidates
+        if system.kind and not self.scanned:
+            unasked = locate(replace(system, kind=None), self.probes)[0]
+        if others := _distinct(_regular(unasked)):
             return SymbifError(f"{message} Change 'kind:' or 'range:' to take one of these:\n{_listing(others)}")
-        if self.gap and not self.scanned:
+        if self.coverage:
+            advice = "Another 'range:', or rough values of the states under 'near:', may show more."
+            return SymbifError(" ".join([message, self.coverage.searched, *self.coverage.gaps, advice]))
+        if self.gap:
             return NoFormula(
                 f"{message} {self.gap} The numeric route can search further, given a number for each symbol."
             )
-        if self.scanned:
-            return SymbifError(f"{message} Give rough values of the states under 'near:', or another 'range:'.")
-        return SymbifError(f"{message} Check the equations, and that this is the parameter to vary.")
+        return SymbifError(
+            f"{message} Algebra has searched every branch. Check the equations, and that this is the parameter to vary."
+        )
+
+
+def checked_route(route: Any) -> Route:
+    if route not in list(Route):
+        raise SymbifError(f"The route '{route}' is not one of {', '.join(Route)}.{did_you_mean(str(route), Route)}")
+    return Route(route)
+
+
+def search(model: Model, route: Route, everything: bool = False) -> Findings:
+    """Without `everything`, only as far as is needed to choose a point."""
+    findings = _search(simplified(model), route, everything, bool(model.names.free))
+    if everything or not findings.system.eliminated or findings.system.scaling:
+        return findings
+    # The default scaling is defined on the model's own states, so a conserved sum must not have removed that one.
+    state = _default_scaling(findings.chosen(), system_of(model))
+    if state not in findings.system.eliminated:
+        return findings
+    again = simplified(model, keep=state)
+    near = {unknown: findings.chosen().near[unknown.name] for unknown in again.system.unknowns}
+    return _search(again._replace(system=replace(again.system, near=near)), route, everything, bool(model.names.free))
+
+
+@high_precision()
+def _search(problem: Simplified, route: Route, everything: bool, has_free_symbols: bool) -> Findings:
+    system, probes, notes = problem
+    needs_formulas = route is Route.SYMBOLIC or has_free_symbols
+    candidates: list[Candidate] = []
+    gap: str | None = "It was asked for."
+    if route is not Route.NUMERIC:
+        candidates, gap = _by_algebra(system, probes, needs_formulas, everything)
+    if not gap and not needs_formulas and any(varies(test, system.unknowns) for test in kink_tests(*system.rates)):
+        gap = "A branch may end at a kink of the equations."
+    findings = Findings(system, probes, _without_other_ranks(candidates), gap, False, None, notes)
+    if not gap or needs_formulas or (not everything and _is_settled(findings)):
+        return findings
+    field = field_of(system, probes)
+    found, survey = Scan(system, field, probes).run(everything)
+    coverage = coverage_of(survey, system.parameter.name) if survey else None
+    findings = replace(_extended(findings, found), scanned=True, coverage=coverage)
+    for place in _OFF_NOMINAL[: 8 if field.size < 30 else 2] if field.fixed else ():
+        if _regular(findings.matching()):
+            break
+        findings = _extended(
+            findings, Scan(system, field, probes.led_by(place), at_nominal=False).run(everything)[0], True
+        )
+    return findings
+
+
+def _by_algebra(
+    system: System, probes: Probes, needs_formulas: bool, everything: bool
+) -> tuple[list[Candidate], str | None]:
+    if needs_formulas:
+        return locate(system, probes)
+    if everything:
+        is_small = len(system.states) <= _MOST_FOR_A_LIST[0] and len(Program(system.rates).steps) <= _MOST_FOR_A_LIST[1]
+        return locate(system, probes, WORK // 20) if is_small else ([], "The model is too large for algebra.")
+    states = set(system.states)
+    terms = [term for rate in system.rates for term in sp.Add.make_args(rate)]
+    nonlinear = {state for term in terms if not _is_linear(term, states) for state in term.free_symbols & states}
+    return locate(system, probes, WORK if len(nonlinear) <= _MOST_NONLINEAR_FOR_FORMULAS else 0)
+
+
+def _is_linear(node: sp.Expr, states: set[sp.Symbol]) -> bool:
+    varying = [part for part in node.args if part.free_symbols & states]
+    return not varying or (
+        (node.is_Add or (node.is_Mul and len(varying) == 1)) and all(_is_linear(part, states) for part in varying)
+    )
+
+
+def _is_settled(findings: Findings) -> bool:
+    """Whether algebra has found what is meant, although it could not rule out other points."""
+    if findings.system.near:
+        return any(candidate.is_meant() for candidate in findings.candidates)
+    return bool(_regular(findings.matching())) and not findings.system.range
+
+
+def _extended(findings: Findings, found: list[Candidate], only_fitting: bool = False) -> Findings:
+    found = [candidate for candidate in found if _is_as_stated(candidate)]
+    if only_fitting:
+        found = [candidate for candidate in _regular(found) if candidate.fits()]
+    old = findings.candidates
+    return replace(findings, candidates=old + [new for new in found if not any(_repeats(new, other) for other in old)])
+
+
+def _is_as_stated(candidate: Candidate) -> bool:
+    values, known = candidate.probes.first | candidate.point, candidate.system.known
+    stated = [float(Vectorised(formula)(values)) for formula in known.values()]
+    return bool(np.allclose(stated, [values[symbol] for symbol in known], rtol=1e-6, atol=1e-9))
+
+
+def _moving_state(system: System, probes: Probes) -> sp.Symbol | None:
+    """One whose rate is not 0 at a fully stated equilibrium."""
+    if not system.known.keys() >= set(system.states):
+        return None
+    values = probes.generic() | {system.parameter: BALLS.constant(_GENERIC)}
+    for unknown in (unknown for unknown in reversed(system.unknowns) if unknown in system.known):
+        values[unknown] = Program([system.known[unknown]]).run(BALLS, values)[0]
+    rates = Program(system.rates).run(BALLS, values)
+    return next((state for state, rate in zip(system.states, rates) if not vanishes(rate)), None)
+
+
+def _default_scaling(candidate: Candidate, stated: System) -> sp.Symbol:
+    """The first state that moves, or at a transcritical point the first that moves and is 0."""
+    system, field = candidate.system, field_of(candidate.system, candidate.probes)
+    point = np.array(list(candidate.point.values()))[:, None]
+    jacobians = field.jacobians(point, field.unsided(fixed_values(field, candidate.probes)[:, None]))
+    q = dict(zip(system.states, matrices.eigenvectors(jacobians, np.array([1j * candidate.frequency]))[:, 0]))
+    for state, formula in system.eliminated.items():
+        q[state] = sum(
+            Vectorised(formula.diff(s))(candidate.probes.first | candidate.point) * q[s] for s in system.states
+        )
+    moving = [state for state in stated.states if abs(q.get(state, 0)) > 1e-9]
+    found, values = candidate.classification, candidate.equilibrium
+    if isinstance(found, Classification) and found.kind is Kind.TRANSCRITICAL:
+        return next((s for s in moving if abs(values[s]) <= 1e-12 * max(map(abs, values.values()))), moving[0])
+    return moving[0]
+
+
+def _regular(candidates: list[Candidate]) -> list[Candidate]:
+    return [candidate for candidate in candidates if candidate.kind is not Kind.IRREGULAR]
 
 
 def _without_other_ranks(candidates: list[Candidate]) -> list[Candidate]:
@@ -141,10 +240,10 @@ def _without_other_ranks(candidates: list[Candidate]) -> list[Candidate]:
 
 
 def _leads_to(start: Candidate, end: Candidate) -> bool:
-    if start.kind != end.kind or start.kind == "irregular":
+    if start.kind != end.kind or start.kind is Kind.IRREGULAR:
         return False
     try:
-        reached = ByFollowing(start)({symbol: np.array([value]) for symbol, value in end.probes.first.items()}, 1)
+        reached = ByContinuation(start)({symbol: np.array([value]) for symbol, value in end.probes.first.items()}, 1)
     except SymbifError:
         return False
     return bool(np.allclose(reached.point[:, 0], [end.point[s] for s in end.system.unknowns], 1e-7, 1e-12))
@@ -152,7 +251,7 @@ def _leads_to(start: Candidate, end: Candidate) -> bool:
 
 def _repeats(new: Candidate, old: Candidate) -> bool:
     """A numeric point that could not be pinned down is known only roughly."""
-    rough = new.kind == "irregular" and np.allclose(list(new.point.values()), list(old.point.values()), 1e-3, 1e-4)
+    rough = new.kind is Kind.IRREGULAR and np.allclose(list(new.point.values()), list(old.point.values()), 1e-3, 1e-4)
     return bool(rough) or new.coincides(old)
 
 

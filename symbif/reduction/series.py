@@ -6,9 +6,11 @@ from functools import cache, lru_cache
 from itertools import product
 from typing import Any
 
+import flint
 import sympy as sp
 
-from symbif.expressions.program import Arithmetic, Program, derivative
+from symbif.expressions.conditional import Where
+from symbif.expressions.program import Arithmetic, Operation, Program, derivative
 
 Monomial = tuple[int, ...]
 
@@ -63,6 +65,13 @@ class _Sum:
 
 
 @dataclass(eq=False)
+class _Choice:
+    test: Any
+    positive: Any
+    otherwise: Any
+
+
+@dataclass(eq=False)
 class _Function:
     function: sp.Expr
     variable: sp.Symbol
@@ -86,17 +95,21 @@ class Composition:
         for operation, detail, operands in program.steps:
             varying = [i for i in operands if nodes[i] is not None]
             if not varying:
-                nodes.append(_Unknown(place[detail]) if operation == "symbol" and detail in place else None)
-            elif operation == "add":
+                nodes.append(_Unknown(place[detail]) if operation is Operation.SYMBOL and detail in place else None)
+            elif operation is Operation.ADD:
                 nodes.append(_Sum([(None, nodes[i]) for i in varying]))
-            elif operation == "multiply":
+            elif operation is Operation.MULTIPLY:
                 nodes.append(_multiplied([(values[i], nodes[i]) for i in operands]))
+            elif detail is Where:
+                test, positive, otherwise = operands
+                nodes.append(_Choice(values[test], nodes[positive], nodes[otherwise]))
             else:
                 dummies = _ARGUMENTS[: len(operands)]
-                function = dummies[0] ** detail if operation == "power" else detail(*dummies)
+                function = dummies[0] ** detail if operation is Operation.POWER else detail(*dummies)
                 arguments = {dummy: values[i] for dummy, i in zip(dummies, operands)}
                 nodes.append(_Function(function, dummies[operands.index(varying[0])], arguments, [nodes[varying[0]]]))
         self._outputs = [nodes[slot] for slot in program.outputs]
+        self.values = [values[slot] for slot in program.outputs]
 
     def set(self, monomial: Monomial, coefficients: Sequence[Any]) -> None:
         """Give h at this monomial. Products do not involve it, so they are kept."""
@@ -126,6 +139,13 @@ class Composition:
                 if left is not None and (right := self._coefficient(node.right, second)) is not None:
                     yield left * right
             return
+        if isinstance(node, _Choice):
+            sides = [part and self._coefficient(part, monomial) for part in (node.positive, node.otherwise)]
+            if isinstance(node.test, flint.acb):  # one point, so one side
+                yield from (side for side in [sides[0 if node.test.real > 0 else 1]] if side is not None)
+            else:
+                yield self.arithmetic.call(Where, node.test, *(0.0 if side is None else side for side in sides))
+            return
         for weight, part in node.terms if isinstance(node, _Sum) else self._expanded(node, sum(monomial)):
             if (value := self._coefficient(part, monomial)) is not None:
                 yield value if weight is None else weight * value
@@ -151,3 +171,30 @@ def _multiplied(factors: list[tuple[Any, Any]]) -> Any:
         if count < len(factors):
             value = value * other_value
     return node
+
+
+@dataclass(frozen=True, slots=True)
+class _Gradient:
+    """The coefficients of all first-order monomials at once."""
+
+    slopes: dict[int, Any]
+
+    def __add__(self, other: "_Gradient") -> "_Gradient":
+        shared = {
+            column: self.slopes[column] + slope for column, slope in other.slopes.items() if column in self.slopes
+        }
+        return _Gradient(self.slopes | other.slopes | shared)
+
+    def __rmul__(self, weight: Any) -> "_Gradient":
+        return _Gradient({column: weight * slope for column, slope in self.slopes.items()})
+
+
+def linearised(
+    program: Program, arithmetic: Arithmetic, point: Mapping[sp.Symbol, Any], variables: Sequence[sp.Symbol]
+) -> tuple[list[Any], dict[tuple[int, int], Any]]:
+    """The program's values and its sparse Jacobian, at one point, without differentiating any formula."""
+    composition = Composition(program, arithmetic, point, variables)
+    one = arithmetic.constant(sp.S.One)
+    composition.set((1,), [_Gradient({column: one}) for column in range(len(variables))])
+    rows = [gradient.slopes if isinstance(gradient, _Gradient) else {} for gradient in composition.coefficients((1,))]
+    return composition.values, {(i, j): slope for i, row in enumerate(rows) for j, slope in sorted(row.items())}

@@ -8,7 +8,7 @@ from latex2mathml.converter import convert
 
 from symbif.core.formula_text import plain
 from symbif.core.greek import LETTERS
-from symbif.report.document import Block, Display, Heading, Math, Paragraph
+from symbif.report.blocks import Block, Display, Heading, Math, Paragraph
 
 _STYLE = """
 body { max-width: 52rem; margin: 2rem auto; padding: 0 1rem; font: 1.05rem/1.5 Georgia, serif; color: #1a1a1a; }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from symbif.report.document import Block, Display, Heading, Math, Paragraph
+from symbif.report.blocks import Block, Display, Heading, Math, Paragraph
 from symbif.report.latex import text_latex
 
 _PREAMBLE = r"""\documentclass[11pt]{article}

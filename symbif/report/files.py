@@ -2,15 +2,18 @@
 
 import io
 import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from symbif.core.errors import SymbifError
 from symbif.core.version import __version__
+from symbif.report.as_tex import tex_document
+from symbif.report.blocks import Block, says
+from symbif.report.phrases import DOI
 
 if TYPE_CHECKING:
-    from symbif.studies.analysis import Analysis
-    from symbif.studies.sensitivity import Sensitivity
+    from matplotlib.figure import Figure
 
 REPORTS, PLOTS = (".tex", ".html", ".htm"), (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 
@@ -37,7 +40,7 @@ def write_whole(path: Path, content: bytes) -> None:
         raise SymbifError(f"{path} cannot be written: {error.strerror}.") from None
 
 
-def rendered(figure: Any, suffix: str) -> bytes:
+def rendered(figure: "Figure", suffix: str) -> bytes:
     from matplotlib import rc_context
 
     buffer = io.BytesIO()
@@ -46,28 +49,19 @@ def rendered(figure: Any, suffix: str) -> bytes:
     return buffer.getvalue()
 
 
-def write_plot(analysis: "Analysis", path: Path, compare: bool, sensitivity: "Sensitivity | None") -> None:
-    from symbif.report.plots import analysis_figure
-
-    write_whole(path, rendered(analysis_figure(analysis, compare, sensitivity), path.suffix))
+def write_plot(figure: "Figure", path: Path) -> None:
+    write_whole(path, rendered(figure, path.suffix))
 
 
 def write_report(
-    analysis: "Analysis", path: str | os.PathLike[str], compare: bool = False, sensitivity: "Sensitivity | None" = None
+    path: Path, title: str, blocks: Iterable[Block], seed: int, figures: Callable[[], list["Figure"]]
 ) -> None:
-    from symbif.report import document, facts
-
-    path = checked_path(path, REPORTS)
-    credit = f"Computed by symbif {__version__} with seed {analysis._seed}, after Kuehn and Lux, doi {facts.DOI}."
-    blocks = [*document.derivation(analysis, compare, sensitivity), document.says(credit)]
-    title = analysis.model.name or "Bifurcation analysis"
+    """`figures` are only drawn for a format that shows them."""
+    blocks = [*blocks, says(f"Computed by symbif {__version__} with seed {seed}, after Kuehn and Lux, doi {DOI}.")]
     if path.suffix.lower() == ".tex":
-        from symbif.report.as_tex import tex_document
-
         write_whole(path, tex_document(title, blocks).encode())
         return
     from symbif.report.as_html import html_document
-    from symbif.report.plots import analysis_figure, can_plot
 
-    figures = [rendered(analysis_figure(analysis, compare, sensitivity), ".svg").decode()] if can_plot(analysis) else []
-    write_whole(path, html_document(title, blocks, [svg[svg.index("<svg") :] for svg in figures]).encode())
+    pictures = [rendered(figure, ".svg").decode() for figure in figures()]
+    write_whole(path, html_document(title, blocks, [svg[svg.index("<svg") :] for svg in pictures]).encode())

@@ -3,16 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from symbif.core.formula_text import ordered_terms, pieces_of, plain, series_terms
 from symbif.core.greek import LETTERS, spelt_out
-
-if TYPE_CHECKING:
-    from symbif.laws.law import Law
 
 _GREEK = {name for name in LETTERS if name.islower() and name != "omicron"}
 _GREEK |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"}
@@ -113,13 +110,5 @@ def piecewise_latex(formula: sp.Expr, variable: str = "x", show: Callable[[sp.Ex
     return r"\begin{cases} " + r" \\[2ex] ".join(rows) + r" \end{cases}"
 
 
-def law_latex(law: "Law", function: str) -> str | None:
-    x = variable_for(law)
-    formula = law.density(x) if function == "pdf" else law.distribution(x)
-    return None if formula is None else f"{'f' if function == 'pdf' else 'F'}({x}) = {piecewise_latex(formula, x.name)}"
-
-
-def variable_for(law: "Law") -> sp.Symbol:
-    """x, unless a free symbol has that name."""
-    taken = {symbol.name for symbol in law.free_symbols}
-    return sp.Symbol(next(name for name in ("x", "y", "z", "w", "v", "xi") if name not in taken), real=True)
+def law_latex(formula: sp.Expr | None, x: sp.Symbol, letter: str = "f") -> str | None:
+    return None if formula is None else f"{letter}({x}) = {piecewise_latex(formula, x.name)}"

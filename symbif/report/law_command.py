@@ -1,36 +1,67 @@
 """What `symbif law` prints."""
 
+from typing import NamedTuple
+
+import sympy as sp
+
 from symbif.core.errors import SymbifError
-from symbif.laws.law import Law
 from symbif.report import as_json
-from symbif.report.latex import name_latex, piecewise_latex, series_latex, variable_for
-from symbif.report.terminal import labelled, law_text, piecewise_lines, series_text
+from symbif.report.latex import law_latex, name_latex, piecewise_latex, series_latex
+from symbif.report.layout import labelled
+from symbif.report.terminal import law_text, piecewise_lines, series_text
+from symbif.studies.records import LawRecord
 
 
-def output(law: Law, cdf: bool, small: str | None, order: int, style: str) -> str:
-    x = variable_for(law)
-    distribution = law.distribution(x) if cdf else None
-    series = law.series(small, x, order) if small else None
-    more = [law.latex("cdf")] if distribution is not None else []
-    if series is not None:
-        variables = [symbol for symbol in series.free_symbols if symbol.name == small]
-        remainder = rf" + O({name_latex(small)}^{{{order + 1}}})"
-        more.append(
-            f"f({x}) = {piecewise_latex(series, x.name, lambda part: series_latex(part, variables) + remainder)}"
-        )
-    if style == "json":
-        extra = {"distribution": as_json.formula(distribution), "series": as_json.formula(series)}
-        return as_json.dumps(as_json.stamped(law=as_json.law_data(law) | extra))
-    if style == "latex":
-        if law.latex() is None:
+class Series(NamedTuple):
+    formula: sp.Expr
+    symbol: str
+    order: int
+
+    @property
+    def variables(self) -> list[sp.Symbol]:
+        return [symbol for symbol in self.formula.free_symbols if symbol.name == self.symbol]
+
+    def latex(self, x: sp.Symbol) -> str:
+        remainder = rf" + O({name_latex(self.symbol)}^{{{self.order + 1}}})"
+        pieces = piecewise_latex(self.formula, x.name, lambda part: series_latex(part, self.variables) + remainder)
+        return f"f({x}) = {pieces}"
+
+
+class LawOutput(NamedTuple):
+    law: LawRecord
+    wants_distribution: bool
+    distribution: sp.Expr | None
+    series: Series | None
+
+    def as_json(self) -> str:
+        extra = {
+            "distribution": as_json.formula(self.distribution),
+            "series": as_json.formula(self.series.formula) if self.series else None,
+        }
+        return as_json.dumps(as_json.stamped(law=as_json.law_data(self.law) | extra))
+
+    def as_latex(self) -> str:
+        law, x = self.law, self.law.variable
+        if law.density is None:
             raise SymbifError("This law has no closed form. Leave out --latex to get its numbers.")
-        return "\n".join(map(str, [law.latex(), *more]))
-    blocks = [law_text(law, "Law", whole_latex=True)]
-    if distribution is not None:
-        blocks += [labelled("Distribution", *piecewise_lines(distribution, x, "F")), labelled("LaTeX", str(more[0]))]
-    if series is not None:
-        lines = piecewise_lines(series, x, show=lambda part: f"{series_text(part, variables)} + …")
-        blocks += [labelled("Series", *lines), labelled("LaTeX", str(more[-1]))]
-    if law.latex() is None or (cdf and distribution is None):
-        blocks.append(labelled("Distribution" if law.latex() else "Density", "no closed form"))
-    return "\n".join(blocks)
+        lines = [
+            law_latex(law.density, x),
+            law_latex(self.distribution, x, "F"),
+            self.series.latex(x) if self.series else None,
+        ]
+        return "\n".join(filter(None, lines))
+
+    def as_text(self) -> str:
+        law, x = self.law, self.law.variable
+        blocks = [law_text(law, "Law", whole_latex=True)]
+        if self.distribution is not None:
+            blocks.append(labelled("Distribution", *piecewise_lines(self.distribution, x, "F")))
+            blocks.append(labelled("LaTeX", str(law_latex(self.distribution, x, "F"))))
+        if series := self.series:
+            lines = piecewise_lines(series.formula, x, show=lambda part: f"{series_text(part, series.variables)} + …")
+            blocks += [labelled("Series", *lines), labelled("LaTeX", series.latex(x))]
+        if law.density is None and not law.obstacle:
+            blocks.append(labelled("Density", "no closed form"))
+        elif law.density is not None and self.wants_distribution and self.distribution is None:
+            blocks.append(labelled("Distribution", "no closed form"))
+        return "\n".join(blocks)

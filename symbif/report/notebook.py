@@ -2,41 +2,15 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import chain
-from typing import Any
 
 from symbif.core.formula_text import plain
-from symbif.laws.law import Law
-from symbif.model.model import Model
-from symbif.reduction.center_manifold import CenterManifold
-from symbif.reduction.normal_form import NormalForm
-from symbif.report import document
-from symbif.report.document import Block, Display, Heading, Math, Paragraph
-from symbif.studies.analysis import Analysis
-from symbif.studies.sensitivity import Sensitivity
+from symbif.report.blocks import Block, Display, Heading, Math, Paragraph
 
 _LONGEST_FORMULA = 1500
 _MOST_BLOCKS = 30
 
 
-def markdown(result: Any) -> str | None:
-    blocks: Iterable[Block]
-    if isinstance(result, Model):
-        blocks = chain([Heading(result.name)] if result.name else [], document.model_blocks(result))
-    elif isinstance(result, NormalForm):
-        blocks = document.normal_form_blocks(result, conditions=False)
-    elif isinstance(result, Analysis):
-        blocks = chain(
-            document.probability_blocks(result), document.normal_form_blocks(result.normal_form, conditions=False)
-        )
-    elif isinstance(result, CenterManifold):
-        blocks = document.manifold_blocks(result)
-    elif isinstance(result, Law):
-        blocks = document.law_blocks(result)
-    elif isinstance(result, Sensitivity):
-        blocks = document.sensitivity_blocks(result)
-    else:
-        return None
+def markdown(blocks: Iterable[Block]) -> str:
     parts = list(map(_block, blocks))
     return "\n\n".join(parts if len(parts) <= _MOST_BLOCKS else [*parts[:10], "⋮", *parts[-10:]])
 

@@ -5,28 +5,26 @@ from typing import Any
 
 import sympy as sp
 
+from symbif.core.kinds import Route
 from symbif.core.workload import Workload
 from symbif.laws.law import Law
-from symbif.methods.probability import require_real
-from symbif.methods.settings import Method, as_method
+from symbif.methods.choice import method_for
+from symbif.methods.probability import Effort, require_real
+from symbif.methods.settings import Settings
 from symbif.model.distribution_text import is_distribution
 from symbif.model.model import Model
 from symbif.model.namespace import is_random_symbol, leaves, name_of, names_used
-from symbif.reduction.normal_form import normal_form
-from symbif.studies.analysis import Analysis
+from symbif.reduction.normal_form import reduce
+from symbif.reduction.table import Wanted
+from symbif.studies.analysis import target_of
 
 
-def law(expression: Any, parameters: Mapping[Any, Any] | None = None, method: str | Method = "auto") -> Law:
-    """The law of an expression in random symbols, given as SymPy or as text.
-
-    A name that has no entry in `parameters` and occurs only in a distribution's arguments is a free positive symbol.
-    """
+def law_of_expression(expression: Any, parameters: Mapping[Any, Any] | None, settings: Settings) -> Law:
     model = Model(coefficient=expression, parameters=parameters, symbols=_implied_symbols(expression, parameters or {}))
     if not model.inputs.free_symbols:
         require_real([model.coefficient], model.inputs)
-    result = Analysis(normal_form(model), as_method(method), None, 0, Workload()).law
-    result.name = "X"
-    return result
+    target = target_of(reduce(model, Route.AUTO), Wanted.COEFFICIENT, Workload())
+    return method_for(target, settings, Effort(), model.names.stated).law
 
 
 def _implied_symbols(expression: Any, parameters: Any) -> dict[Any, str]:

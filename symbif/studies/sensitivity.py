@@ -1,16 +1,21 @@
-"""Which input drives the risk: Sobol' indices of the outcome."""
+"""Which input drives the risk: first-order and total Sobol' indices, by Saltelli's estimators from SciPy.
 
-from dataclasses import dataclass
+Reference: doi 10.1016/j.cpc.2009.09.018. Inputs that depend on each other count as one group.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
-from symbif.display import Displayed
-from symbif.distributions.inputs import connected
+from symbif.core.kinds import Outcome
+from symbif.distributions.inputs import Inputs, connected
 from symbif.expressions.floats import Array
-from symbif.integration.sampling import effective_size
+from symbif.integration.outcomes import WORK
 from symbif.integration.sobol import REPLICATES, mean_and_error, sobol_scores
 from symbif.integration.target import Target
 
@@ -33,8 +38,8 @@ class Curve(NamedTuple):
     errors: Array
 
 
-@dataclass(frozen=True, repr=False)
-class Sensitivity(Displayed):
+@dataclass(frozen=True)
+class Sensitivity:
     """`indices` are ranked by total effect, and `sensitivity["a"]` finds an input's."""
 
     indices: tuple[Index, ...]
@@ -48,63 +53,71 @@ class Sensitivity(Displayed):
                 return index
         raise KeyError(name)
 
-    def plot(self) -> object:
-        """Draw the outcome's probability against each input, and return the figure."""
-        from symbif.report.plots import sensitivity_figure
 
-        return sensitivity_figure(self)
+def sensitivity_of_sign(target: Target, subject: str, seed: int, stand_in_error: float) -> Sensitivity:
+    """Of "subcritical" or "fold" as an indicator, or of the "coefficient" itself."""
+
+    def output(z: Array) -> tuple[Array, Array]:
+        value, failed = target.at_scores(z)
+        if subject == "coefficient" and not np.isfinite(value).all():
+            raise SymbifError("The coefficient is absent on part of the inputs' range, so it has no variance to split.")
+        return {"coefficient": value, Outcome.FOLD: ~np.isnan(value)}.get(subject, value > 0), failed
+
+    power = 13 if target.expression is not None else points_for(target.work, len(target.inputs.symbols))
+    found = sobol_indices(target.inputs, output, subject, power, seed, 4 * stand_in_error)
+    return replace(found, notes=(*found.notes, "These come from the sparse PCE.")) if stand_in_error else found
 
 
-def sobol_indices(target: Target, outcome: str, seed: int) -> Sensitivity:
-    """Of `outcome`: "subcritical" or "fold" as an indicator, or "coefficient" for the value itself."""
+def points_for(work: float, inputs: int) -> int:
+    """The power of two of the points in each replicate that the usual work allows."""
+    return int(np.clip(np.log2(WORK / (REPLICATES * (inputs + 2) * (work + 1))), 3, 12))
+
+
+def sobol_indices(
+    inputs: Inputs,
+    output: Callable[[Array], tuple[Array, Array]],
+    subject: str,
+    power: int,
+    seed: int,
+    doubt: float = 0.0,
+) -> Sensitivity:
+    """`output` gives, for rows of scores, the quantity and where its solve failed."""
     from scipy import stats
 
-    inputs, symbols = target.inputs, target.inputs.symbols
+    symbols = inputs.symbols
     if not symbols:
         raise SymbifError("The model has no random input, so there is no sensitivity to measure.")
     groups = [
         [symbols.index(s) for s in symbols if s in group] for group in connected([{s} for s in symbols] + inputs.ties)
     ]
-    power = 13 if target.expression is not None else int(np.clip(8 - np.log2(target.cost), 2, 8))
-    first, second = np.split(
-        next(sobol_scores(2 * len(symbols), seed, power, 0)).reshape(REPLICATES << power, -1), 2, axis=1
-    )
-    failures = []
-
-    def output(z: Array) -> Array:
-        value, failed = target.at_scores(z)
-        failures.append(failed.mean())
-        if outcome == "coefficient" and not np.isfinite(value).all():
-            raise SymbifError("The coefficient is absent on part of the inputs' range, so it has no variance to split.")
-        return (
-            {"coefficient": value, "fold": ~np.isnan(value)}.get(outcome, value > 0)
-            .astype(float)
-            .reshape(REPLICATES, -1)
-        )
-
-    a, b = output(first), output(second)
-    mixed = np.array([output(np.where(np.isin(np.arange(len(symbols)), group), second, first)) for group in groups])
+    scores = next(sobol_scores(2 * len(symbols), seed, power, 0)).reshape(REPLICATES << power, -1)
+    first, second = np.split(scores, 2, axis=1)
+    blends = (np.where(np.isin(np.arange(len(symbols)), group), second, first) for group in groups)
+    results, failures = zip(*map(output, chain([first, second], blends)))
+    outputs = np.array(results, dtype=float).reshape(len(results), REPLICATES, -1)
+    a, b, mixed = outputs[0], outputs[1], outputs[2:]
     if (np.ptp(np.hstack([a, b]), axis=1) == 0).any():
         raise SymbifError(
             f"The outcome is all but certain: it hardly varies in {2 * a.size:,} samples, so there is no variance to "
             "split. Widen the inputs to see which matters, or ask for the sensitivity of the coefficient."
         )
-    results = [
+    replicates = [
         stats.sobol_indices(
             func={"f_A": a[None, r].copy(), "f_B": b[None, r].copy(), "f_AB": mixed[:, None, r].copy()}, n=a.shape[1]
         )
         for r in range(REPLICATES)
     ]
-    method, doubt = f"{a.size:,} Sobol' points", (2 * max(failures) + 2 / a.size) / a.var() * np.ptp(a) ** 2
+    one_point = np.ptp(a) ** 2 / a.var()
+    doubt += 2 * one_point * (max(map(np.mean, failures)) + 1 / a.size)
     if inputs.draws:
-        doubt += 1.5 / np.sqrt(min(map(effective_size, inputs.draws.columns.values())) * a.var() / np.ptp(a) ** 2)
+        doubt += 1.5 * np.sqrt(one_point / inputs.draws.effective_size)
     columns = [
-        mean_and_error(np.reshape([getattr(r, name) for r in results], (REPLICATES, -1)))
+        mean_and_error(np.reshape([getattr(result, name) for result in replicates], (REPLICATES, -1)))
         for name in ("first_order", "total_order")
     ]
-    indices = []
+    indices, method = [], f"{a.size:,} Sobol' points"
     for place, group in enumerate(groups):
-        own, total = (Estimate(float(np.clip(v[place], 0, None)), float(e[place] + doubt), method) for v, e in columns)
+        own, total = (Estimate(max(float(v[place]), 0.0), float(e[place] + doubt), method) for v, e in columns)
         indices.append(Index(tuple(symbols[i].name for i in group), own, total))
     notes = [
         f"{', '.join(index.inputs)} depend on each other, so they have one joint index. "
@@ -114,7 +127,7 @@ def sobol_indices(target: Target, outcome: str, seed: int) -> Sensitivity:
     ]
     values = inputs.from_scores(np.vstack([first, second]))
     curves = {symbol.name: _curve(values[symbol], np.append(a, b)) for symbol in symbols}
-    return Sensitivity(tuple(sorted(indices, key=lambda index: -index.total.value)), curves, outcome, tuple(notes))
+    return Sensitivity(tuple(sorted(indices, key=lambda index: -index.total.value)), curves, str(subject), tuple(notes))
 
 
 def _curve(values: Array, outputs: Array) -> Curve:

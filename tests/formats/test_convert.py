@@ -4,7 +4,7 @@ import sympy as sp
 from support import formula, plain
 
 import symbif
-from symbif.formats.convert import converted
+from symbif.formats.convert import Options, converted
 
 MORRIS_LECAR = """# Morris and Lecar
 " a remark
@@ -34,7 +34,7 @@ this is not read
 def convert(tmp_path, load_text):
     def run(text, parameter, window=None):
         (tmp_path / "source").write_text(text)
-        return load_text(converted(tmp_path / "source", parameter, window))
+        return load_text(converted(tmp_path / "source", parameter, Options(window)))
 
     return run
 

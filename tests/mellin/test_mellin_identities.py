@@ -10,6 +10,7 @@ from support import coefficient, law
 
 import symbif
 from symbif.expressions.floats import Vectorised
+from symbif.factorisation.factors import factorise
 from symbif.mellin.moments import absolute_moment
 
 SHAPE = st.sampled_from([1.5, 2, 3, 4.25, 7])
@@ -147,11 +148,11 @@ def test_branches_multiply_back_and_share_no_symbol(tree):
         model = coefficient(tree, "Gamma(2, 1)", "Gamma(3, 1)", "Normal(1, 2)", "Normal(0, 1)", "Uniform(-1, 2)")
     except symbif.SymbifError:  # a division by zero
         return
-    separation = symbif.Analysis(symbif.normal_form(model), symbif.Quadrature(), None, 0, None)._route.factorisation
-    parts = [separation.original(piece.expression) for piece in separation.pieces]
+    separation = factorise(model.coefficient, model.inputs)
+    parts = [separation.original(piece.expression) for piece in separation.factors]
     values = model.inputs.from_scores(np.random.default_rng(0).standard_normal((5, 5)))
     product = np.prod([Vectorised(part)(values) for part in (separation.constant, *parts)], axis=0)
     assert product == pytest.approx(Vectorised(model.coefficient)(values), rel=1e-8, abs=1e-12)
     # a/(a + b) and a + b are independent although they share symbols, so the test is on the inputs that replace them.
-    symbols = [symbol for piece in separation.pieces for symbol in piece.expression.free_symbols]
+    symbols = [symbol for piece in separation.factors for symbol in piece.expression.free_symbols]
     assert len(symbols) == len(set(symbols))

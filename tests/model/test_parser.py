@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import formula
 
 import symbif
-from symbif.model.parser import parse
+from symbif.model.parser import Scope, parse
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ from symbif.model.parser import parse
     ],
 )
 def test_grammar(text, meaning):
-    assert parse(text, sp.Symbol) == formula(meaning)
+    assert parse(text, Scope(sp.Symbol)) == formula(meaning)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_grammar(text, meaning):
 )
 def test_refusal_names_its_cause(text, cause):
     with pytest.raises(symbif.SymbifError, match=cause):
-        parse(text, sp.Symbol)
+        parse(text, Scope(sp.Symbol))
 
 
 PIECES = [

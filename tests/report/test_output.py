@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 from support import ROOT, coefficient, example, law, ode, run
 
 import symbif
-from symbif.core.digits import estimate_text
-from symbif.core.estimate import Estimate
+from symbif.core.estimate import Estimate, estimate_text
 
 LORENZ = ROOT / "models" / "lorenz.yaml"
 NAME = "<script>x</script> \\input{a} $50% & #1 ~é\x1b[31m 中"

@@ -17,6 +17,7 @@ from symbif.expressions.floats import Array
 from symbif.integration.target import Target
 from symbif.methods.moments.germs import Germ, Hermite, Jacobi, Own, TruncatedHermite
 from symbif.methods.moments.sequence import Moments
+from symbif.methods.moments.sparse import NEEDS_ALL_OF_THE_RANGE
 from symbif.methods.settings import PCE
 
 MOST_INPUTS = 3
@@ -90,10 +91,7 @@ def project(target: Target, germs: Sequence[Germ], degree: int, nodes: int) -> E
     scores = np.stack(np.meshgrid(*(germ.score(x) for germ, (x, _) in zip(germs, rules)), indexing="ij"), axis=-1)
     values = target.at_scores(scores.reshape(-1, len(germs)))[0]
     if not np.isfinite(values).all():
-        raise SymbifError(
-            "PCE needs the coefficient on all of the inputs' range, but it is absent or infinite on a part. "
-            "Use the default method, or narrow the inputs."
-        )
+        raise SymbifError(NEEDS_ALL_OF_THE_RANGE)
     matrices = [(germ.polynomials(degree, x) * weights).T for germ, (x, weights) in zip(germs, rules)]
     coefficients = _along_each_axis(values.reshape(scores.shape[:-1]), matrices)
     return Expansion(coefficients, tuple(germs), (float(values.min()), float(values.max())))

@@ -10,8 +10,10 @@ from symbif.core.errors import SymbifError
 from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.floats import Array
-from symbif.integration.partition import NEGATIVE, POSITIVE, ByFunction, FormulaPartition
+from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
+from symbif.integration.partition import Partition
 from symbif.integration.section import Section
+from symbif.integration.signs import Sign, sign_outcomes
 from symbif.integration.target import Target
 
 _MOST_STRETCHES = 12
@@ -39,19 +41,30 @@ class Truncated(Marginal):
 
 
 def signed_stretches(target: Target) -> dict[int, list[tuple[float, Target]]]:
-    """For each sign, the stretches on which the branch has it: their probabilities, and the branch there."""
+    """For each sign, the stretches on which the factor has it: their probabilities, and the factor there."""
     if len(target.inputs.symbols) != 1:
         raise SymbifError("The scope 'signed' needs a residual branch of one input. Use the scope 'branch'.")
-    section = Section(ByFunction(target) if target.expression is None else FormulaPartition(target), target.inputs)
-    _, lows, highs, labels = section.stretches({}, 1, section.partition.cuts({}, 1, section.symbol, section.marginal))
-    if len(labels) > _MOST_STRETCHES or not np.isin(labels, (POSITIVE, NEGATIVE)).all():
+    ((symbol, marginal),) = target.inputs.marginals.items()
+    lows, highs, labels = _stretches(target)
+    if len(labels) > _MOST_STRETCHES or not np.isin(labels, (Sign.POSITIVE, Sign.NEGATIVE)).all():
         raise SymbifError(
             "The branch changes sign too often for the scope 'signed', or rests at 0. Use the scope 'branch'."
         )
     stretches: dict[int, list[tuple[float, Target]]] = {}
     for low, high, label in zip(lows, highs, labels):
-        part = Truncated(section.marginal, low, high)
+        part = Truncated(marginal, low, high)
         if part.mass > 1e-12:
-            own = replace(target, inputs=Inputs({section.symbol: part}))
-            stretches.setdefault(1 if label == POSITIVE else -1, []).append((part.mass, own))
+            own = replace(target, inputs=Inputs({symbol: part}))
+            stretches.setdefault(1 if label == Sign.POSITIVE else -1, []).append((part.mass, own))
     return stretches
+
+
+def _stretches(target: Target) -> tuple[Array, Array, Array]:
+    ((symbol, marginal),) = target.inputs.marginals.items()
+    if target.expression is not None:
+        partition = Partition(target)
+        return Section(partition, target.inputs).stretches({}, 1, partition.cuts({}, 1, symbol, marginal))[1:]
+    line = Lines(np.zeros((1, 1)), np.ones(1))
+    found = stretches_of(sign_outcomes(target), line, grid(FARTHEST, 0.1)[None], Resolution(np.full(1, 1e-13)))
+    ends = np.concatenate([marginal.knots[:1], marginal.from_score(found.low[1:]), marginal.knots[-1:]])
+    return ends[:-1], ends[1:], found.labels

@@ -1,10 +1,12 @@
 """The reduction in exact arithmetic, at a point that has a formula."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import sympy as sp
 
 from symbif.core.errors import NoFormula
+from symbif.core.kinds import Kind
 from symbif.expressions.balls import high_precision
 from symbif.expressions.factoring import factor_powers, product
 from symbif.expressions.fractions import MOST_WORK, Fraction, capacity_for
@@ -13,7 +15,7 @@ from symbif.model.system import System
 from symbif.reduction.algebraic.tidy import tidy
 from symbif.reduction.algebraic.tower import Tower
 from symbif.reduction.candidate import Formulas
-from symbif.reduction.classify import Type, crossing_condition
+from symbif.reduction.classify import Classification, crossing_condition
 from symbif.reduction.homological import Manifold, SparseLinearisation
 from symbif.reduction.linear import Elimination, diagonal_blocks, evaluated, jacobian, shifted
 from symbif.reduction.series import Composition, rates_program
@@ -26,7 +28,7 @@ class ExactReduction:
     """Construct and use it under `high_precision`."""
 
     def __init__(
-        self, system: System, formulas: Formulas, found: Type, probes: Probes, projected: bool = False
+        self, system: System, formulas: Formulas, found: Classification, probes: Probes, projected: bool = False
     ) -> None:
         self.system, self.formulas, self.type = system, formulas, found
         stated = [*formulas.point.values(), *formulas.conditions]
@@ -58,9 +60,10 @@ class ExactReduction:
         """The coefficient of a term with this power of the amplitude, in the model's scaling."""
         return product(value, self.length_squared ** sp.Rational(-amplitudes, 2))
 
-    def coefficient(self) -> sp.Expr:
-        order = self.type.order
-        return self.scaled(self.tidy(self.manifold.leading(order)), order - 1) if order else sp.S.Zero
+    def coefficients(self) -> Iterator[sp.Expr]:
+        """The leading one, and then those of the higher orders, each as if the ones before were 0."""
+        for order in self.type.orders:
+            yield self.scaled(self.tidy(self.manifold.leading(order)), order - 1)
 
     def frequency(self) -> sp.Expr:
         if self.square is None:
@@ -77,7 +80,7 @@ class ExactReduction:
     def existence(self) -> tuple[sp.Expr, ...]:
         """Expressions that are all positive where the point exists."""
         conditions = [self.tidy(self.tower.element(condition)) for condition in self.formulas.conditions]
-        if self.type.kind == "transcritical" and self.manifold.flow((0, 2)):
+        if self.type.kind is Kind.TRANSCRITICAL and self.manifold.flow((0, 2)):
             crossing = self.tidy(crossing_condition(self.manifold))
             conditions += [crossing] if self.tower.probes.sign(crossing) <= 0 else []
         return _without_implied(conditions)
@@ -88,9 +91,9 @@ class ExactReduction:
         manifold = self.manifold
         self.tower.renew_budget(MOST_WORK)
         try:
-            if self.type.kind == "fold":
+            if self.type.kind is Kind.FOLD:
                 return self.scaled(self.tidy(manifold.flow((0, 1))), -1)
-            if self.type.kind == "hopf":
+            if self.type.kind is Kind.HOPF:
                 return self.tidy(crossing_condition(manifold))
             if self.type.order == 2 and not self.tower.is_zero(manifold.flow((0, 2))):
                 return sp.sqrt(

@@ -7,26 +7,38 @@ import numpy as np
 import sympy as sp
 
 from symbif.core.errors import NoFormula, SymbifError
+from symbif.core.kinds import Kind
 from symbif.expressions.balls import BALLS, is_real, to_float, vanishes
+from symbif.expressions.conditional import Where
 from symbif.expressions.domain import real_conditions
+from symbif.expressions.factoring import factored
 from symbif.expressions.fractions import Fraction, Polynomial, RationalField, capacity_for
 from symbif.expressions.program import Program, by_name
 from symbif.model.probes import Probes
 from symbif.model.system import System
 from symbif.reduction.algebraic.solutions import solutions
 from symbif.reduction.algebraic.triangular import TRANSCENDENTAL, Component, Entry, Solver
-from symbif.reduction.candidate import Candidate, Formulas
-from symbif.reduction.classify import Irregular, NotCritical, Type, classify
+from symbif.reduction.candidate import Candidate, Formulas, kind_of
+from symbif.reduction.classify import Classification, Irregular, NotCritical, classify
 from symbif.reduction.linear import Elimination, diagonal_blocks, jacobian, shifted
 
 MOST_STATES = 60
 MOST_HOPF_DEGREE = 8
-_WORK = 8_000_000
+WORK = 8_000_000
+"""Operations on terms, which take a second or two."""
+_MOST_TERMS_TO_SPLIT = 500
+"""A longer characteristic polynomial takes seconds to factor, and hardly ever has small factors."""
+_TOO_MANY_FOR_HOPF = f"Hopf points of more than {MOST_HOPF_DEGREE} coupled states exceed the budget."
 _EIGENVALUE, _SQUARE = sp.Dummy("lambda"), sp.Dummy("omega2")
 
 
-def locate(system: System, probes: Probes) -> tuple[list[Candidate], str | None]:
-    """The candidates that algebra finds, and the reason if there may be others."""
+def locate(system: System, probes: Probes, work: int = WORK) -> tuple[list[Candidate], str | None]:
+    """The candidates that algebra finds, and the reason if there may be others.
+
+    With no budget of `work`, only a stated equilibrium or the origin is examined.
+    """
+    if any(rate.has(Where) for rate in system.rates):
+        return [], "The equations hold a conditional."
     if len(system.states) > MOST_STATES:
         return [], f"The model has more than {MOST_STATES} states, the budget for algebra."
     found: list[Candidate] = []
@@ -34,9 +46,12 @@ def locate(system: System, probes: Probes) -> tuple[list[Candidate], str | None]
     attempts = [system.known]
     if not system.known.keys() >= set(system.states):
         attempts.append(dict.fromkeys(system.states, sp.S.Zero) | dict(system.known))
+    if not work and len(attempts) > 1:
+        gaps.append("The model is too large for algebra.")
+        attempts = [known for known in attempts[1:] if all(_prepared(rate, known) == 0 for rate in system.rates)]
     for known in attempts:  # the origin is worth a try by itself where the general search falls short
         try:
-            for formulas in _Search(system, known, gaps).points():
+            for formulas in _Search(system, known, gaps, work or WORK).points():
                 candidate = _examined(system, formulas, probes)
                 if candidate and not any(candidate.coincides(other) for other in found):
                     found.append(candidate)
@@ -50,15 +65,15 @@ def locate(system: System, probes: Probes) -> tuple[list[Candidate], str | None]
 class _Search:
     """The equations as polynomials, in which each root or function of an unknown is one more unknown."""
 
-    def __init__(self, system: System, known: Any, gaps: list[str]) -> None:
-        self.system, self.known, self.gaps = system, known, gaps
+    def __init__(self, system: System, known: Any, gaps: list[str], work: int) -> None:
+        self.system, self.known, self.gaps, self.work = system, known, gaps, work
         self.unknowns = [unknown for unknown in system.unknowns if unknown not in known]
         rates = [_prepared(rate, known) for rate in system.rates]
         matrix = {place: _prepared(entry, known) for place, entry in jacobian(system.rates, system.states).items()}
         everything = [*rates, *matrix.values()]
         if any(expression.has(sp.nan, sp.zoo) for expression in everything):
             raise NoFormula("The equations divide by zero at the equilibrium.")
-        self.field = field = RationalField(2 * capacity_for(everything) + len(self.unknowns) + 2, _WORK)
+        self.field = field = RationalField(2 * capacity_for(everything) + len(self.unknowns) + 2, work)
         for symbol in by_name(set().union(*(e.free_symbols for e in everything)) - set(self.unknowns)):
             field.index(symbol)
         self.ranks = {field.index(unknown): int(unknown != system.parameter) for unknown in self.unknowns}
@@ -109,7 +124,7 @@ class _Search:
                 branches.append(branch)
         except NoFormula as error:
             self.gaps.append(str(error))
-            self.field.renew_budget(_WORK)
+            self.field.renew_budget(self.work)
         branches.sort(key=lambda branch: sum(len(entry.polynomial) for entry in branch.entries))
         for branch in branches:
             try:
@@ -148,18 +163,21 @@ class _Search:
         field, kind = self.field, self.system.kind
         eigenvalue, square = field.variable(_EIGENVALUE), field.variable(_SQUARE).numerator
         blocks = diagonal_blocks(matrix, len(self.system.states))
-        if kind != "hopf":
+        if kind is not Kind.HOPF:
             for block, size in blocks:
                 determinant = Elimination(block, size, field, field.number(1)).determinant()
                 yield False, [determinant.numerator]
-        for block, size in blocks if kind in (None, "hopf") else []:
+        for block, size in blocks if kind in (None, Kind.HOPF) else []:
             if size < 2 or all(block.get((j, i)) == entry for (i, j), entry in block.items()):
                 continue  # a symmetric block has real eigenvalues
             determinant = Elimination(shifted(block, size, eigenvalue), size, field, field.number(1)).determinant()
+            if size > MOST_HOPF_DEGREE and len(determinant.numerator) > _MOST_TERMS_TO_SPLIT:
+                self.gaps.append(_TOO_MANY_FOR_HOPF)
+                continue
             for factor, _ in field.factors(determinant.numerator)[1]:
                 coefficients = field.coefficients(factor, field.index(_EIGENVALUE))
                 if len(coefficients) > MOST_HOPF_DEGREE + 1:
-                    self.gaps.append(f"Hopf points of more than {MOST_HOPF_DEGREE} coupled states exceed the budget.")
+                    self.gaps.append(_TOO_MANY_FOR_HOPF)
                 elif len(coefficients) > 2:
                     yield True, [sum(c * (-square) ** k for k, c in enumerate(coefficients[odd::2])) for odd in (0, 1)]
 
@@ -174,6 +192,9 @@ class _Search:
         for rate in self.system.rates:
             conditions += [c.xreplace(point) for c in real_conditions(rate).values() if c.has(*self.system.unknowns)]
         conditions += [square] if hopf else []
+        conditions += [
+            value for quantity in self.system.nonnegative if (value := factored(quantity.xreplace(point))) != 0
+        ]
         return Formulas(point, square, tuple(dict.fromkeys(conditions)))
 
 
@@ -206,7 +227,7 @@ def _examined(system: System, formulas: Formulas, probes: Probes) -> Candidate |
     if not all(map(is_real, balls)) or not all(map(vanishes, Program(system.rates).run(BALLS, point))):
         return None
     frequency = None if formulas.frequency_squared is None else square.sqrt()
-    found: Type | SymbifError
+    found: Classification | SymbifError
     try:
         found = classify(system, point, frequency)
     except NotCritical:
@@ -215,7 +236,9 @@ def _examined(system: System, formulas: Formulas, probes: Probes) -> Candidate |
         found = error
     # Where a formula is exactly zero at nominal values, the hair's breadth of the generic point must not show.
     numbers = {s: to_float(point[s]) if probes.evaluate(value)[0] else 0.0 for s, value in formulas.point.items()}
-    return Candidate(system, numbers, to_float(square) ** 0.5, found, probes, formulas, bool(exists[0]))
+    return Candidate(
+        system, probes, numbers, to_float(square) ** 0.5, kind_of(found), lambda: found, bool(exists[0]), formulas
+    )
 
 
 def _nearest_turn(system: System, formulas: Formulas, probes: Probes) -> Formulas:

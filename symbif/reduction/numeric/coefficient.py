@@ -1,96 +1,146 @@
-"""The normal form's numbers for batches of realisations."""
+"""The normal form's coefficients for batches of points: the homological equation in floats, and traced to a kernel."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from symbif.expressions.floats import FLOATS, Array, Values, take
-from symbif.numerics.matrices import LARGEST_DENSE, Matrices
-from symbif.reduction.classify import Type
+from symbif.continuation.field import VectorField
+from symbif.continuation.special import SpecialPoint
+from symbif.expressions.floats import FLOATS, Array
+from symbif.expressions.graph import Node
+from symbif.expressions.kernel import Kernel
+from symbif.expressions.operations import Op
+from symbif.expressions.program import Arithmetic
+from symbif.expressions.traced_complex import Complex, ComplexGraph
+from symbif.numerics import matrices
+from symbif.numerics.fixed_pivots import LARGEST_MULTIPLIER, FixedPivots
 from symbif.reduction.homological import Linearisation, Manifold
 from symbif.reduction.linear import Vector
-from symbif.reduction.numeric.follow import FAILED, REACHED, Follower
-from symbif.reduction.numeric.newton import State
 from symbif.reduction.series import Composition, rates_program
 
 
-class BatchLinearisation(Linearisation):
-    def __init__(self, jacobian: Matrices, eigenvalue: Array, q: Array, pivot: int) -> None:
-        self.jacobian, self.eigenvalue, self.pivot = jacobian, eigenvalue, pivot
-        self.hopf, self.q, self.one = np.iscomplexobj(q), list(q), 1.0
-        self.bordered = jacobian.shifted(eigenvalue).with_column(pivot, q)
+class Critical(NamedTuple):
+    """A batch of points with a critical eigenvalue. q is complex at Hopf points."""
+
+    point: Array
+    fixed: Array
+    frequency: Array
+    q: Array
+
+
+def _manifold(field: VectorField, arithmetic: Arithmetic, values: Sequence[Any], linear: Linearisation) -> Manifold:
+    unknowns = field.unknowns[: field.size + 1]
+    point = dict(zip((*field.unknowns, *field.fixed), values))
+    return Manifold(Composition(rates_program(field.rates, unknowns), arithmetic, point, unknowns), linear)
+
+
+class _Batch(Linearisation):
+    """By LAPACK. The singular matrix is made regular by putting q in place of the column where q is largest."""
+
+    def __init__(self, jacobians: Array, critical: Critical) -> None:
+        self.hopf, self.q, self.one = bool(np.iscomplexobj(critical.q)), list(critical.q), 1.0
+        self._jacobians = jacobians
+        self._shift = (1j * critical.frequency if self.hopf else 0 * critical.frequency)[:, None, None] * np.eye(
+            len(self.q)
+        )
+        self._pivots = np.nan_to_num(np.abs(critical.q)).argmax(axis=0), np.arange(len(jacobians))
+        self._bordered = matrices.with_column(jacobians - self._shift, self._pivots[0], critical.q)
 
     def _stacked(self, vector: Vector) -> Array:
         return np.stack(np.broadcast_arrays(self.q[0], *vector)[1:])
 
     def solve(self, multiple: int, right: Vector) -> Vector:
-        stacked = self._stacked(right)
-        if multiple == 0:  # the right-hand side is real there
-            return list(self.jacobian.solve(stacked.real)[0])
-        return list(self.jacobian.shifted(multiple * self.eigenvalue).solve(stacked)[0])
+        return list(matrices.solve(self._jacobians - multiple * self._shift, self._stacked(right))[0])
 
     def component(self, vector: Vector) -> Any:
-        return self.bordered.solve(self._stacked(vector))[0, self.pivot]
+        return matrices.solve(self._bordered, self._stacked(vector))[0][self._pivots]
 
     def solve_singular(self, right: Vector) -> Vector:
-        solution = self.bordered.solve(self._stacked(right))[0]
-        solution[self.pivot] = 0
+        solution = matrices.solve(self._bordered, self._stacked(right))[0]
+        solution[self._pivots] = 0
         return list(solution)
 
     def conjugate(self, value: Any) -> Any:
         return np.conj(value)
 
 
-@dataclass(frozen=True)
-class Realiser:
-    """Maps a batch of parameter values to a table. It can be sent to another process."""
-
-    follower: Follower
-    type: Type
-    with_margin: bool = False
-
-    @property
-    def batch_size(self) -> int:
-        size = self.follower.newton.derivatives.size
-        return 64 if size > LARGEST_DENSE else min(2048, 400_000 // size**2)
-
-    def __call__(self, batch: tuple[Values, int]) -> Array:
-        """Rows for the states, the parameter, ω, the coefficient or margin, and whether the solve failed."""
-        parameters, count = batch
-        with np.errstate(all="ignore"):
-            state, status = self.follower.follow(parameters, count)
-            reached = status == REACHED
-            table = np.full((len(state.point) + 2, count), np.nan)
-            table[:-2, reached] = state.point[:, reached]
-            if reached.any():
-                measure = self._margin if self.with_margin else self._coefficient
-                table[-2, reached] = measure(state.take(reached), take(parameters, reached))
-        table[-1] = (status == FAILED) | (reached & ~np.isfinite(table[-2]))
-        return table
-
-    def _coefficient(self, state: State, parameters: Values) -> Any:
-        newton = self.follower.newton
-        system, order = newton.derivatives.system, self.type.order
-        if order is None:
-            return 0.0
-        jacobian = newton.derivatives.at(state.point[:-1], parameters, second=False).jacobian
-        values = newton.derivatives.values(state.point, parameters)
-        composition = Composition(rates_program(system.rates, system.unknowns), FLOATS, values, system.unknowns)
-        manifold = Manifold(composition, BatchLinearisation(jacobian, newton.eigenvalue(state), state.q, newton.pivot))
-        amplitude = np.abs(state.q[self.type.state]) if newton.hopf else state.q[self.type.state]
-        if system.scaling == "unit":
-            amplitude = np.copysign(np.linalg.norm(state.q, axis=0), amplitude)
-        return np.real(manifold.leading(order)) / amplitude ** (order - 1)
-
-    def _margin(self, state: State, parameters: Values) -> Array:
-        jacobian = self.follower.newton.derivatives.at(state.point[:-1], parameters, second=False).jacobian
-        return stability_margin(jacobian.dense(), state.point[-1], self.follower.newton.hopf)
+def manifold_at(field: VectorField, critical: Critical) -> Manifold:
+    """Its `leading(order)` is the coefficient, in the amplitude along the given q."""
+    jacobians = field.jacobians(critical.point, field.unsided(critical.fixed))
+    return _manifold(field, FLOATS, [*critical.point, *critical.fixed], _Batch(jacobians, critical))
 
 
-def stability_margin(matrices: Array, frequency: Array, hopf: bool) -> Array:
-    """How far the non-critical eigenvalues lie left of the imaginary axis, relative to the largest eigenvalue."""
-    eigenvalues = np.linalg.eigvals(matrices)
-    nearness = np.abs(eigenvalues.real + 1j * (np.abs(eigenvalues.imag) - frequency[:, None]))
-    others = np.take_along_axis(eigenvalues, np.argsort(nearness, axis=1)[:, 1 + hopf :], axis=1)
-    return (-others.real / np.abs(eigenvalues).max(axis=1, keepdims=True)).min(axis=1, initial=1.0)
+class _Traced(Linearisation):
+    """The same bordering, with pivots chosen at the nominal point."""
+
+    def __init__(self, entries: dict[tuple[int, int], Node], q: Vector, eigenvalue: Any, nominal: "_Nominal") -> None:
+        self.hopf, self.q, self.one = isinstance(eigenvalue, Complex), q, 1.0
+        self._entries, self._eigenvalue, self._nominal = entries, eigenvalue, nominal
+        self._pivot = int(np.abs(nominal.q / nominal.scale).argmax())
+        self.factorisations: dict[int, FixedPivots] = {}
+
+    def _factors(self, multiple: int) -> FixedPivots:
+        """Of J − multiple·λ, which is bordered if the multiple is 1."""
+        if multiple not in self.factorisations:
+            nominal, size = self._nominal, len(self.q)
+            entries: dict[tuple[int, int], Any] = dict(self._entries)
+            if self.hopf and multiple:
+                entries |= {(i, i): entries.get((i, i), 0.0) - multiple * self._eigenvalue for i in range(size)}
+            typical = (nominal.jacobian - multiple * nominal.eigenvalue * np.eye(size)) * nominal.scale
+            if multiple == 1:
+                entries |= {(i, self._pivot): entry for i, entry in enumerate(self.q)}
+                rates = np.abs(typical).max(axis=1) / nominal.scale  # q's column gets the size of a slow row
+                typical[:, self._pivot] = (
+                    nominal.q * (np.median(rates) or 1.0) / np.abs(nominal.q / nominal.scale).max()
+                )
+            self.factorisations[multiple] = FixedPivots(entries, typical)
+        return self.factorisations[multiple]
+
+    def solve(self, multiple: int, right: Vector) -> Vector:
+        return self._factors(multiple).solve(right if multiple else [_real(entry) for entry in right])
+
+    def component(self, vector: Vector) -> Any:
+        return self._factors(1).solve(vector)[self._pivot]
+
+    def solve_singular(self, right: Vector) -> Vector:
+        solution = self._factors(1).solve(right)
+        solution[self._pivot] = 0.0
+        return solution
+
+    def conjugate(self, value: Any) -> Any:
+        return value.conjugate() if isinstance(value, Complex) else value
+
+
+class _Nominal(NamedTuple):
+    jacobian: Array
+    eigenvalue: complex
+    q: Array
+    scale: Array
+
+
+def _real(value: Any) -> Any:
+    return value.real if isinstance(value, Complex) else value
+
+
+def coefficient_kernel(field: VectorField, special: SpecialPoint, fixed: Array, order: int) -> Kernel:
+    """From the defining system's unknowns and the fixed parameters to the coefficient, or NaN if a pivot is poor."""
+    graph, size, definition = ComplexGraph(), field.size, special.definition
+    unknowns, parameters = graph.inputs(len(special.unknowns)), graph.inputs(len(fixed))
+    point, extra = unknowns[: size + 1], unknowns[size + 1 :]
+    q: Vector = list(extra[:size])
+    eigenvalue: Any = 0.0
+    if special.frequency:
+        frequency = graph.apply(Op.SQRT, definition.squared_frequency(extra))
+        q = [Complex(real, frequency * w) for real, w in zip(q, extra[size:])]
+        eigenvalue = Complex(graph.number(0), frequency)
+    jacobian = field.jacobians(special.point[:, None], field.unsided(fixed[:, None]))[0]
+    nominal_eigenvalue = 1j * special.frequency if special.frequency else 0.0
+    nominal = _Nominal(jacobian, nominal_eigenvalue, definition.eigenvector(special.extra), special.scale[:size])
+    entries = graph.jacobian(field.traced(graph, point, parameters), point[:size])
+    linear = _Traced(entries, q, eigenvalue, nominal)
+    coefficient = _real(_manifold(field, graph, point + parameters, linear).leading(order))
+    growth = graph.largest(
+        multiplier for factors in linear.factorisations.values() for multiplier in factors.multipliers
+    )
+    return Kernel(unknowns + parameters, [graph.where(LARGEST_MULTIPLIER - growth, coefficient, np.nan)])

@@ -1,0 +1,146 @@
+"""The law of a random quantity."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from symbif.core.errors import SymbifError, plain_failures
+from symbif.core.formula_text import name_text
+from symbif.laws import law as laws
+from symbif.methods.choice import as_settings
+from symbif.methods.settings import Settings
+from symbif.report import document, terminal
+from symbif.report.latex import law_latex
+from symbif.report.notebook import markdown
+from symbif.studies.expression_law import law_of_expression
+from symbif.studies.pictures import law_curves
+from symbif.studies.summaries import law_record, variable_for
+
+
+class Law:
+    """The law of a random quantity, with the methods of a frozen scipy.stats distribution.
+
+    `method` says how it is computed, and `error` how well.
+
+    >>> own = symbif.analyze(symbif.load("models/lorenz.yaml")).law
+    >>> round(float(own.sf(0)), 9), bool(own.error(0, "sf") < 1e-8)
+    (0.890625, True)
+    """
+
+    def __init__(self, inner: laws.Law, name: str) -> None:
+        self._law = inner
+        self._name = name
+        self.method = inner.method
+
+    @plain_failures()
+    def pdf(self, x: Any) -> Any:
+        """The density."""
+        return self._law.pdf(x)
+
+    @plain_failures()
+    def cdf(self, x: Any) -> Any:
+        """P(X ≤ x)."""
+        return self._law.cdf(x)
+
+    @plain_failures()
+    def sf(self, x: Any) -> Any:
+        """P(X > x), computed as such, so that the far tail keeps its digits."""
+        return self._law.sf(x)
+
+    @plain_failures()
+    def ppf(self, q: Any) -> Any:
+        """The quantile: the inverse of `cdf`."""
+        return self._law.ppf(q)
+
+    @plain_failures()
+    def isf(self, q: Any) -> Any:
+        """The inverse of `sf`."""
+        return self._law.isf(q)
+
+    @plain_failures()
+    def error(self, x: Any, function: str = "cdf") -> Any:
+        """The absolute error of "pdf", "cdf" or "sf" at x, or of the "moment" of order x."""
+        return self._law.error(x, function)
+
+    @plain_failures()
+    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
+        """Random values, from the inputs themselves. `random_state` is a seed or a NumPy generator."""
+        return self._law.rvs(size, random_state)
+
+    @plain_failures()
+    def moment(self, order: float) -> Any:
+        """E[X^order]: infinite, or NaN if it has no sign, where it diverges."""
+        return self._law.moment(order)
+
+    def mean(self) -> Any:
+        return self.moment(1)
+
+    def median(self) -> float:
+        return float(self.ppf(0.5))
+
+    @plain_failures()
+    def var(self) -> Any:
+        return self._law.var()
+
+    @plain_failures()
+    def std(self) -> Any:
+        return self._law.std()
+
+    def support(self) -> tuple[Any, Any]:
+        """The ends of the range of values."""
+        return self._law.support()
+
+    @plain_failures()
+    def mellin(self, s: Any) -> Any:
+        """E[X^(s−1)], with the principal power of a negative X. For a symbol s it is a formula, or None."""
+        return self._law.mellin(s)
+
+    def density(self, x: sp.Symbol | None = None) -> sp.Expr | None:
+        """The density as a formula in x, or None if there is none."""
+        return self._law.density(x)
+
+    def distribution(self, x: sp.Symbol | None = None) -> sp.Expr | None:
+        """The distribution function as a formula in x, or None if there is none."""
+        return self._law.distribution(x)
+
+    def series(self, symbol: Any, x: sp.Symbol | None = None, order: int = 1) -> sp.Expr:
+        """The density's Taylor series in a free symbol about 0, up to and including this order."""
+        return self._law.series(symbol, x, order)
+
+    def latex(self, function: str = "pdf") -> str | None:
+        """The formula of "pdf" or "cdf" as LaTeX, or None if there is none."""
+        if function not in ("pdf", "cdf"):
+            raise SymbifError(f"The function must be pdf or cdf, not {function!r}.")
+        x = variable_for(self._law)
+        return law_latex(self.density(x), x) if function == "pdf" else law_latex(self.distribution(x), x, "F")
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the density, with its positive part shaded, and return the axes."""
+        from symbif.report.figures import PANEL_SIZE, new_figure
+        from symbif.report.plots import draw_density
+
+        curves = law_curves(self._law)
+        ax = ax or new_figure(PANEL_SIZE, shown=True).add_subplot()
+        draw_density(ax, curves, self._name, "positive")
+        return ax
+
+    def __repr__(self) -> str:
+        return terminal.law_text(
+            law_record(self._law, self._name, with_formulas=False), f"Law of {name_text(self._name)}"
+        )
+
+    def _repr_markdown_(self) -> str:
+        return markdown(document.law_blocks(law_record(self._law, self._name)))
+
+
+@plain_failures()
+def law(expression: Any, parameters: Mapping[Any, Any] | None = None, method: str | Settings = "auto") -> Law:
+    """The law of an expression in random symbols, given as SymPy or as text.
+
+    A name that has no entry in `parameters` and occurs only in a distribution's arguments is a free positive symbol.
+
+    >>> law("a*b", {"a": "Gamma(2, 1)", "b": "Gamma(3, 1)"}).density(sp.Symbol("x", positive=True))
+    x**(3/2)*besselk(1, 2*sqrt(x))
+    """
+    return Law(law_of_expression(expression, parameters, as_settings(method)), "X")

@@ -1,0 +1,24 @@
+"""Sensitivity indices, with their display."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from symbif.report import document, terminal
+from symbif.report.notebook import markdown
+from symbif.studies import sensitivity
+
+
+@dataclass(frozen=True, repr=False)
+class Sensitivity(sensitivity.Sensitivity):
+    def plot(self) -> Any:
+        """Draw the outcome's probability against each input, and return the figure."""
+        from symbif.report.figures import laid_out
+        from symbif.report.plots import sensitivity_panels
+
+        return laid_out(sensitivity_panels(self), shown=True)
+
+    def __repr__(self) -> str:
+        return terminal.sensitivity_text(self)
+
+    def _repr_markdown_(self) -> str:
+        return markdown(document.sensitivity_blocks(self))

@@ -1,0 +1,165 @@
+"""The defining systems of special points: equations that are regular at the point, so Newton's method finds it.
+
+With J the Jacobian, and r and s fixed reference vectors:
+
+    fold       f = 0,        Jq = 0,                r·q = 1
+    Hopf       f = 0,        Jq + κw = 0, Jw = q,   r·q = 1, r·w = 0
+    crossing   f + βs = 0,   Jq + γs = 0,           r·q = 1,   Jᵀp = 0, p·∂f/∂μ = 0, s·p = 1
+
+At a Hopf point κ = ω², and the eigenvector is q + iωw. That system stays regular where ω falls to 0, and κ < 0 is a
+neutral saddle. Two branches cross only where β = 0 (Moore, doi 10.1080/01630568008816070). See also Govaerts,
+doi 10.1137/1.9780898719543, chapters 3 and 4.
+
+The unknowns are the states, μ, q, and then each system's own. To add a kind of point, add its system here.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symbif.continuation.field import Local
+from symbif.expressions.floats import Array
+from symbif.numerics import matrices
+
+
+class Guess(NamedTuple):
+    """The unknowns after μ, a scale for each, and the reference vectors."""
+
+    extra: Array
+    scale: Array
+    references: Array
+
+
+def _times(local: Local, vector: Sequence[Any], transposed: bool = False) -> list[Any]:
+    """J·vector, or else (J, ∂f/∂μ)ᵀ·vector."""
+    size = len(vector)
+    product = [0 * vector[0]] * (size + transposed)
+    for (i, j), entry in local.jacobian.items():
+        if transposed:
+            product[j] = product[j] + entry * vector[i]
+        elif j < size:
+            product[i] = product[i] + entry * vector[j]
+    return product
+
+
+def _dot(first: Sequence[Any], second: Sequence[Any]) -> Any:
+    return sum(a * b for a, b in zip(first, second))
+
+
+def _normalised(vectors: Array, scale: Array) -> tuple[Array, Array, Array]:
+    """With the largest scaled entry set to 1. Also the reference vector that says so, and each entry's scale."""
+    pivot = np.nan_to_num(np.abs(vectors / scale)).argmax(axis=0)[None]
+    reference = (np.arange(len(vectors))[:, None] == pivot).astype(float)
+    return vectors / np.take_along_axis(vectors, pivot, 0), reference, scale / np.take_along_axis(scale, pivot, 0)
+
+
+def _mode(jacobians: Array, values: Array, scale: Array) -> tuple[Array, Array, Array]:
+    scaled = jacobians * scale.T[:, None, :] / scale.T[:, :, None]
+    return _normalised(matrices.eigenvectors(scaled, values) * scale, scale)
+
+
+class Definition(ABC):
+    """`size` is the number of states."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    @property
+    @abstractmethod
+    def counts(self) -> tuple[int, int]:
+        """Of the unknowns after μ, and of the reference vectors' entries."""
+
+    @abstractmethod
+    def residuals(self, local: Local, extra: Sequence[Any], references: Sequence[Any]) -> list[Any]:
+        """In any kind of number."""
+
+    @abstractmethod
+    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array) -> Guess:
+        """From the Jacobians close to the points, their critical eigenvalues, and the states' scales."""
+
+    def squared_frequency(self, extra: Any) -> Any:
+        return 0 * extra[0]
+
+    def eigenvector(self, extra: Array) -> Array:
+        return extra[: self.size]
+
+    def imperfection(self, extra: Any) -> Any:
+        """What must be 0 at a true point."""
+        return 0 * extra[0]
+
+
+class Fold(Definition):
+    @property
+    def counts(self) -> tuple[int, int]:
+        return self.size, self.size
+
+    def residuals(self, local: Local, extra: Sequence[Any], references: Sequence[Any]) -> list[Any]:
+        return [*local.rates, *_times(local, extra), _dot(references, extra) - 1]
+
+    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array) -> Guess:
+        q, reference, q_scale = _mode(jacobians, eigenvalue.real, scale)
+        return Guess(q, q_scale, reference)
+
+
+class Hopf(Definition):
+    """Its own unknowns are w and κ."""
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        return 2 * self.size + 1, self.size
+
+    def residuals(self, local: Local, extra: Sequence[Any], references: Sequence[Any]) -> list[Any]:
+        q, w, kappa = extra[: self.size], extra[self.size : -1], extra[-1]
+        return [
+            *local.rates,
+            *(entry + kappa * other for entry, other in zip(_times(local, q), w)),
+            *(entry - other for entry, other in zip(_times(local, w), q)),
+            _dot(references, q) - 1,
+            _dot(references, w),
+        ]
+
+    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array) -> Guess:
+        frequency = np.abs(eigenvalue.imag)
+        q, reference, q_scale = _mode(jacobians, eigenvalue.real + 1j * frequency, scale)
+        extra = np.vstack([q.real, q.imag / frequency, frequency**2])
+        return Guess(extra, np.vstack([q_scale, q_scale / frequency, frequency**2]), reference)
+
+    def squared_frequency(self, extra: Any) -> Any:
+        return extra[-1]
+
+    def eigenvector(self, extra: Array) -> Array:
+        return extra[: self.size] + 1j * np.sqrt(extra[-1]) * extra[self.size : -1]
+
+
+class Crossing(Definition):
+    """A transcritical point or a pitchfork. Its own unknowns are p, γ and β."""
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        return 2 * self.size + 2, 2 * self.size
+
+    def residuals(self, local: Local, extra: Sequence[Any], references: Sequence[Any]) -> list[Any]:
+        q, p, gamma, beta = extra[: self.size], extra[self.size : -2], extra[-2], extra[-1]
+        r, s = references[: self.size], references[self.size :]
+        return [
+            *(rate + beta * entry for rate, entry in zip(local.rates, s)),
+            *(product + gamma * entry for product, entry in zip(_times(local, q), s)),
+            _dot(r, q) - 1,
+            *_times(local, p, transposed=True),
+            _dot(s, p) - 1,
+        ]
+
+    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array) -> Guess:
+        q, r, q_scale = _mode(jacobians, eigenvalue.real, scale)
+        p, s, p_scale = _mode(jacobians.transpose(0, 2, 1), eigenvalue.real, 1 / scale)
+        # β is a rate of the state that s picks. In one dimension J itself vanishes, and says nothing of its size.
+        speed = np.abs(jacobians * scale.T[:, None, :] / scale.T[:, :, None]).max(axis=(1, 2))
+        speed = np.maximum(speed, 1.0) if self.size == 1 else speed + (speed < 1e-12)
+        rate = speed * (s * scale).sum(axis=0)
+        unfolding = np.array([rate / (r * scale).sum(axis=0), rate])
+        return Guess(np.vstack([q, p, 0 * unfolding]), np.vstack([q_scale, p_scale, unfolding]), np.vstack([r, s]))
+
+    def imperfection(self, extra: Any) -> Any:
+        return extra[-1]

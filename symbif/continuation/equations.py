@@ -1,0 +1,117 @@
+"""A curve G(u; p) = 0 of n equations in n + 1 unknowns, and the linear algebra of a Newton step on it.
+
+The step solves the bordered system
+
+    ⎡ G′ ⎤          ⎡ −G  0 ⎤
+    ⎣ bᵀ ⎦ (δ, v) = ⎣  0  1 ⎦
+
+for the correction δ, which stays in the plane across b, and for the tangent v. `Equations` does so with LAPACK, and
+`CompiledEquations` with traced elimination, which is many times faster but checks itself and may decline.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+from symbif.expressions.graph import Node
+from symbif.expressions.kernel import Kernel
+from symbif.numerics import matrices
+from symbif.numerics.fixed_pivots import LARGEST_MULTIPLIER, FixedPivots
+
+
+class Traced(NamedTuple):
+    """Equations in a graph."""
+
+    residuals: Sequence[Node]
+    unknowns: Sequence[Node]
+    parameters: Sequence[Node]
+
+    def jacobian(self) -> dict[tuple[int, int], Node]:
+        return self.unknowns[0].graph.jacobian(self.residuals, self.unknowns)
+
+
+class Correction(NamedTuple):
+    change: Array
+    tangent: Array
+    orientation: Array
+    """The sign of det G′ without its last column, up to a constant, or 1 if it is not asked for."""
+
+
+class Curve(Protocol):
+    work: float
+    """Of one correction, for one lane."""
+
+    def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction: ...
+
+
+class Equations:
+    def __init__(self, traced: Traced, oriented: bool = False) -> None:
+        entries = traced.jacobian()
+        self.shape = len(traced.residuals), len(traced.unknowns)
+        self._rows, self._columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
+        self._kernel = Kernel([*traced.unknowns, *traced.parameters], [*traced.residuals, *entries.values()])
+        self._oriented = oriented
+        size = self.shape[1]
+        self.work = self._kernel.work + (0.5 + size**2 / 60 + size**3 / 20_000) * (1 + oriented)
+
+    def linearised(self, point: Array, parameters: Array, spare_rows: int = 0) -> tuple[Array, Array]:
+        """G, and the stack of its Jacobians."""
+        table = self._kernel(point, parameters)
+        jacobians = np.zeros((point.shape[1], self.shape[0] + spare_rows, self.shape[1]))
+        jacobians[:, self._rows, self._columns] = table[self.shape[0] :].T
+        return table[: self.shape[0]], jacobians
+
+    def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction:
+        residuals, bordered = self.linearised(point, parameters, spare_rows=1)
+        bordered[:, -1] = border.T
+        bordered *= scale.T[:, None]
+        rights = np.zeros((2, *point.shape))
+        rights[0, :-1] = -residuals
+        rights[1, -1] = 1
+        change, tangent = matrices.solve(bordered, *rights) * scale
+        orientation = matrices.determinant_signs(bordered[:, :-1, :-1]) if self._oriented else np.ones(point.shape[1])
+        return Correction(change, tangent, orientation)
+
+
+class Eliminated(NamedTuple):
+    """A traced Newton step of the square system in the first n unknowns."""
+
+    factors: FixedPivots
+    change: list[Node]
+    orientation: Node
+    """NaN where the pivots are too poor to trust."""
+
+
+def eliminated(traced: Traced, entries: dict[tuple[int, int], Node], typical: Array) -> Eliminated:
+    """`typical` is the square part of the Jacobian at a typical point, with its columns scaled."""
+    graph = traced.unknowns[0].graph
+    factors = FixedPivots({(i, j): entry for (i, j), entry in entries.items() if j < len(typical)}, typical)
+    sign = graph.number(1)
+    for pivot in factors.pivots:
+        sign = graph.where(pivot, sign, -sign)
+    orientation = graph.where(LARGEST_MULTIPLIER - graph.largest(factors.multipliers), sign, np.nan)
+    return Eliminated(factors, factors.solve([-residual for residual in traced.residuals]), orientation)
+
+
+class CompiledEquations:
+    """Block elimination: the square part is solved for −G and for the last column, and the border combines the two."""
+
+    def __init__(self, traced: Traced, typical: Array) -> None:
+        graph, size = traced.unknowns[0].graph, len(typical)
+        entries = traced.jacobian()
+        step = eliminated(traced, entries, typical)
+        border = graph.inputs(size + 1)
+        along = [*step.factors.solve([-entries.get((i, size), graph.number(0)) for i in range(size)]), graph.number(1)]
+        onto = [*step.change, graph.number(0)]
+        inverse = step.orientation * step.orientation / sum(b * v for b, v in zip(border, along))
+        tangent = [entry * inverse for entry in along]
+        excess = sum(b * entry for b, entry in zip(border, onto))
+        change = [entry - excess * direction for entry, direction in zip(onto, tangent)]
+        self._kernel = Kernel([*traced.unknowns, *traced.parameters, *border], [*change, *tangent, step.orientation])
+        self.work = self._kernel.work + size / 25
+
+    def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction:
+        table = self._kernel(point, parameters, border)
+        return Correction(table[: len(point)], table[len(point) : -1], table[-1])

@@ -1,0 +1,180 @@
+"""Carrying a solution of G(u; p) = 0 from nominal parameters p₀ to many others.
+
+Most get there in one stride: a linear prediction, then Newton's method as a compiled kernel. A lane is accepted only if
+its residual is small, its pivots were sound, the determinant has kept its sign, and the prediction was close. The rest
+follow the curve G(u; p₀ + t(p − p₀)) = 0 from t = 0 to 1, with compiled elimination and, if that fails, with LAPACK.
+
+The solution ceases to exist where that curve turns back in t, because it has merged with another, or where it runs off
+to infinity.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.continuation.equations import CompiledEquations, Curve, Equations, Traced, eliminated
+from symbif.continuation.events import interpolated
+from symbif.continuation.follower import Advice, Ending, Points, Stepping, follow, settled
+from symbif.expressions.floats import Array
+from symbif.expressions.graph import Graph, Node
+from symbif.expressions.kernel import Kernel
+from symbif.numerics import matrices
+from symbif.numerics.fixed_pivots import NotWorthTracing
+from symbif.numerics.newton import Iteration, Lanes, lanes_of, newton
+
+Residuals = Callable[[Sequence[Node], Sequence[Node]], list[Node]]
+"""Traces G from the unknowns and the parameters."""
+
+_STEPPING = Stepping(first=0.3, longest=0.7, bend=0.15, most_steps=120)
+"""Long steps, since only the path's end matters. 120 of them reach any size that floats can resolve."""
+_STRIDE = Iteration(contraction=0.6)
+_LARGEST_RESIDUAL = 1e-4
+"""Before the last correction, relative to the equation's nominal size. It exposes a Jacobian that has overflowed."""
+_FAR = 1e3
+"""An unknown that has grown by this factor, while t has all but stopped, is on its way to infinity."""
+_SHORT = 1e-3
+"""Over a step this short, a determinant that changes sign is a singular point on the path, not a jump off it."""
+
+
+class Arrival(IntEnum):
+    REACHED = auto()
+    ENDED = auto()
+    """The solution does not exist at these parameters."""
+    LOST = auto()
+    """The solver failed."""
+
+
+class Carried(NamedTuple):
+    unknowns: Array
+    """Where each path got to."""
+    arrival: Array
+    room: Array
+    """How far beyond t = 1 the path turns back, where a turn is in sight, and NaN elsewhere."""
+    work: float
+
+
+class Homotopy:
+    """`spreads` say how far each parameter typically moves. This object can be sent to another process."""
+
+    def __init__(self, residuals: Residuals, start: Array, scale: Array, nominal: Array, spreads: Array) -> None:
+        self._start, self._nominal = start[:, None], nominal[:, None]
+        path = _path(residuals, len(start), nominal)
+        self._careful = Equations(path, oriented=True)
+        # The column of t is ∂G/∂p·(p − p₀), so one lane for each parameter gives the sensitivities.
+        targets = self._nominal + np.diag(spreads) if len(nominal) else np.zeros((0, 1))
+        jacobians = self._careful.linearised(self._at_start(targets.shape[1]), targets)[1]
+        moves = np.nan_to_num(matrices.solve(jacobians[:1, :, :-1] * scale, *-jacobians[:, :, -1:])[:, :, 0] * scale)
+        self.scale = np.maximum(scale, np.linalg.norm(moves, axis=0))[:, None]
+        self._slopes = moves[: len(nominal)].T / spreads
+        self._stride: Kernel | None = None
+        self._curves: list[Curve] = [self._careful]
+        with suppress(NotWorthTracing):
+            typical = jacobians[0, :, :-1] * self.scale.T
+            self._curves.insert(0, CompiledEquations(path, typical))
+            self._stride = _stride(residuals, typical, len(nominal))
+            self._orientation = self._stride(self._start, self._nominal)[-1, 0]
+        self._prediction = _prediction(start, nominal, self._slopes)
+        self.work = 4 * (self._stride.work + len(start) / 100 if self._stride else 3 * self._careful.work)
+        """Of a typical realisation."""
+
+    def _at_start(self, count: int) -> Array:
+        return np.repeat(np.vstack([self._start, [0.0]]), count, axis=1)
+
+    @np.errstate(all="ignore")
+    def carry(self, parameters: Array) -> Carried:
+        unknowns, accepted = self._in_one_stride(parameters)
+        arrival = np.where(accepted, Arrival.REACHED, Arrival.LOST)
+        room = np.full(len(arrival), np.nan)
+        work = self.work * len(arrival)
+        for curve in self._curves:
+            if (lost := np.flatnonzero(arrival == Arrival.LOST)).size:
+                unknowns[:, lost], arrival[lost], room[lost], spent = self._along_path(
+                    curve, lanes_of(parameters, lost)
+                )
+                work += spent
+        return Carried(unknowns, arrival, room, work)
+
+    def _in_one_stride(self, parameters: Array) -> tuple[Array, Array]:
+        guess, stride = self._prediction(parameters), self._stride
+        if stride is None:
+            return guess, np.zeros(parameters.shape[1], dtype=bool)
+
+        def corrector(point: Array, lanes: Lanes) -> tuple[Array, Array]:
+            table = stride(point, lanes_of(parameters, lanes))
+            return table[:-2], table[-2:]
+
+        point, converged, (residual, orientation), _ = newton(corrector, guess, self.scale, _STRIDE)
+        predicted = (np.abs(guess - self._start) / self.scale).max(axis=0)
+        corrected = (np.abs(point - guess) / self.scale).max(axis=0)
+        is_close = corrected < 0.05 + 0.7 * predicted
+        return point, converged & (residual < _LARGEST_RESIDUAL) & (orientation == self._orientation) & is_close
+
+    def _along_path(self, curve: Curve, parameters: Array) -> Carried:
+        start = self._at_start(parameters.shape[1])
+        along_t = np.zeros_like(start)
+        along_t[-1] = 1
+        scale = np.vstack([self.scale, [1.0]])
+        first, _, _ = settled(curve, start, parameters, along_t, np.broadcast_to(scale, start.shape))
+        high = np.vstack([np.full_like(self.scale, np.inf), [1.0]])
+        paths = follow(curve, first, np.full_like(high, -np.inf), high, self._monitor, _STEPPING)
+        outcomes = {Ending.BOUNDARY: Arrival.REACHED, Ending.STOPPED: Arrival.ENDED}
+        arrival = np.select([paths.ending == ending for ending in outcomes], list(outcomes.values()), Arrival.LOST)
+        before, after = paths.before_last, paths.last
+        slowing = (before.tangent[-1] - after.tangent[-1]) / before.length_to(after.point)
+        forecast = np.where(
+            (arrival == Arrival.REACHED) & (slowing > 0), after.tangent[-1] ** 2 / (2 * slowing), np.nan
+        )
+        room = np.where(after.tangent[-1] < 0, _top(before, after) - 1, forecast)
+        return Carried(after.point[:-1], arrival, room, paths.work)
+
+    def _monitor(self, lanes: Array, before: Points, after: Points, length: Array) -> Advice:
+        t, speed = after.point[-1], after.tangent[-1]
+        turned = speed < 0
+        jumped = ~turned & (after.orientation != before.orientation) & (length > _SHORT)
+        # t is about a parabola around its turn. The step is taken again until its top is clearly below 1.
+        top = _top(before, after) if turned.any() else t
+        doubt = length * (before.tangent[-1] - speed) / 20
+        unclear = turned & (top + doubt > 1) & (doubt > 1e-14)
+        growth = (np.abs(after.point[:-1]) / self.scale).max(axis=0)
+        escaped = (growth > _FAR) & (speed < before.tangent[-1]) & (50 * speed < 1 - t)
+        return Advice(stop=turned | escaped, reject=jumped | unclear)
+
+
+def _top(before: Points, after: Points) -> Array:
+    """The greatest t in a step that turns."""
+    share = np.clip(before.tangent[-1] / (before.tangent[-1] - after.tangent[-1]), 0, 1)
+    return np.asarray(interpolated(before, after, share)[-1])
+
+
+def _path(residuals: Residuals, size: int, nominal: Array) -> Traced:
+    """Counted back from t = 1, so that the parameters are exact there."""
+    graph = Graph()
+    unknowns, targets = graph.inputs(size + 1), graph.inputs(len(nominal))
+    between = [target - (1 - unknowns[-1]) * (target - float(origin)) for target, origin in zip(targets, nominal)]
+    return Traced(residuals(unknowns[:-1], between), unknowns, targets)
+
+
+def _stride(residuals: Residuals, typical: Array, parameter_count: int) -> Kernel:
+    """The Newton correction, the largest scaled residual, and the orientation."""
+    graph = Graph()
+    unknowns, parameters = graph.inputs(len(typical)), graph.inputs(parameter_count)
+    traced = Traced(residuals(unknowns, parameters), unknowns, parameters)
+    step = eliminated(traced, traced.jacobian(), typical)
+    sizes = np.abs(typical).max(axis=1).tolist()
+    residual = graph.largest(abs(value) * (1 / size) for value, size in zip(traced.residuals, sizes))
+    return Kernel(unknowns + parameters, [*step.change, residual, step.orientation])
+
+
+def _prediction(start: Array, nominal: Array, slopes: Array) -> Kernel:
+    """A kernel and not a matrix product, whose rounding would depend on the batch and on BLAS's threads."""
+    graph = Graph()
+    parameters = graph.inputs(len(nominal))
+    offsets = [parameter - origin for parameter, origin in zip(parameters, nominal.tolist())]
+    rows = [
+        sum((offset * slope for offset, slope in zip(offsets, row)), graph.number(value))
+        for value, row in zip(start.tolist(), slopes.tolist())
+    ]
+    return Kernel(parameters, rows)

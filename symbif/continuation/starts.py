@@ -1,0 +1,183 @@
+"""Equilibria from poor guesses: by damped Newton steps, by relaxing in time, and by deflating those already found.
+
+Relaxing is pseudo-transient continuation, (I/h − J)δ = f with a time step h that grows as the state settles (Kelley and
+Keyes, doi 10.1137/S0036142996304796). Long implicit steps also settle on the focus inside a limit cycle. Deflation
+divides f by the distance to each known solution (Farrell, Birkisson and Funke, doi 10.1137/140984798).
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.continuation.branch import NEGATIVE
+from symbif.continuation.field import VectorField
+from symbif.continuation.follower import Points, settled
+from symbif.expressions.floats import Array
+from symbif.numerics import matrices
+from symbif.numerics.newton import Iteration, Lanes, newton
+
+_ROAMING = Iteration(tolerance=1e-9, most=140, contraction=np.inf)
+_DEFLATING = Iteration(tolerance=1e-9, most=30, contraction=np.inf)
+_POLISHING = Iteration(tolerance=1e-9, most=8, contraction=0.9)
+_MOST_NEWTON_STEPS = 50
+"""Newton's method that has not arrived by then is wandering. Relaxing may need the rest of the iterations."""
+_CHANGE = 0.4
+"""The relative change that one step in time aims at."""
+_SINGULAR = 1e-14
+"""Of the equilibrated Jacobian's smallest singular value."""
+
+
+class Guesses(NamedTuple):
+    points: Array
+    relaxes: Array
+    """For each, whether it follows the flow or Newton's method."""
+    stays_positive: Array
+
+
+class Starts(NamedTuple):
+    points: Points
+    """Regular equilibria, in the order of their guesses."""
+    singular: int
+    """How many guesses came to rest where the Jacobian is singular."""
+
+
+def least_scales(states: Array, given: Array) -> Array:
+    """The size below which a state's change no longer counts as large. `given` is NaN where the user gave no value.
+
+    A state that is 0 takes after the others. Rounding in the largest limits how small a scale may be, unless the
+    user's own value shows that the state has smaller units.
+    """
+    sizes, stated = np.abs(states), np.nan_to_num(np.abs(given))[:, None]
+    largest = np.maximum(sizes.max(axis=0), 1e-3 * stated.max())
+    largest = np.where(largest > 1e-30, largest, 1.0)
+    floor = np.where(stated > 0, np.minimum(1e-6 * largest, 1e-2 * stated), 1e-6 * largest)
+    is_zero = sizes < 1e-4 * floor
+    logs = np.where(is_zero, 0.0, np.log(sizes + 1e-300))
+    usual = np.where(
+        is_zero.all(axis=0), stated.max() or 1.0, np.exp(logs.sum(axis=0) / np.maximum((~is_zero).sum(axis=0), 1))
+    )
+    return np.where(is_zero, 0.1 * np.where(stated > 0, stated, usual), np.maximum(0.05 * sizes, floor))
+
+
+def guesses_from(given: Array, levels: Array, count: int, nonnegative: bool) -> Guesses:
+    """The user's values at each level of the parameter, then `count` others scattered over orders of magnitude."""
+    stated = np.abs(np.nan_to_num(given))
+    usual = np.exp(np.log(stated[stated > 0]).mean()) if stated.any() else 1.0
+    plain = [np.where(np.isnan(given), filler, given) for filler in (1.0, 0.0, 0.1, 10.0, -1.0)]
+    nudged = np.where(plain[0] == 0, 1e-3 * usual, plain[0])  # off an invariant plane, and off log 0
+    rows = [(plain[0], levels[0], False), (plain[0], levels[0], True), (nudged, levels[0], True)]
+    if count:
+        rows += [
+            (guess, levels[0], False) for guess in (nudged, *plain[1 : 5 if np.isnan(given).any() else 1], 0 * nudged)
+        ]
+        rows += [(nudged, level, True) for level in levels[1:]]
+    generator = np.random.default_rng(0)
+    for place in range(count):
+        sizes = np.where(stated > 0, stated, usual) * 10 ** generator.uniform(-2, 1.5, len(given))
+        if place % 3 == 2:  # all of one size, since many models are symmetric
+            sizes = np.full(len(given), sizes[0]) * generator.uniform(0.5, 1.5, len(given))
+        signs = np.where(plain[0] < 0, -1, 1) if nonnegative or place % 4 < 2 else generator.choice([-1, 1], len(given))
+        rows.append((signs * sizes, levels[place % len(levels)], place % 2 == 1))
+    points = np.array([np.append(states, level) for states, level, _ in rows]).T
+    stays_positive = nonnegative | (np.arange(len(rows)) % 8 == 2) | (np.arange(len(rows)) % 8 == 7)
+    return Guesses(points, np.array([relaxes for _, _, relaxes in rows]), stays_positive)
+
+
+class Starter:
+    def __init__(self, field: VectorField, fixed: Array, given: Array, parameter_scale: float) -> None:
+        self.field, self.given, self.parameter_scale = field, given, parameter_scale
+        self.parameters = field.unsided(fixed[:, None])
+
+    def _linearised(self, point: Array) -> tuple[Array, Array]:
+        return self.field.equilibria.linearised(point, np.repeat(self.parameters, point.shape[1], axis=1))
+
+    def scales(self, point: Array) -> Array:
+        return np.vstack([least_scales(point[:-1], self.given), np.full(point.shape[1], self.parameter_scale)])
+
+    @np.errstate(all="ignore")
+    def roam(self, guesses: Guesses, known: Array | None = None) -> Starts:
+        """Those among the `known` equilibria that have a guess's value of the parameter repel it."""
+        size, levels = self.field.size, guesses.points[-1]
+        floors = least_scales(guesses.points[:-1], self.given)
+        inverse_steps = np.full(len(levels), np.nan)
+        rounds = np.zeros(len(levels))
+
+        def corrector(states: Array, lanes: Lanes) -> tuple[Array, Array]:
+            rates, jacobians = self._linearised(np.vstack([states, levels[lanes]]))
+            scale = np.maximum(np.abs(states), floors[:, lanes])
+            first = np.abs(rates / scale).max(axis=0) / _CHANGE
+            inverse = np.where(np.isnan(inverse_steps[lanes]), first, inverse_steps[lanes]) * guesses.relaxes[lanes]
+            shifted = inverse[:, None, None] * np.eye(size) - jacobians[:, :, :size]
+            change = matrices.solve(shifted * scale.T[:, None], rates)[0] * scale
+            change = np.where(rates.any(axis=0), change, 0.0)
+            if known is not None:
+                change = change * _deflation(states, change, scale, known[:-1], known[-1][:, None] == levels[lanes])
+            relative = np.abs(change / scale).max(axis=0)
+            inverse_steps[lanes] = inverse * np.clip(relative / _CHANGE, 0.1, 4)
+            change = change / np.maximum(1, relative / 2)
+            change = np.where(guesses.stays_positive[lanes] & (states >= 0), np.maximum(change, -0.95 * states), change)
+            rounds[lanes] += 1
+            is_lost = ((rounds[lanes] > _MOST_NEWTON_STEPS) & ~guesses.relaxes[lanes]) | (
+                np.abs(states) > 1e12 * floors[:, lanes].max(axis=0)
+            ).any(axis=0)
+            return np.where(is_lost, np.nan, change), change[:0]
+
+        states, at_rest, _, _ = newton(
+            corrector, guesses.points[:-1], floors, _ROAMING if known is None else _DEFLATING
+        )
+        return self.polished(np.vstack([states, levels]), at_rest)
+
+    @np.errstate(all="ignore")
+    def project(self, points: Array) -> Starts:
+        """By shortest steps with the parameter free, which also reach an isola that lies between the levels."""
+        floors, curve = self.scales(points), self.field.equilibria
+        borders = np.cos(np.arange(1.0, len(points) + 1))[:, None] / floors
+
+        def corrector(point: Array, lanes: Lanes) -> tuple[Array, Array]:
+            scale = np.maximum(np.abs(point), floors[:, lanes])
+            parameters = np.repeat(self.parameters, point.shape[1], axis=1)
+            change, tangent, _ = curve.correct(point, parameters, borders[:, lanes], scale)
+            change = change - tangent * (change * tangent / scale**2).sum(axis=0) / ((tangent / scale) ** 2).sum(axis=0)
+            return change / np.maximum(1, np.abs(change / scale).max(axis=0)), change[:0]
+
+        point, converged, _, _ = newton(corrector, points, floors, _DEFLATING)
+        return self.polished(point[:, converged], np.zeros(converged.sum(), dtype=bool))
+
+    @np.errstate(all="ignore")
+    def polished(self, points: Array, at_rest: Array) -> Starts:
+        finite = np.isfinite(points).all(axis=0)
+        points, at_rest = points[:, finite], at_rest[finite]
+        rates, jacobians = self._linearised(points)
+        sizes = np.nan_to_num(np.abs(jacobians) * np.maximum(np.abs(points), self.scales(points)).T[:, None]).sum(
+            axis=2
+        )
+        at_rest = at_rest & (np.abs(rates) <= 1e-8 * sizes.T).all(axis=0)  # and not merely slow
+        holding = np.zeros_like(points)
+        holding[-1] = 1
+        parameters = np.repeat(self.parameters, points.shape[1], axis=1)
+        found, converged, _ = settled(
+            self.field.equilibria, points, parameters, holding, self.scales(points), _POLISHING
+        )
+        # Again, with the scales of where it has arrived.
+        found, again, _ = settled(self.field.equilibria, found.point, parameters, holding, self.scales(found.point))
+        regular = converged & again
+        regular[regular] = _is_regular(self._linearised(found.point[:, regular])[1][:, :, :-1])
+        allowed = self.field.positivity(found.point, found.parameters, found.scale) >= NEGATIVE
+        return Starts(found.take(regular & allowed), int(np.sum(at_rest & ~regular)))
+
+
+def _deflation(states: Array, change: Array, scale: Array, known: Array, applies: Array) -> Array:
+    """The factor by which dividing f by ∏ 1/(1 + d⁻²) stretches Newton's step, with d each scaled distance."""
+    offsets = (states[:, None] - known[..., None]) / scale[:, None]
+    squares = (offsets**2).sum(axis=0)
+    slopes = -2 * (offsets * (change / scale)[:, None]).sum(axis=0) / (squares * (1 + squares))
+    return np.asarray(1 / (1 - np.where(applies, slopes, 0).sum(axis=0)))
+
+
+def _is_regular(jacobians: Array) -> Array:
+    for axis in (2, 1, 2, 1):
+        jacobians = np.nan_to_num(jacobians / np.abs(jacobians).max(axis=axis, keepdims=True, initial=0))
+    with suppress(np.linalg.LinAlgError):
+        return np.asarray(np.linalg.svd(jacobians, compute_uv=False)[:, -1] > _SINGULAR)
+    return np.ones(len(jacobians), dtype=bool)

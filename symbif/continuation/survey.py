@@ -1,0 +1,155 @@
+"""Every branch of equilibria that can be reached, with its special points.
+
+Starts come from the user's values and from scattered guesses, at several values of the parameter. Each start that lies
+on no known branch gives a new one, and each crossing gives a start on the branch that crosses.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from symbif.continuation.branch import NEGATIVE, Branch, branch_through
+from symbif.continuation.detection import Detected, Detector, Event
+from symbif.continuation.field import VectorField
+from symbif.continuation.follower import Points, Stepping, ahead, joined
+from symbif.continuation.junctions import other_tangent
+from symbif.continuation.starts import Guesses, Starter, Starts, guesses_from
+from symbif.expressions.floats import Array
+
+_MARGIN = 0.1
+"""The share of a range by which a branch is followed beyond it, since it may fold back."""
+_WITHOUT_RANGE = 1e6
+"""Without a range, the parameter is followed this many times as far from 0 as where it starts."""
+_LEVELS = np.array([0.503, 0.011, 0.987, 0.247, 0.761, 0.093])
+"""Shares of the range at which to look for equilibria. They are not round, as critical values often are."""
+_SWITCHING_LENGTHS = (1e-2, 1e-3, 1e-1)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user has said of where to look."""
+
+    given: Array
+    """A rough value of each state, or NaN."""
+    level: float | None
+    window: tuple[float, float] | None
+    exact_window: bool = False
+    """Whether branches end on the window's edges, as in a diagram."""
+
+
+@dataclass
+class Survey:
+    window: tuple[float, float]
+    """Of the parameter, as it was searched."""
+    branches: list[Branch] = field(default_factory=list)
+    points: list[Detected] = field(default_factory=list)
+    owners: list[list[Detected]] = field(default_factory=list)
+    """The points that each branch meets, including those that another met first."""
+    singular_starts: int = 0
+    unfollowed: bool = False
+    """Whether the budget ran out before the starts did."""
+
+
+def _budgets(size: int) -> tuple[int, int, int]:
+    """Scattered guesses, branches, and steps each way. They shrink as the cost of the eigenvalues grows."""
+    cost = max(1.0, (size / 30) ** 2)
+    return int(48 / cost), int(np.clip(24 / cost, 2, 24)), int(np.clip(3000 / cost, 100, 800))
+
+
+class Surveyor:
+    def __init__(self, vector_field: VectorField, fixed: Array, hints: Hints) -> None:
+        self.field, self.hints = vector_field, hints
+        self.detector = Detector(vector_field)
+        if hints.window:
+            low, high = hints.window
+            margin = 0.0 if hints.exact_window else _MARGIN * (high - low)
+            # A rate constant of 0 cuts a network apart, and a negative one means nothing.
+            lowest = max(low - margin, 1e-7 * high) if vector_field.nonnegative and low >= 0 else low - margin
+            self.window, self.parameter_scale = (lowest, high + margin), 0.3 * (high - low)
+            levels = low + (high - low) * _LEVELS
+        else:
+            size = abs(hints.level or 0) or 1.0
+            self.window, self.parameter_scale = (-_WITHOUT_RANGE * size, _WITHOUT_RANGE * size), 0.3 * size
+            levels = size * np.array([1.013, 0.107, -1.013, 3.17, -3.17, 31.7])
+        is_usable = hints.level is not None and self.window[0] <= hints.level <= self.window[1]
+        self.levels = np.append([hints.level or 0.0] if is_usable else [], levels)
+        self.starter = Starter(vector_field, fixed, hints.given, self.parameter_scale)
+
+    @np.errstate(all="ignore")
+    def survey(self, is_enough: Callable[[list[Detected]], bool] = lambda _: False) -> Survey:
+        _, most_branches, most_steps = _budgets(self.field.size)
+        result, stepping = Survey(self.window), Stepping(most_steps=most_steps)
+        for starts in self._starts():
+            result.singular_starts += starts.singular
+            waiting = starts.points.take(
+                (starts.points.point[-1] >= self.window[0]) & (starts.points.point[-1] <= self.window[1])
+            )
+            for branch in result.branches:
+                waiting = waiting.take(~branch.passes(self.field, waiting.point))
+            while len(waiting):
+                if len(result.branches) >= most_branches:
+                    result.unfollowed = True
+                    return result
+                branch = branch_through(self.field, waiting.take([0]), self.window, stepping)
+                switched = self._add(result, branch)
+                if is_enough(result.points):
+                    return result
+                for known in result.branches[:-1]:
+                    switched = [start for start in switched if not known.passes(self.field, start.point)[0]]
+                waiting = joined([*switched, waiting.take(slice(1, None))])
+                waiting = waiting.take(~branch.passes(self.field, waiting.point))
+        return result
+
+    def _starts(self) -> Iterator[Starts]:
+        """The cheap and likely ones first."""
+        given, nonnegative, count = self.hints.given, bool(self.field.nonnegative), _budgets(self.field.size)[0]
+        own = guesses_from(given, self.levels, 0, nonnegative)
+        found = [self.starter.roam(own)]
+        yield found[0]
+        scattered = guesses_from(given, self.levels, max(count, 1), nonnegative)
+        scattered = Guesses(*(part[..., len(own.relaxes) :] for part in scattered))
+        if count or not len(found[0].points):
+            found.append(self.starter.roam(scattered))
+            yield found[1]
+        if count:
+            yield self.starter.project(np.hstack([own.points[:, :1], scattered.points[:, ::2]]))
+            known = np.hstack([starts.points.point for starts in found])
+            distinct = np.unique(known.astype(np.float32), axis=1, return_index=True)[1]
+            yield self.starter.roam(scattered._replace(relaxes=np.zeros_like(scattered.relaxes)), known[:, distinct])
+
+    def _add(self, result: Survey, branch: Branch) -> list[Points]:
+        """Record the branch and its new points, and give a start on each branch that crosses it."""
+        field, switched = self.field, []
+        met = [
+            detected
+            for detected in self.detector.on(branch)
+            if field.positivity(detected.point[:, None], detected.where.parameters, detected.where.scale)[0]
+            >= 100 * NEGATIVE
+        ]
+        result.branches.append(branch)
+        result.owners.append(met)
+        for detected in met:
+            twin = next((known for known in result.points if _coincide(detected, known)), None)
+            if twin is None:
+                result.points.append(detected)
+            elif detected.special and not twin.special:
+                result.points[result.points.index(twin)] = detected
+            if twin is None and detected.event is Event.CROSSING:
+                switched += self._switched(replace(detected.where, point=detected.point[:, None]))
+        return switched
+
+    def _switched(self, crossing: Points) -> list[Points]:
+        leaving = replace(crossing, tangent=other_tangent(self.field, crossing))
+        lengths = np.outer(_SWITCHING_LENGTHS, [1, -1]).ravel()
+        points, converged, _ = ahead(self.field.equilibria, leaving.take([0] * len(lengths)), lengths)
+        inside = (points.point[-1] >= self.window[0]) & (points.point[-1] <= self.window[1])
+        allowed = self.field.positivity(points.point, points.parameters, points.scale) >= NEGATIVE
+        usable = np.flatnonzero(converged & inside & allowed)[:1]
+        return [points.take(usable)] if len(usable) else []
+
+
+def _coincide(first: Detected, second: Detected) -> bool:
+    tolerance = 1e-7 if first.special and second.special else 1e-4
+    is_close = np.abs((first.point - second.point) / first.where.scale[:, 0]).max() < tolerance
+    return bool(is_close and np.isclose(first.frequency, second.frequency, rtol=1e-4, atol=0))

@@ -1,0 +1,238 @@
+"""Tracing: running a computation on placeholders, to get the graph of its floating-point operations.
+
+Anything written with +, −, × and ÷ can be traced: a program, Gaussian elimination, the homological equation. Equal
+operations are recorded once, and those on constants, 0 and 1 are folded away. Derivatives are taken on the graph, by
+sparse forward accumulation (Griewank and Walther, doi 10.1137/1.9780898717761, chapter 7).
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symbif.expressions.conditional import Where
+from symbif.expressions.floats import FLOATS
+from symbif.expressions.operations import IN_NUMPY, Op
+
+_LARGEST_MULTIPLIED_OUT = 64
+"""Higher whole powers go to `pow`, which is then the more accurate."""
+
+
+class Node:
+    """A placeholder for a float. `value` is set for a constant."""
+
+    __slots__ = ("graph", "index", "op", "operands", "value")
+    __array_ufunc__ = None  # so that a NumPy scalar on the left defers to this class
+
+    def __init__(self, graph: "Graph", op: Op, operands: tuple["Node", ...], value: float | None = None) -> None:
+        self.graph = graph
+        self.op = op
+        self.operands = operands
+        self.value = value
+        self.index = len(graph.nodes)
+        graph.nodes.append(self)
+
+    def __add__(self, other: "Operand") -> "Node":
+        if not isinstance(other, Node):
+            return self + self.graph.number(other) if isinstance(other, float | int) else NotImplemented
+        if self.value == 0 or other.value == 0:
+            return other if self.value == 0 else self
+        if other.op is Op.NEGATE:
+            return self - other.operands[0]
+        if self.op is Op.NEGATE:
+            return other - self.operands[0]
+        return self.graph.apply(Op.ADD, *((self, other) if self.index < other.index else (other, self)))
+
+    def __sub__(self, other: "Operand") -> "Node":
+        if not isinstance(other, Node):
+            return self - self.graph.number(other) if isinstance(other, float | int) else NotImplemented
+        if self.value == 0 or other.value == 0:
+            return -other if self.value == 0 else self
+        if other.op is Op.NEGATE:
+            return self + other.operands[0]
+        return self.graph.apply(Op.SUBTRACT, self, other)
+
+    def __mul__(self, other: "Operand") -> "Node":
+        if not isinstance(other, Node):
+            return self * self.graph.number(other) if isinstance(other, float | int) else NotImplemented
+        for first, second in ((self, other), (other, self)):
+            if first.value == 0:
+                return first
+            if first.value in (1, -1):
+                return second if first.value == 1 else -second
+            if first.op is Op.NEGATE:  # the sign moves outwards, where a sum absorbs it
+                return -(first.operands[0] * second)
+        return self.graph.apply(Op.MULTIPLY, *((self, other) if self.index < other.index else (other, self)))
+
+    def __truediv__(self, other: "Operand") -> "Node":
+        return self * (1 / other)
+
+    def __rtruediv__(self, other: float) -> "Node":
+        return other * self.graph.apply(Op.DIVIDE, self.graph.number(1), self)
+
+    def __neg__(self) -> "Node":
+        return self.operands[0] if self.op is Op.NEGATE else self.graph.apply(Op.NEGATE, self)
+
+    def __abs__(self) -> "Node":
+        return self.graph.apply(Op.ABS, self)
+
+    def __rsub__(self, other: float) -> "Node":
+        return self.graph.number(other) - self
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+Operand = Node | float
+
+
+class Graph:
+    """The record of a computation, and an arithmetic in which a `Program` can run."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._known: dict[Any, Node] = {}
+
+    def inputs(self, count: int) -> list[Node]:
+        return [Node(self, Op.INPUT, ()) for _ in range(count)]
+
+    def number(self, value: Operand) -> Node:
+        if isinstance(value, Node):
+            return value
+        if value not in self._known:
+            return self._known.setdefault(value, Node(self, Op.CONSTANT, (), float(value)))
+        return self._known[value]
+
+    def apply(self, op: Op, *operands: Node) -> Node:
+        key = (op, operands)
+        node = self._known.get(key)
+        if node is None:
+            if operands[0].value is not None and all(operand.value is not None for operand in operands):
+                with np.errstate(all="ignore"):
+                    node = self.number(float(IN_NUMPY[op](*(operand.value for operand in operands))))
+            else:
+                node = Node(self, op, operands)
+            self._known[key] = node
+        return node
+
+    def where(self, test: Node, positive: Operand, otherwise: Operand) -> Node:
+        positive, otherwise = self.number(positive), self.number(otherwise)
+        if positive is otherwise or test.value is not None:
+            return positive if (test.value or 0) > 0 else otherwise
+        return self.apply(Op.WHERE, test, positive, otherwise)
+
+    def sign(self, node: Node) -> Node:
+        return self.where(node, 1, self.where(-node, -1, 0))
+
+    def largest(self, nodes: Iterable[Node]) -> Node:
+        """0 if there are none, and NaN if any is."""
+        result = self.number(0)
+        for node in nodes:
+            result = self.apply(Op.MAX, result, node)
+        return result
+
+    def constant(self, number: sp.Expr) -> Node:
+        return self.number(float(FLOATS.constant(number)))
+
+    def power(self, base: Node, exponent: sp.Rational) -> Node:
+        if exponent.q > 2 or abs(exponent.p) > _LARGEST_MULTIPLIED_OUT or (exponent.q == 2 and exponent.p > 1):
+            return self.apply(Op.POW, base, self.number(float(exponent)))
+        square, result = base if exponent.q == 1 else self.apply(Op.SQRT, base), self.number(1)
+        for bit in reversed(f"{abs(exponent.p):b}"):
+            result = result * square if bit == "1" else result
+            square = square * square
+        return result if exponent.p > 0 else 1 / result
+
+    def call(self, function: Any, *arguments: Operand) -> Node:
+        nodes = list(map(self.number, arguments))
+        if hasattr(function, "in_graph"):
+            return function.in_graph(self, *nodes)
+        if function is Where:
+            return self.where(*nodes)
+        if function is sp.sign:
+            return self.sign(*nodes)
+        if function is sp.cot:
+            return 1 / self.apply(Op.TAN, *nodes)
+        return self.apply(Op[function.__name__.upper()], *nodes)
+
+    def reaching(self, outputs: Iterable[Node]) -> list[Node]:
+        """The nodes on which the outputs depend, each after its operands."""
+        needed = bytearray(len(self.nodes))
+        for output in outputs:
+            needed[output.index] = True
+        for node in reversed(self.nodes):
+            if needed[node.index]:
+                for operand in node.operands:
+                    needed[operand.index] = True
+        return [node for node, is_needed in zip(self.nodes, needed) if is_needed]
+
+    def jacobian(self, outputs: Sequence[Node], variables: Sequence[Node]) -> dict[tuple[int, int], Node]:
+        """The entries that are not plainly zero. A variable may be any node."""
+        gradients = {variable: {column: self.number(1)} for column, variable in enumerate(variables)}
+        for node in self.reaching(outputs):
+            if node not in gradients and any(operand in gradients for operand in node.operands):
+                gradients[node] = self._gradient(node, [gradients.get(operand, {}) for operand in node.operands])
+        return {
+            (row, column): slope
+            for row, output in enumerate(outputs)
+            for column, slope in sorted(gradients.get(output, {}).items())
+            if slope.value != 0
+        }
+
+    def _gradient(self, node: Node, inner: list[dict[int, Node]]) -> dict[int, Node]:
+        if node.op is Op.WHERE:  # the side that is not chosen may be NaN, so it must not be multiplied by 0
+            _, positive, otherwise = inner
+            return {
+                j: self.where(node.operands[0], positive.get(j, 0), otherwise.get(j, 0)) for j in positive | otherwise
+            }
+        gradient: dict[int, Node] = {}
+        for place, slopes in enumerate(inner):
+            partial = self._partial(node, place) if slopes else self.number(0)
+            for column, slope in slopes.items():
+                term = partial * slope
+                if node.op in (Op.SQRT, Op.POW) and slope.op is Op.WHERE:  # √max(x, 0) rests where x < 0
+                    term = self.where(abs(slope), term, 0)
+                gradient[column] = gradient[column] + term if column in gradient else term
+        return gradient
+
+    def _partial(self, node: Node, place: int) -> Node:
+        x, one = node.operands[0], self.number(1)
+        match node.op:
+            case Op.ADD:
+                return one
+            case Op.SUBTRACT:
+                return -one if place else one
+            case Op.MULTIPLY:
+                return node.operands[1 - place]
+            case Op.DIVIDE:  # always a reciprocal
+                return -(node * node)
+            case Op.POW if place == 0:  # not n·xⁿ/x, which is 0/0 at x = 0
+                return node.operands[1] * self.apply(Op.POW, x, node.operands[1] - 1)
+            case Op.POW:
+                return self.where(abs(x), node * self.apply(Op.LOG, x), 0)
+        return _SLOPES[node.op](self, x, node)
+
+
+_SLOPES: dict[Op, Any] = {
+    Op.NEGATE: lambda g, x, y: g.number(-1),
+    Op.ABS: lambda g, x, y: g.sign(x),
+    Op.SQRT: lambda g, x, y: 0.5 / y,
+    Op.EXP: lambda g, x, y: y,
+    Op.LOG: lambda g, x, y: 1 / x,
+    Op.SIN: lambda g, x, y: g.apply(Op.COS, x),
+    Op.COS: lambda g, x, y: -g.apply(Op.SIN, x),
+    Op.TAN: lambda g, x, y: 1 + y * y,
+    Op.ASIN: lambda g, x, y: 1 / g.apply(Op.SQRT, 1 - x * x),
+    Op.ACOS: lambda g, x, y: -1 / g.apply(Op.SQRT, 1 - x * x),
+    Op.ATAN: lambda g, x, y: 1 / (1 + x * x),
+    Op.SINH: lambda g, x, y: g.apply(Op.COSH, x),
+    Op.COSH: lambda g, x, y: g.apply(Op.SINH, x),
+    Op.TANH: lambda g, x, y: 1 - y * y,
+    Op.ASINH: lambda g, x, y: 1 / g.apply(Op.SQRT, x * x + 1),
+    Op.ACOSH: lambda g, x, y: 1 / g.apply(Op.SQRT, x * x - 1),
+    Op.ATANH: lambda g, x, y: 1 / (1 - x * x),
+    Op.ERF: lambda g, x, y: 2 / np.sqrt(np.pi) * g.apply(Op.EXP, -(x * x)),
+    Op.ERFC: lambda g, x, y: -2 / np.sqrt(np.pi) * g.apply(Op.EXP, -(x * x)),
+}
+"""The derivative of y = f(x), in the graph g."""

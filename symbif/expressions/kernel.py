@@ -1,0 +1,128 @@
+"""A traced computation as a table of instructions, which runs on batches of realisations."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+from symbif.expressions.graph import Node
+from symbif.expressions.machine import LANES, machine
+from symbif.expressions.operations import IN_NUMPY, Op
+
+_ARITY = dict.fromkeys(IN_NUMPY, 1)
+_ARITY |= dict.fromkeys((Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.MAX, Op.POW), 2)
+_ARITY |= dict.fromkeys((Op.MULTIPLY_ADD, Op.MULTIPLY_SUBTRACT, Op.WHERE), 3)
+_OPERATIONS_PER_WORK = 5000
+"""A unit of work is about a microsecond of one core. Budgets count these, never seconds."""
+_CALL_COST = 40
+"""Of a function of the C library, in vector operations."""
+
+
+class Kernel:
+    """Maps rows of inputs to rows of outputs, with a column for each realisation. It can be sent to another process."""
+
+    def __init__(self, inputs: Sequence[Node], outputs: Sequence[Node]) -> None:
+        self.input_count = len(inputs)
+        self.output_count = len(outputs)
+        self._constants: list[float] = []
+        self._register_count = 1
+        self._code = np.array(self._assembled(inputs, outputs), dtype=np.int32).reshape(-1, 5)
+        self._constant_table = np.array([*self._constants, 0.0])
+        calls = int(np.count_nonzero(self._code[:, 0] >= Op.POW))
+        self.work = (len(self._code) + _CALL_COST * calls) / _OPERATIONS_PER_WORK
+        """For each realisation."""
+
+    def _assembled(self, inputs: Sequence[Node], outputs: Sequence[Node]) -> list[tuple[int, ...]]:
+        """Rows of operation, result and three operands. A register is used again after its last reader."""
+        steps = _with_products_merged(outputs[0].graph.reaching(outputs), outputs) if outputs else []
+        readers_left = Counter(operand for _, _, operands in steps for operand in operands)
+        input_rows = {node: row for row, node in enumerate(inputs)}
+        output_rows: dict[Node, list[int]] = {}
+        for row, node in enumerate(outputs):
+            output_rows.setdefault(node, []).append(row)
+        registers: dict[Node, int] = {}
+        free: list[int] = []
+        code: list[tuple[int, ...]] = []
+
+        def emit(node: Node, op: Op, *fields: int) -> None:
+            if not free:
+                free.append(self._register_count)
+                self._register_count += 1
+            registers[node] = free.pop()
+            code.append((op, registers[node], *fields, 0, 0)[:5])
+
+        def load(node: Node) -> None:
+            """Inputs and constants come as late as they can, so that they hold no register idle."""
+            if node.value is None:
+                emit(node, Op.INPUT, input_rows[node])
+            else:
+                emit(node, Op.CONSTANT, len(self._constants))
+                self._constants.append(node.value)
+
+        for node, op, operands in steps:
+            for operand in operands:
+                if operand not in registers:
+                    load(operand)
+            fields = [registers[operand] for operand in operands]
+            for operand in operands:
+                readers_left[operand] -= 1
+                if not readers_left[operand]:
+                    free.append(registers[operand])
+            if operands:
+                emit(node, op, *fields)
+            elif node in output_rows:
+                load(node)
+            code += [(Op.OUTPUT, row, registers[node], 0, 0) for row in output_rows.get(node, ())]
+            if not readers_left[node]:
+                free.append(registers[node])
+        return code
+
+    def __call__(self, *blocks: Array) -> Array:
+        """The blocks hold the inputs' rows, in order."""
+        inputs = np.ascontiguousarray(np.concatenate(blocks) if len(blocks) > 1 else blocks[0], dtype=float)
+        if inputs.ndim != 2 or len(inputs) != self.input_count:
+            raise ValueError(f"The kernel takes {self.input_count} rows, not an array of shape {inputs.shape}.")
+        run = machine()
+        if run is None:
+            return self.in_numpy(inputs)
+        outputs = np.empty((self.output_count, inputs.shape[1]))
+        if outputs.size:
+            registers = np.zeros((self._register_count + 1) * LANES)
+            address = -(-registers.ctypes.data // 64) * 64  # no vector then straddles two cache lines
+            tables = self._constant_table.ctypes.data, inputs.ctypes.data, outputs.ctypes.data
+            run(self._code.ctypes.data, len(self._code), *tables, inputs.shape[1], address)
+        return outputs
+
+    @np.errstate(all="ignore")
+    def in_numpy(self, inputs: Array) -> Array:
+        outputs = np.empty((self.output_count, inputs.shape[1]))
+        registers: list[Array] = [np.zeros(0)] * self._register_count
+        for op, result, *fields in self._code.tolist():
+            if op == Op.INPUT:
+                registers[result] = inputs[fields[0]]
+            elif op == Op.OUTPUT:
+                outputs[result] = registers[fields[0]]
+            elif op == Op.CONSTANT:
+                registers[result] = self._constant_table[fields[0]]
+            else:
+                registers[result] = IN_NUMPY[Op(op)](*(registers[field] for field in fields[: _ARITY[Op(op)]]))
+        return outputs
+
+
+def _with_products_merged(nodes: list[Node], outputs: Sequence[Node]) -> list[tuple[Node, Op, tuple[Node, ...]]]:
+    """c ± a·b as one instruction, where nothing else reads the product."""
+    readers = Counter(operand for node in nodes for operand in node.operands)
+    readers.update(outputs)
+    steps = {}
+    for node in nodes:
+        steps[node] = node.op, node.operands
+        if node.op is Op.ADD or node.op is Op.SUBTRACT:
+            orders = [node.operands, node.operands[::-1]] if node.op is Op.ADD else [node.operands]
+            for other, product in orders:
+                if product.op is Op.MULTIPLY and readers[product] == 1:
+                    merged = Op.MULTIPLY_ADD if node.op is Op.ADD else Op.MULTIPLY_SUBTRACT
+                    steps[node] = merged, (*product.operands, other)
+                    del steps[product]
+                    break
+    return [(node, op, operands) for node, (op, operands) in steps.items()]

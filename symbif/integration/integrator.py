@@ -1,0 +1,36 @@
+"""The probability of each labelled outcome: the one entry for the sign of c, for existence, and for `risk`."""
+
+import numpy as np
+
+from symbif.integration.line_quadrature import across_lines, along_one_line
+from symbif.integration.line_sampling import by_line_sampling
+from symbif.integration.outcomes import WORK, Goal, Outcomes, Probabilities
+from symbif.integration.sampling import by_draws
+
+_MOST_FOR_QUADRATURE = 2
+_PATIENCE = 10
+"""A tolerance that the user asks for gets this many times the usual work."""
+
+
+def usual_goal(outcomes: Outcomes, tolerance: float | None, by_quadrature: bool = False) -> Goal:
+    """`tolerance` is the user's, and relative."""
+    if tolerance is not None:
+        return Goal(tolerance, tolerance, _PATIENCE * WORK, _PATIENCE * WORK)
+    depth = len(outcomes.inputs.symbols)
+    if depth <= _MOST_FOR_QUADRATURE:
+        return Goal(1e-10, 1e-8) if depth == 1 else Goal(2e-9, 1e-7)
+    return Goal(1e-6, 1e-3, 2 * WORK) if by_quadrature else Goal(3e-5, 1e-2)
+
+
+def probabilities(outcomes: Outcomes, goal: Goal, seed: int, by_quadrature: bool = False) -> Probabilities:
+    depth = len(outcomes.inputs.symbols)
+    if depth == 0:
+        value = np.eye(outcomes.count + 1)[outcomes.classify({}, 1).labels[0]]
+        return Probabilities(value, 0 * value, "no random input")
+    if outcomes.inputs.draws:
+        return by_draws(outcomes, seed)
+    if depth == 1:
+        return along_one_line(outcomes, goal)
+    if depth <= _MOST_FOR_QUADRATURE or by_quadrature:
+        return across_lines(outcomes, goal, seed)
+    return by_line_sampling(outcomes, goal, seed)

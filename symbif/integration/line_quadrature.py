@@ -1,0 +1,97 @@
+"""Labelled outcomes in up to three inputs: one line, or adaptive quadrature across lines."""
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+from symbif.integration.directions import frame, pilot_of
+from symbif.integration.lines import FARTHEST, Lines, Resolution, Stretches, grid, stretches_of
+from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
+from symbif.numerics.adaptive import Panels, integrate
+
+_BREAKS = np.array([-FARTHEST, -4.6, -2.3, 0.0, 2.3, 4.6, FARTHEST])
+_ANGLES = np.radians([31, 59, 121, 149])
+"""Boundaries often run along an input's axis or a diagonal. A line along one would make the integrand jump."""
+_SPACING = 0.6
+_SHORT = 1.5
+"""A stretch shorter than this may fall between the nodes of the next line."""
+_MOST_PANELS = 600
+
+
+def along_one_line(outcomes: Outcomes, goal: Goal) -> Probabilities:
+    spacing = float(np.clip(outcomes.work / 3000, 0.02, 0.3))
+    lines, nodes = Lines(np.zeros((1, 1)), np.ones(1)), grid(FARTHEST, spacing)[None]
+    width = min(goal.absolute, goal.relative / FARTHEST) / 4
+    stretches = stretches_of(outcomes, lines, nodes, Resolution(goal.allowed(np.zeros(1)) / 10, width))
+    return Probabilities(stretches.shares()[0], stretches.doubt[0] + 2e-16, "root finding")
+
+
+def across_lines(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities:
+    depth = len(outcomes.inputs.symbols)
+    integral = _Integral(outcomes, _basis(outcomes, goal, seed), goal)
+    # A rough pass tells how small each label is, and so what error it allows.
+    offsets = np.linspace(-7, 7, 29 if depth == 2 else 15)
+    across = np.stack(np.meshgrid(*[offsets] * (depth - 1)), axis=-1).reshape(-1, depth - 1)
+    weights = np.exp(-(across**2).sum(axis=1) / 2)
+    rough = weights @ integral.lines(across, Resolution(1e-14 / weights[:, None], width=0.03)).shares() / weights.sum()
+    allowed = goal.allowed(np.where(rough > 0, rough, 1.0))
+    allowed[-1] = np.inf
+    allowed = np.maximum(allowed, rough[-1] / 3)  # finer lines cannot make up for solves that fail
+    value, error = integral.over(np.zeros((1, 0)), allowed[None] / 2)
+    likeliest = value[0].argmax()
+    by_complement = completed(value[0], error[0])
+    best = by_complement if by_complement[1][likeliest] < error[0, likeliest] else (value[0], error[0])
+    return Probabilities(best[0], best[1], f"quadrature in {depth} variables")
+
+
+def _basis(outcomes: Outcomes, goal: Goal, seed: int) -> Array:
+    pilot = pilot_of(outcomes, goal._replace(work=goal.work / 4), seed)
+    seen = sorted(set(pilot.labels.tolist()) - {outcomes.count}, key=pilot.share, reverse=True)
+    normals = np.array([pilot.direction_to(label) for label in seen[1:]] or [np.ones(pilot.z.shape[1])])
+    if pilot.z.shape[1] > 2:
+        return frame(normals[0] + 0.3 * np.cos(np.arange(1.0, pilot.z.shape[1] + 1)))
+    options = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+    return frame(options[np.abs(options @ normals.T).min(axis=1).argmax()])
+
+
+class _Integral:
+    def __init__(self, outcomes: Outcomes, basis: Array, goal: Goal) -> None:
+        self.outcomes, self.basis, self.goal = outcomes, basis, goal
+        self.work = 0.0
+        self._short = np.zeros((0, len(basis)))
+        """The middles of short stretches, in the basis."""
+
+    def lines(self, across: Array, resolution: Resolution) -> Stretches:
+        """Each is also probed where the nearest short stretches lie, so that a region is followed into its tip."""
+        nodes = np.tile(grid(FARTHEST, _SPACING / 2 if self.outcomes.work < 0.3 else _SPACING), (len(across), 1))
+        if len(self._short):
+            from scipy.spatial import KDTree
+
+            nearest = KDTree(self._short[:, 1:]).query(across, [1, 2, 3][: len(self._short)])[1]
+            nodes = np.sort(np.hstack([nodes, self._short[nearest, 0]]), axis=1)
+        found = stretches_of(self.outcomes, Lines(across @ self.basis[1:], self.basis[0]), nodes, resolution)
+        self.work += found.work
+        is_inner = np.isfinite(found.high - found.low)
+        is_enclosed = (
+            is_inner & (np.roll(found.labels, 1) == np.roll(found.labels, -1)) & (found.labels < self.outcomes.count)
+        )
+        short = is_enclosed & (found.high - found.low < _SHORT)
+        middles = np.column_stack([(found.low[short] + found.high[short]) / 2, across[found.owner[short]]])
+        self._short = np.vstack([self._short, middles])
+        return found
+
+    def over(self, outer: Array, allowed: Array) -> tuple[Array, Array]:
+        """The mean over the remaining coordinates across the lines, for each row of the outer ones."""
+        if outer.shape[1] == len(self.basis) - 1:
+            found = self.lines(outer, Resolution(allowed))
+            return found.shares(), found.doubt
+
+        def integrand(owner: Array, z: Array) -> tuple[Array, Array]:
+            density = np.exp(-z * z / 2)[:, None] / np.sqrt(2 * np.pi)
+            value, error = self.over(np.column_stack([outer[owner], z]), allowed[owner] / (8 * FARTHEST * density))
+            return value * density, error * density
+
+        rows = np.repeat(np.arange(len(outer)), len(_BREAKS))
+        panels = Panels.between(rows, np.tile(_BREAKS, len(outer)), np.zeros(len(rows), dtype=bool))
+        return integrate(
+            integrand, panels, 0.0, allowed, _MOST_PANELS, lambda: self.work > self.goal.work, quarters=True
+        )

@@ -1,0 +1,142 @@
+"""Labelled outcomes in many inputs: lines through scrambled Sobol' points, in a direction of its own for each label.
+
+The lines are doubled for whichever label is farthest from its goal. Two devices keep the estimate unbiased where a
+region is thinner than the grid: each line's grid is shifted at random, and one more random point of each line is
+checked against its stretches.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from symbif.expressions.floats import Array
+from symbif.integration.directions import Pilot, aimed_at, frame, pilot_of
+from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
+from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
+from symbif.integration.sobol import REPLICATES, UNSEEN, mean_and_error, sobol_scores, unseen_weight
+
+_SPACING = 1.1
+_FINE_SPACING = 0.5
+"""For outcomes that cost less than the books that are kept on them."""
+_RARE = 0.01
+_MOST_POWER = 14
+"""Of two, of the lines in each replicate."""
+_MOST_AT_ONCE = 8192
+_MOST_MODES = 6
+
+
+class _Run:
+    """The lines of one direction."""
+
+    def __init__(self, outcomes: Outcomes, basis: Array, modes: Array, first_power: int, seed: int) -> None:
+        """`modes` are points across the lines, the origin first, around each of which equally many lines lie."""
+        self.outcomes, self.basis, self.modes = outcomes, basis, modes
+        self._blocks = sobol_scores(len(basis) - (len(modes) == 1), seed, first_power, _MOST_POWER)
+        self._generator = np.random.default_rng([seed, 2])
+        self._sums = np.zeros((REPLICATES, outcomes.count + 1))
+        self._doubt, self._largest, self.hits = np.zeros((3, outcomes.count + 1))
+        self.lines = 0
+        self.work = 0.0
+
+    def extend(self, allowed: float) -> None:
+        """Double the lines. Brackets and the tails beyond the grid take a fifth of the allowed error."""
+        block = next(self._blocks)
+        scores = block.reshape(-1, block.shape[-1])
+        parts = [self._shares(chunk, allowed) for chunk in np.array_split(scores, -(-len(scores) // _MOST_AT_ONCE))]
+        shares = np.concatenate(parts)
+        self._sums += shares.reshape(REPLICATES, block.shape[1], -1).sum(axis=1)
+        self._largest = np.maximum(self._largest, np.abs(shares).max(axis=0))
+        self.hits += (shares != 0).sum(axis=0)
+        self.lines += len(scores)
+
+    def _shares(self, scores: Array, allowed: float) -> Array:
+        across, weights = scores[:, : len(self.basis) - 1], np.ones((len(scores), 1))
+        if len(self.modes) > 1:
+            chosen = np.minimum((special.ndtr(scores[:, -1]) * len(self.modes)).astype(int), len(self.modes) - 1)
+            across = across + self.modes[chosen]
+            weights = 1 / np.exp(across @ self.modes.T - (self.modes**2).sum(axis=1) / 2).mean(axis=1, keepdims=True)
+        lines = Lines(across @ self.basis[1:], self.basis[0])
+        spacing = _FINE_SPACING if self.outcomes.work < 0.3 else _SPACING
+        nodes = np.tile(grid(min(-special.ndtri(allowed / 40), FARTHEST), spacing), (len(scores), 1))
+        nodes[:, 1:-1] += spacing * self._generator.uniform(-0.5, 0.5, (len(scores), 1))
+        stretches = stretches_of(self.outcomes, lines, nodes, Resolution(np.full(1, allowed / 7)))
+        shares, everyone = stretches.shares(), np.arange(len(scores))
+        s = self._generator.standard_normal(len(scores))
+        audit = self.outcomes.at_scores(lines.scores(everyone, s))
+        expected = stretches.label_at(s)
+        missed = np.flatnonzero(audit.labels != expected)
+        shares[missed, audit.labels[missed]] += 1
+        shares[missed, expected[missed]] -= 1
+        self._doubt += (weights * stretches.doubt).sum(axis=0)
+        self.work += stretches.work + audit.work
+        return np.asarray(weights * shares)
+
+    def estimate(self) -> tuple[Array, Array]:
+        value, error = mean_and_error(self._sums / (self.lines / REPLICATES))
+        unseen = np.where(self.hits > 0, unseen_weight(value, self.hits, self._largest), UNSEEN)
+        return np.clip(value, 0, 1), error + (self._doubt + unseen) / self.lines
+
+    @property
+    def can_grow(self) -> bool:
+        return self.lines < REPLICATES << _MOST_POWER
+
+
+def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities:
+    pilot = pilot_of(outcomes, goal, seed)
+    shares = np.array([pilot.share(label) for label in range(outcomes.count + 1)])
+    seen = [label for label in np.argsort(-shares[:-1], kind="stable") if label in pilot.labels]
+    aims = {label: aimed_at(outcomes, pilot, label) for label in seen[1:]}
+    value = np.array([max(shares[label], aims[label].share) if label in aims else 1.0 for label in range(len(shares))])
+    value = np.maximum(value, pilot.unseen)
+    directions = [aim.direction for aim in aims.values()] or [np.ones(pilot.z.shape[1])]
+    first_power = int(np.clip(np.log2(goal.work / outcomes.work / 6000), 2, 4))
+    runs = []
+    for place, label in enumerate(aims or seen[:1] or [0]):
+        basis = frame(*directions[place:], *directions[:place])
+        modes = (
+            _modes(pilot, label, basis) if shares[label] < _RARE and label in aims else np.zeros((1, len(basis) - 1))
+        )
+        runs.append(_Run(outcomes, basis, modes, first_power, seed + place))
+        runs[-1].extend(goal.allowed(value)[label])
+    spent = pilot.work + sum(aim.work for aim in aims.values())
+    while True:
+        value, error, best = _combined(runs, pilot)
+        allowed = goal.allowed(np.where(value > 0, np.maximum(value, pilot.unseen / 100), 1.0))
+        shortfall = np.where(value > 0, error / allowed, 0.0)
+        shortfall[value.argmax()] = shortfall[-1] = 0
+        # More lines cannot make up for solves that fail.
+        shortfall[error < value[-1] / 3] = 0
+        shortfall[(error < goal.absolute) & (np.array([run.work for run in runs])[best] > goal.work_for_rare)] = 0
+        left = goal.work - spent - sum(run.work for run in runs)
+        affordable = [
+            label for label in np.argsort(-shortfall) if runs[best[label]].can_grow and runs[best[label]].work < left
+        ]
+        if not affordable or shortfall[affordable[0]] <= 1:
+            break
+        runs[best[affordable[0]]].extend(allowed[affordable[0]])
+    value, error = completed(value, error)
+    return Probabilities(value, error, f"{sum(run.lines for run in runs):,} lines through Sobol' points")
+
+
+def _combined(runs: Sequence[_Run], pilot: Pilot) -> tuple[Array, Array, Array]:
+    """Each label from the run that knows it best, and which run that is."""
+    values, errors = np.array([run.estimate() for run in runs]).transpose(1, 0, 2)
+    has_hits = np.array([run.hits > 0 for run in runs])
+    best, labels = np.where(has_hits, errors, 1 + errors).argmin(axis=0), np.arange(values.shape[1])
+    value, error = values[best, labels], errors[best, labels]
+    is_nowhere = ~has_hits.any(axis=0) & ~np.isin(labels, pilot.labels)
+    error = np.where(is_nowhere, np.minimum(error, pilot.unseen), error)
+    error[-1] *= has_hits[:, -1].any()
+    return value, error, best
+
+
+def _modes(pilot: Pilot, label: int, basis: Array) -> Array:
+    """The origin, and the pilot's points of a rare label that lie well off to the side of its direction."""
+    points = pilot.z[pilot.labels == label] @ basis.T
+    points = points[np.argsort((points**2).sum(axis=1))]
+    along = np.abs(points[:, 0])
+    aside = points[along < np.median(along) / 2, 1:][: _MOST_MODES - 1]
+    # In many dimensions most of a wide point is noise, which is shrunk to the distance of the label itself.
+    aside = aside * np.minimum(1, np.median(along) / np.linalg.norm(aside, axis=1, keepdims=True))
+    return np.vstack([np.zeros((1 + len(aside) // 2, len(basis) - 1)), aside])

@@ -1,0 +1,201 @@
+"""Labels along parallel lines in the inputs' normal scores: z = origin + s·direction, with s standard normal.
+
+Each line is probed on a grid. Where neighbours differ, the boundary between them is bracketed: by inverse quadratic
+interpolation of a margin that changes sign there, or else by bisection. The probability of each stretch is then a
+difference of Φ, which varies smoothly from line to line. This is line sampling (Koutsourelakis, Pradlwarter and
+Schuëller, doi 10.1016/j.probengmech.2004.05.001), for lines that cross any number of boundaries.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from symbif.expressions.floats import Array
+from symbif.integration.outcomes import Outcomes
+
+FARTHEST = 7.5
+_MOST_ROUNDS = 50
+_ROUNDS_FOR_DIPS = 8
+_FEW_BRACKETS = 100
+"""With no more, a round costs its overhead alone, so each bracket gets several points."""
+_OVERHEAD = 0.6
+"""The work of keeping a probe's books."""
+
+
+class Lines(NamedTuple):
+    origins: Array
+    """A row for each line, across the direction."""
+    direction: Array
+
+    def scores(self, owner: Array, s: Array) -> Array:
+        return self.origins[owner] + s[:, None] * self.direction
+
+
+class Resolution(NamedTuple):
+    """A bracket is closed once it is as light or as narrow as this."""
+
+    mass: Array
+    """For each line and label."""
+    width: float = 1e-13
+
+
+class Stretches(NamedTuple):
+    """Each line's stretches of one label, in order."""
+
+    owner: Array
+    low: Array
+    high: Array
+    labels: Array
+    doubt: Array
+    """For each line and label, the probability that is left in open brackets and beyond the grid."""
+    work: float
+
+    def shares(self) -> Array:
+        """For each line, the probability of each label."""
+        places = self.owner * self.doubt.shape[1] + self.labels
+        return np.bincount(places, normal_mass(self.low, self.high), self.doubt.size).reshape(self.doubt.shape)
+
+    def label_at(self, s: Array) -> Array:
+        """At one point of each line."""
+        return self.labels[(self.low <= s[self.owner]) & (s[self.owner] < self.high)]
+
+
+def normal_mass(low: Array, high: Array) -> Array:
+    """From the nearer tail, so that a far stretch keeps its digits."""
+    sign = np.where(low > 0, -1.0, 1.0)
+    return np.asarray(sign * (special.ndtr(sign * high) - special.ndtr(sign * low)))
+
+
+def grid(reach: float, spacing: float) -> Array:
+    """Twice as wide at the ends as in the middle."""
+    even = np.linspace(-1, 1, int(np.ceil(1.45 * reach / spacing)) + 1)
+    return reach * even * (3 + even**2) / 4
+
+
+class _Probes(NamedTuple):
+    """Sorted by line, then by s."""
+
+    owner: Array
+    s: Array
+    labels: Array
+    margins: Array
+
+    def merged(self, other: "_Probes") -> "_Probes":
+        together = _Probes(*(np.concatenate(pair, axis=-1) for pair in zip(self, other)))
+        order = np.argsort(together.owner + 1j * together.s, kind="stable")  # two sorted runs merge in linear time
+        return _Probes(*(part[..., order] for part in together))
+
+
+@np.errstate(all="ignore")
+def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Resolution) -> Stretches:
+    """`nodes` has a sorted row for each line."""
+    count, work = len(nodes), 0.0
+
+    def probed(owner: Array, s: Array) -> _Probes:
+        nonlocal work
+        labels, margins, spent = outcomes.at_scores(lines.scores(owner, s))
+        work += spent + len(s) * (_OVERHEAD + len(lines.direction) / 40)
+        return _Probes(owner, s, labels, margins)
+
+    probes = probed(np.repeat(np.arange(count), nodes.shape[1]), nodes.ravel())
+    allowed = np.broadcast_to(resolution.mass, (count, outcomes.count + 1))
+    for attempt in range(_MOST_ROUNDS):
+        proposals = [_in_brackets(probes, allowed, resolution.width, attempt)]
+        if attempt < _ROUNDS_FOR_DIPS:
+            proposals.append(_in_hiding_places(probes, allowed))
+        owner, s = map(np.concatenate, zip(*proposals))
+        if not len(s):
+            break
+        probes = probes.merged(probed(owner, s))
+    return _collected(probes, nodes, outcomes.count + 1, work)
+
+
+def _crossing_margin(probes: _Probes, left: Array) -> tuple[Array, Array]:
+    """For each bracket: a margin that changes sign in it, and the share of the way at which it does so, or NaN."""
+    if not len(probes.margins):
+        return np.zeros(len(left), dtype=int), np.full(len(left), np.nan)
+    first, second = probes.margins[:, left], probes.margins[:, left + 1]
+    shares = np.where((first > 0) != (second > 0), first / (first - second), np.nan)
+    row = np.isfinite(shares).argmax(axis=0)
+    return row, shares[row, np.arange(len(left))]
+
+
+def _in_brackets(probes: _Probes, allowed: Array, narrowest: float, attempt: int) -> tuple[Array, Array]:
+    left = np.flatnonzero((np.diff(probes.owner) == 0) & (np.diff(probes.labels) != 0))
+    owner, low, high = probes.owner[left], probes.s[left], probes.s[left + 1]
+    light = np.minimum(allowed[owner, probes.labels[left]], allowed[owner, probes.labels[left + 1]])
+    is_open = (normal_mass(low, high) > light) & (high - low > narrowest)
+    left, owner, low, high, light = (part[is_open] for part in (left, owner, low, high, light))
+    row, share = _crossing_margin(probes, left)
+    root, doubt = _interpolated_root(probes, left, row, low + share * (high - low))
+    # Once the root is nearly known, a point on each side of it closes the bracket.
+    closing = 0.4 * np.maximum(light * np.sqrt(2 * np.pi) * np.exp(root**2 / 2), narrowest)
+    is_near, is_few = doubt < 30 * closing, len(left) <= _FEW_BRACKETS
+    candidates = [np.where(is_near, root - closing, root), np.where(is_near, root + closing, np.nan)]
+    if is_few:
+        candidates += [np.where(is_near, np.nan, root + sign * doubt / 2) for sign in (-1, 1)]
+    # A margin that is not the boundary's own makes little headway, so every third round also bisects.
+    bisects = np.isnan(root) | (attempt % 3 == 2 and attempt > 3) | ~((root > low) & (root < high))
+    parts = 8 if is_few else 2
+    candidates += [np.where(bisects, low + (high - low) * k / parts, np.nan) for k in range(1, parts)]
+    points = np.sort(np.array(candidates).T, axis=1)
+    inside = (points > low[:, None]) & (points < high[:, None])
+    return np.broadcast_to(owner[:, None], points.shape)[inside], points[inside]
+
+
+def _interpolated_root(probes: _Probes, left: Array, row: Array, secant: Array) -> tuple[Array, Array]:
+    """Through the bracket's ends and the nearer neighbour, and a cautious guess at its error."""
+    if not len(probes.margins):
+        return secant, secant
+    s, last = probes.s, len(probes.s) - 1
+    neighbours = np.array([np.maximum(left - 1, 0), np.minimum(left + 2, last)])
+    usable = (probes.owner[neighbours] == probes.owner[left]) & np.isfinite(probes.margins[row, neighbours])
+    usable &= (neighbours != left) & (neighbours != left + 1)
+    distances = np.where(usable, np.abs(s[neighbours] - secant), np.inf)
+    third = np.where(distances[0] < distances[1], *neighbours)
+    a, b, c = (probes.margins[row, place] for place in (left, left + 1, third))
+    bend = ((s[third] - s[left + 1]) / (c - b) - (s[left + 1] - s[left]) / (b - a)) / (c - a)
+    root = secant + a * b * bend
+    is_sound = usable.any(axis=0) & (root >= s[left]) & (root <= s[left + 1])
+    return np.where(is_sound, root, secant), np.where(is_sound, np.abs(root - secant), (s[left + 1] - s[left]) / 8)
+
+
+def _in_hiding_places(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
+    """Where another label may lie between probes of one label: a margin dips towards 0, or two change sign."""
+    owner, s, labels, margins = probes
+    alike = (np.diff(owner) == 0) & (np.diff(labels) == 0)
+    both = np.flatnonzero(alike & ((margins[:, :-1] * margins[:, 1:] < 0).sum(axis=0) > 1))
+    # The parabola through three values of one sign falls at least halfway to 0 between them.
+    size, steps = np.abs(margins), np.diff(s)
+    slopes = np.diff(size) / steps
+    row, left = np.nonzero(
+        np.diff(slopes) > np.minimum(size[:, :-2], size[:, 2:]).clip(max=size[:, 1:-1]) / (steps[1:] + steps[:-1])
+    )
+    curvature = (slopes[row, left + 1] - slopes[row, left]) / (s[left + 2] - s[left])
+    bottom = (s[left] + s[left + 1]) / 2 - slopes[row, left] / (2 * curvature)
+    three = margins[row, left + np.arange(3)[:, None]]
+    depth = size[row, left + 1] - curvature * (s[left + 1] - bottom) ** 2
+    dips = alike[left] & alike[left + 1] & (np.abs(np.sign(three).sum(axis=0)) == 3)
+    dips &= (bottom > s[left]) & (bottom < s[left + 2]) & (depth < np.abs(three).min(axis=0) / 2)
+    left, points = np.append(both, left[dips]), np.append((s[both] + s[both + 1]) / 2, bottom[dips])
+    heavy = normal_mass(s[left], s[np.minimum(left + 2, len(s) - 1)].clip(min=s[left + 1])) > allowed[owner[left]].min(
+        axis=1
+    )
+    return owner[left][heavy], points[heavy]
+
+
+def _collected(probes: _Probes, nodes: Array, label_count: int, work: float) -> Stretches:
+    starts_line = np.diff(probes.owner, prepend=-1) != 0
+    first = np.flatnonzero(starts_line | (np.diff(probes.labels, prepend=-1) != 0))
+    is_cut = ~starts_line[first]
+    left = first[is_cut] - 1
+    before, after = probes.s[left], probes.s[left + 1]
+    low = np.full(len(first), -np.inf)
+    low[is_cut] = before + np.nan_to_num(_crossing_margin(probes, left)[1], nan=0.5) * (after - before)
+    high = np.append(np.where(is_cut, low, np.inf)[1:], np.inf)
+    doubt = np.repeat((special.ndtr(nodes[:, :1]) + special.ndtr(-nodes[:, -1:])), label_count, axis=1)
+    unresolved = np.maximum(normal_mass(before, low[is_cut]), normal_mass(low[is_cut], after))
+    for side in (left, left + 1):
+        np.add.at(doubt, (probes.owner[left], probes.labels[side]), unresolved)
+    return Stretches(probes.owner[first], low, high, probes.labels[first], doubt, work)

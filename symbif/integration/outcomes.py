@@ -1,0 +1,64 @@
+"""Labelled outcomes: what the integrator sees of a problem, what it aims at, and what it gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.distributions.inputs import Inputs
+from symbif.expressions.floats import Array, Values
+
+_SMALLEST_ERROR = 1e-13
+"""Lines end at normal scores of 7.5, which leaves about this much unseen."""
+WORK = 5e6
+"""The usual budget: a few seconds."""
+
+
+class Labelled(NamedTuple):
+    labels: Array
+    margins: Array
+    """A row for each smooth quantity at whose zeros the label may change. NaN where one is not known."""
+    work: float
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The labels are 0 to count − 1. The label `count` marks a realisation whose solve failed."""
+
+    inputs: Inputs
+    count: int
+    classify: Callable[[Values, int], Labelled]
+    work: float
+    """Of a typical realisation, in units of about a microsecond."""
+
+    def at_scores(self, z: Array) -> Labelled:
+        return self.classify(self.inputs.from_scores(z), len(z))
+
+
+class Goal(NamedTuple):
+    """Each error must meet both tolerances. The integrator stops there, or when the work is used up."""
+
+    absolute: float
+    relative: float
+    work: float = WORK
+    work_for_rare: float = WORK / 20
+    """What a label may take for the relative tolerance, once it meets the absolute one."""
+
+    def allowed(self, probability: Array) -> Array:
+        return np.maximum(np.minimum(self.absolute, self.relative * probability), _SMALLEST_ERROR)
+
+
+class Probabilities(NamedTuple):
+    """Of each label, the failed one last."""
+
+    value: Array
+    error: Array
+    method: str
+
+
+def completed(value: Array, error: Array) -> tuple[Array, Array]:
+    """The likeliest label as what the others leave, so that the complement of a rare one is as accurate as that is."""
+    likeliest = np.arange(len(value)) == value.argmax()
+    rest, doubt = value[~likeliest].sum(), error[~likeliest].sum()
+    return np.where(likeliest, 1 - rest, value), np.where(likeliest, doubt + 2e-16, error)

@@ -1,0 +1,35 @@
+"""The sign of a quantity as a labelled outcome."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from symbif.expressions.floats import Array, Values
+from symbif.integration.outcomes import Labelled, Outcomes
+from symbif.integration.target import Target
+
+
+class Sign(IntEnum):
+    POSITIVE = 0
+    NEGATIVE = 1
+    ZERO = 2
+    ABSENT = 3
+    FAILED = 4
+
+
+LABELS = len(Sign)
+
+
+def labels_of(value: Array, failed: Array) -> Array:
+    labels = np.where(value > 0, Sign.POSITIVE, np.where(value < 0, Sign.NEGATIVE, Sign.ZERO))
+    return np.where(failed, Sign.FAILED, np.where(np.isnan(value), Sign.ABSENT, labels))
+
+
+def sign_outcomes(target: Target) -> Outcomes:
+    """The margins are the quantity itself, and those of its existence."""
+
+    def classify(values: Values, count: int) -> Labelled:
+        value, failed, margins, work = target.evaluate(values, count)
+        return Labelled(labels_of(value, failed), np.vstack([value, margins]), work)
+
+    return Outcomes(target.inputs, Sign.FAILED, classify, target.work)

@@ -1,0 +1,154 @@
+"""The law of a quantity with no formula, from its profile along lines in the inputs' normal scores.
+
+The quantity is tabulated on each line where it exists, and interpolated by a cubic spline. P(X ≤ x) is then a sum of Φ
+at the spline's roots, which is smooth in x, and is averaged over lines through Sobol' points. The error adds the
+replicates' spread to the change that comes from dropping every other node.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from symbif.expressions.floats import Array
+from symbif.integration.directions import frame, gradient
+from symbif.integration.divergence import diverging_signs
+from symbif.integration.lines import Lines, Resolution, grid, normal_mass, stretches_of
+from symbif.integration.outcomes import WORK
+from symbif.integration.signs import Sign, sign_outcomes
+from symbif.integration.sobol import REPLICATES, sobol_scores
+from symbif.integration.target import Target
+from symbif.laws.law import Law, divergent
+from symbif.laws.profiles import Curves, Profiles, Table, scores_along
+from symbif.numerics.brackets import refine
+
+_NODES = {1: 513, 2: 49}
+_OTHERWISE_NODES = 25
+_GOAL = 5e-5
+"""For the distribution function, absolute."""
+_MOST_POWER = 9
+"""Of two, of the lines in each replicate. Each value of the distribution function visits them all."""
+
+
+class LineLaw(Law):
+    def __init__(self, target: Target, seed: int, work: float = WORK / 2, may_diverge: bool = True) -> None:
+        super().__init__(target)
+        self._seed, self._budget, self._may_diverge = seed, work, may_diverge
+        self._depth = len(target.inputs.symbols)
+        self._reach = 7.0 if self._depth == 1 else 5.0
+        self.method = "splines along lines"
+
+    def _tabulated(self, lines: Lines, replicates: Array) -> tuple[Profiles, float]:
+        target, count = self.target, len(lines.origins)
+        nodes = np.tile(grid(self._reach, {1: 0.05, 2: 0.6}.get(self._depth, 1.3)), (count, 1))
+        mass = 1e-11 if self._depth == 1 else _GOAL / 10
+        found = stretches_of(sign_outcomes(target.existence()), lines, nodes, Resolution(np.full(1, mass)))
+        exists = found.labels == Sign.POSITIVE
+        owner, low, high = found.owner[exists], found.low[exists], found.high[exists]
+        # An edge is known only to within its bracket, so the nodes keep that far inside.
+        inset = np.minimum(3 * mass * np.exp(np.array([low, high]).clip(-7, 7) ** 2 / 2), np.minimum(high - low, 1) / 4)
+        s = scores_along(
+            self._reach, (low + inset[0])[:, None], (high - inset[1])[:, None], np.linspace(0, 1, self._node_count)
+        )[0]
+        z = lines.scores(np.repeat(owner, s.shape[1]), s.ravel())
+        evaluation = target.evaluate(target.inputs.from_scores(z), len(z))
+        values = evaluation.value.reshape(s.shape)
+        gaps = ~np.isfinite(values)
+        for row in np.flatnonzero(gaps.any(axis=1) & ~gaps.all(axis=1)):
+            values[row] = np.interp(s[row], s[row, ~gaps[row]], values[row, ~gaps[row]])
+        cells = normal_mass(s[:, :-1], s[:, 1:])
+        lost = (cells * (gaps[:, 1:] | gaps[:, :-1])).sum() + found.shares()[:, Sign.FAILED].sum()
+        lost += 3 * found.doubt[:, Sign.POSITIVE].sum()
+        kept = ~gaps.all(axis=1)
+        ends = (low + inset[0])[kept], (high - inset[1])[kept]
+        return Profiles(replicates[owner[kept]], *ends, values[kept], np.array([lost])), found.work + evaluation.work
+
+    @property
+    def _node_count(self) -> int:
+        return _NODES.get(self._depth, _OTHERWISE_NODES)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _table(self) -> Table:
+        """The lines are doubled until the distribution function meets its goal at the quartiles."""
+        if self._depth == 1:
+            return Table(self._reach, self._tabulated(Lines(np.zeros((1, 1)), np.ones(1)), np.zeros(1, dtype=int))[0])
+        z = np.random.default_rng([self._seed, 3]).standard_normal(
+            (int(np.clip(512 / self.target.cost, 100, 512)), self._depth)
+        )
+        value = self.target.at_scores(z)[0]
+        towards = [gradient(z, value), gradient(z, np.isnan(value) * 1.0)]
+        basis = frame(*[direction for direction in towards if direction is not None] or [np.ones(self._depth)])
+        first_power = int(np.clip(np.log2(self._budget / self.target.work / 4000), 1, 5))
+        parts, spent = [], 0.0
+        for block in sobol_scores(self._depth - 1, self._seed, first_power, _MOST_POWER):
+            lines = Lines(block.reshape(-1, self._depth - 1) @ basis[1:], basis[0])
+            part, work = self._tabulated(lines, np.repeat(np.arange(REPLICATES), block.shape[1]))
+            parts.append(part)
+            spent += work
+            table = Table(self._reach, Profiles(*map(np.concatenate, zip(*parts))))
+            if 2 * spent > self._budget or table.fine.spread(table.quartiles).max() < _GOAL:
+                break
+        return table
+
+    @np.errstate(all="ignore")
+    def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+        table = self._table
+        if function != "pdf":
+            below, error = table.estimate(lambda curves: curves.below(x))
+            return below if function == "cdf" else 1 - below, error + table.lost
+        value, error = table.estimate(lambda curves: self._slope(curves, x))
+        bias = np.abs(table.fine.mean(self._slope(table.fine, x, widening=2)) - value)
+        return value, error + bias + table.lost / table.width
+
+    def _checked(self, function: str, x: Any) -> Any:
+        """The values alone take a third of the time."""
+        x = np.asarray(x, dtype=float)
+        if function != "pdf" or not np.isfinite(x).all():
+            return super()._checked(function, x)
+        return self._table.fine.mean(self._slope(self._table.fine, x.ravel())).reshape(x.shape)[()]
+
+    def _slope(self, curves: Curves, x: Array, widening: float = 1.0) -> Array:
+        """A central difference, whose variance stays bounded where a line only touches the level."""
+        step = widening * self._table.width * (1e-4 if self._depth == 1 else 0.02)
+        return (curves.below(x + step) - curves.below(x - step)) / (2 * step)
+
+    @np.errstate(all="ignore")
+    def quantiles_at(self, z: Array) -> Array:
+        table, levels = self._table, special.ndtr(z)
+        low, high = table.squeezed(np.array(self.support()))
+
+        def mismatch(y: Array, row: Array) -> Array:
+            return table.fine.mean(table.fine.below(table.stretched(y))) - levels[row]
+
+        ends = np.full((2, len(z)), [[low - 1e-9], [high + 1e-9]])
+        return table.stretched(refine(mismatch, np.arange(len(z)), ends[0], ends[1], 1e-9))
+
+    @cached_property
+    def _landmarks(self) -> Array:
+        return self.quantiles_at(special.ndtri([0.005, 0.03, 0.15, 0.35, 0.5, 0.65, 0.85, 0.97, 0.995]))
+
+    def support(self) -> tuple[float, float]:
+        """The range of the tabulated values."""
+        return float(self._table.profiles.values.min()), float(self._table.profiles.values.max())
+
+    def moment_with_error(self, order: complex) -> tuple[complex, float]:
+        order = complex(order)
+        if self._may_diverge and (signs := diverging_signs(self.target, order.real)):
+            return divergent(signs, order)
+        return self._mean_of_power(order.real if not order.imag and order.real.is_integer() else order)
+
+    @np.errstate(all="ignore")
+    def _mean_of_power(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
+        table = self._table
+        value, error = table.estimate(lambda curves: curves.integral(lambda x: (x - centre) ** exponent))
+        largest = np.abs((np.quantile(table.profiles.values, [0.001, 0.999]) - centre + 0j) ** exponent).max()
+        return complex(value[0]), float(error[0] + table.lost * largest)
+
+    def _variance(self) -> float:
+        return self._mean_of_power(2, self.mean())[0].real
+
+    def variance_error(self) -> float:
+        mean, error = self._mean_of_power(1)
+        return self._mean_of_power(2, mean.real)[1] + error**2

@@ -1,0 +1,142 @@
+"""A quantity's profiles along lines, as cubic splines: the probability below a level, and the mean of a function."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from symbif.core.errors import SymbifError
+from symbif.expressions.floats import Array
+from symbif.integration.lines import normal_mass
+from symbif.integration.sobol import mean_and_error
+
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
+_NEWTON_STEPS = 3
+"""From the chord's root, within one cell of a smooth spline."""
+_SQUEEZE = 5
+"""Values beyond this many widths are compressed like a logarithm before they are interpolated, which tames a pole."""
+
+
+class Profiles(NamedTuple):
+    """The stretches of the lines on which the quantity exists, with its values at evenly spaced u from 0 to 1."""
+
+    replicate: Array
+    low: Array
+    high: Array
+    """An end is infinite where the stretch goes on beyond the nodes."""
+    values: Array
+    lost: Array
+    """Probabilities that are not accounted for, to be summed."""
+
+
+def scores_along(reach: float, low: Array, high: Array, u: Array) -> tuple[Array, Array]:
+    """s and ds/du. Nodes crowd towards an edge, where the quantity often behaves like a square root."""
+    start, end = np.maximum(low, -reach), np.minimum(high, reach)
+    # The slopes at the ends of a cubic from 0 to 1: none at an edge.
+    first = np.isinf(low) * (2.0 - np.isinf(high))
+    last = np.isinf(high) * (2.0 - np.isinf(low))
+    share = u * (first + u * (3 - 2 * first - last + u * (first + last - 2)))
+    slope = first + u * (6 - 4 * first - 2 * last + 3 * u * (first + last - 2))
+    return start + (end - start) * share, (end - start) * slope
+
+
+class Table:
+    """The profiles through all their nodes, and through every other one."""
+
+    def __init__(self, reach: float, profiles: Profiles) -> None:
+        self.reach, self.profiles = reach, profiles
+        self.masses = normal_mass(profiles.low, profiles.high)
+        if not self.masses.sum() > 10 * profiles.lost.sum():
+            raise SymbifError(
+                "The quantity exists too rarely, or its solve fails too often, to give a law. Narrow the inputs."
+            )
+        self.lost = float(profiles.lost.sum() / self.masses.sum())
+        u = np.linspace(0, 1, profiles.values.shape[1])
+        s, slope = scores_along(reach, profiles.low[:, None], profiles.high[:, None], u)
+        weights = slope * np.exp(-s * s / 2)
+        self.quartiles = np.quantile(
+            profiles.values, [0.25, 0.5, 0.75], weights=weights + 1e-300, method="inverted_cdf"
+        )
+        self.width = float(self.quartiles[2] - self.quartiles[0]) or float(np.ptp(profiles.values)) or 1.0
+        self.fine = Curves(self, profiles.values)
+
+    @cached_property
+    def coarse(self) -> "Curves":
+        return Curves(self, self.profiles.values[:, ::2])
+
+    def squeezed(self, x: Array) -> Array:
+        return np.asarray(np.arcsinh((x - self.quartiles[1]) / (_SQUEEZE * self.width)))
+
+    def stretched(self, y: Array) -> Array:
+        return np.asarray(self.quartiles[1] + _SQUEEZE * self.width * np.sinh(y))
+
+    def estimate(self, sums: Callable[["Curves"], Array]) -> tuple[Array, Array]:
+        """Halving the nodes' spacing gains a factor of 16 where the profile is smooth, and of 2 at worst."""
+        fine = sums(self.fine)
+        value = self.fine.mean(fine)
+        return value, self.fine.error(fine) + np.abs(self.coarse.mean(sums(self.coarse)) - value)
+
+
+class Curves:
+    """Its sums have a row for each replicate."""
+
+    def __init__(self, table: Table, values: Array) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self.table, self.cells = table, values.shape[1] - 1
+        self.heights = table.squeezed(values)
+        self._coefficients = CubicSpline(np.arange(self.cells + 1), self.heights, axis=1).c
+        self._totals = np.bincount(table.profiles.replicate, table.masses)
+
+    def mean(self, sums: Array) -> Array:
+        return np.asarray(sums.sum(axis=0) / self._totals.sum())
+
+    def error(self, sums: Array) -> Array:
+        """Of the ratio of two means. A single line has none."""
+        if len(sums) == 1:
+            return np.zeros(sums.shape[1])
+        deviations = (sums - self._totals[:, None] * self.mean(sums)) / self._totals.mean()
+        return mean_and_error(deviations)[1]
+
+    def spread(self, x: Array) -> Array:
+        return self.error(self.below(x))
+
+    def below(self, x: Array) -> Array:
+        return np.column_stack([self._below(level) for level in self.table.squeezed(x)])
+
+    def _below(self, level: float) -> Array:
+        table, profiles = self.table, self.table.profiles
+        is_below = self.heights <= level
+        row, cell = np.nonzero(is_below[:, 1:] != is_below[:, :-1])
+        a, b, c, d = self._coefficients[:, cell, row]
+        t = (level - d) / (self.heights[row, cell + 1] - d)
+        for _ in range(_NEWTON_STEPS):
+            t = np.clip(
+                t - np.nan_to_num((((a * t + b) * t + c) * t + d - level) / ((3 * a * t + 2 * b) * t + c)), 0, 1
+            )
+        s = scores_along(table.reach, profiles.low[row], profiles.high[row], (cell + t) / self.cells)[0]
+        # Each crossing turns the rest of its stretch, on top of how the stretch begins.
+        turned = np.where(is_below[row, cell], -1, 1) * (special.ndtr(profiles.high[row]) - special.ndtr(s))
+        count = len(self._totals)
+        starts = np.bincount(profiles.replicate, table.masses * is_below[:, 0], count)
+        return np.asarray(starts + np.bincount(profiles.replicate[row], turned, count))
+
+    def integral(self, function: Callable[[Array], Array]) -> Array:
+        """By a Gauss rule in each cell."""
+        table, profiles = self.table, self.table.profiles
+        totals = np.zeros((2, len(profiles.low)), dtype=complex)
+        a, b, c, d = self._coefficients
+        for t, weight in zip((_GAUSS_NODES + 1) / 2, _GAUSS_WEIGHTS):
+            s, slope = scores_along(
+                table.reach, profiles.low, profiles.high, ((np.arange(self.cells) + t) / self.cells)[:, None]
+            )
+            weights = weight * slope * np.exp(-s * s / 2)
+            totals += [
+                (weights * function(table.stretched(((a * t + b) * t + c) * t + d))).sum(axis=0),
+                weights.sum(axis=0),
+            ]
+        sums = np.zeros((len(self._totals), 1), dtype=complex)
+        np.add.at(sums[:, 0], profiles.replicate, table.masses * totals[0] / totals[1])
+        return sums

@@ -1,0 +1,45 @@
+"""The error of the methods that work from moments: their distance from what held-out points say.
+
+The next degree or precision is no guide to it, since a density that is fitted to a few moments may be wrong at every
+degree. These references cost a few thousand evaluations, and are good to about 1e-3.
+"""
+
+from symbif.core.estimate import Estimate
+from symbif.integration.integrator import probabilities
+from symbif.integration.outcomes import Goal
+from symbif.integration.sampling import by_draws, by_sobol_points
+from symbif.integration.shares import Shares
+from symbif.integration.signs import Sign, sign_outcomes
+from symbif.integration.sobol import UNSEEN
+from symbif.integration.target import Target
+from symbif.methods.moments.sparse import SparseExpansion
+from symbif.methods.probability import possible_signs
+
+_GOAL = Goal(3e-4, 1.0, 2e5)
+
+
+def held_out_shares(target: Target, seed: int) -> Shares:
+    outcomes = sign_outcomes(target)
+    if target.inputs.draws:
+        return Shares.measured(by_draws(outcomes, seed), possible_signs(target))
+    power = 11 if target.expression is not None else 8 if target.cost < 4 else 6
+    return Shares.measured(by_sobol_points(outcomes, power, seed), possible_signs(target))
+
+
+def shares_of_expansion(expansion: SparseExpansion, seed: int, method: str) -> Shares:
+    """An absence that no point has seen is not ruled out, and is not part of the other errors."""
+    found = probabilities(sign_outcomes(expansion.in_scores()), _GOAL, seed)
+    found = found._replace(error=found.error + expansion.sign_error(), method=method)
+    shares = Shares.measured(found, [Sign.POSITIVE, Sign.NEGATIVE])
+    return shares._replace(absent=Estimate(0.0, UNSEEN / (2 * len(expansion.held_out)), method))
+
+
+def with_errors(values: list[float], reference: Shares, method: str) -> Shares:
+    """`values` are the probabilities of the signs and of absence."""
+    estimates = [
+        other
+        if other.exact == 0 and not value
+        else Estimate(float(value), abs(value - other.value) + other.error + 1e-15, method)
+        for value, other in zip(values, (*reference.signs, reference.absent))
+    ]
+    return Shares(estimates[0], estimates[1], estimates[2], estimates[3], reference.failed)

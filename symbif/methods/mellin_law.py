@@ -1,0 +1,40 @@
+"""The law of a product of powers by Mellin inversion, or a refusal that says which factor prevents it."""
+
+from collections.abc import Callable
+from functools import cache
+
+import sympy as sp
+
+from symbif.core.errors import SymbifError
+from symbif.factorisation.factors import Factorisation
+from symbif.integration.target import Target
+from symbif.laws.exact import ExactLaw
+from symbif.laws.law import Law
+from symbif.mellin.product import Product
+
+
+def exact_law(
+    target: Target,
+    factorisation: Factorisation | None,
+    stated: dict[sp.Symbol, sp.Expr],
+    convolution: Callable[[], Law],
+) -> ExactLaw:
+    """`convolution` is the same law by quadrature, for points at which the transform's terms cancel."""
+    if factorisation is None:
+        raise SymbifError("The exact method needs a formula, and this coefficient is numeric. Use the default method.")
+    if factorisation.residuals:
+        raise SymbifError(
+            f"The law has no exact form: {obstacle(factorisation)}. The default method and pce can handle it."
+        )
+    law = ExactLaw(target, Product(factorisation.constant, tuple(factorisation.exact)), stated)
+    if len(factorisation.exact) == 2:
+        law.convolution = cache(convolution)
+    return law
+
+
+def obstacle(factorisation: Factorisation) -> str:
+    factor = factorisation.residuals[0]
+    reason = "is no power of one input with a Mellin transform"
+    if factor.conditions:
+        reason = "is taken only where the bifurcation exists"
+    return f"the branch {factorisation.original(factor.expression)} {reason}"

@@ -1,0 +1,78 @@
+"""Newton's method, for a batch of independent problems: u ← u − G′(u)⁻¹ G(u).
+
+A problem is given up as soon as its corrections stop shrinking, which is Deuflhard's natural monotonicity test
+(doi 10.1007/978-3-642-23899-4). The last axis of every array runs over the batch.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+
+Lanes = Array | slice
+Corrector = Callable[[Array, Lanes], tuple[Array, Array]]
+"""From the points of some lanes, to their corrections and any rows that the caller wants of the last iteration."""
+
+
+def lanes_of(array: Array, lanes: Lanes | list[int]) -> Array:
+    """Plain indexing would lay the copy out by lanes, which makes every later pass over its rows slow."""
+    if isinstance(lanes, slice):
+        return array[..., lanes]
+    lanes = np.asarray(lanes)
+    return (
+        array.compress(lanes, axis=-1)
+        if lanes.dtype == bool
+        else array.take(lanes.astype(np.intp, copy=False), axis=-1)
+    )
+
+
+@dataclass(frozen=True)
+class Iteration:
+    tolerance: float = 1e-7
+    """Of the last correction, relative to the scale. The error that it leaves is about its square."""
+    most: int = 8
+    contraction: float = 0.7
+    """Each correction must be smaller than the one before by this factor. At a double root it is 0.5."""
+
+
+CORRECTING = Iteration()
+
+
+class Solution(NamedTuple):
+    point: Array
+    converged: Array
+    by_products: Array
+    iterations: int
+    """Of all lanes together."""
+
+
+@np.errstate(all="ignore")
+def newton(corrector: Corrector, guess: Array, scale: Array, iteration: Iteration = CORRECTING) -> Solution:
+    """`scale` is each unknown's typical size. A larger value of the unknown itself takes its place."""
+    point, count = np.array(guess, order="C"), guess.shape[-1]
+    converged = np.zeros(count, dtype=bool)
+    by_products = np.zeros((0, count))
+    active = np.arange(count)
+    previous = np.full(count, np.inf)
+    iterations = 0
+    for _ in range(iteration.most):
+        lanes: Lanes = slice(None) if len(active) == count else active  # a slice saves the copies
+        current = lanes_of(point, lanes)
+        change, rows = corrector(current, lanes)
+        iterations += len(active)
+        size = (
+            np.abs(change) / np.maximum(scale if scale.shape[-1] == 1 else lanes_of(scale, lanes), np.abs(current))
+        ).max(axis=0)
+        point[:, lanes] = current + change
+        if len(by_products) != len(rows):
+            by_products = np.empty((len(rows), count))
+        by_products[:, lanes] = rows
+        converged[lanes] = size < iteration.tolerance
+        going = (size >= iteration.tolerance) & (size < iteration.contraction * previous)
+        active, previous = active[going], size[going]
+        if not len(active):
+            break
+    return Solution(point, converged, by_products, iterations)

@@ -1,0 +1,72 @@
+"""What a numeric search has covered, in words, so that "none found" can be judged."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.continuation.branch import Branch, End
+from symbif.continuation.stability import is_doubtful
+from symbif.continuation.survey import Survey
+from symbif.core.digits import number_text
+
+_MOST_DESCRIBED = 6
+_FEWEST_NEUTRAL = 4
+"""Consecutive samples with an eigenvalue on the axis that make a stretch degenerate. One or two are a bifurcation."""
+
+
+class Coverage(NamedTuple):
+    searched: str
+    gaps: tuple[str, ...] = ()
+    """Why there may be points that the search could not see."""
+
+
+def coverage_of(survey: Survey, parameter: str) -> Coverage:
+    gaps = []
+    if survey.singular_starts:
+        gaps.append(
+            "Some equilibria have a singular Jacobian, as on a line of equilibria or where a rate is not smooth, and "
+            "were not followed."
+        )
+    if not survey.branches:
+        return Coverage("No isolated equilibrium was reached, so no branch was searched.", tuple(gaps) or (_NO_START,))
+    if survey.unfollowed:
+        gaps.append(f"The search was cut short after {len(survey.branches)} branches, and there are more.")
+    ends = Counter(end for branch in survey.branches for end in branch.ends)
+    if ends[End.CUT_SHORT]:
+        gaps.append("A branch was cut short by the budget of steps. A narrower 'range:' helps.")
+    if stretches := [stretch for branch in survey.branches if (stretch := _degenerate_stretch(branch))]:
+        low, high = min(low for low, _ in stretches), max(high for _, high in stretches)
+        gaps.append(
+            f"An eigenvalue stays on the imaginary axis, to within rounding, {_span(parameter, low, high)} or on "
+            "parts of that. No point can be told there."
+        )
+    described = [_described(branch, parameter) for branch in survey.branches[:_MOST_DESCRIBED]]
+    count = len(survey.branches)
+    more = f"; and {count - len(described)} more" if count > len(described) else ""
+    title = "One branch of equilibria was" if count == 1 else f"{count} branches of equilibria were"
+    return Coverage(f"{title} searched: {'; '.join(described)}{more}.", tuple(gaps))
+
+
+_NO_START = "The model may have no equilibrium. If it has, give rough values of the states under 'near:'."
+
+
+def _span(parameter: str, low: float, high: float) -> str:
+    return f"for {parameter} from {number_text(low, 4)} to {number_text(high, 4)}"
+
+
+def _described(branch: Branch, parameter: str) -> str:
+    values, stable = branch.points.point[-1], branch.unstable == 0
+    stability = "stable" if stable.all() else "partly stable" if stable.any() else "unstable"
+    ends = list(dict.fromkeys(end for end in branch.ends if end is not End.RANGE))
+    return f"{stability} {_span(parameter, values.min(), values.max())}" + (
+        f", which {' and '.join(ends)}" if ends else ""
+    )
+
+
+def _degenerate_stretch(branch: Branch) -> tuple[float, float] | None:
+    neutral = is_doubtful(branch.eigenvalues).any(axis=0)
+    if np.convolve(neutral, np.ones(_FEWEST_NEUTRAL)).max() < _FEWEST_NEUTRAL:
+        return None
+    values = branch.points.point[-1, neutral]
+    return float(values.min()), float(values.max())

@@ -1,0 +1,67 @@
+"""The blocks of a document, which each file format lays out in its own way."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from symbif.core.digits import number_text, rounded
+from symbif.core.estimate import Estimate
+from symbif.report.latex import formula_latex, name_latex, number_latex
+
+LONGEST_SUM = 220
+
+
+class Math(NamedTuple):
+    latex: str
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Display(NamedTuple):
+    latex: str
+
+
+class Paragraph(NamedTuple):
+    """Strings are text, and are escaped wherever they are shown."""
+
+    parts: Sequence[str | Math]
+
+
+class Table(NamedTuple):
+    header: Sequence[str | Math]
+    rows: Sequence[Sequence[str | Math]]
+
+
+Block = Heading | Display | Paragraph | Table
+
+
+def says(*parts: str | Math) -> Paragraph:
+    return Paragraph(parts)
+
+
+def equation(left: str, right: sp.Expr, after: str = "") -> Iterator[Block]:
+    """A sum too long for a line gets a name, and follows in running text, where it can break."""
+    names: dict[sp.Expr, sp.Symbol] = {}
+
+    def shortened(node: sp.Expr) -> sp.Expr:
+        if node.is_Add and len(formula_latex(node)) > LONGEST_SUM:
+            return names.setdefault(node, sp.Symbol(f"P{len(names) + 1}"))
+        return node
+
+    short = sp.bottom_up(right, shortened) if len(formula_latex(right)) > LONGEST_SUM else right
+    if short in names.values() and len(names) == 1:
+        yield says(Math(f"{left} = {formula_latex(right)}{after}"))
+        return
+    yield Display(f"{left}{' = ' * bool(left)}{formula_latex(short)}{after}")
+    for total, name in names.items():
+        yield says("with ", Math(f"{name_latex(name)} = {formula_latex(total)}"))
+
+
+def estimate_latex(estimate: Estimate) -> Math:
+    if estimate.exact is None:
+        return Math(number_latex(" ± ".join(rounded(estimate.value, estimate.error))))
+    exact, decimal = formula_latex(estimate.exact), number_latex(number_text(estimate.value, 12))
+    return Math(decimal if exact == decimal or len(exact) > 150 else f"{decimal} = {exact}")

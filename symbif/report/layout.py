@@ -1,0 +1,40 @@
+"""Plain text in columns and under labels."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from symbif.core.formula_text import name_text, plain
+
+MOST_STATES = 8
+_LABEL = 14
+
+
+def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
+    widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
+    return "\n".join(
+        indent + "   ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows
+    )
+
+
+def labelled(label: str, *lines: str) -> str:
+    return "\n".join((label if place == 0 else "").ljust(_LABEL - 1) + f" {line}" for place, line in enumerate(lines))
+
+
+def wrapped(label: str, text: str) -> str:
+    return labelled(label, *textwrap.wrap(plain(text), 100))
+
+
+def paragraphs(*blocks: str) -> str:
+    return "\n\n".join(filter(None, blocks))
+
+
+def point_text(point: dict[Any, str]) -> str:
+    names, values = [name_text(name) for name in point], list(point.values())
+    if len(names) > MOST_STATES:
+        names, values = [*names[:3], "…"], [*values[:3], "…"]
+    return f"{names[0]} = {values[0]}" if len(names) == 1 else f"({', '.join(names)}) = ({', '.join(values)})"
+
+
+def notes_text(notes: Iterable[str]) -> str:
+    return "\n".join(wrapped("Note", note) for note in notes)

@@ -1,0 +1,170 @@
+"""Filling in the records: everything that a report shows is computed here."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy as sp
+
+from symbif.core.errors import SymbifError
+from symbif.core.estimate import Estimate
+from symbif.core.kinds import Kind, Route
+from symbif.expressions.factoring import factored
+from symbif.laws.law import Law
+from symbif.methods.signs import sign_carrier
+from symbif.reduction.candidate import ByName, Candidate
+from symbif.reduction.normal_form import Conditions, Reduction
+from symbif.studies.analysis import Analysis
+from symbif.studies.records import (
+    LEVELS,
+    AnalysisRecord,
+    Compared,
+    FormRecord,
+    LawNumbers,
+    LawRecord,
+    PointRecord,
+    Verdict,
+)
+from symbif.studies.sensitivity import Sensitivity
+
+
+def point_record(candidate: Candidate) -> PointRecord:
+    return PointRecord(
+        kind=candidate.kind,
+        parameter=candidate.system.parameter.name,
+        value=candidate.value,
+        equilibrium=candidate.equilibrium,
+        frequency=candidate.frequency,
+        near=candidate.near,
+        line=candidate.line(),
+        at_nominal=candidate.at_nominal,
+        reason=str(candidate.classification) if candidate.kind is Kind.IRREGULAR else None,
+    )
+
+
+class StatedFormulas(NamedTuple):
+    coefficient: sp.Expr | None = None
+    value: sp.Expr | None = None
+    frequency: sp.Expr | None = None
+    equilibrium: ByName | None = None
+
+
+def stated_formulas(reduction: Reduction) -> StatedFormulas:
+    """In the user's own symbols."""
+    derived, stated = reduction.derived, reduction.model.names.as_stated
+    if derived is None:
+        return StatedFormulas()
+    if reduction.candidate is None:
+        return StatedFormulas(stated(derived.coefficient))
+    system = reduction.candidate.system
+    states = {state: derived.point[state] for state in system.states}
+    states |= {state: factored(formula.xreplace(derived.point)) for state, formula in system.eliminated.items()}
+    equilibrium = ByName({stated(state): stated(value) for state, value in states.items()})
+    return StatedFormulas(
+        stated(derived.coefficient), stated(derived.point[system.parameter]), stated(derived.frequency), equilibrium
+    )
+
+
+def stated_conditions(reduction: Reduction) -> Conditions:
+    own, stated = reduction.conditions, reduction.model.names.as_stated
+    return Conditions(
+        None if own.existence is None else tuple(map(stated, own.existence)),
+        None if own.transversality is None else stated(own.transversality),
+        None if own.stability is None else tuple(map(stated, own.stability)),
+    )
+
+
+def form_record(reduction: Reduction) -> FormRecord:
+    candidate, formulas = reduction.candidate, stated_formulas(reduction)
+    return FormRecord(
+        model=reduction.model,
+        point=point_record(candidate) if candidate else None,
+        kind=reduction.kind,
+        order=reduction.order,
+        scaling=reduction.scaling,
+        route=Route.SYMBOLIC if reduction.derived else Route.NUMERIC,
+        coefficient=formulas.coefficient,
+        value=formulas.value,
+        frequency=formulas.frequency,
+        equilibrium=formulas.equilibrium,
+        conditions=stated_conditions(reduction),
+        nominal_coefficient=float(reduction.realise(candidate.probes.first, 1).quantity[0]) if candidate else math.nan,
+        varies=bool(reduction.symbols),
+        notes=reduction.notes,
+    )
+
+
+def variable_for(law: Law) -> sp.Symbol:
+    """x, unless a free symbol has that name."""
+    taken = {symbol.name for symbol in law.free_symbols}
+    return sp.Symbol(next(name for name in ("x", "y", "z", "w", "v", "xi") if name not in taken), real=True)
+
+
+@lru_cache(maxsize=16)
+def law_record(law: Law, name: str, with_formulas: bool = True) -> LawRecord:
+    x = variable_for(law)
+    density = law.density(x) if with_formulas else None
+    if density is not None:
+        law.require_consistency()
+    numbers, mean = (None, law.mean()) if law.free_symbols else (_numbers(law), None)
+    obstacle, integral = law.why_no_formula(x) if with_formulas and density is None else (None, None)
+    return LawRecord(
+        name, law.method, law.is_constant, bool(law.promise), x, density, numbers, mean, obstacle, integral
+    )
+
+
+def _numbers(law: Law) -> LawNumbers:
+    mean, sd = law.mean(), float(law.std())
+    mean_error = law.error(1, "moment") if math.isfinite(mean) else 0.0
+    doubt = law.variance_error() if math.isfinite(sd) else 0.0
+    sd_error = doubt and doubt / max(sd + max(sd**2 - doubt, 0) ** 0.5, doubt**0.5)
+    quantiles = tuple(map(float, law.ppf(LEVELS)))
+    return LawNumbers(mean, mean_error, sd, sd_error, quantiles, float(max(law.error(quantiles))), law.support())
+
+
+def _record_or_reason(law: Callable[[], Law], name: str) -> LawRecord | str:
+    """A law that cannot be had must not cost the reader the probabilities."""
+    try:
+        return law_record(law(), name)
+    except SymbifError as error:
+        return str(error)
+
+
+def verdict_of(analysis: Analysis) -> Verdict:
+    return Verdict(form_record(analysis.reduction), analysis.probability, analysis.check, analysis.warnings)
+
+
+def _compared(other: Analysis | SymbifError) -> Compared | str:
+    if isinstance(other, SymbifError):
+        return str(other)
+    try:
+        mean, error = other.law.moment_with_error(1)
+    except SymbifError:
+        return Compared(other.probability, None)
+    return Compared(other.probability, Estimate(complex(mean).real, error, other.law.method))
+
+
+def analysis_record(
+    analysis: Analysis, compare: bool = False, sensitivity: Sensitivity | None = None
+) -> AnalysisRecord:
+    method, candidate, target = analysis.method, analysis.reduction.candidate, analysis.method.target
+    critical_value = None
+    if candidate:
+        critical_value = _record_or_reason(lambda: analysis.critical_value, candidate.system.parameter.name)
+    has_sign = target.expression is not None and analysis.reduction.kind is not Kind.FOLD
+    return AnalysisRecord(
+        verdict=verdict_of(analysis),
+        method=method.settings.name,
+        settings=method.settings.to_dict(),
+        tolerance=method.effort.tolerance,
+        seed=method.effort.seed,
+        unstable=analysis.unstable,
+        constant=method.factorisation.constant if method.factorisation else None,
+        branches=analysis.branches,
+        sign_carrier=sign_carrier(target.expression, target.inputs) if has_sign else None,
+        law=_record_or_reason(lambda: analysis.law, "c"),
+        critical_value=critical_value,
+        comparison={name: _compared(other) for name, other in analysis.comparison.items()} if compare else None,
+        sensitivity=sensitivity,
+    )
