@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from symbif.api.law import Law, law
     from symbif.api.model import Model, load
     from symbif.api.reduction import NormalForm, center_manifold, find, normal_form
+    from symbif.api.risk import Risk, risk
     from symbif.core.estimate import Estimate
     from symbif.methods.settings import PCE, Quadrature, Sampling, SigmaPoints
     from symbif.model.scenario import Scenario
@@ -28,6 +29,7 @@ __all__ = [
     "Model",
     "NormalForm",
     "Quadrature",
+    "Risk",
     "Sampling",
     "Scenario",
     "SigmaPoints",
@@ -40,6 +42,7 @@ __all__ = [
     "law",
     "load",
     "normal_form",
+    "risk",
 ]
 
 # Imported on first use, so that `symbif --help` need not wait for SymPy.
@@ -48,6 +51,7 @@ _HOMES = {
     "api.law": ("Law", "law"),
     "api.model": ("Model", "load"),
     "api.reduction": ("NormalForm", "center_manifold", "find", "normal_form"),
+    "api.risk": ("Risk", "risk"),
     "core.estimate": ("Estimate",),
     "methods.settings": ("PCE", "Quadrature", "Sampling", "SigmaPoints"),
     "model.scenario": ("Scenario",),

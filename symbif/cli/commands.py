@@ -11,6 +11,23 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from symbif.cli.options import (
+    File,
+    Json,
+    Latex,
+    MethodName,
+    Plot,
+    Reports,
+    RouteName,
+    Scheduler,
+    Seed,
+    State,
+    Tolerance,
+    Workers,
+    named_values,
+    output_option,
+    setting,
+)
 from symbif.core.errors import MATRIX_FAILURE, SymbifError, SymbifWarning
 from symbif.core.version import __version__
 from symbif.methods.settings import Settings
@@ -18,20 +35,6 @@ from symbif.methods.settings import Settings
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
-
-File = Annotated[Path, Argument(help="A model in YAML.", show_default=False)]
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Latex = Annotated[bool, Option("--latex", help="Print LaTeX alone.")]
-RouteName = Annotated[str, Option("--route", help="Of the reduction: auto, symbolic or numeric.")]
-MethodName = Annotated[str, Option("--method", help="auto, exact, pce, sigma, quadrature or sampling.")]
-
-
-def _setting(text: str) -> Any:
-    return Option(help=text, rich_help_panel="Settings of a method", show_default=False)
-
-
-def _output(*names: str, text: str) -> Any:
-    return Option(*names, help=text, rich_help_panel="More output", show_default=False)
 
 
 def _show_version(wanted: bool) -> None:
@@ -56,28 +59,30 @@ def _symbif(
 def analyze(
     file: File,
     method: MethodName = "auto",
-    tolerance: Annotated[float | None, Option(help="Relative tolerance.", show_default=False)] = None,
+    tolerance: Tolerance = None,
     route: RouteName = "auto",
-    seed: Annotated[int, Option(help="Of every sample.")] = 0,
+    seed: Seed = 0,
     json: Json = False,
-    check: Annotated[bool, _output("--check", text="Sample the coefficient too, and warn if it disagrees.")] = False,
-    compare: Annotated[bool, _output("--compare", text="Every method that applies, side by side.")] = False,
-    sensitivity: Annotated[bool, _output("--sensitivity", text="Rank the inputs by Sobol' indices.")] = False,
-    plot: Annotated[Path | None, _output(text="Write plots to a .png, .pdf or .svg file.")] = None,
-    report: Annotated[list[Path] | None, _output(text="Write the derivation to a .tex or .html file.")] = None,
-    workers: Annotated[int | None, Option(min=1, max=1024, help="Processes for the numeric route.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask cluster for the numeric route.")] = None,
-    degree: Annotated[int | None, _setting("pce: degree of the expansion. It adapts by default.")] = None,
-    germ: Annotated[str | None, _setting("pce: auto, legendre, jacobi, hermite or own.")] = None,
-    germ_shapes: Annotated[tuple[float, float] | None, _setting("pce: the shapes of a Jacobi germ.")] = None,
-    nodes: Annotated[int | None, _setting("pce: Gauss nodes for each input.")] = None,
-    moments: Annotated[int | None, _setting("pce: how many moments to fit (10).")] = None,
-    reconstruction: Annotated[str | None, _setting("pce: entropy, mixture, legendre, monic or transformed.")] = None,
-    components: Annotated[int | None, _setting("pce: Gaussians in the mixture (2).")] = None,
-    support: Annotated[tuple[float, float] | None, _setting("pce: of the fitted density.")] = None,
-    scope: Annotated[str | None, _setting("pce: branch, signed or whole. sigma: branch or whole.")] = None,
-    precision: Annotated[int | None, _setting("sigma, pce: 3 or 5.")] = None,
-    samples: Annotated[int | None, _setting("sampling: how many.")] = None,
+    check: Annotated[
+        bool, output_option("--check", text="Sample the coefficient too, and warn if it disagrees.")
+    ] = False,
+    compare: Annotated[bool, output_option("--compare", text="Every method that applies, side by side.")] = False,
+    sensitivity: Annotated[bool, output_option("--sensitivity", text="Rank the inputs by Sobol' indices.")] = False,
+    plot: Plot = None,
+    report: Reports = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    degree: Annotated[int | None, setting("pce: degree of the expansion. It adapts by default.")] = None,
+    germ: Annotated[str | None, setting("pce: auto, legendre, jacobi, hermite or own.")] = None,
+    germ_shapes: Annotated[tuple[float, float] | None, setting("pce: the shapes of a Jacobi germ.")] = None,
+    nodes: Annotated[int | None, setting("pce: Gauss nodes for each input.")] = None,
+    moments: Annotated[int | None, setting("pce: how many moments to fit (10).")] = None,
+    reconstruction: Annotated[str | None, setting("pce: entropy, mixture, legendre, monic or transformed.")] = None,
+    components: Annotated[int | None, setting("pce: Gaussians in the mixture (2).")] = None,
+    support: Annotated[tuple[float, float] | None, setting("pce: of the fitted density.")] = None,
+    scope: Annotated[str | None, setting("pce: branch, signed or whole. sigma: branch or whole.")] = None,
+    precision: Annotated[int | None, setting("sigma, pce: 3 or 5.")] = None,
+    samples: Annotated[int | None, setting("sampling: how many.")] = None,
 ) -> None:
     """The probability of each outcome, and the law of the coefficient."""
     settings = _method_with(method, locals())
@@ -114,15 +119,68 @@ def _method_with(name: str, options: dict[str, Any]) -> Settings:
         for field in fields(kind):
             owners.setdefault(field.name, []).append(word)
     given = {
-        setting: options[setting] for setting in owners if setting != "tolerance" and options.get(setting) is not None
+        setting: options[setting] for option in owners if option != "tolerance" and options.get(option) is not None
     }
     settings = as_settings(name)
-    for setting in given:
-        if settings.name not in owners[setting]:
+    for option in given:
+        if settings.name not in owners[option]:
             raise SymbifError(
-                f"--{setting.replace('_', '-')} is a setting of --method {' or '.join(owners[setting])}. Add that."
+                f"--{option.replace('_', '-')} is a setting of --method {' or '.join(owners[option])}. Add that."
             )
     return type(settings)(**given)
+
+
+@app.command()
+def risk(
+    file: File,
+    origin: Annotated[str | None, Option("--from", metavar="VALUE", help="Where the parameter starts.")] = None,
+    end: Annotated[str | None, Option("--to", metavar="VALUE", help="Where it ends, or `Normal(1, 0.1)`.")] = None,
+    start: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A state's rough start. Repeat it.")] = None,
+    tolerance: Tolerance = None,
+    seed: Seed = 0,
+    json: Json = False,
+    check: Annotated[bool, output_option("--check", text="Integrate a few realisations in time, and compare.")] = False,
+    sensitivity: Annotated[
+        bool, output_option("--sensitivity", text="Rank the inputs by their share of the risk.")
+    ] = False,
+    plot: Plot = None,
+    state: State = None,
+    report: Reports = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """The probability that the system tips as the parameter drifts, and how far it can safely go."""
+    from symbif.api.analysis import checked_effort
+    from symbif.api.model import load
+    from symbif.api.risk import figure_of, write_risk_report
+    from symbif.cli.runtime import printing, workload_for
+    from symbif.model.scenario import Scenario
+    from symbif.report import as_json, files
+    from symbif.report.risk import risk_data, risk_text
+    from symbif.studies.risk import assess
+    from symbif.studies.risk_records import risk_record
+
+    plot = plot and files.checked_path(plot, files.PLOTS)
+    reports = [files.checked_path(path, files.REPORTS) for path in report or []]
+    model = load(file)
+    scenario = model.scenario
+    if origin or end or start:
+        own = scenario or Scenario(None, None)
+        scenario = Scenario(origin or own.from_, end or own.to, named_values("--start", start) or own.start)
+        if scenario.from_ is None or scenario.to is None:
+            raise SymbifError("The file has no scenario, so give both --from and --to.")
+    with printing() as output, workload_for(workers, scheduler) as workload:
+        study, indices = assess(model, scenario, checked_effort(tolerance, seed), workload, check), None
+        try:
+            indices = study.sensitivity() if sensitivity else None
+        except SymbifError as error:
+            study = replace(study, warnings=(*study.warnings, str(error)))
+        record = risk_record(study, sensitivity=indices)
+        output.append(as_json.dumps(risk_data(record)) if json else risk_text(record))
+        for path in reports:
+            write_risk_report(path, study, record)
+        if plot:
+            files.write_plot(figure_of(study, record, state), plot)
 
 
 @app.command()
@@ -227,18 +285,7 @@ def convert(
     """Print a model file for a model in another format."""
     from symbif.formats.convert import Options, converted
 
-    print(converted(file, parameter, Options(window, kind, _values("--near", near), uncertain)), end="")
-
-
-def _values(option: str, entries: list[str] | None) -> dict[str, float]:
-    values = {}
-    for entry in entries or []:
-        name, _, text = entry.partition("=")
-        try:
-            values[name.strip()] = float(text)
-        except ValueError:
-            raise SymbifError(f"{option} takes a name and a number, as in {option} x=0.5. Found: {entry}") from None
-    return values
+    print(converted(file, parameter, Options(window, kind, named_values("--near", near), uncertain)), end="")
 
 
 @app.command()

@@ -9,6 +9,7 @@ A function is bounded on the part of its argument where it is real. Where it is 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -38,9 +39,9 @@ def _widened(low: Any, high: Any, low_is_exact: Any, high_is_exact: Any, roundin
     )
 
 
-def _is_short(x: Any) -> Any:
-    """Whether it has at most 24 bits, so that a product of two such is exact."""
-    return np.float32(x) == x
+def _bits(x: Any) -> Any:
+    """At most this many add to a product's length. It is exact if its factors have 53 together."""
+    return np.where(np.abs(x) == 1, 0, np.where(np.float32(x) == x, 24, 53))
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,14 +57,16 @@ class Interval:
         return self._unless_empty(other, *_widened(low, high, low_is_exact, high_is_exact, _ROUNDING), -np.inf, np.inf)
 
     def __mul__(self, other: "Interval") -> "Interval":
-        a, b, c, d = self.low * other.low, self.low * other.high, self.high * other.low, self.high * other.high
-        low = np.fmin(np.fmin(a, b), np.fmin(c, d))
-        high = np.fmax(np.fmax(a, b), np.fmax(c, d))
-        exact = self.has_short_ends() & other.has_short_ends()
-        return self._unless_empty(other, *_widened(low, high, exact, exact, _ROUNDING), 0.0, 0.0)
-
-    def has_short_ends(self) -> Any:
-        return _is_short(self.low) & _is_short(self.high)
+        mine = [(end, _bits(end)) for end in (self.low, self.high)]
+        theirs = [(end, _bits(end)) for end in (other.low, other.high)]
+        low, high = np.nan, np.nan
+        for (a, a_bits), (b, b_bits) in product(mine, theirs):
+            value = a * b
+            rounding = _ROUNDING * (a_bits + b_bits > 53)
+            below, above = value * (1 - rounding), value * (1 + rounding)
+            low = np.fmin(low, np.minimum(below, above))
+            high = np.fmax(high, np.maximum(below, above))
+        return self._unless_empty(other, np.minimum(low, _LARGEST), np.maximum(high, -_LARGEST), 0.0, 0.0)
 
     def _unless_empty(self, other: "Interval", low: Any, high: Any, lowest: float, highest: float) -> "Interval":
         """Mend the NaN of ∞ − ∞ and of 0·∞, which would read as an empty interval."""

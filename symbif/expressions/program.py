@@ -118,9 +118,7 @@ def _chained(node: sp.Expr, place: int, slope: sp.Expr) -> sp.Expr:
     if node.is_Mul:
         return sp.Mul(*node.args[:place], slope, *node.args[place + 1 :])
     if node.is_Pow:
-        if place:
-            return sp.Mul(node, sp.log(node.base), slope)
-        return sp.Mul(node.exp, node.base ** (node.exp - 1), slope)
+        return sp.Mul(node, sp.log(node.base) if place else node.exp / node.base, slope)
     return node.fdiff(place + 1) * slope
 
 

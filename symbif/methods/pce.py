@@ -68,6 +68,8 @@ class ChaosMethod(FittingMethod[PCE]):
         def moments(highest: int) -> Moments:
             z = next(sobol_scores(len(target.inputs.symbols), seed, 11, 0))
             values = expansion.in_scores().at_scores(z.reshape(-1, z.shape[-1]))[0]
+            if known := expansion.mean_and_sd:
+                values = known[0] + known[1] * (values - values.mean()) / (values.std() or 1.0)
             return Moments.of_points(values, np.full(len(values), 1 / len(values)), highest)
 
         treatment = Treatment(f"sparse PCE, degree {expansion.degree}, {len(expansion.terms)} terms", expansion)

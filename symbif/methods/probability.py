@@ -30,8 +30,6 @@ from symbif.model.cases import can_be_split, cases_of
 _QUADRATURE_TOLERANCES = (1e-10, 1e-10, 1e-8)
 """By the number of inputs: what a formula reaches in about a second."""
 _SOBOL_TOLERANCE = 1e-3
-_WORTH_A_NOTE = 0.1
-"""At its usual goal, a function's result gets a note only if a relative error is above this."""
 
 
 @dataclass(frozen=True)
@@ -105,9 +103,7 @@ def _along_lines(target: Target, effort: Effort) -> Shares:
     if target.expression is not None and effort.tolerance is None and len(target.inputs.symbols) == MOST_DIMENSIONS:
         goal = Goal(1e-6, 1e-3)
     found = probabilities(outcomes, goal, effort.seed, effort.by_quadrature)
-    return Shares.measured(
-        found, possible_signs(target), 0.0 if target.inputs.draws else effort.tolerance or _WORTH_A_NOTE
-    )
+    return Shares.measured(found, possible_signs(target), 0.0 if target.inputs.draws else effort.tolerance or 0.0)
 
 
 def _solving_for_one_input(partition: Partition, effort: Effort) -> Shares:

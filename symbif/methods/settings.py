@@ -115,7 +115,7 @@ class PCE(Settings):
     support: of the fitted density, in place of the inferred one.
     precision: of the sigma points that a branch takes if it has too many inputs for an expansion, above 60.
 
-    A branch with more than three inputs, or with draws, gets a sparse Hermite expansion of total degree `degree`.
+    A branch with more than three inputs, or with draws, gets a sparse expansion of total degree `degree`.
 
     >>> PCE(degree=8, moments=8).to_dict()["degree"]
     8

@@ -124,7 +124,7 @@ def reduce(model: Model, route: Route) -> Reduction:
     notes, reason = _notes(findings, candidate), findings.gap
     if candidate.formulas:
         try:
-            derived, exact = _derive(candidate, model)
+            derived, exact = derive(candidate, model)
         except NoFormula as error:
             if route is Route.SYMBOLIC or model.names.free:
                 raise NoFormula(f"{error} The numeric route needs no formula, only a number for each symbol.") from None
@@ -153,7 +153,7 @@ def _notes(findings: Findings, candidate: Candidate) -> list[str]:
 
 
 @high_precision()
-def _derive(candidate: Candidate, model: Model) -> tuple[Derived, ExactReduction]:
+def derive(candidate: Candidate, model: Model) -> tuple[Derived, ExactReduction]:
     system, found = candidate.system, candidate.classification
     assert candidate.formulas and not isinstance(found, SymbifError)
     exact = ExactReduction(system, candidate.formulas, found, candidate.probes)

@@ -40,7 +40,7 @@ def formula(expression: sp.Expr | None) -> str | None:
 
 def estimate_data(estimate: Estimate) -> Data:
     return {
-        "value": estimate.value,
+        "value": number(estimate.value),
         "error": number(estimate.error),
         "method": estimate.method,
         "exact": formula(estimate.exact),

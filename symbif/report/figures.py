@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from symbif.core.formula_text import name_text
+from symbif.core.kinds import Kind
 from symbif.report.latex import name_latex
 
 Panel = Callable[[Axes], None]
@@ -18,6 +19,7 @@ ALARM = "#b4501e"
 GREEN = "#2a7f62"
 VIOLET = "#7b5aa6"
 BAND = "#c9d6e4"
+MARKERS = {Kind.FOLD: "o", Kind.HOPF: "s", Kind.PITCHFORK: "^", Kind.TRANSCRITICAL: "D"}
 LEGEND_ABOVE: dict[str, Any] = {"frameon": False, "fontsize": 8, "loc": "lower center", "bbox_to_anchor": (0.5, 1.0)}
 
 

@@ -135,7 +135,11 @@ def test_sbml_refusals(convert):
     model.getRule("r").setMath(libsbml.parseL3Formula("delay(S, 1)"))
     with pytest.raises(symbif.SymbifError, match="a delay"):
         convert(libsbml.writeSBMLToString(document), "p")
-    model.createEvent().setId("dose")
+    model.getRule("r").setMath(libsbml.parseL3Formula("S - r"))
+    event = model.createEvent()
+    event.setId("dose"), event.createTrigger().setMath(libsbml.parseL3Formula("S > 1"))
+    reset = event.createEventAssignment()
+    reset.setVariable("S"), reset.setMath(libsbml.parseL3Formula("0"))
     with pytest.raises(symbif.SymbifError, match=r"events \(dose\)"):
         convert(libsbml.writeSBMLToString(document), "p")
     with pytest.raises(symbif.SymbifError, match="not valid SBML"):

@@ -12,6 +12,8 @@ import symbif
 from symbif.expressions.floats import Vectorised
 from symbif.factorisation.factors import factorise
 from symbif.mellin.moments import absolute_moment
+from symbif.methods.settings import Auto
+from symbif.studies.expression_law import law_of_expression
 
 SHAPE = st.sampled_from([1.5, 2, 3, 4.25, 7])
 SCALE = st.sampled_from([0.25, 1, 3])
@@ -99,7 +101,7 @@ def test_product_rule(one, other, s):
 
 @given(inputs(SIGNED), inputs(SIGNED), S)
 def test_signed_parts_add_up(one, other, s):
-    product = law("a/b", one[0], other[0]).product
+    product = law_of_expression("a/b", {"a": one[0], "b": other[0]}, Auto()).product
     positive, negative = (complex(absolute_moment(product, sign, s - 1)) for sign in (1, -1))
     assert positive + negative == pytest.approx(law("abs(a)/abs(b)", one[0], other[0]).mellin(s), rel=1e-12)
     p, q = one[1].sf(0), other[1].sf(0)

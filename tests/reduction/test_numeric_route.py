@@ -98,13 +98,19 @@ def test_every_method_serves_a_function(method, tolerance):
     )
 
 
-def test_a_failed_solve_widens_the_error_and_is_reported():
-    """The path to d < 0 crosses a double zero eigenvalue. The true P(subcritical) is P(0 < d < 1) = 1/3."""
+def test_a_point_is_carried_past_a_double_zero_eigenvalue():
+    """c = 1/d − 1 on both sides of d = 0, so P(subcritical) is P(0 < d < 1) = 1/3."""
     model = ode("x: mu*x - x^3 + x*y; y: -d*y + x^2", {"d": "U(-1, 2)"}, "mu", near={"x": 0, "y": 0, "mu": 0})
-    analysis = symbif.analyze(model, "sampling", route="numeric")
+    assert_honest(symbif.analyze(model, route="numeric").probability["subcritical"], 1 / 3, 1e-6)
+
+
+def test_a_failed_solve_widens_the_error_and_is_reported():
+    """The rates are not real for a < 0.2, which no path gets past."""
+    model = ode("x: mu - x^2 + sqrt(a - 0.2 + x^4)*x^3", {"a": "U(0, 1)"}, "mu", near={"x": 0, "mu": 0})
+    analysis = symbif.analyze(model, route="numeric")
     assert any("solve failed" in warning for warning in analysis.warnings)
-    assert analysis.probability["absent"].value < 0.001
-    assert abs(analysis.probability["supercritical"].value - 2 / 3) <= analysis.probability["supercritical"].error
+    assert analysis.probability["absent"].value < 1e-6
+    assert analysis.probability["fold"].error == pytest.approx(0.2, abs=1e-3)
 
 
 @pytest.mark.parametrize("text", ["x/(exp(x) - 1)", "3*x/(1 - exp(-x/2))", "sin(2*x)/x", "x/tanh(x)", "sinh(x)/x"])

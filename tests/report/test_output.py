@@ -198,7 +198,7 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c():
         "--method",
         "sampling",
         "--samples",
-        "5000000",
+        "500000000",
         "--workers",
         "2",
     ]

@@ -169,9 +169,9 @@ def test_each_branch_takes_its_own_route():
     model = coefficient("a*(b + exp(b))*(c + d + e*f + 1)", "Gamma(2, 1)", *["Uniform(0, 1)"] * 5)
     analysis = symbif.analyze(model, "pce")
     assert sorted(branch.route.split(",")[0] for branch in analysis.branches) == [
-        "33 sigma points of precision 5",
         "PCE-Mellin",
         "exact Mellin",
+        "sparse PCE",
     ]
     assert analysis.law.mean() == pytest.approx(2 * (np.e - 0.5) * 2.25, rel=1e-8)
 

@@ -1,6 +1,6 @@
 """A sparse polynomial chaos in many inputs, by least squares with a growing and pruned basis.
 
-X ≈ Σ cₐ ∏ᵢ Heₐᵢ(zᵢ)/√(aᵢ!) in the normal scores z. Each round adds the neighbours of the heaviest terms, fits, and
+X ≈ Σ cₐ ∏ᵢ Pₐᵢ(ξᵢ), in Hermite or Legendre polynomials. Each round adds the neighbours of the heaviest terms, fits, and
 drops what is below the noise (after Blatman and Sudret, doi 10.1016/j.probengmech.2009.10.003). Points that the fit
 has not seen give the error.
 """
@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from symbif.core.errors import SymbifError
 from symbif.distributions import families
@@ -17,8 +18,9 @@ from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array, Values
 from symbif.expressions.graph import Graph
 from symbif.expressions.kernel import Kernel
+from symbif.expressions.operations import Op
 from symbif.integration.target import Evaluation, Target
-from symbif.methods.moments.germs import Hermite
+from symbif.methods.moments.germs import Germ, Hermite, Jacobi
 from symbif.numerics import matrices
 
 MOST_SPARSE_INPUTS = 60
@@ -34,7 +36,7 @@ _GOOD_ENOUGH = 1e-3
 """Of the standard deviation. It gives a probability to about 5e-4."""
 
 Term = tuple[int, ...]
-"""The inputs of a monomial, sorted and with repeats: (0, 0, 2) is He₂(z₀)·He₁(z₂)."""
+"""The inputs of a monomial, sorted and with repeats: (0, 0, 2) is P₂(ξ₀)·P₁(ξ₂)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,15 @@ class SparseExpansion:
     held_out: Array
     """The expansion at points that it has not seen."""
     residuals: Array
-    germ = "Hermite"
+
+    @property
+    def germ(self) -> str:
+        return ", ".join(dict.fromkeys(germ.name for germ in _germs(self.inputs)))
+
+    @property
+    def mean_and_sd(self) -> tuple[float, float] | None:
+        """From the coefficients, if the inputs are independent and so the polynomials orthonormal."""
+        return None if self.inputs.ties else (float(self.coefficients[0]), float(np.linalg.norm(self.coefficients[1:])))
 
     @property
     def degree(self) -> int:
@@ -61,10 +71,14 @@ class SparseExpansion:
     def _kernel(self) -> Kernel:
         graph = Graph()
         z = graph.inputs(len(self.inputs.symbols))
-        rows = [[graph.number(1), entry] for entry in z]
-        for row in rows:
-            for n in range(1, self.degree):
-                row.append((row[1] * row[n] - n**0.5 * row[n - 1]) * (n + 1) ** -0.5)
+        rows = []
+        for score, germ in zip(z, _germs(self.inputs)):
+            variable = score if isinstance(germ, Hermite) else 0.5 * graph.apply(Op.ERFC, score * -(0.5**0.5))
+            a, b = (part.tolist() for part in germ.recurrence(self.degree + 1))
+            row = [graph.number(0), graph.number(1)]
+            for n in range(self.degree):
+                row.append(((variable - a[n]) * row[-1] - b[n] * row[-2]) * (1 / b[n + 1]))
+            rows.append(row[1:])
         total = graph.number(0)
         for term, coefficient in zip(self.terms, self.coefficients.tolist()):
             product = graph.number(1)
@@ -102,6 +116,11 @@ class SparseExpansion:
         return float((close.sum() + 3 * np.sqrt(close.sum()) + 7) / len(close) / magnification)
 
 
+def _germs(inputs: Inputs) -> list[Germ]:
+    """A bounded input is nearer to a polynomial in the uniform Φ(z) than in z."""
+    return [Jacobi() if np.isfinite(marginal.knots).all() else Hermite() for marginal in inputs.marginals.values()]
+
+
 def _variables(inputs: Inputs, values: Values) -> Array:
     """A row for each input: its normal score, or for draws its standardised value."""
     rows = []
@@ -131,7 +150,11 @@ def sparse_expansion(target: Target, degree: int | None, tolerance: float | None
         raise SymbifError(NEEDS_ALL_OF_THE_RANGE)
     highest = min(degree or _HIGHEST_DEGREE, 12)
     z = _variables(inputs, values) if inputs.draws else inputs.cholesky @ scores.T
-    polynomials = Hermite().polynomials(highest, z)
+    rows = [
+        germ.polynomials(highest, row if isinstance(germ, Hermite) else special.ndtr(row))
+        for germ, row in zip(_germs(inputs), z)
+    ]
+    polynomials = np.stack(rows, axis=1)
     terms: list[Term] = [(), *((place,) for place in range(depth))]
     best: SparseExpansion | None = None
     for _ in range(highest + 1):

@@ -1,0 +1,86 @@
+"""The picture of a risk: P(tipped by) above, and the stable branch with its tipping points below."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from symbif.core.kinds import Kind
+from symbif.report.figures import (
+    ALARM,
+    BAND,
+    GREEN,
+    INK,
+    MARKERS,
+    PANEL_SIZE,
+    VIOLET,
+    Panel,
+    finish,
+    label_of,
+    new_figure,
+)
+from symbif.report.phrases import kind_name
+from symbif.studies.risk_records import RiskPicture
+
+_STYLES: dict[Kind, dict[str, Any]] = {
+    Kind.FOLD: {"facecolor": "#f3b79b", "edgecolor": ALARM, "hatch": "////"},
+    Kind.HOPF: {"facecolor": "#d9cbe8", "edgecolor": VIOLET, "hatch": "...."},
+    Kind.PITCHFORK: {"facecolor": "#bfe0d3", "edgecolor": GREEN, "hatch": "\\\\\\\\"},
+    Kind.TRANSCRITICAL: {"facecolor": "#e6e0b8", "edgecolor": "#7d7020", "hatch": "xxx"},
+}
+_MOST_MARKERS = 250
+_SIZE = (5.2, 5.4)
+
+
+def draw_risk(picture: RiskPicture, axes: Sequence[Axes]) -> None:
+    """The first axes gets the probability, and a second one the branch."""
+    for draw, ax in zip((_probability, _fan), axes):
+        draw(picture, ax)
+        ax.set_xlim(picture.grid[0], picture.grid[-1])  # the drift runs from left to right
+
+
+def _probability(picture: RiskPicture, ax: Axes) -> None:
+    below = np.zeros(len(picture.grid))
+    for kind, share in picture.tipped_by.items():
+        ax.fill_between(picture.grid, below, below + share, lw=0.6, label=f"at a {kind_name(kind)}", **_STYLES[kind])
+        below = below + share
+    ax.plot(picture.grid, below, color=INK, lw=1.6)
+    ax.set_ylim(0, 1.05 * below.max() or 1)
+    finish(ax, label_of(picture.parameter), f"P(tipped by {label_of(picture.parameter)})")
+    if picture.tipped_by:
+        ax.legend(frameon=False, fontsize=8, loc="upper left")
+
+
+def _fan(picture: RiskPicture, ax: Axes) -> None:
+    lowest, lower, median, upper, highest = picture.fan
+    ax.fill_between(picture.grid, lowest, highest, color=BAND, alpha=0.55, lw=0, label="90% of those at rest")
+    ax.fill_between(picture.grid, lower, upper, color="#9db0c4", alpha=0.7, lw=0, label="50%")
+    ax.plot(picture.grid, median, color=INK, lw=1.6, label="median")
+    for kind, points in picture.points.items():
+        style: dict[str, Any] = {
+            "marker": MARKERS[kind],
+            "color": _STYLES[kind]["edgecolor"],
+            "ms": 2.6,
+            "mew": 0,
+            "alpha": 0.75,
+        }
+        ax.plot(*points[:, :_MOST_MARKERS], ls="none", label=f"tips at a {kind_name(kind)}", **style)
+    if picture.onsets.size:
+        ax.plot(*picture.onsets[:, :_MOST_MARKERS], "o", color=INK, mfc="none", ms=2.6, mew=0.5, label="cycles start")
+    finish(ax, label_of(picture.parameter), label_of(picture.state))
+    ax.legend(frameon=False, fontsize=8)
+
+
+def risk_figure(picture: RiskPicture, more: list[Panel], shown: bool = False) -> Figure:
+    """`more` panels follow on the right, two to a column."""
+    columns = -(-len(more) // 2)
+    figure = new_figure((_SIZE[0] + 0.85 * PANEL_SIZE[0] * columns, _SIZE[1]), shown)
+    grid = figure.add_gridspec(2, 1 + columns, width_ratios=[_SIZE[0], *[0.85 * PANEL_SIZE[0]] * columns])
+    upper = figure.add_subplot(grid[0, 0])
+    draw_risk(picture, [upper, figure.add_subplot(grid[1, 0], sharex=upper)])
+    upper.set_xlabel("")
+    for place, draw in enumerate(more):
+        draw(figure.add_subplot(grid[place % 2, 1 + place // 2]))
+    return figure

@@ -1,0 +1,79 @@
+"""The risk as a formula, where one point decides it.
+
+If algebra has the point that does all the tipping, the system tips where that exists, lies within the drift and is of
+the dangerous kind. That no other point ever comes first is not proved. It is tested: on a sample of realisations, and
+against the integrated probability, whose error the formula therefore keeps.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from symbif.core.errors import SymbifError
+from symbif.core.estimate import Estimate
+from symbif.core.kinds import Fate, Kind
+from symbif.distributions.foreign import exact_number
+from symbif.expressions.balls import high_precision
+from symbif.integration.target import Target
+from symbif.methods.merging import in_fewer_inputs
+from symbif.methods.probability import Effort, shares_of
+from symbif.methods.signs import independent_groups
+from symbif.reduction.algebraic.locate import WORK, locate
+from symbif.reduction.algebraic.root import has_ranked_root
+from symbif.reduction.normal_form import derive
+from symbif.studies.realisations import TIPPING, Realisations
+
+_MOST_STATES = 3
+_SAMPLE = 128
+
+
+def with_formulas(
+    realisations: Realisations, probability: Mapping[Fate, Estimate], events: Mapping[Kind, Estimate]
+) -> tuple[dict[Fate, Estimate], dict[Kind, Estimate]]:
+    probability, events = dict(probability), dict(events)
+    kinds, tipped = [kind for kind, event in events.items() if event.value], probability[Fate.TIPPED]
+    inputs = realisations.inputs
+    if len(kinds) != 1 or len(realisations.problem.system.states) > _MOST_STATES or inputs.draws or not inputs.symbols:
+        return probability, events
+    with suppress(SymbifError):
+        for exact in _formulas(realisations, kinds[0]):
+            if abs(float(exact) - tipped.value) <= tipped.error:
+                probability[Fate.TIPPED] = events[kinds[0]] = _with_formula(tipped, exact)
+                if not (probability[Fate.OSCILLATING].value or probability[Fate.UNSTABLE].value):
+                    probability[Fate.STEADY] = _with_formula(probability[Fate.STEADY], 1 - exact)
+                break
+    return probability, events
+
+
+def _with_formula(integrated: Estimate, exact: sp.Expr) -> Estimate:
+    return Estimate(Estimate.exactly(exact).value, integrated.error, f"formula, checked by {integrated.method}", exact)
+
+
+def _formulas(realisations: Realisations, kind: Kind) -> Iterator[sp.Expr]:
+    system, probes, _ = realisations.problem
+    with high_precision():
+        candidates, _ = locate(replace(system, kind=kind, known={}), probes, WORK // 20)
+    values, count = realisations.sample(_SAMPLE, 0)
+    tips = np.isin(realisations(values, count).met, TIPPING)
+    direction = int(realisations.direction)
+    for candidate in candidates:
+        if candidate.kind is not kind or not candidate.formulas or has_ranked_root(candidate.formulas.point.values()):
+            continue
+        derived, _ = derive(candidate, realisations.model)
+        value = derived.point[system.parameter]
+        conditions = [*derived.existence, direction * (realisations.end - value)]
+        conditions.append(direction * (value - exact_number(realisations.origin)))
+        if kind is not Kind.FOLD:
+            conditions.append(derived.coefficient)
+        target = Target.of(sp.S.One, realisations.inputs, tuple(conditions))
+        agrees = (tips == (target.function(values, count)[0] > 0)).all()
+        if agrees and _is_in_single_inputs(target) and (exact := shares_of(target, Effort(1e-3)).positive.exact):
+            yield exact
+
+
+def _is_in_single_inputs(target: Target) -> bool:
+    """Only then can the probability be exact, so nothing else is integrated."""
+    return all(len(in_fewer_inputs(group, 1).inputs.symbols) == 1 for group in independent_groups(target)[1])
