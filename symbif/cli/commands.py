@@ -118,9 +118,7 @@ def _method_with(name: str, options: dict[str, Any]) -> Settings:
     for word, kind in BY_NAME.items():
         for field in fields(kind):
             owners.setdefault(field.name, []).append(word)
-    given = {
-        setting: options[setting] for option in owners if option != "tolerance" and options.get(option) is not None
-    }
+    given = {option: options[option] for option in owners if option != "tolerance" and options.get(option) is not None}
     settings = as_settings(name)
     for option in given:
         if settings.name not in owners[option]:

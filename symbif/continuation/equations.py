@@ -18,7 +18,8 @@ from symbif.expressions.floats import Array
 from symbif.expressions.graph import Node
 from symbif.expressions.kernel import Kernel
 from symbif.numerics import matrices
-from symbif.numerics.fixed_pivots import LARGEST_MULTIPLIER, FixedPivots
+from symbif.numerics.fixed_pivots import LARGEST_IN_NEWTON, FixedPivots
+from symbif.numerics.newton import lanes_of
 
 
 class Traced(NamedTuple):
@@ -91,7 +92,7 @@ def eliminated(traced: Traced, entries: dict[tuple[int, int], Node], typical: Ar
     sign = graph.number(1)
     for pivot in factors.pivots:
         sign = graph.where(pivot, sign, -sign)
-    orientation = graph.where(LARGEST_MULTIPLIER - graph.largest(factors.multipliers), sign, np.nan)
+    orientation = graph.where(LARGEST_IN_NEWTON - graph.largest(factors.multipliers), sign, np.nan)
     return Eliminated(factors, factors.solve([-residual for residual in traced.residuals]), orientation)
 
 
@@ -115,3 +116,19 @@ class CompiledEquations:
     def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction:
         table = self._kernel(point, parameters, border)
         return Correction(table[: len(point)], table[len(point) : -1], table[-1])
+
+
+class CheckedEquations:
+    """Compiled elimination, and LAPACK for each lane that it declines."""
+
+    def __init__(self, compiled: CompiledEquations, careful: Equations) -> None:
+        self._compiled, self._careful = compiled, careful
+        self.work = compiled.work
+
+    def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction:
+        result = self._compiled.correct(point, parameters, border, scale)
+        if (declined := np.flatnonzero(~np.isfinite(result.change.sum(axis=0)))).size:
+            again = self._careful.correct(*(lanes_of(part, declined) for part in (point, parameters, border, scale)))
+            for part, new in zip(result, again):
+                part[..., declined] = new
+        return result

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from symbif.continuation.equations import Equations, Traced
+from symbif.continuation.equations import CheckedEquations, CompiledEquations, Curve, Equations, Traced
+from symbif.continuation.follower import Points
 from symbif.expressions.conditional import KINKS, Where
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
@@ -15,6 +16,7 @@ from symbif.expressions.kernel import Kernel
 from symbif.expressions.program import Program
 from symbif.expressions.removable import smoothed
 from symbif.numerics import matrices
+from symbif.numerics.fixed_pivots import NotWorthTracing
 
 
 class Local(NamedTuple):
@@ -77,6 +79,16 @@ class VectorField:
     def equilibria(self) -> Equations:
         graph, point, fixed, sides = self._placeholders()
         return Equations(Traced(self.traced(graph, point, fixed, sides), point, fixed + sides))
+
+    def compiled_at(self, typical: Points) -> Curve:
+        """The same equations, with the elimination compiled for the pivots of a typical point."""
+        graph, point, fixed, sides = self._placeholders()
+        traced = Traced(self.traced(graph, point, fixed, sides), point, fixed + sides)
+        matrix = self.jacobians(typical.point, typical.parameters)[0] * typical.scale[: self.size, 0]
+        try:
+            return CheckedEquations(CompiledEquations(traced, matrix), self.equilibria)
+        except NotWorthTracing:
+            return self.equilibria
 
     @cached_property
     def switch_values(self) -> Kernel:

@@ -16,6 +16,7 @@ from symbif.distributions.marginal import Marginal
 from symbif.distributions.transform import Signed
 from symbif.expressions.floats import Array
 
+_SHAPES = ("shape", "a", "b", "df")
 _LARGEST_EXACT_SHAPE = 100
 
 
@@ -46,7 +47,7 @@ class Distribution(Marginal):
 
     def exact_cdf(self, x: sp.Expr) -> sp.Expr | None:
         """The distribution function at a point inside the support, unless its formula would fill pages."""
-        shapes = [value for name, value in self.named.items() if name in ("shape", "a", "b", "df")]
+        shapes = [value for name, value in self.named.items() if name in _SHAPES]
         if any(shape.is_number and shape > _LARGEST_EXACT_SHAPE for shape in shapes):
             return None
         return self.family.cdf(x, *self.arguments)
@@ -87,6 +88,16 @@ class Distribution(Marginal):
 
     def subs(self, values: dict[sp.Symbol, sp.Expr]) -> "Distribution":
         return Distribution(self.family, tuple(argument.subs(values) for argument in self.arguments))
+
+    def with_large_shapes_hidden(self, largest: int, hidden: dict[sp.Symbol, sp.Expr]) -> "Distribution":
+        """With a new symbol for each, whose value is put in `hidden`."""
+        arguments = []
+        for name, value in self.named.items():
+            if name in _SHAPES and value.is_number and value > largest:
+                symbol = sp.Dummy(f"n{len(hidden)}", positive=True)
+                hidden[symbol], value = value, symbol
+            arguments.append(value)
+        return Distribution(self.family, tuple(arguments))
 
     def __str__(self) -> str:
         """The text that reads back as this distribution."""

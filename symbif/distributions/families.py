@@ -8,6 +8,20 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
+from symbif.distributions.standard import (
+    HALF,
+    beta_cdf,
+    beta_constant,
+    beta_pdf,
+    gamma_cdf,
+    gamma_pdf,
+    normal_cdf,
+    normal_pdf,
+    triangle_cdf,
+    triangle_pdf,
+    truncated_cdf,
+    truncated_pdf,
+)
 from symbif.distributions.transform import (
     Kernel,
     Piece,
@@ -22,8 +36,6 @@ from symbif.distributions.transform import (
     symmetric,
 )
 
-HALF = sp.S.Half
-
 
 @dataclass(frozen=True, eq=False)
 class Family:
@@ -33,8 +45,10 @@ class Family:
     parameters: tuple[str, ...]
     scipy: Callable[..., tuple[Any, ...]]
     """The name in scipy.stats, then its shapes, location and scale."""
+    pdf: Callable[..., sp.Expr]
+    """The density inside the support. Its first argument is the point."""
     cdf: Callable[..., sp.Expr]
-    """The distribution function inside the support. Its first argument is the point."""
+    """The distribution function, likewise."""
     transform: Callable[..., Signed | None]
     """None where the Mellin transform is no finite sum of gamma products."""
     support: Callable[..., tuple[sp.Expr, ...]] = lambda *_: (0, sp.oo)
@@ -51,35 +65,10 @@ class Family:
     aliases: tuple[str, ...] = ()
 
 
-def _normal_cdf(z: sp.Expr) -> sp.Expr:
-    return sp.erfc(-z / sp.sqrt(2)) / 2
-
-
-def _gamma_cdf(x: sp.Expr, shape: sp.Expr) -> sp.Expr:
-    return sp.lowergamma(shape, x) / sp.gamma(shape)
-
-
-def _beta_cdf(x: sp.Expr, a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    if a.is_Integer and b.is_Integer:
-        n = a + b - 1
-        return sp.Add(*(sp.binomial(n, k) * x**k * (1 - x) ** (n - k) for k in range(a, n + 1)))
-    return HALF if a == b and x == HALF else sp.betainc_regularized(a, b, 0, x)
-
-
 def _triangle(low: sp.Expr, mode: sp.Expr, high: sp.Expr) -> Signed | None:
     rising = [Piece(low, mode, 2 * (X - low) / ((high - low) * (mode - low)))] if mode != low else []
     falling = [Piece(mode, high, 2 * (high - X) / ((high - low) * (high - mode)))] if mode != high else []
     return piecewise_polynomial(*rising, *falling)
-
-
-def _triangle_cdf(x: sp.Expr, low: sp.Expr, mode: sp.Expr, high: sp.Expr) -> sp.Expr:
-    rising, falling = (x - low) ** 2 / (mode - low), high - low - (high - x) ** 2 / (high - mode)
-    return sp.Piecewise((rising, x <= mode), (falling, True)) / (high - low)
-
-
-def _truncated_cdf(x: sp.Expr, mean: sp.Expr, sd: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-    below, at, above = (_normal_cdf((point - mean) / sd) for point in (low, x, high))
-    return (at - below) / (above - below)
 
 
 def _log_moments(mean: sp.Expr, sd: sp.Expr) -> tuple[sp.Expr, ...]:
@@ -109,6 +98,7 @@ UNIFORM = Family(
     "Uniform",
     ("low", "high"),
     scipy=lambda low, high: ("uniform", low, high - low),
+    pdf=lambda x, low, high: 1 / (high - low),
     cdf=lambda x, low, high: (x - low) / (high - low),
     transform=lambda low, high: piecewise_polynomial(Piece(low, high, 1 / (high - low))),
     support=lambda low, high: (low, high),
@@ -121,7 +111,8 @@ NORMAL = Family(
     "Normal",
     ("mean", "sd"),
     scipy=lambda mean, sd: ("norm", mean, sd),
-    cdf=lambda x, mean, sd: _normal_cdf((x - mean) / sd),
+    pdf=lambda x, mean, sd: normal_pdf((x - mean) / sd) / sd,
+    cdf=lambda x, mean, sd: normal_cdf((x - mean) / sd),
     transform=lambda mean, sd: symmetric(scaled(sp.sqrt(2) * sd, gamma(HALF, HALF))) if mean == 0 else None,
     support=_whole_line,
     positive=("sd",),
@@ -133,7 +124,8 @@ LOG_NORMAL = Family(
     "LogNormal",
     ("mu", "sigma"),
     scipy=lambda mu, sigma: ("lognorm", sigma, 0, sp.exp(mu)),
-    cdf=lambda x, mu, sigma: _normal_cdf((sp.log(x) - mu) / sigma),
+    pdf=lambda x, mu, sigma: normal_pdf((sp.log(x) - mu) / sigma) / (sigma * x),
+    cdf=lambda x, mu, sigma: normal_cdf((sp.log(x) - mu) / sigma),
     transform=lambda mu, sigma: Signed(scaled(sp.exp(mu), Kernel("normal", power=sigma))),
     positive=("sigma",),
     from_score=lambda z, mu, sigma: np.exp(mu + sigma * z),
@@ -144,7 +136,8 @@ GAMMA = Family(
     "Gamma",
     ("shape", "rate"),
     scipy=lambda shape, rate: ("gamma", shape, 0, 1 / rate),
-    cdf=lambda x, shape, rate: _gamma_cdf(rate * x, shape),
+    pdf=lambda x, shape, rate: rate * gamma_pdf(rate * x, shape),
+    cdf=lambda x, shape, rate: gamma_cdf(rate * x, shape),
     transform=lambda shape, rate: Signed(scaled(1 / rate, gamma(shape))),
     positive=("shape", "rate"),
     other_spelling=(("shape", "scale"), lambda shape, scale: (shape, 1 / scale)),
@@ -154,6 +147,7 @@ EXPONENTIAL = Family(
     "Exponential",
     ("rate",),
     scipy=lambda rate: ("expon", 0, 1 / rate),
+    pdf=lambda x, rate: rate * sp.exp(-rate * x),
     cdf=lambda x, rate: 1 - sp.exp(-rate * x),
     transform=lambda rate: Signed(scaled(1 / rate, gamma(1))),
     positive=("rate",),
@@ -164,7 +158,8 @@ BETA = Family(
     "Beta",
     ("a", "b", "low", "high"),
     scipy=lambda a, b, low, high: ("beta", a, b, low, high - low),
-    cdf=lambda x, a, b, low, high: _beta_cdf((x - low) / (high - low), a, b),
+    pdf=lambda x, a, b, low, high: beta_pdf((x - low) / (high - low), a, b) / (high - low),
+    cdf=lambda x, a, b, low, high: beta_cdf((x - low) / (high - low), a, b),
     transform=shifted_beta,
     support=lambda a, b, low, high: (low, high),
     positive=("a", "b"),
@@ -176,6 +171,7 @@ WEIBULL = Family(
     "Weibull",
     ("shape", "scale"),
     scipy=lambda shape, scale: ("weibull_min", shape, 0, scale),
+    pdf=lambda x, shape, scale: shape / x * (x / scale) ** shape * sp.exp(-((x / scale) ** shape)),
     cdf=lambda x, shape, scale: 1 - sp.exp(-((x / scale) ** shape)),
     transform=lambda shape, scale: Signed(scaled(scale, gamma(1, 1 / shape))),
     positive=("shape", "scale"),
@@ -184,7 +180,8 @@ CHI_SQUARED = Family(
     "ChiSquared",
     ("df",),
     scipy=lambda df: ("chi2", df, 0, 1),
-    cdf=lambda x, df: _gamma_cdf(x / 2, df / 2),
+    pdf=lambda x, df: gamma_pdf(x / 2, df / 2) / 2,
+    cdf=lambda x, df: gamma_cdf(x / 2, df / 2),
     transform=lambda df: Signed(scaled(2, gamma(df / 2))),
     positive=("df",),
     aliases=("Chi2", "ChiSquare"),
@@ -193,7 +190,8 @@ INVERSE_GAMMA = Family(
     "InverseGamma",
     ("shape", "scale"),
     scipy=lambda shape, scale: ("invgamma", shape, 0, scale),
-    cdf=lambda x, shape, scale: 1 - _gamma_cdf(scale / x, shape),
+    pdf=lambda x, shape, scale: scale / x**2 * gamma_pdf(scale / x, shape),
+    cdf=lambda x, shape, scale: 1 - gamma_cdf(scale / x, shape),
     transform=lambda shape, scale: Signed(scaled(scale, gamma(shape, -1))),
     positive=("shape", "scale"),
     aliases=("InvGamma",),
@@ -202,6 +200,7 @@ PARETO = Family(
     "Pareto",
     ("shape", "scale"),
     scipy=lambda shape, scale: ("pareto", shape, 0, scale),
+    pdf=lambda x, shape, scale: shape * scale**shape / x ** (shape + 1),
     cdf=lambda x, shape, scale: 1 - (scale / x) ** shape,
     transform=lambda shape, scale: Signed(scaled(scale, beta(shape, 1, -1))),
     support=lambda shape, scale: (scale, sp.oo),
@@ -211,6 +210,7 @@ POWER = Family(
     "Power",
     ("shape", "high"),
     scipy=lambda shape, high: ("powerlaw", shape, 0, high),
+    pdf=lambda x, shape, high: shape * x ** (shape - 1) / high**shape,
     cdf=lambda x, shape, high: (x / high) ** shape,
     transform=lambda shape, high: Signed(scaled(high, beta(shape, 1))),
     support=lambda shape, high: (0, high),
@@ -221,6 +221,7 @@ LOG_UNIFORM = Family(
     "LogUniform",
     ("low", "high"),
     scipy=lambda low, high: ("loguniform", low, high, 0, 1),
+    pdf=lambda x, low, high: 1 / (x * sp.log(high / low)),
     cdf=lambda x, low, high: sp.log(x / low) / sp.log(high / low),
     transform=log_uniform,
     support=lambda low, high: (low, high),
@@ -231,7 +232,8 @@ TRIANGULAR = Family(
     "Triangular",
     ("low", "mode", "high"),
     scipy=lambda low, mode, high: ("triang", (mode - low) / (high - low), low, high - low),
-    cdf=_triangle_cdf,
+    pdf=triangle_pdf,
+    cdf=triangle_cdf,
     transform=_triangle,
     support=lambda low, mode, high: (low, mode, high),
     increasing=("low", "mode", "high"),
@@ -242,7 +244,8 @@ TRUNCATED_NORMAL = Family(
     "TruncatedNormal",
     ("mean", "sd", "low", "high"),
     scipy=lambda mean, sd, low, high: ("truncnorm", (low - mean) / sd, (high - mean) / sd, mean, sd),
-    cdf=_truncated_cdf,
+    pdf=truncated_pdf,
+    cdf=truncated_cdf,
     transform=lambda mean, sd, low, high: HALF_NORMAL.transform(sd) if (mean, low, high) == (0, 0, sp.oo) else None,
     support=lambda mean, sd, low, high: (low, high),
     positive=("sd",),
@@ -254,6 +257,7 @@ HALF_NORMAL: Family = Family(
     "HalfNormal",
     ("scale",),
     scipy=lambda scale: ("halfnorm", 0, scale),
+    pdf=lambda x, scale: 2 * normal_pdf(x / scale) / scale,
     cdf=lambda x, scale: sp.erf(x / (sp.sqrt(2) * scale)),
     transform=lambda scale: Signed(scaled(sp.sqrt(2) * scale, gamma(HALF, HALF))),
     positive=("scale",),
@@ -262,6 +266,7 @@ RAYLEIGH = Family(
     "Rayleigh",
     ("scale",),
     scipy=lambda scale: ("rayleigh", 0, scale),
+    pdf=lambda x, scale: x / scale**2 * sp.exp(-((x / scale) ** 2) / 2),
     cdf=lambda x, scale: 1 - sp.exp(-((x / scale) ** 2) / 2),
     transform=lambda scale: Signed(scaled(sp.sqrt(2) * scale, gamma(1, HALF))),
     positive=("scale",),
@@ -270,6 +275,7 @@ LAPLACE = Family(
     "Laplace",
     ("mean", "scale"),
     scipy=lambda mean, scale: ("laplace", mean, scale),
+    pdf=lambda x, mean, scale: sp.exp(-abs(x - mean) / scale) / (2 * scale),
     cdf=lambda x, mean, scale: HALF + sp.sign(x - mean) * (1 - sp.exp(-abs(x - mean) / scale)) / 2,
     transform=lambda mean, scale: symmetric(scaled(scale, gamma(1))) if mean == 0 else None,
     support=lambda mean, scale: (-sp.oo, mean, sp.oo),
@@ -280,7 +286,8 @@ STUDENT_T = Family(
     "StudentT",
     ("df",),
     scipy=lambda df: ("t", df, 0, 1),
-    cdf=lambda x, df: HALF + (sp.sign(x) * _beta_cdf(x**2 / (df + x**2), HALF, df / 2) / 2 if x != 0 else 0),
+    pdf=lambda x, df: (1 + x**2 / df) ** (-(df + 1) / 2) / (sp.sqrt(df) * beta_constant(HALF, df / 2)),
+    cdf=lambda x, df: HALF + (sp.sign(x) * beta_cdf(x**2 / (df + x**2), HALF, df / 2) / 2 if x != 0 else 0),
     transform=lambda df: symmetric(scaled(sp.sqrt(df), gamma(HALF, HALF), gamma(df / 2, -HALF))),
     support=_whole_line,
     positive=("df",),
@@ -290,6 +297,7 @@ CAUCHY = Family(
     "Cauchy",
     ("location", "scale"),
     scipy=lambda location, scale: ("cauchy", location, scale),
+    pdf=lambda x, location, scale: scale / (sp.pi * (scale**2 + (x - location) ** 2)),
     cdf=lambda x, location, scale: HALF + sp.atan((x - location) / scale) / sp.pi,
     transform=lambda location, scale: (
         symmetric(scaled(scale, gamma(HALF, HALF), gamma(HALF, -HALF))) if location == 0 else None
@@ -302,7 +310,8 @@ BETA_PRIME = Family(
     "BetaPrime",
     ("a", "b"),
     scipy=lambda a, b: ("betaprime", a, b, 0, 1),
-    cdf=lambda x, a, b: _beta_cdf(x / (1 + x), a, b),
+    pdf=lambda x, a, b: x ** (a - 1) / (1 + x) ** (a + b) / beta_constant(a, b),
+    cdf=lambda x, a, b: beta_cdf(x / (1 + x), a, b),
     transform=lambda a, b: Signed(scaled(1, gamma(a), gamma(b, -1))),
     positive=("a", "b"),
 )

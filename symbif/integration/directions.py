@@ -34,6 +34,12 @@ class Pilot(NamedTuple):
     def share(self, label: int) -> float:
         return float(np.mean(self.labels[: self.bulk] == label))
 
+    def bound_on(self, label: int) -> float:
+        """Like `unseen`, for a label that has a few points in the wide sample: twice as many are allowed for."""
+        hits = np.sum(self.labels[self.bulk : 2 * self.bulk] == label)
+        share = 2 * (UNSEEN + 2 * hits) / self.bulk
+        return 1.0 if share > 0.5 or self.share(label) else float(special.ndtr(_WIDE[-1] * special.ndtri(share)))
+
     def direction_to(self, label: int) -> Array:
         """The mean of the label's points. Of a rare label's, the likelier ones count for more."""
         points = self.z[: self.bulk][self.labels[: self.bulk] == label]

@@ -125,8 +125,8 @@ def _combined(runs: Sequence[_Run], pilot: Pilot) -> tuple[Array, Array, Array]:
     has_hits = np.array([run.hits > 0 for run in runs])
     best, labels = np.where(has_hits, errors, 1 + errors).argmin(axis=0), np.arange(values.shape[1])
     value, error = values[best, labels], errors[best, labels]
-    is_nowhere = ~has_hits.any(axis=0) & ~np.isin(labels, pilot.labels)
-    error = np.where(is_nowhere, np.minimum(error, pilot.unseen), error)
+    bounds = np.array([pilot.bound_on(label) for label in labels])
+    error = np.where(has_hits.any(axis=0), error, np.minimum(error, bounds))
     error[-1] *= has_hits[:, -1].any()
     return value, error, best
 

@@ -16,7 +16,9 @@ from symbif.integration.outcomes import Outcomes
 
 FARTHEST = 7.5
 _MOST_ROUNDS = 50
-_ROUNDS_FOR_DIPS = 8
+_ROUNDS_FOR_DIPS = 12
+_REACH_OF_A_TREND = 2.0
+"""In gaps: a margin whose straight continuation vanishes within so many may, by its curvature, vanish within one."""
 _FEW_BRACKETS = 100
 """With no more, a round costs its overhead alone, so each bracket gets several points."""
 _OVERHEAD = 0.6
@@ -103,7 +105,7 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Res
     for attempt in range(_MOST_ROUNDS):
         proposals = [_in_brackets(probes, allowed, resolution.width, attempt)]
         if attempt < _ROUNDS_FOR_DIPS:
-            proposals.append(_in_hiding_places(probes, allowed))
+            proposals += [_in_hiding_places(probes, allowed), _where_margins_end(probes, allowed)]
         owner, s = map(np.concatenate, zip(*proposals))
         if not len(s):
             break
@@ -183,6 +185,26 @@ def _in_hiding_places(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
         axis=1
     )
     return owner[left][heavy], points[heavy]
+
+
+def _where_margins_end(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
+    """Between probes of one label, a margin that is heading for 0 may get there before it ceases to be known.
+
+    That is the tip of a wedge: a fold comes before the drift's end just where it is about to vanish in a cusp.
+    """
+    owner, s, labels, margins = probes
+    alike = (np.diff(owner) == 0) & (np.diff(labels) == 0)
+    row, left = np.nonzero(alike & np.diff(np.isfinite(margins)))
+    is_known_left = np.isfinite(margins[row, left])
+    known, unknown = np.where(is_known_left, [left, left + 1], [left + 1, left])
+    behind = np.clip(2 * known - unknown, 0, len(s) - 1)
+    gap = s[unknown] - s[known]
+    slope = (margins[row, known] - margins[row, behind]) / (s[known] - s[behind])
+    share = np.where(owner[behind] == owner[known], -margins[row, known] / (slope * gap), np.nan)
+    may_cross = np.isnan(share) | ((share > 0) & (share < _REACH_OF_A_TREND))
+    may_cross &= normal_mass(s[left], s[left + 1]) > allowed[owner[left]].min(axis=1)
+    just_beyond = np.where(share < 0.8, 1.1 * share + 0.02, 0.5)
+    return owner[left][may_cross], (s[known] + just_beyond * gap)[may_cross]
 
 
 def _collected(probes: _Probes, nodes: Array, label_count: int, work: float) -> Stretches:

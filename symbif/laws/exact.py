@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy import special
 
 from symbif.core.errors import SymbifError, did_you_mean
-from symbif.distributions.marginal import Marginal
 from symbif.expressions.balls import high_precision
-from symbif.expressions.factoring import renamed
 from symbif.expressions.floats import Array
 from symbif.integration.target import Target
-from symbif.laws.law import Law, divergent
+from symbif.laws.as_input import LawInput
+from symbif.laws.law import Law, divergent, in_user_terms
 from symbif.mellin.moments import diverging_signs, signed_moment
 from symbif.mellin.numbers import Side
 from symbif.mellin.product import Product
@@ -107,12 +105,7 @@ class ExactLaw(Law):
         return closed_form(self.product, _X, cumulative)
 
     def _in_user_terms(self, formula: sp.Expr | None, x: Any = None) -> sp.Expr | None:
-        if formula is None:
-            return None
-        x = sp.Symbol("x", real=True) if x is None else sp.S(x)
-        if not x.is_Symbol:
-            return formula.xreplace(self._stated).subs(_X, x)
-        return renamed(formula, self._stated | {_X: x})
+        return None if formula is None else in_user_terms(formula, _X, x, self._stated)
 
     def density(self, x: sp.Symbol | None = None) -> sp.Expr | None:
         return self._in_user_terms(self.formula(False), x)
@@ -134,30 +127,19 @@ class ExactLaw(Law):
         return self._in_user_terms(taylor_series(density, free[str(symbol)], order), x)
 
 
-class ProductInput(Marginal):
-    """An exact law as one input of a quadrature."""
-
-    accuracy = 1e-11
+class ProductInput(LawInput):
+    law: ExactLaw
 
     def __init__(self, law: ExactLaw) -> None:
-        self.law = law
-
-    @cached_property
-    def knots(self) -> tuple[float, ...]:
-        product = self.law.product
+        product = law.product
         terms = [(sign, term) for sign in product.signs for term in product.terms(sign, 16) or []]
         kinks = {
             sign * float(term.scale) for sign, term in terms if all(k.kind in ("beta", "flat") for k in term.kernels)
         }
-        return tuple(sorted(kinks | set(self.law.support()) | ({0.0} if len(product.signs) > 1 else set())))
-
-    def numeric(self, function: str, x: Any) -> Array:
-        if function in ("ppf", "isf"):
-            return self.law.quantiles_at(special.ndtri(x) * (1 if function == "ppf" else -1))
-        return self.law.with_error(function, x)[0]
+        super().__init__(law, tuple(sorted(kinks | set(law.support()) | ({0.0} if len(product.signs) > 1 else set()))))
 
     def exact_cdf(self, x: sp.Expr) -> sp.Expr | None:
         formula = self.law.formula(True)
-        return (
-            None if formula is None or formula.has(sp.meijerg) or sp.count_ops(formula) > 200 else formula.subs(_X, x)
-        )
+        if formula is None or formula.has(sp.meijerg) or sp.count_ops(formula) > 200:
+            return None
+        return formula.subs(_X, x)

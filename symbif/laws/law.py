@@ -2,6 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cache, cached_property
 from numbers import Real
 from typing import Any
@@ -11,6 +12,7 @@ import sympy as sp
 from scipy import special
 
 from symbif.core.errors import SymbifError, SymbifWarning
+from symbif.expressions.factoring import renamed
 from symbif.expressions.floats import Array
 from symbif.integration.target import Target
 from symbif.numerics.brackets import refine
@@ -33,6 +35,8 @@ class Law(ABC):
 
     def __init__(self, target: Target) -> None:
         self.target = target
+        self.why_no_formula: Callable[[sp.Symbol], tuple[str | None, sp.Expr | None]] = lambda x: (None, None)
+        """What prevents a closed form, and the density as an integral in one variable, if either is known."""
         self._quantile_tables = cache(self._quantile_table)
 
     @abstractmethod
@@ -257,10 +261,6 @@ class Law(ABC):
         """The distribution function as a formula in x, or None if there is none."""
         return None
 
-    def why_no_formula(self, x: sp.Symbol) -> tuple[str | None, sp.Expr | None]:
-        """What prevents a closed form, and the density as an integral in one variable, if either is known."""
-        return None, None
-
     def series(self, symbol: Any, x: sp.Symbol | None = None, order: int = 1) -> sp.Expr:
         """The density's Taylor series in a free symbol about 0, up to and including this order."""
         raise SymbifError("This law has no density formula, so it has no series.")
@@ -286,3 +286,11 @@ def divergent(signs: Any, order: complex) -> tuple[complex, float]:
         return np.nan, 0.0
     directions = {sign ** int(abs(order.real) % 2) for sign in signs}
     return (np.inf * directions.pop() if len(directions) == 1 else np.nan), 0.0
+
+
+def in_user_terms(formula: sp.Expr, own: sp.Symbol, x: Any, stated: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """With the user's symbols, and with `x`, a symbol or a point, for the formula's own variable."""
+    x = sp.Symbol("x", real=True) if x is None else sp.S(x)
+    if not x.is_Symbol:
+        return formula.xreplace(stated).subs(own, x)
+    return renamed(formula, stated | {own: x})

@@ -8,7 +8,6 @@ import flint
 import numpy as np
 import sympy as sp
 
-from symbif.distributions.distribution import Distribution
 from symbif.expressions.balls import BALLS
 from symbif.expressions.factoring import factored, product, renamed, replaced
 from symbif.expressions.program import by_name
@@ -76,15 +75,9 @@ class besselk(sp.besselk):  # the name is the one that SymPy prints
 def _with_large_shapes_hidden(law: Product) -> tuple[Product, dict[sp.Symbol, sp.Expr]]:
     """As symbols, or SymPy would write out numbers such as Γ(900)."""
     hidden: dict[sp.Symbol, sp.Expr] = {}
-    powers = []
-    for power in law.powers:
-        arguments = []
-        for name, value in power.law.named.items():
-            if name in ("shape", "a", "b", "df") and value.is_number and value > _LARGEST_WRITTEN_OUT:
-                symbol = sp.Dummy(f"n{len(hidden)}", positive=True)
-                hidden[symbol], value = value, symbol
-            arguments.append(value)
-        powers.append(power._replace(law=Distribution(power.law.family, tuple(arguments))))
+    powers = [
+        power._replace(law=power.law.with_large_shapes_hidden(_LARGEST_WRITTEN_OUT, hidden)) for power in law.powers
+    ]
     return Product(law.constant, tuple(powers)), hidden
 
 

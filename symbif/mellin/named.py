@@ -120,14 +120,14 @@ class _Core:
                 return _everywhere(factor * (sp.uppergamma if left else sp.lowergamma)(p, y))
             case (1, 1, 0, 0), a, b:
                 area = (
-                    _incomplete_beta(b + alpha, p, 1 / (1 + y)) if left else _incomplete_beta(p, b + alpha, y / (1 + y))
+                    incomplete_beta(b + alpha, p, 1 / (1 + y)) if left else incomplete_beta(p, b + alpha, y / (1 + y))
                 )
                 return _everywhere(factor * sp.gamma(a + b) * area)
             case (1, 0, 1, 0), a, b if left:
-                return Halves(factor * _incomplete_beta(b - a, p, 1 - y) / sp.gamma(b - a), sp.S.Zero)
+                return Halves(factor * incomplete_beta(b - a, p, 1 - y) / sp.gamma(b - a), sp.S.Zero)
             case (1, 0, 1, 0), a, b:
                 whole = sp.gamma(p) / sp.gamma(b - alpha)
-                return Halves(factor * _incomplete_beta(p, b - a, y) / sp.gamma(b - a), factor * whole)
+                return Halves(factor * incomplete_beta(p, b - a, y) / sp.gamma(b - a), factor * whole)
         return None
 
 
@@ -144,7 +144,7 @@ def _bessel_k(order: sp.Expr, z: sp.Expr) -> sp.Expr:
     return sp.sqrt(sp.pi / 2) / sp.sqrt(z) * sp.exp(-z) * series
 
 
-def _incomplete_beta(p: sp.Expr, q: sp.Expr, z: sp.Expr) -> sp.Expr:
+def incomplete_beta(p: sp.Expr, q: sp.Expr, z: sp.Expr) -> sp.Expr:
     """∫ v^(p−1) (1 − v)^(q−1) dv from 0 to z: elementary if the shapes are small halves or wholes."""
     if not all((2 * shape).is_Integer and abs(shape) <= 8 for shape in (p, q)) or p <= 0:
         return sp.betainc(p, q, 0, z)
@@ -155,9 +155,9 @@ def _incomplete_beta(p: sp.Expr, q: sp.Expr, z: sp.Expr) -> sp.Expr:
     if q == 1:
         return z**p / p
     if q < 0:
-        return ((p + q) * _incomplete_beta(p, q + 1, z) - edge) / q
+        return ((p + q) * incomplete_beta(p, q + 1, z) - edge) / q
     if q > 1:
-        return (edge / rest + (q - 1) * _incomplete_beta(p, q - 1, z)) / (p + q - 1)
+        return (edge / rest + (q - 1) * incomplete_beta(p, q - 1, z)) / (p + q - 1)
     if p > 1:
-        return ((p - 1) * _incomplete_beta(p - 1, q, z) - edge / z) / (p + q - 1)
+        return ((p - 1) * incomplete_beta(p - 1, q, z) - edge / z) / (p + q - 1)
     return 2 * sp.atan(sp.sqrt(sp.cancel(z / rest))) if q == sp.S.Half else 2 * sp.atanh(sp.sqrt(z))

@@ -1,11 +1,14 @@
 """The default method: for the probability and for the law, the cheapest way that is accurate."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import sympy as sp
 
 from symbif.expressions.conditional import KINKS
 from symbif.factorisation.factors import Factorisation
+from symbif.factorisation.known_laws import Rewritten, swapped
 from symbif.integration.quadrature import MOST_DIMENSIONS
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
@@ -14,6 +17,7 @@ from symbif.laws.lines import LineLaw
 from symbif.laws.mixture import MixtureLaw
 from symbif.laws.quadrature import QuadratureLaw
 from symbif.laws.sampled import SampledLaw
+from symbif.methods.formula_law import FormulaSearch
 from symbif.methods.mellin_law import exact_law
 from symbif.methods.merging import in_fewer_inputs, with_one_exact_input
 from symbif.methods.method import Method
@@ -26,9 +30,35 @@ _SOBOL_POINTS = 1 << 18
 
 class AutoMethod(Method[Settings]):
     def varying_law(self) -> Law:
+        search = self.formula_search
         if self.is_exact:
-            return exact_law(self.target, self.factorisation, self.stated, self.convolution)
-        return self.numeric_law()
+            law: Law = exact_law(self.target, self.factorisation, self.stated, self.convolution)
+        elif search and search.law:
+            return search.law
+        else:
+            law = self.numeric_law()
+        if search:
+            law.why_no_formula = search.explained
+        return law
+
+    @cached_property
+    def formula_search(self) -> FormulaSearch | None:
+        if self.target.expression is None:
+            return None
+        return FormulaSearch(self.target, self._numeric_law_of, self.stated)
+
+    def _numeric_law_of(self, target: Target) -> Law:
+        return (self if target is self.target else replace(self, target=target)).numeric_law()
+
+    def _sums_as_inputs(self, state: Rewritten) -> Iterator[Rewritten | None]:
+        """A rule for `with_known_laws`: a sum of inputs that occur nowhere else is one input, if it has formulas."""
+        for node in state.nodes(sp.Add):
+            symbols = state.random_in(node)
+            is_part = 1 < len(symbols) < len(state.inputs.used_by(*state.expressions).symbols)
+            if is_part and all(state.uses(symbol) == node.count(symbol) for symbol in symbols):
+                law = FormulaSearch(Target.of(node, state.inputs), self._numeric_law_of, {}).law
+                if law and (marginal := law.as_input()):
+                    yield swapped(state, node, state.new_symbol(), node, marginal)
 
     def convolution(self) -> Law:
         return replace(self, effort=replace(self.effort, tolerance=1e-11)).numeric_law()
@@ -41,7 +71,7 @@ class AutoMethod(Method[Settings]):
             return SampledLaw(target, 0, effort.seed, False) if target.inputs.draws else LineLaw(target, effort.seed)
         branches = Branchwise(target, factorisation)
         if not target.inputs.draws:
-            reduced = in_fewer_inputs(with_one_exact_input(factorisation), 2)
+            reduced = in_fewer_inputs(with_one_exact_input(factorisation), 2, self._sums_as_inputs)
             is_few = len(reduced.inputs.symbols) <= (MOST_DIMENSIONS if effort.by_quadrature else 2)
             if _has_kinks(factorisation):
                 if is_few and can_be_split(target.expression, *target.conditions):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from symbif.core.errors import SymbifError
 from symbif.integration.sampling import by_draws, by_sampling
 from symbif.integration.shares import Shares
 from symbif.integration.signs import sign_outcomes
@@ -27,10 +28,17 @@ class ExactMethod(AutoMethod):
         return shares
 
     def varying_law(self) -> Law:
+        if not self.is_exact and self.formula_search:
+            if self.formula_search.law is None:
+                reason = self.formula_search.reason()
+                raise SymbifError(f"The law has no exact form: {reason}. The default method and pce can handle it.")
+            return self.formula_search.law
         return exact_law(self.target, self.factorisation, self.stated, self.convolution)
 
     def treatment(self, place: int | None) -> Treatment:
-        return Treatment("exact Mellin" if place is None else "exact sign; no exact law")
+        if place is not None and not (self.formula_search and self.formula_search.law):
+            return Treatment("exact sign; no exact law")
+        return super().treatment(place)
 
 
 class QuadratureMethod(Method[Quadrature]):

@@ -1,4 +1,4 @@
-"""The law of a product of powers by Mellin inversion, or a refusal that says which factor prevents it."""
+"""The law of a product of powers by Mellin inversion."""
 
 from collections.abc import Callable
 from functools import cache
@@ -22,19 +22,7 @@ def exact_law(
     """`convolution` is the same law by quadrature, for points at which the transform's terms cancel."""
     if factorisation is None:
         raise SymbifError("The exact method needs a formula, and this coefficient is numeric. Use the default method.")
-    if factorisation.residuals:
-        raise SymbifError(
-            f"The law has no exact form: {obstacle(factorisation)}. The default method and pce can handle it."
-        )
     law = ExactLaw(target, Product(factorisation.constant, tuple(factorisation.exact)), stated)
     if len(factorisation.exact) == 2:
         law.convolution = cache(convolution)
     return law
-
-
-def obstacle(factorisation: Factorisation) -> str:
-    factor = factorisation.residuals[0]
-    reason = "is no power of one input with a Mellin transform"
-    if factor.conditions:
-        reason = "is taken only where the bifurcation exists"
-    return f"the branch {factorisation.original(factor.expression)} {reason}"

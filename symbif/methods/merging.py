@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from symbif.factorisation.factors import Factorisation, PowerOfInput
-from symbif.factorisation.known_laws import Rewritten, lone_powers, swapped, with_known_laws
+from symbif.factorisation.known_laws import Rewritten, Rule, lone_powers, swapped, with_known_laws
 from symbif.integration.target import Target
 from symbif.laws.branchwise import exact_part
 from symbif.laws.exact import ExactLaw, ProductInput
@@ -24,12 +24,13 @@ def products_as_inputs(state: Rewritten) -> Iterator[Rewritten | None]:
             yield swapped(state, node, node / meaning * state.new_symbol(), meaning, marginal)
 
 
-def in_fewer_inputs(target: Target, goal: int) -> Target:
+def in_fewer_inputs(target: Target, goal: int, *more_rules: Rule) -> Target:
     """The same quantity, with products merged into one input each if it has more than `goal`."""
     assert target.expression is not None
     state = with_known_laws([target.expression, *target.conditions], target.inputs)
-    if len(state.inputs.used_by(*state.expressions).symbols) > goal:
-        state = with_known_laws(state.expressions, state.inputs, products_as_inputs)
+    for rule in (products_as_inputs, *more_rules):
+        if len(state.inputs.used_by(*state.expressions).symbols) > goal:
+            state = with_known_laws(state.expressions, state.inputs, rule)
     return Target.of(state.expressions[0], state.inputs, state.expressions[1:])
 
 

@@ -13,6 +13,8 @@ from symbif.expressions.floats import Array
 
 LARGEST_MULTIPLIER = 1e4
 """Up to this, elimination keeps about twelve digits."""
+LARGEST_IN_NEWTON = 1e9
+"""A Newton step needs only a few digits, since the next one corrects it."""
 _THRESHOLD = 0.2
 """A pivot is at least this share of the largest entry in its column."""
 _MOST_OPERATIONS = 150_000

@@ -63,6 +63,7 @@ class Drifter:
         starter = Starter(field, self.nominal, given, _PARAMETER_SCALE * span)
         hints = [start, {s: value for s, value in system.near.items() if s in self.states}]
         self.start = self._chosen(_equilibria(starter, origin), hints)
+        self.sweeper = Sweeper(field, list(self.states.values()), self.start)
 
         def residuals(states: Sequence[Node], fixed: Sequence[Node]) -> list[Node]:
             graph = states[0].graph
@@ -84,8 +85,8 @@ class Drifter:
                 else "No isolated equilibrium was found"
             )
             raise SymbifError(
-                f"{found} at {where} for nominal values, so the system has no state to rest in. Under 'scenario:', move "
-                f"'from:' to where it has one, or add rough values such as 'start: {{{field.states[0]}: 1}}'."
+                f"{found} at {where} for nominal values, so the system has no state to rest in. Under 'scenario:', "
+                f"move 'from:' to where it has one, or add rough values such as 'start: {{{field.states[0]}: 1}}'."
             )
         values = dict(zip(self.states, self.sweeper.states(stable.point, stable.parameters[: len(field.fixed)])))
         options = np.arange(len(stable))
@@ -102,7 +103,7 @@ class Drifter:
                 ", ".join(f"{state}: {row[option] + 0:.6g}" for state, row in values.items()) for option in options[:12]
             ]
             raise SymbifError(
-                f"There are {len(options)} stable equilibria at {where}. Pick one by putting its line under 'scenario:'.\n"
+                f"There are {len(options)} stable equilibria at {where}. Put one's line under 'scenario:'.\n"
                 + "\n".join(f"  start: {{{line}}}" for line in lines)
             )
         return stable.take(options)

@@ -27,6 +27,8 @@ _STEPPING = Stepping(first=0.08, longest=0.4, bend=0.12, most_steps=400)
 _MOST_JUNCTIONS = 12
 _SWITCHING_LENGTHS = (1e-2, 1e-3, 1e-5)
 """How far along the new branch the sweep resumes. A shorter one serves where that is already unstable."""
+_STILL_STABLE = 1e-5
+"""Of the eigenvalue's speed. At a double zero, rounding moves the eigenvalues by its square root."""
 _REAL = 1e-7
 """Of the eigenvalue's speed: a smaller imaginary part is rounding at a double zero."""
 
@@ -52,7 +54,7 @@ class Swept:
     coefficient: Array
     """At a Hopf point, or at the last crossing. NaN if there was none."""
     closest: Array
-    """The largest real part of any eigenvalue on the way."""
+    """The highest peak of the leading real part on the way: how nearly the state met a point. NaN if none."""
     mirrored: Array
     """Whether it took one of two branches after a pitchfork."""
     track: list[tuple[Array, Array]]
@@ -63,14 +65,16 @@ class Swept:
 class Sweeper:
     """`states` are all of the model's, as formulas in the field's. This object can be sent to another process."""
 
-    def __init__(self, field: VectorField, states: Sequence[sp.Expr]) -> None:
+    def __init__(self, field: VectorField, states: Sequence[sp.Expr], typical: Points | None = None) -> None:
+        """Elimination is compiled for the Jacobian at the `typical` point, if there is one."""
         self.field = field
+        self.curve = field.equilibria if typical is None else field.compiled_at(typical)
         graph = Graph()
         symbols = (*field.unknowns, *field.fixed)
         nodes = graph.inputs(len(symbols))
         self.states = Kernel(nodes, Program(states).run(graph, dict(zip(symbols, nodes))))
         self.eigenvalue_work = field.equilibria.work * (1 if field.size <= 2 else 6)
-        self.work = 20 * (3 * field.equilibria.work + self.eigenvalue_work + 2)
+        self.work = 20 * (3 * self.curve.work + self.eigenvalue_work + 2)
         """Of a typical realisation."""
 
     @np.errstate(all="ignore")
@@ -89,12 +93,13 @@ class _Sweep:
     def __init__(self, sweeper: Sweeper, start: Points, end: Array, side: int, tracked: bool) -> None:
         count = len(start)
         self.sweeper, self.field, self.end, self.side, self.tracked = sweeper, sweeper.field, end, side, tracked
+        self.curve = sweeper.curve
         self.direction = np.sign(start.tangent[-1])
         self.result = Swept(
             met=np.full(count, Met.FAILURE),
             point=start.point.copy(),
             coefficient=np.full(count, np.nan),
-            closest=np.full(count, -np.inf),
+            closest=np.full(count, np.nan),
             mirrored=np.zeros(count, dtype=bool),
             track=[],
         )
@@ -126,8 +131,9 @@ class _Sweep:
                 | wrong_sides(self.field, after).any(axis=0)
             )
             longest = longest_step(previous[:, own], eigenvalues, length)
+            peak = np.where(eigenvalues[0].real < previous[0, own].real, previous[0, own].real, np.nan)
+            self.result.closest[here] = np.fmax(self.result.closest[here], peak)
             previous[:, own] = eigenvalues
-            self.result.closest[here] = np.fmax(self.result.closest[here], eigenvalues[0].real)
             if self.tracked:
                 self._note(here[~stop], after.take(~stop))
             return Advice(stop=stop, reject=np.isnan(eigenvalues[0]), longest=longest)
@@ -135,7 +141,7 @@ class _Sweep:
         free, rising = np.full((self.field.size, len(lanes)), np.inf), self.direction[lanes] > 0
         low = np.vstack([-free, np.where(rising, -np.inf, self.end[lanes])])
         high = np.vstack([free, np.where(rising, self.end[lanes], np.inf)])
-        paths = follow(self.field.equilibria, heads, low, high, monitor, _STEPPING)
+        paths = follow(self.curve, heads, low, high, monitor, _STEPPING)
         self.result.work += paths.work
         stopped = paths.ending == Ending.STOPPED
         self._note(
@@ -165,7 +171,7 @@ class _Sweep:
             )
         if (merging := has_turned & ~is_unstable).any():  # a pitchfork, from its side branch
             points, _, _ = locate(
-                self.field.equilibria, before.take(merging), after.take(merging), lambda p, _: p.tangent[-1], 1e-4
+                self.curve, before.take(merging), after.take(merging), lambda p, _: p.tangent[-1], 1e-4
             )
             going_on.append(self._switched(lanes[merging], points))
         lanes, heads = np.concatenate([own for own, _ in going_on]), joined([heads for _, heads in going_on])
@@ -184,11 +190,18 @@ class _Sweep:
 
         at_start = leading(before, lanes)
         speed = np.abs((leading(after, lanes) - at_start) / before.length_to(after.point))
-        points, is_zero, work = locate(self.field.equilibria, before, after, leading)
+        points, is_zero, work = locate(self.curve, before, after, leading)
         self.result.work += work
         # Right after a switch, the next point may lie within the short stretch that was skipped.
         points.put(at_start > 0, before.take(at_start > 0))
         is_located = is_zero | (at_start > 0)
+        # Beside a double zero the leading eigenvalue has a kink close to its zero. The branch's turn is smooth.
+        if (turning := np.flatnonzero(~is_located & self._has_turned(lanes, after))).size:
+            folds, is_turn, _ = locate(
+                self.curve, before.take(turning), after.take(turning), lambda p, _: p.tangent[-1]
+            )
+            points.put(turning, folds)
+            is_located[turning] = is_turn & (leading(folds, turning) < _STILL_STABLE * speed[turning])
         eigenvalue = self._eigenvalues(points)[0]
         is_hopf = is_located & (np.abs(eigenvalue.imag) > _REAL * speed)
         is_fold = is_located & ~is_hopf & self._has_turned(lanes, after)
@@ -226,7 +239,7 @@ class _Sweep:
                 if not len(waiting):
                     break
                 leaving = replace(crossing, tangent=sign * tangent).take(waiting)
-                trial, converged, work = ahead(field.equilibria, leaving, np.full(len(waiting), length))
+                trial, converged, work = ahead(self.curve, leaving, np.full(len(waiting), length))
                 self.result.work += work
                 advances = converged & ~self._has_turned(lanes[waiting], trial)
                 heads.put(waiting[advances], trial.take(advances))

@@ -96,7 +96,7 @@ class Risk:
         return self._refined(level, rough, slope) if slope else rough
 
     def _refined(self, level: float, rough: Estimate, slope: float) -> Estimate:
-        """By the secant method on the normal score of `tipped_by`, which is nearly linear. `slope` is good to a tenth."""
+        """By the secant method on the nearly linear normal score of `tipped_by`. `slope` is good to a tenth."""
         best, value, previous = rough, rough.value, None
         for _ in range(_MOST_REFINEMENTS):
             found = self.tipped_by(value)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -107,7 +108,9 @@ def law_record(law: Law, name: str, with_formulas: bool = True) -> LawRecord:
     density = law.density(x) if with_formulas else None
     if density is not None:
         law.require_consistency()
-    numbers, mean = (None, law.mean()) if law.free_symbols else (_numbers(law), None)
+    numbers, mean = None if law.free_symbols else _numbers(law), None
+    with suppress(SymbifError):
+        mean = law.mean() if law.free_symbols else None
     obstacle, integral = law.why_no_formula(x) if with_formulas and density is None else (None, None)
     return LawRecord(
         name, law.method, law.is_constant, bool(law.promise), x, density, numbers, mean, obstacle, integral

@@ -104,9 +104,10 @@ def _verdict(flow: _Flow, track: Array, met: Met, span: float) -> str | None:
     reach = np.abs((passed - last[:-1, None]) / flow.scale[:, None]).max(axis=0)
     if met is Met.SUPERCRITICAL_HOPF:
         swing = np.ptp(passed[:, len(reach) * 3 // 4 :] / flow.scale[:, None], axis=1).max()
-        is_as_predicted = _KICK < swing and reach.max() < 1e3
+        is_as_predicted = swing > _KICK and reach.max() < 1e3
     else:
         is_as_predicted = not reach[len(reach) // 2 :].max() < 5 * _ON_BRANCH
     if is_as_predicted or not is_done:
         return "" if is_as_predicted else None
-    return f"the state does not {'oscillate' if met is Met.SUPERCRITICAL_HOPF else 'jump'} at {name} = {number_text(last[-1])}"
+    expected = "oscillate" if met is Met.SUPERCRITICAL_HOPF else "jump"
+    return f"the state does not {expected} at {name} = {number_text(last[-1])}"

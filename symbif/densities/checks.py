@@ -1,0 +1,49 @@
+"""Comparing a piecewise formula with the same law by quadrature, before anything is shown or computed from it."""
+
+from collections.abc import Callable
+
+import numpy as np
+import sympy as sp
+
+from symbif.densities.pieces import Pieces, X, inside, on_whole_line
+from symbif.densities.values import PiecewiseValues, can_be_evaluated
+from symbif.expressions.floats import Array
+from symbif.mellin.fox import meijer_value
+
+Values = Callable[[Array], tuple[Array, Array]]
+"""From points to a function's values and their errors."""
+
+_AGREEMENT = 1e-7
+"""Relative. The quadrature's own error is allowed on top."""
+
+
+def agrees(pieces: Pieces, reference: Values, typical: Array) -> bool:
+    """At the typical values, and at one point of each piece that holds none of those."""
+    points = list(typical)
+    for low, high, formula in pieces:
+        if formula.has(X) and not ((float(low) < typical) & (typical < float(high))).any():
+            points.append(float(inside(low, high)))
+    x = np.array(points)
+    expected, error = reference(x)
+    found = PiecewiseValues(pieces)(x)[0] if can_be_evaluated(pieces) else np.array([_by_sympy(pieces, p) for p in x])
+    return bool((np.abs(found - expected) <= _AGREEMENT * (expected + 1e-3 * expected.max()) + 3 * error).all())
+
+
+def _by_sympy(pieces: Pieces, x: float) -> float:
+    piece = next(piece for piece in on_whole_line(pieces) if x < piece.high)
+    number = piece.at(sp.Float(x, 40)).replace(sp.meijerg, meijer_value).evalf(12)
+    return complex(number).real if number.is_number else np.nan
+
+
+def integrals_between(integrand: Callable[[Array], Array], ends: Array) -> tuple[Array, Array]:
+    """Over each stretch between the sorted ends, by the tanh-sinh rule, which takes singular and infinite ends."""
+    from scipy.integrate import tanhsinh
+
+    def flat(x: Array) -> Array:
+        value = np.zeros(x.shape)
+        value[np.isfinite(x)] = integrand(x[np.isfinite(x)])
+        return np.nan_to_num(value, posinf=0, neginf=0)
+
+    with np.errstate(all="ignore"):
+        result = tanhsinh(flat, ends[:-1], ends[1:], rtol=1e-12, atol=1e-300, minlevel=3, maxlevel=7)
+    return result.integral, 10 * np.nan_to_num(result.error) + 1e-12 * np.abs(result.integral)

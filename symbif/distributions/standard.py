@@ -1,0 +1,56 @@
+"""The densities and distribution functions of standard variables, from which the families build theirs."""
+
+import sympy as sp
+
+HALF = sp.S.Half
+
+
+def normal_pdf(z: sp.Expr) -> sp.Expr:
+    return sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi)
+
+
+def gamma_pdf(x: sp.Expr, shape: sp.Expr) -> sp.Expr:
+    return x ** (shape - 1) * sp.exp(-x) / sp.gamma(shape)
+
+
+def beta_constant(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b)
+
+
+def beta_pdf(x: sp.Expr, a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return x ** (a - 1) * (1 - x) ** (b - 1) / beta_constant(a, b)
+
+
+def triangle_pdf(x: sp.Expr, low: sp.Expr, mode: sp.Expr, high: sp.Expr) -> sp.Expr:
+    rising, falling = (x - low) / (mode - low), (high - x) / (high - mode)
+    return 2 * sp.Piecewise((rising, x <= mode), (falling, True)) / (high - low)
+
+
+def truncated_pdf(x: sp.Expr, mean: sp.Expr, sd: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    kept = normal_cdf((high - mean) / sd) - normal_cdf((low - mean) / sd)
+    return normal_pdf((x - mean) / sd) / (sd * kept)
+
+
+def normal_cdf(z: sp.Expr) -> sp.Expr:
+    return sp.erfc(-z / sp.sqrt(2)) / 2
+
+
+def gamma_cdf(x: sp.Expr, shape: sp.Expr) -> sp.Expr:
+    return sp.lowergamma(shape, x) / sp.gamma(shape)
+
+
+def beta_cdf(x: sp.Expr, a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    if a.is_Integer and b.is_Integer:
+        n = a + b - 1
+        return sp.Add(*(sp.binomial(n, k) * x**k * (1 - x) ** (n - k) for k in range(a, n + 1)))
+    return HALF if a == b and x == HALF else sp.betainc_regularized(a, b, 0, x)
+
+
+def triangle_cdf(x: sp.Expr, low: sp.Expr, mode: sp.Expr, high: sp.Expr) -> sp.Expr:
+    rising, falling = (x - low) ** 2 / (mode - low), high - low - (high - x) ** 2 / (high - mode)
+    return sp.Piecewise((rising, x <= mode), (falling, True)) / (high - low)
+
+
+def truncated_cdf(x: sp.Expr, mean: sp.Expr, sd: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    below, at, above = (normal_cdf((point - mean) / sd) for point in (low, x, high))
+    return (at - below) / (above - below)

@@ -1,0 +1,139 @@
+"""A law whose density is a formula from the algebra of densities."""
+
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symbif.core.errors import SymbifError
+from symbif.densities.checks import Values, integrals_between
+from symbif.densities.integrals import Range, T, definite
+from symbif.densities.pieces import NoRule, Pieces, X, as_piecewise, on_whole_line
+from symbif.densities.values import PiecewiseValues, can_be_evaluated
+from symbif.expressions.factoring import factored
+from symbif.expressions.floats import Array
+from symbif.integration.target import Target
+from symbif.laws.as_input import LawInput
+from symbif.laws.law import Law, in_user_terms
+
+
+class FormulaLaw(Law):
+    """`numeric` is the same law by another method. It serves for moments, and wherever a formula cannot."""
+
+    def __init__(
+        self,
+        target: Target,
+        pieces: Pieces,
+        cdf: Callable[[], Pieces | None],
+        numeric: Callable[[], Law],
+        stated: dict[sp.Symbol, sp.Expr],
+    ) -> None:
+        super().__init__(target)
+        self._pieces, self._cdf, self._numeric, self._stated = pieces, cache(cdf), numeric, stated
+        self._sources = cache(self._source)
+        self.free_symbols = frozenset(sp.Tuple(*(part for piece in pieces for part in piece)).free_symbols - {X})
+        if self.free_symbols or can_be_evaluated(pieces):
+            self.method, self.promise = "closed form", 1e-8
+        else:
+            self.method, self.promise = numeric().method, numeric().promise
+
+    def _source(self, function: str) -> Values:
+        self.target.require_numbers()
+        if not can_be_evaluated(self._pieces):
+            return lambda x: self._numeric().evaluate(function, x)
+        if function == "pdf":
+            return PiecewiseValues(self._pieces)
+        if (cdf := self._cdf()) is not None and can_be_evaluated(cdf):
+            complement = [piece._replace(formula=1 - piece.formula) for piece in on_whole_line(cdf)]
+            return PiecewiseValues(cdf if function == "cdf" else complement)
+        if self._numeric().promise:
+            return lambda x: self._numeric().evaluate(function, x)
+        return lambda x: self._integrated(x, 1 if function == "cdf" else -1)
+
+    def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+        value, error = self._sources(function)(x)
+        if (singular := np.isnan(value)).any():  # a pole or a removable singularity
+            value[singular], error[singular] = self._numeric().evaluate(function, x[singular])
+        return value, error
+
+    @cached_property
+    def _breaks(self) -> Array:
+        """The knots, and enough points between them that no narrow peak is missed."""
+        return np.unique([*(float(end) for piece in self._pieces for end in piece[:2]), *self._landmarks[::4]])
+
+    def _integrated(self, x: Array, direction: int) -> tuple[Array, Array]:
+        """The density's integral from one end of the support."""
+        x = np.clip(x, *self.support())
+        ends = np.union1d(self._breaks, x)
+        parts = np.array(integrals_between(lambda t: self._sources("pdf")(t)[0], ends))[:, ::direction]
+        totals = np.cumsum(np.hstack([np.zeros((2, 1)), parts]), axis=1)[:, ::direction]
+        value, error = totals[:, np.searchsorted(ends, x)]
+        return value, error
+
+    def _expectation(self, function: Callable[[Array], Array]) -> tuple[float, float]:
+        value, error = integrals_between(lambda t: function(t) * self._sources("pdf")(t)[0], self._breaks)
+        return float(value.sum()), float(error.sum())
+
+    def mass(self) -> float:
+        return self._expectation(np.ones_like)[0]
+
+    def as_input(self) -> LawInput | None:
+        """None unless its distribution function is a formula too."""
+        if not (can_be_evaluated(self._pieces) and (cdf := self._cdf()) is not None and can_be_evaluated(cdf)):
+            return None
+        return LawInput(self, tuple(sorted({float(end) for piece in self._pieces for end in piece[:2]})))
+
+    def support(self) -> tuple[Any, Any]:
+        low, high = self._pieces[0].low, self._pieces[-1].high
+        return (
+            (low.xreplace(self._stated), high.xreplace(self._stated))
+            if self.free_symbols
+            else (float(low), float(high))
+        )
+
+    def moment_with_error(self, order: complex) -> tuple[complex, float]:
+        value, error = self._numeric().moment_with_error(order)
+        if np.isfinite(value) and error > 1e-9 * abs(value) and order in range(20) and can_be_evaluated(self._pieces):
+            own, own_error = self._expectation(lambda t: t ** int(order.real))
+            if own_error < error and abs(own - value) <= 3 * error:
+                return own, own_error
+        return value, error
+
+    def _variance(self) -> float:
+        if self._numeric().promise or not can_be_evaluated(self._pieces):
+            return float(self._numeric().var())
+        mean = self.mean()
+        return self._expectation(lambda t: (t - mean) ** 2)[0]
+
+    def moment(self, order: float) -> Any:
+        if not self.free_symbols:
+            return super().moment(order)
+        # The table gives finite parts, which are the moment only where that converges for all values.
+        is_light = all(not (p.low.is_infinite or p.high.is_infinite) or _decays_fast(p.formula) for p in self._pieces)
+        try:
+            if not (is_light and order in range(20)):
+                raise NoRule
+            parts = (definite(T ** int(order) * p.at(T), Range(p.low, p.high, sp.S.One)) for p in self._pieces)
+            return factored(sp.expand(sp.Add(*parts))).xreplace(self._stated)
+        except NoRule:
+            raise SymbifError("This moment has no formula in the free symbols. Give each of them a value.") from None
+
+    def var(self) -> Any:
+        return factored(self.moment(2) - self.mean() ** 2) if self.free_symbols else super().var()
+
+    def density(self, x: sp.Symbol | None = None) -> sp.Expr | None:
+        return in_user_terms(as_piecewise(self._pieces), X, x, self._stated)
+
+    def distribution(self, x: sp.Symbol | None = None) -> sp.Expr | None:
+        cdf = self._cdf()
+        return None if cdf is None else in_user_terms(as_piecewise(cdf), X, x, self._stated)
+
+
+def _decays_fast(formula: sp.Expr) -> bool:
+    """Whether each term has a factor exp(polynomial)."""
+    return all(
+        any(node.exp.has(X) and node.exp.is_polynomial(X) for node in term.atoms(sp.exp))
+        for term in sp.Add.make_args(formula)
+    )

@@ -1,0 +1,122 @@
+"""The law of a formula from the algebra of densities, once it has passed its checks, or the reason why it has none."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+import sympy as sp
+
+from symbif.core.formula_text import formula_text
+from symbif.densities.algebra import Obstacle, density_of
+from symbif.densities.checks import agrees
+from symbif.densities.image import stand_ins
+from symbif.densities.integrals import T
+from symbif.densities.pieces import Density, NoRule, Piece, Pieces, X, as_piecewise
+from symbif.densities.values import can_be_evaluated
+from symbif.distributions.distribution import Distribution
+from symbif.distributions.inputs import Inputs
+from symbif.expressions.factoring import renamed
+from symbif.integration.target import Target
+from symbif.laws.formula import FormulaLaw
+from symbif.laws.law import Law, in_user_terms
+from symbif.methods.signs import undecided_conditions
+
+_LARGEST_WRITTEN_OUT = 40
+"""A larger shape is carried as a symbol, or SymPy would write out numbers such as Γ(900)."""
+_TYPICAL_LEVELS = (0.2, 0.55, 0.9)
+_LONGEST_NAMED = 70
+"""Characters of a branch that a message spells out."""
+
+
+class FormulaSearch:
+    """`numeric_law_of` gives a law by quadrature or sampling, without this formula."""
+
+    def __init__(
+        self, target: Target, numeric_law_of: Callable[[Target], Law], stated: dict[sp.Symbol, sp.Expr]
+    ) -> None:
+        self._target, self._stated = target, stated
+        self._numeric_law_of = cache(numeric_law_of)
+        self._inputs, self._hidden = _with_large_shapes_hidden(target.inputs)
+        free = target.inputs.free_symbols | sp.Tuple(target.expression, *target.conditions).free_symbols
+        self._stand_ins = stand_ins(*(free - target.inputs.marginals.keys()))
+
+    @cached_property
+    def _found(self) -> Density | Obstacle:
+        try:
+            return density_of(self._target.expression, self._inputs, undecided_conditions(self._target))
+        except Obstacle as obstacle:
+            return obstacle
+
+    @cached_property
+    def _reference(self) -> Law:
+        target, values = self._target, self._stand_ins
+        if values:
+            marginals = {
+                s: m.subs(values) if isinstance(m, Distribution) else m for s, m in target.inputs.marginals.items()
+            }
+            conditions = tuple(condition.xreplace(values) for condition in target.conditions)
+            target = Target.of(
+                target.expression.xreplace(values), replace(target.inputs, marginals=marginals), conditions
+            )
+        return self._numeric_law_of(target)
+
+    def _checked(self, pieces: Pieces, function: str) -> Pieces | None:
+        def with_values(own: Pieces, values: dict[sp.Symbol, sp.Expr]) -> Pieces:
+            return [Piece(*(renamed(part, values) for part in piece)) for piece in own]
+
+        pieces, reference = with_values(pieces, self._hidden), self._reference
+        typical = np.quantile(reference.rvs(100, random_state=0), _TYPICAL_LEVELS)
+        holds = agrees(with_values(pieces, self._stand_ins), lambda x: reference.evaluate(function, x), typical)
+        return pieces if holds else None
+
+    @cached_property
+    def law(self) -> FormulaLaw | None:
+        density, target = self._found, self._target
+        if isinstance(density, Obstacle) or density.obstacle is not None:
+            return None
+        if (pieces := self._checked(density.pieces, "pdf")) is None:
+            return None
+
+        def cdf() -> Pieces | None:
+            with suppress(NoRule):
+                return self._checked(density.cdf, "cdf")
+            return None
+
+        law = FormulaLaw(target, pieces, cdf, lambda: self._numeric_law_of(target), self._stated)
+        # A sampled density is good to a few digits only, so the mass must vouch for the rest.
+        needs_mass = not (self._reference.promise or self._stand_ins) and can_be_evaluated(pieces)
+        return None if needs_mass and abs(law.mass() - 1) > 1e-6 else law
+
+    def reason(self) -> str:
+        found = self._found
+        if isinstance(found, Obstacle):
+            return f"{_named(found.part)} {found.reason}"
+        if found.obstacle is not None:
+            return f"{_named(found.obstacle)} needs an integral that has no formula"
+        return "the formula that the rules gave failed its check against quadrature"
+
+    def explained(self, x: sp.Symbol) -> tuple[str, sp.Expr | None]:
+        """Why there is no closed form, and the density as an integral in one variable if there is one."""
+        found = self._found
+        if isinstance(found, Obstacle) or found.obstacle is None or not (pieces := self._checked(found.pieces, "pdf")):
+            return self.reason(), None
+        taken = {symbol.name for symbol in self._stand_ins}
+        t = sp.Symbol(next(name for name in ("t", "u", "s", "tau") if name not in taken), real=True)
+        return self.reason(), in_user_terms(as_piecewise(pieces).xreplace({T: t}), X, x, self._stated)
+
+
+def _named(branch: sp.Expr) -> str:
+    if sp.count_ops(branch) < _LONGEST_NAMED and len(text := formula_text(branch)) <= _LONGEST_NAMED:
+        return f"the branch {text}"
+    return f"the branch in {', '.join(sorted(symbol.name for symbol in branch.free_symbols))}"
+
+
+def _with_large_shapes_hidden(inputs: Inputs) -> tuple[Inputs, dict[sp.Symbol, sp.Expr]]:
+    hidden: dict[sp.Symbol, sp.Expr] = {}
+    marginals = {
+        symbol: law.with_large_shapes_hidden(_LARGEST_WRITTEN_OUT, hidden) if isinstance(law, Distribution) else law
+        for symbol, law in inputs.marginals.items()
+    }
+    return replace(inputs, marginals=marginals), hidden
