@@ -11,11 +11,9 @@ from symbif.densities.image import image
 from symbif.densities.integrals import T
 from symbif.densities.leaves import as_mellin_factor, of_family, of_product, truncated
 from symbif.densities.pieces import Density, NoRule
-from symbif.densities.structure import compositions, independent_groups, of_one_combination
+from symbif.densities.structure import compositions, extremes, independent_groups, of_one_combination
 from symbif.distributions.distribution import Distribution
 from symbif.distributions.inputs import Inputs
-from symbif.expressions.conditional import Where
-from symbif.expressions.factoring import factored
 from symbif.factorisation.factors import Factorisation, factorise
 from symbif.factorisation.known_laws import with_known_laws
 from symbif.mellin.product import Product
@@ -66,7 +64,7 @@ class _Search:
             except Obstacle as inner:
                 obstacle = obstacle or inner
             except NoRule:
-                obstacle = obstacle or Obstacle(original, "has parts with densities, but no rule joins them")
+                obstacle = obstacle or Obstacle(original, "needs more pieces or terms than a formula can hold")
             else:
                 if found.obstacle is None:
                     return found
@@ -105,10 +103,8 @@ class _Search:
         def part(inner: sp.Expr) -> Density:
             return self.density(inner, inputs, meanings)
 
-        if isinstance(formula, Where) and len(independent_groups(formula.args[1:], random)) == 2:
-            test, first, second = formula.args
-            if (slope := factored(test / (first - second))) in (1, -1):
-                yield lambda: extreme_of(part(first), part(second), is_maximum=slope == 1)
+        for first, second, is_maximum in extremes(formula, random):
+            yield lambda: extreme_of(part(first), part(second), is_maximum)  # noqa: B023
         if formula.is_Add and len(independent_groups(formula.args, random)) > 1:
             yield lambda: _sum(formula, random, part, original)
             return

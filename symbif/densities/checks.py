@@ -31,8 +31,20 @@ def agrees(pieces: Pieces, reference: Values, typical: Array) -> bool:
 
 def _by_sympy(pieces: Pieces, x: float) -> float:
     piece = next(piece for piece in on_whole_line(pieces) if x < piece.high)
-    number = piece.at(sp.Float(x, 40)).replace(sp.meijerg, meijer_value).evalf(12)
+    number = piece.at(sp.Float(x, 40)).replace(sp.Integral, _by_quadrature).replace(sp.meijerg, meijer_value).evalf(12)
     return complex(number).real if number.is_number else np.nan
+
+
+def _by_quadrature(integrand: sp.Expr, limits: sp.Tuple) -> sp.Expr:
+    """SymPy's own takes seconds, for more digits than a check needs."""
+    import mpmath
+
+    t, low, high = limits
+    if integrand.has(sp.meijerg):
+        return sp.nan
+    with mpmath.workdps(25):
+        ends = [mpmath.mpf(float(end)) if end.is_infinite else mpmath.mpmathify(end.evalf(30)) for end in (low, high)]
+        return sp.Float(mpmath.quad(sp.lambdify(t, integrand, "mpmath"), ends, maxdegree=6).real)
 
 
 def integrals_between(integrand: Callable[[Array], Array], ends: Array) -> tuple[Array, Array]:

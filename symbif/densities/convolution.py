@@ -28,7 +28,8 @@ from symbif.densities.pieces import (
     overlaid,
     restricted,
 )
-from symbif.densities.terms import tidied, tidy, with_signs_resolved
+from symbif.densities.terms import tidied, with_signs_resolved
+from symbif.expressions.factoring import factored
 
 _MOST_PAIRS = 24
 """Of pieces. Each pair costs up to three integrals."""
@@ -92,7 +93,7 @@ def _by_table(piece: Piece, kernel: sp.Expr, limits: Range) -> sp.Expr:
 
 
 def _unevaluated(piece: Piece, kernel: sp.Expr, limits: Range) -> sp.Expr:
-    constant, integrand = tidy(_integrand(piece, kernel, limits)).as_independent(T, as_Add=False)
+    constant, integrand = factored(_integrand(piece, kernel, limits)).as_independent(T, as_Add=False)
     return constant * sp.Integral(integrand, (T, limits.low, limits.high))
 
 

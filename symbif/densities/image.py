@@ -14,6 +14,7 @@ from symbif.densities.pieces import Density, NoRule, Piece, Pieces, X, cut_at, i
 from symbif.densities.terms import tidied
 from symbif.expressions.factoring import factored
 from symbif.expressions.program import by_name, derivative
+from symbif.densities.pieces import restricted
 
 
 class _Branch(NamedTuple):
@@ -73,12 +74,13 @@ def image(density: Density, formula: sp.Expr) -> Density:
 
     def cdf() -> Pieces:
         parts = []
-        within = [piece for piece in density.cdf if piece.formula.has(X)]
-        for piece, direction, low, high, inverse in _branches(within, function):
-            first, last = [density.mass_below(end) for end in (piece.low, piece.high)][::direction]
-            parts.append(Piece(low, high, direction * (piece.at(inverse) - first)))
-            if not high.is_infinite:
-                parts.append(Piece(high, sp.oo, direction * (last - first)))
+        for start, end in cut_at(density.low, density.high, function.breaks):
+            branches = list(_branches(restricted(density.cdf, start, end), function))
+            direction = branches[0].direction
+            first, last = [density.mass_below(point) for point in (start, end)][::direction]
+            parts += [Piece(low, high, direction * (own.at(inverse) - first)) for own, _, low, high, inverse in branches]
+            if not (top := branches[::direction][-1].high).is_infinite:
+                parts.append(Piece(top, sp.oo, direction * (last - first)))
         return tidied(overlaid(parts))
 
     return Density(tidied(overlaid(pieces)), cdf, density.obstacle)

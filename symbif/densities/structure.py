@@ -8,6 +8,7 @@ import sympy as sp
 from symbif.densities.integrals import T
 from symbif.densities.maps import is_elementary
 from symbif.distributions.inputs import connected
+from symbif.expressions.conditional import Where
 from symbif.expressions.factoring import factor_powers, factored
 from symbif.expressions.program import by_name, derivative
 
@@ -16,6 +17,25 @@ def independent_groups(parts: tuple[sp.Expr, ...], random: set[sp.Symbol]) -> li
     """The parts that hold a random symbol, in groups that share none."""
     groups = connected(part.free_symbols & random for part in parts)
     return [[part for part in parts if part.free_symbols & group] for group in groups]
+
+
+def extremes(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tuple[sp.Expr, sp.Expr, bool]]:
+    """Two independent parts, and whether the formula is their maximum or else their minimum.
+
+    The parser writes max(a, b) as (a + b + |a − b|)/2, and a user may write it with `if`.
+    """
+    options = []
+    if isinstance(formula, Where):
+        test, first, second = formula.args
+        options.append((first, second, factored(test / (first - second))))
+    for term in formula.args if formula.is_Add else ():
+        weight, kink = term.as_coeff_Mul()
+        if isinstance(kink, sp.Abs):
+            first, second = (sp.expand_mul(formula - term + side * weight * kink.args[0]) for side in (1, -1))
+            options.append((first, second, weight))
+    for first, second, slope in options:
+        if slope.is_Rational and len(independent_groups((first, second), random)) == 2:
+            yield first, second, bool(slope > 0)
 
 
 def compositions(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tuple[sp.Expr, sp.Expr]]:

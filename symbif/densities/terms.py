@@ -6,20 +6,24 @@ from contextlib import suppress
 
 import sympy as sp
 
-from symbif.densities.pieces import MOST_PIECES, NoRule, Piece, Pieces, X, compared, inside, sign
+from symbif.densities.pieces import MOST_PIECES, NoRule, Piece, Pieces, X, inside, sign
 from symbif.expressions.factoring import factor_powers, factored, product
 
 Terms = dict[sp.Expr, sp.Expr]
 """The coefficient of each product of transcendental functions."""
 
 _MOST_TERMS = 60
-_MOST_OPERATIONS = 900
+_MOST_OPERATIONS = 1200
 """In one piece. A longer formula is no use in a paper, and slow to build on."""
-_POSITIVE = sp.Dummy("x", positive=True)
+_ONE_LINE = 70
+"""Operations. A longer formula stays a sum, which can be broken over lines."""
 
 
 def _is_transcendental(node: sp.Expr, variable: sp.Symbol) -> bool:
-    return any(function.has(variable) for function in node.atoms(sp.Function))
+    """In a finished formula a constant exponential counts too, so that it joins the others."""
+    return any(function.has(variable) for function in node.atoms(sp.Function)) or (
+        variable is X and node.has(sp.exp, sp.E)
+    )
 
 
 def by_function(formula: sp.Expr, variable: sp.Symbol) -> Terms:
@@ -54,9 +58,9 @@ def _multiplied(factors: list[Terms]) -> Terms:
 
 
 def _with_one_exponential(functions: sp.Expr) -> sp.Expr:
-    factors = sp.Mul.make_args(functions)
-    exponent = sp.Add(*(factor.exp for factor in factors if isinstance(factor, sp.exp)))
-    return sp.exp(_short_argument(exponent)) * sp.Mul(*(factor for factor in factors if not isinstance(factor, sp.exp)))
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(functions)]
+    exponent = sp.Add(*(power for base, power in powers if base is sp.E))
+    return sp.exp(_short_argument(exponent)) * sp.Mul(*(base**power for base, power in powers if base is not sp.E))
 
 
 def _length(formula: sp.Expr) -> int:
@@ -67,8 +71,8 @@ def _short_argument(argument: sp.Expr) -> sp.Expr:
     """One form for each value, so that equal functions are seen to be equal."""
     if argument.is_Atom or argument.atoms(sp.Function):
         return argument
-    whole = factored(argument)
-    return min(whole, sp.expand(whole), key=_length)
+    whole = factored(sp.expand(argument) if argument.is_polynomial() else argument)
+    return min(whole, sp.expand(whole), key=lambda option: len(str(option)))
 
 
 def with_signs_resolved(
@@ -86,7 +90,10 @@ def with_signs_resolved(
             if isinstance(node, sp.Piecewise):
                 return next(value for value, where in node.args if where.xreplace({variable: point}) == sp.true)
             if node.is_Pow and not node.exp.is_Integer and not node.exp.has(variable):
-                parts = [(base, power, sign_there(base)) for base, power in factor_powers(node.base)]
+                powers = [
+                    (part, power) for base, power in factor_powers(node.base) for part in base.as_content_primitive()
+                ]
+                parts = [(base, power, sign_there(base)) for base, power in powers]
                 if all(own for _, _, own in parts):
                     return sp.Mul(*((own * base) ** (power * node.exp) for base, power, own in parts))
             if isinstance(node, sp.Function) and not isinstance(node, sp.meijerg | sp.hyper):
@@ -96,27 +103,54 @@ def with_signs_resolved(
     return formula.replace(lambda node: (node.is_Pow or node.is_Function) and node.has(variable), resolved)
 
 
-def tidy(formula: sp.Expr) -> sp.Expr:
-    """The shortest of a few forms, each with like functions collected."""
-    terms = {function: factored(coefficient) for function, coefficient in by_function(formula, X).items()}
-    terms = {function: coefficient for function, coefficient in terms.items() if coefficient != 0}
-    collected = sp.Add(*(product(coefficient, function) for function, coefficient in terms.items()))
+def tidy(formula: sp.Expr, point: sp.Expr) -> sp.Expr:
+    """The shortest of a few forms, each with like functions collected. Signs are read at the point."""
+    by_coefficient: Terms = defaultdict(int)
+    for function, coefficient in by_function(formula, X).items():
+        coefficient = _readable(coefficient, point)
+        opposite = product(-1, coefficient)
+        if opposite in by_coefficient:
+            by_coefficient[opposite] -= function
+        elif coefficient != 0:
+            by_coefficient[coefficient] += function
+    collected = sp.Add(*(product(coefficient, sp.factor_terms(own)) for coefficient, own in by_coefficient.items()))
     if sp.count_ops(collected) > _MOST_OPERATIONS:
         raise NoRule
-    options = [collected, sp.factor_terms(collected), factored(formula) if formula.is_Mul else formula]
+    options = [collected]
+    if sp.count_ops(collected) < _ONE_LINE:
+        options += [sp.factor_terms(collected), _readable(formula, point) if formula.is_Mul else formula]
     if collected.is_polynomial(X) and sp.degree(collected, X) <= 4:
         options.append(sp.expand(collected))
     return min(options, key=_length)
+
+
+def _readable(coefficient: sp.Expr, point: sp.Expr) -> sp.Expr:
+    """Factored, with 1 − x rather than x − 1 where that is positive, and √(1 − x²) rather than two roots."""
+    by_exponent: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
+    powers: Terms = defaultdict(int)
+    for base, exponent in factor_powers(coefficient):
+        with suppress(NoRule):
+            if base.is_Add and exponent.is_Integer and base.is_polynomial(X) and sign(base.xreplace({X: point})) < 0:
+                powers[sp.S.NegativeOne] += exponent
+                base = -base
+        powers[base] += exponent
+    for base, exponent in powers.items():
+        by_exponent[exponent].append(base)
+    factors = []
+    for exponent, bases in by_exponent.items():
+        sums = [base for base in bases if base.is_Add and base.is_polynomial(X)]
+        if len(sums) == 2 and len((joined := sp.expand(sp.Mul(*sums))).args) == 2:
+            bases = [joined, *(base for base in bases if base not in sums)]
+        factors += [base**exponent for base in bases]
+    return product(*factors)
 
 
 def _tidy_piece(piece: Piece) -> Piece:
     low, high, formula = piece
     if formula.has(sp.Integral):
         return piece
-    with suppress(NoRule):
-        if compared(low, sp.S.Zero) >= 0:  # SymPy then knows that √(x²) is x
-            formula = formula.xreplace({X: _POSITIVE}).xreplace({_POSITIVE: X})
-    return Piece(low, high, tidy(with_signs_resolved(formula, X, inside(low, high))))
+    point = inside(low, high)
+    return Piece(low, high, tidy(with_signs_resolved(formula, X, point), point))
 
 
 def tidied(pieces: Pieces) -> Pieces:

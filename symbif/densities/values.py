@@ -77,7 +77,7 @@ class PiecewiseValues:
 
 def can_be_evaluated(pieces: Pieces) -> bool:
     """Meijer's G and the hypergeometric functions are left to other methods."""
-    functions = sp.Tuple(*(piece.formula for piece in pieces)).atoms(sp.Function)
+    functions = sp.Tuple(*(piece.formula for piece in pieces)).atoms(sp.Function, sp.Integral)
     return all(function.func.__name__ in _FUNCTIONS for function in functions)
 
 

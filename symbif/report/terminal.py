@@ -155,7 +155,8 @@ def piecewise_lines(
 def _law_lines(law: LawRecord) -> list[str]:
     numbers = law.numbers
     if numbers is None:
-        return [f"mean {formula_text(law.mean_formula)}   ({law.method})"]
+        mean = "in free symbols" if law.mean_formula is None else f"mean {formula_text(law.mean_formula)}"
+        return [f"{mean}   ({law.method})"]
     if law.is_constant:
         return [f"always {number_text(numbers.mean)}"]
     mean, sd = map(" ± ".join, phrases.mean_and_sd(numbers))
