@@ -10,11 +10,22 @@ import sympy as sp
 
 from symbif.densities.integrals import T
 from symbif.densities.maps import Map, map_of
-from symbif.densities.pieces import Density, NoRule, Piece, Pieces, X, cut_at, inside, is_finite, overlaid, sign
+from symbif.densities.pieces import (
+    Density,
+    NoRule,
+    Piece,
+    Pieces,
+    X,
+    cut_at,
+    inside,
+    is_finite,
+    overlaid,
+    restricted,
+    sign,
+)
 from symbif.densities.terms import tidied
 from symbif.expressions.factoring import factored
 from symbif.expressions.program import by_name, derivative
-from symbif.densities.pieces import restricted
 
 
 class _Branch(NamedTuple):
@@ -78,7 +89,9 @@ def image(density: Density, formula: sp.Expr) -> Density:
             branches = list(_branches(restricted(density.cdf, start, end), function))
             direction = branches[0].direction
             first, last = [density.mass_below(point) for point in (start, end)][::direction]
-            parts += [Piece(low, high, direction * (own.at(inverse) - first)) for own, _, low, high, inverse in branches]
+            parts += [
+                Piece(low, high, direction * (own.at(inverse) - first)) for own, _, low, high, inverse in branches
+            ]
             if not (top := branches[::direction][-1].high).is_infinite:
                 parts.append(Piece(top, sp.oo, direction * (last - first)))
         return tidied(overlaid(parts))

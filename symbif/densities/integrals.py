@@ -126,7 +126,8 @@ def _in_power_of(
             (sp.oo if (distance == 0) == (sign(power) < 0) else 0) if at_extreme else constant * distance**power
         )
     direction = limits.sign_of(slope) * sign(power)
-    own = Range(*map(sp.S, ends[::direction]), limits.x)
+    low, high = map(sp.S, ends[::direction])
+    own = Range(low, high, limits.x)
     changed = (integrand.xreplace({T: old}) * old.diff(_POSITIVE) * direction).xreplace({_POSITIVE: T})
     point = inside(*(end.xreplace({X: limits.x}) for end in own[:2]))
     changed = with_signs_resolved(changed, T, point, {X: limits.x})

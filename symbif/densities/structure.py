@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import reduce
 
 import sympy as sp
 
@@ -50,9 +51,9 @@ def _candidates(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tuple[sp.E
     nodes = {
         node for node in sp.preorder_traversal(formula) if isinstance(node, sp.Expr) and symbols <= node.free_symbols
     }
-    nodes = sorted(nodes - {formula}, key=lambda node: (-sp.count_ops(node), sp.default_sort_key(node)))
+    largest_first = sorted(nodes - {formula}, key=lambda node: (-sp.count_ops(node), sp.default_sort_key(node)))
     # The smallest part that will do makes one step of the most: (2a + 1)/(a + 3) is taken at once.
-    for node in reversed(nodes):
+    for node in reversed(largest_first):
         yield formula.xreplace({node: T}), node
     yield from _in_common_powers(formula, random)
     for as_sum in (True, False):
@@ -60,7 +61,7 @@ def _candidates(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tuple[sp.E
         yield (constant + T if as_sum else constant * T), rest
     powers = [(base, power) for base, power in factor_powers(formula) if base.free_symbols & random]
     if formula.is_Mul and all(power.is_Rational for _, power in powers):
-        common = sp.gcd([power for _, power in powers])
+        common = reduce(sp.gcd, [power for _, power in powers])
         inner = sp.Mul(*(base ** (power / common) for base, power in powers))
         if common != 1 and factored(formula / inner**common) == 1:
             yield T**common, inner
@@ -75,7 +76,7 @@ def _in_common_powers(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tupl
             multiple, unit = exponent.as_coeff_Mul()
             powers.setdefault((base, unit), {})[node] = multiple
     for (base, unit), multiples in powers.items():
-        common = sp.gcd(list(multiples.values()))
+        common = reduce(sp.gcd, multiples.values())
         if base ** (common * unit) != base:
             outer = formula.xreplace({node: T ** (multiple / common) for node, multiple in multiples.items()})
             yield outer, base ** (common * unit)

@@ -31,10 +31,9 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "besselk": lambda order, z: z.bessel_k(order),
     "betainc": lambda a, b, low, high: high.beta_lower(a, b) - low.beta_lower(a, b),
     "betainc_regularized": lambda a, b, low, high: high.beta_lower(a, b, True) - low.beta_lower(a, b, True),
-} | {
-    name: getattr(flint.arb, name)
-    for name in "exp log sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc gamma".split()  # noqa: SIM905
 }
+_NAMED_ALIKE = "exp log sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc gamma"
+_FUNCTIONS.update({name: getattr(flint.arb, name) for name in _NAMED_ALIKE.split()})
 
 
 class _RealBalls:
@@ -68,7 +67,7 @@ class PiecewiseValues:
         places, sides = np.searchsorted(self._knots, x, side="right"), np.sign(x).astype(int)
         for place, side in set(zip(places.tolist(), sides.tolist())):
             here, program = (places == place) & (sides == side), self._programs[place]
-            if side and here.sum() > _FEW and len(program.steps) > 1:
+            if side and here.sum() > _FEW and _varies(program):
                 value[here], error[here] = self._tables(place, side)(side * x[here])
             else:
                 value[here], error[here] = _values(program, x[here])
@@ -81,10 +80,12 @@ def can_be_evaluated(pieces: Pieces) -> bool:
     return all(function.func.__name__ in _FUNCTIONS for function in functions)
 
 
+def _varies(program: Program) -> bool:
+    return X in program.slots
+
+
 def _values(program: Program, x: Array) -> tuple[Array, Array]:
-    distinct, positions = (
-        np.unique(x, return_inverse=True) if len(program.steps) > 1 else (x[:1], np.zeros(len(x), int))
-    )
+    distinct, positions = np.unique(x, return_inverse=True) if _varies(program) else (x[:1], np.zeros(len(x), int))
     value = np.array([_value(program, point) for point in distinct.tolist()])[positions]
     return value, 2.0 ** (1 - _GOOD_BITS) * value
 

@@ -1,6 +1,7 @@
 """One term of a transform as constant × scaleᵗ × gamma functions, and the identities that rewrite it."""
 
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import NamedTuple
 
 import sympy as sp
@@ -117,9 +118,12 @@ class GammaProduct:
         if not slopes:
             return self
         ratios = [sp.S.One if slope == slopes[0] else slope / slopes[0] for slope in slopes]
-        if not all(ratio.is_Rational for ratio in ratios) or sum(ratios) / sp.gcd(ratios) > MOST_GAMMAS:
+        if not all(ratio.is_Rational for ratio in ratios):
             return None
-        result = self.rescaled(slopes[0] * sp.gcd(ratios))
+        measure = reduce(sp.gcd, ratios)  # in pairs: given a list, SymPy stops once it has reached 1
+        if sum(ratios) / measure > MOST_GAMMAS:
+            return None
+        result = self.rescaled(slopes[0] * measure)
         constant, argument, sides = result.constant, result.argument, []
         for gammas, exponent in ((result.above, 1), (result.below, -1)):
             split = []
