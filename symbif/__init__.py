@@ -11,6 +11,7 @@ from symbif.core.version import __version__
 
 if TYPE_CHECKING:
     from symbif.api.analysis import Analysis, analyze
+    from symbif.api.diagram import Diagram, diagram
     from symbif.api.law import Law, law
     from symbif.api.model import Model, load
     from symbif.api.reduction import NormalForm, center_manifold, find, normal_form
@@ -24,6 +25,7 @@ __all__ = [
     "PCE",
     "Analysis",
     "Bifurcation",
+    "Diagram",
     "Estimate",
     "Law",
     "Model",
@@ -38,6 +40,7 @@ __all__ = [
     "__version__",
     "analyze",
     "center_manifold",
+    "diagram",
     "find",
     "law",
     "load",
@@ -48,6 +51,7 @@ __all__ = [
 # Imported on first use, so that `symbif --help` need not wait for SymPy.
 _HOMES = {
     "api.analysis": ("Analysis", "analyze"),
+    "api.diagram": ("Diagram", "diagram"),
     "api.law": ("Law", "law"),
     "api.model": ("Model", "load"),
     "api.reduction": ("NormalForm", "center_manifold", "find", "normal_form"),

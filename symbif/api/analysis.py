@@ -27,6 +27,7 @@ from symbif.reduction.search import checked_route
 from symbif.report import as_json, document, files, terminal
 from symbif.report.notebook import markdown
 from symbif.studies import analysis as studies
+from symbif.studies.diagram import diagram_around
 from symbif.studies.pictures import analysis_picture
 from symbif.studies.records import AnalysisRecord
 from symbif.studies.summaries import analysis_record, verdict_of
@@ -150,9 +151,13 @@ def analysis_figure(study: studies.Analysis, record: AnalysisRecord) -> Any:
 
 def write_analysis_report(path: Path, study: studies.Analysis, record: AnalysisRecord) -> None:
     def figures() -> list[Any]:
+        from symbif.report.diagram_plot import diagram_figure
+
         found = []
         with suppress(SymbifError):  # a constant or symbolic coefficient has no plot
             found.append(analysis_figure(study, record))
+        with suppress(SymbifError):  # nor has a model without equations, or with free symbols, a diagram
+            found.append(diagram_figure(diagram_around(study.reduction, record.seed).picture()))
         return found
 
     title = study.reduction.model.name or "Bifurcation analysis"

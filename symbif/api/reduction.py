@@ -47,8 +47,10 @@ def find(model: Model, route: str = "auto") -> Candidates:
     [fold at p = -0.666667, x = 1, fold at p = 0.666667, x = -1]
     """
     findings = search(model, checked_route(route), everything=True)
-    records: list[dict[str, Any]] = [vars(point_record(candidate)) for candidate in findings.listed()]
-    result = Candidates(Candidate(**record | {"kind": str(record["kind"])}) for record in records)
+    records: list[dict[str, Any]] = [
+        {**vars(point_record(found)), "kind": str(found.kind)} for found in findings.listed()
+    ]
+    result = Candidates(Candidate(**record) for record in records)
     result.notes = findings.remarks
     if not result and findings.coverage and findings.coverage.gaps:
         warnings.warn(" ".join(["No bifurcation was found.", *result.notes]), SymbifWarning, stacklevel=3)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from symbif.core.errors import SymbifError
 
@@ -40,3 +41,16 @@ def named_values(option: str, entries: list[str] | None) -> dict[str, float]:
         except ValueError:
             raise SymbifError(f"{option} takes a name and a number, as in {option} x=0.5. Found: {entry}") from None
     return values
+
+
+class WithRanges(TyperCommand):
+    """Typer has no repeated option of three values, so the three after each --over are joined into one."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        args = list(args)
+        for place in reversed([place for place, word in enumerate(args) if word == "--over"]):
+            words = args[place + 1 : place + 4]
+            if len(words) < 3 or any(word.startswith("--") for word in words):
+                raise SymbifError("--over takes a name and two numbers, as in --over mu 0 1.")
+            args[place + 1 : place + 4] = [" ".join(words)]
+        return super().parse_args(ctx, args)

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.events import between
+from symbif.continuation.events import between, joints
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Advice, Ending, Points, Stepping, follow, joined
 from symbif.continuation.junctions import turn_corner, wrong_sides
 from symbif.continuation.stability import longest_step, unstable_count
 from symbif.core.kinds import Name
 from symbif.expressions.floats import Array
+from symbif.numerics.newton import Lanes
 
-_INFINITE = 1e9
+INFINITE_GROWTH = 1e9
 """A state that has grown by this factor counts as infinite."""
 NEGATIVE = -1e-7
 """A concentration below this share of its scale is negative beyond rounding."""
@@ -31,6 +32,7 @@ class End(Name):
     NEGATIVE = "turns negative"
     JUMP = "ends where the equations jump"
     SINGULAR = "ends where the equations are singular"
+    NO_FREQUENCY = "ends where the frequency falls to 0"
     CUT_SHORT = "was cut short"
 
 
@@ -53,7 +55,7 @@ class Branch:
     @property
     def corners(self) -> Array:
         """For each step, whether it only changes sides."""
-        return np.asarray((np.diff(self.points.parameters, axis=1) != 0).any(axis=0))
+        return joints(self.points)
 
     @np.errstate(all="ignore")
     def passes(self, field: VectorField, others: Array) -> Array:
@@ -76,7 +78,7 @@ class Branch:
         return np.isin(np.arange(others.shape[1]), lanes[(is_same & converged) | (gaps[steps, lanes] < _SAME)])
 
 
-def returns_to(start: Points, before: Points, after: Points, rows: slice = slice(None)) -> Array:
+def returns_to(start: Points, before: Points, after: Points, rows: Lanes = slice(None)) -> Array:
     """Whether each step passes its path's start, in the direction in which the path left it."""
     scale = before.scale[rows]
     chord, offset = (after.point - before.point)[rows] / scale, (start.point - before.point)[rows] / scale
@@ -101,7 +103,7 @@ class _Recorder:
         self.ends: list[End | None] = [None, None]
         self.ways = np.arange(2)
         """The direction that each lane stands for."""
-        self.largest = _INFINITE * start.scale[:-1].max()
+        self.largest = INFINITE_GROWTH * start.scale[:-1].max()
 
     def record(self, way: int, point: Points) -> None:
         self.samples[way].append(_Sample(point, self.field.eigenvalues(point.point, point.parameters)))
@@ -126,17 +128,18 @@ class _Recorder:
         return Advice(stop=stop, longest=longest_step(earlier, eigenvalues, length))
 
 
-def branch_through(field: VectorField, start: Points, window: tuple[float, float], stepping: Stepping) -> Branch:
+def branch_through(field: VectorField, start: Points, bounds: Array, stepping: Stepping) -> Branch:
+    """`bounds` has the lowest and the highest value of each unknown."""
     start = replace(start, parameters=field.sided(start.point, start.parameters))
     recorder = _Recorder(field, joined([start.reversed(), start]))
-    low, high = (np.append(np.full(field.size, sign * np.inf), end)[:, None] for sign, end in zip((-1, 1), window))
+    low, high = bounds[:, :1], bounds[:, 1:]
     heads = recorder.start
     for _ in range(_MOST_CORNERS):
         paths = follow(field.equilibria, heads, low, high, recorder, stepping)
         going_on = {}
         for lane, way in enumerate(recorder.ways.tolist()):
             if paths.ending[lane] != Ending.STOPPED:
-                recorder.ends[way] = _ENDS[Ending(paths.ending[lane])]
+                recorder.ends[way] = ENDS[Ending(paths.ending[lane])]
             elif recorder.ends[way] is None:
                 arriving, leaving, exists = turn_corner(field, paths.before_last.take([lane]), paths.last.take([lane]))
                 recorder.record(way, arriving)
@@ -157,4 +160,4 @@ def branch_through(field: VectorField, start: Points, window: tuple[float, float
     )
 
 
-_ENDS = {Ending.BOUNDARY: End.RANGE, Ending.STALLED: End.SINGULAR, Ending.EXHAUSTED: End.CUT_SHORT}
+ENDS = {Ending.BOUNDARY: End.RANGE, Ending.STALLED: End.SINGULAR, Ending.EXHAUSTED: End.CUT_SHORT}

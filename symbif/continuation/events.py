@@ -9,12 +9,17 @@ from collections.abc import Callable
 import numpy as np
 
 from symbif.continuation.equations import Curve
-from symbif.continuation.follower import Points, ahead
+from symbif.continuation.follower import Points, ahead, joined
 from symbif.expressions.floats import Array
 
 TestFunction = Callable[[Points, Array], Array]
 """From points, and the steps that they belong to, to a number that changes sign at the event."""
 
+_FEWEST_PARTS = 4
+"""A step turns by about 10°, and a quarter of that does not show as a corner."""
+_PARTS_PER_AXIS = 100
+_LARGEST_DEPARTURE = 0.05
+"""From the cubic, as a share of the step. On its own curve it is a hundred times less."""
 _MOST_TRIALS = 30
 _NEAR_ENOUGH = 1e-5
 """The length within which a search that was cut short must have placed the zero."""
@@ -68,3 +73,33 @@ def locate(
         at_new[active], new_length[active] = value, length
         active = active[~is_done & converged]
     return new, np.abs(at_new) <= _NEAR_ENOUGH * slope, work
+
+
+@np.errstate(all="ignore")
+def subdivided(curve: Curve, points: Points, parts: Array) -> tuple[Points, Array]:
+    """A path with each step cut into so many parts, and each point's position along it, counted in steps."""
+    steps = np.repeat(np.arange(len(parts)), parts - 1)
+    shares = np.concatenate([np.zeros(0), *(np.arange(1, count) / count for count in parts)])
+    positions = np.arange(float(len(points)))
+    if not len(steps):
+        return points, positions
+    before, after = points.take(steps), points.take(steps + 1)
+    inner, converged, _ = between(curve, before, after, shares)
+    # Beside a crossing, the corrector may have left for the other curve.
+    departure = np.abs((inner.point - interpolated(before, after, shares)) / before.scale).max(axis=0)
+    kept = converged & (departure < _LARGEST_DEPARTURE * before.length_to(after.point))
+    positions = np.append(positions, (steps + shares)[kept])
+    order = np.argsort(positions)
+    return joined([points, inner.take(kept)]).take(order), positions[order]
+
+
+def parts_for(points: Points, rows: Array, widths: Array) -> Array:
+    """Enough to draw a smooth line, where the unknowns in `rows` run along axes of these widths."""
+    travelled = (np.abs(np.diff(points.point[rows], axis=1)) / widths[:, None]).max(axis=0, initial=0)
+    parts = np.maximum(np.ceil(_PARTS_PER_AXIS * travelled), _FEWEST_PARTS).astype(int)
+    return np.where(joints(points), 1, parts)
+
+
+def joints(points: Points) -> Array:
+    """For each step of a path, whether it stays in place and only changes the equations' parameters."""
+    return np.asarray((np.diff(points.parameters, axis=1) != 0).any(axis=0))

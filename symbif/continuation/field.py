@@ -130,6 +130,19 @@ class VectorField:
     def eigenvalues(self, point: Array, parameters: Array) -> Array:
         return matrices.eigenvalues(self.jacobians(point, parameters))
 
+    @cached_property
+    def angles(self) -> list[int]:
+        """The states that occur only in sines and cosines with the period 2π."""
+        waves = [node for node in self.program.slots if isinstance(node, sp.sin | sp.cos | sp.tan)]
+        if not waves:
+            return []
+        outside = sp.Tuple(*self.rates, *self.nonnegative).xreplace({wave: sp.Dummy() for wave in waves}).free_symbols
+        return [
+            place
+            for place, state in enumerate(self.states)
+            if state not in outside and all(wave.args[0].diff(state).is_Integer for wave in waves)
+        ]
+
 
 def varies(test: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:
     """Smoothly, that is. A truth value only jumps, where a kink inside it does."""

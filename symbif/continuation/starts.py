@@ -24,6 +24,8 @@ _MOST_NEWTON_STEPS = 50
 """Newton's method that has not arrived by then is wandering. Relaxing may need the rest of the iterations."""
 _CHANGE = 0.4
 """The relative change that one step in time aims at."""
+_BESIDE = 1e-4
+"""A scaled distance well beyond the tolerance of polishing."""
 _SINGULAR = 1e-14
 """Of the equilibrated Jacobian's smallest singular value."""
 
@@ -161,10 +163,16 @@ class Starter:
         )
         # Again, with the scales of where it has arrived.
         found, again, _ = settled(self.field.equilibria, found.point, parameters, holding, self.scales(found.point))
-        regular = converged & again
+        regular = converged & again & ~self._is_pole(found)
         regular[regular] = _is_regular(self._linearised(found.point[:, regular])[1][:, :, :-1])
         allowed = self.field.positivity(found.point, found.parameters, found.scale) >= NEGATIVE
         return Starts(found.take(regular & allowed), int(np.sum(at_rest & ~regular)))
+
+    def _is_pole(self, found: Points) -> Array:
+        """Newton's step is as short beside a pole as beside a zero. But there the rate falls off on both sides."""
+        offset = _BESIDE * found.scale * np.cos(np.arange(1.0, len(found.point) + 1))[:, None]
+        here, left, right = (np.abs(self._linearised(found.point + way * offset)[0]) for way in (0, -1, 1))
+        return np.asarray(((here > 10 * left) & (here > 10 * right) & (left > 0)).any(axis=0))
 
 
 def _deflation(states: Array, change: Array, scale: Array, known: Array, applies: Array) -> Array:

@@ -23,6 +23,8 @@ _WITHOUT_RANGE = 1e6
 """Without a range, the parameter is followed this many times as far from 0 as where it starts."""
 _LEVELS = np.array([0.503, 0.011, 0.987, 0.247, 0.761, 0.093])
 """Shares of the range at which to look for equilibria. They are not round, as critical values often are."""
+_OFF_ROUND = 0.0137
+"""Keeps an equilibrium at ±π off the edge of an angle's turn."""
 _SWITCHING_LENGTHS = (1e-2, 1e-3, 1e-1)
 
 
@@ -57,10 +59,18 @@ def _budgets(size: int) -> tuple[int, int, int]:
     return int(48 / cost), int(np.clip(24 / cost, 2, 24)), int(np.clip(3000 / cost, 100, 800))
 
 
+def state_bounds(vector_field: VectorField, given: Array) -> Array:
+    """A row for each state. An angle is followed through one turn around its given value, since the rest repeats."""
+    bounds = np.tile([-np.inf, np.inf], (vector_field.size, 1))
+    angles = vector_field.angles
+    bounds[angles] = np.nan_to_num(given[angles])[:, None] + _OFF_ROUND + np.array([-np.pi, np.pi])
+    return bounds
+
+
 class Surveyor:
-    def __init__(self, vector_field: VectorField, fixed: Array, hints: Hints) -> None:
+    def __init__(self, vector_field: VectorField, fixed: Array, hints: Hints, detector: Detector | None = None) -> None:
         self.field, self.hints = vector_field, hints
-        self.detector = Detector(vector_field)
+        self.detector = detector or Detector(vector_field)
         if hints.window:
             low, high = hints.window
             margin = 0.0 if hints.exact_window else _MARGIN * (high - low)
@@ -74,6 +84,7 @@ class Surveyor:
             levels = size * np.array([1.013, 0.107, -1.013, 3.17, -3.17, 31.7])
         is_usable = hints.level is not None and self.window[0] <= hints.level <= self.window[1]
         self.levels = np.append([hints.level or 0.0] if is_usable else [], levels)
+        self.bounds = np.vstack([state_bounds(vector_field, hints.given), self.window])
         self.starter = Starter(vector_field, fixed, hints.given, self.parameter_scale)
 
     @np.errstate(all="ignore")
@@ -82,16 +93,14 @@ class Surveyor:
         result, stepping = Survey(self.window), Stepping(most_steps=most_steps)
         for starts in self._starts():
             result.singular_starts += starts.singular
-            waiting = starts.points.take(
-                (starts.points.point[-1] >= self.window[0]) & (starts.points.point[-1] <= self.window[1])
-            )
+            waiting = self._within_bounds(starts.points)
             for branch in result.branches:
                 waiting = waiting.take(~branch.passes(self.field, waiting.point))
             while len(waiting):
                 if len(result.branches) >= most_branches:
                     result.unfollowed = True
                     return result
-                branch = branch_through(self.field, waiting.take([0]), self.window, stepping)
+                branch = branch_through(self.field, waiting.take([0]), self.bounds, stepping)
                 switched = self._add(result, branch)
                 if is_enough(result.points):
                     return result
@@ -100,6 +109,16 @@ class Surveyor:
                 waiting = joined([*switched, waiting.take(slice(1, None))])
                 waiting = waiting.take(~branch.passes(self.field, waiting.point))
         return result
+
+    def _within_bounds(self, starts: Points) -> Points:
+        if angles := self.field.angles:
+            point, lowest = starts.point.copy(), self.bounds[angles, :1]
+            point[angles] = lowest + (point[angles] - lowest) % (2 * np.pi)
+            starts = self.starter.polished(point, np.zeros(len(starts), dtype=bool)).points
+        return starts.take(self._is_inside(starts))
+
+    def _is_inside(self, points: Points) -> Array:
+        return np.asarray(((points.point >= self.bounds[:, :1]) & (points.point <= self.bounds[:, 1:])).all(axis=0))
 
     def _starts(self) -> Iterator[Starts]:
         """The cheap and likely ones first."""
@@ -143,7 +162,7 @@ class Surveyor:
         leaving = replace(crossing, tangent=other_tangent(self.field, crossing))
         lengths = np.outer(_SWITCHING_LENGTHS, [1, -1]).ravel()
         points, converged, _ = ahead(self.field.equilibria, leaving.take([0] * len(lengths)), lengths)
-        inside = (points.point[-1] >= self.window[0]) & (points.point[-1] <= self.window[1])
+        inside = self._is_inside(points)
         allowed = self.field.positivity(points.point, points.parameters, points.scale) >= NEGATIVE
         usable = np.flatnonzero(converged & inside & allowed)[:1]
         return [points.take(usable)] if len(usable) else []

@@ -125,3 +125,15 @@ def _chained(node: sp.Expr, place: int, slope: sp.Expr) -> sp.Expr:
 def by_name(symbols: Iterable[sp.Symbol]) -> list[sp.Symbol]:
     """Symbols in an order that does not depend on hashing, so that runs repeat."""
     return sorted(symbols, key=lambda symbol: symbol.name)
+
+
+def written_size(expression: sp.Expr) -> int:
+    """The number of nodes if nothing were shared, counted without writing it out."""
+    sizes: dict[int, int] = {}
+
+    def size(node: sp.Expr) -> int:
+        if id(node) not in sizes:
+            sizes[id(node)] = 1 + sum(map(size, node.args))
+        return sizes[id(node)]
+
+    return size(expression)

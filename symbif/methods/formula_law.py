@@ -52,7 +52,7 @@ class FormulaSearch:
     @cached_property
     def _reference(self) -> Law:
         target, values = self._target, self._stand_ins
-        if values:
+        if values and target.expression is not None:
             marginals = {
                 s: m.subs(values) if isinstance(m, Distribution) else m for s, m in target.inputs.marginals.items()
             }

@@ -1,5 +1,6 @@
 """The model: an ODE or a known coefficient, with the law of its parameters."""
 
+import copy
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -54,7 +55,7 @@ class Model:
         self.coefficient: sp.Expr | None = None
         self.source: dict[str, Any] = {"equations": equations, "coefficient": coefficient, "definitions": definitions}
         self.source |= {"parameters": parameters, "bifurcation": bifurcation, "draws": draws}
-        self.source |= {"initial": _table("initial", initial)}
+        self.source |= {"initial": _table("initial", initial), "symbols": symbols, "correlation": correlation}
         self.scenario = scenario
 
         states = []
@@ -176,6 +177,12 @@ class Model:
             and {"from": self.scenario.from_, "to": self.scenario.to, "start": self.scenario.start},
         }
         return dict(_as_text(content, names))
+
+    def with_system(self, system: System) -> "Model":
+        """A copy for a study that asks another question of the same names and inputs."""
+        changed = copy.copy(self)
+        changed.system = system
+        return changed
 
 
 _STRONGEST_FIRST = ("positive", "negative", "nonnegative", "nonzero", "real")

@@ -52,6 +52,7 @@ _NO_START = "The model may have no equilibrium. If it has, give rough values of 
 
 
 def _span(parameter: str, low: float, high: float) -> str:
+    low, high = (0.0 if abs(end) < 1e-9 * (high - low) else end for end in (low, high))
     return f"for {parameter} from {number_text(low, 4)} to {number_text(high, 4)}"
 
 

@@ -21,7 +21,7 @@ from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph
 from symbif.expressions.kernel import Kernel
 from symbif.expressions.program import Program
-from symbif.reduction.criticality import at_crossings, at_hopf_points
+from symbif.reduction.numeric.criticality import at_crossings, at_hopf_points
 
 _STEPPING = Stepping(first=0.08, longest=0.4, bend=0.12, most_steps=400)
 _MOST_JUNCTIONS = 12

@@ -1,4 +1,4 @@
-"""Blocks as one HTML page. Its mathematics is MathML and its plots are SVG, so it needs no script and no network."""
+"""Blocks as one HTML page. With MathML, SVG and its own fonts, it needs no script and no network."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,6 +9,7 @@ from latex2mathml.converter import convert
 from symbif.core.formula_text import plain
 from symbif.core.greek import LETTERS
 from symbif.report.blocks import Block, Display, Heading, Math, Paragraph
+from symbif.report.math_font import font_style
 
 _STYLE = """
 body { max-width: 52rem; margin: 2rem auto; padding: 0 1rem; font: 1.05rem/1.5 Georgia, serif; color: #1a1a1a; }
@@ -18,7 +19,6 @@ th, td { padding: 0.3rem 0.9rem; text-align: left; }
 th { border-bottom: 1px solid #888; }
 p, .display { overflow-x: auto; overflow-y: hidden; padding: 0.15rem 0; }
 .display { margin: 0.4rem 0; }
-math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; }
 mtd { text-align: left; padding: 0.2em 0.5em; }
 svg { max-width: 100%; height: auto; }
 """
@@ -26,7 +26,10 @@ svg { max-width: 100%; height: auto; }
 
 def _mathml(latex: str, display: str = "inline") -> str:
     latex = re.sub(r"\\textit\{((?:[^{}]|\{[^{}]*\})*)\}", lambda match: rf"\text{{{_unescaped(match[1])}}}", latex)
+    # Brackets around one line of text keep their size. Chromium would enlarge them for any descender.
+    latex = re.sub(r"\\left\(((?:(?!\\left|\\right|\\frac|\\begin|\\middle).)*)\\right\)", r"{(\1)}", latex)
     markup = convert(latex.replace(r"\middle|", r"\mid").replace(r"\\[2ex]", r"\\"), display=display)
+    markup = re.sub(r"<mi>(\w|&#x003[B-F]\w;)</mi>", r'<mi class="variable">\1</mi>', markup)
     return re.sub(r"(?<=<mtext>).*?(?=</mtext>)", lambda match: escape(unescape(match[0])), markup)
 
 
@@ -61,5 +64,5 @@ def html_document(title: str, blocks: Sequence[Block], figures: Iterable[str]) -
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         f'<meta name="viewport" content="width=device-width, initial-scale=1">\n<title>{title}</title>\n'
-        f"<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n{body}\n</body>\n</html>\n"
+        f"<style>{_STYLE}{font_style(''.join(parts))}</style>\n</head>\n<body>\n<h1>{title}</h1>\n{body}\n</body>\n</html>\n"
     )

@@ -12,7 +12,7 @@ from symbif.model.model import Model
 from symbif.reduction.center_manifold import CenterManifold
 from symbif.report import phrases
 from symbif.report.blocks import LONGEST_SUM, Block, Display, Heading, Math, Table, equation, estimate_latex, says
-from symbif.report.latex import formula_latex, law_latex, name_latex, number_latex, series_latex
+from symbif.report.latex import formula_latex, law_latex, name_latex, number_latex, series_latex, with_polynomials_named
 from symbif.studies.records import LEVELS, AnalysisRecord, Compared, FormRecord, LawRecord, PointRecord
 from symbif.studies.sensitivity import Sensitivity
 
@@ -120,8 +120,11 @@ def law_blocks(law: LawRecord | str) -> Iterator[Block]:
     if isinstance(law, str):
         yield says(law)
         return
-    if latex := law_latex(law.density, law.variable):
-        yield Display(latex)
+    if law.density is not None:
+        short, polynomials = with_polynomials_named(law.density, law.variable)
+        yield Display(str(law_latex(short, law.variable)))
+        for name, polynomial in polynomials.items():
+            yield says("with ", Math(f"{name_latex(name)} = {formula_latex(polynomial)}"))
     elif law.obstacle:
         yield says(f"The density has no closed form: {law.obstacle}.")
         if law.integral is not None:

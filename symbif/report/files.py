@@ -40,12 +40,12 @@ def write_whole(path: Path, content: bytes) -> None:
         raise SymbifError(f"{path} cannot be written: {error.strerror}.") from None
 
 
-def rendered(figure: "Figure", suffix: str) -> bytes:
+def rendered(figure: "Figure", suffix: str, dpi: int = 200) -> bytes:
     from matplotlib import rc_context
 
     buffer = io.BytesIO()
     with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "symbif"}):
-        figure.savefig(buffer, format=suffix.lower().lstrip("."), dpi=200)
+        figure.savefig(buffer, format=suffix.lower().lstrip("."), dpi=dpi)
     return buffer.getvalue()
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from itertools import count
 from typing import Any
 
 import sympy as sp
@@ -20,6 +21,8 @@ _ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "ß": r"\ss{}", "ø": r"\o{}",
 }  # fmt: skip
 _ACCENTS = {"\u0301": "'", "\u0300": "`", "\u0302": "^", "\u0308": '"', "\u0303": "~", "\u0327": "c", "\u030c": "v"}
+_MOST_TERMS = 5
+"""Of a polynomial that stays inside a formula."""
 
 
 def text_latex(text: Any) -> str:
@@ -112,3 +115,13 @@ def piecewise_latex(formula: sp.Expr, variable: str = "x", show: Callable[[sp.Ex
 
 def law_latex(formula: sp.Expr | None, x: sp.Symbol, letter: str = "f") -> str | None:
     return None if formula is None else f"{letter}({x}) = {piecewise_latex(formula, x.name)}"
+
+
+def with_polynomials_named(formula: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
+    """Long polynomials in x as P1, P2 and so on, so that the formula's shape shows and fits a page."""
+    sums = (node for node in sp.preorder_traversal(formula) if node.is_Add and len(node.args) > _MOST_TERMS)
+    polynomials = dict.fromkeys(node for node in sums if node.has(x) and node.is_polynomial(x))
+    taken = {symbol.name for symbol in formula.free_symbols}
+    names = (sp.Symbol(name) for place in count(1) if (name := f"P{place}") not in taken)
+    named = dict(zip(polynomials, names))
+    return formula.xreplace(named), {name: polynomial for polynomial, name in named.items()}

@@ -13,7 +13,7 @@ from symbif.model.model import Model
 from symbif.reduction.algebraic.root import Root
 from symbif.reduction.center_manifold import CenterManifold
 from symbif.report import phrases
-from symbif.report.latex import formula_latex, law_latex
+from symbif.report.latex import formula_latex, law_latex, with_polynomials_named
 from symbif.report.layout import MOST_STATES, labelled, notes_text, paragraphs, point_text, table, wrapped
 from symbif.studies.analysis import Branch
 from symbif.studies.records import LEVELS, AnalysisRecord, Compared, FormRecord, LawRecord, PointRecord, Verdict
@@ -169,7 +169,9 @@ def _law_lines(law: LawRecord) -> list[str]:
 def law_text(law: LawRecord, label: str, formulas: bool = True, whole_latex: bool = False) -> str:
     blocks, latex = [labelled(label, *_law_lines(law))], None
     if formulas and law.density is not None:
-        blocks.append(labelled("Density", *piecewise_lines(law.density, law.variable)))
+        short, polynomials = with_polynomials_named(law.density, law.variable)
+        meanings = [f"{name} = {formula_text(polynomial)}" for name, polynomial in polynomials.items()]
+        blocks.append(labelled("Density", *piecewise_lines(short, law.variable), *meanings))
         latex = law_latex(law.density, law.variable)
     elif formulas and law.obstacle:
         blocks.append(wrapped("Density", f"no closed form: {law.obstacle}"))

@@ -8,11 +8,15 @@ import sympy as sp
 
 from symbif.core.errors import NoFormula
 from symbif.expressions.factoring import factor_powers, product
+from symbif.expressions.program import written_size
 from symbif.reduction.algebraic.root import Root
 from symbif.reduction.algebraic.triangular import Entry, Solver
 
 HIGHEST_DEGREE = 6
 """Of an irreducible polynomial whose root may enter a formula. xⁿ = c may have any degree."""
+
+_LARGEST_FORMULA = 50_000
+"""Nodes, written out. SymPy walks a shared subexpression each time that it occurs, so nested roots soon take hours."""
 
 Values = dict[int, sp.Expr]
 
@@ -44,6 +48,8 @@ def _extend(solver: Solver, entries: list[Entry], values: Values, wanted: set[in
         field.spend(2000 * len(entry.polynomial))  # a term costs that much more in SymPy
         coefficients = field.coefficients(entry.polynomial, entry.unknown)
         roots = polynomial_roots([field.expression(coefficient, values) for coefficient in coefficients])
+        if any(written_size(root) > _LARGEST_FORMULA for root in roots):
+            raise NoFormula("The point's formulas are too large to use.")
         if len(roots) != 1:
             for root in roots:
                 yield from _extend(solver, entries, values | {entry.unknown: root}, wanted)

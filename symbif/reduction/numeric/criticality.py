@@ -36,7 +36,7 @@ def _critical(field: VectorField, points: Points, eigenvalue: Array) -> Critical
     return Critical(points.point, points.parameters[: len(field.fixed)], np.abs(eigenvalue.imag), q)
 
 
-def _first_term(field: VectorField, critical: Critical, orders: range, speed: Array) -> Criticality:
+def first_term(field: VectorField, critical: Critical, orders: range, speed: Array) -> Criticality:
     order, coefficient = np.zeros(len(speed), dtype=int), np.zeros(len(speed))
     waiting = np.arange(len(speed))
     for candidate in orders:
@@ -55,7 +55,7 @@ def _first_term(field: VectorField, critical: Critical, orders: range, speed: Ar
 
 def at_hopf_points(field: VectorField, points: Points, eigenvalue: Array, speed: Array) -> Criticality:
     """`speed` is that of the real part along the branch."""
-    return _first_term(
+    return first_term(
         field, _critical(field, points, 1j * np.abs(eigenvalue.imag)), range(3, HIGHEST_ORDER + 1, 2), speed
     )
 
@@ -63,7 +63,7 @@ def at_hopf_points(field: VectorField, points: Points, eigenvalue: Array, speed:
 def at_crossings(field: VectorField, states: Kernel, before: Points, points: Points, speed: Array) -> Criticality:
     """`states` gives all of the model's states, which are linear in the field's. `before` is earlier on the branch."""
     critical = _critical(field, points, np.zeros(len(points)))
-    order, coefficient = _first_term(field, critical, range(2, HIGHEST_ORDER + 1), speed)
+    order, coefficient = first_term(field, critical, range(2, HIGHEST_ORDER + 1), speed)
 
     def change(move: Array) -> Array:
         moved = points.point + np.vstack([move, np.zeros(len(points))])

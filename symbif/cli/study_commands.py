@@ -1,0 +1,190 @@
+"""The commands that run a study: analyze, risk and diagram."""
+
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from symbif.cli.options import (
+    File,
+    Json,
+    MethodName,
+    Plot,
+    Reports,
+    RouteName,
+    Scheduler,
+    Seed,
+    State,
+    Tolerance,
+    Workers,
+    named_values,
+    output_option,
+    setting,
+)
+from symbif.core.errors import SymbifError
+from symbif.methods.settings import Settings
+
+
+def analyze(
+    file: File,
+    method: MethodName = "auto",
+    tolerance: Tolerance = None,
+    route: RouteName = "auto",
+    seed: Seed = 0,
+    json: Json = False,
+    check: Annotated[
+        bool, output_option("--check", text="Sample the coefficient too, and warn if it disagrees.")
+    ] = False,
+    compare: Annotated[bool, output_option("--compare", text="Every method that applies, side by side.")] = False,
+    sensitivity: Annotated[bool, output_option("--sensitivity", text="Rank the inputs by Sobol' indices.")] = False,
+    plot: Plot = None,
+    report: Reports = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    degree: Annotated[int | None, setting("pce: degree of the expansion. It adapts by default.")] = None,
+    germ: Annotated[str | None, setting("pce: auto, legendre, jacobi, hermite or own.")] = None,
+    germ_shapes: Annotated[tuple[float, float] | None, setting("pce: the shapes of a Jacobi germ.")] = None,
+    nodes: Annotated[int | None, setting("pce: Gauss nodes for each input.")] = None,
+    moments: Annotated[int | None, setting("pce: how many moments to fit (10).")] = None,
+    reconstruction: Annotated[str | None, setting("pce: entropy, mixture, legendre, monic or transformed.")] = None,
+    components: Annotated[int | None, setting("pce: Gaussians in the mixture (2).")] = None,
+    support: Annotated[tuple[float, float] | None, setting("pce: of the fitted density.")] = None,
+    scope: Annotated[str | None, setting("pce: branch, signed or whole. sigma: branch or whole.")] = None,
+    precision: Annotated[int | None, setting("sigma, pce: 3 or 5.")] = None,
+    samples: Annotated[int | None, setting("sampling: how many.")] = None,
+) -> None:
+    """The probability of each outcome, and the law of the coefficient."""
+    settings = _method_with(method, locals())
+    from symbif.api.analysis import analysis_figure, checked_effort, write_analysis_report
+    from symbif.api.model import load
+    from symbif.cli.runtime import printing, workload_for
+    from symbif.reduction.search import checked_route
+    from symbif.report import as_json, files, terminal
+    from symbif.studies.analysis import analyse
+    from symbif.studies.summaries import analysis_record
+
+    plot = plot and files.checked_path(plot, files.PLOTS)
+    reports = [files.checked_path(path, files.REPORTS) for path in report or []]
+    model, effort = load(file), checked_effort(tolerance, seed)
+    with printing() as output, workload_for(workers, scheduler) as workload:
+        study, indices = analyse(model, settings, effort, checked_route(route), workload, check), None
+        try:
+            indices = study.sensitivity("outcome") if sensitivity else None
+        except SymbifError as error:
+            study = replace(study, warnings=(*study.warnings, str(error)))
+        record = analysis_record(study, compare, indices)
+        output.append(as_json.dumps(as_json.analysis_data(record)) if json else terminal.analysis_text(record))
+        for path in reports:
+            write_analysis_report(path, study, record)
+        if plot:
+            files.write_plot(analysis_figure(study, record), plot)
+
+
+def _method_with(name: str, options: dict[str, Any]) -> Settings:
+    from symbif.methods.choice import BY_NAME, as_settings
+
+    owners: dict[str, list[str]] = {}
+    for word, kind in BY_NAME.items():
+        for field in fields(kind):
+            owners.setdefault(field.name, []).append(word)
+    given = {option: options[option] for option in owners if option != "tolerance" and options.get(option) is not None}
+    settings = as_settings(name)
+    for option in given:
+        if settings.name not in owners[option]:
+            raise SymbifError(
+                f"--{option.replace('_', '-')} is a setting of --method {' or '.join(owners[option])}. Add that."
+            )
+    return type(settings)(**given)
+
+
+def risk(
+    file: File,
+    origin: Annotated[str | None, Option("--from", metavar="VALUE", help="Where the parameter starts.")] = None,
+    end: Annotated[str | None, Option("--to", metavar="VALUE", help="Where it ends, or `Normal(1, 0.1)`.")] = None,
+    start: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A state's rough start. Repeat it.")] = None,
+    tolerance: Tolerance = None,
+    seed: Seed = 0,
+    json: Json = False,
+    check: Annotated[bool, output_option("--check", text="Integrate a few realisations in time, and compare.")] = False,
+    sensitivity: Annotated[
+        bool, output_option("--sensitivity", text="Rank the inputs by their share of the risk.")
+    ] = False,
+    plot: Plot = None,
+    state: State = None,
+    report: Reports = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """The probability that the system tips as the parameter drifts, and how far it can safely go."""
+    from symbif.api.analysis import checked_effort
+    from symbif.api.model import load
+    from symbif.api.risk import figure_of, write_risk_report
+    from symbif.cli.runtime import printing, workload_for
+    from symbif.model.scenario import Scenario
+    from symbif.report import as_json, files
+    from symbif.report.risk import risk_data, risk_text
+    from symbif.studies.risk import assess
+    from symbif.studies.risk_records import risk_record
+
+    plot = plot and files.checked_path(plot, files.PLOTS)
+    reports = [files.checked_path(path, files.REPORTS) for path in report or []]
+    model = load(file)
+    scenario = model.scenario
+    if origin or end or start:
+        own = scenario or Scenario(None, None)
+        scenario = Scenario(origin or own.from_, end or own.to, named_values("--start", start) or own.start)
+        if scenario.from_ is None or scenario.to is None:
+            raise SymbifError("The file has no scenario, so give both --from and --to.")
+    with printing() as output, workload_for(workers, scheduler) as workload:
+        study, indices = assess(model, scenario, checked_effort(tolerance, seed), workload, check), None
+        try:
+            indices = study.sensitivity() if sensitivity else None
+        except SymbifError as error:
+            study = replace(study, warnings=(*study.warnings, str(error)))
+        record = risk_record(study, sensitivity=indices)
+        output.append(as_json.dumps(risk_data(record)) if json else risk_text(record))
+        for path in reports:
+            write_risk_report(path, study, record)
+        if plot:
+            files.write_plot(figure_of(study, record, state), plot)
+
+
+def diagram(
+    file: File,
+    over: Annotated[
+        list[str] | None,
+        Option(metavar="NAME LOW HIGH", help="A parameter and its range. Give one or two."),
+    ] = None,
+    nominal: Annotated[bool, Option("--nominal", help="Leave out the bands and the points' spreads.")] = False,
+    seed: Seed = 0,
+    json: Json = False,
+    csv: Annotated[Path | None, output_option(text="Write the branches and points to a .csv file.")] = None,
+    plot: Plot = None,
+    state: State = None,
+) -> None:
+    """The bifurcation diagram in one parameter or two, with its uncertainty."""
+    from symbif.api.analysis import checked_effort
+    from symbif.api.model import load
+    from symbif.cli.runtime import printing
+    from symbif.report import as_json, files
+    from symbif.report.diagram import diagram_csv, diagram_data, diagram_text
+    from symbif.studies.diagram import diagram_of
+
+    plot = plot and files.checked_path(plot, files.PLOTS)
+    csv = csv and files.checked_path(csv, (".csv",))
+    ranges = {name: ends for name, *ends in map(str.split, over or [])}
+    if len(ranges) < len(over or []):
+        raise SymbifError("--over names one parameter twice. Give two different ones.")
+    study = diagram_of(load(file), ranges or None, checked_effort(None, seed).seed)
+    study.plane(state)
+    with printing() as output:
+        output.append(
+            as_json.dumps(diagram_data(study, state, not nominal)) if json else diagram_text(study, not nominal)
+        )
+        if csv:
+            files.write_whole(csv, diagram_csv(study).encode())
+        if plot:
+            from symbif.report.diagram_plot import diagram_figure
+
+            files.write_plot(diagram_figure(study.picture(state, not nominal)), plot)

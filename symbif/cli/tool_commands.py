@@ -1,0 +1,128 @@
+"""The commands for single steps: find, reduce, law, convert and examples."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from symbif.cli.options import (
+    File,
+    Json,
+    Latex,
+    MethodName,
+    RouteName,
+    named_values,
+)
+from symbif.core.errors import SymbifError
+
+
+def find(file: File, route: RouteName = "auto", json: Json = False) -> None:
+    """List the model's bifurcations, each with the `near:` line that picks it."""
+    from symbif.api.model import load
+    from symbif.reduction.search import checked_route, search
+    from symbif.report import as_json, terminal
+    from symbif.studies.summaries import point_record
+
+    findings = search(load(file), checked_route(route), everything=True)
+    points = list(map(point_record, findings.listed()))
+    if not points:
+        raise findings.nothing_found()
+    data = as_json.stamped(candidates=list(map(as_json.candidate_data, points)), warnings=list(findings.remarks))
+    print(as_json.dumps(data) if json else terminal.candidates_text(points, findings.remarks))
+
+
+def reduce(
+    file: File,
+    order: Annotated[
+        int | None, Option(help="Also expand the center manifold to this order.", show_default=False)
+    ] = None,
+    route: RouteName = "auto",
+    latex: Latex = False,
+    json: Json = False,
+) -> None:
+    """The normal form and its conditions, with no probability."""
+    _one_format(latex, json)
+    from symbif.api.model import load
+    from symbif.reduction import normal_form
+    from symbif.reduction.center_manifold import center_manifold
+    from symbif.reduction.search import checked_route
+    from symbif.report import as_json, as_tex, document, terminal
+    from symbif.studies.summaries import form_record
+
+    model = load(file)
+    form = form_record(normal_form.reduce(model, checked_route(route)))
+    manifold = None if order is None else center_manifold(model, order)
+    if latex:
+        print(
+            as_tex.fragment(
+                [*document.normal_form_blocks(form), *(document.manifold_blocks(manifold) if manifold else ())]
+            )
+        )
+    elif json:
+        print(as_json.dumps(as_json.reduction_data(form, manifold)))
+    else:
+        print(terminal.reduction_text(form, manifold))
+
+
+def _one_format(latex: bool, json: bool) -> None:
+    if latex and json:
+        raise SymbifError("Give either --latex or --json, not both.")
+
+
+def law(
+    expression: Annotated[str, Argument(help="Such as `a*b/c`.", show_default=False)],
+    given: Annotated[
+        list[str] | None, Option("--with", metavar="NAME=LAW", help="Such as `a=Gamma(2, 1)`. Repeat it.")
+    ] = None,
+    method: MethodName = "auto",
+    cdf: Annotated[bool, Option("--cdf", help="Give the distribution function's formula too.")] = False,
+    series: Annotated[str | None, Option(metavar="SYMBOL", help="Expand the density in this free symbol.")] = None,
+    order: Annotated[int, Option(help="Of the series.")] = 1,
+    latex: Latex = False,
+    json: Json = False,
+) -> None:
+    """The law of an expression in random inputs, with its density as a formula."""
+    _one_format(latex, json)
+    from symbif.methods.choice import as_settings
+    from symbif.report.law_command import LawOutput, Series
+    from symbif.studies.expression_law import law_of_expression
+    from symbif.studies.summaries import law_record
+
+    parameters: dict[str, str] = {}
+    for entry in given or []:
+        name, separator, text = entry.replace("~", "=", 1).partition("=")
+        if not separator or not name.strip().isidentifier() or name.strip() in parameters:
+            raise SymbifError(
+                f'--with takes each name once, with its law, as in --with "a=Gamma(2, 1)". Found: {entry}'
+            )
+        parameters[name.strip()] = text
+    result = law_of_expression(expression, parameters, as_settings(method))
+    record = law_record(result, "X")
+    expansion = Series(result.series(series, record.variable, order), series, order) if series else None
+    output = LawOutput(record, cdf, result.distribution(record.variable) if cdf else None, expansion)
+    print(output.as_latex() if latex else output.as_json() if json else output.as_text())
+
+
+def convert(
+    file: Annotated[Path, Argument(help="An SBML file, or an XPPAUT .ode file.", show_default=False)],
+    parameter: Annotated[str | None, Option(help="The bifurcation parameter. Leave it out to list them.")] = None,
+    window: Annotated[tuple[float, float] | None, Option("--range", metavar="LOW HIGH", help="Where to look.")] = None,
+    kind: Annotated[str | None, Option(help="pitchfork, hopf, transcritical or fold.")] = None,
+    near: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Picks the nearest point. Repeat it.")] = None,
+    uncertain: Annotated[str | None, Option(metavar="5%", help="Make each parameter lognormal.")] = None,
+) -> None:
+    """Print a model file for a model in another format."""
+    from symbif.formats.convert import Options, converted
+
+    print(converted(file, parameter, Options(window, kind, named_values("--near", near), uncertain)), end="")
+
+
+def examples(name: Annotated[str | None, Argument(help="The example to print.", show_default=False)] = None) -> None:
+    """List the bundled models, or print one."""
+    from symbif.formats.examples import example_text, example_texts
+
+    if name:
+        print(example_text(name), end="")
+        return
+    for key, text in example_texts().items():
+        print(f"{key:<20}{text.splitlines()[0].removeprefix('# ')}")

@@ -1,0 +1,206 @@
+"""Curves of folds, Hopf points and crossings in two parameters: a defining system with one more unknown.
+
+The system fixes the size of its eigenvectors by reference vectors. Where an eigenvector has turned away from its
+reference, the path goes on with new ones. Reference: Govaerts, doi 10.1137/1.9780898719543, chapter 4.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.continuation.branch import ENDS, INFINITE_GROWTH, NEGATIVE, End, returns_to
+from symbif.continuation.defining import Definition, Fold, Guess, Hopf
+from symbif.continuation.events import between, parts_for, subdivided
+from symbif.continuation.field import VectorField
+from symbif.continuation.follower import Advice, Ending, Points, Stepping, follow, joined, settled
+from symbif.continuation.special import PERFECT, Locator
+from symbif.expressions.floats import Array
+from symbif.numerics.newton import Iteration
+
+_STEPPING = Stepping(longest=0.12, most_steps=600)
+_STARTING = Iteration(most=12, contraction=4)
+"""The eigenvector may settle late, so a correction may grow."""
+_LARGEST_GROWTH = 20
+"""Of an eigenvector's entry over its scale, before new reference vectors are taken."""
+_MOST_RESTARTS = 25
+_ON_THE_CURVE = 1e-3
+"""A scaled distance. A curve's chords lie ten times closer to it."""
+
+
+class Seed(NamedTuple):
+    """A special point, from which to follow its curve."""
+
+    place: Array
+    """The states, then both parameters."""
+    scale: Array
+    frequency: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class SpecialCurve:
+    follower: "CurveFollower"
+    points: Points
+    ends: tuple[End, End]
+
+    @property
+    def places(self) -> Array:
+        return self.points.point[self.follower.place_rows]
+
+    @np.errstate(all="ignore")
+    def passes(self, seed: Seed) -> bool:
+        follower = self.follower
+        scale = np.maximum(seed.scale, np.abs(seed.place))
+        scale[-2:] = follower.widths
+        offsets = (self.places - seed.place[:, None]) / scale[:, None]
+        chords = np.diff(offsets, axis=1)
+        shares = np.clip(np.nan_to_num(-(offsets[:, :-1] * chords).sum(axis=0) / (chords**2).sum(axis=0)), 0, 1)
+        is_close = np.abs(offsets[:, :-1] + shares * chords).max(axis=0) < _ON_THE_CURVE
+        # Two Hopf curves can share an equilibrium, and differ in their frequency.
+        squares = follower.definition.squared_frequency(follower.extra(self.points))
+        gaps = np.abs(squares[:-1] + shares * np.diff(squares) - seed.frequency**2)
+        return bool((is_close & (gaps <= np.abs(np.diff(squares)) + _ON_THE_CURVE * seed.frequency**2)).any())
+
+
+class CurveFollower:
+    """For one kind of point, in a field with two free parameters.
+
+    The unknowns are the defining system's, then the field's second parameter. `bounds` has a row for each state and
+    axis, and `swapped` says that the field lists the axes in reverse.
+    """
+
+    def __init__(
+        self, field: VectorField, definition: Definition, fixed: Array, bounds: Array, swapped: bool = False
+    ) -> None:
+        self.field, self.definition, self.fixed, self.bounds = field, definition, fixed, bounds
+        self.equations = Locator(field, definition).equations
+        self.widths = bounds[-2:, 1] - bounds[-2:, 0]
+        self._count = field.size + 2 + definition.counts[0]
+        self.field_rows = np.append(np.arange(field.size + 1), self._count - 1)
+        self.place_rows = self.field_rows.copy()
+        if swapped:
+            self.place_rows[-2:] = self.field_rows[:-3:-1]
+
+    def extra(self, points: Points) -> Array:
+        return points.point[self.field.size + 1 : -1]
+
+    def in_field(self, points: Points) -> Points:
+        """As points of the field: without the defining system's own unknowns and reference vectors."""
+        rows, fixed = self.field_rows, points.parameters[: len(self.fixed)]
+        parts = points.point[rows], points.tangent[rows], points.least_scale[rows]
+        return Points(*parts, self.field.unsided(fixed), points.orientation)
+
+    @np.errstate(all="ignore")
+    def through(self, seed: Seed) -> SpecialCurve | None:
+        """None if no regular curve of this kind passes through the seed."""
+        start = self._start(seed)
+        if start is None:
+            return None
+        forward, last_end = self._one_way(start)
+        backward, first_end = ([start], last_end) if last_end is End.CLOSED else self._one_way(start.reversed())
+        points = joined([*(point.reversed() for point in backward[:0:-1]), *forward])
+        if len(points) < 2:
+            return None
+        parts = parts_for(points, self.place_rows[-2:], self.widths)
+        return SpecialCurve(self, subdivided(self.equations, points, parts)[0], (first_end, last_end))
+
+    def _start(self, seed: Seed) -> Points | None:
+        size, rows = self.field.size, self.place_rows
+        point, least_scale, border = np.zeros((3, self._count, 1))
+        point[rows, 0], least_scale[rows, 0] = seed.place, seed.scale
+        scale = np.maximum(least_scale, np.abs(point))
+        jacobians = self.field.jacobians(point[self.field_rows], self.field.unsided(self.fixed[:, None]))
+        if isinstance(self.definition, Hopf) and not seed.frequency:
+            guess = _at_double_zero(jacobians, scale[:size])
+        else:
+            guess = self.definition.guess(jacobians, np.array([1j * seed.frequency]), scale[:size])
+        point[size + 1 : -1] = guess.extra
+        least_scale[size + 1 : -1] = np.maximum(guess.scale, np.abs(guess.extra))
+        # The seed is on the curve, so any plane across it serves. This one has no special direction.
+        border[rows] = np.cos(np.arange(1.0, len(rows) + 1))[:, None] / scale[rows]
+        parameters = np.vstack([self.fixed[:, None], guess.references])
+        start, converged, _ = settled(self.equations, point, parameters, border, least_scale, _STARTING)
+        has_stayed = np.abs((start.point - point)[rows] / scale[rows]).max() < _ON_THE_CURVE
+        return start if converged[0] and has_stayed and self._is_perfect(start) else None
+
+    def _is_perfect(self, points: Points) -> bool:
+        imperfection, own = self.definition.imperfection, slice(self.field.size + 1, -1)
+        return bool(np.abs(imperfection(points.point[own])) <= PERFECT * imperfection(points.least_scale[own]))
+
+    def _one_way(self, start: Points) -> tuple[list[Points], End]:
+        low, high = np.full((self._count, 1), -np.inf), np.full((self._count, 1), np.inf)
+        low[self.place_rows, 0], high[self.place_rows, 0] = self.bounds.T
+        is_hopf = isinstance(self.definition, Hopf)
+        if is_hopf:  # beyond ω² = 0 lie neutral saddles, which are no bifurcations
+            low[-2] = 0
+            if start.point[-2, 0] < PERFECT * start.least_scale[-2, 0] and start.tangent[-2, 0] < 0:
+                return [start], End.NO_FREQUENCY
+        recorder = _Recorder(self, start)
+        for _ in range(_MOST_RESTARTS):
+            paths = follow(self.equations, recorder.head, low, high, recorder, _STEPPING)
+            if paths.ending[0] != Ending.STOPPED:
+                has_no_frequency = is_hopf and abs(paths.last.point[-2, 0]) < PERFECT * paths.last.least_scale[-2, 0]
+                return recorder.samples, End.NO_FREQUENCY if has_no_frequency else ENDS[Ending(paths.ending[0])]
+            if recorder.end:
+                return recorder.samples, recorder.end
+            head = self._restarted(paths.last)
+            if head is None:
+                return recorder.samples, End.SINGULAR
+            recorder.head = head
+            recorder.samples.append(head)
+        return recorder.samples, End.CUT_SHORT
+
+    def _restarted(self, last: Points) -> Points | None:
+        """The same point and direction, with new reference vectors."""
+        rows = self.place_rows
+        head = self._start(self.seed_at(last))
+        if head is None:
+            return None
+        is_reversed = (head.tangent[rows] * last.tangent[rows] / last.scale[rows] ** 2).sum() < 0
+        return head.reversed() if is_reversed else head
+
+    def seed_at(self, point: Points) -> Seed:
+        square = float(self.definition.squared_frequency(self.extra(point))[0])
+        return Seed(point.point[self.place_rows, 0], point.least_scale[self.place_rows, 0], max(square, 0.0) ** 0.5)
+
+    def end_at(self, point: Points, start: Points) -> End | None:
+        own, size = self.in_field(point), self.field.size
+        if not self._is_perfect(point):
+            return End.SINGULAR
+        if self.field.positivity(own.point, own.parameters, own.scale)[0] < NEGATIVE:
+            return End.NEGATIVE
+        return End.INFINITE if np.abs(own.point[:size]).max() > INFINITE_GROWTH * start.scale[:size].max() else None
+
+
+class _Recorder:
+    """The monitor of one direction. It stops the path at its end, and also where it needs new reference vectors."""
+
+    def __init__(self, follower: CurveFollower, start: Points) -> None:
+        self.follower, self.start, self.head = follower, start, start
+        self.samples = [start]
+        self.end: End | None = None
+
+    def __call__(self, lanes: Array, before: Points, after: Points, length: Array) -> Advice:
+        follower, rows = self.follower, self.follower.place_rows
+        self.end = follower.end_at(after, self.start)
+        if self.end:
+            return Advice(stop=True)
+        if len(self.samples) > 2 and returns_to(self.start, before, after, rows)[0]:
+            chord = ((after.point - before.point) / before.scale)[rows]
+            offset = ((self.start.point - before.point) / before.scale)[rows]
+            closing = between(follower.equations, before, after, (offset * chord).sum(axis=0) / (chord**2).sum())[0]
+            self.samples.append(closing)
+            self.end = End.CLOSED
+            return Advice(stop=True)
+        self.samples.append(after.take([0]))
+        own = slice(follower.field.size + 1, -1)
+        return Advice(stop=bool(np.abs(after.point[own] / self.head.scale[own]).max() > _LARGEST_GROWTH))
+
+
+def _at_double_zero(jacobians: Array, scale: Array) -> Guess:
+    """The Hopf system's unknowns at a Bogdanov-Takens point: Jq = 0, Jw = q and κ = 0."""
+    q, q_scale, reference = Fold(len(scale)).guess(jacobians, np.zeros(1), scale)
+    matrix = np.vstack([jacobians[0] * scale.T / scale, reference.T])
+    w = scale * np.linalg.lstsq(matrix, np.vstack([q / scale, [0.0]]))[0]
+    rate = np.abs(q / scale).max() / np.abs(w / scale).max()
+    return Guess(np.vstack([q, w, [0.0]]), np.vstack([q_scale, q_scale / rate, [rate**2]]), reference)

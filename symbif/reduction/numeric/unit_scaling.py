@@ -1,0 +1,37 @@
+"""Coefficients in floats for an eigenvector of length 1 whose first moving entry is positive, as a diagram has them."""
+
+import numpy as np
+
+from symbif.continuation.field import VectorField
+from symbif.core.kinds import Kind
+from symbif.expressions.floats import Array
+from symbif.reduction.classify import HIGHEST_ORDER
+from symbif.reduction.numeric.coefficient import Critical, manifold_at
+from symbif.reduction.numeric.criticality import first_term
+
+_MOVING = 1e-9
+"""Of the eigenvector's largest scaled entry. Smaller ones are rounding."""
+
+
+def moving(q: Array, scale: Array) -> Array:
+    """For each entry of each eigenvector. `scale` starts with the states'."""
+    sizes = np.abs(q / scale[: len(q)])
+    return np.asarray(sizes > _MOVING * sizes.max(axis=0))
+
+
+def unit_vectors(q: Array, scale: Array) -> Array:
+    first = np.take_along_axis(q, moving(q, scale).argmax(axis=0)[None], axis=0)
+    return np.asarray(q * np.conj(first) / np.abs(first) / np.linalg.norm(q, axis=0))
+
+
+def unit_coefficient(field: VectorField, critical: Critical, order: int, scale: Array) -> Array:
+    manifold = manifold_at(field, critical._replace(q=unit_vectors(critical.q, scale)))
+    return np.broadcast_to(np.real(manifold.leading(order)), len(critical.frequency))
+
+
+def crossing_kinds(field: VectorField, critical: Critical, scale: Array) -> list[Kind]:
+    """A pitchfork where the first term that does not vanish is odd. `scale` has the states' and the parameter's."""
+    critical = critical._replace(q=critical.q / np.abs(critical.q / scale[:-1]).max(axis=0))
+    speed = np.abs(manifold_at(field, critical).flow((1, 1))) * scale[-1]
+    orders = first_term(field, critical, range(2, HIGHEST_ORDER + 1), speed).order
+    return [Kind.TRANSCRITICAL if order and order % 2 == 0 else Kind.PITCHFORK for order in orders]

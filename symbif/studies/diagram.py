@@ -1,0 +1,284 @@
+"""`diagram`: the branches of equilibria in one parameter, or the curves of their special points in two."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symbif.continuation.branch import End
+from symbif.continuation.detection import Detected
+from symbif.continuation.field import VectorField
+from symbif.continuation.stability import unstable_count
+from symbif.continuation.survey import Surveyor
+from symbif.core.errors import SymbifError, did_you_mean
+from symbif.core.kinds import Kind
+from symbif.distributions.draws import Drawn
+from symbif.distributions.marginal import Marginal
+from symbif.expressions.floats import Array, Values, Vectorised
+from symbif.model.axes import Axis, Range, along_axes, checked_ranges
+from symbif.model.model import Model
+from symbif.model.namespace import name_of, spelling_among
+from symbif.model.probes import Probes
+from symbif.model.simplified import simplified, system_of
+from symbif.model.system import System
+from symbif.reduction.candidate import Candidate
+from symbif.reduction.coverage import coverage_of
+from symbif.reduction.normal_form import Reduction
+from symbif.reduction.numeric.plane import PlaneSurveyor
+from symbif.reduction.numeric.scan import Scan, field_of, fixed_values, hints_of
+from symbif.reduction.realise import with_kinks
+from symbif.studies import diagram_uncertainty as uncertainty
+from symbif.studies.diagram_branches import amplitude_state, branch_line, location, special_point
+from symbif.studies.diagram_range import default_range, range_around
+from symbif.studies.diagram_records import Band, DiagramPicture, DiagramPoint, Line, Spread
+from symbif.studies.diagram_uncertainty import Fan, Track
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A model along a diagram's axes."""
+
+    model: Model
+    axes: tuple[Axis, ...]
+    system: System
+    probes: Probes
+
+    @cached_property
+    def nominal(self) -> dict[sp.Symbol, float]:
+        """Of the fixed symbols, in the order in which the fields take them."""
+        used = sp.Tuple(*self.system.rates, *self.system.nonnegative).free_symbols - {a.symbol for a in self.axes}
+        return {symbol: value for symbol, value in self.probes.first.items() if symbol in used}
+
+    def named(self, rows: Array, inputs: Values | None = None) -> dict[str, Array]:
+        """From the states and the axes, to the axes and all of the model's states."""
+        axes, system = [axis.symbol for axis in self.axes], self.system
+        values = {**self.probes.first, **(inputs or {}), **dict(zip((*system.states, *axes), rows))}
+        values |= {state: Vectorised(formula)(values) for state, formula in system.eliminated.items()}
+        shown = [*axes, *(state for state in system_of(self.model).states if state in values)]
+        return {symbol.name: np.array(np.broadcast_to(values[symbol], rows.shape[1:])) for symbol in shown}
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    model: Model
+    frame: Frame
+    tracks: list[Track]
+    points: list[DiagramPoint]
+    searched: str
+    warnings: tuple[str, ...]
+    seed: int
+
+    @property
+    def lines(self) -> list[Line]:
+        return [track.line for track in self.tracks]
+
+    @property
+    def states(self) -> list[str]:
+        system = self.frame.system
+        return [s.name for s in system_of(self.model).states if s in system.states or s in system.eliminated]
+
+    def picture(self, state: Any = None, uncertain: bool = True) -> DiagramPicture:
+        names, last = self.plane(state), self.frame.axes[-1]
+        density = None
+        is_plane = names[1] == last.symbol.name
+        if is_plane and last.marginal:
+            grid = np.linspace(*last.range, 200)
+            density = grid, _density(last.marginal, grid)
+        return DiagramPicture(
+            names,
+            is_plane,
+            np.array([self._extent(name) for name in names]),
+            self.lines,
+            self.points,
+            self.bands(state) if uncertain else [],
+            [point.spread if uncertain else None for point in self.points],
+            density,
+        )
+
+    def plane(self, state: Any) -> tuple[str, str]:
+        """The names along the picture's axes. Unless a state is named, it is the first that varies."""
+        first, *others = (axis.symbol.name for axis in self.frame.axes)
+        if state is None:
+            varying = [
+                name
+                for name in self.states
+                if self.lines and np.ptp(self._all(name)) > 1e-9 * np.abs(self._all(name)).max()
+            ]
+            return first, [*others, *varying, *self.states][0]
+        name = spelling_among(name_of(state), self.states)
+        if name not in self.states:
+            raise SymbifError(
+                f"'{name}' is not one of the states ({', '.join(self.states)}).{did_you_mean(name, self.states)}"
+            )
+        return first, name
+
+    def _all(self, name: str) -> Array:
+        return np.concatenate([np.zeros(0), *(line[name] for line in self.lines)])
+
+    def _extent(self, name: str) -> Range:
+        """An axis's range, or that of a state without the tails that run off to infinity."""
+        ranges = {axis.symbol.name: axis.range for axis in self.frame.axes}
+        if name in ranges:
+            return ranges[name]
+        shown = [point.at[name] for point in self.points]
+        for line in self.lines:
+            values = line[name]
+            if End.INFINITE in line.ends or line.is_cut_short:
+                steps = (
+                    sum(np.abs(np.gradient(line[axis])) / (high - low) for axis, (low, high) in ranges.items())
+                    if len(values) > 1
+                    else 1
+                )
+                values = np.quantile(values, [0.04, 0.96], weights=steps + 0 * values + 1e-300, method="inverted_cdf")
+            shown += [values.min(), values.max()]
+        low, high = min(shown, default=0.0), max(shown, default=0.0)
+        size = max(abs(low), abs(high))
+        return (
+            (low, high) if high - low > 1e-9 * size and high - low > 1e-30 else (low - (size or 1), high + (size or 1))
+        )
+
+    @cached_property
+    def _realisations(self) -> Values | None:
+        frame, count = self.frame, uncertainty.realisation_count(self.tracks)
+        inputs = frame.model.inputs.only(set(frame.model.inputs.symbols) - {axis.symbol for axis in frame.axes})
+        if not (count and frame.nominal and inputs.symbols):
+            return None
+        return with_kinks(frame.system, uncertainty.realisations(inputs, count, self.seed))
+
+    @cached_property
+    def _fans(self) -> list[Fan]:
+        frame, values = self.frame, self._realisations
+        if values is None:
+            return []
+        names = [symbol.name for symbol in (*frame.system.states, *(axis.symbol for axis in frame.axes))]
+        spans = np.ptp([self._extent(name) for name in names], axis=1)
+        fixed = np.array([values[symbol] for symbol in frame.nominal])
+        return [uncertainty.fan_of(track, fixed, spans) for track in self.tracks]
+
+    def bands(self, state: Any = None) -> list[Band]:
+        names, frame, bands = self.plane(state), self.frame, []
+        spans = np.ptp([self._extent(name) for name in names], axis=1)
+
+        def drawn(rows: Array, inputs: Values | None = None) -> Array:
+            named = frame.named(rows, inputs)
+            return np.array([named[name] for name in names])
+
+        for line, fan in zip(self.lines, self._fans):
+            nominal, realised = drawn(fan.nominal), drawn(fan.realised, self._realisations)
+            bands.append(
+                uncertainty.band_of(line, nominal, drawn(fan.nominal + fan.tangent) - nominal, realised, spans)
+            )
+        return bands
+
+
+def _density(marginal: Marginal, grid: Array) -> Array:
+    """As a mean over a short stretch, which stays finite at a pole. Draws need a longer one to look smooth."""
+    half = marginal.spread / 4 if isinstance(marginal, Drawn) else (grid[1] - grid[0]) / 2
+    return np.asarray((marginal.numeric("cdf", grid + half) - marginal.numeric("cdf", grid - half)) / (2 * half))
+
+
+def diagram_of(model: Model, ranges: Mapping[Any, Any] | None, seed: int) -> Diagram:
+    if ranges is None:
+        ranges = {system_of(model).parameter.name: default_range(model)}
+    freed, axes = along_axes(model, checked_ranges(model, ranges))
+    system, probes, notes = simplified(freed)
+    # A kink in the second axis moves with it, so it is no fixed parameter.
+    moving = {symbol: kink for symbol, kink in system.named_kinks.items() if kink.has(axes[-1].symbol)}
+    system = replace(system, rates=tuple(rate.xreplace(moving) for rate in system.rates))
+    frame = Frame(freed, axes, system, probes)
+    found = _in_one_parameter(model, frame, seed) if len(axes) == 1 else _in_two_parameters(model, frame, seed)
+    if frame.nominal and found.tracks and not uncertainty.realisation_count(found.tracks):
+        notes = (*notes, "The model is too large for bands around the lines, so only the points have a spread.")
+    return replace(found, warnings=(*notes, *found.warnings))
+
+
+def diagram_around(reduction: Reduction, seed: int) -> Diagram:
+    """Over the model's range, or else around the point that was analysed."""
+    system, candidate = system_of(reduction.model), reduction.candidate
+    assert candidate
+    return diagram_of(reduction.model, {system.parameter.name: system.range or range_around([candidate.value])}, seed)
+
+
+def _in_one_parameter(model: Model, frame: Frame, seed: int) -> Diagram:
+    system, probes, (axis,) = frame.system, frame.probes, frame.axes
+    field, width = field_of(system, probes), axis.range[1] - axis.range[0]
+    survey = Surveyor(field, fixed_values(field, probes), replace(hints_of(system, probes), exact_window=True)).survey()
+    tracks = []
+    for branch, met in zip(survey.branches, survey.owners):
+        line, samples = branch_line(field, branch, met, width, frame.named)
+        unsided = replace(samples, parameters=field.unsided(samples.parameters[: len(field.fixed)]))
+        tracks.append(Track(line, field.equilibria, unsided, np.arange(field.size + 1)))
+
+    def spread(detected: Detected) -> Spread | None:
+        candidate = _candidate(frame, field, detected) if field.fixed else None
+        return uncertainty.spread_of(frame.model, candidate, seed) if candidate else None
+
+    points = [
+        replace(special_point(system, field, detected, width, frame.named), estimate_spread=partial(spread, detected))
+        for detected in survey.points
+    ]
+    searched, gaps = coverage_of(survey, axis.symbol.name)
+    if any(point.kind is Kind.IRREGULAR for point in points):
+        gaps = (
+            *gaps,
+            "An irregular point is a corner, or degenerate, or has several critical modes. It has no coefficient.",
+        )
+    return Diagram(model, frame, tracks, _ordered(points), searched, gaps, seed)
+
+
+def _candidate(frame: Frame, field: VectorField, detected: Detected) -> Candidate | None:
+    """The point as `analyze` takes it: a conserved sum must not have removed the state that measures the amplitude."""
+    candidate = Scan(frame.system, field, frame.probes).candidate(detected)
+    if candidate.kind is not Kind.TRANSCRITICAL or not frame.system.eliminated or detected.special is None:
+        return candidate
+    q = detected.special.definition.eigenvector(detected.special.extra)[:, None]
+    name, _ = amplitude_state(frame.system, detected.point[:, None], q, detected.where.scale, frame.named)
+    system, probes, _ = simplified(frame.model, keep=next(s for s in system_of(frame.model).states if s.name == name))
+    return Scan(system, field_of(system, probes), probes).at(
+        np.array([candidate.near[u.name] for u in system.unknowns])
+    )
+
+
+def _in_two_parameters(model: Model, frame: Frame, seed: int) -> Diagram:
+    symbols, ranges, usual, _ = zip(*frame.axes)
+    given = hints_of(frame.system, frame.probes).given
+    plane = PlaneSurveyor(frame.system, symbols, np.array(ranges), frame.nominal, given, usual).survey()
+    tracks = []
+    for examiner in plane.curves:
+        curve, others = examiner.curve, examiner.other_eigenvalues
+        stable = unstable_count(others) == 0 if len(others) else np.ones(len(curve.points), dtype=bool)
+        line = Line(examiner.kind, frame.named(curve.places), stable, np.array(examiner.coefficients), curve.ends)
+        squared_frequency = -2 if examiner.kind is Kind.HOPF else None
+        tracks.append(Track(line, curve.follower.equations, curve.points, curve.follower.place_rows, squared_frequency))
+    points = [
+        DiagramPoint(
+            point.kind,
+            location(point.seed.place, point.seed.scale, frame.named),
+            point.coefficient,
+            max(point.seed.frequency, point.other_frequency) or None,
+        )
+        for point in plane.points
+    ]
+    searched = (
+        f"The branches of equilibria on {len(plane.surveys)} lines across the rectangle were searched. A closed curve "
+        "that meets none of those lines is not seen."
+    )
+    gaps = list(dict.fromkeys(gap for s in plane.surveys if s.branches for gap in coverage_of(s, "a parameter").gaps))
+    if not any(survey.branches for survey in plane.surveys):
+        gaps.append(
+            "No isolated equilibrium was reached. If there is one, give rough values of the states under 'near:'."
+        )
+    if plane.unfollowed:
+        gaps.append(f"No curve could be followed from {plane.unfollowed} of the special points on those lines.")
+    for kind, count in Counter(track.line.kind for track in tracks if track.line.is_cut_short).items():
+        gaps.append(f"{count} of the {kind} curves could not be followed to the end.")
+    return Diagram(model, frame, tracks, _ordered(points), searched, tuple(gaps), seed)
+
+
+def _ordered(points: list[DiagramPoint]) -> list[DiagramPoint]:
+    """Along the first axis. Mirror images differ there by rounding alone, so the next value decides."""
+    return sorted(points, key=lambda point: [float(f"{value:.9g}") for value in point.at.values()])

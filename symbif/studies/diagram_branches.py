@@ -1,0 +1,124 @@
+"""A diagram's content in one parameter: branches of equilibria, their special points, and the cycles at Hopf points."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from symbif.continuation.branch import Branch
+from symbif.continuation.detection import Detected, Event
+from symbif.continuation.events import parts_for, subdivided
+from symbif.continuation.field import VectorField
+from symbif.continuation.follower import Points
+from symbif.continuation.stability import unstable_count
+from symbif.core.kinds import Kind, Outcome
+from symbif.expressions.floats import Array
+from symbif.model.system import System
+from symbif.reduction.numeric.coefficient import Critical, manifold_at
+from symbif.reduction.numeric.unit_scaling import crossing_kinds, unit_coefficient, unit_vectors
+from symbif.studies.diagram_records import Cycles, DiagramPoint, Line
+
+Naming = Callable[[Array], dict[str, Array]]
+"""From the states and the axes, as rows, to the values of the axes and of all the model's states."""
+
+_CYCLE_REACH = 0.08
+"""The share of the range over which cycles are sketched at most."""
+_NEXT_TERM = 0.3
+"""The sketch also ends where the quintic term, or the second harmonic, has grown to this share of the leading one."""
+_ZERO = 1e-12
+"""Of its scale: a state that is 0, but for rounding."""
+_MOVING = 1e-9
+"""Of its scale: the least change in a state that is not rounding."""
+_DEGENERATE = 1e-10
+"""Of the frequency: a cubic term whose sign is that of rounding."""
+
+
+@np.errstate(all="ignore")
+def branch_line(
+    field: VectorField, branch: Branch, met: list[Detected], width: float, named: Naming
+) -> tuple[Line, Points]:
+    """With its special points among its samples, so that stability changes exactly there. Also the plain samples."""
+    parts = parts_for(branch.points, np.array([field.size]), np.array([width]))
+    points, positions = subdivided(field.equilibria, branch.points, parts)
+    stable = unstable_count(field.eigenvalues(points.point, points.parameters)) == 0
+    met = [detected for detected in met if detected.event is not Event.CORNER]
+    places = np.searchsorted(positions, [_position(branch, detected) for detected in met]).clip(1, len(points) - 1)
+    special = np.array([detected.point for detected in met]).reshape(-1, field.size + 1)
+    rows = np.insert(points.point.T, places, special, axis=0).T
+    stable = np.insert(stable, places, stable[places - 1] | stable[places])
+    return Line(None, named(rows), stable, None, branch.ends), points
+
+
+def _position(branch: Branch, detected: Detected) -> float:
+    before, after = branch.points.take([detected.step]), branch.points.take([detected.step + 1])
+    return detected.step + float(before.length_to(detected.point[:, None])[0] / before.length_to(after.point)[0])
+
+
+def location(place: Array, scale: Array, named: Naming) -> dict[str, float]:
+    tidy = np.where(np.abs(place) < _ZERO * scale, 0.0, place)
+    return {name: float(column[0]) for name, column in named(tidy[:, None]).items()}
+
+
+@np.errstate(all="ignore")
+def special_point(system: System, field: VectorField, detected: Detected, width: float, named: Naming) -> DiagramPoint:
+    scale, special = detected.where.scale, detected.special
+    place, at = detected.point[:, None], location(detected.point, scale[:, 0], named)
+    if special is None:
+        return DiagramPoint(Kind.IRREGULAR, at, None, float(detected.frequency) or None)
+    q = unit_vectors(special.definition.eigenvector(special.extra)[:, None], scale)
+    critical = Critical(place, detected.where.parameters[: len(field.fixed)], np.array([special.frequency]), q)
+    if detected.event is Event.FOLD:
+        return DiagramPoint(Kind.FOLD, at, float(unit_coefficient(field, critical, 2, scale)[0]))
+    kind = Kind.HOPF if detected.event is Event.HOPF else crossing_kinds(field, critical, scale)[0]
+    coefficient = float(unit_coefficient(field, critical, 2 if kind is Kind.TRANSCRITICAL else 3, scale)[0])
+    sign = coefficient
+    if kind is Kind.TRANSCRITICAL:
+        sign *= amplitude_state(system, place, q, scale, named)[1]
+    point = DiagramPoint(kind, at, coefficient, special.frequency or None)
+    if not abs(coefficient) / np.abs(q / scale[:-1]).max() ** 2 > _DEGENERATE * special.frequency:
+        return point
+    point = replace(point, outcome=Outcome.SUBCRITICAL if sign > 0 else Outcome.SUPERCRITICAL)
+    return replace(point, cycles=_cycles(field, critical, scale, width, named)) if kind is Kind.HOPF else point
+
+
+def amplitude_state(system: System, place: Array, q: Array, scale: Array, named: Naming) -> tuple[str, float]:
+    """The state in which `analyze` measures a transcritical point's amplitude, and the sign of q there.
+
+    The outcome depends on it. By default it is the first that moves and is 0, even if a conserved sum gives it.
+    """
+    at, moved, stretched = (named(place + np.vstack([move, [0.0]])) for move in (0 * q, q, scale[:-1]))
+    length = np.abs(q / scale[:-1]).max()
+    sizes = {name: abs(stretched[name][0] - at[name][0]) + abs(at[name][0]) for name in at}
+    changes = {name: moved[name][0] - at[name][0] for name in at}
+    moving = [name for name in at if abs(changes[name]) > _MOVING * length * sizes[name]]
+    preferred = [name for name in moving if name == system.scaling]
+    if system.scaling is None:
+        preferred = [name for name in moving if abs(at[name][0]) <= _MOVING * sizes[name]]
+    name = [*preferred, *moving][0]
+    return name, float(np.sign(changes[name]))
+
+
+def _cycles(field: VectorField, critical: Critical, scale: Array, width: float, named: Naming) -> Cycles | None:
+    """|z|² = −aμ/c, and each state swings by 2|zq| about the equilibrium."""
+    manifold = manifold_at(field, critical)
+    speed, cubic, quintic = (float(np.real(manifold.flow(m)).item()) for m in ((1, 0, 1), (2, 1, 0), (3, 2, 0)))
+    drift, harmonic = (np.array(manifold.shape(m)).reshape(-1, 1) for m in ((0, 0, 1), (2, 0, 0)))
+    harmonic_ratio = np.abs(harmonic / scale[:-1]).max() / np.abs(critical.q / scale[:-1]).max()
+    squares = [
+        _CYCLE_REACH * width * abs(speed / cubic),
+        _NEXT_TERM * np.abs(np.divide(cubic, quintic)),
+        (_NEXT_TERM / harmonic_ratio) ** 2,
+    ]
+    if not speed or not np.isfinite(drift).all():
+        return None
+    radius = np.linspace(0, np.sqrt(np.nanmin(squares)), 25)
+    offset = -cubic * radius**2 / speed
+    centre = critical.point + np.vstack([drift.real, [1.0]]) * offset
+    middle = named(centre)
+    # A conserved sum is linear, so it passes the real and the imaginary part of q on alike.
+    real, imaginary = (
+        named(centre + np.vstack([part, [0.0]]) * 2 * radius) for part in (critical.q.real, critical.q.imag)
+    )
+    swings = {name: np.hypot(real[name] - values, imaginary[name] - values) for name, values in middle.items()}
+    lowest = {name: middle[name] - swing for name, swing in swings.items()}
+    return Cycles(centre[-1], lowest, {name: middle[name] + swing for name, swing in swings.items()})

@@ -1,0 +1,45 @@
+"""The range of a diagram for which the user gave none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from symbif.core.errors import SymbifError
+from symbif.core.kinds import Route
+from symbif.distributions.marginal import Marginal
+from symbif.model.axes import Range
+from symbif.model.model import Model
+from symbif.model.probes import Probes
+from symbif.model.scenario import read_scenario
+from symbif.model.simplified import system_of
+from symbif.reduction.search import search
+
+
+def default_range(model: Model) -> Range:
+    """The file's range or scenario, or else one around the bifurcations."""
+    system = system_of(model)
+    if system.range:
+        return system.range
+    if model.scenario:
+        origin, end, _ = read_scenario(model.scenario, system, model.names)
+        if isinstance(end, Marginal):
+            ends = end.from_score(np.array([-2.5, 2.5]))
+        else:
+            ends = np.quantile(Probes.of(model).evaluate(end), [0.1, 0.9])
+        return float(min(origin, *ends)), float(max(origin, *ends))
+    unchosen = model.with_system(replace(system, kind=None, known={}))
+    values = [candidate.value for candidate in search(unchosen, Route.AUTO, everything=True).listed()]
+    if not values:
+        raise SymbifError(
+            f"No bifurcation in {system.parameter} was found, so the diagram needs a range: give --over "
+            f"{system.parameter} LOW HIGH, or {{'{system.parameter}': (low, high)}} in Python."
+        )
+    return range_around(values)
+
+
+def range_around(values: list[float]) -> Range:
+    low, high = min(values), max(values)
+    size = max(abs(low), abs(high))
+    margin = max(high - low, size * 2 / 3) / 2 or 1.0
+    # A parameter that is positive at every point may mean nothing below 0.
+    return max(low - margin, low / 2) if low > 0 else low - margin, high + margin

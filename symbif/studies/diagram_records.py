@@ -1,0 +1,101 @@
+"""The records of a bifurcation diagram."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from symbif.continuation.branch import End
+from symbif.core.errors import SymbifError, did_you_mean
+from symbif.core.estimate import Estimate
+from symbif.core.kinds import Kind, Outcome
+from symbif.expressions.floats import Array
+from symbif.model.namespace import name_of
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """What the uncertain inputs do to a point."""
+
+    exists: Estimate
+    subcritical: Estimate | None
+    """The probability that it exists and is subcritical. None at a fold."""
+    quantiles: dict[float, Estimate]
+    """Of its parameter value, given that it exists."""
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """The small cycles beside a Hopf point, by its normal form. That is an approximation close to the point."""
+
+    parameter: Array
+    lowest: dict[str, Array]
+    highest: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class DiagramPoint:
+    """A special point at nominal values. `at` holds the parameters and the states."""
+
+    kind: Kind
+    at: dict[str, float]
+    coefficient: float | None
+    frequency: float | None = None
+    outcome: Outcome | None = None
+    """Subcritical or supercritical, as `analyze` has it."""
+    cycles: Cycles | None = field(default=None, repr=False)
+    estimate_spread: Callable[[], Spread | None] = field(default=lambda: None, repr=False)
+
+    @cached_property
+    def spread(self) -> Spread | None:
+        """None without random inputs, in two parameters, and at a point that cannot be followed."""
+        return self.estimate_spread()
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A branch of equilibria, or a curve of special points. `line[name]` is a parameter's or a state's array."""
+
+    kind: Kind | None
+    """None for equilibria."""
+    values: dict[str, Array] = field(repr=False)
+    stable: Array = field(repr=False)
+    """On a curve, whether all modes but the critical one are."""
+    coefficient: Array | None = field(repr=False)
+    ends: tuple[End, End]
+
+    def __getitem__(self, name: Any) -> Array:
+        if name_of(name) not in self.values:
+            raise SymbifError(f"'{name}' is not one of {', '.join(self.values)}.{did_you_mean(str(name), self.values)}")
+        return self.values[name_of(name)]
+
+    @property
+    def is_cut_short(self) -> bool:
+        return bool({End.CUT_SHORT, End.SINGULAR} & set(self.ends))
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The quantiles at `LEVELS` of a line's position across itself. `x` and `y` have a row for each level."""
+
+    line: Line
+    x: Array
+    y: Array
+    realisations: int
+
+
+@dataclass(frozen=True)
+class DiagramPicture:
+    names: tuple[str, str]
+    is_plane: bool
+    """Whether both axes are parameters."""
+    limits: Array
+    """A row for each axis."""
+    lines: list[Line]
+    points: list[DiagramPoint]
+    bands: list[Band]
+    spreads: list[Spread | None]
+    density: tuple[Array, Array] | None
+    """Of the second parameter, along its axis."""
