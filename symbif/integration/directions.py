@@ -98,10 +98,12 @@ class Aim(NamedTuple):
     share: float
     """The label's probability on the line through the origin: the first-order estimate."""
     work: float
+    is_final: bool = True
+    """False if the budget ended the turning."""
 
 
 @np.errstate(all="ignore")
-def aimed_at(outcomes: Outcomes, pilot: Pilot, label: int) -> Aim:
+def aimed_at(outcomes: Outcomes, pilot: Pilot, label: int, budget: float = np.inf) -> Aim:
     direction = pilot.direction_to(label)
     best, work = Aim(direction, 0.0, 0.0), 0.0
     nodes = np.tile(grid(FARTHEST, 0.9), (len(direction), 1))
@@ -125,4 +127,6 @@ def aimed_at(outcomes: Outcomes, pilot: Pilot, label: int) -> Aim:
         own = (stretches.owner == 0) & (stretches.labels == label)
         mean = np.sum(np.exp(-(stretches.low[own] ** 2) / 2) - np.exp(-(stretches.high[own] ** 2) / 2))
         direction = _unit(np.copysign(1, mean) * direction + slopes @ across)
+        if work > budget:
+            return Aim(direction, best.share, work, is_final=False)
     return best._replace(work=work)

@@ -19,7 +19,11 @@ from symbif.integration.roots import RootFinder
 from symbif.numerics.polynomials import polynomial_in
 
 _SCORES = np.array([-8.3, -5, -2.5, -1, 0, 1, 2.5, 5, 8.3])
+"""The first boxes' edges, out to a probability of 1e-16."""
 _MOST_BOXES = 6000
+"""More lie along a curve of solutions, which halving cannot shrink to a point."""
+_RESOLUTION = 1e-9
+"""Of an input's spread. A split that misses its kink by ε leaves an error of about ε^1.5, which the rule still sees."""
 
 
 class Kinks:
@@ -35,7 +39,8 @@ class Kinks:
         self.finders: list[tuple[RootFinder, dict[sp.Symbol, float]]] = []
         self.systems: list[tuple[_System, dict[sp.Symbol, float]]] = []
         for boundary in boundaries:
-            finder = RootFinder(boundary, symbol, inputs, budget=0) if boundary.has(symbol) else None
+            resolution = _RESOLUTION * inputs.marginals[symbol].spread
+            finder = RootFinder(boundary, symbol, inputs, 0, resolution) if boundary.has(symbol) else None
             for free, fixed in self._faces(boundary) if finder else ():
                 if finder and not free:
                     self.finders.append((finder, fixed))

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from symbif.expressions.floats import Array
+from symbif.integration.active_subspace import active_subspace
 from symbif.integration.directions import Pilot, aimed_at, frame, pilot_of
 from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
 from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
@@ -24,6 +25,13 @@ _MOST_POWER = 14
 """Of two, of the lines in each replicate."""
 _MOST_AT_ONCE = 8192
 _MOST_MODES = 6
+_FEWEST_TO_ROTATE = 5
+"""Inputs. With fewer, every Sobol' coordinate is a good one."""
+_FOR_AIMING = 0.08
+"""The share of the work after which a direction is not turned again."""
+_ROUGH = 1e-3
+_PATIENCE = 2.5
+"""An error above `_ROUGH` is worth this many times the usual work."""
 
 
 class _Run:
@@ -86,20 +94,29 @@ def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities
     pilot = pilot_of(outcomes, goal, seed)
     shares = np.array([pilot.share(label) for label in range(outcomes.count + 1)])
     seen = [label for label in np.argsort(-shares[:-1], kind="stable") if label in pilot.labels]
-    aims = {label: aimed_at(outcomes, pilot, label) for label in seen[1:]}
+    aims = {label: aimed_at(outcomes, pilot, label, goal.work * _FOR_AIMING) for label in seen[1:]}
+    spent = pilot.work + sum(aim.work for aim in aims.values())
     value = np.array([max(shares[label], aims[label].share) if label in aims else 1.0 for label in range(len(shares))])
     value = np.maximum(value, pilot.unseen)
     directions = [aim.direction for aim in aims.values()] or [np.ones(pilot.z.shape[1])]
     first_power = int(np.clip(np.log2(goal.work / outcomes.work / 6000), 2, 4))
+    # A rare label lies far out, where a solve costs what the pilot's wide points did.
+    rare_power = min(first_power, int(np.clip(np.log2(goal.work * len(pilot.z) / pilot.work / 6000), 1, 4)))
     runs = []
     for place, label in enumerate(aims or seen[:1] or [0]):
-        basis = frame(*directions[place:], *directions[:place])
+        leading = [*directions[place:], *directions[:place]]
+        is_common = shares[label] >= _RARE
+        if is_common and label in aims and len(leading[0]) >= _FEWEST_TO_ROTATE:
+            active = active_subspace(outcomes, leading[0], label, seed)
+            aimed = leading[:1] if aims[label].is_final or not len(active.directions) else []
+            leading = [*aimed, *active.directions, *leading[1:]]
+            spent += active.work
+        basis = frame(*leading)
         modes = (
             _modes(pilot, label, basis) if shares[label] < _RARE and label in aims else np.zeros((1, len(basis) - 1))
         )
-        runs.append(_Run(outcomes, basis, modes, first_power, seed + place))
+        runs.append(_Run(outcomes, basis, modes, first_power if is_common else rare_power, seed + place))
         runs[-1].extend(goal.allowed(value)[label])
-    spent = pilot.work + sum(aim.work for aim in aims.values())
     while True:
         value, error, best = _combined(runs, pilot)
         allowed = goal.allowed(np.where(value > 0, np.maximum(value, pilot.unseen / 100), 1.0))
@@ -108,13 +125,16 @@ def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities
         # More lines cannot make up for solves that fail.
         shortfall[error < value[-1] / 3] = 0
         shortfall[(error < goal.absolute) & (np.array([run.work for run in runs])[best] > goal.work_for_rare)] = 0
-        left = goal.work - spent - sum(run.work for run in runs)
+        budget = goal.work * (_PATIENCE if error[:-1].max() > _ROUGH else 1)
+        left = budget - spent - sum(run.work for run in runs)
         affordable = [
             label for label in np.argsort(-shortfall) if runs[best[label]].can_grow and runs[best[label]].work < left
         ]
         if not affordable or shortfall[affordable[0]] <= 1:
             break
-        runs[best[affordable[0]]].extend(allowed[affordable[0]])
+        run = runs[best[affordable[0]]]
+        # At best the error falls like 1/lines. Brackets and tails need not be finer than where that ends.
+        run.extend(max(allowed[affordable[0]], error[affordable[0]] * run.work / (run.work + left) / 2))
     value, error = completed(value, error)
     return Probabilities(value, error, f"{sum(run.lines for run in runs):,} lines through Sobol' points")
 

@@ -90,7 +90,8 @@ class Nested:
         panels = Panels.between(
             np.append(owner, np.repeat(rows, len(breaks))), points, np.arange(len(points)) < len(kinks)
         )
-        return integrate(integrand, panels, tolerance, floor, self.most_panels if level == 0 else self.most_panels // 8)
+        most_panels = self.most_panels if level == 0 else self.most_panels // 8
+        return integrate(integrand, panels, tolerance, floor, most_panels, quarters=level < self.depth - 1)
 
 
 def by_nested_quadrature(partition: Partition, inputs: Inputs, tolerance: float) -> Probabilities:

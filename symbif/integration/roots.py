@@ -1,4 +1,9 @@
-"""Every point at which a formula changes sign along one variable, for many values of the others at once."""
+"""Every point at which a formula changes sign along one variable, for many values of the others at once.
+
+A polynomial in the variable is solved as such. Anything else goes through root isolation by interval bisection: a
+stretch is dropped where the bound on f excludes 0, holds at most one root where the bound on f′ excludes 0, and is
+halved otherwise. Reference: Moore, Kearfott and Cloud, doi 10.1137/1.9780898717716, chapter 8.
+"""
 
 from typing import NamedTuple
 
@@ -16,7 +21,15 @@ from symbif.numerics.brackets import refine
 from symbif.numerics.polynomials import HIGHEST_DEGREE, solvable
 
 UNSOLVABLE = 2 * HIGHEST_DEGREE
-_BOXES_FOR_EACH, _BOXES_FOR_ALL = 1500, 100_000
+"""The difficulty of a formula that is no polynomial in the variable. It ranks behind every one that is."""
+_BOXES_FOR_EACH = 1500
+"""For each row. A simple root takes about ten boxes, and a double one a few hundred."""
+_BOXES_FOR_ALL = 100_000
+"""Shared out among the rows, so that a single row may have many roots."""
+_MOST_HALVINGS = 56
+"""A few more than a float has bits."""
+_FINEST = 4e-15
+"""A relative width at which bounds say nothing more: about 20 units in the last place."""
 
 
 class Cuts(NamedTuple):
@@ -38,8 +51,16 @@ def _centres(expression: sp.Expr, inputs: Inputs) -> dict[sp.Symbol, float]:
 
 
 class RootFinder:
-    def __init__(self, expression: sp.Expr, symbol: sp.Symbol, inputs: Inputs, budget: int = _BOXES_FOR_ALL) -> None:
-        self.budget = budget
+    def __init__(
+        self,
+        expression: sp.Expr,
+        symbol: sp.Symbol,
+        inputs: Inputs,
+        budget: int = _BOXES_FOR_ALL,
+        resolution: float = 0.0,
+    ) -> None:
+        """A stretch no longer than `resolution` that may hold a root counts as one."""
+        self.budget, self.resolution = budget, resolution
         self.symbol, self.jumps = symbol, expression.has(sp.sign, Where)
         self.value, self.with_slope = Program([expression]), Program([expression, derivative(expression, symbol)])
         own = solvable([expression], symbol)
@@ -87,7 +108,7 @@ class RootFinder:
         brackets, points, spent = [], [], np.zeros(len(owner))
         cell = np.arange(len(owner))  # each has its own budget, so that a far tail cannot starve the bulk
         unresolved, most = [Cuts(owner, low).unresolved], (_BOXES_FOR_EACH + self.budget / count) / 3
-        for depth in range(56):
+        for depth in range(_MOST_HALVINGS):
             box = {symbol: Interval(column, column) for symbol, column in take(values, owner).items()}
             bound, slope = enclose(self.with_slope, box | {self.symbol: Interval(low, high)})
             centre = middle(low, high)
@@ -99,7 +120,9 @@ class RootFinder:
             at_low, at_high = function(low, owner), function(high, owner)
             signs = np.sign(at_low) * np.sign(at_high)
             monotone = (smooth & ~slope.holds_zero())[alive] & ~np.isnan(signs)
-            tiny = ~monotone & ((high - low <= 4e-15 * np.abs(centre)) | (depth == 55))
+            tiny = ~monotone & (
+                (high - low <= _FINEST * np.abs(centre) + self.resolution) | (depth == _MOST_HALVINGS - 1)
+            )
             points.append((owner[tiny], centre[tiny]))
             spent += 2 * np.bincount(cell[~(monotone | tiny)], minlength=len(spent))
             overflows = (np.abs(centre) > 1e30) & ~(np.isfinite(at_low) & np.isfinite(at_high))

@@ -172,8 +172,10 @@ class Drifter:
         own = self.sweeper(heads.take(converged), end[lanes], side, tracked)
         blank = np.full(len(end), np.nan)
         track = [(lanes[some], points) for some, points in own.track]
-        whole = Swept(met, point, blank.copy(), blank.copy(), np.zeros(len(end), dtype=bool), track, work + own.work)
-        for name in ("met", "point", "coefficient", "closest", "mirrored"):
+        whole = Swept(
+            met, point, blank.copy(), blank.copy(), blank.copy(), np.zeros(len(end), dtype=bool), track, work + own.work
+        )
+        for name in ("met", "point", "coefficient", "closest", "lead", "mirrored"):
             getattr(whole, name)[..., lanes] = getattr(own, name)
         return Drifted(whole, margin)
 

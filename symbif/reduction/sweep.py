@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from symbif.continuation.branch import NEGATIVE
-from symbif.continuation.events import locate
+from symbif.continuation.events import TestFunction, locate
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Advice, Ending, Points, Stepping, ahead, follow, joined
 from symbif.continuation.junctions import other_tangent, turn_corner, wrong_sides
@@ -27,8 +27,6 @@ _STEPPING = Stepping(first=0.08, longest=0.4, bend=0.12, most_steps=400)
 _MOST_JUNCTIONS = 12
 _SWITCHING_LENGTHS = (1e-2, 1e-3, 1e-5)
 """How far along the new branch the sweep resumes. A shorter one serves where that is already unstable."""
-_STILL_STABLE = 1e-5
-"""Of the eigenvalue's speed. At a double zero, rounding moves the eigenvalues by its square root."""
 _REAL = 1e-7
 """Of the eigenvalue's speed: a smaller imaginary part is rounding at a double zero."""
 
@@ -55,6 +53,8 @@ class Swept:
     """At a Hopf point, or at the last crossing. NaN if there was none."""
     closest: Array
     """The highest peak of the leading real part on the way: how nearly the state met a point. NaN if none."""
+    lead: Array
+    """By how much a fold comes before a Hopf point, which is 0 where the two meet. NaN unless one of them was met."""
     mirrored: Array
     """Whether it took one of two branches after a pitchfork."""
     track: list[tuple[Array, Array]]
@@ -100,6 +100,7 @@ class _Sweep:
             point=start.point.copy(),
             coefficient=np.full(count, np.nan),
             closest=np.full(count, np.nan),
+            lead=np.full(count, np.nan),
             mirrored=np.zeros(count, dtype=bool),
             track=[],
         )
@@ -184,29 +185,55 @@ class _Sweep:
         self._note(lanes[~goes_on], arriving.take(~goes_on), Met.FOLD)
         return lanes[goes_on], leaving.take(goes_on)
 
-    def _at_instabilities(self, lanes: Array, before: Points, after: Points) -> tuple[Array, Points]:
-        def leading(points: Points, _: Array) -> Array:
-            return self._eigenvalues(points)[0].real
+    def _first_instability(self, lanes: Array, before: Points, after: Points) -> tuple[Points, Array, Array]:
+        """Where each step loses stability, whether that could be located, and whether it is the branch's turn.
 
-        at_start = leading(before, lanes)
-        speed = np.abs((leading(after, lanes) - at_start) / before.length_to(after.point))
-        points, is_zero, work = locate(self.curve, before, after, leading)
-        self.result.work += work
+        Beside a double zero the leading eigenvalue has a kink right next to its zero. The branch's turn and the sum
+        of the two leading eigenvalues are smooth there, so they are tried first.
+        """
+        points, is_located = after.take(np.arange(len(lanes))), np.zeros(len(lanes), dtype=bool)
+
+        def pair_sum(points: Points, _: Array = lanes) -> Array:
+            return np.asarray(self._eigenvalues(points)[:2].real.sum(axis=0))
+
+        def located(chosen: Array, test: TestFunction) -> tuple[Points, Array]:
+            found, is_zero, work = locate(self.curve, before.take(chosen), points.take(chosen), test)
+            self.result.work += work
+            return found, is_zero
+
+        if (turning := np.flatnonzero(self._has_turned(lanes, after))).size:
+            folds, is_turn = located(turning, lambda points, _: points.tangent[-1])
+            points.put(turning[is_turn], folds.take(is_turn))  # if something else comes first, it lies before the fold
+            is_located[turning] = is_turn & ((pair_sum(folds) < 0) | (self.field.size == 1))
+        is_at_turn = is_located.copy()
+        if self.field.size > 1 and (paired := np.flatnonzero(~is_located & (pair_sum(points) > 0))).size:
+            onsets, is_zero = located(paired, pair_sum)
+            is_onset = is_zero & (self._eigenvalues(onsets)[0].imag != 0)
+            points.put(paired[is_onset], onsets.take(is_onset))
+            is_located[paired] = is_onset
+        if (rest := np.flatnonzero(~is_located)).size:
+            found, is_located[rest] = located(rest, lambda points, _: self._eigenvalues(points)[0].real)
+            points.put(rest, found)
+        return points, is_located, is_at_turn
+
+    def _at_instabilities(self, lanes: Array, before: Points, after: Points) -> tuple[Array, Points]:
+        at_start = self._eigenvalues(before)
+        speed = np.abs((self._eigenvalues(after)[0].real - at_start[0].real) / before.length_to(after.point))
+        points, is_located, is_at_turn = self._first_instability(lanes, before, after)
         # Right after a switch, the next point may lie within the short stretch that was skipped.
-        points.put(at_start > 0, before.take(at_start > 0))
-        is_located = is_zero | (at_start > 0)
-        # Beside a double zero the leading eigenvalue has a kink close to its zero. The branch's turn is smooth.
-        if (turning := np.flatnonzero(~is_located & self._has_turned(lanes, after))).size:
-            folds, is_turn, _ = locate(
-                self.curve, before.take(turning), after.take(turning), lambda p, _: p.tangent[-1]
-            )
-            points.put(turning, folds)
-            is_located[turning] = is_turn & (leading(folds, turning) < _STILL_STABLE * speed[turning])
-        eigenvalue = self._eigenvalues(points)[0]
-        is_hopf = is_located & (np.abs(eigenvalue.imag) > _REAL * speed)
+        was_unstable = at_start[0].real > 0
+        points.put(was_unstable, before.take(was_unstable))
+        is_located |= was_unstable
+
+        eigenvalues = self._eigenvalues(points)
+        eigenvalue = eigenvalues[0]
+        is_hopf = is_located & ~is_at_turn & (np.abs(eigenvalue.imag) > _REAL * speed)
         is_fold = is_located & ~is_hopf & self._has_turned(lanes, after)
         is_crossing = is_located & ~is_hopf & ~is_fold
         self._note(lanes, points, np.where(is_fold, Met.FOLD, Met.FAILURE))
+        if self.field.size > 1:
+            lead = _lead(at_start[:2], eigenvalues[:2], is_hopf) * before.length_to(points.point)
+            self.result.lead[lanes] = np.where(is_hopf | is_fold, np.tanh(lead), np.nan)
         if is_hopf.any():
             order, c = at_hopf_points(self.field, points.take(is_hopf), eigenvalue[is_hopf], speed[is_hopf])
             self.result.coefficient[lanes[is_hopf]] = c
@@ -251,3 +278,12 @@ class _Sweep:
         self._note(lanes[is_negative], crossing.take(is_negative), Met.TRANSCRITICAL)
         goes_on = is_found & ~is_negative
         return lanes[goes_on], heads.take(goes_on)
+
+
+def _lead(before: Array, there: Array, is_hopf: Array) -> Array:
+    """From two leading eigenvalues at a step's start and at its point, in units of the way between them.
+
+    Their product vanishes at a fold and their sum at a Hopf point. The one that has not yet done so is extrapolated.
+    """
+    start, end = (np.where(is_hopf, pair.prod(axis=0), pair.sum(axis=0)).real for pair in (before, there))
+    return np.asarray(-end / np.abs(start - end))

@@ -82,10 +82,12 @@ class Realisations:
         self.workload.report(planned=count)
         columns, work = [], 0.0
         for swept, start_margin in self.workload.map(self.drifter, batches):
-            columns.append(np.array([swept.met, swept.point[-1], swept.coefficient, swept.closest, start_margin]))
+            columns.append(
+                np.array([swept.met, swept.point[-1], swept.coefficient, swept.closest, swept.lead, start_margin])
+            )
             work += swept.work
             self.workload.report(done=len(start_margin))
-        met, value, coefficient, closest, start_margin = np.hstack(columns)
+        met, value, coefficient, closest, lead, start_margin = np.hstack(columns)
         room = direction * (value - end)
         is_point = np.isin(met, (Met.SUPERCRITICAL_HOPF, *TIPPING))
         # What lies beyond the end does not happen, and a failure there does not matter.
@@ -94,6 +96,7 @@ class Realisations:
             np.where(is_point, room, np.nan),
             start_margin,
             np.where(is_late, np.nan, coefficient),
+            np.where(is_late, np.nan, lead),
             np.where(met == Met.NOTHING, closest, np.nan),
         ]
         return Realised(

@@ -32,7 +32,7 @@ from symbif.studies.time_check import TimeCheck, check_in_time
 
 ASSUMPTION = "The drift is taken to be infinitely slow, and there is no noise."
 KINDS = {met: Kind[met.name] for met in TIPPING}
-_GOALS = {1: Goal(1e-10, 1e-7), 2: Goal(3e-8, 1e-3, 2 * WORK)}
+_GOALS = {1: Goal(1e-10, 1e-7), 2: Goal(5e-8, 1e-3, 1.6 * WORK)}
 _OTHERWISE = Goal(6e-5, 1e-2, 2 * WORK, WORK / 2)
 _PATIENCE = 10
 _MOST_REFINEMENTS = 6

@@ -15,7 +15,7 @@ from symbif.reduction.algebraic.triangular import Entry, Solver
 HIGHEST_DEGREE = 6
 """Of an irreducible polynomial whose root may enter a formula. xⁿ = c may have any degree."""
 
-_LARGEST_FORMULA = 50_000
+_LARGEST_FORMULA = 10_000
 """Nodes, written out. SymPy walks a shared subexpression each time that it occurs, so nested roots soon take hours."""
 
 Values = dict[int, sp.Expr]
@@ -47,9 +47,10 @@ def _extend(solver: Solver, entries: list[Entry], values: Values, wanted: set[in
         entries = [other for other in entries if other is not entry]
         field.spend(2000 * len(entry.polynomial))  # a term costs that much more in SymPy
         coefficients = field.coefficients(entry.polynomial, entry.unknown)
-        roots = polynomial_roots([field.expression(coefficient, values) for coefficient in coefficients])
-        if any(written_size(root) > _LARGEST_FORMULA for root in roots):
+        written = [field.expression(coefficient, values) for coefficient in coefficients]
+        if sum(map(written_size, written)) > _LARGEST_FORMULA:
             raise NoFormula("The point's formulas are too large to use.")
+        roots = polynomial_roots(written)
         if len(roots) != 1:
             for root in roots:
                 yield from _extend(solver, entries, values | {entry.unknown: root}, wanted)
