@@ -140,6 +140,7 @@ def law(expression: Any, parameters: Mapping[Any, Any] | None = None, method: st
 
     A name that has no entry in `parameters` and occurs only in a distribution's arguments is a free positive symbol.
 
+    >>> import sympy as sp
     >>> law("a*b", {"a": "Gamma(2, 1)", "b": "Gamma(3, 1)"}).density(sp.Symbol("x", positive=True))
     x**(3/2)*besselk(1, 2*sqrt(x))
     """

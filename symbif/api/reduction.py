@@ -141,8 +141,9 @@ class NormalForm:
 def normal_form(model: Model, route: str = "auto") -> NormalForm:
     """The normal form of the model's bifurcation. `route` is "auto", "symbolic" or "numeric".
 
-    >>> normal_form(symbif.load("models/lorenz.yaml"), "numeric").at({"zeta": 0.25, "theta": 5}).value
-    0.0
+    >>> form = normal_form(symbif.load("models/lorenz.yaml"), "numeric")
+    >>> round(form.at({"zeta": 0.25, "theta": 5}).coefficient, 12)
+    -0.04
     """
     return NormalForm(reduce(model, checked_route(route)))
 

@@ -47,7 +47,7 @@ class Risk:
 
     >>> result = symbif.risk(symbif.load("models/ocean-box.yaml"), symbif.Scenario(0.5, 1.2))
     >>> round(result.tipped_by(1.1).value, 6), round(result.safe_until(0.05), 5)
-    (0.109817, 1.04486)
+    (0.251271, 0.94455)
     """
 
     def __init__(self, study: studies.Risk) -> None:

@@ -16,4 +16,4 @@ def rounded(value: float, error: float) -> tuple[str, str]:
     digits = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 1), 13) if value else 1
     error += abs(float(f"{value:.{digits}g}") - value)
     unit = 10.0 ** (math.floor(math.log10(max(error, 1e-300))) - 1)
-    return number_text(value, digits), number_text(math.ceil(error / unit) * unit, 2)
+    return number_text(value, digits), number_text(math.ceil(error / unit - 1e-9) * unit, 2)

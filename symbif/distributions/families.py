@@ -13,8 +13,10 @@ from symbif.distributions.standard import (
     beta_cdf,
     beta_constant,
     beta_pdf,
+    beta_prime_at,
     gamma_cdf,
     gamma_pdf,
+    half_normal_at,
     normal_cdf,
     normal_pdf,
     triangle_cdf,
@@ -59,7 +61,7 @@ class Family:
     affine: Callable[..., tuple[sp.Expr, ...]] | None = None
     """The parameters of k·X + d, from k, d and those of X."""
     from_score: Callable[..., Any] | None = None
-    """The value at a normal score, in floats, where a formula is faster than SciPy's quantile function."""
+    """The value at a normal score in floats, where SciPy's quantile function is slow or loses a tail."""
     other_spelling: tuple[tuple[str, ...], Callable[..., tuple[sp.Expr, ...]]] | None = None
     """Other parameters in common use, and ours in their terms."""
     aliases: tuple[str, ...] = ()
@@ -260,6 +262,7 @@ HALF_NORMAL: Family = Family(
     pdf=lambda x, scale: 2 * normal_pdf(x / scale) / scale,
     cdf=lambda x, scale: sp.erf(x / (sp.sqrt(2) * scale)),
     transform=lambda scale: Signed(scaled(sp.sqrt(2) * scale, gamma(HALF, HALF))),
+    from_score=half_normal_at,
     positive=("scale",),
 )
 RAYLEIGH = Family(
@@ -313,6 +316,7 @@ BETA_PRIME = Family(
     pdf=lambda x, a, b: x ** (a - 1) / (1 + x) ** (a + b) / beta_constant(a, b),
     cdf=lambda x, a, b: beta_cdf(x / (1 + x), a, b),
     transform=lambda a, b: Signed(scaled(1, gamma(a), gamma(b, -1))),
+    from_score=beta_prime_at,
     positive=("a", "b"),
 )
 

@@ -1,6 +1,10 @@
 """The densities and distribution functions of standard variables, from which the families build theirs."""
 
+import numpy as np
 import sympy as sp
+from scipy import special
+
+from symbif.expressions.floats import Array
 
 HALF = sp.S.Half
 
@@ -54,3 +58,15 @@ def triangle_cdf(x: sp.Expr, low: sp.Expr, mode: sp.Expr, high: sp.Expr) -> sp.E
 def truncated_cdf(x: sp.Expr, mean: sp.Expr, sd: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     below, at, above = (normal_cdf((point - mean) / sd) for point in (low, x, high))
     return (at - below) / (above - below)
+
+
+def half_normal_at(z: Array, scale: float) -> Array:
+    tail = special.ndtr(-np.abs(z))
+    return np.asarray(scale * np.sqrt(2) * np.where(z < 0, special.erfinv(tail), special.erfcinv(tail)))
+
+
+def beta_prime_at(z: Array, a: float, b: float) -> Array:
+    """Its reciprocal is BetaPrime(b, a), whose lower tail gives the upper one."""
+    share = special.betaincinv(np.where(z < 0, a, b), np.where(z < 0, b, a), special.ndtr(-np.abs(z)))
+    odds = np.nan_to_num(share / (1 - share))
+    return np.asarray(np.where(z < 0, odds, 1 / odds))

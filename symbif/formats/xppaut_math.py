@@ -132,7 +132,7 @@ class _Parser:
         if word.lower() == "if":
             return choose(self.bracketed(), self.bracketed("then"), self.bracketed("else"))
         if word.lower() == "not":
-            return negation(self.bracketed())
+            raise SymbifError("XPPAUT misreads 'not' right after a power or a comparison. Write it as (not(…)).")
         return self.series() if word.lower() == "sum" else self.names.call(word, self.arguments())
 
     def series(self) -> sp.Expr:

@@ -32,6 +32,15 @@ _FINEST = 4e-15
 """A relative width at which bounds say nothing more: about 20 units in the last place."""
 
 
+_INVERSES = {
+    sp.log: sp.exp,
+    sp.exp: lambda value: sp.log(value**2) / 2,
+    sp.atan: sp.tan,
+    sp.tanh: lambda value: sp.log(((1 + value) / (1 - value)) ** 2) / 4,
+}
+"""Each is real everywhere, so that a value out of range gives a harmless cut and no NaN."""
+
+
 class Cuts(NamedTuple):
     """Flat lists: the row of each cut and its place, then the rows and ends of stretches that stay unresolved."""
 
@@ -48,6 +57,19 @@ def _centres(expression: sp.Expr, inputs: Inputs) -> dict[sp.Symbol, float]:
             unit = 2.0 ** np.floor(np.log2(marginal.spread / 2))
             centres[symbol] = float(unit * round(marginal.median / unit))
     return centres
+
+
+def _unwrapped(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """A + B·f(g) as g − f⁻¹(−A/B), where the variable occurs only in g. That keeps every root, and may add some."""
+    nodes = (node for node in sp.preorder_traversal(expression) if node.func in _INVERSES and node.has(symbol))
+    outer, unknown = next(nodes, None), sp.Dummy(real=True)
+    if outer is None:
+        return expression
+    rest = expression.xreplace({outer: unknown})
+    slope = derivative(rest, unknown)
+    if rest.has(symbol) or slope.has(unknown):
+        return expression
+    return _unwrapped(outer.args[0] - _INVERSES[outer.func](-rest.xreplace({unknown: 0}) / slope), symbol)
 
 
 class RootFinder:
@@ -69,7 +91,8 @@ class RootFinder:
         if self.centres:
             expression = expression.xreplace({s: s + sp.Rational(centre) for s, centre in self.centres.items()})
             own = solvable([expression], symbol)
-        self.polynomials = own or solvable(without_radicals(expression), symbol)
+        inner = expression if own else _unwrapped(expression, symbol)
+        self.polynomials = own or solvable([inner], symbol) or solvable(without_radicals(inner), symbol)
         self.difficulty = max(
             (polynomial.degree + (polynomial.step > 1) + 2 * (not own) for polynomial in self.polynomials),
             default=UNSOLVABLE,

@@ -216,18 +216,19 @@ class Law(ABC):
         """E[X^order]: infinite, or NaN if it has no sign, where it diverges."""
         value, error = self.moment_with_error(_order(order))
         value = complex(value)
-        if (
-            self.promise
-            and error > 1e-10 * abs(value)
-            and error
-            > 1e4 * self.promise * max(abs(value), np.abs(self._landmarks[2:-2]).max() ** order if order > 0 else 0)
-        ):
+        # A moment may lose four of the digits that the law promises. Without a promise it must keep one.
+        share = 1e4 * self.promise if self.promise else 0.1
+        if error > max(1e-10, share) * abs(value) and error > share * self._typical_power(order):
             warnings.warn(
                 f"The moment of order {order} is only good to ±{error:.1e}, and may diverge.",
                 SymbifWarning,
                 stacklevel=2,
             )
         return value.real if float(order).is_integer() or not value.imag else np.nan
+
+    def _typical_power(self, order: float) -> float:
+        """The size against which a moment that is nearly 0 is judged."""
+        return float(np.abs(self._landmarks[2:-2]).max() ** order) if order > 0 else 0.0
 
     def mean(self) -> Any:
         return self.moment(1)

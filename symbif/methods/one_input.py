@@ -25,7 +25,7 @@ def exact_shares(target: Target) -> Shares | None:
         roots |= {float(root): root for root in found if marginal.knots[0] < float(root) < marginal.knots[-1]}
     places = sorted(roots)
     levels: list[sp.Expr] = [marginal.exact_cdf(roots[place]) for place in places]
-    if None in levels:
+    if any(level is None or not np.isfinite(complex(level)) for level in levels):  # a formula may be 0/0 at a knot
         return None
     spread = marginal.spread
     ends = [max(marginal.knots[0], min([*places, marginal.median]) - spread), *places]

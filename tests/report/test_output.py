@@ -205,6 +205,7 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c():
     with subprocess.Popen(
         [sys.executable, "-m", "symbif", *arguments], stdout=subprocess.PIPE, stderr=terminal,
         start_new_session=True, env=os.environ | {"TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
     ) as process:  # fmt: skip
         os.close(terminal)
         shown = b""

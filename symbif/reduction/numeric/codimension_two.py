@@ -141,13 +141,18 @@ class Examiner:
             else:
                 yield from self._double_zero(point)
 
+    def _leading(self, points: Points) -> Array:
+        """c₁ or c, for the defining system's own eigenvector, which varies continuously along the curve."""
+        flow = manifold_at(self.field, self._critical(points)).flow((2, 1, 0) if self._is_hopf else (2, 0))
+        return np.broadcast_to(flow, len(points))
+
     def _test(self, points: Points) -> Array:
         """The coefficient, times what cancels its pole where another eigenvalue passes 0."""
-        leading = np.real(manifold_at(self.field, self._critical(points)).leading(2 + self._is_hopf))
+        leading = self._leading(points).real
         others = self._others(points)
         if len(others):
             leading = leading * np.sign(np.prod(others / np.abs(others), axis=0).real) * np.abs(others).min(axis=0)
-        return np.broadcast_to(leading, len(points))
+        return leading
 
     def _degenerate_coefficients(self) -> Iterator[Organising]:
         if self.kind not in (Kind.FOLD, Kind.HOPF):
@@ -158,6 +163,8 @@ class Examiner:
         stretch = np.linalg.norm(q, axis=0) / np.abs(q / samples.scale[: self.field.size]).max(axis=0)
         rates = np.abs(self.coefficients) * stretch ** (1 + self._is_hopf)
         is_clear = rates > _ROUNDING * np.abs(self._scaled_jacobians(samples)).max(axis=(1, 2))
+        complex_values = self._leading(samples)
+        is_clear &= np.abs(complex_values.real) > _ROUNDING * np.abs(complex_values.imag)
         changes = (values[:-1] > 0) != (values[1:] > 0)
         steps = np.flatnonzero(changes & (is_clear[:-1] | is_clear[1:]) & ~joints(samples))
         if not len(steps):
@@ -170,7 +177,9 @@ class Examiner:
             for points in (located, before, after)
         )
         is_generic = self._is_hopf | (np.abs(at_point) > _VANISHING * np.abs(beside).min(axis=0))
-        for lane in np.flatnonzero(is_zero & is_generic).tolist():
+        # Where the coefficient has no pole, the factor that should cancel it gives the test a false zero.
+        leading, *at_ends = (np.abs(self._leading(points).real) for points in (located, before, after))
+        for lane in np.flatnonzero(is_zero & is_generic & (leading < _VANISHING * np.maximum(*at_ends))).tolist():
             kind = Kind.BAUTIN if self._is_hopf else Kind.CUSP
             yield Organising(kind, self.follower.seed_at(located.take([lane])), float(at_point[lane]))
 

@@ -1,0 +1,74 @@
+"""`find` on models as people write them, with no starting guess."""
+
+import numpy as np
+import pytest
+from support import ode
+
+import symbif
+
+
+def found(model):
+    return [(point.kind, pytest.approx(point.value, abs=1e-7)) for point in symbif.find(model, "numeric")]
+
+
+def test_a_crossing_away_from_zero():
+    assert found(ode("x: (x - exp(p))*(3 - x)", {}, "p", range=(0, 2))) == [("transcritical", np.log(3))]
+
+
+def test_a_branch_that_is_not_connected():
+    model = ode("x: -x*(1 - (x - 5)^2 - (p - 2)^2)", {}, "p", range=(0, 4))
+    assert found(model) == [("fold", 1), ("fold", 3)]
+
+
+def test_states_of_very_different_sizes():
+    model = ode(
+        "x: 1e-9*(1 - (b + 1)*1e9*x + 1e12*x^2*y); y: 1e6*(b*1e9*x - 1e12*x^2*y)",
+        {},
+        "b",
+        range=(1, 3),
+        near={"x": 1e-9, "y": 1e6},
+    )
+    assert found(model) == [("hopf", 2)]
+
+
+def test_a_pole_is_no_point_and_the_empty_answer_says_what_was_searched():
+    points = symbif.find(ode("x: p - x - tanh(x) + 1/(x + 4)", {}, "p", range=(-1, 1)), "numeric")
+    assert points == []
+    assert "stable for p from" in points.notes[0]
+
+
+def test_an_angle_is_followed_through_one_turn():
+    assert found(ode("x: p - sin(x)", {}, "p", range=(-2, 2)))[-1] == ("fold", 1)
+    assert len(symbif.diagram(ode("x: p - sin(x)", {}, "p"), {"p": (-2, 2)}).points) == 2
+
+
+def test_negative_concentrations_are_left_out():
+    equations = "x: p - (x + 2)^2*(1 - x)^2 + 0.1*x"
+    everything, positive = (symbif.find(ode(equations, {}, "p", range=(-1, 9), nonnegative=n)) for n in (None, ["x"]))
+    assert (len(everything), [point.equilibrium["x"] > 0 for point in positive]) == (3, [True])
+
+
+def test_a_conserved_sum_takes_its_total_from_the_start():
+    equations = {"S": "-b*S*I + I", "I": "b*S*I - I", "cases": "b*S*I"}
+    model = symbif.Model(equations, {"N": "Uniform(1, 2)"}, symbif.Bifurcation("b"), initial={"S": "N", "I": 0})
+    analysis = symbif.analyze(model)
+    assert analysis.normal_form.at({"N": 1.6}).value == pytest.approx(1 / 1.6)
+    assert analysis.probability["supercritical"].value == 1
+    assert all(word in " ".join(analysis.warnings) for word in ("conserved", "cases"))
+    with pytest.raises(symbif.SymbifError, match="initial"):
+        symbif.find(symbif.Model(equations, {}, symbif.Bifurcation("b")))
+
+
+@pytest.mark.parametrize("route", ["auto", "numeric"])
+def test_a_point_that_nominal_values_lack(route):
+    model = ode("x: p + a*x - x^3", {"a": "Normal(-0.5, 1)"}, "p", near={"x": 0.5})
+    fold = symbif.analyze(model, route=route).probability["fold"]
+    assert abs(fold.value - 0.3085375387259869) <= fold.error + 1e-12 < 1e-5
+
+
+def test_functions_time_arguments_and_greek_letters():
+    equations = {"x(t)": "mu*x(t) - cubed(x, ζ)*max(1, 2, 3)"}
+    model = symbif.Model(equations, {"zeta": 2}, symbif.Bifurcation("mu"), definitions={"cubed(u, k)": "k*u^3"})
+    assert symbif.normal_form(model).coefficient == -6
+    with pytest.raises(symbif.SymbifError, match="delay"):
+        symbif.Model({"x": "mu*x(t - 1)"}, {}, symbif.Bifurcation("mu"))

@@ -1,0 +1,158 @@
+"""`diagram` on normal forms, in which every point and coefficient is known."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
+from scipy import integrate, stats
+from support import ROOT, example, ode, run
+
+import symbif
+
+SQUARE = {"p": (-1, 1), "q": (-1, 1.2)}
+
+
+def summary(diagram):
+    return [
+        (point.kind, *(pytest.approx(point.at[name], abs=1e-8) for name in diagram.ranges)) for point in diagram.points
+    ]
+
+
+def test_lorenz_has_a_pitchfork_and_two_mirror_images_of_a_hopf_point():
+    diagram = symbif.diagram(ode("x: 10*(y - x); y: r*x - y - x*z; z: x*y - 8/3*z", {}, "r"), {"r": (0, 30)})
+    assert summary(diagram) == [("pitchfork", 1), ("hopf", 470 / 19), ("hopf", 470 / 19)]
+    assert [point.outcome for point in diagram.points] == ["supercritical", "subcritical", "subcritical"]
+    (side,) = (branch for branch in diagram.branches if np.ptp(branch["x"]) > 1)
+    assert side["x"] ** 2 == pytest.approx(8 / 3 * (side["r"] - 1), abs=1e-7)
+    assert np.array_equal(side.stable, side["r"] <= 470 / 19 + 1e-7)
+
+
+@settings(max_examples=8)
+@given(st.floats(-2, 2), st.floats(0.3, 2), st.sampled_from([-1.5, 0.7]))
+def test_bogdanov_takens_in_sheared_coordinates(shear, a, b):
+    """u = x − shear·y and v = y keep the unit eigenvector (1, 0)."""
+    u = f"(x - ({shear:.3f})*y)"
+    acceleration = f"(p + q*{u} + {a:.3f}*{u}^2 + ({b})*{u}*y)"
+    diagram = symbif.diagram(ode(f"x: y + ({shear:.3f})*{acceleration}; y: {acceleration}", {"q": 0.5}, "p"), SQUARE)
+    assert summary(diagram) == [("bogdanov-takens", 0, 0)]
+    assert diagram.points[0].coefficient == pytest.approx(round(a, 3) * b)
+    assert sorted(curve.kind for curve in diagram.branches) == ["fold", "hopf"]
+
+
+def test_a_cusp_with_a_slave_variable():
+    diagram = symbif.diagram(ode("x: p + q*x - x*y + x^3; y: -y + 3*x^2", {"q": 0}, "p"), SQUARE)
+    # The trace is q − 1 at every equilibrium, so two Hopf curves leave the folds at q = 1.
+    assert summary(diagram) == [
+        ("bogdanov-takens", -2 / 54**0.5, 1),
+        ("cusp", 0, 0),
+        ("bogdanov-takens", 2 / 54**0.5, 1),
+    ]
+    assert diagram.points[1].coefficient == pytest.approx(-2)
+
+
+def test_a_closed_hopf_curve_is_followed_once():
+    """With a unit eigenvector, x² + y² = 2|z|²."""
+    growth = "(0.64 - p^2 - q^2 + p*(x^2 + y^2) - 3*(x^2 + y^2)^2)"
+    diagram = symbif.diagram(ode(f"x: {growth}*x - 2*y; y: 2*x + {growth}*y", {"q": 0}, "p"), SQUARE)
+    assert summary(diagram) == [("bautin", 0, -0.8), ("bautin", 0, 0.8)]
+    assert [point.coefficient for point in diagram.points] == pytest.approx([-12, -12])
+    (curve,) = diagram.branches
+    assert curve.coefficient == pytest.approx(2 * curve["p"], abs=1e-8)
+    assert np.hypot(np.diff(curve["p"]), np.diff(curve["q"])).sum() == pytest.approx(1.6 * np.pi, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("equations", "kind"),
+    [
+        ("x: p - x^2; u: (q + x)*u - v - u^3; v: u", "zero-hopf"),
+        ("x: p*x - x^2; u: q*u - v - u^3; v: u", "zero-hopf"),
+        ("x: p*x - y - x^3; y: x; u: q*u - 2.3*v - u^3; v: u", "double-hopf"),
+    ],
+)
+def test_two_critical_modes_are_named(equations, kind):
+    diagram = symbif.diagram(ode(equations, {"q": -0.3}, "p"), SQUARE)
+    assert (summary(diagram), diagram.points[0].coefficient) == ([(kind, 0, 0)], None)
+
+
+def test_the_sketch_of_cycles_has_their_true_amplitude():
+    (point,) = symbif.diagram(ode("x: 1 - (b + 1)*x + x^2*y; y: b*x - x^2*y", {}, "b"), {"b": (1, 3)}).points
+    b, swing = point.cycles.parameter[8], (point.cycles.highest["x"] - point.cycles.lowest["x"])[8]
+
+    def rates(_, u):
+        return [1 - (b + 1) * u[0] + u[0] ** 2 * u[1], b * u[0] - u[0] ** 2 * u[1]]
+
+    end = 12 / (b - 2)
+    orbit = integrate.solve_ivp(
+        rates, (0, end), [1.05, b], "LSODA", np.linspace(end - 7, end, 300), rtol=1e-9, atol=1e-11
+    )
+    assert swing == pytest.approx(np.ptp(orbit.y[0]), rel=0.02)
+
+
+def test_spreads_and_bands_are_the_quantiles_of_the_input():
+    model = ode(
+        "x: (p - a)*x - y + b*x*(x^2 + y^2); y: x + (p - a)*y; z: a - z",
+        {"a": "Normal(0, 0.1)", "b": "Uniform(-1, 3)"},
+        "p",
+    )
+    diagram = symbif.diagram(model, {"p": (-0.5, 0.5)})
+    (point,) = (point for point in diagram.points if point.at["x"] == 0)
+    assert abs(point.spread.subcritical.value - 0.75) <= point.spread.subcritical.error < 1e-3
+    for level, quantile in point.spread.quantiles.items():
+        assert abs(quantile.value - stats.norm(0, 0.1).ppf(level)) <= quantile.error < 0.01
+    band = diagram.bands("z")[0]
+    assert np.sort(band.y[:, 5]) == pytest.approx(stats.norm(0, 0.1).ppf([0.05, 0.25, 0.5, 0.75, 0.95]), abs=0.006)
+
+
+def test_a_fold_has_its_probability_of_existing():
+    fold = symbif.diagram(example("ocean-box")).points[0]
+    assert abs(fold.spread.exists.value - stats.gamma(9, scale=1 / 1.5).sf(3)) <= fold.spread.exists.error < 1e-3
+
+
+def test_a_conserved_sum_does_not_turn_the_outcome_round():
+    equations, parameters = {"S": "I - b*S*I", "I": "b*S*I - I"}, {"N": "Uniform(1, 2)"}
+    model = symbif.Model(equations, parameters, symbif.Bifurcation("b"), initial={"S": "N", "I": 0})
+    (point,) = symbif.diagram(model, {"b": (0.1, 2)}).points
+    assert (point.outcome, point.spread.subcritical.value) == ("supercritical", 0)
+
+
+def test_any_parameter_may_be_the_axis_and_infinity_is_a_clean_end():
+    diagram = symbif.diagram(ode("x: p - k*x", {"p": 1, "k": 2}, "p"), {"k": (-1, 1)})
+    assert [set(branch.ends) for branch in diagram.branches] == [{"leaves the range", "runs off to infinity"}] * 2
+    assert np.abs(diagram.plot(Figure().add_subplot()).get_ylim()).max() < 100
+
+
+@pytest.mark.parametrize(
+    ("ranges", "words"),
+    [
+        ({"p": (1, 1)}, "empty"),
+        ({"pp": (0, 1)}, "Choose among p, m"),
+        ({"y": (0, 1)}, "a state"),
+        ({"p": 3}, "two finite numbers"),
+        ({"m": (1, 9)}, "p needs a value"),
+        ({}, "one or two"),
+    ],
+)
+def test_bad_ranges(ranges, words):
+    with pytest.raises(symbif.SymbifError, match=words):
+        symbif.diagram(example("ocean-box"), ranges)
+
+
+@pytest.mark.parametrize(("equations", "name"), [("x: p - x^3", "cusp"), ("x: y; y: p + x^2 + x*y", "Bogdanov-Takens")])
+def test_analyze_names_a_point_of_codimension_two(equations, name):
+    with pytest.raises(symbif.SymbifError, match=f"{name}.*symbif diagram"):
+        symbif.analyze(ode(equations, {}, "p", near={"x": 0, "p": 0}))
+
+
+def test_the_command_with_a_random_second_parameter(tmp_path):
+    ranges = ["--over", "p", -1, 2, "--over", "m", 1, 9]
+    files = ["--csv", tmp_path / "d.csv", "--plot", tmp_path / "d.svg"]
+    (cusp,) = json.loads(run("diagram", ROOT / "models" / "ocean-box.yaml", *ranges, "--json", *files).stdout)["points"]
+    assert cusp["at"] == pytest.approx({"p": 8 / 9, "m": 3, "y": 2 / 3})
+    assert "density of" in (tmp_path / "d.svg").read_text(encoding="utf-8")
+    for row in csv.DictReader((tmp_path / "d.csv").read_text().splitlines()):
+        m, y = float(row["m"]), float(row["y"])
+        assert m * (1 - y) * (3 * y - 1) == pytest.approx(1)
