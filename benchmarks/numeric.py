@@ -1,55 +1,37 @@
-"""The numeric route against a loop of fsolve and eig, and how it grows with realisations and with states."""
+"""The numeric route against the release d2886ee, on two threads, and as the states grow. It needs the git history."""
+
+import os
+import subprocess
+import sys
+import tempfile
 
 import harness
-import numpy as np
-import sympy as sp
-from scipy import optimize
 
 import symbif
 
-
-def realisations(count):
-    generator = np.random.default_rng(0)
-    return {"gNa": generator.uniform(108, 132, count), "gK": generator.uniform(32, 40, count)}
-
-
-def peer_loop():
-    """One realisation's coefficient: fsolve on the equilibrium and the leading real part, then Kuznetsov's formula."""
-    V, m, n, h, J, gNa, gK = symbols = sp.symbols("V m n h J gNa gK")
-    states = [V, m, n, h]
-    f = sp.Matrix([
-        J - gNa * m**3 * h * (V - 115) - gK * n**4 * (V + 12) - 0.3 * (V - 10.613),
-        (1 - m) * 0.1 * (25 - V) / (sp.exp((25 - V) / 10) - 1) - 4 * m * sp.exp(-V / 18),
-        (1 - n) * 0.01 * (10 - V) / (sp.exp((10 - V) / 10) - 1) - 0.125 * n * sp.exp(-V / 80),
-        (1 - h) * 0.07 * sp.exp(-V / 20) - h / (sp.exp((30 - V) / 10) + 1),
-    ])  # fmt: skip
-    tensors = [sp.Array(list(f))]
-    for _ in range(3):
-        tensors.append(sp.derive_by_array(tensors[-1], states))
-    rates, first, second, third = (sp.lambdify(symbols, tensor.tolist(), cse=True) for tensor in tensors)
-
-    def critical(point, parameters):
-        values, vectors = np.linalg.eig(np.array(first(*point, *parameters)).T)
-        place = np.argmax(values.imag)
-        return values[place], vectors, place
-
-    def coefficient(*parameters):
-        start = [5.35, 0.0973, 0.402, 0.406, 9.78]
-        point = optimize.fsolve(lambda y: [*rates(*y, *parameters), critical(y, parameters)[0].real], start)
-        eigenvalue, vectors, place = critical(point, parameters)
-        q, p = vectors[:, place] / vectors[0, place], np.linalg.inv(vectors)[place] * vectors[0, place]
-        a, b, c = (np.array(tensor(*point, *parameters), dtype=float) for tensor in (first, second, third))
-        h11 = np.linalg.solve(-a.T, np.einsum("jki,j,k", b, q, q.conj()))
-        h20 = np.linalg.solve(2 * eigenvalue * np.eye(4) - a.T, np.einsum("jki,j,k", b, q, q))
-        cubic = np.einsum("jkli,j,k,l", c, q, q, q.conj())
-        return (p @ (cubic + 2 * np.einsum("jki,j,k", b, q, h11) + np.einsum("jki,j,k", b, q.conj(), h20))).real / 2
-
-    return coefficient
+ROOT = harness.MODELS.parent
+MILLION = f"""
+import resource, time, numpy, scipy.stats, symbif
+model = symbif.load({str(harness.MODELS / "hodgkin-huxley.yaml")!r})
+generator = numpy.random.default_rng(0)
+values = {{"gNa": generator.uniform(108, 132, 10**6), "gK": generator.uniform(32, 40, 10**6)}}
+start = time.perf_counter()
+form = symbif.normal_form(model)
+mean = form.at(values).coefficient.mean()
+middle = time.perf_counter()
+memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+form.at(values)
+print(middle - start, time.perf_counter() - middle, memory, mean)
+"""
 
 
-def sampled(count):
-    model = symbif.load(harness.MODELS / "hodgkin-huxley.yaml")
-    return harness.timed(lambda: symbif.analyze(model, symbif.Sampling(count)), 1)[0]
+def million(folder, threads, repeats):
+    """In a fresh process: seconds with locating and compiling, seconds without, MB, and the mean coefficient."""
+    environment = os.environ | {"SYMBIF_THREADS": str(threads), "PYTHONPATH": str(folder)}
+    runs = [
+        subprocess.check_output([sys.executable, "-c", MILLION], cwd=folder, env=environment) for _ in range(repeats)
+    ]
+    return [min(column) for column in zip(*(map(float, run.split()) for run in runs))]
 
 
 def brusselator_chain(size):
@@ -74,17 +56,15 @@ def brusselator_chain(size):
 
 
 if __name__ == "__main__":
-    form, values = symbif.normal_form(symbif.load(harness.MODELS / "hodgkin-huxley.yaml")), realisations(100_000)
-    seconds, numbers = harness.timed(lambda: form.at(values))
-    coefficient = peer_loop()
-    peer, theirs = harness.timed(lambda: [coefficient(a, b) for a, b in zip(values["gNa"][:500], values["gK"])])
-    assert np.allclose(theirs, numbers.coefficient[:500], rtol=1e-5)
-    harness.ratio(
-        "Hodgkin-Huxley, for each of 100,000 realisations", seconds / 100_000, peer / 500, "fsolve and eig", 40
-    )
-    for count in (100_000, 2_000_000):
-        seconds, memory = harness.in_fresh_process(sampled, count)
-        print(f"{count:,} realisations: {seconds:.3g} s, {memory:.0f} MB", flush=True)
+    with tempfile.TemporaryDirectory() as released:
+        archive = subprocess.check_output(["git", "archive", "d2886ee"], cwd=ROOT)
+        subprocess.run(["tar", "x", "-C", released], input=archive, check=True)
+        old = million(released, 1, 1)
+    one, two = million(ROOT, 1, 5), million(ROOT, 2, 5)
+    assert abs(one[3] / old[3] - 1) < 1e-9
+    harness.ratio(f"A million Hodgkin-Huxley realisations in {one[2]:.0f} MB", one[0], old[0], "d2886ee", 8)
+    harness.ratio(f"The same on two threads in {two[2]:.0f} MB", two[0], one[0], "one thread", 1.7)
+    harness.ratio("The same, once located and compiled", two[1], one[1], "one thread", 1.7)
     for size in (20, 200):
         (seconds, probability), memory = harness.in_fresh_process(brusselator_chain, size)
         print(f"Brusselator chain of {size} states: {seconds:.3g} s, {memory:.0f} MB, P(supercritical) = {probability}")

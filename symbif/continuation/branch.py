@@ -57,9 +57,16 @@ class Branch:
         """For each step, whether it only changes sides."""
         return joints(self.points)
 
-    @np.errstate(all="ignore")
-    def passes(self, field: VectorField, others: Array) -> Array:
+    def passes(self, field: VectorField, others: Points) -> Array:
         """For each of some equilibria, whether it lies on this branch."""
+        count = len(field.fixed)
+        result = np.asarray((others.parameters[:count] == self.points.parameters[:count, :1]).all(axis=0))
+        if result.any():
+            result[result] = self._passes(field, others.point[:, result])
+        return result
+
+    @np.errstate(all="ignore")
+    def _passes(self, field: VectorField, others: Array) -> Array:
         before, after = self.steps
         if not len(before):
             return np.asarray(np.abs((others - self.points.point) / self.points.scale).max(axis=0) < _SAME)
@@ -94,16 +101,24 @@ class _Sample(NamedTuple):
 
 
 class _Recorder:
-    """The monitor of a branch's two directions."""
+    """The monitor of some branches, each in both directions."""
 
     def __init__(self, field: VectorField, start: Points) -> None:
         self.field, self.start = field, start
+        self.ways = np.arange(len(start))
+        """The way, one direction from one start, that each lane stands for."""
         eigenvalues = field.eigenvalues(start.point, start.parameters)
-        self.samples = [[_Sample(start.take([way]), eigenvalues[:, [way]])] for way in (0, 1)]
-        self.ends: list[End | None] = [None, None]
-        self.ways = np.arange(2)
-        """The direction that each lane stands for."""
-        self.largest = INFINITE_GROWTH * start.scale[:-1].max()
+        self.samples = [[_Sample(start.take([way]), eigenvalues[:, [way]])] for way in range(len(start))]
+        self.ends: list[End | None] = [None] * len(start)
+        self.largest = INFINITE_GROWTH * start.scale[:-1].max(axis=0)
+
+    def branch(self, backward: int, forward: int) -> Branch:
+        first_end, last_end = (self.ends[way] or End.CUT_SHORT for way in (backward, forward))
+        behind = [] if last_end is End.CLOSED else self.samples[backward][:0:-1]
+        samples = [*(_Sample(point.reversed(), values) for point, values in behind), *self.samples[forward]]
+        points, eigenvalues = zip(*samples)
+        ends = (last_end if last_end is End.CLOSED else first_end, last_end)
+        return Branch(joined(list(points)), np.hstack(eigenvalues), ends)
 
     def record(self, way: int, point: Points) -> None:
         self.samples[way].append(_Sample(point, self.field.eigenvalues(point.point, point.parameters)))
@@ -116,7 +131,7 @@ class _Recorder:
         endings = {
             End.CLOSED: returns_to(self.start.take(ways), before, after),
             End.NEGATIVE: field.positivity(after.point, after.parameters, after.scale) < NEGATIVE,
-            End.INFINITE: np.abs(after.point[:-1]).max(axis=0) > self.largest,
+            End.INFINITE: np.abs(after.point[:-1]).max(axis=0) > self.largest[ways],
         }
         stop = at_corner.copy()
         for place in np.flatnonzero(~at_corner).tolist():
@@ -124,12 +139,14 @@ class _Recorder:
             self.ends[way] = next((end for end, holds in endings.items() if holds[place]), None)
             stop[place] = self.ends[way] is not None
             closing = self.samples[way][0] if self.ends[way] is End.CLOSED else None
-            self.samples[way].append(closing or _Sample(after.take([place]), eigenvalues[:, [place]]))
+            self.samples[way].append(
+                closing or _Sample(after.take(slice(place, place + 1)), eigenvalues[:, place : place + 1])
+            )
         return Advice(stop=stop, longest=longest_step(earlier, eigenvalues, length))
 
 
-def branch_through(field: VectorField, start: Points, bounds: Array, stepping: Stepping) -> Branch:
-    """`bounds` has the lowest and the highest value of each unknown."""
+def branches_through(field: VectorField, start: Points, bounds: Array, stepping: Stepping) -> list[Branch]:
+    """One for each start. `bounds` has the lowest and the highest value of each unknown."""
     start = replace(start, parameters=field.sided(start.point, start.parameters))
     recorder = _Recorder(field, joined([start.reversed(), start]))
     low, high = bounds[:, :1], bounds[:, 1:]
@@ -151,13 +168,7 @@ def branch_through(field: VectorField, start: Points, bounds: Array, stepping: S
         if not going_on:
             break
         recorder.ways, heads = np.array(list(going_on)), joined(list(going_on.values()))
-    backward, forward = (end or End.CUT_SHORT for end in recorder.ends)
-    behind = [] if forward is End.CLOSED else recorder.samples[0][:0:-1]
-    samples = [*(_Sample(point.reversed(), values) for point, values in behind), *recorder.samples[1]]
-    points, eigenvalues = zip(*samples)
-    return Branch(
-        joined(list(points)), np.hstack(eigenvalues), (forward if forward is End.CLOSED else backward, forward)
-    )
+    return [recorder.branch(way, way + len(start)) for way in range(len(start))]
 
 
 ENDS = {Ending.BOUNDARY: End.RANGE, Ending.STALLED: End.SINGULAR, Ending.EXHAUSTED: End.CUT_SHORT}

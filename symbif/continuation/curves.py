@@ -18,7 +18,8 @@ from symbif.continuation.special import PERFECT, Locator
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 
-_STEPPING = Stepping(longest=0.12, most_steps=600)
+_STEPPING = Stepping(first=0.05, longest=0.3, bend=0.1, most_steps=600)
+"""The steps are cut into parts afterwards, in one batch, and the test functions see every part."""
 _STARTING = Iteration(most=12, contraction=4)
 """The eigenvector may settle late, so a correction may grow."""
 _LARGEST_GROWTH = 20

@@ -35,6 +35,11 @@ class Guesses(NamedTuple):
     relaxes: Array
     """For each, whether it follows the flow or Newton's method."""
     stays_positive: Array
+    line: Array
+    """For each, which column of the fixed parameters it has."""
+
+    def take(self, chosen: Array | slice) -> "Guesses":
+        return Guesses(*(part[..., chosen] for part in self))
 
 
 class Starts(NamedTuple):
@@ -83,30 +88,37 @@ def guesses_from(given: Array, levels: Array, count: int, nonnegative: bool) -> 
         rows.append((signs * sizes, levels[place % len(levels)], place % 2 == 1))
     points = np.array([np.append(states, level) for states, level, _ in rows]).T
     stays_positive = nonnegative | (np.arange(len(rows)) % 8 == 2) | (np.arange(len(rows)) % 8 == 7)
-    return Guesses(points, np.array([relaxes for _, _, relaxes in rows]), stays_positive)
+    return Guesses(
+        points, np.array([relaxes for _, _, relaxes in rows]), stays_positive, np.zeros(len(rows), dtype=int)
+    )
 
 
 class Starter:
     def __init__(self, field: VectorField, fixed: Array, given: Array, parameter_scale: float) -> None:
+        """`fixed` is one set of values, or has a column for each line of a plane that is searched."""
         self.field, self.given, self.parameter_scale = field, given, parameter_scale
-        self.parameters = field.unsided(fixed[:, None])
-
-    def _linearised(self, point: Array) -> tuple[Array, Array]:
-        return self.field.equilibria.linearised(point, np.repeat(self.parameters, point.shape[1], axis=1))
+        self.parameters = field.unsided(fixed if fixed.ndim == 2 else fixed[:, None])
 
     def scales(self, point: Array) -> Array:
         return np.vstack([least_scales(point[:-1], self.given), np.full(point.shape[1], self.parameter_scale)])
 
     @np.errstate(all="ignore")
-    def roam(self, guesses: Guesses, known: Array | None = None) -> Starts:
-        """Those among the `known` equilibria that have a guess's value of the parameter repel it."""
+    def roam(self, guesses: Guesses, known: Points | None = None) -> Starts:
+        """Those among the `known` equilibria that have a guess's values of all parameters repel it."""
         size, levels = self.field.size, guesses.points[-1]
+        parameters = self.parameters[:, guesses.line]
+        if known is not None:
+            repels = (known.point[-1][:, None] == levels) & (known.parameters[..., None] == parameters[:, None]).all(
+                axis=0
+            )
         floors = least_scales(guesses.points[:-1], self.given)
         inverse_steps = np.full(len(levels), np.nan)
         rounds = np.zeros(len(levels))
 
         def corrector(states: Array, lanes: Lanes) -> tuple[Array, Array]:
-            rates, jacobians = self._linearised(np.vstack([states, levels[lanes]]))
+            rates, jacobians = self.field.equilibria.linearised(
+                np.vstack([states, levels[lanes]]), parameters[:, lanes]
+            )
             scale = np.maximum(np.abs(states), floors[:, lanes])
             first = np.abs(rates / scale).max(axis=0) / _CHANGE
             inverse = np.where(np.isnan(inverse_steps[lanes]), first, inverse_steps[lanes]) * guesses.relaxes[lanes]
@@ -114,7 +126,7 @@ class Starter:
             change = matrices.solve(shifted * scale.T[:, None], rates)[0] * scale
             change = np.where(rates.any(axis=0), change, 0.0)
             if known is not None:
-                change = change * _deflation(states, change, scale, known[:-1], known[-1][:, None] == levels[lanes])
+                change = change * _deflation(states, change, scale, known.point[:-1], repels[:, lanes])
             relative = np.abs(change / scale).max(axis=0)
             inverse_steps[lanes] = inverse * np.clip(relative / _CHANGE, 0.1, 4)
             change = change / np.maximum(1, relative / 2)
@@ -128,50 +140,53 @@ class Starter:
         states, at_rest, _, _ = newton(
             corrector, guesses.points[:-1], floors, _ROAMING if known is None else _DEFLATING
         )
-        return self.polished(np.vstack([states, levels]), at_rest)
+        return self.polished(np.vstack([states, levels]), parameters, at_rest)
 
     @np.errstate(all="ignore")
-    def project(self, points: Array) -> Starts:
+    def project(self, guesses: Guesses) -> Starts:
         """By shortest steps with the parameter free, which also reach an isola that lies between the levels."""
+        points, parameters = guesses.points, self.parameters[:, guesses.line]
         floors, curve = self.scales(points), self.field.equilibria
         borders = np.cos(np.arange(1.0, len(points) + 1))[:, None] / floors
 
         def corrector(point: Array, lanes: Lanes) -> tuple[Array, Array]:
             scale = np.maximum(np.abs(point), floors[:, lanes])
-            parameters = np.repeat(self.parameters, point.shape[1], axis=1)
-            change, tangent, _ = curve.correct(point, parameters, borders[:, lanes], scale)
+            change, tangent, _ = curve.correct(point, parameters[:, lanes], borders[:, lanes], scale)
             change = change - tangent * (change * tangent / scale**2).sum(axis=0) / ((tangent / scale) ** 2).sum(axis=0)
             return change / np.maximum(1, np.abs(change / scale).max(axis=0)), change[:0]
 
         point, converged, _, _ = newton(corrector, points, floors, _DEFLATING)
-        return self.polished(point[:, converged], np.zeros(converged.sum(), dtype=bool))
+        return self.polished(point[:, converged], parameters[:, converged], np.zeros(converged.sum(), dtype=bool))
 
     @np.errstate(all="ignore")
-    def polished(self, points: Array, at_rest: Array) -> Starts:
+    def polished(self, points: Array, parameters: Array, at_rest: Array) -> Starts:
         finite = np.isfinite(points).all(axis=0)
-        points, at_rest = points[:, finite], at_rest[finite]
-        rates, jacobians = self._linearised(points)
+        points, parameters, at_rest = points[:, finite], parameters[:, finite], at_rest[finite]
+        linearised = self.field.equilibria.linearised
+        rates, jacobians = linearised(points, parameters)
         sizes = np.nan_to_num(np.abs(jacobians) * np.maximum(np.abs(points), self.scales(points)).T[:, None]).sum(
             axis=2
         )
         at_rest = at_rest & (np.abs(rates) <= 1e-8 * sizes.T).all(axis=0)  # and not merely slow
         holding = np.zeros_like(points)
         holding[-1] = 1
-        parameters = np.repeat(self.parameters, points.shape[1], axis=1)
         found, converged, _ = settled(
             self.field.equilibria, points, parameters, holding, self.scales(points), _POLISHING
         )
         # Again, with the scales of where it has arrived.
         found, again, _ = settled(self.field.equilibria, found.point, parameters, holding, self.scales(found.point))
         regular = converged & again & ~self._is_pole(found)
-        regular[regular] = _is_regular(self._linearised(found.point[:, regular])[1][:, :, :-1])
+        regular[regular] = _is_regular(linearised(found.point[:, regular], parameters[:, regular])[1][:, :, :-1])
         allowed = self.field.positivity(found.point, found.parameters, found.scale) >= NEGATIVE
         return Starts(found.take(regular & allowed), int(np.sum(at_rest & ~regular)))
 
     def _is_pole(self, found: Points) -> Array:
         """Newton's step is as short beside a pole as beside a zero. But there the rate falls off on both sides."""
         offset = _BESIDE * found.scale * np.cos(np.arange(1.0, len(found.point) + 1))[:, None]
-        here, left, right = (np.abs(self._linearised(found.point + way * offset)[0]) for way in (0, -1, 1))
+        here, left, right = (
+            np.abs(self.field.equilibria.linearised(found.point + way * offset, found.parameters)[0])
+            for way in (0, -1, 1)
+        )
         return np.asarray(((here > 10 * left) & (here > 10 * right) & (left > 0)).any(axis=0))
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from symbif.continuation.branch import NEGATIVE, Branch, branch_through
+from symbif.continuation.branch import NEGATIVE, Branch, branches_through
 from symbif.continuation.detection import Detected, Detector, Event
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Points, Stepping, ahead, joined
@@ -23,6 +23,9 @@ _WITHOUT_RANGE = 1e6
 """Without a range, the parameter is followed this many times as far from 0 as where it starts."""
 _LEVELS = np.array([0.503, 0.011, 0.987, 0.247, 0.761, 0.093])
 """Shares of the range at which to look for equilibria. They are not round, as critical values often are."""
+_STEPPING = Stepping(first=0.04, longest=0.2)
+_MOST_SHARES = 4
+"""Several lines share the scattered guesses of so many, since a curve need be met on only one of them."""
 _OFF_ROUND = 0.0137
 """Keeps an equilibrium at ±π off the edge of an angle's turn."""
 _SWITCHING_LENGTHS = (1e-2, 1e-3, 1e-1)
@@ -38,6 +41,7 @@ class Hints:
     window: tuple[float, float] | None
     exact_window: bool = False
     """Whether branches end on the window's edges, as in a diagram."""
+    stepping: Stepping = _STEPPING
 
 
 @dataclass
@@ -68,9 +72,10 @@ def state_bounds(vector_field: VectorField, given: Array) -> Array:
 
 
 class Surveyor:
-    def __init__(self, vector_field: VectorField, fixed: Array, hints: Hints, detector: Detector | None = None) -> None:
+    def __init__(self, vector_field: VectorField, fixed: Array, hints: Hints) -> None:
+        """`fixed` is one set of values, or has a column for each of several lines, which are searched together."""
         self.field, self.hints = vector_field, hints
-        self.detector = detector or Detector(vector_field)
+        self.detector = Detector(vector_field)
         if hints.window:
             low, high = hints.window
             margin = 0.0 if hints.exact_window else _MARGIN * (high - low)
@@ -86,35 +91,39 @@ class Surveyor:
         self.levels = np.append([hints.level or 0.0] if is_usable else [], levels)
         self.bounds = np.vstack([state_bounds(vector_field, hints.given), self.window])
         self.starter = Starter(vector_field, fixed, hints.given, self.parameter_scale)
+        self.line_count = self.starter.parameters.shape[1]
 
     @np.errstate(all="ignore")
     def survey(self, is_enough: Callable[[list[Detected]], bool] = lambda _: False) -> Survey:
         _, most_branches, most_steps = _budgets(self.field.size)
-        result, stepping = Survey(self.window), Stepping(most_steps=most_steps)
+        result, stepping = Survey(self.window), replace(self.hints.stepping, most_steps=most_steps)
         for starts in self._starts():
             result.singular_starts += starts.singular
-            waiting = self._within_bounds(starts.points)
-            for branch in result.branches:
-                waiting = waiting.take(~branch.passes(self.field, waiting.point))
+            waiting = self._not_on(result.branches, self._within_bounds(starts.points))
             while len(waiting):
-                if len(result.branches) >= most_branches:
+                if len(result.branches) >= most_branches * self.line_count:
                     result.unfollowed = True
                     return result
-                branch = branch_through(self.field, waiting.take([0]), self.bounds, stepping)
-                switched = self._add(result, branch)
+                # One start of each line at a time, since the others on that line may lie on the same branch.
+                first = np.unique(waiting.parameters, axis=1, return_index=True)[1] if self.line_count > 1 else [0]
+                branches = branches_through(self.field, waiting.take(first), self.bounds, stepping)
+                switched = [start for branch in branches for start in self._add(result, branch)]
                 if is_enough(result.points):
                     return result
-                for known in result.branches[:-1]:
-                    switched = [start for start in switched if not known.passes(self.field, start.point)[0]]
-                waiting = joined([*switched, waiting.take(slice(1, None))])
-                waiting = waiting.take(~branch.passes(self.field, waiting.point))
+                rest = self._not_on(branches, waiting.take(np.delete(np.arange(len(waiting)), first)))
+                waiting = joined([*(self._not_on(result.branches, start) for start in switched), rest])
         return result
+
+    def _not_on(self, branches: list[Branch], starts: Points) -> Points:
+        for branch in branches:
+            starts = starts.take(~branch.passes(self.field, starts))
+        return starts
 
     def _within_bounds(self, starts: Points) -> Points:
         if angles := self.field.angles:
             point, lowest = starts.point.copy(), self.bounds[angles, :1]
             point[angles] = lowest + (point[angles] - lowest) % (2 * np.pi)
-            starts = self.starter.polished(point, np.zeros(len(starts), dtype=bool)).points
+            starts = self.starter.polished(point, starts.parameters, np.zeros(len(starts), dtype=bool)).points
         return starts.take(self._is_inside(starts))
 
     def _is_inside(self, points: Points) -> Array:
@@ -123,19 +132,28 @@ class Surveyor:
     def _starts(self) -> Iterator[Starts]:
         """The cheap and likely ones first."""
         given, nonnegative, count = self.hints.given, bool(self.field.nonnegative), _budgets(self.field.size)[0]
-        own = guesses_from(given, self.levels, 0, nonnegative)
+        own, lines = guesses_from(given, self.levels, 0, nonnegative), np.arange(self.line_count)
+        scattered = guesses_from(given, self.levels, max(count, 1) * min(self.line_count, _MOST_SHARES), nonnegative)
+        scattered = scattered.take(slice(len(own.relaxes), None))
+        scattered = scattered._replace(line=np.random.default_rng(0).choice(lines, len(scattered.relaxes)))
+        own = own.take(np.tile(np.arange(len(own.relaxes)), len(lines)))._replace(
+            line=np.repeat(lines, len(own.relaxes))
+        )
         found = [self.starter.roam(own)]
         yield found[0]
-        scattered = guesses_from(given, self.levels, max(count, 1), nonnegative)
-        scattered = Guesses(*(part[..., len(own.relaxes) :] for part in scattered))
         if count or not len(found[0].points):
             found.append(self.starter.roam(scattered))
             yield found[1]
         if count:
-            yield self.starter.project(np.hstack([own.points[:, :1], scattered.points[:, ::2]]))
-            known = np.hstack([starts.points.point for starts in found])
-            distinct = np.unique(known.astype(np.float32), axis=1, return_index=True)[1]
-            yield self.starter.roam(scattered._replace(relaxes=np.zeros_like(scattered.relaxes)), known[:, distinct])
+            both = Guesses(
+                *(np.concatenate(pair, axis=-1) for pair in zip(own.take(slice(1)), scattered.take(slice(0, None, 2))))
+            )
+            yield self.starter.project(both)
+            known = joined([starts.points for starts in found])
+            distinct = np.unique(
+                np.vstack([known.point, known.parameters]).astype(np.float32), axis=1, return_index=True
+            )[1]
+            yield self.starter.roam(scattered._replace(relaxes=np.zeros_like(scattered.relaxes)), known.take(distinct))
 
     def _add(self, result: Survey, branch: Branch) -> list[Points]:
         """Record the branch and its new points, and give a start on each branch that crosses it."""
@@ -149,7 +167,7 @@ class Surveyor:
         result.branches.append(branch)
         result.owners.append(met)
         for detected in met:
-            twin = next((known for known in result.points if _coincide(detected, known)), None)
+            twin = next((known for known in result.points if _coincide(detected, known, len(field.switches))), None)
             if twin is None:
                 result.points.append(detected)
             elif detected.special and not twin.special:
@@ -168,7 +186,10 @@ class Surveyor:
         return [points.take(usable)] if len(usable) else []
 
 
-def _coincide(first: Detected, second: Detected) -> bool:
+def _coincide(first: Detected, second: Detected, sides: int) -> bool:
     tolerance = 1e-7 if first.special and second.special else 1e-4
+    count = len(first.where.parameters) - sides
+    if (first.where.parameters[:count] != second.where.parameters[:count]).any():
+        return False
     is_close = np.abs((first.point - second.point) / first.where.scale[:, 0]).max() < tolerance
     return bool(is_close and np.isclose(first.frequency, second.frequency, rtol=1e-4, atol=0))

@@ -99,14 +99,15 @@ def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities
     value = np.array([max(shares[label], aims[label].share) if label in aims else 1.0 for label in range(len(shares))])
     value = np.maximum(value, pilot.unseen)
     directions = [aim.direction for aim in aims.values()] or [np.ones(pilot.z.shape[1])]
-    first_power = int(np.clip(np.log2(goal.work / outcomes.work / 6000), 2, 4))
+    is_rough = goal.absolute > _ROUGH
+    first_power = 2 if is_rough else int(np.clip(np.log2(goal.work / outcomes.work / 6000), 2, 4))
     # A rare label lies far out, where a solve costs what the pilot's wide points did.
     rare_power = min(first_power, int(np.clip(np.log2(goal.work * len(pilot.z) / pilot.work / 6000), 1, 4)))
     runs = []
     for place, label in enumerate(aims or seen[:1] or [0]):
         leading = [*directions[place:], *directions[:place]]
         is_common = shares[label] >= _RARE
-        if is_common and label in aims and len(leading[0]) >= _FEWEST_TO_ROTATE:
+        if is_common and label in aims and len(leading[0]) >= _FEWEST_TO_ROTATE and not is_rough:
             active = active_subspace(outcomes, leading[0], label, seed)
             aimed = leading[:1] if aims[label].is_final or not len(active.directions) else []
             leading = [*aimed, *active.directions, *leading[1:]]

@@ -186,7 +186,7 @@ def _equilibria(starter: Starter, level: float) -> Points:
     count = max(6, int(_GUESSES / max(1.0, (field.size / 20) ** 2)))
     guesses = guesses_from(starter.given, np.array([level]), count, bool(field.nonnegative))
     found = _distinct(starter.roam(guesses).points)
-    deflated = starter.roam(guesses._replace(relaxes=np.zeros_like(guesses.relaxes)), found.point)
+    deflated = starter.roam(guesses._replace(relaxes=np.zeros_like(guesses.relaxes)), found)
     return _distinct(joined([found, deflated.points]))
 
 

@@ -264,11 +264,11 @@ def _in_two_parameters(model: Model, frame: Frame, seed: int) -> Diagram:
         for point in plane.points
     ]
     searched = (
-        f"The branches of equilibria on {len(plane.surveys)} lines across the rectangle were searched. A closed curve "
+        f"The branches of equilibria on {plane.line_count} lines across the rectangle were searched. A closed curve "
         "that meets none of those lines is not seen."
     )
-    gaps = list(dict.fromkeys(gap for s in plane.surveys if s.branches for gap in coverage_of(s, "a parameter").gaps))
-    if not any(survey.branches for survey in plane.surveys):
+    gaps = list(coverage_of(plane.survey, "the share of a line").gaps) if plane.survey.branches else []
+    if not plane.survey.branches:
         gaps.append(
             "No isolated equilibrium was reached. If there is one, give rough values of the states under 'near:'."
         )

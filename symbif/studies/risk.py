@@ -35,7 +35,11 @@ KINDS = {met: Kind[met.name] for met in TIPPING}
 _GOALS = {1: Goal(1e-10, 1e-7), 2: Goal(5e-8, 1e-3, 1.6 * WORK)}
 _OTHERWISE = Goal(6e-5, 1e-2, 2 * WORK, WORK / 2)
 _PATIENCE = 10
+"""A tolerance that the user asks for gets this many times the usual work."""
+_ROUGH = 1e-3
+"""Who asks for no more than this wants speed, and the search for a formula would double the time."""
 _MOST_REFINEMENTS = 6
+"""The secant method needs two or three."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +157,8 @@ def assess(model: Model, scenario: Scenario | None, effort: Effort, workload: Wo
         Fate.STEADY: by_met[Met.NOTHING],
         Fate.UNSTABLE: by_met[Met.NO_START],
     }
-    probability, events = with_formulas(realisations, probability, events)
+    if (effort.tolerance or 0) < _ROUGH:
+        probability, events = with_formulas(realisations, probability, events)
     notes = [*realisations.problem.notes, *draws_notes(model), *_mirror_notes(realisations, effort.seed)]
     notes += accuracy_notes(probability, failed, effort.tolerance or 0.0)
     time_check = check_in_time(realisations, effort.seed) if check else None

@@ -20,7 +20,7 @@ from symbif.continuation.branch import End
 from symbif.continuation.curves import Seed, SpecialCurve
 from symbif.continuation.defining import Fold, Hopf
 from symbif.continuation.events import between, joints, locate
-from symbif.continuation.follower import Points
+from symbif.continuation.follower import Points, joined
 from symbif.continuation.stability import is_doubtful, unstable_count
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
@@ -146,40 +146,46 @@ class Examiner:
         flow = manifold_at(self.field, self._critical(points)).flow((2, 1, 0) if self._is_hopf else (2, 0))
         return np.broadcast_to(flow, len(points))
 
-    def _test(self, points: Points) -> Array:
+    def _without_poles(self, leading: Array, others: Array) -> Array:
         """The coefficient, times what cancels its pole where another eigenvalue passes 0."""
-        leading = self._leading(points).real
-        others = self._others(points)
-        if len(others):
-            leading = leading * np.sign(np.prod(others / np.abs(others), axis=0).real) * np.abs(others).min(axis=0)
-        return leading
+        if not len(others):
+            return leading.real
+        return np.asarray(
+            leading.real * np.sign(np.prod(others / np.abs(others), axis=0).real) * np.abs(others).min(axis=0)
+        )
+
+    def _sign_changes(self, leading: Array) -> Array:
+        """The steps in which the coefficient passes 0, unless it rests there and its sign is that of rounding."""
+        samples = self._samples
+        # For a mode as large as the states' scales, the coefficient is a rate like the Jacobian's entries.
+        size = np.abs(self._critical(samples).q / samples.scale[: self.field.size]).max(axis=0)
+        rates = np.abs(self._scaled_jacobians(samples)).max(axis=(1, 2)) * size ** (1 + self._is_hopf)
+        is_clear = np.abs(leading.real) > _ROUNDING * (rates + np.abs(leading.imag))
+        is_positive = self._without_poles(leading, self.other_eigenvalues) > 0
+        return np.flatnonzero(np.diff(is_positive) & (is_clear[:-1] | is_clear[1:]) & ~joints(samples))
 
     def _degenerate_coefficients(self) -> Iterator[Organising]:
         if self.kind not in (Kind.FOLD, Kind.HOPF):
             return
-        samples = self._samples
-        values, q = self._test(samples), self._critical(samples).q
-        # The coefficient for a mode as large as the states' scales is a rate, like the Jacobian's entries.
-        stretch = np.linalg.norm(q, axis=0) / np.abs(q / samples.scale[: self.field.size]).max(axis=0)
-        rates = np.abs(self.coefficients) * stretch ** (1 + self._is_hopf)
-        is_clear = rates > _ROUNDING * np.abs(self._scaled_jacobians(samples)).max(axis=(1, 2))
-        complex_values = self._leading(samples)
-        is_clear &= np.abs(complex_values.real) > _ROUNDING * np.abs(complex_values.imag)
-        changes = (values[:-1] > 0) != (values[1:] > 0)
-        steps = np.flatnonzero(changes & (is_clear[:-1] | is_clear[1:]) & ~joints(samples))
+        leading = self._leading(self._samples)
+        steps = self._sign_changes(leading)
         if not len(steps):
             return
-        before, after = samples.take(steps), samples.take(steps + 1)
-        located, is_zero, _ = locate(self.follower.equations, before, after, lambda points, _: self._test(points))
-        order = 5 if self._is_hopf else 3
-        at_point, *beside = (
-            unit_coefficient(self.field, self._critical(points), order, points.scale)
-            for points in (located, before, after)
-        )
-        is_generic = self._is_hopf | (np.abs(at_point) > _VANISHING * np.abs(beside).min(axis=0))
+
+        def test(points: Points, _: Array) -> Array:
+            return self._without_poles(self._leading(points), self._others(points))
+
+        before, after = self._samples.take(steps), self._samples.take(steps + 1)
+        located, is_zero, _ = locate(self.follower.equations, before, after, test)
         # Where the coefficient has no pole, the factor that should cancel it gives the test a false zero.
-        leading, *at_ends = (np.abs(self._leading(points).real) for points in (located, before, after))
-        for lane in np.flatnonzero(is_zero & is_generic & (leading < _VANISHING * np.maximum(*at_ends))).tolist():
+        nearby = np.abs(leading.real[[steps, steps + 1]]).max(axis=0)
+        is_zero &= np.abs(self._leading(located).real) < _VANISHING * nearby
+        three = joined([located, before, after])
+        at_point, *beside = unit_coefficient(
+            self.field, self._critical(three), 5 if self._is_hopf else 3, three.scale
+        ).reshape(3, -1)
+        is_generic = self._is_hopf | (np.abs(at_point) > _VANISHING * np.abs(beside).min(axis=0))
+        for lane in np.flatnonzero(is_zero & is_generic).tolist():
             kind = Kind.BAUTIN if self._is_hopf else Kind.CUSP
             yield Organising(kind, self.follower.seed_at(located.take([lane])), float(at_point[lane]))
 

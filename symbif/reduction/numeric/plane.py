@@ -14,8 +14,9 @@ import sympy as sp
 
 from symbif.continuation.curves import CurveFollower, Seed
 from symbif.continuation.defining import Crossing, Definition, Fold, Hopf
-from symbif.continuation.detection import Detector, Event
+from symbif.continuation.detection import Detected, Event
 from symbif.continuation.field import VectorField
+from symbif.continuation.follower import Stepping
 from symbif.continuation.survey import Hints, Survey, Surveyor, state_bounds
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
@@ -24,6 +25,10 @@ from symbif.reduction.numeric.codimension_two import Examiner, Organising
 
 _LINES = (0.497, 0.003, 0.997)
 """Shares of each side. A curve that is not closed meets an edge, and the edges themselves are often special values."""
+_SCALE = 0.3
+"""Of a side: the length below which a parameter's change counts as small."""
+_STEPPING = Stepping(first=0.08, longest=0.5, bend=0.12)
+"""Long steps, since a line is not drawn, and a curve that one line steps over is met by another."""
 _MOST_CURVES = 40
 _SAME = 1e-5
 """The scaled distance within which two curves have met the same point."""
@@ -34,7 +39,8 @@ _DEFINITIONS: dict[Event, Callable[[int], Definition]] = {Event.FOLD: Fold, Even
 class Plane:
     curves: list[Examiner]
     points: list[Organising]
-    surveys: list[Survey]
+    survey: Survey
+    line_count: int
     unfollowed: int
     """Special points on the lines, through which no curve was followed."""
 
@@ -63,20 +69,17 @@ class PlaneSurveyor:
         self._system, self._axes, self._window, self._given, self._usual = system, axes, window, given, usual
         self._fixed, self._values = list(nominal), np.array(list(nominal.values()))
         self._follower = cache(self._new_follower)
-        self._field = cache(self._new_field)
-
-    def _new_field(self, free: tuple[sp.Symbol, ...]) -> VectorField:
-        system, held = self._system, [axis for axis in self._axes if axis not in free]
-        return VectorField(system.rates, system.states, free, self._fixed + held, system.nonnegative)
 
     def _new_follower(self, event: Event, swapped: bool) -> CurveFollower:
-        field = self._field(self._axes[::-1] if swapped else self._axes)
+        system, free = self._system, self._axes[::-1] if swapped else self._axes
+        field = VectorField(system.rates, system.states, free, self._fixed, system.nonnegative)
         bounds = np.vstack([state_bounds(field, self._given), self._window])
         return CurveFollower(field, _DEFINITIONS[event](field.size), self._values, bounds, swapped)
 
     def survey(self) -> Plane:
-        surveys: list[Survey] = []
-        waiting = deque([*self._starts_along(0, surveys), *self._starts_along(1, surveys)])
+        lines = self._lines()
+        survey = self._survey_of(lines)
+        waiting = deque(self._start_at(detected) for detected in survey.points if detected.event in _DEFINITIONS)
         followed: list[tuple[Event, Examiner]] = []
         points: list[Organising] = []
         failed = []
@@ -98,7 +101,7 @@ class PlaneSurveyor:
                     points.append(point)
                     waiting.extend(_other_curves(point, new[0]))
         unfollowed = sum(start.axis is not None and not is_known(start) for start in failed)
-        return Plane([examiner for _, examiner in followed], points, surveys, unfollowed)
+        return Plane([examiner for _, examiner in followed], points, survey, lines.shape[1], unfollowed)
 
     def _curves_through(self, start: _Start) -> Iterator[tuple[Event, Examiner]]:
         for event in start.events:
@@ -108,22 +111,38 @@ class PlaneSurveyor:
                 if curve := self._follower(event, swapped).through(start.seed):
                     yield event, Examiner(curve)
 
-    def _starts_along(self, axis: int, surveys: list[Survey]) -> Iterator[_Start]:
-        field, (low, high), usual = self._field((self._axes[axis],)), self._window[1 - axis], self._usual[1 - axis]
-        detector = Detector(field)
-        levels = [low + share * (high - low) for share in _LINES]
-        if usual is not None and low < usual < high:
-            levels.insert(0, usual)
-        hints = Hints(self._given, self._usual[axis], tuple(self._window[axis]), exact_window=True)
-        for level in levels:
-            surveys.append(Surveyor(field, np.append(self._values, level), hints, detector).survey())
-            for detected in surveys[-1].points:
-                if detected.event in _DEFINITIONS:
-                    place = np.insert(detected.point, field.size + 1 - axis, level)
-                    scale = np.append(detected.where.least_scale[:-1, 0], 0.3 * np.ptp(self._window, axis=1))
-                    # Two branches may cross on this line alone. The point then lies on a curve of folds.
-                    events = (Event.CROSSING, Event.FOLD) if detected.event is Event.CROSSING else (detected.event,)
-                    yield _Start(Seed(place, scale, detected.frequency), events, axis)
+    def _lines(self) -> Array:
+        """A column for each: both parameters at its start, then how much each changes along it."""
+        (lows, highs), columns = self._window.T, []
+        for along, across in ((0, 1), (1, 0)):
+            levels, usual = [lows[across] + share * (highs - lows)[across] for share in _LINES], self._usual[across]
+            if usual is not None and lows[across] < usual < highs[across]:
+                levels.insert(0, usual)
+            is_along = np.arange(2) == along
+            columns += [[*np.where(is_along, lows, level), *(is_along * (highs - lows))] for level in levels]
+        return np.array(columns).T
+
+    def _survey_of(self, lines: Array) -> Survey:
+        """All lines at once, as one field whose free parameter is the share of the way along a line."""
+        share, *course = sp.symbols("#share #start0 #start1 #change0 #change1", real=True)
+        on_line = {axis: course[i] + share * course[2 + i] for i, axis in enumerate(self._axes)}
+        system = self._system
+        rates, nonnegative = (
+            [part.xreplace(on_line) for part in parts] for parts in (system.rates, system.nonnegative)
+        )
+        field = VectorField(rates, system.states, [share], [*course, *self._fixed], nonnegative)
+        fixed = np.vstack([lines, np.repeat(self._values[:, None], lines.shape[1], axis=1)])
+        return Surveyor(
+            field, fixed, Hints(self._given, None, (0.0, 1.0), exact_window=True, stepping=_STEPPING)
+        ).survey()
+
+    def _start_at(self, detected: Detected) -> _Start:
+        origin, change = detected.where.parameters[:4, 0].reshape(2, 2)
+        place = np.append(detected.point[:-1], origin + detected.point[-1] * change)
+        scale = np.append(detected.where.least_scale[:-1, 0], _SCALE * np.ptp(self._window, axis=1))
+        # Two branches may cross on this line alone. The point then lies on a curve of folds.
+        events = (Event.CROSSING, Event.FOLD) if detected.event is Event.CROSSING else (detected.event,)
+        return _Start(Seed(place, scale, detected.frequency), events, int(change.argmax()))
 
 
 def _other_curves(point: Organising, met_on: Event) -> list[_Start]:
