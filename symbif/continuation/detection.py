@@ -16,7 +16,7 @@ from symbif.continuation.events import locate
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Points
 from symbif.continuation.special import Locator, SpecialPoint
-from symbif.continuation.stability import is_doubtful
+from symbif.continuation.stability import is_doubtful, neutral_samples
 from symbif.expressions.floats import Array
 
 _VERTICAL = 1e-9
@@ -89,7 +89,7 @@ class Detector:
         before, after = branch.points.take(steps), branch.points.take(steps + 1)
         located, is_zero, _ = locate(field.equilibria, before, after, real_part)
         eigenvalues = field.eigenvalues(located.point, located.parameters)
-        doubtful = is_doubtful(branch.eigenvalues)
+        doubtful, is_degenerate = is_doubtful(branch.eigenvalues), neutral_samples(branch.eigenvalues).any()
         for lane, (step, rank) in enumerate(pairs):
             critical = eigenvalues[rank, lane]
             if critical.imag < 0 or not is_zero[lane]:  # the second of a pair, or a pole
@@ -106,7 +106,8 @@ class Detector:
                 event = Event.MULTIPLE
             else:
                 special = self.pinned(event, where, critical)
-            if special or not doubtful[rank, step : step + 2].all():
+            # A degenerate stretch is reported once, in words, and not as the points at which rounding changes sign.
+            if special or not (is_degenerate or doubtful[rank, step : step + 2].all()):
                 yield Detected(event, where, special.frequency if special else critical.imag * is_pair, step, special)
 
     def _side_pitchforks(self, branch: Branch, steps: Array) -> Iterator[Detected]:

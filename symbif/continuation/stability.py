@@ -8,6 +8,8 @@ _ROUNDING = 1e-15
 """A real part below this share of the largest eigenvalue has no sign."""
 _DOUBTFUL = 1e-12
 """Below this share it may be rounding noise, though in a stiff model it often is not."""
+_FEWEST_NEUTRAL = 4
+"""Consecutive samples with an eigenvalue on the axis that make a stretch degenerate. One or two are a bifurcation."""
 _OVERSHOOT = 1.3
 """Of the distance to a real part's zero, extrapolated linearly. Towards a double zero that distance is half the true
 one, so a step never passes two close zeros at once."""
@@ -29,3 +31,9 @@ def longest_step(before: Array, after: Array, length: Array) -> Array:
     approaching = (before.real * after.real > 0) & (np.abs(after.real) < np.abs(before.real)) & ~is_doubtful(after)
     steps_left = np.where(approaching, after.real / (before.real - after.real), np.inf).min(axis=0)
     return np.asarray(np.maximum(length * np.maximum(_OVERSHOOT * steps_left, 0.2), _SHORTEST))
+
+
+def neutral_samples(eigenvalues: Array) -> Array:
+    """Those with an eigenvalue on the axis, if the branch has a whole stretch of them, and else none."""
+    neutral = is_doubtful(eigenvalues).any(axis=0)
+    return np.asarray(neutral & (np.convolve(neutral, np.ones(_FEWEST_NEUTRAL)).max() >= _FEWEST_NEUTRAL))

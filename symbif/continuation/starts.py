@@ -5,6 +5,7 @@ Keyes, doi 10.1137/S0036142996304796). Long implicit steps also settle on the fo
 divides f by the distance to each known solution (Farrell, Birkisson and Funke, doi 10.1137/140984798).
 """
 
+import warnings
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -24,6 +25,11 @@ _MOST_NEWTON_STEPS = 50
 """Newton's method that has not arrived by then is wandering. Relaxing may need the rest of the iterations."""
 _CHANGE = 0.4
 """The relative change that one step in time aims at."""
+_FOREVER = 1e14
+"""Longer than any time scale of a model, in any units."""
+_TIME_TOLERANCE = 1e-6
+_MOST_TIME_STEPS = 3000
+"""A stiff network comes to rest in about a thousand. More go round a cycle."""
 _BESIDE = 1e-4
 """A scaled distance well beyond the tolerance of polishing."""
 _SINGULAR = 1e-14
@@ -141,6 +147,33 @@ class Starter:
             corrector, guesses.points[:-1], floors, _ROAMING if known is None else _DEFLATING
         )
         return self.polished(np.vstack([states, levels]), parameters, at_rest)
+
+    @np.errstate(all="ignore")
+    def integrate(self, guess: Array, line: int = 0) -> Starts:
+        """Where the flow itself leads from one guess. That is slower than relaxing, but never steps across a pole."""
+        from scipy.integrate import LSODA
+
+        parameters, size = self.parameters[:, [line]], self.field.size
+
+        def linearised(states: Array) -> tuple[Array, Array]:
+            return self.field.equilibria.linearised(np.append(states, guess[-1])[:, None], parameters)
+
+        solver = LSODA(
+            lambda _, states: linearised(states)[0][:, 0],
+            0.0,
+            guess[:-1],
+            _FOREVER,
+            rtol=_TIME_TOLERANCE,
+            atol=_TIME_TOLERANCE**2 * (np.abs(guess[:-1]).max() or 1.0),
+            jac=lambda _, states: linearised(states)[1][0, :, :size],
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of a run that fails, which then gives no start
+            for _ in range(_MOST_TIME_STEPS):
+                if solver.status != "running" or not np.isfinite(solver.y).all():
+                    break
+                solver.step()
+        return self.polished(np.append(solver.y, guess[-1])[:, None], parameters, np.zeros(1, dtype=bool))
 
     @np.errstate(all="ignore")
     def project(self, guesses: Guesses) -> Starts:

@@ -154,6 +154,8 @@ class Surveyor:
                 np.vstack([known.point, known.parameters]).astype(np.float32), axis=1, return_index=True
             )[1]
             yield self.starter.roam(scattered._replace(relaxes=np.zeros_like(scattered.relaxes)), known.take(distinct))
+        if not any(len(starts.points) for starts in found) and not np.isnan(given).any():
+            yield self.starter.integrate(own.points[:, 0])
 
     def _add(self, result: Survey, branch: Branch) -> list[Points]:
         """Record the branch and its new points, and give a start on each branch that crosses it."""

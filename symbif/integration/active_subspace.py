@@ -15,6 +15,9 @@ from symbif.integration.outcomes import Outcomes
 _LINES = 32
 _NORMALS = 24
 _FEWEST_NORMALS = 6
+_LEADING = 5
+_CONCENTRATED = 0.8
+"""The share of the bending that the leading directions after the first must hold. Even bending gives them half."""
 _REACH = 3.5
 """Boundaries farther out than this normal score carry too little weight to matter."""
 _DIFFERENCE = 1e-4
@@ -51,4 +54,7 @@ def active_subspace(outcomes: Outcomes, direction: Array, label: int, seed: int)
     normals = [normal for normal in normals if np.isfinite(normal).all()]
     if len(normals) < _FEWEST_NORMALS:
         return Subspace(np.zeros((0, depth)), found.work + work)
-    return Subspace(np.linalg.svd(normals, full_matrices=False)[2], found.work + work)
+    _, sizes, directions = np.linalg.svd(normals, full_matrices=False)
+    # A boundary that bends alike in all inputs is nearly additive in them, which suits their own axes best.
+    is_concentrated = (sizes[1:_LEADING] ** 2).sum() > _CONCENTRATED * (sizes[1:] ** 2).sum()
+    return Subspace(directions if is_concentrated else directions[:1], found.work + work)

@@ -58,7 +58,7 @@ def _unit(vector: Array) -> Array:
 
 def pilot_of(outcomes: Outcomes, goal: Goal, seed: int) -> Pilot:
     depth, generator = len(outcomes.inputs.symbols), np.random.default_rng([seed, 1])
-    count = int(np.clip(min(goal.work / outcomes.work / 400, 2 / goal.absolute), 64, 512))
+    count = int(np.clip(min(goal.work / outcomes.work / 100, 2 / goal.absolute), 64, 512))
     bulk = generator.standard_normal((count, depth))
     z = np.vstack(
         [bulk, np.clip(np.resize(_WIDE, (count, 1)) * generator.standard_normal((count, depth)), -FARTHEST, FARTHEST)]

@@ -12,10 +12,16 @@ _PATIENCE = 10
 """A tolerance that the user asks for gets this many times the usual work."""
 
 
+def goal_for(tolerance: float) -> Goal:
+    """For the user's relative tolerance. A rare label's work grows as that tightens, so a loose one is never slow."""
+    for_rare = min(Goal(0, 0).work_for_rare * max(1, 1e-2 / tolerance), _PATIENCE * WORK)
+    return Goal(tolerance, tolerance, _PATIENCE * WORK, for_rare)
+
+
 def usual_goal(outcomes: Outcomes, tolerance: float | None, by_quadrature: bool = False) -> Goal:
     """`tolerance` is the user's, and relative."""
     if tolerance is not None:
-        return Goal(tolerance, tolerance, _PATIENCE * WORK, _PATIENCE * WORK)
+        return goal_for(tolerance)
     depth = len(outcomes.inputs.symbols)
     if depth <= _MOST_FOR_QUADRATURE:
         return Goal(1e-10, 1e-8) if depth == 1 else Goal(2e-9, 1e-7)

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.branch import Branch, End
-from symbif.continuation.stability import is_doubtful
+from symbif.continuation.detection import Detected
+from symbif.continuation.stability import neutral_samples
 from symbif.continuation.survey import Survey
 from symbif.core.digits import number_text
 
 _MOST_DESCRIBED = 6
-_FEWEST_NEUTRAL = 4
-"""Consecutive samples with an eigenvalue on the axis that make a stretch degenerate. One or two are a bifurcation."""
 
 
 class Coverage(NamedTuple):
@@ -41,6 +40,11 @@ def coverage_of(survey: Survey, parameter: str) -> Coverage:
             f"An eigenvalue stays on the imaginary axis, to within rounding, {_span(parameter, low, high)} or on "
             "parts of that. No point can be told there."
         )
+    if unexplained := [value for pair in zip(survey.branches, survey.owners) for value in _unexplained(*pair)]:
+        gaps.append(
+            f"Stability changes near {parameter} = {number_text(unexplained[0], 4)} where no point could be "
+            "located, as at a pole or a jump of the equations."
+        )
     described = [_described(branch, parameter) for branch in survey.branches[:_MOST_DESCRIBED]]
     count = len(survey.branches)
     more = f"; and {count - len(described)} more" if count > len(described) else ""
@@ -65,9 +69,18 @@ def _described(branch: Branch, parameter: str) -> str:
     )
 
 
+def _unexplained(branch: Branch, met: list[Detected]) -> list[float]:
+    """Where a stable stretch ends and no point was found. A last step may lie among negative concentrations."""
+    changes = np.diff(branch.unstable == 0)
+    changes[[detected.step for detected in met]] = False
+    changes[: branch.ends[0] is End.NEGATIVE] = False
+    changes[len(changes) - (branch.ends[1] is End.NEGATIVE) :] = False
+    return [] if neutral_samples(branch.eigenvalues).any() else branch.points.point[-1, :-1][changes].tolist()
+
+
 def _degenerate_stretch(branch: Branch) -> tuple[float, float] | None:
-    neutral = is_doubtful(branch.eigenvalues).any(axis=0)
-    if np.convolve(neutral, np.ones(_FEWEST_NEUTRAL)).max() < _FEWEST_NEUTRAL:
+    neutral = neutral_samples(branch.eigenvalues)
+    if not neutral.any():
         return None
     values = branch.points.point[-1, neutral]
     return float(values.min()), float(values.max())

@@ -187,6 +187,8 @@ def _equilibria(starter: Starter, level: float) -> Points:
     guesses = guesses_from(starter.given, np.array([level]), count, bool(field.nonnegative))
     found = _distinct(starter.roam(guesses).points)
     deflated = starter.roam(guesses._replace(relaxes=np.zeros_like(guesses.relaxes)), found)
+    if not len(found) + len(deflated.points):
+        return starter.integrate(guesses.points[:, 0]).points
     return _distinct(joined([found, deflated.points]))
 
 

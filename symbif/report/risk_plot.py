@@ -51,6 +51,8 @@ def _probability(picture: RiskPicture, ax: Axes) -> None:
     finish(ax, label_of(picture.parameter), f"P(tipped by {label_of(picture.parameter)})")
     if picture.tipped_by:
         ax.legend(frameon=False, fontsize=8, loc="upper left")
+    else:
+        ax.text(0.5, 0.5, "no realisation tips", transform=ax.transAxes, ha="center", color=INK)
 
 
 def _fan(picture: RiskPicture, ax: Axes) -> None:

@@ -14,7 +14,7 @@ from symbif.core.estimate import Estimate
 from symbif.core.kinds import Fate, Kind
 from symbif.core.workload import Workload
 from symbif.expressions.floats import Array
-from symbif.integration.integrator import probabilities
+from symbif.integration.integrator import goal_for, probabilities
 from symbif.integration.outcomes import WORK, Goal, Outcomes
 from symbif.laws.law import Law
 from symbif.laws.lines import LineLaw
@@ -34,8 +34,6 @@ ASSUMPTION = "The drift is taken to be infinitely slow, and there is no noise."
 KINDS = {met: Kind[met.name] for met in TIPPING}
 _GOALS = {1: Goal(1e-10, 1e-7), 2: Goal(5e-8, 1e-3, 1.6 * WORK)}
 _OTHERWISE = Goal(6e-5, 1e-2, 2 * WORK, WORK / 2)
-_PATIENCE = 10
-"""A tolerance that the user asks for gets this many times the usual work."""
 _ROUGH = 1e-3
 """Who asks for no more than this wants speed, and the search for a formula would double the time."""
 _MOST_REFINEMENTS = 6
@@ -133,7 +131,7 @@ def _estimates(outcomes: Outcomes, effort: Effort) -> tuple[list[Estimate], floa
     """One for each label, with the failed solves in its error, and their probability."""
     goal = _GOALS.get(len(outcomes.inputs.symbols), _OTHERWISE)
     if effort.tolerance:
-        goal = Goal(effort.tolerance, effort.tolerance, _PATIENCE * WORK, _PATIENCE * WORK)
+        goal = goal_for(effort.tolerance)
     value, error, method = probabilities(outcomes, goal, effort.seed)
     lost = value[-1] + (error[-1] if value[-1] else 0.0)
     estimates = [
