@@ -98,9 +98,10 @@ class _Printer(StrPrinter):
 
 def formula_text(expression: sp.Expr, limit: int = LONGEST_ON_SCREEN) -> str:
     text = _Printer().doprint(expression)
-    text = re.sub(r"(?<![\w.√^/])(\d+)\*(?=[^\W\d](?![A-Za-z])|√)(?!e\b)", r"\1", text)
-    text = re.sub(r"(?<=[α-ω⁰¹²³⁴-⁹])\*(?=[α-ω])", "", text)
-    text = re.sub(r"(?<=\))\*(?=\()|(?<=[\d⁰¹²³⁴-⁹α-ω])\*(?=\()", "", text).replace("*", "·")
+    text = re.sub(r"(?<![\w.√^/])(\d+)\*(?=[^\W\d](?![A-Za-z])|√)(?!e\b)", r"\1", text)  # 2x
+    text = re.sub(r"(?<=[α-ω⁰¹²³⁴-⁹])\*(?=[α-ω])", "", text)  # αβ
+    text = re.sub(r"([A-Za-z_]\d+)\*(?=\()", r"\1·", text)  # k1·(a + b), which is no function's call
+    text = re.sub(r"(?<=[)\d⁰¹²³⁴-⁹α-ω])\*(?=\()", "", text).replace("*", "·")  # θ(1 + ζ)
     text = re.sub(r"(?<![\d]e)-", "−", text)
     return text if len(text) <= limit else f"{text[: limit * 2 // 3]} … {text[-limit // 5 :]}  [shortened]"
 

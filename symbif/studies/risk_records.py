@@ -94,8 +94,11 @@ def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
         raise SymbifError(f"'{state}' is not one of the states ({', '.join(names)}).")
     count = int(np.clip(1e6 / drifter.work, 50, _MOST_IN_FAN))
     batch = realisations.batch(*realisations.sample(count, risk.effort.seed))._replace(tracked=True)
-    swept, direction = drifter(batch).swept, realisations.direction
+    direction = realisations.direction
     grid = np.linspace(realisations.origin, direction * np.quantile(direction * batch.end, 0.99), _GRID)
+    # Each goes to the plot's edge, whatever its own end: the fan would thin out there and turn ragged.
+    swept = drifter(batch._replace(end=np.full(count, grid[-1]))).swept
+    is_reached = direction * (batch.end - swept.point[-1]) >= 0
     lanes = np.concatenate([own for own, _ in swept.track])
     points = np.hstack([own for _, own in swept.track])
     states = drifter.sweeper.states(points, batch.fixed[:, lanes])
@@ -112,7 +115,7 @@ def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
     fan = np.full((len(FAN_LEVELS), _GRID), np.nan)
     fan[:, is_crowded] = np.nanquantile(curves[:, is_crowded], FAN_LEVELS, axis=0)
     last = np.array([swept.point[-1], drifter.sweeper.states(swept.point, batch.fixed)[row]])
-    tipping = {kind: last[:, swept.met == met] for met, kind in KINDS.items() if risk.events[kind].value}
+    tipping = {kind: last[:, is_reached & (swept.met == met)] for met, kind in KINDS.items() if risk.events[kind].value}
     return RiskPicture(
         drifter.field.free[0].name,
         names[row],
@@ -120,7 +123,7 @@ def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
         _by_kind(risk, grid, tipping),
         fan,
         tipping,
-        last[:, swept.met == Met.SUPERCRITICAL_HOPF],
+        last[:, is_reached & (swept.met == Met.SUPERCRITICAL_HOPF)],
     )
 
 

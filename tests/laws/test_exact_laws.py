@@ -162,5 +162,5 @@ def test_a_symbol_that_occurs_twice_is_not_taken_for_two():
 
 
 def test_the_exact_method_says_why_it_cannot_serve():
-    with pytest.raises(symbif.SymbifError, match=r"a \+ sin\(a\*b\)"):
+    with pytest.raises(symbif.SymbifError, match=r"a \+ sin\(a·b\)"):
         law("sin(a*b) + a", "Gamma(2, 1)", "Beta(2, 2)", method="exact")
