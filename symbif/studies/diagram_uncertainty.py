@@ -31,6 +31,8 @@ _GOAL = Goal(5e-4, 1e-1, WORK / 10, WORK / 10)
 _CAUTION = 3.3
 """Standard errors that hold the truth 999 times in 1,000."""
 _SAMPLES_ON_A_LINE = 120
+_BAND_RADIUS = 0.3
+"""In the picture's size. The outer edge of a band this wide is long at a bend, and gets its share of the samples."""
 _FEWEST_REALISATIONS = 32
 _MOST_REALISATIONS = 256
 _LANES_AT_ONCE = 4096
@@ -111,6 +113,9 @@ def fan_of(track: Track, fixed: Array, spans: Array) -> Fan:
     rows = track.place_rows
     # Evenly along the line as it is drawn. A step out towards infinity counts as a short one.
     lengths = np.linalg.norm(np.diff(track.points.point[rows], axis=1) / spans[:, None], axis=0)
+    tangent = track.points.tangent[rows] / spans[:, None]
+    turns = np.linalg.norm(np.diff(tangent / np.linalg.norm(tangent, axis=0), axis=1), axis=0)
+    lengths += _BAND_RADIUS * np.nan_to_num(turns)
     is_far = (np.abs(track.points.point[rows].T - np.median(track.points.point[rows], axis=1)) > 3 * spans).any(axis=1)
     along = np.append(0, np.cumsum(np.where(is_far[1:] | is_far[:-1], 0, lengths)))
     chosen = np.unique(np.searchsorted(along, np.linspace(0, along[-1], _SAMPLES_ON_A_LINE)).clip(max=len(along) - 1))

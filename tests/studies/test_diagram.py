@@ -107,6 +107,13 @@ def test_spreads_and_bands_are_the_quantiles_of_the_input():
     assert np.sort(band.y[:, 5]) == pytest.approx(stats.norm(0, 0.1).ppf([0.05, 0.25, 0.5, 0.75, 0.95]), abs=0.006)
 
 
+def test_a_band_reaches_round_the_tip_of_a_fold():
+    """The parabola p = a − x² only slides along p, so the band's outer edge has its tip at the 95% quantile of a."""
+    model = ode("x: a - p - x^2", {"a": "Normal(0, 0.2)"}, "p")
+    (band,) = symbif.diagram(model, {"p": (-1, 1)}).bands("x")
+    assert np.nanmax(band.x) == pytest.approx(stats.norm(0, 0.2).ppf(0.95), abs=0.01)
+
+
 def test_a_fold_has_its_probability_of_existing():
     fold = symbif.diagram(example("ocean-box")).points[0]
     assert abs(fold.spread.exists.value - stats.gamma(9, scale=1 / 1.5).sf(3)) <= fold.spread.exists.error < 1e-3
