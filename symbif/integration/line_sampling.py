@@ -1,8 +1,11 @@
 """Labelled outcomes in many inputs: lines through scrambled Sobol' points, in a direction of its own for each label.
 
+    P(label) = E[P(label along the line through z⊥)],   z⊥ standard normal across the direction.
+
 The lines are doubled for whichever label is farthest from its goal. Two devices keep the estimate unbiased where a
 region is thinner than the grid: each line's grid is shifted at random, and one more random point of each line is
-checked against its stretches.
+checked against its stretches. Where lines run along a second boundary, the integrand jumps, and a slanted direction is
+tried too. Reference: Koutsourelakis, Pradlwarter and Schuëller, doi 10.1016/j.probengmech.2004.05.001.
 """
 
 from collections.abc import Sequence
@@ -15,23 +18,33 @@ from symbif.integration.active_subspace import active_subspace
 from symbif.integration.directions import Pilot, aimed_at, frame, pilot_of
 from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
 from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
-from symbif.integration.sobol import REPLICATES, UNSEEN, mean_and_error, sobol_scores, unseen_weight
+from symbif.integration.sobol import REPLICATES, UNSEEN, largest_jump, mean_and_error, sobol_scores, unseen_weight
 
 _SPACING = 1.1
+"""Of a line's grid, in normal scores. The margins show what lies between its nodes."""
 _FINE_SPACING = 0.5
-"""For outcomes that cost less than the books that are kept on them."""
+_CHEAP = 0.3
+"""An outcome of less work than this costs less than the books that are kept on it, and gets the fine spacing."""
 _RARE = 0.01
+"""The fair part of the pilot has only a handful of points of such a label."""
 _MOST_POWER = 14
 """Of two, of the lines in each replicate."""
 _MOST_AT_ONCE = 8192
+"""Lines whose probes are held in memory together."""
 _MOST_MODES = 6
+"""Separate parts of a rare label that get lines of their own. Each thins the lines of the others."""
 _FEWEST_TO_ROTATE = 5
 """Inputs. With fewer, every Sobol' coordinate is a good one."""
 _FOR_AIMING = 0.08
 """The share of the work after which a direction is not turned again."""
+_FOR_FIRST_LINES = 6000
+"""The budget over this is the work of one probe on each first line of a replicate, so they take about a twentieth."""
 _ROUGH = 1e-3
+"""An absolute error that leaves under three digits."""
 _PATIENCE = 2.5
 """An error above `_ROUGH` is worth this many times the usual work."""
+_MARKED_JUMP = 0.3
+"""Of a line's largest share. Smooth integrands leave gaps of a few percent among the first lines."""
 
 
 class _Run:
@@ -39,11 +52,18 @@ class _Run:
 
     def __init__(self, outcomes: Outcomes, basis: Array, modes: Array, first_power: int, seed: int) -> None:
         """`modes` are points across the lines, the origin first, around each of which equally many lines lie."""
-        self.outcomes, self.basis, self.modes = outcomes, basis, modes
+        self.outcomes = outcomes
+        self.basis = basis
+        self.modes = modes
         self._blocks = sobol_scores(len(basis) - (len(modes) == 1), seed, first_power, _MOST_POWER)
         self._generator = np.random.default_rng([seed, 2])
         self._sums = np.zeros((REPLICATES, outcomes.count + 1))
-        self._doubt, self._largest, self.hits = np.zeros((3, outcomes.count + 1))
+        self._doubt = np.zeros(outcomes.count + 1)
+        self._largest = np.zeros(outcomes.count + 1)
+        self._jump = np.zeros(outcomes.count + 1)
+        self._covariance = np.zeros((outcomes.count + 1, len(basis) - 1))
+        """Of each label's share with the line's position, up to a factor."""
+        self.hits = np.zeros(outcomes.count + 1)
         self.lines = 0
         self.work = 0.0
 
@@ -55,23 +75,29 @@ class _Run:
         shares = np.concatenate(parts)
         self._sums += shares.reshape(REPLICATES, block.shape[1], -1).sum(axis=1)
         self._largest = np.maximum(self._largest, np.abs(shares).max(axis=0))
+        self._jump = largest_jump(shares)
+        self._covariance = (shares - shares.mean(axis=0)).T @ scores[:, : len(self.basis) - 1]
         self.hits += (shares != 0).sum(axis=0)
         self.lines += len(scores)
 
     def _shares(self, scores: Array, allowed: float) -> Array:
-        across, weights = scores[:, : len(self.basis) - 1], np.ones((len(scores), 1))
-        if len(self.modes) > 1:
+        """For each line, its weight times the probability of each label."""
+        across = scores[:, : len(self.basis) - 1]
+        weights = np.ones((len(scores), 1))
+        if len(self.modes) > 1:  # importance sampling from an even mixture, whose component the last score picks
             chosen = np.minimum((special.ndtr(scores[:, -1]) * len(self.modes)).astype(int), len(self.modes) - 1)
             across = across + self.modes[chosen]
             weights = 1 / np.exp(across @ self.modes.T - (self.modes**2).sum(axis=1) / 2).mean(axis=1, keepdims=True)
         lines = Lines(across @ self.basis[1:], self.basis[0])
-        spacing = _FINE_SPACING if self.outcomes.work < 0.3 else _SPACING
+        spacing = _FINE_SPACING if self.outcomes.work < _CHEAP else _SPACING
         nodes = np.tile(grid(min(-special.ndtri(allowed / 40), FARTHEST), spacing), (len(scores), 1))
         nodes[:, 1:-1] += spacing * self._generator.uniform(-0.5, 0.5, (len(scores), 1))
         stretches = stretches_of(self.outcomes, lines, nodes, Resolution(np.full(1, allowed / 7)))
-        shares, everyone = stretches.shares(), np.arange(len(scores))
+        shares = stretches.shares()
+
+        # The audit adds what the stretches got wrong at one random point, whose mean is their bias.
         s = self._generator.standard_normal(len(scores))
-        audit = self.outcomes.at_scores(lines.scores(everyone, s))
+        audit = self.outcomes.at_scores(lines.scores(np.arange(len(scores)), s))
         expected = stretches.label_at(s)
         missed = np.flatnonzero(audit.labels != expected)
         shares[missed, audit.labels[missed]] += 1
@@ -83,7 +109,15 @@ class _Run:
     def estimate(self) -> tuple[Array, Array]:
         value, error = mean_and_error(self._sums / (self.lines / REPLICATES))
         unseen = np.where(self.hits > 0, unseen_weight(value, self.hits, self._largest), UNSEEN)
+        unseen = np.maximum(unseen, UNSEEN * self._jump)
         return np.clip(value, 0, 1), error + (self._doubt + unseen) / self.lines
+
+    def slanted(self, label: int) -> Array | None:
+        """If the label's share jumps between lines, a direction halfway between theirs and the one across the jump."""
+        if not (self._jump[label] > _MARKED_JUMP * self._largest[label] and self._covariance[label].any()):
+            return None
+        across = self._covariance[label] @ self.basis[1:]
+        return np.asarray(self.basis[0] + across / np.linalg.norm(across)) / np.sqrt(2)
 
     @property
     def can_grow(self) -> bool:
@@ -92,17 +126,51 @@ class _Run:
 
 def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities:
     pilot = pilot_of(outcomes, goal, seed)
+    runs, spent = _first_runs(outcomes, pilot, goal, seed)
+    while True:
+        value, error, best = _combined(runs, pilot)
+        allowed = goal.allowed(np.where(value > 0, np.maximum(value, pilot.unseen / 100), 1.0))
+        shortfall = np.where(value > 0, error / allowed, 0.0)
+        # The commonest label is the complement of the others, and the last one counts the solves that failed.
+        shortfall[value.argmax()] = 0
+        shortfall[-1] = 0
+        # More lines cannot make up for solves that fail.
+        shortfall[error < value[-1] / 3] = 0
+        shortfall[(error < goal.absolute) & (np.array([run.work for run in runs])[best] > goal.work_for_rare)] = 0
+
+        budget = goal.work * (_PATIENCE if error[:-1].max() > _ROUGH else 1)
+        left = budget - spent - sum(run.work for run in runs)
+        affordable = [
+            label for label in np.argsort(-shortfall) if runs[best[label]].can_grow and runs[best[label]].work < left
+        ]
+        if not affordable or shortfall[affordable[0]] <= 1:
+            break
+        neediest = affordable[0]
+        run = runs[best[neediest]]
+        # At best the error falls like 1/lines. Brackets and tails need not be finer than where that ends.
+        run.extend(max(allowed[neediest], error[neediest] * run.work / (run.work + left) / 2))
+    value, error = completed(value, error)
+    return Probabilities(value, error, f"{sum(run.lines for run in runs):,} lines through Sobol' points")
+
+
+def _first_runs(outcomes: Outcomes, pilot: Pilot, goal: Goal, seed: int) -> tuple[list[_Run], float]:
+    """A few lines for each label but the commonest, and the work that finding their directions has taken."""
     shares = np.array([pilot.share(label) for label in range(outcomes.count + 1)])
     seen = [label for label in np.argsort(-shares[:-1], kind="stable") if label in pilot.labels]
     aims = {label: aimed_at(outcomes, pilot, label, goal.work * _FOR_AIMING) for label in seen[1:]}
     spent = pilot.work + sum(aim.work for aim in aims.values())
-    value = np.array([max(shares[label], aims[label].share) if label in aims else 1.0 for label in range(len(shares))])
-    value = np.maximum(value, pilot.unseen)
+    guess = np.ones(len(shares))
+    for label, aim in aims.items():
+        guess[label] = max(shares[label], aim.share, pilot.unseen)
+    allowed = goal.allowed(guess)
     directions = [aim.direction for aim in aims.values()] or [np.ones(pilot.z.shape[1])]
+
     is_rough = goal.absolute > _ROUGH
-    first_power = 2 if is_rough else int(np.clip(np.log2(goal.work / outcomes.work / 6000), 2, 4))
+    first_power = 2 if is_rough else int(np.clip(np.log2(goal.work / outcomes.work / _FOR_FIRST_LINES), 2, 4))
     # A rare label lies far out, where a solve costs what the pilot's wide points did.
-    rare_power = min(first_power, int(np.clip(np.log2(goal.work * len(pilot.z) / pilot.work / 6000), 1, 4)))
+    wide_work = pilot.work / len(pilot.z)
+    rare_power = min(first_power, int(np.clip(np.log2(goal.work / wide_work / _FOR_FIRST_LINES), 1, 4)))
+
     runs = []
     for place, label in enumerate(aims or seen[:1] or [0]):
         leading = [*directions[place:], *directions[:place]]
@@ -113,39 +181,26 @@ def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities
             leading = [*aimed, *active.directions, *leading[1:]]
             spent += active.work
         basis = frame(*leading)
-        modes = (
-            _modes(pilot, label, basis) if shares[label] < _RARE and label in aims else np.zeros((1, len(basis) - 1))
-        )
-        runs.append(_Run(outcomes, basis, modes, first_power if is_common else rare_power, seed + place))
-        runs[-1].extend(goal.allowed(value)[label])
-    while True:
-        value, error, best = _combined(runs, pilot)
-        allowed = goal.allowed(np.where(value > 0, np.maximum(value, pilot.unseen / 100), 1.0))
-        shortfall = np.where(value > 0, error / allowed, 0.0)
-        shortfall[value.argmax()] = shortfall[-1] = 0
-        # More lines cannot make up for solves that fail.
-        shortfall[error < value[-1] / 3] = 0
-        shortfall[(error < goal.absolute) & (np.array([run.work for run in runs])[best] > goal.work_for_rare)] = 0
-        budget = goal.work * (_PATIENCE if error[:-1].max() > _ROUGH else 1)
-        left = budget - spent - sum(run.work for run in runs)
-        affordable = [
-            label for label in np.argsort(-shortfall) if runs[best[label]].can_grow and runs[best[label]].work < left
-        ]
-        if not affordable or shortfall[affordable[0]] <= 1:
-            break
-        run = runs[best[affordable[0]]]
-        # At best the error falls like 1/lines. Brackets and tails need not be finer than where that ends.
-        run.extend(max(allowed[affordable[0]], error[affordable[0]] * run.work / (run.work + left) / 2))
-    value, error = completed(value, error)
-    return Probabilities(value, error, f"{sum(run.lines for run in runs):,} lines through Sobol' points")
+        modes = np.zeros((1, len(basis) - 1))
+        if not is_common and label in aims:
+            modes = _modes(pilot, label, basis)
+        power = first_power if is_common else rare_power
+        runs.append(_Run(outcomes, basis, modes, power, seed + place))
+        runs[-1].extend(allowed[label])
+        if len(modes) == 1 and (slanted := runs[-1].slanted(label)) is not None:
+            runs.append(_Run(outcomes, frame(slanted, *leading), modes, power, seed + place))
+            runs[-1].extend(allowed[label])
+    return runs, spent
 
 
 def _combined(runs: Sequence[_Run], pilot: Pilot) -> tuple[Array, Array, Array]:
     """Each label from the run that knows it best, and which run that is."""
     values, errors = np.array([run.estimate() for run in runs]).transpose(1, 0, 2)
     has_hits = np.array([run.hits > 0 for run in runs])
-    best, labels = np.where(has_hits, errors, 1 + errors).argmin(axis=0), np.arange(values.shape[1])
-    value, error = values[best, labels], errors[best, labels]
+    best = np.where(has_hits, errors, 1 + errors).argmin(axis=0)
+    labels = np.arange(values.shape[1])
+    value = values[best, labels]
+    error = errors[best, labels]
     bounds = np.array([pilot.bound_on(label) for label in labels])
     error = np.where(has_hits.any(axis=0), error, np.minimum(error, bounds))
     error[-1] *= has_hits[:, -1].any()

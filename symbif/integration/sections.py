@@ -16,14 +16,24 @@ from symbif.integration.partition import Partition
 from symbif.integration.rare import Mixture, points_inside
 from symbif.integration.section import Section
 from symbif.integration.signs import LABELS
-from symbif.integration.sobol import REPLICATES, UNSEEN, mean_and_error, sobol_scores, unseen_weight
+from symbif.integration.sobol import (
+    FEW_HITS,
+    REPLICATES,
+    UNSEEN,
+    largest_jump,
+    mean_and_error,
+    sobol_scores,
+    unseen_weight,
+)
 
 _RARE = 3e-3
 """Below this, importance sampling beats more points."""
 _REACH = 11.5
 """In normal scores: a probability of 1e-30."""
-_CLIMBERS = 3000
-_FEWEST, _MOST = 9, 14
+_SUBSET_SIZE = 3000
+"""Points at each level of subset simulation. The last level's must fit a mixture of six Gaussians."""
+_FEWEST = 9
+_MOST = 14
 """Powers of two, of the points in each replicate."""
 
 
@@ -36,12 +46,15 @@ def by_sections(
     for label in wanted:
         if value[label] >= _RARE or error[label] <= tolerance * value[label]:
             continue
-        margin, generator = partial(_margin, partition, inputs, label), np.random.default_rng([seed, label])
-        scores, bound = points_inside(margin, len(inputs.symbols), _CLIMBERS, _REACH, generator)
+        margin = partial(_margin, partition, inputs, label)
+        generator = np.random.default_rng([seed, label])
+        scores, bound = points_inside(margin, len(inputs.symbols), _SUBSET_SIZE, _REACH, generator)
         if len(scores):
             found, doubt = sampler.run(Mixture.fitted(scores[:, :-1], seed), [label])
             if doubt[label] < error[label]:
-                value[label], error[label], is_weighted = found[label], doubt[label], True
+                value[label] = found[label]
+                error[label] = doubt[label]
+                is_weighted = True
         elif value[label] == 0:
             error[label] = min(error[label], bound)
     if is_weighted:
@@ -62,28 +75,35 @@ class _Sampler:
     def run(self, proposal: Mixture | None, wanted: Sequence[int]) -> tuple[Array, Array]:
         """Without a proposal it does not wait for the rare labels."""
         inputs = self.section.inputs
-        sums, count = np.zeros((REPLICATES, LABELS)), 0
+        sums = np.zeros((REPLICATES, LABELS))
         rounding, largest, hits = np.zeros((3, LABELS))
+        count = 0
         for block in sobol_scores(len(inputs.symbols) - 1 + bool(proposal), self.seed, _FEWEST - bool(proposal), _MOST):
-            means = []
-            for scores in np.split(block, REPLICATES if block.shape[1] > 1024 else 1):
-                z, weights = scores.reshape(-1, scores.shape[-1]), np.ones(1)
-                if proposal:
-                    z, weights = proposal.sample(z)
-                shares, errors = (part * weights[:, None] for part in self.section(inputs.from_scores(z), z))
-                means.append(shares.reshape(*scores.shape[:2], -1).sum(axis=1))
-                rounding += errors.sum(axis=0)
-                largest = np.maximum(largest, shares.max(axis=0))
-                hits += (shares > 0).sum(axis=0)
-            sums += np.concatenate(means)
+            # A large block goes one replicate at a time, to bound the memory.
+            chunks = np.split(block, REPLICATES if block.shape[1] > 1024 else 1)
+            shares, errors = np.concatenate([self._weighted(chunk, proposal) for chunk in chunks], axis=1)
+            sums += shares.reshape(*block.shape[:2], -1).sum(axis=1)
+            rounding += errors.sum(axis=0)
+            largest = np.maximum(largest, shares.max(axis=0))
+            hits += (shares > 0).sum(axis=0)
             count += block.shape[1]
+
             value, error = mean_and_error(sums / count)
             if proposal:
                 unseen = np.where(hits > 0, unseen_weight(value, hits, largest), np.inf)
             else:
-                unseen = np.where(hits < 100, UNSEEN, unseen_weight(value, hits, largest))
+                unseen = np.where(hits < FEW_HITS, UNSEEN, unseen_weight(value, hits, largest))
+            unseen = np.maximum(unseen, UNSEEN * largest_jump(shares))
             error = error + (rounding + unseen) / (count * REPLICATES)
             awaited = [label for label in wanted if proposal or value[label] >= _RARE]
             if all(error[label] <= self.tolerance * value[label] for label in awaited):
                 break
         return value, error
+
+    def _weighted(self, scores: Array, proposal: Mixture | None) -> Array:
+        """Each point's shares and their errors, times its importance weight."""
+        z = scores.reshape(-1, scores.shape[-1])
+        weights = np.ones(1)
+        if proposal:
+            z, weights = proposal.sample(z)
+        return np.array(self.section(self.section.inputs.from_scores(z), z)) * weights[:, None]

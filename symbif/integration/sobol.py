@@ -11,19 +11,25 @@ from scipy import special
 from symbif.expressions.floats import Array
 
 REPLICATES = 16
+"""Enough to estimate their spread, and few enough that each is a long sequence."""
 CAUTION = 4.1
 """Standard errors that hold the truth 999 times in 1,000, by Student's t with 15 degrees of freedom."""
 UNSEEN = 7.0
 """What none of n points has hit has a probability below this over n, 999 times in 1,000."""
-_FEW_HITS = 100
+FEW_HITS = 100
 """With fewer, the replicates' spread is itself too uncertain to be the whole error."""
+_RARE = 0.01
+"""Below this a few large terms carry the sum, however many points have hit."""
+_LARGEST_TERM = 0.3
+"""The share of its largest term that a rare label's error then adds."""
 
 
 def sobol_scores(dimensions: int, seed: int, first: int, last: int) -> Iterator[Array]:
     """Normal scores in blocks of shape (replicates, points, dimensions), which double the total from 2^first on."""
     from scipy.stats import qmc
 
-    engines = [qmc.Sobol(max(dimensions, 1), bits=53, rng=np.random.default_rng([seed, i])) for i in range(REPLICATES)]
+    generators = [np.random.default_rng([seed, replicate]) for replicate in range(REPLICATES)]
+    engines = [qmc.Sobol(max(dimensions, 1), bits=53, rng=generator) for generator in generators]
     for power in (first, *range(first, last)):
         uniform = np.stack([engine.random(2**power) for engine in engines])[..., :dimensions]
         yield special.ndtri(np.clip(uniform, 1e-17, 1 - 1e-16))
@@ -35,4 +41,14 @@ def mean_and_error(replicates: Array) -> tuple[Array, Array]:
 
 def unseen_weight(value: Array, hits: Array, largest: Array) -> Array:
     """What a corner that no point has reached may add to a sum over points: a multiple of the largest term so far."""
-    return np.where(hits < _FEW_HITS, UNSEEN * largest, 0.3 * largest * (value < 0.01))
+    return np.where(hits < FEW_HITS, UNSEEN * largest, _LARGEST_TERM * largest * (value < _RARE))
+
+
+def largest_jump(terms: Array) -> Array:
+    """For each column, the widest gap among its terms that leaves a point for every replicate on either side.
+
+    Sobol' points are stratified, so all replicates may put the same number of points beyond a jump of the integrand.
+    Their spread then misses an error of up to `UNSEEN` jumps in the sum.
+    """
+    middle = np.sort(terms, axis=0)[REPLICATES - 1 : len(terms) - REPLICATES + 1]
+    return np.asarray(np.diff(middle, axis=0).max(axis=0, initial=0.0))

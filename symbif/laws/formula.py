@@ -116,7 +116,8 @@ class FormulaLaw(Law):
             if not (is_light and order in range(20)):
                 raise NoRule
             parts = (definite(T ** int(order) * p.at(T), Range(p.low, p.high, sp.S.One)) for p in self._pieces)
-            return factored(sp.expand(sp.Add(*parts))).xreplace(self._stated)
+            terms = sp.Add.make_args(sp.expand(sp.Add(*parts)))
+            return factored(sp.Add(*map(_with_one_exponential, terms))).xreplace(self._stated)
         except NoRule:
             raise SymbifError("This moment has no formula in the free symbols. Give each of them a value.") from None
 
@@ -129,6 +130,13 @@ class FormulaLaw(Law):
     def distribution(self, x: sp.Symbol | None = None) -> sp.Expr | None:
         cdf = self._cdf()
         return None if cdf is None else in_user_terms(as_piecewise(cdf), X, x, self._stated)
+
+
+def _with_one_exponential(term: sp.Expr) -> sp.Expr:
+    """Completing a square leaves exponentials whose exponents cancel only once they are summed."""
+    factors = sp.Mul.make_args(term)
+    exponent = sp.cancel(sp.Add(*(factor.exp for factor in factors if isinstance(factor, sp.exp))))
+    return sp.Mul(sp.exp(exponent), *(factor for factor in factors if not isinstance(factor, sp.exp)))
 
 
 def _decays_fast(formula: sp.Expr) -> bool:

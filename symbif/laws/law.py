@@ -19,6 +19,8 @@ from symbif.numerics.brackets import refine
 from symbif.numerics.interpolation import Tabulated
 
 FUNCTIONS = ("pdf", "cdf", "sf")
+_WIDE = 3.0
+"""The spread of normal scores at which a half-space of probability 1e-15 still holds one point in 250."""
 
 
 class Law(ABC):
@@ -177,10 +179,24 @@ class Law(ABC):
     @cached_property
     def _landmarks(self) -> Array:
         """Rough quantiles, which bracket the true ones."""
-        sample = self.rvs(200, random_state=0)
-        return np.quantile(
-            sample[np.isfinite(sample)], [0, 0.03, 0.15, 0.35, 0.5, 0.65, 0.85, 0.97, 1], method="nearest"
-        )
+        sample = self.rough_sample(200)
+        levels = [0, 0.03, 0.15, 0.35, 0.5, 0.65, 0.85, 0.97, 1]
+        return np.quantile(sample[np.isfinite(sample)], levels, method="nearest")
+
+    def rough_sample(self, count: int) -> Array:
+        """Typical values. Those of a formula that seldom exists are resampled from a wide sample, by their weights."""
+        target = self.target
+        if target.expression is not None and target.conditions and not target.inputs.draws:
+            generator = np.random.default_rng(0)
+            shape = (100 * count, len(target.inputs.symbols))
+            if np.isfinite(target.at_scores(generator.standard_normal(shape))[0]).sum() < count / 10:
+                z = _WIDE * generator.standard_normal((10 * shape[0], shape[1]))
+                value = target.at_scores(z)[0]
+                exists = np.isfinite(value)
+                if exists.sum() > count:
+                    weights = special.softmax(-(1 - _WIDE**-2) * (z[exists] ** 2).sum(axis=1) / 2)
+                    return np.asarray(generator.choice(value[exists], count, p=weights))
+        return np.asarray(self.rvs(count, random_state=0))
 
     def _solve(self, sign: int, z: Array) -> Array:
         """log|x| for quantiles on one side of zero."""

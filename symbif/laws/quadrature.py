@@ -20,7 +20,14 @@ from symbif.laws.sampled import SampledLaw
 from symbif.numerics.interpolation import TabulatedPositive
 
 _LEVEL = sp.Dummy("level", real=True)
-_CHUNK, _FEW = 200, 40
+_CHUNK = 200
+"""Levels whose integrals are refined together, which bounds the memory."""
+_FEW = 40
+"""Quantiles. For more, a table of them is cheaper than secant steps for each."""
+_SKETCH_POINTS = 1 << 20
+"""They give a density to within a line's width."""
+_RARE = 1e-3
+"""A quantity that exists less often has too few of those points for a sketch."""
 
 
 def _below_level(target: Target) -> Target:
@@ -61,7 +68,9 @@ class QuadratureLaw(Law):
     @cached_property
     def sketch(self) -> Law:
         is_quick = self._depth == 0 or (self._depth == 1 and self._partition.difficulty(self._section.symbol) == 1)
-        return self if is_quick else SampledLaw(self.target, 1 << 20, 0, quasi_random=True, branches=self._branches)
+        if is_quick or self._existence[0] < _RARE:
+            return self
+        return SampledLaw(self.target, _SKETCH_POINTS, 0, quasi_random=True, branches=self._branches)
 
     @np.errstate(all="ignore")
     def quantiles_at(self, z: Array) -> Array:

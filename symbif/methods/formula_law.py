@@ -67,7 +67,7 @@ class FormulaSearch:
             return [Piece(*(renamed(part, values) for part in piece)) for piece in own]
 
         pieces, reference = with_values(pieces, self._hidden), self._reference
-        typical = np.quantile(reference.rvs(100, random_state=0), _TYPICAL_LEVELS)
+        typical = np.quantile(reference.rough_sample(100), _TYPICAL_LEVELS)
         holds = agrees(with_values(pieces, self._stand_ins), lambda x: reference.evaluate(function, x), typical)
         return pieces if holds else None
 

@@ -123,5 +123,9 @@ def with_polynomials_named(formula: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, dic
     polynomials = dict.fromkeys(node for node in sums if node.has(x) and node.is_polynomial(x))
     taken = {symbol.name for symbol in formula.free_symbols}
     names = (sp.Symbol(name) for place in count(1) if (name := f"P{place}") not in taken)
-    named = dict(zip(polynomials, names))
-    return formula.xreplace(named), {name: polynomial for polynomial, name in named.items()}
+    shorter, meanings = {}, {}
+    for polynomial, name in zip(polynomials, names):
+        sign = -1 if sp.LC(polynomial, x).could_extract_minus_sign() else 1
+        shorter[polynomial] = sign * name
+        meanings[name] = sign * polynomial
+    return formula.xreplace(shorter), meanings

@@ -1,5 +1,6 @@
 """Results as plain text: the answer first, then how it was reached."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import sympy as sp
@@ -16,7 +17,16 @@ from symbif.report import phrases
 from symbif.report.latex import formula_latex, law_latex, with_polynomials_named
 from symbif.report.layout import MOST_STATES, labelled, notes_text, paragraphs, point_text, table, wrapped
 from symbif.studies.analysis import Branch
-from symbif.studies.records import LEVELS, AnalysisRecord, Compared, FormRecord, LawRecord, PointRecord, Verdict
+from symbif.studies.records import (
+    LEVELS,
+    AnalysisRecord,
+    Compared,
+    FormRecord,
+    LawNumbers,
+    LawRecord,
+    PointRecord,
+    Verdict,
+)
 from symbif.studies.sensitivity import Sensitivity
 
 _LONGEST_HEADLINE = 90
@@ -152,6 +162,15 @@ def piecewise_lines(
     return table(rows, indent="").split("\n")
 
 
+def _quantile_digits(law: LawRecord, numbers: LawNumbers) -> int:
+    """As many as the distribution function's error warrants, and more for a law that is narrow for its size."""
+    if law.is_precise:
+        return 6
+    low, *_, high = numbers.quantiles
+    shared = int(math.log10(max(abs(low), abs(high)) / (high - low))) if high > low else 0
+    return (4 if numbers.cdf_error < 2e-4 else 3) + max(shared, 0)
+
+
 def _law_lines(law: LawRecord) -> list[str]:
     numbers = law.numbers
     if numbers is None:
@@ -160,7 +179,7 @@ def _law_lines(law: LawRecord) -> list[str]:
     if law.is_constant:
         return [f"always {number_text(numbers.mean)}"]
     mean, sd = map(" ± ".join, phrases.mean_and_sd(numbers))
-    digits = 6 if law.is_precise else 4 if numbers.cdf_error < 2e-4 else 3
+    digits = _quantile_digits(law, numbers)
     quantiles = ", ".join(f"{level:.0%} {number_text(q, digits)}" for level, q in zip(LEVELS, numbers.quantiles))
     doubt = "" if law.is_precise else f", cdf ± {rounded(1, numbers.cdf_error)[1]}"
     return [f"mean {mean}, sd {sd}", f"quantiles {quantiles}   ({law.method}{doubt})"]

@@ -1,6 +1,7 @@
 import libsbml
 import pytest
 import sympy as sp
+from scipy import stats
 from support import formula, plain
 
 import symbif
@@ -32,9 +33,9 @@ this is not read
 
 @pytest.fixture
 def convert(tmp_path, load_text):
-    def run(text, parameter, window=None):
+    def run(text, parameter, **options):
         (tmp_path / "source").write_text(text)
-        return load_text(converted(tmp_path / "source", parameter, Options(window)))
+        return load_text(converted(tmp_path / "source", parameter, Options(**options)))
 
     return run
 
@@ -53,12 +54,47 @@ def test_xppaut_conditions_and_arrays(convert):
     assert [rates_of(model)["u1"].subs({"u1": u, "a": 3}) for u in (2, 0, -4)] == [3, 8, 3]
 
 
+def test_xppaut_array_blocks_sums_and_shifts(convert):
+    text = "%[1..2]\nu[j]'=[j]*a-u[j]\nv[j]'=u[j]-v[j]\n%\nw'=sum(0,1)of(shift(u1,2*i'))-w*u[2]\npar a=1"
+    rates = rates_of(convert(text, "a"))
+    assert rates == {
+        name: formula(rate)
+        for name, rate in {
+            "u1": "a - u1",
+            "v1": "u1 - v1",
+            "u2": "2*a - u2",
+            "v2": "u2 - v2",
+            "w": "u1 + u2 - w*u2",
+        }.items()
+    }
+
+
+def test_without_a_parameter_they_are_listed(tmp_path):
+    (tmp_path / "source").write_text("x'=a-b*x\npar a=1.5 b=2 unused=3")
+    assert converted(tmp_path / "source", None, Options()).split()[-4:] == ["a", "1.5", "b", "2"]
+
+
+def test_kind_and_near_pick_a_point(convert):
+    text = "x'=p+3*x-x^3\npar p=0"
+    assert symbif.normal_form(convert(text, "p", kind="fold", near={"x": 0.9})).value == -2
+    with pytest.raises(symbif.SymbifError, match="--near takes p or a state"):
+        convert(text, "p", near={"y": 1})
+
+
+def test_uncertain_parameters_keep_their_median_and_sign(convert):
+    """The fold of x' = p + k + xⁿ lies at p = −k. The exponent stays fixed."""
+    model = convert("x'=p+k+x^n\npar p=0 k=-3 n=2", "p", uncertain="5%")
+    critical = symbif.analyze(model).critical_value
+    assert critical.cdf([3, 3.2]) == pytest.approx(stats.lognorm(0.05, scale=3).cdf([3, 3.2]), rel=1e-8)
+
+
 @pytest.mark.parametrize(
     ("line", "name"),
     [
         ("y'=delay(x,1)", "a delay"),
         ("y'=0*z+normal(0,1)\npar z=0", "noise"),
         ("wiener n", "noise"),
+        ("tabular w % 3 0 2 t", "tabular"),
         ("global 1 x-1 {x=0}", "events"),
         ("y'=sin(t)", "depends on time"),
         ("y(t+1)=y", "a map"),
@@ -144,3 +180,32 @@ def test_sbml_refusals(convert):
         convert(libsbml.writeSBMLToString(document), "p")
     with pytest.raises(symbif.SymbifError, match="not valid SBML"):
         convert("<sbml><model>", "p")
+
+
+def with_event(model, trigger, variable, value):
+    event = model.createEvent()
+    event.setId(f"sets_{variable}")
+    event.createTrigger().setMath(libsbml.parseL3Formula(trigger))
+    assignment = event.createEventAssignment()
+    assignment.setVariable(variable)
+    assignment.setMath(libsbml.parseL3Formula(value))
+
+
+def test_sbml_events_that_switch_once_or_only_count(convert):
+    document, model = enzyme()
+    for name in ("dose", "spikes"):
+        parameter = model.createParameter()
+        parameter.setId(name), parameter.setValue(0), parameter.setConstant(False)
+    model.getRule("r").setMath(libsbml.parseL3Formula("dose*S + 1 - exp(-time) - r"))
+    with_event(model, "time > 10", "dose", "4")
+    with_event(model, "S > 1", "spikes", "spikes + 1")
+    assert rates_of(convert(libsbml.writeSBMLToString(document), "p"))["r"] == formula("4*S + 1 - r")
+
+
+def test_an_uncertain_total_follows_the_parameter_that_it_starts_from(convert):
+    """E starts at p, and C at 1, so E + C = p + 1 whatever p is."""
+    document, model = enzyme()
+    start = model.createInitialAssignment()
+    start.setSymbol("E"), start.setMath(libsbml.parseL3Formula("p"))
+    rate = rates_of(convert(libsbml.writeSBMLToString(document), "bind_k", uncertain="5%"))["E"]
+    assert sp.expand(rate - formula("-bind_k*E*S**2 + p*(p + 1 - E)")) == 0

@@ -64,3 +64,9 @@ def test_the_branch_without_a_formula_is_named():
     printed = run("law", "(a + exp(a))*b", "--with", f"a={U}", "--with", "b=Gamma(2, 1)").stdout
     assert "no closed form" in printed
     assert "a + exp(a)" in printed
+
+
+def test_moments_in_free_symbols_are_tidy():
+    difference = law("a - b", "Normal(m1, s1)", "Normal(m2, s2)")
+    assert plain(difference.mean()) == sp.sympify("m1 - m2")
+    assert plain(difference.var()) == sp.sympify("s1**2 + s2**2")

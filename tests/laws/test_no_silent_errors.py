@@ -127,3 +127,9 @@ def test_a_phase_difference_is_not_called_conserved():
     with pytest.raises(symbif.SymbifError) as refusal:
         symbif.analyze(model)
     assert "conserved" not in str(refusal.value)
+
+
+def test_a_case_that_hardly_ever_holds_keeps_its_tail():
+    largest = law("max(3, a)", "Pareto(20, 1)")
+    assert largest.sf(4) == pytest.approx(4.0**-20, rel=1e-8)
+    assert largest.pdf(4) == pytest.approx(20 * 4.0**-21, rel=1e-8)

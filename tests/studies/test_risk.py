@@ -112,3 +112,13 @@ def test_the_command_writes_everything(tmp_path):
     (tmp_path / "stored.json").write_text(result.stdout, encoding="utf-8")
     again = symbif.risk(symbif.load(tmp_path / "stored.json")).probability["tipped"]
     assert again.value == pytest.approx(data["probability"]["tipped"]["value"])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_boundaries_at_right_angles(seed):
+    """It tips if p passes a and b is positive. Lines across one of these boundaries run along the other."""
+    growth = "(tanh(p - a) + b*(x^2 + y^2))"
+    model = ode(f"x: {growth}*x - y; y: x + {growth}*y", {"a": U, "b": "Normal(-0.754, 1)"}, "p")
+    result = symbif.risk(model, Scenario(-2, "Normal(0.559, 0.086)", {"x": 0, "y": 0}), seed=seed)
+    reached = integrate.quad(lambda a: stats.norm.sf(a, 0.559, 0.086), 0, 1)[0]
+    assert_honest(result.probability["tipped"], reached * stats.norm.cdf(-0.754), 1e-3)
