@@ -23,19 +23,27 @@ def without_errors(text):
     return re.sub(r"(\.\d{9})\d+", r"\1", re.sub(r"± [\d.e-]*\d", "± ", text))
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     text, names = page.read_text(encoding="utf-8"), {}
     shutil.copytree(ROOT / "models", tmp_path / "models")
     monkeypatch.chdir(tmp_path)
-    for link in re.findall(r"\]\((?!https:)([^)#]+)", text):
-        assert (page.parent / link).exists()
+    for link, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / link if link else page
+        assert target.exists()
+        assert not anchor or anchor in anchors_of(target)
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.S | re.M):
         if language in ("yaml", "text"):
             path = tmp_path / block.splitlines()[0].removeprefix("# ")
             path.write_text(block, encoding="utf-8")
             if language == "yaml" and path.name != "typo.yaml":
-                assert symbif.analyze(symbif.load(path)).probability
+                study = symbif.risk if "scenario:" in block else symbif.analyze
+                assert study(symbif.load(path)).probability
         elif language == "pycon":
             test = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
             assert doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False).failed == 0
