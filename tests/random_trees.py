@@ -114,8 +114,11 @@ def law_faults(case, sample):
 def density_faults(law, low, high, inside):
     """The density's integral is the share of the sample. Beside a pole, E[1/f(X)] = length is the sounder test."""
     share, middles = len(inside) / SAMPLES, (np.arange(60) + 0.5) / 60
-    mass = np.mean(law.pdf(low + (high - low) * middles)) * (high - low)
-    if abs(mass / share - 1) > 0.08:
+    # Cells are narrow both in x and in probability, so that neither a pole nor a thin stretch is stepped over.
+    edges = np.union1d(np.linspace(low, high, 31), np.quantile(inside, middles[::2]))
+    centres = (edges[1:] + edges[:-1]) / 2
+    mass = law.pdf(centres) @ np.diff(edges)
+    if abs(mass - share) > max(0.08 * share, law.error(centres, "pdf") @ np.diff(edges)):
         length = share * np.mean(1 / np.maximum(law.pdf(np.quantile(inside, middles)), 1e-300))
         if abs(length / (high - low) - 1) > 0.08:
             yield f"the density has the mass {mass} from {low} to {high}, sampled {share}"

@@ -1,4 +1,8 @@
-"""Laws read off a sample, and the law of a constant."""
+"""Laws read off a sample, and the law of a constant.
+
+The density is a nearest-neighbour estimate. Its window narrows wherever a narrower one disagrees by more than their
+noise, as beside a pole: Lepski's rule.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +20,17 @@ from symbif.integration.sobol import CAUTION, REPLICATES, mean_and_error, sobol_
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
 from symbif.laws.law import Law, divergent
+
+_MOST_SAMPLES = 1 << 22
+"""All of them are kept, and sorted."""
+_FEWEST_VALUES = 10
+"""With fewer, no quantile has a digit."""
+_FEWEST_NEIGHBOURS = 30
+"""On each side. A count of twice as many is good to about 40%."""
+_NARROWING = 6
+"""Between one window and the next. An inverse square root then rises by more than the errors."""
+_STRATIFIED_MISCOUNT = 12
+"""Points by which all Sobol' replicates together may miscount without differing among themselves."""
 
 
 class _Sample(NamedTuple):
@@ -41,12 +56,16 @@ class SampledLaw(Law):
     ) -> None:
         """`branches`, if there is a formula, tell the support and which moments exist."""
         super().__init__(target)
-        self._seed, self._quasi_random, self._branches = seed, quasi_random and not target.inputs.draws, branches
-        self._power = int(np.log2(max(min(samples, 1 << 22) // REPLICATES, 1)))
-        kind = "Sobol' points" if self._quasi_random else "samples"
-        self.method = (
-            f"{len(target.inputs.draws):,} draws" if target.inputs.draws else f"{REPLICATES << self._power:,} {kind}"
-        )
+        self._seed = seed
+        self._quasi_random = quasi_random and not target.inputs.draws
+        self._branches = branches
+        self._power = int(np.log2(max(min(samples, _MOST_SAMPLES) // REPLICATES, 1)))
+        if target.inputs.draws:
+            self.method = f"{len(target.inputs.draws):,} draws"
+        elif self._quasi_random:
+            self.method = f"{REPLICATES << self._power:,} Sobol' points"
+        else:
+            self.method = f"{REPLICATES << self._power:,} samples"
 
     @cached_property
     def _sample(self) -> _Sample:
@@ -58,8 +77,9 @@ class SampledLaw(Law):
             z = np.random.default_rng(self._seed).standard_normal((count, len(inputs.symbols)))
         drawn = {symbol: draws.columns[symbol] for symbol in inputs.drawn} if draws else {}
         value, failed = self.target.function(inputs.from_scores(z) | drawn, count)
-        exists, weights = ~np.isnan(value), draws.weights if draws else np.ones(count)
-        if exists.sum() < 10:
+        exists = ~np.isnan(value)
+        weights = draws.weights if draws else np.ones(count)
+        if exists.sum() < _FEWEST_VALUES:
             raise SymbifError(
                 "The bifurcation exists in too few samples to give a law. Narrow the inputs to where it does."
             )
@@ -79,41 +99,56 @@ class SampledLaw(Law):
         below = self._sample.share_below(x)
         error = binomial_error(below, size)
         if self._quasi_random and len(replicates) == REPLICATES:
-            spread = mean_and_error(
-                np.array([np.searchsorted(part, x, side="right") / len(part) for part in replicates])
-            )[1]
-            error = np.minimum(error, spread + 12 / size)
+            shares = np.array([np.searchsorted(part, x, side="right") / len(part) for part in replicates])
+            _, spread = mean_and_error(shares)
+            error = np.minimum(error, spread + _STRATIFIED_MISCOUNT / size)
         return below if function == "cdf" else 1 - below, error + lost
 
     def _density(self, x: Array) -> tuple[Array, Array]:
-        """The mean count in windows around x. The error adds its noise and its change with the window."""
+        count = len(self._sample.ordered)
+        # A little narrower than the optimal share n^(−1/5), since real densities have corners.
+        neighbours = max(3, int(0.25 * count / self._sample.size**0.27))
+        value, noise, bias = self._windowed(x, neighbours)
+        is_unresolved = np.zeros(len(x), dtype=bool)
+        while (neighbours := neighbours // _NARROWING) >= _FEWEST_NEIGHBOURS:
+            narrow = self._windowed(x, neighbours)
+            disagrees = np.abs(narrow[0] - value) > narrow[1] + noise
+            is_unresolved = disagrees & (narrow[0] > 1.5 * value)
+            value, noise, bias = np.where(disagrees, narrow, (value, noise, bias))
+        # What still rises steeply in the narrowest window may be a pole.
+        error = np.where(is_unresolved, np.inf, noise + bias)
+        low, high = self._branches.support() if self._branches else (-np.inf, np.inf)
+        inside = (x >= low) & (x <= high)
+        return np.where(inside, value, 0.0), np.where(inside, error, 0.0)
+
+    def _windowed(self, x: Array, neighbours: int) -> tuple[Array, Array, Array]:
+        """The mean count in windows around x, its noise, and its bias as judged by its change with the window."""
         _, ordered, _, size, lost = self._sample
         count = len(ordered)
-        rank, reach = np.searchsorted(ordered, x), max(3, int(0.25 * count / size**0.27))
-        reach_here = np.clip(np.minimum(rank, count - rank) // 3, min(reach, 30), reach)
-        neighbours = ordered[np.clip([rank - reach_here, rank + reach_here], 0, count - 1)]
-        half = np.maximum((neighbours[1] - neighbours[0]) / 2, 1e-300)
+        rank = np.searchsorted(ordered, x)
+        # In a tail the window takes a third of what lies beyond.
+        reach = np.clip(np.minimum(rank, count - rank) // 3, min(neighbours, _FEWEST_NEIGHBOURS), neighbours)
+        first, last = ordered[np.clip([rank - reach, rank + reach], 0, count - 1)]
+        half = np.maximum((last - first) / 2, 1e-300)
 
         def window(left: Array, right: Array) -> Array:
             return (self._sample.share_below(x + right) - self._sample.share_below(x - left)) / (left + right)
 
+        # Averaging over widths makes a smooth kernel out of flat ones.
         value = np.mean([window(share * half, share * half) for share in np.linspace(0.6, 2, 15)], axis=0)
         noise = (binomial_error(2 * half * value, size) + lost) / (2 * half)
-        bias = np.maximum(np.abs(value - window(2.6 * half, 2.6 * half)), np.abs(value - window(half, 0 * half)))
-        low, high = self._branches.support() if self._branches else (-np.inf, np.inf)
-        inside = (x >= low) & (x <= high)
-        return value * inside, (noise + bias) * inside
+        wider = window(2.6 * half, 2.6 * half)
+        one_sided = window(half, 0 * half)
+        return value, noise, np.maximum(np.abs(value - wider), np.abs(value - one_sided))
 
     def quantiles_at(self, z: Array) -> Array:
         return np.interp(special.ndtr(z), (self._sample.below[1:] + self._sample.below[:-1]) / 2, self._sample.ordered)
 
     def support(self) -> tuple[float, float]:
         """Without a formula, the range of the sample."""
-        return (
-            self._branches.support()
-            if self._branches
-            else (float(self._sample.ordered[0]), float(self._sample.ordered[-1]))
-        )
+        if self._branches:
+            return self._branches.support()
+        return float(self._sample.ordered[0]), float(self._sample.ordered[-1])
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
         order = complex(order)
@@ -135,15 +170,13 @@ class SampledLaw(Law):
 
     def _mean_of_power(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
         replicates, ordered, below, size, lost = self._sample
-        powers, weights = (ordered - centre) ** exponent, np.diff(below)
+        powers = (ordered - centre) ** exponent
+        weights = np.diff(below)
         mean = weights @ powers
         error = CAUTION * np.sqrt(weights @ np.abs(powers - mean) ** 2 / size)
         if self._quasi_random and len(replicates) == REPLICATES:
-            error = min(
-                error,
-                mean_and_error(np.array([((part - centre) ** exponent).mean() for part in replicates]))[1]
-                + np.abs(powers).max() / size,
-            )
+            _, spread = mean_and_error(np.array([((part - centre) ** exponent).mean() for part in replicates]))
+            error = min(error, spread + np.abs(powers).max() / size)
         return complex(mean), float(error + lost * np.abs(powers).max())
 
 
