@@ -1,6 +1,5 @@
 """Locating bifurcations, and their normal forms."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symbif.core.errors import SymbifError, SymbifWarning, did_you_mean, plain_failures
+from symbif.core.errors import SymbifError, did_you_mean, plain_failures, warn
 from symbif.core.kinds import Route
 from symbif.expressions.floats import Values, Vectorised
 from symbif.model.model import Model
@@ -53,7 +52,7 @@ def find(model: Model, route: str = "auto") -> Candidates:
     result = Candidates(Candidate(**record) for record in records)
     result.notes = findings.remarks
     if not result and findings.coverage and findings.coverage.gaps:
-        warnings.warn(" ".join(["No bifurcation was found.", *result.notes]), SymbifWarning, stacklevel=3)
+        warn(" ".join(["No bifurcation was found.", *result.notes]))
     return result
 
 
@@ -95,9 +94,7 @@ class NormalForm:
         given, shape = self._read(values or {})
         table = self._reduction.realise(given, int(np.prod(shape)))
         if table.failed.any():
-            warnings.warn(
-                f"{table.failed.sum()} solves failed, and are NaN like absent points.", SymbifWarning, stacklevel=3
-            )
+            warn(f"{table.failed.sum()} solves failed, and are NaN like absent points.")
 
         def shaped(row: Any) -> Any:
             return row.reshape(shape) if shape else float(row[0])

@@ -1,6 +1,8 @@
 """The errors and warnings that a user can meet."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -33,6 +35,16 @@ class SymbifWarning(UserWarning):
     ...     round(float(symbif.law("a", {"a": "Uniform(0, 2)"}).cdf(1)), 9)
     0.5
     """
+
+
+def warn(message: str) -> None:
+    """Issue a `SymbifWarning` that points at the user's own line, however deep the cause lies."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("symbif", "contextlib", "functools"):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, SymbifWarning, stacklevel=level)
 
 
 class NoFormula(SymbifError):

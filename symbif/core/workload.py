@@ -1,14 +1,13 @@
 """Running batches of work on threads or on the user's executor, in order and with bounded memory."""
 
 import os
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
-from symbif.core.errors import SymbifWarning
+from symbif.core.errors import warn
 
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
@@ -48,11 +47,9 @@ class Workload:
                     delivered += 1
                     yield result
             except (Exception, CancelledError) as error:  # each kind of executor has errors of its own
-                warnings.warn(
+                warn(
                     f"The executor is closed or has lost a worker ({type(error).__name__}), so the work is finished "
-                    "in this process. The result is the same.",
-                    SymbifWarning,
-                    stacklevel=2,
+                    "in this process. The result is the same."
                 )
         yield from _here(function, batches[delivered:])
 

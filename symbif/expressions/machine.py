@@ -8,11 +8,10 @@ registers. Compile time is thus the same for every model, however large.
 import ctypes
 import re
 import threading
-import warnings
 from collections.abc import Callable
 from functools import cache
 
-from symbif.core.errors import SymbifWarning
+from symbif.core.errors import warn
 from symbif.expressions.operations import Op
 
 LANES = 64
@@ -151,11 +150,9 @@ def _compiled() -> tuple[Machine | None, object]:
         engine = binding.create_mcjit_compiler(module, target)
         engine.finalize_object()
     except (ImportError, OSError, RuntimeError) as error:
-        warnings.warn(
+        warn(
             f"Machine code cannot be generated here ({error}), so NumPy takes its place. The results are the same, "
-            "and take several times as long.",
-            SymbifWarning,
-            stacklevel=2,
+            "and take several times as long."
         )
         return None, None
     pointer, integer = ctypes.c_void_p, ctypes.c_int64

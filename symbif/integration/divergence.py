@@ -1,7 +1,15 @@
-"""Whether a moment exists at all."""
+"""Whether a moment exists at all. Quadrature would give a finite number for one that does not.
+
+E[|X|ᵏ] is infinite if one of these holds:
+
+    at a pole inside the support    X ~ dᵉ at a distance d from it, and ek ≤ −1
+    where X stops existing          X ~ d⁻ᵖ, and pk ≥ 1
+    in the inputs' tails            |X|ᵏ times the probability beyond does not fall along some ray
+"""
 
 from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -11,36 +19,68 @@ from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.bounds import value_range
 from symbif.expressions.factoring import factor_powers
-from symbif.expressions.floats import Array
+from symbif.expressions.floats import Array, Values, Vectorised, take
 from symbif.integration.target import Target
+from symbif.numerics.brackets import refine
 
 REACH = 26.0
+"""The normal score beyond which lies a probability of 1e-149, whose square floats still hold."""
+_NUMERIC_REACH = 6.0
+"""Without a formula, solves farther out than this fail too often to tell anything."""
 _APART = 30.0
+"""The ratio of the two distances from which a power is estimated."""
+_BORDERLINE = 0.998
+"""An estimated pk above this counts as 1, at which the moment diverges like a logarithm."""
+_RISING = 0.05
+"""A change in the estimated pk between two distances. Cancellation in a numerator causes a tenth of this."""
+_MOST_FOR_ALL_RAYS = 5
+"""Inputs. Beyond this, only the axes and the diagonal stand in for the 3ⁿ rays."""
+_MOST_SHORTENINGS = 12
+"""They end at a score of 3.7. What overflows even there counts as infinite."""
+_CROSSINGS = 8
+"""Of a denominator's zero set, at which the growth is measured."""
+_OFF_CENTRE = 0.31
+"""The score of the inputs that a ray does not move. At the median many formulas vanish."""
 
 
 @np.errstate(all="ignore")
 def diverging_signs(target: Target, order: float) -> set[int]:
-    """The signs of X on which E[|X|^order] is infinite: at a pole, where X stops existing, or in the inputs' tails."""
+    """The signs of X on which E[|X|^order] is infinite."""
     signs = _poles(target, order) if target.expression is not None else set()
-    inputs = target.inputs
-    if inputs.draws or order == 0:
+    if target.inputs.draws or order == 0:
         return signs
-    signs |= {sign for sign, power in _growth_at_edges(target) if power * order > 0.998}
-    depth = len(inputs.symbols)
-    rays = (
-        np.array(list(product((-1, 0, 1), repeat=depth))) if depth <= 5 else np.vstack([np.eye(depth), np.ones(depth)])
-    )
-    rays = np.vstack([rays, -rays])[np.tile(np.abs(rays).any(axis=1), 2)]
-    reaches = resolved_reaches(inputs)
-    lengths = np.where(rays == 0, np.inf, np.where(rays < 0, reaches[:, 0], reaches[:, 1])).min(axis=1)
-    lengths = np.minimum(lengths, 6.0 if target.expression is None else REACH)
-    heights = []
-    for share in (0.85, 1.0):
-        z = np.where(rays == 0, 0.31, rays * share * lengths[:, None])
-        value = target.at_scores(z)[0]
-        heights.append(order * np.log(np.abs(value)) + (special.log_ndtr(-np.abs(z)) * (rays != 0)).sum(axis=1))
-    growing = (heights[1] > heights[0] - 1e-3) | (heights[1] == np.inf)
-    return signs | {int(sign) for sign in np.where(np.signbit(value), -1, 1)[growing]}
+    signs |= {sign for sign, power in _growth_at_edges(target) if power * order > _BORDERLINE}
+    return signs | _heavy_tails(target, order)
+
+
+def _heavy_tails(target: Target, order: float) -> set[int]:
+    depth = len(target.inputs.symbols)
+    if depth <= _MOST_FOR_ALL_RAYS:
+        rays = np.array(list(product((-1, 0, 1), repeat=depth)))
+    else:
+        rays = np.vstack([np.eye(depth), np.ones(depth)])
+    rays = rays[np.abs(rays).any(axis=1)]
+    rays = np.vstack([rays, -rays])
+    below, above = resolved_reaches(target.inputs).T
+    lengths = np.select([rays < 0, rays > 0], [below, above], np.inf).min(axis=1)
+    lengths = np.minimum(lengths, _NUMERIC_REACH if target.expression is None else REACH)
+
+    def log_contribution(share: float) -> tuple[Array, Array]:
+        z = np.where(rays == 0, _OFF_CENTRE, rays * share * lengths[:, None])
+        value, _ = target.at_scores(z)
+        log_tail = (special.log_ndtr(-np.abs(z)) * (rays != 0)).sum(axis=1)
+        return order * np.log(np.abs(value)) + log_tail, value
+
+    # An overflow within the formula says nothing of its value, so such a ray ends where floats still hold.
+    farthest, value = log_contribution(1.0)
+    for _ in range(_MOST_SHORTENINGS):
+        if not np.isinf(value).any():
+            break
+        lengths[np.isinf(value)] *= 0.85
+        farthest, value = log_contribution(1.0)
+    nearer, _ = log_contribution(0.85)
+    does_not_fall = (farthest > nearer - 1e-3) | (farthest == np.inf)
+    return {int(sign) for sign in np.where(np.signbit(value), -1, 1)[does_not_fall]}
 
 
 def resolved_reaches(inputs: Inputs) -> Array:
@@ -49,9 +89,12 @@ def resolved_reaches(inputs: Inputs) -> Array:
 
 def _resolved_reach(marginal: Marginal, side: int) -> float:
     """The farthest score at which floats still tell the value from the end of the support."""
-    scores, end = np.arange(1.0, REACH + 0.1, 0.5), marginal.knots[0 if side < 0 else -1]
+    scores = np.arange(1.0, REACH + 0.1, 0.5)
+    end = marginal.knots[0 if side < 0 else -1]
     x = marginal.from_score(side * scores)
-    resolved = (np.abs(x) < 1e290) & (np.abs(x - end) > max(1e-11 * abs(end), 1e-290) if np.isfinite(end) else True)
+    resolved = np.abs(x) < 1e290
+    if np.isfinite(end):
+        resolved &= np.abs(x - end) > max(1e-11 * abs(end), 1e-290)
     return float(scores[resolved].max(initial=1.0))
 
 
@@ -59,31 +102,90 @@ def _poles(target: Target, order: float) -> set[int]:
     signs: set[int] = set()
     probes = target.inputs.probes()
     count = len(next(iter(probes.values())))
-    values = target.function(probes, count)[0]
+    values, _ = target.function(probes, count)
     for base, exponent in factor_powers(target.expression):
         inner = base.args[0] if isinstance(base, sp.Abs) else base
-        if exponent.is_number and exponent * order <= -1 and inner.free_symbols and not target.inputs.draws:
-            low, high = value_range(inner, target.inputs.box(inner, *target.conditions), target.conditions)
-            seen = Target.of(inner, target.inputs, target.conditions).function(probes, count)[0]
-            if low < 0 < high and (len(inner.free_symbols) == 1 or np.nanmin(seen) < 0 < np.nanmax(seen)):
-                nearest = values[np.nanargmin(np.abs(seen))]
-                signs |= {-1, 1} if exponent.is_odd and inner is base else {-1 if nearest < 0 else 1}
+        if not (exponent.is_number and exponent * order <= -1 and inner.free_symbols) or target.inputs.draws:
+            continue
+        low, high = value_range(inner, target.inputs.box(inner, *target.conditions), target.conditions)
+        seen, _ = Target.of(inner, target.inputs, target.conditions).function(probes, count)
+        # In several inputs the bound may be loose, so the probes must show both signs too.
+        if not (low < 0 < high and (len(inner.free_symbols) == 1 or np.nanmin(seen) < 0 < np.nanmax(seen))):
+            continue
+        sides, powers = _growth_across(target, inner, probes, seen)
+        if np.isfinite(powers).any():  # a numerator may cancel the pole, and a condition cut off one side of it
+            nearer, farther = powers * order
+            # A pole with a small residue shows as a power that is still rising.
+            diverges = (nearer > _BORDERLINE) | (nearer - np.maximum(farther, 0) > _RISING)
+            signs |= {int(sign) for sign in sides[diverges]}
+        elif exponent.is_odd and inner is base:
+            signs |= {-1, 1}
+        else:
+            signs.add(-1 if values[np.nanargmin(np.abs(seen))] < 0 else 1)
     return signs
+
+
+def _growth_across(target: Target, base: sp.Expr, probes: Values, seen: Array) -> tuple[Array, Array]:
+    """On both sides of a few zeros of the base: the sign, and the p in |X| ~ distance⁻ᵖ at two distances, or NaN."""
+    base_at = Vectorised(base)
+    negative = np.flatnonzero(seen < 0)[:_CROSSINGS]
+    positive = np.flatnonzero(seen > 0)[:_CROSSINGS]
+    count = min(len(negative), len(positive))
+    start = take(probes, negative[:count])
+    end = take(probes, positive[:count])
+    if not count:  # the zero lies in a far tail of its one input
+        (symbol,) = base.free_symbols
+        grid = target.inputs.marginals[symbol].grid
+        cells = np.flatnonzero(np.abs(np.diff(np.sign(base_at({symbol: grid})))) > 0)[:_CROSSINGS]
+        count = len(cells)
+        start = {**take(probes, np.arange(count)), symbol: grid[cells]}
+        end = {**start, symbol: grid[cells + 1]}
+    if not count:
+        return np.zeros(1), np.full((2, 1), np.nan)
+
+    def between(shares: Array, rows: Array) -> Values:
+        return {s: start[s][rows] + shares * (end[s][rows] - start[s][rows]) for s in start}
+
+    rows = np.arange(count)
+    zeros = refine(lambda shares, row: base_at(between(shares, row)), rows, np.zeros(count), np.ones(count), 1e-15)
+    offsets = 1e-7 * np.outer([1, _APART, _APART**2], [1, -1]).reshape(-1, 1)
+    shares = (zeros + offsets).ravel()
+    values = target.function(between(shares, np.tile(rows, len(offsets))), len(shares))[0].reshape(3, -1)
+    # What rounds to 0 beside the zero does not grow.
+    powers = np.where(values[:-1] == 0, 0.0, np.log(np.abs(values[:-1] / values[1:])) / np.log(_APART))
+    return np.sign(values[0]), powers
+
+
+class _EdgeSearch(NamedTuple):
+    """How hard to look for the edge of existence."""
+
+    points: int
+    spreads: tuple[int, ...]
+    reach: float
+    lines: int
+    rounds: int
+    """Each narrows the bracket of the edge 16-fold."""
+    distance: float
+    """From the edge, at which the growth is measured. It lies far beyond the last bracket."""
 
 
 @lru_cache(maxsize=32)
 def _growth_at_edges(target: Target) -> list[tuple[int, float]]:
     """The sign, and the p in |X| ~ distance⁻ᵖ, along a few lines that cross to where X is absent."""
-    has_formula = target.expression is not None
-    if has_formula and not target.conditions:
+    if target.expression is None:
+        search = _EdgeSearch(int(200 / target.cost), (1, 2), _NUMERIC_REACH, lines=4, rounds=8, distance=1e-6)
+    elif target.conditions:
+        search = _EdgeSearch(2000, (1, 2, 4, 8), REACH, lines=32, rounds=12, distance=1e-9)
+    else:
         return []
-    generator, count = np.random.default_rng(0), 2000 if has_formula else int(200 / target.cost)
-    scales = generator.choice([1, 2, 4, 8] if has_formula else [1, 2], (count, 1))
-    reaches = np.minimum(resolved_reaches(target.inputs), REACH if has_formula else 6.0) - 0.5
-    z = np.clip(scales * generator.standard_normal((count, len(reaches))), -reaches[:, 0], reaches[:, 1])
+    generator = np.random.default_rng(0)
+    spreads = generator.choice(search.spreads, (search.points, 1))
+    below, above = np.minimum(resolved_reaches(target.inputs), search.reach).T - 0.5
+    z = np.clip(spreads * generator.standard_normal((search.points, len(below))), -below, above)
     z = z[np.argsort((z * z).sum(axis=1))]
     value, failed = target.at_scores(z)
-    inside, outside = z[np.isfinite(value)], z[np.isnan(value) & ~failed][: 32 if has_formula else 4]
+    inside = z[np.isfinite(value)]
+    outside = z[np.isnan(value) & ~failed][: search.lines]
     if not len(inside) or not len(outside):
         return []
 
@@ -91,10 +193,12 @@ def _growth_at_edges(target: Target) -> list[tuple[int, float]]:
         points = inside[0] + shares[..., None] * (outside - inside[0])
         return target.at_scores(points.reshape(-1, z.shape[1]))[0].reshape(shares.shape)
 
-    edge, width = np.zeros(len(outside)), 1.0
-    for _ in range(12 if has_formula else 8):
+    edge = np.zeros(len(outside))
+    width = 1.0
+    for _ in range(search.rounds):
         width /= 16
-        edge += width * np.isfinite(along(edge + width * np.arange(1, 16)[:, None])).cumprod(axis=0).sum(axis=0)
-    far, near = along(edge - np.array([[_APART], [1]]) * (1e-9 if has_formula else 1e-6))
+        exists = np.isfinite(along(edge + width * np.arange(1, 16)[:, None]))
+        edge += width * exists.cumprod(axis=0).sum(axis=0)
+    far, near = along(edge - search.distance * np.array([[_APART], [1]]))
     powers = np.log(np.abs(near / far)) / np.log(_APART)
     return [(int(np.sign(value)), float(power)) for value, power in zip(near, powers) if np.isfinite(power)]

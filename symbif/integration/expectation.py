@@ -1,4 +1,6 @@
-"""Moments of a formula by quadrature."""
+"""Moments of a formula: by nested quadrature in up to three inputs, and from Sobol' points in more."""
+
+from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
@@ -7,40 +9,57 @@ from symbif.expressions.conditional import KINKS
 from symbif.expressions.floats import Array, Values
 from symbif.integration.divergence import REACH, resolved_reaches
 from symbif.integration.partition import Partition
-from symbif.integration.quadrature import Nested
+from symbif.integration.quadrature import MOST_DIMENSIONS, NEAR_REACH, Nested
 from symbif.integration.sobol import mean_and_error, sobol_scores
 from symbif.integration.target import Target
+
+_TOLERANCES = (1e-12, 1e-10, 1e-6)
+"""By the number of inputs: what is reached in under a second."""
+_PILOT_POWER = 5
+_SOBOL_POWER = 13
+"""Of two, of the points in each replicate: to size up the moment, and to compute it."""
+_POLE = 1e3
+"""A power this many times its mean, where floats cannot resolve the support's end, is a pole there."""
 
 
 @np.errstate(all="ignore")
 def expectation(target: Target, order: complex, centre: float = 0.0) -> tuple[complex, float]:
     """E[(X − centre)^order | X exists], and its error. The moment must be finite."""
-    inputs, is_whole = target.inputs, complex(order).imag == 0 and float(complex(order).real).is_integer()
+    inputs = target.inputs
+    order = complex(order)
+    is_whole = order.imag == 0 and order.real.is_integer()
 
     def powers(value: Array) -> Array:
-        raised = (value - centre) ** (complex(order).real if is_whole else complex(order))
+        """The columns are the real part, the imaginary part, and whether X exists."""
+        raised = (value - centre) ** (order.real if is_whole else order)
         return np.nan_to_num(np.column_stack([raised.real, raised.imag, ~np.isnan(value)]), posinf=0, neginf=0)
 
-    def leaf(values: Values, z: Array) -> tuple[Array, Array]:
-        result = powers(target.function(values, len(z))[0])
-        unresolved = ((z < 0.5 - reaches[:, 0]) | (z > reaches[:, 1] - 0.5)).any(axis=1, keepdims=True)
-        return result, np.abs(result) * (unresolved & (np.abs(result[:, :1]) > 1e3 * size[0]))  # a pole at the edge
-
-    depth, reaches = len(inputs.symbols), resolved_reaches(inputs)
-    by_quadrature = depth <= 3 and not inputs.draws
-    block = next(sobol_scores(depth, 0, 5 if by_quadrature else 13, 0))
+    by_quadrature = len(inputs.symbols) <= MOST_DIMENSIONS and not inputs.draws
+    block = next(sobol_scores(len(inputs.symbols), 0, _PILOT_POWER if by_quadrature else _SOBOL_POWER, 0))
     sampled = np.array([powers(target.at_scores(z)[0]) for z in block])
     if by_quadrature:
-        tolerance = (1e-12, 1e-10, 1e-6)[depth - 1]
-        size = np.abs(sampled).mean(axis=(0, 1))
-        floor = tolerance / 10 * np.array([[size[:2].sum(), size[:2].sum(), size[2]]])
-        edges = Partition(target).boundaries  # which also shows where a narrow peak changes the sign
-        kinks = [node.args[0] for node in (target.expression or sp.S.One).atoms(*KINKS)]
-        nested = Nested(
-            inputs, depth, leaf, [*edges, *sorted(kinks, key=sp.default_sort_key)], 400 if depth < 3 else 100
-        )
-        (value,), (error,) = nested({}, tolerance, floor, REACH if depth < 3 else 8.3)
+        value, error = _by_quadrature(target, powers, np.abs(sampled).mean(axis=(0, 1)))
     else:
         value, error = mean_and_error(sampled.mean(axis=1))
     result = complex(*value[:2]) / value[2]
     return result, float((error[0] + error[1] + abs(result) * error[2]) / value[2])
+
+
+def _by_quadrature(target: Target, powers: Callable[[Array], Array], sizes: Array) -> tuple[Array, Array]:
+    depth = len(target.inputs.symbols)
+    below, above = resolved_reaches(target.inputs).T
+
+    def leaf(values: Values, z: Array) -> tuple[Array, Array]:
+        result = powers(target.function(values, len(z))[0])
+        is_unresolved = ((z < 0.5 - below) | (z > above - 0.5)).any(axis=1, keepdims=True)
+        is_pole = np.abs(result[:, :1]) > _POLE * sizes[0]
+        return result, np.abs(result) * (is_unresolved & is_pole)
+
+    tolerance = _TOLERANCES[depth - 1]
+    floor = tolerance / 10 * np.array([[sizes[:2].sum(), sizes[:2].sum(), sizes[2]]])
+    edges = Partition(target).boundaries  # which also shows where a narrow peak changes the sign
+    kinks = [node.args[0] for node in (target.expression or sp.S.One).atoms(*KINKS)]
+    most_panels, reach = (400, REACH) if depth < MOST_DIMENSIONS else (100, NEAR_REACH)
+    nested = Nested(target.inputs, depth, leaf, [*edges, *sorted(kinks, key=sp.default_sort_key)], most_panels)
+    (value,), (error,) = nested({}, tolerance, floor, reach)
+    return value, error

@@ -1,7 +1,12 @@
 """Where a region's cross-section changes its shape: the points at which an outer integral must be split.
 
 These are the tips of the region, where its boundary meets the edge of the support, and where two boundaries cross.
-Every island has tips, so none can fall between the quadrature's nodes.
+With g and h boundaries, x the outer input and y an inner one:
+
+    tip   g = 0, ∂g/∂y = 0        edge   g = 0, y at an end of its support        crossing   g = 0, h = 0
+
+Every island has tips, so none can fall between the quadrature's nodes. The systems are solved by interval bisection
+(Moore, Kearfott and Cloud, doi 10.1137/1.9780898717716, chapter 8), and then by Newton's method.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,6 +21,8 @@ from symbif.expressions.floats import FLOATS, Array, Values, take
 from symbif.expressions.intervals import Interval, enclose
 from symbif.expressions.program import Program, derivative
 from symbif.integration.roots import RootFinder
+from symbif.numerics.matrices import solve
+from symbif.numerics.newton import Iteration, Lanes, newton
 from symbif.numerics.polynomials import polynomial_in
 
 _SCORES = np.array([-8.3, -5, -2.5, -1, 0, 1, 2.5, 5, 8.3])
@@ -24,6 +31,16 @@ _MOST_BOXES = 6000
 """More lie along a curve of solutions, which halving cannot shrink to a point."""
 _RESOLUTION = 1e-9
 """Of an input's spread. A split that misses its kink by ε leaves an error of about ε^1.5, which the rule still sees."""
+_HALVINGS = 24
+"""Of each side of a box. That separates solutions which are 1e-7 apart."""
+_HALVINGS_FOR_MANY = 12
+_FEW_ROWS = 64
+"""An inner integral has more rows, and an outer one makes up for its coarser splits."""
+_NEWTON_STEPS = 10
+"""From so small a box, a regular solution takes three."""
+
+Face = dict[sp.Symbol, float]
+"""The inner inputs that are held at an edge of their support, with their values."""
 
 
 class Kinks:
@@ -36,105 +53,126 @@ class Kinks:
         self.grids = {s: inputs.marginals[s].from_score(_SCORES) for s in (symbol, *inner)}
         self.whole = inputs.marginals[symbol].grid
         self.edges = {s: [knot for knot in inputs.marginals[s].knots if np.isfinite(knot)] for s in inner}
-        self.finders: list[tuple[RootFinder, dict[sp.Symbol, float]]] = []
-        self.systems: list[tuple[_System, dict[sp.Symbol, float]]] = []
+        self.finders: list[tuple[RootFinder, Face]] = []
+        self.systems: list[tuple[_System, Face]] = []
         for boundary in boundaries:
-            resolution = _RESOLUTION * inputs.marginals[symbol].spread
-            finder = RootFinder(boundary, symbol, inputs, 0, resolution) if boundary.has(symbol) else None
-            for free, fixed in self._faces(boundary) if finder else ():
-                if finder and not free:
-                    self.finders.append((finder, fixed))
-                elif len(free) > 1 or len(polynomial_in(boundary, free[0]) or ()) != 2:
-                    self.systems.append(
-                        (_System([boundary, *(derivative(boundary, s) for s in free)], [symbol, *free]), fixed)
-                    )
+            if boundary.has(symbol):
+                self._add_tips_and_edges(boundary, inputs)
         for pair in combinations(boundaries, 2):
-            for free, fixed in self._faces(*pair):
+            for free, face in self._faces(*pair):
                 if len(free) == 1 and all(boundary.has(free[0]) for boundary in pair):
-                    self.systems.append((_System(pair, [symbol, *free]), fixed))
+                    self.systems.append((_System(pair, [symbol, *free]), face))
 
-    def _faces(self, *boundaries: sp.Expr) -> Iterator[tuple[list[sp.Symbol], dict[sp.Symbol, float]]]:
+    def _add_tips_and_edges(self, boundary: sp.Expr, inputs: Inputs) -> None:
+        finder = RootFinder(boundary, self.symbol, inputs, 0, _RESOLUTION * inputs.marginals[self.symbol].spread)
+        for free, face in self._faces(boundary):
+            if not free:
+                self.finders.append((finder, face))
+                continue
+            is_linear = len(free) == 1 and len(polynomial_in(boundary, free[0]) or ()) == 2
+            if not is_linear:  # a linear one has no tip
+                equations = [boundary, *(derivative(boundary, s) for s in free)]
+                self.systems.append((_System(equations, [self.symbol, *free]), face))
+
+    def _faces(self, *boundaries: sp.Expr) -> Iterator[tuple[list[sp.Symbol], Face]]:
         """Each inner input is either free or held at an edge of its support."""
         used = [symbol for symbol in self.edges if any(boundary.has(symbol) for boundary in boundaries)]
         for places in product(*([None, *self.edges[symbol]] for symbol in used)):
-            fixed = {symbol: place for symbol, place in zip(used, places) if place is not None}
-            yield [symbol for symbol in used if symbol not in fixed], fixed
+            face = {symbol: place for symbol, place in zip(used, places) if place is not None}
+            yield [symbol for symbol in used if symbol not in face], face
 
     def __call__(self, values: Values, count: int) -> tuple[Array, Array]:
         """The row and the place of each kink."""
+
+        def on(face: Face) -> Values:
+            return {**values, **{symbol: np.full(count, x) for symbol, x in face.items()}}
+
         found = [(np.zeros(0, dtype=int), np.zeros(0))]
-        for finder, fixed in self.finders:
-            found.append(finder({**values, **{s: np.full(count, x) for s, x in fixed.items()}}, count, self.whole)[:2])
-        for system, fixed in self.systems:
-            found.append(self._solve(system, {**values, **{s: np.full(count, x) for s, x in fixed.items()}}, count))
+        found += [finder(on(face), count, self.whole)[:2] for finder, face in self.finders]
+        found += [self._solve(system, on(face), count) for system, face in self.systems]
         owner, x = map(np.concatenate, zip(*found))
         return owner, x
 
     def _solve(self, system: "_System", values: Values, count: int) -> tuple[Array, Array]:
-        """Keep halving the boxes in which every equation may hold, then let Newton's method finish."""
+        owner, low, high = self._boxes(system, values, count)
+        if not len(owner):
+            return owner, low[0]
+        spread = float(self.grids[self.symbol][5] - self.grids[self.symbol][3])  # between the scores ±1
+        x, settled = system.newton(take(values, owner), low, high)
+        other_rows, others = _clusters(owner[~settled], low[0, ~settled], high[0, ~settled], spread)
+
+        # Neighbouring boxes lead to the same solution.
+        owner = owner[settled]
+        x = x[settled]
+        order = np.lexsort((x, owner))
+        is_new = (np.diff(owner[order], prepend=-1) != 0) | (np.diff(x[order], prepend=0) > 1e-11 * spread)
+        return np.append(owner[order[is_new]], other_rows), np.append(x[order[is_new]], others)
+
+    def _boxes(self, system: "_System", values: Values, count: int) -> tuple[Array, Array, Array]:
+        """Keep halving the boxes in which every equation may hold. Gives their rows and their corners."""
         symbols = system.symbols
         owner, *cells = np.indices((count, *[len(_SCORES) - 1] * len(symbols))).reshape(len(symbols) + 1, -1)
-        low, high = (np.array([self.grids[s][cell + end] for s, cell in zip(symbols, cells)]) for end in (0, 1))
-        for step in range((24 if count <= 64 else 12) * len(symbols) + 1):
+        low = np.array([self.grids[s][cell] for s, cell in zip(symbols, cells)])
+        high = np.array([self.grids[s][cell + 1] for s, cell in zip(symbols, cells)])
+        halvings = _HALVINGS if count <= _FEW_ROWS else _HALVINGS_FOR_MANY
+        for step in range(halvings * len(symbols) + 1):
             if step:
-                side, cut = step % len(symbols), middle(low[step % len(symbols)], high[step % len(symbols)])
-                owner, low, high = np.tile(owner, 2), np.tile(low, 2), np.tile(high, 2)
-                high[side, : len(cut)] = low[side, len(cut) :] = cut
+                side = step % len(symbols)
+                cut = middle(low[side], high[side])
+                owner, low, high = (np.tile(part, 2) for part in (owner, low, high))
+                high[side, : len(cut)] = cut
+                low[side, len(cut) :] = cut
             if step % 4 and len(owner) < 500:
                 continue  # bounding a few boxes costs as much as bounding hundreds
             box = {s: Interval(column, column) for s, column in take(values, owner).items()}
-            bounds = enclose(system.equations, box | {s: Interval(*ends) for s, *ends in zip(symbols, low, high)})
+            box |= {s: Interval(*ends) for s, *ends in zip(symbols, low, high)}
+            bounds = enclose(system.equations, box)
             alive = np.all([bound.holds_zero() & (bound.low < bound.high) for bound in bounds], axis=0)
-            owner, low, high = owner[alive], low[:, alive], high[:, alive]
-            if not len(owner):
-                return owner, low[0]
-            if len(owner) > _MOST_BOXES + 60 * count:
+            owner, low, high = (part[..., alive] for part in (owner, low, high))
+            if not 0 < len(owner) <= _MOST_BOXES + 60 * count:
                 break
-        spread = float(self.grids[self.symbol][5] - self.grids[self.symbol][3])
-        x, settled = system.newton(take(values, owner), low, high)
-        rest = _clusters(owner[~settled], low[0, ~settled], high[0, ~settled], spread)
-        owner, x = owner[settled], x[settled]
-        order = np.lexsort((x, owner))
-        new = order[(np.diff(owner[order], prepend=-1) != 0) | (np.diff(x[order], prepend=0) > 1e-11 * spread)]
-        return np.append(owner[new], rest[0]), np.append(x[new], rest[1])
+        return owner, low, high
 
 
 class _System:
     def __init__(self, equations: Sequence[sp.Expr], symbols: list[sp.Symbol]) -> None:
-        self.symbols, self.equations = symbols, Program(equations)
-        self._with_jacobian = Program(
-            [*equations, *(derivative(equation, symbol) for equation in equations for symbol in symbols)]
-        )
+        self.symbols = symbols
+        self.equations = Program(equations)
+        jacobian = [derivative(equation, symbol) for equation in equations for symbol in symbols]
+        self._with_jacobian = Program([*equations, *jacobian])
 
-    @np.errstate(all="ignore")
     def newton(self, values: Values, low: Array, high: Array) -> tuple[Array, Array]:
         """From the middle of each box: the first unknown, and whether it settled close by."""
-        point, size = (low + high) / 2, len(self.symbols)
-        for _ in range(10):
-            rows = np.array(
-                [
-                    np.broadcast_to(row, low.shape[1])
-                    for row in self._with_jacobian.run(FLOATS, {**values, **dict(zip(self.symbols, point))})
-                ]
-            )
-            matrices = rows[size:].T.reshape(-1, size, size)
-            regular = np.isfinite(np.linalg.slogdet(np.nan_to_num(matrices))[1])
-            change = np.linalg.solve(
-                np.where(regular[:, None, None], matrices, np.eye(size)), rows[:size].T[..., None]
-            )[..., 0].T
-            point = point - np.where(regular, change, np.nan)
+        size = len(self.symbols)
+
+        def corrector(point: Array, lanes: Lanes) -> tuple[Array, Array]:
+            known = {symbol: column[lanes] for symbol, column in values.items()}
+            outputs = self._with_jacobian.run(FLOATS, known | dict(zip(self.symbols, point)))
+            rows = np.array([np.broadcast_to(row, point.shape[1]) for row in outputs], dtype=float)
+            (change,) = solve(rows[size:].T.reshape(-1, size, size), -rows[:size])
+            return change, change[:1]
+
+        # No tolerance: the corrections run down to rounding, and the last one is judged against the box.
+        iteration = Iteration(tolerance=1e-300, most=_NEWTON_STEPS, contraction=np.inf)
+        point, _, (last_change,), _ = newton(corrector, (low + high) / 2, high - low, iteration)
         width = high[0] - low[0]
-        return point[0], (np.abs(change[0]) < 1e-6 * width) & (np.abs(point[0] - low[0]) < 50 * width)
+        return point[0], (np.abs(last_change) < 1e-6 * width) & (np.abs(point[0] - low[0]) < 50 * width)
 
 
 def _clusters(owner: Array, low: Array, high: Array, spread: float) -> tuple[Array, Array]:
     """The middle of each run of touching stretches, and its ends too if it is wide."""
     if not len(owner):
         return owner, low
-    rows, ends = np.tile(owner, 2), np.concatenate([low - (high - low), high + (high - low)])
+    # Sweep over the ends of the widened stretches. A run ends where none is open.
+    width = high - low
+    rows = np.tile(owner, 2)
+    ends = np.concatenate([low - width, high + width])
     order = np.lexsort((ends, rows))
-    depth = np.cumsum(np.repeat([1, -1], len(owner))[order])
-    last = np.flatnonzero(depth == 0)
-    rows, low, high = rows[order][last], ends[order][np.append(0, last[:-1] + 1)], ends[order][last]
+    open_stretches = np.cumsum(np.repeat([1, -1], len(owner))[order])
+    last = np.flatnonzero(open_stretches == 0)
+    first = np.append(0, last[:-1] + 1)
+    rows = rows[order][last]
+    low = ends[order][first]
+    high = ends[order][last]
     wide = high - low > 1e-3 * spread
     return np.concatenate([rows, rows[wide], rows[wide]]), np.concatenate([(low + high) / 2, low[wide], high[wide]])

@@ -1,4 +1,7 @@
-"""Labelled outcomes in up to three inputs: one line, or adaptive quadrature across lines."""
+"""Labelled outcomes in up to three inputs: one line, or adaptive quadrature across lines.
+
+P(label) = ∫ φ(w) P(label along the line at w) dw,   w the coordinates across the lines.
+"""
 
 import numpy as np
 
@@ -9,17 +12,21 @@ from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
 from symbif.numerics.adaptive import Panels, integrate
 
 _BREAKS = np.array([-FARTHEST, -4.6, -2.3, 0.0, 2.3, 4.6, FARTHEST])
+"""Of the first panels, on each of which the rule resolves the normal density."""
 _ANGLES = np.radians([31, 59, 121, 149])
 """Boundaries often run along an input's axis or a diagonal. A line along one would make the integrand jump."""
 _SPACING = 0.6
+"""Of a line's grid, in normal scores. Few lines cross each region, so it is finer than for Sobol' points."""
 _SHORT = 1.5
 """A stretch shorter than this may fall between the nodes of the next line."""
 _MOST_PANELS = 600
+"""Enough for about twenty tips, each halved down to the tolerance."""
 
 
 def along_one_line(outcomes: Outcomes, goal: Goal) -> Probabilities:
     spacing = float(np.clip(outcomes.work / 3000, 0.02, 0.3))
-    lines, nodes = Lines(np.zeros((1, 1)), np.ones(1)), grid(FARTHEST, spacing)[None]
+    lines = Lines(np.zeros((1, 1)), np.ones(1))
+    nodes = grid(FARTHEST, spacing)[None]
     width = min(goal.absolute, goal.relative / FARTHEST) / 4
     stretches = stretches_of(outcomes, lines, nodes, Resolution(goal.allowed(np.zeros(1)) / 10, width))
     return Probabilities(stretches.shares()[0], stretches.doubt[0] + 2e-16, "root finding")
@@ -39,11 +46,14 @@ def across_lines(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities:
     value, error = integral.over(np.zeros((1, 0)), allowed[None] / 2)
     likeliest = value[0].argmax()
     by_complement = completed(value[0], error[0])
-    best = by_complement if by_complement[1][likeliest] < error[0, likeliest] else (value[0], error[0])
-    return Probabilities(best[0], best[1], f"quadrature in {depth} variables")
+    method = f"quadrature in {depth} variables"
+    if by_complement[1][likeliest] < error[0, likeliest]:
+        return Probabilities(*by_complement, method)
+    return Probabilities(value[0], error[0], method)
 
 
 def _basis(outcomes: Outcomes, goal: Goal, seed: int) -> Array:
+    """The first row is the lines' direction, which crosses every boundary as steeply as it can."""
     pilot = pilot_of(outcomes, goal._replace(work=goal.work / 4), seed)
     seen = sorted(set(pilot.labels.tolist()) - {outcomes.count}, key=pilot.share, reverse=True)
     normals = np.array([pilot.direction_to(label) for label in seen[1:]] or [np.ones(pilot.z.shape[1])])
@@ -62,7 +72,7 @@ class _Integral:
 
     def lines(self, across: Array, resolution: Resolution) -> Stretches:
         """Each is also probed where the nearest short stretches lie, so that a region is followed into its tip."""
-        nodes = np.tile(grid(FARTHEST, _SPACING / 2 if self.outcomes.work < 0.3 else _SPACING), (len(across), 1))
+        nodes = np.tile(grid(FARTHEST, _SPACING / 2 if self.outcomes.is_cheap else _SPACING), (len(across), 1))
         if len(self._short):
             from scipy.spatial import KDTree
 
@@ -71,9 +81,8 @@ class _Integral:
         found = stretches_of(self.outcomes, Lines(across @ self.basis[1:], self.basis[0]), nodes, resolution)
         self.work += found.work
         is_inner = np.isfinite(found.high - found.low)
-        is_enclosed = (
-            is_inner & (np.roll(found.labels, 1) == np.roll(found.labels, -1)) & (found.labels < self.outcomes.count)
-        )
+        has_like_neighbours = np.roll(found.labels, 1) == np.roll(found.labels, -1)
+        is_enclosed = is_inner & has_like_neighbours & (found.labels < self.outcomes.count)
         short = is_enclosed & (found.high - found.low < _SHORT)
         middles = np.column_stack([(found.low[short] + found.high[short]) / 2, across[found.owner[short]]])
         self._short = np.vstack([self._short, middles])

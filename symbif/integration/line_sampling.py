@@ -23,8 +23,7 @@ from symbif.integration.sobol import REPLICATES, UNSEEN, largest_jump, mean_and_
 _SPACING = 1.1
 """Of a line's grid, in normal scores. The margins show what lies between its nodes."""
 _FINE_SPACING = 0.5
-_CHEAP = 0.3
-"""An outcome of less work than this costs less than the books that are kept on it, and gets the fine spacing."""
+"""For cheap outcomes."""
 _RARE = 0.01
 """The fair part of the pilot has only a handful of points of such a label."""
 _MOST_POWER = 14
@@ -89,7 +88,7 @@ class _Run:
             across = across + self.modes[chosen]
             weights = 1 / np.exp(across @ self.modes.T - (self.modes**2).sum(axis=1) / 2).mean(axis=1, keepdims=True)
         lines = Lines(across @ self.basis[1:], self.basis[0])
-        spacing = _FINE_SPACING if self.outcomes.work < _CHEAP else _SPACING
+        spacing = _FINE_SPACING if self.outcomes.is_cheap else _SPACING
         nodes = np.tile(grid(min(-special.ndtri(allowed / 40), FARTHEST), spacing), (len(scores), 1))
         nodes[:, 1:-1] += spacing * self._generator.uniform(-0.5, 0.5, (len(scores), 1))
         stretches = stretches_of(self.outcomes, lines, nodes, Resolution(np.full(1, allowed / 7)))

@@ -32,6 +32,11 @@ class Outcomes:
     work: float
     """Of a typical realisation, in units of about a microsecond."""
 
+    @property
+    def is_cheap(self) -> bool:
+        """Whether a realisation costs less than the books that are kept on it."""
+        return self.work < 0.3
+
     def at_scores(self, z: Array) -> Labelled:
         return self.classify(self.inputs.from_scores(z), len(z))
 

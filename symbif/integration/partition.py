@@ -18,9 +18,9 @@ from symbif.integration.signs import Sign
 from symbif.integration.target import Target
 
 _MOST_STEPS_TO_BOUND = {2: 60, 3: 10}
+_OTHERWISE_MOST_STEPS = 30
 """By the number of inputs. Interval bounds on a longer formula are too loose to be taken for every row, and nested
 quadrature in three inputs has the most rows."""
-_OTHERWISE_MOST_STEPS = 30
 _NO_BOUNDARY = 100
 """The difficulty of an input that no boundary involves."""
 

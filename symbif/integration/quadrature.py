@@ -1,4 +1,9 @@
-"""Nested adaptive quadrature over the inputs' normal scores, split at the kinks."""
+"""Nested adaptive quadrature over the inputs' normal scores, split at the kinks.
+
+    E[g] = ∫ φ(z₁) ∫ φ(z₂) … g(z₁, z₂, …) … dz₂ dz₁
+
+Each level is an adaptive Clenshaw-Curtis rule, which converges fast between the kinks of its integrand.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,6 +25,7 @@ from symbif.integration.signs import LABELS, Sign
 from symbif.numerics.adaptive import Panels, integrate
 
 MOST_DIMENSIONS = 3
+"""Each one more multiplies the work by some hundreds."""
 Leaf = Callable[[Values, Array], tuple[Array, Array]]
 """From values and scores of the integrated inputs, to what is averaged and its error."""
 
@@ -29,6 +35,10 @@ _FAR_REACH = 15.0
 """Likewise 1e-50, for rare signs."""
 _BREAKS = np.array([1.3, 4, NEAR_REACH, FARTHEST_SCORE])
 """The first panels, which the normal density needs anyway."""
+_MOST_INNER_INTEGRALS = 5000
+_MOST_POLYNOMIAL_ROWS = 5e6
+_MOST_BISECTED_ROWS = 1.5e4
+"""Budgets of a few seconds each, since loose bounds can give thousands of false kinks."""
 
 
 class OverBudget(Exception):
@@ -67,49 +77,58 @@ class Nested:
         if level == self.depth:
             return self.leaf(values, z)
         symbol = self.inputs.symbols[level]
-        marginal, weights = self.inputs.marginals[symbol], self.inputs.cholesky[level, : level + 1]
+        marginal = self.inputs.marginals[symbol]
+        weights = self.inputs.cholesky[level, : level + 1]
 
         def integrand(owner: Array, score: Array) -> tuple[Array, Array]:
             scores = np.column_stack([z[owner], score])
             density = np.exp(-score * score / 2)[:, None] / np.sqrt(2 * np.pi)
             inner = {**take(values, owner), symbol: marginal.from_score(scores @ weights)}
-            value, error = self._level(inner, scores, tolerance / 4, floor[owner] / (8 * reach * density), reach)
+            # The inner errors integrate to at most a quarter of this level's allowance.
+            inner_floor = floor[owner] / (8 * reach * density)
+            value, error = self._level(inner, scores, tolerance / 4, inner_floor, reach)
             return value * density, error * density
 
-        rows = np.arange(len(z))
-        owner, x = self._kinks[level](values, len(z))
-        owner, x = (
-            np.append(owner, np.repeat(rows, len(marginal.knots) - 2)),
-            np.append(x, np.tile(marginal.knots[1:-1], len(z))),
-        )
+        most_panels = self.most_panels if level == 0 else self.most_panels // 8
+        panels = self._first_panels(values, z, reach)
+        return integrate(integrand, panels, tolerance, floor, most_panels, quarters=level < self.depth - 1)
+
+    def _first_panels(self, values: Values, z: Array, reach: float) -> Panels:
+        """Split at the region's kinks, at the density's own, and at fixed scores."""
+        count, level = z.shape
+        marginal = self.inputs.marginals[self.inputs.symbols[level]]
+        rows = np.arange(count)
+        owner, x = self._kinks[level](values, count)
+        owner = np.append(owner, np.repeat(rows, len(marginal.knots) - 2))
+        x = np.append(x, np.tile(marginal.knots[1:-1], count))
         kinks = self.inputs.own_score(z[owner], marginal.to_score(x))
-        owner, kinks = owner[np.abs(kinks) < reach], kinks[np.abs(kinks) < reach]
+        within = np.abs(kinks) < reach
+
         breaks = np.append(_BREAKS[reach - 1 > _BREAKS], reach)
         breaks = np.concatenate([-breaks, breaks])
-        points = np.append(kinks, np.tile(breaks, len(z)))
-        panels = Panels.between(
-            np.append(owner, np.repeat(rows, len(breaks))), points, np.arange(len(points)) < len(kinks)
-        )
-        most_panels = self.most_panels if level == 0 else self.most_panels // 8
-        return integrate(integrand, panels, tolerance, floor, most_panels, quarters=level < self.depth - 1)
+        owner = np.append(owner[within], np.repeat(rows, len(breaks)))
+        points = np.append(kinks[within], np.tile(breaks, count))
+        return Panels.between(owner, points, np.arange(len(points)) < within.sum())
 
 
 def by_nested_quadrature(partition: Partition, inputs: Inputs, tolerance: float) -> Probabilities:
     """The last input is solved for."""
     depth = len(inputs.symbols) - 1
     rows = None
-    if depth:  # loose bounds can give thousands of false kinks
+    if depth:
         is_solvable = partition.difficulty(inputs.symbols[-1]) < UNSOLVABLE
-        rows = np.array([2, *[5000] * (depth - 1), 5e6 if is_solvable else 1.5e4 * depth**4])
-    nested = Nested(inputs, depth, Section(partition, inputs), partition.boundaries, 3000 if depth == 1 else 400, rows)
+        leaves = _MOST_POLYNOMIAL_ROWS if is_solvable else _MOST_BISECTED_ROWS * depth**4
+        rows = np.array([2, *[_MOST_INNER_INTEGRALS] * (depth - 1), leaves])
+    most_panels = 3000 if depth == 1 else 400
+    nested = Nested(inputs, depth, Section(partition, inputs), partition.boundaries, most_panels, rows)
     floor = np.zeros((1, LABELS))
     floor[0, Sign.FAILED] = np.inf
-    reach = FARTHEST_SCORE if depth < 2 else NEAR_REACH
+    reach = FARTHEST_SCORE
     if depth >= 2:  # a rough pass tells the inner integrals what is negligible
-        rough = nested({}, 1e-2, floor, reach)[0]
+        rough, _ = nested({}, 1e-2, floor, NEAR_REACH)
         floor += tolerance / 2 * rough
-        if tolerance * rough[0, [Sign.POSITIVE, Sign.NEGATIVE]].min() < 1e-15:
-            reach = _FAR_REACH
+        is_rare = tolerance * rough[0, [Sign.POSITIVE, Sign.NEGATIVE]].min() < 1e-15
+        reach = _FAR_REACH if is_rare else NEAR_REACH
     (value,), (error,) = nested({}, tolerance / 2, floor, reach)
     beyond = 2 * max(depth, 1e-3) * special.ndtr(-reach)
     method = f"quadrature in {depth + 1} variables" if depth else "root finding"

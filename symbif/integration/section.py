@@ -1,4 +1,9 @@
-"""The probability of each part of a partition along one input, and the choice of that input."""
+"""The probability of each part of a partition along one input, and the choice of that input.
+
+With the other inputs held, the boundaries cut this one's support at x₁ < x₂ < …, and
+
+    P(label | the others) = Σ F(xᵢ₊₁) − F(xᵢ)   over the stretches that have the label.
+"""
 
 import numpy as np
 import sympy as sp
@@ -11,12 +16,21 @@ from symbif.integration.partition import Partition
 from symbif.integration.roots import Cuts
 from symbif.integration.signs import LABELS, Sign, labels_of
 
+_THIN = 1e-2
+"""Of its position. In a shorter stretch the rounding of its ends outweighs that of F."""
+_ROOT_ROUNDING = 1e-15
+"""Relative: a few units in the last place."""
+_OFF_MIDDLE = 0.4817
+"""The share of a stretch at which it is labelled. The very middle is often a double root."""
+
 
 class Section:
     """The last input, integrated exactly: between consecutive cuts the label is constant."""
 
     def __init__(self, partition: Partition, inputs: Inputs) -> None:
-        self.partition, self.inputs, self.symbol = partition, inputs, inputs.symbols[-1]
+        self.partition = partition
+        self.inputs = inputs
+        self.symbol = inputs.symbols[-1]
         self.marginal = inputs.marginals[self.symbol]
 
     def __call__(self, values: Values, z: Array) -> tuple[Array, Array]:
@@ -25,13 +39,15 @@ class Section:
         cuts = self.partition.cuts(values, count, self.symbol, self.marginal)
         owner, low, high, labels = self.stretches(values, count, cuts)
         mass, rounding = self._mass(z[owner], low, high)
-        if self.partition.boundaries:  # a root is itself rounded, which matters in a thin stretch
-            thin = np.flatnonzero(
-                (high - low < 1e-2 * np.abs(low)) & (np.bincount(cuts.owner, minlength=count)[owner] > 0)
-            )
-            rounding[thin] += mass[thin] * np.minimum(1e-15 * np.abs(low[thin]) / (high - low)[thin], 1)
+        if self.partition.boundaries:
+            is_cut = np.bincount(cuts.owner, minlength=count)[owner] > 0
+            thin = np.flatnonzero((high - low < _THIN * np.abs(low)) & is_cut)
+            rounding[thin] += mass[thin] * np.minimum(_ROOT_ROUNDING * np.abs(low[thin]) / (high - low)[thin], 1)
         place = owner * LABELS + labels
-        shares, errors = (np.bincount(place, part, count * LABELS).reshape(count, LABELS) for part in (mass, rounding))
+        shares = np.bincount(place, mass, count * LABELS).reshape(count, LABELS)
+        errors = np.bincount(place, rounding, count * LABELS).reshape(count, LABELS)
+
+        # A stretch in which the roots could not be isolated may belong to any label.
         rows, low, high = cuts.unresolved
         if len(rows):
             errors[:, : Sign.FAILED] += np.bincount(rows, self._mass(z[rows], low, high)[0], count)[:, None]
@@ -39,26 +55,28 @@ class Section:
 
     def stretches(self, values: Values, count: int, cuts: Cuts) -> tuple[Array, Array, Array, Array]:
         """The row, the ends and the label of each stretch between cuts, in order."""
-        knots, centre = self.marginal.knots, self.marginal.median
-        owner, low = np.append(np.arange(count), cuts.owner), np.append(np.full(count, knots[0]), cuts.x)
-        is_single = (np.diff(cuts.owner) > 0).all()
-        order = np.argsort(owner, kind="stable") if is_single else np.lexsort((low, owner))
-        owner, low = owner[order], low[order]
+        knots = self.marginal.knots
+        owner = np.append(np.arange(count), cuts.owner)
+        low = np.append(np.full(count, knots[0]), cuts.x)
+        has_one_cut_at_most = (np.diff(cuts.owner) > 0).all()
+        order = np.argsort(owner, kind="stable") if has_one_cut_at_most else np.lexsort((low, owner))
+        owner = owner[order]
+        low = low[order]
         high = np.where(np.diff(owner, append=-1) == 0, np.roll(low, -1), knots[-1])
-        owner, low, high = owner[high > low], low[high > low], high[high > low]
+        owner, low, high = (part[high > low] for part in (owner, low, high))
+
         # The point that speaks for a stretch keeps clear of its ends, and of far tails where formulas overflow.
-        spread = self.marginal.spread
-        near, far = (
-            np.maximum(low, np.minimum(high, centre) - spread),
-            np.minimum(high, np.maximum(low, centre) + spread),
-        )
-        inside = near + 0.4817 * (far - near)
+        centre = self.marginal.median
+        left = np.maximum(low, np.minimum(high, centre) - self.marginal.spread)
+        right = np.minimum(high, np.maximum(low, centre) + self.marginal.spread)
+        inside = left + _OFF_MIDDLE * (right - left)
         if (lost := ~((inside > low) & (inside < high))).any():
             inside[lost] = middle(low[lost], high[lost])
         labels = labels_of(*self.partition.evaluate({**take(values, owner), self.symbol: inside}, len(owner)))
         return owner, low, high, labels
 
     def _mass(self, z: Array, low: Array, high: Array) -> tuple[Array, Array]:
+        """With its rounding. Each end has its nearer tail, F or −(1 − F), so that a far stretch keeps its digits."""
         if self.inputs.correlation:
             scores = self.inputs.own_score(z, self.marginal.to_score(np.stack([low, high])))
             tails = np.where(scores <= 0, 1.0, -1.0) * special.ndtr(-np.abs(scores))
@@ -70,7 +88,8 @@ class Section:
             tails[0, shared] = tails[1, :-1][shared[1:]]
             fresh = ~shared & (low > self.marginal.knots[0])
             tails[0, fresh] = self.marginal.tails(low[fresh])
-        mass = np.maximum(tails[1] - tails[0] + (np.signbit(tails[1]) & ~np.signbit(tails[0])), 0)
+        spans_the_median = np.signbit(tails[1]) & ~np.signbit(tails[0])
+        mass = np.maximum(tails[1] - tails[0] + spans_the_median, 0)
         return mass, self.marginal.accuracy * np.abs(tails).sum(axis=0)
 
 
@@ -78,11 +97,8 @@ def ordered_for(partition: Partition, inputs: Inputs, last: sp.Symbol | None = N
     """With the input last that is best solved for: the one on which the label depends most, among the easy ones."""
     undrawn = [symbol for symbol in inputs.symbols if symbol not in inputs.drawn]
     if last is None:
-        easy = [
-            symbol
-            for symbol in undrawn
-            if partition.difficulty(symbol) <= max(2, min(map(partition.difficulty, undrawn)))
-        ]
+        bearable = max(2, min(map(partition.difficulty, undrawn)))  # a quadratic is always easy
+        easy = [symbol for symbol in undrawn if partition.difficulty(symbol) <= bearable]
         last = max(easy, key=lambda symbol: _influence(partition, inputs, symbol)) if len(easy) > 1 else easy[0]
     return inputs.only([symbol for symbol in inputs.symbols if symbol != last] + [last])
 

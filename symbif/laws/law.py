@@ -1,6 +1,5 @@
 """The interface of a law, and what follows from its density and its tails."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -11,7 +10,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from symbif.core.errors import SymbifError, SymbifWarning
+from symbif.core.errors import SymbifError, warn
 from symbif.expressions.factoring import renamed
 from symbif.expressions.floats import Array
 from symbif.integration.target import Target
@@ -125,9 +124,7 @@ class Law(ABC):
         if self.promise and (poor := error > self.promise * value + 1e-290).any():
             place = np.unravel_index(np.argmax(np.where(poor, error, 0)), error.shape)
             message = f"{function}({_floats(x)[place]:.6g}) = {value[place]:.6g} is only good to ±{error[place]:.1e}."
-            warnings.warn(
-                f"{message} The law's error method gives the error at each point.", SymbifWarning, stacklevel=4
-            )
+            warn(f"{message} The law's error method gives the error at each point.")
         return np.asarray(value)[()]
 
     def ppf(self, q: Any) -> Any:
@@ -235,11 +232,10 @@ class Law(ABC):
         # A moment may lose four of the digits that the law promises. Without a promise it must keep one.
         share = 1e4 * self.promise if self.promise else 0.1
         if error > max(1e-10, share) * abs(value) and error > share * self._typical_power(order):
-            warnings.warn(
-                f"The moment of order {order} is only good to ±{error:.1e}, and may diverge.",
-                SymbifWarning,
-                stacklevel=2,
-            )
+            # A rough method's error on a formula says nothing of divergence, which has a test of its own.
+            is_suspect = self.promise or self.target.expression is None
+            doubt = ", and may diverge" if is_suspect else ""
+            warn(f"The moment of order {order} is only good to ±{error:.1e}{doubt}.")
         return value.real if float(order).is_integer() or not value.imag else np.nan
 
     def _typical_power(self, order: float) -> float:

@@ -1,5 +1,12 @@
-"""Fox's H function and Meijer's G: the inverse transform of any gamma product."""
+"""Fox's H function and Meijer's G: the inverse transform of any gamma product.
 
+    H(z) = (1/2πi) ∫ ∏Γ(bⱼ + Bⱼt) ∏Γ(1 − aⱼ − Aⱼt) / (∏Γ(aⱼ + Aⱼt) ∏Γ(1 − bⱼ − Bⱼt)) z⁻ᵗ dt
+
+The four products run over the groups bm, an, ap and bq. G is the case in which every slope is 1.
+Reference: Mathai, Saxena and Haubold, The H-Function, chapter 1.
+"""
+
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +18,11 @@ from symbif.mellin.contour import Inverter
 from symbif.mellin.gamma_product import GammaProduct
 from symbif.mellin.kernels import Scaled
 from symbif.mellin.named import Halves
+
+Parameters = Iterable[Any]
+"""Pairs of a constant and a slope."""
+_FARTHEST = 1e13
+"""Beyond this |t| the differences of log Γ have no digit left."""
 
 
 class FoxH(sp.Function):
@@ -35,7 +47,7 @@ class FoxH(sp.Function):
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
 
-def fox_value(an: Any, ap: Any, bm: Any, bq: Any, z: sp.Expr) -> float:
+def fox_value(an: Parameters, ap: Parameters, bm: Parameters, bq: Parameters, z: sp.Expr) -> float:
     """By contour integration, from the parameters as printed."""
     an, ap, bm, bq = ([(float(a), float(slope)) for a, slope in group] for group in (an, ap, bm, bq))
 
@@ -43,7 +55,7 @@ def fox_value(an: Any, ap: Any, bm: Any, bq: Any, z: sp.Expr) -> float:
         above = [b + slope * t for b, slope in bm] + [1 - a - slope * t for a, slope in an]
         below = [a + slope * t for a, slope in ap] + [1 - b - slope * t for b, slope in bq]
         logarithm = sum(map(special.loggamma, above)) - sum(map(special.loggamma, below))
-        return Scaled.from_log(np.where(np.abs(t) < 1e13, logarithm, np.nan))
+        return Scaled.from_log(np.where(np.abs(t) < _FARTHEST, logarithm, np.nan))
 
     low = max((-b / slope for b, slope in bm), default=-np.inf)
     high = min(((1 - a) / slope for a, slope in an), default=np.inf)
@@ -51,7 +63,7 @@ def fox_value(an: Any, ap: Any, bm: Any, bq: Any, z: sp.Expr) -> float:
     return float(value[0]) if error[0] <= 1e-7 * abs(value[0]) else np.nan
 
 
-def meijer_value(upper: Any, lower: Any, z: sp.Expr) -> sp.Expr:
+def meijer_value(upper: sp.Tuple, lower: sp.Tuple, z: sp.Expr) -> sp.Expr:
     an, ap, bm, bq = ([(a, 1) for a in group] for group in (*upper, *lower))
     return sp.Float(fox_value(an, ap, bm, bq, z))
 
@@ -61,7 +73,8 @@ def general_inverse(term: GammaProduct) -> Halves | None:
     if term.variance != 0:
         return None
     unit = term.with_unit_slopes()
-    term = unit.cancelled(0) if unit else term
+    if unit:
+        term = unit.cancelled(0)
     an, bq = ([(1 - a, -slope) for a, slope in side if slope.is_negative] for side in (term.above, term.below))
     bm, ap = ([(a, slope) for a, slope in side if slope.is_positive] for side in (term.above, term.below))
     if unit:
@@ -69,5 +82,6 @@ def general_inverse(term: GammaProduct) -> Halves | None:
         value = term.constant * sp.meijerg(an, ap, bm, bq, term.argument)
     else:
         value = term.constant * FoxH(*(sp.Tuple(*group) for group in (an, ap, bm, bq)), term.argument)
+    # With the same slopes above and below, the contour closes to one side, and is 0 if that has no pole.
     balanced = sorted(map(str, (s for _, s in term.above))) == sorted(map(str, (s for _, s in term.below)))
     return Halves(sp.S.Zero if balanced and not bm else value, sp.S.Zero if balanced and not an else value)

@@ -1,4 +1,10 @@
-"""One term of a transform as constant × scaleᵗ × gamma functions, and the identities that rewrite it."""
+"""One term of a transform as constant × scaleᵗ × gamma functions, and the identities that rewrite it.
+
+    recurrence       Γ(z + n) = z(z + 1)…(z + n − 1)Γ(z)
+    multiplication   Γ(nz) = (2π)^((1 − n)/2) n^(nz − 1/2) ∏ₖ Γ(z + k/n)
+
+Reference: the NIST Digital Library of Mathematical Functions, section 5.5.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -9,7 +15,9 @@ import sympy as sp
 from symbif.distributions.transform import Term
 
 LONGEST_SHIFT = 40
+"""The n of the recurrence. It becomes a polynomial's degree."""
 MOST_GAMMAS = 24
+"""After the multiplication formula. With more parameters than this, Fox's H is tidier than Meijer's G."""
 
 
 class Gamma(NamedTuple):
@@ -36,21 +44,30 @@ class GammaProduct:
     @classmethod
     def of(cls, term: Term, x: sp.Symbol, tail: bool) -> "GammaProduct":
         """Whose inverse is the term's density at x, or with `tail` its mass beyond x."""
-        constant, variance = term.weight, sp.S.Zero
+        constant = term.weight
+        variance = sp.S.Zero
         above: list[Gamma] = []
         below: list[Gamma] = []
+
+        def divide_by_t() -> None:
+            above.append(Gamma(sp.S.Zero, sp.S.One))
+            below.append(Gamma(sp.S.One, sp.S.One))
+
         for kind, a, b, power in term.kernels:
             if kind == "normal":
                 variance += power**2
             elif kind == "flat":
                 constant /= power
-                above, below = [*above, Gamma(sp.S.Zero, sp.S.One)], [*below, Gamma(sp.S.One, sp.S.One)]
+                divide_by_t()
+            elif kind == "gamma":
+                constant /= sp.gamma(a)
+                above.append(Gamma(a, power))
             else:
-                rising = sp.rf(a, b) if b.is_Integer and b <= LONGEST_SHIFT else sp.gamma(a + b) / sp.gamma(a)
-                constant *= rising if kind == "beta" else 1 / sp.gamma(a)
-                above, below = [*above, Gamma(a, power)], [*below, *[Gamma(a + b, power)] * (kind == "beta")]
+                constant *= sp.rf(a, b) if b.is_Integer and b <= LONGEST_SHIFT else sp.gamma(a + b) / sp.gamma(a)
+                above.append(Gamma(a, power))
+                below.append(Gamma(a + b, power))
         if tail:
-            above, below = [*above, Gamma(sp.S.Zero, sp.S.One)], [*below, Gamma(sp.S.One, sp.S.One)]
+            divide_by_t()
         elif variance == 0:  # from t to s = t + 1, which absorbs the factor 1/x
             above, below = ([Gamma(a - slope, slope) for a, slope in side] for side in (above, below))
             constant /= term.scale
@@ -72,12 +89,14 @@ class GammaProduct:
             return self
         _, i, j, difference = min(pairs)
         rest = replace(self, above=self.above[:i] + self.above[i + 1 :], below=self.below[:j] + self.below[j + 1 :])
-        start = self.above[i] if difference > 0 else self.below[j]
-        return rest.times_rising(start, int(abs(difference)), -1 if difference > 0 else 1).cancelled(longest)
+        if difference > 0:
+            return rest.times_rising(self.above[i], int(difference), -1).cancelled(longest)
+        return rest.times_rising(self.below[j], int(-difference), 1).cancelled(longest)
 
     def times_rising(self, start: Gamma, count: int, exponent: int) -> "GammaProduct":
         """Times (z(z + 1)…(z + count − 1)) to this exponent, with z the gamma's argument."""
-        linear, roots = dict(self.linear), [sp.expand((start.a + k) / start.slope) for k in range(count)]
+        linear = dict(self.linear)
+        roots = [sp.expand((start.a + k) / start.slope) for k in range(count)]
         for alpha in roots:
             linear[alpha] = linear.get(alpha, 0) + exponent
         left = self.left | set(roots) if exponent < 0 and start.slope.is_positive else self.left
@@ -86,16 +105,22 @@ class GammaProduct:
 
     def absorbed(self) -> "GammaProduct":
         """With each pole that can be taken into a gamma function: Γ(t + 3)/(t + 1) = (t + 2)Γ(t + 1)."""
+
+        def can_absorb(gamma: Gamma, alpha: sp.Expr, count: sp.Expr) -> bool:
+            is_on_its_side = gamma.slope.is_positive == (alpha in self.left)
+            return bool(count.is_Integer and 0 < count <= LONGEST_SHIFT and is_on_its_side)
+
         for alpha in (alpha for alpha, exponent in self.linear.items() if exponent < 0):
-            for name, direction in (("above", -1), ("below", 1)):
-                gammas = getattr(self, name)
-                for i, (a, slope) in enumerate(gammas):
-                    count = sp.expand(direction * (alpha * slope - a)) + int(direction > 0)
-                    if count.is_Integer and 0 < count <= LONGEST_SHIFT and slope.is_positive == (alpha in self.left):
-                        moved = Gamma(a + direction * count, slope)
-                        others = (*gammas[:i], moved, *gammas[i + 1 :])
-                        changed = replace(self, below=others) if direction > 0 else replace(self, above=others)
-                        return changed.times_rising(gammas[i] if direction > 0 else moved, int(count), 1).absorbed()
+            for i, gamma in enumerate(self.above):
+                if can_absorb(gamma, alpha, count := sp.expand(gamma.a - alpha * gamma.slope)):
+                    lowered = Gamma(gamma.a - count, gamma.slope)
+                    changed = replace(self, above=(*self.above[:i], lowered, *self.above[i + 1 :]))
+                    return changed.times_rising(lowered, int(count), 1).absorbed()
+            for i, gamma in enumerate(self.below):
+                if can_absorb(gamma, alpha, count := sp.expand(alpha * gamma.slope - gamma.a) + 1):
+                    raised = Gamma(gamma.a + count, gamma.slope)
+                    changed = replace(self, below=(*self.below[:i], raised, *self.below[i + 1 :]))
+                    return changed.times_rising(gamma, int(count), 1).absorbed()
         return self
 
     def rescaled(self, unit: sp.Expr) -> "GammaProduct":

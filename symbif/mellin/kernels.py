@@ -7,7 +7,6 @@ value and its rounding error.
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from itertools import pairwise
-from typing import Any
 
 import flint
 import numpy as np
@@ -20,7 +19,11 @@ from symbif.expressions.floats import Array
 from symbif.expressions.program import Program, evaluate
 
 _STIRLING = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+"""B₂ₖ/(2k(2k − 1)), the highest first. From |z| = 10 on, these give full precision."""
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(48)
+"""For each unit of log x. They resolve xᵗ up to |t| = 25."""
+_LARGEST_SPAN = 12
+"""Of log x over the support. The terms of a wider one do not cancel."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Scaled:
         return Scaled(self.mantissa * mine + other.mantissa * theirs, envelope)
 
 
-def _beyond_stirling(z: Any) -> Array:
+def _beyond_stirling(z: Array | float) -> Array:
     """log Γ(z) minus Stirling's leading terms."""
     z = np.atleast_1d(z).astype(complex)
     inverse = 1 / z
@@ -64,9 +67,11 @@ def _log_gamma_ratio(a: float, u: Array) -> Array:
 
 
 def _log_beta_moment(a: float, b: float, u: Array) -> Array:
+    """log E[Zᵘ] for Z ~ Beta(a, b). Stirling's terms are grouped one way for |u| < b and another beyond."""
     if b.is_integer() and b <= 12:
         return -np.sum([special.log1p(u / (a + k)) for k in range(int(b))], axis=0)
-    result, near = np.empty_like(u), np.abs(u) < b
+    result = np.empty_like(u)
+    near = np.abs(u) < b
     v = u[near]
     result[near] = _log_gamma_ratio(a, v) - _log_gamma_ratio(a + b, v) - v * np.log1p(b / a)
     v = u[~near]
@@ -79,12 +84,12 @@ def _log_beta_moment(a: float, b: float, u: Array) -> Array:
 
 
 @high_precision()
-def logarithm_of(number: sp.Expr) -> Any:
+def logarithm_of(number: sp.Expr) -> flint.acb:
     return evaluate(number, BALLS, {}).log()
 
 
 @high_precision()
-def centre_of(term: Term) -> Any:
+def centre_of(term: Term) -> flint.acb:
     """The log of the term's scale, each gamma variable counted at its mean."""
     means = (evaluate(k.power, BALLS, {}) * logarithm_of(k.a) for k in term.kernels if k.kind == "gamma")
     return sum(means, logarithm_of(term.scale))
@@ -94,7 +99,7 @@ class FloatTerm:
     """A term of the transform of |X|/exp(centre)."""
 
     @high_precision()
-    def __init__(self, term: Term, centre: Any) -> None:
+    def __init__(self, term: Term, centre: flint.acb) -> None:
         self.log_weight = complex(logarithm_of(term.weight))
         self.offset = float((centre_of(term) - centre).real)
         self.offset = 0.0 if abs(self.offset) < 1e-200 else self.offset
@@ -108,35 +113,41 @@ class FloatTerm:
                 logarithm = logarithm + _log_gamma_ratio(a, u)
             elif kind == "beta":
                 logarithm = logarithm + _log_beta_moment(a, b, u)
+            elif kind == "normal":
+                logarithm = logarithm + u * u / 2
             else:
-                logarithm = logarithm + (u * u / 2 if kind == "normal" else -np.log(u))
+                logarithm = logarithm - np.log(u)
         return Scaled.from_log(logarithm)
 
     def poles(self) -> list[float]:
         """Those that can bound the gap around a point of the whole transform's strip."""
         poles = []
         for kind, a, b, power in self.kernels:
-            count = 0 if kind == "normal" else int(min(b, 64)) if kind == "beta" and b.is_integer() else 1
-            poles += [-(a + k) / power for k in range(count)]
+            if kind == "beta" and b.is_integer():  # a rational function, whose strip may lie between its poles
+                poles += [-(a + k) / power for k in range(int(min(b, 64)))]
+            elif kind != "normal":
+                poles.append(-a / power)
         return poles
 
 
 class FloatPart:
     """The transform of one part, from its terms or, where these cancel, by Gauss quadrature of its density."""
 
-    def __init__(self, part: Part, centre: Any, factors: int) -> None:
+    def __init__(self, part: Part, centre: flint.acb, factors: int) -> None:
         self.least = 0.1 ** (1 / factors)  # the losses of a product's factors multiply
         self.terms = [FloatTerm(term, centre) for term in part.terms]
         self.logs, self.weights, self.reach = np.zeros(0), np.zeros(0), 0.0
-        if part.pieces and (span := float(logarithm_of(part.support[1] / part.support[0]).real)) < 12:
+        if part.pieces and (span := float(logarithm_of(part.support[1] / part.support[0]).real)) < _LARGEST_SPAN:
             self._tabulate(part, centre)
             self.reach = 25 / min(span, 1.0)
 
     @high_precision()
-    def _tabulate(self, part: Part, centre: Any) -> None:
+    def _tabulate(self, part: Part, centre: flint.acb) -> None:
         logs, weights = [], []
         for low, high, density in part.pieces:
-            program, start, end = Program([density * X]), logarithm_of(low), logarithm_of(high)
+            program = Program([density * X])  # the density of log x
+            start = logarithm_of(low)
+            end = logarithm_of(high)
             count = int(float((end - start).real)) + 1
             for left, right in pairwise(start + (end - start) * k / count for k in range(count + 1)):
                 for node, weight in zip(_GAUSS_NODES, _GAUSS_WEIGHTS):

@@ -1,4 +1,14 @@
-"""The inverse transforms that are elementary or named functions."""
+"""The inverse transforms that are elementary or named functions.
+
+A term is a rational function of t times a core of gamma functions. After partial fractions, each part is in this table
+or is an integral of one that is:
+
+    Γ(a + t)                 yᵃ exp(−y)                      Γ(a + t)Γ(b + t)      Bessel's K
+    Γ(a + t)Γ(b − t)         yᵃ/(1 + y)ᵃ⁺ᵇ                   four gammas           Gauss' ₂F₁
+    Γ(a + t)/Γ(b + t)        yᵃ(1 − y)ᵇ⁻ᵃ⁻¹ below y = 1      exp(σ²t²/2)           a lognormal density
+
+Reference: Oberhettinger, Tables of Mellin Transforms, part II.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,6 +18,9 @@ from symbif.mellin.gamma_product import LONGEST_SHIFT, GammaProduct
 
 _T = sp.Dummy("t")
 _MOST_POLES = 8
+"""Each adds an incomplete function. With more, one Meijer G is the tidier."""
+_LARGEST_ELEMENTARY = 8
+"""A shape up to which the elementary form of an incomplete beta function fits on a line."""
 
 
 class Halves(NamedTuple):
@@ -24,7 +37,8 @@ def named_inverse(term: GammaProduct) -> Halves | None:
         return None
     term = unit.cancelled(LONGEST_SHIFT).absorbed()
     mirrored = sum(slope for _, slope in term.above) < 0
-    term = term.rescaled(-sp.S.One) if mirrored else term
+    if mirrored:  # t → −t is y → 1/y, which halves the table
+        term = term.rescaled(-sp.S.One)
     core = _Core(term)
     if core.values and sum(exponent < 0 for exponent in term.linear.values()) > _MOST_POLES:
         return None
@@ -33,20 +47,22 @@ def named_inverse(term: GammaProduct) -> Halves | None:
     parts += [(weight, core.over(alpha, order, alpha in term.left)) for (alpha, order), weight in poles.items()]
     if any(halves is None for _, halves in parts):
         return None
-    inside, outside = (term.constant * sp.Add(*(w * halves[i] for w, halves in parts if halves)) for i in (0, 1))
+    inside = term.constant * sp.Add(*(weight * halves.inside for weight, halves in parts if halves))
+    outside = term.constant * sp.Add(*(weight * halves.outside for weight, halves in parts if halves))
     return Halves(outside, inside) if mirrored else Halves(inside, outside)
 
 
 def _partial_fractions(linear: dict[sp.Expr, int]) -> tuple[sp.Expr, dict[tuple[sp.Expr, int], sp.Expr]]:
-    upper, lower = (
-        sp.Mul(*((_T + alpha) ** (sign * n) for alpha, n in linear.items() if sign * n > 0)) for sign in (1, -1)
-    )
+    """The polynomial part, and the weight of each 1/(t + α)ᵏ by (α, k)."""
+    upper = sp.Mul(*((_T + alpha) ** n for alpha, n in linear.items() if n > 0))
+    lower = sp.Mul(*((_T + alpha) ** -n for alpha, n in linear.items() if n < 0))
     poles = {}
     for alpha, exponent in linear.items():
         regular = upper / lower / (_T + alpha) ** exponent
         for k in range(-exponent):
             poles[alpha, -exponent - k] = regular.subs(_T, -alpha) / sp.factorial(k)
-            regular = regular.diff(_T) if k + 1 < -exponent else regular
+            if k + 1 < -exponent:
+                regular = regular.diff(_T)
     polynomial = sp.quo(upper, lower, _T) if sum(linear.values()) >= 0 else sp.S.Zero
     return polynomial, {pole: weight for pole, weight in poles.items() if weight != 0}
 
@@ -60,6 +76,7 @@ class _Core:
             [a for a, slope in side if slope == sign] for side in (term.above, term.below) for sign in (1, -1)
         ]
         self.shape: Any = tuple(map(len, self.groups))
+        """How many Γ(a + t) and Γ(a − t) are in the numerator, and how many of each in the denominator."""
         self.values = [a for group in self.groups for a in group]
 
     def in_rising_powers(self, polynomial: sp.Expr) -> list[tuple[int, sp.Expr]]:
@@ -72,11 +89,15 @@ class _Core:
         return [(shift, weight) for shift, weight in enumerate(weights) if weight != 0]
 
     def plain(self, shift: int) -> Halves | None:
-        y, gamma = self.y, sp.gamma
+        """The inverse of the core, with its first gamma's argument raised by `shift`."""
+        y = self.y
+        gamma = sp.gamma
         if self.variance != 0 or not self.values:
-            bell = sp.exp(-(sp.log(y) ** 2) / (2 * self.variance)) / sp.sqrt(2 * sp.pi * self.variance)
-            return None if self.values or shift or self.variance == 0 else Halves(bell, bell)
-        a, *others = self.values[0] + shift, *self.values[1:]
+            if self.values or shift or self.variance == 0:
+                return None
+            return _everywhere(sp.exp(-(sp.log(y) ** 2) / (2 * self.variance)) / sp.sqrt(2 * sp.pi * self.variance))
+        a = self.values[0] + shift
+        others = self.values[1:]
         match self.shape, *others:
             case ((1, 0, 0, 0),):
                 return _everywhere(y**a * sp.exp(-y))
@@ -118,11 +139,10 @@ class _Core:
         match self.shape, *self.values:
             case (1, 0, 0, 0), _:
                 return _everywhere(factor * (sp.uppergamma if left else sp.lowergamma)(p, y))
+            case (1, 1, 0, 0), a, b if left:
+                return _everywhere(factor * sp.gamma(a + b) * incomplete_beta(b + alpha, p, 1 / (1 + y)))
             case (1, 1, 0, 0), a, b:
-                area = (
-                    incomplete_beta(b + alpha, p, 1 / (1 + y)) if left else incomplete_beta(p, b + alpha, y / (1 + y))
-                )
-                return _everywhere(factor * sp.gamma(a + b) * area)
+                return _everywhere(factor * sp.gamma(a + b) * incomplete_beta(p, b + alpha, y / (1 + y)))
             case (1, 0, 1, 0), a, b if left:
                 return Halves(factor * incomplete_beta(b - a, p, 1 - y) / sp.gamma(b - a), sp.S.Zero)
             case (1, 0, 1, 0), a, b:
@@ -136,7 +156,9 @@ def _everywhere(value: sp.Expr) -> Halves:
 
 
 def _bessel_k(order: sp.Expr, z: sp.Expr) -> sp.Expr:
-    order = abs(order) if order.is_number else order
+    """Elementary at small half-integer orders."""
+    if order.is_number:
+        order = abs(order)
     if not (order - sp.S.Half).is_Integer or order > 6:
         return sp.besselk(order, z)
     n = int(order)
@@ -146,7 +168,7 @@ def _bessel_k(order: sp.Expr, z: sp.Expr) -> sp.Expr:
 
 def incomplete_beta(p: sp.Expr, q: sp.Expr, z: sp.Expr) -> sp.Expr:
     """∫ v^(p−1) (1 − v)^(q−1) dv from 0 to z: elementary if the shapes are small halves or wholes."""
-    if not all((2 * shape).is_Integer and abs(shape) <= 8 for shape in (p, q)) or p <= 0:
+    if not all((2 * shape).is_Integer and abs(shape) <= _LARGEST_ELEMENTARY for shape in (p, q)) or p <= 0:
         return sp.betainc(p, q, 0, z)
     z, rest = sp.together(z), sp.together(1 - z)
     edge = sp.expand_power_base(z**p * rest**q, force=True)
@@ -154,6 +176,7 @@ def incomplete_beta(p: sp.Expr, q: sp.Expr, z: sp.Expr) -> sp.Expr:
         return -sp.log(rest) if q == 0 else (1 - rest**q) / q
     if q == 1:
         return z**p / p
+    # Integration by parts moves each shape by 1, until both are 1/2 or one is 0.
     if q < 0:
         return ((p + q) * incomplete_beta(p, q + 1, z) - edge) / q
     if q > 1:

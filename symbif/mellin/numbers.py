@@ -1,7 +1,14 @@
-"""The density and the tails of a product on one side of zero, as numbers."""
+"""The density and the tails of a product on one side of zero, as numbers.
 
+With M(t) = E[|X|ᵗ] on that side, each is (1/2πi) ∫ K(t) x⁻ᵗ dt:
+
+    density   K = M/x          beyond   K = M/t, with Re t > 0          within   K = −M/t, with Re t < 0
+
+The whole transform is tried first. Where its terms cancel, they are inverted one by one or by their residues.
+"""
+
+from collections.abc import Hashable
 from functools import cache, cached_property
-from typing import Any
 
 import flint
 import numpy as np
@@ -17,15 +24,19 @@ from symbif.mellin.product import Product
 from symbif.mellin.residues import Residues, is_rational
 
 ACCURACY = 2e-11
-MOST_TERMS, MOST_RATIONAL_TERMS = 300, 2048
+"""Relative. A value that misses it is tried another way, which keeps the promise of 1e-10."""
+MOST_TERMS = 300
+MOST_RATIONAL_TERMS = 2048
+"""Of a transform multiplied out. A contour for each term costs far more than its residues do."""
 _HAIR = 1e-100
+"""A relative distance from the support's end at which a density has reached its limit."""
 
 
 class Scale:
     """A positive number to twice the usual precision, so that log(x/scale) is accurate for x beside it."""
 
     @high_precision()
-    def __init__(self, logarithm: Any) -> None:
+    def __init__(self, logarithm: flint.acb) -> None:
         self.exponent = round(float(logarithm.real) / np.log(2))
         mantissa = (logarithm.exp() * flint.acb(2) ** -self.exponent).real
         self.leading = float(mantissa)
@@ -58,7 +69,7 @@ class Side:
             centre += evaluate(factor.exponent, BALLS, {}) * own
             self._parts |= {id(part): FloatPart(part, own, sums) for part in parts}
         self.scale = Scale(centre)
-        self._inverters: dict[Any, Inverter] = {}
+        self._inverters: dict[tuple[str, Hashable], Inverter] = {}
         self._residues = cache(lambda kind: Residues(self._rational_terms, kind))
 
     def transform(self, t: Array) -> Scaled:
@@ -68,30 +79,34 @@ class Side:
 
     def __call__(self, kind: str, x: Array) -> tuple[Array, Array]:
         """Values and their errors, for x > 0."""
-        value, error = np.zeros(len(x)), np.zeros(len(x))
-        if kind != "density":
-            value[x <= self.low if kind == "beyond" else x >= self.high] = self.mass
+        value, error = np.zeros((2, len(x)))
         inside = (x > self.low) & (x < self.high)
         value[inside], error[inside] = self._invert(kind, x[inside], np.full(inside.sum(), -_HAIR))
+        if kind == "density":
+            for end in np.unique(x[np.isin(x, [self.low, self.high]) & np.isfinite(x)]):
+                hairs = np.array([_HAIR, _HAIR**0.5]) * (1 if end == self.low else -1)
+                value[x == end] = _limit(*self._invert(kind, np.full(2, end), hairs)[0])
+            return value, error
+
+        value[x <= self.low if kind == "beyond" else x >= self.high] = self.mass
         poor = inside & ~(error <= ACCURACY * value)
-        if kind != "density" and poor.any():  # the larger tail is better had from the smaller
-            other, doubt = self._invert(
-                "within" if kind == "beyond" else "beyond", x[poor], np.full(poor.sum(), -_HAIR)
-            )
-            better = doubt + 2e-16 * self.mass < error[poor]
+        if poor.any():  # the larger tail is better had from the smaller
+            complement = "within" if kind == "beyond" else "beyond"
+            other, doubt = self._invert(complement, x[poor], np.full(poor.sum(), -_HAIR))
+            doubt = doubt + 2e-16 * self.mass
+            better = doubt < error[poor]
             value[poor] = np.where(better, self.mass - other, value[poor])
-            error[poor] = np.where(better, doubt + 2e-16 * self.mass, error[poor])
-        ends = np.isin(x, [self.low, self.high]) & np.isfinite(x) & (kind == "density")
-        for end in np.unique(x[ends]):
-            hairs = np.array([_HAIR, _HAIR**0.5]) * (1 if end == self.low else -1)
-            value[x == end] = _limit(*self._invert(kind, np.full(2, end), hairs)[0])
+            error[poor] = np.where(better, doubt, error[poor])
         return value, error
 
     def density_at_zero(self) -> float:
+        """The density goes like x^(−1 − t₀), with t₀ the strip's left end."""
         if self.low > 0 or self.strip[0] < -1:
             return 0.0
+        if self.strip[0] > -1:
+            return np.inf
         near = np.maximum(np.ldexp([_HAIR, _HAIR**0.5], self.scale.exponent), 1e-305)
-        return np.inf if self.strip[0] > -1 else _limit(*self("density", near)[0])
+        return _limit(*self("density", near)[0])
 
     def _invert(self, kind: str, x: Array, hair: Array) -> tuple[Array, Array]:
         log_factor = -np.log(x) if kind == "density" else np.zeros(len(x))
@@ -130,12 +145,13 @@ class Side:
                 error[chosen] += part.error
         return value, error
 
-    def _inverter(self, kind: str, key: Any, transform: Transform, strip: tuple[float, ...]) -> Inverter:
+    def _inverter(self, kind: str, key: Hashable, transform: Transform, strip: tuple[float, ...]) -> Inverter:
         if (kind, key) not in self._inverters:
-            low, high = (
-                max(strip[0], 0) if kind == "beyond" else strip[0],
-                min(strip[1], 0) if kind == "within" else strip[1],
-            )
+            low, high = strip
+            if kind == "beyond":
+                low = max(low, 0)
+            elif kind == "within":
+                high = min(high, 0)
 
             def integrated(t: Array) -> Scaled:
                 return transform(t) * Scaled.from_log(-np.log(t if kind == "beyond" else -t))
@@ -146,4 +162,8 @@ class Side:
 
 def _limit(nearest: float, near: float) -> float:
     """A density's limit, from two points that approach it by many orders of magnitude."""
-    return np.inf if nearest > 1.001 * near else 0.0 if nearest < 0.999 * near else nearest
+    if nearest > 1.001 * near:
+        return np.inf
+    if nearest < 0.999 * near:
+        return 0.0
+    return nearest

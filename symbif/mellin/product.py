@@ -1,4 +1,11 @@
-"""The algebra of transforms: a constant times powers of independent, signed variables."""
+"""The algebra of transforms: a constant times powers of independent, signed variables.
+
+With M⁺ and M⁻ the transforms E[|X|ᵗ] over each sign of X, a power has M(pt), and a product follows the rule of signs:
+
+    M⁺ = M₁⁺M₂⁺ + M₁⁻M₂⁻        M⁻ = M₁⁺M₂⁻ + M₁⁻M₂⁺
+
+Reference: Kuehn and Lux, doi 10.1137/21M1392073, and Springer, The Algebra of Random Variables, chapter 4.
+"""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -36,10 +43,10 @@ class Product:
         for law, exponent, absolute in self.powers:
             assert law.transform
             positive, negative = ((part,) if part else () for part in law.transform)
-            folded = absolute or exponent.is_even
-            factors.append(
-                SignedPower(positive + negative, (), exponent) if folded else SignedPower(positive, negative, exponent)
-            )
+            if absolute or exponent.is_even:
+                factors.append(SignedPower(positive + negative, (), exponent))
+            else:
+                factors.append(SignedPower(positive, negative, exponent))
         return factors
 
     @property
@@ -157,7 +164,8 @@ def gamma_constant(a: sp.Expr) -> sp.Expr:
 
 
 def kernel_formula(kernel: Kernel, t: sp.Expr) -> sp.Expr:
-    kind, a, b, u = *kernel[:3], sp.expand(kernel.power * t)
+    kind, a, b, power = kernel
+    u = sp.expand(power * t)
     if kind == "normal":
         return sp.exp((kernel.power * t) ** 2 / 2)
     if kind == "flat":

@@ -95,15 +95,15 @@ class ChaosMethod(FittingMethod[PCE]):
         if finite < 2 and settings.degree is None:  # no degree would make such moments settle
             settings = replace(settings, degree=min(_DEGREE_WITHOUT_MOMENTS, (settings.nodes or 100) - 1))
         count, tolerance = max(finite, 2), self.effort.tolerance or _TOLERANCE
-        expansion, moments, change = expand(target, settings, count, tolerance)
-        if change and change > tolerance:
+        expansion, moments, change, is_exact = expand(target, settings, count, tolerance)
+        if change > tolerance:
             notes.append(f"The PCE of {name} did not settle: its moments still change by {change:.1e}.")
 
         def any_moments(highest: int) -> Moments:
             return moments.first(highest) if highest <= count else expansion.moments(highest)
 
         low, high = expansion.observed
-        text = f"PCE-Mellin, degree {expansion.degree}, {expansion.germ} germ" + ", exact" * (change == 0)
+        text = f"PCE-Mellin, degree {expansion.degree}, {expansion.germ} germ" + ", exact" * is_exact
         widened = (1.05 * low - 0.05 * high, 1.05 * high - 0.05 * low)
         return Approximated(any_moments, count, support or widened, Treatment(text, expansion), tuple(notes))
 

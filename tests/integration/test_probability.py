@@ -125,6 +125,26 @@ def test_lorenz_laws_against_direct_quadrature(zeta, frozen):
     assert own.moment(8) == np.inf
 
 
+@pytest.mark.parametrize(
+    ("expression", "text", "function", "reference"),
+    [
+        ("sin(a)/a", "Uniform(-1, 2)", lambda a: np.sinc(a / np.pi), stats.uniform(-1, 3)),
+        ("(exp(a) - 1)/a", "Normal(6, 1)", lambda a: special.exprel(a), stats.norm(6, 1)),
+        ("log(1 + a^4)", "Cauchy(0, 1)", lambda a: np.log1p(a**4), stats.cauchy()),
+    ],
+)
+def test_a_removable_pole_or_an_overflow_is_no_divergence(expression, text, function, reference):
+    mean = integrate.quad(lambda u: function(reference.ppf(u)), 0, 1, epsabs=1e-10, limit=400)[0]
+    assert law(expression, text).mean() == pytest.approx(mean, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("expression", "mean"), [("min(1/a, 2)", -np.inf), ("sin(a)/a^2", np.nan), ("(1e-6 + sin(a))/a", np.nan)]
+)
+def test_a_pole_has_the_signs_of_its_sides(expression, mean):
+    assert law(expression, "Uniform(-1, 2)").mean() == pytest.approx(mean, nan_ok=True)
+
+
 def test_residual_moments_that_diverge():
     assert law("1/a + a", U).mean() == np.inf
     assert law("1/(a + b)", U, U).mean() == pytest.approx(2 * np.log(2), rel=1e-8)

@@ -186,3 +186,9 @@ def test_what_goes_wrong_is_said():
     )
     with pytest.raises(symbif.SymbifError, match="exist on all"):
         assert symbif.analyze(example("ocean-box"), "pce").law
+
+
+def test_only_a_polynomial_has_an_exact_expansion():
+    polynomial = symbif.Model(coefficient="1 + a + a^3", parameters={"a": "Uniform(-2, 1)"})
+    assert symbif.analyze(polynomial, "pce").branches[0].route.endswith("exact")
+    assert not symbif.analyze(polynomial, symbif.PCE(degree=2)).branches[0].route.endswith("exact")

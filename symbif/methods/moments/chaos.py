@@ -1,10 +1,16 @@
-"""Polynomial chaos expansions, and their Mellin transform at whole s."""
+"""Polynomial chaos expansions, and their Mellin transform at whole s.
+
+    X ≈ Σ cₙPₙ(ξ),   cₙ = E[X·Pₙ(ξ)] by a Gauss rule,   M(s) = Σ ĉᵢ(s)E[ξⁱ]
+
+The Pₙ are orthonormal for the germ ξ (Xiu and Karniadakis, doi 10.1137/S1064827501387826). The ĉᵢ(s) are the
+coefficients of the expansion's power s − 1 (Kuehn and Lux, doi 10.1137/21M1392073).
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -21,8 +27,13 @@ from symbif.methods.moments.sparse import NEEDS_ALL_OF_THE_RANGE
 from symbif.methods.settings import PCE
 
 MOST_INPUTS = 3
+"""For a tensor rule. More get a sparse expansion."""
 _DEGREES = {1: (2, 4, 6, 9, 13, 18, 24, 30, 36), 2: (2, 4, 6, 9, 13, 18, 24), 3: (2, 4, 6, 8, 10)}
+"""Those to try, by the number of inputs. Each is about half as large again, so the change shows the error."""
 _MOST_POINTS = 3_000_000
+"""Of the rule that gives the moments: about a second."""
+_HIGHEST_S = 31
+"""For the moment of order 30."""
 
 
 @dataclass(frozen=True)
@@ -52,18 +63,16 @@ class Expansion:
             rows.append((np.roll(rows[-1], 1) - a[n] * rows[-1] - b[n] * rows[-2]) / b[n + 1])
         return np.array(sum(Fraction(c) * row for c, row in zip(self.coefficients, rows[1:])), dtype=float)
 
-    def cumulated(self, s: int, symbolic: bool = False) -> list[Any]:
+    def cumulated(self, s: int, symbolic: bool = False) -> list[sp.Expr] | list[float]:
         """ĉᵢ(s), the coefficients of (Σ cₙξⁿ)^(s−1): as numbers, or in the symbols c0, c1, …"""
-        if not (isinstance(s, int) and 1 <= s <= 31):
-            raise SymbifError(f"s must be a whole number from 1 to 31, not {s!r}.")
+        _require_whole(s)
         powers = sp.symbols(f"c:{self.degree + 1}") if symbolic else [sp.Rational(c) for c in self.powers]
         result = (sp.Poly(powers[::-1], sp.Dummy()) ** (s - 1)).all_coeffs()[::-1]
         return result if symbolic else [float(c) for c in result]
 
     def mellin(self, s: int) -> float:
         """Σ ĉᵢ(s)·E[ξⁱ]."""
-        if not (isinstance(s, int) and 1 <= s <= 31):
-            raise SymbifError(f"s must be a whole number from 1 to 31, not {s!r}.")
+        _require_whole(s)
         return float(self.moments(s - 1).raw[-1])
 
     def moments(self, count: int) -> Moments:
@@ -78,6 +87,11 @@ class Expansion:
         )
         weights = reduce(np.multiply.outer, [weights for _, weights in rules])
         return Moments.of_points(values[weights > 0], weights[weights > 0] / weights.sum(), count)
+
+
+def _require_whole(s: object) -> None:
+    if not (isinstance(s, int) and 1 <= s <= _HIGHEST_S):
+        raise SymbifError(f"s must be a whole number from 1 to {_HIGHEST_S}, not {s!r}.")
 
 
 def _along_each_axis(tensor: Array, matrices: Sequence[Array]) -> Array:
@@ -97,20 +111,30 @@ def project(target: Target, germs: Sequence[Germ], degree: int, nodes: int) -> E
     return Expansion(coefficients, tuple(germs), (float(values.min()), float(values.max())))
 
 
-def expand(target: Target, settings: PCE, count: int, tolerance: float) -> tuple[Expansion, Moments, float | None]:
-    """The expansion, its moments, and their relative change since the degree before if the degree was chosen here."""
+class Expanded(NamedTuple):
+    expansion: Expansion
+    moments: Moments
+    change: float = 0.0
+    """The moments' relative change since the degree before, where the degree was adapted."""
+    is_exact: bool = False
+    """Whether the quantity is itself a polynomial of this degree."""
+
+
+def expand(target: Target, settings: PCE, count: int, tolerance: float) -> Expanded:
+    """With `count` moments. Unless the degree is stated, each germ is tried at rising degrees, and the best is kept."""
     exact_degree = _polynomial_degree(target)
-    best: tuple[Expansion, Moments, float] | None = None
+    best: Expanded | None = None
     refusal = None
     for germs in _germ_options(target, settings, exact_degree and exact_degree * count + 2):
         is_exact = exact_degree and all(type(germ) is Own for germ in germs) and not settings.degree
         try:
             if degree := settings.degree or (exact_degree if is_exact else None):
                 expansion = project(target, germs, degree, max(settings.nodes or 0, degree + 1))
-                return expansion, expansion.moments(count), 0.0 if is_exact else None
-            for result in _ever_higher(target, germs, settings, count):
-                best = result if best is None or result[2] < best[2] else best
-                if best[2] <= tolerance:
+                return Expanded(expansion, expansion.moments(count), is_exact=bool(is_exact))
+            for result in _at_rising_degrees(target, germs, settings, count):
+                if best is None or result.change < best.change:
+                    best = result
+                if best.change <= tolerance:
                     return best
         except SymbifError as error:  # another germ may keep its nodes out of the far tails
             refusal = error
@@ -121,9 +145,7 @@ def expand(target: Target, settings: PCE, count: int, tolerance: float) -> tuple
     return best
 
 
-def _ever_higher(
-    target: Target, germs: Sequence[Germ], settings: PCE, count: int
-) -> Iterator[tuple[Expansion, Moments, float]]:
+def _at_rising_degrees(target: Target, germs: Sequence[Germ], settings: PCE, count: int) -> Iterator[Expanded]:
     previous = None
     for degree in (degree for degree in _DEGREES[len(germs)] if degree < (settings.nodes or 1000)):
         if (degree * count // 2 + 1) ** len(germs) > _MOST_POINTS:
@@ -133,7 +155,7 @@ def _ever_higher(
         if previous is not None:
             sizes = [max(moment**2, moments.raw[2] ** k) for k, moment in enumerate(moments.raw[1:], start=1)]
             changes = [(a - b) ** 2 / (size or 1) for a, b, size in zip(moments.raw[1:], previous.raw[1:], sizes)]
-            yield expansion, moments, float(min(max(changes), Fraction(10**100))) ** 0.5
+            yield Expanded(expansion, moments, float(min(max(changes), Fraction(10**100))) ** 0.5)
         previous = moments
 
 
@@ -169,5 +191,6 @@ def _beta_shapes(marginal: Marginal) -> tuple[float, float]:
 
 def _has_light_tails(marginal: Marginal, order: int | None) -> bool:
     """At most about exponential, or its polynomials are not complete. A polynomial needs only moments up to `order`."""
+    # From the score 18 to 36 an exponential tail grows fourfold, and log 4 is just under 1.5.
     near, far = np.abs(marginal.from_score(np.array([[-18.0, 18.0], [-36.0, 36.0]])) - marginal.median)
     return bool((np.log(far / near) <= (400 / order if order else 1.5)).all())

@@ -1,4 +1,10 @@
-"""The density of greatest entropy on [0, 1] that has given moments: the exponential of a polynomial."""
+"""The density of greatest entropy on [0, 1] that has given moments: the exponential of a polynomial.
+
+    f = exp(Σ λₙPₙ)/Z(λ),   where λ minimises the convex function log Z(λ) − Σ λₙE[Pₙ].
+
+The Pₙ are Legendre polynomials, in which the problem is well conditioned. Reference: Mead and Papanicolaou,
+doi 10.1063/1.526446.
+"""
 
 from math import comb
 
@@ -9,25 +15,30 @@ from scipy import optimize, special
 from symbif.expressions.floats import Array
 from symbif.methods.moments.sequence import Moments
 
+_LARGEST_MISMATCH = 1e-7
+"""Of a Legendre moment. More is left where no density has these moments."""
+_LARGEST_CELL = 0.05
+"""A density with more of its mass on one point of the rule is not resolved by it."""
+
+
+def _legendre_moment(moments: Moments, n: int) -> float:
+    """E[Pₙ(2X − 1)], summed in rational arithmetic."""
+    return float(sum((-1) ** (n + k) * comb(n, k) * comb(n + k, k) * moments.raw[k] for k in range(n + 1)))
+
 
 def maximum_entropy(moments: Moments, u: Array, weights: Array) -> Array | None:
     """On the points u of a quadrature rule. None if no such density is found."""
     count = len(moments)
-    wanted = np.array(
-        [
-            float(sum((-1) ** (n + k) * comb(n, k) * comb(n + k, k) * moments.raw[k] for k in range(n + 1)))
-            for n in range(1, count + 1)
-        ]
-    )
+    wanted = np.array([_legendre_moment(moments, n) for n in range(1, count + 1)])
     basis = legendre.legvander(2 * u - 1, count)[:, 1:]
 
     def masses(multipliers: Array) -> Array:
         return special.softmax(basis @ multipliers + np.log(weights))
 
     def dual(multipliers: Array) -> tuple[float, Array]:
-        return special.logsumexp(basis @ multipliers, b=weights) - multipliers @ wanted, masses(
-            multipliers
-        ) @ basis - wanted
+        value = special.logsumexp(basis @ multipliers, b=weights) - multipliers @ wanted
+        gradient = masses(multipliers) @ basis - wanted
+        return value, gradient
 
     def curvature(multipliers: Array) -> Array:
         mass = masses(multipliers)
@@ -38,4 +49,6 @@ def maximum_entropy(moments: Moments, u: Array, weights: Array) -> Array | None:
         dual, np.zeros(count), jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-10, "maxiter": 200}
     )
     mass = masses(fit.x)
-    return mass / weights if np.abs(fit.jac).max() < 1e-7 and mass.max() < 0.05 else None
+    if np.abs(fit.jac).max() < _LARGEST_MISMATCH and mass.max() < _LARGEST_CELL:
+        return mass / weights
+    return None

@@ -1,4 +1,8 @@
-"""The germs of a polynomial chaos: standard variables with their orthonormal polynomials and Gauss rules."""
+"""The germs of a polynomial chaos: standard variables with their orthonormal polynomials and Gauss rules.
+
+Each germ gives its three-term recurrence, whose Jacobi matrix has the Gauss nodes as its eigenvalues.
+Reference: Gautschi, Orthogonal Polynomials: Computation and Approximation, chapters 2 and 3.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -52,12 +56,15 @@ class Jacobi(Germ):
         return "Legendre" if self.p == self.q == 1 else f"Jacobi({self.p:g}, {self.q:g})"
 
     def recurrence(self, count: int) -> tuple[Array, Array]:
-        p, q, n = self.p, self.q, np.arange(max(count, 2), dtype=float)
+        p, q = self.p, self.q
+        n = np.arange(max(count, 2), dtype=float)
         total = 2 * n + p + q - 2
         with np.errstate(all="ignore"):
             a = (1 + (p - q) * (p + q - 2) / (total * (total + 2))) / 2
             squares = n * (n + p - 1) * (n + q - 1) * (n + p + q - 2) / (total**2 * (total**2 - 1))
-        a[0], squares[:2] = p / (p + q), (0, p * q / ((p + q) ** 2 * (p + q + 1)))
+        # The formulas may read 0/0 in the first terms, which are the mean and the variance.
+        a[0] = p / (p + q)
+        squares[:2] = 0, p * q / ((p + q) ** 2 * (p + q + 1))
         return a[:count], np.sqrt(squares[:count])
 
     def score(self, nodes: Array) -> Array:
@@ -86,14 +93,11 @@ class Own(Germ):
 
     @cached_property
     def _measure(self) -> tuple[Array, Array]:
+        """The nodes of a composite Gauss rule in the normal score, and the square roots of its weights."""
         kinks = self.marginal.to_score(np.array(self.marginal.knots[1:-1]))
-        ends = np.unique(
-            [
-                *np.arange(-FARTHEST_SCORE, FARTHEST_SCORE + 0.1, 0.5),
-                *np.arange(-5, 5, 0.125),
-                *kinks[np.isfinite(kinks)],
-            ]
-        )
+        coarse = np.arange(-FARTHEST_SCORE, FARTHEST_SCORE + 0.1, 0.5)
+        fine = np.arange(-5, 5, 0.125)  # a bounded input's polynomials have their zeros here
+        ends = np.unique([*coarse, *fine, *kinks[np.isfinite(kinks)]])
         nodes, weights = np.polynomial.legendre.leggauss(20)
         half = np.diff(ends)[:, None] / 2
         z = (ends[:-1, None] + half * (nodes + 1)).ravel()
@@ -103,12 +107,14 @@ class Own(Germ):
     def recurrence(self, count: int) -> tuple[Array, Array]:
         if len(self._known[0]) < count:
             x, start = self._measure
-            basis, a, b = np.zeros((count + 1, len(x))), np.zeros(count), np.zeros(count + 1)
+            basis = np.zeros((count + 1, len(x)))
+            a = np.zeros(count)
+            b = np.zeros(count + 1)
             basis[0] = start / np.linalg.norm(start)
             for n in range(count):
                 following = x * basis[n]
                 a[n] = basis[n] @ following
-                for _ in range(2):
+                for _ in range(2):  # one pass of Gram-Schmidt does not keep orthogonality
                     following -= (basis[: n + 1] @ following) @ basis[: n + 1]
                 b[n + 1] = np.linalg.norm(following)
                 basis[n + 1] = following / b[n + 1]

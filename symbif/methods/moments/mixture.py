@@ -1,4 +1,8 @@
-"""A Gaussian mixture by the generalized method of moments."""
+"""A Gaussian mixture by the generalized method of moments.
+
+It minimises Σ (mₖ − μₖ)²/|μₖ| over the shares, means and standard deviations, with mₖ the mixture's moments and μₖ the
+wanted ones. Reference: Kuehn and Lux, doi 10.1137/21M1392073.
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +13,11 @@ from symbif.expressions.floats import Array
 from symbif.methods.moments.sequence import Moments
 
 _RESTARTS = 16
+"""The fit has many local minima."""
+_BOUNDS = ([-20, -30, -2.5], [20, 30, 4])
+"""Of the shares' logits, the means in standard deviations, and the logs of the widths. No component becomes a spike."""
+_STARTS = ([-3, -2, -1], [3, 2, 0.5])
+"""Likewise, of the box from which the fits start."""
 
 
 class Mixture(NamedTuple):
@@ -23,9 +32,8 @@ class Mixture(NamedTuple):
         return np.array(rows[1:]) @ self.shares
 
     def density(self, x: Array) -> Array:
-        return (
-            np.exp(-(((x[:, None] - self.means) / self.sds) ** 2) / 2) @ (self.shares / self.sds) / np.sqrt(2 * np.pi)
-        )
+        scores = (x[:, None] - self.means) / self.sds
+        return np.exp(-(scores**2) / 2) @ (self.shares / self.sds) / np.sqrt(2 * np.pi)
 
 
 def fit_mixture(moments: Moments, components: int) -> Mixture:
@@ -33,7 +41,9 @@ def fit_mixture(moments: Moments, components: int) -> Mixture:
 
     A moment near zero would get all the weight, so |μₖ| counts as at least a hundredth of μ₂^(k/2).
     """
-    wanted, mean, sd = np.array([float(moment) for moment in moments.raw[1:]]), moments.mean, moments.sd
+    wanted = np.array([float(moment) for moment in moments.raw[1:]])
+    mean = moments.mean
+    sd = moments.sd
     sizes = np.maximum(np.abs(wanted), 0.01 * wanted[1] ** (np.arange(1, len(wanted) + 1) / 2))
     weights = 1 / np.sqrt(sizes * sizes.max())
 
@@ -45,10 +55,8 @@ def fit_mixture(moments: Moments, components: int) -> Mixture:
         return 1e3 * weights * (unpacked(vector).moments(len(wanted)) - wanted)
 
     counts = [components - 1, components, components]
-    bounds = np.repeat([-20, -30, -2.5], counts), np.repeat([20, 30, 4], counts)
-    generator = np.random.default_rng(0)
-    starts = generator.uniform(
-        np.repeat([-3, -2, -1], counts), np.repeat([3, 2, 0.5], counts), (_RESTARTS, sum(counts))
-    )
+    bounds = tuple(np.repeat(_BOUNDS, counts, axis=1))
+    low, high = np.repeat(_STARTS, counts, axis=1)
+    starts = np.random.default_rng(0).uniform(low, high, (_RESTARTS, sum(counts)))
     fits = [optimize.least_squares(mismatch, start, bounds=bounds, max_nfev=150) for start in starts]
     return unpacked(min(fits, key=lambda fit: fit.cost).x)

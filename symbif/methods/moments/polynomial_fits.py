@@ -1,4 +1,8 @@
-"""Densities on [0, 1] in closed form from moments. The sums that cancel are done in rational arithmetic."""
+"""Densities on [0, 1] in closed form from moments. The sums that cancel are done in rational arithmetic.
+
+`legendre` and `monic` are a weight w times a polynomial Σ cⱼuʲ. Its coefficients solve the Hankel system
+Σ cⱼ ∫ uⁱ⁺ʲ w du = μᵢ. Reference: Kuehn and Lux, doi 10.1137/21M1392073.
+"""
 
 from fractions import Fraction
 from itertools import accumulate
@@ -33,6 +37,7 @@ def _weighted_polynomial(moments: Moments, p: Fraction, q: Fraction, u: Array) -
     own = list(accumulate(range(2 * size), lambda moment, k: moment * (p + k) / (p + q + k), initial=Fraction(1)))
     hankel = flint.fmpq_mat([[_exact(own[i + j]) for j in range(size)] for i in range(size)])
     polynomial = flint.fmpq_poly(hankel.solve(flint.fmpq_mat([[_exact(moment)] for moment in moments.raw])).entries())
+    # In powers of u the polynomial would cancel in floats. Its Chebyshev series does not.
     nodes = chebyshev.chebpts1(size)
     series = chebyshev.chebfit(nodes, [float(polynomial(_exact(Fraction((v + 1) / 2)))) for v in nodes], size - 1)
     logarithm = special.xlogy(float(p - 1), u) + special.xlog1py(float(q - 1), -u) - special.betaln(float(p), float(q))
@@ -46,12 +51,9 @@ def _exact(value: Fraction) -> flint.fmpq:
 def transformed(moments: Moments, u: Array) -> Array:
     """Mnatsakanov's step function (N + 1)·C(N, k)·E[X^k (1 − X)^(N−k)], with k = ⌊Nu⌋."""
     count = len(moments)
-    heights = [
-        float(
-            (count + 1)
-            * comb(count, k)
-            * sum((-1) ** m * comb(count - k, m) * moments.raw[k + m] for m in range(count - k + 1))
-        )
-        for k in range(count + 1)
-    ]
-    return np.array(heights)[(count * u).astype(int)]
+
+    def height(k: int) -> float:
+        mean = sum((-1) ** m * comb(count - k, m) * moments.raw[k + m] for m in range(count - k + 1))
+        return float((count + 1) * comb(count, k) * mean)
+
+    return np.array([height(k) for k in range(count + 1)])[(count * u).astype(int)]

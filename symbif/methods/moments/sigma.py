@@ -1,4 +1,8 @@
-"""Sigma points: a few inputs placed to match the mean and the covariance, and for precision 5 normal kurtosis."""
+"""Sigma points: a few inputs placed to match the mean and the covariance, and for precision 5 normal kurtosis.
+
+They lie at mean + sd·p, where p is 0, or ±√3 on one axis, or for precision 5 also ±√3 on two. Their weights may be
+negative. Reference: Julier and Uhlmann, doi 10.1109/JPROC.2003.823141.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations, product
@@ -42,13 +46,12 @@ def sigma_points(inputs: Inputs, precision: int) -> Points:
     means, spreads = np.array([_mean_and_sd(inputs, symbol) for symbol in inputs.symbols]).T
     if inputs.ties:
         sample = inputs.from_scores(next(sobol_scores(len(means), 0, 10, 0)).reshape(-1, len(means)))
-        tied = np.array(
-            [[a == b or not (inputs.is_independent(a) or inputs.is_independent(b)) for a in sample] for b in sample]
-        )
-        standard = (
-            standard @ np.linalg.cholesky(np.corrcoef(list(sample.values())) * tied + 1e-12 * np.eye(len(means))).T
-        )
-    points, hair = means + standard * spreads, 1e-9 * spreads
+        is_tied = np.array([not inputs.is_independent(symbol) for symbol in sample])
+        may_correlate = np.outer(is_tied, is_tied) | np.eye(len(means), dtype=bool)
+        correlation = np.corrcoef(list(sample.values())) * may_correlate
+        standard = standard @ np.linalg.cholesky(correlation + 1e-12 * np.eye(len(means))).T
+    points = means + standard * spreads
+    hair = 1e-9 * spreads  # a uniform's points land on its ends, but for rounding
     low, high = np.array([(marginal.knots[0], marginal.knots[-1]) for marginal in inputs.marginals.values()]).T
     outside = ((points < low - hair) | (points > high + hair)).any(axis=1)
     on_edge = ((points < low + hair) | (points > high - hair)).any(axis=1) & ~outside
