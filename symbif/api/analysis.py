@@ -188,5 +188,6 @@ def analyze(
     >>> analyze(symbif.load("models/lorenz.yaml")).probability["subcritical"].exact
     57/64
     """
-    effort, workload = checked_effort(tolerance, seed), Workload(executor, progress)
+    effort = checked_effort(tolerance, seed)
+    workload = Workload(executor, progress)
     return Analysis(studies.analyse(model, as_settings(method), effort, checked_route(route), workload, check))

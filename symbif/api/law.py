@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from symbif.core.errors import SymbifError, plain_failures
 from symbif.core.formula_text import name_text
@@ -34,27 +35,27 @@ class Law:
         self.method = inner.method
 
     @plain_failures()
-    def pdf(self, x: Any) -> Any:
+    def pdf(self, x: ArrayLike) -> Any:
         """The density."""
         return self._law.pdf(x)
 
     @plain_failures()
-    def cdf(self, x: Any) -> Any:
+    def cdf(self, x: ArrayLike) -> Any:
         """P(X ≤ x)."""
         return self._law.cdf(x)
 
     @plain_failures()
-    def sf(self, x: Any) -> Any:
+    def sf(self, x: ArrayLike) -> Any:
         """P(X > x), computed as such, so that the far tail keeps its digits."""
         return self._law.sf(x)
 
     @plain_failures()
-    def ppf(self, q: Any) -> Any:
+    def ppf(self, q: ArrayLike) -> Any:
         """The quantile: the inverse of `cdf`."""
         return self._law.ppf(q)
 
     @plain_failures()
-    def isf(self, q: Any) -> Any:
+    def isf(self, q: ArrayLike) -> Any:
         """The inverse of `sf`."""
         return self._law.isf(q)
 

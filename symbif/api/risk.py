@@ -34,7 +34,9 @@ class Limit(float):
     @classmethod
     def of(cls, estimate: Estimate) -> "Limit":
         limit = cls(estimate.value)
-        limit.value, limit.error, limit.method = estimate.value, estimate.error, estimate.method
+        limit.value = estimate.value
+        limit.error = estimate.error
+        limit.method = estimate.method
         return limit
 
 

@@ -85,7 +85,8 @@ def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
 
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task, started = bar.add_task("Realisations", total=0), time.monotonic()
+    task = bar.add_task("Realisations", total=0)
+    started = time.monotonic()
 
     def advance(planned: int, done: int) -> None:
         bar.update(task, total=(bar.tasks[0].total or 0) + planned, advance=done)

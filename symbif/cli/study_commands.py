@@ -66,9 +66,11 @@ def analyze(
 
     plot = plot and files.checked_path(plot, files.PLOTS)
     reports = [files.checked_path(path, files.REPORTS) for path in report or []]
-    model, effort = load(file), checked_effort(tolerance, seed)
+    model = load(file)
+    effort = checked_effort(tolerance, seed)
     with printing() as output, workload_for(workers, scheduler) as workload:
-        study, indices = analyse(model, settings, effort, checked_route(route), workload, check), None
+        study = analyse(model, settings, effort, checked_route(route), workload, check)
+        indices = None
         try:
             indices = study.sensitivity("outcome") if sensitivity else None
         except SymbifError as error:
@@ -137,7 +139,8 @@ def risk(
         if scenario.from_ is None or scenario.to is None:
             raise SymbifError("The file has no scenario, so give both --from and --to.")
     with printing() as output, workload_for(workers, scheduler) as workload:
-        study, indices = assess(model, scenario, checked_effort(tolerance, seed), workload, check), None
+        study = assess(model, scenario, checked_effort(tolerance, seed), workload, check)
+        indices = None
         try:
             indices = study.sensitivity() if sensitivity else None
         except SymbifError as error:

@@ -100,7 +100,12 @@ def law(
     record = law_record(result, "X")
     expansion = Series(result.series(series, record.variable, order), series, order) if series else None
     output = LawOutput(record, cdf, result.distribution(record.variable) if cdf else None, expansion)
-    print(output.as_latex() if latex else output.as_json() if json else output.as_text())
+    if latex:
+        print(output.as_latex())
+    elif json:
+        print(output.as_json())
+    else:
+        print(output.as_text())
 
 
 def convert(

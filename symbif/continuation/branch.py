@@ -19,6 +19,7 @@ INFINITE_GROWTH = 1e9
 NEGATIVE = -1e-7
 """A concentration below this share of its scale is negative beyond rounding."""
 _MOST_CORNERS = 20
+"""On one branch. More mean that it runs along a kink."""
 _SAME = 1e-5
 """Two equilibria within this scaled distance are one."""
 
@@ -71,10 +72,8 @@ class Branch:
         if not len(before):
             return np.asarray(np.abs((others - self.points.point) / self.points.scale).max(axis=0) < _SAME)
         scale = before.scale[..., None]
-        chords, offsets = (
-            (after.point - before.point)[..., None] / scale,
-            (others[:, None] - before.point[..., None]) / scale,
-        )
+        chords = (after.point - before.point)[..., None] / scale
+        offsets = (others[:, None] - before.point[..., None]) / scale
         shares = np.clip(np.nan_to_num((offsets * chords).sum(axis=0) / (chords**2).sum(axis=0)), 0, 1)
         gaps = np.abs(offsets - shares * chords).max(axis=0)
         steps, lanes = np.nonzero(gaps < 0.2 * np.abs(chords).max(axis=0) + _SAME)
@@ -88,7 +87,8 @@ class Branch:
 def returns_to(start: Points, before: Points, after: Points, rows: Lanes = slice(None)) -> Array:
     """Whether each step passes its path's start, in the direction in which the path left it."""
     scale = before.scale[rows]
-    chord, offset = (after.point - before.point)[rows] / scale, (start.point - before.point)[rows] / scale
+    chord = (after.point - before.point)[rows] / scale
+    offset = (start.point - before.point)[rows] / scale
     share = (offset * chord).sum(axis=0) / (chord**2).sum(axis=0)
     is_close = np.abs(offset - share * chord).max(axis=0) < 0.1 * np.abs(chord).max(axis=0)
     is_aligned = (start.tangent[rows] / scale * chord).sum(axis=0) > 0
@@ -104,7 +104,8 @@ class _Recorder:
     """The monitor of some branches, each in both directions."""
 
     def __init__(self, field: VectorField, start: Points) -> None:
-        self.field, self.start = field, start
+        self.field = field
+        self.start = start
         self.ways = np.arange(len(start))
         """The way, one direction from one start, that each lane stands for."""
         eigenvalues = field.eigenvalues(start.point, start.parameters)
@@ -124,7 +125,8 @@ class _Recorder:
         self.samples[way].append(_Sample(point, self.field.eigenvalues(point.point, point.parameters)))
 
     def __call__(self, lanes: Array, before: Points, after: Points, length: Array) -> Advice:
-        field, ways = self.field, self.ways[lanes]
+        field = self.field
+        ways = self.ways[lanes]
         eigenvalues = field.eigenvalues(after.point, after.parameters)
         earlier = np.hstack([self.samples[way][-1].eigenvalues for way in ways])
         at_corner = np.asarray(wrong_sides(field, after).any(axis=0))
@@ -167,7 +169,8 @@ def branches_through(field: VectorField, start: Points, bounds: Array, stepping:
                     recorder.ends[way] = End.JUMP
         if not going_on:
             break
-        recorder.ways, heads = np.array(list(going_on)), joined(list(going_on.values()))
+        recorder.ways = np.array(list(going_on))
+        heads = joined(list(going_on.values()))
     return [recorder.branch(way, way + len(start)) for way in range(len(start))]
 
 

@@ -25,6 +25,7 @@ _STARTING = Iteration(most=12, contraction=4)
 _LARGEST_GROWTH = 20
 """Of an eigenvector's entry over its scale, before new reference vectors are taken."""
 _MOST_RESTARTS = 25
+"""With new reference vectors. Each allows a turn of nearly 90°, so more go round in circles."""
 _ON_THE_CURVE = 1e-3
 """A scaled distance. A curve's chords lie ten times closer to it."""
 
@@ -73,7 +74,10 @@ class CurveFollower:
     def __init__(
         self, field: VectorField, definition: Definition, fixed: Array, bounds: Array, swapped: bool = False
     ) -> None:
-        self.field, self.definition, self.fixed, self.bounds = field, definition, fixed, bounds
+        self.field = field
+        self.definition = definition
+        self.fixed = fixed
+        self.bounds = bounds
         self.equations = Locator(field, definition).equations
         self.widths = bounds[-2:, 1] - bounds[-2:, 0]
         self._count = field.size + 2 + definition.counts[0]
@@ -87,7 +91,8 @@ class CurveFollower:
 
     def in_field(self, points: Points) -> Points:
         """As points of the field: without the defining system's own unknowns and reference vectors."""
-        rows, fixed = self.field_rows, points.parameters[: len(self.fixed)]
+        rows = self.field_rows
+        fixed = points.parameters[: len(self.fixed)]
         parts = points.point[rows], points.tangent[rows], points.least_scale[rows]
         return Points(*parts, self.field.unsided(fixed), points.orientation)
 
@@ -108,7 +113,8 @@ class CurveFollower:
     def _start(self, seed: Seed) -> Points | None:
         size, rows = self.field.size, self.place_rows
         point, least_scale, border = np.zeros((3, self._count, 1))
-        point[rows, 0], least_scale[rows, 0] = seed.place, seed.scale
+        point[rows, 0] = seed.place
+        least_scale[rows, 0] = seed.scale
         scale = np.maximum(least_scale, np.abs(point))
         jacobians = self.field.jacobians(point[self.field_rows], self.field.unsided(self.fixed[:, None]))
         if isinstance(self.definition, Hopf) and not seed.frequency:
@@ -125,11 +131,13 @@ class CurveFollower:
         return start if converged[0] and has_stayed and self._is_perfect(start) else None
 
     def _is_perfect(self, points: Points) -> bool:
-        imperfection, own = self.definition.imperfection, slice(self.field.size + 1, -1)
+        imperfection = self.definition.imperfection
+        own = slice(self.field.size + 1, -1)
         return bool(np.abs(imperfection(points.point[own])) <= PERFECT * imperfection(points.least_scale[own]))
 
     def _one_way(self, start: Points) -> tuple[list[Points], End]:
-        low, high = np.full((self._count, 1), -np.inf), np.full((self._count, 1), np.inf)
+        low = np.full((self._count, 1), -np.inf)
+        high = np.full((self._count, 1), np.inf)
         low[self.place_rows, 0], high[self.place_rows, 0] = self.bounds.T
         is_hopf = isinstance(self.definition, Hopf)
         if is_hopf:  # beyond ω² = 0 lie neutral saddles, which are no bifurcations
@@ -165,7 +173,8 @@ class CurveFollower:
         return Seed(point.point[self.place_rows, 0], point.least_scale[self.place_rows, 0], max(square, 0.0) ** 0.5)
 
     def end_at(self, point: Points, start: Points) -> End | None:
-        own, size = self.in_field(point), self.field.size
+        own = self.in_field(point)
+        size = self.field.size
         if not self._is_perfect(point):
             return End.SINGULAR
         if self.field.positivity(own.point, own.parameters, own.scale)[0] < NEGATIVE:
@@ -177,12 +186,15 @@ class _Recorder:
     """The monitor of one direction. It stops the path at its end, and also where it needs new reference vectors."""
 
     def __init__(self, follower: CurveFollower, start: Points) -> None:
-        self.follower, self.start, self.head = follower, start, start
+        self.follower = follower
+        self.start = start
+        self.head = start
         self.samples = [start]
         self.end: End | None = None
 
     def __call__(self, lanes: Array, before: Points, after: Points, length: Array) -> Advice:
-        follower, rows = self.follower, self.follower.place_rows
+        follower = self.follower
+        rows = self.follower.place_rows
         self.end = follower.end_at(after, self.start)
         if self.end:
             return Advice(stop=True)

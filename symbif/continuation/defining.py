@@ -15,12 +15,13 @@ The unknowns are the states, μ, q, and then each system's own. To add a kind of
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from symbif.continuation.field import Local
 from symbif.expressions.floats import Array
+from symbif.expressions.program import Element
 from symbif.numerics import matrices
 
 
@@ -32,7 +33,7 @@ class Guess(NamedTuple):
     references: Array
 
 
-def _times(local: Local, vector: Sequence[Any], transposed: bool = False) -> list[Any]:
+def _times(local: Local, vector: Sequence[Element], transposed: bool = False) -> list[Element]:
     """J·vector, or else (J, ∂f/∂μ)ᵀ·vector."""
     size = len(vector)
     product = [0 * vector[0]] * (size + transposed)
@@ -44,7 +45,7 @@ def _times(local: Local, vector: Sequence[Any], transposed: bool = False) -> lis
     return product
 
 
-def _dot(first: Sequence[Any], second: Sequence[Any]) -> Any:
+def _dot(first: Sequence[Element], second: Sequence[Element]) -> Element:
     return sum(a * b for a, b in zip(first, second))
 
 
@@ -72,20 +73,20 @@ class Definition(ABC):
         """Of the unknowns after μ, and of the reference vectors' entries."""
 
     @abstractmethod
-    def residuals(self, local: Local, extra: Sequence[Any], references: Sequence[Any]) -> list[Any]:
+    def residuals(self, local: Local, extra: Sequence[Element], references: Sequence[Element]) -> list[Element]:
         """In any kind of number."""
 
     @abstractmethod
     def guess(self, jacobians: Array, eigenvalue: Array, scale: Array) -> Guess:
         """From the Jacobians close to the points, their critical eigenvalues, and the states' scales."""
 
-    def squared_frequency(self, extra: Any) -> Any:
+    def squared_frequency(self, extra: Element) -> Element:
         return 0 * extra[0]
 
     def eigenvector(self, extra: Array) -> Array:
         return extra[: self.size]
 
-    def imperfection(self, extra: Any) -> Any:
+    def imperfection(self, extra: Element) -> Element:
         """What must be 0 at a true point."""
         return 0 * extra[0]
 
@@ -95,7 +96,7 @@ class Fold(Definition):
     def counts(self) -> tuple[int, int]:
         return self.size, self.size
 
-    def residuals(self, local: Local, extra: Sequence[Any], references: Sequence[Any]) -> list[Any]:
+    def residuals(self, local: Local, extra: Sequence[Element], references: Sequence[Element]) -> list[Element]:
         return [*local.rates, *_times(local, extra), _dot(references, extra) - 1]
 
     def guess(self, jacobians: Array, eigenvalue: Array, scale: Array) -> Guess:
@@ -110,8 +111,10 @@ class Hopf(Definition):
     def counts(self) -> tuple[int, int]:
         return 2 * self.size + 1, self.size
 
-    def residuals(self, local: Local, extra: Sequence[Any], references: Sequence[Any]) -> list[Any]:
-        q, w, kappa = extra[: self.size], extra[self.size : -1], extra[-1]
+    def residuals(self, local: Local, extra: Sequence[Element], references: Sequence[Element]) -> list[Element]:
+        q = extra[: self.size]
+        w = extra[self.size : -1]
+        kappa = extra[-1]
         return [
             *local.rates,
             *(entry + kappa * other for entry, other in zip(_times(local, q), w)),
@@ -126,7 +129,7 @@ class Hopf(Definition):
         extra = np.vstack([q.real, q.imag / frequency, frequency**2])
         return Guess(extra, np.vstack([q_scale, q_scale / frequency, frequency**2]), reference)
 
-    def squared_frequency(self, extra: Any) -> Any:
+    def squared_frequency(self, extra: Element) -> Element:
         return extra[-1]
 
     def eigenvector(self, extra: Array) -> Array:
@@ -140,9 +143,13 @@ class Crossing(Definition):
     def counts(self) -> tuple[int, int]:
         return 2 * self.size + 2, 2 * self.size
 
-    def residuals(self, local: Local, extra: Sequence[Any], references: Sequence[Any]) -> list[Any]:
-        q, p, gamma, beta = extra[: self.size], extra[self.size : -2], extra[-2], extra[-1]
-        r, s = references[: self.size], references[self.size :]
+    def residuals(self, local: Local, extra: Sequence[Element], references: Sequence[Element]) -> list[Element]:
+        q = extra[: self.size]
+        p = extra[self.size : -2]
+        gamma = extra[-2]
+        beta = extra[-1]
+        r = references[: self.size]
+        s = references[self.size :]
         return [
             *(rate + beta * entry for rate, entry in zip(local.rates, s)),
             *(product + gamma * entry for product, entry in zip(_times(local, q), s)),
@@ -161,5 +168,5 @@ class Crossing(Definition):
         unfolding = np.array([rate / (r * scale).sum(axis=0), rate])
         return Guess(np.vstack([q, p, 0 * unfolding]), np.vstack([q_scale, p_scale, unfolding]), np.vstack([r, s]))
 
-    def imperfection(self, extra: Any) -> Any:
+    def imperfection(self, extra: Element) -> Element:
         return extra[-1]

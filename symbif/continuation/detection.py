@@ -86,10 +86,12 @@ class Detector:
         def real_part(points: Points, own: Array) -> Array:
             return field.eigenvalues(points.point, points.parameters).real[ranks[own], np.arange(len(own))]
 
-        before, after = branch.points.take(steps), branch.points.take(steps + 1)
+        before = branch.points.take(steps)
+        after = branch.points.take(steps + 1)
         located, is_zero, _ = locate(field.equilibria, before, after, real_part)
         eigenvalues = field.eigenvalues(located.point, located.parameters)
-        doubtful, is_degenerate = is_doubtful(branch.eigenvalues), neutral_samples(branch.eigenvalues).any()
+        doubtful = is_doubtful(branch.eigenvalues)
+        is_degenerate = neutral_samples(branch.eigenvalues).any()
         for lane, (step, rank) in enumerate(pairs):
             critical = eigenvalues[rank, lane]
             if critical.imag < 0 or not is_zero[lane]:  # the second of a pair, or a pole
@@ -100,12 +102,16 @@ class Detector:
             )
             crossing = on_axis & (branch.eigenvalues[:, step].real * branch.eigenvalues[:, step + 1].real <= 0)
             is_pair = critical.imag > _SIMULTANEOUS * np.abs(ends).max()
-            event = Event.HOPF if is_pair else Event.FOLD if turns[step] else Event.CROSSING
-            where, special = located.take([lane]), None
             if crossing.sum() > 1 + is_pair:
                 event = Event.MULTIPLE
+            elif is_pair:
+                event = Event.HOPF
+            elif turns[step]:
+                event = Event.FOLD
             else:
-                special = self.pinned(event, where, critical)
+                event = Event.CROSSING
+            where = located.take([lane])
+            special = None if event is Event.MULTIPLE else self.pinned(event, where, critical)
             # A degenerate stretch is reported once, in words, and not as the points at which rounding changes sign.
             if special or not (is_degenerate or doubtful[rank, step : step + 2].all()):
                 yield Detected(event, where, special.frequency if special else critical.imag * is_pair, step, special)
@@ -113,7 +119,8 @@ class Detector:
     def _side_pitchforks(self, branch: Branch, steps: Array) -> Iterator[Detected]:
         if not len(steps):
             return
-        before, after = branch.points.take(steps), branch.points.take(steps + 1)
+        before = branch.points.take(steps)
+        after = branch.points.take(steps + 1)
         # Closer than this the corrector is singular, and the defining system does the rest.
         located, _, _ = locate(self.field.equilibria, before, after, lambda points, _: points.tangent[-1], 1e-3)
         for lane, step in enumerate(steps):

@@ -100,7 +100,8 @@ class CompiledEquations:
     """Block elimination: the square part is solved for −G and for the last column, and the border combines the two."""
 
     def __init__(self, traced: Traced, typical: Array) -> None:
-        graph, size = traced.unknowns[0].graph, len(typical)
+        graph = traced.unknowns[0].graph
+        size = len(typical)
         entries = traced.jacobian()
         step = eliminated(traced, entries, typical)
         border = graph.inputs(size + 1)
@@ -122,7 +123,8 @@ class CheckedEquations:
     """Compiled elimination, and LAPACK for each lane that it declines."""
 
     def __init__(self, compiled: CompiledEquations, careful: Equations) -> None:
-        self._compiled, self._careful = compiled, careful
+        self._compiled = compiled
+        self._careful = careful
         self.work = compiled.work
 
     def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction:

@@ -18,9 +18,11 @@ TestFunction = Callable[[Points, Array], Array]
 _FEWEST_PARTS = 4
 """A step turns by about 10°, and a quarter of that does not show as a corner."""
 _PARTS_PER_AXIS = 100
+"""A line that crosses a whole picture in so many parts looks smooth."""
 _LARGEST_DEPARTURE = 0.05
 """From the cubic, as a share of the step. On its own curve it is a hundred times less."""
 _MOST_TRIALS = 30
+"""A simple zero takes about five."""
 _NEAR_ENOUGH = 1e-5
 """The length within which a search that was cut short must have placed the zero."""
 
@@ -44,17 +46,23 @@ def locate(
 ) -> tuple[Points, Array, float]:
     """The points, whether each is a zero to within this length and not a pole, and the work."""
     everyone = np.arange(len(before))
-    old, new = before.take(everyone), after.take(everyone)
-    at_old, at_new = np.array(test(old, everyone)), np.array(test(new, everyone))
-    old_length, new_length = np.zeros(len(before)), before.length_to(after.point)
+    old = before.take(everyone)
+    new = after.take(everyone)
+    at_old = np.array(test(old, everyone))
+    at_new = np.array(test(new, everyone))
+    old_length = np.zeros(len(before))
+    new_length = before.length_to(after.point)
     slope = np.abs(at_new - at_old) / new_length
-    active, work = everyone[at_new != 0], 0.0
+    active = everyone[at_new != 0]
+    work = 0.0
     for _ in range(_MOST_TRIALS):
         if not len(active):
             break
         share = np.nan_to_num(at_new[active] / (at_new[active] - at_old[active]), nan=0.5)
         length = new_length[active] + np.clip(share, 0, 1) * (old_length[active] - new_length[active])
-        start, previous, opposite = before.take(active), new.take(active), old.take(active)
+        start = before.take(active)
+        previous = new.take(active)
+        opposite = old.take(active)
         guess = interpolated(previous, opposite, np.clip(share, 0, 1))
         trial, converged, spent = ahead(curve, start, length, guess)
         work += spent
@@ -83,7 +91,8 @@ def subdivided(curve: Curve, points: Points, parts: Array) -> tuple[Points, Arra
     positions = np.arange(float(len(points)))
     if not len(steps):
         return points, positions
-    before, after = points.take(steps), points.take(steps + 1)
+    before = points.take(steps)
+    after = points.take(steps + 1)
     inner, converged, _ = between(curve, before, after, shares)
     # Beside a crossing, the corrector may have left for the other curve.
     departure = np.abs((inner.point - interpolated(before, after, shares)) / before.scale).max(axis=0)

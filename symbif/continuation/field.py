@@ -41,7 +41,9 @@ class VectorField:
         fixed: Sequence[sp.Symbol],
         nonnegative: Sequence[sp.Expr] = (),
     ) -> None:
-        self.states, self.free, self.fixed = tuple(states), tuple(free), tuple(fixed)
+        self.states = tuple(states)
+        self.free = tuple(free)
+        self.fixed = tuple(fixed)
         self.size = len(states)
         self.unknowns = (*states, *free)
         self.rates = tuple(smoothed(rate, self.unknowns) for rate in rates)
@@ -167,7 +169,8 @@ class _Sided:
         return self.graph.power(base, exponent)
 
     def call(self, function: Any, *arguments: Node) -> Node:
-        graph, test = self.graph, arguments[0]
+        graph = self.graph
+        test = arguments[0]
         if function not in KINKS or test not in self.sides:
             return graph.call(function, *arguments)
         deciding = graph.where(abs(self.sides[test]), self.sides[test], test)

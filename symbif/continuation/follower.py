@@ -150,7 +150,8 @@ def ahead(curve: Curve, start: Points, length: Array, guess: Array | None = None
 def follow(curve: Curve, start: Points, low: Array, high: Array, monitor: Monitor, stepping: Stepping) -> Paths:
     """Each path until it reaches a bound on an unknown, on which it lands exactly, or until the monitor stops it."""
     count = len(start)
-    last, before_last = start.take(np.arange(count)), start.take(np.arange(count))
+    last = start.take(np.arange(count))
+    before_last = start.take(np.arange(count))
     ending = np.full(count, Ending.EXHAUSTED)
     lengths = np.full(count, stepping.first)
     active = np.arange(count)
@@ -166,7 +167,8 @@ def follow(curve: Curve, start: Points, low: Array, high: Array, monitor: Monito
         bend = _bend(here, there, guess, length)
         inside = ((there.point >= lowest) & (there.point <= highest)).all(axis=0)
         good = converged & (bend < 3 * stepping.bend) & (inside | landing)
-        stop, longest = np.zeros(len(active), dtype=bool), np.full(len(active), stepping.longest)
+        stop = np.zeros(len(active), dtype=bool)
+        longest = np.full(len(active), stepping.longest)
         if (seen := np.flatnonzero(good)).size:
             ends = (here, there) if len(seen) == len(active) else (here.take(seen), there.take(seen))
             advice = monitor(active[seen], ends[0], ends[1], length[seen])
@@ -193,7 +195,8 @@ def _predicted(here: Points, length: Array, low: Array, high: Array) -> tuple[Ar
     nearest = room.min(axis=0)
     landing = nearest <= length
     length = np.minimum(length, nearest)
-    guess, border = here.point + length * here.tangent, here.border
+    guess = here.point + length * here.tangent
+    border = here.border
     if landing.any():
         held = landing & (np.arange(len(room))[:, None] == room.argmin(axis=0))
         guess = np.where(held, bound, guess)

@@ -31,6 +31,7 @@ Residuals = Callable[[Sequence[Node], Sequence[Node]], list[Node]]
 _STEPPING = Stepping(first=0.3, longest=0.7, bend=0.15, most_steps=120)
 """Long steps, since only the path's end matters. 120 of them reach any size that floats can resolve."""
 _STRIDE = Iteration(contraction=0.6)
+"""Slower contraction means a poor start, from which Newton's method may reach another point."""
 _LARGEST_RESIDUAL = 1e-4
 """Before the last correction, relative to the equation's nominal size. It exposes a Jacobian that has overflowed."""
 _FAR = 1e3
@@ -60,7 +61,8 @@ class Homotopy:
     """`spreads` say how far each parameter typically moves. This object can be sent to another process."""
 
     def __init__(self, residuals: Residuals, start: Array, scale: Array, nominal: Array, spreads: Array) -> None:
-        self._start, self._nominal = start[:, None], nominal[:, None]
+        self._start = start[:, None]
+        self._nominal = nominal[:, None]
         path = _path(residuals, len(start), nominal)
         self._careful = Equations(path, oriented=True)
         # The column of t is ∂G/∂p·(p − p₀), so one lane for each parameter gives the sensitivities.
@@ -98,7 +100,8 @@ class Homotopy:
         return Carried(unknowns, arrival, room, work)
 
     def _in_one_stride(self, parameters: Array) -> tuple[Array, Array]:
-        guess, stride = self._prediction(parameters), self._stride
+        guess = self._prediction(parameters)
+        stride = self._stride
         if stride is None:
             return guess, np.zeros(parameters.shape[1], dtype=bool)
 
@@ -152,7 +155,8 @@ def _top(before: Points, after: Points) -> Array:
 def _path(residuals: Residuals, size: int, nominal: Array) -> Traced:
     """Counted back from t = 1, so that the parameters are exact there."""
     graph = Graph()
-    unknowns, targets = graph.inputs(size + 1), graph.inputs(len(nominal))
+    unknowns = graph.inputs(size + 1)
+    targets = graph.inputs(len(nominal))
     between = [target - (1 - unknowns[-1]) * (target - float(origin)) for target, origin in zip(targets, nominal)]
     return Traced(residuals(unknowns[:-1], between), unknowns, targets)
 
@@ -160,7 +164,8 @@ def _path(residuals: Residuals, size: int, nominal: Array) -> Traced:
 def _stride(residuals: Residuals, typical: Array, parameter_count: int) -> Kernel:
     """The Newton correction, the largest scaled residual, and the orientation."""
     graph = Graph()
-    unknowns, parameters = graph.inputs(len(typical)), graph.inputs(parameter_count)
+    unknowns = graph.inputs(len(typical))
+    parameters = graph.inputs(parameter_count)
     traced = Traced(residuals(unknowns, parameters), unknowns, parameters)
     step = eliminated(traced, traced.jacobian(), typical)
     sizes = np.abs(typical).max(axis=1).tolist()

@@ -20,7 +20,8 @@ def other_tangent(field: VectorField, crossing: Points) -> Array:
 
     That is the algebraic bifurcation equation (Govaerts, doi 10.1137/1.9780898719543, section 7.8).
     """
-    scale, count = crossing.scale, len(crossing)
+    scale = crossing.scale
+    count = len(crossing)
 
     def jacobians(offset: Array | float) -> Array:
         moved = crossing.point + offset * scale
@@ -29,10 +30,12 @@ def other_tangent(field: VectorField, crossing: Points) -> Array:
     # A whole row may vanish at the crossing, so the rows' sizes are taken beside it.
     beside = 0.01 * np.cos(np.arange(1.0, len(scale) + 1))[:, None]
     row_sizes = np.maximum(np.abs(jacobians(beside)), np.abs(jacobians(0.0))).max(axis=2, keepdims=True) + 1e-300
-    left, right = np.full((count, field.size, 1), np.nan), np.full((count, 2, len(scale)), np.nan)
+    left = np.full((count, field.size, 1), np.nan)
+    right = np.full((count, 2, len(scale)), np.nan)
     with suppress(np.linalg.LinAlgError):
         left, _, right = np.linalg.svd(jacobians(0.0) / row_sizes)
-    p, basis = left[:, :, -1] / row_sizes[:, :, 0], right[:, -2:]
+    p = left[:, :, -1] / row_sizes[:, :, 0]
+    basis = right[:, -2:]
     changes = [jacobians(_DIFFERENCE * v.T) - jacobians(-_DIFFERENCE * v.T) for v in basis.transpose(1, 0, 2)]
     (a, b), (_, c) = (np.einsum("li,lij,lkj->kl", p, change, basis) for change in changes)
     larger = -(b + np.copysign(np.sqrt(b * b - a * c), b))
@@ -61,7 +64,8 @@ def turn_corner(field: VectorField, before: Points, after: Points) -> tuple[Poin
     def insides(points: Points) -> Array:
         return np.asarray(field.switch_values(points.point, points.parameters) * points.parameters[rows:])
 
-    at_start, at_end = np.maximum(insides(before), 0), insides(after)
+    at_start = np.maximum(insides(before), 0)
+    at_end = insides(after)
     first = np.where(at_end < 0, at_start / (at_start - at_end), np.inf).argmin(axis=0)
     lanes = np.arange(len(before))
     arriving, _, _ = locate(
@@ -73,7 +77,8 @@ def turn_corner(field: VectorField, before: Points, after: Points) -> tuple[Poin
     together[first, lanes] = True
     parameters[rows:] *= np.where(together, -1, 1)
     # The new piece crosses the kink's surface, whose normal serves as the border.
-    scale, normal = arriving.scale, np.zeros_like(arriving.point)
+    scale = arriving.scale
+    normal = np.zeros_like(arriving.point)
     for k in range(len(scale)):
         offset = _DIFFERENCE * scale * (np.arange(len(scale)) == k)[:, None]
         sides = [

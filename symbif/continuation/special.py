@@ -28,7 +28,8 @@ def traced_definition(
     references: Sequence[Node],
 ) -> list[Node]:
     """The residuals. Any further free parameters are the last of the unknowns."""
-    graph, end = unknowns[0].graph, field.size + 1 + definition.counts[0]
+    graph = unknowns[0].graph
+    end = field.size + 1 + definition.counts[0]
     point = [*unknowns[: field.size + 1], *unknowns[end : end + len(field.free) - 1]]
     return definition.residuals(field.local(graph, point, fixed), unknowns[field.size + 1 : end], references)
 
@@ -62,15 +63,18 @@ class Locator:
     """One kind of special point of a vector field. The defining system is traced when it is first needed."""
 
     def __init__(self, field: VectorField, definition: Definition) -> None:
-        self.field, self.definition = field, definition
+        self.field = field
+        self.definition = definition
 
     @cached_property
     def equations(self) -> Equations:
         """Its parameters are the field's fixed ones, then the reference vectors."""
-        graph, field = Graph(), self.field
+        graph = Graph()
+        field = self.field
         extra_count, reference_count = self.definition.counts
         unknowns = graph.inputs(len(field.unknowns) + extra_count)
-        fixed, references = graph.inputs(len(field.fixed)), graph.inputs(reference_count)
+        fixed = graph.inputs(len(field.fixed))
+        references = graph.inputs(reference_count)
         return Equations(
             Traced(traced_definition(field, self.definition, unknowns, fixed, references), unknowns, fixed + references)
         )
@@ -80,7 +84,8 @@ class Locator:
         """The special point near each point, if its system is regular there. `eigenvalue` is the critical one."""
         field, definition = self.field, self.definition
         guess = definition.guess(field.jacobians(point, field.unsided(fixed)), eigenvalue, scale[: field.size])
-        start, scale = np.vstack([point, guess.extra]), np.vstack([scale, np.maximum(guess.scale, np.abs(guess.extra))])
+        start = np.vstack([point, guess.extra])
+        scale = np.vstack([scale, np.maximum(guess.scale, np.abs(guess.extra))])
         parameters = np.vstack([fixed, guess.references])
 
         def corrector(unknowns: Array, lanes: Lanes) -> tuple[Array, Array]:
@@ -89,13 +94,12 @@ class Locator:
             return change * scale[:, lanes], change[:0]
 
         unknowns, converged, _, _ = newton(corrector, start, scale, _ITERATION)
-        extra, extra_scale = unknowns[field.size + 1 :], scale[field.size + 1 :]
+        extra = unknowns[field.size + 1 :]
+        extra_scale = scale[field.size + 1 :]
         converged &= np.abs(definition.imperfection(extra)) <= PERFECT * definition.imperfection(extra_scale)
         converged &= definition.squared_frequency(extra) >= 1e-8 * definition.squared_frequency(extra_scale)
         jacobians = self.equations.linearised(unknowns, parameters)[1]
-        return [
-            SpecialPoint(definition, unknowns[:, i], scale[:, i], guess.references[:, i], jacobians[i])
-            if found
-            else None
-            for i, found in enumerate(converged)
-        ]
+        points: list[SpecialPoint | None] = [None] * len(converged)
+        for i in np.flatnonzero(converged):
+            points[i] = SpecialPoint(definition, unknowns[:, i], scale[:, i], guess.references[:, i], jacobians[i])
+        return points

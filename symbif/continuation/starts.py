@@ -20,7 +20,9 @@ from symbif.numerics.newton import Iteration, Lanes, newton
 
 _ROAMING = Iteration(tolerance=1e-9, most=140, contraction=np.inf)
 _DEFLATING = Iteration(tolerance=1e-9, most=30, contraction=np.inf)
+"""From a poor guess corrections may grow for a while, so neither of these two asks for contraction."""
 _POLISHING = Iteration(tolerance=1e-9, most=8, contraction=0.9)
+"""At a singular solution the corrections only halve, and so few do not converge."""
 _MOST_NEWTON_STEPS = 50
 """Newton's method that has not arrived by then is wandering. Relaxing may need the rest of the iterations."""
 _CHANGE = 0.4
@@ -28,6 +30,7 @@ _CHANGE = 0.4
 _FOREVER = 1e14
 """Longer than any time scale of a model, in any units."""
 _TIME_TOLERANCE = 1e-6
+"""Of an integration in time, which need only end in the right basin."""
 _MOST_TIME_STEPS = 3000
 """A stiff network comes to rest in about a thousand. More go round a cycle."""
 _BESIDE = 1e-4
@@ -61,7 +64,8 @@ def least_scales(states: Array, given: Array) -> Array:
     A state that is 0 takes after the others. Rounding in the largest limits how small a scale may be, unless the
     user's own value shows that the state has smaller units.
     """
-    sizes, stated = np.abs(states), np.nan_to_num(np.abs(given))[:, None]
+    sizes = np.abs(states)
+    stated = np.nan_to_num(np.abs(given))[:, None]
     largest = np.maximum(sizes.max(axis=0), 1e-3 * stated.max())
     largest = np.where(largest > 1e-30, largest, 1.0)
     floor = np.where(stated > 0, np.minimum(1e-6 * largest, 1e-2 * stated), 1e-6 * largest)
@@ -102,7 +106,9 @@ def guesses_from(given: Array, levels: Array, count: int, nonnegative: bool) -> 
 class Starter:
     def __init__(self, field: VectorField, fixed: Array, given: Array, parameter_scale: float) -> None:
         """`fixed` is one set of values, or has a column for each line of a plane that is searched."""
-        self.field, self.given, self.parameter_scale = field, given, parameter_scale
+        self.field = field
+        self.given = given
+        self.parameter_scale = parameter_scale
         self.parameters = field.unsided(fixed if fixed.ndim == 2 else fixed[:, None])
 
     def scales(self, point: Array) -> Array:
@@ -111,7 +117,8 @@ class Starter:
     @np.errstate(all="ignore")
     def roam(self, guesses: Guesses, known: Points | None = None) -> Starts:
         """Those among the `known` equilibria that have a guess's values of all parameters repel it."""
-        size, levels = self.field.size, guesses.points[-1]
+        size = self.field.size
+        levels = guesses.points[-1]
         parameters = self.parameters[:, guesses.line]
         if known is not None:
             repels = (known.point[-1][:, None] == levels) & (known.parameters[..., None] == parameters[:, None]).all(
@@ -153,7 +160,8 @@ class Starter:
         """Where the flow itself leads from one guess. That is slower than relaxing, but never steps across a pole."""
         from scipy.integrate import LSODA
 
-        parameters, size = self.parameters[:, [line]], self.field.size
+        parameters = self.parameters[:, [line]]
+        size = self.field.size
 
         def linearised(states: Array) -> tuple[Array, Array]:
             return self.field.equilibria.linearised(np.append(states, guess[-1])[:, None], parameters)
@@ -178,8 +186,10 @@ class Starter:
     @np.errstate(all="ignore")
     def project(self, guesses: Guesses) -> Starts:
         """By shortest steps with the parameter free, which also reach an isola that lies between the levels."""
-        points, parameters = guesses.points, self.parameters[:, guesses.line]
-        floors, curve = self.scales(points), self.field.equilibria
+        points = guesses.points
+        parameters = self.parameters[:, guesses.line]
+        floors = self.scales(points)
+        curve = self.field.equilibria
         borders = np.cos(np.arange(1.0, len(points) + 1))[:, None] / floors
 
         def corrector(point: Array, lanes: Lanes) -> tuple[Array, Array]:
@@ -194,7 +204,9 @@ class Starter:
     @np.errstate(all="ignore")
     def polished(self, points: Array, parameters: Array, at_rest: Array) -> Starts:
         finite = np.isfinite(points).all(axis=0)
-        points, parameters, at_rest = points[:, finite], parameters[:, finite], at_rest[finite]
+        points = points[:, finite]
+        parameters = parameters[:, finite]
+        at_rest = at_rest[finite]
         linearised = self.field.equilibria.linearised
         rates, jacobians = linearised(points, parameters)
         sizes = np.nan_to_num(np.abs(jacobians) * np.maximum(np.abs(points), self.scales(points)).T[:, None]).sum(

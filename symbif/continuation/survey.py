@@ -24,11 +24,13 @@ _WITHOUT_RANGE = 1e6
 _LEVELS = np.array([0.503, 0.011, 0.987, 0.247, 0.761, 0.093])
 """Shares of the range at which to look for equilibria. They are not round, as critical values often are."""
 _STEPPING = Stepping(first=0.04, longest=0.2)
+"""Short enough that a drawn branch is smooth, and that neighbouring branches are kept apart."""
 _MOST_SHARES = 4
 """Several lines share the scattered guesses of so many, since a curve need be met on only one of them."""
 _OFF_ROUND = 0.0137
 """Keeps an equilibrium at ±π off the edge of an angle's turn."""
 _SWITCHING_LENGTHS = (1e-2, 1e-3, 1e-1)
+"""How far along the crossing branch to start, in the order of trial."""
 
 
 @dataclass(frozen=True)
@@ -74,18 +76,21 @@ def state_bounds(vector_field: VectorField, given: Array) -> Array:
 class Surveyor:
     def __init__(self, vector_field: VectorField, fixed: Array, hints: Hints) -> None:
         """`fixed` is one set of values, or has a column for each of several lines, which are searched together."""
-        self.field, self.hints = vector_field, hints
+        self.field = vector_field
+        self.hints = hints
         self.detector = Detector(vector_field)
         if hints.window:
             low, high = hints.window
             margin = 0.0 if hints.exact_window else _MARGIN * (high - low)
             # A rate constant of 0 cuts a network apart, and a negative one means nothing.
             lowest = max(low - margin, 1e-7 * high) if vector_field.nonnegative and low >= 0 else low - margin
-            self.window, self.parameter_scale = (lowest, high + margin), 0.3 * (high - low)
+            self.window = (lowest, high + margin)
+            self.parameter_scale = 0.3 * (high - low)
             levels = low + (high - low) * _LEVELS
         else:
             size = abs(hints.level or 0) or 1.0
-            self.window, self.parameter_scale = (-_WITHOUT_RANGE * size, _WITHOUT_RANGE * size), 0.3 * size
+            self.window = (-_WITHOUT_RANGE * size, _WITHOUT_RANGE * size)
+            self.parameter_scale = 0.3 * size
             levels = size * np.array([1.013, 0.107, -1.013, 3.17, -3.17, 31.7])
         is_usable = hints.level is not None and self.window[0] <= hints.level <= self.window[1]
         self.levels = np.append([hints.level or 0.0] if is_usable else [], levels)
@@ -96,7 +101,8 @@ class Surveyor:
     @np.errstate(all="ignore")
     def survey(self, is_enough: Callable[[list[Detected]], bool] = lambda _: False) -> Survey:
         _, most_branches, most_steps = _budgets(self.field.size)
-        result, stepping = Survey(self.window), replace(self.hints.stepping, most_steps=most_steps)
+        result = Survey(self.window)
+        stepping = replace(self.hints.stepping, most_steps=most_steps)
         for starts in self._starts():
             result.singular_starts += starts.singular
             waiting = self._not_on(result.branches, self._within_bounds(starts.points))
@@ -121,7 +127,8 @@ class Surveyor:
 
     def _within_bounds(self, starts: Points) -> Points:
         if angles := self.field.angles:
-            point, lowest = starts.point.copy(), self.bounds[angles, :1]
+            point = starts.point.copy()
+            lowest = self.bounds[angles, :1]
             point[angles] = lowest + (point[angles] - lowest) % (2 * np.pi)
             starts = self.starter.polished(point, starts.parameters, np.zeros(len(starts), dtype=bool)).points
         return starts.take(self._is_inside(starts))
@@ -131,8 +138,11 @@ class Surveyor:
 
     def _starts(self) -> Iterator[Starts]:
         """The cheap and likely ones first."""
-        given, nonnegative, count = self.hints.given, bool(self.field.nonnegative), _budgets(self.field.size)[0]
-        own, lines = guesses_from(given, self.levels, 0, nonnegative), np.arange(self.line_count)
+        given = self.hints.given
+        nonnegative = bool(self.field.nonnegative)
+        count = _budgets(self.field.size)[0]
+        own = guesses_from(given, self.levels, 0, nonnegative)
+        lines = np.arange(self.line_count)
         scattered = guesses_from(given, self.levels, max(count, 1) * min(self.line_count, _MOST_SHARES), nonnegative)
         scattered = scattered.take(slice(len(own.relaxes), None))
         scattered = scattered._replace(line=np.random.default_rng(0).choice(lines, len(scattered.relaxes)))
@@ -159,7 +169,8 @@ class Surveyor:
 
     def _add(self, result: Survey, branch: Branch) -> list[Points]:
         """Record the branch and its new points, and give a start on each branch that crosses it."""
-        field, switched = self.field, []
+        field = self.field
+        switched = []
         met = [
             detected
             for detected in self.detector.on(branch)

@@ -34,7 +34,9 @@ def transported(curve: Curve, points: Points, targets: Array, units: Array) -> A
     lanes = points.take(np.repeat(np.arange(len(points)), count))
     shift = np.zeros_like(lanes.parameters)
     shift[: len(targets)] = np.tile(targets, len(points)) - lanes.parameters[: len(targets)]
-    point, tangent, scale = lanes.point, lanes.tangent, lanes.scale
+    point = lanes.point
+    tangent = lanes.tangent
+    scale = lanes.scale
     weights = 1 / units[:, None] ** 2
     for stage in range(1, STAGES + 1):
 
@@ -69,7 +71,8 @@ def _on_the_normals(curve: Curve, origins: Points, nearest: Array, parameters: A
     border = origins.tangent * weights
 
     def corrector(point: Array, own: Lanes) -> tuple[Array, Array]:
-        across, origin = lanes_of(border, own), lanes_of(origins.point, own)
+        across = lanes_of(border, own)
+        origin = lanes_of(origins.point, own)
         change, along, _ = curve.correct(point, lanes_of(parameters, own), across, lanes_of(origins.scale, own))
         gap = (across * (origin - point)).sum(axis=0) / (across * along).sum(axis=0)
         return change + gap * along, along

@@ -69,5 +69,6 @@ ZERO, ONE = Estimate.exactly(0), Estimate.exactly(1)
 def estimate_text(estimate: Estimate) -> str:
     if estimate.exact is None:
         return " ± ".join(rounded(estimate.value, estimate.error))
-    formula, decimal = formula_text(estimate.exact, limit=10_000), number_text(estimate.value, 12)
+    formula = formula_text(estimate.exact, limit=10_000)
+    decimal = number_text(estimate.value, 12)
     return decimal if formula == decimal or len(formula) > 60 else f"{decimal} = {formula}"

@@ -12,6 +12,7 @@ from sympy.printing.str import StrPrinter
 from symbif.core.greek import LETTERS
 
 LONGEST_ON_SCREEN = 300
+"""Characters: about three lines of a terminal."""
 _RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
 
@@ -47,7 +48,8 @@ class _Printer(StrPrinter):
     _print_Dummy = _print_RandomSymbol = _print_Symbol
 
     def _print_Pow(self, expr: sp.Expr, rational: bool = False) -> str:
-        base, exponent = self.parenthesize(expr.base, PRECEDENCE["Pow"], strict=False), expr.exp
+        base = self.parenthesize(expr.base, PRECEDENCE["Pow"], strict=False)
+        exponent = expr.exp
         if exponent.is_Rational and exponent < 0:
             return f"1/{self.parenthesize(sp.Pow(expr.base, -exponent, evaluate=exponent == -1), PRECEDENCE['Mul'])}"
         if exponent == sp.S.Half:

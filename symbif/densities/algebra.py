@@ -29,7 +29,8 @@ class Obstacle(NoRule):
 
     def __init__(self, part: sp.Expr, reason: str) -> None:
         super().__init__(part, reason)
-        self.part, self.reason = part, reason
+        self.part = part
+        self.reason = reason
 
 
 def density_of(formula: sp.Expr, inputs: Inputs, conditions: Sequence[sp.Expr] = ()) -> Density:
@@ -98,7 +99,8 @@ class _Search:
             yield lambda: self.density(known.expressions[0], known.inputs, meanings | more)
             return
         formula = known.expressions[0]
-        random, original = set(inputs.used_by(formula).symbols), formula.xreplace(meanings)
+        random = set(inputs.used_by(formula).symbols)
+        original = formula.xreplace(meanings)
 
         def part(inner: sp.Expr) -> Density:
             return self.density(inner, inputs, meanings)
@@ -132,7 +134,8 @@ class _Search:
 
     def _product(self, factorisation: Factorisation, meanings: dict[sp.Symbol, sp.Expr], original: sp.Expr) -> Density:
         meanings = meanings | {symbol: own.xreplace(meanings) for symbol, own in factorisation.meanings.items()}
-        constant, exact = factorisation.constant, tuple(factorisation.exact)
+        constant = factorisation.constant
+        exact = tuple(factorisation.exact)
 
         def parts(factors: Sequence[sp.Expr]) -> list[Density]:
             return [self.density(factor, factorisation.inputs, meanings) for factor in factors]

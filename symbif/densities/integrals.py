@@ -121,10 +121,12 @@ def _in_power_of(
     ends = []
     for end in (limits.low, limits.high):
         distance = sp.oo if end.is_infinite else factored(slope * end + offset)
-        at_extreme = distance == 0 or distance.is_infinite
-        ends.append(
-            (sp.oo if (distance == 0) == (sign(power) < 0) else 0) if at_extreme else constant * distance**power
-        )
+        if distance != 0 and not distance.is_infinite:
+            ends.append(constant * distance**power)
+        elif (distance == 0) == (sign(power) < 0):
+            ends.append(sp.oo)
+        else:
+            ends.append(0)
     direction = limits.sign_of(slope) * sign(power)
     low, high = map(sp.S, ends[::direction])
     own = Range(low, high, limits.x)

@@ -95,6 +95,11 @@ def _rational(formula: sp.Expr) -> Map:
     numerator, denominator = _as_fraction(formula)
     slope = numerator.diff() * denominator - numerator * denominator.diff()
     excess = numerator.degree() - denominator.degree()
-    limit = sp.zoo if excess > 0 else sp.S.Zero if excess < 0 else numerator.LC() / denominator.LC()
+    if excess > 0:
+        limit = sp.zoo
+    elif excess < 0:
+        limit = sp.S.Zero
+    else:
+        limit = numerator.LC() / denominator.LC()
     inverses = _solutions(sp.Poly(numerator.as_expr() - X * denominator.as_expr(), T))
     return Map(formula, real_roots(slope) + real_roots(denominator), inverses, limit)

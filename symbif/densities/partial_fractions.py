@@ -23,7 +23,8 @@ class Fraction(NamedTuple):
 
 
 def partial_fractions(rational: sp.Expr, t: sp.Symbol) -> list[Fraction]:
-    constant, above = sp.S.One, []
+    constant = sp.S.One
+    above = []
     poles: dict[sp.Expr, int] = {}
     degree = 0
     for base, exponent in factor_powers(rational):

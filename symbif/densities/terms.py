@@ -13,6 +13,7 @@ Terms = dict[sp.Expr, sp.Expr]
 """The coefficient of each product of transcendental functions."""
 
 _MOST_TERMS = 60
+"""Of a product multiplied out. Each needs an integral of its own."""
 _MOST_OPERATIONS = 1200
 """In one piece. A longer formula is no use in a paper, and slow to build on."""
 _ONE_LINE = 70

@@ -16,8 +16,11 @@ from symbif.numerics.interpolation import TabulatedPositive
 _PRECISIONS = (128, 512, 2048, 8192)
 """In bits. Taking 1 − F down to the smallest float costs 1,100 of them."""
 _GOOD_BITS = 50
+"""Nearly all of a float's 53."""
 _NEGLIGIBLE = 1e-305
+"""Below this a float has no digits to get right."""
 _INTERPOLATION_ERROR = 2e-12
+"""Relative, of a table. It is far below the law's promise."""
 _FEW = 100
 """Fewer points cost less than a table would."""
 
@@ -64,9 +67,11 @@ class PiecewiseValues:
     def __call__(self, x: Array) -> tuple[Array, Array]:
         """With their errors. Both are NaN where the formula is undefined."""
         value, error = np.empty(len(x)), np.empty(len(x))
-        places, sides = np.searchsorted(self._knots, x, side="right"), np.sign(x).astype(int)
+        places = np.searchsorted(self._knots, x, side="right")
+        sides = np.sign(x).astype(int)
         for place, side in set(zip(places.tolist(), sides.tolist())):
-            here, program = (places == place) & (sides == side), self._programs[place]
+            here = (places == place) & (sides == side)
+            program = self._programs[place]
             if side and here.sum() > _FEW and _varies(program):
                 value[here], error[here] = self._tables(place, side)(side * x[here])
             else:

@@ -18,6 +18,7 @@ from symbif.expressions.floats import Array
 
 _SHAPES = ("shape", "a", "b", "df")
 _LARGEST_EXACT_SHAPE = 100
+"""Beyond this an exact probability is a fraction of hundreds of digits."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ class Distribution(Marginal):
 
     def __str__(self) -> str:
         """The text that reads back as this distribution."""
-        family, shown = self.family, []
+        family = self.family
+        shown = []
         shared = {*family.parameters} & {*(family.other_spelling[0] if family.other_spelling else family.parameters)}
         for name, value in (self.spelling or self.named).items():
             if family.defaults.get(name) != value:

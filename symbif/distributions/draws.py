@@ -73,7 +73,8 @@ class Drawn(Marginal):
 
 def effective_size(series: Array) -> float:
     """By Geyer's initial monotone sequence (doi 10.1214/ss/1177011137). At most the length."""
-    count, centred = len(series), series - series.mean()
+    count = len(series)
+    centred = series - series.mean()
     if not centred.any():
         return float(count)
     covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * count)) ** 2)[: count - count % 2]

@@ -26,7 +26,8 @@ def beta_pdf(x: sp.Expr, a: sp.Expr, b: sp.Expr) -> sp.Expr:
 
 
 def triangle_pdf(x: sp.Expr, low: sp.Expr, mode: sp.Expr, high: sp.Expr) -> sp.Expr:
-    rising, falling = (x - low) / (mode - low), (high - x) / (high - mode)
+    rising = (x - low) / (mode - low)
+    falling = (high - x) / (high - mode)
     return 2 * sp.Piecewise((rising, x <= mode), (falling, True)) / (high - low)
 
 
@@ -51,7 +52,8 @@ def beta_cdf(x: sp.Expr, a: sp.Expr, b: sp.Expr) -> sp.Expr:
 
 
 def triangle_cdf(x: sp.Expr, low: sp.Expr, mode: sp.Expr, high: sp.Expr) -> sp.Expr:
-    rising, falling = (x - low) ** 2 / (mode - low), high - low - (high - x) ** 2 / (high - mode)
+    rising = (x - low) ** 2 / (mode - low)
+    falling = high - low - (high - x) ** 2 / (high - mode)
     return sp.Piecewise((rising, x <= mode), (falling, True)) / (high - low)
 
 

@@ -67,7 +67,10 @@ def beta(a: sp.Expr, b: sp.Expr, power: sp.Expr = 1) -> Kernel:
 
 def scaled(scale: sp.Expr, *kernels: Kernel) -> Part:
     """The law of `scale` times a product of standard variables."""
-    low, high, left, right = sp.S.Zero, sp.oo, -sp.oo, sp.oo
+    low = sp.S.Zero
+    high = sp.oo
+    left = -sp.oo
+    right = sp.oo
     for kernel in kernels:
         if kernel.kind == "beta":
             low, high = (0, scale) if kernel.power.is_positive else (scale, sp.oo)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import flint
 import sympy as sp
@@ -11,6 +10,7 @@ from symbif.core.errors import NoFormula
 from symbif.expressions.program import evaluate
 
 BITS = 1000
+"""About 300 digits, of which elimination in a large system may lose many."""
 _NEGLIGIBLE = 1e-80
 """A ball around 0 that is narrower than this counts as 0. It leaves 120 of a point's 200 digits to cancellation."""
 _METHODS = {sp.Pow: "pow"}
@@ -24,7 +24,7 @@ def high_precision() -> Iterator[None]:
 
 
 class Balls:
-    def constant(self, number: sp.Expr) -> Any:
+    def constant(self, number: sp.Expr) -> flint.acb:
         if number.is_Rational or number.is_Float:
             ratio = sp.Rational(number)
             return flint.acb(flint.fmpq(ratio.p, ratio.q))
@@ -35,12 +35,12 @@ class Balls:
         named = {sp.pi: flint.acb.pi(), sp.E: flint.acb(1).exp(), sp.I: flint.acb(0, 1)}
         return named.get(number, flint.acb("nan"))
 
-    def power(self, base: Any, exponent: sp.Rational) -> Any:
+    def power(self, base: flint.acb, exponent: sp.Rational) -> flint.acb:
         if exponent.q == 1:
             return base**exponent.p
         return _cleaned(base).root(exponent.q) ** exponent.p
 
-    def call(self, function: Any, *arguments: Any) -> Any:
+    def call(self, function: sp.FunctionClass, *arguments: flint.acb) -> flint.acb:
         first, *others = map(_cleaned, arguments)
         if hasattr(function, "in_balls"):
             return function.in_balls(first, *others)
@@ -50,22 +50,22 @@ class Balls:
             return flint.acb(first.real.sgn())
         return getattr(first, _METHODS.get(function, function.__name__))(*others)
 
-    def is_zero(self, value: Any) -> bool:
+    def is_zero(self, value: flint.acb) -> bool:
         if not value.contains(0):
             return False
         if not value.rad() < _NEGLIGIBLE:
             raise NoFormula("A quantity at the bifurcation point is infinite, or too delicate to tell from zero.")
         return True
 
-    def size(self, value: Any) -> float:
+    def size(self, value: flint.acb) -> float:
         """Smaller is the better pivot."""
         return -float(abs(value).mid().log())
 
-    def conjugate(self, value: Any) -> Any:
+    def conjugate(self, value: flint.acb) -> flint.acb:
         return value.conjugate()
 
 
-def _cleaned(value: Any) -> Any:
+def _cleaned(value: flint.acb) -> flint.acb:
     """Make exact a part that is zero within a tiny radius: on a branch cut it would blur the result."""
     real, imaginary = (
         0 if part.contains(0) and part.rad() < _NEGLIGIBLE else part for part in (value.real, value.imag)
@@ -73,15 +73,15 @@ def _cleaned(value: Any) -> Any:
     return flint.acb(real, imaginary)
 
 
-def is_real(value: Any) -> bool:
+def is_real(value: flint.acb) -> bool:
     return bool(value.is_finite() and value.imag.contains(0) and value.rad() < _NEGLIGIBLE)
 
 
-def vanishes(value: Any) -> bool:
+def vanishes(value: flint.acb) -> bool:
     return bool(value.contains(0) and value.rad() < _NEGLIGIBLE)
 
 
-def to_float(value: Any) -> float:
+def to_float(value: flint.acb) -> float:
     return 0.0 if vanishes(value) else float(value.real.mid())
 
 

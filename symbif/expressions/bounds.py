@@ -14,13 +14,15 @@ from symbif.expressions.program import Program, by_name
 Box = Mapping[sp.Symbol, tuple[float, float]]
 
 _MOST_BOXES = 4000
+"""A fraction of a second. A sign that so many leave open is treated as unknown."""
 
 
 def middle(low: Array, high: Array) -> Array:
     """A point that halves an interval: by length, or by order of magnitude where it spans many."""
     with np.errstate(all="ignore"):
         mirrored = high <= 0
-        near, far = np.where(mirrored, -high, low), np.where(mirrored, -low, high)
+        near = np.where(mirrored, -high, low)
+        far = np.where(mirrored, -low, high)
         point = np.where((near > 0) & (far > 100 * near), np.sqrt(near) * np.sqrt(far), near / 2 + far / 2)
         point = np.where(np.isinf(far), np.minimum(np.maximum(1, 4 * near) ** 1.5, 1e300), point)
         return np.where((near < 0) & np.isinf(far - near), 0.0, np.where(mirrored, -point, point))
@@ -47,12 +49,15 @@ class Boxes:
             return [np.broadcast_to(row, len(self)) for row in program.run(FLOATS, dict(zip(self.symbols, point)))]
 
     def keep(self, chosen: Array) -> None:
-        self.low, self.high = self.low[:, chosen], self.high[:, chosen]
+        self.low = self.low[:, chosen]
+        self.high = self.high[:, chosen]
 
     def split(self) -> None:
-        side, count = self._splits % len(self.symbols), len(self)
+        side = self._splits % len(self.symbols)
+        count = len(self)
         cut = middle(self.low[side], self.high[side])
-        self.low, self.high = np.tile(self.low, 2), np.tile(self.high, 2)
+        self.low = np.tile(self.low, 2)
+        self.high = np.tile(self.high, 2)
         self.high[side, :count] = self.low[side, count:] = cut
         self._splits += 1
 
@@ -61,7 +66,8 @@ def fixed_sign(expression: sp.Expr, box: Box) -> int:
     """The sign that the expression provably has almost everywhere on the box where it is real, or 0."""
     if not expression.free_symbols:
         return sign_of_number(expression)
-    program, boxes = Program([expression]), Boxes({symbol: box[symbol] for symbol in expression.free_symbols})
+    program = Program([expression])
+    boxes = Boxes({symbol: box[symbol] for symbol in expression.free_symbols})
     may_rest_at_zero = expression.has(*KINKS) and not isinstance(expression, sp.Abs | sp.sign)
     signs: set[float] = set()
     for _ in range(40):
@@ -95,7 +101,9 @@ def value_range(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr] = (
 def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> float:
     program = Program([expression, *conditions])
     boxes = Boxes({symbol: box[symbol] for part in (expression, *conditions) for symbol in part.free_symbols})
-    best, ceiling, history = -np.inf, np.inf, []
+    best = -np.inf
+    ceiling = np.inf
+    history = []
     for _ in range(60 * len(boxes.symbols)):
         for point in (boxes.low, boxes.high, middle(boxes.low, boxes.high)):
             value, *holds = boxes.at(program, np.clip(point, -1e300, 1e300))

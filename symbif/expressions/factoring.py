@@ -14,7 +14,9 @@ Power = tuple[sp.Expr, sp.Expr]
 Groups = dict[sp.Symbol, sp.Expr]
 
 _WORK = 2_000_000
+"""Operations on terms: well under a second. Past it an expression stays as it is."""
 _MOST_TERMS = 400
+"""Of a polynomial whose radicals are eliminated, which squares its size."""
 
 
 @lru_cache(maxsize=512)
@@ -115,7 +117,8 @@ def without_radicals(expression: sp.Expr) -> tuple[sp.Expr, ...]:
 
 def product(*factors: sp.Expr) -> sp.Expr:
     """A product in which a number is not multiplied into a lone sum."""
-    number, rest = sp.S.One, []
+    number = sp.S.One
+    rest = []
     for factor in factors:
         coefficient, remainder = sp.S(factor).as_coeff_Mul()
         number *= coefficient

@@ -18,7 +18,9 @@ Polynomial = Any
 MOST_TERMS = 20_000
 MOST_DEGREE = 400
 MOST_BITS = 20_000
+"""These three bound one polynomial, far beyond what anyone would read."""
 MOST_WORK = 30_000_000
+"""Operations on terms: a few seconds."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,14 +34,16 @@ class Fraction:
         if self.denominator == other.denominator:
             return field.fraction(self.numerator + other.numerator, self.denominator)
         common = field.gcd(self.denominator, other.denominator)
-        mine, theirs = self.denominator / common, other.denominator / common
+        mine = self.denominator / common
+        theirs = other.denominator / common
         numerator = field.product(self.numerator, theirs) + field.product(other.numerator, mine)
         shared = field.gcd(numerator, common)
         return Fraction(field, numerator / shared, field.product(mine, other.denominator / shared))
 
     def __mul__(self, other: "Fraction") -> "Fraction":
         field = self.field
-        first, second = field.gcd(self.numerator, other.denominator), field.gcd(other.numerator, self.denominator)
+        first = field.gcd(self.numerator, other.denominator)
+        second = field.gcd(other.numerator, self.denominator)
         numerator = field.product(self.numerator / first, other.numerator / second)
         denominator = field.product(self.denominator / second, other.denominator / first)
         reduced = field.reduced(numerator)
@@ -88,7 +92,8 @@ class RationalField:
             index = self.context.nvars() - 1 - len(self.meanings)
             if index < 0:
                 raise NoFormula("The formula needs too many different roots and functions.")
-            self._indices[meaning], self.meanings[index] = index, meaning
+            self._indices[meaning] = index
+            self.meanings[index] = meaning
         return self._indices[meaning]
 
     def variable(self, meaning: sp.Expr) -> Fraction:
@@ -204,7 +209,8 @@ class RationalField:
 
     def coefficients(self, polynomial: Polynomial, index: int) -> list[Polynomial]:
         """The coefficients of the powers of one variable, from the constant on."""
-        generator, result = self.context.gen(index), []
+        generator = self.context.gen(index)
+        result = []
         while not polynomial.is_zero():
             polynomial, remainder = divmod(polynomial, generator)
             result.append(remainder)

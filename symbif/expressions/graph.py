@@ -117,7 +117,8 @@ class Graph:
         return node
 
     def where(self, test: Node, positive: Operand, otherwise: Operand) -> Node:
-        positive, otherwise = self.number(positive), self.number(otherwise)
+        positive = self.number(positive)
+        otherwise = self.number(otherwise)
         if positive is otherwise or test.value is not None:
             return positive if (test.value or 0) > 0 else otherwise
         return self.apply(Op.WHERE, test, positive, otherwise)
@@ -138,7 +139,8 @@ class Graph:
     def power(self, base: Node, exponent: sp.Rational) -> Node:
         if exponent.q > 2 or abs(exponent.p) > _LARGEST_MULTIPLIED_OUT or (exponent.q == 2 and exponent.p > 1):
             return self.apply(Op.POW, base, self.number(float(exponent)))
-        square, result = base if exponent.q == 1 else self.apply(Op.SQRT, base), self.number(1)
+        square = base if exponent.q == 1 else self.apply(Op.SQRT, base)
+        result = self.number(1)
         for bit in reversed(f"{abs(exponent.p):b}"):
             result = result * square if bit == "1" else result
             square = square * square
@@ -197,7 +199,8 @@ class Graph:
         return gradient
 
     def _partial(self, node: Node, place: int) -> Node:
-        x, one = node.operands[0], self.number(1)
+        x = node.operands[0]
+        one = self.number(1)
         match node.op:
             case Op.ADD:
                 return one

@@ -6,7 +6,7 @@ One that is exact stays as it is, which keeps 1 − a·b on the unit square from
 A function is bounded on the part of its argument where it is real. Where it is nowhere real, both ends are NaN.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -63,7 +63,8 @@ class Interval:
         for (a, a_bits), (b, b_bits) in product(mine, theirs):
             value = a * b
             rounding = _ROUNDING * (a_bits + b_bits > 53)
-            below, above = value * (1 - rounding), value * (1 + rounding)
+            below = value * (1 - rounding)
+            above = value * (1 + rounding)
             low = np.fmin(low, np.minimum(below, above))
             high = np.fmax(high, np.maximum(below, above))
         return self._unless_empty(other, np.minimum(low, _LARGEST), np.maximum(high, -_LARGEST), 0.0, 0.0)
@@ -72,7 +73,8 @@ class Interval:
         """Mend the NaN of ∞ − ∞ and of 0·∞, which would read as an empty interval."""
         if np.isnan(low).any() or np.isnan(high).any():
             real = ~(np.isnan(self.low) | np.isnan(other.low))
-            low, high = np.where(real & np.isnan(low), lowest, low), np.where(real & np.isnan(high), highest, high)
+            low = np.where(real & np.isnan(low), lowest, low)
+            high = np.where(real & np.isnan(high), highest, high)
         return Interval(low, high)
 
     def holds_zero(self) -> Array:
@@ -85,7 +87,7 @@ class Interval:
     def magnitude(self) -> "Interval":
         return Interval(np.maximum(np.maximum(self.low, -self.high), 0.0), np.maximum(-self.low, self.high))
 
-    def monotone(self, function: Any) -> "Interval":
+    def monotone(self, function: Callable[[Array], Array]) -> "Interval":
         a, b = function(self.low), function(self.high)
         low, high = np.minimum(a, b), np.maximum(a, b)
         # A value of ±1 is exact at 0 or ±1, or else a limit, such as tanh's, which the function does not pass.
@@ -102,11 +104,12 @@ class Interval:
         is_power_of_two = [np.abs(np.frexp(end)[0]) == 0.5 for end in (self.high, self.low)]
         return Interval(*_widened(low, high, is_power_of_two[0], is_power_of_two[1], _ROUNDING))
 
-    def wave(self, function: Any, crest: float) -> "Interval":
+    def wave(self, function: Callable[[Array], Array], crest: float) -> "Interval":
         """Bound sin or cos, which has a maximum at `crest`."""
 
         def passes(phase: float) -> Array:
-            first, last = (self.low - phase) / (2 * np.pi), (self.high - phase) / (2 * np.pi)
+            first = (self.low - phase) / (2 * np.pi)
+            last = (self.high - phase) / (2 * np.pi)
             first, last = _widened(first, last, False, False, _LIBRARY_ROUNDING)
             return np.floor(last) >= np.ceil(first)
 
@@ -125,7 +128,8 @@ def _enclosure(number: sp.Expr) -> Interval:
 def _raised(base: Interval, exponent: sp.Rational) -> Interval:
     if exponent == 2:
         return base * base  # of a magnitude, so nothing is lost
-    low, high = np.power(base.low, float(exponent)), np.power(base.high, float(exponent))
+    low = np.power(base.low, float(exponent))
+    high = np.power(base.high, float(exponent))
     # The exponent is itself rounded, which the logarithm of the result magnifies.
     rounding = _LIBRARY_ROUNDING * (1 if exponent.q in (1, 2, 4) else 64)
     return Interval(*_widened(low, high, np.abs(base.low) == 1, np.abs(base.high) == 1, rounding))
@@ -150,7 +154,7 @@ class Intervals:
         raised = base if abs(exponent.p) == exponent.q else _raised(base, abs(exponent))
         return raised if exponent.p > 0 else raised.reciprocal()
 
-    def call(self, function: Any, *arguments: Interval) -> Interval:
+    def call(self, function: sp.FunctionClass, *arguments: Interval) -> Interval:
         x = arguments[0]
         if function is sp.Pow:
             general = self.call(sp.exp, arguments[1] * self.call(sp.log, x))

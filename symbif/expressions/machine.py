@@ -17,6 +17,7 @@ from symbif.expressions.operations import Op
 LANES = 64
 """A register has this many floats. A few hundred registers then fit into the second-level cache."""
 _WIDTH = 8
+"""Doubles in a vector: one AVX-512 register. LLVM splits it on narrower machines."""
 _VECTOR = f"<{_WIDTH} x double>"
 
 # Each computes %r from the operands %a, %b and %c. No multiplication is fused, so the results are NumPy's to the bit.
@@ -94,7 +95,8 @@ def _loop(op: Op, before: str, body: str, sources: list[str], target: str, strid
 
 
 def _source() -> str:
-    operands, result = ["%register.2", "%register.3", "%register.4"], "%register.1"
+    operands = ["%register.2", "%register.3", "%register.4"]
+    result = "%register.1"
     row = "%m = mul i64 {row}, %count; %n = add i64 %m, %first; %o = getelementptr double, ptr {table}, i64 %n"
     copy = "%r = bitcast V %a to V"
     spread = (

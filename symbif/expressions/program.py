@@ -6,19 +6,23 @@ A program holds the parsed tree and no text, so no name in a model can reach the
 from collections.abc import Iterable, Mapping
 from enum import Enum, auto
 from functools import cache
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import sympy as sp
+
+Element: TypeAlias = Any
+"""A value of whichever arithmetic a program runs in: an array, an interval, a ball, an exact element, or a traced node.
+It has +, −, × and ÷ with its own kind and with integers."""
 
 
 class Arithmetic(Protocol):
     """What a kind of number must offer besides + and *."""
 
-    def constant(self, number: sp.Expr) -> Any: ...
+    def constant(self, number: sp.Expr) -> Element: ...
 
-    def power(self, base: Any, exponent: sp.Rational) -> Any: ...
+    def power(self, base: Element, exponent: sp.Rational) -> Element: ...
 
-    def call(self, function: Any, *arguments: Any) -> Any: ...
+    def call(self, function: sp.FunctionClass, *arguments: Element) -> Element: ...
 
 
 class Operation(Enum):
@@ -63,9 +67,9 @@ class Program:
         self.slots[node] = len(self.steps) - 1
         return self.slots[node]
 
-    def trace(self, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Any]) -> list[Any]:
+    def trace(self, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Element]) -> list[Element]:
         """The value of every step."""
-        results: list[Any] = []
+        results: list[Element] = []
         for operation, detail, operands in self.steps:
             if operation is Operation.MULTIPLY:
                 result = results[operands[0]]
@@ -86,13 +90,13 @@ class Program:
             results.append(result)
         return results
 
-    def run(self, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Any]) -> list[Any]:
+    def run(self, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Element]) -> list[Element]:
         """The value of every expression."""
         results = self.trace(arithmetic, values)
         return [results[slot] for slot in self.outputs]
 
 
-def evaluate(expression: sp.Expr, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Any]) -> Any:
+def evaluate(expression: sp.Expr, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Element]) -> Element:
     return Program([expression]).run(arithmetic, values)[0]
 
 

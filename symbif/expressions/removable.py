@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Collection
 from functools import cache
 from math import comb
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,6 +12,7 @@ from symbif.expressions.balls import BALLS
 from symbif.expressions.factoring import factored
 from symbif.expressions.floats import FLOATS, Array
 from symbif.expressions.graph import Graph, Node
+from symbif.expressions.program import Arithmetic, Element
 
 
 def _series_for(order: int) -> tuple[float, int]:
@@ -31,7 +31,7 @@ class Smooth(sp.Function):
 
     @staticmethod
     @abstractmethod
-    def away_from_zero(order: int, u: Any, arithmetic: Any) -> Any: ...
+    def away_from_zero(order: int, u: Element, arithmetic: Arithmetic) -> Element: ...
 
     def fdiff(self, argindex: int = 2) -> sp.Expr:
         return self.func(self.args[0] + 1, self.args[1])
@@ -42,7 +42,7 @@ class Smooth(sp.Function):
         return [cls.derivative_at_zero(order + n) / sp.factorial(n) for n in reversed(range(terms))]
 
     @classmethod
-    def in_floats(cls, order: Any, u: Any) -> Array:
+    def in_floats(cls, order: Element, u: Element) -> Array:
         u = np.asarray(u, dtype=float)
         result = np.array(cls.away_from_zero(int(order), u, FLOATS))
         radius, terms = _series_for(int(order))
@@ -61,7 +61,7 @@ class Smooth(sp.Function):
         return graph.where(radius - abs(u), series, cls.away_from_zero(count, u, graph))
 
     @classmethod
-    def in_balls(cls, order: Any, u: Any) -> Any:
+    def in_balls(cls, order: Element, u: Element) -> Element:
         order = int(float(order.real))
         if abs(u) > 1e-4:
             return cls.away_from_zero(order, u, BALLS)
@@ -79,7 +79,7 @@ class Bernoulli(Smooth):
         return -sp.S.Half if order == 1 else sp.bernoulli(order)
 
     @staticmethod
-    def away_from_zero(order: int, u: Any, arithmetic: Any) -> Any:
+    def away_from_zero(order: int, u: Element, arithmetic: Arithmetic) -> Element:
         inverse = 1 / (arithmetic.call(sp.exp, u) - 1)
         values = [u * inverse]
         for k in range(1, order + 1):  # Leibniz' rule on F·(eᵘ − 1) = u
@@ -95,7 +95,7 @@ class Sinc(Smooth):
         return sp.S.Zero if order % 2 else sp.Rational((-1) ** (order // 2), order + 1)
 
     @staticmethod
-    def away_from_zero(order: int, u: Any, arithmetic: Any) -> Any:
+    def away_from_zero(order: int, u: Element, arithmetic: Arithmetic) -> Element:
         value = 0
         for k in range(order + 1):
             value = ((-1) ** (k // 2) * arithmetic.call(sp.cos if k % 2 else sp.sin, u) - k * value) / u
@@ -116,7 +116,8 @@ def _cancelled(node: sp.Expr, unknowns: set[sp.Symbol]) -> sp.Expr:
         for j, (other, other_exponent) in enumerate(powers):
             opposite = other_exponent.is_Integer and other_exponent * exponent < 0
             if opposite and not (ratio := factored(u / other)).free_symbols & unknowns:
-                powers[i], powers[j] = (ratio * rest, exponent), (other, other_exponent + exponent)
+                powers[i] = (ratio * rest, exponent)
+                powers[j] = (other, other_exponent + exponent)
                 break
     return sp.Mul(*(base**exponent for base, exponent in powers))
 

@@ -61,7 +61,8 @@ class Residues:
 
     def fraction(self, residue: int) -> sp.Rational:
         """The smallest fraction with this residue, by the extended Euclidean algorithm."""
-        remainders, multiples = (self.prime, residue), (0, 1)
+        remainders = (self.prime, residue)
+        multiples = (0, 1)
         while 2 * remainders[1] ** 2 > self.prime:
             quotient = remainders[0] // remainders[1]
             remainders = remainders[1], remainders[0] - quotient * remainders[1]

@@ -48,9 +48,11 @@ class Rewritten:
         old = {symbol for meaning, _ in new.values() for symbol in self.random_in(meaning)}
         if any(expression.free_symbols & old for expression in expressions):
             return None
-        inputs, meanings = self.inputs, dict(self.meanings)
+        inputs = self.inputs
+        meanings = dict(self.meanings)
         for symbol, (meaning, marginal) in new.items():
-            inputs, meanings[symbol] = inputs.adding(symbol, marginal), meaning.xreplace(self.meanings)
+            inputs = inputs.adding(symbol, marginal)
+            meanings[symbol] = meaning.xreplace(self.meanings)
         return Rewritten(expressions, inputs, meanings)
 
     def new_symbol(self, offset: int = 0) -> sp.Symbol:
@@ -93,7 +95,8 @@ def _summands(state: Rewritten, total: sp.Expr) -> list[list[tuple[sp.Expr, sp.E
     for term in total.args:
         weight, random = term.as_independent(*state.inputs.symbols, as_Add=False)
         for factor in sp.Mul.make_args(random):
-            law, gamma = state.distribution_of(factor), _as_gamma(state, factor)
+            law = state.distribution_of(factor)
+            gamma = _as_gamma(state, factor)
             if gamma:
                 groups.setdefault((random / factor, weight * gamma[1]), []).append((1 / gamma[1], factor))
             elif law and law.family is families.NORMAL:
@@ -139,7 +142,8 @@ def _summed(state: Rewritten, members: list[tuple[sp.Expr, sp.Expr]]) -> Rewritt
         if not spread.is_positive:
             return None
         law = distribution(families.NORMAL, sum(weight * mean for weight, mean, _ in normals), spread)
-    symbol, terms = state.new_symbol(), [weight * variable for weight, variable in members]
+    symbol = state.new_symbol()
+    terms = [weight * variable for weight, variable in members]
 
     def gathered(total: sp.Expr) -> sp.Expr:
         remaining = list(total.args)
@@ -159,7 +163,8 @@ def _shares(state: Rewritten) -> Iterator[Rewritten | None]:
             gammas = [gamma for _, variable in group if variable.is_Symbol and (gamma := _as_gamma(state, variable))]
             if len(gammas) == len(group) == len(total.args) == 2:
                 (k, a), (m, b) = group
-                share, whole = state.new_symbol(), state.new_symbol(1)
+                share = state.new_symbol()
+                whole = state.new_symbol(1)
                 new: dict[sp.Symbol, tuple[sp.Expr, Marginal]] = {
                     share: (
                         factored(k * a / (k * a + m * b)),
@@ -183,7 +188,8 @@ def _logs_and_exponentials(state: Rewritten) -> Iterator[Rewritten | None]:
     symbol = state.new_symbol()
     for node in state.nodes(sp.exp):
         for variable in state.random_in(node):
-            law, slope = state.distribution_of(variable), node.args[0].diff(variable)
+            law = state.distribution_of(variable)
+            slope = node.args[0].diff(variable)
             rest = sp.expand_mul(node.args[0] - slope * variable)
             if law and law.family is families.NORMAL and slope.is_number and slope != 0 and not rest.has(variable):
                 mean, sd = law.arguments
@@ -200,7 +206,8 @@ def _logs_and_exponentials(state: Rewritten) -> Iterator[Rewritten | None]:
         logs = [(base, power, *law.arguments) for base, power, law in powers if law.family is families.LOG_NORMAL]
         if len(logs) > 1:
             meaning = sp.Mul(*(base**power for base, power, _, _ in logs))
-            mu, variance = sum(p * mu for _, p, mu, _ in logs), sum((p * sigma) ** 2 for _, p, _, sigma in logs)
+            mu = sum(p * mu for _, p, mu, _ in logs)
+            variance = sum((p * sigma) ** 2 for _, p, _, sigma in logs)
             law = distribution(families.LOG_NORMAL, mu, sp.sqrt(variance))
             yield swapped(state, node, node / meaning * symbol, meaning, law)
 

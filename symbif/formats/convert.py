@@ -62,10 +62,11 @@ def _checked_spread(options: Options) -> float | None:
     if options.uncertain is None:
         return None
     match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(%?)", options.uncertain.strip())
-    sigma = float(match[1]) / (100 if match[2] else 1) if match else 0
-    if not 0 < sigma < (10 if match and match[2] else 1):
-        raise SymbifError(f"--uncertain takes a share such as 5% or 0.05, not '{options.uncertain}'.")
-    return sigma
+    if match and match[2] and 0 < float(match[1]) < 1000:
+        return float(match[1]) / 100
+    if match and not match[2] and 0 < float(match[1]) < 1:  # a bare 5 is more likely 5% than 500%
+        return float(match[1])
+    raise SymbifError(f"--uncertain takes a share such as 5% or 0.05, not '{options.uncertain}'.")
 
 
 def _read_sbml(text: str, name: str, varied: str | None) -> Draft:

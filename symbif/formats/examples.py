@@ -16,7 +16,8 @@ def example_texts() -> dict[str, str]:
 
 
 def example_text(name: str) -> str:
-    texts, name = example_texts(), name.removesuffix(".yaml").lower()
+    texts = example_texts()
+    name = name.removesuffix(".yaml").lower()
     if name not in texts:
         raise SymbifError(f"There is no example '{name}'.{did_you_mean(name, texts)} `symbif examples` lists them.")
     return texts[name]

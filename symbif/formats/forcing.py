@@ -13,6 +13,7 @@ from symbif.formats.draft import TIME, Draft, Table, refusal, written_out
 _LATE_TIMES = ("1.1e60", "2.37e60", "4.93e61", "7.1e90")
 """Far beyond any time scale, and in no simple ratio, so that a periodic term differs among them."""
 _SETTLED = 1e-25
+"""At those times even a term like 1/√t has come this close to its limit."""
 
 
 def remove_time(draft: Draft, varied: sp.Symbol | None) -> None:

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from typing import Any
 
 import libsbml
 import sympy as sp
@@ -19,11 +18,9 @@ from symbif.formats.sbml_totals import Flows, count_conserved_sums, eliminate_co
 def read_sbml(text: str, name: str, varied: str | None) -> Draft:
     if "<!ENTITY" in text:
         raise SymbifError("XML entities are not read. Save the model as plain SBML.")
-    document = libsbml.readSBMLFromString(
-        '<?xml version="1.0" encoding="UTF-8"?>' + text.strip().partition("?>")[2]
-        if text.lstrip().startswith("<?xml")
-        else text
-    )
+    if text.lstrip().startswith("<?xml"):  # the text is already decoded, whatever its declaration says
+        text = '<?xml version="1.0" encoding="UTF-8"?>' + text.strip().partition("?>")[2]
+    document = libsbml.readSBMLFromString(text)
     errors = [document.getError(i) for i in range(document.getNumErrors())]
     fatal = next((error for error in errors if error.isFatal() or (error.isError() and error.isXML())), None)
     model = document.getModel()
@@ -35,7 +32,7 @@ def read_sbml(text: str, name: str, varied: str | None) -> Draft:
     return _Reader(model, model.getName() or model.getId() or name, varied).read()
 
 
-def _require_plain_ode(document: Any, model: Any) -> None:
+def _require_plain_ode(document: libsbml.SBMLDocument, model: libsbml.Model) -> None:
     if any(rule.isAlgebraic() for rule in model.getListOfRules()):
         raise refusal("an algebraic rule")
     if any(reaction.getFast() for reaction in model.getListOfReactions()):
@@ -46,7 +43,7 @@ def _require_plain_ode(document: Any, model: Any) -> None:
 
 
 class _Reader:
-    def __init__(self, model: Any, name: str, varied: str | None) -> None:
+    def __init__(self, model: libsbml.Model, name: str, varied: str | None) -> None:
         self.model = model
         self.varied = varied
         self.draft = Draft(name)
@@ -59,7 +56,7 @@ class _Reader:
         elements = model.getListOfAllElements()
         self.taken = {element.getId() for element in elements if element.isSetId() and not _is_local(element)}
 
-    def math(self, element: Any, local: dict[str, sp.Expr] | None = None) -> sp.Expr:
+    def math(self, element: libsbml.SBase, local: dict[str, sp.Expr] | None = None) -> sp.Expr:
         return expression_of(element.getMath(), self.model, local or {})
 
     def fresh(self, name: str) -> sp.Symbol:
@@ -106,7 +103,8 @@ class _Reader:
                 values[name] = sp.S.One
                 self.stand_ins[name] = f"The size of {name} is not set in the source. 1 stands in for it."
         for species in model.getListOfSpecies():
-            name, volume = symbol(species.getId()), symbol(species.getCompartment())
+            name = symbol(species.getId())
+            volume = symbol(species.getCompartment())
             self.volumes[name] = self._volume_of(species)
             if species.isSetInitialAmount() and math.isfinite(species.getInitialAmount()):
                 values[name] = exact_number(species.getInitialAmount()) / self.volumes[name]
@@ -117,20 +115,22 @@ class _Reader:
                 values[symbol(assignment.getSymbol())] = self.math(assignment)
                 self.stand_ins.pop(symbol(assignment.getSymbol()), None)
 
-    def _volume_of(self, species: Any) -> sp.Expr:
+    def _volume_of(self, species: libsbml.Species) -> sp.Expr:
         compartment = self.model.getCompartment(species.getCompartment())
         if species.getHasOnlySubstanceUnits() or compartment is None or compartment.getSpatialDimensionsAsDouble() == 0:
             return sp.S.One
         return symbol(compartment.getId())
 
     def _flows(self) -> Flows:
-        model, reactions = self.model, list(self.model.getListOfReactions())
+        model = self.model
+        reactions = list(self.model.getListOfReactions())
         if bare := [reaction.getId() for reaction in reactions if not reaction.isSetKineticLaw()]:
             raise SymbifError(f"The reaction '{bare[0]}' has no kinetic law, so the model has no ODE.")
         counts = Counter(p.getId() for reaction in reactions for p in _local_parameters(reaction))
         flows: Flows = {species: {} for species in self.volumes}
         for reaction in reactions:
-            local, flux = {}, symbol(reaction.getId())
+            local = {}
+            flux = symbol(reaction.getId())
             for parameter in _local_parameters(reaction):
                 name = parameter.getId()
                 local[name] = self.fresh(name if counts[name] == 1 and name not in self.taken else f"{flux}_{name}")
@@ -152,11 +152,13 @@ class _Reader:
         ruled = self.draft.definitions.keys() | self.draft.equations.keys()
         return {species: row for species, row in flows.items() if any(row.values()) and species not in ruled}
 
-    def _stoichiometry(self, reference: Any, flux: sp.Symbol) -> sp.Expr:
+    def _stoichiometry(self, reference: libsbml.SpeciesReference, flux: sp.Symbol) -> sp.Expr:
         """A plain number, unless something may change it."""
         if reference.isSetStoichiometryMath():
             return self.math(reference.getStoichiometryMath())
-        model, name, count = self.model, reference.getId(), reference.getStoichiometry()
+        model = self.model
+        name = reference.getId()
+        count = reference.getStoichiometry()
         value = exact_number(count) / reference.getDenominator() if math.isfinite(count) else sp.S.One
         is_assigned = bool(name and (model.getRule(name) or model.getInitialAssignment(name)))
         if not (math.isfinite(count) or is_assigned):
@@ -168,7 +170,7 @@ class _Reader:
         is_variable = model.getLevel() > 2 and not reference.getConstant()
         return symbol(name) if is_assigned or is_variable or name == self.varied else value
 
-    def _event(self, event: Any) -> Event:
+    def _event(self, event: libsbml.Event) -> Event:
         trigger = event.getTrigger()
         return Event(
             event.getId() or event.getName() or "unnamed",
@@ -221,7 +223,8 @@ class _Reader:
                 draft.definitions[amount] = start
                 draft.set_once.add(amount)
         for name, row in flows.items():
-            volume, inflow = self.volumes[name], sp.Add(*(count * flux for flux, count in row.items()))
+            volume = self.volumes[name]
+            inflow = sp.Add(*(count * flux for flux, count in row.items()))
             if volume in varying and volume not in draft.equations:
                 raise SymbifError(f"{name} has no initial value, and its compartment's size varies. Give it one.")
             draft.equations[name] = (inflow - name * draft.equations.get(volume, 0)) / volume
@@ -244,16 +247,16 @@ class _Reader:
         draft.remarks += [remark for name, remark in self.stand_ins.items() if name in used and name not in ruled]
 
 
-def _can_fire(event: Any) -> bool:
+def _can_fire(event: libsbml.Event) -> bool:
     return bool(event.isSetTrigger() and event.getTrigger().isSetMath())
 
 
-def _local_parameters(reaction: Any) -> list[Any]:
+def _local_parameters(reaction: libsbml.Reaction) -> list[libsbml.SBase]:
     law = reaction.getKineticLaw()
     return list(law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters())
 
 
-def _is_local(element: Any) -> bool:
+def _is_local(element: libsbml.SBase) -> bool:
     return (
         element.getAncestorOfType(libsbml.SBML_KINETIC_LAW) is not None
         or element.getTypeCode() == libsbml.SBML_UNIT_DEFINITION

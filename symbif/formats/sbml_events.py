@@ -66,7 +66,8 @@ def _times(draft: Draft, event: Event, varying: set[sp.Symbol]) -> list[sp.Expr]
     meanings = written_out(
         {name: value for name, value in (draft.definitions | draft.parameters).items() if name in used}
     )
-    trigger, delay = event.trigger.xreplace(meanings), event.delay.xreplace(meanings)
+    trigger = event.trigger.xreplace(meanings)
+    delay = event.delay.xreplace(meanings)
     thresholds = {sp.S.Zero}
     for test in (kink.args[0] for kink in trigger.atoms(*KINKS) if not kink.args[0].has(*KINKS)):
         slope = test.diff(TIME)
@@ -77,7 +78,8 @@ def _times(draft: Draft, event: Event, varying: set[sp.Symbol]) -> list[sp.Expr]
     holds = event.holds_before_start
     for time, following in pairwise([*sorted(thresholds), max(thresholds) + 1]):
         for moment in (time, (time + following) / 2):
-            held_before, holds = holds, trigger.xreplace({TIME: moment}) != 0
+            held_before = holds
+            holds = trigger.xreplace({TIME: moment}) != 0
             if holds and not held_before:
                 times.append(time + delay.xreplace({TIME: time}))
     if not all(time.is_number for time in times):

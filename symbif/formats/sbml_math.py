@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import pairwise
-from typing import Any
 
 import libsbml
 import sympy as sp
@@ -98,11 +97,12 @@ _RANDOM = (
 RATE_OF = sp.Function("rateOf")
 
 
-def expression_of(node: Any, model: Any, local: Mapping[str, sp.Expr], depth: int = 0) -> sp.Expr:
+def expression_of(node: libsbml.ASTNode, model: libsbml.Model, local: Mapping[str, sp.Expr], depth: int = 0) -> sp.Expr:
     """Function definitions are written out. A function that symbif lacks stays as an undefined one."""
     if node is None or depth > _DEEPEST:
         raise SymbifError("A formula is missing, or a function definition calls itself.")
-    kind, name = node.getType(), node.getName() or ""
+    kind = node.getType()
+    name = node.getName() or ""
     if node.isRational():
         return sp.Rational(node.getNumerator(), node.getDenominator())
     if node.isNumber():
@@ -126,9 +126,10 @@ def expression_of(node: Any, model: Any, local: Mapping[str, sp.Expr], depth: in
         raise SymbifError(f"'{name or node.getOperatorName()}' has the wrong number of arguments.") from None
 
 
-def _operands(node: Any) -> list[Any]:
+def _operands(node: libsbml.ASTNode) -> list[libsbml.ASTNode]:
     """libSBML nests a long sum or product two by two, deeper than recursion may go."""
-    operands, pending = [], [node.getChild(i) for i in reversed(range(node.getNumChildren()))]
+    operands = []
+    pending = [node.getChild(i) for i in reversed(range(node.getNumChildren()))]
     while pending:
         child = pending.pop()
         if child.getType() == node.getType() and node.getType() in (libsbml.AST_PLUS, libsbml.AST_TIMES):

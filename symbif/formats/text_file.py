@@ -32,9 +32,11 @@ def read_text(path: Path, most_bytes: int) -> tuple[str, bool]:
     if encoding is None and b"\0" in data[:200]:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
-        text, guessed = data.decode(encoding or "utf-8"), False
+        text = data.decode(encoding or "utf-8")
+        guessed = False
     except UnicodeDecodeError:
-        text, guessed = data.decode("cp1252", errors="replace"), True
+        text = data.decode("cp1252", errors="replace")
+        guessed = True
     text = re.sub("\r+\n|[\r\x85\u2028\u2029]", "\n", text).replace("\ufeff", "").rstrip("\x1a\0")
     if re.search("[\x00-\x08\x0e-\x1f]", text):
         raise SymbifError(f"{path} is not a text file. Save it as plain text in UTF-8.")

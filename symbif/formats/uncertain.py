@@ -15,7 +15,8 @@ def made_uncertain(draft: Draft, varied: sp.Symbol, sigma: float) -> dict[sp.Sym
     kept = [name.name for name in chosen if name in exact and name != varied]
     laws = {}
     for name in (name for name in chosen if name not in exact):
-        value, random = draft.parameters[name], name
+        value = draft.parameters[name]
+        random = name
         if value < 0:
             random = _unused(f"minus_{name}", draft)
             del draft.parameters[name]

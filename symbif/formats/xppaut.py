@@ -92,18 +92,17 @@ def _indexed(line: str, j: int | None) -> str:
         if base in "jJ" and j is None:
             return match[0]
         index = int(base) if base.isdigit() else j or 0
-        return str(
-            {"+": index + int(operand), "-": index - int(operand), "*": index * int(operand)}[operator]
-            if operator
-            else index
-        )
+        if operator:
+            index = {"+": index + int(operand), "-": index - int(operand), "*": index * int(operand)}[operator]
+        return str(index)
 
     return re.sub(r"\[\s*(j|\d{1,4})\s*(?:([-+*])\s*(\d{1,4}))?\s*\]", digits, line, flags=re.I)
 
 
 class _Reader:
     def __init__(self, name: str) -> None:
-        self.draft, self.line = Draft(name), 0
+        self.draft = Draft(name)
+        self.line = 0
         self.symbols: dict[str, sp.Symbol] = {}
         self.texts: list[tuple[dict[sp.Symbol, sp.Expr], str, str, int]] = []
         self.bodies: dict[str, tuple[list[str], str]] = {}
@@ -126,14 +125,11 @@ class _Reader:
             ((k, m) for k, pattern in _STATEMENTS.items() if (m := re.fullmatch(pattern, line, re.I))), ("", None)
         )
         if match is None or (kind == "function" and re.search(r"\bint\s*[\[{]", line, re.I)):
-            what = (
-                "an algebraic equation (0=)"
-                if line.startswith("0")
-                else "a map or an integral equation"
-                if "(t" in line.lower()
-                else ""
-            )
-            raise refusal(what) if what else SymbifError(f"This statement is not understood: {line[:60]}")
+            if line.startswith("0"):
+                raise refusal("an algebraic equation (0=)")
+            if "(t" in line.lower():
+                raise refusal("a map or an integral equation")
+            raise SymbifError(f"This statement is not understood: {line[:60]}")
         if kind == "equation":
             self.declare(self.draft.equations, match[1] or match[2], match[3])
         elif kind == "function":
@@ -213,7 +209,8 @@ class _Reader:
         names, body = self.bodies[name]
         if len(arguments) != len(names):
             raise SymbifError(f"{name} takes {len(names)} argument(s), not {len(arguments)}.")
-        self.depth, self.calls = self.depth + 1, self.calls + 1
+        self.depth = self.depth + 1
+        self.calls = self.calls + 1
         if self.depth > 12 or self.calls > limits.EXPRESSION_TOKENS:
             raise SymbifError(f"The function {name} calls itself, or is nested beyond the limit.")
         result = self._parsed(body, dict(zip(names, arguments)))

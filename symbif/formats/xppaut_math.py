@@ -144,9 +144,12 @@ class _Parser:
         self.terms_left -= len(indices)
         if self.terms_left < 0:
             raise SymbifError(f"The sums have more terms than the limit of {limits.EXPRESSION_TOKENS:,}.")
-        start, outer, terms = self.position, self.local, []
+        start = self.position
+        outer = self.local
+        terms = []
         for index in indices or ends[:1]:  # an empty sum's term must still be passed
-            self.position, self.local = start, outer | {"i'": sp.Integer(index)}
+            self.position = start
+            self.local = outer | {"i'": sp.Integer(index)}
             terms.append(self.bracketed("of"))
         self.local = outer
         return sp.Add(*terms[: len(indices)])

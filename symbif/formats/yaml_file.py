@@ -154,11 +154,9 @@ class _Reader:
             self._check_size(text)
             root = yaml.compose(text, Loader=yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
-            marks = (
-                (error.context_mark, error.problem_mark)
-                if "simple key" in str(error.context)
-                else (error.problem_mark,)
-            )
+            marks = [error.problem_mark]
+            if "simple key" in str(error.context):  # a missing colon shows only on the line after
+                marks.insert(0, error.context_mark)
             line = next((mark.line + 1 for mark in marks if mark), 1)
             raise _at_line(
                 line,
@@ -197,7 +195,8 @@ class _Reader:
         table: dict[str, Any] = {}
         previous = None
         for key_node, value_node in node.value:
-            name, line = self._content(key_node, (*key, "?")), key_node.start_mark.line + 1
+            name = self._content(key_node, (*key, "?"))
+            line = key_node.start_mark.line + 1
             name = ", ".join(map(str, name)) if isinstance(name, list) else str(name)
             value = self._content(value_node, (*key, name))
             if node.flow_style and value == "" and isinstance(above := table.get(previous or ""), str):
@@ -209,5 +208,7 @@ class _Reader:
             if name in table:
                 first = self.lines[(*key, name)]
                 raise _at_line(line, f"'{name}' is given twice, here and on line {first}. Remove or rename one.")
-            table[name], self.lines[(*key, name)], previous = value, line, name
+            table[name] = value
+            self.lines[(*key, name)] = line
+            previous = name
         return table

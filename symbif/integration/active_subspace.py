@@ -14,13 +14,17 @@ from symbif.integration.outcomes import Outcomes
 
 _LINES = 32
 _NORMALS = 24
+"""Each costs a solve for every input. A few lines more are followed, since some miss the boundary."""
 _FEWEST_NORMALS = 6
+"""One more than the directions that are looked for."""
 _LEADING = 5
+"""The Sobol' coordinates whose joint projections are good from the first points on."""
 _CONCENTRATED = 0.8
 """The share of the bending that the leading directions after the first must hold. Even bending gives them half."""
 _REACH = 3.5
 """Boundaries farther out than this normal score carry too little weight to matter."""
 _DIFFERENCE = 1e-4
+"""The step of a forward difference, in normal scores: well above the solver's error."""
 _ACROSS = 0.05
 """The distance on each side of a boundary at which its own margin has changed sign."""
 
@@ -33,7 +37,8 @@ class Subspace(NamedTuple):
 
 @np.errstate(all="ignore")
 def active_subspace(outcomes: Outcomes, direction: Array, label: int, seed: int) -> Subspace:
-    depth, generator = len(direction), np.random.default_rng([seed, 3])
+    depth = len(direction)
+    generator = np.random.default_rng([seed, 3])
     origins = generator.standard_normal((_LINES, depth))
     lines = Lines(origins - np.outer(origins @ direction, direction), direction)
     nodes = np.tile(grid(_REACH, 1.0), (_LINES, 1))

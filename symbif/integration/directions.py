@@ -20,6 +20,7 @@ _WIDE = (2.0, 3.0)
 _OFFSET = 0.3
 """Between the lines whose difference gives the boundary's slope."""
 _TURNS = 3
+"""A nearly flat boundary needs one or two."""
 
 
 class Pilot(NamedTuple):
@@ -57,7 +58,8 @@ def _unit(vector: Array) -> Array:
 
 
 def pilot_of(outcomes: Outcomes, goal: Goal, seed: int) -> Pilot:
-    depth, generator = len(outcomes.inputs.symbols), np.random.default_rng([seed, 1])
+    depth = len(outcomes.inputs.symbols)
+    generator = np.random.default_rng([seed, 1])
     count = int(np.clip(min(goal.work / outcomes.work / 100, 2 / goal.absolute), 64, 512))
     bulk = generator.standard_normal((count, depth))
     z = np.vstack(
@@ -69,7 +71,9 @@ def pilot_of(outcomes: Outcomes, goal: Goal, seed: int) -> Pilot:
         distances = np.arange(2.0, FARTHEST + 0.1, 0.5)
         along = np.concatenate([np.outer(np.append(distances, -distances), ray) for ray in rays])
         more = outcomes.at_scores(along)
-        z, labels, work = np.vstack([z, along]), np.append(labels, more.labels), work + more.work
+        z = np.vstack([z, along])
+        labels = np.append(labels, more.labels)
+        work = work + more.work
     return Pilot(z, labels, count, float(special.ndtr(_WIDE[-1] * special.ndtri(2 * UNSEEN / count))), work)
 
 
@@ -105,7 +109,8 @@ class Aim(NamedTuple):
 @np.errstate(all="ignore")
 def aimed_at(outcomes: Outcomes, pilot: Pilot, label: int, budget: float = np.inf) -> Aim:
     direction = pilot.direction_to(label)
-    best, work = Aim(direction, 0.0, 0.0), 0.0
+    best = Aim(direction, 0.0, 0.0)
+    work = 0.0
     nodes = np.tile(grid(FARTHEST, 0.9), (len(direction), 1))
     # A region in several parts has its mean between them. A line towards one of its points does not miss it.
     nearest = min(pilot.z[pilot.labels == label], key=lambda point: float(point @ point))

@@ -151,8 +151,9 @@ def _growth_across(target: Target, base: sp.Expr, probes: Values, seen: Array) -
     offsets = 1e-7 * np.outer([1, _APART, _APART**2], [1, -1]).reshape(-1, 1)
     shares = (zeros + offsets).ravel()
     values = target.function(between(shares, np.tile(rows, len(offsets))), len(shares))[0].reshape(3, -1)
-    # What rounds to 0 beside the zero does not grow.
-    powers = np.where(values[:-1] == 0, 0.0, np.log(np.abs(values[:-1] / values[1:])) / np.log(_APART))
+    # What rounds to 0 beside the zero, or is absent there, does not grow.
+    is_bounded = (values[:-1] == 0) | (np.isnan(values[:-1]) & bool(target.conditions))
+    powers = np.where(is_bounded, 0.0, np.log(np.abs(values[:-1] / values[1:])) / np.log(_APART))
     return np.sign(values[0]), powers
 
 

@@ -8,6 +8,7 @@ from symbif.integration.outcomes import WORK, Goal, Outcomes, Probabilities
 from symbif.integration.sampling import by_draws
 
 _MOST_FOR_QUADRATURE = 2
+"""Inputs. In three, lines through Sobol' points reach five digits sooner."""
 _PATIENCE = 10
 """A tolerance that the user asks for gets this many times the usual work."""
 

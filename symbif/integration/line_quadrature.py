@@ -65,7 +65,9 @@ def _basis(outcomes: Outcomes, goal: Goal, seed: int) -> Array:
 
 class _Integral:
     def __init__(self, outcomes: Outcomes, basis: Array, goal: Goal) -> None:
-        self.outcomes, self.basis, self.goal = outcomes, basis, goal
+        self.outcomes = outcomes
+        self.basis = basis
+        self.goal = goal
         self.work = 0.0
         self._short = np.zeros((0, len(basis)))
         """The middles of short stretches, in the basis."""

@@ -15,8 +15,11 @@ from symbif.expressions.floats import Array
 from symbif.integration.outcomes import Outcomes
 
 FARTHEST = 7.5
+"""The normal score at which lines end. Beyond it lies a probability of 3e-14."""
 _MOST_ROUNDS = 50
+"""Enough for bisection alone to close a bracket."""
 _ROUNDS_FOR_DIPS = 12
+"""A margin that only touches 0 would be probed for ever."""
 _REACH_OF_A_TREND = 2.0
 """In gaps: a margin whose straight continuation vanishes within so many may, by its curvature, vanish within one."""
 _FEW_BRACKETS = 100
@@ -92,7 +95,8 @@ class _Probes(NamedTuple):
 @np.errstate(all="ignore")
 def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Resolution) -> Stretches:
     """`nodes` has a sorted row for each line."""
-    count, work = len(nodes), 0.0
+    count = len(nodes)
+    work = 0.0
 
     def probed(owner: Array, s: Array) -> _Probes:
         nonlocal work
@@ -117,7 +121,8 @@ def _crossing_margin(probes: _Probes, left: Array) -> tuple[Array, Array]:
     """For each bracket: a margin that changes sign in it, and the share of the way at which it does so, or NaN."""
     if not len(probes.margins):
         return np.zeros(len(left), dtype=int), np.full(len(left), np.nan)
-    first, second = probes.margins[:, left], probes.margins[:, left + 1]
+    first = probes.margins[:, left]
+    second = probes.margins[:, left + 1]
     shares = np.where((first > 0) != (second > 0), first / (first - second), np.nan)
     row = np.isfinite(shares).argmax(axis=0)
     return row, shares[row, np.arange(len(left))]
@@ -125,7 +130,9 @@ def _crossing_margin(probes: _Probes, left: Array) -> tuple[Array, Array]:
 
 def _in_brackets(probes: _Probes, allowed: Array, narrowest: float, attempt: int) -> tuple[Array, Array]:
     left = np.flatnonzero((np.diff(probes.owner) == 0) & (np.diff(probes.labels) != 0))
-    owner, low, high = probes.owner[left], probes.s[left], probes.s[left + 1]
+    owner = probes.owner[left]
+    low = probes.s[left]
+    high = probes.s[left + 1]
     light = np.minimum(allowed[owner, probes.labels[left]], allowed[owner, probes.labels[left + 1]])
     is_open = (normal_mass(low, high) > light) & (high - low > narrowest)
     left, owner, low, high, light = (part[is_open] for part in (left, owner, low, high, light))
@@ -133,7 +140,8 @@ def _in_brackets(probes: _Probes, allowed: Array, narrowest: float, attempt: int
     root, doubt = _interpolated_root(probes, left, row, low + share * (high - low))
     # Once the root is nearly known, a point on each side of it closes the bracket.
     closing = 0.4 * np.maximum(light * np.sqrt(2 * np.pi) * np.exp(root**2 / 2), narrowest)
-    is_near, is_few = doubt < 30 * closing, len(left) <= _FEW_BRACKETS
+    is_near = doubt < 30 * closing
+    is_few = len(left) <= _FEW_BRACKETS
     candidates = [np.where(is_near, root - closing, root), np.where(is_near, root + closing, np.nan)]
     if is_few:
         candidates += [np.where(is_near, np.nan, root + sign * doubt / 2) for sign in (-1, 1)]
@@ -150,7 +158,8 @@ def _interpolated_root(probes: _Probes, left: Array, row: Array, secant: Array) 
     """Through the bracket's ends and the nearer neighbour, and a cautious guess at its error."""
     if not len(probes.margins):
         return secant, secant
-    s, last = probes.s, len(probes.s) - 1
+    s = probes.s
+    last = len(probes.s) - 1
     neighbours = np.array([np.maximum(left - 1, 0), np.minimum(left + 2, last)])
     usable = (probes.owner[neighbours] == probes.owner[left]) & np.isfinite(probes.margins[row, neighbours])
     usable &= (neighbours != left) & (neighbours != left + 1)
@@ -180,7 +189,8 @@ def _in_hiding_places(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
     depth = size[row, left + 1] - curvature * (s[left + 1] - bottom) ** 2
     dips = alike[left] & alike[left + 1] & (np.abs(np.sign(three).sum(axis=0)) == 3)
     dips &= (bottom > s[left]) & (bottom < s[left + 2]) & (depth < np.abs(three).min(axis=0) / 2)
-    left, points = np.append(both, left[dips]), np.append((s[both] + s[both + 1]) / 2, bottom[dips])
+    left = np.append(both, left[dips])
+    points = np.append((s[both] + s[both + 1]) / 2, bottom[dips])
     heavy = normal_mass(s[left], s[np.minimum(left + 2, len(s) - 1)].clip(min=s[left + 1])) > allowed[owner[left]].min(
         axis=1
     )

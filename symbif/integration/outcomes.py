@@ -65,7 +65,8 @@ class Probabilities(NamedTuple):
 def completed(value: Array, error: Array) -> tuple[Array, Array]:
     """The likeliest label as what the others leave, so that the complement of a rare one is as accurate as that is."""
     likeliest = np.arange(len(value)) == value.argmax()
-    rest, is_unseen = value[~likeliest].sum(), value == 0
+    rest = value[~likeliest].sum()
+    is_unseen = value == 0
     # The bound on a label that was never seen holds for all such labels together.
     doubt = error[~likeliest & ~is_unseen].sum() + error[is_unseen].max(initial=0)
     return np.where(likeliest, 1 - rest, value), np.where(likeliest, doubt + 2e-16, error)

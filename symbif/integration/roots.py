@@ -62,7 +62,8 @@ def _centres(expression: sp.Expr, inputs: Inputs) -> dict[sp.Symbol, float]:
 def _unwrapped(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """A + B·f(g) as g − f⁻¹(−A/B), where the variable occurs only in g. That keeps every root, and may add some."""
     nodes = (node for node in sp.preorder_traversal(expression) if node.func in _INVERSES and node.has(symbol))
-    outer, unknown = next(nodes, None), sp.Dummy(real=True)
+    outer = next(nodes, None)
+    unknown = sp.Dummy(real=True)
     if outer is None:
         return expression
     rest = expression.xreplace({outer: unknown})
@@ -82,9 +83,12 @@ class RootFinder:
         resolution: float = 0.0,
     ) -> None:
         """A stretch no longer than `resolution` that may hold a root counts as one."""
-        self.budget, self.resolution = budget, resolution
-        self.symbol, self.jumps = symbol, expression.has(sp.sign, Where)
-        self.value, self.with_slope = Program([expression]), Program([expression, derivative(expression, symbol)])
+        self.budget = budget
+        self.resolution = resolution
+        self.symbol = symbol
+        self.jumps = expression.has(sp.sign, Where)
+        self.value = Program([expression])
+        self.with_slope = Program([expression, derivative(expression, symbol)])
         own = solvable([expression], symbol)
         self.is_linear = bool(own) and own[0].degree == 1
         self.centres = {} if self.is_linear else _centres(expression, inputs)
@@ -105,9 +109,11 @@ class RootFinder:
             return self._isolated(values, count, grid)
         offsets = {s: x - self.centres[s] if s in self.centres else x for s, x in values.items()}
         parts, flags = zip(*(polynomial.roots(offsets, count) for polynomial in self.polynomials))
-        roots, spoilt = np.concatenate(parts) + self.centres.get(self.symbol, 0.0), np.any(flags, axis=0)
+        roots = np.concatenate(parts) + self.centres.get(self.symbol, 0.0)
+        spoilt = np.any(flags, axis=0)
         which, owner = np.nonzero((roots > grid[0]) & (roots < grid[-1]) & ~spoilt)
-        x, others = roots[which, owner], take(values, owner)
+        x = roots[which, owner]
+        others = take(values, owner)
         for _ in range(0 if self.is_linear else 2):  # the formula as written rounds better than its expansion
             value, slope = self.with_slope.run(FLOATS, {**others, self.symbol: x})
             x = np.where(np.abs(value / slope) < 1e-6 * np.abs(x), x - value / slope, x)
@@ -123,15 +129,18 @@ class RootFinder:
         def function(x: Array, rows: Array) -> Array:
             return np.broadcast_to(self.value.run(FLOATS, {**take(values, rows), self.symbol: x})[0], len(x))
 
-        owner, low, high = (
-            np.repeat(np.arange(count), len(grid) - 1),
-            np.tile(grid[:-1], count),
-            np.tile(grid[1:], count),
-        )
-        brackets, points, spent = [], [], np.zeros(len(owner))
-        cell = np.arange(len(owner))  # each has its own budget, so that a far tail cannot starve the bulk
-        unresolved, most = [Cuts(owner, low).unresolved], (_BOXES_FOR_EACH + self.budget / count) / 3
+        owner = np.repeat(np.arange(count), len(grid) - 1)
+        low = np.tile(grid[:-1], count)
+        high = np.tile(grid[1:], count)
+        # Each cell of the grid has its own budget, so that a far tail cannot starve the bulk.
+        cell = np.arange(len(owner))
+        spent = np.zeros(len(owner))
+        most = (_BOXES_FOR_EACH + self.budget / count) / 3
+        brackets = []
+        points = []
+        unresolved = [Cuts(owner, low).unresolved]
         for depth in range(_MOST_HALVINGS):
+            # Drop what holds no root, by the bound on f or by the mean value theorem.
             box = {symbol: Interval(column, column) for symbol, column in take(values, owner).items()}
             bound, slope = enclose(self.with_slope, box | {self.symbol: Interval(low, high)})
             centre = middle(low, high)
@@ -140,24 +149,32 @@ class RootFinder:
             out_of_reach = smooth & ((np.abs(function(centre, owner)) > 1.01 * reach) | (reach == 0))
             alive = bound.holds_zero() & (bound.low < bound.high) & ~out_of_reach
             owner, cell, low, high, centre = (part[alive] for part in (owner, cell, low, high, centre))
-            at_low, at_high = function(low, owner), function(high, owner)
+
+            # A stretch is settled if f is monotone on it, or if it is too short to halve.
+            at_low = function(low, owner)
+            at_high = function(high, owner)
             signs = np.sign(at_low) * np.sign(at_high)
             monotone = (smooth & ~slope.holds_zero())[alive] & ~np.isnan(signs)
-            tiny = ~monotone & (
-                (high - low <= _FINEST * np.abs(centre) + self.resolution) | (depth == _MOST_HALVINGS - 1)
-            )
+            is_short = (high - low <= _FINEST * np.abs(centre) + self.resolution) | (depth == _MOST_HALVINGS - 1)
+            tiny = ~monotone & is_short
             points.append((owner[tiny], centre[tiny]))
-            spent += 2 * np.bincount(cell[~(monotone | tiny)], minlength=len(spent))
+            is_open = ~(monotone | tiny)
+
+            # What is over its budget stays unresolved, and counts in the error.
+            spent += 2 * np.bincount(cell[is_open], minlength=len(spent))
             overflows = (np.abs(centre) > 1e30) & ~(np.isfinite(at_low) & np.isfinite(at_high))
-            abandoned = ~(monotone | tiny) & ((spent[cell] > most) | overflows)
+            abandoned = is_open & ((spent[cell] > most) | overflows)
             unresolved.append((owner[abandoned], low[abandoned], high[abandoned]))
             crossing = (monotone | (abandoned & ~overflows)) & (signs <= 0)
             brackets.append((owner[crossing], low[crossing], high[crossing]))
-            kept = np.flatnonzero(~(monotone | tiny | abandoned))
+
+            kept = np.flatnonzero(is_open & ~abandoned)
             if not len(kept):
                 break
-            owner, cell = np.tile(owner[kept], 2), np.tile(cell[kept], 2)
-            low, high = np.concatenate([low[kept], centre[kept]]), np.concatenate([centre[kept], high[kept]])
+            owner = np.tile(owner[kept], 2)
+            cell = np.tile(cell[kept], 2)
+            low = np.concatenate([low[kept], centre[kept]])
+            high = np.concatenate([centre[kept], high[kept]])
         owner, low, high = map(np.concatenate, zip(*brackets))
         points.append((owner, refine(function, owner, low, high)))
         unknown = tuple(map(np.concatenate, zip(*unresolved)))
@@ -168,7 +185,9 @@ class RootFinder:
 def _ends_of_runs(owner: Array, low: Array, high: Array) -> list[tuple[Array, Array]]:
     """Cuts around touching stretches, so that what hides in them cannot give its label to their surroundings."""
     order = np.lexsort((low, owner))
-    owner, low, high = owner[order], low[order], high[order]
+    owner = owner[order]
+    low = low[order]
+    high = high[order]
     last = np.flatnonzero((np.diff(owner, append=-1) != 0) | (high != np.roll(low, -1)))
     first = (last + 1) % max(len(owner), 1)
     return [(owner[first], low[first]), (owner[last], high[last])]

@@ -9,9 +9,12 @@ from symbif.integration.outcomes import Outcomes, Probabilities
 from symbif.integration.sobol import REPLICATES, UNSEEN, mean_and_error, sobol_scores
 
 _CHUNK = 1 << 16
+"""Samples at a time, which bounds the memory."""
 _MISS = 0.001
+"""How often the truth may lie outside a stated error."""
 _CAUTION = float(special.ndtri(1 - _MISS / 2))
 _FEW_HITS = 30
+"""With fewer draws of a label, its own autocorrelation cannot be estimated."""
 
 
 def binomial_error(share: Array, count: Array | float) -> Array:
@@ -23,7 +26,8 @@ def binomial_error(share: Array, count: Array | float) -> Array:
 
 
 def by_sampling(outcomes: Outcomes, samples: int, seed: int) -> Probabilities:
-    generator, counts = np.random.default_rng(seed), np.zeros(outcomes.count + 1)
+    generator = np.random.default_rng(seed)
+    counts = np.zeros(outcomes.count + 1)
     for start in range(0, samples, _CHUNK):
         z = generator.standard_normal((min(_CHUNK, samples - start), len(outcomes.inputs.symbols)))
         counts += np.bincount(outcomes.at_scores(z).labels, minlength=len(counts))
@@ -42,9 +46,11 @@ def by_sobol_points(outcomes: Outcomes, power: int, seed: int) -> Probabilities:
 
 def by_draws(outcomes: Outcomes, seed: int) -> Probabilities:
     """Inputs that are not among the draws are sampled for each row, several times if that is cheap."""
-    inputs, generator = outcomes.inputs, np.random.default_rng(seed)
+    inputs = outcomes.inputs
+    generator = np.random.default_rng(seed)
     assert inputs.draws
-    columns, count = {symbol: inputs.draws.columns[symbol] for symbol in inputs.drawn}, len(inputs.draws)
+    columns = {symbol: inputs.draws.columns[symbol] for symbol in inputs.drawn}
+    count = len(inputs.draws)
     repeats = int(np.clip(1e6 / (count * outcomes.work), 1, 16)) if len(columns) < len(inputs.symbols) else 1
     shares = np.zeros((count, outcomes.count + 1))
     for _ in range(repeats):

@@ -39,13 +39,14 @@ class Shares(NamedTuple):
         lost = float(
             value[strays].sum() + value[Sign.FAILED] + (error[Sign.FAILED] if value[Sign.FAILED] > 1e-100 else 0)
         )
-        estimates = [
-            Estimate(float(np.clip(value[label], 0, 1)), float(min(error[label] + lost, 1)), method)
-            if label not in strays
-            else estimate.ZERO
-            for label in (Sign.POSITIVE, Sign.NEGATIVE, Sign.ZERO, Sign.ABSENT)
-        ]
-        return cls(estimates[0], estimates[1], estimates[2], estimates[3], float(value[Sign.FAILED]), tolerance)
+
+        def share(label: Sign) -> Estimate:
+            if label in strays:
+                return estimate.ZERO
+            return Estimate(float(np.clip(value[label], 0, 1)), float(min(error[label] + lost, 1)), method)
+
+        positive, negative, zero, absent = map(share, (Sign.POSITIVE, Sign.NEGATIVE, Sign.ZERO, Sign.ABSENT))
+        return cls(positive, negative, zero, absent, float(value[Sign.FAILED]), tolerance)
 
     @property
     def exists(self) -> Estimate:

@@ -16,6 +16,7 @@ from symbif.expressions.program import Program
 _CHUNK = 1 << 15
 """A program keeps an array for each of its steps, so it runs on this many realisations at a time."""
 _STEPS_PER_WORK = 300
+"""Steps of a program that NumPy does in a microsecond for each realisation."""
 
 
 class Evaluation(NamedTuple):

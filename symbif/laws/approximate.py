@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array
@@ -13,7 +14,10 @@ from symbif.laws.law import Law
 class ApproximateLaw(Law):
     def __init__(self, fitted: Law, moment: Callable[[int], float], reference: Callable[[], Law], method: str) -> None:
         super().__init__(fitted.target)
-        self._fitted, self._own_moment, self._reference, self.method = fitted, moment, cache(reference), method
+        self._fitted = fitted
+        self._own_moment = moment
+        self._reference = cache(reference)
+        self.method = method
 
     def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
         value = self._fitted.evaluate(function, x)[0]
@@ -23,7 +27,7 @@ class ApproximateLaw(Law):
     def require_consistency(self) -> None:
         self._fitted.require_consistency()
 
-    def _checked(self, function: str, x: Array) -> Array:
+    def _checked(self, function: str, x: ArrayLike) -> Array:
         """The values alone need no reference."""
         return self._fitted.with_error(function, x)[0][()]
 

@@ -44,52 +44,71 @@ def product_range(*ranges: tuple[float, float]) -> tuple[float, float]:
 
 class Branchwise:
     def __init__(self, target: Target, factorisation: Factorisation) -> None:
-        self.target, self._factorisation = target, factorisation
+        self.target = target
+        self._factorisation = factorisation
         self.moment = cache(self._product_of_moments)
 
     @cached_property
     def _ranges(self) -> list[tuple[float, float]]:
         """Of the constant, of each residual branch, and of the exact branches together."""
-        factorisation, constant = self._factorisation, float(self._factorisation.constant)
-        exact = [exact_part(factorisation).support()] if factorisation.exact else []
+        factorisation = self._factorisation
+        constant = float(self._factorisation.constant)
+        exact = [self._exact.support()] if self._exact else []
         return [(constant, constant), *(range_of(factor, factorisation) for factor in factorisation.residuals), *exact]
 
     def support(self) -> tuple[float, float]:
         return product_range(*self._ranges)
 
+    @cached_property
+    def _residuals(self) -> list[Target]:
+        return [target_of(factor, self._factorisation) for factor in self._factorisation.residuals]
+
+    @cached_property
+    def _exact(self) -> ExactLaw | None:
+        return exact_part(self._factorisation) if self._factorisation.exact else None
+
     def diverging_signs(self, order: float) -> set[int]:
-        factorisation, signs = self._factorisation, set()
-        own = [diverging_signs(target_of(factor, factorisation), order) for factor in factorisation.residuals]
-        own += [set(moments.diverging_signs(exact_part(factorisation).product, order))] if factorisation.exact else []
+        """A branch's divergence takes every sign that the other branches can give it."""
+        own = [diverging_signs(target, order) for target in self._residuals]
+        if self._exact:
+            own.append(set(moments.diverging_signs(self._exact.product, order)))
+        signs = set()
         for place, found in enumerate(own, start=1):
             for sign in found:
                 low, high = product_range((sign, sign), *self._ranges[:place], *self._ranges[place + 1 :])
-                signs |= {-1} if high <= 0 else {1} if low >= 0 else {-1, 1}
+                if low < 0 or high <= 0:
+                    signs.add(-1)
+                if high > 0:
+                    signs.add(1)
         return signs
 
     def _product_of_moments(self, order: complex) -> tuple[complex, float]:
-        factorisation, order = self._factorisation, complex(order)
+        order = complex(order)
         if signs := self.diverging_signs(order.real):
             return divergent(signs, order)
         if (order.imag or not order.real.is_integer()) and sum(low < 0 for low, _ in self._ranges) > 1:
             return expectation(self.target, order)  # principal powers of negative factors do not multiply
-        value, error = complex(factorisation.constant) ** order, 0.0
-        parts = [expectation(target_of(factor, factorisation), order) for factor in factorisation.residuals]
-        for part, doubt in parts + (
-            [exact_part(factorisation).moment_with_error(order)] if factorisation.exact else []
-        ):
-            value, error = value * part, abs(value) * doubt + error * (abs(part) + doubt)
+        parts = [expectation(target, order) for target in self._residuals]
+        if self._exact:
+            parts.append(self._exact.moment_with_error(order))
+        value = complex(self._factorisation.constant) ** order
+        error = 0.0
+        for part, doubt in parts:
+            error = abs(value) * doubt + error * (abs(part) + doubt)
+            value *= part
         return value, error
 
     def variance(self) -> float:
-        """From each branch's own variance, so that a narrow law loses no digits."""
-        factorisation, square, variance = self._factorisation, float(self._factorisation.constant) ** 2, 0.0
+        """By Var(XY) = Var(X)E[Y²] + E[X]²Var(Y), so that a narrow law loses no digits."""
         parts = []
-        for target in (target_of(factor, factorisation) for factor in factorisation.residuals):
+        for target in self._residuals:
             mean = expectation(target, 1)[0].real
             parts.append((mean, expectation(target, 2, mean)[0].real))
-        for mean, own in parts + (
-            [(exact_part(factorisation).mean(), exact_part(factorisation).var())] if factorisation.exact else []
-        ):
-            square, variance = square * mean**2, variance * (mean**2 + own) + square * own
+        if self._exact:
+            parts.append((self._exact.mean(), self._exact.var()))
+        squared_mean = float(self._factorisation.constant) ** 2
+        variance = 0.0
+        for mean, own in parts:
+            variance = variance * (mean**2 + own) + squared_mean * own
+            squared_mean *= mean**2
         return variance

@@ -27,11 +27,13 @@ class ExactLaw(Law):
 
     def __init__(self, target: Target, product: Product, stated: dict[sp.Symbol, sp.Expr] | None = None) -> None:
         super().__init__(target)
-        self.product, self._stated = product, stated or {}
+        self.product = product
+        self._stated = stated or {}
         self.free_symbols = frozenset(product.free_symbols)
         self.convolution: Callable[[], Law] | None = None
         """The same law by quadrature, for points at which the terms of the transform cancel."""
-        self._tables, self.formula = cache(self._table), cache(self._formula)
+        self._tables = cache(self._table)
+        self.formula = cache(self._formula)
 
     @cached_property
     def _sides(self) -> dict[int, Side]:
@@ -49,7 +51,7 @@ class ExactLaw(Law):
         for sign, side in self._sides.items():
             here = sign * x > 0
             if here.any():
-                kind = "density" if not direction else "beyond" if sign == direction else "within"
+                kind = {0: "density", sign: "beyond", -sign: "within"}[direction]
                 part, error[here] = self._tables(sign, kind)(np.abs(x[here]))
                 value[here] += part
             if sign == direction:
@@ -60,16 +62,15 @@ class ExactLaw(Law):
         if len(poor) and self.convolution:
             other, doubt = self.convolution().evaluate(function, x[poor])
             better = doubt < error[poor]
-            value[poor[better]], error[poor[better]] = other[better], doubt[better]
+            value[poor[better]] = other[better]
+            error[poor[better]] = doubt[better]
         return value, error
 
     def support(self) -> tuple[Any, Any]:
         ends = [sign * end for sign in self.product.signs for end in self.product.support(sign)[::sign]]
-        return (
-            (self._in_user_terms(ends[0]), self._in_user_terms(ends[-1]))
-            if self.free_symbols
-            else (float(ends[0]), float(ends[-1]))
-        )
+        if self.free_symbols:
+            return self._in_user_terms(ends[0]), self._in_user_terms(ends[-1])
+        return float(ends[0]), float(ends[-1])
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
         self._sides  # noqa: B018

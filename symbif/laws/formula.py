@@ -31,13 +31,18 @@ class FormulaLaw(Law):
         stated: dict[sp.Symbol, sp.Expr],
     ) -> None:
         super().__init__(target)
-        self._pieces, self._cdf, self._numeric, self._stated = pieces, cache(cdf), numeric, stated
+        self._pieces = pieces
+        self._cdf = cache(cdf)
+        self._numeric = numeric
+        self._stated = stated
         self._sources = cache(self._source)
         self.free_symbols = frozenset(sp.Tuple(*(part for piece in pieces for part in piece)).free_symbols - {X})
         if self.free_symbols or can_be_evaluated(pieces):
-            self.method, self.promise = "closed form", 1e-8
+            self.method = "closed form"
+            self.promise = 1e-8
         else:
-            self.method, self.promise = numeric().method, numeric().promise
+            self.method = numeric().method
+            self.promise = numeric().promise
 
     def _source(self, function: str) -> Values:
         self.target.require_numbers()
@@ -86,12 +91,11 @@ class FormulaLaw(Law):
         return LawInput(self, tuple(sorted({float(end) for piece in self._pieces for end in piece[:2]})))
 
     def support(self) -> tuple[Any, Any]:
-        low, high = self._pieces[0].low, self._pieces[-1].high
-        return (
-            (low.xreplace(self._stated), high.xreplace(self._stated))
-            if self.free_symbols
-            else (float(low), float(high))
-        )
+        low = self._pieces[0].low
+        high = self._pieces[-1].high
+        if self.free_symbols:
+            return low.xreplace(self._stated), high.xreplace(self._stated)
+        return float(low), float(high)
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
         value, error = self._numeric().moment_with_error(order)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 from scipy import special
 
 from symbif.core.errors import SymbifError, warn
@@ -57,16 +58,16 @@ class Law(ABC):
         """The same law, good enough for a plot."""
         return self
 
-    def pdf(self, x: Any) -> Any:
+    def pdf(self, x: ArrayLike) -> Any:
         """The density."""
         self.require_consistency()
         return self._checked("pdf", x)
 
-    def cdf(self, x: Any) -> Any:
+    def cdf(self, x: ArrayLike) -> Any:
         """P(X ≤ x)."""
         return self._checked("cdf", x)
 
-    def sf(self, x: Any) -> Any:
+    def sf(self, x: ArrayLike) -> Any:
         """P(X > x), computed as such, so that the far tail keeps its digits."""
         return self._checked("sf", x)
 
@@ -78,13 +79,12 @@ class Law(ABC):
             raise SymbifError(f"The function must be one of {', '.join(FUNCTIONS)} and moment, not {function!r}.")
         return self.with_error(function, x)[1][()]
 
-    def with_error(self, function: str, x: Any) -> tuple[Array, Array]:
+    def with_error(self, function: str, x: ArrayLike) -> tuple[Array, Array]:
         x = _floats(x)
         finite = np.isfinite(x)
-        value, error = (
-            np.where(np.isnan(x), np.nan, (function != "pdf") * ((x > 0) == (function == "cdf"))),
-            np.zeros(x.shape),
-        )
+        is_one = (function != "pdf") * ((x > 0) == (function == "cdf"))  # at ±∞
+        value = np.where(np.isnan(x), np.nan, is_one)
+        error = np.zeros(x.shape)
         if finite.any():
             value[finite], error[finite] = self.evaluate(function, x[finite])
         return value if function == "pdf" else np.minimum(value, 1), error
@@ -119,7 +119,7 @@ class Law(ABC):
         place = 2 * int(wrong.argmax())
         return f"at {centres[place]:.6g} it is {density[place]:.6g}, and the slope is {slope[place]:.6g}"
 
-    def _checked(self, function: str, x: Any) -> Any:
+    def _checked(self, function: str, x: ArrayLike) -> Any:
         value, error = self.with_error(function, x)
         if self.promise and (poor := error > self.promise * value + 1e-290).any():
             place = np.unravel_index(np.argmax(np.where(poor, error, 0)), error.shape)
@@ -127,11 +127,11 @@ class Law(ABC):
             warn(f"{message} The law's error method gives the error at each point.")
         return np.asarray(value)[()]
 
-    def ppf(self, q: Any) -> Any:
+    def ppf(self, q: ArrayLike) -> Any:
         """The quantile: the inverse of `cdf`."""
         return self._inverse(_floats(q), upper=False)
 
-    def isf(self, q: Any) -> Any:
+    def isf(self, q: ArrayLike) -> Any:
         """The inverse of `sf`."""
         return self._inverse(_floats(q), upper=True)
 
@@ -216,13 +216,16 @@ class Law(ABC):
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         """Random values, from the inputs themselves. `random_state` is a seed or a NumPy generator."""
         generator = np.random.default_rng(random_state)
-        count, kept, tried = int(np.prod(1 if size is None else size)), [np.zeros(0)], 0
+        count = int(np.prod(1 if size is None else size))
+        kept = [np.zeros(0)]
+        tried = 0
         while (missing := count - sum(map(len, kept))) > 0:
             if tried > 1e6 and count - missing < 1e-4 * tried:
                 raise SymbifError("The quantity exists too rarely to be sampled. Narrow the inputs to where it does.")
             batch = min(max(missing, tried), 1 << 17)
             value = self.target.at_scores(generator.standard_normal((batch, len(self.target.inputs.symbols))))[0]
-            kept, tried = [*kept, value[~np.isnan(value)][:missing]], tried + batch
+            kept = [*kept, value[~np.isnan(value)][:missing]]
+            tried = tried + batch
         return np.concatenate(kept).reshape(() if size is None else size)[()]
 
     def moment(self, order: float) -> Any:
@@ -246,8 +249,9 @@ class Law(ABC):
         return self.moment(1)
 
     def var(self) -> Any:
-        second = self.moment(2)
-        return self._variance() if np.isfinite(second) else np.inf if np.isfinite(self.mean()) else np.nan
+        if np.isfinite(self.moment(2)):
+            return self._variance()
+        return np.inf if np.isfinite(self.mean()) else np.nan
 
     def _variance(self) -> float:
         return float(max(self.moment(2) - self.mean() ** 2, 0.0))
@@ -279,7 +283,7 @@ class Law(ABC):
         raise SymbifError("This law has no density formula, so it has no series.")
 
 
-def _floats(x: Any) -> Array:
+def _floats(x: ArrayLike) -> Array:
     try:
         return np.asarray(x, dtype=float)
     except (TypeError, ValueError):

@@ -25,6 +25,7 @@ from symbif.numerics.brackets import refine
 
 _NODES = {1: 513, 2: 49}
 _OTHERWISE_NODES = 25
+"""On each line, by the number of inputs. Where lines are few, the spline's error would be the larger."""
 _GOAL = 5e-5
 """For the distribution function, absolute."""
 _MOST_POWER = 9
@@ -34,18 +35,23 @@ _MOST_POWER = 9
 class LineLaw(Law):
     def __init__(self, target: Target, seed: int, work: float = WORK / 2, may_diverge: bool = True) -> None:
         super().__init__(target)
-        self._seed, self._budget, self._may_diverge = seed, work, may_diverge
+        self._seed = seed
+        self._budget = work
+        self._may_diverge = may_diverge
         self._depth = len(target.inputs.symbols)
         self._reach = 7.0 if self._depth == 1 else 5.0
         self.method = "splines along lines"
 
     def _tabulated(self, lines: Lines, replicates: Array) -> tuple[Profiles, float]:
-        target, count = self.target, len(lines.origins)
+        target = self.target
+        count = len(lines.origins)
         nodes = np.tile(grid(self._reach, {1: 0.05, 2: 0.6}.get(self._depth, 1.3)), (count, 1))
         mass = 1e-11 if self._depth == 1 else _GOAL / 10
         found = stretches_of(sign_outcomes(target.existence()), lines, nodes, Resolution(np.full(1, mass)))
         exists = found.labels == Sign.POSITIVE
-        owner, low, high = found.owner[exists], found.low[exists], found.high[exists]
+        owner = found.owner[exists]
+        low = found.low[exists]
+        high = found.high[exists]
         # An edge is known only to within its bracket, so the nodes keep that far inside.
         inset = np.minimum(3 * mass * np.exp(np.array([low, high]).clip(-7, 7) ** 2 / 2), np.minimum(high - low, 1) / 4)
         s = scores_along(
@@ -81,7 +87,8 @@ class LineLaw(Law):
         towards = [gradient(z, value), gradient(z, np.isnan(value) * 1.0)]
         basis = frame(*[direction for direction in towards if direction is not None] or [np.ones(self._depth)])
         first_power = int(np.clip(np.log2(self._budget / self.target.work / 4000), 1, 5))
-        parts, spent = [], 0.0
+        parts = []
+        spent = 0.0
         for block in sobol_scores(self._depth - 1, self._seed, first_power, _MOST_POWER):
             lines = Lines(block.reshape(-1, self._depth - 1) @ basis[1:], basis[0])
             part, work = self._tabulated(lines, np.repeat(np.arange(REPLICATES), block.shape[1]))
@@ -116,7 +123,8 @@ class LineLaw(Law):
 
     @np.errstate(all="ignore")
     def quantiles_at(self, z: Array) -> Array:
-        table, levels = self._table, special.ndtr(z)
+        table = self._table
+        levels = special.ndtr(z)
         low, high = table.squeezed(np.array(self.support()))
 
         def mismatch(y: Array, row: Array) -> Array:

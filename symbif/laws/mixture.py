@@ -47,7 +47,9 @@ class MixtureLaw(Law):
         return min(lows), max(highs)
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
-        value, error, signs = 0j, 0.0, set()
+        value = 0j
+        error = 0.0
+        signs = set()
         for weight, doubt, law in self._parts:
             own, own_error = law.moment_with_error(order)
             if not np.isfinite(own):

@@ -13,6 +13,7 @@ from symbif.integration.lines import normal_mass
 from symbif.integration.sobol import mean_and_error
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
+"""For each cell of a spline. They are exact for the square of a cubic."""
 _NEWTON_STEPS = 3
 """From the chord's root, within one cell of a smooth spline."""
 _SQUEEZE = 5
@@ -33,7 +34,8 @@ class Profiles(NamedTuple):
 
 def scores_along(reach: float, low: Array, high: Array, u: Array) -> tuple[Array, Array]:
     """s and ds/du. Nodes crowd towards an edge, where the quantity often behaves like a square root."""
-    start, end = np.maximum(low, -reach), np.minimum(high, reach)
+    start = np.maximum(low, -reach)
+    end = np.minimum(high, reach)
     # The slopes at the ends of a cubic from 0 to 1: none at an edge.
     first = np.isinf(low) * (2.0 - np.isinf(high))
     last = np.isinf(high) * (2.0 - np.isinf(low))
@@ -46,7 +48,8 @@ class Table:
     """The profiles through all their nodes, and through every other one."""
 
     def __init__(self, reach: float, profiles: Profiles) -> None:
-        self.reach, self.profiles = reach, profiles
+        self.reach = reach
+        self.profiles = profiles
         self.masses = normal_mass(profiles.low, profiles.high)
         if not self.masses.sum() > 10 * profiles.lost.sum():
             raise SymbifError(
@@ -85,7 +88,8 @@ class Curves:
     def __init__(self, table: Table, values: Array) -> None:
         from scipy.interpolate import CubicSpline
 
-        self.table, self.cells = table, values.shape[1] - 1
+        self.table = table
+        self.cells = values.shape[1] - 1
         self.heights = table.squeezed(values)
         self._coefficients = CubicSpline(np.arange(self.cells + 1), self.heights, axis=1).c
         self._totals = np.bincount(table.profiles.replicate, table.masses)

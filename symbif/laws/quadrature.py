@@ -1,4 +1,9 @@
-"""The law of a formula with residual branches: one variable is solved for, and the others are integrated."""
+"""The law of a formula with residual branches: one variable is solved for, and the others are integrated.
+
+With X = g(y, z) and yᵢ the roots of g(y, z) = x:
+
+    F(x) = E[P(g(y, z) ≤ x | z)]        f(x) = E[Σ f_y(yᵢ)/|∂g/∂y|]
+"""
 
 from functools import cache, cached_property
 
@@ -10,7 +15,7 @@ from symbif.expressions.bounds import outer_range
 from symbif.expressions.floats import Array, Values, Vectorised, take
 from symbif.expressions.program import derivative
 from symbif.integration.partition import Partition
-from symbif.integration.quadrature import Nested
+from symbif.integration.quadrature import NEAR_REACH, Nested
 from symbif.integration.section import Section, ordered_for
 from symbif.integration.signs import LABELS, Sign
 from symbif.integration.target import Target
@@ -53,7 +58,8 @@ class QuadratureLaw(Law):
         self._section = Section(self._partition, self._inputs)
         self._bounds = outer_range(reduced.expression, reduced.inputs.box(reduced.expression))
         self._slope = Vectorised(derivative(reduced.expression, easiest))
-        self._tables, self._integrals = cache(self._table), cache(self._nested)
+        self._tables = cache(self._table)
+        self._integrals = cache(self._nested)
 
     @staticmethod
     def is_affordable(reduced: Target) -> bool:
@@ -78,15 +84,13 @@ class QuadratureLaw(Law):
         if self.sketch is self or not 0 < len(z) <= _FEW:
             return super().quantiles_at(z)
         x = self.sketch.quantiles_at(z)
-        slope, miss = (
-            0.1 / (self.sketch.quantiles_at(z + 0.05) - self.sketch.quantiles_at(z - 0.05)),
-            self._scores(x) - z,
-        )
-        for _ in range(4):
-            moving = np.flatnonzero(
-                (np.abs(miss) > self._tolerance) & (np.abs(miss) < 0.05) & np.isfinite(miss / slope)
-            )
-            step, before = -miss[moving] / slope[moving], miss[moving]
+        slope = 0.1 / (self.sketch.quantiles_at(z + 0.05) - self.sketch.quantiles_at(z - 0.05))
+        miss = self._scores(x) - z
+        for _ in range(4):  # from the sketch's three digits, that gives all
+            is_close = (np.abs(miss) < 0.05) & np.isfinite(miss / slope)
+            moving = np.flatnonzero(is_close & (np.abs(miss) > self._tolerance))
+            step = -miss[moving] / slope[moving]
+            before = miss[moving]
             x[moving] += step
             miss[moving] = self._scores(x[moving]) - z[moving]
             slope[moving] = (miss[moving] - before) / step
@@ -103,13 +107,16 @@ class QuadratureLaw(Law):
 
     def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
         low, high = self._bounds
-        below, above = x < low - 1e-11 * abs(low), x > high + 1e-11 * abs(high)
-        value, error = {"pdf": 0.0 * above, "cdf": 1.0 * above, "sf": 1.0 * below}[function], np.zeros(len(x))
-        for sign in (-1, 0, 1):
-            if (here := (np.sign(x) == sign) & ~below & ~above).any():
-                value[here], error[here] = (
-                    self._tables(function, sign)(sign * x[here]) if sign else self._at_zero(function)
-                )
+        below = x < low - 1e-11 * abs(low)
+        above = x > high + 1e-11 * abs(high)
+        value = {"pdf": 0.0 * above, "cdf": 1.0 * above, "sf": 1.0 * below}[function]
+        error = np.zeros(len(x))
+        inside = ~below & ~above
+        for sign in (-1, 1):
+            if (here := inside & (np.sign(x) == sign)).any():
+                value[here], error[here] = self._tables(function, sign)(sign * x[here])
+        if (here := inside & (x == 0)).any():
+            value[here], error[here] = self._at_zero(function)
         return value, error
 
     def _at_zero(self, function: str) -> tuple[Array, Array]:
@@ -124,16 +131,23 @@ class QuadratureLaw(Law):
 
     def _direct(self, function: str, x: Array) -> tuple[Array, Array]:
         columns = np.array({"pdf": [0], "cdf": [Sign.POSITIVE, Sign.ZERO], "sf": [Sign.NEGATIVE]}[function])
+        if self._depth < 2:
+            chunk = _CHUNK
+            smallest = 1e-300
+            reach = FARTHEST_SCORE
+            unseen = 0.0
+        else:  # a double integral is too costly for far tails
+            chunk = 1
+            smallest = 1e-3 * self._tolerance * self._unit(function)
+            reach = NEAR_REACH
+            unseen = 2e-16
         results = []
-        for levels in np.array_split(x, -(-len(x) // (_CHUNK if self._depth < 2 else 1))):
+        for levels in np.array_split(x, -(-len(x) // chunk)):
             floor = np.full((len(levels), 1 if function == "pdf" else LABELS), np.inf)
-            floor[:, columns] = 1e-300 if self._depth < 2 else 1e-3 * self._tolerance * self._unit(function)
-            reach = FARTHEST_SCORE if self._depth < 2 else 8.3
+            floor[:, columns] = smallest
             value, error = self._integrals(function == "pdf")({_LEVEL: levels}, self._tolerance, floor, reach)
             lost = 0 if function == "pdf" else value[:, Sign.FAILED]
-            results.append(
-                [value[:, columns].sum(axis=1), error[:, columns].sum(axis=1) + lost + (self._depth > 1) * 2e-16]
-            )
+            results.append([value[:, columns].sum(axis=1), error[:, columns].sum(axis=1) + lost + unseen])
         value, error = np.concatenate(results, axis=1)
         exists, doubt = self._existence
         return value / exists, (error + value * doubt / exists) / exists
@@ -152,19 +166,18 @@ class QuadratureLaw(Law):
     @np.errstate(all="ignore")
     def _density_across(self, values: Values, z: Array) -> tuple[Array, Array]:
         """The last input's density over the slope, summed over the points where the formula passes the level."""
-        section, count = self._section, len(z)
+        section = self._section
+        count = len(z)
         cuts = self._partition.cuts(values, count, section.symbol, section.marginal)
         owner, low, _, labels = section.stretches(values, count, cuts)
         passes = 1 + np.flatnonzero((np.diff(owner) == 0) & (labels[1:] + labels[:-1] == Sign.POSITIVE + Sign.NEGATIVE))
         rows, roots = owner[passes], low[passes]
-        density = section.marginal.numeric("pdf", roots) / np.abs(
-            self._slope({**take(values, rows), section.symbol: roots})
-        )
-        if self._inputs.correlation:
+        slopes = self._slope({**take(values, rows), section.symbol: roots})
+        density = section.marginal.numeric("pdf", roots) / np.abs(slopes)
+        if self._inputs.correlation:  # the copula's conditional density
             score = section.marginal.to_score(roots)
-            density *= (
-                np.exp((score**2 - self._inputs.own_score(z[rows], score) ** 2) / 2) / self._inputs.cholesky[-1, -1]
-            )
+            own_score = self._inputs.own_score(z[rows], score)
+            density *= np.exp((score**2 - own_score**2) / 2) / self._inputs.cholesky[-1, -1]
         total = np.bincount(rows, np.nan_to_num(density, posinf=0), count)[:, None]
         unsure = np.bincount(cuts.unresolved[0], section.marginal.numeric("pdf", cuts.unresolved[1]), count)[:, None]
         return total, 10 * section.marginal.accuracy * total + unsure * section.marginal.spread * self._unit("pdf")

@@ -69,7 +69,8 @@ class SampledLaw(Law):
 
     @cached_property
     def _sample(self) -> _Sample:
-        inputs, draws = self.target.inputs, self.target.inputs.draws
+        inputs = self.target.inputs
+        draws = self.target.inputs.draws
         count = len(draws) if draws else REPLICATES << self._power
         if self._quasi_random:
             z = next(sobol_scores(len(inputs.symbols), self._seed, self._power, 0)).reshape(count, -1)

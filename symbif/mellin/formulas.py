@@ -20,7 +20,9 @@ from symbif.mellin.product import Product
 
 MOST_TERMS = 64
 _MOST_SUMMANDS = 400
+"""Of a transform multiplied out, and over all pieces. Five different uniforms exceed this, and fill pages."""
 _LARGEST_WRITTEN_OUT = 60
+"""A larger shape is carried as a symbol."""
 _X = sp.Dummy("x", positive=True)
 
 
@@ -36,25 +38,39 @@ def closed_form(law: Product, x: sp.Symbol, cumulative: bool = False) -> sp.Expr
     sides = {sign: _checked_side(law, sign, cumulative) for sign in law.signs}
     if None in sides.values():
         return None
-    pieces, start = [], -sp.oo
+    pieces = _joined({sign: stretches or [] for sign, stretches in sides.items()}, x, cumulative)
+    positive = sides.get(1) or []
+    is_even = sides.get(-1) == positive and [stretch[:2] for stretch in positive] == [(0, sp.oo)]
+    if is_even and not cumulative:
+        formula = replaced(positive[0].formula, {_X: x})
+        if formula != formula.subs(x, -x):
+            formula = replaced(positive[0].formula, {_X: sp.Abs(x)})
+        pieces = [(formula, True)]
+    if hidden:
+        pieces = [(renamed(formula.replace(sp.besselk, besselk), hidden), where) for formula, where in pieces]
+    return sp.Piecewise(*pieces)
+
+
+def _joined(sides: dict[int, list[Stretch]], x: sp.Symbol, cumulative: bool) -> list[tuple[sp.Expr, sp.Basic]]:
+    """The formulas in |x| of each side, as the pieces of one Piecewise from left to right."""
+    pieces = []
+    start = -sp.oo
     for sign, stretches in sides.items():
-        for low, high, formula in (stretches or [])[::sign]:
-            formula = _shortest(1 - formula) if cumulative and sign > 0 else formula
-            low, high = (low, high) if sign > 0 else (-high, -low)
+        for low, high, formula in stretches[::sign]:
+            if sign < 0:
+                low, high = -high, -low
+            elif cumulative:  # the formula is the mass beyond x
+                formula = _shortest(1 - formula)
             if low != start:
                 pieces.append((sp.S.Zero, x < low))
             formula = replaced(formula, {_X: sign * x})
             pieces.append((min(formula, factored(formula), key=lambda option: len(str(option))), x < high))
             start = high
-    pieces = [*pieces[:-1], (pieces[-1][0], True)] if start == sp.oo else [*pieces, (sp.S(int(cumulative)), True)]
-    pieces = [piece for piece, following in zip(pieces, [*pieces[1:], (None,)]) if piece[0] != following[0]]
-    mirror = sides.get(1) or []
-    if not cumulative and sides.get(-1) == mirror and [stretch[:2] for stretch in mirror] == [(0, sp.oo)]:
-        even = replaced(mirror[0].formula, {_X: x})
-        pieces = [(even if even == even.subs(x, -x) else replaced(mirror[0].formula, {_X: sp.Abs(x)}), True)]
-    if hidden:
-        pieces = [(renamed(formula.replace(sp.besselk, besselk), hidden), where) for formula, where in pieces]
-    return sp.Piecewise(*pieces)
+    if start == sp.oo:
+        pieces[-1] = (pieces[-1][0], True)
+    else:
+        pieces.append((sp.S(int(cumulative)), True))
+    return [piece for piece, following in pairwise([*pieces, (None, None)]) if piece[0] != following[0]]
 
 
 class besselk(sp.besselk):  # the name is the one that SymPy prints
@@ -116,20 +132,24 @@ def _side(law: Product, sign: int, tail: bool, invert: Callable[[GammaProduct], 
 
 def _shortest(formula: sp.Expr) -> sp.Expr:
     general = {node: sp.Dummy(positive=True) for node in formula.atoms(sp.meijerg, sp.hyper)}
-    formula, back = formula.xreplace(general), {dummy: node for node, dummy in general.items()}
+    formula = formula.xreplace(general)
+    back = {dummy: node for node, dummy in general.items()}
     spread = sp.expand_log(sp.expand_power_base(formula, force=True), force=True)
     options = [formula, factored(formula), factored(spread), sp.factor_terms(formula)]
-    if sp.count_ops(formula) < 400 and all(
-        abs(power.exp) < 30 for power in formula.atoms(sp.Pow) if power.exp.is_number
-    ):
+    has_small_powers = all(abs(power.exp) < 30 for power in formula.atoms(sp.Pow) if power.exp.is_number)
+    if sp.count_ops(formula) < 400 and has_small_powers:  # or expanding it would take seconds
         expanded = sp.expand(spread, power_exp=False)
         functions = sorted(expanded.atoms(sp.exp, sp.log, sp.besselk), key=sp.default_sort_key)
         options += [expanded, sp.collect(expanded, [f for f in functions if f.has(_X)], factored), factored(expanded)]
     options += [option.rewrite(sp.erf) for option in options[:2] if option.has(sp.erfc)]
     options = [product(*(sp.powsimp(part, combine="exp") for part in option.as_coeff_Mul())) for option in options]
-    return replaced(
-        min(options, key=lambda option: len(str(option)) + sp.count_ops(option) - 3 * str(option).count("*(")), back
-    )
+    return replaced(min(options, key=_length), back)
+
+
+def _length(formula: sp.Expr) -> int:
+    """About that of its print, in which a product needs no sign before a bracket."""
+    text = str(formula)
+    return int(len(text) + sp.count_ops(formula) - 3 * text.count("*("))
 
 
 def _agrees(law: Product, sign: int, tail: bool, stretches: list[Stretch]) -> bool:
@@ -138,20 +158,20 @@ def _agrees(law: Product, sign: int, tail: bool, stretches: list[Stretch]) -> bo
         s: sp.Rational(17 + 6 * i, 13) * (-1 if s.is_negative else 1) for i, s in enumerate(by_name(law.free_symbols))
     }
     law = law.subs(values)
-    side, tiny = Side(law, sign), 1e-3 * min(1.0, float(law.strip(sign)[1]))
+    side = Side(law, sign)
+    tiny = 1e-3 * min(1.0, float(law.strip(sign)[1]))
+    # The geometric mean, as the limit of E[|X|ᵗ]^(1/t).
     typical = float(((absolute_moment(law, sign, tiny) / absolute_moment(law, sign, 0)).log() / tiny).exp().real)
     for low, high, formula in stretches:
-        low, high = float(low.subs(values)), float(high.subs(values))
+        low = float(low.subs(values))
+        high = float(high.subs(values))
         points = [x for x in (0.9 * typical, 1.13 * typical) if low < x < high]
         points = points or [1.3 * low if high == np.inf else 0.6 * low + 0.4 * high]
         expected, error = side("beyond" if tail else "density", np.array(points))
         for point, value, slack in zip(points, expected, error):
             number = formula.subs(values).xreplace({_X: sp.Float(point, 40)})
             number = number.replace(sp.meijerg, meijer_value).evalf(20)
-            if not (
-                number.is_number
-                and abs(complex(number) - value) <= 1e-7 * value + slack + 1e-300
-                and np.isfinite(slack)
-            ):
+            allowed = 1e-7 * value + slack + 1e-300
+            if not (number.is_number and np.isfinite(slack) and abs(complex(number) - value) <= allowed):
                 return False
     return True

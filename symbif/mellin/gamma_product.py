@@ -149,7 +149,9 @@ class GammaProduct:
         if sum(ratios) / measure > MOST_GAMMAS:
             return None
         result = self.rescaled(slopes[0] * measure)
-        constant, argument, sides = result.constant, result.argument, []
+        constant = result.constant
+        argument = result.argument
+        sides = []
         for gammas, exponent in ((result.above, 1), (result.below, -1)):
             split = []
             for a, slope in gammas:

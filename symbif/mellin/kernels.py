@@ -40,7 +40,8 @@ class Scaled:
 
     def __add__(self, other: "Scaled") -> "Scaled":
         envelope = np.logaddexp(self.envelope, other.envelope)
-        mine, theirs = np.exp(self.envelope - envelope), np.exp(other.envelope - envelope)
+        mine = np.exp(self.envelope - envelope)
+        theirs = np.exp(other.envelope - envelope)
         return Scaled(self.mantissa * mine + other.mantissa * theirs, envelope)
 
 
@@ -136,7 +137,9 @@ class FloatPart:
     def __init__(self, part: Part, centre: flint.acb, factors: int) -> None:
         self.least = 0.1 ** (1 / factors)  # the losses of a product's factors multiply
         self.terms = [FloatTerm(term, centre) for term in part.terms]
-        self.logs, self.weights, self.reach = np.zeros(0), np.zeros(0), 0.0
+        self.logs = np.zeros(0)
+        self.weights = np.zeros(0)
+        self.reach = 0.0
         if part.pieces and (span := float(logarithm_of(part.support[1] / part.support[0]).real)) < _LARGEST_SPAN:
             self._tabulate(part, centre)
             self.reach = 25 / min(span, 1.0)
@@ -154,7 +157,8 @@ class FloatPart:
                     place = (left + right) / 2 + (right - left) / 2 * flint.acb(node)
                     logs.append(float((place - centre).real))
                     weights.append(weight * float((program.run(BALLS, {X: place.exp()})[0] * (right - left) / 2).real))
-        self.logs, self.weights = np.array(logs), np.array(weights)
+        self.logs = np.array(logs)
+        self.weights = np.array(weights)
 
     def __call__(self, t: Array) -> Scaled:
         value = reduce(Scaled.__add__, (term(t) for term in self.terms))

@@ -21,7 +21,8 @@ def absolute_moment(product: Product, sign: int, t: complex) -> Any:
     point = flint.acb(t) + flint.acb(2) ** -400  # beside the poles that cancel between terms
 
     def own(part: Part, factor: SignedPower) -> Any:
-        u, total = _ball(factor.exponent) * point, flint.acb(0)
+        u = _ball(factor.exponent) * point
+        total = flint.acb(0)
         for weight, scale, kernels in part.terms:
             total += _ball(weight) * (u * _ball(scale).log() + sum(_log_kernel(kernel, u) for kernel in kernels)).exp()
         return total
@@ -31,7 +32,9 @@ def absolute_moment(product: Product, sign: int, t: complex) -> Any:
 
 
 def _log_kernel(kernel: Kernel, t: Any) -> Any:
-    a, b, u = _ball(kernel.a), _ball(kernel.b), _ball(kernel.power) * t
+    a = _ball(kernel.a)
+    b = _ball(kernel.b)
+    u = _ball(kernel.power) * t
     if kernel.kind == "normal":
         return u * u / 2
     if kernel.kind == "flat":

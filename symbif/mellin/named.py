@@ -71,7 +71,8 @@ class _Core:
     """The gamma functions that remain, sorted by their place and the sign of their slope."""
 
     def __init__(self, term: GammaProduct) -> None:
-        self.y, self.variance = term.argument, term.variance
+        self.y = term.argument
+        self.variance = term.variance
         self.groups = [
             [a for a, slope in side if slope == sign] for side in (term.above, term.below) for sign in (1, -1)
         ]
@@ -126,7 +127,8 @@ class _Core:
 
     def over(self, alpha: sp.Expr, order: int, left: bool) -> Halves | None:
         """The core divided by (t + α) to this order, which integrates it from the far or the near end."""
-        y, factor = self.y, self.y**alpha * (1 if left else -1)
+        y = self.y
+        factor = self.y**alpha * (1 if left else -1)
         if not self.values and self.variance == 0:
             value = factor * (-sp.log(y)) ** (order - 1) / sp.factorial(order - 1)
             return Halves(value, sp.S.Zero) if left else Halves(sp.S.Zero, value)

@@ -56,7 +56,8 @@ class Side:
 
     @high_precision()
     def __init__(self, product: Product, sign: int) -> None:
-        self.product, self.sign = product, sign
+        self.product = product
+        self.sign = sign
         self.strip = tuple(map(float, product.strip(sign)))
         self.low, self.high = map(float, product.support(sign))
         self.mass = float(absolute_moment(product, sign, 0).real)
@@ -118,7 +119,8 @@ class Side:
         elif len(poor) and self._terms:
             summed, summed_error = self._term_by_term(kind, x[poor], hair[poor], log_factor[poor], saddle[poor])
             better = ~(error[poor] <= summed_error)
-            value[poor[better]], error[poor[better]] = summed[better], summed_error[better]
+            value[poor[better]] = summed[better]
+            error[poor[better]] = summed_error[better]
         return np.maximum(value, 0), error
 
     @cached_property

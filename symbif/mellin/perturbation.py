@@ -57,7 +57,8 @@ def taylor_series(density: sp.Expr, small: sp.Symbol, order: int) -> sp.Expr:
         return sp.Piecewise(*((taylor_series(formula, small, order), condition) for formula, condition in density.args))
     if any(node.has(small) for node in density.atoms(FoxH)):
         raise SymbifError(f"A Fox H function has no series in {small} here. Round the exponents to simple fractions.")
-    variable, expansions = sp.Dummy(small.name, real=True), {}
+    variable = sp.Dummy(small.name, real=True)
+    expansions = {}
     for node in (node for node in density.atoms(*_SPECIAL) if node.has(small)):
         higher = [DerivativeAtZero(node.xreplace({small: variable}), variable, n) for n in range(1, order + 1)]
         expansions[node] = [node.xreplace({small: 0}), *higher]

@@ -32,7 +32,8 @@ class Residues:
 
     @high_precision()
     def __init__(self, terms: list[Term], kind: str) -> None:
-        self.kind, self._ball = kind, _Balls()
+        self.kind = kind
+        self._ball = _Balls()
         terms = sorted(terms, key=lambda term: self._ball[term.scale].real.mid())
         self.scales = np.array([float(self._ball[term.scale].real) for term in terms])
         halves = [self._halves(term) for term in terms]
@@ -47,7 +48,8 @@ class Residues:
 
     def _halves(self, term: Term) -> tuple[Sum, Sum]:
         """The residues left and right of the contour."""
-        weight, poles = self._ball[term.weight], Counter([sp.S.Zero] * (self.kind != "density"))
+        weight = self._ball[term.weight]
+        poles = Counter([sp.S.Zero] * (self.kind != "density"))
         for kind, a, b, power in term.kernels:
             for start in [sp.S.Zero] if kind == "flat" else [a + k for k in range(b)]:
                 weight *= (self._ball[start] if start else 1) / self._ball[power]
@@ -57,10 +59,8 @@ class Residues:
         right: Sum = {}
         distance = flint.acb_poly([self._ball[term.scale].log(), -1])
         for pole, order in poles.items():
-            place, series = (
-                self._ball[pole],
-                [weight * self._ball[term.scale] ** self._ball[pole]] + [flint.acb(0)] * (order - 1),
-            )
+            place = self._ball[pole]
+            series = [weight * self._ball[term.scale] ** self._ball[pole]] + [flint.acb(0)] * (order - 1)
             for other in (other for other in poles.elements() if other != pole):
                 gap = place - self._ball[other]
                 for k in range(order):

@@ -26,6 +26,7 @@ from symbif.methods.settings import Auto, Settings
 from symbif.model.cases import can_be_split, cases_of
 
 _SOBOL_POINTS = 1 << 18
+"""They give a distribution function to about 1e-3, in a fraction of a second."""
 
 
 class AutoMethod(Method[Settings]):
@@ -65,7 +66,9 @@ class AutoMethod(Method[Settings]):
 
     def numeric_law(self) -> Law:
         """By quadrature in up to two variables, or three if that is asked for, and otherwise from Sobol' points."""
-        target, factorisation, effort = self.target, self.factorisation, self.effort
+        target = self.target
+        factorisation = self.factorisation
+        effort = self.effort
         target.require_numbers()
         if factorisation is None:
             return SampledLaw(target, 0, effort.seed, False) if target.inputs.draws else LineLaw(target, effort.seed)
@@ -82,7 +85,8 @@ class AutoMethod(Method[Settings]):
 
     def _mixture(self) -> Law:
         """A density is found by solving for one input, which must not be flat anywhere: so each case has its own."""
-        target, parts = self.target, []
+        target = self.target
+        parts = []
         for expression, conditions in cases_of(target.expression, target.inputs, target.conditions):
             weight = shares_of(Target.of(sp.S.One, target.inputs, conditions), self.effort).positive
             if weight.value > weight.error:

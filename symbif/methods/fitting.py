@@ -86,7 +86,8 @@ class FittingMethod(Method[OwnSettings]):
     def moments(self, highest: int, whole: bool) -> Moments:
         """Of the residual factors together, and with `whole` times the constant and the exact ones."""
         parts = [approximation.moments(highest) for approximation in self.approximations]
-        factorisation, orders = self.factorisation, range(highest + 1)
+        factorisation = self.factorisation
+        orders = range(highest + 1)
         if whole and factorisation:
             parts.append(Moments(tuple(Fraction(float(factorisation.constant)) ** k for k in orders)))
             if factorisation.exact:
@@ -101,7 +102,8 @@ class FittingMethod(Method[OwnSettings]):
     def fit(self) -> Fit:
         count = min((part.trusted for part in self.approximations), default=self.fit_settings.moments)
         support = product_range(*(part.support for part in self.approximations))
-        expression, factorisation = _FITTED, self.factorisation
+        expression = _FITTED
+        factorisation = self.factorisation
         if factorisation and self.fits_whole:
             support = Branchwise(self.target, factorisation).support()
             if factorisation.exact:
@@ -132,7 +134,8 @@ class FittingMethod(Method[OwnSettings]):
         return with_errors([part.value for part in (*fitted.signs, fitted.absent)], self.reference(), self.description)
 
     def held_out_law(self) -> Law:
-        target, factorisation = self.target, self.factorisation
+        target = self.target
+        factorisation = self.factorisation
         samples = 1 << 16 if factorisation else max(512, int(4096 / target.cost))
         return SampledLaw(
             target, samples, self.effort.seed, True, Branchwise(target, factorisation) if factorisation else None

@@ -18,6 +18,7 @@ from symbif.methods.settings import Quadrature, Sampling
 
 _FORMULA_SAMPLES = 1 << 20
 _FUNCTION_SAMPLES = 1 << 14
+"""About a second of work each, with a formula and without."""
 
 
 class ExactMethod(AutoMethod):

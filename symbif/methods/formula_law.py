@@ -26,6 +26,7 @@ from symbif.methods.signs import undecided_conditions
 _LARGEST_WRITTEN_OUT = 40
 """A larger shape is carried as a symbol, or SymPy would write out numbers such as Γ(900)."""
 _TYPICAL_LEVELS = (0.2, 0.55, 0.9)
+"""Of the quantiles at which a formula is checked. The median is avoided, since it is often a knot."""
 _LONGEST_NAMED = 70
 """Characters of a branch that a message spells out."""
 
@@ -36,7 +37,8 @@ class FormulaSearch:
     def __init__(
         self, target: Target, numeric_law_of: Callable[[Target], Law], stated: dict[sp.Symbol, sp.Expr]
     ) -> None:
-        self._target, self._stated = target, stated
+        self._target = target
+        self._stated = stated
         self._numeric_law_of = cache(numeric_law_of)
         self._inputs, self._hidden = _with_large_shapes_hidden(target.inputs)
         free = target.inputs.free_symbols | sp.Tuple(target.expression, *target.conditions).free_symbols
@@ -66,7 +68,8 @@ class FormulaSearch:
         def with_values(own: Pieces, values: dict[sp.Symbol, sp.Expr]) -> Pieces:
             return [Piece(*(renamed(part, values) for part in piece)) for piece in own]
 
-        pieces, reference = with_values(pieces, self._hidden), self._reference
+        pieces = with_values(pieces, self._hidden)
+        reference = self._reference
         typical = np.quantile(reference.rough_sample(100), _TYPICAL_LEVELS)
         holds = agrees(with_values(pieces, self._stand_ins), lambda x: reference.evaluate(function, x), typical)
         return pieces if holds else None

@@ -16,13 +16,19 @@ from symbif.methods.moments.sparse import SparseExpansion
 from symbif.methods.probability import possible_signs
 
 _GOAL = Goal(3e-4, 1.0, 2e5)
+"""For the signs of a sparse expansion, which is itself only good to about this."""
 
 
 def held_out_shares(target: Target, seed: int) -> Shares:
     outcomes = sign_outcomes(target)
     if target.inputs.draws:
         return Shares.measured(by_draws(outcomes, seed), possible_signs(target))
-    power = 11 if target.expression is not None else 8 if target.cost < 4 else 6
+    if target.expression is not None:
+        power = 11
+    elif target.cost < 4:
+        power = 8
+    else:
+        power = 6
     return Shares.measured(by_sobol_points(outcomes, power, seed), possible_signs(target))
 
 
@@ -36,10 +42,11 @@ def shares_of_expansion(expansion: SparseExpansion, seed: int, method: str) -> S
 
 def with_errors(values: list[float], reference: Shares, method: str) -> Shares:
     """`values` are the probabilities of the signs and of absence."""
-    estimates = [
-        other
-        if other.exact == 0 and not value
-        else Estimate(float(value), abs(value - other.value) + other.error + 1e-15, method)
-        for value, other in zip(values, (*reference.signs, reference.absent))
-    ]
-    return Shares(estimates[0], estimates[1], estimates[2], estimates[3], reference.failed)
+
+    def measured(value: float, other: Estimate) -> Estimate:
+        if other.exact == 0 and not value:
+            return other
+        return Estimate(float(value), abs(value - other.value) + other.error + 1e-15, method)
+
+    positive, negative, zero, absent = map(measured, values, (*reference.signs, reference.absent))
+    return Shares(positive, negative, zero, absent, reference.failed)

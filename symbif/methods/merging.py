@@ -35,7 +35,8 @@ def in_fewer_inputs(target: Target, goal: int, *more_rules: Rule) -> Target:
 
 
 def with_one_exact_input(factorisation: Factorisation) -> Target:
-    inputs, exact = factorisation.inputs, [factor.expression for factor in factorisation.factors if factor.power]
+    inputs = factorisation.inputs
+    exact = [factor.expression for factor in factorisation.factors if factor.power]
     if exact and factorisation.residuals and (len(exact) > 1 or not factorisation.exact[0].exponent.is_Integer):
         exact = [sp.Symbol("#0", real=True)]
         inputs = inputs.adding(exact[0], ProductInput(exact_part(factorisation)))

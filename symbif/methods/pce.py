@@ -25,7 +25,9 @@ from symbif.methods.moments.sparse import MOST_SPARSE_INPUTS, SparseExpansion, s
 from symbif.methods.settings import PCE, Auto
 
 _TOLERANCE = 1e-8
+"""Of the moments. A fit to ten of them magnifies their errors greatly."""
 _DEGREE_WITHOUT_MOMENTS = 8
+"""Where moments diverge, they cannot tell when to stop raising the degree."""
 _SPARSE_MOMENTS = 4
 """Those of a sparse expansion come from a sample of it, which cannot be trusted for higher ones."""
 
@@ -59,11 +61,10 @@ class ChaosMethod(FittingMethod[PCE]):
 
     def _by_sparse_expansion(self, target: Target, support: Support | None) -> Approximated:
         seed = self.effort.seed
-        expansion = (
-            self._sparse
-            if target is self.target
-            else sparse_expansion(target, self.settings.degree, self.effort.tolerance, seed)
-        )
+        if target is self.target:
+            expansion = self._sparse
+        else:
+            expansion = sparse_expansion(target, self.settings.degree, self.effort.tolerance, seed)
 
         def moments(highest: int) -> Moments:
             z = next(sobol_scores(len(target.inputs.symbols), seed, 11, 0))
@@ -78,12 +79,11 @@ class ChaosMethod(FittingMethod[PCE]):
         )
 
     def _by_projection(self, target: Target, support: Support | None) -> Approximated:
-        settings, notes = self.settings, []
-        name = (
-            self.factorisation.original(target.expression)
-            if self.factorisation and target.expression
-            else "the coefficient"
-        )
+        settings = self.settings
+        notes = []
+        name = "the coefficient"
+        if self.factorisation and target.expression:
+            name = self.factorisation.original(target.expression)
         finite = next(
             (order - 1 for order in range(1, settings.moments + 1) if diverging_signs(target, order)), settings.moments
         )
@@ -94,7 +94,8 @@ class ChaosMethod(FittingMethod[PCE]):
             )
         if finite < 2 and settings.degree is None:  # no degree would make such moments settle
             settings = replace(settings, degree=min(_DEGREE_WITHOUT_MOMENTS, (settings.nodes or 100) - 1))
-        count, tolerance = max(finite, 2), self.effort.tolerance or _TOLERANCE
+        count = max(finite, 2)
+        tolerance = self.effort.tolerance or _TOLERANCE
         expansion, moments, change, is_exact = expand(target, settings, count, tolerance)
         if change > tolerance:
             notes.append(f"The PCE of {name} did not settle: its moments still change by {change:.1e}.")

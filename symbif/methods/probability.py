@@ -30,6 +30,7 @@ from symbif.model.cases import can_be_split, cases_of
 _QUADRATURE_TOLERANCES = (1e-10, 1e-10, 1e-8)
 """By the number of inputs: what a formula reaches in about a second."""
 _SOBOL_TOLERANCE = 1e-3
+"""Likewise, for more inputs."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ def not_all_positive(expressions: tuple[sp.Expr, ...], target: Target, inputs: I
 
 def _of_group(target: Target, effort: Effort) -> Shares:
     target.require_numbers()
-    count, parts = len(target.inputs.symbols), sp.Tuple(target.expression, *target.conditions)
+    count = len(target.inputs.symbols)
+    parts = sp.Tuple(target.expression, *target.conditions)
     if parts.has(Where) or (count == 1 and parts.has(*KINKS) and not target.inputs.draws):
         if can_be_split(*parts) and not target.inputs.draws:
             return _case_by_case(target, effort)
@@ -108,7 +110,8 @@ def _along_lines(target: Target, effort: Effort) -> Shares:
 
 def _solving_for_one_input(partition: Partition, effort: Effort) -> Shares:
     target = partition.target
-    count, possible = len(target.inputs.symbols), possible_signs(target)
+    count = len(target.inputs.symbols)
+    possible = possible_signs(target)
     _require_few_inputs(target, effort)
     if target.inputs.draws:
         if len(target.inputs.drawn) == count:
@@ -118,7 +121,8 @@ def _solving_for_one_input(partition: Partition, effort: Effort) -> Shares:
     if count <= MOST_DIMENSIONS:
         tolerance = effort.tolerance or _QUADRATURE_TOLERANCES[count - 1]
         return Shares.measured(by_nested_quadrature(partition, inputs, tolerance), possible, tolerance)
-    tolerance, wanted = effort.tolerance or _SOBOL_TOLERANCE, [sign for sign in possible if sign is not Sign.ZERO]
+    tolerance = effort.tolerance or _SOBOL_TOLERANCE
+    wanted = [sign for sign in possible if sign is not Sign.ZERO]
     found = by_sections(partition, inputs, wanted, tolerance, effort.seed)
     # Where many inputs matter alike, lines along the gradient are far better than those along one axis.
     outcomes = sign_outcomes(target)
@@ -153,7 +157,8 @@ def possible_signs(target: Target) -> list[Sign]:
 
 def _as_one_ratio(target: Target) -> Target | None:
     """The sign of a − b is that of a/b − 1 for positive b, and a/b may have an exact law."""
-    expression, inputs = target.expression, target.inputs
+    expression = target.expression
+    inputs = target.inputs
     if expression is None or target.conditions or not expression.is_Add or len(expression.args) != 2:
         return None
     for first, second in (expression.args, expression.args[::-1]):

@@ -23,7 +23,8 @@ class Settings:
             raise SymbifError(f"{setting} must be a whole number from {least:,} to {most:,}, not {value!r}.")
 
     def _choice(self, setting: str, choices: tuple[Any, ...]) -> None:
-        value, words = getattr(self, setting), [str(choice) for choice in choices]
+        value = getattr(self, setting)
+        words = [str(choice) for choice in choices]
         if value not in choices:
             raise SymbifError(
                 f"{setting} must be one of {', '.join(words)}, not {value!r}.{did_you_mean(str(value), words)}"

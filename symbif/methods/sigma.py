@@ -65,8 +65,10 @@ class SigmaMethod(FittingMethod[SigmaPoints]):
     @cached_property
     def points(self) -> SigmaResult:
         self.target.require_numbers()
-        target, points = self.target, sigma_points(self.target.inputs, self.settings.precision)
-        count, notes = len(points.weights), []
+        target = self.target
+        points = sigma_points(self.target.inputs, self.settings.precision)
+        count = len(points.weights)
+        notes = []
         values, failed = target.function(points.values, count)
         labels = labels_of(values, failed)
         if target.expression is not None:  # on the edge of the support only the sign-carrying factor is usable

@@ -26,7 +26,10 @@ def sign_carrier(expression: sp.Expr, inputs: Inputs, known: tuple[sp.Expr, ...]
                 ),
                 0,
             )
-        factors.append((sign if is_signed else 1) if sign else base if is_signed else sp.Abs(base, evaluate=False))
+        if is_signed:
+            factors.append(sign or base)
+        else:
+            factors.append(1 if sign else sp.Abs(base, evaluate=False))
     return product(*factors)
 
 
@@ -43,14 +46,16 @@ def undecided_conditions(target: Target) -> tuple[sp.Expr, ...]:
 def independent_groups(target: Target) -> tuple[sp.Expr, list[Target]]:
     """A sign, and quantities in separate inputs whose signs multiply it. The sign is NaN if nothing ever exists."""
     assert target.expression is not None
-    conditions, inputs = undecided_conditions(target), target.inputs
+    conditions = undecided_conditions(target)
+    inputs = target.inputs
     if any(condition.is_number for condition in conditions):
         return sp.nan, []
     carrier = sign_carrier(target.expression, inputs, conditions)
     sign, varying = (
         carrier.as_independent(*carrier.free_symbols, as_Add=False) if carrier.free_symbols else (carrier, sp.S.One)
     )
-    factors, groups = sp.Mul.make_args(varying), []
+    factors = sp.Mul.make_args(varying)
+    groups = []
     for group in connected([part.free_symbols for part in (*factors, *conditions)] + inputs.ties):
         own = sp.Mul(*(factor for factor in factors if factor.free_symbols & group))
         needed = tuple(condition for condition in conditions if condition.free_symbols & group)

@@ -74,7 +74,8 @@ def along_axes(model: Model, ranges: dict[str, Range]) -> tuple[Model, tuple[Axi
         if not sp.Tuple(*system.rates, *system.initial.values()).has(axis.symbol):
             raise SymbifError(f"The equations do not depend on {axis.symbol}. Choose a parameter that they use.")
 
-    held, first = {}, axes[0]
+    held = {}
+    first = axes[0]
     if system.parameter.name not in ranges:
         value = _axis(model, system.parameter, first.range).usual
         if value is None:

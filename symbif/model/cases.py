@@ -22,6 +22,7 @@ from symbif.expressions.program import Program
 MOST_KINKS = 6
 """An expression with more is not split, since each may double the number of cases."""
 _POINTS = 24
+"""At which an expression is tested for zero: half in the bulk of the inputs, and half in their tails."""
 
 
 class Case(NamedTuple):

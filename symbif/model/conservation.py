@@ -49,7 +49,8 @@ def _are_plausible(weights: list[sp.Expr]) -> bool:
 
 
 def _null_vectors(rates: Sequence[sp.Expr], moving: Sequence[sp.Symbol], prime: int, seed: int) -> list[dict[int, int]]:
-    field, generator = Residues(prime), np.random.default_rng(seed)
+    field = Residues(prime)
+    generator = np.random.default_rng(seed)
     count = len(rates) + 2
     symbols = by_name(set().union(*(rate.free_symbols for rate in rates)))
     values = {s: field.of(generator.integers(1, SMALL_PRIME, count if s in moving else 1).tolist()) for s in symbols}

@@ -12,6 +12,7 @@ from symbif.core.greek import spelt_out
 from symbif.expressions.floats import Array
 
 FEWEST_DRAWS = 10
+"""With fewer, the error of a probability would span nearly all of 0 to 1."""
 _WEIGHTS = {("weight",), ("weights",)}
 _LOG_WEIGHTS = {("log", "weight"), ("log", "weights"), ("logweight",), ("logweights",), ("logwt",)}
 

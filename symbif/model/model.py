@@ -46,8 +46,10 @@ class Model:
         initial: Mapping[Any, Any] | None = None,
         scenario: Scenario | None = None,
     ) -> None:
-        equations, definitions = _table("equations", equations), _table("definitions", definitions)
-        parameters, symbols = _table("parameters", parameters), _table("symbols", symbols)
+        equations = _table("equations", equations)
+        definitions = _table("definitions", definitions)
+        parameters = _table("parameters", parameters)
+        symbols = _table("symbols", symbols)
         _check_shape(equations, bifurcation, coefficient)
         self.name = name
         self.names = names = Namespace()
@@ -142,7 +144,8 @@ class Model:
                 for name in named:
                     if name not in random:
                         raise SymbifError(f"'{name}' is no parameter with a distribution.{did_you_mean(name, random)}")
-                number, symbols = plain_number(r, self.names), frozenset(random[name] for name in named)
+                number = plain_number(r, self.names)
+                symbols = frozenset(random[name] for name in named)
                 if not -1 < number < 1:
                     raise SymbifError(f"{r} is not strictly between −1 and 1. For equal parameters, use a definition.")
                 if pairs.setdefault(symbols, number) != number:

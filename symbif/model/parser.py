@@ -98,7 +98,8 @@ class _Parser:
         return self.tokens[self.position - 1].text
 
     def expect(self, wanted: Token) -> None:
-        found, before = self.next, self.tokens[self.position - 1]
+        found = self.next
+        before = self.tokens[self.position - 1]
         if found == wanted:
             self.position += 1
             return
@@ -136,8 +137,11 @@ class _Parser:
         if self.depth > limits.EXPRESSION_NESTING:
             raise SymbifError(f"The expression is nested deeper than the limit of {limits.EXPRESSION_NESTING} levels.")
         if operator := self.take("+", "-", "√"):
-            operand = self.signed()
-            result = power(operand, sp.S.Half) if operator == "√" else -operand if operator == "-" else operand
+            result = self.signed()
+            if operator == "√":
+                result = power(result, sp.S.Half)
+            elif operator == "-":
+                result = -result
         else:
             result = self.atom()
             if self.take("^"):

@@ -63,7 +63,7 @@ class Probes:
     def sign(self, expression: sp.Expr) -> int:
         """The sign that the expression has at every probe, or 0."""
         values = self.evaluate(expression)
-        return 1 if (values > 0).all() else -1 if (values < 0).all() else 0
+        return int((values > 0).all()) - int((values < 0).all())
 
 
 def _stand_in(symbol: sp.Symbol, place: int) -> Distribution:

@@ -114,7 +114,8 @@ def _without_sums(system: System, sums: list[Weights], notes: list[str]) -> Syst
 
 def _with_kinks_named(system: System, model: Model) -> System:
     """As a parameter of its own, max(a, 0) is not mistaken for 0 everywhere if a < 0 at nominal values."""
-    unknowns, rates = set(system.unknowns), sp.Tuple(*system.rates)
+    unknowns = set(system.unknowns)
+    rates = sp.Tuple(*system.rates)
     for test in kink_tests(*rates):
         is_plain = not test.free_symbols & unknowns and not test.has(*KINKS) and not model.inputs.free_symbols
         if is_plain and (sign := fixed_sign(test, model.inputs.box(test))):

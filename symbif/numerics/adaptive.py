@@ -40,11 +40,17 @@ class Panels(NamedTuple):
     def between(cls, owner: Array, z: Array, is_kink: Array) -> "Panels":
         """The panels between each owner's consecutive points."""
         order = np.lexsort((~is_kink, z, owner))
-        owner, z, is_kink = owner[order], z[order], is_kink[order]
+        owner = owner[order]
+        z = z[order]
+        is_kink = is_kink[order]
         distinct = np.append(True, (np.diff(owner) != 0) | (np.diff(z) > 1e-13))
-        owner, z, is_kink = owner[distinct], z[distinct], is_kink[distinct]
+        owner = owner[distinct]
+        z = z[distinct]
+        is_kink = is_kink[distinct]
         left = np.flatnonzero(np.diff(owner) == 0)
-        length, from_left, from_right = z[left + 1] - z[left], is_kink[left], is_kink[left + 1]
+        length = z[left + 1] - z[left]
+        from_left = is_kink[left]
+        from_right = is_kink[left + 1]
         length = np.where(from_left & from_right, length / 2, length)
         forward = from_left | ~from_right
         ends = np.concatenate([left[forward], left[from_right] + 1])

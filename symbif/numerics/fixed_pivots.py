@@ -5,11 +5,11 @@ chapter 7). For another matrix of the same pattern they may be poor. The multipl
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from symbif.expressions.floats import Array
+from symbif.expressions.program import Element
 
 LARGEST_MULTIPLIER = 1e4
 """Up to this, elimination keeps about twelve digits."""
@@ -28,16 +28,16 @@ class NotWorthTracing(Exception):
 class FixedPivots:
     """The entries may be any numbers with +, −, × and ÷. `typical` is the dense matrix with its columns scaled."""
 
-    def __init__(self, entries: Mapping[tuple[int, int], Any], typical: Array) -> None:
+    def __init__(self, entries: Mapping[tuple[int, int], Element], typical: Array) -> None:
         row_sizes = np.abs(typical).max(axis=1)
-        rows: list[dict[int, Any]] = [{} for _ in typical]
+        rows: list[dict[int, Element]] = [{} for _ in typical]
         for (i, j), entry in entries.items():
             rows[i][j] = entry
-        self.pivots: list[Any] = []
-        self.multipliers: list[Any] = []
+        self.pivots: list[Element] = []
+        self.multipliers: list[Element] = []
         """Their sizes in the equilibrated matrix."""
-        self._lower: list[tuple[int, int, Any]] = []
-        self._upper: list[tuple[int, int, Any, dict[int, Any]]] = []
+        self._lower: list[tuple[int, int, Element]] = []
+        self._upper: list[tuple[int, int, Element, dict[int, Element]]] = []
         for i, j, below in _pivot_order(list(entries), typical, row_sizes):
             self.pivots.append(rows[i].pop(j))
             inverse = 1 / self.pivots[-1]
@@ -49,11 +49,11 @@ class FixedPivots:
                 for column, entry in rows[i].items():
                     rows[k][column] = rows[k].get(column, 0) - multiplier * entry
 
-    def solve(self, right: Sequence[Any]) -> list[Any]:
+    def solve(self, right: Sequence[Element]) -> list[Element]:
         right = list(right)
         for target, source, multiplier in self._lower:
             right[target] = right[target] - multiplier * right[source]
-        solution: list[Any] = [None] * len(right)
+        solution: list[Element] = [None] * len(right)
         for i, j, inverse, row in reversed(self._upper):
             total = right[i]
             for column, entry in row.items():
@@ -69,7 +69,8 @@ def _pivot_order(places: list[tuple[int, int]], typical: Array, row_sizes: Array
     values = typical / row_sizes[:, None]
     pattern = np.zeros(values.shape, dtype=bool)
     pattern[tuple(np.transpose(places))] = True
-    order, operations = [], 0
+    order = []
+    operations = 0
     for _ in values:
         rows, columns = np.nonzero(pattern)
         sizes = np.abs(values[rows, columns])

@@ -12,9 +12,12 @@ from symbif.expressions.floats import Array
 _NODES = chebyshev.chebpts1(24)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _WORTHWHILE = 40
+"""Points that a cell must have been asked for before it is tabulated: somewhat more than its nodes."""
 _WIDEST = 2  # a fit on a wider cell seldom holds, and is then wasted
 _ROOT = (-1024.0, 2048.0)
+"""The start and the width of the first cell, which holds the logarithm of every float."""
 _CHUNK = 1 << 17
+"""Points at a time, which bounds the memory."""
 
 Cell = tuple[float, float]
 
@@ -31,16 +34,20 @@ class Tabulated:
     """
 
     def __init__(self, function: Callable[[Array], tuple[Array, Array]], tolerance: float) -> None:
-        self.function, self.tolerance = function, tolerance
+        self.function = function
+        self.tolerance = tolerance
         self.cells: dict[Cell, _Fit | None] = {}
         """None for a cell that is split in two."""
         self.demand: Counter[Cell] = Counter()
 
     def __call__(self, v: Array) -> tuple[Array, Array, Array]:
         """The points that a fit covers, with their values and errors."""
-        covered, value, error = np.zeros(len(v), dtype=bool), np.zeros(len(v)), np.zeros(len(v))
+        covered = np.zeros(len(v), dtype=bool)
+        value = np.zeros(len(v))
+        error = np.zeros(len(v))
         order = np.argsort(v)
-        ordered, pending = v[order], [_ROOT]
+        ordered = v[order]
+        pending = [_ROOT]
         while pending:
             unfitted = []
             while pending:
@@ -52,7 +59,8 @@ class Tabulated:
                     value[members] = chebyshev.chebval(
                         (ordered[first:last] - start) * (2 / width) - 1, fit.coefficients
                     )
-                    covered[members], error[members] = True, fit.error
+                    covered[members] = True
+                    error[members] = fit.error
                 elif last > first and width > 1e-9:
                     self.demand[cell] += last - first
                     is_bunched = last - first >= _WORTHWHILE and 0 < ordered[last - 1] - ordered[first] < width / 4

@@ -66,7 +66,8 @@ def eigenvalues(matrices: Array) -> Array:
 def _eigenvalues_of_two(matrices: Array) -> Array:
     """The smaller of a real pair comes from the determinant, so that it keeps its digits."""
     (a, b), (c, d) = matrices.transpose(1, 2, 0)
-    mean, square = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
+    mean = (a + d) / 2
+    square = ((a - d) / 2) ** 2 + b * c
     root = np.sqrt(np.abs(square))
     larger = mean + np.copysign(root, mean)
     smaller = np.where(larger == 0, 0.0, (a * d - b * c) / larger)

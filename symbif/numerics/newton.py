@@ -22,11 +22,9 @@ def lanes_of(array: Array, lanes: Lanes | list[int]) -> Array:
     if isinstance(lanes, slice):
         return array[..., lanes]
     lanes = np.asarray(lanes)
-    return (
-        array.compress(lanes, axis=-1)
-        if lanes.dtype == bool
-        else array.take(lanes.astype(np.intp, copy=False), axis=-1)
-    )
+    if lanes.dtype == bool:
+        return array.compress(lanes, axis=-1)
+    return array.take(lanes.astype(np.intp, copy=False), axis=-1)
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,8 @@ class Solution(NamedTuple):
 @np.errstate(all="ignore")
 def newton(corrector: Corrector, guess: Array, scale: Array, iteration: Iteration = CORRECTING) -> Solution:
     """`scale` is each unknown's typical size. A larger value of the unknown itself takes its place."""
-    point, count = np.array(guess, order="C"), guess.shape[-1]
+    point = np.array(guess, order="C")
+    count = guess.shape[-1]
     converged = np.zeros(count, dtype=bool)
     by_products = np.zeros((0, count))
     active = np.arange(count)
@@ -63,9 +62,8 @@ def newton(corrector: Corrector, guess: Array, scale: Array, iteration: Iteratio
         current = lanes_of(point, lanes)
         change, rows = corrector(current, lanes)
         iterations += len(active)
-        size = (
-            np.abs(change) / np.maximum(scale if scale.shape[-1] == 1 else lanes_of(scale, lanes), np.abs(current))
-        ).max(axis=0)
+        own_scale = scale if scale.shape[-1] == 1 else lanes_of(scale, lanes)
+        size = (np.abs(change) / np.maximum(own_scale, np.abs(current))).max(axis=0)
         point[:, lanes] = current + change
         if len(by_products) != len(rows):
             by_products = np.empty((len(rows), count))

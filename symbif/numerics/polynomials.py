@@ -11,6 +11,7 @@ from symbif.expressions.floats import FLOATS, Array, Values
 from symbif.expressions.program import Program
 
 HIGHEST_DEGREE = 8
+"""Beyond this, eigenvalues of companion matrices are slower and less sure than interval bisection."""
 
 
 def polynomial_in(expression: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr] | None:
@@ -74,7 +75,8 @@ def _real_roots(coefficients: Array) -> tuple[Array, Array]:
         larger = -(b + np.copysign(np.sqrt(np.where(square > -1e-14 * b * b, np.abs(square), np.nan)), b)) / 2
         return np.stack([larger / a, c / larger]), none
     # Where the leading coefficient is the smaller end, the reciprocal roots are the better conditioned.
-    degree, reverse = len(coefficients) - 1, np.abs(coefficients[-1]) < np.abs(coefficients[0])
+    degree = len(coefficients) - 1
+    reverse = np.abs(coefficients[-1]) < np.abs(coefficients[0])
     coefficients = np.where(reverse, coefficients[::-1], coefficients)
     companion = np.zeros((coefficients.shape[1], degree, degree))
     companion[:, 1:, :-1] = np.eye(degree - 1)

@@ -20,6 +20,7 @@ from symbif.reduction.classify import Classification
 _CLOSE_TO_NEAR = 0.05
 """A point within this relative distance of `near` is the one that is meant."""
 _MOST_SHOWN = 8
+"""States in a `near:` line, which should fit on one line."""
 
 
 class ByName(dict[Any, Any]):
@@ -91,7 +92,8 @@ class Candidate:
         return self.kind is not Kind.IRREGULAR and self.fits() and self.distance() < _CLOSE_TO_NEAR
 
     def coincides(self, other: "Candidate") -> bool:
-        mine, theirs = (*self.point.values(), self.frequency), (*other.point.values(), other.frequency)
+        mine = (*self.point.values(), self.frequency)
+        theirs = (*other.point.values(), other.frequency)
         floor = 1e-12 * max(map(abs, mine))
         return all(abs(a - b) <= 1e-8 * abs(a) + floor for a, b in zip(mine, theirs))
 
@@ -103,7 +105,8 @@ class Candidate:
             return False
         if not (reflected or same(self.value, other.value)):
             return False
-        mine, theirs = self.classification, other.classification
+        mine = self.classification
+        theirs = other.classification
         if isinstance(mine, SymbifError) or isinstance(theirs, SymbifError):
             return False
         return same(mine.coefficient, theirs.coefficient)

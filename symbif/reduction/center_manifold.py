@@ -18,6 +18,7 @@ from symbif.reduction.search import search
 from symbif.reduction.series import Monomial
 
 HIGHEST_ORDER = 30
+"""The number of terms grows like its square or cube, and their size faster."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,9 @@ def _expand(model: Model, candidate: Candidate, order: int) -> CenterManifold:
         return model.names.as_stated(replaced(expression, system.named_kinks))
 
     exact = ExactReduction(system, candidate.formulas, candidate.classification, candidate.probes, projected=True)
-    manifold, hopf, value = exact.manifold, exact.linear.hopf, exact.tidy(exact.point[system.parameter])
+    manifold = exact.manifold
+    hopf = exact.linear.hopf
+    value = exact.tidy(exact.point[system.parameter])
     taken = set(model.names.roles)
     name = _unused(("z", "w", "A") if hopf else ("u", "v", "w"), taken)
     coordinates = (sp.Symbol(name), sp.Symbol(f"{name}bar"))[: 1 + hopf]

@@ -20,6 +20,7 @@ from symbif.reduction.linear import evaluated
 from symbif.reduction.series import Composition, linearised, rates_program
 
 HIGHEST_ORDER = 7
+"""What vanishes at orders 3, 5 and 7 nearly always vanishes at all, as in a conservative system."""
 ON_A_KINK = (
     "The point lies on a kink of abs, min, max, sign or if, where no normal form exists. Smooth it, or ask `symbif "
     "risk`, which counts a corner where the branch ends as a fold."
@@ -143,7 +144,8 @@ def crossing_condition(manifold: Manifold) -> Any:
     """At a Hopf point, the speed of the real part. Where two branches cross, the square of the eigenvalue's speed."""
     if manifold.linear.hopf:
         return manifold.real(manifold.flow((1, 0, 1)))
-    mixed, corners = manifold.flow((1, 1)), manifold.flow((2, 0)) * manifold.flow((0, 2))
+    mixed = manifold.flow((1, 1))
+    corners = manifold.flow((2, 0)) * manifold.flow((0, 2))
     return mixed * mixed - (corners + corners + corners + corners)
 
 

@@ -12,6 +12,7 @@ from symbif.continuation.survey import Survey
 from symbif.core.digits import number_text
 
 _MOST_DESCRIBED = 6
+"""Branches. More would bury the sentence."""
 
 
 class Coverage(NamedTuple):
@@ -35,7 +36,8 @@ def coverage_of(survey: Survey, parameter: str) -> Coverage:
     if ends[End.CUT_SHORT]:
         gaps.append("A branch was cut short by the budget of steps. A narrower 'range:' helps.")
     if stretches := [stretch for branch in survey.branches if (stretch := _degenerate_stretch(branch))]:
-        low, high = min(low for low, _ in stretches), max(high for _, high in stretches)
+        low = min(low for low, _ in stretches)
+        high = max(high for _, high in stretches)
         gaps.append(
             f"An eigenvalue stays on the imaginary axis, to within rounding, {_span(parameter, low, high)} or on "
             "parts of that. No point can be told there."
@@ -61,12 +63,18 @@ def _span(parameter: str, low: float, high: float) -> str:
 
 
 def _described(branch: Branch, parameter: str) -> str:
-    values, stable = branch.points.point[-1], branch.unstable == 0
-    stability = "stable" if stable.all() else "partly stable" if stable.any() else "unstable"
-    ends = list(dict.fromkeys(end for end in branch.ends if end is not End.RANGE))
-    return f"{stability} {_span(parameter, values.min(), values.max())}" + (
-        f", which {' and '.join(ends)}" if ends else ""
-    )
+    values = branch.points.point[-1]
+    stable = branch.unstable == 0
+    if stable.all():
+        stability = "stable"
+    elif stable.any():
+        stability = "partly stable"
+    else:
+        stability = "unstable"
+    text = f"{stability} {_span(parameter, values.min(), values.max())}"
+    if ends := dict.fromkeys(end for end in branch.ends if end is not End.RANGE):
+        text += f", which {' and '.join(ends)}"
+    return text
 
 
 def _unexplained(branch: Branch, met: list[Detected]) -> list[float]:

@@ -22,6 +22,7 @@ from symbif.reduction.numeric.scan import field_of, fixed_values, hints_of
 from symbif.reduction.sweep import Met, Sweeper, Swept
 
 _GUESSES = 60
+"""Scattered starts, to find any other stable equilibrium that would make the start ambiguous."""
 _PARAMETER_SCALE = 0.3
 """Of the drift's length. The longest step is then an eighth of it."""
 _SHARE = sp.Symbol("#share", real=True)
@@ -74,16 +75,15 @@ class Drifter:
         self.work = self.sweeper.work + self._homotopy.work
 
     def _chosen(self, equilibria: Points, hints: list[Mapping[sp.Symbol, float]]) -> Points:
-        field, where = self.field, f"{self.field.free[0]} = {number_text(self.origin)}"
+        field = self.field
+        where = f"{self.field.free[0]} = {number_text(self.origin)}"
         stable = equilibria.take(
             unstable_count(-field.eigenvalues(equilibria.point, equilibria.parameters)) == field.size
         )
         if not len(stable):
-            found = (
-                "Every equilibrium that was found is unstable"
-                if len(equilibria)
-                else "No isolated equilibrium was found"
-            )
+            found = "No isolated equilibrium was found"
+            if len(equilibria):
+                found = "Every equilibrium that was found is unstable"
             raise SymbifError(
                 f"{found} at {where} for nominal values, so the system has no state to rest in. Under 'scenario:', "
                 f"move 'from:' to where it has one, or add rough values such as 'start: {{{field.states[0]}: 1}}'."
@@ -133,7 +133,8 @@ class Drifter:
 
     def _carried(self, fixed: Array) -> tuple[Array, Array, Array, float]:
         """The states, what they meet at once, their stability margin, and the work."""
-        field, count = self.field, fixed.shape[1]
+        field = self.field
+        count = fixed.shape[1]
         states, arrival, _, work = self._homotopy.carry(fixed)
         point = np.vstack([states, np.full(count, self.origin)])
         leading = field.eigenvalues(point, field.unsided(fixed))[0]
@@ -145,11 +146,10 @@ class Drifter:
         # On the way the stable state may have passed gently to another branch, or around a kink.
         doubtful = np.flatnonzero((met == Met.NO_START) & ~((margin <= 0) & (leading.imag != 0)))
         if len(doubtful):
-            sweeper, ones = self._across_inputs, np.ones(len(doubtful))
-            origin, scale = (
-                np.vstack([self.start.point[:-1], [0.0]]),
-                np.vstack([self.start.least_scale[:-1], [_PARAMETER_SCALE]]),
-            )
+            sweeper = self._across_inputs
+            ones = np.ones(len(doubtful))
+            origin = np.vstack([self.start.point[:-1], [0.0]])
+            scale = np.vstack([self.start.least_scale[:-1], [_PARAMETER_SCALE]])
             swept = sweeper(self._heads(sweeper.field, origin * ones, fixed[:, doubtful], ones, scale)[0], ones)
             states[:, doubtful] = swept.point[:-1]
             met[doubtful] = np.where(np.isin(swept.met, (Met.NOTHING, Met.FAILURE)), swept.met, Met.NO_START)

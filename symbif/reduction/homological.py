@@ -11,6 +11,7 @@ where g_m is needed only if the matrix is singular. The numbers may be exact, ba
 from abc import ABC, abstractmethod
 from typing import Any
 
+from symbif.expressions.program import Element
 from symbif.reduction.linear import Elimination, Matrix, Vector, shifted
 from symbif.reduction.series import Composition, Monomial, splits
 
@@ -20,14 +21,14 @@ class Linearisation(ABC):
 
     hopf: bool
     q: Vector
-    one: Any
+    one: Element
 
     @abstractmethod
     def solve(self, multiple: int, right: Vector) -> Vector:
         """The solution of (J − multiple·λ) h = right, where that matrix is regular."""
 
     @abstractmethod
-    def component(self, vector: Vector) -> Any:
+    def component(self, vector: Vector) -> Element:
         """The multiple of q in a vector's expansion in eigenvectors."""
 
     @abstractmethod
@@ -35,14 +36,18 @@ class Linearisation(ABC):
         """A solution of (J − λ) h = right, where `right` has no component along q."""
 
     @abstractmethod
-    def conjugate(self, value: Any) -> Any: ...
+    def conjugate(self, value: Element) -> Element: ...
 
 
 class SparseLinearisation(Linearisation):
     """Over a field that can tell zero. Call `scale` before use."""
 
     def __init__(self, matrix: Matrix, size: int, eigenvalue: Any, field: Any, one: Any) -> None:
-        self.matrix, self.size, self.eigenvalue, self.field, self.one = matrix, size, eigenvalue, field, one
+        self.matrix = matrix
+        self.size = size
+        self.eigenvalue = eigenvalue
+        self.field = field
+        self.one = one
         self.hopf = eigenvalue is not None
         self.singular = Elimination(shifted(matrix, size, eigenvalue) if self.hopf else matrix, size, field, one)
         self._regular: dict[int, Elimination] = {}
@@ -52,7 +57,8 @@ class SparseLinearisation(Linearisation):
     def scale(self, state: int) -> None:
         """Measure the amplitude in this state."""
         inverse = self.one / self.q[state]
-        self.state, self.q = state, [entry * inverse for entry in self.q]
+        self.state = state
+        self.q = [entry * inverse for entry in self.q]
         self._normaliser = self.one / self.singular.obstruction(self.q)
 
     def regular(self, multiple: int) -> Elimination:
@@ -66,7 +72,7 @@ class SparseLinearisation(Linearisation):
     def solve(self, multiple: int, right: Vector) -> Vector:
         return self.regular(multiple).solve(right)
 
-    def component(self, vector: Vector) -> Any:
+    def component(self, vector: Vector) -> Element:
         return self.singular.obstruction(vector) * self._normaliser
 
     def solve_singular(self, right: Vector) -> Vector:
@@ -75,7 +81,7 @@ class SparseLinearisation(Linearisation):
         excess = self.component(solution) if self.projected else solution[self.state]
         return [entry - excess * direction for entry, direction in zip(solution, self.q)]
 
-    def conjugate(self, value: Any) -> Any:
+    def conjugate(self, value: Element) -> Element:
         return self.field.conjugate(value)
 
 
@@ -83,18 +89,19 @@ class Manifold:
     """The coefficients h_m and g_m, each computed when first needed."""
 
     def __init__(self, composition: Composition, linear: Linearisation) -> None:
-        self.composition, self.linear = composition, linear
+        self.composition = composition
+        self.linear = linear
         self.zero = linear.one - linear.one
         self.amplitude: Monomial = (1, 0, 0) if linear.hopf else (1, 0)
         self.parameter: Monomial = (0, 0, 1) if linear.hopf else (0, 1)
         self._shapes: dict[Monomial, Vector] = {}
         self._rights: dict[Monomial, Vector] = {}
-        self._flows: dict[Monomial, Any] = {}
+        self._flows: dict[Monomial, Element] = {}
 
     def is_resonant(self, monomial: Monomial) -> bool:
         return not self.linear.hopf or monomial[0] - monomial[1] == 1
 
-    def flow(self, monomial: Monomial) -> Any:
+    def flow(self, monomial: Monomial) -> Element:
         """The coefficient of a resonant monomial in u' or z', beyond λz."""
         if monomial not in self._flows:
             self._flows[monomial] = -self.linear.component(self._right(monomial))
@@ -107,7 +114,7 @@ class Manifold:
             self.composition.set(monomial, [*self._shapes[monomial], self._in_parameter(monomial)])
         return self._shapes[monomial]
 
-    def _in_parameter(self, monomial: Monomial) -> Any:
+    def _in_parameter(self, monomial: Monomial) -> Element:
         return self.linear.one if monomial == self.parameter else None
 
     def _solve(self, monomial: Monomial) -> Vector:
@@ -139,17 +146,17 @@ class Manifold:
         self._rights[monomial] = [total if term is None else total - term for total, term in zip(right, forcing)]
         return self._rights[monomial]
 
-    def _nonlinear_flow(self, direction: int, monomial: Monomial) -> Any:
+    def _nonlinear_flow(self, direction: int, monomial: Monomial) -> Element:
         own = _mirrored(monomial) if direction else monomial
         if own == self.amplitude or not self.is_resonant(own):
             return None
         return self.linear.conjugate(self.flow(own)) if direction else self.flow(own)
 
-    def leading(self, order: int) -> Any:
+    def leading(self, order: int) -> Element:
         """The coefficient of uⁿ, or the real part of that of z|z|ⁿ⁻¹."""
         return self.real(self.flow(((order + 1) // 2, order // 2, 0) if self.linear.hopf else (order, 0)))
 
-    def real(self, value: Any) -> Any:
+    def real(self, value: Element) -> Element:
         one = self.linear.one
         return (value + self.linear.conjugate(value)) / (one + one) if self.linear.hopf else value
 

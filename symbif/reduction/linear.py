@@ -7,10 +7,10 @@ from typing import Any
 
 import sympy as sp
 
-from symbif.expressions.program import Program, derivative
+from symbif.expressions.program import Arithmetic, Element, Program, derivative
 
-Matrix = Mapping[tuple[int, int], Any]
-Vector = list[Any]
+Matrix = Mapping[tuple[int, int], Element]
+Vector = list[Element]
 
 
 @lru_cache(maxsize=16)
@@ -23,16 +23,18 @@ def jacobian(rates: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...]) -> di
     return {(i, j): derivative(rates[i], variables[j]) for i, j in pairs}
 
 
-def evaluated(matrix: Matrix, arithmetic: Any, values: Mapping[sp.Symbol, Any]) -> dict[tuple[int, int], Any]:
+def evaluated(
+    matrix: Matrix, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Element]
+) -> dict[tuple[int, int], Element]:
     return dict(zip(matrix, Program(matrix.values()).run(arithmetic, values)))
 
 
-def shifted(matrix: Matrix, size: int, shift: Any) -> dict[tuple[int, int], Any]:
+def shifted(matrix: Matrix, size: int, shift: Element) -> dict[tuple[int, int], Element]:
     """The matrix minus `shift` times the identity."""
     return dict(matrix) | {(i, i): matrix[i, i] - shift if (i, i) in matrix else -shift for i in range(size)}
 
 
-def diagonal_blocks(matrix: Matrix, size: int) -> list[tuple[dict[tuple[int, int], Any], int]]:
+def diagonal_blocks(matrix: Matrix, size: int) -> list[tuple[dict[tuple[int, int], Element], int]]:
     """The blocks of the block-triangular form with their sizes. Together they have the matrix's eigenvalues."""
     from sympy.utilities.iterables import strongly_connected_components
 
@@ -48,14 +50,16 @@ class Elimination:
     """Gaussian elimination of a square matrix that may be singular. Pivots keep the fill and the entries small."""
 
     def __init__(self, matrix: Matrix, size: int, field: Any, one: Any) -> None:
-        self.size, self.one, self.zero = size, one, one - one
-        rows: dict[int, dict[int, Any]] = {i: {} for i in range(size)}
+        self.size = size
+        self.one = one
+        self.zero = one - one
+        rows: dict[int, dict[int, Element]] = {i: {} for i in range(size)}
         for (i, j), entry in matrix.items():
             if not field.is_zero(entry):
                 rows[i][j] = entry
-        self.pivots: list[tuple[int, int, Any, dict[int, Any]]] = []
-        self.operations: list[tuple[int, int, Any]] = []
-        self.diagonal: list[Any] = []
+        self.pivots: list[tuple[int, int, Element, dict[int, Element]]] = []
+        self.operations: list[tuple[int, int, Element]] = []
+        self.diagonal: list[Element] = []
         while any(rows.values()):
             i, j = self._choose(rows, field)
             row = rows.pop(i)
@@ -80,7 +84,7 @@ class Elimination:
         least = min(fill.values())
         return min((key for key in fill if fill[key] == least), key=lambda key: field.size(rows[key[0]][key[1]]))
 
-    def determinant(self) -> Any:
+    def determinant(self) -> Element:
         """Up to its sign."""
         result = self.zero if self.free_columns else self.one
         for pivot in self.diagonal:
@@ -93,13 +97,14 @@ class Elimination:
             right[target] = right[target] - multiple * right[source]
         return right
 
-    def obstruction(self, right: Vector) -> Any:
+    def obstruction(self, right: Vector) -> Element:
         """A left null vector times `right`: zero where the singular system can be solved."""
         return self._forward(right)[self.spare_rows[0]]
 
-    def solve(self, right: Vector, free: Any = None) -> Vector:
+    def solve(self, right: Vector, free: Element = None) -> Vector:
         """The solution whose first free component is `free`, or zero."""
-        right, solution = self._forward(right), [self.zero] * self.size
+        right = self._forward(right)
+        solution = [self.zero] * self.size
         if free is not None:
             solution[self.free_columns[0]] = free
         for i, j, inverse, row in reversed(self.pivots):

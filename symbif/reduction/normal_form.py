@@ -68,7 +68,8 @@ class Reduction:
     @cached_property
     def symbols(self) -> list[sp.Symbol]:
         """The random and free symbols that the equations use."""
-        model, system = self.model, self.candidate and self.candidate.system
+        model = self.model
+        system = self.candidate and self.candidate.system
         if system:
             expressions = [
                 *system.rates,
@@ -85,7 +86,8 @@ class Reduction:
     def conditions(self) -> Conditions:
         if self.exact is None or self.derived is None:
             return Conditions(None, None, None)
-        kinks, speed = self.exact.system.named_kinks, self.exact.transversality()
+        kinks = self.exact.system.named_kinks
+        speed = self.exact.transversality()
         return Conditions(self.derived.existence, None if speed is None else replaced(speed, kinks), self.stability)
 
     @cached_property
@@ -121,7 +123,8 @@ def reduce(model: Model, route: Route) -> Reduction:
         return Reduction(model, None, Derived(first_nonzero(iter([model.coefficient]), model.inputs)))
     findings = search(model, route)
     candidate = findings.chosen()
-    notes, reason = _notes(findings, candidate), findings.gap
+    notes = _notes(findings, candidate)
+    reason = findings.gap
     if candidate.formulas:
         try:
             derived, exact = derive(candidate, model)
@@ -141,7 +144,8 @@ def reduce(model: Model, route: Route) -> Reduction:
 
 
 def _notes(findings: Findings, candidate: Candidate) -> list[str]:
-    system, notes = findings.system, list(findings.notes)
+    system = findings.system
+    notes = list(findings.notes)
     if findings.gap and not (findings.scanned or system.near or system.known):
         notes.append("The search for bifurcations was not exhaustive. `symbif find` looks further.")
     if not candidate.at_nominal:
@@ -154,7 +158,8 @@ def _notes(findings: Findings, candidate: Candidate) -> list[str]:
 
 @high_precision()
 def derive(candidate: Candidate, model: Model) -> tuple[Derived, ExactReduction]:
-    system, found = candidate.system, candidate.classification
+    system = candidate.system
+    found = candidate.classification
     assert candidate.formulas and not isinstance(found, SymbifError)
     exact = ExactReduction(system, candidate.formulas, found, candidate.probes)
     groups = groups_in(sp.Tuple(*system.rates))

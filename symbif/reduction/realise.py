@@ -54,7 +54,8 @@ def with_kinks(system: System, values: Values) -> Values:
 
 class FromFormulas(Realisation):
     def __init__(self, derived: Derived, system: System | None) -> None:
-        self.derived, self.system = derived, system
+        self.derived = derived
+        self.system = system
         point = derived.point.values() or [sp.nan]
         self.program = Program([derived.coefficient, derived.frequency, *point, *derived.existence])
         self.work = 1 + (len(system.states) ** 2 / 3 if system else 0)
@@ -66,7 +67,9 @@ class FromFormulas(Realisation):
         rows = np.array([np.broadcast_to(row, count) for row in self.program.run(FLOATS, values)])
         rows, conditions = np.split(rows, [len(rows) - len(self.derived.existence)])
         rows[:, ~(conditions > 0).all(axis=0)] = np.nan
-        quantity, frequency, point = rows[0], rows[1], rows[2:]
+        quantity = rows[0]
+        frequency = rows[1]
+        point = rows[2:]
         if wanted is Wanted.VALUE:
             quantity = point[-1]
         elif wanted is Wanted.STABILITY:
@@ -85,7 +88,9 @@ class FromFormulas(Realisation):
 
 class ByContinuation(Realisation):
     def __init__(self, candidate: Candidate) -> None:
-        system, probes, found = candidate.system, candidate.probes, candidate.classification
+        system = candidate.system
+        probes = candidate.probes
+        found = candidate.classification
         assert isinstance(found, Classification)
         numeric = candidate.numeric
         if numeric is None:
@@ -96,7 +101,8 @@ class ByContinuation(Realisation):
                     "input's median off its special value."
                 )
             numeric = again.numeric
-        self.system, self.nominal = system, probes.first
+        self.system = system
+        self.nominal = probes.first
         self.realiser = Realiser(*numeric, found, probes, system.scaling == "unit")
         if numeric[0].fixed and (system.named_kinks or any(rate.has(*KINKS) for rate in system.rates)):
             self.realiser.allow_for_zeros(probes)
@@ -105,7 +111,8 @@ class ByContinuation(Realisation):
     def __call__(
         self, values: Values, count: int, wanted: Wanted = Wanted.COEFFICIENT, workload: Workload = _HERE
     ) -> Table:
-        values, size = with_kinks(self.system, values), self.realiser.batch_size
+        values = with_kinks(self.system, values)
+        size = self.realiser.batch_size
         fixed = np.empty((len(self.realiser.field.fixed), count))
         for row, symbol in zip(fixed, self.realiser.field.fixed):
             row[:] = values.get(symbol, self.nominal[symbol])

@@ -27,6 +27,7 @@ from symbif.reduction.numeric.scan import Scan, field_of, fixed_values
 from symbif.reduction.realise import ByContinuation
 
 _GENERIC = sp.Rational(1571, 997)
+"""A value of the parameter that is special in no model."""
 _OFF_NOMINAL = (70, 130, 71, 131, 72, 132, 200, 201)
 """The probes at which to look if nominal values have no point. These lie about 1, 2 and 3 standard deviations out."""
 _MOST_FOR_A_LIST = 3, 60
@@ -192,7 +193,8 @@ def _extended(findings: Findings, found: list[Candidate], only_fitting: bool = F
 
 
 def _is_as_stated(candidate: Candidate) -> bool:
-    values, known = candidate.probes.first | candidate.point, candidate.system.known
+    values = candidate.probes.first | candidate.point
+    known = candidate.system.known
     stated = [float(Vectorised(formula)(values)) for formula in known.values()]
     return bool(np.allclose(stated, [values[symbol] for symbol in known], rtol=1e-6, atol=1e-9))
 
@@ -210,7 +212,8 @@ def _moving_state(system: System, probes: Probes) -> sp.Symbol | None:
 
 def _default_scaling(candidate: Candidate, stated: System) -> sp.Symbol:
     """The first state that moves, or at a transcritical point the first that moves and is 0."""
-    system, field = candidate.system, field_of(candidate.system, candidate.probes)
+    system = candidate.system
+    field = field_of(candidate.system, candidate.probes)
     point = np.array(list(candidate.point.values()))[:, None]
     jacobians = field.jacobians(point, field.unsided(fixed_values(field, candidate.probes)[:, None]))
     q = dict(zip(system.states, matrices.eigenvectors(jacobians, np.array([1j * candidate.frequency]))[:, 0]))
@@ -219,7 +222,8 @@ def _default_scaling(candidate: Candidate, stated: System) -> sp.Symbol:
             Vectorised(formula.diff(s))(candidate.probes.first | candidate.point) * q[s] for s in system.states
         )
     moving = [state for state in stated.states if abs(q.get(state, 0)) > 1e-9]
-    found, values = candidate.classification, candidate.equilibrium
+    found = candidate.classification
+    values = candidate.equilibrium
     if isinstance(found, Classification) and found.kind is Kind.TRANSCRITICAL:
         return next((s for s in moving if abs(values[s]) <= 1e-12 * max(map(abs, values.values()))), moving[0])
     return moving[0]

@@ -10,7 +10,7 @@ import flint
 import sympy as sp
 
 from symbif.expressions.conditional import Where
-from symbif.expressions.program import Arithmetic, Operation, Program, derivative
+from symbif.expressions.program import Arithmetic, Element, Operation, Program, derivative
 
 Monomial = tuple[int, ...]
 
@@ -84,10 +84,14 @@ class Composition:
     """f(point + h), where `h[monomial]` lists one coefficient for each unknown. None stands for zero."""
 
     def __init__(
-        self, program: Program, arithmetic: Arithmetic, point: Mapping[sp.Symbol, Any], unknowns: Sequence[sp.Symbol]
+        self,
+        program: Program,
+        arithmetic: Arithmetic,
+        point: Mapping[sp.Symbol, Element],
+        unknowns: Sequence[sp.Symbol],
     ) -> None:
         self.arithmetic = arithmetic
-        self.h: dict[Monomial, Sequence[Any]] = {}
+        self.h: dict[Monomial, Sequence[Element]] = {}
         self._known: dict[Monomial, dict[Any, Any]] = {}
         values = program.trace(arithmetic, point)
         place = {unknown: i for i, unknown in enumerate(unknowns)}
@@ -111,13 +115,13 @@ class Composition:
         self._outputs = [nodes[slot] for slot in program.outputs]
         self.values = [values[slot] for slot in program.outputs]
 
-    def set(self, monomial: Monomial, coefficients: Sequence[Any]) -> None:
+    def set(self, monomial: Monomial, coefficients: Sequence[Element]) -> None:
         """Give h at this monomial. Products do not involve it, so they are kept."""
         self.h[monomial] = coefficients
         known = self._known.get(monomial, {})
         self._known[monomial] = {node: value for node, value in known.items() if isinstance(node, _Product)}
 
-    def coefficients(self, monomial: Monomial) -> list[Any]:
+    def coefficients(self, monomial: Monomial) -> list[Element]:
         """h must be set at this monomial and its divisors."""
         return [None if node is None else self._coefficient(node, monomial) for node in self._outputs]
 
@@ -177,7 +181,7 @@ def _multiplied(factors: list[tuple[Any, Any]]) -> Any:
 class _Gradient:
     """The coefficients of all first-order monomials at once."""
 
-    slopes: dict[int, Any]
+    slopes: dict[int, Element]
 
     def __add__(self, other: "_Gradient") -> "_Gradient":
         shared = {
@@ -185,13 +189,13 @@ class _Gradient:
         }
         return _Gradient(self.slopes | other.slopes | shared)
 
-    def __rmul__(self, weight: Any) -> "_Gradient":
+    def __rmul__(self, weight: Element) -> "_Gradient":
         return _Gradient({column: weight * slope for column, slope in self.slopes.items()})
 
 
 def linearised(
-    program: Program, arithmetic: Arithmetic, point: Mapping[sp.Symbol, Any], variables: Sequence[sp.Symbol]
-) -> tuple[list[Any], dict[tuple[int, int], Any]]:
+    program: Program, arithmetic: Arithmetic, point: Mapping[sp.Symbol, Element], variables: Sequence[sp.Symbol]
+) -> tuple[list[Element], dict[tuple[int, int], Element]]:
     """The program's values and its sparse Jacobian, at one point, without differentiating any formula."""
     composition = Composition(program, arithmetic, point, variables)
     one = arithmetic.constant(sp.S.One)

@@ -24,7 +24,9 @@ from symbif.expressions.program import Program
 from symbif.reduction.numeric.criticality import at_crossings, at_hopf_points
 
 _STEPPING = Stepping(first=0.08, longest=0.4, bend=0.12, most_steps=400)
+"""Long steps, since the eigenvalues shorten them where a point is near."""
 _MOST_JUNCTIONS = 12
+"""Crossings and corners on one drift. A realisation with more counts as failed."""
 _SWITCHING_LENGTHS = (1e-2, 1e-3, 1e-5)
 """How far along the new branch the sweep resumes. A shorter one serves where that is already unstable."""
 _REAL = 1e-7
@@ -81,7 +83,8 @@ class Sweeper:
     def __call__(self, start: Points, end: Array, side: int = 1, tracked: bool = False) -> Swept:
         """The starts are stable, and their tangents point towards `end`. `side` picks a pitchfork's branch."""
         sweep = _Sweep(self, start, end, side, tracked)
-        lanes, heads = np.arange(len(start)), start
+        lanes = np.arange(len(start))
+        heads = start
         for _ in range(_MOST_JUNCTIONS):
             if not len(lanes):
                 break
@@ -92,7 +95,11 @@ class Sweeper:
 class _Sweep:
     def __init__(self, sweeper: Sweeper, start: Points, end: Array, side: int, tracked: bool) -> None:
         count = len(start)
-        self.sweeper, self.field, self.end, self.side, self.tracked = sweeper, sweeper.field, end, side, tracked
+        self.sweeper = sweeper
+        self.field = sweeper.field
+        self.end = end
+        self.side = side
+        self.tracked = tracked
         self.curve = sweeper.curve
         self.direction = np.sign(start.tangent[-1])
         self.result = Swept(
@@ -125,7 +132,8 @@ class _Sweep:
         self._note(lanes, heads)
 
         def monitor(own: Array, before: Points, after: Points, length: Array) -> Advice:
-            eigenvalues, here = self._eigenvalues(after), lanes[own]
+            eigenvalues = self._eigenvalues(after)
+            here = lanes[own]
             stop = (
                 (unstable_count(eigenvalues) > 0)
                 | self._has_turned(here, after)
@@ -139,7 +147,8 @@ class _Sweep:
                 self._note(here[~stop], after.take(~stop))
             return Advice(stop=stop, reject=np.isnan(eigenvalues[0]), longest=longest)
 
-        free, rising = np.full((self.field.size, len(lanes)), np.inf), self.direction[lanes] > 0
+        free = np.full((self.field.size, len(lanes)), np.inf)
+        rising = self.direction[lanes] > 0
         low = np.vstack([-free, np.where(rising, -np.inf, self.end[lanes])])
         high = np.vstack([free, np.where(rising, self.end[lanes], np.inf)])
         paths = follow(self.curve, heads, low, high, monitor, _STEPPING)
@@ -158,7 +167,8 @@ class _Sweep:
         if at_corner.any():
             arriving, leaving, exists = turn_corner(self.field, before.take(at_corner), after.take(at_corner))
             after.put(at_corner, arriving)  # something else may come first within the step
-        is_unstable, has_turned = unstable_count(self._eigenvalues(after)) > 0, self._has_turned(lanes, after)
+        is_unstable = unstable_count(self._eigenvalues(after)) > 0
+        has_turned = self._has_turned(lanes, after)
         if at_corner.any():
             is_first = (~is_unstable & ~has_turned)[at_corner]
             going_on.append(
@@ -175,7 +185,8 @@ class _Sweep:
                 self.curve, before.take(merging), after.take(merging), lambda p, _: p.tangent[-1], 1e-4
             )
             going_on.append(self._switched(lanes[merging], points))
-        lanes, heads = np.concatenate([own for own, _ in going_on]), joined([heads for _, heads in going_on])
+        lanes = np.concatenate([own for own, _ in going_on])
+        heads = joined([heads for _, heads in going_on])
         beyond = (heads.point[-1] - self.end[lanes]) * self.direction[lanes] >= 0
         self._note(lanes[beyond], heads.take(beyond), Met.NOTHING)
         return lanes[~beyond], heads.take(~beyond)
@@ -191,7 +202,8 @@ class _Sweep:
         Beside a double zero the leading eigenvalue has a kink right next to its zero. The branch's turn and the sum
         of the two leading eigenvalues are smooth there, so they are tried first.
         """
-        points, is_located = after.take(np.arange(len(lanes))), np.zeros(len(lanes), dtype=bool)
+        points = after.take(np.arange(len(lanes)))
+        is_located = np.zeros(len(lanes), dtype=bool)
 
         def pair_sum(points: Points, _: Array = lanes) -> Array:
             return np.asarray(self._eigenvalues(points)[:2].real.sum(axis=0))
@@ -240,7 +252,8 @@ class _Sweep:
             self.result.met[lanes[is_hopf]] = np.where(
                 order == 0, Met.FAILURE, np.where(c > 0, Met.HOPF, Met.SUPERCRITICAL_HOPF)
             )
-        lanes, points = lanes[is_crossing], points.take(is_crossing)
+        lanes = lanes[is_crossing]
+        points = points.take(is_crossing)
         if not len(lanes):
             return lanes, points
         order, c = at_crossings(self.field, self.sweeper.states, before.take(is_crossing), points, speed[is_crossing])
@@ -252,14 +265,13 @@ class _Sweep:
 
     def _switched(self, lanes: Array, crossing: Points) -> tuple[Array, Points]:
         """Onto the other branch, in whichever direction the parameter goes on."""
-        field, tangent = self.field, other_tangent(self.field, crossing)
+        field = self.field
+        tangent = other_tangent(self.field, crossing)
         leading = (np.abs(tangent / crossing.scale)[:-1] > 1e-3).argmax(axis=0)
         tangent = tangent * self.side * np.where(tangent[leading, np.arange(len(lanes))] < 0, -1, 1)
-        heads, is_found, is_good = (
-            crossing.take(np.arange(len(lanes))),
-            np.zeros(len(lanes), dtype=bool),
-            np.zeros(len(lanes), dtype=bool),
-        )
+        heads = crossing.take(np.arange(len(lanes)))
+        is_found = np.zeros(len(lanes), dtype=bool)
+        is_good = np.zeros(len(lanes), dtype=bool)
         for length in _SWITCHING_LENGTHS:
             for sign in (1, -1):
                 waiting = np.flatnonzero(~is_good)

@@ -58,7 +58,8 @@ def _block(block: Block) -> str:
 
 def html_document(title: str, blocks: Sequence[Block], figures: Iterable[str]) -> str:
     """The figures follow the first section."""
-    parts, title = list(map(_block, blocks)), escape(plain(title))
+    parts = list(map(_block, blocks))
+    title = escape(plain(title))
     second = [place for place, block in enumerate(blocks) if isinstance(block, Heading)][1]
     body = "\n".join([*parts[:second], *(f"<figure>{figure}</figure>" for figure in figures), *parts[second:]])
     return (

@@ -29,7 +29,9 @@ def stamped(**content: Any) -> Data:
 
 
 def number(value: float) -> float | str | None:
-    return None if math.isnan(value) else float(value) if math.isfinite(value) else str(float(value))
+    if math.isnan(value):
+        return None
+    return float(value) if math.isfinite(value) else str(float(value))
 
 
 def formula(expression: sp.Expr | None) -> str | None:

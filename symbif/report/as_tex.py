@@ -26,11 +26,9 @@ def _block(block: Block, fit: bool) -> str:
     if isinstance(block, Heading):
         return rf"\section*{{{text_latex(block.text)}}}"
     if isinstance(block, Display):
-        return (
-            rf"\[ \fit{{$\displaystyle {block.latex}$}} \]"
-            if fit and len(block.latex) > 100
-            else rf"\[ {block.latex} \]"
-        )
+        if fit and len(block.latex) > 100:
+            return rf"\[ \fit{{$\displaystyle {block.latex}$}} \]"
+        return rf"\[ {block.latex} \]"
     if isinstance(block, Paragraph):
         return "\n" + "".join(_inline(block.parts))
     header, *rows = (" & ".join(_inline(row)) + r" \\" for row in (block.header, *block.rows))

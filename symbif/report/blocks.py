@@ -10,6 +10,7 @@ from symbif.core.estimate import Estimate
 from symbif.report.latex import formula_latex, name_latex, number_latex
 
 LONGEST_SUM = 220
+"""Characters of LaTeX that fill about one printed line."""
 
 
 class Math(NamedTuple):
@@ -63,5 +64,6 @@ def equation(left: str, right: sp.Expr, after: str = "") -> Iterator[Block]:
 def estimate_latex(estimate: Estimate) -> Math:
     if estimate.exact is None:
         return Math(number_latex(" ± ".join(rounded(estimate.value, estimate.error))))
-    exact, decimal = formula_latex(estimate.exact), number_latex(number_text(estimate.value, 12))
+    exact = formula_latex(estimate.exact)
+    decimal = number_latex(number_text(estimate.value, 12))
     return Math(decimal if exact == decimal or len(exact) > 150 else f"{decimal} = {exact}")

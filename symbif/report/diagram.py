@@ -47,7 +47,8 @@ def _estimate(estimate: Estimate | None) -> str:
 
 
 def _spread_rows(diagram: Diagram) -> list[list[str]]:
-    name, rows = name_text(diagram.frame.axes[0].symbol), []
+    name = name_text(diagram.frame.axes[0].symbol)
+    rows = []
     for number, point in enumerate(diagram.points, start=1):
         if spread := point.spread:
             quantiles = [spread.quantiles.get(level) for level in (LEVELS[0], LEVELS[-1])]

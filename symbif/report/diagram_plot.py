@@ -15,6 +15,7 @@ from symbif.report.figures import ALARM, GREEN, INK, MARKERS, VIOLET, finish, la
 from symbif.studies.diagram_records import LEVELS, Band, DiagramPicture, Line
 
 _SIZE = (5.6, 4.6)
+"""In inches: the width of a page's text, so the lettering prints at its own size."""
 _LINES: dict[str, dict[str, Any]] = {
     "stable": {"color": INK, "lw": 1.7},
     "unstable": {"color": INK, "lw": 1.0, "ls": (0, (4, 2.5))},
@@ -52,6 +53,7 @@ _LABEL_REACH = np.array([0.032, 0.036])
 _MOST_IN_LEGEND = 8
 """Points that get a line of their own, with their probabilities."""
 _DENSITY_WIDTH = 0.12
+"""The share of the picture that a parameter's density takes along its axis."""
 
 
 def diagram_figure(picture: DiagramPicture, shown: bool = False) -> Figure:
@@ -86,7 +88,8 @@ def _vertical_limits(picture: DiagramPicture) -> tuple[float, float]:
     low, high = picture.limits[1]
     if picture.is_plane:
         return low, high
-    span, name = high - low, picture.names[1]
+    span = high - low
+    name = picture.names[1]
     others = [band.y.ravel() for band in picture.bands]
     others += [side[name] for p in picture.points if p.cycles for side in (p.cycles.lowest, p.cycles.highest)]
     shown = np.concatenate([[low, high], *others]).clip(low - span / 2, high + span / 2)
@@ -112,7 +115,9 @@ def _styles(line: Line) -> Array:
 
 
 def _line(ax: Axes, line: Line, names: tuple[str, str]) -> None:
-    x, y, start = line[names[0]], line[names[1]], 0
+    x = line[names[0]]
+    y = line[names[1]]
+    start = 0
     for style, run in groupby(_styles(line).tolist()):
         stop = start + len(list(run))
         ax.plot(x[start : stop + 1], y[start : stop + 1], label=style, **_LINES[style])
@@ -148,7 +153,8 @@ def _points(ax: Axes, picture: DiagramPicture) -> None:
 
 def _labels(ax: Axes, picture: DiagramPicture) -> None:
     """Each goes where it is farthest from the points, the lines and the labels so far."""
-    corner, spans = np.array([ax.get_xlim()[0], ax.get_ylim()[0]]), np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    corner = np.array([ax.get_xlim()[0], ax.get_ylim()[0]])
+    spans = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
     places = [(np.array([point.at[name] for name in picture.names]) - corner) / spans for point in picture.points]
     drawn = (np.vstack([np.zeros((0, 2)), *(line.get_xydata() for line in ax.lines)]) - corner) / spans
     taken = list(places)

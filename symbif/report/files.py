@@ -15,7 +15,8 @@ from symbif.report.phrases import DOI
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-REPORTS, PLOTS = (".tex", ".html", ".htm"), (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+REPORTS = (".tex", ".html", ".htm")
+PLOTS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 
 
 def checked_path(path: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Path:

@@ -7,7 +7,9 @@ from typing import Any
 from symbif.core.formula_text import name_text, plain
 
 MOST_STATES = 8
+"""On the screen. JSON has them all."""
 _LABEL = 14
+"""Columns: the longest label, and a space."""
 
 
 def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
@@ -30,9 +32,11 @@ def paragraphs(*blocks: str) -> str:
 
 
 def point_text(point: dict[Any, str]) -> str:
-    names, values = [name_text(name) for name in point], list(point.values())
+    names = [name_text(name) for name in point]
+    values = list(point.values())
     if len(names) > MOST_STATES:
-        names, values = [*names[:3], "…"], [*values[:3], "…"]
+        names = [*names[:3], "…"]
+        values = [*values[:3], "…"]
     return f"{names[0]} = {values[0]}" if len(names) == 1 else f"({', '.join(names)}) = ({', '.join(values)})"
 
 

@@ -8,6 +8,7 @@ from symbif.report.blocks import Block, Display, Heading, Math, Paragraph
 
 _LONGEST_FORMULA = 1500
 _MOST_BLOCKS = 30
+"""Beyond these two, a browser takes seconds to typeset a result."""
 
 
 def markdown(blocks: Iterable[Block]) -> str:

@@ -21,6 +21,7 @@ _REGIONS: dict[Outcome, dict[str, Any]] = {
 }
 _DASHES = {"auto": ("#555555", "-"), "pce": (ALARM, "--"), "sampling": (GREEN, ":"), "sigma": (VIOLET, "-.")}
 _MOST_CURVES = 12
+"""Panels for the leading inputs: four rows of three."""
 
 
 def draw_density(ax: Axes, curves: LawCurves, name: str, shaded: str | None) -> None:
@@ -66,7 +67,9 @@ def _distribution(picture: AnalysisPicture, ax: Axes) -> None:
 
 
 def _regions(picture: AnalysisPicture, outcomes: OutcomeMap, ax: Axes) -> None:
-    x, y, value = outcomes.x, outcomes.y, outcomes.coefficient
+    x = outcomes.x
+    y = outcomes.y
+    value = outcomes.coefficient
     signed = np.arcsinh(value / (np.median(np.abs(value[np.isfinite(value)])) or 1.0))
     fields = {Outcome.SUBCRITICAL: signed, Outcome.SUPERCRITICAL: -signed}
     if picture.subcritical is None:

@@ -31,7 +31,9 @@ _STYLES: dict[Kind, dict[str, Any]] = {
     Kind.TRANSCRITICAL: {"facecolor": "#e6e0b8", "edgecolor": "#7d7020", "hatch": "xxx"},
 }
 _MOST_MARKERS = 250
+"""More would hide the fan beneath them."""
 _SIZE = (5.2, 5.4)
+"""In inches, so the lettering prints at its own size."""
 
 
 def draw_risk(picture: RiskPicture, axes: Sequence[Axes]) -> None:

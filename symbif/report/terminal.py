@@ -30,6 +30,7 @@ from symbif.studies.records import (
 from symbif.studies.sensitivity import Sensitivity
 
 _LONGEST_HEADLINE = 90
+"""Characters of formulas. With the title, more would wrap."""
 
 
 def model_text(model: Model) -> str:
@@ -76,7 +77,8 @@ def _exact_location(form: FormRecord) -> str | None:
     """If its formulas fit into a headline."""
     if form.point is None or form.equilibrium is None:
         return None
-    value, where = formula_text(form.value), point_text({s: formula_text(v) for s, v in form.equilibrium.items()})
+    value = formula_text(form.value)
+    where = point_text({s: formula_text(v) for s, v in form.equilibrium.items()})
     fits = len(value) + len(where) < _LONGEST_HEADLINE or form.model.names.free
     return f"{name_text(form.point.parameter)} = {value}, {where}" if fits else None
 
@@ -121,7 +123,8 @@ def form_text(form: FormRecord) -> str:
 
 
 def reduction_text(form: FormRecord, manifold: CenterManifold | None) -> str:
-    conditions, blocks = form.conditions, []
+    conditions = form.conditions
+    blocks = []
     if form.point and form.equilibrium is not None and form.varies and not _exact_location(form):
         point = list({form.point.parameter: form.value, **form.equilibrium}.items())[: MOST_STATES + 1]
         blocks.append(labelled("Point", *(f"{name_text(name)} = {formula_text(value)}" for name, value in point)))
@@ -157,8 +160,14 @@ def piecewise_lines(
     rows = []
     for part, low, high in pieces_of(formula):
         ends = [None if end is None else formula_text(end) for end in (low, high)]
-        where = f"{x} > {ends[0]}" if high is None else " < ".join(filter(None, [ends[0], str(x), ends[1]]))
-        rows += [[f"{name}({x}) = {show(part)}", f"for {where}" * any(ends)]] * (part != 0)
+        if not any(ends):
+            where = ""
+        elif high is None:
+            where = f"for {x} > {ends[0]}"
+        else:
+            where = "for " + " < ".join(filter(None, [ends[0], str(x), ends[1]]))
+        if part != 0:
+            rows.append([f"{name}({x}) = {show(part)}", where])
     return table(rows, indent="").split("\n")
 
 
@@ -186,7 +195,8 @@ def _law_lines(law: LawRecord) -> list[str]:
 
 
 def law_text(law: LawRecord, label: str, formulas: bool = True, whole_latex: bool = False) -> str:
-    blocks, latex = [labelled(label, *_law_lines(law))], None
+    blocks = [labelled(label, *_law_lines(law))]
+    latex = None
     if formulas and law.density is not None:
         short, polynomials = with_polynomials_named(law.density, law.variable)
         meanings = [f"{name} = {formula_text(polynomial)}" for name, polynomial in polynomials.items()]
@@ -218,23 +228,25 @@ def _branches(branches: Sequence[Branch]) -> str:
     for branch in branches:
         transform = "" if branch.transform is None else formula_text(branch.transform)
         route = f"{branch.route}: {transform}" if 0 < len(transform) <= 40 else branch.route
-        expression = (
-            "c" if branch.expression is None else formula_text(branch.expression, 44).removesuffix("  [shortened]")
-        )
+        expression = "c"
+        if branch.expression is not None:
+            expression = formula_text(branch.expression, 44).removesuffix("  [shortened]")
         first, *others = (f"{name_text(name)} ~ {law}" for name, law in branch.inputs.items())
         rows += [[expression, first, route], *(["", other, ""] for other in others)]
     return table(rows) if len(rows) > 1 else ""
 
 
+def _law_or_reason(law: LawRecord | str, label: str, formulas: bool) -> str:
+    return wrapped(label, law) if isinstance(law, str) else law_text(law, label, formulas)
+
+
 def analysis_text(record: AnalysisRecord) -> str:
-    verdict, laws = record.verdict, []
-    shown = {"Law of c": record.law if verdict.form.varies else None}
-    shown["Critical value"] = record.critical_value if record.critical_value_varies else None
-    for label, law in shown.items():
-        if law is not None:
-            laws.append(
-                wrapped(label, law) if isinstance(law, str) else law_text(law, label, formulas=law is record.law)
-            )
+    verdict = record.verdict
+    laws = []
+    if verdict.form.varies and record.law is not None:
+        laws.append(_law_or_reason(record.law, "Law of c", formulas=True))
+    if record.critical_value_varies and record.critical_value is not None:
+        laws.append(_law_or_reason(record.critical_value, "Critical value", formulas=False))
     return paragraphs(
         _headline(verdict.form),
         _probabilities(verdict),

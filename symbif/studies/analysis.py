@@ -87,17 +87,19 @@ class Analysis:
     @cached_property
     def branches(self) -> list[Branch]:
         method, model = self.method, self.reduction.model
-        factorisation, marginals = method.factorisation, model.inputs.marginals
+        factorisation = method.factorisation
+        marginals = model.inputs.marginals
         if factorisation is None:
             inputs = {symbol.name: str(marginals[symbol]) for symbol in method.target.inputs.symbols}
-            return (
-                [Branch(None, inputs, method.treatment(0).text, expansion=method.treatment(0).expansion)]
-                if inputs
-                else []
-            )
-        branches, t = [], sp.Symbol("s") - 1
+            if not inputs:
+                return []
+            text, expansion = method.treatment(0)
+            return [Branch(None, inputs, text, expansion=expansion)]
+        branches = []
+        t = sp.Symbol("s") - 1
         for factor in factorisation.factors:
-            expression, transform = factorisation.original(factor.expression), None
+            expression = factorisation.original(factor.expression)
+            transform = None
             used = expression.free_symbols.union(*(factorisation.original(c).free_symbols for c in factor.conditions))
             if factor.power:
                 product = Product(sp.S.One, (factor.power,))
@@ -117,13 +119,12 @@ class Analysis:
     def comparison(self) -> dict[str, "Analysis | SymbifError"]:
         results: dict[str, Analysis | SymbifError] = {}
         for settings in METHODS:
+            if settings.name == self.method.settings.name:
+                results[settings.name] = self
+                continue
             try:
-                is_own = settings.name == self.method.settings.name
-                results[settings.name] = (
-                    self
-                    if is_own
-                    else _analysed(self.reduction, settings(), self.method.effort, self.workload, self.unstable)
-                )
+                effort = self.method.effort
+                results[settings.name] = _analysed(self.reduction, settings(), effort, self.workload, self.unstable)
             except SymbifError as error:
                 results[settings.name] = error
         return results
@@ -151,7 +152,8 @@ def analyse(
 
 
 def target_of(reduction: Reduction, wanted: Wanted, workload: Workload) -> Target:
-    inputs, formulas = reduction.model.inputs, reduction.formulas
+    inputs = reduction.model.inputs
+    formulas = reduction.formulas
     if formulas and wanted is not Wanted.STABILITY:
         expression = formulas.coefficient
         if reduction.candidate and wanted is Wanted.VALUE:
@@ -228,7 +230,8 @@ def _instability_notes(unstable: Estimate | None) -> tuple[str, ...]:
 
 def _checked(analysis: Analysis) -> Analysis:
     """Against a sample of the unfactored coefficient."""
-    reduction, ours = analysis.reduction, analysis.probability
+    reduction = analysis.reduction
+    ours = analysis.probability
     deciding = _deciding(reduction, analysis.method.target)
     if not deciding.inputs.symbols:
         return replace(analysis, check=ours)

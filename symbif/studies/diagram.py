@@ -55,7 +55,8 @@ class Frame:
 
     def named(self, rows: Array, inputs: Values | None = None) -> dict[str, Array]:
         """From the states and the axes, to the axes and all of the model's states."""
-        axes, system = [axis.symbol for axis in self.axes], self.system
+        axes = [axis.symbol for axis in self.axes]
+        system = self.system
         values = {**self.probes.first, **(inputs or {}), **dict(zip((*system.states, *axes), rows))}
         values |= {state: Vectorised(formula)(values) for state, formula in system.eliminated.items()}
         shown = [*axes, *(state for state in system_of(self.model).states if state in values)]
@@ -82,7 +83,8 @@ class Diagram:
         return [s.name for s in system_of(self.model).states if s in system.states or s in system.eliminated]
 
     def picture(self, state: Any = None, uncertain: bool = True) -> DiagramPicture:
-        names, last = self.plane(state), self.frame.axes[-1]
+        names = self.plane(state)
+        last = self.frame.axes[-1]
         density = None
         is_plane = names[1] == last.symbol.name
         if is_plane and last.marginal:
@@ -128,14 +130,14 @@ class Diagram:
         for line in self.lines:
             values = line[name]
             if End.INFINITE in line.ends or line.is_cut_short:
-                steps = (
-                    sum(np.abs(np.gradient(line[axis])) / (high - low) for axis, (low, high) in ranges.items())
-                    if len(values) > 1
-                    else 1
-                )
-                values = np.quantile(values, [0.04, 0.96], weights=steps + 0 * values + 1e-300, method="inverted_cdf")
+                # Its far ends would take the whole picture, so it counts by the share of the range that it spans.
+                weights = np.full(len(values), 1e-300)
+                for axis, (start, end) in ranges.items() if len(values) > 1 else ():
+                    weights += np.abs(np.gradient(line[axis])) / (end - start)
+                values = np.quantile(values, [0.04, 0.96], weights=weights, method="inverted_cdf")
             shown += [values.min(), values.max()]
-        low, high = min(shown, default=0.0), max(shown, default=0.0)
+        low = min(shown, default=0.0)
+        high = max(shown, default=0.0)
         size = max(abs(low), abs(high))
         return (
             (low, high) if high - low > 1e-9 * size and high - low > 1e-30 else (low - (size or 1), high + (size or 1))
@@ -143,7 +145,8 @@ class Diagram:
 
     @cached_property
     def _realisations(self) -> Values | None:
-        frame, count = self.frame, uncertainty.realisation_count(self.tracks)
+        frame = self.frame
+        count = uncertainty.realisation_count(self.tracks)
         inputs = frame.model.inputs.only(set(frame.model.inputs.symbols) - {axis.symbol for axis in frame.axes})
         if not (count and frame.nominal and inputs.symbols):
             return None
@@ -160,7 +163,9 @@ class Diagram:
         return [uncertainty.fan_of(track, fixed, spans) for track in self.tracks]
 
     def bands(self, state: Any = None) -> list[Band]:
-        names, frame, bands = self.plane(state), self.frame, []
+        names = self.plane(state)
+        frame = self.frame
+        bands = []
         spans = np.ptp([self._extent(name) for name in names], axis=1)
 
         def drawn(rows: Array, inputs: Values | None = None) -> Array:
@@ -168,7 +173,8 @@ class Diagram:
             return np.array([named[name] for name in names])
 
         for line, fan in zip(self.lines, self._fans):
-            nominal, realised = drawn(fan.nominal), drawn(fan.realised, self._realisations)
+            nominal = drawn(fan.nominal)
+            realised = drawn(fan.realised, self._realisations)
             bands.append(
                 uncertainty.band_of(line, nominal, drawn(fan.nominal + fan.tangent) - nominal, realised, spans)
             )
@@ -198,14 +204,16 @@ def diagram_of(model: Model, ranges: Mapping[Any, Any] | None, seed: int) -> Dia
 
 def diagram_around(reduction: Reduction, seed: int) -> Diagram:
     """Over the model's range, or else around the point that was analysed."""
-    system, candidate = system_of(reduction.model), reduction.candidate
+    system = system_of(reduction.model)
+    candidate = reduction.candidate
     assert candidate
     return diagram_of(reduction.model, {system.parameter.name: system.range or range_around([candidate.value])}, seed)
 
 
 def _in_one_parameter(model: Model, frame: Frame, seed: int) -> Diagram:
     system, probes, (axis,) = frame.system, frame.probes, frame.axes
-    field, width = field_of(system, probes), axis.range[1] - axis.range[0]
+    field = field_of(system, probes)
+    width = axis.range[1] - axis.range[0]
     survey = Surveyor(field, fixed_values(field, probes), replace(hints_of(system, probes), exact_window=True)).survey()
     tracks = []
     for branch, met in zip(survey.branches, survey.owners):
@@ -249,7 +257,8 @@ def _in_two_parameters(model: Model, frame: Frame, seed: int) -> Diagram:
     plane = PlaneSurveyor(frame.system, symbols, np.array(ranges), frame.nominal, given, usual).survey()
     tracks = []
     for examiner in plane.curves:
-        curve, others = examiner.curve, examiner.other_eigenvalues
+        curve = examiner.curve
+        others = examiner.other_eigenvalues
         stable = unstable_count(others) == 0 if len(others) else np.ones(len(curve.points), dtype=bool)
         line = Line(examiner.kind, frame.named(curve.places), stable, np.array(examiner.coefficients), curve.ends)
         squared_frequency = -2 if examiner.kind is Kind.HOPF else None

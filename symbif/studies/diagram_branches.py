@@ -50,7 +50,8 @@ def branch_line(
 
 
 def _position(branch: Branch, detected: Detected) -> float:
-    before, after = branch.points.take([detected.step]), branch.points.take([detected.step + 1])
+    before = branch.points.take([detected.step])
+    after = branch.points.take([detected.step + 1])
     return detected.step + float(before.length_to(detected.point[:, None])[0] / before.length_to(after.point)[0])
 
 
@@ -61,8 +62,10 @@ def location(place: Array, scale: Array, named: Naming) -> dict[str, float]:
 
 @np.errstate(all="ignore")
 def special_point(system: System, field: VectorField, detected: Detected, width: float, named: Naming) -> DiagramPoint:
-    scale, special = detected.where.scale, detected.special
-    place, at = detected.point[:, None], location(detected.point, scale[:, 0], named)
+    scale = detected.where.scale
+    special = detected.special
+    place = detected.point[:, None]
+    at = location(detected.point, scale[:, 0], named)
     if special is None:
         return DiagramPoint(Kind.IRREGULAR, at, None, float(detected.frequency) or None)
     q = unit_vectors(special.definition.eigenvector(special.extra)[:, None], scale)

@@ -31,11 +31,14 @@ _GOAL = Goal(5e-4, 1e-1, WORK / 10, WORK / 10)
 _CAUTION = 3.3
 """Standard errors that hold the truth 999 times in 1,000."""
 _SAMPLES_ON_A_LINE = 120
+"""Enough for a band's edge to look smooth."""
 _BAND_RADIUS = 0.3
 """In the picture's size. The outer edge of a band this wide is long at a bend, and gets its share of the samples."""
 _FEWEST_REALISATIONS = 32
 _MOST_REALISATIONS = 256
+"""As the model's cost allows. The fewest still have a point beyond the 5% quantile."""
 _LANES_AT_ONCE = 4096
+"""This bounds the memory of a large model's Jacobians."""
 _PRESENT = 0.5
 """A band is drawn where the line exists in at least this share of the realisations."""
 
@@ -119,7 +122,8 @@ def fan_of(track: Track, fixed: Array, spans: Array) -> Fan:
     is_far = (np.abs(track.points.point[rows].T - np.median(track.points.point[rows], axis=1)) > 3 * spans).any(axis=1)
     along = np.append(0, np.cumsum(np.where(is_far[1:] | is_far[:-1], 0, lengths)))
     chosen = np.unique(np.searchsorted(along, np.linspace(0, along[-1], _SAMPLES_ON_A_LINE)).clip(max=len(along) - 1))
-    points, units = track.points.take(chosen), np.full(len(track.points.point), np.inf)
+    points = track.points.take(chosen)
+    units = np.full(len(track.points.point), np.inf)
     units[rows] = spans
     size = max(1, _LANES_AT_ONCE // len(points))
     batches = (fixed[:, start : start + size] for start in range(0, fixed.shape[1], size))

@@ -15,6 +15,7 @@ from symbif.methods.sigma import SigmaResult
 from symbif.studies.analysis import Analysis
 
 _POINTS = 400
+"""Along a curve: about one for every two pixels of a panel."""
 _OVERLAID = ("auto", "pce", "sampling", "sigma")
 
 
@@ -69,7 +70,8 @@ def _grid(law: Law) -> Array:
     """The bulk of the law, and zero too if it is close."""
     low, lower, upper, high = law.ppf([0.001, 0.25, 0.75, 0.999])
     quartile_range = (upper - lower) or (high - low)
-    low, high = max(low, lower - 6 * quartile_range), min(high, upper + 6 * quartile_range)
+    low = max(low, lower - 6 * quartile_range)
+    high = min(high, upper + 6 * quartile_range)
     width = high - low
     if min(abs(low), abs(high)) < width / 2:
         low, high = min(low, 0), max(high, 0)
@@ -78,7 +80,9 @@ def _grid(law: Law) -> Array:
 
 
 def analysis_picture(analysis: Analysis, compare: bool) -> AnalysisPicture:
-    curves, overlays, sigma = law_curves(analysis.law), {}, analysis.sigma_points
+    curves = law_curves(analysis.law)
+    overlays = {}
+    sigma = analysis.sigma_points
     for name, other in analysis.comparison.items() if compare else ():
         if isinstance(other, Analysis) and other is not analysis and name in _OVERLAID:
             sigma = sigma or other.sigma_points
@@ -120,7 +124,8 @@ def _outcome_map(analysis: Analysis, inputs: Inputs) -> OutcomeMap:
 def axis_of(marginal: Marginal, count: int) -> Array:
     """The bulk of an input, out to the ends of its support if those are close."""
     low, high = marginal.from_score(np.array([-2.9, 2.9]))
-    low, high = max(low, marginal.median - 4 * marginal.spread), min(high, marginal.median + 4 * marginal.spread)
+    low = max(low, marginal.median - 4 * marginal.spread)
+    high = min(high, marginal.median + 4 * marginal.spread)
     ends = marginal.from_score(np.array([-6.0, 6.0]))
     first, last = np.where(np.abs(ends - (low, high)) < 0.25 * (high - low), ends, (low, high))
     return np.linspace(first, last, count)

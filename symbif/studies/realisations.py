@@ -22,6 +22,7 @@ TIPPING = (Met.FOLD, Met.HOPF, Met.PITCHFORK, Met.TRANSCRITICAL)
 _OVERSHOOT = 0.2
 """The share of the drift by which a sweep goes beyond its end, so that a point there has a margin on both sides."""
 _WORK_PER_BATCH = 4e5
+"""Under half a second, so that Ctrl-C is prompt, and long enough to spread a sweep's overhead."""
 
 
 class Realised(NamedTuple):
@@ -42,13 +43,16 @@ class Realisations:
                 f"The model has no scenario. Say how {stated.parameter} drifts: add 'scenario: {{from: 0, to: 1}}' to "
                 "the file, or give --from and --to, or scenario=Scenario(0, 1) in Python."
             )
-        self.model, self.scenario, self.workload = model, scenario, workload
+        self.model = model
+        self.scenario = scenario
+        self.workload = workload
         self.problem = simplified(model)
         self.origin, end, start = read_scenario(scenario, stated, model.names)
         inputs = model.inputs
         if isinstance(end, Marginal):
             symbol = sp.Symbol("to" if "to" not in model.names.roles else "to (the drift's end)", real=True)
-            inputs, end = inputs.adding(symbol, end), symbol
+            inputs = inputs.adding(symbol, end)
+            end = symbol
         self.end: sp.Expr = end
         system = self.problem.system
         used = [end, *system.rates, *system.nonnegative, *system.named_kinks.values(), *system.eliminated.values()]
@@ -63,7 +67,8 @@ class Realisations:
         self.drifter = Drifter(self.problem, stated.states, self.origin, self.span, start)
 
     def batch(self, values: Values, count: int) -> Batch:
-        values, nominal = with_kinks(self.problem.system, values), self.problem.probes.first
+        values = with_kinks(self.problem.system, values)
+        nominal = self.problem.probes.first
         fixed = np.empty((len(self.drifter.field.fixed), count))
         for row, symbol in zip(fixed, self.drifter.field.fixed):
             row[:] = values.get(symbol, nominal[symbol])
@@ -80,7 +85,8 @@ class Realisations:
         size = int(np.clip(_WORK_PER_BATCH / self.drifter.work, 32, 4096))
         batches = [Batch(fixed[:, i : i + size], beyond[i : i + size]) for i in range(0, max(count, 1), size)]
         self.workload.report(planned=count)
-        columns, work = [], 0.0
+        columns = []
+        work = 0.0
         for swept, start_margin in self.workload.map(self.drifter, batches):
             columns.append(
                 np.array([swept.met, swept.point[-1], swept.coefficient, swept.closest, swept.lead, start_margin])

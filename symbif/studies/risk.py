@@ -34,6 +34,7 @@ ASSUMPTION = "The drift is taken to be infinitely slow, and there is no noise."
 KINDS = {met: Kind[met.name] for met in TIPPING}
 _GOALS = {1: Goal(1e-10, 1e-7), 2: Goal(5e-8, 1e-3, 1.6 * WORK)}
 _OTHERWISE = Goal(6e-5, 1e-2, 2 * WORK, WORK / 2)
+"""By the number of inputs: seven digits with one or two, and four with more."""
 _ROUGH = 1e-3
 """Who asks for no more than this wants speed, and the search for a formula would double the time."""
 _MOST_REFINEMENTS = 6
@@ -67,7 +68,8 @@ class Risk:
 
     def curve(self, values: Array) -> Array:
         """`tipped_by` at many values, good to a few digits."""
-        tipped, realisations = self.probability[Fate.TIPPED].value, self.realisations
+        tipped = self.probability[Fate.TIPPED].value
+        realisations = self.realisations
         if not tipped:
             return np.zeros(len(values))
         if not realisations.inputs.symbols:
@@ -78,12 +80,14 @@ class Risk:
 
     def safe_until(self, level: float, refined: bool = True) -> Estimate:
         """Infinite if the level is never reached. Unless `refined`, it is read off the law of the tipping value."""
-        tipped, realisations = self.probability[Fate.TIPPED], self.realisations
+        tipped = self.probability[Fate.TIPPED]
+        realisations = self.realisations
         if level > tipped.value:
             return Estimate(math.copysign(math.inf, realisations.direction), 0.0, tipped.method)
         if not realisations.inputs.symbols:
             return Estimate(float(realisations({}, 1).value[0]), 1e-9 * realisations.span, "continuation")
-        law, share = self.tipping_law, min(level / tipped.value, 1 - 1e-9)
+        law = self.tipping_law
+        share = min(level / tipped.value, 1 - 1e-9)
         quantile = law.ppf if realisations.direction > 0 else law.isf
         value = float(quantile(share))
         doubt = law.error(value) + share * tipped.error / tipped.value
@@ -99,7 +103,9 @@ class Risk:
 
     def _refined(self, level: float, rough: Estimate, slope: float) -> Estimate:
         """By the secant method on the nearly linear normal score of `tipped_by`. `slope` is good to a tenth."""
-        best, value, previous = rough, rough.value, None
+        best = rough
+        value = rough.value
+        previous = None
         for _ in range(_MOST_REFINEMENTS):
             found = self.tipped_by(value)
             if not 0 < found.value < 1:
@@ -109,7 +115,8 @@ class Risk:
             if previous and abs(score - previous[1]) > 100 * noise:
                 slope = (score - previous[1]) / (value - previous[0])
             step = (special.ndtri(level) - score) / slope
-            previous, value = (value, score), value + step
+            previous = (value, score)
+            value = value + step
             error = abs(step) / 4 + 1.3 * noise / abs(slope)
             best = min(best, Estimate(float(value), float(error), found.method), key=lambda option: option.error)
             if abs(step) < 2e-6 * self.realisations.span + 4 * noise / abs(slope):

@@ -27,14 +27,18 @@ from symbif.reduction.normal_form import derive
 from symbif.studies.realisations import TIPPING, Realisations
 
 _MOST_STATES = 3
+"""In larger models algebra seldom succeeds, and the attempt takes longer than the integration."""
 _SAMPLE = 128
+"""Realisations on which the formula's point must be the one that is met."""
 
 
 def with_formulas(
     realisations: Realisations, probability: Mapping[Fate, Estimate], events: Mapping[Kind, Estimate]
 ) -> tuple[dict[Fate, Estimate], dict[Kind, Estimate]]:
-    probability, events = dict(probability), dict(events)
-    kinds, tipped = [kind for kind, event in events.items() if event.value], probability[Fate.TIPPED]
+    probability = dict(probability)
+    events = dict(events)
+    kinds = [kind for kind, event in events.items() if event.value]
+    tipped = probability[Fate.TIPPED]
     inputs = realisations.inputs
     if len(kinds) != 1 or len(realisations.problem.system.states) > _MOST_STATES or inputs.draws or not inputs.symbols:
         return probability, events

@@ -21,7 +21,9 @@ from symbif.studies.time_check import TimeCheck
 SAFETY_LEVELS = (0.01, 0.05, 0.5)
 FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _GRID = 160
+"""Values of the parameter: enough for a smooth curve."""
 _MOST_IN_FAN = 1000
+"""Realisations, which give its quantiles to about a line's width."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class RiskRecord:
 
 
 def risk_record(risk: Risk, with_limits: bool = True, sensitivity: Sensitivity | None = None) -> RiskRecord:
-    realisations, drifter = risk.realisations, risk.realisations.drifter
+    realisations = risk.realisations
+    drifter = risk.realisations.drifter
     start = drifter.sweeper.states(drifter.start.point, drifter.nominal[:, None])[:, 0]
     limits = {}
     with suppress(SymbifError):  # a limit that cannot be had must not cost the reader the probabilities
@@ -88,7 +91,8 @@ class RiskPicture:
 
 
 def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
-    realisations, drifter = risk.realisations, risk.realisations.drifter
+    realisations = risk.realisations
+    drifter = risk.realisations.drifter
     names = [symbol.name for symbol in drifter.states]
     if state is not None and name_of(state) not in names:
         raise SymbifError(f"'{state}' is not one of the states ({', '.join(names)}).")
@@ -138,7 +142,8 @@ def _along(grid: Array, parameter: Array, state: Array) -> Array:
 
 def _by_kind(risk: Risk, grid: Array, points: dict[Kind, Array]) -> dict[Kind, Array]:
     """The total comes from the law of the tipping value, and its split from the sample."""
-    total, direction = risk.curve(grid), risk.realisations.direction
+    total = risk.curve(grid)
+    direction = risk.realisations.direction
     weights = {}
     for kind, (values, _) in points.items():
         passed = (direction * (grid[:, None] - values) >= 0).sum(axis=1)

@@ -20,6 +20,7 @@ from symbif.integration.sobol import REPLICATES, mean_and_error, sobol_scores
 from symbif.integration.target import Target
 
 _BINS = 32
+"""Of equal probability, for the curve against each input. A power of two divides the Sobol' points evenly."""
 
 
 class Index(NamedTuple):
@@ -95,7 +96,9 @@ def sobol_indices(
     blends = (np.where(np.isin(np.arange(len(symbols)), group), second, first) for group in groups)
     results, failures = zip(*map(output, chain([first, second], blends)))
     outputs = np.array(results, dtype=float).reshape(len(results), REPLICATES, -1)
-    a, b, mixed = outputs[0], outputs[1], outputs[2:]
+    a = outputs[0]
+    b = outputs[1]
+    mixed = outputs[2:]
     if (np.ptp(np.hstack([a, b]), axis=1) == 0).any():
         raise SymbifError(
             f"The outcome is all but certain: it hardly varies in {2 * a.size:,} samples, so there is no variance to "
@@ -115,7 +118,8 @@ def sobol_indices(
         mean_and_error(np.reshape([getattr(result, name) for result in replicates], (REPLICATES, -1)))
         for name in ("first_order", "total_order")
     ]
-    indices, method = [], f"{a.size:,} Sobol' points"
+    indices = []
+    method = f"{a.size:,} Sobol' points"
     for place, group in enumerate(groups):
         own, total = (Estimate(max(float(v[place]), 0.0), float(e[place] + doubt), method) for v, e in columns)
         indices.append(Index(tuple(symbols[i].name for i in group), own, total))

@@ -53,7 +53,8 @@ class StatedFormulas(NamedTuple):
 
 def stated_formulas(reduction: Reduction) -> StatedFormulas:
     """In the user's own symbols."""
-    derived, stated = reduction.derived, reduction.model.names.as_stated
+    derived = reduction.derived
+    stated = reduction.model.names.as_stated
     if derived is None:
         return StatedFormulas()
     if reduction.candidate is None:
@@ -68,7 +69,8 @@ def stated_formulas(reduction: Reduction) -> StatedFormulas:
 
 
 def stated_conditions(reduction: Reduction) -> Conditions:
-    own, stated = reduction.conditions, reduction.model.names.as_stated
+    own = reduction.conditions
+    stated = reduction.model.names.as_stated
     return Conditions(
         None if own.existence is None else tuple(map(stated, own.existence)),
         None if own.transversality is None else stated(own.transversality),
@@ -77,7 +79,8 @@ def stated_conditions(reduction: Reduction) -> Conditions:
 
 
 def form_record(reduction: Reduction) -> FormRecord:
-    candidate, formulas = reduction.candidate, stated_formulas(reduction)
+    candidate = reduction.candidate
+    formulas = stated_formulas(reduction)
     return FormRecord(
         model=reduction.model,
         point=point_record(candidate) if candidate else None,
@@ -105,23 +108,31 @@ def variable_for(law: Law) -> sp.Symbol:
 @lru_cache(maxsize=16)
 def law_record(law: Law, name: str, with_formulas: bool = True) -> LawRecord:
     x = variable_for(law)
-    density = law.density(x) if with_formulas else None
-    if density is not None:
-        law.require_consistency()
-    numbers, mean = None if law.free_symbols else _numbers(law), None
-    with suppress(SymbifError):
-        mean = law.mean() if law.free_symbols else None
-    obstacle, integral = law.why_no_formula(x) if with_formulas and density is None else (None, None)
+    density = obstacle = integral = numbers = mean = None
+    if with_formulas:
+        density = law.density(x)
+        if density is None:
+            obstacle, integral = law.why_no_formula(x)
+        else:
+            law.require_consistency()
+    if law.free_symbols:
+        with suppress(SymbifError):
+            mean = law.mean()
+    else:
+        numbers = _numbers(law)
     return LawRecord(
         name, law.method, law.is_constant, bool(law.promise), x, density, numbers, mean, obstacle, integral
     )
 
 
 def _numbers(law: Law) -> LawNumbers:
-    mean, sd = law.mean(), float(law.std())
+    mean = law.mean()
+    sd = float(law.std())
     mean_error = law.error(1, "moment") if math.isfinite(mean) else 0.0
-    doubt = law.variance_error() if math.isfinite(sd) else 0.0
-    sd_error = doubt and doubt / max(sd + max(sd**2 - doubt, 0) ** 0.5, doubt**0.5)
+    sd_error = 0.0
+    if math.isfinite(sd) and (doubt := law.variance_error()):
+        # |√v − √w| is |v − w|/(√v + √w), and at most √|v − w|.
+        sd_error = doubt / max(sd + max(sd**2 - doubt, 0) ** 0.5, doubt**0.5)
     quantiles = tuple(map(float, law.ppf(LEVELS)))
     return LawNumbers(mean, mean_error, sd, sd_error, quantiles, float(max(law.error(quantiles))), law.support())
 
@@ -151,7 +162,9 @@ def _compared(other: Analysis | SymbifError) -> Compared | str:
 def analysis_record(
     analysis: Analysis, compare: bool = False, sensitivity: Sensitivity | None = None
 ) -> AnalysisRecord:
-    method, candidate, target = analysis.method, analysis.reduction.candidate, analysis.method.target
+    method = analysis.method
+    candidate = analysis.reduction.candidate
+    target = analysis.method.target
     critical_value = None
     if candidate:
         critical_value = _record_or_reason(lambda: analysis.critical_value, candidate.system.parameter.name)

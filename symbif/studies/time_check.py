@@ -16,8 +16,11 @@ from symbif.reduction.sweep import Met
 from symbif.studies.realisations import Realisations
 
 _REALISATIONS = 5
+"""Each takes about as long as the whole risk."""
 _STEPS = 12
+"""Of the parameter, on the way to the predicted point."""
 _KICK = 1e-3
+"""Of each state's scale: far above the solver's error, and well within `_ON_BRANCH`."""
 _ON_BRANCH = 0.02
 """The scaled distance within which the state counts as resting on the branch."""
 _PAST = 0.03
@@ -25,6 +28,7 @@ _PAST = 0.03
 _RELAXATIONS = 8
 """Each step is held for this many of the slowest relaxation times."""
 _MOST_SOLVER_STEPS = 3000
+"""At one value of the parameter. A state that needs more is going round a cycle."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,9 @@ class TimeCheck:
 
 class _Flow:
     def __init__(self, field: VectorField, fixed: Array, scale: Array) -> None:
-        self.field, self.parameters, self.scale = field, field.unsided(fixed[:, None]), scale
+        self.field = field
+        self.parameters = field.unsided(fixed[:, None])
+        self.scale = scale
         self._kick = _KICK * scale * (1 + np.cos(np.arange(field.size)) / 2)
 
     def held(self, state: Array, level: float, duration: float) -> tuple[Array, bool]:
@@ -66,7 +72,9 @@ class _Flow:
 
 def check_in_time(realisations: Realisations, seed: int) -> TimeCheck:
     batch = realisations.batch(*realisations.sample(_REALISATIONS, seed))._replace(tracked=True)
-    swept, disagreements, undecided = realisations.drifter(batch).swept, [], 0
+    swept = realisations.drifter(batch).swept
+    disagreements = []
+    undecided = 0
     for lane, met in enumerate(swept.met):
         track = np.array([points[:, lanes == lane][:, 0] for lanes, points in swept.track if lane in lanes]).T
         verdict = None
@@ -85,7 +93,9 @@ def check_in_time(realisations: Realisations, seed: int) -> TimeCheck:
 
 def _verdict(flow: _Flow, track: Array, met: Met, span: float) -> str | None:
     """What is wrong, or nothing if all is as predicted, or None if that cannot be told."""
-    name, last, state = flow.field.free[0], track[:, -1], track[:-1, 0]
+    name = flow.field.free[0]
+    last = track[:, -1]
+    state = track[:-1, 0]
     times = np.array([flow.relaxation_time(point) for point in track.T])
     # Beside a point the state settles too slowly to wait for.
     clear = np.flatnonzero(times < 20 * np.median(times))

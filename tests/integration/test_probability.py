@@ -145,6 +145,11 @@ def test_a_pole_has_the_signs_of_its_sides(expression, mean):
     assert law(expression, "Uniform(-1, 2)").mean() == pytest.approx(mean, nan_ok=True)
 
 
+def test_a_pole_outside_its_case_is_no_divergence():
+    """The pole at a = 0 lies where the other argument is the smaller. The mean is 1 + log 2."""
+    assert law("min(1/abs(a), 2)", "Uniform(-1, 1)").mean() == pytest.approx(1 + np.log(2), rel=1e-8)
+
+
 def test_residual_moments_that_diverge():
     assert law("1/a + a", U).mean() == np.inf
     assert law("1/(a + b)", U, U).mean() == pytest.approx(2 * np.log(2), rel=1e-8)

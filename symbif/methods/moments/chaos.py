@@ -160,7 +160,8 @@ def _at_rising_degrees(target: Target, germs: Sequence[Germ], settings: PCE, cou
 
 
 def _polynomial_degree(target: Target) -> int | None:
-    expression, symbols = target.expression, target.inputs.symbols
+    expression = target.expression
+    symbols = target.inputs.symbols
     if expression is None or target.inputs.correlation or not expression.is_polynomial(*symbols):
         return None
     degree = max(int(sp.degree(expression, symbol)) for symbol in symbols)

@@ -15,6 +15,7 @@ from symbif.methods.moments.sequence import Moments
 from symbif.methods.settings import PCE
 
 _CELLS = 4096
+"""Of a fitted density's table. Their error is far below that of the fit."""
 _REACH = 12
 """Standard deviations from the mean at which a wider support is cut off."""
 _NAMES = {"entropy": "maximum entropy", "mixture": "Gaussian mixture", "legendre": "Legendre series",
@@ -25,12 +26,15 @@ class Fitted(Marginal):
     """Tabulated on fine cells. A negative part of the fit is cut off, and the rest is scaled to total 1."""
 
     def __init__(self, edges: Array, heights: Array, moments: Moments, name: str) -> None:
-        self.edges, self.centres = edges, (edges[1:] + edges[:-1]) / 2
+        self.edges = edges
+        self.centres = (edges[1:] + edges[:-1]) / 2
         masses = heights * np.diff(edges)
-        negative, masses = -masses[masses < 0].sum(), np.maximum(masses, 0)
+        negative = -masses[masses < 0].sum()
+        masses = np.maximum(masses, 0)
         masses /= masses.sum()
         self.heights = masses / np.diff(edges)
-        self.below, self.above = np.append(0, np.cumsum(masses)), np.append(np.cumsum(masses[::-1])[::-1], 0)
+        self.below = np.append(0, np.cumsum(masses))
+        self.above = np.append(np.cumsum(masses[::-1])[::-1], 0)
         self.description = f"{name} from {len(moments)} moments"
         self.notes = []
         if negative > 1e-6:
@@ -63,12 +67,14 @@ def reconstruct(moments: Moments, support: tuple[float, float], settings: PCE) -
         mixture = fit_mixture(moments, settings.components)
         edges = np.unique(mixture.means[:, None] + mixture.sds[:, None] * np.linspace(-9, 9, _CELLS + 1))
         return Fitted(edges, mixture.density((edges[1:] + edges[:-1]) / 2), moments, name)
-    low, high = max(support[0], moments.mean - _REACH * moments.sd), min(support[1], moments.mean + _REACH * moments.sd)
+    low = max(support[0], moments.mean - _REACH * moments.sd)
+    high = min(support[1], moments.mean + _REACH * moments.sd)
     low, high = settings.support or (low, high)
     if not low < moments.mean < high:
         raise SymbifError(f"The mean {moments.mean:.6g} lies outside the support [{low:.6g}, {high:.6g}]. Widen it.")
     edges = (1 - np.cos(np.linspace(0, np.pi, _CELLS + 1))) / 2
-    centres, unit = (edges[1:] + edges[:-1]) / 2, moments.on_unit_interval(low, high)
+    centres = (edges[1:] + edges[:-1]) / 2
+    unit = moments.on_unit_interval(low, high)
     if settings.reconstruction != "entropy":
         heights = getattr(polynomial_fits, settings.reconstruction)(unit, centres)
         return Fitted(low + (high - low) * edges, heights / (high - low), moments, name)
@@ -87,7 +93,8 @@ def reconstruct_by_sign(parts: dict[int, tuple[float, Moments]], support: tuple[
     fits = {
         sign: reconstruct(moments, sides[sign], replace(settings, support=None)) for sign, (_, moments) in parts.items()
     }
-    edges, masses = np.unique(np.concatenate([[0.0] * (len(fits) > 1), *(fit.edges for fit in fits.values())])), 0.0
+    edges = np.unique(np.concatenate([[0.0] * (len(fits) > 1), *(fit.edges for fit in fits.values())]))
+    masses = 0.0
     for sign, fit in fits.items():
         own = np.diff(fit.numeric("cdf", edges)) * (sign * (edges[1:] + edges[:-1]) > 0)
         masses = masses + parts[sign][0] * own / own.sum()

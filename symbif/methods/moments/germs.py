@@ -68,7 +68,8 @@ class Jacobi(Germ):
         return a[:count], np.sqrt(squares[:count])
 
     def score(self, nodes: Array) -> Array:
-        below, above = special.betainc(self.p, self.q, nodes), special.betaincc(self.p, self.q, nodes)
+        below = special.betainc(self.p, self.q, nodes)
+        above = special.betaincc(self.p, self.q, nodes)
         return np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
 
 

@@ -24,7 +24,8 @@ def legendre(moments: Moments, u: Array) -> Array:
 
 def monic(moments: Moments, u: Array) -> Array:
     """The orthogonal polynomials of the Beta density that has the same mean and variance."""
-    mean, variance = moments.raw[1], moments.raw[2] - moments.raw[1] ** 2
+    mean = moments.raw[1]
+    variance = moments.raw[2] - moments.raw[1] ** 2
     total = mean * (1 - mean) / variance - 1
     if not (0 < mean < 1 and total > 0):
         raise SymbifError("No density on this support has that mean and variance. Widen the support.")

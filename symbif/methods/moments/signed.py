@@ -17,11 +17,13 @@ from symbif.integration.signs import Sign, sign_outcomes
 from symbif.integration.target import Target
 
 _MOST_STRETCHES = 12
+"""Each costs an expansion and a fit."""
 
 
 class Truncated(Marginal):
     def __init__(self, whole: Marginal, low: float, high: float) -> None:
-        self.whole, self.ends = whole, (low, high)
+        self.whole = whole
+        self.ends = (low, high)
         self.is_upper = low > whole.median  # there the upper tail keeps the digits
         self.levels = whole.numeric("sf" if self.is_upper else "cdf", np.array(self.ends))
         self.mass = float(np.ptp(self.levels))

@@ -24,12 +24,15 @@ from symbif.methods.moments.germs import Germ, Hermite, Jacobi
 from symbif.numerics import matrices
 
 MOST_SPARSE_INPUTS = 60
+"""With more, even the quadratic terms need more solves than the default method takes."""
 NEEDS_ALL_OF_THE_RANGE = (
     "PCE needs the coefficient on all of the inputs' range, but it is absent or infinite on a part. "
     "Use the default method, or narrow the inputs."
 )
 _HIGHEST_DEGREE = 5
+"""Beyond this, least squares in Hermite polynomials is ruled by the few farthest points."""
 _POINTS_PER_TERM = 5
+"""With fewer the fit follows its noise."""
 _PARENTS = 25
 """The heaviest terms, whose neighbours are tried in the next round."""
 _GOOD_ENOUGH = 1e-3
@@ -141,7 +144,8 @@ def _design(polynomials: Array, terms: list[Term]) -> Array:
 
 
 def sparse_expansion(target: Target, degree: int | None, tolerance: float | None, seed: int) -> SparseExpansion:
-    inputs, depth = target.inputs, len(target.inputs.symbols)
+    inputs = target.inputs
+    depth = len(target.inputs.symbols)
     count = int(np.clip(120 * depth / target.cost**0.5, max(300, 12 * depth), 3000))
     scores = np.random.default_rng([seed, 4]).standard_normal((2 * count, depth))
     values = inputs.from_scores(scores)
@@ -175,7 +179,8 @@ def sparse_expansion(target: Target, degree: int | None, tolerance: float | None
 
 def _next_terms(found: SparseExpansion, residuals: Array, polynomials: Array, highest: int) -> list[Term]:
     """Those that stand out of the noise, and the neighbours that best match what is left."""
-    count, depth = len(residuals), polynomials.shape[1]
+    count = len(residuals)
+    depth = polynomials.shape[1]
     noise = residuals.std() / np.sqrt(count)
     by_weight = [found.terms[place] for place in np.argsort(-np.abs(found.coefficients))]
     kept = [term for term, c in zip(found.terms, found.coefficients) if abs(c) > noise or len(term) <= 1]

@@ -21,6 +21,7 @@ from symbif.reduction.linear import Elimination, diagonal_blocks, evaluated, jac
 from symbif.reduction.series import Composition, rates_program
 
 MOST_STABILITY_DEGREE = 6
+"""Of the polynomial of the other eigenvalues. Its Hurwitz determinants soon fill pages."""
 _VARIABLE = sp.Dummy("s")
 
 
@@ -30,7 +31,9 @@ class ExactReduction:
     def __init__(
         self, system: System, formulas: Formulas, found: Classification, probes: Probes, projected: bool = False
     ) -> None:
-        self.system, self.formulas, self.type = system, formulas, found
+        self.system = system
+        self.formulas = formulas
+        self.type = found
         stated = [*formulas.point.values(), *formulas.conditions]
         self.tower = tower = Tower(probes, 2 * capacity_for([*stated, *system.rates]) - len(system.states) + 4)
         self.point = {unknown: tower.element(value) for unknown, value in formulas.point.items()}
@@ -122,7 +125,8 @@ class ExactReduction:
                 polynomial = [tower.whole(c) for c in tower.coefficients(determinant.numerator, tower.index(_VARIABLE))]
                 quotient, remainder = _divided(polynomial, critical)
                 if not removed and quotient and all(map(tower.is_zero, remainder)):
-                    polynomial, removed = quotient, True
+                    polynomial = quotient
+                    removed = True
                 conditions += _routh([c / polynomial[-1] for c in reversed(polynomial)], tower)
             tidied = dict.fromkeys(map(self.tidy, conditions))
         except NoFormula:
@@ -146,7 +150,8 @@ def _without_implied(conditions: list[sp.Expr]) -> tuple[sp.Expr, ...]:
 
 def _divided(polynomial: list[Fraction], monic: list[Fraction]) -> tuple[list[Fraction], list[Fraction]]:
     """Quotient and remainder, with coefficients from the constant on."""
-    remainder, quotient = list(polynomial), []
+    remainder = list(polynomial)
+    quotient = []
     while len(remainder) >= len(monic):
         quotient.append(remainder.pop())
         for place, coefficient in enumerate(monic[:-1], start=len(remainder) + 1 - len(monic)):
@@ -156,7 +161,9 @@ def _divided(polynomial: list[Fraction], monic: list[Fraction]) -> tuple[list[Fr
 
 def _routh(coefficients: list[Fraction], tower: Tower) -> list[Fraction]:
     """The first column of Routh's array below its leading 1."""
-    upper, lower, column = coefficients[::2], coefficients[1::2], []
+    upper = coefficients[::2]
+    lower = coefficients[1::2]
+    column = []
     while lower:
         if tower.is_zero(lower[0]):
             return [tower.number(-1)]

@@ -23,13 +23,16 @@ from symbif.reduction.classify import Classification, Irregular, NotCritical, cl
 from symbif.reduction.linear import Elimination, diagonal_blocks, jacobian, shifted
 
 MOST_STATES = 60
+"""Beyond this, even a sparse characteristic polynomial takes longer than continuation."""
 MOST_HOPF_DEGREE = 8
+"""Of the characteristic polynomial. The Hopf condition grows like the square of it."""
 WORK = 8_000_000
 """Operations on terms, which take a second or two."""
 _MOST_TERMS_TO_SPLIT = 500
 """A longer characteristic polynomial takes seconds to factor, and hardly ever has small factors."""
 _TOO_MANY_FOR_HOPF = f"Hopf points of more than {MOST_HOPF_DEGREE} coupled states exceed the budget."
-_EIGENVALUE, _SQUARE = sp.Dummy("lambda"), sp.Dummy("omega2")
+_EIGENVALUE = sp.Dummy("lambda")
+_SQUARE = sp.Dummy("omega2")
 
 
 def locate(system: System, probes: Probes, work: int = WORK) -> tuple[list[Candidate], str | None]:
@@ -66,7 +69,10 @@ class _Search:
     """The equations as polynomials, in which each root or function of an unknown is one more unknown."""
 
     def __init__(self, system: System, known: Any, gaps: list[str], work: int) -> None:
-        self.system, self.known, self.gaps, self.work = system, known, gaps, work
+        self.system = system
+        self.known = known
+        self.gaps = gaps
+        self.work = work
         self.unknowns = [unknown for unknown in system.unknowns if unknown not in known]
         rates = [_prepared(rate, known) for rate in system.rates]
         matrix = {place: _prepared(entry, known) for place, entry in jacobian(system.rates, system.states).items()}
@@ -86,19 +92,24 @@ class _Search:
         self.solver = Solver(field, self.ranks)
 
     def _adopt_atoms(self) -> None:
-        field, arguments = self.field, set()
+        field = self.field
+        arguments = set()
         for index, atom in list(field.meanings.items()):
             if atom.is_Symbol or not atom.free_symbols & set(self.unknowns):
                 continue
-            variable, relation = field.variable(atom), None
+            variable = field.variable(atom)
+            relation = None
             self.ranks[index] = 1
             if atom.is_Pow and atom.exp.is_Rational:
                 field.relations.pop(index, None)
-                relation, self.signs[index] = variable**atom.exp.q - field.convert(atom.base), sp.S.One
+                relation = variable**atom.exp.q - field.convert(atom.base)
+                self.signs[index] = sp.S.One
             elif isinstance(atom, sp.Abs):
-                relation, self.signs[index] = variable**2 - field.convert(atom.args[0]) ** 2, sp.S.One
+                relation = variable**2 - field.convert(atom.args[0]) ** 2
+                self.signs[index] = sp.S.One
             elif isinstance(atom, sp.sign):
-                relation, self.signs[index] = variable**2 - field.number(1), atom.args[0]
+                relation = variable**2 - field.number(1)
+                self.signs[index] = atom.args[0]
             else:
                 self.ranks[index] = TRANSCENDENTAL
                 arguments.add(atom.args)
@@ -161,7 +172,8 @@ class _Search:
     def _critical_equations(self, matrix: dict[tuple[int, int], Fraction]) -> Iterator[tuple[bool, list[Polynomial]]]:
         """For each factor of the characteristic polynomial: a root at zero, then roots at ±iω."""
         field, kind = self.field, self.system.kind
-        eigenvalue, square = field.variable(_EIGENVALUE), field.variable(_SQUARE).numerator
+        eigenvalue = field.variable(_EIGENVALUE)
+        square = field.variable(_SQUARE).numerator
         blocks = diagonal_blocks(matrix, len(self.system.states))
         if kind is not Kind.HOPF:
             for block, size in blocks:

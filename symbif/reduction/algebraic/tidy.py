@@ -15,14 +15,17 @@ def tidy(value: Fraction, tower: Tower) -> sp.Expr:
 
     Clearing roots from denominators lengthens a formula and gives it 0/0 points, so this puts them back.
     """
-    pulled, length = [], None
+    pulled = []
+    length = None
     if variables_of(value.numerator) & tower.relations.keys():
         with suppress(NoFormula):
             length = _length(value, tower)
             for divisor in map(tower.whole, list(tower.divisors)):
                 charge = divisor.size - 1
                 while (shorter := _length(trial := value * divisor, tower)) + charge <= length and shorter < length:
-                    value, length, charge = trial, shorter, 0
+                    value = trial
+                    length = shorter
+                    charge = 0
                     pulled.append(1 / tower.factored(divisor))
     return product(tower.factored(value), *pulled)
 

@@ -62,7 +62,8 @@ class Tower(RationalField):
 
     def _powers(self, value: Fraction) -> tuple[sp.Rational, list[tuple[Polynomial, int]]]:
         (upper, above), (lower, below) = self.factors(value.numerator), self.factors(value.denominator)
-        number, powers = sp.Rational(upper, lower), []
+        number = sp.Rational(upper, lower)
+        powers = []
         for factor, power in above + [(factor, -power) for factor, power in below]:
             turned = self._reads_better_turned(factor)
             number *= -1 if turned and power % 2 else 1
@@ -124,7 +125,8 @@ class Tower(RationalField):
         """The principal root. A factor comes out of it only if its sign is settled."""
         number, powers = self._powers(base)
         whole, radical = (abs(number) ** sp.Rational(1, degree)).as_coeff_Mul()
-        outside, inside = self.constant(whole), [sp.sign(number) * radical**degree]
+        outside = self.constant(whole)
+        inside = [sp.sign(number) * radical**degree]
         for factor, power in powers:
             meaning = self.expression(factor)
             taken = power // degree if degree == 2 else int(power / degree)
@@ -134,7 +136,8 @@ class Tower(RationalField):
                 inside += [sign ** (taken * degree % 2), meaning ** (power - taken * degree)]
             else:
                 inside.append(meaning**power)
-        rest, meaning = base / outside**degree, product(*inside) ** sp.Rational(1, degree)
+        rest = base / outside**degree
+        meaning = product(*inside) ** sp.Rational(1, degree)
         if rest == self.number(1):
             return outside
         coefficients = [-rest, *[self.number(0)] * (degree - 1), self.number(1)]
@@ -143,7 +146,8 @@ class Tower(RationalField):
     def _root_of(self, coefficients: list[Fraction], meaning: sp.Expr, ball: Any) -> Fraction:
         """Adjoin a multiple of the root that satisfies a monic polynomial, which remainders need."""
         *lower, leading = coefficients
-        lower, multiple = [coefficient / leading for coefficient in lower], self.one
+        lower = [coefficient / leading for coefficient in lower]
+        multiple = self.one
         for coefficient in lower:
             multiple = multiple * (coefficient.denominator / multiple.gcd(coefficient.denominator))
         scale = self.whole(multiple)
@@ -187,7 +191,8 @@ class Tower(RationalField):
     def _rationaliser(self, polynomial: Polynomial, index: int) -> Fraction:
         """An element whose product with the polynomial is free of this generator."""
         relation = self.coefficients(self.relations[index], index)
-        degree, generator = len(relation) - 1, self.context.gen(index)
+        degree = len(relation) - 1
+        generator = self.context.gen(index)
         if degree == 2 and relation[1].is_zero():
             return self.whole(_reflected(polynomial, index))
         matrix = {}

@@ -7,6 +7,7 @@ from symbif.core.errors import NoFormula
 from symbif.expressions.fractions import Fraction, Polynomial, RationalField, variables_of
 
 MOST_STEPS = 3000
+"""Of splitting and reducing. A system that needs more has no formula of a usable size."""
 TRANSCENDENTAL = 3
 """The rank of an unknown such as exp(x), which is solved for only where nothing else is left."""
 
@@ -31,7 +32,8 @@ class Solver:
     """`ranks` maps each unknown's variable to a rank: the lower, the sooner it is solved for."""
 
     def __init__(self, field: RationalField, ranks: Mapping[int, int]) -> None:
-        self.field, self.ranks = field, ranks
+        self.field = field
+        self.ranks = ranks
         self.steps = 0
 
     def components(self, equations: Sequence[Polynomial], nonzero: Sequence[Polynomial]) -> Iterator[Component]:

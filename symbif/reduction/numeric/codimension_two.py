@@ -52,8 +52,10 @@ class Examiner:
     """Of one curve."""
 
     def __init__(self, curve: SpecialCurve) -> None:
-        self.curve, self.follower = curve, curve.follower
-        self.field, self.definition = curve.follower.field, curve.follower.definition
+        self.curve = curve
+        self.follower = curve.follower
+        self.field = curve.follower.field
+        self.definition = curve.follower.definition
         self._is_hopf = isinstance(self.definition, Hopf)
 
     @cached_property
@@ -88,17 +90,20 @@ class Examiner:
         return unit_coefficient(self.field, self._critical(self._samples), order, self._samples.scale)
 
     def _critical(self, points: Points) -> Critical:
-        extra, own = self.follower.extra(points), self.follower.in_field(points)
+        extra = self.follower.extra(points)
+        own = self.follower.in_field(points)
         frequency = np.sqrt(self.definition.squared_frequency(extra))
         fixed = own.parameters[: len(self.field.fixed)]
         return Critical(own.point, fixed, frequency, self.definition.eigenvector(extra))
 
     def _scaled_jacobians(self, points: Points) -> Array:
-        own, scale = self.follower.in_field(points), points.scale[: self.field.size].T
+        own = self.follower.in_field(points)
+        scale = points.scale[: self.field.size].T
         return np.asarray(self.field.jacobians(own.point, own.parameters) * scale[:, None, :] / scale[:, :, None])
 
     def _others(self, points: Points) -> Array:
-        size, dimension = self.field.size, 1 + self._is_hopf
+        size = self.field.size
+        dimension = 1 + self._is_hopf
         if size == dimension:
             return np.zeros((0, len(points)), dtype=complex)
         modes = self.follower.extra(points)[: dimension * size].reshape(dimension, size, -1) / points.scale[:size]
@@ -114,10 +119,12 @@ class Examiner:
         return found
 
     def _second_modes(self) -> Iterator[Organising]:
-        samples, others = self._samples, self.other_eigenvalues
+        samples = self._samples
+        others = self.other_eigenvalues
         if not len(others):
             return
-        counts, doubtful = unstable_count(others), is_doubtful(others)
+        counts = unstable_count(others)
+        doubtful = is_doubtful(others)
         pairs = [
             (step, rank)
             for step in np.flatnonzero((np.diff(counts) != 0) & ~joints(samples))
@@ -134,7 +141,8 @@ class Examiner:
         located, is_zero, _ = locate(self.follower.equations, samples.take(steps), samples.take(steps + 1), real_part)
         crossing = self._others(located)[ranks, np.arange(len(ranks))]
         for lane in np.flatnonzero(is_zero & (crossing.imag >= 0)).tolist():
-            point, frequency = located.take([lane]), float(crossing[lane].imag)
+            point = located.take([lane])
+            frequency = float(crossing[lane].imag)
             if frequency or self._is_hopf:
                 kind = Kind.DOUBLE_HOPF if frequency and self._is_hopf else Kind.ZERO_HOPF
                 yield Organising(kind, self.follower.seed_at(point), None, frequency)
@@ -175,7 +183,8 @@ class Examiner:
         def test(points: Points, _: Array) -> Array:
             return self._without_poles(self._leading(points), self._others(points))
 
-        before, after = self._samples.take(steps), self._samples.take(steps + 1)
+        before = self._samples.take(steps)
+        after = self._samples.take(steps + 1)
         located, is_zero, _ = locate(self.follower.equations, before, after, test)
         # Where the coefficient has no pole, the factor that should cancel it gives the test a false zero.
         nearby = np.abs(leading.real[[steps, steps + 1]]).max(axis=0)
@@ -194,7 +203,8 @@ class Examiner:
 
         Two uncoupled modes that pass 0 together are no Bogdanov-Takens point, and give nothing.
         """
-        size, scale = self.field.size, point.scale[: self.field.size, 0]
+        size = self.field.size
+        scale = point.scale[: self.field.size, 0]
         matrix = self._scaled_jacobians(point)[0]
         left, singular_values, right = np.linalg.svd(np.nan_to_num(matrix))
         if not singular_values[-2] > _SECOND_NULL_VECTOR * singular_values[0]:

@@ -1,7 +1,7 @@
 """The normal form's coefficients for batches of points: the homological equation in floats, and traced to a kernel."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from symbif.expressions.floats import FLOATS, Array
 from symbif.expressions.graph import Node
 from symbif.expressions.kernel import Kernel
 from symbif.expressions.operations import Op
-from symbif.expressions.program import Arithmetic
+from symbif.expressions.program import Arithmetic, Element
 from symbif.expressions.traced_complex import Complex, ComplexGraph
 from symbif.numerics import matrices
 from symbif.numerics.fixed_pivots import LARGEST_MULTIPLIER, FixedPivots
@@ -29,7 +29,7 @@ class Critical(NamedTuple):
     q: Array
 
 
-def _manifold(field: VectorField, arithmetic: Arithmetic, values: Sequence[Any], linear: Linearisation) -> Manifold:
+def _manifold(field: VectorField, arithmetic: Arithmetic, values: Sequence[Element], linear: Linearisation) -> Manifold:
     unknowns = field.unknowns[: field.size + 1]
     point = dict(zip((*field.unknowns, *field.fixed), values))
     return Manifold(Composition(rates_program(field.rates, unknowns), arithmetic, point, unknowns), linear)
@@ -39,7 +39,9 @@ class _Batch(Linearisation):
     """By LAPACK. The singular matrix is made regular by putting q in place of the column where q is largest."""
 
     def __init__(self, jacobians: Array, critical: Critical) -> None:
-        self.hopf, self.q, self.one = bool(np.iscomplexobj(critical.q)), list(critical.q), 1.0
+        self.hopf = bool(np.iscomplexobj(critical.q))
+        self.q = list(critical.q)
+        self.one = 1.0
         self._jacobians = jacobians
         self._shift = (1j * critical.frequency if self.hopf else 0 * critical.frequency)[:, None, None] * np.eye(
             len(self.q)
@@ -53,7 +55,7 @@ class _Batch(Linearisation):
     def solve(self, multiple: int, right: Vector) -> Vector:
         return list(matrices.solve(self._jacobians - multiple * self._shift, self._stacked(right))[0])
 
-    def component(self, vector: Vector) -> Any:
+    def component(self, vector: Vector) -> Element:
         return matrices.solve(self._bordered, self._stacked(vector))[0][self._pivots]
 
     def solve_singular(self, right: Vector) -> Vector:
@@ -61,7 +63,7 @@ class _Batch(Linearisation):
         solution[self._pivots] = 0
         return list(solution)
 
-    def conjugate(self, value: Any) -> Any:
+    def conjugate(self, value: Element) -> Element:
         return np.conj(value)
 
 
@@ -74,17 +76,24 @@ def manifold_at(field: VectorField, critical: Critical) -> Manifold:
 class _Traced(Linearisation):
     """The same bordering, with pivots chosen at the nominal point."""
 
-    def __init__(self, entries: dict[tuple[int, int], Node], q: Vector, eigenvalue: Any, nominal: "_Nominal") -> None:
-        self.hopf, self.q, self.one = isinstance(eigenvalue, Complex), q, 1.0
-        self._entries, self._eigenvalue, self._nominal = entries, eigenvalue, nominal
+    def __init__(
+        self, entries: dict[tuple[int, int], Node], q: Vector, eigenvalue: Element, nominal: "_Nominal"
+    ) -> None:
+        self.hopf = isinstance(eigenvalue, Complex)
+        self.q = q
+        self.one = 1.0
+        self._entries = entries
+        self._eigenvalue = eigenvalue
+        self._nominal = nominal
         self._pivot = int(np.abs(nominal.q / nominal.scale).argmax())
         self.factorisations: dict[int, FixedPivots] = {}
 
     def _factors(self, multiple: int) -> FixedPivots:
         """Of J − multiple·λ, which is bordered if the multiple is 1."""
         if multiple not in self.factorisations:
-            nominal, size = self._nominal, len(self.q)
-            entries: dict[tuple[int, int], Any] = dict(self._entries)
+            nominal = self._nominal
+            size = len(self.q)
+            entries: dict[tuple[int, int], Element] = dict(self._entries)
             if self.hopf and multiple:
                 entries |= {(i, i): entries.get((i, i), 0.0) - multiple * self._eigenvalue for i in range(size)}
             typical = (nominal.jacobian - multiple * nominal.eigenvalue * np.eye(size)) * nominal.scale
@@ -100,7 +109,7 @@ class _Traced(Linearisation):
     def solve(self, multiple: int, right: Vector) -> Vector:
         return self._factors(multiple).solve(right if multiple else [_real(entry) for entry in right])
 
-    def component(self, vector: Vector) -> Any:
+    def component(self, vector: Vector) -> Element:
         return self._factors(1).solve(vector)[self._pivot]
 
     def solve_singular(self, right: Vector) -> Vector:
@@ -108,7 +117,7 @@ class _Traced(Linearisation):
         solution[self._pivot] = 0.0
         return solution
 
-    def conjugate(self, value: Any) -> Any:
+    def conjugate(self, value: Element) -> Element:
         return value.conjugate() if isinstance(value, Complex) else value
 
 
@@ -119,17 +128,21 @@ class _Nominal(NamedTuple):
     scale: Array
 
 
-def _real(value: Any) -> Any:
+def _real(value: Element) -> Element:
     return value.real if isinstance(value, Complex) else value
 
 
 def coefficient_kernel(field: VectorField, special: SpecialPoint, fixed: Array, order: int) -> Kernel:
     """From the defining system's unknowns and the fixed parameters to the coefficient, or NaN if a pivot is poor."""
-    graph, size, definition = ComplexGraph(), field.size, special.definition
-    unknowns, parameters = graph.inputs(len(special.unknowns)), graph.inputs(len(fixed))
-    point, extra = unknowns[: size + 1], unknowns[size + 1 :]
+    graph = ComplexGraph()
+    size = field.size
+    definition = special.definition
+    unknowns = graph.inputs(len(special.unknowns))
+    parameters = graph.inputs(len(fixed))
+    point = unknowns[: size + 1]
+    extra = unknowns[size + 1 :]
     q: Vector = list(extra[:size])
-    eigenvalue: Any = 0.0
+    eigenvalue: Element = 0.0
     if special.frequency:
         frequency = graph.apply(Op.SQRT, definition.squared_frequency(extra))
         q = [Complex(real, frequency * w) for real, w in zip(q, extra[size:])]

@@ -19,6 +19,7 @@ _VANISHING = 1e-11
 _AT_REST = 1e-9
 """Of its scale: a state that is 0."""
 _MOVING = 1e-7
+"""Of its scale: the least entry of an eigenvector that is not rounding."""
 
 
 class Criticality(NamedTuple):
@@ -37,7 +38,8 @@ def _critical(field: VectorField, points: Points, eigenvalue: Array) -> Critical
 
 
 def first_term(field: VectorField, critical: Critical, orders: range, speed: Array) -> Criticality:
-    order, coefficient = np.zeros(len(speed), dtype=int), np.zeros(len(speed))
+    order = np.zeros(len(speed), dtype=int)
+    coefficient = np.zeros(len(speed))
     waiting = np.arange(len(speed))
     for candidate in orders:
         if not len(waiting):
@@ -48,7 +50,8 @@ def first_term(field: VectorField, critical: Critical, orders: range, speed: Arr
         if candidate % 2 == 0:
             floor = _NO_QUADRATIC_TERM * (np.abs(manifold.leading(candidate + 1)) + speed[waiting])
         counts = np.abs(value) > floor
-        order[waiting[counts]], coefficient[waiting[counts]] = candidate, value[counts]
+        order[waiting[counts]] = candidate
+        coefficient[waiting[counts]] = value[counts]
         waiting = waiting[np.abs(value) <= floor]
     return Criticality(order, coefficient)
 
@@ -69,7 +72,8 @@ def at_crossings(field: VectorField, states: Kernel, before: Points, points: Poi
         moved = points.point + np.vstack([move, np.zeros(len(points))])
         return states(moved, critical.fixed) - states(points.point, critical.fixed)
 
-    sizes, q = np.abs(change(points.scale[:-1])), change(critical.q)
+    sizes = np.abs(change(points.scale[:-1]))
+    q = change(critical.q)
     were_zero = np.maximum(*(np.abs(states(p.point, critical.fixed)) for p in (before, points))) < _AT_REST * sizes
     growing = were_zero & (np.abs(q) > _MOVING * sizes)
     direction = np.where(growing.any(axis=0), np.sign(q[growing.argmax(axis=0), np.arange(len(points))]), np.nan)

@@ -30,6 +30,7 @@ _SCALE = 0.3
 _STEPPING = Stepping(first=0.08, longest=0.5, bend=0.12)
 """Long steps, since a line is not drawn, and a curve that one line steps over is met by another."""
 _MOST_CURVES = 40
+"""More could not be told apart in a picture."""
 _SAME = 1e-5
 """The scaled distance within which two curves have met the same point."""
 _DEFINITIONS: dict[Event, Callable[[int], Definition]] = {Event.FOLD: Fold, Event.HOPF: Hopf, Event.CROSSING: Crossing}
@@ -66,12 +67,18 @@ class PlaneSurveyor:
         given: Array,
         usual: tuple[float | None, ...],
     ) -> None:
-        self._system, self._axes, self._window, self._given, self._usual = system, axes, window, given, usual
-        self._fixed, self._values = list(nominal), np.array(list(nominal.values()))
+        self._system = system
+        self._axes = axes
+        self._window = window
+        self._given = given
+        self._usual = usual
+        self._fixed = list(nominal)
+        self._values = np.array(list(nominal.values()))
         self._follower = cache(self._new_follower)
 
     def _new_follower(self, event: Event, swapped: bool) -> CurveFollower:
-        system, free = self._system, self._axes[::-1] if swapped else self._axes
+        system = self._system
+        free = self._axes[::-1] if swapped else self._axes
         field = VectorField(system.rates, system.states, free, self._fixed, system.nonnegative)
         bounds = np.vstack([state_bounds(field, self._given), self._window])
         return CurveFollower(field, _DEFINITIONS[event](field.size), self._values, bounds, swapped)
@@ -115,7 +122,8 @@ class PlaneSurveyor:
         """A column for each: both parameters at its start, then how much each changes along it."""
         (lows, highs), columns = self._window.T, []
         for along, across in ((0, 1), (1, 0)):
-            levels, usual = [lows[across] + share * (highs - lows)[across] for share in _LINES], self._usual[across]
+            levels = [lows[across] + share * (highs - lows)[across] for share in _LINES]
+            usual = self._usual[across]
             if usual is not None and lows[across] < usual < highs[across]:
                 levels.insert(0, usual)
             is_along = np.arange(2) == along

@@ -31,7 +31,10 @@ class Realiser:
     def __init__(
         self, field: VectorField, special: SpecialPoint, found: Classification, probes: Probes, unit_scaling: bool
     ) -> None:
-        self.field, self.definition, self.found, self.unit_scaling = field, special.definition, found, unit_scaling
+        self.field = field
+        self.definition = special.definition
+        self.found = found
+        self.unit_scaling = unit_scaling
         self._special = special
         nominal = fixed_values(field, probes)
 
@@ -64,7 +67,9 @@ class Realiser:
         fixed, wanted = batch
         size, definition = self.field.size, self.definition
         unknowns, arrival, room, work = self._homotopy.carry(fixed)
-        point, extra, extra_scale = unknowns[: size + 1], unknowns[size + 1 :], self._homotopy.scale[size + 1 :]
+        point = unknowns[: size + 1]
+        extra = unknowns[size + 1 :]
+        extra_scale = self._homotopy.scale[size + 1 :]
         margins = self._margins(unknowns, fixed)
         is_perfect = np.abs(definition.imperfection(extra)) <= PERFECT * definition.imperfection(extra_scale)
         is_inside = (margins > 0).all(axis=0)
@@ -83,7 +88,8 @@ class Realiser:
         )
 
     def _margins(self, unknowns: Array, fixed: Array) -> Array:
-        field, rows = self.field, []
+        field = self.field
+        rows = []
         if self._special.frequency:
             rows.append(self.definition.squared_frequency(unknowns[field.size + 1 :]) / self._special.frequency**2)
         if field.nonnegative:
@@ -93,7 +99,8 @@ class Realiser:
         return np.array(rows).reshape(len(rows), fixed.shape[1])
 
     def _quantity(self, wanted: Wanted, unknowns: Array, fixed: Array, frequency: Array) -> Array:
-        field, point = self.field, unknowns[: self.field.size + 1]
+        field = self.field
+        point = unknowns[: self.field.size + 1]
         if wanted is Wanted.VALUE:
             return point[-1]
         if wanted is Wanted.STABILITY:

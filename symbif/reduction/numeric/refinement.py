@@ -25,6 +25,7 @@ DEGENERATE = (
     "another parameter off its special value. `symbif diagram` shows such points in two parameters."
 )
 _DIGITS = 200
+"""Well within the balls' 300, and far beyond any coefficient that is merely small."""
 _MOST_PASSES = 60
 """Enough if each gains four digits."""
 
@@ -36,7 +37,8 @@ def examined(system: System, field: VectorField, special: SpecialPoint, probes: 
     balls = _refined(field, special, parameters)
     if balls is None:
         return Irregular(DEGENERATE)
-    point, extra = dict(zip(field.unknowns, balls)), balls[field.size + 1 :]
+    point = dict(zip(field.unknowns, balls))
+    extra = balls[field.size + 1 :]
     if not vanishes(special.definition.imperfection(extra)):
         return Irregular(
             "Two branches cross here at nominal values only: any change of the inputs splits them apart. Give the "
@@ -50,7 +52,8 @@ def examined(system: System, field: VectorField, special: SpecialPoint, probes: 
 
 
 def _refined(field: VectorField, special: SpecialPoint, parameters: dict[Any, Any]) -> list[Any] | None:
-    program, scale = rates_program(field.rates, field.unknowns), special.scale
+    program = rates_program(field.rates, field.unknowns)
+    scale = special.scale
     inverse = matrices.solve((special.jacobian * scale)[None], *np.eye(len(scale))[..., None])[..., 0].T
     unknowns = [flint.acb(value) for value in special.unknowns.tolist()]
     references = [flint.acb(value) for value in special.references.tolist()]

@@ -54,7 +54,10 @@ class Scan:
     """At the first of the probes."""
 
     def __init__(self, system: System, field: VectorField, probes: Probes, at_nominal: bool = True) -> None:
-        self.system, self.field, self.probes, self.at_nominal = system, field, probes, at_nominal
+        self.system = system
+        self.field = field
+        self.probes = probes
+        self.at_nominal = at_nominal
         self.surveyor = Surveyor(field, fixed_values(field, probes), hints_of(system, probes))
         self._candidates: dict[Detected, Candidate] = {}
 
@@ -71,7 +74,8 @@ class Scan:
     @np.errstate(all="ignore")
     def at(self, point: Array) -> Candidate | None:
         """The bifurcation of the eigenvalue that is nearest to the imaginary axis, without following any branch."""
-        starter, column = self.surveyor.starter, point[:, None]
+        starter = self.surveyor.starter
+        column = point[:, None]
         where = Points(column, np.zeros_like(column), starter.scales(column), starter.parameters, np.ones(1))
         eigenvalues = self.field.eigenvalues(where.point, where.parameters)[:, 0]
         critical = eigenvalues[np.nan_to_num(np.abs(eigenvalues.real)).argmin()]
