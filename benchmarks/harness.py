@@ -69,4 +69,4 @@ def in_fresh_process(function, *arguments):
 
 def ratio(title, ours, peer, peer_name, goal=None):
     verdict = f" ({'meets' if peer / ours >= goal else 'MISSES'} {goal})" if goal else ""
-    print(f"{title}: {ours:.3g} s, {peer_name} {peer:.3g} s, ratio {peer / ours:.1f}{verdict}", flush=True)
+    print(f"{title}: {ours:.3g} s, {peer_name} {peer:.3g} s, ratio {peer / ours:.3g}{verdict}", flush=True)

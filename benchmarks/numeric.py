@@ -11,7 +11,8 @@ import symbif
 
 ROOT = harness.MODELS.parent
 MILLION = f"""
-import resource, time, numpy, scipy.stats, symbif
+import resource, sys, time, numpy, symbif
+list(map(__import__, sys.argv[1:]))
 model = symbif.load({str(harness.MODELS / "hodgkin-huxley.yaml")!r})
 generator = numpy.random.default_rng(0)
 values = {{"gNa": generator.uniform(108, 132, 10**6), "gK": generator.uniform(32, 40, 10**6)}}
@@ -25,12 +26,11 @@ print(middle - start, time.perf_counter() - middle, memory, mean)
 """
 
 
-def million(folder, threads, repeats):
+def million(folder, threads, repeats, imports=()):
     """In a fresh process: seconds with locating and compiling, seconds without, MB, and the mean coefficient."""
     environment = os.environ | {"SYMBIF_THREADS": str(threads), "PYTHONPATH": str(folder)}
-    runs = [
-        subprocess.check_output([sys.executable, "-c", MILLION], cwd=folder, env=environment) for _ in range(repeats)
-    ]
+    command = [sys.executable, "-c", MILLION, *imports]
+    runs = [subprocess.check_output(command, cwd=folder, env=environment) for _ in range(repeats)]
     return [min(column) for column in zip(*(map(float, run.split()) for run in runs))]
 
 
@@ -59,7 +59,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as released:
         archive = subprocess.check_output(["git", "archive", "d2886ee"], cwd=ROOT)
         subprocess.run(["tar", "x", "-C", released], input=archive, check=True)
-        old = million(released, 1, 1)
+        old = million(released, 1, 1, ["scipy.stats"])  # which only that release needs, and is not timed for
     one, two = million(ROOT, 1, 5), million(ROOT, 2, 5)
     assert abs(one[3] / old[3] - 1) < 1e-9
     harness.ratio(f"A million Hodgkin-Huxley realisations in {one[2]:.0f} MB", one[0], old[0], "d2886ee", 8)

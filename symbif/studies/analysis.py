@@ -167,7 +167,10 @@ def target_of(reduction: Reduction, wanted: Wanted, workload: Workload) -> Targe
         return Evaluation(table.quantity, table.failed, table.margins, table.work)
 
     Target.of(sp.Add(*reduction.symbols), inputs).require_numbers()
-    return Target(inputs.only(set(reduction.symbols)), evaluate, reduction.realise.work)
+    work = reduction.realise.work
+    if reduction.candidate and wanted is Wanted.STABILITY:
+        work += len(reduction.candidate.system.states) ** 3 / 300  # of the QR algorithm
+    return Target(inputs.only(set(reduction.symbols)), evaluate, work)
 
 
 def _deciding(reduction: Reduction, target: Target) -> Target:
@@ -211,7 +214,7 @@ def _unstable(reduction: Reduction, target: Target, seed: int, workload: Workloa
         return not_all_positive(reduction.stability, target, reduction.model.inputs, Effort(1e-6, seed))
     # Eigenvalues cost more than all the rest, so this is only looked into if a small sample sees any instability.
     margin = target_of(reduction, Wanted.STABILITY, workload)
-    result = sampled_shares(margin, max(16, int(1024 / margin.cost)), seed).negative
+    result = sampled_shares(margin, max(32, int(1024 / margin.cost)), seed).negative
     if not margin.inputs.symbols or (0 < result.value < 1 and margin.cost < 10):
         found = probabilities(sign_outcomes(margin), Goal(1e-2, 1e-2, WORK / 10), seed)
         closer = Shares.measured(found, [Sign.POSITIVE, Sign.NEGATIVE, Sign.ABSENT]).negative

@@ -198,3 +198,15 @@ def test_a_pitchfork_on_a_symmetric_branch(sign):
     assert form.at({"n": n}).value == pytest.approx(n * (n - 1) ** (-1 - 1 / n), rel=1e-10)
     exact = symbif.normal_form(ode("u: a/(1 + v^3) - u; v: a/(1 + u^3) - v", {}, "a", near={"u": 1}), "symbolic")
     assert form.at({"n": 3}).coefficient == pytest.approx(float(exact.coefficient), rel=1e-9)
+
+
+def test_a_large_model_takes_the_point_nearest_to_rough_values():
+    """Twenty separate oscillators have their Hopf points at p = 1, 1.5, 2, …, and the second has c = −2·2."""
+    equations = {}
+    for k in range(20):
+        growth = f"(p - {1 + k / 2} - {k + 1}*(x{k}^2 + y{k}^2))"
+        equations |= {f"x{k}": f"{growth}*x{k} - {k + 1}*y{k}", f"y{k}": f"{k + 1}*x{k} + {growth}*y{k}"}
+    near = dict.fromkeys(equations, 0.01) | {"p": 1.6}
+    model = symbif.Model(equations, bifurcation=symbif.Bifurcation("p", near=near, scaling="unit"))
+    numbers = symbif.normal_form(model, route="numeric").at({})
+    assert (numbers.value, numbers.frequency, numbers.coefficient) == pytest.approx((1.5, 2, -4))

@@ -12,7 +12,7 @@ import numpy as np
 
 from symbif.continuation.field import Local, VectorField
 from symbif.continuation.special import SpecialPoint
-from symbif.core.errors import SymbifError
+from symbif.core.errors import NoFormula, SymbifError
 from symbif.expressions.balls import BALLS, high_precision, vanishes
 from symbif.model.probes import Probes
 from symbif.model.system import System
@@ -49,6 +49,8 @@ def examined(system: System, field: VectorField, special: SpecialPoint, probes: 
         return classify(replace(system, rates=field.rates), parameters | point, frequency)
     except (Irregular, NotCritical) as error:
         return error
+    except NoFormula as error:
+        return Irregular(str(error))
 
 
 def _refined(field: VectorField, special: SpecialPoint, parameters: dict[Any, Any]) -> list[Any] | None:

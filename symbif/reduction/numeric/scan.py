@@ -1,5 +1,6 @@
 """Finding a model's bifurcations by continuation, at one set of parameter values."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,6 +28,8 @@ _PLAIN_KINDS = {Event.HOPF: Kind.HOPF, Event.FOLD: Kind.FOLD}
 """A regular solution of these defining systems needs no further test."""
 _AT_NEAR = 2e-3
 """A point this close to `near` is what a rounded `near:` line stands for."""
+_LARGE = 30
+"""States. Above this the eigenvalues along whole branches take seconds."""
 
 
 def field_of(system: System, probes: Probes) -> VectorField:
@@ -68,8 +71,22 @@ class Scan:
             direct = self.at(np.array([self.system.near[unknown] for unknown in self.system.unknowns]))
             if direct and direct.is_meant() and direct.distance() < _AT_NEAR:
                 return [direct], None
+            if direct and direct.kind is not Kind.IRREGULAR and direct.fits() and self.field.size > _LARGE:
+                return self._as_near_as(direct), None
         survey = self.surveyor.survey(lambda points: is_aimed and any(self.candidate(p).is_meant() for p in points))
         return list(map(self.candidate, survey.points)), survey
+
+    def _as_near_as(self, found: Candidate) -> list[Candidate]:
+        """This point, and any on its branch that is nearer to `near`. Those lie in a short window of the parameter."""
+        hints = hints_of(self.system, self.probes)
+        level = self.system.near[self.system.parameter]
+        reach = 1.01 * found.distance() * (1 + abs(level))
+        hints = replace(hints, window=(level - reach, level + reach), exact_window=True)
+        survey = Surveyor(self.field, fixed_values(self.field, self.probes), hints).survey(lambda _: True)
+        given = np.append(hints.given, level)
+        distances = [np.linalg.norm((point.point - given) / (1 + np.abs(given))) for point in survey.points]
+        nearer = [point for point, distance in zip(survey.points, distances) if distance < 0.999 * found.distance()]
+        return [found, *map(self.candidate, nearer)]
 
     @np.errstate(all="ignore")
     def at(self, point: Array) -> Candidate | None:
