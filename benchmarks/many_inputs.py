@@ -81,7 +81,7 @@ def to_three_digits():
     seconds, rough = analysed(arguments, method="pce")
     harness.ratio("Morris-Lecar with 10 inputs by pce", seconds, default, "auto at its default", 1)
     print(f"  {rough.probability['subcritical']}")
-    seconds, found = analysed(arguments, tolerance=2e-3)
+    seconds, found = analysed(arguments, tolerance=9e-3)  # of the smaller outcome, which is 0.11
     assert found.probability["subcritical"].error < 1e-3
     print(f"auto to 1e-3: {seconds:.3g} s, {found.probability['subcritical']}")
     model, form = reference.model, reference.normal_form

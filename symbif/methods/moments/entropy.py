@@ -10,7 +10,7 @@ from math import comb
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import optimize, special
+from scipy import special
 
 from symbif.expressions.floats import Array
 from symbif.methods.moments.sequence import Moments
@@ -28,6 +28,8 @@ def _legendre_moment(moments: Moments, n: int) -> float:
 
 def maximum_entropy(moments: Moments, u: Array, weights: Array) -> Array | None:
     """On the points u of a quadrature rule. None if no such density is found."""
+    from scipy import optimize
+
     count = len(moments)
     wanted = np.array([_legendre_moment(moments, n) for n in range(1, count + 1)])
     basis = legendre.legvander(2 * u - 1, count)[:, 1:]

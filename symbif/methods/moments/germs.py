@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from symbif.distributions import families
 from symbif.distributions.distribution import distribution
@@ -38,6 +38,8 @@ class Germ(ABC):
 
     def gauss(self, count: int) -> tuple[Array, Array]:
         """Weights come from the polynomials, not from eigenvectors, so that tiny ones keep their digits."""
+        from scipy import linalg
+
         a, b = self.recurrence(count)
         nodes = linalg.eigh_tridiagonal(a, b[1:], eigvals_only=True)
         with np.errstate(all="ignore"):

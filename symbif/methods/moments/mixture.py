@@ -7,7 +7,7 @@ wanted ones. Reference: Kuehn and Lux, doi 10.1137/21M1392073.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from symbif.expressions.floats import Array
 from symbif.methods.moments.sequence import Moments
@@ -41,6 +41,8 @@ def fit_mixture(moments: Moments, components: int) -> Mixture:
 
     A moment near zero would get all the weight, so |μₖ| counts as at least a hundredth of μ₂^(k/2).
     """
+    from scipy import optimize
+
     wanted = np.array([float(moment) for moment in moments.raw[1:]])
     mean = moments.mean
     sd = moments.sd
