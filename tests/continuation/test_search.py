@@ -1,5 +1,7 @@
 """`find` on models as people write them, with no starting guess."""
 
+import warnings
+
 import numpy as np
 import pytest
 from support import ode
@@ -72,3 +74,16 @@ def test_functions_time_arguments_and_greek_letters():
     assert symbif.normal_form(model).coefficient == -6
     with pytest.raises(symbif.SymbifError, match="delay"):
         symbif.Model({"x": "mu*x(t - 1)"}, {}, symbif.Bifurcation("mu"))
+
+
+def test_a_line_of_equilibria_is_no_list_of_points():
+    """Every state with a = f = 0 is at rest, whatever h is."""
+    uptake, split = "9*a/(1 + h^2)", "p*a*h/(1 + h)"
+    equations = {"h": f"{uptake} - {split}", "f": f"{split} - f", "a": f"4*f - {uptake} - {split} - 3*a"}
+    bifurcation = symbif.Bifurcation("p", range=[0, 20], nonnegative=["h", "f", "a"])
+    model = symbif.Model(equations, bifurcation=bifurcation, initial={"h": 0.1, "f": 1, "a": 4})
+    with warnings.catch_warnings(action="ignore"):
+        found = symbif.find(model, "numeric")
+    assert "stays on the imaginary axis" in " ".join(found.notes)
+    assert all(point.equilibrium["a"] > 1e-6 for point in found)
+    assert all(point.at["a"] > 1e-6 for point in symbif.diagram(model).points)

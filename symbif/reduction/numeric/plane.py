@@ -12,11 +12,13 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
+from symbif.continuation.branch import Branch
 from symbif.continuation.curves import CurveFollower, Seed
 from symbif.continuation.defining import Crossing, Definition, Fold, Hopf
 from symbif.continuation.detection import Detected, Event
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping
+from symbif.continuation.stability import neutral_samples
 from symbif.continuation.survey import Hints, Survey, Surveyor, state_bounds
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
@@ -86,7 +88,11 @@ class PlaneSurveyor:
     def survey(self) -> Plane:
         lines = self._lines()
         survey = self._survey_of(lines)
-        waiting = deque(self._start_at(detected) for detected in survey.points if detected.event in _DEFINITIONS)
+        # On a line of equilibria, each path that rounding happens to take has a crossing of its own.
+        on_lines = [met for branch, met in zip(survey.branches, survey.owners) if _is_degenerate(branch)]
+        noise = {detected for met in on_lines for detected in met if detected.event is Event.CROSSING}
+        starts = [detected for detected in survey.points if detected.event in _DEFINITIONS and detected not in noise]
+        waiting = deque(map(self._start_at, starts))
         followed: list[tuple[Event, Examiner]] = []
         points: list[Organising] = []
         failed = []
@@ -161,6 +167,11 @@ def _other_curves(point: Organising, met_on: Event) -> list[_Start]:
     if met_on is Event.HOPF and point.kind is not Kind.DOUBLE_HOPF:
         start = replace(start, events=(Event.CROSSING, Event.FOLD))
     return [start]
+
+
+def _is_degenerate(branch: Branch) -> bool:
+    """Whether an eigenvalue rests on the axis along most of it."""
+    return bool(neutral_samples(branch.eigenvalues).mean() > 0.5)
 
 
 def _coincide(first: Organising, second: Organising) -> bool:

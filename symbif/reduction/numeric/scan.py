@@ -8,6 +8,7 @@ import numpy as np
 from symbif.continuation.detection import Detected, Event
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Points
+from symbif.continuation.stability import neutral_samples
 from symbif.continuation.survey import Hints, Survey, Surveyor
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array, Vectorised
@@ -74,7 +75,13 @@ class Scan:
             if direct and direct.kind is not Kind.IRREGULAR and direct.fits() and self.field.size > _LARGE:
                 return self._as_near_as(direct), None
         survey = self.surveyor.survey(lambda points: is_aimed and any(self.candidate(p).is_meant() for p in points))
-        return list(map(self.candidate, survey.points)), survey
+        return [self.candidate(point) for point in survey.points if not self.is_noise(point, survey)], survey
+
+    def is_noise(self, point: Detected, survey: Survey) -> bool:
+        """On a line of equilibria every point is irregular. The stretch is reported once, in words."""
+        owners = [branch for branch, met in zip(survey.branches, survey.owners) if point in met]
+        is_degenerate = any(neutral_samples(branch.eigenvalues).any() for branch in owners)
+        return is_degenerate and self.candidate(point).kind is Kind.IRREGULAR
 
     def _as_near_as(self, found: Candidate) -> list[Candidate]:
         """This point, and any on its branch that is nearer to `near`. Those lie in a short window of the parameter."""
