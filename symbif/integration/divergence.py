@@ -107,11 +107,14 @@ def _poles(target: Target, order: float) -> set[int]:
         inner = base.args[0] if isinstance(base, sp.Abs) else base
         if not (exponent.is_number and exponent * order <= -1 and inner.free_symbols) or target.inputs.draws:
             continue
-        low, high = value_range(inner, target.inputs.box(inner, *target.conditions), target.conditions)
         seen, _ = Target.of(inner, target.inputs, target.conditions).function(probes, count)
-        # In several inputs the bound may be loose, so the probes must show both signs too.
-        if not (low < 0 < high and (len(inner.free_symbols) == 1 or np.nanmin(seen) < 0 < np.nanmax(seen))):
-            continue
+        if not ((seen < 0).any() and (seen > 0).any()):
+            # A zero may lie in a far tail. In several inputs the bound is too loose to tell.
+            if len(inner.free_symbols) > 1:
+                continue
+            low, high = value_range(inner, target.inputs.box(inner, *target.conditions), target.conditions)
+            if not low < 0 < high:
+                continue
         sides, powers = _growth_across(target, inner, probes, seen)
         if np.isfinite(powers).any():  # a numerator may cancel the pole, and a condition cut off one side of it
             nearer, farther = powers * order

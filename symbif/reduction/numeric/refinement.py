@@ -53,6 +53,7 @@ def examined(system: System, field: VectorField, special: SpecialPoint, probes: 
         return Irregular(str(error))
 
 
+@np.errstate(all="ignore")
 def _refined(field: VectorField, special: SpecialPoint, parameters: dict[Any, Any]) -> list[Any] | None:
     program = rates_program(field.rates, field.unknowns)
     scale = special.scale
