@@ -47,6 +47,9 @@ class Guesses(NamedTuple):
     line: Array
     """For each, which column of the fixed parameters it has."""
 
+    def followed_by(self, other: "Guesses") -> "Guesses":
+        return Guesses(*(np.concatenate(pair, axis=-1) for pair in zip(self, other)))
+
     def take(self, chosen: Array | slice) -> "Guesses":
         return Guesses(*(part[..., chosen] for part in self))
 

@@ -14,7 +14,7 @@ from symbif.continuation.detection import Detected, Detector, Event
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Points, Stepping, ahead, joined
 from symbif.continuation.junctions import other_tangent
-from symbif.continuation.starts import Guesses, Starter, Starts, guesses_from
+from symbif.continuation.starts import Starter, Starts, guesses_from
 from symbif.expressions.floats import Array
 
 _MARGIN = 0.1
@@ -99,11 +99,12 @@ class Surveyor:
         self.line_count = self.starter.parameters.shape[1]
 
     @np.errstate(all="ignore")
-    def survey(self, is_enough: Callable[[list[Detected]], bool] = lambda _: False) -> Survey:
+    def survey(self, is_enough: Callable[[list[Detected]], bool] | None = None) -> Survey:
+        """It ends early once the points so far are enough."""
         _, most_branches, most_steps = _budgets(self.field.size)
         result = Survey(self.window)
         stepping = replace(self.hints.stepping, most_steps=most_steps)
-        for starts in self._starts():
+        for starts in self._starts(may_end_early=is_enough is not None):
             result.singular_starts += starts.singular
             waiting = self._not_on(result.branches, self._within_bounds(starts.points))
             while len(waiting):
@@ -114,7 +115,7 @@ class Surveyor:
                 first = np.unique(waiting.parameters, axis=1, return_index=True)[1] if self.line_count > 1 else [0]
                 branches = branches_through(self.field, waiting.take(first), self.bounds, stepping)
                 switched = [start for branch in branches for start in self._add(result, branch)]
-                if is_enough(result.points):
+                if is_enough and is_enough(result.points):
                     return result
                 rest = self._not_on(branches, waiting.take(np.delete(np.arange(len(waiting)), first)))
                 waiting = joined([*(self._not_on(result.branches, start) for start in switched), rest])
@@ -136,7 +137,7 @@ class Surveyor:
     def _is_inside(self, points: Points) -> Array:
         return np.asarray(((points.point >= self.bounds[:, :1]) & (points.point <= self.bounds[:, 1:])).all(axis=0))
 
-    def _starts(self) -> Iterator[Starts]:
+    def _starts(self, may_end_early: bool) -> Iterator[Starts]:
         """The cheap and likely ones first."""
         given = self.hints.given
         nonnegative = bool(self.field.nonnegative)
@@ -149,16 +150,17 @@ class Surveyor:
         own = own.take(np.tile(np.arange(len(own.relaxes)), len(lines)))._replace(
             line=np.repeat(lines, len(own.relaxes))
         )
-        found = [self.starter.roam(own)]
-        yield found[0]
-        if count or not len(found[0].points):
-            found.append(self.starter.roam(scattered))
-            yield found[1]
+        if count and not may_end_early:  # one batch costs little more than either half
+            found = [self.starter.roam(own.followed_by(scattered))]
+            yield found[0]
+        else:
+            found = [self.starter.roam(own)]
+            yield found[0]
+            if count or not len(found[0].points):
+                found.append(self.starter.roam(scattered))
+                yield found[1]
         if count:
-            both = Guesses(
-                *(np.concatenate(pair, axis=-1) for pair in zip(own.take(slice(1)), scattered.take(slice(0, None, 2))))
-            )
-            yield self.starter.project(both)
+            yield self.starter.project(own.take(slice(1)).followed_by(scattered.take(slice(0, None, 2))))
             known = joined([starts.points for starts in found])
             distinct = np.unique(
                 np.vstack([known.point, known.parameters]).astype(np.float32), axis=1, return_index=True

@@ -74,8 +74,11 @@ class Scan:
                 return [direct], None
             if direct and direct.kind is not Kind.IRREGULAR and direct.fits() and self.field.size > _LARGE:
                 return self._as_near_as(direct), None
-        survey = self.surveyor.survey(lambda points: is_aimed and any(self.candidate(p).is_meant() for p in points))
+        survey = self.surveyor.survey(self._holds_the_meant_point if is_aimed else None)
         return [self.candidate(point) for point in survey.points if not self.is_noise(point, survey)], survey
+
+    def _holds_the_meant_point(self, points: list[Detected]) -> bool:
+        return any(self.candidate(point).is_meant() for point in points)
 
     def is_noise(self, point: Detected, survey: Survey) -> bool:
         """On a line of equilibria every point is irregular. The stretch is reported once, in words."""
