@@ -17,9 +17,10 @@ from scipy import special
 
 from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
-from symbif.expressions.bounds import value_range
+from symbif.expressions.bounds import middle
 from symbif.expressions.factoring import factor_powers
 from symbif.expressions.floats import Array, Values, Vectorised, take
+from symbif.integration.roots import RootFinder
 from symbif.integration.target import Target
 from symbif.numerics.brackets import refine
 
@@ -108,14 +109,10 @@ def _poles(target: Target, order: float) -> set[int]:
         if not (exponent.is_number and exponent * order <= -1 and inner.free_symbols) or target.inputs.draws:
             continue
         seen, _ = Target.of(inner, target.inputs, target.conditions).function(probes, count)
-        if not ((seen < 0).any() and (seen > 0).any()):
-            # A zero may lie in a far tail. In several inputs the bound is too loose to tell.
-            if len(inner.free_symbols) > 1:
-                continue
-            low, high = value_range(inner, target.inputs.box(inner, *target.conditions), target.conditions)
-            if not low < 0 < high:
-                continue
-        sides, powers = _growth_across(target, inner, probes, seen)
+        start, end = _brackets(inner, target.inputs, probes, seen)
+        if not start:
+            continue
+        sides, powers = _growth_across(target, inner, start, end)
         if np.isfinite(powers).any():  # a numerator may cancel the pole, and a condition cut off one side of it
             nearer, farther = powers * order
             # A pole with a small residue shows as a power that is still rising.
@@ -128,23 +125,32 @@ def _poles(target: Target, order: float) -> set[int]:
     return signs
 
 
-def _growth_across(target: Target, base: sp.Expr, probes: Values, seen: Array) -> tuple[Array, Array]:
-    """On both sides of a few zeros of the base: the sign, and the p in |X| ~ distance⁻ᵖ at two distances, or NaN."""
-    base_at = Vectorised(base)
+def _brackets(base: sp.Expr, inputs: Inputs, probes: Values, seen: Array) -> tuple[Values, Values]:
+    """A few pairs of realisations between which the base changes sign. Both are empty if none is found."""
     negative = np.flatnonzero(seen < 0)[:_CROSSINGS]
     positive = np.flatnonzero(seen > 0)[:_CROSSINGS]
-    count = min(len(negative), len(positive))
-    start = take(probes, negative[:count])
-    end = take(probes, positive[:count])
-    if not count:  # the zero lies in a far tail of its one input
-        (symbol,) = base.free_symbols
-        grid = target.inputs.marginals[symbol].grid
-        cells = np.flatnonzero(np.abs(np.diff(np.sign(base_at({symbol: grid})))) > 0)[:_CROSSINGS]
-        count = len(cells)
-        start = {**take(probes, np.arange(count)), symbol: grid[cells]}
-        end = {**start, symbol: grid[cells + 1]}
-    if not count:
-        return np.zeros(1), np.full((2, 1), np.nan)
+    if count := min(len(negative), len(positive)):
+        return take(probes, negative[:count]), take(probes, positive[:count])
+    if len(base.free_symbols) > 1:
+        return {}, {}
+
+    # In one input, a zero in a far tail or a narrow dip can be solved for.
+    (symbol,) = base.free_symbols
+    grid = inputs.marginals[symbol].grid
+    cuts = np.union1d(grid, RootFinder(base, symbol, inputs)({}, 1, grid).x)
+    points = middle(cuts[:-1], cuts[1:])
+    signs = np.sign(Vectorised(base)({symbol: points}))
+    cells = np.flatnonzero(signs[:-1] * signs[1:] < 0)[:_CROSSINGS]
+    if not len(cells):
+        return {}, {}
+    others = take(probes, np.arange(len(cells)))
+    return {**others, symbol: points[cells]}, {**others, symbol: points[cells + 1]}
+
+
+def _growth_across(target: Target, base: sp.Expr, start: Values, end: Values) -> tuple[Array, Array]:
+    """On both sides of the base's zero in each bracket: the sign, and the p in |X| ~ distance⁻ᵖ at two distances."""
+    base_at = Vectorised(base)
+    count = len(next(iter(start.values())))
 
     def between(shares: Array, rows: Array) -> Values:
         return {s: start[s][rows] + shares * (end[s][rows] - start[s][rows]) for s in start}

@@ -130,6 +130,7 @@ def test_lorenz_laws_against_direct_quadrature(zeta, frozen):
     [
         ("sin(a)/a", "Uniform(-1, 2)", lambda a: np.sinc(a / np.pi), stats.uniform(-1, 3)),
         ("(exp(a) - 1)/a", "Normal(6, 1)", lambda a: special.exprel(a), stats.norm(6, 1)),
+        ("1/(1 + (a - 2)^2) - 1", "HalfNormal(1)", lambda a: 1 / (1 + (a - 2) ** 2) - 1, stats.halfnorm()),
         ("log(1 + a^4)", "Cauchy(0, 1)", lambda a: np.log1p(a**4), stats.cauchy()),
     ],
 )
