@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
+from functools import cached_property
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -20,8 +21,10 @@ from symbif.model.scenario import Scenario
 from symbif.report import files
 from symbif.report.notebook import markdown
 from symbif.report.risk import risk_blocks, risk_data, risk_document, risk_text
-from symbif.studies import risk as studies
-from symbif.studies.risk_records import RiskRecord, risk_picture, risk_record
+from symbif.studies.risk import assessment as studies
+from symbif.studies.risk.picture import risk_picture
+from symbif.studies.risk.records import Jump, RiskRecord, risk_record, typical_jump
+from symbif.tipping.courses import GENTLE
 
 
 class Limit(float):
@@ -44,7 +47,9 @@ class Risk:
     """The result of `risk`.
 
     probability: an estimate for each of "tipped", "oscillating", "steady" and "unstable". They add up to 1.
-    events: for each kind of point, the probability that the system tips at one of that kind.
+    events: for each kind of point, the probability that the system tips at one of that kind. "runaway" and
+        "threshold" are kinds too.
+    check: how a sample of realisations fared in the audit.
     warnings: what a reader of the result should know.
 
     >>> result = symbif.risk(symbif.load("models/ocean-box.yaml"), symbif.Scenario(0.5, 1.2))
@@ -61,9 +66,27 @@ class Risk:
         self.check = study.check
         self.warnings = list(study.warnings)
 
+    @cached_property
+    @plain_failures()
+    def gentle(self) -> dict[str, Estimate]:
+        """The probability of passing a "transcritical" or a "pitchfork" point without a jump."""
+        return by_plain_name({kind: self._study.gentle(kind) for kind in GENTLE})
+
+    @cached_property
+    @plain_failures()
+    def reversible(self) -> Estimate:
+        """The probability of tipping, and yet being back in the start after a slow drift back."""
+        return self._study.reversible()
+
+    @cached_property
+    @plain_failures()
+    def jump(self) -> Jump | None:
+        """Where the likeliest kind of jump sets off and lands, in one typical realisation. None if there is none."""
+        return typical_jump(self._study)
+
     @plain_failures()
     def tipped_by(self, value: float) -> Estimate:
-        """The probability that it has tipped before the parameter passes this value."""
+        """The probability that it tips between the drift's start and this value of the parameter."""
         if not (isinstance(value, Real) and not math.isnan(value)):
             raise SymbifError(f"tipped_by takes one value of the parameter, not {value!r}.")
         return self._study.tipped_by(float(value))
@@ -103,10 +126,10 @@ class Risk:
         write_risk_report(files.checked_path(path, files.REPORTS), self._study, risk_record(self._study))
 
     def __repr__(self) -> str:
-        return risk_text(risk_record(self._study, with_limits=False))
+        return risk_text(risk_record(self._study, is_whole=False))
 
     def _repr_markdown_(self) -> str:
-        return markdown(risk_blocks(risk_record(self._study, with_limits=False)))
+        return markdown(risk_blocks(risk_record(self._study, is_whole=False)))
 
 
 def figure_of(study: studies.Risk, record: RiskRecord, state: str | None = None) -> Any:
@@ -136,7 +159,7 @@ def risk(
 
     scenario: in place of the model's own.
     tolerance: relative. By default it is about seven digits for one or two inputs, and four for more.
-    check: also integrate a few realisations in time, and warn if they disagree.
+    check: audit eight times as many realisations as usual.
     executor, progress: as for `analyze`.
 
     >>> model = symbif.Model({"x": "p - a + x^2"}, {"a": "Uniform(0, 4)"}, symbif.Bifurcation("p"))

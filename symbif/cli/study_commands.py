@@ -105,10 +105,11 @@ def risk(
     origin: Annotated[str | None, Option("--from", metavar="VALUE", help="Where the parameter starts.")] = None,
     end: Annotated[str | None, Option("--to", metavar="VALUE", help="Where it ends, or `Normal(1, 0.1)`.")] = None,
     start: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A state's rough start. Repeat it.")] = None,
+    tips: Annotated[str | None, Option(metavar="CONDITION", help="Reaching this is tipping too: `T < 5`.")] = None,
     tolerance: Tolerance = None,
     seed: Seed = 0,
     json: Json = False,
-    check: Annotated[bool, output_option("--check", text="Integrate a few realisations in time, and compare.")] = False,
+    check: Annotated[bool, output_option("--check", text="Audit eight times as many realisations.")] = False,
     sensitivity: Annotated[
         bool, output_option("--sensitivity", text="Rank the inputs by their share of the risk.")
     ] = False,
@@ -126,16 +127,17 @@ def risk(
     from symbif.model.scenario import Scenario
     from symbif.report import as_json, files
     from symbif.report.risk import risk_data, risk_text
-    from symbif.studies.risk import assess
-    from symbif.studies.risk_records import risk_record
+    from symbif.studies.risk.assessment import assess
+    from symbif.studies.risk.records import risk_record
 
     plot = plot and files.checked_path(plot, files.PLOTS)
     reports = [files.checked_path(path, files.REPORTS) for path in report or []]
     model = load(file)
     scenario = model.scenario
-    if origin or end or start:
+    if origin or end or start or tips:
         own = scenario or Scenario(None, None)
-        scenario = Scenario(origin or own.from_, end or own.to, named_values("--start", start) or own.start)
+        starts = named_values("--start", start) or own.start
+        scenario = Scenario(origin or own.from_, end or own.to, starts, tips or own.tips)
         if scenario.from_ is None or scenario.to is None:
             raise SymbifError("The file has no scenario, so give both --from and --to.")
     with printing() as output, workload_for(workers, scheduler) as workload:

@@ -1,15 +1,19 @@
 """One branch of equilibria, followed both ways from a point, around folds and corners."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from symbif.continuation.detection import Detector, Event, Leg
 from symbif.continuation.events import between, joints
+from symbif.continuation.evidence import VERTICAL, Outlook
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Advice, Ending, Points, Stepping, follow, joined
-from symbif.continuation.junctions import turn_corner, wrong_sides
-from symbif.continuation.stability import longest_step, unstable_count
+from symbif.continuation.follower import Ending, Stepping
+from symbif.continuation.junctions import beyond_corner
+from symbif.continuation.points import Points, joined
+from symbif.continuation.special import SpecialPoint
+from symbif.continuation.stability import Spectrum, neutral_samples, spectrum_at
 from symbif.core.kinds import Name
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes
@@ -18,8 +22,8 @@ INFINITE_GROWTH = 1e9
 """A state that has grown by this factor counts as infinite."""
 NEGATIVE = -1e-7
 """A concentration below this share of its scale is negative beyond rounding."""
-_MOST_CORNERS = 20
-"""On one branch. More mean that it runs along a kink."""
+_MOST_LEGS = 60
+"""Points and corners each way. More are rounding noise, or mean that the branch runs along a kink."""
 _SAME = 1e-5
 """Two equilibria within this scaled distance are one."""
 
@@ -38,16 +42,32 @@ class End(Name):
 
 
 @dataclass(frozen=True, eq=False)
+class Detected:
+    """A special point of a branch."""
+
+    event: Event
+    where: Points
+    """On the branch, with its tangent there."""
+    frequency: float
+    step: int
+    special: SpecialPoint | None = None
+    """None if the defining system is singular there."""
+    nearby: Array | None = None
+    """The Jacobian a step away."""
+
+    @property
+    def point(self) -> Array:
+        return self.special.point if self.special else self.where.point[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
 class Branch:
     """A corner appears twice in a row, once with the formula of each side."""
 
     points: Points
-    eigenvalues: Array
+    spectrum: Spectrum
     ends: tuple[End, End]
-
-    @property
-    def unstable(self) -> Array:
-        return unstable_count(self.eigenvalues)
+    detected: list[Detected]
 
     @property
     def steps(self) -> tuple[Points, Points]:
@@ -79,7 +99,7 @@ class Branch:
         steps, lanes = np.nonzero(gaps < 0.2 * np.abs(chords).max(axis=0) + _SAME)
         start, end = before.take(steps), after.take(steps)
         share = np.nan_to_num(start.length_to(others[:, lanes]) / start.length_to(end.point))
-        nearest, converged, _ = between(field.equilibria, start, end, np.clip(share, -0.1, 1.1))
+        nearest, converged, *_ = between(field.equilibria, start, end, np.clip(share, -0.1, 1.1))
         is_same = np.abs((nearest.point - others[:, lanes]) / nearest.scale).max(axis=0) < _SAME
         return np.isin(np.arange(others.shape[1]), lanes[(is_same & converged) | (gaps[steps, lanes] < _SAME)])
 
@@ -97,81 +117,120 @@ def returns_to(start: Points, before: Points, after: Points, rows: Lanes = slice
 
 class _Sample(NamedTuple):
     point: Points
-    eigenvalues: Array
+    spectrum: Spectrum
+
+
+@dataclass
+class _Way:
+    """One direction from one start."""
+
+    samples: list[_Sample]
+    detected: list[Detected] = field(default_factory=list)
+    end: End | None = None
 
 
 class _Recorder:
-    """The monitor of some branches, each in both directions."""
+    """The observer of some branches, each in both directions."""
 
-    def __init__(self, field: VectorField, start: Points) -> None:
-        self.field = field
+    def __init__(self, detector: Detector, start: Points, bounds: Array, most_steps: int) -> None:
+        self.detector = detector
+        self.field = detector.field
         self.start = start
-        self.ways = np.arange(len(start))
-        """The way, one direction from one start, that each lane stands for."""
-        eigenvalues = field.eigenvalues(start.point, start.parameters)
-        self.samples = [[_Sample(start.take([way]), eigenvalues[:, [way]])] for way in range(len(start))]
-        self.ends: list[End | None] = [None] * len(start)
-        self.largest = INFINITE_GROWTH * start.scale[:-1].max(axis=0)
+        self.bounds = bounds
+        self.most_steps = most_steps
+        self.ways = [_Way([self._sample(start.take([lane]))]) for lane in range(len(start))]
+        self.active = np.arange(len(start))
+        """The way that each lane stands for."""
+        self.largest = INFINITE_GROWTH * np.maximum(start.scale, np.abs(start.point))[:-1].max(axis=0)
 
-    def branch(self, backward: int, forward: int) -> Branch:
-        first_end, last_end = (self.ends[way] or End.CUT_SHORT for way in (backward, forward))
-        behind = [] if last_end is End.CLOSED else self.samples[backward][:0:-1]
-        samples = [*(_Sample(point.reversed(), values) for point, values in behind), *self.samples[forward]]
-        points, eigenvalues = zip(*samples)
-        ends = (last_end if last_end is End.CLOSED else first_end, last_end)
-        return Branch(joined(list(points)), np.hstack(eigenvalues), ends)
+    def _sample(self, point: Points) -> _Sample:
+        return _Sample(point, spectrum_at(self.field, point))
 
-    def record(self, way: int, point: Points) -> None:
-        self.samples[way].append(_Sample(point, self.field.eigenvalues(point.point, point.parameters)))
+    def __call__(self, lanes: Array, before: Points, after: Points, _: Outlook, outlook: Outlook) -> Array:
+        return self._record(self.active[lanes], before, after, outlook.spectrum)
 
-    def __call__(self, lanes: Array, before: Points, after: Points, length: Array) -> Advice:
-        field = self.field
-        ways = self.ways[lanes]
-        eigenvalues = field.eigenvalues(after.point, after.parameters)
-        earlier = np.hstack([self.samples[way][-1].eigenvalues for way in ways])
-        at_corner = np.asarray(wrong_sides(field, after).any(axis=0))
+    def _record(self, ways: Array, before: Points, after: Points, spectrum: Spectrum) -> Array:
+        """Gives whether each way has ended with this step."""
         endings = {
             End.CLOSED: returns_to(self.start.take(ways), before, after),
-            End.NEGATIVE: field.positivity(after.point, after.parameters, after.scale) < NEGATIVE,
+            End.NEGATIVE: self.field.positivity(after.point, after.parameters, after.scale) < NEGATIVE,
             End.INFINITE: np.abs(after.point[:-1]).max(axis=0) > self.largest[ways],
+            End.CUT_SHORT: np.array([len(self.ways[way].samples) >= self.most_steps for way in ways]),
         }
-        stop = at_corner.copy()
-        for place in np.flatnonzero(~at_corner).tolist():
-            way = ways[place]
-            self.ends[way] = next((end for end, holds in endings.items() if holds[place]), None)
-            stop[place] = self.ends[way] is not None
-            closing = self.samples[way][0] if self.ends[way] is End.CLOSED else None
-            self.samples[way].append(
-                closing or _Sample(after.take(slice(place, place + 1)), eigenvalues[:, place : place + 1])
-            )
-        return Advice(stop=stop, longest=longest_step(earlier, eigenvalues, length))
+        for place, way in enumerate(self.ways[way] for way in ways):
+            own = slice(place, place + 1)
+            way.end = next((end for end, holds in endings.items() if holds[place]), None)
+            sample = _Sample(after.take(own), Spectrum(*(part[:, own] for part in spectrum)))
+            way.samples.append(way.samples[0] if way.end is End.CLOSED else sample)
+        return np.logical_or.reduce(list(endings.values()))
+
+    def beyond(self, index: int, leg: Leg) -> Points | None:
+        """Record how one way's leg has ended, and give the head of its next leg, if there is one."""
+        way = self.ways[index]
+        event = Event(leg.event[0])
+        if event is Event.NONE:
+            way.end = way.end or ENDS[Ending(leg.ending[0])]
+            return None
+        step = len(way.samples) - 1
+        last = leg.where if event is Event.CORNER else leg.after
+        has_ended = self._record(np.array([index]), leg.before, last, self._sample(last).spectrum)[0]
+        if event is Event.CORNER:
+            return None if has_ended else self._round_corner(way, leg.where)
+        to_point, to_start = (leg.before.length_to(end.point)[0] for end in (leg.where, way.samples[0].point))
+        speeds = [abs(end.tangent[-1, 0] / end.scale[-1, 0]) for end in (leg.before, leg.after)]
+        if event is not Event.JUMP and max(speeds) > VERTICAL and not (way.end is End.CLOSED and to_point > to_start):
+            nearby = self.detector.nearby(leg.before, leg.after, leg.where)
+            special = self.detector.pinned(event, leg.where, leg.eigenvalue[0], nearby)
+            frequency = special.frequency if special else float(leg.eigenvalue[0].imag)
+            way.detected.append(Detected(event, leg.where, frequency, step, special, nearby))
+        if not has_ended and (last.point == self.bounds).any():
+            way.end = End.RANGE
+        return None if way.end else last
+
+    def _round_corner(self, way: _Way, corner: Points) -> Points | None:
+        leaving, exists = beyond_corner(self.field, corner)
+        if not exists[0]:
+            way.end = End.JUMP
+            return None
+        way.samples.append(self._sample(leaving))
+        arriving, beyond = (sample.spectrum.unstable[0] for sample in way.samples[-2:])
+        if arriving != beyond or corner.tangent[-1, 0] * leaving.tangent[-1, 0] < 0:
+            way.detected.append(Detected(Event.CORNER, corner, 0.0, len(way.samples) - 2))
+        return leaving
 
 
-def branches_through(field: VectorField, start: Points, bounds: Array, stepping: Stepping) -> list[Branch]:
+def _branch_of(backward: _Way, forward: _Way) -> Branch:
+    last_end = forward.end or End.CUT_SHORT
+    if last_end is End.CLOSED:
+        backward = _Way(backward.samples[:1], end=End.CLOSED)
+    behind = [_Sample(point.reversed(), spectrum) for point, spectrum in backward.samples[:0:-1]]
+    points, spectra = zip(*behind, *forward.samples)
+    spectrum = Spectrum(*map(np.hstack, zip(*spectra)))
+    detected = [
+        *(replace(point, step=len(behind) - 1 - point.step) for point in reversed(backward.detected)),
+        *(replace(point, step=len(behind) + point.step) for point in forward.detected),
+    ]
+    # A degenerate stretch is reported once, in words, and not as the points at which rounding changes sign.
+    if neutral_samples(spectrum).any():
+        detected = [point for point in detected if point.special or point.event is Event.CORNER]
+    return Branch(joined(list(points)), spectrum, (backward.end or End.CUT_SHORT, last_end), detected)
+
+
+@np.errstate(all="ignore")
+def branches_through(detector: Detector, start: Points, bounds: Array, stepping: Stepping) -> list[Branch]:
     """One for each start. `bounds` has the lowest and the highest value of each unknown."""
-    start = replace(start, parameters=field.sided(start.point, start.parameters))
-    recorder = _Recorder(field, joined([start.reversed(), start]))
-    low, high = bounds[:, :1], bounds[:, 1:]
-    heads = recorder.start
-    for _ in range(_MOST_CORNERS):
-        paths = follow(field.equilibria, heads, low, high, recorder, stepping)
-        going_on = {}
-        for lane, way in enumerate(recorder.ways.tolist()):
-            if paths.ending[lane] != Ending.STOPPED:
-                recorder.ends[way] = ENDS[Ending(paths.ending[lane])]
-            elif recorder.ends[way] is None:
-                arriving, leaving, exists = turn_corner(field, paths.before_last.take([lane]), paths.last.take([lane]))
-                recorder.record(way, arriving)
-                if exists[0]:
-                    recorder.record(way, leaving)
-                    going_on[way] = leaving
-                else:
-                    recorder.ends[way] = End.JUMP
+    start = detector.field.sided(start)
+    heads = joined([start.reversed(), start])
+    recorder = _Recorder(detector, heads, bounds, stepping.most_steps)
+    for _ in range(_MOST_LEGS):
+        leg = detector.advance(heads, (bounds[:, :1], bounds[:, 1:]), stepping, recorder)
+        following = {way: recorder.beyond(way, leg.take([lane])) for lane, way in enumerate(recorder.active.tolist())}
+        going_on = {way: head for way, head in following.items() if head is not None}
         if not going_on:
             break
-        recorder.ways = np.array(list(going_on))
+        recorder.active = np.array(list(going_on))
         heads = joined(list(going_on.values()))
-    return [recorder.branch(way, way + len(start)) for way in range(len(start))]
+    return [_branch_of(recorder.ways[way], recorder.ways[way + len(start)]) for way in range(len(start))]
 
 
 ENDS = {Ending.BOUNDARY: End.RANGE, Ending.STALLED: End.SINGULAR, Ending.EXHAUSTED: End.CUT_SHORT}

@@ -13,14 +13,15 @@ from symbif.continuation.branch import ENDS, INFINITE_GROWTH, NEGATIVE, End, ret
 from symbif.continuation.defining import Definition, Fold, Guess, Hopf
 from symbif.continuation.events import between, parts_for, subdivided
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Advice, Ending, Points, Stepping, follow, joined, settled
+from symbif.continuation.follower import OWN_SIZE, Advice, Ending, Stepping, follow, settled
+from symbif.continuation.points import Points, joined
 from symbif.continuation.special import PERFECT, Locator
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 
 _STEPPING = Stepping(first=0.05, longest=0.3, bend=0.1, most_steps=600)
 """The steps are cut into parts afterwards, in one batch, and the test functions see every part."""
-_STARTING = Iteration(most=12, contraction=4)
+_STARTING = Iteration(most=12, contraction=4, own_size=OWN_SIZE)
 """The eigenvector may settle late, so a correction may grow."""
 _LARGEST_GROWTH = 20
 """Of an eigenvector's entry over its scale, before new reference vectors are taken."""
@@ -52,7 +53,7 @@ class SpecialCurve:
     @np.errstate(all="ignore")
     def passes(self, seed: Seed) -> bool:
         follower = self.follower
-        scale = np.maximum(seed.scale, np.abs(seed.place))
+        scale = np.maximum(seed.scale, np.ptp(self.places, axis=1).clip(max=np.abs(seed.place)))
         scale[-2:] = follower.widths
         offsets = (self.places - seed.place[:, None]) / scale[:, None]
         chords = np.diff(offsets, axis=1)
@@ -93,7 +94,7 @@ class CurveFollower:
         """As points of the field: without the defining system's own unknowns and reference vectors."""
         rows = self.field_rows
         fixed = points.parameters[: len(self.fixed)]
-        parts = points.point[rows], points.tangent[rows], points.least_scale[rows]
+        parts = [part[rows] for part in (points.point, points.tangent, points.scale, points.least_scale, points.travel)]
         return Points(*parts, self.field.unsided(fixed), points.orientation)
 
     @np.errstate(all="ignore")
@@ -112,21 +113,20 @@ class CurveFollower:
 
     def _start(self, seed: Seed) -> Points | None:
         size, rows = self.field.size, self.place_rows
-        point, least_scale, border = np.zeros((3, self._count, 1))
+        point, scale, border = np.zeros((3, self._count, 1))
         point[rows, 0] = seed.place
-        least_scale[rows, 0] = seed.scale
-        scale = np.maximum(least_scale, np.abs(point))
+        scale[rows, 0] = seed.scale
         jacobians = self.field.jacobians(point[self.field_rows], self.field.unsided(self.fixed[:, None]))
         if isinstance(self.definition, Hopf) and not seed.frequency:
             guess = _at_double_zero(jacobians, scale[:size])
         else:
             guess = self.definition.guess(jacobians, np.array([1j * seed.frequency]), scale[:size])
         point[size + 1 : -1] = guess.extra
-        least_scale[size + 1 : -1] = np.maximum(guess.scale, np.abs(guess.extra))
+        scale[size + 1 : -1] = np.maximum(guess.scale, np.abs(guess.extra))
         # The seed is on the curve, so any plane across it serves. This one has no special direction.
         border[rows] = np.cos(np.arange(1.0, len(rows) + 1))[:, None] / scale[rows]
         parameters = np.vstack([self.fixed[:, None], guess.references])
-        start, converged, _ = settled(self.equations, point, parameters, border, least_scale, _STARTING)
+        start, converged, *_ = settled(self.equations, Points.at(point, parameters, scale), border, _STARTING)
         has_stayed = np.abs((start.point - point)[rows] / scale[rows]).max() < _ON_THE_CURVE
         return start if converged[0] and has_stayed and self._is_perfect(start) else None
 
@@ -170,7 +170,7 @@ class CurveFollower:
 
     def seed_at(self, point: Points) -> Seed:
         square = float(self.definition.squared_frequency(self.extra(point))[0])
-        return Seed(point.point[self.place_rows, 0], point.least_scale[self.place_rows, 0], max(square, 0.0) ** 0.5)
+        return Seed(point.point[self.place_rows, 0], point.scale[self.place_rows, 0], max(square, 0.0) ** 0.5)
 
     def end_at(self, point: Points, start: Points) -> End | None:
         own = self.in_field(point)

@@ -56,9 +56,10 @@ def _normalised(vectors: Array, scale: Array) -> tuple[Array, Array, Array]:
     return vectors / np.take_along_axis(vectors, pivot, 0), reference, scale / np.take_along_axis(scale, pivot, 0)
 
 
-def _mode(jacobians: Array, values: Array, scale: Array) -> tuple[Array, Array, Array]:
-    scaled = jacobians * scale.T[:, None, :] / scale.T[:, :, None]
-    return _normalised(matrices.eigenvectors(scaled, values) * scale, scale)
+def _mode(jacobians: Array, values: Array, scale: Array, nearby: Array | None) -> tuple[Array, Array, Array]:
+    similarity = scale.T[:, None, :] / scale.T[:, :, None]
+    vectors = matrices.eigenvectors(jacobians * similarity, values, None if nearby is None else nearby * similarity)
+    return _normalised(vectors * scale, scale)
 
 
 class Definition(ABC):
@@ -77,8 +78,11 @@ class Definition(ABC):
         """In any kind of number."""
 
     @abstractmethod
-    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array) -> Guess:
-        """From the Jacobians close to the points, their critical eigenvalues, and the states' scales."""
+    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array, nearby: Array | None = None) -> Guess:
+        """From the Jacobians close to the points, their critical eigenvalues, and the states' scales.
+
+        `nearby` are those a step away on each branch, where that is known.
+        """
 
     def squared_frequency(self, extra: Element) -> Element:
         return 0 * extra[0]
@@ -99,8 +103,8 @@ class Fold(Definition):
     def residuals(self, local: Local, extra: Sequence[Element], references: Sequence[Element]) -> list[Element]:
         return [*local.rates, *_times(local, extra), _dot(references, extra) - 1]
 
-    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array) -> Guess:
-        q, reference, q_scale = _mode(jacobians, eigenvalue.real, scale)
+    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array, nearby: Array | None = None) -> Guess:
+        q, reference, q_scale = _mode(jacobians, eigenvalue.real, scale, nearby)
         return Guess(q, q_scale, reference)
 
 
@@ -123,9 +127,9 @@ class Hopf(Definition):
             _dot(references, w),
         ]
 
-    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array) -> Guess:
+    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array, nearby: Array | None = None) -> Guess:
         frequency = np.abs(eigenvalue.imag)
-        q, reference, q_scale = _mode(jacobians, eigenvalue.real + 1j * frequency, scale)
+        q, reference, q_scale = _mode(jacobians, eigenvalue.real + 1j * frequency, scale, nearby)
         extra = np.vstack([q.real, q.imag / frequency, frequency**2])
         return Guess(extra, np.vstack([q_scale, q_scale / frequency, frequency**2]), reference)
 
@@ -158,12 +162,17 @@ class Crossing(Definition):
             _dot(s, p) - 1,
         ]
 
-    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array) -> Guess:
-        q, r, q_scale = _mode(jacobians, eigenvalue.real, scale)
-        p, s, p_scale = _mode(jacobians.transpose(0, 2, 1), eigenvalue.real, 1 / scale)
-        # β is a rate of the state that s picks. In one dimension J itself vanishes, and says nothing of its size.
-        speed = np.abs(jacobians * scale.T[:, None, :] / scale.T[:, :, None]).max(axis=(1, 2))
-        speed = np.maximum(speed, 1.0) if self.size == 1 else speed + (speed < 1e-12)
+    def guess(self, jacobians: Array, eigenvalue: Array, scale: Array, nearby: Array | None = None) -> Guess:
+        q, r, q_scale = _mode(jacobians, eigenvalue.real, scale, nearby)
+        transposed = None if nearby is None else nearby.transpose(0, 2, 1)
+        p, s, p_scale = _mode(jacobians.transpose(0, 2, 1), eigenvalue.real, 1 / scale, transposed)
+        # β is a rate of the state that s picks, and γ is one relative to the state that r picks.
+        if nearby is None:
+            speed = np.abs(jacobians * scale.T[:, None, :] / scale.T[:, :, None]).max(axis=(1, 2))
+            speed = np.maximum(speed, 1.0) if self.size == 1 else speed + (speed < 1e-12)  # J itself may vanish
+        else:
+            change = (p * matrices.times(nearby - jacobians, q)).sum(axis=0)
+            speed = np.abs(change) * (r * scale).sum(axis=0) / (s * scale).sum(axis=0)
         rate = speed * (s * scale).sum(axis=0)
         unfolding = np.array([rate / (r * scale).sum(axis=0), rate])
         return Guess(np.vstack([q, p, 0 * unfolding]), np.vstack([q_scale, p_scale, unfolding]), np.vstack([r, s]))

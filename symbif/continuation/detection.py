@@ -1,138 +1,294 @@
-"""The special points on a branch of equilibria.
+"""The one detector: follows a batch of branches of equilibria, each to its next special point.
 
-The test function is the real part of the eigenvalue that changes sign, so a neutral saddle never shows. A turn of the
-branch at which nothing crosses is a pitchfork, met from its side branch.
+The steps are cut until each holds at most one point (see `evidence`), which is then located on a smooth test function:
+
+    fold, or a pitchfork from its side branch   the parameter's share of the tangent
+    eigenvalues that cross the axis             the product of their real parts
+    corner                                      what changes sign at the kink
+
+A neutral saddle therefore never shows. A crossing of two branches stands only if its defining system says that they
+meet, to within rounding. Otherwise the step has jumped the gap of an imperfect one, and is taken again in short parts.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from enum import Enum, auto
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import IntEnum, auto
 
 import numpy as np
 
-from symbif.continuation.branch import Branch
 from symbif.continuation.defining import Crossing, Fold, Hopf
-from symbif.continuation.events import locate
+from symbif.continuation.equations import Curve
+from symbif.continuation.events import interpolated_tangent, locate
+from symbif.continuation.evidence import FINEST, Lookout, Outlook, Verdict, judged, next_length
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Points
+from symbif.continuation.follower import Advice, Ending, Stepping, follow
+from symbif.continuation.junctions import first_corner
+from symbif.continuation.points import Points
 from symbif.continuation.special import Locator, SpecialPoint
-from symbif.continuation.stability import is_doubtful, neutral_samples
+from symbif.continuation.stability import spectrum_at
 from symbif.expressions.floats import Array
+from symbif.numerics.newton import Lanes, lanes_of
 
-_VERTICAL = 1e-9
-"""A branch whose scaled tangent has less than this in the parameter does not move in it. It is a line of equilibria
-at one value, whose turns and crossings are noise."""
-_SIMULTANEOUS = 1e-6
-"""Eigenvalues cross together if their real parts are within this share of the first one's change over the step."""
-_MOST_EVENTS = 60
-"""On one branch. More are rounding noise in an eigenvalue that rests on the axis."""
+_MOST_RETRIES = 6
+"""Imperfect crossings between one point and the next."""
+_ROUGHLY = 1e-5
+"""The length within which a crossing is placed. Closer, the corrector is singular, and its own system takes over."""
 
 
-class Event(Enum):
-    HOPF = auto()
+class Event(IntEnum):
+    NONE = auto()
     FOLD = auto()
+    HOPF = auto()
     CROSSING = auto()
+    MERGING = auto()
+    """A pitchfork, met from its side branch."""
     CORNER = auto()
     MULTIPLE = auto()
     """Several eigenvalues cross at once."""
+    DEGENERATE = auto()
+    """An eigenvalue crosses, and no defining system is regular there."""
+    JUMP = auto()
+    """Stability changes with no eigenvalue on the axis, as at a pole."""
 
 
-@dataclass(frozen=True, eq=False)
-class Detected:
-    event: Event
+CROSSINGS = (Event.CROSSING, Event.MERGING)
+
+Observer = Callable[[Array, Points, Points, Outlook, Outlook], Array | bool]
+"""Sees the lanes, and the points and outlooks at both ends, of each step that met nothing. Says which are to stop."""
+
+
+@dataclass
+class Leg:
+    """Each path's way to its next point, or to its end. The last axis of every array runs over the paths."""
+
+    event: Array
+    ending: Array
+    before: Points
     where: Points
-    """On the branch, with its tangent there."""
-    frequency: float
-    step: int
-    special: SpecialPoint | None = None
-    """None if the defining system is singular there."""
+    """The point, or the end."""
+    after: Points
+    """With `before`, the step that holds the point."""
+    crossed: Array
+    """By how many the unstable eigenvalues grow there."""
+    turned: Array
+    eigenvalue: Array
+    """The critical one."""
+    doubt: Array
+    """At a crossing, a change in its place as large as rounding may have caused."""
+    work: float = 0.0
 
-    @property
-    def point(self) -> Array:
-        return self.special.point if self.special else self.where.point[:, 0]
+    def take(self, chosen: Lanes | list[int]) -> "Leg":
+        parts = [part for name, part in vars(self).items() if name != "work"]
+        return Leg(*(part.take(chosen) if isinstance(part, Points) else lanes_of(part, chosen) for part in parts))
 
 
 class Detector:
-    def __init__(self, field: VectorField) -> None:
+    """It can be sent to another process."""
+
+    def __init__(self, field: VectorField, curve: Curve | None = None) -> None:
+        """`curve` is a faster form of the field's equilibria."""
         self.field = field
-        definitions = {Event.HOPF: Hopf(field.size), Event.FOLD: Fold(field.size), Event.CROSSING: Crossing(field.size)}
-        self.locators = {event: Locator(field, definition) for event, definition in definitions.items()}
+        self.curve = curve or field.equilibria
+        self.lookout = Lookout(field)
+        crossing = Locator(field, Crossing(field.size))
+        self._locators = {
+            Event.HOPF: Locator(field, Hopf(field.size)),
+            Event.FOLD: Locator(field, Fold(field.size)),
+            Event.CROSSING: crossing,
+            Event.MERGING: crossing,
+        }
 
     @np.errstate(all="ignore")
-    def on(self, branch: Branch) -> list[Detected]:
-        speed = branch.points.tangent[-1] / branch.points.scale[-1]
-        turns = (speed[:-1] * speed[1:] < 0) & (np.abs(np.diff(speed)) > _VERTICAL)
-        changes = np.diff(branch.unstable) != 0
-        corners = [
-            Detected(Event.CORNER, branch.points.take([step]), 0.0, step)
-            for step in np.flatnonzero(branch.corners & (turns | changes)).tolist()
-        ]
-        smooth = ~branch.corners & (np.maximum(np.abs(speed[:-1]), np.abs(speed[1:])) > _VERTICAL)
-        found = [
-            *corners,
-            *self._crossings_of_the_axis(branch, np.flatnonzero(smooth & changes)[:_MOST_EVENTS], turns),
-            *self._side_pitchforks(branch, np.flatnonzero(smooth & turns & ~changes)[:_MOST_EVENTS]),
-        ]
-        return sorted(found, key=lambda detected: detected.step)
+    def advance(
+        self,
+        heads: Points,
+        bounds: tuple[Array, Array],
+        stepping: Stepping,
+        observer: Observer,
+        leaves_crossing: Array | bool = False,
+    ) -> Leg:
+        """A head that `leaves_crossing` lies on one, and its tangent is that of a stable branch."""
+        count = len(heads)
+        leg = Leg(
+            event=np.full(count, Event.NONE),
+            ending=np.full(count, Ending.STALLED),
+            before=heads.copy(),
+            where=heads.copy(),
+            after=heads.copy(),
+            crossed=np.zeros(count, dtype=int),
+            turned=np.zeros(count, dtype=bool),
+            eigenvalue=np.zeros(count, dtype=complex),
+            doubt=np.zeros_like(heads.point),
+        )
+        outlook = self.lookout.at_start(heads, np.full(count, stepping.first), np.broadcast_to(leaves_crossing, count))
+        watch = _Watch(self.lookout, outlook, observer, leg)
+        first = np.minimum(stepping.first, next_length(outlook))
+        for _ in range(_MOST_RETRIES):
+            lanes = watch.lanes
+            low, high = (bound if bound.shape[1] == 1 else lanes_of(bound, lanes) for bound in bounds)
+            paths = follow(self.curve, heads, low, high, watch, stepping, first)
+            leg.work += paths.work
+            leg.ending[lanes] = paths.ending
+            for points, new in ((leg.before, paths.before_last), (leg.where, paths.last), (leg.after, paths.last)):
+                points.put(lanes, new)
+            watch.lanes = self._examined(leg, lanes[leg.event[lanes] != Event.NONE], watch.outlook)
+            if not len(watch.lanes):
+                return leg
+            leg.event[watch.lanes] = Event.NONE
+            heads = leg.before.take(watch.lanes)
+            watch.wary_for[watch.lanes] = heads.length_to(leg.after.take(watch.lanes).point)
+            first = watch.wary_for[watch.lanes] / 3
+        leg.ending[watch.lanes] = Ending.STALLED
+        leg.where.put(watch.lanes, heads)
+        return leg
 
-    def _crossings_of_the_axis(self, branch: Branch, changing: Array, turns: Array) -> Iterator[Detected]:
-        field, counts = self.field, branch.unstable
-        # By falling real part, the eigenvalue that crosses is the first that is stable at one end of the step.
-        pairs = [(step, rank) for step in changing for rank in range(*sorted(counts[step : step + 2]))[:4]]
-        if not pairs:
-            return
-        steps, ranks = np.array(pairs).T
+    def _examined(self, leg: Leg, lanes: Array, outlook: Outlook) -> Array:
+        """Locate and name these lanes' events. Gives the lanes whose steps must be taken again."""
+        event = leg.event[lanes]
+        if (own := lanes[event == Event.CORNER]).size:
+            leg.where.put(own, first_corner(self.field, self.curve, leg.before.take(own), leg.after.take(own)))
+        groups = {
+            (Event.FOLD,): (self._turns, 1e-9),  # the parameter's error is the square of this
+            (Event.MERGING,): (self._turns, 100 * _ROUGHLY),
+            (Event.CROSSING,): (self._zeros, _ROUGHLY),
+            (Event.HOPF, Event.MULTIPLE): (self._zeros, 1e-13),
+        }
+        for events, (test_for, tolerance) in groups.items():
+            if (own := lanes[np.isin(event, events)]).size:
+                test = test_for(leg, own, outlook.take(own))
+                where, is_zero, work = locate(self.curve, leg.before.take(own), leg.after.take(own), test, tolerance)
+                leg.where.put(own, where)
+                leg.work += work
+                if Event.HOPF in events:
+                    self._name_modes(leg, own, is_zero)
+        crossings = lanes[np.isin(event, CROSSINGS)]
+        doubtful = np.append(self._verified(leg, crossings), lanes[leg.event[lanes] == Event.JUMP])
+        is_finest = leg.before.take(doubtful).length_to(leg.after.take(doubtful).point) <= 2 * FINEST
+        return doubtful[~is_finest]
 
-        def real_part(points: Points, own: Array) -> Array:
-            return field.eigenvalues(points.point, points.parameters).real[ranks[own], np.arange(len(own))]
+    def _turns(self, leg: Leg, lanes: Array, outlook: Outlook) -> Callable[[Points, Array], Array]:
+        return lambda points, _: points.tangent[-1]
 
-        before = branch.points.take(steps)
-        after = branch.points.take(steps + 1)
-        located, is_zero, _ = locate(field.equilibria, before, after, real_part)
-        eigenvalues = field.eigenvalues(located.point, located.parameters)
-        doubtful = is_doubtful(branch.eigenvalues)
-        is_degenerate = neutral_samples(branch.eigenvalues).any()
-        for lane, (step, rank) in enumerate(pairs):
-            critical = eigenvalues[rank, lane]
-            if critical.imag < 0 or not is_zero[lane]:  # the second of a pair, or a pole
-                continue
-            ends = branch.eigenvalues[rank, step : step + 2].real
-            on_axis = np.abs(eigenvalues[:, lane].real) <= _SIMULTANEOUS * np.abs(ends[1] - ends[0]) + 2 * abs(
-                critical.real
-            )
-            crossing = on_axis & (branch.eigenvalues[:, step].real * branch.eigenvalues[:, step + 1].real <= 0)
-            is_pair = critical.imag > _SIMULTANEOUS * np.abs(ends).max()
-            if crossing.sum() > 1 + is_pair:
-                event = Event.MULTIPLE
-            elif is_pair:
-                event = Event.HOPF
-            elif turns[step]:
-                event = Event.FOLD
-            else:
-                event = Event.CROSSING
-            where = located.take([lane])
-            special = None if event is Event.MULTIPLE else self.pinned(event, where, critical)
-            # A degenerate stretch is reported once, in words, and not as the points at which rounding changes sign.
-            if special or not (is_degenerate or doubtful[rank, step : step + 2].all()):
-                yield Detected(event, where, special.frequency if special else critical.imag * is_pair, step, special)
+    def _zeros(self, leg: Leg, lanes: Array, outlook: Outlook) -> Callable[[Points, Array], Array]:
+        """The geometric mean of the real parts that cross, which stays smooth where they overtake slower ones.
 
-    def _side_pitchforks(self, branch: Branch, steps: Array) -> Iterator[Detected]:
-        if not len(steps):
-            return
-        before = branch.points.take(steps)
-        after = branch.points.take(steps + 1)
-        # Closer than this the corrector is singular, and the defining system does the rest.
-        located, _, _ = locate(self.field.equilibria, before, after, lambda points, _: points.tangent[-1], 1e-3)
-        for lane, step in enumerate(steps):
-            where = located.take([lane])
-            eigenvalues = self.field.eigenvalues(where.point, where.parameters)[:, 0]
-            if special := self.pinned(Event.CROSSING, where, eigenvalues[np.nan_to_num(np.abs(eigenvalues)).argmin()]):
-                yield Detected(Event.CROSSING, where, 0.0, step, special)
+        They are not picked out. All real parts are multiplied, each capped above the size of those that cross.
+        """
+        crossed = leg.crossed[lanes]
+        at_start = outlook.spectrum
+        at_end = spectrum_at(self.field, leg.after.take(lanes))
+        largest_change = np.abs(at_end.values.real - at_start.values.real).max(axis=0)
+        is_resting = at_start.is_neutral & at_end.is_neutral
+        threshold = np.where(is_resting.any(axis=0), 1.0, 0.0)
 
-    def pinned(self, event: Event, where: Points, eigenvalue: complex, within: float = 0.02) -> SpecialPoint | None:
-        """The solution of the event's defining system, if there is one within this scaled distance."""
-        fixed = where.parameters[: len(self.field.fixed)]
-        (special,) = self.locators[event](where.point, fixed, where.scale, np.array([eigenvalue]))
+        def test(points: Points, own: Array) -> Array:
+            values, error = spectrum_at(self.field, points)
+            leg.work += len(own) * self.lookout.work / 2
+            cap = 4 * largest_change[own]
+            sizes = np.clip(np.abs(values.real), threshold[own] * error, cap) / cap
+            growth = (values.real > threshold[own] * error).sum(axis=0) - at_start.unstable[own]
+            size = np.exp(np.log(sizes).sum(axis=0) / np.abs(crossed[own]))
+            return np.asarray(np.where(growth * crossed[own] > 0, size, -size))
+
+        return test
+
+    def _name_modes(self, leg: Leg, lanes: Array, is_zero: Array) -> None:
+        """The critical eigenvalue is the one whose real part has shrunk most, which a merely slow one has not."""
+        values = spectrum_at(self.field, leg.where.take(lanes)).values
+        ends = [spectrum_at(self.field, points.take(lanes)).values for points in (leg.before, leg.after)]
+        shrinkage = np.abs(values.real) / np.maximum(*(_moved(values, other) for other in ends))
+        critical = values[np.nan_to_num(shrinkage, nan=np.inf).argmin(axis=0), np.arange(len(lanes))]
+        # Rounding splits a double real eigenvalue into a pair, by about the square root of its own size.
+        is_pair = np.abs(critical.imag) > _ROUGHLY * _moved(critical[None], ends[1])[0]
+        leg.eigenvalue[lanes] = np.where(is_pair, 1j * np.abs(critical.imag), 0.0)
+        is_hopf = is_pair & (leg.event[lanes] == Event.HOPF)
+        leg.event[lanes] = np.select([~is_zero, is_hopf], [Event.JUMP, Event.HOPF], Event.MULTIPLE)
+
+    def _verified(self, leg: Leg, lanes: Array) -> Array:
+        """Pin these crossings on their defining system. Gives the lanes in which two branches do not meet."""
+        if not len(lanes):
+            return lanes
+        before, where, after = (points.take(lanes) for points in (leg.before, leg.where, leg.after))
+        solved = self._locators[Event.CROSSING].solve(where, np.zeros(len(lanes)), self.nearby(before, after, where))
+        leg.work += solved.work
+        place = solved.unknowns[: len(where.point)]
+        length = before.length_to(after.point)
+        share = before.length_to(place) / length
+        is_near = np.abs((place - where.point) / where.scale).max(axis=0) < length / 4 + FINEST
+        meets = solved.is_point & is_near
+        pinned = replace(where, point=place).heading(interpolated_tangent(before, after, share))
+        leg.where.put(lanes[meets], pinned.take(meets))
+        leg.doubt[:, lanes] = solved.doubt[: len(place)]
+        leg.event[lanes[~meets]] = Event.DEGENERATE
+        return lanes[~meets]
+
+    def nearby(self, before: Points, after: Points, where: Points) -> Array:
+        """The Jacobian at the end of each step that lies farther from its point."""
+        is_late = before.length_to(where.point) > before.length_to(after.point) / 2
+        return self.field.jacobians(np.where(is_late, before.point, after.point), before.parameters)
+
+    def pinned(
+        self, event: Event, where: Points, eigenvalue: complex, nearby: Array | None = None, within: float = 0.02
+    ) -> SpecialPoint | None:
+        """The solution of the event's defining system, if it has one, and one within this scaled distance."""
+        special = self._locators[event](where, eigenvalue, nearby) if event in self._locators else None
         if special is None or np.abs((special.point - where.point[:, 0]) / where.scale[:, 0]).max() > within:
             return None
         return special
+
+
+def _moved(values: Array, others: Array) -> Array:
+    """For each eigenvalue, its distance to the nearest of the others: how far it has moved at least."""
+    return np.asarray(np.abs(values[:, None] - others[None]).min(axis=1))
+
+
+class _Watch:
+    """The follower's monitor. It stops a path in the step that holds a point, and notes what that looks like."""
+
+    def __init__(self, lookout: Lookout, outlook: Outlook, observer: Observer, leg: Leg) -> None:
+        self.lookout = lookout
+        self.outlook = outlook
+        """At each path's last point that met nothing."""
+        self.observer = observer
+        self.leg = leg
+        self.lanes = np.arange(len(leg.event))
+        """The leg's lane for each of the follower's."""
+        self.wary_for = np.zeros(len(leg.event))
+        """The length over which what looks like a crossing is known to be none."""
+
+    def __call__(self, own: Array, before: Points, after: Points, length: Array) -> Advice:
+        lanes = self.lanes[own]
+        first = self.outlook.take(lanes)
+        last = self.lookout.at(after, -length)
+        self.leg.work += len(lanes) * self.lookout.work
+        verdict = judged(before, after, first, last, length)
+        is_false = verdict.joins_branches & (self.wary_for[lanes] > 0) & (length > FINEST)
+        stands = verdict.stands & ~is_false
+        longest = np.where(
+            is_false, np.maximum(np.minimum(0.9 * first.forward[0], length / 2), FINEST), verdict.longest
+        )
+        stop = stands & verdict.has_event
+        if stop.any():
+            self.leg.event[lanes[stop]] = _likely_events(verdict)[stop]
+            self.leg.crossed[lanes[stop]] = verdict.crossed[stop]
+            self.leg.turned[lanes[stop]] = verdict.turned[stop]
+        if (plain := np.flatnonzero(stands & ~stop)).size:
+            seen = before, after, first, last
+            if len(plain) < len(lanes):
+                seen = before.take(plain), after.take(plain), first.take(plain), last.take(plain)
+            stop[plain] = self.observer(lanes[plain], *seen)
+            self.outlook.put(lanes[plain], seen[-1])
+            self.wary_for[lanes[plain]] -= length[plain]
+        return Advice(stop=stop, reject=~stands, longest=longest)
+
+
+def _likely_events(verdict: Verdict) -> Array:
+    count = np.abs(verdict.crossed)
+    cases = {
+        Event.MERGING: (count == 0) & verdict.turned,
+        Event.CORNER: count == 0,
+        Event.FOLD: (count == 1) & verdict.turned,
+        Event.CROSSING: count == 1,
+        Event.HOPF: (count == 2) & ~verdict.turned,
+    }
+    return np.select(list(cases.values()), list(cases), Event.MULTIPLE)

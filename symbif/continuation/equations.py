@@ -7,6 +7,9 @@ The step solves the bordered system
 
 for the correction δ, which stays in the plane across b, and for the tangent v. `Equations` does so with LAPACK, and
 `CompiledEquations` with traced elimination, which is many times faster but checks itself and may decline.
+
+A residual within its own rounding error counts as 0. Newton's method therefore ends where floats do, however large an
+offset or a cancellation is, and stays put at a singular point.
 """
 
 from collections.abc import Sequence
@@ -32,12 +35,23 @@ class Traced(NamedTuple):
     def jacobian(self) -> dict[tuple[int, int], Node]:
         return self.unknowns[0].graph.jacobian(self.residuals, self.unknowns)
 
+    def rounding(self) -> list[Node]:
+        """A bound on each residual's rounding error."""
+        return self.unknowns[0].graph.rounding(self.residuals, {unknown: abs(unknown) for unknown in self.unknowns})
+
 
 class Correction(NamedTuple):
     change: Array
     tangent: Array
     orientation: Array
     """The sign of det G′ without its last column, up to a constant, or 1 if it is not asked for."""
+
+
+class Evaluated(NamedTuple):
+    residuals: Array
+    rounding: Array
+    """A bound on the error of each."""
+    jacobians: Array
 
 
 class Curve(Protocol):
@@ -52,17 +66,24 @@ class Equations:
         entries = traced.jacobian()
         self.shape = len(traced.residuals), len(traced.unknowns)
         self._rows, self._columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
-        self._kernel = Kernel([*traced.unknowns, *traced.parameters], [*traced.residuals, *entries.values()])
+        outputs = [*traced.residuals, *traced.rounding(), *entries.values()]
+        self._kernel = Kernel([*traced.unknowns, *traced.parameters], outputs)
         self._oriented = oriented
         size = self.shape[1]
         self.work = self._kernel.work + (0.5 + size**2 / 60 + size**3 / 20_000) * (1 + oriented)
 
-    def linearised(self, point: Array, parameters: Array, spare_rows: int = 0) -> tuple[Array, Array]:
-        """G, and the stack of its Jacobians."""
+    def evaluated(self, point: Array, parameters: Array, spare_rows: int = 0) -> Evaluated:
+        count = self.shape[0]
         table = self._kernel(point, parameters)
-        jacobians = np.zeros((point.shape[1], self.shape[0] + spare_rows, self.shape[1]))
-        jacobians[:, self._rows, self._columns] = table[self.shape[0] :].T
-        return table[: self.shape[0]], jacobians
+        jacobians = np.zeros((point.shape[1], count + spare_rows, self.shape[1]))
+        jacobians[:, self._rows, self._columns] = table[2 * count :].T
+        rounding = table[count : 2 * count]
+        return Evaluated(table[:count], np.where(np.isfinite(rounding), rounding, 0.0), jacobians)
+
+    def linearised(self, point: Array, parameters: Array, spare_rows: int = 0) -> tuple[Array, Array]:
+        """G without what is only rounding, and the stack of its Jacobians."""
+        residuals, rounding, jacobians = self.evaluated(point, parameters, spare_rows)
+        return np.where(np.abs(residuals) <= rounding, 0.0, residuals), jacobians
 
     def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction:
         residuals, bordered = self.linearised(point, parameters, spare_rows=1)
@@ -103,7 +124,9 @@ class CompiledEquations:
         graph = traced.unknowns[0].graph
         size = len(typical)
         entries = traced.jacobian()
-        step = eliminated(traced, entries, typical)
+        bounds = traced.rounding()
+        significant = [graph.where(bound - abs(value), 0, value) for value, bound in zip(traced.residuals, bounds)]
+        step = eliminated(traced._replace(residuals=significant), entries, typical)
         border = graph.inputs(size + 1)
         along = [*step.factors.solve([-entries.get((i, size), graph.number(0)) for i in range(size)]), graph.number(1)]
         onto = [*step.change, graph.number(0)]

@@ -9,7 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from symbif.continuation.equations import Curve
-from symbif.continuation.follower import Points, ahead, joined
+from symbif.continuation.follower import Settled, ahead, fineness_for
+from symbif.continuation.points import Points, joined
 from symbif.expressions.floats import Array
 
 TestFunction = Callable[[Points, Array], Array]
@@ -27,32 +28,44 @@ _NEAR_ENOUGH = 1e-5
 """The length within which a search that was cut short must have placed the zero."""
 
 
-def interpolated(before: Points, after: Points, share: Array | float) -> Array:
-    """Hermite's cubic, at this share of the length."""
+def _cubic(before: Points, after: Points) -> tuple[Array, Array, Array]:
+    """The chord, and by how much the tangent at each end differs from it."""
     length = before.length_to(after.point)
     chord = after.point - before.point
-    leaving = length * before.tangent - chord
-    arriving = length * after.tangent / (before.border * after.tangent).sum(axis=0) - chord
+    arriving = length * after.tangent / (before.border * after.tangent).sum(axis=0)
+    return chord, length * before.tangent - chord, arriving - chord
+
+
+def interpolated(before: Points, after: Points, share: Array | float) -> Array:
+    """Hermite's cubic, at this share of the length."""
+    chord, leaving, arriving = _cubic(before, after)
     return before.point + share * chord + share * (1 - share) * ((1 - share) * leaving - share * arriving)
 
 
-def between(curve: Curve, before: Points, after: Points, share: Array | float) -> tuple[Points, Array, float]:
+def interpolated_tangent(before: Points, after: Points, share: Array | float) -> Array:
+    """That cubic's slope, which is sound where the corrector is singular."""
+    chord, leaving, arriving = _cubic(before, after)
+    return chord + (1 - share) * (1 - 3 * share) * leaving - share * (2 - 3 * share) * arriving
+
+
+def between(curve: Curve, before: Points, after: Points, share: Array | float) -> Settled:
     return ahead(curve, before, share * before.length_to(after.point), interpolated(before, after, share))
 
 
 @np.errstate(all="ignore")
 def locate(
-    curve: Curve, before: Points, after: Points, test: TestFunction, tolerance: float = 1e-11
+    curve: Curve, before: Points, after: Points, test: TestFunction, tolerance: float = 1e-13
 ) -> tuple[Points, Array, float]:
-    """The points, whether each is a zero to within this length and not a pole, and the work."""
+    """The points, whether each is a zero and not a pole, and the work."""
     everyone = np.arange(len(before))
-    old = before.take(everyone)
-    new = after.take(everyone)
+    old = before.copy()
+    new = after.copy()
     at_old = np.array(test(old, everyone))
     at_new = np.array(test(new, everyone))
     old_length = np.zeros(len(before))
     new_length = before.length_to(after.point)
     slope = np.abs(at_new - at_old) / new_length
+    fineness = fineness_for(new_length)
     active = everyone[at_new != 0]
     work = 0.0
     for _ in range(_MOST_TRIALS):
@@ -64,12 +77,11 @@ def locate(
         previous = new.take(active)
         opposite = old.take(active)
         guess = interpolated(previous, opposite, np.clip(share, 0, 1))
-        trial, converged, spent = ahead(curve, start, length, guess)
+        trial, converged, spent, _ = ahead(curve, start, length, guess, fineness[active])
         work += spent
         # Right at a crossing the corrector is singular. The cubic is then the better point, and the last.
         trial.point[:, ~converged] = guess[:, ~converged]
         trial.tangent[:, ~converged] = previous.tangent[:, ~converged]
-        trial.least_scale[:, ~converged] = previous.least_scale[:, ~converged]
         value = test(trial, active)
         passed = value * at_new[active] < 0
         shrinking = 1 - value / at_new[active]
@@ -79,7 +91,8 @@ def locate(
         new.put(active, trial)
         is_done = (np.abs(value) < tolerance * slope[active]) | (np.abs(length - old_length[active]) < tolerance)
         at_new[active], new_length[active] = value, length
-        active = active[~is_done & converged]
+        has_stuck = (trial.point == previous.point).all(axis=0)  # floats have no point between
+        active = active[~is_done & ~has_stuck & converged]
     return new, np.abs(at_new) <= _NEAR_ENOUGH * slope, work
 
 
@@ -93,7 +106,7 @@ def subdivided(curve: Curve, points: Points, parts: Array) -> tuple[Points, Arra
         return points, positions
     before = points.take(steps)
     after = points.take(steps + 1)
-    inner, converged, _ = between(curve, before, after, shares)
+    inner, converged, *_ = between(curve, before, after, shares)
     # Beside a crossing, the corrector may have left for the other curve.
     departure = np.abs((inner.point - interpolated(before, after, shares)) / before.scale).max(axis=0)
     kept = converged & (departure < _LARGEST_DEPARTURE * before.length_to(after.point))

@@ -1,6 +1,7 @@
 """An ODE's right-hand side f(x, λ; p), traced for continuation in the free parameters λ."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symbif.continuation.equations import CheckedEquations, CompiledEquations, Curve, Equations, Traced
-from symbif.continuation.follower import Points
+from symbif.continuation.points import Points
 from symbif.expressions.conditional import KINKS, Where
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
@@ -17,6 +18,9 @@ from symbif.expressions.program import Program
 from symbif.expressions.removable import smoothed
 from symbif.numerics import matrices
 from symbif.numerics.fixed_pivots import NotWorthTracing
+
+_CONDITION = 64.0
+"""A solved point is off by more than one rounding. This allows for the condition of a usual Jacobian."""
 
 
 class Local(NamedTuple):
@@ -40,51 +44,55 @@ class VectorField:
         free: Sequence[sp.Symbol],
         fixed: Sequence[sp.Symbol],
         nonnegative: Sequence[sp.Expr] = (),
+        conditions: Sequence[sp.Expr] = (),
     ) -> None:
+        """The comparisons in `conditions` count as kinks, so a path stops wherever one of them may change."""
         self.states = tuple(states)
         self.free = tuple(free)
         self.fixed = tuple(fixed)
         self.size = len(states)
         self.unknowns = (*states, *free)
+        self.stated_rates = tuple(rates)
         self.rates = tuple(smoothed(rate, self.unknowns) for rate in rates)
         self.program = Program(self.rates)
         self.nonnegative = tuple(nonnegative)
-        kinks = [node for node in self.program.slots if isinstance(node, KINKS)]
+        self.nodes = list(Program([*self.rates, *conditions]).slots if conditions else self.program.slots)
+        """Every subexpression, inner ones first."""
+        kinks = [node for node in self.nodes if isinstance(node, KINKS)]
         self.switches = list(dict.fromkeys(kink.args[0] for kink in kinks if varies(kink.args[0], self.unknowns)))
 
     def traced(
-        self, graph: Graph, point: Sequence[Node], fixed: Sequence[Node], sides: Sequence[Node] = ()
+        self,
+        graph: Graph,
+        point: Sequence[Node],
+        fixed: Sequence[Node],
+        sides: Sequence[Node] = (),
+        program: Program | None = None,
     ) -> list[Node]:
-        """The rates. Without `sides`, the point decides at each kink."""
-        return self._traced(graph, point, fixed, sides)[0]
-
-    def _traced(
-        self, graph: Graph, point: Sequence[Node], fixed: Sequence[Node], sides: Sequence[Node]
-    ) -> tuple[list[Node], list[Node]]:
+        """The rates, or another program in the same symbols. Without `sides`, the point decides at each kink."""
         values = dict(zip((*self.unknowns, *self.fixed), (*point, *fixed)))
         arithmetic = _Sided(graph)
-        tests = []
-        for switch, side in zip(self.switches, sides):  # inner ones come first
-            tests += Program([switch]).run(arithmetic, values)
-            arithmetic.sides[tests[-1]] = side
-        return self.program.run(arithmetic, values), tests
+        for switch, side in zip(self.switches, sides):
+            (test,) = Program([switch]).run(arithmetic, values)
+            arithmetic.sides[test] = side
+        return (program or self.program).run(arithmetic, values)
 
     def local(self, graph: Graph, point: Sequence[Node], fixed: Sequence[Node]) -> Local:
         rates = self.traced(graph, point, fixed)
         return Local(rates, graph.jacobian(rates, point[: self.size + 1]))
 
-    def _placeholders(self) -> tuple[Graph, list[Node], list[Node], list[Node]]:
+    def placeholders(self) -> tuple[Graph, list[Node], list[Node], list[Node]]:
         graph = Graph()
         return graph, graph.inputs(len(self.unknowns)), graph.inputs(len(self.fixed)), graph.inputs(len(self.switches))
 
     @cached_property
     def equilibria(self) -> Equations:
-        graph, point, fixed, sides = self._placeholders()
+        graph, point, fixed, sides = self.placeholders()
         return Equations(Traced(self.traced(graph, point, fixed, sides), point, fixed + sides))
 
     def compiled_at(self, typical: Points) -> Curve:
         """The same equations, with the elimination compiled for the pivots of a typical point."""
-        graph, point, fixed, sides = self._placeholders()
+        graph, point, fixed, sides = self.placeholders()
         traced = Traced(self.traced(graph, point, fixed, sides), point, fixed + sides)
         matrix = self.jacobians(typical.point, typical.parameters)[0] * typical.scale[: self.size, 0]
         try:
@@ -93,14 +101,39 @@ class VectorField:
             return self.equilibria
 
     @cached_property
-    def switch_values(self) -> Kernel:
-        """From a point and its parameters, to what changes sign at each kink."""
-        graph, point, fixed, sides = self._placeholders()
-        return Kernel(point + fixed + sides, self._traced(graph, point, fixed, sides)[1])
+    def kinks(self) -> "Gauge":
+        """What changes sign at each kink."""
+        return Gauge(self, self.switches)
+
+    @cached_property
+    def _second_derivative(self) -> Kernel:
+        graph, point, fixed, sides = self.placeholders()
+        first, second = graph.inputs(len(point)), graph.inputs(len(point))
+        slopes = graph.slopes(self.traced(graph, point, fixed, sides), dict(zip(point, first)))
+        return Kernel(point + fixed + sides + first + second, graph.slopes(slopes, dict(zip(point, second))))
+
+    def second_derivative(self, points: Points, first: Array, second: Array) -> Array:
+        """f″(first, second), for directions in the states and the free parameters."""
+        return self._second_derivative(points.point, points.parameters, first, second)
+
+    @cached_property
+    def _jacobian_rounding(self) -> tuple[Array, Kernel]:
+        graph, point, fixed, sides = self.placeholders()
+        scale = graph.inputs(len(point))
+        entries = graph.jacobian(self.traced(graph, point, fixed, sides), point[: self.size])
+        bounds = graph.rounding(list(entries.values()), _sizes(point, scale))
+        return np.array(list(entries), dtype=int).reshape(-1, 2).T, Kernel(point + fixed + sides + scale, bounds)
+
+    def jacobian_rounding(self, points: Points) -> Array:
+        """A bound on the error in each entry of each Jacobian."""
+        (rows, columns), kernel = self._jacobian_rounding
+        bounds = np.zeros((len(points), self.size, self.size))
+        bounds[:, rows, columns] = kernel(points.point, points.parameters, points.scale).T
+        return np.where(np.isfinite(bounds), bounds, 0.0)
 
     @cached_property
     def _signs(self) -> Kernel:
-        graph, point, fixed, sides = self._placeholders()
+        graph, point, fixed, sides = self.placeholders()
         scale = graph.inputs(len(point))
         quantities = Program(self.nonnegative).run(graph, dict(zip((*self.unknowns, *self.fixed), point + fixed)))
         sizes = [graph.number(1e-300)] * len(quantities)
@@ -118,12 +151,36 @@ class VectorField:
         """The parameters with which the point decides at each kink."""
         return np.concatenate([fixed, np.zeros((len(self.switches), fixed.shape[1]))])
 
-    def sided(self, point: Array, parameters: Array) -> Array:
-        """The parameters that hold each kink on the side where the point is."""
-        fixed = parameters[: len(self.fixed)]
+    def sided(self, points: Points) -> Points:
+        """With each kink held on the side where the point is.
+
+        On a kink of the rates that is the side to which it heads, or if it rests there, that of rising states. A
+        condition takes its tie as it is written.
+        """
+        fixed = points.parameters[: len(self.fixed)]
         if not self.switches:
-            return fixed
-        return np.concatenate([fixed, np.where(self.switch_values(point, self.unsided(fixed)) > 0, 1.0, -1.0)])
+            return replace(points, parameters=fixed)
+        unsided = replace(points, parameters=self.unsided(fixed))
+        value, slope, rounding = self.kinks(unsided)
+        rising = self.kinks(
+            replace(unsided, tangent=points.scale * (np.arange(len(self.unknowns)) < self.size)[:, None])
+        )
+        tie = np.where(np.abs(slope) > rounding, slope, rising.slope) * self._is_in_rates
+        return replace(points, parameters=np.vstack([fixed, np.where(np.where(value == 0, tie, value) > 0, 1.0, -1.0)]))
+
+    def is_on_kink(self, points: Points) -> Array:
+        """Of the rates."""
+        if not self.switches:
+            return np.zeros(len(points), dtype=bool)
+        return np.asarray(((self.kinks(points).value == 0) & self._is_in_rates).any(axis=0))
+
+    @cached_property
+    def _is_in_rates(self) -> Array:
+        own = {node.args[0] for node in self.program.slots if isinstance(node, KINKS)}
+        return np.array([switch in own for switch in self.switches])[:, None]
+
+    def sides(self, points: Points) -> Array:
+        return points.parameters[len(self.fixed) :]
 
     def jacobians(self, point: Array, parameters: Array) -> Array:
         """In the states alone."""
@@ -144,6 +201,44 @@ class VectorField:
             for place, state in enumerate(self.states)
             if state not in outside and all(wave.args[0].diff(state).is_Integer for wave in waves)
         ]
+
+
+class Reading(NamedTuple):
+    """A row for each quantity, and a column for each point."""
+
+    value: Array
+    """Exactly 0 where rounding decides its sign."""
+    slope: Array
+    """Along the tangent."""
+    rounding: Array
+
+
+class Gauge:
+    """Reads some expressions in a field's symbols at its points."""
+
+    def __init__(self, field: VectorField, expressions: Sequence[sp.Expr]) -> None:
+        graph, point, fixed, sides = field.placeholders()
+        tangent = graph.inputs(len(point))
+        scale = graph.inputs(len(point))
+        values = field.traced(graph, point, fixed, sides, Program(expressions))
+        outputs = [
+            *values,
+            *graph.slopes(values, dict(zip(point, tangent))),
+            *graph.rounding(values, _sizes(point, scale)),
+        ]
+        self.count = len(values)
+        self._kernel = Kernel(point + fixed + sides + tangent + scale, outputs)
+
+    def __call__(self, points: Points) -> Reading:
+        table = self._kernel(points.point, points.parameters, points.tangent, points.scale)
+        value, slope, rounding = table.reshape(3, self.count, len(points))
+        rounding = _CONDITION * np.where(np.isfinite(rounding), rounding, 0.0)
+        return Reading(np.where(np.abs(value) <= rounding, 0.0, value), slope, rounding)
+
+
+def _sizes(point: Sequence[Node], scale: Sequence[Node]) -> dict[Node, Node]:
+    """An unknown at 0 is still only known to ε times its scale."""
+    return {unknown: abs(unknown) + own for unknown, own in zip(point, scale)}
 
 
 def varies(test: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:

@@ -1,8 +1,12 @@
 """Pseudo-arclength continuation of a batch of paths on a curve G(u; p) = 0 (Keller's method).
 
 From a point u with tangent v, a step of length h predicts u + hv, and Newton's method corrects that within the plane
-across v. Turning points are therefore no obstacle. Lengths and angles are measured with each unknown divided by its
-scale. Reference: Allgower and Georg, doi 10.1137/1.9780898719154, chapters 3 and 6.
+across v. Turning points are therefore no obstacle. A step stands if the tangent has turned little, Newton's method has
+contracted well, and the monitor has no objection. The contraction is the same in any linear coordinates, and grows as
+the prediction nears the edge of its own branch's basin.
+
+References: Allgower and Georg, doi 10.1137/1.9780898719154, chapters 3 and 6; Deuflhard,
+doi 10.1007/978-3-642-23899-4, chapter 5.
 """
 
 from collections.abc import Callable
@@ -13,62 +17,22 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.equations import Curve
+from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
-from symbif.numerics.newton import CORRECTING, Iteration, Lanes, lanes_of, newton
+from symbif.numerics.newton import Iteration, Lanes, lanes_of, newton
 
-_SHORTEST = 1e-10
-"""Below this length a step is lost in the corrector's error."""
+OWN_SIZE = 1e-6
+"""With the corrector's tolerance, this share of an unknown's size is a few hundred roundings."""
+_CORRECTING = Iteration(own_size=OWN_SIZE)
+_FULL_TOLERANCE = 1e-4
+"""A shorter step gets a tighter tolerance in proportion, so that the corrector's error stays far below its length."""
+_CONTRACTION = 0.15
+"""What a step aims at. Up to three times that, the Newton-Kantorovich theorem holds the corrector on its branch."""
+_SHORTEST = 1e-11
+"""Below this length a step is lost in rounding."""
 _OVERHEAD = 500.0
 _LANE_OVERHEAD = 1.0
 """The work of one round's bookkeeping: in all, and for each path."""
-_MEMORY = 1e-2
-"""An unknown's scale stays above this share of the largest size that it has had, so it can pass through 0."""
-
-
-@dataclass(frozen=True, slots=True)
-class Points:
-    """One point of each path. The last axis of every array runs over the paths."""
-
-    point: Array
-    tangent: Array
-    """Its largest scaled entry is ±1."""
-    least_scale: Array
-    parameters: Array
-    orientation: Array
-
-    @property
-    def parts(self) -> tuple[Array, ...]:
-        return self.point, self.tangent, self.least_scale, self.parameters, self.orientation
-
-    @property
-    def scale(self) -> Array:
-        return np.maximum(self.least_scale, np.abs(self.point))
-
-    @property
-    def border(self) -> Array:
-        """The row b with b·v = 1 that measures length along the tangent."""
-        weighted = self.tangent / self.scale**2
-        return weighted / (weighted * self.tangent).sum(axis=0)
-
-    def __len__(self) -> int:
-        return self.point.shape[1]
-
-    def take(self, chosen: Lanes | list[int]) -> "Points":
-        return Points(*(lanes_of(part, chosen) for part in self.parts))
-
-    def put(self, chosen: Lanes, other: "Points") -> None:
-        for part, new in zip(self.parts, other.parts):
-            part[..., chosen] = new
-
-    def reversed(self) -> "Points":
-        return replace(self, tangent=-self.tangent)
-
-    def length_to(self, point: Array) -> Array:
-        return np.asarray(((point - self.point) * self.border).sum(axis=0))
-
-
-def joined(batches: list[Points]) -> Points:
-    return Points(*(np.concatenate(arrays, axis=-1) for arrays in zip(*(points.parts for points in batches))))
 
 
 class Ending(IntEnum):
@@ -88,7 +52,7 @@ class Advice(NamedTuple):
     reject: Array | bool = False
     """Take it again, shorter."""
     longest: Array | float = np.inf
-    """For the next step."""
+    """For the next step, or the next try."""
 
 
 Monitor = Callable[[Array, Points, Points, Array], Advice]
@@ -102,6 +66,8 @@ class Stepping:
     bend: float = 0.08
     """The correction that a step aims at, as a share of its length: half the angle by which the tangent turns."""
     most_steps: int = 2000
+    widest: float = 1.0
+    """The most that a step may cover of the width between an unknown's bounds."""
 
 
 class Paths(NamedTuple):
@@ -112,48 +78,72 @@ class Paths(NamedTuple):
     work: float
 
 
+class Settled(NamedTuple):
+    points: Points
+    converged: Array
+    work: float
+    contraction: Array
+
+
 @np.errstate(all="ignore")
 def settled(
-    curve: Curve,
-    guess: Array,
-    parameters: Array,
-    border: Array,
-    least_scale: Array,
-    iteration: Iteration = CORRECTING,
-) -> tuple[Points, Array, float]:
-    """The points of the curve in the planes through `guess` across `border`, which converged, and the work."""
-    scale = np.maximum(least_scale, np.abs(guess))
+    curve: Curve, guess: Points, border: Array, iteration: Iteration = _CORRECTING, fineness: Array | float = 1.0
+) -> Settled:
+    """The points of the curve in the planes through the guesses across `border`. `fineness` scales the tolerance."""
 
     def corrector(point: Array, lanes: Lanes) -> tuple[Array, Array]:
         change, tangent, orientation = curve.correct(
-            point, *(lanes_of(part, lanes) for part in (parameters, border, scale))
+            point, *(lanes_of(part, lanes) for part in (guess.parameters, border, guess.scale))
         )
         return change, np.concatenate([tangent, orientation[None]])
 
-    point, converged, by_products, iterations = newton(corrector, guess, scale, iteration)
-    size = np.abs(point)
-    least_scale = np.maximum(least_scale, _MEMORY * size)
-    tangent = by_products[:-1] / np.abs(by_products[:-1] / np.maximum(least_scale, size)).max(axis=0)
-    return Points(point, tangent, least_scale, parameters, by_products[-1]), converged, iterations * curve.work
+    point, converged, by_products, iterations, contraction = newton(
+        corrector, guess.point, guess.scale * fineness, iteration
+    )
+    points = replace(guess, point=point, orientation=by_products[-1]).heading(by_products[:-1])
+    return Settled(points, converged, iterations * curve.work, contraction)
 
 
-def ahead(curve: Curve, start: Points, length: Array, guess: Array | None = None) -> tuple[Points, Array, float]:
+def held_at(curve: Curve, guess: Points, direction: Array | float = 1.0, iteration: Iteration = _CORRECTING) -> Settled:
+    """With the last unknown held fixed. Their tangents point in this direction in it."""
+    border = np.zeros_like(guess.point)
+    border[-1] = direction / guess.scale[-1]
+    return settled(curve, guess, border, iteration)
+
+
+def ahead(
+    curve: Curve, start: Points, length: Array, guess: Array | None = None, fineness: Array | float = 1.0
+) -> Settled:
     """The points at these lengths along the tangents. A better guess than the tangent's may be given."""
-    border = start.border
     predicted = start.point + length * start.tangent
     if guess is not None:
         predicted = guess + (length - start.length_to(guess)) * start.tangent
-    return settled(curve, predicted, start.parameters, border, start.least_scale)
+    return settled(curve, replace(start, point=predicted), start.border, fineness=fineness)
+
+
+def fineness_for(length: Array) -> Array:
+    return np.asarray(np.clip(np.abs(length), _SHORTEST, _FULL_TOLERANCE) / _FULL_TOLERANCE)
 
 
 @np.errstate(all="ignore")
-def follow(curve: Curve, start: Points, low: Array, high: Array, monitor: Monitor, stepping: Stepping) -> Paths:
-    """Each path until it reaches a bound on an unknown, on which it lands exactly, or until the monitor stops it."""
+def follow(
+    curve: Curve,
+    start: Points,
+    low: Array,
+    high: Array,
+    monitor: Monitor,
+    stepping: Stepping,
+    first: Array | None = None,
+) -> Paths:
+    """Each path until it reaches a bound on an unknown, on which it lands exactly, or until the monitor stops it.
+
+    `first` is the length of each first step, in place of the usual one.
+    """
     count = len(start)
-    last = start.take(np.arange(count))
-    before_last = start.take(np.arange(count))
+    last = start.copy()
+    before_last = start.copy()
     ending = np.full(count, Ending.EXHAUSTED)
-    lengths = np.full(count, stepping.first)
+    lengths = np.full(count, stepping.first) if first is None else first.copy()
     active = np.arange(count)
     work = 0.0
     for _ in range(stepping.most_steps):
@@ -161,25 +151,32 @@ def follow(curve: Curve, start: Points, low: Array, high: Array, monitor: Monito
             break
         here = last.take(active)
         lowest, highest = (bound if bound.shape[1] == 1 else lanes_of(bound, active) for bound in (low, high))
-        length, guess, border, landing = _predicted(here, lengths[active], lowest, highest)
-        there, converged, spent = settled(curve, guess, here.parameters, border, here.least_scale)
+        widest = stepping.widest * ((highest - lowest) / np.abs(here.tangent)).min(axis=0)
+        length, guess, border, landing = _predicted(here, np.fmin(lengths[active], widest), lowest, highest)
+        there, converged, spent, contraction = settled(
+            curve, replace(here, point=guess), border, fineness=fineness_for(length)
+        )
         work += spent + _OVERHEAD + len(active) * (_LANE_OVERHEAD + len(guess) / 10)
-        bend = _bend(here, there, guess, length)
+        # Each is 1 where it is as large as a step aims at, and grows in proportion to the length.
+        strain = np.maximum(_bend(here, there, guess, length) / stepping.bend, np.sqrt(contraction / _CONTRACTION))
         inside = ((there.point >= lowest) & (there.point <= highest)).all(axis=0)
-        good = converged & (bend < 3 * stepping.bend) & (inside | landing)
+        good = converged & (strain < 3) & (contraction < 3 * _CONTRACTION) & (inside | landing)
+        unscaled = there.tangent
+        there = there.having_moved(there.point - here.point)
+        stretch = np.abs(unscaled / there.scale).max(axis=0)
+        proposed = np.where(good, length * stretch * np.clip(1 / strain, 0.5, 2.5), length / 3)
         stop = np.zeros(len(active), dtype=bool)
-        longest = np.full(len(active), stepping.longest)
         if (seen := np.flatnonzero(good)).size:
             ends = (here, there) if len(seen) == len(active) else (here.take(seen), there.take(seen))
             advice = monitor(active[seen], ends[0], ends[1], length[seen])
             good[seen] = np.logical_not(advice.reject)
             stop[seen] = advice.stop
-            longest[seen] = np.fmin(stepping.longest, advice.longest)
+            shorter = length[seen] * np.where(np.isfinite(advice.longest), 0.7, 1 / 3)
+            proposed[seen] = np.fmin(np.where(advice.reject, shorter, proposed[seen]), advice.longest)
         finished = good & (stop | landing)
         before_last.put(active[finished], here.take(finished))
         last.put(active[good], there.take(good))
-        growth = np.where(good, np.clip(stepping.bend / bend, 0.5, 2.5), 1 / 3)
-        lengths[active] = np.minimum(length * growth, longest)
+        lengths[active] = np.minimum(proposed, stepping.longest)
         stalled = ~good & ~(lengths[active] > _SHORTEST)
         ending[active[stalled]] = Ending.STALLED
         ending[active[good & landing]] = Ending.BOUNDARY
@@ -206,7 +203,5 @@ def _predicted(here: Points, length: Array, low: Array, high: Array) -> tuple[Ar
 
 def _bend(here: Points, there: Points, guess: Array, length: Array) -> Array:
     """The larger of two measures that agree on a circle. A jump to another curve shows in one of them."""
-    scale = here.scale
-    correction = np.abs((there.point - guess) / scale).max(axis=0) / (length + 100 * _SHORTEST)
-    turn = there.tangent / np.abs(there.tangent / scale).max(axis=0) - here.tangent
-    return np.maximum(correction, np.abs(turn / scale).max(axis=0) / 2)
+    correction = np.abs((there.point - guess) / here.scale).max(axis=0) / (length + 1000 * _SHORTEST)
+    return np.maximum(correction, np.abs((there.tangent - here.tangent) / here.scale).max(axis=0) / 2)

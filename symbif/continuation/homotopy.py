@@ -17,7 +17,8 @@ import numpy as np
 
 from symbif.continuation.equations import CompiledEquations, Curve, Equations, Traced, eliminated
 from symbif.continuation.events import interpolated
-from symbif.continuation.follower import Advice, Ending, Points, Stepping, follow, settled
+from symbif.continuation.follower import OWN_SIZE, Advice, Ending, Stepping, follow, held_at
+from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
 from symbif.expressions.kernel import Kernel
@@ -30,7 +31,7 @@ Residuals = Callable[[Sequence[Node], Sequence[Node]], list[Node]]
 
 _STEPPING = Stepping(first=0.3, longest=0.7, bend=0.15, most_steps=120)
 """Long steps, since only the path's end matters. 120 of them reach any size that floats can resolve."""
-_STRIDE = Iteration(contraction=0.6)
+_STRIDE = Iteration(contraction=0.6, own_size=100 * OWN_SIZE)
 """Slower contraction means a poor start, from which Newton's method may reach another point."""
 _LARGEST_RESIDUAL = 1e-4
 """Before the last correction, relative to the equation's nominal size. It exposes a Jacobian that has overflowed."""
@@ -109,7 +110,7 @@ class Homotopy:
             table = stride(point, lanes_of(parameters, lanes))
             return table[:-2], table[-2:]
 
-        point, converged, (residual, orientation), _ = newton(corrector, guess, self.scale, _STRIDE)
+        point, converged, (residual, orientation), *_ = newton(corrector, guess, self.scale, _STRIDE)
         predicted = (np.abs(guess - self._start) / self.scale).max(axis=0)
         corrected = (np.abs(point - guess) / self.scale).max(axis=0)
         is_close = corrected < 0.05 + 0.7 * predicted
@@ -117,10 +118,7 @@ class Homotopy:
 
     def _along_path(self, curve: Curve, parameters: Array) -> Carried:
         start = self._at_start(parameters.shape[1])
-        along_t = np.zeros_like(start)
-        along_t[-1] = 1
-        scale = np.vstack([self.scale, [1.0]])
-        first, _, _ = settled(curve, start, parameters, along_t, np.broadcast_to(scale, start.shape))
+        first = held_at(curve, Points.at(start, parameters, np.vstack([self.scale, [1.0]]))).points
         high = np.vstack([np.full_like(self.scale, np.inf), [1.0]])
         paths = follow(curve, first, np.full_like(high, -np.inf), high, self._monitor, _STEPPING)
         outcomes = {Ending.BOUNDARY: Arrival.REACHED, Ending.STOPPED: Arrival.ENDED}

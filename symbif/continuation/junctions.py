@@ -1,90 +1,104 @@
 """Going on from a point where a branch of equilibria meets another: a crossing, or a corner of abs, min or max."""
 
-from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from symbif.continuation.equations import Curve
 from symbif.continuation.events import locate
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Points, settled
+from symbif.continuation.follower import settled
+from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
+from symbif.numerics import matrices
 
-_DIFFERENCE = 1e-5
-"""The scaled step of a central difference of the Jacobian, which balances truncation against rounding."""
+_TOGETHER = 1e-9
+"""The length within which two kinks are one, since their tests are multiples of each other."""
+_CONTINUOUS = 1e-7
+"""The scaled distance within which the branches on both sides of a kink meet."""
+
+
+class Junction(NamedTuple):
+    """Two branches that cross. Vectors have a row for each state, and then one for the parameter."""
+
+    q: Array
+    """The critical mode, whose largest scaled entry is 1."""
+    other: Array
+    """The second branch's tangent. It has 1 of q, or else 1 of the parameter if the known branch is the side one."""
+    speed: Array
+    """Of the eigenvalue, per unit of the parameter along the branch that runs through."""
 
 
 @np.errstate(all="ignore")
-def other_tangent(field: VectorField, crossing: Points) -> Array:
-    """The direction of the second branch, or NaN. Both solve pᵀf″(v, v) = 0 in the null space of f′.
+def critical_mode(field: VectorField, points: Points, eigenvalue: Array, nearby: Array, variant: int = 0) -> Array:
+    """In the states alone, with 1 as its largest scaled entry. `nearby` are the Jacobians a step away."""
+    scale = points.scale[: field.size]
+    similarity = scale.T[:, None, :] / scale.T[:, :, None]
+    jacobians = field.jacobians(points.point, points.parameters) * similarity
+    return np.asarray(matrices.eigenvectors(jacobians, eigenvalue, nearby * similarity, variant) * scale)
+
+
+@np.errstate(all="ignore")
+def junction_at(field: VectorField, crossing: Points, nearby: Array, is_from_side: Array) -> Junction:
+    """Both tangents v solve pᵀf″(v, v) = 0 in the null space of f′, and one of them is known.
 
     That is the algebraic bifurcation equation (Govaerts, doi 10.1137/1.9780898719543, section 7.8).
     """
-    scale = crossing.scale
-    count = len(crossing)
+    zero = np.zeros((1, len(crossing)))
+    scale = crossing.scale[: field.size]
+    mode = critical_mode(field, crossing, zero[0], nearby)
+    q = np.vstack([mode, zero])
+    # With q in place of its own largest column, J is regular, and that unknown is the multiple of q in the right side.
+    derivatives = field.equilibria.linearised(crossing.point, crossing.parameters)[1]
+    pivots = np.nan_to_num(np.abs(mode / scale)).argmax(axis=0), np.arange(len(crossing))
+    sizes = np.abs(nearby * scale.T[:, None]).max(axis=2).T
+    weight = (sizes / np.abs(mode)).min(axis=0)  # that column must not swamp a slow row
+    bordered = matrices.with_column(derivatives[:, :, :-1] * scale.T[:, None], pivots[0], weight * mode)
 
-    def jacobians(offset: Array | float) -> Array:
-        moved = crossing.point + offset * scale
-        return np.nan_to_num(field.equilibria.linearised(moved, crossing.parameters)[1] * scale.T[:, None])
+    def curvature(first: Array, second: Array) -> Array:
+        return np.asarray(
+            weight * matrices.solve(bordered, field.second_derivative(crossing, first, second))[0][pivots]
+        )
 
-    # A whole row may vanish at the crossing, so the rows' sizes are taken beside it.
-    beside = 0.01 * np.cos(np.arange(1.0, len(scale) + 1))[:, None]
-    row_sizes = np.maximum(np.abs(jacobians(beside)), np.abs(jacobians(0.0))).max(axis=2, keepdims=True) + 1e-300
-    left = np.full((count, field.size, 1), np.nan)
-    right = np.full((count, 2, len(scale)), np.nan)
-    with suppress(np.linalg.LinAlgError):
-        left, _, right = np.linalg.svd(jacobians(0.0) / row_sizes)
-    p = left[:, :, -1] / row_sizes[:, :, 0]
-    basis = right[:, -2:]
-    changes = [jacobians(_DIFFERENCE * v.T) - jacobians(-_DIFFERENCE * v.T) for v in basis.transpose(1, 0, 2)]
-    (a, b), (_, c) = (np.einsum("li,lij,lkj->kl", p, change, basis) for change in changes)
-    larger = -(b + np.copysign(np.sqrt(b * b - a * c), b))
-    first, second = (np.einsum("kl,lkj->jl", np.array(weights), basis) for weights in ((larger, a), (c, larger)))
-    known = crossing.tangent / scale
-    alignments = [np.abs((v * known).sum(axis=0)) / np.linalg.norm(v, axis=0) for v in (first, second)]
-    other = np.where(alignments[0] < alignments[1], first, second)
-    return np.asarray(scale * other / np.abs(other).max(axis=0))
-
-
-def wrong_sides(field: VectorField, points: Points) -> Array:
-    """For each kink, whether the point has passed it."""
-    if not field.switches:
-        return np.zeros((0, len(points)), dtype=bool)
-    return np.asarray(field.switch_values(points.point, points.parameters) * points.parameters[len(field.fixed) :] < 0)
+    response = matrices.solve(bordered, -derivatives[:, :, -1].T)[0]
+    response[pivots] = 0
+    through = np.where(is_from_side, np.vstack([response * scale, zero + 1]), crossing.tangent / crossing.tangent[-1])
+    known, second = np.where(is_from_side, [q, through], [through, q])
+    speed = curvature(q, through)
+    return Junction(q, second - curvature(second, second) / (2 * speed) * known, speed)
 
 
 @np.errstate(all="ignore")
-def turn_corner(field: VectorField, before: Points, after: Points) -> tuple[Points, Points, Array]:
-    """The first corner within each step, the same point on the kink's other side, and whether a branch leaves it.
-
-    None does where the rates jump.
-    """
-    rows = len(field.fixed)
-
-    def insides(points: Points) -> Array:
-        return np.asarray(field.switch_values(points.point, points.parameters) * points.parameters[rows:])
-
-    at_start = np.maximum(insides(before), 0)
-    at_end = insides(after)
+def first_corner(field: VectorField, curve: Curve, before: Points, after: Points) -> Points:
+    """Within each step."""
+    at_start = np.maximum(_insides(field, before), 0)
+    at_end = _insides(field, after)
     first = np.where(at_end < 0, at_start / (at_start - at_end), np.inf).argmin(axis=0)
-    lanes = np.arange(len(before))
-    arriving, _, _ = locate(
-        field.equilibria, before, after, lambda points, own: insides(points)[first[own], np.arange(len(own))]
-    )
-    parameters = arriving.parameters.copy()
-    # Kinks whose tests are multiples of each other are passed together.
-    together = (at_end < 0) & (np.abs(insides(arriving)) <= 1e-9 * (at_start - at_end))
-    together[first, lanes] = True
-    parameters[rows:] *= np.where(together, -1, 1)
+
+    def test(points: Points, own: Array) -> Array:
+        return _insides(field, points)[first[own], np.arange(len(own))]
+
+    return locate(curve, before, after, test)[0]
+
+
+@np.errstate(all="ignore")
+def beyond_corner(field: VectorField, corner: Points) -> tuple[Points, Array]:
+    """The same points on the kink's other side, and whether a branch leaves each. None does where the rates jump."""
+    value, slope, _ = field.kinks(corner)
+    distances = np.where(slope * field.sides(corner) < 0, np.abs(value / slope), np.inf)
+    first = distances.argmin(axis=0), np.arange(len(corner))
+    parameters = corner.parameters.copy()
+    parameters[len(field.fixed) :] *= np.where(distances <= distances[first] + _TOGETHER, -1, 1)
+    guess = replace(corner, parameters=parameters)
     # The new piece crosses the kink's surface, whose normal serves as the border.
-    scale = arriving.scale
-    normal = np.zeros_like(arriving.point)
-    for k in range(len(scale)):
-        offset = _DIFFERENCE * scale * (np.arange(len(scale)) == k)[:, None]
-        sides = [
-            insides(replace(arriving, point=arriving.point + sign * offset, parameters=parameters)) for sign in (1, -1)
-        ]
-        normal[k] = (sides[0] - sides[1])[first, lanes] / scale[k]
-    normal /= np.abs(normal * scale).max(axis=0)
-    leaving, converged, _ = settled(field.equilibria, arriving.point, parameters, normal, arriving.least_scale)
-    return arriving, leaving, converged & (np.abs((leaving.point - arriving.point) / scale).max(axis=0) < 1e-7)
+    axes = np.eye(len(corner.point))[..., None] * np.ones(len(corner))
+    normal = np.array([field.kinks(replace(guess, tangent=axis)).slope[first] for axis in axes])
+    normal *= field.sides(guess)[first] / np.abs(normal * corner.scale).max(axis=0)
+    leaving, converged, *_ = settled(field.equilibria, guess, normal)
+    return leaving, converged & (np.abs((leaving.point - corner.point) / corner.scale).max(axis=0) < _CONTINUOUS)
+
+
+def _insides(field: VectorField, points: Points) -> Array:
+    """For each kink, a number that is negative beyond it."""
+    return np.asarray(field.kinks(points).value * field.sides(points))

@@ -3,21 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from symbif.continuation.defining import Definition
 from symbif.continuation.equations import Equations, Traced
 from symbif.continuation.field import VectorField
+from symbif.continuation.follower import OWN_SIZE
+from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
-from symbif.expressions.graph import Graph, Node
+from symbif.expressions.graph import EPSILON, Graph, Node
 from symbif.numerics import matrices
 from symbif.numerics.newton import Iteration, Lanes, newton
 
 PERFECT = 1e-9
 """A crossing's imperfection, relative to its scale, below which two branches really meet."""
-_ITERATION = Iteration(tolerance=1e-9, most=14, contraction=4)
+_ITERATION = Iteration(tolerance=1e-9, most=14, contraction=4, own_size=100 * OWN_SIZE)
 """The eigenvector may settle late, so a correction may grow. At a singular point 14 halvings do not get there."""
+_CAUTION = 16.0
+"""An imperfection is real if it exceeds the effect of rounding by this factor, which covers rounded constants."""
 
 
 def traced_definition(
@@ -59,6 +64,20 @@ class SpecialPoint:
         return float(self.definition.squared_frequency(self.extra)) ** 0.5
 
 
+class Solved(NamedTuple):
+    """A defining system's solutions, with a column for each."""
+
+    unknowns: Array
+    is_point: Array
+    """Whether it converged, and to a true point of its kind."""
+    doubt: Array
+    """A change in the unknowns as large as rounding may have caused."""
+    scale: Array
+    references: Array
+    jacobians: Array
+    work: float
+
+
 class Locator:
     """One kind of special point of a vector field. The defining system is traced when it is first needed."""
 
@@ -80,12 +99,14 @@ class Locator:
         )
 
     @np.errstate(all="ignore")
-    def __call__(self, point: Array, fixed: Array, scale: Array, eigenvalue: Array) -> list[SpecialPoint | None]:
-        """The special point near each point, if its system is regular there. `eigenvalue` is the critical one."""
+    def solve(self, near: Points, eigenvalue: Array, nearby: Array | None = None) -> Solved:
+        """From each point and its critical eigenvalue. `nearby` are the Jacobians a step away, if they are known."""
         field, definition = self.field, self.definition
-        guess = definition.guess(field.jacobians(point, field.unsided(fixed)), eigenvalue, scale[: field.size])
-        start = np.vstack([point, guess.extra])
-        scale = np.vstack([scale, np.maximum(guess.scale, np.abs(guess.extra))])
+        own = slice(field.size + 1, None)
+        fixed = near.parameters[: len(field.fixed)]
+        jacobians = field.jacobians(near.point, field.unsided(fixed))
+        guess = definition.guess(jacobians, eigenvalue, near.scale[: field.size], nearby)
+        scale = np.vstack([near.scale, np.maximum(guess.scale, np.abs(guess.extra))])
         parameters = np.vstack([fixed, guess.references])
 
         def corrector(unknowns: Array, lanes: Lanes) -> tuple[Array, Array]:
@@ -93,13 +114,23 @@ class Locator:
             change = matrices.solve(jacobians * scale[:, lanes].T[:, None], -residuals)[0]
             return change * scale[:, lanes], change[:0]
 
-        unknowns, converged, _, _ = newton(corrector, start, scale, _ITERATION)
-        extra = unknowns[field.size + 1 :]
-        extra_scale = scale[field.size + 1 :]
-        converged &= np.abs(definition.imperfection(extra)) <= PERFECT * definition.imperfection(extra_scale)
-        converged &= definition.squared_frequency(extra) >= 1e-8 * definition.squared_frequency(extra_scale)
-        jacobians = self.equations.linearised(unknowns, parameters)[1]
-        points: list[SpecialPoint | None] = [None] * len(converged)
-        for i in np.flatnonzero(converged):
-            points[i] = SpecialPoint(definition, unknowns[:, i], scale[:, i], guess.references[:, i], jacobians[i])
-        return points
+        unknowns, converged, _, iterations, _ = newton(
+            corrector, np.vstack([near.point, guess.extra]), scale, _ITERATION
+        )
+        residuals, rounding, jacobians = self.equations.evaluated(unknowns, parameters)
+        errors = [(rounding + np.abs(residuals)) * matrices.generic_vectors(*rounding.shape, k) for k in range(3)]
+        changes = matrices.solve(jacobians * scale.T[:, None], *errors) * scale
+        doubt = np.take_along_axis(changes, np.abs(changes).argmax(axis=0)[None], axis=0)[0]
+        allowed = _CAUTION * definition.imperfection(np.abs(doubt[own]) + EPSILON * scale[own])
+        converged &= np.abs(definition.imperfection(unknowns[own])) <= allowed
+        converged &= definition.squared_frequency(unknowns[own]) >= 1e-8 * definition.squared_frequency(scale[own])
+        work = (iterations + len(near)) * self.equations.work
+        return Solved(unknowns, converged, doubt, scale, guess.references, jacobians, work)
+
+    def __call__(self, near: Points, eigenvalue: complex, nearby: Array | None = None) -> SpecialPoint | None:
+        """The special point near one point, if its system is regular there."""
+        found = self.solve(near, np.array([eigenvalue]), nearby)
+        if not found.is_point[0]:
+            return None
+        columns = found.unknowns[:, 0], found.scale[:, 0], found.references[:, 0]
+        return SpecialPoint(self.definition, *columns, found.jacobians[0])

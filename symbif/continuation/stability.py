@@ -1,39 +1,91 @@
-"""What the eigenvalues along a branch say: how many are unstable, and how long the next step may be."""
+"""The eigenvalues at equilibria, each with the error that rounding leaves in its real part.
+
+The QR algorithm errs by ε‖J‖, which swamps the slow modes of a stiff model. Those are the large eigenvalues of J⁻¹,
+which elimination gives accurately however far the time scales lie apart.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from symbif.continuation.field import VectorField
+from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
+from symbif.numerics import matrices
 
-_ROUNDING = 1e-15
-"""A real part below this share of the largest eigenvalue has no sign."""
-_DOUBTFUL = 1e-12
-"""Below this share it may be rounding noise, though in a stiff model it often is not."""
+_QR_ERROR = 5e-13
+"""Of the largest eigenvalue: two thousand roundings, which allows for a matrix that is far from normal."""
+_SLOW = 1e-7
+"""Of the largest eigenvalue. A real part below this has under six digits, and is computed again."""
+_CAUTION = 8.0
+"""On the first-order bound for the smallest eigenvalue."""
 _FEWEST_NEUTRAL = 4
 """Consecutive samples with an eigenvalue on the axis that make a stretch degenerate. One or two are a bifurcation."""
-_OVERSHOOT = 1.3
-"""Of the distance to a real part's zero, extrapolated linearly. Towards a double zero that distance is half the true
-one, so a step never passes two close zeros at once."""
-_SHORTEST = 1e-4
-"""Two points closer than this may be stepped over. They then lie about 1e-8 from merging."""
 
 
-def unstable_count(eigenvalues: Array) -> Array:
-    return np.asarray((eigenvalues.real > _ROUNDING * np.abs(eigenvalues).max(axis=0)).sum(axis=0))
+class Spectrum(NamedTuple):
+    """A column for each point, by falling real part."""
 
+    values: Array
+    error: Array
 
-def is_doubtful(eigenvalues: Array) -> Array:
-    return np.asarray(np.abs(eigenvalues.real) <= _DOUBTFUL * np.abs(eigenvalues).max(axis=0))
+    @property
+    def unstable(self) -> Array:
+        """How many are, beyond doubt."""
+        return np.asarray((self.values.real > self.error).sum(axis=0))
+
+    @property
+    def is_neutral(self) -> Array:
+        """For each, whether rounding decides its side of the axis."""
+        return np.asarray(np.abs(self.values.real) <= self.error)
+
+    @property
+    def is_stable(self) -> Array:
+        return np.asarray((self.values.real < -self.error).all(axis=0))
 
 
 @np.errstate(all="ignore")
-def longest_step(before: Array, after: Array, length: Array) -> Array:
-    """So that no eigenvalue crosses the imaginary axis and returns unseen."""
-    approaching = (before.real * after.real > 0) & (np.abs(after.real) < np.abs(before.real)) & ~is_doubtful(after)
-    steps_left = np.where(approaching, after.real / (before.real - after.real), np.inf).min(axis=0)
-    return np.asarray(np.maximum(length * np.maximum(_OVERSHOOT * steps_left, 0.2), _SHORTEST))
+def spectrum_at(field: VectorField, points: Points, is_delicate: Array | bool = False) -> Spectrum:
+    """Where a point `is_delicate`, the error includes cancellation within the Jacobian's entries."""
+    jacobians = field.jacobians(points.point, points.parameters)
+    spectrum = spectrum_of(jacobians)
+    is_slow = (np.abs(spectrum.values.real) * _QR_ERROR < _SLOW * spectrum.error).any(axis=0)
+    if (lanes := np.flatnonzero(is_slow | is_delicate)).size:
+        own = points.take(lanes)
+        similarity = own.scale[: field.size].T[:, None, :] / own.scale[: field.size].T[:, :, None]
+        spectrum.values[:, lanes], spectrum.error[:, lanes] = _with_slow_modes(
+            jacobians[lanes] * similarity, field.jacobian_rounding(own) * similarity, spectrum.values[:, lanes]
+        )
+    return spectrum
 
 
-def neutral_samples(eigenvalues: Array) -> Array:
-    """Those with an eigenvalue on the axis, if the branch has a whole stretch of them, and else none."""
-    neutral = is_doubtful(eigenvalues).any(axis=0)
+def spectrum_of(jacobians: Array) -> Spectrum:
+    values = matrices.eigenvalues(jacobians)
+    return Spectrum(values, np.repeat(_QR_ERROR * np.abs(values).max(axis=0, keepdims=True), len(values), axis=0))
+
+
+def _with_slow_modes(jacobians: Array, rounding: Array, direct: Array) -> Spectrum:
+    """Each eigenvalue from J or from J⁻¹, whichever knows it better."""
+    inverses = matrices.inverses(jacobians)
+    inverted = _by_size(1 / matrices.eigenvalues(inverses))
+    direct = _by_size(direct)
+    largest = np.abs(direct[-1])
+    smallest = np.abs(inverted[0])
+    inverted_error = _QR_ERROR * np.abs(inverted) ** 2 / smallest
+    is_better = inverted_error < np.minimum(_QR_ERROR * largest, np.abs(inverted))
+    # Errors in the entries change det J by this share, which falls on the smallest eigenvalue.
+    share = np.einsum("lij,lji->l", np.abs(inverses), rounding)
+    error = np.where(is_better, inverted_error, _QR_ERROR * largest) + _CAUTION * np.nan_to_num(share * smallest)
+    values = np.where(is_better, inverted, direct)
+    order = np.argsort(values, axis=0)[::-1]
+    return Spectrum(np.take_along_axis(values, order, axis=0), np.take_along_axis(error, order, axis=0))
+
+
+def _by_size(values: Array) -> Array:
+    return np.take_along_axis(values, np.argsort(np.abs(values), axis=0), axis=0)
+
+
+def neutral_samples(spectrum: Spectrum) -> Array:
+    """Along a branch: those with an eigenvalue on the axis, if it has a whole stretch of them, and else none."""
+    neutral = spectrum.is_neutral.any(axis=0)
     return np.asarray(neutral & (np.convolve(neutral, np.ones(_FEWEST_NEUTRAL)).max() >= _FEWEST_NEUTRAL))

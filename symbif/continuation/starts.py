@@ -5,7 +5,6 @@ Keyes, doi 10.1137/S0036142996304796). Long implicit steps also settle on the fo
 divides f by the distance to each known solution (Farrell, Birkisson and Funke, doi 10.1137/140984798).
 """
 
-import warnings
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -13,7 +12,10 @@ import numpy as np
 
 from symbif.continuation.branch import NEGATIVE
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Points, settled
+from symbif.continuation.flow import rested
+from symbif.continuation.follower import held_at
+from symbif.continuation.points import Points
+from symbif.continuation.scales import with_own_scales
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 from symbif.numerics.newton import Iteration, Lanes, newton
@@ -27,12 +29,8 @@ _MOST_NEWTON_STEPS = 50
 """Newton's method that has not arrived by then is wandering. Relaxing may need the rest of the iterations."""
 _CHANGE = 0.4
 """The relative change that one step in time aims at."""
-_FOREVER = 1e14
-"""Longer than any time scale of a model, in any units."""
-_TIME_TOLERANCE = 1e-6
+_TIME_TOLERANCE = 1e-3
 """Of an integration in time, which need only end in the right basin."""
-_MOST_TIME_STEPS = 3000
-"""A stiff network comes to rest in about a thousand. More go round a cycle."""
 _BESIDE = 1e-4
 """A scaled distance well beyond the tolerance of polishing."""
 _SINGULAR = 1e-14
@@ -106,6 +104,17 @@ def guesses_from(given: Array, levels: Array, count: int, nonnegative: bool) -> 
     )
 
 
+def guesses_around(known: Points, count: int, line: Array | None = None) -> Guesses:
+    """Beside known equilibria, at distances of many orders of their scales. No offset hides a neighbour from these."""
+    generator = np.random.default_rng(1)
+    chosen = np.resize(np.arange(len(known)), count if len(known) else 0)
+    offsets = generator.standard_normal((len(known.point), len(chosen))) * 10 ** generator.uniform(-1, 4, len(chosen))
+    offsets[-1] = 0
+    never = np.zeros(len(chosen), dtype=bool)
+    lines = np.zeros(len(chosen), dtype=int) if line is None else line[chosen]
+    return Guesses(known.point[:, chosen] + offsets * known.scale[:, chosen], never, never, lines)
+
+
 class Starter:
     def __init__(self, field: VectorField, fixed: Array, given: Array, parameter_scale: float) -> None:
         """`fixed` is one set of values, or has a column for each line of a plane that is searched."""
@@ -116,6 +125,12 @@ class Starter:
 
     def scales(self, point: Array) -> Array:
         return np.vstack([least_scales(point[:-1], self.given), np.full(point.shape[1], self.parameter_scale)])
+
+    def guess_at(self, point: Array, parameters: Array) -> Points:
+        """With rough scales, from the states' own sizes."""
+        scale = self.scales(point)
+        scale[:-1] = np.maximum(scale[:-1], np.abs(point[:-1]))
+        return Points.at(point, parameters, scale)
 
     @np.errstate(all="ignore")
     def roam(self, guesses: Guesses, known: Points | None = None) -> Starts:
@@ -153,38 +168,15 @@ class Starter:
             ).any(axis=0)
             return np.where(is_lost, np.nan, change), change[:0]
 
-        states, at_rest, _, _ = newton(
-            corrector, guesses.points[:-1], floors, _ROAMING if known is None else _DEFLATING
-        )
+        states, at_rest, *_ = newton(corrector, guesses.points[:-1], floors, _ROAMING if known is None else _DEFLATING)
         return self.polished(np.vstack([states, levels]), parameters, at_rest)
 
     @np.errstate(all="ignore")
-    def integrate(self, guess: Array, line: int = 0) -> Starts:
+    def integrate(self, guess: Array) -> Starts:
         """Where the flow itself leads from one guess. That is slower than relaxing, but never steps across a pole."""
-        from scipy.integrate import LSODA
-
-        parameters = self.parameters[:, [line]]
-        size = self.field.size
-
-        def linearised(states: Array) -> tuple[Array, Array]:
-            return self.field.equilibria.linearised(np.append(states, guess[-1])[:, None], parameters)
-
-        solver = LSODA(
-            lambda _, states: linearised(states)[0][:, 0],
-            0.0,
-            guess[:-1],
-            _FOREVER,
-            rtol=_TIME_TOLERANCE,
-            atol=_TIME_TOLERANCE**2 * (np.abs(guess[:-1]).max() or 1.0),
-            jac=lambda _, states: linearised(states)[1][0, :, :size],
-        )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of a run that fails, which then gives no start
-            for _ in range(_MOST_TIME_STEPS):
-                if solver.status != "running" or not np.isfinite(solver.y).all():
-                    break
-                solver.step()
-        return self.polished(np.append(solver.y, guess[-1])[:, None], parameters, np.zeros(1, dtype=bool))
+        start = self.guess_at(guess[:, None], self.parameters[:, :1])
+        reached = rested(self.field, start, np.zeros((self.field.size, 1)), _TIME_TOLERANCE).points
+        return self.polished(reached.point, start.parameters, np.zeros(1, dtype=bool))
 
     @np.errstate(all="ignore")
     def project(self, guesses: Guesses) -> Starts:
@@ -201,7 +193,7 @@ class Starter:
             change = change - tangent * (change * tangent / scale**2).sum(axis=0) / ((tangent / scale) ** 2).sum(axis=0)
             return change / np.maximum(1, np.abs(change / scale).max(axis=0)), change[:0]
 
-        point, converged, _, _ = newton(corrector, points, floors, _DEFLATING)
+        point, converged, *_ = newton(corrector, points, floors, _DEFLATING)
         return self.polished(point[:, converged], parameters[:, converged], np.zeros(converged.sum(), dtype=bool))
 
     @np.errstate(all="ignore")
@@ -216,13 +208,11 @@ class Starter:
             axis=2
         )
         at_rest = at_rest & (np.abs(rates) <= 1e-8 * sizes.T).all(axis=0)  # and not merely slow
-        holding = np.zeros_like(points)
-        holding[-1] = 1
-        found, converged, _ = settled(
-            self.field.equilibria, points, parameters, holding, self.scales(points), _POLISHING
-        )
+        curve = self.field.equilibria
+        found, converged, *_ = held_at(curve, self.guess_at(points, parameters), iteration=_POLISHING)
         # Again, with the scales of where it has arrived.
-        found, again, _ = settled(self.field.equilibria, found.point, parameters, holding, self.scales(found.point))
+        found = with_own_scales(self.field, self.guess_at(found.point, parameters).heading(found.tangent))
+        found, again, *_ = held_at(curve, found)
         regular = converged & again & ~self._is_pole(found)
         regular[regular] = _is_regular(linearised(found.point[:, regular], parameters[:, regular])[1][:, :, :-1])
         allowed = self.field.positivity(found.point, found.parameters, found.scale) >= NEGATIVE

@@ -9,11 +9,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from symbif.continuation.branch import NEGATIVE, Branch, branches_through
-from symbif.continuation.detection import Detected, Detector, Event
+from symbif.continuation.branch import NEGATIVE, Branch, Detected, branches_through
+from symbif.continuation.detection import CROSSINGS, Detector, Event
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Points, Stepping, ahead, joined
-from symbif.continuation.junctions import other_tangent
+from symbif.continuation.follower import Stepping, ahead
+from symbif.continuation.junctions import junction_at
+from symbif.continuation.points import Points, joined
+from symbif.continuation.scales import with_own_scales
 from symbif.continuation.starts import Starter, Starts, guesses_from
 from symbif.expressions.floats import Array
 
@@ -23,14 +25,16 @@ _WITHOUT_RANGE = 1e6
 """Without a range, the parameter is followed this many times as far from 0 as where it starts."""
 _LEVELS = np.array([0.503, 0.011, 0.987, 0.247, 0.761, 0.093])
 """Shares of the range at which to look for equilibria. They are not round, as critical values often are."""
-_STEPPING = Stepping(first=0.04, longest=0.2)
-"""Short enough that a drawn branch is smooth, and that neighbouring branches are kept apart."""
+_STEPPING = Stepping(first=0.05, longest=0.5, widest=1 / 12)
+"""Short enough that a drawn branch is smooth."""
 _MOST_SHARES = 4
 """Several lines share the scattered guesses of so many, since a curve need be met on only one of them."""
 _OFF_ROUND = 0.0137
 """Keeps an equilibrium at ±π off the edge of an angle's turn."""
-_SWITCHING_LENGTHS = (1e-2, 1e-3, 1e-1)
-"""How far along the crossing branch to start, in the order of trial."""
+_SWITCHING_LENGTHS = np.outer(10.0 ** np.arange(-12, 16), [1, -1]).ravel()
+"""Along the crossing branch. They are tried all at once, since a state that was at rest has no scale to go by."""
+_SWITCHING_MOVE = 1e-3
+"""Of the parameter's scale: far enough from the crossing for Newton's method, and before the next point."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,7 @@ class Surveyor:
                     return result
                 # One start of each line at a time, since the others on that line may lie on the same branch.
                 first = np.unique(waiting.parameters, axis=1, return_index=True)[1] if self.line_count > 1 else [0]
-                branches = branches_through(self.field, waiting.take(first), self.bounds, stepping)
+                branches = branches_through(self.detector, waiting.take(first), self.bounds, stepping)
                 switched = [start for branch in branches for start in self._add(result, branch)]
                 if is_enough and is_enough(result.points):
                     return result
@@ -175,7 +179,7 @@ class Surveyor:
         switched = []
         met = [
             detected
-            for detected in self.detector.on(branch)
+            for detected in branch.detected
             if field.positivity(detected.point[:, None], detected.where.parameters, detected.where.scale)[0]
             >= 100 * NEGATIVE
         ]
@@ -187,18 +191,26 @@ class Surveyor:
                 result.points.append(detected)
             elif detected.special and not twin.special:
                 result.points[result.points.index(twin)] = detected
-            if twin is None and detected.event is Event.CROSSING:
-                switched += self._switched(replace(detected.where, point=detected.point[:, None]))
+            if twin is None and detected.event in CROSSINGS:
+                switched += self._switched(detected)
         return switched
 
-    def _switched(self, crossing: Points) -> list[Points]:
-        leaving = replace(crossing, tangent=other_tangent(self.field, crossing))
-        lengths = np.outer(_SWITCHING_LENGTHS, [1, -1]).ravel()
-        points, converged, _ = ahead(self.field.equilibria, leaving.take([0] * len(lengths)), lengths)
-        inside = self._is_inside(points)
-        allowed = self.field.positivity(points.point, points.parameters, points.scale) >= NEGATIVE
-        usable = np.flatnonzero(converged & inside & allowed)[:1]
-        return [points.take(usable)] if len(usable) else []
+    def _switched(self, detected: Detected) -> list[Points]:
+        field = self.field
+        crossing = replace(detected.where, point=detected.point[:, None])
+        assert detected.nearby is not None
+        junction = junction_at(field, crossing, detected.nearby, np.array([detected.event is Event.MERGING]))
+        leaving = crossing.heading(junction.other).take([0] * len(_SWITCHING_LENGTHS))
+        points, converged, _, contraction = ahead(field.equilibria, leaving, _SWITCHING_LENGTHS)
+        allowed = field.positivity(points.point, points.parameters, points.scale) >= NEGATIVE
+        move = np.abs(points.point[-1] - crossing.point[-1]) / crossing.scale[-1]
+        # On a line of equilibria the parameter does not move at all, and the scales decide.
+        misfit = np.abs(np.log(np.where(move > 0, move, 1e-100 * np.abs(_SWITCHING_LENGTHS)) / _SWITCHING_MOVE))
+        misfit = np.where(move.any(), misfit, np.abs(np.log(np.abs(_SWITCHING_LENGTHS))))
+        usable = np.flatnonzero(converged & (contraction < 0.25) & self._is_inside(points) & allowed)
+        if not len(usable):
+            return []
+        return [with_own_scales(field, points.take([usable[misfit[usable].argmin()]]))]
 
 
 def _coincide(first: Detected, second: Detected, sides: int) -> bool:
@@ -206,5 +218,6 @@ def _coincide(first: Detected, second: Detected, sides: int) -> bool:
     count = len(first.where.parameters) - sides
     if (first.where.parameters[:count] != second.where.parameters[:count]).any():
         return False
-    is_close = np.abs((first.point - second.point) / first.where.scale[:, 0]).max() < tolerance
+    scale = np.maximum(first.where.scale, second.where.scale)[:, 0]
+    is_close = np.abs((first.point - second.point) / scale).max() < tolerance
     return bool(is_close and np.isclose(first.frequency, second.frequency, rtol=1e-4, atol=0))

@@ -10,13 +10,14 @@ slides along that curve until it lies on its own normal.
 import numpy as np
 
 from symbif.continuation.equations import Curve
-from symbif.continuation.follower import Points
+from symbif.continuation.follower import OWN_SIZE
+from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration, Lanes, lanes_of, newton
 
 STAGES = 6
 """Fewer let points beside a crossing jump to the other branch."""
-_RETURNING = Iteration(tolerance=1e-4, most=12, contraction=2)
+_RETURNING = Iteration(tolerance=1e-4, most=12, contraction=2, own_size=OWN_SIZE)
 """The error that this leaves, about 1e-8, is far below a line's width."""
 _LEAST_COSINE = 0.5
 """A tangent that turns by 60° in one stage belongs to another branch, which crosses this one close by."""
@@ -51,7 +52,7 @@ def transported(curve: Curve, points: Points, targets: Array, units: Array) -> A
             return change - excess * along, along
 
         before = _unit(tangent, weights)
-        point, converged, tangent, _ = newton(corrector, point, scale, _RETURNING)
+        point, converged, tangent, *_ = newton(corrector, point, scale, _RETURNING)
         cosine = (before * _unit(tangent, weights) * weights).sum(axis=0)
         point[:, ~(converged & (cosine > _LEAST_COSINE))] = np.nan
     if len(points) > 2:
@@ -77,6 +78,6 @@ def _on_the_normals(curve: Curve, origins: Points, nearest: Array, parameters: A
         gap = (across * (origin - point)).sum(axis=0) / (across * along).sum(axis=0)
         return change + gap * along, along
 
-    point, converged, _, _ = newton(corrector, nearest.copy(), origins.scale, _RETURNING)
+    point, converged, *_ = newton(corrector, nearest.copy(), origins.scale, _RETURNING)
     distance, least = (np.sqrt(((end - origins.point) ** 2 * weights).sum(axis=0)) for end in (point, nearest))
     return np.where(converged & (distance < _FARTHEST_TIP * least), point, nearest)

@@ -11,7 +11,7 @@ class Name(StrEnum):
 
 
 class Kind(Name):
-    """Of a special point on a branch of equilibria, or on a curve of such points."""
+    """Of a special point on a branch of equilibria, or on a curve of such points. A drift also has the last two."""
 
     PITCHFORK = "pitchfork"
     HOPF = "hopf"
@@ -23,6 +23,8 @@ class Kind(Name):
     BAUTIN = "bautin"
     ZERO_HOPF = "zero-hopf"
     DOUBLE_HOPF = "double-hopf"
+    RUNAWAY = "runaway"
+    THRESHOLD = "threshold"
 
 
 ONE_PARAMETER_KINDS = (Kind.PITCHFORK, Kind.HOPF, Kind.TRANSCRITICAL, Kind.FOLD)

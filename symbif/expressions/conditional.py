@@ -78,13 +78,13 @@ def choose(condition: sp.Expr, then: Any, otherwise: Any) -> sp.Expr:
     if isinstance(condition, Where) and all(part.is_number for part in condition.args[1:]):
         test, *values = condition.args
         return Where(test, *(choose(value, then, otherwise) for value in values))
-    if isinstance(condition, Where) and _is_truth_value(condition):
+    if isinstance(condition, Where) and is_truth_value(condition):
         return Where(condition, then, otherwise)
     return Where(sp.Abs(condition), then, otherwise)
 
 
-def _is_truth_value(node: sp.Expr) -> bool:
-    return node in (0, 1) or (isinstance(node, Where) and all(map(_is_truth_value, node.args[1:])))
+def is_truth_value(node: sp.Expr) -> bool:
+    return node in (0, 1) or (isinstance(node, Where) and all(map(is_truth_value, node.args[1:])))
 
 
 def both(*conditions: sp.Expr) -> sp.Expr:

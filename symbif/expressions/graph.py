@@ -5,7 +5,7 @@ operations are recorded once, and those on constants, 0 and 1 are folded away. D
 sparse forward accumulation (Griewank and Walther, doi 10.1137/1.9780898717761, chapter 7).
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from symbif.expressions.conditional import Where
 from symbif.expressions.floats import FLOATS
 from symbif.expressions.operations import IN_NUMPY, Op
 
+EPSILON = 2.0**-52
+"""Twice the largest relative error of one operation."""
 _LARGEST_MULTIPLIED_OUT = 64
 """Higher whole powers go to `pow`, which is then the more accurate."""
 
@@ -75,7 +77,9 @@ class Node:
         return self.operands[0] if self.op is Op.NEGATE else self.graph.apply(Op.NEGATE, self)
 
     def __abs__(self) -> "Node":
-        return self.graph.apply(Op.ABS, self)
+        if self.op is Op.ABS:
+            return self
+        return self.graph.apply(Op.ABS, self.operands[0] if self.op is Op.NEGATE else self)
 
     def __rsub__(self, other: float) -> "Node":
         return self.graph.number(other) - self
@@ -171,16 +175,47 @@ class Graph:
 
     def jacobian(self, outputs: Sequence[Node], variables: Sequence[Node]) -> dict[tuple[int, int], Node]:
         """The entries that are not plainly zero. A variable may be any node."""
-        gradients = {variable: {column: self.number(1)} for column, variable in enumerate(variables)}
-        for node in self.reaching(outputs):
-            if node not in gradients and any(operand in gradients for operand in node.operands):
-                gradients[node] = self._gradient(node, [gradients.get(operand, {}) for operand in node.operands])
+        seeds = {variable: {column: self.number(1)} for column, variable in enumerate(variables)}
+        gradients = self._gradients(outputs, seeds)
         return {
             (row, column): slope
             for row, output in enumerate(outputs)
             for column, slope in sorted(gradients.get(output, {}).items())
             if slope.value != 0
         }
+
+    def slopes(self, outputs: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:
+        """Each output's derivative along a direction, which gives the speed of each input that moves."""
+        gradients = self._gradients(outputs, {variable: {0: speed} for variable, speed in direction.items()})
+        return [gradients.get(output, {}).get(0, self.number(0)) for output in outputs]
+
+    def rounding(self, outputs: Sequence[Node], sizes: Mapping[Node, Node]) -> list[Node]:
+        """A bound on each output's rounding error, where each of some inputs is known to ε times its size.
+
+        This is running error analysis (Higham, doi 10.1137/1.9780898718027, section 3.3). What depends on none of those
+        inputs counts as exact, since its error is the same at every point.
+        """
+        errors = dict(sizes)
+        for node in self.reaching(outputs):
+            if node in errors or not any(operand in errors for operand in node.operands):
+                continue
+            if node.op is Op.WHERE:
+                test, positive, otherwise = node.operands
+                errors[node] = self.where(test, errors.get(positive, 0), errors.get(otherwise, 0))
+                continue
+            total = self.number(0) if node.op in (Op.NEGATE, Op.ABS) else abs(node)
+            for place, operand in enumerate(node.operands):
+                if operand in errors:
+                    total = total + abs(self._partial(node, place)) * errors[operand]
+            errors[node] = total
+        return [EPSILON * errors.get(output, self.number(0)) for output in outputs]
+
+    def _gradients(self, outputs: Sequence[Node], seeds: dict[Node, dict[int, Node]]) -> dict[Node, dict[int, Node]]:
+        gradients = dict(seeds)
+        for node in self.reaching(outputs):
+            if node not in gradients and any(operand in gradients for operand in node.operands):
+                gradients[node] = self._gradient(node, [gradients.get(operand, {}) for operand in node.operands])
+        return gradients
 
     def _gradient(self, node: Node, inner: list[dict[int, Node]]) -> dict[int, Node]:
         if node.op is Op.WHERE:  # the side that is not chosen may be NaN, so it must not be multiplied by 0

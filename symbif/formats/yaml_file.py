@@ -94,8 +94,8 @@ def _arguments(content: Any, folder: Path) -> dict[str, Any]:
         sections["bifurcation"] = Bifurcation(**hints)
     if "scenario" in content:
         stated = sections.get("scenario")
-        ends = _known_keys(stated if isinstance(stated, dict) else {}, ("from", "to", "start"), "scenario")
-        sections["scenario"] = Scenario(ends.get("from"), ends.get("to"), ends.get("start"))
+        ends = _known_keys(stated if isinstance(stated, dict) else {}, ("from", "to", "start", "tips"), "scenario")
+        sections["scenario"] = Scenario(ends.get("from"), ends.get("to"), ends.get("start"), ends.get("tips"))
     return sections
 
 

@@ -154,7 +154,7 @@ class _System:
 
         # No tolerance: the corrections run down to rounding, and the last one is judged against the box.
         iteration = Iteration(tolerance=1e-300, most=_NEWTON_STEPS, contraction=np.inf)
-        point, _, (last_change,), _ = newton(corrector, (low + high) / 2, high - low, iteration)
+        point, _, (last_change,), *_ = newton(corrector, (low + high) / 2, high - low, iteration)
         width = high[0] - low[0]
         return point[0], (np.abs(last_change) < 1e-6 * width) & (np.abs(point[0] - low[0]) < 50 * width)
 

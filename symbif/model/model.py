@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
 from symbif.core import limits
 from symbif.core.errors import SymbifError, blaming, did_you_mean
@@ -19,7 +20,7 @@ from symbif.model.distribution_text import is_distribution
 from symbif.model.draws_table import DrawsSource, read_draws
 from symbif.model.namespace import STATE, Namespace, is_random_symbol, leaves, name_of, names_used, spelling_among
 from symbif.model.scenario import Scenario, read_scenario
-from symbif.model.sympy_functions import in_own_functions
+from symbif.model.sympy_functions import in_own_functions, truth_value
 from symbif.model.system import Bifurcation, System, plain_number, read_hints, read_initial
 from symbif.model.tokens import NAME, normalised
 
@@ -176,10 +177,9 @@ class Model:
             "draws": draws,
             "initial": {name_of(state): value for state, value in source["initial"].items()},
             "bifurcation": bifurcation and {f.name: getattr(bifurcation, f.name) for f in fields(bifurcation)},
-            "scenario": self.scenario
-            and {"from": self.scenario.from_, "to": self.scenario.to, "start": self.scenario.start},
+            "scenario": self.scenario and {key.rstrip("_"): value for key, value in vars(self.scenario).items()},
         }
-        return dict(_as_text(content, names))
+        return dict(as_text(content, names))
 
     def with_system(self, system: System) -> "Model":
         """A copy for a study that asks another question of the same names and inputs."""
@@ -237,12 +237,14 @@ def _check_shape(equations: dict[Any, Any], bifurcation: Any, coefficient: Any) 
         raise SymbifError(f"The model has {len(equations):,} states, more than the limit of {limits.STATES:,}.")
 
 
-def _as_text(value: Any, names: Namespace) -> Any:
+def as_text(value: Any, names: Namespace) -> Any:
     if isinstance(value, Mapping):
-        entries = {str(key): _as_text(entry, names) for key, entry in value.items() if entry is not None}
+        entries = {str(key): as_text(entry, names) for key, entry in value.items() if entry is not None}
         return {key: entry for key, entry in entries.items() if entry != {}}
     if isinstance(value, list | tuple):
-        return [_as_text(entry, names) for entry in value]
+        return [as_text(entry, names) for entry in value]
+    if isinstance(value, Boolean) and not value.is_Atom:
+        value = truth_value(value)
     if isinstance(value, sp.Expr):
         plain = {leaf: sp.Symbol(names.variables.get(leaf, leaf).name) for leaf in leaves(value)}
         return number_text(in_own_functions(value.xreplace(plain)))

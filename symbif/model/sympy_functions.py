@@ -37,14 +37,14 @@ def _conditional(*pairs: Any) -> sp.Expr:
         return value
     if not rest:
         raise SymbifError("A Piecewise needs a last piece for everything else: add (value, True).")
-    return choose(_truth_value(condition), value, _conditional(*rest))
+    return choose(truth_value(condition), value, _conditional(*rest))
 
 
-def _truth_value(condition: Any) -> sp.Expr:
+def truth_value(condition: Any) -> sp.Expr:
     if condition.is_Relational:
         return COMPARISONS[condition.rel_op](*condition.args)
     connectives: dict[type, Callable[..., sp.Expr]] = {sp.And: both, sp.Or: either, sp.Not: negation}
     connective = connectives.get(condition.func)
     if connective is None:
         raise SymbifError(f"The condition {condition} is not supported. Write it with comparisons, & and |.")
-    return connective(*map(_truth_value, condition.args))
+    return connective(*map(truth_value, condition.args))

@@ -9,6 +9,8 @@ from symbif.expressions.floats import Array
 
 _LARGEST_DENSE = 250
 """Above this size a sparse factorisation of a typical model's Jacobian is the faster."""
+_NUDGE = 1e-13
+"""Moves a shift off its eigenvalue, where the matrix is singular, by a few hundred roundings."""
 
 
 @np.errstate(all="ignore")
@@ -76,14 +78,40 @@ def _eigenvalues_of_two(matrices: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def eigenvectors(matrices: Array, values: Array) -> Array:
-    """For each matrix the vector of the eigenvalue nearest its value, by inverse iteration. Its largest entry is 1."""
+def inverses(matrices: Array) -> Array:
     size = matrices.shape[1]
-    nudge = 1e-13 * np.abs(matrices).max(axis=(1, 2)) + 1e-300  # off the eigenvalue, where the matrix is singular
-    shifted = matrices - (values + nudge)[:, None, None] * np.eye(size)
-    vectors = np.cos(np.arange(1.0, size + 1))[:, None] * np.ones(len(matrices), dtype=shifted.dtype)
+    columns = np.broadcast_to(np.eye(size)[..., None], (size, size, len(matrices)))
+    return solve(matrices, *columns).T
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    """Each matrix times its vector."""
+    return np.asarray(np.einsum("lij,jl->il", matrices, vectors))
+
+
+def generic_vectors(size: int, count: int, variant: int = 0) -> Array:
+    """The same vector in each column. It lies in no plane that is special in a model, and nor do its variants."""
+    return np.cos((variant + 1) * np.arange(1.0, size + 1) + variant)[:, None] * np.ones(count)
+
+
+@np.errstate(all="ignore")
+def eigenvectors(matrices: Array, values: Array, nearby: Array | None = None, variant: int = 0) -> Array:
+    """For each matrix the vector of the eigenvalue nearest its value, by inverse iteration. Its largest entry is 1.
+
+    Given `nearby` matrices that lack this eigenvalue, it is the direction in which J − λ has shrunk most from there.
+    A mode that is merely slow is then not mistaken for the critical one. Of a multiple eigenvalue, each `variant`
+    gives another vector.
+    """
+    size = matrices.shape[1]
+    shift = values[:, None, None] * np.eye(size)
+    if nearby is None:
+        metric = (np.abs(matrices).max(axis=(1, 2), keepdims=True) + 1e-280) * np.eye(size)
+    else:
+        metric = nearby - shift
+    shifted = matrices - shift - _NUDGE * metric
+    vectors = generic_vectors(size, len(matrices), variant).astype(shifted.dtype)
     for _ in range(3):
-        vectors = solve(shifted, vectors)[0]
+        vectors = solve(shifted, times(metric, vectors))[0]
         vectors = vectors / np.take_along_axis(vectors, np.abs(vectors).argmax(axis=0)[None], axis=0)
     return vectors
 

@@ -34,9 +34,8 @@ class Iteration:
     most: int = 8
     contraction: float = 0.7
     """Each correction must be smaller than the one before by this factor. At a double root it is 0.5."""
-
-
-CORRECTING = Iteration()
+    own_size: float = 1.0
+    """This share of an unknown's own size takes the place of its scale, if it is larger."""
 
 
 class Solution(NamedTuple):
@@ -45,25 +44,30 @@ class Solution(NamedTuple):
     by_products: Array
     iterations: int
     """Of all lanes together."""
+    contraction: Array
+    """The second correction over the first, or 0 if one was enough."""
 
 
 @np.errstate(all="ignore")
-def newton(corrector: Corrector, guess: Array, scale: Array, iteration: Iteration = CORRECTING) -> Solution:
-    """`scale` is each unknown's typical size. A larger value of the unknown itself takes its place."""
+def newton(corrector: Corrector, guess: Array, scale: Array, iteration: Iteration) -> Solution:
+    """`scale` is each unknown's typical size, or typical change."""
     point = np.array(guess, order="C")
     count = guess.shape[-1]
     converged = np.zeros(count, dtype=bool)
     by_products = np.zeros((0, count))
     active = np.arange(count)
     previous = np.full(count, np.inf)
+    contraction = np.zeros(count)
     iterations = 0
-    for _ in range(iteration.most):
+    for attempt in range(iteration.most):
         lanes: Lanes = slice(None) if len(active) == count else active  # a slice saves the copies
         current = lanes_of(point, lanes)
         change, rows = corrector(current, lanes)
         iterations += len(active)
         own_scale = scale if scale.shape[-1] == 1 else lanes_of(scale, lanes)
-        size = (np.abs(change) / np.maximum(own_scale, np.abs(current))).max(axis=0)
+        size = (np.abs(change) / np.maximum(own_scale, iteration.own_size * np.abs(current))).max(axis=0)
+        if attempt == 1:
+            contraction[lanes] = size / previous
         point[:, lanes] = current + change
         if len(by_products) != len(rows):
             by_products = np.empty((len(rows), count))
@@ -73,4 +77,4 @@ def newton(corrector: Corrector, guess: Array, scale: Array, iteration: Iteratio
         active, previous = active[going], size[going]
         if not len(active):
             break
-    return Solution(point, converged, by_products, iterations)
+    return Solution(point, converged, by_products, iterations, contraction)

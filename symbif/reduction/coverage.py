@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.branch import Branch, End
-from symbif.continuation.detection import Detected
+from symbif.continuation.branch import Branch, Detected, End
 from symbif.continuation.stability import neutral_samples
 from symbif.continuation.survey import Survey
 from symbif.core.digits import number_text
@@ -21,7 +20,8 @@ class Coverage(NamedTuple):
     """Why there may be points that the search could not see."""
 
 
-def coverage_of(survey: Survey, parameter: str) -> Coverage:
+def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
+    """`parameter` is None for the lines across a rectangle, whose own parameter means nothing to the user."""
     gaps = []
     if survey.singular_starts:
         gaps.append(
@@ -38,15 +38,17 @@ def coverage_of(survey: Survey, parameter: str) -> Coverage:
     if stretches := [stretch for branch in survey.branches if (stretch := _degenerate_stretch(branch))]:
         low = min(low for low, _ in stretches)
         high = max(high for _, high in stretches)
+        where = f"{_span(parameter, low, high)} or on parts of that" if parameter else "in a part of the rectangle"
         gaps.append(
-            f"An eigenvalue stays on the imaginary axis, to within rounding, {_span(parameter, low, high)} or on "
-            "parts of that. No point can be told there."
+            f"An eigenvalue stays on the imaginary axis, to within rounding, {where}. No point can be told there."
         )
     if unexplained := [value for pair in zip(survey.branches, survey.owners) for value in _unexplained(*pair)]:
+        where = f"near {parameter} = {number_text(unexplained[0], 4)}" if parameter else "in the rectangle"
         gaps.append(
-            f"Stability changes near {parameter} = {number_text(unexplained[0], 4)} where no point could be "
-            "located, as at a pole or a jump of the equations."
+            f"Stability changes {where} where no point could be located, as at a pole or a jump of the equations."
         )
+    if parameter is None:
+        return Coverage("", tuple(gaps))
     described = [_described(branch, parameter) for branch in survey.branches[:_MOST_DESCRIBED]]
     count = len(survey.branches)
     more = f"; and {count - len(described)} more" if count > len(described) else ""
@@ -64,7 +66,7 @@ def _span(parameter: str, low: float, high: float) -> str:
 
 def _described(branch: Branch, parameter: str) -> str:
     values = branch.points.point[-1]
-    stable = branch.unstable == 0
+    stable = branch.spectrum.unstable == 0
     if stable.all():
         stability = "stable"
     elif stable.any():
@@ -79,15 +81,15 @@ def _described(branch: Branch, parameter: str) -> str:
 
 def _unexplained(branch: Branch, met: list[Detected]) -> list[float]:
     """Where a stable stretch ends and no point was found. A last step may lie among negative concentrations."""
-    changes = np.diff(branch.unstable == 0)
+    changes = np.diff(branch.spectrum.unstable == 0)
     changes[[detected.step for detected in met]] = False
     changes[: branch.ends[0] is End.NEGATIVE] = False
     changes[len(changes) - (branch.ends[1] is End.NEGATIVE) :] = False
-    return [] if neutral_samples(branch.eigenvalues).any() else branch.points.point[-1, :-1][changes].tolist()
+    return [] if neutral_samples(branch.spectrum).any() else branch.points.point[-1, :-1][changes].tolist()
 
 
 def _degenerate_stretch(branch: Branch) -> tuple[float, float] | None:
-    neutral = neutral_samples(branch.eigenvalues)
+    neutral = neutral_samples(branch.spectrum)
     if not neutral.any():
         return None
     values = branch.points.point[-1, neutral]

@@ -107,6 +107,10 @@ class Manifold:
             self._flows[monomial] = -self.linear.component(self._right(monomial))
         return self._flows[monomial]
 
+    def forcing(self, monomial: Monomial) -> Vector:
+        """The terms of lower order at a resonant monomial, whose part in the critical eigenspace is the flow."""
+        return [self.zero - entry for entry in self._right(monomial)]
+
     def shape(self, monomial: Monomial) -> Vector:
         """The coefficient of a monomial in each state."""
         if monomial not in self._shapes:

@@ -6,25 +6,70 @@ from collections.abc import Iterator
 from symbif.core.digits import number_text, rounded
 from symbif.core.estimate import Estimate, estimate_text
 from symbif.core.formula_text import name_text, plain
+from symbif.core.kinds import Kind
 from symbif.report import as_json, document, phrases
 from symbif.report.blocks import Block, Heading, Math, Table, estimate_latex, says
 from symbif.report.latex import name_latex
-from symbif.report.layout import labelled, notes_text, paragraphs, point_text, table
+from symbif.report.layout import labelled, notes_text, paragraphs, point_text, table, wrapped
 from symbif.report.terminal import sensitivity_text
-from symbif.studies.risk import ASSUMPTION
-from symbif.studies.risk_records import RiskRecord
-from symbif.studies.time_check import TimeCheck
+from symbif.studies.risk.assessment import ASSUMPTION
+from symbif.studies.risk.audit import Audit
+from symbif.studies.risk.records import Jump, Landing, RiskRecord
+
+_JUMP_DIGITS = 4
+"""The state lands a little past the point, which moves it in the fifth."""
 
 
-def _check_text(check: TimeCheck) -> str:
-    undecided = f", and {check.undecided} cannot be told" if check.undecided else ""
-    return f"{check.agreeing} of {check.realisations} realisations agree with an integration in time{undecided}"
+def event_text(kind: Kind) -> str:
+    return {Kind.RUNAWAY: "by a runaway", Kind.THRESHOLD: "at the threshold"}.get(
+        kind, f"at a {phrases.kind_name(kind)}"
+    )
+
+
+def _audit_text(audit: Audit) -> str:
+    undecided = f", and {audit.undecided} cannot be told" if audit.undecided else ""
+    return f"{audit.agreeing} of {audit.realisations} realisations agree with a plain small-step tracker{undecided}"
+
+
+def _unreached_text(limit: Estimate) -> str:
+    return "cannot be told" if limit.error else "not reached"
 
 
 def _limit_text(name: str, limit: Estimate) -> str:
     if math.isinf(limit.value):
-        return "not reached"
-    return f"{name} = {' ± '.join(rounded(limit.value, max(limit.error, 1e-7 * abs(limit.value))))}"
+        return _unreached_text(limit)
+    return f"{name} = {' ± '.join(rounded(limit.value, max(limit.error, 1e-12 * abs(limit.value))))}"
+
+
+def _jump_text(record: RiskRecord, jump: Jump) -> str:
+    which = "" if not record.model.inputs.symbols else "For nominal values, " if jump.is_nominal else "Typically, "
+    where = f"{name_text(record.parameter)} = {number_text(jump.value)}"
+    before = jump.before[jump.state]
+    if jump.after is None or jump.size is None:
+        cycle = ", as on a cycle. The way back is not followed" if jump.landing is Landing.MOVING else ""
+        return f"{which}{name_text(jump.state)} leaves {number_text(before)} at {where} and {jump.landing}{cycle}."
+    digits = _JUMP_DIGITS + max(0, round(math.log10(abs(before / jump.size)))) if before and jump.size else _JUMP_DIGITS
+    ends = f"from {number_text(before, digits)} to {number_text(jump.after[jump.state], digits)}"
+    text = f"{which}{name_text(jump.state)} jumps by {number_text(jump.size, _JUMP_DIGITS)} at {where}, {ends}."
+    landed = point_text({state: number_text(value, digits) for state, value in jump.after.items()})
+    return text + (f" It lands at {landed}." if len(jump.after) > 1 else "")
+
+
+def _extinct_text(record: RiskRecord) -> str:
+    names = " and ".join(map(name_text, record.extinct))
+    return f"{names} can fall to 0 at a gentle point, and stay there. That is no jump, so it is not counted as tipping."
+
+
+def _further(record: RiskRecord) -> dict[str, Estimate]:
+    """What is no outcome of its own."""
+    gentle = {f"passes a {kind} point gently": found for kind, found in record.gentle.items() if found.value}
+    has_tipped = any(event.value for event in record.events.values())
+    return gentle | ({"tips, and can be undone": record.reversible} if record.reversible and has_tipped else {})
+
+
+def _scenario_text(record: RiskRecord) -> str:
+    tips = f", and it tips also if {plain(record.tips)}" if record.tips else ""
+    return f"drifts from {number_text(record.origin)} to {record.end}{tips}"
 
 
 def risk_text(record: RiskRecord) -> str:
@@ -34,20 +79,23 @@ def risk_text(record: RiskRecord) -> str:
     for fate, estimate in record.shown.items():
         rows.append([f"P({fate})", estimate_text(estimate), estimate.method])
         events = record.events.items() if len(rows) == 1 else ()
-        rows += [
-            [f"  at a {phrases.kind_name(kind)}", estimate_text(event), ""] for kind, event in events if event.value
-        ]
+        rows += [[f"  {event_text(kind)}", estimate_text(event), ""] for kind, event in events if event.value]
+    further = [[f"P({what})", estimate_text(found), found.method] for what, found in _further(record).items()]
     lines = []
     if record.safe_until:
         limits = [[f"{level:.0%}", _limit_text(name, limit)] for level, limit in record.safe_until.items()]
         lines.append(labelled("Risk reaches", *table(limits, indent="").split("\n")))
     start = point_text({state: number_text(value) for state, value in record.start.items()})
     lines.append(labelled("Start", start + (" at nominal values" if record.model.inputs.symbols else "")))
-    if record.check:
-        lines.append(labelled("Check", _check_text(record.check)))
+    if record.jump:
+        lines.append(wrapped("Jump", _jump_text(record, record.jump)))
+    if record.extinct:
+        lines.append(wrapped("Extinction", _extinct_text(record)))
+    lines.append(labelled("Audit", _audit_text(record.check)))
     return paragraphs(
-        f"{title}{name} drifts from {number_text(record.origin)} to {record.end}",
+        f"{title}{name} {_scenario_text(record)}",
         table(rows),
+        table(further) if further else "",
         "\n".join(lines),
         notes_text([ASSUMPTION, *record.warnings]),
         sensitivity_text(record.sensitivity) if record.sensitivity else "",
@@ -57,19 +105,19 @@ def risk_text(record: RiskRecord) -> str:
 def risk_data(record: RiskRecord) -> as_json.Data:
     model = record.model.to_dict()
     scenario = {"from": record.origin, "to": record.end, "start": record.start}
+    check = record.check
     data = as_json.stamped(
-        model=model | {"scenario": scenario},
+        model=model | {"scenario": scenario | ({"tips": record.tips} if record.tips else {})},
         tolerance=record.tolerance,
         seed=record.seed,
         probability=as_json.estimates_data(record.probability),
         events=as_json.estimates_data(record.events),
+        gentle=as_json.estimates_data(record.gentle),
+        extinct=list(record.extinct),
+        reversible=record.reversible and as_json.estimate_data(record.reversible),
+        jump=record.jump and vars(record.jump) | {"size": record.jump.size},
         safe_until=as_json.estimates_data(record.safe_until),
-        check=record.check
-        and {
-            "realisations": record.check.realisations,
-            "agreeing": record.check.agreeing,
-            "undecided": record.check.undecided,
-        },
+        check={"realisations": check.realisations, "agreeing": check.agreeing, "undecided": check.undecided},
         warnings=[ASSUMPTION, *record.warnings],
     )
     return data | {"sensitivity": as_json.sensitivity_data(record.sensitivity)} if record.sensitivity else data
@@ -77,17 +125,22 @@ def risk_data(record: RiskRecord) -> as_json.Data:
 
 def risk_blocks(record: RiskRecord) -> Iterator[Block]:
     name = Math(name_latex(record.parameter))
-    yield says(name, f" drifts from {number_text(record.origin)} to {record.end}.")
-    events = {f"tipped at a {phrases.kind_name(kind)}": event for kind, event in record.events.items() if event.value}
-    yield from document.probability_blocks({**record.shown, **events}, [ASSUMPTION, *record.warnings])
+    yield says(name, f" {_scenario_text(record)}.")
+    events = {f"tipped {event_text(kind)}": event for kind, event in record.events.items() if event.value}
+    yield from document.probability_blocks(
+        {**record.shown, **events, **_further(record)}, [ASSUMPTION, *record.warnings]
+    )
     if record.safe_until:
         rows: list[list[str | Math]] = [
-            [f"{level:.0%}", "not reached" if math.isinf(limit.value) else estimate_latex(limit)]
+            [f"{level:.0%}", _unreached_text(limit) if math.isinf(limit.value) else estimate_latex(limit)]
             for level, limit in record.safe_until.items()
         ]
         yield Table(["the risk reaches", name], rows)
-    if record.check:
-        yield says(f"{_check_text(record.check)}.")
+    if record.jump:
+        yield says(_jump_text(record, record.jump))
+    if record.extinct:
+        yield says(_extinct_text(record))
+    yield says(f"{_audit_text(record.check)}.")
 
 
 def risk_document(record: RiskRecord) -> Iterator[Block]:

@@ -21,14 +21,16 @@ from symbif.report.figures import (
     label_of,
     new_figure,
 )
-from symbif.report.phrases import kind_name
-from symbif.studies.risk_records import RiskPicture
+from symbif.report.risk import event_text
+from symbif.studies.risk.picture import RiskPicture
 
 _STYLES: dict[Kind, dict[str, Any]] = {
     Kind.FOLD: {"facecolor": "#f3b79b", "edgecolor": ALARM, "hatch": "////"},
     Kind.HOPF: {"facecolor": "#d9cbe8", "edgecolor": VIOLET, "hatch": "...."},
     Kind.PITCHFORK: {"facecolor": "#bfe0d3", "edgecolor": GREEN, "hatch": "\\\\\\\\"},
     Kind.TRANSCRITICAL: {"facecolor": "#e6e0b8", "edgecolor": "#7d7020", "hatch": "xxx"},
+    Kind.RUNAWAY: {"facecolor": "#d5d5d5", "edgecolor": INK, "hatch": "|||"},
+    Kind.THRESHOLD: {"facecolor": "#c4dcee", "edgecolor": "#2a6a9c", "hatch": "---"},
 }
 _MOST_MARKERS = 250
 """More would hide the fan beneath them."""
@@ -46,7 +48,7 @@ def draw_risk(picture: RiskPicture, axes: Sequence[Axes]) -> None:
 def _probability(picture: RiskPicture, ax: Axes) -> None:
     below = np.zeros(len(picture.grid))
     for kind, share in picture.tipped_by.items():
-        ax.fill_between(picture.grid, below, below + share, lw=0.6, label=f"at a {kind_name(kind)}", **_STYLES[kind])
+        ax.fill_between(picture.grid, below, below + share, lw=0.6, label=event_text(kind), **_STYLES[kind])
         below = below + share
     ax.plot(picture.grid, below, color=INK, lw=1.6)
     ax.set_ylim(0, 1.05 * below.max() or 1)
@@ -62,15 +64,15 @@ def _fan(picture: RiskPicture, ax: Axes) -> None:
     ax.fill_between(picture.grid, lowest, highest, color=BAND, alpha=0.55, lw=0, label="90% of those at rest")
     ax.fill_between(picture.grid, lower, upper, color="#9db0c4", alpha=0.7, lw=0, label="50%")
     ax.plot(picture.grid, median, color=INK, lw=1.6, label="median")
-    for kind, points in picture.points.items():
+    for kind, points in ((kind, points) for kind, points in picture.points.items() if points.size):
         style: dict[str, Any] = {
-            "marker": MARKERS[kind],
+            "marker": MARKERS.get(kind, "v"),
             "color": _STYLES[kind]["edgecolor"],
             "ms": 2.6,
             "mew": 0,
             "alpha": 0.75,
         }
-        ax.plot(*points[:, :_MOST_MARKERS], ls="none", label=f"tips at a {kind_name(kind)}", **style)
+        ax.plot(*points[:, :_MOST_MARKERS], ls="none", label=f"tips {event_text(kind)}", **style)
     if picture.onsets.size:
         ax.plot(*picture.onsets[:, :_MOST_MARKERS], "o", color=INK, mfc="none", ms=2.6, mew=0.5, label="cycles start")
     finish(ax, label_of(picture.parameter), label_of(picture.state))

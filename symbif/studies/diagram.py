@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symbif.continuation.branch import End
-from symbif.continuation.detection import Detected
+from symbif.continuation.branch import Detected, End
 from symbif.continuation.field import VectorField
-from symbif.continuation.stability import unstable_count
 from symbif.continuation.survey import Surveyor
 from symbif.core.errors import SymbifError, did_you_mean
 from symbif.core.kinds import Kind
@@ -260,8 +258,7 @@ def _in_two_parameters(model: Model, frame: Frame, seed: int) -> Diagram:
     tracks = []
     for examiner in plane.curves:
         curve = examiner.curve
-        others = examiner.other_eigenvalues
-        stable = unstable_count(others) == 0 if len(others) else np.ones(len(curve.points), dtype=bool)
+        stable = examiner.others.unstable == 0
         line = Line(examiner.kind, frame.named(curve.places), stable, np.array(examiner.coefficients), curve.ends)
         squared_frequency = -2 if examiner.kind is Kind.HOPF else None
         tracks.append(Track(line, curve.follower.equations, curve.points, curve.follower.place_rows, squared_frequency))
@@ -278,7 +275,7 @@ def _in_two_parameters(model: Model, frame: Frame, seed: int) -> Diagram:
         f"The branches of equilibria on {plane.line_count} lines across the rectangle were searched. A closed curve "
         "that meets none of those lines is not seen."
     )
-    gaps = list(coverage_of(plane.survey, "the share of a line").gaps) if plane.survey.branches else []
+    gaps = list(coverage_of(plane.survey, None).gaps) if plane.survey.branches else []
     if not plane.survey.branches:
         gaps.append(
             "No isolated equilibrium was reached. If there is one, give rough values of the states under 'near:'."

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from symbif.continuation.branch import Branch
-from symbif.continuation.detection import Detected, Event
+from symbif.continuation.branch import Branch, Detected
+from symbif.continuation.detection import Event
 from symbif.continuation.events import parts_for, subdivided
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Points
-from symbif.continuation.stability import unstable_count
+from symbif.continuation.points import Points
+from symbif.continuation.stability import spectrum_at
 from symbif.core.kinds import Kind, Outcome
 from symbif.expressions.floats import Array
 from symbif.model.system import System
@@ -40,7 +40,7 @@ def branch_line(
     """With its special points among its samples, so that stability changes exactly there. Also the plain samples."""
     parts = parts_for(branch.points, np.array([field.size]), np.array([width]))
     points, positions = subdivided(field.equilibria, branch.points, parts)
-    stable = unstable_count(field.eigenvalues(points.point, points.parameters)) == 0
+    stable = spectrum_at(field, points).unstable == 0
     met = [detected for detected in met if detected.event is not Event.CORNER]
     places = np.searchsorted(positions, [_position(branch, detected) for detected in met]).clip(1, len(points) - 1)
     special = np.array([detected.point for detected in met]).reshape(-1, field.size + 1)

@@ -21,7 +21,7 @@ def default_range(model: Model) -> Range:
     if system.range:
         return system.range
     if model.scenario:
-        origin, end, _ = read_scenario(model.scenario, system, model.names)
+        origin, end, *_ = read_scenario(model.scenario, system, model.names)
         if isinstance(end, Marginal):
             ends = end.from_score(np.array([-2.5, 2.5]))
         else:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.equations import Equations
-from symbif.continuation.follower import Points
+from symbif.continuation.points import Points
 from symbif.continuation.transport import STAGES, transported
 from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate

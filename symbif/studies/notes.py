@@ -21,7 +21,10 @@ def draws_notes(model: Model) -> list[str]:
 def accuracy_notes(estimates: Mapping[Any, Estimate], failed: float, tolerance: float) -> list[str]:
     notes = []
     if failed > _WORTH_MENTIONING:
-        notes.append(f"The solve failed for inputs of probability {failed:.2g}. The errors include that.")
+        notes.append(
+            f"The solve failed, or was too close to call, for inputs of probability {failed:.2g}. The errors include "
+            "that."
+        )
     # What cannot be told from 0 has no relative error, and is judged by its absolute one.
     relative = {
         name: estimate.error / estimate.value

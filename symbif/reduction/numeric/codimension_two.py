@@ -7,10 +7,12 @@
     double Hopf       a second pair crosses
 
 The other eigenvalues are those of J with its critical eigenspace divided out, which stay smooth where they meet the
-critical ones. Reference: Kuznetsov, doi 10.1007/978-1-4757-3978-7, sections 8.7 and 10.3.
+critical ones. A change of sign counts only if both signs are beyond rounding, which moving the curve's points by their
+own error shows. Reference: Kuznetsov, doi 10.1007/978-1-4757-3978-7, sections 8.7 and 10.3.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,22 +22,22 @@ from symbif.continuation.branch import End
 from symbif.continuation.curves import Seed, SpecialCurve
 from symbif.continuation.defining import Fold, Hopf
 from symbif.continuation.events import between, joints, locate
-from symbif.continuation.follower import Points, joined
-from symbif.continuation.stability import is_doubtful, unstable_count
+from symbif.continuation.points import Points, joined
+from symbif.continuation.stability import Spectrum, spectrum_of
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
+from symbif.reduction.numeric.criticality import jitter
 from symbif.reduction.numeric.unit_scaling import crossing_kinds, unit_coefficient
 
-_ROUNDING = 1e-10
-"""Of the linear rates: a coefficient that rests at 0, as in a conservative system."""
+_CAUTION = 8.0
+"""On the change that a point's own error makes. The largest among some neighbours is taken, since one may be lucky."""
 _VANISHING = 1e-2
-"""Of its size one step away. Where folds leave a degenerate pitchfork the cubic term vanishes too, which is no cusp."""
+"""Of its size one step away: a quantity that is 0 at the point. Where folds leave a degenerate pitchfork the cubic term
+vanishes too, which is no cusp."""
 _JUST_BEFORE = 0.999
 """The share of a Hopf curve's last step at which Re c₁ is taken, since it has a pole where the frequency is 0."""
-_SECOND_NULL_VECTOR = 1e-9
-"""Of the largest singular value."""
 
 
 class Organising(NamedTuple):
@@ -62,7 +64,7 @@ class Examiner:
     def kind(self) -> Kind:
         if self._is_hopf or isinstance(self.definition, Fold):
             return Kind.HOPF if self._is_hopf else Kind.FOLD
-        kinds = crossing_kinds(self.field, self._critical(self._samples), self._samples.scale[: self.field.size + 1])
+        kinds = crossing_kinds(self.field, self._critical(self._samples), self.follower.in_field(self._samples).scale)
         return max(set(kinds), key=kinds.count)
 
     @cached_property
@@ -79,8 +81,23 @@ class Examiner:
         return points
 
     @cached_property
-    def other_eigenvalues(self) -> Array:
-        return self._others(self._samples)
+    @np.errstate(all="ignore")
+    def _jittered(self) -> Points:
+        """The samples, each moved by about its own error."""
+        samples = self._samples
+        residuals, rounding, bordered = self.follower.equations.evaluated(samples.point, samples.parameters, 1)
+        bordered[:, -1] = samples.border.T
+        errors = np.vstack([rounding + np.abs(residuals), np.zeros(len(samples))])
+        errors *= matrices.generic_vectors(*errors.shape)
+        doubt = matrices.solve(bordered * samples.scale.T[:, None], errors)[0] * samples.scale
+        return replace(samples, point=samples.point + doubt + jitter(samples.point, 1e-3 * samples.scale))
+
+    @cached_property
+    def others(self) -> Spectrum:
+        """The eigenvalues that are not the curve's own, at each sample."""
+        values = self._others(self._samples)
+        whole = spectrum_of(self._scaled_jacobians(self._samples)).error[: len(values)]
+        return Spectrum(values, whole + _error(values.real, self._others(self._jittered).real))
 
     @cached_property
     @np.errstate(all="ignore")
@@ -115,30 +132,23 @@ class Examiner:
         found = [*self._second_modes(), *self._degenerate_coefficients()]
         for end, sample in zip(self.curve.ends, (0, len(self.curve.points) - 1)):
             if end is End.NO_FREQUENCY:
-                found += self._double_zero(self.curve.points.take([sample]))
+                beside = self.curve.points.take([abs(sample - 1)])
+                found += self._double_zero(self.curve.points.take([sample]), beside)
         return found
 
     def _second_modes(self) -> Iterator[Organising]:
         samples = self._samples
-        others = self.other_eigenvalues
-        if not len(others):
-            return
-        counts = unstable_count(others)
-        doubtful = is_doubtful(others)
-        pairs = [
-            (step, rank)
-            for step in np.flatnonzero((np.diff(counts) != 0) & ~joints(samples))
-            for rank in range(*sorted(counts[step : step + 2]))
-            if not doubtful[rank, step : step + 2].all()
-        ]
+        others = self.others
+        signs = np.where(others.is_neutral, 0.0, np.sign(others.values.real))
+        pairs = [(*ends, rank) for rank, row in enumerate(signs) for ends in zip(*_sign_changes(samples, row))]
         if not pairs:
             return
-        steps, ranks = np.array(pairs).T
+        first, last, ranks = np.array(pairs).T
 
         def real_part(points: Points, own: Array) -> Array:
             return self._others(points).real[ranks[own], np.arange(len(own))]
 
-        located, is_zero, _ = locate(self.follower.equations, samples.take(steps), samples.take(steps + 1), real_part)
+        located, is_zero, _ = locate(self.follower.equations, samples.take(first), samples.take(last), real_part)
         crossing = self._others(located)[ranks, np.arange(len(ranks))]
         for lane in np.flatnonzero(is_zero & (crossing.imag >= 0)).tolist():
             point = located.take([lane])
@@ -147,7 +157,8 @@ class Examiner:
                 kind = Kind.DOUBLE_HOPF if frequency and self._is_hopf else Kind.ZERO_HOPF
                 yield Organising(kind, self.follower.seed_at(point), None, frequency)
             else:
-                yield from self._double_zero(point)
+                ends = samples.take([first[lane], last[lane]])
+                yield from self._double_zero(point, ends.take([np.abs(ends.length_to(point.point)).argmax()]))
 
     def _leading(self, points: Points) -> Array:
         """c₁ or c, for the defining system's own eigenvector, which varies continuously along the curve."""
@@ -162,32 +173,25 @@ class Examiner:
             leading.real * np.sign(np.prod(others / np.abs(others), axis=0).real) * np.abs(others).min(axis=0)
         )
 
-    def _sign_changes(self, leading: Array) -> Array:
-        """The steps in which the coefficient passes 0, unless it rests there and its sign is that of rounding."""
-        samples = self._samples
-        # For a mode as large as the states' scales, the coefficient is a rate like the Jacobian's entries.
-        size = np.abs(self._critical(samples).q / samples.scale[: self.field.size]).max(axis=0)
-        rates = np.abs(self._scaled_jacobians(samples)).max(axis=(1, 2)) * size ** (1 + self._is_hopf)
-        is_clear = np.abs(leading.real) > _ROUNDING * (rates + np.abs(leading.imag))
-        is_positive = self._without_poles(leading, self.other_eigenvalues) > 0
-        return np.flatnonzero(np.diff(is_positive) & (is_clear[:-1] | is_clear[1:]) & ~joints(samples))
-
     def _degenerate_coefficients(self) -> Iterator[Organising]:
         if self.kind not in (Kind.FOLD, Kind.HOPF):
             return
         leading = self._leading(self._samples)
-        steps = self._sign_changes(leading)
-        if not len(steps):
+        is_clear = np.abs(leading.real) > _error(leading.real, self._leading(self._jittered).real)
+        is_clear &= ~self.others.is_neutral.any(axis=0)
+        signs = np.where(is_clear, np.sign(self._without_poles(leading, self.others.values)), 0.0)
+        first, last = _sign_changes(self._samples, signs)
+        if not len(first):
             return
 
         def test(points: Points, _: Array) -> Array:
             return self._without_poles(self._leading(points), self._others(points))
 
-        before = self._samples.take(steps)
-        after = self._samples.take(steps + 1)
+        before = self._samples.take(first)
+        after = self._samples.take(last)
         located, is_zero, _ = locate(self.follower.equations, before, after, test)
         # Where the coefficient has no pole, the factor that should cancel it gives the test a false zero.
-        nearby = np.abs(leading.real[[steps, steps + 1]]).max(axis=0)
+        nearby = np.abs(leading.real[[first, last]]).max(axis=0)
         is_zero &= np.abs(self._leading(located).real) < _VANISHING * nearby
         three = joined([located, before, after])
         at_point, *beside = unit_coefficient(
@@ -198,27 +202,56 @@ class Examiner:
             kind = Kind.BAUTIN if self._is_hopf else Kind.CUSP
             yield Organising(kind, self.follower.seed_at(located.take([lane])), float(at_point[lane]))
 
-    def _double_zero(self, point: Points) -> list[Organising]:
-        """With Jq₀ = 0, Jq₁ = q₀ and the dual basis p: 2a = p₁·B(q₀, q₀) and b = p₀·B(q₀, q₀) + p₁·B(q₀, q₁).
+    def _double_zero(self, point: Points, beside: Points) -> list[Organising]:
+        """A Bogdanov-Takens point, unless two modes merely pass 0 together. `beside` lies a step away on the curve.
 
-        Two uncoupled modes that pass 0 together are no Bogdanov-Takens point, and give nothing.
+        Uncoupled modes leave J a second null vector. If one drives the other, their folds have a = 0.
         """
         size = self.field.size
-        scale = point.scale[: self.field.size, 0]
-        matrix = self._scaled_jacobians(point)[0]
-        left, singular_values, right = np.linalg.svd(np.nan_to_num(matrix))
-        if not singular_values[-2] > _SECOND_NULL_VECTOR * singular_values[0]:
+        pair = joined([point, replace(beside, scale=point.scale)])
+        stack = np.nan_to_num(self._scaled_jacobians(pair))
+        rows = np.abs(stack).max(axis=(0, 2))[:, None] + 1e-300
+        left, singular_values, right = np.linalg.svd(stack / rows)
+        if not singular_values[0, -2] > _VANISHING * singular_values[1, -2]:
             return []
-        pseudo_inverse = (right[:-1].T / singular_values[:-1]) @ left[:, :-1].T
-        q0 = self.follower.extra(point)[:size, 0] / scale
+        scale = point.scale[:size]
+        modes = self.follower.extra(pair)[:size] / scale
+        adjoints = left[:, :, -1] / rows.T
+
+        def second_derivative(lane: int, first: Array, second: Array) -> Array:
+            own = self.follower.in_field(pair.take([lane]))
+            directions = [np.vstack([vector[:, None] * scale, np.zeros((2, 1))]) for vector in (first, second)]
+            return np.asarray((self.field.second_derivative(own, *directions) / scale)[:, 0])
+
+        quadratic = [abs(adjoints[i] @ second_derivative(i, modes[:, i], modes[:, i])) for i in range(2)]
+        if self.kind is Kind.FOLD and not quadratic[0] > _VANISHING * quadratic[1]:
+            return []
+        # With Jq₀ = 0, Jq₁ = q₀ and the dual basis p: 2a = p₁·B(q₀, q₀) and b = p₀·B(q₀, q₀) + p₁·B(q₀, q₁).
+        pseudo_inverse = (right[0, :-1].T / singular_values[0, :-1]) @ left[0, :, :-1].T / rows.T
+        q0 = modes[:, 0]
         q1 = pseudo_inverse @ q0
-        p1 = left[:, -1] / (left[:, -1] @ q1)
+        p1 = adjoints[0] / (adjoints[0] @ q1)
         p0 = pseudo_inverse.T @ p1
         p0 = p0 - (p0 @ q1) * p1
-        # In every defining system, the second block of equations is Jq. Its derivative in the states is B(q, ·).
-        system_jacobian = self.follower.equations.linearised(point.point, point.parameters)[1][0]
-        second = system_jacobian[size : 2 * size, :size] * scale / scale[:, None]
-        a = p1 @ second @ q0 / 2
-        b = p0 @ second @ q0 + p1 @ second @ q1
+        a = p1 @ second_derivative(0, q0, q0) / 2
+        b = p0 @ second_derivative(0, q0, q0) + p1 @ second_derivative(0, q0, q1)
         seed = self.follower.seed_at(point)._replace(frequency=0.0)
-        return [Organising(Kind.BOGDANOV_TAKENS, seed, float(a * b / np.sum((q0 * scale) ** 2)))]
+        return [Organising(Kind.BOGDANOV_TAKENS, seed, float(a * b / np.sum((q0 * scale[:, 0]) ** 2)))]
+
+
+def _error(values: Array, trials: Array) -> Array:
+    """Along the last axis, from the same values at jittered points."""
+    changes = np.nan_to_num(np.abs(trials - values) / (np.abs(values) + np.abs(trials)), nan=1.0)
+    padded = np.pad(changes, [(0, 0)] * (changes.ndim - 1) + [(1, 1)], mode="edge")
+    nearby = np.median([padded[..., :-2], changes, padded[..., 2:]], axis=0)
+    return np.asarray(2 * _CAUTION * np.maximum(changes, nearby) * np.abs(values))
+
+
+def _sign_changes(samples: Points, signs: Array) -> tuple[Array, Array]:
+    """The samples on both sides of each change. 0 is no sign, and only the point itself may lie between them."""
+    known = np.flatnonzero(signs)
+    first, last = known[:-1], known[1:]
+    is_joint = joints(samples)
+    is_near = np.where(is_joint[first] | is_joint[last - 1], False, last - first <= 2)
+    changes = (signs[first] != signs[last]) & is_near
+    return first[changes], last[changes]

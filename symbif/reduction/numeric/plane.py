@@ -12,10 +12,10 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
-from symbif.continuation.branch import Branch
+from symbif.continuation.branch import Branch, Detected
 from symbif.continuation.curves import CurveFollower, Seed
 from symbif.continuation.defining import Crossing, Definition, Fold, Hopf
-from symbif.continuation.detection import Detected, Event
+from symbif.continuation.detection import CROSSINGS, Event
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping
 from symbif.continuation.stability import neutral_samples
@@ -29,7 +29,7 @@ _LINES = (0.497, 0.003, 0.997)
 """Shares of each side. A curve that is not closed meets an edge, and the edges themselves are often special values."""
 _SCALE = 0.3
 """Of a side: the length below which a parameter's change counts as small."""
-_STEPPING = Stepping(first=0.08, longest=0.5, bend=0.12)
+_STEPPING = Stepping(first=0.1, longest=0.7, bend=0.12, widest=1 / 6)
 """Long steps, since a line is not drawn, and a curve that one line steps over is met by another."""
 _MOST_CURVES = 40
 """More could not be told apart in a picture."""
@@ -90,8 +90,9 @@ class PlaneSurveyor:
         survey = self._survey_of(lines)
         # On a line of equilibria, each path that rounding happens to take has a crossing of its own.
         on_lines = [met for branch, met in zip(survey.branches, survey.owners) if _is_degenerate(branch)]
-        noise = {detected for met in on_lines for detected in met if detected.event is Event.CROSSING}
-        starts = [detected for detected in survey.points if detected.event in _DEFINITIONS and detected not in noise]
+        noise = {detected for met in on_lines for detected in met if detected.event in CROSSINGS}
+        starts = [detected for detected in survey.points if detected.event in (*_DEFINITIONS, *CROSSINGS)]
+        starts = [detected for detected in starts if detected not in noise]
         waiting = deque(map(self._start_at, starts))
         followed: list[tuple[Event, Examiner]] = []
         points: list[Organising] = []
@@ -153,9 +154,9 @@ class PlaneSurveyor:
     def _start_at(self, detected: Detected) -> _Start:
         origin, change = detected.where.parameters[:4, 0].reshape(2, 2)
         place = np.append(detected.point[:-1], origin + detected.point[-1] * change)
-        scale = np.append(detected.where.least_scale[:-1, 0], _SCALE * np.ptp(self._window, axis=1))
+        scale = np.append(detected.where.scale[:-1, 0], _SCALE * np.ptp(self._window, axis=1))
         # Two branches may cross on this line alone. The point then lies on a curve of folds.
-        events = (Event.CROSSING, Event.FOLD) if detected.event is Event.CROSSING else (detected.event,)
+        events = (Event.CROSSING, Event.FOLD) if detected.event in CROSSINGS else (detected.event,)
         return _Start(Seed(place, scale, detected.frequency), events, int(change.argmax()))
 
 
@@ -171,7 +172,7 @@ def _other_curves(point: Organising, met_on: Event) -> list[_Start]:
 
 def _is_degenerate(branch: Branch) -> bool:
     """Whether an eigenvalue rests on the axis along most of it."""
-    return bool(neutral_samples(branch.eigenvalues).mean() > 0.5)
+    return bool(neutral_samples(branch.spectrum).mean() > 0.5)
 
 
 def _coincide(first: Organising, second: Organising) -> bool:

@@ -1,13 +1,15 @@
 """Finding a model's bifurcations by continuation, at one set of parameter values."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import sympy as sp
 
-from symbif.continuation.detection import Detected, Event
+from symbif.continuation.branch import Detected
+from symbif.continuation.detection import Event
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Points
 from symbif.continuation.stability import neutral_samples
 from symbif.continuation.survey import Hints, Survey, Surveyor
 from symbif.core.kinds import Kind
@@ -33,11 +35,11 @@ _LARGE = 30
 """States. Above this the eigenvalues along whole branches take seconds."""
 
 
-def field_of(system: System, probes: Probes) -> VectorField:
+def field_of(system: System, probes: Probes, conditions: Sequence[sp.Expr] = ()) -> VectorField:
     """Its fixed parameters are those of the probes that the equations use, in their order."""
-    used = set().union(*(part.free_symbols for part in (*system.rates, *system.nonnegative)))
+    used = set().union(*(part.free_symbols for part in (*system.rates, *system.nonnegative, *conditions)))
     fixed = [symbol for symbol in probes.values if symbol in used]
-    return VectorField(system.rates, system.states, [system.parameter], fixed, system.nonnegative)
+    return VectorField(system.rates, system.states, [system.parameter], fixed, system.nonnegative, conditions)
 
 
 def fixed_values(field: VectorField, probes: Probes) -> Array:
@@ -83,7 +85,7 @@ class Scan:
     def is_noise(self, point: Detected, survey: Survey) -> bool:
         """On a line of equilibria every point is irregular. The stretch is reported once, in words."""
         owners = [branch for branch, met in zip(survey.branches, survey.owners) if point in met]
-        is_degenerate = any(neutral_samples(branch.eigenvalues).any() for branch in owners)
+        is_degenerate = any(neutral_samples(branch.spectrum).any() for branch in owners)
         return is_degenerate and self.candidate(point).kind is Kind.IRREGULAR
 
     def _as_near_as(self, found: Candidate) -> list[Candidate]:
@@ -102,8 +104,7 @@ class Scan:
     def at(self, point: Array) -> Candidate | None:
         """The bifurcation of the eigenvalue that is nearest to the imaginary axis, without following any branch."""
         starter = self.surveyor.starter
-        column = point[:, None]
-        where = Points(column, np.zeros_like(column), starter.scales(column), starter.parameters, np.ones(1))
+        where = starter.guess_at(point[:, None], starter.parameters)
         eigenvalues = self.field.eigenvalues(where.point, where.parameters)[:, 0]
         critical = eigenvalues[np.nan_to_num(np.abs(eigenvalues.real)).argmin()]
         for event in (Event.HOPF,) if critical.imag else (Event.CROSSING, Event.FOLD):

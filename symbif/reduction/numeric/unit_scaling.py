@@ -7,7 +7,7 @@ from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.reduction.classify import HIGHEST_ORDER
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
-from symbif.reduction.numeric.criticality import first_term
+from symbif.reduction.numeric.criticality import first_term, jittered
 
 _MOVING = 1e-9
 """Of the eigenvector's largest scaled entry. Smaller ones are rounding."""
@@ -30,8 +30,7 @@ def unit_coefficient(field: VectorField, critical: Critical, order: int, scale: 
 
 
 def crossing_kinds(field: VectorField, critical: Critical, scale: Array) -> list[Kind]:
-    """A pitchfork where the first term that does not vanish is odd. `scale` has the states' and the parameter's."""
-    critical = critical._replace(q=critical.q / np.abs(critical.q / scale[:-1]).max(axis=0))
-    speed = np.abs(manifold_at(field, critical).flow((1, 1))) * scale[-1]
-    orders = first_term(field, critical, range(2, HIGHEST_ORDER + 1), speed).order
+    """A pitchfork where the first term that does not vanish is odd. `scale` is that of the points."""
+    trials = [jittered(critical, scale, variant) for variant in range(2)]
+    orders = first_term(field, critical, trials, range(2, HIGHEST_ORDER + 1)).order
     return [Kind.TRANSCRITICAL if order and order % 2 == 0 else Kind.PITCHFORK for order in orders]

@@ -9,12 +9,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
 import sympy as sp
 
 from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
-from symbif.core.kinds import Fate, Kind
+from symbif.core.kinds import ONE_PARAMETER_KINDS, Fate, Kind
 from symbif.distributions.foreign import exact_number
 from symbif.expressions.balls import high_precision
 from symbif.integration.target import Target
@@ -24,7 +23,7 @@ from symbif.methods.signs import independent_groups
 from symbif.reduction.algebraic.locate import WORK, locate
 from symbif.reduction.algebraic.root import has_ranked_root
 from symbif.reduction.normal_form import derive
-from symbif.studies.realisations import TIPPING, Realisations
+from symbif.studies.risk.realisations import Realisations
 
 _MOST_STATES = 3
 """In larger models algebra seldom succeeds, and the attempt takes longer than the integration."""
@@ -40,7 +39,8 @@ def with_formulas(
     kinds = [kind for kind, event in events.items() if event.value]
     tipped = probability[Fate.TIPPED]
     inputs = realisations.inputs
-    if len(kinds) != 1 or len(realisations.problem.system.states) > _MOST_STATES or inputs.draws or not inputs.symbols:
+    is_small = len(realisations.problem.system.states) <= _MOST_STATES and inputs.symbols and not inputs.draws
+    if not is_small or len(kinds) != 1 or kinds[0] not in ONE_PARAMETER_KINDS:
         return probability, events
     with suppress(SymbifError):
         for exact in _formulas(realisations, kinds[0]):
@@ -61,7 +61,7 @@ def _formulas(realisations: Realisations, kind: Kind) -> Iterator[sp.Expr]:
     with high_precision():
         candidates, _ = locate(replace(system, kind=kind, known={}), probes, WORK // 20)
     values, count = realisations.sample(_SAMPLE, 0)
-    tips = np.isin(realisations(values, count).met, TIPPING)
+    tips = realisations.fates(realisations.batch(values, count)).tipped
     direction = int(realisations.direction)
     for candidate in candidates:
         if candidate.kind is not kind or not candidate.formulas or has_ranked_root(candidate.formulas.point.values()):

@@ -1,0 +1,79 @@
+"""Whether a step resolves the functions in the equations, so that no bump or pole lies unseen between its ends.
+
+A polynomial shows its turns from afar, but exp(−u²) and 1/(1 + u²) look flat until they are close. Their arguments do
+not, and have no unit. Each argument u is therefore watched, by its value and slope at both ends of the step:
+
+    exp, tanh, erf, atan, ...   asinh u may change by 2, so the steps shorten geometrically towards u = 0
+    sin, cos, tan               u may change by 2
+    1/u, √u, log u, uᵃ          the slope of log|u| may rise by 2: it does so where u dips, or another term takes over
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symbif.continuation.field import Gauge, VectorField, varies
+from symbif.continuation.points import Points
+from symbif.expressions.floats import Array
+from symbif.expressions.removable import Bernoulli, Sinc
+
+_SATURATING = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.sinh, sp.cosh, sp.asinh, Bernoulli)
+_PERIODIC = (sp.sin, sp.cos, sp.tan, sp.cot, Sinc)
+_LARGEST_CHANGE = 2.0
+"""A step from one flank of a bump to the other changes each measure by at least 4."""
+
+
+class Arguments(NamedTuple):
+    """A row for each watched argument, and a column for each point."""
+
+    phase: Array
+    phase_slope: Array
+    log_slope: Array
+
+
+class Resolution:
+    def __init__(self, field: VectorField) -> None:
+        saturating = [node.args[-1] for node in field.nodes if isinstance(node, _SATURATING)]
+        periodic = [node.args[-1] for node in field.nodes if isinstance(node, _PERIODIC)]
+        singular = [node.args[0] for node in field.nodes if isinstance(node, sp.log)]
+        for node in field.nodes:
+            if node.is_Pow and varies(node.exp, field.unknowns):
+                saturating.append(node.exp * sp.log(node.base))
+            if node.is_Pow and not (node.exp.is_Integer and node.exp > 0):
+                singular.append(node.base)
+        groups = [
+            [argument for argument in dict.fromkeys(group) if varies(argument, field.unknowns)]
+            for group in (saturating, periodic, singular)
+        ]
+        self._saturating = slice(len(groups[0]))
+        self._phase_count = len(groups[0]) + len(groups[1])
+        self._gauge = Gauge(field, [argument for group in groups for argument in group])
+
+    def at(self, points: Points) -> Arguments:
+        if not self._gauge.count:
+            return Arguments(*np.zeros((3, 0, len(points))))
+        value, slope, rounding = self._gauge(points)
+        phases = slice(self._phase_count)
+        rest = slice(self._phase_count, None)
+        slope[self._saturating] /= np.hypot(1, value[self._saturating])
+        value[self._saturating] = np.arcsinh(value[self._saturating])
+        # An argument that rests at 0 has the slope of its rounding errors, which says nothing.
+        log_slope = slope[rest] / (value[rest] + rounding[rest] ** 2 / value[rest])
+        return Arguments(value[phases], slope[phases], log_slope)
+
+
+def coarseness(before: Arguments, after: Arguments, leaving: Array, arriving: Array) -> Array:
+    """Above 1 where a step is too long. Its length is `leaving` along the first tangent, `arriving` along the last."""
+    changes = [
+        np.abs(after.phase - before.phase),
+        np.abs(before.phase_slope) * leaving,
+        np.abs(after.phase_slope) * arriving,
+        after.log_slope * arriving - before.log_slope * leaving,
+    ]
+    return np.asarray(np.fmax.reduce(np.concatenate(changes), axis=0, initial=0.0) / _LARGEST_CHANGE)
+
+
+def resolved_length(arguments: Arguments) -> Array:
+    """A length for the next step that the phases are likely to allow."""
+    return np.asarray(0.4 * _LARGEST_CHANGE / np.fmax.reduce(np.abs(arguments.phase_slope), axis=0, initial=1e-300))

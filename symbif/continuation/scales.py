@@ -1,0 +1,56 @@
+"""The scales with which a branch of equilibria is started, from the equations themselves.
+
+A state's size is its own, if rounding leaves it any digits, and otherwise comes from how far the parameter moves it.
+One that rests at 0 takes the size at which the others' rounding reaches it, |J⁻¹||J| times theirs (Skeel,
+doi 10.1145/322139.322148). Each of these changes with the state's unit as the state does.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from symbif.continuation.field import VectorField
+from symbif.continuation.points import Points
+from symbif.expressions.floats import Array
+from symbif.expressions.graph import EPSILON
+from symbif.numerics import matrices
+
+AT_REST = 1e-4
+"""The scale of a state that does not move, as a share of its size. A step is thus blind to offsets of up to 1e4 times
+the variation, and the corrector's tolerance stays far above rounding."""
+_SIGNIFICANT = 1e3
+"""A value must exceed its own error by this factor to be a size, and not a zero."""
+_TRACE = 1e-12
+"""Of the rough scale: so much of the other states may reach one through rounding in J⁻¹ alone."""
+_NEAR_ZERO = 0.02
+"""A state that starts near 0 by chance gets this share of its movement as its size."""
+
+
+@np.errstate(all="ignore")
+def with_own_scales(field: VectorField, points: Points) -> Points:
+    """For regular equilibria with tangents. Their scales are kept for the parameter, and where nothing else is known."""
+    residuals, rounding, derivatives = field.equilibria.evaluated(points.point, points.parameters)
+    rough = points.scale[:-1]
+    jacobians = derivatives[:, :, :-1]
+    inverses = np.nan_to_num(np.abs(matrices.inverses(jacobians * rough.T[:, None]))) * rough.T[:, :, None]
+
+    def significant(values: Array, residuals: Array, rounding: Array) -> Array:
+        error = matrices.times(inverses, np.abs(residuals) + rounding)
+        return np.where(np.abs(values) > _SIGNIFICANT * error, values, 0.0)
+
+    states = significant(points.point[:-1], residuals, rounding)
+    derivatives = field.equilibria.linearised(np.vstack([states, points.point[-1:]]), points.parameters)[1]
+    along = points.tangent / points.tangent[-1] * points.scale[-1]
+    rounding = EPSILON * matrices.times(np.abs(derivatives), np.abs(along))
+    movement = significant(along[:-1], matrices.times(derivatives, along), rounding)
+    size = np.maximum(np.abs(states), _NEAR_ZERO * np.abs(movement))
+    reached = matrices.times(inverses, matrices.times(np.abs(jacobians), size))
+    size = np.select([size > 0, reached > _TRACE * rough], [size, reached], rough)
+    least = np.maximum(AT_REST * size, AT_REST**2 * reached)
+    rescaled = replace(
+        points,
+        scale=np.vstack([np.maximum(size, least), points.scale[-1:]]),
+        least_scale=np.vstack([least, points.scale[-1:]]),
+        travel=np.zeros_like(points.travel),
+    )
+    return rescaled.heading(points.tangent).having_moved()

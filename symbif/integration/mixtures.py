@@ -1,0 +1,74 @@
+"""Outcomes among which a realisation may be split, as between two mirror images. Each split is one more label."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.core.estimate import Estimate
+from symbif.distributions.inputs import Inputs
+from symbif.expressions.floats import Array, Values
+from symbif.integration.integrator import probabilities
+from symbif.integration.outcomes import Goal, Labelled, Outcomes, Probabilities
+
+_MOST_SPLITS = 12
+"""Three pitchforks give seven. A further one counts as failed, and so goes into the error."""
+
+
+class Split(NamedTuple):
+    shares: Array
+    """A row for each outcome, and a column for each realisation."""
+    has_failed: Array
+    margins: Array
+    work: float
+
+
+@dataclass(frozen=True)
+class Mixture:
+    shares: Array
+    """A row for each outcome, and a column for each label."""
+    found: Probabilities
+
+    @property
+    def failed(self) -> float:
+        return float(self.found.value[-1])
+
+    @property
+    def unseen(self) -> Estimate:
+        """Of anything that no realisation has shown."""
+        return self.of()
+
+    def of(self, *outcomes: int) -> Estimate:
+        """The mean of these outcomes' shares together, with the failed solves in its error."""
+        value, error = self.found.value[:-1], self.found.error[:-1]
+        weights = self.shares[list(outcomes)].sum(axis=0)
+        mean = float(weights @ value)
+        is_seen = value > 0
+        unseen = error[~is_seen].max(initial=0.0)
+        # The labels add up to 1, so only a label's difference from the likeliest one need count.
+        by_difference = np.abs(weights - weights[value.argmax()]) @ (error * is_seen) + unseen + 2e-16
+        doubt = min(weights @ (error * is_seen), by_difference) if mean else unseen
+        lost = self.failed + self.found.error[-1] if self.failed else 0.0
+        return Estimate(float(np.clip(mean, 0, 1)), float(min(doubt + lost, 1)), self.found.method)
+
+
+def mixture_of(
+    inputs: Inputs, count: int, split: Callable[[Values, int], Split], work: float, goal: Goal, seed: int
+) -> Mixture:
+    """`count` is the number of outcomes, and `work` that of a typical realisation."""
+    failed = count + _MOST_SPLITS
+    table = np.hstack([np.eye(count), np.zeros((count, _MOST_SPLITS))])
+    labels_of: dict[bytes, int] = {}
+
+    def classify(values: Values, lanes: int) -> Labelled:
+        shares, has_failed, margins, spent = split(values, lanes)
+        labels = np.where(has_failed, failed, shares.argmax(axis=0))
+        mixed = np.flatnonzero(~has_failed & (shares.max(axis=0) < 1))
+        for column in np.unique(shares[:, mixed], axis=1).T:
+            label = labels_of.setdefault(column.tobytes(), min(count + len(labels_of), failed))
+            table[:, label : label + 1] = column[:, None]
+            labels[mixed[(shares[:, mixed] == column[:, None]).all(axis=0)]] = label
+        return Labelled(labels, margins, spent)
+
+    return Mixture(table, probabilities(Outcomes(inputs, failed, classify, work), goal, seed))

@@ -1,0 +1,29 @@
+"""One step of RODAS3, an L-stable Rosenbrock method of order 3, for a batch of autonomous ODEs.
+
+    (I/(γh) − J) kᵢ = f(x + Σ aᵢⱼ kⱼ) + Σ cᵢⱼ kⱼ/h,   x ← x + 2k₁ + k₃ + k₄,   error ≈ k₄,   γ = 1/2
+
+Reference: Sandu and others, doi 10.1016/S1352-2310(97)83212-8.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+from symbif.numerics import matrices
+
+ORDER = 3
+
+
+def step(
+    rates_at: Callable[[Array], Array], states: Array, rates: Array, jacobians: Array, length: Array, scale: Array
+) -> tuple[Array, Array]:
+    """The new states, and their error. `rates` and `jacobians` are those at the old ones."""
+    shifted = (2 / length)[:, None, None] * np.eye(len(states)) - jacobians
+    inverses = matrices.inverses(shifted * scale.T[:, None]) * scale.T[:, :, None]
+    first = matrices.times(inverses, rates)
+    second = matrices.times(inverses, rates + 4 * first / length)
+    third = matrices.times(inverses, rates_at(states + 2 * first) + (first - second) / length)
+    embedded = states + 2 * first + third
+    fourth = matrices.times(inverses, rates_at(embedded) + (first - second - 8 / 3 * third) / length)
+    return embedded + fourth, fourth

@@ -1,0 +1,106 @@
+"""Where each orbit of a batch comes to rest, by integrating it in time with a step of its own.
+
+The error is measured against the orbit's distance from a reference point, and not against the states' sizes. An orbit
+that starts a hair's breadth from an unstable equilibrium is thus seen to leave it, where an implicit method's long
+steps would hold it there.
+"""
+
+from collections.abc import Callable
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+from symbif.expressions.graph import EPSILON
+from symbif.numerics import matrices
+from symbif.numerics.newton import lanes_of
+from symbif.simulation import rosenbrock
+
+Linearised = Callable[[Array, Array], tuple[Array, Array]]
+"""From the states of some lanes, to their rates and the stack of their Jacobians."""
+
+_MOST_STEPS = 800
+"""A stiff network comes to rest in a few hundred. More go round a cycle."""
+_INFINITE = 1e20
+"""In scales, which may themselves be too small by many powers of ten."""
+_DEPTH = 1e-6
+"""A state that falls towards 0 keeps its digits down to this share of its scale, since it may recover from there."""
+_OVERHEAD = 250.0
+"""The work of one round's bookkeeping."""
+
+
+class Rest(IntEnum):
+    STABLE = auto()
+    """It is within the tolerance of a stable equilibrium."""
+    ESCAPED = auto()
+    MOVING = auto()
+    """It goes round a cycle, or has not decided."""
+
+
+class Orbits(NamedTuple):
+    states: Array
+    """Where each has got to."""
+    rest: Array
+    steps: int
+    """Of all lanes together."""
+    overhead: float
+
+
+@np.errstate(all="ignore")
+def settle(linearised: Linearised, start: Array, reference: Array, scale: Array, tolerance: float) -> Orbits:
+    states = start.copy()
+    count = states.shape[1]
+    rest = np.full(count, Rest.MOVING)
+    active = np.arange(count)
+    lengths = np.full(count, np.nan)
+    steps = 0
+    overhead = 0.0
+    for _ in range(_MOST_STEPS):
+        if not len(active):
+            break
+        here, origin, unit = (lanes_of(part, active) for part in (states, reference, scale))
+        rates, jacobians = linearised(here, active)
+        extent = np.maximum(unit, np.abs(here - origin))
+        fastest = np.abs(jacobians * extent.T[:, None] / extent.T[:, :, None]).max(axis=(1, 2))
+        length = np.where(np.isnan(lengths[active]), tolerance / (fastest + 1e-150), lengths[active])
+        there, error = rosenbrock.step(
+            lambda x, own=active: linearised(x, own)[0],  # type: ignore[misc]
+            here,
+            rates,
+            jacobians,
+            length,
+            extent,
+        )
+        allowed = _allowed(here, there, origin, unit, tolerance)
+        excess = np.nan_to_num(np.abs(error / allowed).max(axis=0), nan=np.inf)
+        good = excess <= 1
+        states[:, active[good]] = there[:, good]
+        lengths[active] = length * np.clip(0.85 * excess ** (-1 / rosenbrock.ORDER), 0.2, 6)
+        rest[active[good & (np.abs((there - origin) / unit).max(axis=0) > _INFINITE)]] = Rest.ESCAPED
+        if (slow := np.flatnonzero(good & (np.abs(there - here) <= allowed).all(axis=0))).size:
+            is_stable = _is_at_rest(rates[:, slow], jacobians[slow], allowed[:, slow])
+            rest[active[slow[is_stable]]] = Rest.STABLE
+        steps += len(active)
+        overhead += _OVERHEAD
+        active = active[rest[active] == Rest.MOVING]
+    return Orbits(states, rest, steps, overhead)
+
+
+def _allowed(here: Array, there: Array, origin: Array, scale: Array, tolerance: float) -> Array:
+    distance = np.maximum(np.abs(here - origin), np.abs(there - origin))
+    size = np.maximum(np.abs(here), np.abs(there))
+    usual = scale * np.minimum((distance / scale).max(axis=0), 1)
+    return np.asarray(tolerance * np.minimum(distance + usual, size + _DEPTH * usual) + 100 * EPSILON * size + 1e-300)
+
+
+def _is_at_rest(rates: Array, jacobians: Array, allowed: Array) -> Array:
+    """Whether Newton's step is within the allowed error, and leads to a stable equilibrium."""
+    change = matrices.solve(jacobians * allowed.T[:, None], rates)[0]
+    result = np.abs(change).max(axis=0) <= 1
+    close = jacobians[result]
+    # The inverse has the same signs, and knows those of the slow modes.
+    signs = [matrices.eigenvalues(stack) for stack in (close, matrices.inverses(close))]
+    is_growing = [(values.real > 1e3 * EPSILON * np.abs(values).max(axis=0, initial=0)).any(axis=0) for values in signs]
+    result[result] = ~is_growing[0] & ~is_growing[1]
+    return np.asarray(result)

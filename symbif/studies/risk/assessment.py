@@ -1,0 +1,251 @@
+"""The probability of each fate, audited, and what can be asked of it afterwards."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from symbif.core import estimate
+from symbif.core.errors import SymbifError
+from symbif.core.estimate import Estimate
+from symbif.core.kinds import Fate, Kind
+from symbif.core.workload import Workload
+from symbif.expressions.floats import Array
+from symbif.integration.integrator import goal_for
+from symbif.integration.outcomes import WORK, Goal
+from symbif.laws.law import Law
+from symbif.laws.lines import LineLaw
+from symbif.laws.sampled import SampledLaw
+from symbif.methods.probability import Effort, require_real
+from symbif.model.model import Model
+from symbif.model.scenario import Scenario
+from symbif.model.simplified import system_of
+from symbif.studies.notes import accuracy_notes, draws_notes
+from symbif.studies.risk import limits
+from symbif.studies.risk.audit import THOROUGH, Audit, audit_of, too_close_to_call
+from symbif.studies.risk.formulas import with_formulas
+from symbif.studies.risk.realisations import Realisations, Seen
+from symbif.studies.sensitivity import Sensitivity, points_for, sobol_indices
+from symbif.tipping.courses import GENTLE, TIPPING, Met
+
+ASSUMPTION = "The drift is taken to be infinitely slow, and there is no noise."
+KINDS = {met: Kind[met.name] for met in TIPPING}
+_FATES = {
+    Fate.TIPPED: TIPPING,
+    Fate.OSCILLATING: (Met.SUPERCRITICAL_HOPF,),
+    Fate.STEADY: (Met.NOTHING,),
+    Fate.UNSTABLE: (Met.NO_START,),
+}
+_GOALS = {1: Goal(1e-10, 1e-7), 2: Goal(5e-8, 1e-3, 2.4 * WORK)}
+_OTHERWISE = Goal(6e-5, 1e-2, 2 * WORK, WORK / 2)
+"""By the number of inputs: seven digits with one or two, and four with more."""
+_FOR_A_REPORT = Goal(2e-3, 0.1, WORK / 10, WORK / 20)
+"""Of a figure beside the main one, which must not take longer than that."""
+_ROUGH = 1e-3
+"""Who asks for no more than this wants speed, and the search for a formula would double the time."""
+_SHORTER_STEP = 1 / 8
+"""Of the sweep, after the audit has disagreed with it."""
+_RARE = 2e-3
+"""The law of the tipping value comes from a few hundred fair points, which do not see less than this."""
+_DENSITY = 20
+"""Times a rare outcome's probability, this bounds the density at its boundary, up to 7.5 normal scores."""
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """What every error gains from the audit and from rounding, besides that of the integration."""
+
+    disagreeing: float
+    too_close: float
+
+    def added_to(self, found: Estimate) -> Estimate:
+        is_tie = self.too_close == 1
+        share = 1.0 if is_tie else min(_DENSITY * min(found.value, 1 - found.value), 1.0)
+        return replace(found, error=min(found.error + self.disagreeing + share * self.too_close, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    realisations: Realisations
+    effort: Effort
+    probability: Mapping[Fate, Estimate]
+    events: Mapping[Kind, Estimate]
+    unseen: Estimate
+    """The probability of anything that no realisation has shown."""
+    seen: Seen
+    check: Audit
+    doubt: Doubt
+    warnings: tuple[str, ...]
+    _known: dict[Any, Any] = field(default_factory=dict)
+
+    def _goal(self, is_rough: bool) -> Goal:
+        if is_rough and len(self.realisations.inputs.symbols) > 1:
+            return _FOR_A_REPORT
+        return _goal_of(self.realisations, self.effort)
+
+    def _share(self, integrate: Any, *arguments: float, is_rough: bool) -> Estimate:
+        """Of outcome 1 of one of the realisations' integrations, which is done only once."""
+        goal = self._goal(is_rough)
+        key = integrate.__name__, arguments, goal
+        if key not in self._known:
+            self._known[key] = self.doubt.added_to(integrate(*arguments, goal, self.effort.seed).of(1))
+        return self._known[key]
+
+    def gentle(self, kind: Kind, is_rough: bool = False) -> Estimate:
+        if kind not in self.seen.gentle:
+            return self.unseen
+        return self._share(self.realisations.by_gentle_passage, GENTLE.index(kind), is_rough=is_rough)
+
+    def reversible(self, is_rough: bool = False) -> Estimate:
+        tipped = self.probability[Fate.TIPPED]
+        if not tipped.value:
+            return tipped
+        found = self._share(self.realisations.by_return, is_rough=is_rough)
+        return replace(found, error=min(found.error, max(found.value, tipped.value + tipped.error - found.value)))
+
+    def tipped_by(self, value: float, is_rough: bool = False) -> Estimate:
+        realisations = self.realisations
+        side = float(np.sign(value - realisations.origin))
+        is_behind = realisations.end.is_number and side == -realisations.direction
+        if is_behind or (not side and realisations.tips is None):
+            return estimate.ZERO
+        if side and side not in self.seen.tipping_directions:
+            return self.unseen
+        has_all = math.isinf(value) or (realisations.end.is_number and (value - realisations.nominal_end) * side >= 0)
+        if side and has_all and self.seen.tipping_directions == {side}:
+            return self.probability[Fate.TIPPED]
+        return self._share(realisations.by_tipping_before, value, is_rough=is_rough)
+
+    def way(self, direction: float) -> limits.Way:
+        realisations = self.realisations
+        farthest = direction * max((direction * realisations.probed_ends).max(), direction * realisations.origin)
+        return limits.Way(realisations.origin, float(farthest), realisations.span, self.tipped_by(direction * math.inf))
+
+    def tipping_law(self, way: limits.Way) -> Law | None:
+        """Of the parameter value at which it tips, given that it does. None where one value does not say it all."""
+        if self.seen.images_differ or way.tipped.value < _RARE or not self.realisations.inputs.symbols:
+            return None
+        if way.direction not in self._known:
+            target = self.realisations.tipping_value(way.direction)
+            self._known[way.direction] = (
+                SampledLaw(target, 0, self.effort.seed, quasi_random=False)
+                if target.inputs.draws
+                else LineLaw(target, self.effort.seed, WORK / 4, may_diverge=False)
+            )
+        return self._known[way.direction]
+
+    def safe_until(self, level: float, is_rough: bool = False) -> Estimate:
+        """Infinite if the level is never reached, and then with an infinite error if that cannot be told."""
+        realisations = self.realisations
+        ways = [self.way(sign * realisations.direction) for sign in (1, -1)]
+        way = next((way for way in ways if way.tipped.value >= level), None)
+        if way is None:
+            may_be_reached = any(way.tipped.value + way.tipped.error >= level for way in ways)
+            never = math.copysign(math.inf, realisations.direction)
+            return Estimate(never, math.inf if may_be_reached else 0.0, ways[0].tipped.method)
+        if (at_start := self.tipped_by(way.origin, is_rough)).value - at_start.error >= level:
+            return Estimate(way.origin, 0.0, at_start.method)
+        if not realisations.inputs.symbols and not self.seen.images_differ:
+            value = float(realisations.fates(realisations.batch({}, 1)).value[0])
+            return Estimate(value, way.span * (1.0 if way.tipped.error else 1e-9), "continuation")
+        rough = self._rough_limit(way, level)
+        few_inputs = len(realisations.inputs.symbols) <= 2
+        is_vague = rough.estimate.error * abs(rough.slope) > 0.02  # in the normal score
+        is_final = realisations.inputs.draws or rough.estimate.error < 1e-7 * way.span or not (few_inputs or is_vague)
+        return rough.estimate if is_rough or is_final else limits.refined(self.tipped_by, way, level, rough)
+
+    def _rough_limit(self, way: limits.Way, level: float) -> limits.Rough:
+        with suppress(SymbifError):
+            if level > _RARE * way.tipped.value and (law := self.tipping_law(way)):
+                rough = limits.from_law(law, way, level)
+                return rough._replace(estimate=self._widened(rough.estimate, way))
+        return limits.by_search(partial(self.tipped_by, is_rough=True), way, level)
+
+    def _widened(self, limit: Estimate, way: limits.Way) -> Estimate:
+        """The law comes from the same sweep, so a disagreement with that leaves the limit open."""
+        return replace(limit, error=max(limit.error, way.span * bool(self.doubt.disagreeing)))
+
+    def sensitivity(self) -> Sensitivity:
+        realisations = self.realisations
+
+        def output(z: Array) -> tuple[Array, Array]:
+            fates = realisations.fates(realisations.batch(realisations.inputs.from_scores(z), len(z)))
+            return fates.tipped, fates.has_failed
+
+        power = points_for(realisations.drifter.work, len(realisations.inputs.symbols))
+        return sobol_indices(realisations.inputs, output, Fate.TIPPED, power, self.effort.seed)
+
+
+def _goal_of(realisations: Realisations, effort: Effort) -> Goal:
+    if effort.tolerance:
+        return goal_for(effort.tolerance)
+    return _GOALS.get(len(realisations.inputs.symbols), _OTHERWISE)
+
+
+def assess(model: Model, scenario: Scenario | None, effort: Effort, workload: Workload, check: bool) -> Risk:
+    """`check` makes the audit larger."""
+    if not model.inputs.free_symbols:
+        require_real(list(system_of(model).rates), model.inputs)
+    realisations = Realisations(model, scenario, workload)
+    notes = [*realisations.problem.notes, *realisations.drifter.notes, *draws_notes(model)]
+    goal = _goal_of(realisations, effort)
+    audited = partial(audit_of, realisations, seed=effort.seed, effort=THOROUGH if check else 1)
+    mixture, seen = realisations.by_what_is_met(goal, effort.seed)
+    audit = audited(seen)
+    if audit.disagreements:
+        realisations.step = _SHORTER_STEP
+        if audited(seen).disagreements:
+            realisations.step = 1.0
+        else:
+            notes.append("The audit found that the usual steps pass over a point, so all were taken shorter.")
+            mixture, seen = realisations.by_what_is_met(goal, effort.seed)
+            audit = audited(seen)
+    doubt = Doubt(audit.doubt, too_close_to_call(realisations, seen, effort.seed))
+    probability = {fate: doubt.added_to(mixture.of(*mets)) for fate, mets in _FATES.items()}
+    events = {kind: doubt.added_to(mixture.of(met)) for met, kind in KINDS.items()}
+    if (effort.tolerance or 0) < _ROUGH and not audit.disagreements:
+        probability, events = with_formulas(realisations, probability, events)
+    notes += [*_scenario_notes(realisations, seen), *_audit_notes(audit, doubt)]
+    notes += accuracy_notes(probability, mixture.failed, effort.tolerance or 0.0)
+    unseen = doubt.added_to(mixture.unseen)
+    return Risk(realisations, effort, probability, events, unseen, seen, audit, doubt, tuple(notes))
+
+
+def _scenario_notes(realisations: Realisations, seen: Seen) -> list[str]:
+    name = realisations.drifter.field.free[0]
+    notes = {
+        "After a pitchfork the two mirror images meet different fates. Each has half of the probability.": (
+            seen.images_differ
+        ),
+        "A transcritical point is counted as gentle, but a state on the other side of it would jump. To say which "
+        "side is physical, list what cannot be negative under 'bifurcation:', as in 'nonnegative: [x - 1]'.": (
+            seen.is_unsided
+        ),
+        "Something under 'nonnegative' turns negative on the way, at no bifurcation. That is not counted as tipping. "
+        "To count it, state it under 'tips:'.": seen.turns_negative,
+        f"{name} may drift to either side, and the system may tip on both. A limit counts the risk on its own side "
+        "alone.": len(seen.tipping_directions) > 1,
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def _audit_notes(audit: Audit, doubt: Doubt) -> list[str]:
+    notes = []
+    if audit.disagreements:
+        notes.append(
+            f"The audit disagrees on {len(audit.disagreements)} of {audit.realisations} realisations, and the errors "
+            f"are widened by {audit.doubt:.2g} for that. {audit.disagreements[0]}"
+        )
+    if doubt.too_close == 1:
+        notes.append("A point lies at the drift's very end, so rounding decides whether it is met. Move 'to' a little.")
+    return notes
+
+
+def checked_level(level: object) -> float:
+    if not (isinstance(level, int | float) and 0 < level < 1):
+        raise SymbifError(f"The level is a probability between 0 and 1, such as 0.05, not {level!r}.")
+    return float(level)

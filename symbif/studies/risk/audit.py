@@ -1,0 +1,157 @@
+"""Every answer is audited: a sample of realisations goes through the plain tracker too, and the two must agree.
+
+Half of the sample is drawn fairly, and half lies on both sides of where the fate changes. A disagreement counts if
+the realisation's neighbours have it too, since the tracker cannot resolve what lies right on a boundary.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.core.digits import number_text
+from symbif.expressions.floats import Array
+from symbif.expressions.graph import EPSILON
+from symbif.integration.sampling import binomial_error
+from symbif.studies.risk.realisations import Realisations, Seen
+from symbif.tipping.courses import Courses, Met
+from symbif.tipping.drift import Batch, joined_batches
+from symbif.tipping.fates import in_time, swept_past
+from symbif.tipping.tracker import STEPS, Tracked, tracked
+
+_WORK = 2e5
+"""For the fair half: a few percent of the integration's."""
+_FEWEST = 4
+_MOST = 24
+"""Realisations in each half."""
+THOROUGH = 8
+"""`check` multiplies both by this."""
+_ON_A_SEGMENT = 24
+"""Realisations between two of different fates. The two around the change are then about a tenth of a sd apart."""
+_SAME_VALUE = 1e-4
+"""Of the drift. The tracker places a point far better, except a runaway."""
+_NEIGHBOURS = 4
+_NEIGHBOURHOOD = 0.03
+"""The share of the way to another realisation."""
+_OTHER_STEP = 0.71
+"""Sweeping again with steps of another length shows the rounding in a point's value."""
+_AS_TRACKED = {Met.PITCHFORK: Met.FOLD, Met.TRANSCRITICAL: Met.FOLD, Met.RUNAWAY: Met.FOLD}
+_WORDS = {
+    Met.NOTHING: "stays at rest",
+    Met.NO_START: "has no stable start",
+    Met.SUPERCRITICAL_HOPF: "starts to oscillate at {}",
+    Met.FOLD: "jumps at {}",
+    Met.HOPF: "jumps at a Hopf point at {}",
+    Met.THRESHOLD: "reaches the threshold at {}",
+    Met.FAILURE: "is still at rest at {}",
+}
+
+
+@dataclass(frozen=True)
+class Audit:
+    realisations: int
+    agreeing: int
+    undecided: int
+    """Those that either method could not call."""
+    disagreements: tuple[str, ...]
+    doubt: float = 0.0
+    """A bound on the probability of the realisations that would disagree, if any has."""
+
+
+class _Compared(NamedTuple):
+    agrees: Array
+    disagrees: Array
+    claimed: Tracked
+    found: Tracked
+
+
+def audit_of(realisations: Realisations, seen: Seen, seed: int, effort: int = 1) -> Audit:
+    count = effort * int(np.clip(_WORK / STEPS / realisations.drifter.sweeper.step_work, _FEWEST, _MOST))
+    fair = realisations.batch(*realisations.sample(count, seed))
+    examples = [example for _, example in seen.examples.values()]
+    batch = joined_batches([fair, *_beside_boundaries(realisations, fair, examples, count // 2)])
+    agrees, disagrees, claimed, found = _compared(realisations, batch)
+    if (suspects := np.flatnonzero(disagrees)).size and len(fair.end) > 1:
+        own = batch.take(np.repeat(suspects, _NEIGHBOURS))
+        others = fair.take(np.resize(np.arange(1, len(fair.end)), len(own.end)))
+        nearby = _compared(realisations, own.towards(others, _NEIGHBOURHOOD)).disagrees
+        disagrees[suspects] = nearby.reshape(-1, _NEIGHBOURS).mean(axis=1) >= 0.5
+    name = realisations.drifter.field.free[0]
+    sentences = []
+    for lane in np.flatnonzero(disagrees):
+        ours, theirs = (
+            _WORDS[Met(result.met[lane])].format(f"{name} = {number_text(result.value[lane])}")
+            for result in (claimed, found)
+        )
+        sentences.append(f"By continuation the state {ours}, but by small steps it {theirs}.")
+    share = np.array([disagrees[: len(fair.end)].mean()])
+    doubt = float((share + binomial_error(share, len(fair.end)))[0]) if sentences else 0.0
+    total = len(batch.end)
+    return Audit(total, int(agrees.sum()), total - int(agrees.sum()) - len(sentences), tuple(sentences), doubt)
+
+
+def _beside_boundaries(realisations: Realisations, fair: Batch, examples: list[Batch], most: int) -> list[Batch]:
+    """The examples of each fate, and pairs of realisations with a change of fate between them."""
+    if not realisations.inputs.symbols or len(examples) < 2:
+        return []
+    pool = joined_batches([*examples, fair])
+    shares = realisations.fates(pool).shares
+    pairs = [(i, j) for i, j in combinations(range(len(pool.end)), 2) if (shares[:, i] != shares[:, j]).any()]
+    pairs.sort(key=max)  # the examples first, so that a rare fate has its turn
+    if not pairs:
+        return examples
+    first, second = (pool.take(np.repeat(lanes, _ON_A_SEGMENT)) for lanes in zip(*pairs[:most]))
+    along = np.resize(np.linspace(0, 1, _ON_A_SEGMENT), len(first.end))
+    segments = first.towards(second, along)
+    changes = np.diff(realisations.fates(segments).shares, axis=1).any(axis=0) & (along[:-1] < 1)
+    left = np.flatnonzero(changes)[:most]
+    return [*examples, segments.take(np.append(left, left + 1))]
+
+
+def _compared(realisations: Realisations, batch: Batch) -> _Compared:
+    count = len(batch.end)
+    courses = in_time(swept_past(realisations.drifter, batch).courses, batch.end)
+    met = np.array([_AS_TRACKED.get(Met(own), own) for own in courses.met])
+    value = np.where(met == Met.NOTHING, courses.end, courses.value)
+    claimed = Tracked(np.full(count, Met.FAILURE), np.full(count, np.nan))
+    first = courses.is_first_image
+    claimed.met[courses.owner[first]], claimed.value[courses.owner[first]] = met[first], value[first]
+    found = tracked(realisations.drifter, batch, np.where(claimed.met == Met.NOTHING, np.nan, claimed.value))
+
+    lateness = (found.value[courses.owner] - value) * courses.direction / realisations.span
+    agrees = (met == found.met[courses.owner]) & (np.abs(lateness) <= _SAME_VALUE) & (met != Met.FAILURE)
+    may_agree = (met == Met.FAILURE) | ((found.met[courses.owner] == Met.FAILURE) & (lateness <= _SAME_VALUE))
+    agreeing, possible = (np.bincount(courses.owner, holds, count) > 0 for holds in (agrees, agrees | may_agree))
+    return _Compared(agreeing, ~possible, claimed, found)
+
+
+def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> float:
+    """A bound on the probability that rounding decides whether a point comes before the drift's end.
+
+    Beside a rare outcome's boundary the density is lower, in proportion to that outcome's probability.
+    """
+    fair = realisations.batch(*realisations.sample(_MOST, seed))
+    batch = joined_batches([fair, *(example for _, example in seen.examples.values())])
+    rooms = [_rooms(swept_past(realisations.drifter, own).courses, batch) for own in (batch, _restepped(batch))]
+    room = rooms[0][np.isfinite(rooms[0])]
+    if not len(room):
+        return 0.0
+    noise = np.abs(rooms[0] - rooms[1])
+    rounding = EPSILON * (np.abs(batch.end).max() + realisations.span)
+    blur = 4 * (np.fmax.reduce(noise, initial=0.0) + rounding)
+    if np.ptp(room) > 100 * blur:
+        return float(blur / np.std(room))
+    return float((np.abs(room) <= blur).any())
+
+
+def _restepped(batch: Batch) -> Batch:
+    return batch._replace(step=_OTHER_STEP * batch.step)
+
+
+def _rooms(courses: Courses, batch: Batch) -> Array:
+    """For each realisation, how far beyond its end its first image meets a point."""
+    own = courses.take(courses.is_first_image & ~np.isin(courses.met, (Met.NOTHING, Met.NO_START, Met.FAILURE)))
+    rooms = np.full(len(batch.end), np.nan)
+    rooms[own.owner] = (own.value - batch.end[own.owner]) * own.direction
+    return rooms

@@ -1,0 +1,115 @@
+"""The plain record of a risk's picture."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from symbif.continuation.points import Points
+from symbif.core.errors import SymbifError
+from symbif.core.kinds import Kind
+from symbif.expressions.floats import Array
+from symbif.model.namespace import name_of
+from symbif.studies.risk.assessment import KINDS, Risk
+from symbif.tipping.courses import TIPPING, Courses, Met
+from symbif.tipping.fates import in_time
+
+FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_GRID = 160
+"""Values of the parameter: enough for a smooth curve."""
+_MOST_IN_FAN = 1000
+"""Realisations, which give its quantiles to about a line's width."""
+_STEP = 0.4
+"""Of the sweep's usual one, so that a spline through its points is smooth."""
+_KNOTS = 7
+"""Values at which a risk is integrated, if it is too rare for the sample."""
+
+
+@dataclass(frozen=True)
+class RiskPicture:
+    parameter: str
+    state: str
+    grid: Array
+    """From the drift's start to its end."""
+    tipped_by: dict[Kind, Array]
+    fan: Array
+    """The state's quantiles at `FAN_LEVELS`, among the realisations that are still at rest."""
+    points: dict[Kind, Array]
+    """A sample of tipping points: rows of the parameter and the state."""
+    onsets: Array
+    """Likewise, of small oscillations."""
+
+
+def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
+    realisations = risk.realisations
+    drifter = realisations.drifter
+    names = [symbol.name for symbol in drifter.states]
+    if state is not None and name_of(state) not in names:
+        raise SymbifError(f"'{state}' is not one of the states ({', '.join(names)}).")
+    count = int(np.clip(1e6 / drifter.work, 50, _MOST_IN_FAN))
+    batch = realisations.batch(*realisations.sample(count, risk.effort.seed))
+    direction = realisations.direction
+    grid = np.linspace(realisations.origin, direction * np.quantile(direction * batch.end, 0.99), _GRID)
+    # Each goes to the plot's edge, whatever its own end: the fan would thin out there and turn ragged.
+    drifted = drifter(batch._replace(end=np.full(len(batch.end), grid[-1]), step=_STEP * batch.step, is_tracked=True))
+    courses = in_time(drifted.courses, batch.end)
+    lanes, points = (np.concatenate(parts, axis=-1) for parts in zip(*drifted.log.track))
+    states_at = drifter.sweeper.physical.states
+    states = states_at(Points.at(points, batch.fixed[:, lanes], drifter.start.least_scale))
+    # Unless a state is named, the one that changes most along the way.
+    change = np.ptp(states[:, lanes == lanes[0]], axis=1) / (np.abs(states).max(axis=1) + 1e-300)
+    row = int(change.argmax()) if state is None else names.index(name_of(state))
+    curves = np.array(
+        [
+            _along(direction * grid, direction * points[-1, lanes == lane], states[row, lanes == lane])
+            for lane in np.unique(lanes)
+        ]
+    )
+    is_crowded = np.isfinite(curves).mean(axis=0) > 0.02
+    fan = np.full((len(FAN_LEVELS), _GRID), np.nan)
+    fan[:, is_crowded] = np.nanquantile(curves[:, is_crowded], FAN_LEVELS, axis=0)
+    last = np.array([courses.value, states_at(courses.where)[row]])
+    tipping = {kind: last[:, courses.met == met] for met, kind in KINDS.items() if risk.events[kind].value}
+    shares = _by_kind(risk, grid, _curve(risk, grid, courses), tipping)
+    if Kind.RUNAWAY in tipping:  # its states are infinite
+        tipping[Kind.RUNAWAY] = last[:, :0]
+    onsets = last[:, courses.met == Met.SUPERCRITICAL_HOPF]
+    return RiskPicture(drifter.field.free[0].name, names[row], grid, shares, fan, tipping, onsets)
+
+
+def _along(grid: Array, parameter: Array, state: Array) -> Array:
+    from scipy.interpolate import PchipInterpolator
+
+    parameter, distinct = np.unique(parameter, return_index=True)
+    if len(parameter) < 2:
+        return np.full(len(grid), np.nan)
+    return np.asarray(PchipInterpolator(parameter, state[distinct], extrapolate=False)(grid))
+
+
+def _curve(risk: Risk, grid: Array, sample: Courses) -> Array:
+    """`tipped_by` along the grid, good to a few digits."""
+    direction = risk.realisations.direction
+    way = risk.way(direction)
+    if not way.tipped.value:
+        return np.zeros(len(grid))
+    with suppress(SymbifError):
+        if law := risk.tipping_law(way):
+            return np.asarray(way.tipped.value * (law.cdf(grid) if direction > 0 else law.sf(grid)))
+    tipped = sample.take(np.isin(sample.met, TIPPING))
+    if tipped.weight.sum() > min(_KNOTS**2, sample.weight.sum() / 4):
+        passed = direction * (grid[:, None] - tipped.value) >= 0
+        return np.asarray(way.tipped.value * (passed @ tipped.weight) / tipped.weight.sum())
+    # A rare risk rises steeply at the end, and its logarithm is smooth.
+    places = np.unique((len(grid) - np.geomspace(1, len(grid), _KNOTS)).astype(int))
+    values = np.array([risk.tipped_by(float(grid[place]), is_rough=True).value for place in places])
+    return np.asarray(np.exp(np.interp(np.arange(len(grid)), places, np.log(values + 1e-6 * way.tipped.value))))
+
+
+def _by_kind(risk: Risk, grid: Array, total: Array, points: dict[Kind, Array]) -> dict[Kind, Array]:
+    """The total, split as the sample is."""
+    direction = risk.realisations.direction
+    weights = {}
+    for kind, (values, _) in points.items():
+        passed = (direction * (grid[:, None] - values) >= 0).sum(axis=1)
+        weights[kind] = risk.events[kind].value * (passed + 1e-3) / (len(values) + 1e-3)
+    return {kind: total * weight / sum(weights.values()) for kind, weight in weights.items()}

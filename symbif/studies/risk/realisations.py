@@ -1,0 +1,195 @@
+"""A scenario's realisations: from the values of the inputs to what each meets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from symbif.core.errors import SymbifError, blaming
+from symbif.core.kinds import Kind
+from symbif.core.workload import Workload
+from symbif.distributions.marginal import Marginal
+from symbif.expressions.floats import Array, Values, Vectorised
+from symbif.integration.mixtures import Mixture, Split, mixture_of
+from symbif.integration.outcomes import Goal
+from symbif.integration.target import Evaluation, Target
+from symbif.model.model import Model
+from symbif.model.scenario import Scenario, read_scenario
+from symbif.model.simplified import simplified, system_of
+from symbif.reduction.realise import with_kinks
+from symbif.tipping.courses import GENTLE, Met
+from symbif.tipping.drift import Batch, Drifter
+from symbif.tipping.fates import Fates, fates_of
+
+_WORK_PER_BATCH = 6e5
+"""About half a second, so that Ctrl-C is prompt, and long enough to spread a sweep's overhead."""
+_RETURN_COST = 6
+"""Of a way there and back with its jumps, in sweeps."""
+
+
+@dataclass
+class Seen:
+    """What the realisations of an integration have shown, besides their fates."""
+
+    examples: dict[Met, tuple[float, Batch]] = field(default_factory=dict)
+    """Of each fate the most typical, with its distance from nominal values."""
+    tipping_directions: set[float] = field(default_factory=set)
+    extinct: set[int] = field(default_factory=set)
+    gentle: set[Kind] = field(default_factory=set)
+    images_differ: bool = False
+    is_unsided: bool = False
+    turns_negative: bool = False
+
+
+class Realisations:
+    def __init__(self, model: Model, scenario: Scenario | None, workload: Workload) -> None:
+        stated = system_of(model)
+        scenario = scenario or model.scenario
+        if scenario is None:
+            raise SymbifError(
+                f"The model has no scenario. Say how {stated.parameter} drifts: add 'scenario: {{from: 0, to: 1}}' to "
+                "the file, or give --from and --to, or scenario=Scenario(0, 1) in Python."
+            )
+        self.model = model
+        self.scenario = scenario
+        self.workload = workload
+        self.problem = simplified(model)
+        system = self.problem.system
+        drift = read_scenario(scenario, stated, model.names)
+        self.origin, end = drift.origin, drift.end
+        inputs = model.inputs
+        if isinstance(end, Marginal):
+            symbol = sp.Symbol("to" if "to" not in model.names.roles else "to (the drift's end)", real=True)
+            inputs = inputs.adding(symbol, end)
+            end = symbol
+        self.end: sp.Expr = end
+        self.tips = None if drift.tips is None else drift.tips.xreplace(system.eliminated)
+        if self.tips is not None and (aside := self.tips.free_symbols & {*stated.states} - {*system.states}):
+            with blaming("scenario", "tips"):
+                raise SymbifError(
+                    f"No rate depends on {min(map(str, aside))}, so it has no resting value. Use another."
+                )
+        used = [end, *system.rates, *system.nonnegative, *system.named_kinks.values(), *system.eliminated.values()]
+        used += [] if self.tips is None else [self.tips]
+        Target.of(
+            sp.Add(*(sp.Tuple(*used).free_symbols - {*system.unknowns, *system.named_kinks})), inputs
+        ).require_numbers()
+        self.inputs = inputs.used_by(*used)
+        self.probed_ends = np.atleast_1d(Vectorised(end)(self.inputs.probes()))
+        self.nominal_end = float(Vectorised(end)(self.inputs.nominal()))
+        self.span = max(abs(self.nominal_end - self.origin), float(np.median(np.abs(self.probed_ends - self.origin))))
+        self.direction = -1.0 if self.nominal_end < self.origin else 1.0
+        self.drifter = Drifter(self.problem, stated.states, drift._replace(tips=self.tips), self.span)
+        self.step = 1.0
+        """Of the sweep, as a share of the usual one. The audit may shorten it."""
+
+    def batch(self, values: Values, count: int) -> Batch:
+        values = with_kinks(self.problem.system, values)
+        nominal = self.problem.probes.first
+        fixed = np.empty((len(self.drifter.field.fixed), count))
+        for row, symbol in zip(fixed, self.drifter.field.fixed):
+            row[:] = values.get(symbol, nominal[symbol])
+        return Batch(fixed, np.array(np.broadcast_to(Vectorised(self.end)(values), count)), self.step)
+
+    def sample(self, count: int, seed: int) -> tuple[Values, int]:
+        """Nominal values, then random ones."""
+        if not self.inputs.symbols:
+            return {}, 1
+        values = self.inputs.from_scores(
+            np.random.default_rng([seed, 5]).standard_normal((count - 1, len(self.inputs.symbols)))
+        )
+        return {symbol: np.append(median, values[symbol]) for symbol, median in self.inputs.nominal().items()}, count
+
+    def directions(self, batch: Batch) -> Array:
+        return np.where(batch.end < self.origin, -1.0, 1.0)
+
+    def fates(self, batch: Batch, with_returns: bool = False) -> Fates:
+        count = len(batch.end)
+        size = int(np.clip(_WORK_PER_BATCH * batch.step / self.drifter.work, 32, 4096))
+        batches = [batch.take(slice(first, first + size)) for first in range(0, max(count, 1), size)]
+        self.workload.report(planned=count)
+        parts = []
+        for part in self.workload.map(partial(fates_of, self.drifter, with_returns=with_returns), batches):
+            parts.append(part)
+            self.workload.report(done=len(part.value))
+        return Fates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
+
+    def _mixture(self, count: int, split: Callable[[Batch], Split], goal: Goal, seed: int, cost: float = 1) -> Mixture:
+        work = cost * self.drifter.work / self.step
+        return mixture_of(self.inputs, count, lambda values, lanes: split(self.batch(values, lanes)), work, goal, seed)
+
+    def by_what_is_met(self, goal: Goal, seed: int) -> tuple[Mixture, Seen]:
+        seen = Seen()
+
+        def split(batch: Batch) -> Split:
+            fates = self.fates(batch)
+            self._note(seen, batch, fates)
+            return Split(fates.shares[: Met.FAILURE], fates.has_failed, fates.margins, fates.work.sum())
+
+        return self._mixture(Met.FAILURE, split, goal, seed), seen
+
+    def _note(self, seen: Seen, batch: Batch, fates: Fates) -> None:
+        spreads = np.array([self.problem.probes.spread(symbol) for symbol in self.drifter.field.fixed])
+        distances = (((batch.fixed.T - self.drifter.nominal) / spreads) ** 2).sum(axis=1)
+        distances += ((batch.end - self.nominal_end) / (np.std(self.probed_ends) or 1.0)) ** 2
+        for met in np.flatnonzero(fates.shares[: Met.FAILURE].any(axis=1)):
+            lane = int(np.where(fates.shares[met] > 0, distances, np.inf).argmin())
+            if Met(met) not in seen.examples or distances[lane] < seen.examples[Met(met)][0]:
+                seen.examples[Met(met)] = distances[lane], batch.take([lane])
+        seen.tipping_directions |= set(self.directions(batch)[fates.tipped > 0].tolist())
+        seen.extinct |= set(np.flatnonzero(fates.extinct.any(axis=1)).tolist())
+        seen.gentle |= {kind for kind, shares in zip(GENTLE, fates.gentle) if shares.any()}
+        seen.images_differ |= bool(fates.images_differ.any())
+        seen.is_unsided |= bool(fates.is_unsided.any())
+        seen.turns_negative |= bool(fates.turns_negative.any())
+
+    def by_tipping_before(self, limit: float, goal: Goal, seed: int) -> Mixture:
+        """Outcome 1 is tipping between the origin and `limit`. A drift to the other side has left that behind."""
+
+        def split(batch: Batch) -> Split:
+            direction = self.directions(batch)
+            is_ahead = direction * (limit - self.origin) >= 0
+            end = np.where(is_ahead & (direction * (batch.end - limit) > 0), limit, batch.end)
+            # A drift of no length must keep its direction.
+            fates = self.fates(batch._replace(end=np.where(end == self.origin, np.nextafter(end, batch.end), end)))
+            margins = np.where(is_ahead, fates.margins, np.nan)
+            return _either(fates.tipped * is_ahead, fates.has_failed & is_ahead, margins, fates)
+
+        return self._mixture(2, split, goal, seed)
+
+    def by_gentle_passage(self, row: int, goal: Goal, seed: int) -> Mixture:
+        """Outcome 1 is passing a point of this kind without a jump."""
+
+        def split(batch: Batch) -> Split:
+            fates = self.fates(batch)
+            margins = np.vstack([fates.gentle_margins[row], fates.margins[2:]])
+            return _either(fates.gentle[row], fates.has_failed & (fates.gentle[row] < 1), margins, fates)
+
+        return self._mixture(2, split, goal, seed)
+
+    def by_return(self, goal: Goal, seed: int) -> Mixture:
+        """Outcome 1 is tipping, and yet coming home on the way back."""
+
+        def split(batch: Batch) -> Split:
+            fates = self.fates(batch, with_returns=True)
+            reversible, unknown = fates.returns
+            return _either(reversible, unknown > 0, fates.margins, fates)
+
+        return self._mixture(2, split, goal, seed, _RETURN_COST)
+
+    def tipping_value(self, direction: float) -> Target:
+        """Absent where it does not tip on a drift in this direction. It serves where mirror images do not differ."""
+
+        def evaluate(values: Values, count: int) -> Evaluation:
+            batch = self.batch(values, count)
+            fates = self.fates(batch)
+            tips = (fates.tipped > 0) & (self.directions(batch) == direction)
+            return Evaluation(np.where(tips, fates.value, np.nan), fates.has_failed, fates.margins, fates.work.sum())
+
+        return Target(self.inputs, evaluate, self.drifter.work)
+
+
+def _either(share: Array, has_failed: Array, margins: Array, fates: Fates) -> Split:
+    return Split(np.array([1 - share, share]), has_failed, margins, fates.work.sum())

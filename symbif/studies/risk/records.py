@@ -1,0 +1,146 @@
+"""The plain record of a risk, for its reports."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from symbif.core.errors import SymbifError
+from symbif.core.estimate import Estimate
+from symbif.core.kinds import Fate, Kind, Name
+from symbif.distributions.distribution import number_text
+from symbif.model.model import Model, as_text
+from symbif.simulation.settling import Rest
+from symbif.studies.risk.assessment import KINDS, Risk
+from symbif.studies.risk.audit import Audit
+from symbif.studies.sensitivity import Sensitivity
+from symbif.tipping.aftermath import landings
+from symbif.tipping.courses import GENTLE, JUMPS
+
+SAFETY_LEVELS = (0.01, 0.05, 0.5)
+
+
+class Landing(Name):
+    AT_REST = "comes to rest"
+    ESCAPES = "runs off to infinity"
+    MOVING = "keeps moving"
+
+
+_LANDINGS = {Rest.STABLE: Landing.AT_REST, Rest.ESCAPED: Landing.ESCAPES, Rest.MOVING: Landing.MOVING}
+
+
+@dataclass(frozen=True)
+class Jump:
+    """The likeliest kind of jump, in the most typical realisation that makes it."""
+
+    kind: Kind
+    value: float
+    """Of the parameter."""
+    before: dict[str, float]
+    landing: Landing
+    after: dict[str, float] | None
+    """Where it comes to rest, if it does."""
+    state: str
+    """The one that jumps farthest, against how much it varies otherwise."""
+    is_nominal: bool
+
+    @property
+    def size(self) -> float | None:
+        return self.after[self.state] - self.before[self.state] if self.after else None
+
+
+@dataclass(frozen=True)
+class RiskRecord:
+    model: Model
+    parameter: str
+    origin: float
+    end: str
+    tips: str | None
+    start: dict[str, float]
+    """The equilibrium at nominal values."""
+    probability: Mapping[Fate, Estimate]
+    events: Mapping[Kind, Estimate]
+    extinct: tuple[str, ...]
+    """States that fall to 0 at a gentle point."""
+    check: Audit
+    tolerance: float | None
+    seed: int
+    warnings: tuple[str, ...]
+    sensitivity: Sensitivity | None
+    gentle: dict[Kind, Estimate]
+    safe_until: dict[float, Estimate] = field(default_factory=dict)
+    reversible: Estimate | None = None
+    jump: Jump | None = None
+
+    @property
+    def shown(self) -> dict[Fate, Estimate]:
+        """Tipping, and whatever else occurs."""
+        return {fate: estimate for fate, estimate in self.probability.items() if estimate.value or fate is Fate.TIPPED}
+
+
+def risk_record(risk: Risk, is_whole: bool = True, sensitivity: Sensitivity | None = None) -> RiskRecord:
+    """Unless it `is_whole`, it leaves out the limits and what follows a jump, which take seconds."""
+    realisations = risk.realisations
+    drifter = realisations.drifter
+    names = [state.name for state in drifter.states]
+    end = realisations.end
+    is_own_input = end.is_Symbol and end not in realisations.model.inputs.marginals
+    tips = realisations.scenario.tips
+    record = RiskRecord(
+        model=realisations.model,
+        parameter=drifter.field.free[0].name,
+        origin=realisations.origin,
+        end=str(realisations.inputs.marginals[end]) if is_own_input else number_text(end),
+        tips=None if tips is None else as_text(tips, realisations.model.names),
+        start=dict(zip(names, drifter.sweeper.physical.states(drifter.start)[:, 0].tolist())),
+        probability=risk.probability,
+        events=risk.events,
+        extinct=tuple(names[row] for row in sorted(risk.seen.extinct)),
+        check=risk.check,
+        tolerance=risk.effort.tolerance,
+        seed=risk.effort.seed,
+        warnings=risk.warnings,
+        sensitivity=sensitivity,
+        gentle={kind: risk.gentle(kind, is_rough=True) for kind in GENTLE},
+    )
+    if not is_whole:
+        return record
+    with suppress(SymbifError):  # a limit that cannot be had must not cost the reader the probabilities
+        record = replace(record, safe_until={level: risk.safe_until(level, is_rough=True) for level in SAFETY_LEVELS})
+    jump = typical_jump(risk)
+    # A way back from a cycle is not followed, and trying it for every realisation would take long.
+    is_followed = jump is None or jump.landing is not Landing.MOVING
+    return replace(record, jump=jump, reversible=risk.reversible(is_rough=True) if is_followed else None)
+
+
+@np.errstate(all="ignore")
+def typical_jump(risk: Risk) -> Jump | None:
+    realisations = risk.realisations
+    drifter = realisations.drifter
+    mets = [met for met in JUMPS if met in risk.seen.examples and risk.events[KINDS[met]].value]
+    if not mets:
+        return None
+    met = max(mets, key=lambda met: risk.events[KINDS[met]].value)
+    for is_nominal, batch in (
+        (True, realisations.batch(*realisations.sample(1, 0))),
+        (False, risk.seen.examples[met][1]),
+    ):
+        drifted = drifter(batch)
+        if (lanes := np.flatnonzero(drifted.courses.met == met)[:1]).size:
+            course = drifted.courses.take(lanes)
+            landed, rest, _ = landings(drifter.sweeper, course)
+            states = drifter.sweeper.physical.states
+            start, before, after = (states(points)[:, 0] for points in (drifted.starts.where, course.where, landed))
+            sizes = np.abs(after - before) / np.maximum(np.abs(before - start), np.abs(after - before) / 10)
+            names = [state.name for state in drifter.states]
+            return Jump(
+                kind=KINDS[met],
+                value=float(course.value[0]),
+                before=dict(zip(names, before.tolist())),
+                landing=_LANDINGS[Rest(rest[0])],
+                after=dict(zip(names, after.tolist())) if rest[0] == Rest.STABLE else None,
+                state=names[int(np.nan_to_num(sizes).argmax())],
+                is_nominal=is_nominal,
+            )
+    return None

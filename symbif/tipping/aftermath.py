@@ -1,0 +1,91 @@
+"""After a jump: where the state lands, and whether a slow drift back brings it home."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.continuation.flow import Rested, rested
+from symbif.expressions.floats import Array
+from symbif.simulation.settling import Rest
+from symbif.tipping.courses import JUMPS, TIPPING, Courses, Met, forked, together
+from symbif.tipping.departure import PAST
+from symbif.tipping.drift import Drifted, Drifter
+from symbif.tipping.sweep import STEPPING, Log, Sweeper
+
+_TIME_TOLERANCE = 1e-3
+"""The orbit need only end in the right basin, and leaves along an unstable direction, which attracts its errors."""
+_SEED = 1e-6
+"""Of its scale: what a state at 0 is given, so that it can invade where the others land."""
+_MOST_JUMPS = 16
+"""Each way. A cascade has one for each element."""
+_HOME = 1e-5
+"""The scaled distance within which the state is back in its start."""
+
+
+class Returns(NamedTuple):
+    """Shares of each realisation."""
+
+    reversible: Array
+    unknown: Array
+    """It has tipped, and then met a cycle or a failed solve."""
+
+
+def landings(sweeper: Sweeper, courses: Courses) -> Rested:
+    """Of courses at a jump, with the parameter just past it."""
+    where = courses.where
+    point = where.point.copy()
+    point[-1] += courses.direction * PAST * where.least_scale[-1]
+    seed = np.where((point[:-1] == 0) & (courses.kick == 0), _SEED * where.scale[:-1], 0.0)
+    return rested(sweeper.field, replace(where, point=point), np.nan_to_num(courses.kick) + seed, _TIME_TOLERANCE)
+
+
+def _to_the_end(sweeper: Sweeper, courses: Courses, log: Log) -> Courses:
+    """Through any jumps."""
+    finished = []
+    for _ in range(_MOST_JUMPS):
+        courses = sweeper(courses, STEPPING, log, heeds_tips=False)
+        jumps = np.isin(courses.met, JUMPS)
+        finished.append(courses.take(~jumps))
+        courses = _on_both_sides(sweeper, courses.take(jumps))
+        if not len(courses):
+            break
+        points, rest, work = landings(sweeper, courses)
+        log.work += work
+        outcomes = {Met.NOTHING: rest == Rest.STABLE, Met.RUNAWAY: rest == Rest.ESCAPED}
+        courses = courses.heading_on(points).meeting(np.select(list(outcomes.values()), list(outcomes), Met.FAILURE))
+    return together([*finished, courses.meeting(Met.FAILURE)])
+
+
+def _on_both_sides(sweeper: Sweeper, courses: Courses) -> Courses:
+    """A subcritical pitchfork throws the state either way, unless one way is negative."""
+    sides = [courses, replace(courses, kick=-courses.kick)]
+    kicked = [np.vstack([side.where.point[:-1] + side.kick, side.value]) for side in sides]
+    is_barred = [sweeper.physical.has_negative(replace(courses.where, point=point)) for point in kicked]
+    takes_second = (courses.met == Met.PITCHFORK) & ~is_barred[1]
+    return forked(sides, np.array([~(is_barred[0] & takes_second), takes_second]))
+
+
+@np.errstate(all="ignore")
+def returns(drifter: Drifter, drifted: Drifted, courses: Courses) -> Returns:
+    """`courses` are the drifted ones, with the ends at which they turn back."""
+    sweeper = drifter.sweeper
+    count = len(drifted.start_margin)
+    courses = courses.take(np.isin(courses.met, (*TIPPING, Met.FAILURE)))
+    courses = courses.meeting(np.where(courses.met == Met.THRESHOLD, Met.NOTHING, courses.met))
+    turning = _to_the_end(sweeper, courses, drifted.log)
+    turning = replace(turning, end=np.full(len(turning), drifter.origin), direction=-turning.direction)
+    back = _to_the_end(sweeper, turning.heading_on(turning.where).meeting(turning.met), drifted.log)
+
+    starts = drifted.starts
+    is_home = np.zeros(len(back), dtype=bool)
+    order = np.argsort(starts.owner, kind="stable")
+    first = np.searchsorted(starts.owner[order], back.owner)
+    for image in range(int(np.bincount(starts.owner).max(initial=0))):
+        own = order[np.minimum(first + image, len(order) - 1)]
+        scale = np.maximum(back.where.scale, starts.where.scale[:, own])
+        gap = np.abs((back.where.point - starts.where.point[:, own]) / scale).max(axis=0)
+        is_home |= (starts.owner[own] == back.owner) & (gap < _HOME)
+    is_unknown = np.isin(back.met, (Met.FAILURE, Met.SUPERCRITICAL_HOPF))
+    shares = [is_home & (back.met == Met.NOTHING), is_unknown]
+    return Returns(*(np.bincount(back.owner, back.weight * share, count) for share in shares))

@@ -1,0 +1,144 @@
+"""What a stable state does where one real eigenvalue passes 0 and two branches cross.
+
+On the center manifold u′ = aμu + cuᵏ, with u measured from the old branch and a > 0. For even k the stable branch
+beyond the point lies where cu < 0, and the state takes it if it may. For odd k there are two if c < 0, and none if not.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from symbif.continuation.detection import Detector, Event, Leg
+from symbif.continuation.field import VectorField
+from symbif.continuation.follower import ahead
+from symbif.continuation.junctions import Junction, critical_mode, junction_at
+from symbif.continuation.points import Points
+from symbif.continuation.scales import AT_REST
+from symbif.core.kinds import Kind
+from symbif.expressions.floats import Array
+from symbif.reduction.classify import HIGHEST_ORDER
+from symbif.reduction.numeric.coefficient import Critical
+from symbif.reduction.numeric.criticality import Criticality, first_term, jitter
+from symbif.tipping.courses import GENTLE, Courses, Met, forked, together
+from symbif.tipping.physical import Physical, Side
+
+_BESIDE = 1e-3
+"""The length along the new branch at which its signs are read: before its next point, and far above rounding."""
+_AT_ONCE = 1e-5
+"""Of the amplitude. A fold this near to the crossing lies within 1e-10 of it in the parameter, and is not walked to."""
+_KICK = 0.03
+"""Of the amplitude: small enough for the normal form, and large enough to leave soon."""
+
+
+def at_crossings(
+    detector: Detector, physical: Physical, courses: Courses, leg: Leg, unit: Array
+) -> tuple[Courses, Array]:
+    """The courses from there on, and which lanes are left because no term of the normal form decides.
+
+    `unit` is a fixed scale of the states, in which the coefficient varies smoothly from one realisation to the next.
+    """
+    field = detector.field
+    nearby = detector.nearby(leg.before, leg.after, leg.where)
+    is_merging = leg.event == Event.MERGING
+    junction = junction_at(field, leg.where, nearby, is_merging)
+    term = _first_term(field, leg, junction.q[:-1], nearby)
+    is_left = ~is_merging & ((term.order == 0) | ~np.isfinite(junction.other).all(axis=0))
+    is_even = term.order % 2 == 0
+
+    amplitude = _amplitude(term, np.abs(junction.speed) * leg.where.least_scale[-1])
+    signs = np.array([np.where(is_even, -np.sign(term.coefficient), 1.0), -np.ones(len(courses))])
+    signs[0, is_merging] = courses.direction[is_merging]
+    heads = [_head(leg.where, junction, term, amplitude, sign, is_merging) for sign in signs]
+    beyond = [_beside(detector, head) for head in heads]
+    sides = [physical.side(leg.before, leg.where, point, is_even & ~is_merging) for point in beyond]
+    is_stable = is_merging | is_even | (term.coefficient < 0)
+    is_taken = np.array([sides[0].is_allowed, sides[1].is_allowed & ~is_even & ~is_merging]) & is_stable
+    jumps = ~is_taken.any(axis=0)
+
+    length = np.linalg.norm(junction.q[:-1] / unit, axis=0)
+    size = np.abs(term.coefficient) / length ** (term.order - 1)
+    courses = replace(
+        courses,
+        coefficient=np.where(is_merging | (is_even & ~sides[0].is_decided), np.nan, np.where(jumps, size, -size)),
+        kick=-signs[0] * _KICK * amplitude * junction.q[:-1],
+    )
+    is_transcritical = is_even & ~is_merging
+    folds = (term.following > 0) & (np.abs(term.coefficient) < _AT_ONCE * amplitude * term.following) & ~is_merging
+    gentle = [
+        _gently(field, courses, head, point, side, is_transcritical, folds)
+        for head, point, side in zip(heads, beyond, sides)
+    ]
+    jumped = courses.meeting(np.where(is_transcritical, Met.TRANSCRITICAL, Met.PITCHFORK))
+    return together([forked(gentle, is_taken & ~is_left), jumped.take(jumps & ~is_left)]), is_left
+
+
+def _first_term(field: VectorField, leg: Leg, q: Array, nearby: Array) -> Criticality:
+    where = leg.where
+    fixed = where.parameters[: len(field.fixed)]
+    zero = np.zeros(len(where))
+    pivots = np.nan_to_num(np.abs(q / where.scale[:-1])).argmax(axis=0), np.arange(len(where))
+    trials = []
+    for variant, sign in enumerate((1, -1)):
+        moved = replace(where, point=where.point + sign * leg.doubt + jitter(where.point, where.scale, variant))
+        mode = critical_mode(field, moved, zero, nearby)
+        trials.append(Critical(moved.point, fixed, zero, mode * q[pivots] / mode[pivots]))
+    return first_term(field, Critical(where.point, fixed, zero, q), trials, range(2, HIGHEST_ORDER + 1))
+
+
+def _amplitude(term: Criticality, eigenvalue: Array) -> Array:
+    """The u at which the nonlinear terms are as large as the linear one gets to be."""
+    leading = (eigenvalue / np.abs(term.coefficient)) ** (1 / np.maximum(term.order - 1, 1))
+    return np.asarray(np.minimum(leading, np.sqrt(eigenvalue / np.abs(term.following))))
+
+
+def _head(
+    crossing: Points, junction: Junction, term: Criticality, amplitude: Array, sign: Array, is_merging: Array
+) -> Points:
+    """The crossing as the start of its other branch, with scales for the states that begin to move."""
+    tangent = sign * np.where(is_merging | (term.order == 2), junction.other, junction.q)
+    spread = np.abs(tangent[:-1]) * amplitude + np.abs(term.bend) * amplitude**2
+    spread = np.where(
+        is_merging, np.maximum(np.abs(tangent[:-1]) * crossing.least_scale[-1], crossing.scale[:-1]), spread
+    )
+    # A state that was at rest had a guess for its scale, which may be far too large.
+    excess = np.maximum(AT_REST / (spread / crossing.least_scale[:-1]).max(axis=0) * 1e6, 1)
+    least = crossing.least_scale[:-1] / excess
+    own = crossing.least_scale[-1:]
+    return replace(
+        crossing,
+        scale=np.vstack([np.maximum(spread, least), own]),
+        least_scale=np.vstack([np.maximum(least, AT_REST * spread), own]),
+        travel=np.vstack([spread, own]),
+    ).heading(tangent)
+
+
+def _beside(detector: Detector, head: Points) -> Points:
+    found, converged, *_ = ahead(detector.curve, head, np.full(len(head), _BESIDE))
+    return replace(head, point=np.where(converged, found.point, head.point + _BESIDE * head.tangent))
+
+
+def _gently(
+    field: VectorField,
+    courses: Courses,
+    head: Points,
+    beyond: Points,
+    side: Side,
+    is_transcritical: Array,
+    folds: Array,
+) -> Courses:
+    if field.switches:  # a condition such as x > 0 may change just here
+        value, slope, _ = field.kinks(courses.where)
+        later = field.kinks(beyond).value
+        is_here = np.abs(value) <= _AT_ONCE * _BESIDE * (np.abs(slope) + np.abs(later - value) / _BESIDE)
+        is_positive = later > _AT_ONCE * _BESIDE * np.abs(slope)
+        sides = np.where(is_here, np.where(is_positive, 1.0, -1.0), field.sides(head))
+        head = replace(head, parameters=np.vstack([head.parameters[: len(field.fixed)], sides]))
+    kind = np.where(is_transcritical, GENTLE.index(Kind.TRANSCRITICAL), GENTLE.index(Kind.PITCHFORK))
+    is_first_unsided = is_transcritical & ~side.is_decided & np.isnan(courses.unsided)
+    return replace(
+        courses.having_passed(kind, courses.value, side.extinct).meeting(np.where(folds, Met.FOLD, Met.NOTHING)),
+        where=head,
+        is_on_crossing=np.ones(len(courses), dtype=bool),
+        kick=-courses.kick,
+        unsided=np.where(is_first_unsided, courses.value, courses.unsided),
+    )

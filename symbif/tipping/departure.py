@@ -1,0 +1,120 @@
+"""What the ODE itself does just past a point where a real eigenvalue has reached 0, with no normal form.
+
+The state is kicked to each side along the critical mode, and left to settle, at two distances δ past the point. On a
+branch that leaves the point it ends at a distance like δ, √δ or a higher root. After a jump that distance hardly
+depends on δ. Anything between is too close to call.
+"""
+
+from dataclasses import replace
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.continuation.field import VectorField
+from symbif.continuation.flow import rested
+from symbif.continuation.follower import held_at
+from symbif.continuation.points import Points, joined
+from symbif.expressions.floats import Array
+from symbif.expressions.graph import EPSILON
+from symbif.simulation.settling import Rest
+from symbif.tipping.physical import Physical, Side
+
+PAST = 4e-4
+"""Of the parameter's scale: near enough for the leading power of δ, and far enough for rates above rounding."""
+_NEARER = 16
+"""The ratio of the two distances."""
+_POWERS = np.array([1, 1 / 2, 1 / 4, 1 / 6])
+"""Of δ, on a branch whose normal form has the order 2, 3, 5 or 7."""
+_POWER_TOLERANCE = 0.03
+_TIME_TOLERANCE = 0.01
+"""The orbit need only end in the right basin."""
+
+
+class Change(IntEnum):
+    LINEAR = auto()
+    """It moves to a branch that leaves in proportion to the parameter, as at a transcritical point."""
+    ROOT = auto()
+    """It moves to one that leaves like a root, as at a pitchfork."""
+    JUMP = auto()
+    UNCLEAR = auto()
+
+
+class Departure(NamedTuple):
+    """To one side."""
+
+    change: Array
+    points: Points
+    """Where it settles, at the nearer distance."""
+    kick: Array
+    side: Side
+
+
+class Departures(NamedTuple):
+    sides: list[Departure]
+    is_taken: Array
+    """A row for each side."""
+    work: float
+
+
+@np.errstate(all="ignore")
+def departures(physical: Physical, before: Points, point: Points, q: Array, direction: Array) -> Departures:
+    """`before` lies earlier on the branch, and `q` is the critical mode."""
+    field = physical.field
+    count = len(point)
+    q = np.where((point.point[:-1] == 0) & (before.point[:-1] == 0), np.abs(q), q)  # all that rest at 0 may grow
+    references, kicks = [], []
+    for share in (PAST, PAST / _NEARER):
+        reference = _on_old_branch(field, point, direction * share * point.least_scale[-1])
+        rounding = 100 * EPSILON * np.abs(point.point / point.scale)[:-1].max(axis=0) / share
+        references += [reference, reference]
+        kicks += [sign * q * np.maximum(share / 100, rounding) for sign in (1, -1)]
+    found, rest, work = rested(field, joined(references), np.hstack(kicks), _TIME_TOLERANCE)
+
+    sides = []
+    for side in range(2):
+        far, near = (slice((first + side) * count, (first + side + 1) * count) for first in (0, 2))
+        # Each orbit's own reach is its scale, since a state that was at rest has none.
+        moves = [np.abs(found.point[:-1, own] - point.point[:-1]) for own in (far, near)]
+        reach = np.maximum(moves[0], point.scale[:-1] * (moves[0] / point.scale[:-1]).max(axis=0))
+        power = -np.log((moves[1] / reach).max(axis=0)) / np.log(_NEARER)
+        change = _change(power, rest[far], rest[near])
+        settled = found.take(near)
+        beyond = replace(settled, point=point.point + np.vstack([kicks[side], np.zeros(count)]))
+        is_gentle = np.isin(change, (Change.LINEAR, Change.ROOT))
+        beyond.put(is_gentle, settled.take(is_gentle))
+        own = physical.side(_as_near(before, point, beyond), point, beyond, change != Change.ROOT)
+        sides.append(Departure(change, settled, kicks[side], own))
+
+    is_taken = np.array([departure.side.is_allowed for departure in sides])
+    changes = np.array([departure.change for departure in sides])
+    # Where nothing says which side of a transcritical point is physical, it is the gentle one.
+    is_preferred = is_taken & (changes == Change.LINEAR)
+    return Departures(sides, np.where(is_preferred.any(axis=0), is_preferred, is_taken), work)
+
+
+def _as_near(before: Points, point: Points, beyond: Points) -> Points:
+    """On the chord to `before`, so that a 0 is judged by changes of one size on both sides of the point."""
+    lengths = [np.abs((other.point - point.point) / point.scale).max(axis=0) for other in (beyond, before)]
+    return replace(before, point=point.point + np.minimum(lengths[0] / lengths[1], 1) * (before.point - point.point))
+
+
+def _on_old_branch(field: VectorField, point: Points, offset: Array) -> Points:
+    """Where that goes on beyond the point, and elsewhere the point's own states."""
+    held = replace(point, point=np.vstack([point.point[:-1], point.point[-1] + offset]))
+    move = offset * point.tangent / point.tangent[-1]
+    found, converged, *_ = held_at(field.equilibria, replace(point, point=point.point + move))
+    correction, length = (np.abs(part / point.scale).max(axis=0) for part in (found.point - point.point - move, move))
+    goes_on = converged & (correction < length / 10) & (length < np.sqrt(PAST))
+    return replace(held, point=np.where(goes_on, found.point, held.point))
+
+
+def _change(power: Array, far: Array, near: Array) -> Array:
+    misfits = np.abs(power - _POWERS[:, None])
+    is_at_rest = (far == Rest.STABLE) & (near == Rest.STABLE)
+    cases = {
+        Change.LINEAR: is_at_rest & (misfits[0] < _POWER_TOLERANCE),
+        Change.ROOT: is_at_rest & (misfits[1:].min(axis=0) < _POWER_TOLERANCE),
+        Change.JUMP: (is_at_rest & (np.abs(power) < _POWER_TOLERANCE)) | ((far == Rest.ESCAPED) & (near == far)),
+    }
+    return np.select(list(cases.values()), list(cases), Change.UNCLEAR)

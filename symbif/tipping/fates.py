@@ -1,0 +1,108 @@
+"""Each realisation's fate, as the shares of its courses, with the smooth margins at whose zeros that changes."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+from symbif.tipping.aftermath import returns
+from symbif.tipping.courses import TIPPING, Courses, Met
+from symbif.tipping.drift import Batch, Drifted, Drifter
+
+_OVERSHOOT = 0.2
+"""The share of the drift by which a sweep goes beyond its end, so that a point there has a margin on both sides."""
+_SAME_VALUE = 1e-9
+"""Of the drift: mirror images that tip this close together do so at one value."""
+
+
+class Fates(NamedTuple):
+    """The last axis of every array runs over the realisations."""
+
+    shares: Array
+    """A row for each member of `Met`."""
+    value: Array
+    """Of the parameter, where its first image meets its point. NaN if that meets none."""
+    images_differ: Array
+    margins: Array
+    gentle: Array
+    """The share that passes each kind of point without a jump."""
+    gentle_margins: Array
+    extinct: Array
+    """For each state, whether it falls to 0 at such a point."""
+    is_unsided: Array
+    turns_negative: Array
+    returns: Array
+    """The rows of `Returns`, if they were asked for."""
+    work: Array
+    """Spread evenly."""
+
+    @property
+    def has_failed(self) -> Array:
+        return np.asarray(self.shares[Met.FAILURE] > 0)
+
+    @property
+    def tipped(self) -> Array:
+        return np.asarray(self.shares[list(TIPPING)].sum(axis=0))
+
+
+def swept_past(drifter: Drifter, batch: Batch) -> Drifted:
+    direction = np.where(batch.end < drifter.origin, -1.0, 1.0)
+    return drifter(batch._replace(end=batch.end + direction * _OVERSHOOT * drifter.span))
+
+
+def in_time(courses: Courses, end: Array) -> Courses:
+    """What lies beyond its realisation's end does not happen, and a failure there does not matter."""
+    is_late = (courses.value - end[courses.owner]) * courses.direction > 0
+    return replace(courses.meeting(np.where(is_late, Met.NOTHING, courses.met)), end=end[courses.owner])
+
+
+@np.errstate(all="ignore")
+def fates_of(drifter: Drifter, batch: Batch, with_returns: bool = False) -> Fates:
+    count = len(batch.end)
+    drifted = swept_past(drifter, batch)
+    swept = drifted.courses
+    courses = in_time(swept, batch.end)
+
+    def room(values: Array) -> Array:
+        return np.asarray((values - courses.end) * courses.direction)
+
+    def share(holds: Array) -> Array:
+        return np.array([np.bincount(courses.owner, courses.weight * row, count) for row in holds])
+
+    def extreme(choose: np.ufunc, values: Array) -> Array:
+        result = np.full(count, np.nan)
+        choose.at(result, courses.owner, values)
+        return result
+
+    points = (Met.SUPERCRITICAL_HOPF, *TIPPING)
+    is_point = np.isin(courses.met, points)
+    rooms = np.where(np.isin(swept.met, points), room(swept.value), np.nan)
+    earliest, latest = extreme(np.fmin, rooms), extreme(np.fmax, rooms)
+    has_several = latest - earliest > _SAME_VALUE * drifter.span
+    is_late = room(swept.value) > 0
+    margins = [
+        earliest,
+        np.where(has_several, latest, np.nan),
+        drifted.start_margin,
+        extreme(np.fmax, np.where(is_late & (swept.met != Met.NOTHING), np.nan, swept.coefficient)),
+        extreme(np.fmax, np.where(is_late, np.nan, swept.lead)),
+        extreme(np.fmax, np.where(swept.met == Met.NOTHING, swept.closest, np.nan)),
+    ]
+    shares = share(courses.met == np.arange(len(Met))[:, None])
+    is_mixed = shares.max(axis=0) < 1
+    # The shares of more than two images are not known, which matters once their fates differ.
+    shares[Met.FAILURE, is_mixed & (share(courses.has_unseen_images[None])[0] > 0)] = 1
+    return Fates(
+        shares=shares,
+        value=extreme(np.fmin, np.where(is_point & courses.is_first_image, courses.value, np.nan)),
+        images_differ=is_mixed | has_several,
+        margins=np.array(margins),
+        gentle=share(room(courses.gentle) <= 0),
+        gentle_margins=np.array([extreme(np.fmin, row) for row in room(courses.gentle)]),
+        extinct=share(room(courses.extinct) <= 0) > 0,
+        is_unsided=share(room(courses.unsided)[None] <= 0)[0] > 0,
+        turns_negative=share(room(courses.negative)[None] <= 0)[0] > 0,
+        returns=np.array(returns(drifter, drifted, courses)) if with_returns else np.zeros((0, count)),
+        work=np.full(count, drifted.log.work / max(count, 1)),
+    )

@@ -1,0 +1,66 @@
+"""What a stable state does where a pair of eigenvalues crosses the axis: z′ = (aμ + iω)z + c₁z|z|² + …
+
+Equal cells have a multiple pair. The cubic term is then a map of its eigenspace into itself, which decides if it points
+outwards in every direction, or inwards in every one.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from symbif.continuation.detection import Detector, Leg
+from symbif.continuation.field import VectorField
+from symbif.continuation.junctions import critical_mode
+from symbif.continuation.points import Points
+from symbif.expressions.floats import Array
+from symbif.numerics import matrices
+from symbif.reduction.classify import HIGHEST_ORDER
+from symbif.reduction.numeric.coefficient import Critical, manifold_at
+from symbif.reduction.numeric.criticality import first_term, jittered
+from symbif.tipping.courses import Courses, Met
+
+_GROWTH = 0.02
+"""Of the frequency: the growth rate at the amplitude of the kick. The state then leaves within a few periods."""
+_DIRECTIONS = 12
+"""In a multiple eigenspace. The cubic term is a polynomial of low degree, and has no narrow features."""
+_SAME_MODE = 1e-5
+"""Of the frequency: eigenvalues this close belong to one eigenspace."""
+
+
+def _critical(field: VectorField, where: Points, eigenvalue: Array, q: Array) -> Critical:
+    return Critical(where.point, where.parameters[: len(field.fixed)], eigenvalue.imag, q)
+
+
+def _decided(courses: Courses, coefficient: Array, order: Array, critical: Critical) -> Courses:
+    radius = (_GROWTH * critical.frequency / np.abs(coefficient)) ** (1 / np.maximum(order - 1, 1))
+    met = np.select([coefficient > 0, coefficient < 0], [Met.HOPF, Met.SUPERCRITICAL_HOPF], Met.FAILURE)
+    return replace(courses.meeting(met), coefficient=coefficient, kick=2 * radius * critical.q.real)
+
+
+def at_hopf_points(detector: Detector, courses: Courses, leg: Leg, unit: Array) -> Courses:
+    """`unit` is a fixed scale of the states, in which the coefficient varies smoothly between realisations."""
+    field = detector.field
+    q = critical_mode(field, leg.where, leg.eigenvalue, detector.nearby(leg.before, leg.after, leg.where))
+    critical = _critical(field, leg.where, leg.eigenvalue, q / np.linalg.norm(q / unit, axis=0))
+    term = first_term(field, critical, [jittered(critical, leg.where.scale)], range(3, HIGHEST_ORDER + 1, 2))
+    return _decided(courses, term.coefficient, term.order, critical)
+
+
+def at_multiple_hopf_points(field: VectorField, courses: Courses, leg: Leg) -> Courses:
+    where = leg.where
+    scale = where.scale[:-1]
+    jacobians = field.jacobians(where.point, where.parameters) * scale.T[:, None, :] / scale.T[:, :, None]
+    values, vectors = np.linalg.eig(np.nan_to_num(jacobians).astype(complex))
+    is_own = _SAME_MODE * leg.eigenvalue.imag > np.abs(values - leg.eigenvalue[:, None]).T
+    inverses = matrices.inverses(vectors)
+    generator = np.random.default_rng(0)
+    growths = []
+    for _ in range(_DIRECTIONS):
+        z = is_own * (generator.standard_normal((field.size, 2)) @ [1, 1j])[:, None]
+        z /= np.linalg.norm(z, axis=0)
+        critical = _critical(field, where, leg.eigenvalue, matrices.times(vectors, z) * scale)
+        cubic = np.array(np.broadcast_arrays(z[0], *manifold_at(field, critical).forcing((2, 1, 0)))[1:])
+        growths.append((z.conj() * matrices.times(inverses, cubic / scale)).sum(axis=0).real)
+    # Pairs of different frequencies that cross together are left undecided, and so are mixed signs.
+    is_clear = (2 * is_own.sum(axis=0) == leg.crossed) & (np.ptp(np.sign(growths), axis=0) == 0)
+    return _decided(courses, np.where(is_clear, growths[-1], np.nan), np.full(len(courses), 3), critical)

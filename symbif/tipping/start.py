@@ -1,0 +1,104 @@
+"""The stable equilibrium in which the nominal model rests at the start of a drift."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import sympy as sp
+
+from symbif.continuation.points import Points, joined
+from symbif.continuation.stability import spectrum_at
+from symbif.continuation.starts import Starter, guesses_around, guesses_from
+from symbif.core.digits import number_text
+from symbif.core.errors import SymbifError
+from symbif.expressions.floats import Array
+from symbif.tipping.physical import Physical
+
+Hint = Mapping[sp.Symbol, float]
+
+_GUESSES = 60
+"""Scattered starts, to find any other stable equilibrium that would make the start ambiguous."""
+_SAME = 1e-6
+"""The scaled distance within which two equilibria are one, and the share within which two are as near to a hint."""
+_MOST_LISTED = 12
+
+
+def chosen_start(
+    starter: Starter, physical: Physical, names: Sequence[sp.Symbol], level: float, hints: list[Hint]
+) -> tuple[Points, list[str]]:
+    """The equilibrium, and what the user should know of the choice. Earlier hints decide first."""
+    field = starter.field
+    where = f"{field.free[0]} = {number_text(level)}"
+    equilibria = _equilibria(starter, level)
+    is_stable = spectrum_at(field, equilibria).is_stable if len(equilibria) else np.zeros(0, dtype=bool)
+    if not is_stable.any():
+        found = (
+            "Every equilibrium that was found is unstable" if len(equilibria) else "No isolated equilibrium was found"
+        )
+        raise SymbifError(
+            f"{found} at {where} for nominal values, so the system has no state to rest in. Under 'scenario:', "
+            f"move 'from:' to where it has one, or add rough values such as 'start: {{{field.states[0]}: 1}}'."
+        )
+    table = physical.states(equilibria)
+    options = np.flatnonzero(is_stable)
+    for hint in hints:
+        distances = _distances(table, names, hint)[options]
+        options = options[distances <= distances.min() * (1 + _SAME)]
+    nonnegative = (table[:, options] >= -_SAME * np.ptp(table, axis=1, keepdims=True)).all(axis=0)
+    options = options[nonnegative] if nonnegative.any() else options
+    if len(options) > 1:
+        lines = [f"  start: {{{_line(table, names, option)}}}" for option in options[:_MOST_LISTED]]
+        raise SymbifError(
+            f"There are {len(options)} stable equilibria at {where}. Put one's line under 'scenario:'.\n"
+            + "\n".join(lines)
+        )
+    notes = []
+    distances = _distances(table, names, hints[0])
+    if distances.min() < distances[options[0]] / 4:
+        notes.append(
+            f"The equilibrium nearest to 'start' is unstable ({_line(table, names, distances.argmin())}), so the "
+            "drift begins in the nearest stable one."
+        )
+    return equilibria.take(options), notes
+
+
+def _distances(table: Array, names: Sequence[sp.Symbol], hint: Hint) -> Array:
+    """Squared, with each state measured against the spread of its values among the equilibria and the hint."""
+    total = np.zeros(table.shape[1])
+    for name, row in zip(names, table):
+        spread = np.ptp(np.append(row, hint[name])) if name in hint else 0.0
+        if spread > _SAME**2 * np.abs(row).max():
+            total += ((row - hint[name]) / spread) ** 2
+    return total
+
+
+def _line(table: Array, names: Sequence[sp.Symbol], option: int | np.integer) -> str:
+    """With enough digits to tell the equilibria apart, whatever their offset."""
+    entries = []
+    for name, row in zip(names, table):
+        lost = np.log10(np.abs(row).max() / np.ptp(row)) if np.ptp(row) > _SAME**2 * np.abs(row).max() else 0
+        entries.append(f"{name}: {row[option] + 0:.{6 + max(int(lost) - 2, 0)}g}")
+    return ", ".join(entries)
+
+
+def _equilibria(starter: Starter, level: float) -> Points:
+    """Each one that the guesses lead to, once."""
+    field = starter.field
+    count = max(6, int(_GUESSES / max(1.0, (field.size / 20) ** 2)))
+    guesses = guesses_from(starter.given, np.array([level]), count, bool(field.nonnegative))
+    found = _distinct(starter.roam(guesses).points)
+    more = guesses.followed_by(guesses_around(found, count // 2))
+    deflated = starter.roam(more._replace(relaxes=np.zeros_like(more.relaxes)), found).points
+    found = _distinct(joined([found, deflated]))
+    if len(found) and spectrum_at(field, found).is_stable.any() and np.isnan(starter.given).all():
+        return found
+    return _distinct(joined([found, starter.integrate(guesses.points[:, 0]).points]))
+
+
+def _distinct(points: Points) -> Points:
+    kept: list[int] = []
+    for lane in range(len(points)):
+        scale = np.maximum(points.scale[:, kept], points.scale[:, [lane]])
+        gaps = np.abs(points.point[:, kept] - points.point[:, [lane]]) / scale
+        if (gaps.max(axis=0) > _SAME).all():
+            kept.append(lane)
+    return points.take(kept)

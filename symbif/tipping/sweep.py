@@ -1,0 +1,227 @@
+"""What a stable equilibrium meets first as the parameter drifts, for a batch of courses.
+
+The detector follows each branch to its next point. Where the change there is gentle, the state moves to the new stable
+branch and the sweep goes on.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import sympy as sp
+
+from symbif.continuation.detection import CROSSINGS, Detector, Event, Leg
+from symbif.continuation.evidence import Outlook
+from symbif.continuation.field import Gauge, VectorField
+from symbif.continuation.follower import Ending, Stepping
+from symbif.continuation.junctions import beyond_corner, critical_mode
+from symbif.continuation.points import Points
+from symbif.continuation.stability import spectrum_at
+from symbif.core.kinds import Kind
+from symbif.expressions.floats import Array
+from symbif.numerics import matrices
+from symbif.tipping.courses import GENTLE, Courses, Met, forked, together
+from symbif.tipping.crossings import at_crossings
+from symbif.tipping.departure import Change, departures
+from symbif.tipping.onsets import at_hopf_points, at_multiple_hopf_points
+from symbif.tipping.physical import Physical
+
+PARAMETER_SCALE = 0.25
+"""Of the drift's length."""
+STEPPING = Stepping(first=0.2, longest=0.8, bend=0.12, most_steps=400, widest=1 / 12)
+"""Long steps, since the evidence shortens them where a point is near. The bounds are two drifts apart."""
+_MOST_LEGS = 60
+"""Crossings and corners on one drift. A realisation with more counts as failed."""
+_LEAST_WEIGHT = 2.0**-6
+"""Six pitchforks give 64 courses, and more would take the whole budget."""
+_UPRIGHT = 1e-12
+"""The slope of the parameter below which what is left of the way to an asymptote is rounding."""
+_STRIDING = 1e-2
+"""A branch that is upright at a cusp is passed in far shorter steps than this."""
+
+
+@dataclass
+class Log:
+    """What a sweep has spent, and what it has seen if it was asked to keep that."""
+
+    work: float = 0.0
+    is_tracked: bool = False
+    track: list[tuple[Array, Array]] = field(default_factory=list)
+    """Realisations with a point of each, in order."""
+
+    def note(self, courses: Courses, lanes: Array | slice, points: Points) -> None:
+        if self.is_tracked:
+            shown = courses.is_first_image[lanes]
+            self.track.append((courses.owner[lanes][shown], points.point[:, shown]))
+
+
+class Sweeper:
+    """It can be sent to another process."""
+
+    def __init__(
+        self,
+        field: VectorField,
+        states: Sequence[sp.Expr],
+        typical: Points,
+        tips: sp.Expr | None = None,
+        passes_hopf_points: bool = False,
+    ) -> None:
+        """`states` are all of the model's, as formulas in the field's. Elimination is compiled for `typical`."""
+        self.field = field
+        self.detector = Detector(field, field.compiled_at(typical))
+        self.physical = Physical(field, states)
+        self.passes_hopf_points = passes_hopf_points
+        self._tips = None if tips is None else Gauge(field, [tips])
+        self._unit = typical.scale[:-1]
+        self.step_work = 3 * self.detector.curve.work + self.detector.lookout.work + 2
+
+    def holds(self, points: Points) -> Array:
+        """Whether the condition under `tips` does."""
+        return self._tips(points).value[0] != 0 if self._tips else np.zeros(len(points), dtype=bool)
+
+    @np.errstate(all="ignore")
+    def __call__(self, courses: Courses, stepping: Stepping, log: Log, heeds_tips: bool = True) -> Courses:
+        """Each course that has met nothing so far goes on to its end, or to what it meets."""
+        finished = []
+        for _ in range(_MOST_LEGS):
+            is_open = courses.met == Met.NOTHING
+            stops = {
+                Met.THRESHOLD: is_open & heeds_tips & self.holds(courses.where),
+                Met.FAILURE: is_open & (courses.weight < _LEAST_WEIGHT),
+            }
+            courses = courses.meeting(np.select(list(stops.values()), list(stops), courses.met))
+            goes_on = (courses.met == Met.NOTHING) & ((courses.end - courses.value) * courses.direction > 0)
+            log.note(courses, slice(None), courses.where)
+            finished.append(courses.take(~goes_on))
+            courses = courses.take(goes_on)
+            if not len(courses):
+                break
+            courses = self._leg(courses, stepping, log)
+        return together([*finished, courses.meeting(Met.FAILURE)])
+
+    def _leg(self, courses: Courses, stepping: Stepping, log: Log) -> Courses:
+        def observer(lanes: Array, before: Points, after: Points, first: Outlook, last: Outlook) -> Array:
+            courses.closest[lanes] = np.fmax(courses.closest[lanes], _peak(before, after, first, last))
+            log.note(courses, lanes, after)
+            return _runs_away(before, after, last)
+
+        free = np.full((self.field.size, len(courses)), np.inf)
+        behind = courses.end - courses.direction * 2 * courses.where.least_scale[-1] / PARAMETER_SCALE
+        behind = np.where((courses.value - behind) * courses.direction > 0, behind, 2 * courses.value - courses.end)
+        low, high = np.sort([behind, courses.end], axis=0)
+        bounds = np.vstack([-free, low]), np.vstack([free, high])
+        leg = self.detector.advance(courses.where, bounds, stepping, observer, courses.is_on_crossing)
+        log.work += leg.work
+        courses = replace(courses, where=leg.where, is_on_crossing=np.zeros(len(courses), dtype=bool))
+        if self.field.nonnegative:
+            is_new = np.isnan(courses.negative) & self.physical.has_negative(leg.before)
+            courses.negative[is_new] = leg.before.point[-1, is_new]
+
+        is_real = leg.eigenvalue.imag == 0
+        is_several = np.isin(leg.event, (Event.MULTIPLE, Event.DEGENERATE, Event.JUMP))
+        is_fold = (leg.event == Event.FOLD) | (is_several & leg.turned & (leg.crossed != 0))
+        is_crossing = np.isin(leg.event, CROSSINGS)
+        is_on_kink = self.field.is_on_kink(leg.where)
+        handlers = [
+            (leg.event == Event.NONE, self._at_ends),
+            (leg.event == Event.CORNER, self._at_corners),
+            (is_fold, self._at_folds),
+            (~is_real & ~is_fold, self._at_onsets),
+            (is_crossing & ~is_on_kink, self._at_crossings),
+            ((is_crossing & is_on_kink) | (is_several & is_real & ~is_fold), self._at_irregular_points),
+        ]
+        return together([handle(courses.take(own), leg.take(own), log) for own, handle in handlers if own.any()])
+
+    def _at_ends(self, courses: Courses, leg: Leg, log: Log) -> Courses:
+        has_arrived = (leg.ending == Ending.BOUNDARY) & (leg.where.tangent[-1] * courses.direction > 0)
+        courses.where.point[-1, has_arrived] = courses.end[has_arrived]
+        is_runaway = leg.ending == Ending.STOPPED
+        return courses.meeting(np.select([has_arrived, is_runaway], [Met.NOTHING, Met.RUNAWAY], Met.FAILURE))
+
+    def _at_corners(self, courses: Courses, leg: Leg, log: Log) -> Courses:
+        leaving, exists = beyond_corner(self.field, leg.where)
+        spectrum = spectrum_at(self.field, leaving)
+        is_growing = spectrum.values.real > spectrum.error
+        if self.passes_hopf_points:
+            is_growing &= spectrum.values.imag == 0
+        goes_on = exists & (leaving.tangent[-1] * courses.direction > 0) & ~is_growing.any(axis=0)
+        courses.where.put(goes_on, leaving.take(goes_on))
+        return replace(courses.meeting(np.where(goes_on, Met.NOTHING, Met.FOLD)), kick=0 * courses.kick)
+
+    def _at_folds(self, courses: Courses, leg: Leg, log: Log) -> Courses:
+        return replace(courses.meeting(Met.FOLD), lead=self._lead(leg, at_hopf=False), kick=0 * courses.kick)
+
+    def _at_onsets(self, courses: Courses, leg: Leg, log: Log) -> Courses:
+        if self.passes_hopf_points:
+            return replace(courses, where=leg.after)
+        courses = replace(courses, lead=self._lead(leg, at_hopf=True))
+        log.work += 4 * len(courses) * self.detector.lookout.work
+        simple = leg.event == Event.HOPF
+        results = []
+        if simple.any():
+            results.append(at_hopf_points(self.detector, courses.take(simple), leg.take(simple), self._unit))
+        if not simple.all():
+            results.append(at_multiple_hopf_points(self.field, courses.take(~simple), leg.take(~simple)))
+        return together(results)
+
+    def _at_crossings(self, courses: Courses, leg: Leg, log: Log) -> Courses:
+        log.work += 8 * len(courses) * self.detector.lookout.work
+        result, is_left = at_crossings(self.detector, self.physical, courses, leg, self._unit)
+        if is_left.any():
+            result = together([result, self._at_irregular_points(courses.take(is_left), leg.take(is_left), log)])
+        return result
+
+    def _at_irregular_points(self, courses: Courses, leg: Leg, log: Log) -> Courses:
+        nearby = self.detector.nearby(leg.before, leg.after, leg.where)
+        q = critical_mode(self.field, leg.where, np.zeros(len(courses)), nearby)
+        sides, is_taken, work = departures(self.physical, leg.before, leg.where, q, courses.direction)
+        log.work += work
+        jump = np.where(_has_quadratic_term(self.field, leg.where, q), Met.TRANSCRITICAL, Met.PITCHFORK)
+        courses = replace(courses, has_unseen_images=courses.has_unseen_images | (leg.crossed > 1))
+        results = []
+        for change, settled, kick, side in sides:
+            is_linear = change == Change.LINEAR
+            is_gentle = is_linear | (change == Change.ROOT)
+            kind = np.where(is_linear, GENTLE.index(Kind.TRANSCRITICAL), GENTLE.index(Kind.PITCHFORK))
+            onward = courses.having_passed(np.where(is_gentle, kind, -1), courses.value, side.extinct & is_gentle)
+            onward = onward.heading_on(settled)
+            onward.where.put(~is_gentle, leg.where.take(~is_gentle))
+            onward.unsided = np.where(is_linear & ~side.is_decided, courses.value, courses.unsided)
+            met = np.select([is_gentle, change == Change.JUMP], [Met.NOTHING, jump], Met.FAILURE)
+            results.append(replace(onward.meeting(met), kick=kick))
+        return together([forked(results, is_taken), courses.take(~is_taken.any(axis=0)).meeting(Met.FAILURE)])
+
+    def _lead(self, leg: Leg, at_hopf: bool) -> Array:
+        """The product of the two leading eigenvalues vanishes at a fold, and their sum at a Hopf point.
+
+        The one that has not yet done so is extrapolated from the step's start.
+        """
+        if self.field.size == 1:
+            return np.full(len(leg.event), np.nan)
+        pairs = [self.field.eigenvalues(points.point, points.parameters)[:2] for points in (leg.before, leg.where)]
+        start, end = ((pair.prod(axis=0) if at_hopf else pair.sum(axis=0)).real for pair in pairs)
+        return np.asarray(np.tanh(-end / np.abs(start - end) * leg.before.length_to(leg.where.point)))
+
+
+def _peak(before: Points, after: Points, first: Outlook, last: Outlook) -> Array:
+    """Of the leading real part within a step, by a parabola. NaN if it has none."""
+    rise = first.leading_slope * before.length_to(after.point)
+    fall = last.leading_slope * after.length_to(before.point)
+    top = first.eigenvalues[0].real + rise**2 / (2 * (rise + fall))
+    highest = np.maximum(first.eigenvalues[0].real, last.eigenvalues[0].real)
+    return np.where((rise > 0) & (fall >= 0), np.clip(top, highest, highest / 100), np.nan)
+
+
+def _runs_away(before: Points, after: Points, outlook: Outlook) -> Array:
+    """Whether the states stride on while the parameter has all but stopped, and is still slowing."""
+    earlier, later = (np.abs(points.tangent[-1]) / points.least_scale[-1] for points in (before, after))
+    return np.asarray((later < _UPRIGHT) & (later < earlier) & (before.length_to(after.point) > _STRIDING))
+
+
+def _has_quadratic_term(field: VectorField, where: Points, q: Array) -> Array:
+    """Whether f″(q, q) has a part that J cannot balance, so that J⁻¹ magnifies it as much as it does q."""
+    direction = np.vstack([q, np.zeros(len(where))])
+    beside = replace(where, point=where.point + 1e-8 * where.tangent)
+    jacobians = field.jacobians(beside.point, beside.parameters) * where.scale[:-1].T[:, None]
+    response = matrices.solve(jacobians, field.second_derivative(where, direction, direction))[0]
+    return np.asarray(np.abs(response).max(axis=0) > 1e4)
