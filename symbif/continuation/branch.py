@@ -7,7 +7,7 @@ import numpy as np
 
 from symbif.continuation.detection import Detector, Event, Leg
 from symbif.continuation.events import between, joints
-from symbif.continuation.evidence import VERTICAL, Outlook
+from symbif.continuation.evidence import VERTICAL
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Ending, Stepping
 from symbif.continuation.junctions import beyond_corner
@@ -146,8 +146,8 @@ class _Recorder:
     def _sample(self, point: Points) -> _Sample:
         return _Sample(point, spectrum_at(self.field, point))
 
-    def __call__(self, lanes: Array, before: Points, after: Points, _: Outlook, outlook: Outlook) -> Array:
-        return self._record(self.active[lanes], before, after, outlook.spectrum)
+    def __call__(self, lanes: Array, before: Points, after: Points, spectrum: Spectrum) -> Array:
+        return self._record(self.active[lanes], before, after, spectrum)
 
     def _record(self, ways: Array, before: Points, after: Points, spectrum: Spectrum) -> Array:
         """Gives whether each way has ended with this step."""
@@ -178,11 +178,12 @@ class _Recorder:
             return None if has_ended else self._round_corner(way, leg.where)
         to_point, to_start = (leg.before.length_to(end.point)[0] for end in (leg.where, way.samples[0].point))
         speeds = [abs(end.tangent[-1, 0] / end.scale[-1, 0]) for end in (leg.before, leg.after)]
-        if event is not Event.JUMP and max(speeds) > VERTICAL and not (way.end is End.CLOSED and to_point > to_start):
+        if event is not Event.JUMP and not (way.end is End.CLOSED and to_point > to_start):
             nearby = self.detector.nearby(leg.before, leg.after, leg.where)
             special = self.detector.pinned(event, leg.where, leg.eigenvalue[0], nearby)
             frequency = special.frequency if special else float(leg.eigenvalue[0].imag)
-            way.detected.append(Detected(event, leg.where, frequency, step, special, nearby))
+            if max(speeds) > VERTICAL or (special and event is Event.FOLD):
+                way.detected.append(Detected(event, leg.where, frequency, step, special, nearby))
         if not has_ended and (last.point == self.bounds).any():
             way.end = End.RANGE
         return None if way.end else last

@@ -18,21 +18,24 @@ import numpy as np
 
 from symbif.continuation.defining import Crossing, Fold, Hopf
 from symbif.continuation.equations import Curve
-from symbif.continuation.events import interpolated_tangent, locate
+from symbif.continuation.events import interpolated_tangent, locate, located_across
 from symbif.continuation.evidence import FINEST, Lookout, Outlook, Verdict, judged, next_length
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Advice, Ending, Stepping, follow
-from symbif.continuation.junctions import first_corner
+from symbif.continuation.junctions import first_corner, junction_at
 from symbif.continuation.points import Points
 from symbif.continuation.special import Locator, SpecialPoint
-from symbif.continuation.stability import spectrum_at
+from symbif.continuation.stability import Spectrum, spectrum_at
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes, lanes_of
 
 _MOST_RETRIES = 6
 """Imperfect crossings between one point and the next."""
-_ROUGHLY = 1e-5
-"""The length within which a crossing is placed. Closer, the corrector is singular, and its own system takes over."""
+TOO_NEAR = 1e-7
+"""Of the parameter's scale. Between a crossing and a fold this near to it, the corrector cannot tell the branches apart.
+The two count as one point, whose normal form says which comes first."""
+_SPLIT = 1e-5
+"""Of its change over the step: rounding splits a double real eigenvalue into a pair by less than this."""
 
 
 class Event(IntEnum):
@@ -53,8 +56,8 @@ class Event(IntEnum):
 
 CROSSINGS = (Event.CROSSING, Event.MERGING)
 
-Observer = Callable[[Array, Points, Points, Outlook, Outlook], Array | bool]
-"""Sees the lanes, and the points and outlooks at both ends, of each step that met nothing. Says which are to stop."""
+Observer = Callable[[Array, Points, Points, Spectrum], Array | bool]
+"""Sees the lanes, both ends and the new eigenvalues of each step that met nothing. Says which are to stop."""
 
 
 @dataclass
@@ -75,6 +78,8 @@ class Leg:
     """The critical one."""
     doubt: Array
     """At a crossing, a change in its place as large as rounding may have caused."""
+    peak: Array
+    """The leading real part's highest peak on the way. At a point, it is where that would peak beyond it."""
     work: float = 0.0
 
     def take(self, chosen: Lanes | list[int]) -> "Leg":
@@ -119,9 +124,11 @@ class Detector:
             turned=np.zeros(count, dtype=bool),
             eigenvalue=np.zeros(count, dtype=complex),
             doubt=np.zeros_like(heads.point),
+            peak=np.full(count, np.nan),
         )
         outlook = self.lookout.at_start(heads, np.full(count, stepping.first), np.broadcast_to(leaves_crossing, count))
         watch = _Watch(self.lookout, outlook, observer, leg)
+        watch.is_leaving |= leaves_crossing
         first = np.minimum(stepping.first, next_length(outlook))
         for _ in range(_MOST_RETRIES):
             lanes = watch.lanes
@@ -131,11 +138,13 @@ class Detector:
             leg.ending[lanes] = paths.ending
             for points, new in ((leg.before, paths.before_last), (leg.where, paths.last), (leg.after, paths.last)):
                 points.put(lanes, new)
+            looked_like = leg.event.copy()
             watch.lanes = self._examined(leg, lanes[leg.event[lanes] != Event.NONE], watch.outlook)
             if not len(watch.lanes):
                 return leg
             leg.event[watch.lanes] = Event.NONE
             heads = leg.before.take(watch.lanes)
+            watch.is_wary_of_all[watch.lanes] = looked_like[watch.lanes] != Event.MERGING
             watch.wary_for[watch.lanes] = heads.length_to(leg.after.take(watch.lanes).point)
             first = watch.wary_for[watch.lanes] / 3
         leg.ending[watch.lanes] = Ending.STALLED
@@ -147,10 +156,11 @@ class Detector:
         event = leg.event[lanes]
         if (own := lanes[event == Event.CORNER]).size:
             leg.where.put(own, first_corner(self.field, self.curve, leg.before.take(own), leg.after.take(own)))
+        # Closer to a crossing than this, the corrector is singular, and the defining system does the rest.
         groups = {
             (Event.FOLD,): (self._turns, 1e-9),  # the parameter's error is the square of this
-            (Event.MERGING,): (self._turns, 100 * _ROUGHLY),
-            (Event.CROSSING,): (self._zeros, _ROUGHLY),
+            (Event.MERGING,): (self._turns, 1e-3),
+            (Event.CROSSING,): (self._zeros, FINEST),
             (Event.HOPF, Event.MULTIPLE): (self._zeros, 1e-13),
         }
         for events, (test_for, tolerance) in groups.items():
@@ -161,6 +171,11 @@ class Detector:
                 leg.work += work
                 if Event.HOPF in events:
                     self._name_modes(leg, own, is_zero)
+        if (own := lanes[(leg.event[lanes] == Event.MULTIPLE) & ~leg.turned[lanes]]).size:
+            before, where, after = (points.take(own) for points in (leg.before, leg.where, leg.after))
+            share = before.length_to(where.point) / before.length_to(after.point)
+            near = where.heading(interpolated_tangent(before, after, share))
+            leg.where.put(own, located_across(self.curve, near, self._zeros(leg, own, outlook.take(own))))
         crossings = lanes[np.isin(event, CROSSINGS)]
         doubtful = np.append(self._verified(leg, crossings), lanes[leg.event[lanes] == Event.JUMP])
         is_finest = leg.before.take(doubtful).length_to(leg.after.take(doubtful).point) <= 2 * FINEST
@@ -198,8 +213,7 @@ class Detector:
         ends = [spectrum_at(self.field, points.take(lanes)).values for points in (leg.before, leg.after)]
         shrinkage = np.abs(values.real) / np.maximum(*(_moved(values, other) for other in ends))
         critical = values[np.nan_to_num(shrinkage, nan=np.inf).argmin(axis=0), np.arange(len(lanes))]
-        # Rounding splits a double real eigenvalue into a pair, by about the square root of its own size.
-        is_pair = np.abs(critical.imag) > _ROUGHLY * _moved(critical[None], ends[1])[0]
+        is_pair = np.abs(critical.imag) > _SPLIT * _moved(critical[None], ends[1])[0]
         leg.eigenvalue[lanes] = np.where(is_pair, 1j * np.abs(critical.imag), 0.0)
         is_hopf = is_pair & (leg.event[lanes] == Event.HOPF)
         leg.event[lanes] = np.select([~is_zero, is_hopf], [Event.JUMP, Event.HOPF], Event.MULTIPLE)
@@ -209,14 +223,21 @@ class Detector:
         if not len(lanes):
             return lanes
         before, where, after = (points.take(lanes) for points in (leg.before, leg.where, leg.after))
-        solved = self._locators[Event.CROSSING].solve(where, np.zeros(len(lanes)), self.nearby(before, after, where))
+        nearby = self.nearby(before, after, where)
+        solved = self._locators[Event.CROSSING].solve(where, np.zeros(len(lanes)), nearby)
         leg.work += solved.work
         place = solved.unknowns[: len(where.point)]
         length = before.length_to(after.point)
         share = before.length_to(place) / length
         is_near = np.abs((place - where.point) / where.scale).max(axis=0) < length / 4 + FINEST
-        meets = solved.is_point & is_near
+        meets = solved.is_point & is_near & (np.abs(share - 0.5) * length < length / 2 + FINEST / 100)
         pinned = replace(where, point=place).heading(interpolated_tangent(before, after, share))
+        if (is_merging := leg.event[lanes] == Event.MERGING).any():
+            # A fold and a transcritical point in one step look the same, but there the branch turns beside the crossing.
+            junction = junction_at(self.field, pinned, nearby, is_merging)
+            tilt = np.abs(junction.tilt / np.abs(junction.q / pinned.scale).max(axis=0))
+            gap = tilt**2 / 2 * length / np.abs(after.tangent[-1] - before.tangent[-1])
+            meets &= ~is_merging | (gap < TOO_NEAR * pinned.least_scale[-1])
         leg.where.put(lanes[meets], pinned.take(meets))
         leg.doubt[:, lanes] = solved.doubt[: len(place)]
         leg.event[lanes[~meets]] = Event.DEGENERATE
@@ -254,7 +275,11 @@ class _Watch:
         self.lanes = np.arange(len(leg.event))
         """The leg's lane for each of the follower's."""
         self.wary_for = np.zeros(len(leg.event))
-        """The length over which what looks like a crossing is known to be none."""
+        """The length over which what looks like a pitchfork's side branch is known to be none."""
+        self.is_wary_of_all = np.zeros(len(leg.event), dtype=bool)
+        """Whether that holds of any crossing."""
+        self.is_leaving = np.zeros(len(leg.event), dtype=bool)
+        """Whether it is still on the crossing from which it set out. That zero would hide another in the same step."""
 
     def __call__(self, own: Array, before: Points, after: Points, length: Array) -> Advice:
         lanes = self.lanes[own]
@@ -262,23 +287,25 @@ class _Watch:
         last = self.lookout.at(after, -length)
         self.leg.work += len(lanes) * self.lookout.work
         verdict = judged(before, after, first, last, length)
-        is_false = verdict.joins_branches & (self.wary_for[lanes] > 0) & (length > FINEST)
+        is_false = (self.wary_for[lanes] > 0) & verdict.joins_branches
+        is_false &= self.is_wary_of_all[lanes] | (verdict.crossed == 0)
+        is_false = (is_false | (self.is_leaving[lanes] & verdict.has_event)) & (length > FINEST)
         stands = verdict.stands & ~is_false
-        longest = np.where(
-            is_false, np.maximum(np.minimum(0.9 * first.forward[0], length / 2), FINEST), verdict.longest
-        )
+        shorter = np.maximum(np.minimum(0.9 * first.forward[0], length / 3), FINEST)
+        longest = np.where(is_false, shorter, verdict.longest)
         stop = stands & verdict.has_event
+        self.leg.peak[lanes] = np.fmax(self.leg.peak[lanes], np.where(stands, verdict.peak, np.nan))
         if stop.any():
             self.leg.event[lanes[stop]] = _likely_events(verdict)[stop]
             self.leg.crossed[lanes[stop]] = verdict.crossed[stop]
             self.leg.turned[lanes[stop]] = verdict.turned[stop]
         if (plain := np.flatnonzero(stands & ~stop)).size:
-            seen = before, after, first, last
             if len(plain) < len(lanes):
-                seen = before.take(plain), after.take(plain), first.take(plain), last.take(plain)
-            stop[plain] = self.observer(lanes[plain], *seen)
-            self.outlook.put(lanes[plain], seen[-1])
+                before, after, last = before.take(plain), after.take(plain), last.take(plain)
+            stop[plain] = self.observer(lanes[plain], before, after, last.spectrum)
+            self.outlook.put(lanes[plain], last)
             self.wary_for[lanes[plain]] -= length[plain]
+            self.is_leaving[lanes[plain]] = False
         return Advice(stop=stop, reject=~stands, longest=longest)
 
 

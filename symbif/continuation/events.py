@@ -5,10 +5,11 @@ keeps the corrector on its own curve beside a crossing, where the other curve is
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from symbif.continuation.equations import Curve
+from symbif.continuation.equations import Correction, Curve
 from symbif.continuation.follower import Settled, ahead, fineness_for
 from symbif.continuation.points import Points, joined
 from symbif.expressions.floats import Array
@@ -24,6 +25,8 @@ _LARGEST_DEPARTURE = 0.05
 """From the cubic, as a share of the step. On its own curve it is a hundred times less."""
 _MOST_TRIALS = 30
 """A simple zero takes about five."""
+_BESIDE = 1e-3
+"""At this length from a singular point the corrector errs by 1e-13, and a cubic across it by as much."""
 _NEAR_ENOUGH = 1e-5
 """The length within which a search that was cut short must have placed the zero."""
 
@@ -89,11 +92,41 @@ def locate(
         old.put(active[passed], previous.take(passed))
         old_length[active[passed]] = new_length[active[passed]]
         new.put(active, trial)
-        is_done = (np.abs(value) < tolerance * slope[active]) | (np.abs(length - old_length[active]) < tolerance)
+        # A second zero just outside the step makes the function far flatter here than on average.
+        local_slope = np.fmin(np.abs((value - at_new[active]) / (length - new_length[active])), slope[active])
+        is_done = (np.abs(value) <= tolerance * local_slope) | (np.abs(length - old_length[active]) < tolerance)
         at_new[active], new_length[active] = value, length
         has_stuck = (trial.point == previous.point).all(axis=0)  # floats have no point between
         active = active[~is_done & ~has_stuck & converged]
     return new, np.abs(at_new) <= _NEAR_ENOUGH * slope, work
+
+
+class _Uncorrected:
+    """A curve on which every guess already lies."""
+
+    work = 0.0
+
+    def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction:
+        return Correction(np.zeros_like(point), border * scale**2, np.ones(point.shape[1]))
+
+
+@np.errstate(all="ignore")
+def located_across(curve: Curve, near: Points, test: TestFunction) -> Points:
+    """A zero at which the curve is singular, from a point close to it: on the cubic between points to either side.
+
+    The corrector itself has only half of its digits there. A point stays as it is if those two are not to be had.
+    """
+    before, after = (ahead(curve, near, np.full(len(near), way * _BESIDE)) for way in (-1, 1))
+    everyone = np.arange(len(near))
+
+    def on_cubic(points: Points, own: Array) -> Points:
+        first, last = before.points.take(own), after.points.take(own)
+        share = first.length_to(points.point) / first.length_to(last.point)
+        return replace(near.take(own), point=interpolated(first, last, share))
+
+    found, is_zero, _ = locate(_Uncorrected(), before.points, after.points, lambda at, own: test(on_cubic(at, own), own))
+    is_better = is_zero & before.converged & after.converged
+    return replace(near, point=np.where(is_better, on_cubic(found, everyone).point, near.point))
 
 
 @np.errstate(all="ignore")

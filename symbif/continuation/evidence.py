@@ -22,10 +22,10 @@ from symbif.continuation.points import Points
 from symbif.continuation.resolution import Arguments, Resolution, coarseness, resolved_length
 from symbif.continuation.stability import Spectrum, spectrum_at
 from symbif.expressions.floats import Array
-from symbif.numerics.newton import Lanes, lanes_of
+from symbif.numerics.newton import Lanes, all_lanes_of
 
-FINEST = 1e-7
-"""A step this short stands without evidence. Two points within it lie about 1e-14 from merging, which is rounding."""
+FINEST = 1e-8
+"""A step this short stands without evidence. Two folds within it lie about 1e-16 from merging, which is rounding."""
 VERTICAL = 1e-9
 """A branch whose scaled tangent has less than this in the parameter does not move in it. Its turns are noise."""
 _NUDGE = 1e-3
@@ -60,6 +60,7 @@ class Outlook(NamedTuple):
     phase: Array
     phase_slope: Array
     log_slope: Array
+    sign: Array
 
     @property
     def spectrum(self) -> Spectrum:
@@ -67,10 +68,10 @@ class Outlook(NamedTuple):
 
     @property
     def arguments(self) -> Arguments:
-        return Arguments(self.phase, self.phase_slope, self.log_slope)
+        return Arguments(self.phase, self.phase_slope, self.log_slope, self.sign)
 
     def take(self, chosen: Lanes) -> "Outlook":
-        return Outlook(*(lanes_of(part, chosen) for part in self))
+        return Outlook(*all_lanes_of(self, chosen))
 
     def put(self, chosen: Lanes, other: "Outlook") -> None:
         for part, new in zip(self, other):
@@ -87,6 +88,8 @@ class Verdict(NamedTuple):
     cornered: Array
     longest: Array
     """For the next step, or the next try."""
+    peak: Array
+    """Of the leading real part, by a parabola: within the step, or beyond it if that crosses the axis. Else NaN."""
 
     @property
     def has_event(self) -> Array:
@@ -166,8 +169,8 @@ def _is_within(value: Array, bounds: tuple[float, float]) -> Array:
 def judged(before: Points, after: Points, first: Outlook, last: Outlook, length: Array) -> Verdict:
     arriving = np.abs(after.length_to(before.point))
     speeds = before.tangent[-1] / before.scale[-1], after.tangent[-1] / after.scale[-1]
-    turned = (speeds[0] * speeds[1] < 0) & (np.abs(speeds[0] - speeds[1]) > VERTICAL)
     crossed = last.spectrum.unstable - first.spectrum.unstable
+    turned = (speeds[0] * speeds[1] < 0) & ((np.abs(speeds[0] - speeds[1]) > VERTICAL) | (crossed != 0))
     zeros = np.abs(crossed) + last.passed.sum(axis=0)
     forward = first.forward / length
     backward = last.backward / arriving
@@ -189,7 +192,18 @@ def judged(before: Points, after: Points, first: Outlook, last: Outlook, length:
     longest = np.where(stands, onward, np.maximum(again, length / 8))
     is_finite = np.isfinite(last.eigenvalues).all(axis=0)
     longest = np.where(is_finite, np.maximum(longest, FINEST), np.inf)
-    return Verdict(stands & is_finite, crossed, turned, last.passed.any(axis=0), longest)
+    peak = _peak(first, last, length, arriving, crossed > 0)
+    return Verdict(stands & is_finite, crossed, turned, last.passed.any(axis=0), longest, peak)
+
+
+def _peak(first: Outlook, last: Outlook, leaving: Array, arriving: Array, crosses: Array) -> Array:
+    start, end = first.eigenvalues[0].real, last.eigenvalues[0].real
+    rise = first.leading_slope * leaving
+    fall = -last.leading_slope * arriving
+    top = end + fall**2 / (2 * np.maximum(rise + fall, 0))
+    highest = np.maximum(start, end)
+    inner = np.where((rise > 0) & (fall >= 0), np.clip(top, highest, highest / 100), np.nan)
+    return np.where(crosses, top, inner)
 
 
 def _count_together(distances: Array) -> Array:

@@ -19,15 +19,18 @@ import numpy as np
 from symbif.continuation.equations import Curve
 from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
-from symbif.numerics.newton import Iteration, Lanes, lanes_of, newton
+from symbif.numerics.newton import Iteration, Lanes, all_lanes_of, newton
 
 OWN_SIZE = 1e-6
 """With the corrector's tolerance, this share of an unknown's size is a few hundred roundings."""
-_CORRECTING = Iteration(own_size=OWN_SIZE)
+_CORRECTING = Iteration(own_size=OWN_SIZE, polishing=1e-5)
+"""The tangent is that of the last iterate. Beside a crossing it errs by the last correction over the distance."""
 _FULL_TOLERANCE = 1e-4
 """A shorter step gets a tighter tolerance in proportion, so that the corrector's error stays far below its length."""
 _CONTRACTION = 0.15
 """What a step aims at. Up to three times that, the Newton-Kantorovich theorem holds the corrector on its branch."""
+_MOST_GROWTH = 2.5
+"""From one step to the next. The prediction's error then grows about sixfold, which a contraction of 0.15 allows."""
 _SHORTEST = 1e-11
 """Below this length a step is lost in rounding."""
 _OVERHEAD = 500.0
@@ -92,9 +95,7 @@ def settled(
     """The points of the curve in the planes through the guesses across `border`. `fineness` scales the tolerance."""
 
     def corrector(point: Array, lanes: Lanes) -> tuple[Array, Array]:
-        change, tangent, orientation = curve.correct(
-            point, *(lanes_of(part, lanes) for part in (guess.parameters, border, guess.scale))
-        )
+        change, tangent, orientation = curve.correct(point, *all_lanes_of((guess.parameters, border, guess.scale), lanes))
         return change, np.concatenate([tangent, orientation[None]])
 
     point, converged, by_products, iterations, contraction = newton(
@@ -143,28 +144,29 @@ def follow(
     last = start.copy()
     before_last = start.copy()
     ending = np.full(count, Ending.EXHAUSTED)
-    lengths = np.full(count, stepping.first) if first is None else first.copy()
     active = np.arange(count)
+    # These have a column for each active lane alone.
+    here = start
+    lengths = np.full(count, stepping.first) if first is None else first
+    low, high = (np.broadcast_to(bound, start.point.shape) for bound in (low, high))
     work = 0.0
     for _ in range(stepping.most_steps):
         if not len(active):
             break
-        here = last.take(active)
-        lowest, highest = (bound if bound.shape[1] == 1 else lanes_of(bound, active) for bound in (low, high))
-        widest = stepping.widest * ((highest - lowest) / np.abs(here.tangent)).min(axis=0)
-        length, guess, border, landing = _predicted(here, np.fmin(lengths[active], widest), lowest, highest)
+        widest = stepping.widest * ((high - low) / np.abs(here.tangent)).min(axis=0)
+        length, guess, border, landing = _predicted(here, np.fmin(lengths, widest), low, high)
         there, converged, spent, contraction = settled(
             curve, replace(here, point=guess), border, fineness=fineness_for(length)
         )
         work += spent + _OVERHEAD + len(active) * (_LANE_OVERHEAD + len(guess) / 10)
         # Each is 1 where it is as large as a step aims at, and grows in proportion to the length.
         strain = np.maximum(_bend(here, there, guess, length) / stepping.bend, np.sqrt(contraction / _CONTRACTION))
-        inside = ((there.point >= lowest) & (there.point <= highest)).all(axis=0)
+        inside = ((there.point >= low) & (there.point <= high)).all(axis=0)
         good = converged & (strain < 3) & (contraction < 3 * _CONTRACTION) & (inside | landing)
         unscaled = there.tangent
         there = there.having_moved(there.point - here.point)
         stretch = np.abs(unscaled / there.scale).max(axis=0)
-        proposed = np.where(good, length * stretch * np.clip(1 / strain, 0.5, 2.5), length / 3)
+        lengths = np.where(good, length * stretch * np.minimum(np.maximum(1 / strain, 0.5), _MOST_GROWTH), length / 3)
         stop = np.zeros(len(active), dtype=bool)
         if (seen := np.flatnonzero(good)).size:
             ends = (here, there) if len(seen) == len(active) else (here.take(seen), there.take(seen))
@@ -172,16 +174,19 @@ def follow(
             good[seen] = np.logical_not(advice.reject)
             stop[seen] = advice.stop
             shorter = length[seen] * np.where(np.isfinite(advice.longest), 0.7, 1 / 3)
-            proposed[seen] = np.fmin(np.where(advice.reject, shorter, proposed[seen]), advice.longest)
-        finished = good & (stop | landing)
-        before_last.put(active[finished], here.take(finished))
-        last.put(active[good], there.take(good))
-        lengths[active] = np.minimum(proposed, stepping.longest)
-        stalled = ~good & ~(lengths[active] > _SHORTEST)
-        ending[active[stalled]] = Ending.STALLED
-        ending[active[good & landing]] = Ending.BOUNDARY
-        ending[active[good & stop]] = Ending.STOPPED
-        active = active[~(stalled | finished)]
+            lengths[seen] = np.fmin(np.where(advice.reject, shorter, lengths[seen]), advice.longest)
+        lengths = np.minimum(lengths, stepping.longest)
+        if not good.all():
+            there = Points(*(np.where(good, new, old) for new, old in zip(there.parts, here.parts)))
+        is_done = np.where(good, stop | landing, ~(lengths > _SHORTEST))
+        if (done := np.flatnonzero(is_done)).size:
+            before_last.put(active[done], here.take(done))
+            last.put(active[done], there.take(done))
+            ending[active[done]] = np.where(good, np.where(stop, Ending.STOPPED, Ending.BOUNDARY), Ending.STALLED)[done]
+            there = there.take(~is_done)
+            active, lengths, low, high = all_lanes_of((active, lengths, low, high), ~is_done)
+        here = there
+    last.put(active, here)
     return Paths(last, before_last, ending, work)
 
 

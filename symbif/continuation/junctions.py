@@ -28,15 +28,17 @@ class Junction(NamedTuple):
     """The second branch's tangent. It has 1 of q, or else 1 of the parameter if the known branch is the side one."""
     speed: Array
     """Of the eigenvalue, per unit of the parameter along the branch that runs through."""
+    tilt: Array
+    """The parameter's change per unit of q along the other branch, which is 0 at a pitchfork."""
 
 
 @np.errstate(all="ignore")
-def critical_mode(field: VectorField, points: Points, eigenvalue: Array, nearby: Array, variant: int = 0) -> Array:
+def critical_mode(field: VectorField, points: Points, eigenvalue: Array, nearby: Array) -> Array:
     """In the states alone, with 1 as its largest scaled entry. `nearby` are the Jacobians a step away."""
     scale = points.scale[: field.size]
     similarity = scale.T[:, None, :] / scale.T[:, :, None]
     jacobians = field.jacobians(points.point, points.parameters) * similarity
-    return np.asarray(matrices.eigenvectors(jacobians, eigenvalue, nearby * similarity, variant) * scale)
+    return np.asarray(matrices.eigenvectors(jacobians, eigenvalue, nearby * similarity) * scale)
 
 
 @np.errstate(all="ignore")
@@ -57,16 +59,22 @@ def junction_at(field: VectorField, crossing: Points, nearby: Array, is_from_sid
     bordered = matrices.with_column(derivatives[:, :, :-1] * scale.T[:, None], pivots[0], weight * mode)
 
     def curvature(first: Array, second: Array) -> Array:
-        return np.asarray(
-            weight * matrices.solve(bordered, field.second_derivative(crossing, first, second))[0][pivots]
-        )
+        return np.asarray(matrices.solve(bordered, field.second_derivative(crossing, first, second))[0][pivots] * weight)
 
     response = matrices.solve(bordered, -derivatives[:, :, -1].T)[0]
     response[pivots] = 0
-    through = np.where(is_from_side, np.vstack([response * scale, zero + 1]), crossing.tangent / crossing.tangent[-1])
-    known, second = np.where(is_from_side, [q, through], [through, q])
-    speed = curvature(q, through)
-    return Junction(q, second - curvature(second, second) / (2 * speed) * known, speed)
+    moving = np.vstack([response * scale, zero + 1])
+    # A tangent `moving` + αq has aα² + 2bα + c = 0.
+    a, b, c = curvature(q, q), curvature(q, moving), curvature(moving, moving)
+    larger = -(b + np.copysign(np.sqrt(b * b - a * c), b))
+    roots = np.array([c / larger, larger / a])
+    known = crossing.tangent[:-1][pivots] / crossing.tangent[-1] / mode[pivots]
+    is_second = ~is_from_side & (np.abs(roots[1] - known) < np.abs(roots[0] - known))
+    alpha = np.where(is_second, roots[1], roots[0])
+    through = moving + alpha * q
+    speed = b + a * alpha
+    tilt = -a / (2 * speed)
+    return Junction(q, np.where(is_from_side, through, q + tilt * through), speed, tilt)
 
 
 @np.errstate(all="ignore")

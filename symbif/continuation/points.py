@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symbif.expressions.floats import Array
-from symbif.numerics.newton import Lanes, lanes_of
+from symbif.numerics.newton import Lanes, all_lanes_of
 
 _MEMORY = 0.02
 """An unknown that falls towards 0 is measured against its own size, down to this share of its variation. Rates change
-on that scale in a concentration, and a state that only passes through 0 loses a few steps by it."""
+on that scale in a concentration."""
+_STRIDES = 2
+"""Its size includes this many of its last steps, so one that only passes through 0 is not slowed down."""
 _FIRST_MOVE = 1e-12
 """A length along the tangent that is too short to count as travel, and only says how the speeds compare."""
 
@@ -54,7 +56,7 @@ class Points:
         return self.point.shape[1]
 
     def take(self, chosen: Lanes | list[int]) -> "Points":
-        return Points(*(lanes_of(part, chosen) for part in self.parts))
+        return Points(*all_lanes_of(self.parts, chosen))
 
     def copy(self) -> "Points":
         return Points(*(part.copy() for part in self.parts))
@@ -75,10 +77,12 @@ class Points:
 
     def having_moved(self, distance: Array | None = None) -> "Points":
         """With the scales that follow from this further travel, or else from the tangent."""
-        travel = self.travel + np.abs(_FIRST_MOVE * self.tangent if distance is None else distance)
+        move = np.abs(_FIRST_MOVE * self.tangent if distance is None else distance)
+        travel = self.travel + move
         progress = np.clip((travel / self.scale).max(axis=0), 1e-300, 1.0)
         variation = travel / progress
-        scale = np.maximum(self.least_scale, np.clip(np.abs(self.point), _MEMORY * variation, variation))
+        size = variation if distance is None else np.abs(self.point) + _STRIDES * move
+        scale = np.maximum(self.least_scale, np.clip(size, _MEMORY * variation, variation))
         return replace(self, scale=scale, travel=travel).heading(self.tangent)
 
 

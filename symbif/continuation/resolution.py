@@ -22,6 +22,9 @@ _SATURATING = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.sinh, sp.cosh, sp.a
 _PERIODIC = (sp.sin, sp.cos, sp.tan, sp.cot, Sinc)
 _LARGEST_CHANGE = 2.0
 """A step from one flank of a bump to the other changes each measure by at least 4."""
+_OVER_A_ZERO = 1e-3
+"""A step this short may take a denominator through 0. A pole would show at its ends, and closer to a zero that the
+numerator cancels, the quotient is rounding."""
 
 
 class Arguments(NamedTuple):
@@ -30,6 +33,8 @@ class Arguments(NamedTuple):
     phase: Array
     phase_slope: Array
     log_slope: Array
+    sign: Array
+    """Of the arguments that have a log slope."""
 
 
 class Resolution:
@@ -52,7 +57,7 @@ class Resolution:
 
     def at(self, points: Points) -> Arguments:
         if not self._gauge.count:
-            return Arguments(*np.zeros((3, 0, len(points))))
+            return Arguments(*np.zeros((4, 0, len(points))))
         value, slope, rounding = self._gauge(points)
         phases = slice(self._phase_count)
         rest = slice(self._phase_count, None)
@@ -60,16 +65,17 @@ class Resolution:
         value[self._saturating] = np.arcsinh(value[self._saturating])
         # An argument that rests at 0 has the slope of its rounding errors, which says nothing.
         log_slope = slope[rest] / (value[rest] + rounding[rest] ** 2 / value[rest])
-        return Arguments(value[phases], slope[phases], log_slope)
+        return Arguments(value[phases], slope[phases], log_slope, np.sign(value[rest]))
 
 
 def coarseness(before: Arguments, after: Arguments, leaving: Array, arriving: Array) -> Array:
     """Above 1 where a step is too long. Its length is `leaving` along the first tangent, `arriving` along the last."""
+    rise = after.log_slope * arriving - before.log_slope * leaving
     changes = [
         np.abs(after.phase - before.phase),
         np.abs(before.phase_slope) * leaving,
         np.abs(after.phase_slope) * arriving,
-        after.log_slope * arriving - before.log_slope * leaving,
+        np.where((before.sign != after.sign) & (leaving < _OVER_A_ZERO), 0.0, rise),
     ]
     return np.asarray(np.fmax.reduce(np.concatenate(changes), axis=0, initial=0.0) / _LARGEST_CHANGE)
 

@@ -28,7 +28,7 @@ _NEAR_ZERO = 0.02
 
 @np.errstate(all="ignore")
 def with_own_scales(field: VectorField, points: Points) -> Points:
-    """For regular equilibria with tangents. Their scales are kept for the parameter, and where nothing else is known."""
+    """For regular equilibria with tangents. The parameter keeps its scale, as does a state of which nothing is known."""
     residuals, rounding, derivatives = field.equilibria.evaluated(points.point, points.parameters)
     rough = points.scale[:-1]
     jacobians = derivatives[:, :, :-1]
@@ -49,7 +49,7 @@ def with_own_scales(field: VectorField, points: Points) -> Points:
     least = np.maximum(AT_REST * size, AT_REST**2 * reached)
     rescaled = replace(
         points,
-        scale=np.vstack([np.maximum(size, least), points.scale[-1:]]),
+        scale=np.vstack([np.maximum(np.maximum(size, least), np.abs(movement) / 2), points.scale[-1:]]),
         least_scale=np.vstack([least, points.scale[-1:]]),
         travel=np.zeros_like(points.travel),
     )

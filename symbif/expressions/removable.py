@@ -115,11 +115,18 @@ def _cancelled(node: sp.Expr, unknowns: set[sp.Symbol]) -> sp.Expr:
         u, rest = zero
         for j, (other, other_exponent) in enumerate(powers):
             opposite = other_exponent.is_Integer and other_exponent * exponent < 0
-            if opposite and not (ratio := factored(u / other)).free_symbols & unknowns:
+            if opposite and not (ratio := _quotient(u, other)).free_symbols & unknowns:
                 powers[i] = (ratio * rest, exponent)
                 powers[j] = (other, other_exponent + exponent)
                 break
     return sp.Mul(*(base**exponent for base, exponent in powers))
+
+
+def _quotient(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    """With a common factor cancelled, even if its constants are spread differently over the terms."""
+    if top.is_polynomial() and bottom.is_polynomial() and bottom.free_symbols <= top.free_symbols:
+        return sp.cancel(top / bottom)
+    return factored(top / bottom)
 
 
 def _simple_zero(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:

@@ -82,11 +82,11 @@ class _Integral:
             nodes = np.sort(np.hstack([nodes, self._short[nearest, 0]]), axis=1)
         found = stretches_of(self.outcomes, Lines(across @ self.basis[1:], self.basis[0]), nodes, resolution)
         self.work += found.work
-        is_inner = np.isfinite(found.high - found.low)
-        has_like_neighbours = np.roll(found.labels, 1) == np.roll(found.labels, -1)
-        is_enclosed = is_inner & has_like_neighbours & (found.labels < self.outcomes.count)
-        short = is_enclosed & (found.high - found.low < _SHORT)
-        middles = np.column_stack([(found.low[short] + found.high[short]) / 2, across[found.owner[short]]])
+        # A sliver of failed solves along a boundary must not hide what lies on its other side.
+        solved = found.labels < self.outcomes.count
+        owner, low, high, labels = (part[solved] for part in (found.owner, found.low, found.high, found.labels))
+        short = (np.roll(labels, 1) == np.roll(labels, -1)) & (high - low < _SHORT)
+        middles = np.column_stack([(low[short] + high[short]) / 2, across[owner[short]]])
         self._short = np.vstack([self._short, middles])
         return found
 

@@ -15,6 +15,7 @@ from scipy import special
 
 from symbif.expressions.floats import Array
 from symbif.integration.active_subspace import active_subspace
+from symbif.integration.corners import Faces, faces_of
 from symbif.integration.directions import Pilot, aimed_at, frame, pilot_of
 from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
 from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
@@ -46,10 +47,37 @@ _MARKED_JUMP = 0.3
 """Of a line's largest share. Smooth integrands leave gaps of a few percent among the first lines."""
 
 
+class _Control:
+    """The shares that some faces give the lines of a run, as a control variate."""
+
+    def __init__(self, faces: Faces, basis: Array, seed: int) -> None:
+        self._faces = faces
+        self._across = basis[1:]
+        scores = next(sobol_scores(len(basis) - 1, seed + len(basis), _MOST_POWER, 0))
+        self._mean, self._error = mean_and_error(np.array([self._of(replicate).mean() for replicate in scores]))
+        self._sums = np.zeros(REPLICATES)
+        self._count = 0
+        self._slopes = np.zeros(0)
+
+    def _of(self, scores: Array) -> Array:
+        return self._faces.shares(scores @ self._across)
+
+    def add(self, scores: Array, shares: Array) -> None:
+        """A block of lines, with the labels' shares of each."""
+        own = self._of(scores)
+        self._sums += own.reshape(REPLICATES, -1).sum(axis=1)
+        self._count += len(own) // REPLICATES
+        self._slopes = (own - own.mean()) @ shares / (len(own) * own.var() + 1e-300)
+
+    def applied_to(self, replicates: Array) -> tuple[Array, Array]:
+        value, error = mean_and_error(replicates - np.outer(self._sums / self._count - self._mean, self._slopes))
+        return value, error + np.abs(self._slopes) * self._error
+
+
 class _Run:
     """The lines of one direction."""
 
-    def __init__(self, outcomes: Outcomes, basis: Array, modes: Array, first_power: int, seed: int) -> None:
+    def __init__(self, outcomes: Outcomes, basis: Array, modes: Array, first_power: int, seed: int, faces: Faces | None = None) -> None:
         """`modes` are points across the lines, the origin first, around each of which equally many lines lie."""
         self.outcomes = outcomes
         self.basis = basis
@@ -62,6 +90,7 @@ class _Run:
         self._jump = np.zeros(outcomes.count + 1)
         self._covariance = np.zeros((outcomes.count + 1, len(basis) - 1))
         """Of each label's share with the line's position, up to a factor."""
+        self._control = faces and _Control(faces, basis, seed)
         self.hits = np.zeros(outcomes.count + 1)
         self.lines = 0
         self.work = 0.0
@@ -73,6 +102,8 @@ class _Run:
         parts = [self._shares(chunk, allowed) for chunk in np.array_split(scores, -(-len(scores) // _MOST_AT_ONCE))]
         shares = np.concatenate(parts)
         self._sums += shares.reshape(REPLICATES, block.shape[1], -1).sum(axis=1)
+        if self._control:
+            self._control.add(scores[:, : len(self.basis) - 1], shares)
         self._largest = np.maximum(self._largest, np.abs(shares).max(axis=0))
         self._jump = largest_jump(shares)
         self._covariance = (shares - shares.mean(axis=0)).T @ scores[:, : len(self.basis) - 1]
@@ -106,7 +137,8 @@ class _Run:
         return np.asarray(weights * shares)
 
     def estimate(self) -> tuple[Array, Array]:
-        value, error = mean_and_error(self._sums / (self.lines / REPLICATES))
+        replicates = self._sums / (self.lines / REPLICATES)
+        value, error = self._control.applied_to(replicates) if self._control else mean_and_error(replicates)
         unseen = np.where(self.hits > 0, unseen_weight(value, self.hits, self._largest), UNSEEN)
         unseen = np.maximum(unseen, UNSEEN * self._jump)
         return np.clip(value, 0, 1), error + (self._doubt + unseen) / self.lines
@@ -179,12 +211,17 @@ def _first_runs(outcomes: Outcomes, pilot: Pilot, goal: Goal, seed: int) -> tupl
             aimed = leading[:1] if aims[label].is_final or not len(active.directions) else []
             leading = [*aimed, *active.directions, *leading[1:]]
             spent += active.work
+        faces = None
+        if is_common and label in aims and not is_rough:
+            faces, work = faces_of(outcomes, pilot, label, leading[0])
+            leading = [faces.direction, *faces.normals] if faces else leading
+            spent += work
         basis = frame(*leading)
         modes = np.zeros((1, len(basis) - 1))
         if not is_common and label in aims:
             modes = _modes(pilot, label, basis)
         power = first_power if is_common else rare_power
-        runs.append(_Run(outcomes, basis, modes, power, seed + place))
+        runs.append(_Run(outcomes, basis, modes, power, seed + place, faces))
         runs[-1].extend(allowed[label])
         if len(modes) == 1 and (slanted := runs[-1].slanted(label)) is not None:
             runs.append(_Run(outcomes, frame(slanted, *leading), modes, power, seed + place))

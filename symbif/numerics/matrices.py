@@ -9,8 +9,8 @@ from symbif.expressions.floats import Array
 
 _LARGEST_DENSE = 250
 """Above this size a sparse factorisation of a typical model's Jacobian is the faster."""
-_NUDGE = 1e-13
-"""Moves a shift off its eigenvalue, where the matrix is singular, by a few hundred roundings."""
+_NUDGES = (1e-13, 1e-6)
+"""Move a shift off its eigenvalue, where the matrix is singular. The second serves if the first is lost in rounding."""
 
 
 @np.errstate(all="ignore")
@@ -95,12 +95,11 @@ def generic_vectors(size: int, count: int, variant: int = 0) -> Array:
 
 
 @np.errstate(all="ignore")
-def eigenvectors(matrices: Array, values: Array, nearby: Array | None = None, variant: int = 0) -> Array:
+def eigenvectors(matrices: Array, values: Array, nearby: Array | None = None) -> Array:
     """For each matrix the vector of the eigenvalue nearest its value, by inverse iteration. Its largest entry is 1.
 
     Given `nearby` matrices that lack this eigenvalue, it is the direction in which J − λ has shrunk most from there.
-    A mode that is merely slow is then not mistaken for the critical one. Of a multiple eigenvalue, each `variant`
-    gives another vector.
+    A mode that is merely slow is then not mistaken for the critical one.
     """
     size = matrices.shape[1]
     shift = values[:, None, None] * np.eye(size)
@@ -108,12 +107,16 @@ def eigenvectors(matrices: Array, values: Array, nearby: Array | None = None, va
         metric = (np.abs(matrices).max(axis=(1, 2), keepdims=True) + 1e-280) * np.eye(size)
     else:
         metric = nearby - shift
-    shifted = matrices - shift - _NUDGE * metric
-    vectors = generic_vectors(size, len(matrices), variant).astype(shifted.dtype)
-    for _ in range(3):
-        vectors = solve(shifted, times(metric, vectors))[0]
-        vectors = vectors / np.take_along_axis(vectors, np.abs(vectors).argmax(axis=0)[None], axis=0)
-    return vectors
+    result = np.full((size, len(matrices)), np.nan, dtype=shift.dtype)
+    for nudge in _NUDGES:
+        lanes = np.flatnonzero(np.isnan(result).any(axis=0))
+        shifted = (matrices - shift - nudge * metric)[lanes]
+        vectors = generic_vectors(size, len(lanes)).astype(shifted.dtype)
+        for _ in range(3 if len(lanes) else 0):
+            vectors = solve(shifted, times(metric[lanes], vectors))[0]
+            vectors = vectors / np.take_along_axis(vectors, np.abs(vectors).argmax(axis=0)[None], axis=0)
+        result[:, lanes] = vectors
+    return result
 
 
 def with_column(matrices: Array, columns: Array | int, vectors: Array) -> Array:

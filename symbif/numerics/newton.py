@@ -4,7 +4,7 @@ A problem is given up as soon as its corrections stop shrinking, which is Deuflh
 (doi 10.1007/978-3-642-23899-4). The last axis of every array runs over the batch.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,10 +21,20 @@ def lanes_of(array: Array, lanes: Lanes | list[int]) -> Array:
     """Plain indexing would lay the copy out by lanes, which makes every later pass over its rows slow."""
     if isinstance(lanes, slice):
         return array[..., lanes]
+    return array.take(indices_of(lanes), axis=-1)
+
+
+def indices_of(lanes: Array | list[int]) -> Array:
     lanes = np.asarray(lanes)
-    if lanes.dtype == bool:
-        return array.compress(lanes, axis=-1)
-    return array.take(lanes.astype(np.intp, copy=False), axis=-1)
+    return lanes.nonzero()[0] if lanes.dtype == bool else lanes.astype(np.intp, copy=False)
+
+
+def all_lanes_of(arrays: Iterable[Array], lanes: Lanes | list[int]) -> list[Array]:
+    """`lanes_of` for each."""
+    if isinstance(lanes, slice):
+        return [array[..., lanes] for array in arrays]
+    indices = indices_of(lanes)
+    return [array.take(indices, -1) for array in arrays]
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,8 @@ class Iteration:
     """Each correction must be smaller than the one before by this factor. At a double root it is 0.5."""
     own_size: float = 1.0
     """This share of an unknown's own size takes the place of its scale, if it is larger."""
+    polishing: float = 1.0
+    """Once converged, it goes on down to this share of the tolerance, for as long as the corrections shrink."""
 
 
 class Solution(NamedTuple):
@@ -73,7 +85,7 @@ def newton(corrector: Corrector, guess: Array, scale: Array, iteration: Iteratio
             by_products = np.empty((len(rows), count))
         by_products[:, lanes] = rows
         converged[lanes] = size < iteration.tolerance
-        going = (size >= iteration.tolerance) & (size < iteration.contraction * previous)
+        going = (size >= iteration.polishing * iteration.tolerance) & (size < iteration.contraction * previous)
         active, previous = active[going], size[going]
         if not len(active):
             break

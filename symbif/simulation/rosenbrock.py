@@ -18,12 +18,16 @@ ORDER = 3
 def step(
     rates_at: Callable[[Array], Array], states: Array, rates: Array, jacobians: Array, length: Array, scale: Array
 ) -> tuple[Array, Array]:
-    """The new states, and their error. `rates` and `jacobians` are those at the old ones."""
-    shifted = (2 / length)[:, None, None] * np.eye(len(states)) - jacobians
-    inverses = matrices.inverses(shifted * scale.T[:, None]) * scale.T[:, :, None]
+    """The new states, and their error. `rates` and `jacobians` are those at the old ones.
+
+    The error is infinite for a step so long that a growing mode has passed the method's pole. The formula would take
+    an orbit that blows up through infinity, and bring it back on the other side.
+    """
+    shifted = ((2 / length)[:, None, None] * np.eye(len(states)) - jacobians) * scale.T[:, None]
+    inverses = matrices.inverses(shifted) * scale.T[:, :, None]
     first = matrices.times(inverses, rates)
     second = matrices.times(inverses, rates + 4 * first / length)
     third = matrices.times(inverses, rates_at(states + 2 * first) + (first - second) / length)
     embedded = states + 2 * first + third
     fourth = matrices.times(inverses, rates_at(embedded) + (first - second - 8 / 3 * third) / length)
-    return embedded + fourth, fourth
+    return embedded + fourth, np.where(matrices.determinant_signs(shifted) > 0, fourth, np.inf)

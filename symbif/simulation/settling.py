@@ -2,7 +2,7 @@
 
 The error is measured against the orbit's distance from a reference point, and not against the states' sizes. An orbit
 that starts a hair's breadth from an unstable equilibrium is thus seen to leave it, where an implicit method's long
-steps would hold it there.
+steps would hold it there. An orbit that comes to rest on a saddle all the same is kicked off it, and measured from it.
 """
 
 from collections.abc import Callable
@@ -22,10 +22,12 @@ Linearised = Callable[[Array, Array], tuple[Array, Array]]
 
 _MOST_STEPS = 800
 """A stiff network comes to rest in a few hundred. More go round a cycle."""
-_INFINITE = 1e20
+_INFINITE = 1e16
 """In scales, which may themselves be too small by many powers of ten."""
 _DEPTH = 1e-6
 """A state that falls towards 0 keeps its digits down to this share of its scale, since it may recover from there."""
+_ROUNDING = 1e3 * EPSILON
+"""Of the largest eigenvalue: a real part that has no sign."""
 _OVERHEAD = 250.0
 """The work of one round's bookkeeping."""
 
@@ -50,10 +52,12 @@ class Orbits(NamedTuple):
 @np.errstate(all="ignore")
 def settle(linearised: Linearised, start: Array, reference: Array, scale: Array, tolerance: float) -> Orbits:
     states = start.copy()
+    reference = reference.copy()
     count = states.shape[1]
     rest = np.full(count, Rest.MOVING)
     active = np.arange(count)
     lengths = np.full(count, np.nan)
+    was_good = np.ones(count, dtype=bool)
     steps = 0
     overhead = 0.0
     for _ in range(_MOST_STEPS):
@@ -76,11 +80,18 @@ def settle(linearised: Linearised, start: Array, reference: Array, scale: Array,
         excess = np.nan_to_num(np.abs(error / allowed).max(axis=0), nan=np.inf)
         good = excess <= 1
         states[:, active[good]] = there[:, good]
-        lengths[active] = length * np.clip(0.85 * excess ** (-1 / rosenbrock.ORDER), 0.2, 6)
+        lengths[active] = length * np.clip(0.85 * excess ** (-1 / rosenbrock.ORDER), 0.3, np.where(was_good[active], 6, 1))
+        was_good[active] = good
         rest[active[good & (np.abs((there - origin) / unit).max(axis=0) > _INFINITE)]] = Rest.ESCAPED
         if (slow := np.flatnonzero(good & (np.abs(there - here) <= allowed).all(axis=0))).size:
-            is_stable = _is_at_rest(rates[:, slow], jacobians[slow], allowed[:, slow])
-            rest[active[slow[is_stable]]] = Rest.STABLE
+            change = matrices.solve(jacobians[slow] * allowed[:, slow].T[:, None], -rates[:, slow])[0]
+            is_close = np.abs(change).max(axis=0) <= 1
+            close, lanes = slow[is_close], active[slow[is_close]]
+            modes = _growing_modes(jacobians[close], allowed[:, close])
+            reference[:, lanes] = here[:, close] + change[:, is_close] * allowed[:, close]
+            states[:, lanes] = reference[:, lanes] + modes
+            lengths[lanes] = np.nan
+            rest[lanes[~modes.any(axis=0)]] = Rest.STABLE
         steps += len(active)
         overhead += _OVERHEAD
         active = active[rest[active] == Rest.MOVING]
@@ -94,13 +105,16 @@ def _allowed(here: Array, there: Array, origin: Array, scale: Array, tolerance: 
     return np.asarray(tolerance * np.minimum(distance + usual, size + _DEPTH * usual) + 100 * EPSILON * size + 1e-300)
 
 
-def _is_at_rest(rates: Array, jacobians: Array, allowed: Array) -> Array:
-    """Whether Newton's step is within the allowed error, and leads to a stable equilibrium."""
-    change = matrices.solve(jacobians * allowed.T[:, None], rates)[0]
-    result = np.abs(change).max(axis=0) <= 1
-    close = jacobians[result]
-    # The inverse has the same signs, and knows those of the slow modes.
-    signs = [matrices.eigenvalues(stack) for stack in (close, matrices.inverses(close))]
-    is_growing = [(values.real > 1e3 * EPSILON * np.abs(values).max(axis=0, initial=0)).any(axis=0) for values in signs]
-    result[result] = ~is_growing[0] & ~is_growing[1]
-    return np.asarray(result)
+def _growing_modes(jacobians: Array, size: Array) -> Array:
+    """For each equilibrium a direction of about this size in which it is unstable, or 0 if it has none.
+
+    The direction's largest entry is positive, as that of a species that invades is.
+    """
+    scaled = jacobians * size.T[:, None] / size.T[:, :, None]
+    modes = np.zeros_like(size)
+    # The inverse has the same modes and signs, and knows those of the slow ones.
+    for stack in (matrices.inverses(scaled), scaled):
+        values = matrices.eigenvalues(stack)
+        own = values[0].real > _ROUNDING * np.abs(values).max(axis=0, initial=0)
+        modes[:, own] = matrices.eigenvectors(stack[own], values[0, own]).real * size[:, own]
+    return modes

@@ -15,8 +15,8 @@ from symbif.tipping.sweep import STEPPING, Log, Sweeper
 
 _TIME_TOLERANCE = 1e-3
 """The orbit need only end in the right basin, and leaves along an unstable direction, which attracts its errors."""
-_SEED = 1e-6
-"""Of its scale: what a state at 0 is given, so that it can invade where the others land."""
+_LEAST_PAST = 1e-9
+"""Of the parameter's scale. A jump just before the drift's end is followed at that end, but not at the point itself."""
 _MOST_JUMPS = 16
 """Each way. A cascade has one for each element."""
 _HOME = 1e-5
@@ -35,9 +35,9 @@ def landings(sweeper: Sweeper, courses: Courses) -> Rested:
     """Of courses at a jump, with the parameter just past it."""
     where = courses.where
     point = where.point.copy()
-    point[-1] += courses.direction * PAST * where.least_scale[-1]
-    seed = np.where((point[:-1] == 0) & (courses.kick == 0), _SEED * where.scale[:-1], 0.0)
-    return rested(sweeper.field, replace(where, point=point), np.nan_to_num(courses.kick) + seed, _TIME_TOLERANCE)
+    unit = where.least_scale[-1]
+    point[-1] += courses.direction * np.clip(np.abs(courses.end - courses.value), _LEAST_PAST * unit, PAST * unit)
+    return rested(sweeper.field, replace(where, point=point), np.nan_to_num(courses.kick), _TIME_TOLERANCE)
 
 
 def _to_the_end(sweeper: Sweeper, courses: Courses, log: Log) -> Courses:
@@ -84,7 +84,7 @@ def returns(drifter: Drifter, drifted: Drifted, courses: Courses) -> Returns:
     for image in range(int(np.bincount(starts.owner).max(initial=0))):
         own = order[np.minimum(first + image, len(order) - 1)]
         scale = np.maximum(back.where.scale, starts.where.scale[:, own])
-        gap = np.abs((back.where.point - starts.where.point[:, own]) / scale).max(axis=0)
+        gap = np.abs((back.where.point - starts.where.point[:, own]) / scale)[:-1].max(axis=0)
         is_home |= (starts.owner[own] == back.owner) & (gap < _HOME)
     is_unknown = np.isin(back.met, (Met.FAILURE, Met.SUPERCRITICAL_HOPF))
     shares = [is_home & (back.met == Met.NOTHING), is_unknown]

@@ -8,7 +8,7 @@ import numpy as np
 from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
-from symbif.numerics.newton import Lanes, lanes_of
+from symbif.numerics.newton import Lanes, all_lanes_of
 
 
 class Met(IntEnum):
@@ -57,7 +57,7 @@ class Courses:
     coefficient: Array
     """At a Hopf point, or at the last crossing. It is positive where the state jumps."""
     closest: Array
-    """The highest peak of the leading real part on the way: how nearly the state met a point."""
+    """The highest peak of the leading real part on the way: how nearly the state met a point, or missed it."""
     lead: Array
     """By how much a fold comes before a Hopf point, which is 0 where the two meet."""
     gentle: Array
@@ -105,7 +105,7 @@ class Courses:
 
     def take(self, chosen: Lanes | list[int]) -> "Courses":
         where, *arrays = vars(self).values()
-        return Courses(where.take(chosen), *(lanes_of(part, chosen) for part in arrays))
+        return Courses(where.take(chosen), *all_lanes_of(arrays, chosen))
 
     def meeting(self, met: Met | Array) -> "Courses":
         return replace(self, met=np.array(np.broadcast_to(met, len(self))))

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from symbif.continuation.detection import Detector, Event, Leg
+from symbif.continuation.detection import TOO_NEAR, Detector, Event, Leg
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import ahead
 from symbif.continuation.junctions import Junction, critical_mode, junction_at
@@ -20,12 +20,10 @@ from symbif.reduction.classify import HIGHEST_ORDER
 from symbif.reduction.numeric.coefficient import Critical
 from symbif.reduction.numeric.criticality import Criticality, first_term, jitter
 from symbif.tipping.courses import GENTLE, Courses, Met, forked, together
-from symbif.tipping.physical import Physical, Side
+from symbif.tipping.physical import ZERO, Physical, Side
 
 _BESIDE = 1e-3
 """The length along the new branch at which its signs are read: before its next point, and far above rounding."""
-_AT_ONCE = 1e-5
-"""Of the amplitude. A fold this near to the crossing lies within 1e-10 of it in the parameter, and is not walked to."""
 _KICK = 0.03
 """Of the amplitude: small enough for the normal form, and large enough to leave soon."""
 
@@ -43,33 +41,45 @@ def at_crossings(
     junction = junction_at(field, leg.where, nearby, is_merging)
     term = _first_term(field, leg, junction.q[:-1], nearby)
     is_left = ~is_merging & ((term.order == 0) | ~np.isfinite(junction.other).all(axis=0))
-    is_even = term.order % 2 == 0
+    is_transcritical = np.where(is_merging, term.order == 2, term.order % 2 == 0)
+    has_two_images = ~is_merging & ~is_transcritical
 
     amplitude = _amplitude(term, np.abs(junction.speed) * leg.where.least_scale[-1])
-    signs = np.array([np.where(is_even, -np.sign(term.coefficient), 1.0), -np.ones(len(courses))])
-    signs[0, is_merging] = courses.direction[is_merging]
-    heads = [_head(leg.where, junction, term, amplitude, sign, is_merging) for sign in signs]
+    first_sign = np.select([is_merging, is_transcritical], [courses.direction, -np.sign(term.coefficient)], 1.0)
+    heads = [_head(leg.where, junction, term, amplitude, sign, is_merging) for sign in (first_sign, -first_sign)]
     beyond = [_beside(detector, head) for head in heads]
-    sides = [physical.side(leg.before, leg.where, point, is_even & ~is_merging) for point in beyond]
-    is_stable = is_merging | is_even | (term.coefficient < 0)
-    is_taken = np.array([sides[0].is_allowed, sides[1].is_allowed & ~is_even & ~is_merging]) & is_stable
-    jumps = ~is_taken.any(axis=0)
+    sides = [physical.side(leg.before, leg.where, point, is_transcritical) for point in beyond]
+    is_stable = ~has_two_images | (term.coefficient < 0)
+    is_taken = np.array([sides[0].is_allowed, sides[1].is_allowed & has_two_images]) & is_stable
 
-    length = np.linalg.norm(junction.q[:-1] / unit, axis=0)
-    size = np.abs(term.coefficient) / length ** (term.order - 1)
+    # A nearly degenerate transcritical point has a fold beside it: on the old branch before it, or on the new one.
+    arriving = np.sign((leg.where.tangent * junction.q / leg.where.scale**2).sum(axis=0))
+    has_folded = is_merging & is_transcritical & (arriving * junction.tilt * courses.direction < 0)
+    gap = np.abs(term.coefficient**2 / (4 * term.following * junction.speed))
+    will_fold = ~is_merging & (term.following > 0) & (gap < TOO_NEAR * leg.where.least_scale[-1])
+    is_taken &= ~has_folded & ~is_left
+    jumps = ~is_taken.any(axis=0) & ~is_left
+
+    size = np.abs(term.coefficient) / np.linalg.norm(junction.q[:-1] / unit, axis=0) ** (term.order - 1)
+    is_free = is_merging | (is_transcritical & ~sides[0].is_decided)
     courses = replace(
         courses,
-        coefficient=np.where(is_merging | (is_even & ~sides[0].is_decided), np.nan, np.where(jumps, size, -size)),
-        kick=-signs[0] * _KICK * amplitude * junction.q[:-1],
+        coefficient=np.where(is_free, np.nan, np.where(jumps, size, -size)),
+        kick=np.where(is_merging, 0.0, -first_sign * _KICK * amplitude * junction.q[:-1]),
     )
-    is_transcritical = is_even & ~is_merging
-    folds = (term.following > 0) & (np.abs(term.coefficient) < _AT_ONCE * amplitude * term.following) & ~is_merging
     gentle = [
-        _gently(field, courses, head, point, side, is_transcritical, folds)
+        _gently(field, courses, head, point, side, is_transcritical, will_fold)
         for head, point, side in zip(heads, beyond, sides)
     ]
-    jumped = courses.meeting(np.where(is_transcritical, Met.TRANSCRITICAL, Met.PITCHFORK))
-    return together([forked(gentle, is_taken & ~is_left), jumped.take(jumps & ~is_left)]), is_left
+    met = np.select([has_folded, is_transcritical], [Met.FOLD, Met.TRANSCRITICAL], Met.PITCHFORK)
+    gentle[0] = _further(gentle[0], np.where(will_fold, gap, 0.0))
+    jumped = _further(courses.meeting(met), np.where(has_folded, gap, 0.0))
+    return together([forked(gentle, is_taken), jumped.take(jumps)]), is_left
+
+
+def _further(courses: Courses, gap: Array) -> Courses:
+    point = np.vstack([courses.where.point[:-1], courses.value + courses.direction * gap])
+    return replace(courses, where=replace(courses.where, point=point))
 
 
 def _first_term(field: VectorField, leg: Leg, q: Array, nearby: Array) -> Criticality:
@@ -96,20 +106,13 @@ def _head(
 ) -> Points:
     """The crossing as the start of its other branch, with scales for the states that begin to move."""
     tangent = sign * np.where(is_merging | (term.order == 2), junction.other, junction.q)
-    spread = np.abs(tangent[:-1]) * amplitude + np.abs(term.bend) * amplitude**2
-    spread = np.where(
-        is_merging, np.maximum(np.abs(tangent[:-1]) * crossing.least_scale[-1], crossing.scale[:-1]), spread
-    )
+    spread = np.abs(junction.q[:-1]) * amplitude + np.abs(term.bend) * amplitude**2
+    spread = np.where(is_merging, np.abs(tangent[:-1]) * crossing.least_scale[-1], spread)
     # A state that was at rest had a guess for its scale, which may be far too large.
-    excess = np.maximum(AT_REST / (spread / crossing.least_scale[:-1]).max(axis=0) * 1e6, 1)
-    least = crossing.least_scale[:-1] / excess
-    own = crossing.least_scale[-1:]
-    return replace(
-        crossing,
-        scale=np.vstack([np.maximum(spread, least), own]),
-        least_scale=np.vstack([np.maximum(least, AT_REST * spread), own]),
-        travel=np.vstack([spread, own]),
-    ).heading(tangent)
+    excess = np.where(is_merging, 1, np.maximum(1 / (spread / crossing.scale[:-1]).max(axis=0), 1))
+    scale = np.vstack([np.maximum(spread, crossing.scale[:-1] / excess), crossing.scale[-1]])
+    least = np.vstack([np.maximum(AT_REST * spread, crossing.least_scale[:-1] / excess), crossing.least_scale[-1]])
+    return replace(crossing, scale=scale, least_scale=least, travel=scale.copy()).heading(tangent)
 
 
 def _beside(detector: Detector, head: Points) -> Points:
@@ -129,8 +132,8 @@ def _gently(
     if field.switches:  # a condition such as x > 0 may change just here
         value, slope, _ = field.kinks(courses.where)
         later = field.kinks(beyond).value
-        is_here = np.abs(value) <= _AT_ONCE * _BESIDE * (np.abs(slope) + np.abs(later - value) / _BESIDE)
-        is_positive = later > _AT_ONCE * _BESIDE * np.abs(slope)
+        is_here = np.abs(value) <= ZERO * (_BESIDE * np.abs(slope) + np.abs(later - value))
+        is_positive = later > ZERO * _BESIDE * np.abs(slope)
         sides = np.where(is_here, np.where(is_positive, 1.0, -1.0), field.sides(head))
         head = replace(head, parameters=np.vstack([head.parameters[: len(field.fixed)], sides]))
     kind = np.where(is_transcritical, GENTLE.index(Kind.TRANSCRITICAL), GENTLE.index(Kind.PITCHFORK))

@@ -87,7 +87,7 @@ def fates_of(drifter: Drifter, batch: Batch, with_returns: bool = False) -> Fate
         drifted.start_margin,
         extreme(np.fmax, np.where(is_late & (swept.met != Met.NOTHING), np.nan, swept.coefficient)),
         extreme(np.fmax, np.where(is_late, np.nan, swept.lead)),
-        extreme(np.fmax, np.where(swept.met == Met.NOTHING, swept.closest, np.nan)),
+        extreme(np.fmax, np.where((swept.met == Met.NOTHING) == (swept.closest < 0), swept.closest, np.nan)),
     ]
     shares = share(courses.met == np.arange(len(Met))[:, None])
     is_mixed = shares.max(axis=0) < 1

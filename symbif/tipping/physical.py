@@ -15,7 +15,7 @@ from symbif.continuation.field import Gauge, VectorField
 from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
 
-_ZERO = 1e-5
+ZERO = 1e-5
 """Of a quantity's change between the crossing and the points beside it. Beside a crossing the corrector loses digits,
 so rounding alone does not bound what is left of a 0."""
 
@@ -49,7 +49,7 @@ class Physical:
     def side(self, before: Points, crossing: Points, beyond: Points, is_transcritical: Array) -> Side:
         """`before` lies on the old branch, and `beyond` on the new one."""
         earlier, at, later = map(self._values, (before, crossing, beyond))
-        change = _ZERO * np.maximum(np.abs(earlier - at), np.abs(later - at))
+        change = ZERO * np.maximum(np.abs(earlier - at), np.abs(later - at))
         was_zero, is_zero, stays_zero = (np.abs(values) <= change for values in (earlier, at, later))
         turns_negative = is_zero & (later < 0) & ~stays_zero
         states = slice(self.state_count)

@@ -11,12 +11,12 @@ import numpy as np
 import sympy as sp
 
 from symbif.continuation.detection import CROSSINGS, Detector, Event, Leg
-from symbif.continuation.evidence import Outlook
+from symbif.continuation.evidence import FINEST
 from symbif.continuation.field import Gauge, VectorField
 from symbif.continuation.follower import Ending, Stepping
 from symbif.continuation.junctions import beyond_corner, critical_mode
 from symbif.continuation.points import Points
-from symbif.continuation.stability import spectrum_at
+from symbif.continuation.stability import Spectrum, spectrum_at
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
@@ -28,7 +28,7 @@ from symbif.tipping.physical import Physical
 
 PARAMETER_SCALE = 0.25
 """Of the drift's length."""
-STEPPING = Stepping(first=0.2, longest=0.8, bend=0.12, most_steps=400, widest=1 / 12)
+STEPPING = Stepping(first=0.3, longest=1.0, bend=0.18, most_steps=400, widest=1 / 12)
 """Long steps, since the evidence shortens them where a point is near. The bounds are two drifts apart."""
 _MOST_LEGS = 60
 """Crossings and corners on one drift. A realisation with more counts as failed."""
@@ -36,6 +36,8 @@ _LEAST_WEIGHT = 2.0**-6
 """Six pitchforks give 64 courses, and more would take the whole budget."""
 _UPRIGHT = 1e-12
 """The slope of the parameter below which what is left of the way to an asymptote is rounding."""
+_CLEAR_PEAK = 0.1
+"""Of the decay rate at the start. A higher peak beyond a point is too far off for its parabola, and only says so."""
 _STRIDING = 1e-2
 """A branch that is upright at a cusp is passed in far shorter steps than this."""
 
@@ -73,6 +75,7 @@ class Sweeper:
         self.passes_hopf_points = passes_hopf_points
         self._tips = None if tips is None else Gauge(field, [tips])
         self._unit = typical.scale[:-1]
+        self._rate = float(np.abs(spectrum_at(field, typical).values[0, 0].real))
         self.step_work = 3 * self.detector.curve.work + self.detector.lookout.work + 2
 
     def holds(self, points: Points) -> Array:
@@ -100,10 +103,9 @@ class Sweeper:
         return together([*finished, courses.meeting(Met.FAILURE)])
 
     def _leg(self, courses: Courses, stepping: Stepping, log: Log) -> Courses:
-        def observer(lanes: Array, before: Points, after: Points, first: Outlook, last: Outlook) -> Array:
-            courses.closest[lanes] = np.fmax(courses.closest[lanes], _peak(before, after, first, last))
+        def observer(lanes: Array, before: Points, after: Points, _: Spectrum) -> Array:
             log.note(courses, lanes, after)
-            return _runs_away(before, after, last)
+            return _runs_away(before, after)
 
         free = np.full((self.field.size, len(courses)), np.inf)
         behind = courses.end - courses.direction * 2 * courses.where.least_scale[-1] / PARAMETER_SCALE
@@ -113,6 +115,7 @@ class Sweeper:
         leg = self.detector.advance(courses.where, bounds, stepping, observer, courses.is_on_crossing)
         log.work += leg.work
         courses = replace(courses, where=leg.where, is_on_crossing=np.zeros(len(courses), dtype=bool))
+        courses.closest = np.fmax(np.where(courses.closest < 0, courses.closest, np.nan), np.minimum(leg.peak / self._rate, _CLEAR_PEAK))
         if self.field.nonnegative:
             is_new = np.isnan(courses.negative) & self.physical.has_negative(leg.before)
             courses.negative[is_new] = leg.before.point[-1, is_new]
@@ -149,7 +152,10 @@ class Sweeper:
         return replace(courses.meeting(np.where(goes_on, Met.NOTHING, Met.FOLD)), kick=0 * courses.kick)
 
     def _at_folds(self, courses: Courses, leg: Leg, log: Log) -> Courses:
-        return replace(courses.meeting(Met.FOLD), lead=self._lead(leg, at_hopf=False), kick=0 * courses.kick)
+        lead = self._lead(leg, at_hopf=False)
+        # Beside a Bogdanov-Takens point, the finest step may hold a Hopf point before its fold.
+        is_second = (leg.event == Event.FOLD) & (lead < 0) & (leg.before.length_to(leg.after.point) < 2 * FINEST)
+        return replace(courses.meeting(np.where(is_second, Met.FAILURE, Met.FOLD)), lead=lead, kick=0 * courses.kick)
 
     def _at_onsets(self, courses: Courses, leg: Leg, log: Log) -> Courses:
         if self.passes_hopf_points:
@@ -200,19 +206,11 @@ class Sweeper:
             return np.full(len(leg.event), np.nan)
         pairs = [self.field.eigenvalues(points.point, points.parameters)[:2] for points in (leg.before, leg.where)]
         start, end = ((pair.prod(axis=0) if at_hopf else pair.sum(axis=0)).real for pair in pairs)
-        return np.asarray(np.tanh(-end / np.abs(start - end) * leg.before.length_to(leg.where.point)))
+        way = np.linalg.norm((leg.where.point - leg.before.point)[:-1] / self._unit, axis=0)
+        return np.asarray(np.tanh(-end / np.abs(start - end) * way))
 
 
-def _peak(before: Points, after: Points, first: Outlook, last: Outlook) -> Array:
-    """Of the leading real part within a step, by a parabola. NaN if it has none."""
-    rise = first.leading_slope * before.length_to(after.point)
-    fall = last.leading_slope * after.length_to(before.point)
-    top = first.eigenvalues[0].real + rise**2 / (2 * (rise + fall))
-    highest = np.maximum(first.eigenvalues[0].real, last.eigenvalues[0].real)
-    return np.where((rise > 0) & (fall >= 0), np.clip(top, highest, highest / 100), np.nan)
-
-
-def _runs_away(before: Points, after: Points, outlook: Outlook) -> Array:
+def _runs_away(before: Points, after: Points) -> Array:
     """Whether the states stride on while the parameter has all but stopped, and is still slowing."""
     earlier, later = (np.abs(points.tangent[-1]) / points.least_scale[-1] for points in (before, after))
     return np.asarray((later < _UPRIGHT) & (later < earlier) & (before.length_to(after.point) > _STRIDING))

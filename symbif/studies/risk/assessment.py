@@ -163,7 +163,7 @@ class Risk:
             if level > _RARE * way.tipped.value and (law := self.tipping_law(way)):
                 rough = limits.from_law(law, way, level)
                 return rough._replace(estimate=self._widened(rough.estimate, way))
-        return limits.by_search(partial(self.tipped_by, is_rough=True), way, level)
+        return limits.by_search(self.tipped_by, way, level)
 
     def _widened(self, limit: Estimate, way: limits.Way) -> Estimate:
         """The law comes from the same sweep, so a disagreement with that leaves the limit open."""

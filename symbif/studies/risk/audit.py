@@ -36,6 +36,8 @@ _NEIGHBOURHOOD = 0.03
 """The share of the way to another realisation."""
 _OTHER_STEP = 0.71
 """Sweeping again with steps of another length shows the rounding in a point's value."""
+_RESOLUTION = 5e-11
+"""A coefficient within about 1e-11 of 0 is taken to vanish, and the next term decides in its place."""
 _AS_TRACKED = {Met.PITCHFORK: Met.FOLD, Met.TRANSCRITICAL: Met.FOLD, Met.RUNAWAY: Met.FOLD}
 _WORDS = {
     Met.NOTHING: "stays at rest",
@@ -127,7 +129,7 @@ def _compared(realisations: Realisations, batch: Batch) -> _Compared:
 
 
 def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> float:
-    """A bound on the probability that rounding decides whether a point comes before the drift's end.
+    """A bound on the probability that rounding decides a point's kind, or whether it comes before the drift's end.
 
     Beside a rare outcome's boundary the density is lower, in proportion to that outcome's probability.
     """
@@ -136,13 +138,13 @@ def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> floa
     rooms = [_rooms(swept_past(realisations.drifter, own).courses, batch) for own in (batch, _restepped(batch))]
     room = rooms[0][np.isfinite(rooms[0])]
     if not len(room):
-        return 0.0
+        return _RESOLUTION
     noise = np.abs(rooms[0] - rooms[1])
     rounding = EPSILON * (np.abs(batch.end).max() + realisations.span)
     blur = 4 * (np.fmax.reduce(noise, initial=0.0) + rounding)
     if np.ptp(room) > 100 * blur:
-        return float(blur / np.std(room))
-    return float((np.abs(room) <= blur).any())
+        return _RESOLUTION + float(blur / np.std(room))
+    return max(_RESOLUTION, float((np.abs(room) <= blur).any()))
 
 
 def _restepped(batch: Batch) -> Batch:

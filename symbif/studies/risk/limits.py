@@ -13,7 +13,8 @@ from scipy import special
 from symbif.core.estimate import Estimate
 from symbif.laws.law import Law
 
-TippedBy = Callable[[float], Estimate]
+TippedBy = Callable[[float, bool], Estimate]
+"""From a value, and whether a rough estimate will do."""
 
 _MOST_REFINEMENTS = 6
 """The secant method needs two or three."""
@@ -64,7 +65,9 @@ def by_search(tipped_by: TippedBy, way: Way, level: float) -> Rough:
     slope = 0.0
     method = way.tipped.method
     for _ in range(_MOST_IN_SEARCH):
-        found = tipped_by(value)
+        found = tipped_by(value, True)
+        if abs(found.value - level) < found.error > level / 10:
+            found = tipped_by(value, False)
         method = found.method
         below = value if found.value + found.error < level else below
         above = value if found.value - found.error > level else above
@@ -90,7 +93,7 @@ def refined(tipped_by: TippedBy, way: Way, level: float, rough: Rough) -> Estima
     value = best.value
     previous = None
     for _ in range(_MOST_REFINEMENTS if slope else 0):
-        found = tipped_by(value)
+        found = tipped_by(value, False)
         if not found.error < found.value < 1:
             break
         score = special.ndtri(found.value)

@@ -1,0 +1,101 @@
+"""A label whose boundary has several faces that meet at sharp corners, as where any one of some elements may tip.
+
+Lines aimed at the likeliest face run along the others, and their shares jump from line to line. The direction whose
+least cosine with the faces' normals is greatest is that of the shortest vector in their convex hull (Wolfe,
+doi 10.1007/BF01580381). The shares then have only kinks. The union of the faces' tangent half-spaces has the same kinks
+and costs nothing, so it serves as a control variate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from symbif.expressions.floats import Array
+from symbif.integration.directions import Pilot
+from symbif.integration.outcomes import Outcomes
+
+_MOST_POINTS = 96
+"""A face that holds a thirtieth of the label's points is then seldom missed."""
+_MOST_SOLVES = 600
+"""In one round."""
+_FEWEST_POINTS = 8
+_DIFFERENCE = 1e-4
+"""The step of a forward difference, in normal scores: well above the solver's error."""
+_GRAZING = 0.25
+"""A line at a smaller cosine to a face's normal runs nearly along that face."""
+_PROJECTIONS = 3
+"""Newton steps from a point to its face, each of at most one normal score."""
+_ON_A_FACE = 0.05
+_SAME_FACE = 0.9
+"""The cosine between two of its normals."""
+
+
+class Faces(NamedTuple):
+    """The label holds about where n·z exceeds the offset, for any row n of the normals."""
+
+    normals: Array
+    offsets: Array
+    direction: Array
+    """It crosses them all."""
+
+    def shares(self, origins: Array) -> Array:
+        """Of the lines along the direction, through these points across it."""
+        entries = (self.offsets - origins @ self.normals.T) / (self.normals @ self.direction)
+        return np.asarray(special.ndtr(-entries.min(axis=1)))
+
+
+class _Nearest(NamedTuple):
+    """For each point, the face of the margin whose zero is nearest."""
+
+    normals: Array
+    """Towards the point."""
+    distances: Array
+    work: float
+
+
+def _nearest_faces(outcomes: Outcomes, points: Array) -> tuple[_Nearest, Array]:
+    """And each point's label."""
+    count, depth = points.shape
+    offsets = np.vstack([np.zeros(depth), _DIFFERENCE * np.eye(depth)])
+    labels, margins, work = outcomes.at_scores((points[:, None] + offsets).reshape(-1, depth))
+    margins = np.vstack([margins, np.full(len(labels), np.nan)]).reshape(-1, count, depth + 1)
+    gradients = (margins[..., 1:] - margins[..., :1]) / _DIFFERENCE
+    sizes = np.linalg.norm(gradients, axis=-1)
+    distances = np.nan_to_num(np.abs(margins[..., 0]) / sizes, nan=np.inf, posinf=np.inf)
+    own = distances.argmin(axis=0), np.arange(count)
+    normals = gradients[own] * (np.copysign(1, margins[..., 0]) / sizes)[own][:, None]
+    return _Nearest(normals, distances[own], work), labels[:: depth + 1]
+
+
+def _across(normals: Array) -> Array:
+    from scipy.optimize import nnls
+
+    weights = nnls(np.vstack([normals.T, np.ones(len(normals))]), np.append(np.zeros(normals.shape[1]), 1.0))[0]
+    return np.asarray(weights @ normals / np.linalg.norm(weights @ normals))
+
+
+@np.errstate(all="ignore")
+def faces_of(outcomes: Outcomes, pilot: Pilot, label: int, aimed: Array) -> tuple[Faces | None, float]:
+    """None if the `aimed` direction crosses them all, or no other does. Also the work."""
+    points = pilot.z[: pilot.bulk][pilot.labels[: pilot.bulk] == label][: min(_MOST_POINTS, _MOST_SOLVES // len(aimed))]
+    work = 0.0
+    for attempt in range(_PROJECTIONS + 1):
+        if len(points) < _FEWEST_POINTS:
+            return None, work
+        (normals, distances, spent), labels = _nearest_faces(outcomes, points)
+        work += spent
+        points, normals, distances, labels = (part[distances < np.inf] for part in (points, normals, distances, labels))
+        if not attempt and not (len(points) and (normals @ aimed).min() < _GRAZING < (normals @ _across(normals)).min()):
+            return None, work
+        points = points - np.minimum(distances, 1)[:, None] * normals
+    is_on = distances < _ON_A_FACE
+    normals = (normals * np.where(labels == label, 1, -1)[:, None])[is_on]
+    if len(normals) < _FEWEST_POINTS:
+        return None, work
+    groups = (normals @ normals.T > _SAME_FACE).argmax(axis=1)
+    faces = np.array([normals[groups == group].mean(axis=0) for group in np.unique(groups)])
+    faces /= np.linalg.norm(faces, axis=1, keepdims=True)
+    offsets = [(points[is_on][groups == group] @ face).mean() for group, face in zip(np.unique(groups), faces)]
+    direction = _across(faces)
+    return (Faces(faces, np.array(offsets), direction) if (faces @ direction).min() > _GRAZING else None), work
