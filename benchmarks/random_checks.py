@@ -43,6 +43,20 @@ def scenarios(rng):
     return case, lambda: (random_scenarios.faults(case), [])
 
 
+def disguises(rng):
+    import random_disguises
+
+    case = random_disguises.problem(rng)
+    return case, lambda: random_disguises.faults(case)
+
+
+def drifts(rng):
+    import random_drifts
+
+    case = random_drifts.problem(rng)
+    return case, lambda: random_drifts.faults(case)
+
+
 def sbml(rng):
     import random_sbml
 
@@ -57,7 +71,7 @@ def xppaut(rng):
     return case, lambda: (random_xppaut.faults(case, Path(tempfile.mkdtemp())), [])
 
 
-KINDS = {kind.__name__: kind for kind in (trees, densities, odes, scenarios, sbml, xppaut)}
+KINDS = {kind.__name__: kind for kind in (trees, densities, odes, scenarios, disguises, drifts, sbml, xppaut)}
 
 
 def verdict(check):

@@ -80,6 +80,8 @@ class Leg:
     """At a crossing, a change in its place as large as rounding may have caused."""
     peak: Array
     """The leading real part's highest peak on the way. At a point, it is where that would peak beyond it."""
+    has_grazed: Array
+    """Whether a real part was positive on the way, but by less than its error, and came back."""
     work: float = 0.0
 
     def take(self, chosen: Lanes | list[int]) -> "Leg":
@@ -125,6 +127,7 @@ class Detector:
             eigenvalue=np.zeros(count, dtype=complex),
             doubt=np.zeros_like(heads.point),
             peak=np.full(count, np.nan),
+            has_grazed=np.zeros(count, dtype=bool),
         )
         outlook = self.lookout.at_start(heads, np.full(count, stepping.first), np.broadcast_to(leaves_crossing, count))
         watch = _Watch(self.lookout, outlook, observer, leg)
@@ -154,8 +157,6 @@ class Detector:
     def _examined(self, leg: Leg, lanes: Array, outlook: Outlook) -> Array:
         """Locate and name these lanes' events. Gives the lanes whose steps must be taken again."""
         event = leg.event[lanes]
-        if (own := lanes[event == Event.CORNER]).size:
-            leg.where.put(own, first_corner(self.field, self.curve, leg.before.take(own), leg.after.take(own)))
         # Closer to a crossing than this, the corrector is singular, and the defining system does the rest.
         groups = {
             (Event.FOLD,): (self._turns, 1e-9),  # the parameter's error is the square of this
@@ -176,6 +177,15 @@ class Detector:
             share = before.length_to(where.point) / before.length_to(after.point)
             near = where.heading(interpolated_tangent(before, after, share))
             leg.where.put(own, located_across(self.curve, near, self._zeros(leg, own, outlook.take(own))))
+        if self.field.switches:
+            # The finest step may hold a corner too. What lies beyond that is on a formula that no longer holds.
+            where = leg.where.take(lanes)
+            is_beyond = (self.field.kinks(where).raw * self.field.sides(where) < 0).any(axis=0)
+            is_beyond &= (self.field.kinks(leg.after.take(lanes)).value * self.field.sides(where) < 0).any(axis=0)
+            own = lanes[(event == Event.CORNER) | (is_beyond & ~np.isin(event, CROSSINGS))]
+            leg.event[own] = Event.CORNER
+            leg.eigenvalue[own] = 0
+            leg.where.put(own, first_corner(self.field, self.curve, leg.before.take(own), leg.after.take(own)))
         crossings = lanes[np.isin(event, CROSSINGS)]
         doubtful = np.append(self._verified(leg, crossings), lanes[leg.event[lanes] == Event.JUMP])
         is_finest = leg.before.take(doubtful).length_to(leg.after.take(doubtful).point) <= 2 * FINEST
@@ -243,6 +253,16 @@ class Detector:
         leg.event[lanes[~meets]] = Event.DEGENERATE
         return lanes[~meets]
 
+    def still_cross(self, leg: Leg, change: Array) -> Array:
+        """Whether each crossing is still one after this change in the fixed parameters, or is out of reach then."""
+        where = leg.where
+        if not len(change):
+            return np.ones(len(where), dtype=bool)
+        fixed = where.parameters[: len(change)] + change
+        nearby = self.nearby(leg.before, leg.after, where)
+        solved = self._locators[Event.CROSSING].solve(where, np.zeros(len(where)), nearby, fixed)
+        return np.asarray(solved.is_point | ~solved.converged)
+
     def nearby(self, before: Points, after: Points, where: Points) -> Array:
         """The Jacobian at the end of each step that lies farther from its point."""
         is_late = before.length_to(where.point) > before.length_to(after.point) / 2
@@ -295,6 +315,9 @@ class _Watch:
         longest = np.where(is_false, shorter, verdict.longest)
         stop = stands & verdict.has_event
         self.leg.peak[lanes] = np.fmax(self.leg.peak[lanes], np.where(stands, verdict.peak, np.nan))
+        was_positive, is_positive = (outlook.eigenvalues[0].real > 0 for outlook in (first, last))
+        has_returned = was_positive & ~is_positive & (first.eigenvalues[0].real <= first.error[0])
+        self.leg.has_grazed[lanes] |= stands & has_returned & ~self.is_leaving[lanes]
         if stop.any():
             self.leg.event[lanes[stop]] = _likely_events(verdict)[stop]
             self.leg.crossed[lanes[stop]] = verdict.crossed[stop]

@@ -17,6 +17,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Node
 from symbif.expressions.kernel import Kernel
@@ -85,6 +86,14 @@ class Equations:
         residuals, rounding, jacobians = self.evaluated(point, parameters, spare_rows)
         return np.where(np.abs(residuals) <= rounding, 0.0, residuals), jacobians
 
+    def doubt(self, points: Points) -> Array:
+        """A change in each point, across its tangent, as large as rounding may have caused."""
+        residuals, rounding, bordered = self.evaluated(points.point, points.parameters, spare_rows=1)
+        bordered[:, -1] = points.border.T
+        errors = np.vstack([rounding + np.abs(residuals), np.zeros(len(points))])
+        errors *= matrices.generic_vectors(*errors.shape)
+        return np.asarray(matrices.solve(bordered * points.scale.T[:, None], errors)[0] * points.scale)
+
     def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction:
         residuals, bordered = self.linearised(point, parameters, spare_rows=1)
         bordered[:, -1] = border.T
@@ -120,13 +129,14 @@ def eliminated(traced: Traced, entries: dict[tuple[int, int], Node], typical: Ar
 class CompiledEquations:
     """Block elimination: the square part is solved for −G and for the last column, and the border combines the two."""
 
-    def __init__(self, traced: Traced, typical: Array) -> None:
+    def __init__(self, traced: Traced, typical: Array, drops_rounding: bool = False) -> None:
         graph = traced.unknowns[0].graph
         size = len(typical)
         entries = traced.jacobian()
-        bounds = traced.rounding()
-        significant = [graph.where(bound - abs(value), 0, value) for value, bound in zip(traced.residuals, bounds)]
-        step = eliminated(traced._replace(residuals=significant), entries, typical)
+        if drops_rounding:
+            pairs = zip(traced.residuals, traced.rounding())
+            traced = traced._replace(residuals=[graph.where(bound - abs(value), 0, value) for value, bound in pairs])
+        step = eliminated(traced, entries, typical)
         border = graph.inputs(size + 1)
         along = [*step.factors.solve([-entries.get((i, size), graph.number(0)) for i in range(size)]), graph.number(1)]
         onto = [*step.change, graph.number(0)]

@@ -124,7 +124,9 @@ def located_across(curve: Curve, near: Points, test: TestFunction) -> Points:
         share = first.length_to(points.point) / first.length_to(last.point)
         return replace(near.take(own), point=interpolated(first, last, share))
 
-    found, is_zero, _ = locate(_Uncorrected(), before.points, after.points, lambda at, own: test(on_cubic(at, own), own))
+    found, is_zero, _ = locate(
+        _Uncorrected(), before.points, after.points, lambda at, own: test(on_cubic(at, own), own)
+    )
     is_better = is_zero & before.converged & after.converged
     return replace(near, point=np.where(is_better, on_cubic(found, everyone).point, near.point))
 

@@ -5,7 +5,7 @@ at each kink. Each is extended across the step by its tangent from both ends. Le
 the first tangent meets 0, and B the share before the end at which the last one does. For a polynomial with m zeros in
 the step, F + B ≤ 1/m, since a harmonic mean is at most an arithmetic one. So
 
-    F + B > 1     leaves no room for a zero,
+    F + B > 2     leaves no room for a zero, even of a square root, which an eigenvalue is beside a fold,
     F + B ≈ 1     is one simple zero,
     F + B ≤ 1/2   may be several, and the step is taken again.
 
@@ -36,9 +36,10 @@ _ONE_ZERO = (0.6, 2.2)
 """Of F + B: above the 1/2 of two zeros, and up to the 2 of a square root, which eigenvalues have where they meet."""
 _DOUBLE_ZERO = (0.35, 0.7)
 """Of F + B, which is 1/2 where a parabola touches 0. The eigenvalue does so on the side branch of a pitchfork."""
-_CLEAR = 1.2
+_CLEAR = 2.2
+"""Of F + B. Where other states move far more, a fold does not show as a turn, and only its eigenvalue's root does."""
 _CLEAR_AT_EACH_END = 0.4
-"""Of F + B, and of each alone. A parabola that starts from its vertex has B = 1/2."""
+"""Of each alone. A parabola that starts from its vertex has B = 1/2."""
 _TOGETHER = 1e-6
 """Of the step: zeros this close are one, as a symmetry or a complex pair has them."""
 _OVERSHOOT = 1.3
@@ -131,7 +132,7 @@ class Lookout:
         signed = nudge * np.concatenate(distances)
         passed = np.zeros((0, count), dtype=bool)
         if field.switches:
-            value, slope, _ = field.kinks(points)
+            value, slope, *_ = field.kinks(points)
             passed = value * field.sides(points) < 0
             signed = np.concatenate([signed, np.where(value == 0, np.inf, -value / slope)])
         forward, backward = (np.sort(np.where(way * signed > 0, way * signed, np.inf), axis=0) for way in (1, -1))

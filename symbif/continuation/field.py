@@ -96,7 +96,7 @@ class VectorField:
         traced = Traced(self.traced(graph, point, fixed, sides), point, fixed + sides)
         matrix = self.jacobians(typical.point, typical.parameters)[0] * typical.scale[: self.size, 0]
         try:
-            return CheckedEquations(CompiledEquations(traced, matrix), self.equilibria)
+            return CheckedEquations(CompiledEquations(traced, matrix, drops_rounding=True), self.equilibria)
         except NotWorthTracing:
             return self.equilibria
 
@@ -139,10 +139,15 @@ class VectorField:
         sizes = [graph.number(1e-300)] * len(quantities)
         for (row, column), slope in graph.jacobian(quantities, point).items():
             sizes[row] = sizes[row] + abs(slope) * scale[column]
-        return Kernel(point + fixed + sides + scale, [value / size for value, size in zip(quantities, sizes)])
+        errors = graph.rounding(quantities, _sizes(point, scale))
+        outputs = [(value + _CONDITION * error) / size for value, error, size in zip(quantities, errors, sizes)]
+        return Kernel(point + fixed + sides + scale, outputs)
 
     def positivity(self, point: Array, parameters: Array, scale: Array) -> Array:
-        """The least of the quantities that must not be negative, relative to its scale. 1 if there are none."""
+        """The least of the quantities that must not be negative, at the top of its rounding and relative to its scale.
+
+        It is 1 if there are none.
+        """
         if not self.nonnegative:
             return np.ones(point.shape[1])
         return np.fmin.reduce(self._signs(point, parameters, scale), axis=0, initial=1.0)
@@ -161,7 +166,7 @@ class VectorField:
         if not self.switches:
             return replace(points, parameters=fixed)
         unsided = replace(points, parameters=self.unsided(fixed))
-        value, slope, rounding = self.kinks(unsided)
+        value, slope, rounding, _ = self.kinks(unsided)
         rising = self.kinks(
             replace(unsided, tangent=points.scale * (np.arange(len(self.unknowns)) < self.size)[:, None])
         )
@@ -211,6 +216,8 @@ class Reading(NamedTuple):
     slope: Array
     """Along the tangent."""
     rounding: Array
+    raw: Array
+    """The value as it was computed."""
 
 
 class Gauge:
@@ -233,7 +240,7 @@ class Gauge:
         table = self._kernel(points.point, points.parameters, points.tangent, points.scale)
         value, slope, rounding = table.reshape(3, self.count, len(points))
         rounding = _CONDITION * np.where(np.isfinite(rounding), rounding, 0.0)
-        return Reading(np.where(np.abs(value) <= rounding, 0.0, value), slope, rounding)
+        return Reading(np.where(np.abs(value) <= rounding, 0.0, value), slope, rounding, value)
 
 
 def _sizes(point: Sequence[Node], scale: Sequence[Node]) -> dict[Node, Node]:

@@ -71,6 +71,8 @@ class Stepping:
     most_steps: int = 2000
     widest: float = 1.0
     """The most that a step may cover of the width between an unknown's bounds."""
+    needs_tangents: bool = True
+    """To full accuracy, as a detector does. That costs one more correction in each step."""
 
 
 class Paths(NamedTuple):
@@ -95,7 +97,9 @@ def settled(
     """The points of the curve in the planes through the guesses across `border`. `fineness` scales the tolerance."""
 
     def corrector(point: Array, lanes: Lanes) -> tuple[Array, Array]:
-        change, tangent, orientation = curve.correct(point, *all_lanes_of((guess.parameters, border, guess.scale), lanes))
+        change, tangent, orientation = curve.correct(
+            point, *all_lanes_of((guess.parameters, border, guess.scale), lanes)
+        )
         return change, np.concatenate([tangent, orientation[None]])
 
     point, converged, by_products, iterations, contraction = newton(
@@ -149,6 +153,7 @@ def follow(
     here = start
     lengths = np.full(count, stepping.first) if first is None else first
     low, high = (np.broadcast_to(bound, start.point.shape) for bound in (low, high))
+    iteration = _CORRECTING if stepping.needs_tangents else replace(_CORRECTING, polishing=1.0)
     work = 0.0
     for _ in range(stepping.most_steps):
         if not len(active):
@@ -156,7 +161,7 @@ def follow(
         widest = stepping.widest * ((high - low) / np.abs(here.tangent)).min(axis=0)
         length, guess, border, landing = _predicted(here, np.fmin(lengths, widest), low, high)
         there, converged, spent, contraction = settled(
-            curve, replace(here, point=guess), border, fineness=fineness_for(length)
+            curve, replace(here, point=guess), border, iteration, fineness_for(length)
         )
         work += spent + _OVERHEAD + len(active) * (_LANE_OVERHEAD + len(guess) / 10)
         # Each is 1 where it is as large as a step aims at, and grows in proportion to the length.

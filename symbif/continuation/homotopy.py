@@ -29,9 +29,9 @@ from symbif.numerics.newton import Iteration, Lanes, lanes_of, newton
 Residuals = Callable[[Sequence[Node], Sequence[Node]], list[Node]]
 """Traces G from the unknowns and the parameters."""
 
-_STEPPING = Stepping(first=0.3, longest=0.7, bend=0.15, most_steps=120)
+_STEPPING = Stepping(first=0.3, longest=0.7, bend=0.15, most_steps=120, needs_tangents=False)
 """Long steps, since only the path's end matters. 120 of them reach any size that floats can resolve."""
-_STRIDE = Iteration(contraction=0.6, own_size=100 * OWN_SIZE)
+_STRIDE = Iteration(contraction=0.6, own_size=100 * OWN_SIZE, last_contraction=0.4)
 """Slower contraction means a poor start, from which Newton's method may reach another point."""
 _LARGEST_RESIDUAL = 1e-4
 """Before the last correction, relative to the equation's nominal size. It exposes a Jacobian that has overflowed."""
@@ -39,6 +39,9 @@ _FAR = 1e3
 """An unknown that has grown by this factor, while t has all but stopped, is on its way to infinity."""
 _SHORT = 1e-3
 """Over a step this short, a determinant that changes sign is a singular point on the path, not a jump off it."""
+_SINGULAR = 1e-7
+"""A solution that rounding moves by this share of its scale has lost half of its digits. The path has then merged with
+a family of singular solutions, as a fold's does with a transcritical point."""
 
 
 class Arrival(IntEnum):
@@ -124,6 +127,10 @@ class Homotopy:
         outcomes = {Ending.BOUNDARY: Arrival.REACHED, Ending.STOPPED: Arrival.ENDED}
         arrival = np.select([paths.ending == ending for ending in outcomes], list(outcomes.values()), Arrival.LOST)
         before, after = paths.before_last, paths.last
+        if curve is self._careful and (reached := np.flatnonzero(arrival == Arrival.REACHED)).size:
+            own = after.take(reached)
+            is_singular = ~(np.abs(curve.doubt(own) / own.scale).max(axis=0) < _SINGULAR)
+            arrival[reached[is_singular]] = Arrival.ENDED
         slowing = (before.tangent[-1] - after.tangent[-1]) / before.length_to(after.point)
         forecast = np.where(
             (arrival == Arrival.REACHED) & (slowing > 0), after.tangent[-1] ** 2 / (2 * slowing), np.nan

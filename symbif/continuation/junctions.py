@@ -59,7 +59,9 @@ def junction_at(field: VectorField, crossing: Points, nearby: Array, is_from_sid
     bordered = matrices.with_column(derivatives[:, :, :-1] * scale.T[:, None], pivots[0], weight * mode)
 
     def curvature(first: Array, second: Array) -> Array:
-        return np.asarray(matrices.solve(bordered, field.second_derivative(crossing, first, second))[0][pivots] * weight)
+        return np.asarray(
+            matrices.solve(bordered, field.second_derivative(crossing, first, second))[0][pivots] * weight
+        )
 
     response = matrices.solve(bordered, -derivatives[:, :, -1].T)[0]
     response[pivots] = 0
@@ -93,7 +95,7 @@ def first_corner(field: VectorField, curve: Curve, before: Points, after: Points
 @np.errstate(all="ignore")
 def beyond_corner(field: VectorField, corner: Points) -> tuple[Points, Array]:
     """The same points on the kink's other side, and whether a branch leaves each. None does where the rates jump."""
-    value, slope, _ = field.kinks(corner)
+    value, slope, *_ = field.kinks(corner)
     distances = np.where(slope * field.sides(corner) < 0, np.abs(value / slope), np.inf)
     first = distances.argmin(axis=0), np.arange(len(corner))
     parameters = corner.parameters.copy()
@@ -109,4 +111,4 @@ def beyond_corner(field: VectorField, corner: Points) -> tuple[Points, Array]:
 
 def _insides(field: VectorField, points: Points) -> Array:
     """For each kink, a number that is negative beyond it."""
-    return np.asarray(field.kinks(points).value * field.sides(points))
+    return np.asarray(field.kinks(points).raw * field.sides(points))

@@ -58,7 +58,7 @@ class Resolution:
     def at(self, points: Points) -> Arguments:
         if not self._gauge.count:
             return Arguments(*np.zeros((4, 0, len(points))))
-        value, slope, rounding = self._gauge(points)
+        value, slope, rounding, _ = self._gauge(points)
         phases = slice(self._phase_count)
         rest = slice(self._phase_count, None)
         slope[self._saturating] /= np.hypot(1, value[self._saturating])

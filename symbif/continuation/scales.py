@@ -18,6 +18,8 @@ from symbif.numerics import matrices
 AT_REST = 1e-4
 """The scale of a state that does not move, as a share of its size. A step is thus blind to offsets of up to 1e4 times
 the variation, and the corrector's tolerance stays far above rounding."""
+_FINEST_SHARE = 1e-11
+"""Of a state's scale: its rounding error is no more than this, even if it inherits that from much larger states."""
 _SIGNIFICANT = 1e3
 """A value must exceed its own error by this factor to be a size, and not a zero."""
 _TRACE = 1e-12
@@ -29,7 +31,7 @@ _NEAR_ZERO = 0.02
 @np.errstate(all="ignore")
 def with_own_scales(field: VectorField, points: Points) -> Points:
     """For regular equilibria with tangents. The parameter keeps its scale, as does a state of which nothing is known."""
-    residuals, rounding, derivatives = field.equilibria.evaluated(points.point, points.parameters)
+    residuals, noise, derivatives = field.equilibria.evaluated(points.point, points.parameters)
     rough = points.scale[:-1]
     jacobians = derivatives[:, :, :-1]
     inverses = np.nan_to_num(np.abs(matrices.inverses(jacobians * rough.T[:, None]))) * rough.T[:, :, None]
@@ -38,7 +40,7 @@ def with_own_scales(field: VectorField, points: Points) -> Points:
         error = matrices.times(inverses, np.abs(residuals) + rounding)
         return np.where(np.abs(values) > _SIGNIFICANT * error, values, 0.0)
 
-    states = significant(points.point[:-1], residuals, rounding)
+    states = significant(points.point[:-1], residuals, noise)
     derivatives = field.equilibria.linearised(np.vstack([states, points.point[-1:]]), points.parameters)[1]
     along = points.tangent / points.tangent[-1] * points.scale[-1]
     rounding = EPSILON * matrices.times(np.abs(derivatives), np.abs(along))
@@ -46,7 +48,7 @@ def with_own_scales(field: VectorField, points: Points) -> Points:
     size = np.maximum(np.abs(states), _NEAR_ZERO * np.abs(movement))
     reached = matrices.times(inverses, matrices.times(np.abs(jacobians), size))
     size = np.select([size > 0, reached > _TRACE * rough], [size, reached], rough)
-    least = np.maximum(AT_REST * size, AT_REST**2 * reached)
+    least = np.maximum(AT_REST * size, matrices.times(inverses, noise) / _FINEST_SHARE)
     rescaled = replace(
         points,
         scale=np.vstack([np.maximum(np.maximum(size, least), np.abs(movement) / 2), points.scale[-1:]]),

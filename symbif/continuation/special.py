@@ -68,8 +68,9 @@ class Solved(NamedTuple):
     """A defining system's solutions, with a column for each."""
 
     unknowns: Array
+    converged: Array
     is_point: Array
-    """Whether it converged, and to a true point of its kind."""
+    """Whether it converged to a true point of its kind."""
     doubt: Array
     """A change in the unknowns as large as rounding may have caused."""
     scale: Array
@@ -99,15 +100,18 @@ class Locator:
         )
 
     @np.errstate(all="ignore")
-    def solve(self, near: Points, eigenvalue: Array, nearby: Array | None = None) -> Solved:
-        """From each point and its critical eigenvalue. `nearby` are the Jacobians a step away, if they are known."""
+    def solve(self, near: Points, eigenvalue: Array, nearby: Array | None = None, moved: Array | None = None) -> Solved:
+        """From each point and its critical eigenvalue. `nearby` are the Jacobians a step away, if they are known.
+
+        `moved` are other values of the fixed parameters, at which to solve.
+        """
         field, definition = self.field, self.definition
         own = slice(field.size + 1, None)
         fixed = near.parameters[: len(field.fixed)]
         jacobians = field.jacobians(near.point, field.unsided(fixed))
         guess = definition.guess(jacobians, eigenvalue, near.scale[: field.size], nearby)
         scale = np.vstack([near.scale, np.maximum(guess.scale, np.abs(guess.extra))])
-        parameters = np.vstack([fixed, guess.references])
+        parameters = np.vstack([fixed if moved is None else moved, guess.references])
 
         def corrector(unknowns: Array, lanes: Lanes) -> tuple[Array, Array]:
             residuals, jacobians = self.equations.linearised(unknowns, parameters[:, lanes])
@@ -122,10 +126,12 @@ class Locator:
         changes = matrices.solve(jacobians * scale.T[:, None], *errors) * scale
         doubt = np.take_along_axis(changes, np.abs(changes).argmax(axis=0)[None], axis=0)[0]
         allowed = _CAUTION * definition.imperfection(np.abs(doubt[own]) + EPSILON * scale[own])
-        converged &= np.abs(definition.imperfection(unknowns[own])) <= allowed
-        converged &= definition.squared_frequency(unknowns[own]) >= 1e-8 * definition.squared_frequency(scale[own])
+        is_point = converged & (np.abs(definition.imperfection(unknowns[own])) <= allowed)
+        is_point &= definition.squared_frequency(unknowns[own]) >= 1e-8 * definition.squared_frequency(scale[own])
+        # Those who carry the point elsewhere judge an imperfection by its scale, which must leave room for rounding.
+        scale[own] = np.fmax(scale[own], _CAUTION**2 * np.abs(doubt[own]) / PERFECT)
         work = (iterations + len(near)) * self.equations.work
-        return Solved(unknowns, converged, doubt, scale, guess.references, jacobians, work)
+        return Solved(unknowns, converged, is_point, doubt, scale, guess.references, jacobians, work)
 
     def __call__(self, near: Points, eigenvalue: complex, nearby: Array | None = None) -> SpecialPoint | None:
         """The special point near one point, if its system is regular there."""

@@ -69,13 +69,19 @@ def _with_slow_modes(jacobians: Array, rounding: Array, direct: Array) -> Spectr
     inverses = matrices.inverses(jacobians)
     inverted = _by_size(1 / matrices.eigenvalues(inverses))
     direct = _by_size(direct)
+    shifted = _by_size(matrices.eigenvalues(jacobians + rounding * np.eye(len(direct))))
     largest = np.abs(direct[-1])
     smallest = np.abs(inverted[0])
     inverted_error = _QR_ERROR * np.abs(inverted) ** 2 / smallest
-    is_better = inverted_error < np.minimum(_QR_ERROR * largest, np.abs(inverted))
+    is_better = (inverted_error < np.minimum(_QR_ERROR * largest, np.abs(inverted))) & (
+        np.abs(direct) < _SLOW**0.5 * largest
+    )
     # Errors in the entries change det J by this share, which falls on the smallest eigenvalue.
     share = np.einsum("lij,lji->l", np.abs(inverses), rounding)
-    error = np.where(is_better, inverted_error, _QR_ERROR * largest) + _CAUTION * np.nan_to_num(share * smallest)
+    direct_error = _QR_ERROR * largest + _CAUTION * np.nan_to_num(
+        np.abs(shifted.real - direct.real) * (direct.imag != 0)
+    )
+    error = np.where(is_better, inverted_error, direct_error) + _CAUTION * np.nan_to_num(share * smallest)
     values = np.where(is_better, inverted, direct)
     order = np.argsort(values, axis=0)[::-1]
     return Spectrum(np.take_along_axis(values, order, axis=0), np.take_along_axis(error, order, axis=0))

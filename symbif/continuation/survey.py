@@ -119,7 +119,7 @@ class Surveyor:
                 first = np.unique(waiting.parameters, axis=1, return_index=True)[1] if self.line_count > 1 else [0]
                 branches = branches_through(self.detector, waiting.take(first), self.bounds, stepping)
                 switched = [start for branch in branches for start in self._add(result, branch)]
-                if is_enough and is_enough(result.points):
+                if is_enough and not switched and is_enough(result.points):
                     return result
                 rest = self._not_on(branches, waiting.take(np.delete(np.arange(len(waiting)), first)))
                 waiting = joined([*(self._not_on(result.branches, start) for start in switched), rest])

@@ -86,7 +86,9 @@ def faces_of(outcomes: Outcomes, pilot: Pilot, label: int, aimed: Array) -> tupl
         (normals, distances, spent), labels = _nearest_faces(outcomes, points)
         work += spent
         points, normals, distances, labels = (part[distances < np.inf] for part in (points, normals, distances, labels))
-        if not attempt and not (len(points) and (normals @ aimed).min() < _GRAZING < (normals @ _across(normals)).min()):
+        if not attempt and not (
+            len(points) and (normals @ aimed).min() < _GRAZING < (normals @ _across(normals)).min()
+        ):
             return None, work
         points = points - np.minimum(distances, 1)[:, None] * normals
     is_on = distances < _ON_A_FACE

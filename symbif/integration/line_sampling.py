@@ -77,7 +77,9 @@ class _Control:
 class _Run:
     """The lines of one direction."""
 
-    def __init__(self, outcomes: Outcomes, basis: Array, modes: Array, first_power: int, seed: int, faces: Faces | None = None) -> None:
+    def __init__(
+        self, outcomes: Outcomes, basis: Array, modes: Array, first_power: int, seed: int, faces: Faces | None = None
+    ) -> None:
         """`modes` are points across the lines, the origin first, around each of which equally many lines lie."""
         self.outcomes = outcomes
         self.basis = basis

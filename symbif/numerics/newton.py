@@ -48,6 +48,8 @@ class Iteration:
     """This share of an unknown's own size takes the place of its scale, if it is larger."""
     polishing: float = 1.0
     """Once converged, it goes on down to this share of the tolerance, for as long as the corrections shrink."""
+    last_contraction: float = np.inf
+    """The same factor for the last correction. Below 0.5 it refuses a singular solution."""
 
 
 class Solution(NamedTuple):
@@ -57,7 +59,7 @@ class Solution(NamedTuple):
     iterations: int
     """Of all lanes together."""
     contraction: Array
-    """The second correction over the first, or 0 if one was enough."""
+    """The largest ratio of a correction to the one before, until it converged. It is 0 if one was enough."""
 
 
 @np.errstate(all="ignore")
@@ -71,20 +73,21 @@ def newton(corrector: Corrector, guess: Array, scale: Array, iteration: Iteratio
     previous = np.full(count, np.inf)
     contraction = np.zeros(count)
     iterations = 0
-    for attempt in range(iteration.most):
+    for _ in range(iteration.most):
         lanes: Lanes = slice(None) if len(active) == count else active  # a slice saves the copies
         current = lanes_of(point, lanes)
         change, rows = corrector(current, lanes)
         iterations += len(active)
         own_scale = scale if scale.shape[-1] == 1 else lanes_of(scale, lanes)
         size = (np.abs(change) / np.maximum(own_scale, iteration.own_size * np.abs(current))).max(axis=0)
-        if attempt == 1:
-            contraction[lanes] = size / previous
+        contraction[lanes] = np.fmax(
+            contraction[lanes], size / np.where(previous < iteration.tolerance, np.inf, previous)
+        )
         point[:, lanes] = current + change
         if len(by_products) != len(rows):
             by_products = np.empty((len(rows), count))
         by_products[:, lanes] = rows
-        converged[lanes] = size < iteration.tolerance
+        converged[lanes] = (size < iteration.tolerance) & (size < iteration.last_contraction * previous)
         going = (size >= iteration.polishing * iteration.tolerance) & (size < iteration.contraction * previous)
         active, previous = active[going], size[going]
         if not len(active):

@@ -19,6 +19,8 @@ from symbif.reduction.classify import Classification
 
 _CLOSE_TO_NEAR = 0.05
 """A point within this relative distance of `near` is the one that is meant."""
+_LEAST_VARIATION = 1e-2
+"""Of an unknown's size. The six digits of a `near:` line are then well within the distance above."""
 _MOST_SHOWN = 8
 """States in a `near:` line, which should fit on one line."""
 
@@ -89,7 +91,20 @@ class Candidate:
 
     def is_meant(self) -> bool:
         """Whether it is so close to `near` that no other point can be meant."""
-        return self.kind is not Kind.IRREGULAR and self.fits() and self.distance() < _CLOSE_TO_NEAR
+        return self.kind is not Kind.IRREGULAR and self.fits() and self.mismatch() < _CLOSE_TO_NEAR
+
+    def mismatch(self) -> float:
+        """The distance from `near`, with each unknown measured against the least of its size and its variation."""
+        system = self.system
+        variations = dict(zip(system.unknowns, self.numeric[1].scale)) if self.numeric else {}
+        if system.range:
+            variations[system.parameter] = system.range[1] - system.range[0]
+        total = 0.0
+        for unknown, rough in system.near.items():
+            size = max(abs(rough), abs(self.point[unknown]))
+            scale = min(size, max(variations.get(unknown, size), _LEAST_VARIATION * size))
+            total += ((self.point[unknown] - rough) / scale) ** 2 if scale else 0.0
+        return math.sqrt(total)
 
     def coincides(self, other: "Candidate") -> bool:
         mine = (*self.point.values(), self.frequency)

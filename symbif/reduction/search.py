@@ -18,6 +18,7 @@ from symbif.model.probes import Probes
 from symbif.model.simplified import Simplified, simplified, system_of
 from symbif.model.system import System
 from symbif.numerics import matrices
+from symbif.numerics.nearest import nearest
 from symbif.reduction.algebraic.locate import WORK, locate
 from symbif.reduction.algebraic.root import has_ranked_root
 from symbif.reduction.candidate import Candidate
@@ -30,6 +31,8 @@ _GENERIC = sp.Rational(1571, 997)
 """A value of the parameter that is special in no model."""
 _OFF_NOMINAL = (70, 130, 71, 131, 72, 132, 200, 201)
 """The probes at which to look if nominal values have no point. These lie about 1, 2 and 3 standard deviations out."""
+_UNDECIDED = 0.25
+"""Where the coordinates of `near` favour two points about equally in any units, the distance in the model's decides."""
 _MOST_FOR_A_LIST = 3, 60
 """States and operations beyond which `find` leaves algebra out, since a list needs no formulas."""
 _MOST_NONLINEAR_FOR_FORMULAS = 8
@@ -65,8 +68,11 @@ class Findings:
         if self.system.kind or not self.system.near:
             candidates = _regular(candidates) or candidates
         if candidates and self.system.near:
-            nearest = min(candidate.distance() for candidate in candidates)
-            candidates = [c for c in candidates if c.distance() <= nearest * (1 + 1e-9) + 1e-12]
+            near = self.system.near
+            table = np.array([[candidate.point[unknown] for candidate in candidates] for unknown in near])
+            candidates = [candidates[place] for place in nearest(table, np.array(list(near.values())), _UNDECIDED)]
+            least = min(candidate.distance() for candidate in candidates)
+            candidates = [c for c in candidates if c.distance() <= least * (1 + 1e-9) + 1e-12]
             candidates = _regular(candidates) or candidates
         candidates = _distinct(candidates)
         if not candidates:

@@ -80,7 +80,9 @@ def settle(linearised: Linearised, start: Array, reference: Array, scale: Array,
         excess = np.nan_to_num(np.abs(error / allowed).max(axis=0), nan=np.inf)
         good = excess <= 1
         states[:, active[good]] = there[:, good]
-        lengths[active] = length * np.clip(0.85 * excess ** (-1 / rosenbrock.ORDER), 0.3, np.where(was_good[active], 6, 1))
+        lengths[active] = length * np.clip(
+            0.85 * excess ** (-1 / rosenbrock.ORDER), 0.3, np.where(was_good[active], 6, 1)
+        )
         was_good[active] = good
         rest[active[good & (np.abs((there - origin) / unit).max(axis=0) > _INFINITE)]] = Rest.ESCAPED
         if (slow := np.flatnonzero(good & (np.abs(there - here) <= allowed).all(axis=0))).size:

@@ -56,6 +56,7 @@ class Courses:
     """At a jump, a change in the states that sets it off."""
     coefficient: Array
     """At a Hopf point, or at the last crossing. It is positive where the state jumps."""
+    coefficient_error: Array
     closest: Array
     """The highest peak of the leading real part on the way: how nearly the state met a point, or missed it."""
     lead: Array
@@ -88,6 +89,7 @@ class Courses:
             has_unseen_images=np.zeros(count, dtype=bool),
             kick=np.zeros_like(where.point[:-1]),
             coefficient=blank(),
+            coefficient_error=blank(),
             closest=blank(),
             lead=blank(),
             gentle=blank(len(GENTLE)),

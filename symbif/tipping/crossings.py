@@ -65,6 +65,7 @@ def at_crossings(
     courses = replace(
         courses,
         coefficient=np.where(is_free, np.nan, np.where(jumps, size, -size)),
+        coefficient_error=size * term.error / np.abs(term.coefficient),
         kick=np.where(is_merging, 0.0, -first_sign * _KICK * amplitude * junction.q[:-1]),
     )
     gentle = [
@@ -130,7 +131,7 @@ def _gently(
     folds: Array,
 ) -> Courses:
     if field.switches:  # a condition such as x > 0 may change just here
-        value, slope, _ = field.kinks(courses.where)
+        value, slope, *_ = field.kinks(courses.where)
         later = field.kinks(beyond).value
         is_here = np.abs(value) <= ZERO * (_BESIDE * np.abs(slope) + np.abs(later - value))
         is_positive = later > ZERO * _BESIDE * np.abs(slope)

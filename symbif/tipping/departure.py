@@ -1,7 +1,7 @@
 """What the ODE itself does just past a point where a real eigenvalue has reached 0, with no normal form.
 
 The state is kicked to each side along the critical mode, and left to settle, at two distances δ past the point. On a
-branch that leaves the point it ends at a distance like δ, √δ or a higher root. After a jump that distance hardly
+branch that leaves the point it ends at a distance like δ or √δ. After a jump that distance hardly
 depends on δ. Anything between is too close to call.
 """
 
@@ -24,9 +24,8 @@ PAST = 4e-4
 """Of the parameter's scale: near enough for the leading power of δ, and far enough for rates above rounding."""
 _NEARER = 16
 """The ratio of the two distances."""
-_POWERS = np.array([1, 1 / 2, 1 / 4, 1 / 6])
-"""Of δ, on a branch whose normal form has the order 2, 3, 5 or 7."""
 _POWER_TOLERANCE = 0.03
+"""A jump that is small enough to pass for a branch lies among twenty times as many that are left undecided."""
 _TIME_TOLERANCE = 0.01
 """The orbit need only end in the right basin."""
 
@@ -110,11 +109,10 @@ def _on_old_branch(field: VectorField, point: Points, offset: Array) -> Points:
 
 
 def _change(power: Array, far: Array, near: Array) -> Array:
-    misfits = np.abs(power - _POWERS[:, None])
     is_at_rest = (far == Rest.STABLE) & (near == Rest.STABLE)
     cases = {
-        Change.LINEAR: is_at_rest & (misfits[0] < _POWER_TOLERANCE),
-        Change.ROOT: is_at_rest & (misfits[1:].min(axis=0) < _POWER_TOLERANCE),
+        Change.LINEAR: is_at_rest & (np.abs(power - 1) < _POWER_TOLERANCE),
+        Change.ROOT: is_at_rest & (np.abs(power - 1 / 2) < _POWER_TOLERANCE),
         Change.JUMP: (is_at_rest & (np.abs(power) < _POWER_TOLERANCE)) | ((far == Rest.ESCAPED) & (near == far)),
     }
     return np.select(list(cases.values()), list(cases), Change.UNCLEAR)

@@ -74,6 +74,7 @@ class Drifter:
         self.origin = drift.origin
         self.span = span
         self.nominal = fixed_values(field, probes)
+        self.spreads = np.array([probes.spread(symbol) for symbol in field.fixed])
         self.states = {s: system.eliminated.get(s, s) for s in stated if s in system.states or s in system.eliminated}
         formulas = list(self.states.values())
         given = [drift.start.get(state, value) for state, value in zip(system.states, hints_of(system, probes).given)]
@@ -82,7 +83,7 @@ class Drifter:
         self.start, self.notes = chosen_start(
             starter, physical, list(self.states), self.origin, [drift.start, system.near]
         )
-        self.sweeper = Sweeper(field, formulas, self.start, drift.tips)
+        self.sweeper = Sweeper(field, formulas, self.start, self.spreads, drift.tips)
         self.carrier = self._carrier(formulas)
         self.work = _TYPICAL_STEPS * self.sweeper.step_work
         """Of a typical realisation."""
@@ -96,7 +97,9 @@ class Drifter:
             [part.xreplace(between) for part in parts] for parts in (field.stated_rates, field.nonnegative, formulas)
         )
         across = VectorField(rates, field.states, [_SHARE], field.fixed, nonnegative)
-        return Sweeper(across, states, self._unmoved(across, self.nominal[:, None]), passes_hopf_points=True)
+        return Sweeper(
+            across, states, self._unmoved(across, self.nominal[:, None]), self.spreads, passes_hopf_points=True
+        )
 
     def _unmoved(self, across: VectorField, fixed: Array) -> Points:
         """The nominal start, as a guess at the share 0 of each realisation."""

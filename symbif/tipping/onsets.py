@@ -43,7 +43,7 @@ def at_hopf_points(detector: Detector, courses: Courses, leg: Leg, unit: Array) 
     q = critical_mode(field, leg.where, leg.eigenvalue, detector.nearby(leg.before, leg.after, leg.where))
     critical = _critical(field, leg.where, leg.eigenvalue, q / np.linalg.norm(q / unit, axis=0))
     term = first_term(field, critical, [jittered(critical, leg.where.scale)], range(3, HIGHEST_ORDER + 1, 2))
-    return _decided(courses, term.coefficient, term.order, critical)
+    return _decided(replace(courses, coefficient_error=term.error), term.coefficient, term.order, critical)
 
 
 def at_multiple_hopf_points(field: VectorField, courses: Courses, leg: Leg) -> Courses:

@@ -11,6 +11,7 @@ from symbif.continuation.starts import Starter, guesses_around, guesses_from
 from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array
+from symbif.numerics.nearest import leads, nearest
 from symbif.tipping.physical import Physical
 
 Hint = Mapping[sp.Symbol, float]
@@ -19,6 +20,8 @@ _GUESSES = 60
 """Scattered starts, to find any other stable equilibrium that would make the start ambiguous."""
 _SAME = 1e-6
 """The scaled distance within which two equilibria are one, and the share within which two are as near to a hint."""
+_CLEARLY = 1 / 3
+"""The lead of an equilibrium that is half as far from a hint as another."""
 _MOST_LISTED = 12
 
 
@@ -41,8 +44,7 @@ def chosen_start(
     table = physical.states(equilibria)
     options = np.flatnonzero(is_stable)
     for hint in hints:
-        distances = _distances(table, names, hint)[options]
-        options = options[distances <= distances.min() * (1 + _SAME)]
+        options = options[nearest(*_hinted(table[:, options], names, hint), _SAME)]
     nonnegative = (table[:, options] >= -_SAME * np.ptp(table, axis=1, keepdims=True)).all(axis=0)
     options = options[nonnegative] if nonnegative.any() else options
     if len(options) > 1:
@@ -52,23 +54,18 @@ def chosen_start(
             + "\n".join(lines)
         )
     notes = []
-    distances = _distances(table, names, hints[0])
-    if distances.min() < distances[options[0]] / 4:
+    rivals = leads(*_hinted(table, names, hints[0]))[:, options[0]]
+    if rivals.max() > _CLEARLY:
         notes.append(
-            f"The equilibrium nearest to 'start' is unstable ({_line(table, names, distances.argmin())}), so the "
+            f"The equilibrium nearest to 'start' is unstable ({_line(table, names, rivals.argmax())}), so the "
             "drift begins in the nearest stable one."
         )
     return equilibria.take(options), notes
 
 
-def _distances(table: Array, names: Sequence[sp.Symbol], hint: Hint) -> Array:
-    """Squared, with each state measured against the spread of its values among the equilibria and the hint."""
-    total = np.zeros(table.shape[1])
-    for name, row in zip(names, table):
-        spread = np.ptp(np.append(row, hint[name])) if name in hint else 0.0
-        if spread > _SAME**2 * np.abs(row).max():
-            total += ((row - hint[name]) / spread) ** 2
-    return total
+def _hinted(table: Array, names: Sequence[sp.Symbol], hint: Hint) -> tuple[Array, Array]:
+    """The rows of the states that the hint names, and its values."""
+    return table[[name in hint for name in names]], np.array([hint[name] for name in names if name in hint])
 
 
 def _line(table: Array, names: Sequence[sp.Symbol], option: int | np.integer) -> str:

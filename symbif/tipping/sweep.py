@@ -25,6 +25,7 @@ from symbif.tipping.crossings import at_crossings
 from symbif.tipping.departure import Change, departures
 from symbif.tipping.onsets import at_hopf_points, at_multiple_hopf_points
 from symbif.tipping.physical import Physical
+from symbif.tipping.runaway import Asymptotes
 
 PARAMETER_SCALE = 0.25
 """Of the drift's length."""
@@ -34,12 +35,10 @@ _MOST_LEGS = 60
 """Crossings and corners on one drift. A realisation with more counts as failed."""
 _LEAST_WEIGHT = 2.0**-6
 """Six pitchforks give 64 courses, and more would take the whole budget."""
-_UPRIGHT = 1e-12
-"""The slope of the parameter below which what is left of the way to an asymptote is rounding."""
+_NUDGE = 1e-3
+"""Of the inputs' spreads: enough to part two branches that meet by chance, and within reach of Newton's method."""
 _CLEAR_PEAK = 0.1
 """Of the decay rate at the start. A higher peak beyond a point is too far off for its parabola, and only says so."""
-_STRIDING = 1e-2
-"""A branch that is upright at a cusp is passed in far shorter steps than this."""
 
 
 @dataclass
@@ -65,15 +64,20 @@ class Sweeper:
         field: VectorField,
         states: Sequence[sp.Expr],
         typical: Points,
+        spreads: Array,
         tips: sp.Expr | None = None,
         passes_hopf_points: bool = False,
     ) -> None:
-        """`states` are all of the model's, as formulas in the field's. Elimination is compiled for `typical`."""
+        """`states` are all of the model's, as formulas in the field's. Elimination is compiled for `typical`.
+
+        `spreads` say how far each fixed parameter typically moves.
+        """
         self.field = field
         self.detector = Detector(field, field.compiled_at(typical))
         self.physical = Physical(field, states)
         self.passes_hopf_points = passes_hopf_points
         self._tips = None if tips is None else Gauge(field, [tips])
+        self._nudge = _NUDGE * spreads[:, None] * matrices.generic_vectors(len(spreads), 1)
         self._unit = typical.scale[:-1]
         self._rate = float(np.abs(spectrum_at(field, typical).values[0, 0].real))
         self.step_work = 3 * self.detector.curve.work + self.detector.lookout.work + 2
@@ -103,19 +107,26 @@ class Sweeper:
         return together([*finished, courses.meeting(Met.FAILURE)])
 
     def _leg(self, courses: Courses, stepping: Stepping, log: Log) -> Courses:
+        asymptotes = Asymptotes(len(courses))
+
         def observer(lanes: Array, before: Points, after: Points, _: Spectrum) -> Array:
             log.note(courses, lanes, after)
-            return _runs_away(before, after)
+            return asymptotes.are_reached(lanes, before, after)
 
         free = np.full((self.field.size, len(courses)), np.inf)
         behind = courses.end - courses.direction * 2 * courses.where.least_scale[-1] / PARAMETER_SCALE
         behind = np.where((courses.value - behind) * courses.direction > 0, behind, 2 * courses.value - courses.end)
         low, high = np.sort([behind, courses.end], axis=0)
         bounds = np.vstack([-free, low]), np.vstack([free, high])
-        leg = self.detector.advance(courses.where, bounds, stepping, observer, courses.is_on_crossing)
+        heads = courses.where
+        leg = self.detector.advance(heads, bounds, stepping, observer, courses.is_on_crossing)
         log.work += leg.work
+        runs_away = (leg.event == Event.NONE) & (leg.ending == Ending.STOPPED)
+        leg.where.point[-1, runs_away] = asymptotes.values[runs_away]
         courses = replace(courses, where=leg.where, is_on_crossing=np.zeros(len(courses), dtype=bool))
-        courses.closest = np.fmax(np.where(courses.closest < 0, courses.closest, np.nan), np.minimum(leg.peak / self._rate, _CLEAR_PEAK))
+        courses.closest = np.fmax(
+            np.where(courses.closest < 0, courses.closest, np.nan), np.minimum(leg.peak / self._rate, _CLEAR_PEAK)
+        )
         if self.field.nonnegative:
             is_new = np.isnan(courses.negative) & self.physical.has_negative(leg.before)
             courses.negative[is_new] = leg.before.point[-1, is_new]
@@ -133,7 +144,10 @@ class Sweeper:
             (is_crossing & ~is_on_kink, self._at_crossings),
             ((is_crossing & is_on_kink) | (is_several & is_real & ~is_fold), self._at_irregular_points),
         ]
-        return together([handle(courses.take(own), leg.take(own), log) for own, handle in handlers if own.any()])
+        is_clear = ~leg.has_grazed
+        handled = [(own & is_clear, handle) for own, handle in handlers if (own & is_clear).any()]
+        results = [handle(courses.take(own), leg.take(own), log) for own, handle in handled]
+        return together([*results, replace(courses, where=heads).take(~is_clear).meeting(Met.FAILURE)])
 
     def _at_ends(self, courses: Courses, leg: Leg, log: Log) -> Courses:
         has_arrived = (leg.ending == Ending.BOUNDARY) & (leg.where.tangent[-1] * courses.direction > 0)
@@ -172,10 +186,16 @@ class Sweeper:
 
     def _at_crossings(self, courses: Courses, leg: Leg, log: Log) -> Courses:
         log.work += 8 * len(courses) * self.detector.lookout.work
-        result, is_left = at_crossings(self.detector, self.physical, courses, leg, self._unit)
-        if is_left.any():
-            result = together([result, self._at_irregular_points(courses.take(is_left), leg.take(is_left), log)])
-        return result
+        # Two branches that meet for these inputs alone miss each other by less than rounding, on an unknown side.
+        lasts = self.detector.still_cross(leg, self._nudge)
+        results = [courses.take(~lasts).meeting(Met.FAILURE)]
+        if lasts.any():
+            courses, leg = courses.take(lasts), leg.take(lasts)
+            result, is_left = at_crossings(self.detector, self.physical, courses, leg, self._unit)
+            results.append(result)
+            if is_left.any():
+                results.append(self._at_irregular_points(courses.take(is_left), leg.take(is_left), log))
+        return together(results)
 
     def _at_irregular_points(self, courses: Courses, leg: Leg, log: Log) -> Courses:
         nearby = self.detector.nearby(leg.before, leg.after, leg.where)
@@ -208,12 +228,6 @@ class Sweeper:
         start, end = ((pair.prod(axis=0) if at_hopf else pair.sum(axis=0)).real for pair in pairs)
         way = np.linalg.norm((leg.where.point - leg.before.point)[:-1] / self._unit, axis=0)
         return np.asarray(np.tanh(-end / np.abs(start - end) * way))
-
-
-def _runs_away(before: Points, after: Points) -> Array:
-    """Whether the states stride on while the parameter has all but stopped, and is still slowing."""
-    earlier, later = (np.abs(points.tangent[-1]) / points.least_scale[-1] for points in (before, after))
-    return np.asarray((later < _UPRIGHT) & (later < earlier) & (before.length_to(after.point) > _STRIDING))
 
 
 def _has_quadratic_term(field: VectorField, where: Points, q: Array) -> Array:

@@ -42,17 +42,17 @@ class Tracked(NamedTuple):
 
 @np.errstate(all="ignore")
 def tracked(drifter: Drifter, batch: Batch, claimed: Array) -> Tracked:
-    """The steps close in on each `claimed` value, so that a point there is seen however narrow its window is."""
+    """`claimed` has rows of values, or NaN. The steps close in on each, so a point there is seen however narrow."""
     count = len(batch.end)
     heads, converged = drifter.heads_for_carrying(batch.fixed)
-    carried, met = _followed(drifter.carrier, heads, np.ones(count), np.full(count, np.nan), _CARRYING_STEPS)
+    carried, met = _followed(drifter.carrier, heads, np.ones(count), np.full((1, count), np.nan), _CARRYING_STEPS)
     heads, is_solved = drifter.heads_for_drifting(carried, np.ones(count))
     is_unstable = (spectrum_at(drifter.field, heads).unstable > 0) | drifter.sweeper.physical.has_negative(heads)
     is_unclear = ~converged | (met == Met.FAILURE) | ((met == Met.NOTHING) & ~is_solved)
     met = np.select([is_unclear, (met != Met.NOTHING) | is_unstable], [Met.FAILURE, Met.NO_START], Met.NOTHING)
     value = np.full(count, drifter.origin)
     lanes = np.flatnonzero(met == Met.NOTHING)
-    last, met[lanes] = _followed(drifter.sweeper, heads.take(lanes), batch.end[lanes], claimed[lanes], STEPS)
+    last, met[lanes] = _followed(drifter.sweeper, heads.take(lanes), batch.end[lanes], claimed[:, lanes], STEPS)
     value[lanes] = last.point[-1]
     return Tracked(met, value)
 
@@ -71,7 +71,7 @@ def _followed(sweeper: Sweeper, heads: Points, end: Array, claimed: Array, steps
         lanes = np.flatnonzero((met == Met.NOTHING) & ((end - points.point[-1]) * direction > 0))
         if not len(lanes):
             return points, met
-        walk = _walked(sweeper, points.take(lanes), end[lanes], claimed[lanes], widest[lanes], steps)
+        walk = _walked(sweeper, points.take(lanes), end[lanes], claimed[:, lanes], widest[lanes], steps)
         points.put(lanes, walk.last)
         met[lanes] = walk.met
         if (own := np.flatnonzero(walk.met == Met.HOPF)).size:
@@ -105,7 +105,7 @@ def _walked(sweeper: Sweeper, last: Points, end: Array, claimed: Array, widest: 
             break
         here = last.take(active)
         level = here.point[-1]
-        to_claim = np.maximum(np.abs(claimed[active] - level) / 2, 100 * shortest[active])
+        to_claim = np.maximum(np.fmin.reduce(np.abs(claimed[:, active] - level)) / 2, 100 * shortest[active])
         length = np.fmin(np.minimum(lengths[active], np.abs(end[active] - level)), to_claim)
         target = np.where(length == np.abs(end[active] - level), end[active], level + direction[active] * length)
         there, converged, *_ = held_at(curve, _at_level(here, target), direction[active], _ITERATION)
@@ -158,12 +158,11 @@ def _at_losses(sweeper: Sweeper, last: Points, earlier: Points) -> tuple[Points,
     onward = _unsided(field, sides[0].points.copy())
     onward.put(~is_taken[0], _unsided(field, sides[1].points).take(~is_taken[0]))
     change = np.where(is_taken[0], sides[0].change, sides[1].change)
-    # A branch that merges like a root is left a little short of its end, and that last bit is no jump.
+    # A branch that merges like a root is left a little short of its end, and that last bit must not pass for a jump.
     gap, approach = (np.abs((other.point - last.point) / last.scale).max(axis=0) for other in (onward, earlier))
     approach *= np.sqrt(PAST * last.least_scale[-1] / np.abs(last.point[-1] - earlier.point[-1]))
     is_jump = (change == Change.JUMP) & (gap > 3 * approach)
-    is_gentle = np.isin(change, (Change.LINEAR, Change.ROOT)) | ((change == Change.JUMP) & (gap < approach / 10))
-    is_gentle &= is_taken.any(axis=0)
+    is_gentle = np.isin(change, (Change.LINEAR, Change.ROOT)) & is_taken.any(axis=0)
     onward.put(~is_gentle, last.take(~is_gentle))
     met = np.select([is_gentle, is_jump & is_taken.any(axis=0)], [Met.NOTHING, Met.FOLD], Met.FAILURE)
     return onward, np.where(is_gentle & sweeper.holds(onward), Met.THRESHOLD, met)

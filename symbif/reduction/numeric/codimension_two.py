@@ -85,11 +85,7 @@ class Examiner:
     def _jittered(self) -> Points:
         """The samples, each moved by about its own error."""
         samples = self._samples
-        residuals, rounding, bordered = self.follower.equations.evaluated(samples.point, samples.parameters, 1)
-        bordered[:, -1] = samples.border.T
-        errors = np.vstack([rounding + np.abs(residuals), np.zeros(len(samples))])
-        errors *= matrices.generic_vectors(*errors.shape)
-        doubt = matrices.solve(bordered * samples.scale.T[:, None], errors)[0] * samples.scale
+        doubt = self.follower.equations.doubt(samples)
         return replace(samples, point=samples.point + doubt + jitter(samples.point, 1e-3 * samples.scale))
 
     @cached_property

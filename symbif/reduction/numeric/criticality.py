@@ -26,6 +26,7 @@ class Criticality(NamedTuple):
     order: Array
     """Of the first term that does not vanish, or 0 if all do."""
     coefficient: Array
+    error: Array
     following: Array
     """The cubic coefficient after a quadratic one, and else 0."""
     bend: Array
@@ -48,15 +49,10 @@ def jittered(critical: Critical, scale: Array, variant: int = 0) -> Critical:
     )
 
 
-def is_significant(value: Array, *trials: Array) -> Array:
-    """`trials` are the same quantity at jittered points."""
-    return np.asarray(np.abs(value) > _CAUTION * np.abs(np.array(trials) - value).max(axis=0))
-
-
 def first_term(field: VectorField, critical: Critical, trials: Sequence[Critical], orders: range) -> Criticality:
     """`trials` are the same points, jittered."""
     count = len(critical.frequency)
-    result = Criticality(np.zeros(count, dtype=int), np.zeros(count), np.zeros(count), np.zeros(critical.q.shape))
+    result = Criticality(np.zeros(count, dtype=int), *np.zeros((3, count)), np.zeros(critical.q.shape))
     waiting = np.arange(count)
     for order in orders:
         if not len(waiting):
@@ -68,10 +64,12 @@ def first_term(field: VectorField, critical: Critical, trials: Sequence[Critical
             return np.broadcast_to(np.real(values), copies * width).reshape(copies, width)
 
         values = by_copy(manifold.leading(order))
-        counts = is_significant(*values)
+        error = _CAUTION * np.abs(values[1:] - values[0]).max(axis=0)
+        counts = np.abs(values[0]) > error
         found = waiting[counts]
         result.order[found] = order
         result.coefficient[found] = values[0, counts]
+        result.error[found] = error[counts]
         if order == 2:
             result.following[found] = by_copy(manifold.leading(3))[0, counts]
         if not manifold.linear.hopf:

@@ -5,7 +5,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from symbif.continuation.branch import NEGATIVE
 from symbif.continuation.field import VectorField
 from symbif.continuation.homotopy import Arrival, Homotopy
 from symbif.continuation.special import PERFECT, SpecialPoint, traced_definition
@@ -21,6 +20,8 @@ from symbif.reduction.table import Table, Wanted, stability_margin
 
 _WORK_PER_BATCH = 20_000
 """About 20 ms, so that Ctrl-C is prompt and threads share the work evenly."""
+_SOLVED = 1e-12
+"""Of its scale: the error that Newton's method leaves in a concentration that rests at 0."""
 _NEGLIGIBLE = 1e-11
 """Of the coefficient's usual size: what rounding leaves where it rests at zero."""
 
@@ -95,7 +96,7 @@ class Realiser:
         if field.nonnegative:
             point = unknowns[: field.size + 1]
             scale = np.broadcast_to(self._homotopy.scale[: field.size + 1], point.shape)
-            rows.append(field.positivity(point, field.unsided(fixed), scale) - NEGATIVE)
+            rows.append(field.positivity(point, field.unsided(fixed), scale) + _SOLVED)
         return np.array(rows).reshape(len(rows), fixed.shape[1])
 
     def _quantity(self, wanted: Wanted, unknowns: Array, fixed: Array, frequency: Array) -> Array:

@@ -72,7 +72,7 @@ class Scan:
         is_aimed = bool(self.system.near) and not everything
         if is_aimed and self.system.near.keys() >= set(self.system.unknowns):
             direct = self.at(np.array([self.system.near[unknown] for unknown in self.system.unknowns]))
-            if direct and direct.is_meant() and direct.distance() < _AT_NEAR:
+            if direct and direct.is_meant() and direct.mismatch() < _AT_NEAR:
                 return [direct], None
             if direct and direct.kind is not Kind.IRREGULAR and direct.fits() and self.field.size > _LARGE:
                 return self._as_near_as(direct), None

@@ -29,15 +29,17 @@ THOROUGH = 8
 """`check` multiplies both by this."""
 _ON_A_SEGMENT = 24
 """Realisations between two of different fates. The two around the change are then about a tenth of a sd apart."""
-_SAME_VALUE = 1e-4
-"""Of the drift. The tracker places a point far better, except a runaway."""
+_SAME_VALUE = 2e-3
+"""Of the drift. The tracker places a point far better, unless it lies just past a gentle one."""
 _NEIGHBOURS = 4
 _NEIGHBOURHOOD = 0.03
 """The share of the way to another realisation."""
 _OTHER_STEP = 0.71
 """Sweeping again with steps of another length shows the rounding in a point's value."""
+_SAME_POINT = 1e-5
+"""Of the drift. A realisation that lies on a boundary may meet another point altogether."""
 _RESOLUTION = 5e-11
-"""A coefficient within about 1e-11 of 0 is taken to vanish, and the next term decides in its place."""
+"""Of what has no margin in the sample, such as a fold that all but meets a crossing."""
 _AS_TRACKED = {Met.PITCHFORK: Met.FOLD, Met.TRANSCRITICAL: Met.FOLD, Met.RUNAWAY: Met.FOLD}
 _WORDS = {
     Met.NOTHING: "stays at rest",
@@ -119,7 +121,11 @@ def _compared(realisations: Realisations, batch: Batch) -> _Compared:
     claimed = Tracked(np.full(count, Met.FAILURE), np.full(count, np.nan))
     first = courses.is_first_image
     claimed.met[courses.owner[first]], claimed.value[courses.owner[first]] = met[first], value[first]
-    found = tracked(realisations.drifter, batch, np.where(claimed.met == Met.NOTHING, np.nan, claimed.value))
+    order = np.argsort(courses.owner, kind="stable")
+    images = np.arange(len(order)) - np.searchsorted(courses.owner[order], courses.owner[order])
+    claims = np.full((images.max() + 1, count), np.nan)
+    claims[images, courses.owner[order]] = np.where(met == Met.NOTHING, np.nan, value)[order]
+    found = tracked(realisations.drifter, batch, claims)
 
     lateness = (found.value[courses.owner] - value) * courses.direction / realisations.span
     agrees = (met == found.met[courses.owner]) & (np.abs(lateness) <= _SAME_VALUE) & (met != Met.FAILURE)
@@ -135,16 +141,27 @@ def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> floa
     """
     fair = realisations.batch(*realisations.sample(_MOST, seed))
     batch = joined_batches([fair, *(example for _, example in seen.examples.values())])
-    rooms = [_rooms(swept_past(realisations.drifter, own).courses, batch) for own in (batch, _restepped(batch))]
-    room = rooms[0][np.isfinite(rooms[0])]
-    if not len(room):
-        return _RESOLUTION
-    noise = np.abs(rooms[0] - rooms[1])
-    rounding = EPSILON * (np.abs(batch.end).max() + realisations.span)
-    blur = 4 * (np.fmax.reduce(noise, initial=0.0) + rounding)
-    if np.ptp(room) > 100 * blur:
-        return _RESOLUTION + float(blur / np.std(room))
-    return max(_RESOLUTION, float((np.abs(room) <= blur).any()))
+    courses, again = (swept_past(realisations.drifter, own).courses for own in (batch, _restepped(batch)))
+    rooms = _rooms(courses, batch)
+    changes = np.abs(rooms - _rooms(again, batch))
+    noise = changes[changes < _SAME_POINT * realisations.span].max(initial=0.0)
+    blur = 4 * (noise + EPSILON * (np.abs(batch.end).max() + realisations.span))
+    shares = [
+        _share_near_zero(rooms, blur + 0 * rooms),
+        _share_near_zero(courses.coefficient, courses.coefficient_error),
+    ]
+    return min(_RESOLUTION + sum(shares), 1.0)
+
+
+def _share_near_zero(margins: Array, errors: Array) -> float:
+    """From a sample of a margin with its errors: the one nearest to 0 has the error that matters."""
+    known = np.isfinite(margins + errors)
+    if not known.any():
+        return 0.0
+    margins, errors = margins[known], errors[known]
+    least = np.abs(margins).argmin()
+    spread = np.median(np.abs(margins - np.median(margins))) or np.ptp(margins)
+    return float(errors[least] / spread if spread > 100 * errors[least] else abs(margins[least]) <= errors[least])
 
 
 def _restepped(batch: Batch) -> Batch:

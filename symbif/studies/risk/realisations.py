@@ -131,8 +131,7 @@ class Realisations:
         return self._mixture(Met.FAILURE, split, goal, seed), seen
 
     def _note(self, seen: Seen, batch: Batch, fates: Fates) -> None:
-        spreads = np.array([self.problem.probes.spread(symbol) for symbol in self.drifter.field.fixed])
-        distances = (((batch.fixed.T - self.drifter.nominal) / spreads) ** 2).sum(axis=1)
+        distances = (((batch.fixed.T - self.drifter.nominal) / self.drifter.spreads) ** 2).sum(axis=1)
         distances += ((batch.end - self.nominal_end) / (np.std(self.probed_ends) or 1.0)) ** 2
         for met in np.flatnonzero(fates.shares[: Met.FAILURE].any(axis=1)):
             lane = int(np.where(fates.shares[met] > 0, distances, np.inf).argmin())

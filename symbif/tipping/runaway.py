@@ -1,0 +1,38 @@
+"""A branch that goes to infinity at a finite value μ* of the parameter.
+
+If a state grows like (μ* − μ)⁻ᵅ, then r = x·dμ/dx = (μ* − μ)/α is linear in μ. Two points give μ*, long before the
+state is so large that its rounding swamps the others. A term that will stop the growth shows as a drift in that value.
+"""
+
+import numpy as np
+
+from symbif.continuation.points import Points
+from symbif.expressions.floats import Array
+
+_NEAR = 1e-7
+"""Of the parameter's scale: what may be left of the way to μ*. Another point within that is passed over."""
+_SETTLED = 1e-10
+"""Of the same scale: how well two successive values of μ* agree."""
+_STRIDING = 1e-2
+"""A branch that stands upright at a cusp is passed in far shorter steps than this."""
+
+
+class Asymptotes:
+    """Of the paths of one leg."""
+
+    def __init__(self, count: int) -> None:
+        self.values = np.full(count, np.nan)
+
+    def are_reached(self, lanes: Array, before: Points, after: Points) -> Array:
+        growing = (after.travel / after.least_scale)[:-1].argmax(axis=0), np.arange(len(lanes))
+        earlier, later = (
+            end.tangent[-1] * end.travel[growing] / np.abs(end.tangent[growing]) for end in (before, after)
+        )
+        is_upright = np.abs(later) < _SETTLED * after.least_scale[-1] / 100  # the step in μ is then only rounding
+        left = np.where(is_upright, 0.0, later * (after.point[-1] - before.point[-1]) / (earlier - later))
+        drift = np.abs(after.point[-1] + left - self.values[lanes])
+        self.values[lanes] = after.point[-1] + left
+        unit = after.least_scale[-1]
+        is_slowing = (later / earlier > 0) & (later / earlier < 1) & (before.length_to(after.point) > _STRIDING)
+        rounding = 8 * np.spacing(np.abs(after.point[-1]))
+        return np.asarray(is_slowing & (np.abs(left) < _NEAR * unit) & (drift < _SETTLED * unit + rounding))
