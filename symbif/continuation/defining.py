@@ -24,6 +24,9 @@ from symbif.expressions.floats import Array
 from symbif.expressions.program import Element
 from symbif.numerics import matrices
 
+_TIE_BREAK = 1e-6
+"""Above what rounding leaves of a product that vanishes."""
+
 
 class Guess(NamedTuple):
     """The unknowns after μ, a scale for each, and the reference vectors."""
@@ -31,6 +34,13 @@ class Guess(NamedTuple):
     extra: Array
     scale: Array
     references: Array
+
+
+class _Mode(NamedTuple):
+    vector: Array
+    reference: Array
+    """Its product with the vector is 1."""
+    scale: Array
 
 
 def _times(local: Local, vector: Sequence[Element], transposed: bool = False) -> list[Element]:
@@ -49,17 +59,23 @@ def _dot(first: Sequence[Element], second: Sequence[Element]) -> Element:
     return sum(a * b for a, b in zip(first, second))
 
 
-def _normalised(vectors: Array, scale: Array) -> tuple[Array, Array, Array]:
-    """With the largest scaled entry set to 1. Also the reference vector that says so, and each entry's scale."""
-    pivot = np.nan_to_num(np.abs(vectors / scale)).argmax(axis=0)[None]
-    reference = (np.arange(len(vectors))[:, None] == pivot).astype(float)
-    return vectors / np.take_along_axis(vectors, pivot, 0), reference, scale / np.take_along_axis(scale, pivot, 0)
+def _modes(jacobians: Array, values: Array, scale: Array, nearby: Array | None) -> tuple[_Mode, _Mode]:
+    """The right and the left eigenvector, each with 1 in the state that takes most part in the mode.
 
-
-def _mode(jacobians: Array, values: Array, scale: Array, nearby: Array | None) -> tuple[Array, Array, Array]:
+    The products pᵢqᵢ have no unit, and do not all change much when the parameters do. At a double zero they may all
+    vanish, and the scaled entries decide.
+    """
     similarity = scale.T[:, None, :] / scale.T[:, :, None]
-    vectors = matrices.eigenvectors(jacobians * similarity, values, None if nearby is None else nearby * similarity)
-    return _normalised(vectors * scale, scale)
+    stacks = [None if stack is None else stack * similarity for stack in (jacobians, nearby)]
+    transposed = [None if stack is None else stack.transpose(0, 2, 1) for stack in stacks]
+    q, p = (matrices.eigenvectors(own, values, other) for own, other in (stacks, transposed))  # type: ignore[arg-type]
+    modes = []
+    for vector, units in ((q, scale), (p, 1 / scale)):
+        pivot = np.nan_to_num(np.abs(p * q) + _TIE_BREAK * np.abs(vector)).argmax(axis=0)[None]
+        reference = (np.arange(len(vector))[:, None] == pivot).astype(float)
+        units = units / np.take_along_axis(units, pivot, 0)
+        modes.append(_Mode(vector * units / np.take_along_axis(vector, pivot, 0), reference, units))
+    return modes[0], modes[1]
 
 
 class Definition(ABC):
@@ -104,7 +120,7 @@ class Fold(Definition):
         return [*local.rates, *_times(local, extra), _dot(references, extra) - 1]
 
     def guess(self, jacobians: Array, eigenvalue: Array, scale: Array, nearby: Array | None = None) -> Guess:
-        q, reference, q_scale = _mode(jacobians, eigenvalue.real, scale, nearby)
+        q, reference, q_scale = _modes(jacobians, eigenvalue.real, scale, nearby)[0]
         return Guess(q, q_scale, reference)
 
 
@@ -129,7 +145,7 @@ class Hopf(Definition):
 
     def guess(self, jacobians: Array, eigenvalue: Array, scale: Array, nearby: Array | None = None) -> Guess:
         frequency = np.abs(eigenvalue.imag)
-        q, reference, q_scale = _mode(jacobians, eigenvalue.real + 1j * frequency, scale, nearby)
+        q, reference, q_scale = _modes(jacobians, eigenvalue.real + 1j * frequency, scale, nearby)[0]
         extra = np.vstack([q.real, q.imag / frequency, frequency**2])
         return Guess(extra, np.vstack([q_scale, q_scale / frequency, frequency**2]), reference)
 
@@ -163,9 +179,7 @@ class Crossing(Definition):
         ]
 
     def guess(self, jacobians: Array, eigenvalue: Array, scale: Array, nearby: Array | None = None) -> Guess:
-        q, r, q_scale = _mode(jacobians, eigenvalue.real, scale, nearby)
-        transposed = None if nearby is None else nearby.transpose(0, 2, 1)
-        p, s, p_scale = _mode(jacobians.transpose(0, 2, 1), eigenvalue.real, 1 / scale, transposed)
+        (q, r, q_scale), (p, s, p_scale) = _modes(jacobians, eigenvalue.real, scale, nearby)
         # β is a rate of the state that s picks, and γ is one relative to the state that r picks.
         if nearby is None:
             speed = np.abs(jacobians * scale.T[:, None, :] / scale.T[:, :, None]).max(axis=(1, 2))

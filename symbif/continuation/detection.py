@@ -19,7 +19,7 @@ import numpy as np
 from symbif.continuation.defining import Crossing, Fold, Hopf
 from symbif.continuation.equations import Curve
 from symbif.continuation.events import interpolated_tangent, locate, located_across
-from symbif.continuation.evidence import FINEST, Lookout, Outlook, Verdict, judged, next_length
+from symbif.continuation.evidence import DELICATE_NUDGE, FINEST, Lookout, Outlook, Verdict, judged, next_length
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Advice, Ending, Stepping, follow
 from symbif.continuation.junctions import first_corner, junction_at
@@ -81,7 +81,7 @@ class Leg:
     peak: Array
     """The leading real part's highest peak on the way. At a point, it is where that would peak beyond it."""
     has_grazed: Array
-    """Whether a real part was positive on the way, but by less than its error, and came back."""
+    """Whether the leading real part came too close to 0 on the way to tell if it crossed, and went back."""
     work: float = 0.0
 
     def take(self, chosen: Lanes | list[int]) -> "Leg":
@@ -315,9 +315,10 @@ class _Watch:
         longest = np.where(is_false, shorter, verdict.longest)
         stop = stands & verdict.has_event
         self.leg.peak[lanes] = np.fmax(self.leg.peak[lanes], np.where(stands, verdict.peak, np.nan))
-        was_positive, is_positive = (outlook.eigenvalues[0].real > 0 for outlook in (first, last))
-        has_returned = was_positive & ~is_positive & (first.eigenvalues[0].real <= first.error[0])
-        self.leg.has_grazed[lanes] |= stands & has_returned & ~self.is_leaving[lanes]
+        closest = first.eigenvalues[0].real
+        is_blind = np.abs(closest) * DELICATE_NUDGE < first.error[0]
+        has_returned = is_blind & (last.eigenvalues[0].real < closest) & ~self.is_leaving[lanes]
+        self.leg.has_grazed[lanes] |= stands & has_returned
         if stop.any():
             self.leg.event[lanes[stop]] = _likely_events(verdict)[stop]
             self.leg.crossed[lanes[stop]] = verdict.crossed[stop]

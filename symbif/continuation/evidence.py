@@ -32,6 +32,8 @@ _NUDGE = 1e-3
 """Of the step: the difference over which the eigenvalues' slopes are taken."""
 _DELICATE = 1e-4
 """Steps this short are near a point, where rounding in the Jacobian's entries may pass for a slope."""
+DELICATE_NUDGE = 0.05
+"""There the slope of a real part that is twenty times its own error still shows."""
 _ONE_ZERO = (0.6, 2.2)
 """Of F + B: above the 1/2 of two zeros, and up to the 2 of a square root, which eigenvalues have where they meet."""
 _DOUBLE_ZERO = (0.35, 0.7)
@@ -113,10 +115,11 @@ class Lookout:
         """`length` is that of the step beside each point, and is negative for one that lies behind it."""
         field = self.field
         count = len(points)
-        nudge = _NUDGE * np.copysign(np.maximum(np.abs(length), FINEST), length)
+        is_delicate = np.abs(length) < _DELICATE
+        nudge = np.where(is_delicate, DELICATE_NUDGE, _NUDGE) * np.copysign(np.maximum(np.abs(length), FINEST), length)
         both = Points(*(np.concatenate([part, part], axis=-1) for part in points.parts))
         both.point[:, count:] += nudge * points.tangent
-        values, errors = spectrum_at(field, both, np.tile(np.abs(length) < _DELICATE, 2))
+        values, errors = spectrum_at(field, both, np.tile(is_delicate, 2))
         here, error = values[:, :count], errors[:, :count]
         distances = [_distances(here.real, values[:, count:].real, error)]
         if values.imag.any():

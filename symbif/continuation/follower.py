@@ -27,8 +27,6 @@ _CORRECTING = Iteration(own_size=OWN_SIZE, polishing=1e-5)
 """The tangent is that of the last iterate. Beside a crossing it errs by the last correction over the distance."""
 _FULL_TOLERANCE = 1e-4
 """A shorter step gets a tighter tolerance in proportion, so that the corrector's error stays far below its length."""
-_CONTRACTION = 0.15
-"""What a step aims at. Up to three times that, the Newton-Kantorovich theorem holds the corrector on its branch."""
 _MOST_GROWTH = 2.5
 """From one step to the next. The prediction's error then grows about sixfold, which a contraction of 0.15 allows."""
 _SHORTEST = 1e-11
@@ -68,6 +66,8 @@ class Stepping:
     longest: float = 0.15
     bend: float = 0.08
     """The correction that a step aims at, as a share of its length: half the angle by which the tangent turns."""
+    contraction: float = 0.15
+    """Of the corrector, likewise. Up to three times that, the Newton-Kantorovich theorem holds it on its branch."""
     most_steps: int = 2000
     widest: float = 1.0
     """The most that a step may cover of the width between an unknown's bounds."""
@@ -165,9 +165,11 @@ def follow(
         )
         work += spent + _OVERHEAD + len(active) * (_LANE_OVERHEAD + len(guess) / 10)
         # Each is 1 where it is as large as a step aims at, and grows in proportion to the length.
-        strain = np.maximum(_bend(here, there, guess, length) / stepping.bend, np.sqrt(contraction / _CONTRACTION))
+        strain = np.maximum(
+            _bend(here, there, guess, length) / stepping.bend, np.sqrt(contraction / stepping.contraction)
+        )
         inside = ((there.point >= low) & (there.point <= high)).all(axis=0)
-        good = converged & (strain < 3) & (contraction < 3 * _CONTRACTION) & (inside | landing)
+        good = converged & (strain < 3) & (contraction < 3 * stepping.contraction) & (inside | landing)
         unscaled = there.tangent
         there = there.having_moved(there.point - here.point)
         stretch = np.abs(unscaled / there.scale).max(axis=0)

@@ -28,8 +28,10 @@ from symbif.numerics.newton import Iteration, Lanes, lanes_of, newton
 
 Residuals = Callable[[Sequence[Node], Sequence[Node]], list[Node]]
 """Traces G from the unknowns and the parameters."""
+Allowed = Callable[[Array, Array], Array]
+"""From the unknowns and the parameters, to whether the solution still means anything."""
 
-_STEPPING = Stepping(first=0.3, longest=0.7, bend=0.15, most_steps=120, needs_tangents=False)
+_STEPPING = Stepping(first=0.3, longest=0.7, bend=0.15, contraction=0.4, most_steps=120, needs_tangents=False)
 """Long steps, since only the path's end matters. 120 of them reach any size that floats can resolve."""
 _STRIDE = Iteration(contraction=0.6, own_size=100 * OWN_SIZE, last_contraction=0.4)
 """Slower contraction means a poor start, from which Newton's method may reach another point."""
@@ -39,9 +41,13 @@ _FAR = 1e3
 """An unknown that has grown by this factor, while t has all but stopped, is on its way to infinity."""
 _SHORT = 1e-3
 """Over a step this short, a determinant that changes sign is a singular point on the path, not a jump off it."""
-_SINGULAR = 1e-7
-"""A solution that rounding moves by this share of its scale has lost half of its digits. The path has then merged with
-a family of singular solutions, as a fold's does with a transcritical point."""
+_SPREADS = 50
+_LEAST_SIZE = 1e-3
+"""An unknown is measured against its own size, unless that is mostly an offset: more than so many of its spreads. It
+then keeps this share of its size."""
+_SINGULAR = 2e-8
+"""Of its scale: the error of a solution that is singular, and to which the corrector has converged by halves. A fold's
+path passes a whole family of those where it meets a transcritical point."""
 
 
 class Arrival(IntEnum):
@@ -64,7 +70,10 @@ class Carried(NamedTuple):
 class Homotopy:
     """`spreads` say how far each parameter typically moves. This object can be sent to another process."""
 
-    def __init__(self, residuals: Residuals, start: Array, scale: Array, nominal: Array, spreads: Array) -> None:
+    def __init__(
+        self, residuals: Residuals, start: Array, scale: Array, nominal: Array, spreads: Array, is_allowed: Allowed
+    ) -> None:
+        self._is_allowed = is_allowed
         self._start = start[:, None]
         self._nominal = nominal[:, None]
         path = _path(residuals, len(start), nominal)
@@ -73,7 +82,9 @@ class Homotopy:
         targets = self._nominal + np.diag(spreads) if len(nominal) else np.zeros((0, 1))
         jacobians = self._careful.linearised(self._at_start(targets.shape[1]), targets)[1]
         moves = np.nan_to_num(matrices.solve(jacobians[:1, :, :-1] * scale, *-jacobians[:, :, -1:])[:, :, 0] * scale)
-        self.scale = np.maximum(scale, np.linalg.norm(moves, axis=0))[:, None]
+        spread = np.linalg.norm(moves, axis=0)
+        size = np.clip(_SPREADS * spread, _LEAST_SIZE * np.abs(start), np.maximum(scale, np.abs(start)))
+        self.scale = np.maximum(np.where(np.abs(start) > _LEAST_SIZE * scale, size, scale), spread)[:, None]
         self._slopes = moves[: len(nominal)].T / spreads
         self._stride: Kernel | None = None
         self._curves: list[Curve] = [self._careful]
@@ -127,10 +138,9 @@ class Homotopy:
         outcomes = {Ending.BOUNDARY: Arrival.REACHED, Ending.STOPPED: Arrival.ENDED}
         arrival = np.select([paths.ending == ending for ending in outcomes], list(outcomes.values()), Arrival.LOST)
         before, after = paths.before_last, paths.last
-        if curve is self._careful and (reached := np.flatnonzero(arrival == Arrival.REACHED)).size:
+        if (reached := np.flatnonzero(arrival == Arrival.REACHED)).size:
             own = after.take(reached)
-            is_singular = ~(np.abs(curve.doubt(own) / own.scale).max(axis=0) < _SINGULAR)
-            arrival[reached[is_singular]] = Arrival.ENDED
+            arrival[reached[~(np.abs(self._careful.doubt(own) / own.scale).max(axis=0) < _SINGULAR)]] = Arrival.LOST
         slowing = (before.tangent[-1] - after.tangent[-1]) / before.length_to(after.point)
         forecast = np.where(
             (arrival == Arrival.REACHED) & (slowing > 0), after.tangent[-1] ** 2 / (2 * slowing), np.nan
@@ -148,7 +158,9 @@ class Homotopy:
         unclear = turned & (top + doubt > 1) & (doubt > 1e-14)
         growth = (np.abs(after.point[:-1]) / self.scale).max(axis=0)
         escaped = (growth > _FAR) & (speed < before.tangent[-1]) & (50 * speed < 1 - t)
-        return Advice(stop=turned | escaped, reject=jumped | unclear)
+        parameters = after.parameters - (1 - t) * (after.parameters - self._nominal)
+        has_left = ~turned & ~self._is_allowed(after.point[:-1], parameters)
+        return Advice(stop=turned | escaped | (has_left & (t < 1)), reject=(jumped | unclear) & ~has_left)
 
 
 def _top(before: Points, after: Points) -> Array:

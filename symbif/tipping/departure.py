@@ -1,6 +1,6 @@
 """What the ODE itself does just past a point where a real eigenvalue has reached 0, with no normal form.
 
-The state is kicked to each side along the critical mode, and left to settle, at two distances δ past the point. On a
+The state is kicked to each side along the critical mode, and left to settle, at three distances δ past the point. On a
 branch that leaves the point it ends at a distance like δ or √δ. After a jump that distance hardly
 depends on δ. Anything between is too close to call.
 """
@@ -22,9 +22,9 @@ from symbif.tipping.physical import Physical, Side
 
 PAST = 4e-4
 """Of the parameter's scale: near enough for the leading power of δ, and far enough for rates above rounding."""
-_NEARER = 16
-"""The ratio of the two distances."""
-_POWER_TOLERANCE = 0.03
+_NEARER = 4
+"""The ratio of each distance to the next. With two alone, a small jump on a moving branch can pass for a root."""
+_POWER_TOLERANCE = 0.04
 """A jump that is small enough to pass for a branch lies among twenty times as many that are left undecided."""
 _TIME_TOLERANCE = 0.01
 """The orbit need only end in the right basin."""
@@ -44,7 +44,7 @@ class Departure(NamedTuple):
 
     change: Array
     points: Points
-    """Where it settles, at the nearer distance."""
+    """Where it settles, at the nearest distance."""
     kick: Array
     side: Side
 
@@ -63,7 +63,7 @@ def departures(physical: Physical, before: Points, point: Points, q: Array, dire
     count = len(point)
     q = np.where((point.point[:-1] == 0) & (before.point[:-1] == 0), np.abs(q), q)  # all that rest at 0 may grow
     references, kicks = [], []
-    for share in (PAST, PAST / _NEARER):
+    for share in PAST / _NEARER ** np.arange(3):
         reference = _on_old_branch(field, point, direction * share * point.least_scale[-1])
         rounding = 100 * EPSILON * np.abs(point.point / point.scale)[:-1].max(axis=0) / share
         references += [reference, reference]
@@ -72,13 +72,13 @@ def departures(physical: Physical, before: Points, point: Points, q: Array, dire
 
     sides = []
     for side in range(2):
-        far, near = (slice((first + side) * count, (first + side + 1) * count) for first in (0, 2))
+        lanes = (2 * np.arange(3)[:, None] + side) * count + np.arange(count)
         # Each orbit's own reach is its scale, since a state that was at rest has none.
-        moves = [np.abs(found.point[:-1, own] - point.point[:-1]) for own in (far, near)]
-        reach = np.maximum(moves[0], point.scale[:-1] * (moves[0] / point.scale[:-1]).max(axis=0))
-        power = -np.log((moves[1] / reach).max(axis=0)) / np.log(_NEARER)
-        change = _change(power, rest[far], rest[near])
-        settled = found.take(near)
+        moves = np.abs(found.point[:-1, lanes] - point.point[:-1, None])
+        reach = np.maximum(moves[:, 0], point.scale[:-1] * (moves[:, 0] / point.scale[:-1]).max(axis=0))
+        powers = -np.diff(np.log((moves / reach[:, None]).max(axis=0)), axis=0) / np.log(_NEARER)
+        change = _change(powers, rest[lanes])
+        settled = found.take(lanes[-1])
         beyond = replace(settled, point=point.point + np.vstack([kicks[side], np.zeros(count)]))
         is_gentle = np.isin(change, (Change.LINEAR, Change.ROOT))
         beyond.put(is_gentle, settled.take(is_gentle))
@@ -108,11 +108,15 @@ def _on_old_branch(field: VectorField, point: Points, offset: Array) -> Points:
     return replace(held, point=np.where(goes_on, found.point, held.point))
 
 
-def _change(power: Array, far: Array, near: Array) -> Array:
-    is_at_rest = (far == Rest.STABLE) & (near == Rest.STABLE)
+def _change(powers: Array, rest: Array) -> Array:
+    """From the powers of δ between each distance and the next, and how each orbit has ended."""
+
+    def has_power(power: float) -> Array:
+        return np.asarray((rest == Rest.STABLE).all(axis=0) & (np.abs(powers - power) < _POWER_TOLERANCE).all(axis=0))
+
     cases = {
-        Change.LINEAR: is_at_rest & (np.abs(power - 1) < _POWER_TOLERANCE),
-        Change.ROOT: is_at_rest & (np.abs(power - 1 / 2) < _POWER_TOLERANCE),
-        Change.JUMP: (is_at_rest & (np.abs(power) < _POWER_TOLERANCE)) | ((far == Rest.ESCAPED) & (near == far)),
+        Change.LINEAR: has_power(1),
+        Change.ROOT: has_power(1 / 2),
+        Change.JUMP: has_power(0) | (rest == Rest.ESCAPED).all(axis=0),
     }
     return np.select(list(cases.values()), list(cases), Change.UNCLEAR)

@@ -44,7 +44,7 @@ class Realiser:
             return traced_definition(field, special.definition, unknowns, fixed, references)
 
         spreads = np.array([probes.spread(symbol) for symbol in field.fixed])
-        self._homotopy = Homotopy(residuals, special.unknowns, special.scale, nominal, spreads)
+        self._homotopy = Homotopy(residuals, special.unknowns, special.scale, nominal, spreads, self._is_nonnegative)
         self._kernel: Kernel | None = None
         with suppress(NotWorthTracing):
             self._kernel = coefficient_kernel(field, special, nominal, found.order) if found.order else None
@@ -98,6 +98,9 @@ class Realiser:
             scale = np.broadcast_to(self._homotopy.scale[: field.size + 1], point.shape)
             rows.append(field.positivity(point, field.unsided(fixed), scale) + _SOLVED)
         return np.array(rows).reshape(len(rows), fixed.shape[1])
+
+    def _is_nonnegative(self, unknowns: Array, fixed: Array) -> Array:
+        return self._margins(unknowns, fixed)[-1] > 0 if self.field.nonnegative else np.ones(fixed.shape[1], dtype=bool)
 
     def _quantity(self, wanted: Wanted, unknowns: Array, fixed: Array, frequency: Array) -> Array:
         field = self.field
