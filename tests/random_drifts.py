@@ -1,10 +1,12 @@
 """Drifts from p = 0 to 1 through subsystems with planted points, in disguise.
 
-Each subsystem says what it meets for a value of the one input a, which is uniform on (0, 1). A plain tracker with tiny
-steps checks those formulas, and they give the risk.
+Each subsystem says what it meets for a value of the one input a, which is uniform on (0, 1). Those formulas give the
+risk. `first_loss` is a plain tracker with tiny steps, which gets there without them.
 """
 
+import re
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -171,22 +173,17 @@ class Drift(NamedTuple):
         return sum(map(integral, grid, grid[1:], shares, shares[1:]))
 
 
+def _numbered(text, number):
+    return re.sub(r"\b[xy]\b", lambda match: {"x": "x", "y": "w"}[match[0]] + str(number), text)
+
+
 def problem(rng):
     parts = [kind(rng) for kind in rng.choices(KINDS, k=rng.choice([1, 1, 2, 2, 3]))]
     equations, start, nonnegative = {}, {}, []
     for number, part in enumerate(parts):
         speed = small(rng, -2, 2)
 
-        def own(text, number=number):
-            return (
-                text.replace("exp", "#")
-                .replace("max", "@")
-                .replace("x", f"x{number}")
-                .replace("y", f"w{number}")
-                .replace("#", "exp")
-                .replace("@", "max")
-            )
-
+        own = partial(_numbered, number=number)
         equations |= {own(name): f"{speed}*({own(rate)})" for name, rate in part.equations.items()}
         start |= {own(name): value for name, value in part.start.items()}
         nonnegative += map(own, part.nonnegative)
@@ -205,10 +202,11 @@ def faults(case):
     return wrong, vague
 
 
-def tracked(part, a, steps):
-    """The last of so many even values of p at which Newton's method stays at a stable equilibrium, or infinity.
+def first_loss(part, a, steps=4000):
+    """By a plain tracker: the first of many even values of p at which the state has left its stable branch.
 
-    The steps are pushed to positive states, so that they leave an invariant line where that turns unstable.
+    Each step is one of natural continuation. It fails where Newton's method does, or an eigenvalue is positive
+    anywhere on the way that the state has moved. Crossings are not switched, so they count as losses too.
     """
     states = sp.symbols(list(part.equations), real=True)
     names = {symbol.name: symbol for symbol in (*states, *sp.symbols("p a", real=True))}
@@ -216,16 +214,16 @@ def tracked(part, a, steps):
     rates_at, jacobian_at = (sp.lambdify(list(names.values()), f) for f in (rates, rates.jacobian(states)))
     x = np.array(list(part.start.values()), dtype=float)
     path = [*((0.0, own) for own in np.linspace(0.5, a, 50)), *((p, a) for p in np.linspace(0, 1, steps + 1))]
-    for p, own in path:
+    for place, (p, own) in enumerate(path):
         last = x
         for _ in range(30):
             change = np.linalg.solve(jacobian_at(*x, p, own), -rates_at(*x, p, own)[:, 0])
             x = x + change
-            # A stable branch is never left by a step that passes an unstable state.
-            if np.abs(change).max() < 1e-12:
+            if np.abs(change).max() < 1e-12 * (1 + np.abs(x).max()):
                 break
-        chord = [last + share * (x - last) for share in np.linspace(0, 1, 1 + 8 * (np.abs(x - last).max() > 3 / steps))]
-        growth = max(np.linalg.eigvals(jacobian_at(*point, p, own)).real.max() for point in (x, *chord))
-        if growth > 0 or np.abs(change).max() > 1e-9:
+        else:
+            return p
+        way = np.linspace(last, x, 60) if place and np.abs(x - last).max() > 3 / steps else [x]
+        if max(np.linalg.eigvals(jacobian_at(*point, p, own)).real.max() for point in way) > 0:
             return p
     return np.inf

@@ -2,8 +2,11 @@
 
 import shutil
 
+import numpy as np
 import pytest
 import random_densities
+import random_disguises
+import random_drifts
 import random_odes
 import random_sbml
 import random_scenarios
@@ -11,6 +14,8 @@ import random_trees
 import random_xppaut
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import symbif
 
 generators = st.randoms(use_true_random=True)
 
@@ -37,6 +42,34 @@ def test_both_routes_find_the_planted_coefficient(rng):
 @given(generators)
 def test_a_risk_is_within_its_error(rng):
     assert random_scenarios.faults(random_scenarios.problem(rng)) == []
+
+
+@settings(max_examples=8)
+@given(generators)
+def test_a_disguise_changes_no_answer(rng):
+    assert random_disguises.faults(random_disguises.problem(rng))[0] == []
+
+
+@settings(max_examples=8)
+@given(generators)
+def test_planted_points_give_their_risk(rng):
+    assert random_drifts.faults(random_drifts.problem(rng))[0] == []
+
+
+@settings(max_examples=10)
+@given(generators)
+def test_a_point_lies_where_a_plain_tracker_loses_the_state(rng):
+    """The tracker's steps are 2.5e-4, so only its losses count: it may pass a narrower point, but invents none."""
+    part = rng.choice(
+        [random_drifts.cubic_s, random_drifts.gap, random_drifts.hopf_beside_a_fold, random_drifts.window]
+    )(rng)
+    a = round(rng.random(), 4)
+    with np.errstate(all="ignore"):
+        lost = random_drifts.first_loss(part, a)
+    model = symbif.Model(part.equations, {"a": a}, symbif.Bifurcation("p"))
+    marked = symbif.risk(model, symbif.Scenario(0, min(lost, 1), part.start)).probability["steady"].value == 0
+    assert marked == (min(part.events(a))[0] < min(lost, 1))
+    assert marked or lost == np.inf
 
 
 @settings(max_examples=40)

@@ -33,12 +33,13 @@ class Junction(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def critical_mode(field: VectorField, points: Points, eigenvalue: Array, nearby: Array) -> Array:
+def critical_mode(field: VectorField, points: Points, eigenvalue: Array, nearby: Array | None) -> Array:
     """In the states alone, with 1 as its largest scaled entry. `nearby` are the Jacobians a step away."""
     scale = points.scale[: field.size]
     similarity = scale.T[:, None, :] / scale.T[:, :, None]
     jacobians = field.jacobians(points.point, points.parameters) * similarity
-    return np.asarray(matrices.eigenvectors(jacobians, eigenvalue, nearby * similarity) * scale)
+    nearby = None if nearby is None else nearby * similarity
+    return np.asarray(matrices.eigenvectors(jacobians, eigenvalue, nearby) * scale)
 
 
 @np.errstate(all="ignore")

@@ -206,7 +206,7 @@ class Graph:
             total = self.number(0) if node.op in (Op.NEGATE, Op.ABS) else abs(node)
             for place, operand in enumerate(node.operands):
                 if operand in errors:
-                    total = total + abs(self._partial(node, place)) * errors[operand]
+                    total = total + abs(self._chained(node, place, errors[operand]))
             errors[node] = total
         return [EPSILON * errors.get(output, self.number(0)) for output in outputs]
 
@@ -225,13 +225,21 @@ class Graph:
             }
         gradient: dict[int, Node] = {}
         for place, slopes in enumerate(inner):
-            partial = self._partial(node, place) if slopes else self.number(0)
             for column, slope in slopes.items():
-                term = partial * slope
+                term = self._chained(node, place, slope)
                 if node.op in (Op.SQRT, Op.POW) and slope.op is Op.WHERE:  # √max(x, 0) rests where x < 0
                     term = self.where(abs(slope), term, 0)
                 gradient[column] = gradient[column] + term if column in gradient else term
         return gradient
+
+    def _chained(self, node: Node, place: int, slope: Node) -> Node:
+        """The chain rule's term for one operand."""
+        if node.op is not Op.DIVIDE:  # which is always a reciprocal
+            return self._partial(node, place) * slope
+        # The square of 1/(Kⁿ + xⁿ) underflows long before the slope does, and far out on a logistic curve 0·∞ is 0.
+        term = -(node * (node * slope))
+        has_exponential = any(part.op is Op.EXP for part in node.operands[1].operands)
+        return self.where(abs(node), term, 0) if has_exponential else term
 
     def _partial(self, node: Node, place: int) -> Node:
         x = node.operands[0]
@@ -243,8 +251,6 @@ class Graph:
                 return -one if place else one
             case Op.MULTIPLY:
                 return node.operands[1 - place]
-            case Op.DIVIDE:  # always a reciprocal
-                return -(node * node)
             case Op.POW if place == 0:  # not n·xⁿ/x, which is 0/0 at x = 0
                 return node.operands[1] * self.apply(Op.POW, x, node.operands[1] - 1)
             case Op.POW:

@@ -75,9 +75,17 @@ def _across(normals: Array) -> Array:
     return np.asarray(weights @ normals / np.linalg.norm(weights @ normals))
 
 
+def _has_corners(normals: Array, aimed: Array) -> bool:
+    """Whether some direction crosses all faces, and either the aimed one does not or they are few and far apart."""
+    cosines = normals @ normals.T
+    count = len(np.unique((cosines > _SAME_FACE).argmax(axis=1)))
+    are_distinct = count <= len(normals) / _FEWEST_POINTS and cosines.min() < _GRAZING
+    return bool(((normals @ aimed).min() < _GRAZING or are_distinct) and (normals @ _across(normals)).min() > _GRAZING)
+
+
 @np.errstate(all="ignore")
 def faces_of(outcomes: Outcomes, pilot: Pilot, label: int, aimed: Array) -> tuple[Faces | None, float]:
-    """None if the `aimed` direction crosses them all, or no other does. Also the work."""
+    """None if the boundary has no such corners. Also the work."""
     points = pilot.z[: pilot.bulk][pilot.labels[: pilot.bulk] == label][: min(_MOST_POINTS, _MOST_SOLVES // len(aimed))]
     work = 0.0
     for attempt in range(_PROJECTIONS + 1):
@@ -86,9 +94,7 @@ def faces_of(outcomes: Outcomes, pilot: Pilot, label: int, aimed: Array) -> tupl
         (normals, distances, spent), labels = _nearest_faces(outcomes, points)
         work += spent
         points, normals, distances, labels = (part[distances < np.inf] for part in (points, normals, distances, labels))
-        if not attempt and not (
-            len(points) and (normals @ aimed).min() < _GRAZING < (normals @ _across(normals)).min()
-        ):
+        if not attempt and not (len(points) and _has_corners(normals, aimed)):
             return None, work
         points = points - np.minimum(distances, 1)[:, None] * normals
     is_on = distances < _ON_A_FACE

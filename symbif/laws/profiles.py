@@ -60,7 +60,7 @@ class Table:
         s, slope = scores_along(reach, profiles.low[:, None], profiles.high[:, None], u)
         weights = slope * np.exp(-s * s / 2)
         self.quartiles = np.quantile(
-            profiles.values, [0.25, 0.5, 0.75], weights=weights + 1e-300, method="inverted_cdf"
+            profiles.values, [0.25, 0.5, 0.75], weights=np.abs(weights) + 1e-300, method="inverted_cdf"
         )
         self.width = float(self.quartiles[2] - self.quartiles[0]) or float(np.ptp(profiles.values)) or 1.0
         self.fine = Curves(self, profiles.values)

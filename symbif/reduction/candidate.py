@@ -97,13 +97,13 @@ class Candidate:
         """The distance from `near`, with each unknown measured against the least of its size and its variation."""
         system = self.system
         variations = dict(zip(system.unknowns, self.numeric[1].scale)) if self.numeric else {}
-        if system.range:
-            variations[system.parameter] = system.range[1] - system.range[0]
         total = 0.0
         for unknown, rough in system.near.items():
             size = max(abs(rough), abs(self.point[unknown]))
-            scale = min(size, max(variations.get(unknown, size), _LEAST_VARIATION * size))
-            total += ((self.point[unknown] - rough) / scale) ** 2 if scale else 0.0
+            variation = max(variations.get(unknown, size), _LEAST_VARIATION * size)
+            if unknown == system.parameter and system.range:
+                variation = system.range[1] - system.range[0]
+            total += ((self.point[unknown] - rough) / min(size, variation)) ** 2 if size else 0.0
         return math.sqrt(total)
 
     def coincides(self, other: "Candidate") -> bool:

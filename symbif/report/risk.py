@@ -46,7 +46,7 @@ def _jump_text(record: RiskRecord, jump: Jump) -> str:
     where = f"{name_text(record.parameter)} = {number_text(jump.value)}"
     before = jump.before[jump.state]
     if jump.after is None or jump.size is None:
-        cycle = ", as on a cycle. The way back is not followed" if jump.landing is Landing.MOVING else ""
+        cycle = ", so the way back is not followed" if jump.landing is Landing.MOVING else ""
         return f"{which}{name_text(jump.state)} leaves {number_text(before)} at {where} and {jump.landing}{cycle}."
     digits = _JUMP_DIGITS + max(0, round(math.log10(abs(before / jump.size)))) if before and jump.size else _JUMP_DIGITS
     ends = f"from {number_text(before, digits)} to {number_text(jump.after[jump.state], digits)}"

@@ -24,6 +24,9 @@ _MOST_STEPS = 800
 """A stiff network comes to rest in a few hundred. More go round a cycle."""
 _INFINITE = 1e16
 """In scales, which may themselves be too small by many powers of ten."""
+_FAR = 1e3
+_SINGULAR = 1e-24
+"""An orbit that is so many scales away, with steps of this share of its longest, blows up. No stiffness is as great."""
 _DEPTH = 1e-6
 """A state that falls towards 0 keeps its digits down to this share of its scale, since it may recover from there."""
 _ROUNDING = 1e3 * EPSILON
@@ -57,6 +60,7 @@ def settle(linearised: Linearised, start: Array, reference: Array, scale: Array,
     rest = np.full(count, Rest.MOVING)
     active = np.arange(count)
     lengths = np.full(count, np.nan)
+    longest = np.zeros(count)
     was_good = np.ones(count, dtype=bool)
     steps = 0
     overhead = 0.0
@@ -84,7 +88,10 @@ def settle(linearised: Linearised, start: Array, reference: Array, scale: Array,
             0.85 * excess ** (-1 / rosenbrock.ORDER), 0.3, np.where(was_good[active], 6, 1)
         )
         was_good[active] = good
-        rest[active[good & (np.abs((there - origin) / unit).max(axis=0) > _INFINITE)]] = Rest.ESCAPED
+        longest[active] = np.maximum(longest[active], good * length)
+        distance = np.abs((there - origin) / unit).max(axis=0)
+        blows_up = (distance > _FAR) & (length < _SINGULAR * longest[active])
+        rest[active[good & (blows_up | (distance > _INFINITE))]] = Rest.ESCAPED
         if (slow := np.flatnonzero(good & (np.abs(there - here) <= allowed).all(axis=0))).size:
             change = matrices.solve(jacobians[slow] * allowed[:, slow].T[:, None], -rates[:, slow])[0]
             is_close = np.abs(change).max(axis=0) <= 1

@@ -72,7 +72,11 @@ def special_point(system: System, field: VectorField, detected: Detected, width:
     critical = Critical(place, detected.where.parameters[: len(field.fixed)], np.array([special.frequency]), q)
     if detected.event is Event.FOLD:
         return DiagramPoint(Kind.FOLD, at, float(unit_coefficient(field, critical, 2, scale)[0]))
-    kind = Kind.HOPF if detected.event is Event.HOPF else crossing_kinds(field, critical, scale)[0]
+    kind = (
+        Kind.HOPF
+        if detected.event is Event.HOPF
+        else crossing_kinds(field, detected.where, critical, detected.nearby)[0]
+    )
     coefficient = float(unit_coefficient(field, critical, 2 if kind is Kind.TRANSCRITICAL else 3, scale)[0])
     sign = coefficient
     if kind is Kind.TRANSCRITICAL:

@@ -11,14 +11,14 @@ import numpy as np
 from symbif.continuation.detection import TOO_NEAR, Detector, Event, Leg
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import ahead
-from symbif.continuation.junctions import Junction, critical_mode, junction_at
+from symbif.continuation.junctions import Junction, junction_at
 from symbif.continuation.points import Points
 from symbif.continuation.scales import AT_REST
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.reduction.classify import HIGHEST_ORDER
 from symbif.reduction.numeric.coefficient import Critical
-from symbif.reduction.numeric.criticality import Criticality, first_term, jitter
+from symbif.reduction.numeric.criticality import Criticality, first_term, jittered
 from symbif.tipping.courses import GENTLE, Courses, Met, forked, together
 from symbif.tipping.physical import ZERO, Physical, Side
 
@@ -85,15 +85,11 @@ def _further(courses: Courses, gap: Array) -> Courses:
 
 def _first_term(field: VectorField, leg: Leg, q: Array, nearby: Array) -> Criticality:
     where = leg.where
-    fixed = where.parameters[: len(field.fixed)]
-    zero = np.zeros(len(where))
-    pivots = np.nan_to_num(np.abs(q / where.scale[:-1])).argmax(axis=0), np.arange(len(where))
-    trials = []
-    for variant, sign in enumerate((1, -1)):
-        moved = replace(where, point=where.point + sign * leg.doubt + jitter(where.point, where.scale, variant))
-        mode = critical_mode(field, moved, zero, nearby)
-        trials.append(Critical(moved.point, fixed, zero, mode * q[pivots] / mode[pivots]))
-    return first_term(field, Critical(where.point, fixed, zero, q), trials, range(2, HIGHEST_ORDER + 1))
+    critical = Critical(where.point, where.parameters[: len(field.fixed)], np.zeros(len(where)), q)
+    trials = [
+        jittered(field, where, critical, nearby, sign * leg.doubt, variant) for variant, sign in enumerate((1, -1))
+    ]
+    return first_term(field, critical, trials, range(2, HIGHEST_ORDER + 1))
 
 
 def _amplitude(term: Criticality, eigenvalue: Array) -> Array:

@@ -40,9 +40,11 @@ def _decided(courses: Courses, coefficient: Array, order: Array, critical: Criti
 def at_hopf_points(detector: Detector, courses: Courses, leg: Leg, unit: Array) -> Courses:
     """`unit` is a fixed scale of the states, in which the coefficient varies smoothly between realisations."""
     field = detector.field
-    q = critical_mode(field, leg.where, leg.eigenvalue, detector.nearby(leg.before, leg.after, leg.where))
+    nearby = detector.nearby(leg.before, leg.after, leg.where)
+    q = critical_mode(field, leg.where, leg.eigenvalue, nearby)
     critical = _critical(field, leg.where, leg.eigenvalue, q / np.linalg.norm(q / unit, axis=0))
-    term = first_term(field, critical, [jittered(critical, leg.where.scale)], range(3, HIGHEST_ORDER + 1, 2))
+    trial = jittered(field, leg.where, critical, nearby, 0.0, 0)
+    term = first_term(field, critical, [trial], range(3, HIGHEST_ORDER + 1, 2))
     return _decided(replace(courses, coefficient_error=term.error), term.coefficient, term.order, critical)
 
 

@@ -11,7 +11,6 @@ import numpy as np
 import sympy as sp
 
 from symbif.continuation.detection import CROSSINGS, Detector, Event, Leg
-from symbif.continuation.evidence import FINEST
 from symbif.continuation.field import Gauge, VectorField
 from symbif.continuation.follower import Ending, Stepping
 from symbif.continuation.junctions import beyond_corner, critical_mode
@@ -167,8 +166,9 @@ class Sweeper:
 
     def _at_folds(self, courses: Courses, leg: Leg, log: Log) -> Courses:
         lead = self._lead(leg, at_hopf=False)
-        # Beside a Bogdanov-Takens point, the finest step may hold a Hopf point before its fold.
-        is_second = (leg.event == Event.FOLD) & (lead < 0) & (leg.before.length_to(leg.after.point) < 2 * FINEST)
+        # Beside a Bogdanov-Takens point, rounding may leave a Hopf point in one step with its fold, and before it.
+        was_pair = self.field.eigenvalues(leg.before.point, leg.before.parameters)[0].imag != 0
+        is_second = (leg.event == Event.FOLD) & (lead < 0) & was_pair
         return replace(courses.meeting(np.where(is_second, Met.FAILURE, Met.FOLD)), lead=lead, kick=0 * courses.kick)
 
     def _at_onsets(self, courses: Courses, leg: Leg, log: Log) -> Courses:

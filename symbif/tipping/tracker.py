@@ -159,9 +159,12 @@ def _at_losses(sweeper: Sweeper, last: Points, earlier: Points) -> tuple[Points,
     onward.put(~is_taken[0], _unsided(field, sides[1].points).take(~is_taken[0]))
     change = np.where(is_taken[0], sides[0].change, sides[1].change)
     # A branch that merges like a root is left a little short of its end, and that last bit must not pass for a jump.
-    gap, approach = (np.abs((other.point - last.point) / last.scale).max(axis=0) for other in (onward, earlier))
+    approach, *gaps = (
+        np.abs((other.point - last.point) / last.scale).max(axis=0) for other in (earlier, *(s.points for s in sides))
+    )
     approach *= np.sqrt(PAST * last.least_scale[-1] / np.abs(last.point[-1] - earlier.point[-1]))
-    is_jump = (change == Change.JUMP) & (gap > 3 * approach)
+    jumps = np.array([(side.change == Change.JUMP) & (gap > 3 * approach) for side, gap in zip(sides, gaps)])
+    is_jump = (jumps | ~is_taken).all(axis=0)
     is_gentle = np.isin(change, (Change.LINEAR, Change.ROOT)) & is_taken.any(axis=0)
     onward.put(~is_gentle, last.take(~is_gentle))
     met = np.select([is_gentle, is_jump & is_taken.any(axis=0)], [Met.NOTHING, Met.FOLD], Met.FAILURE)

@@ -64,7 +64,7 @@ class Examiner:
     def kind(self) -> Kind:
         if self._is_hopf or isinstance(self.definition, Fold):
             return Kind.HOPF if self._is_hopf else Kind.FOLD
-        kinds = crossing_kinds(self.field, self._critical(self._samples), self.follower.in_field(self._samples).scale)
+        kinds = crossing_kinds(self.field, self.follower.in_field(self._samples), self._critical(self._samples))
         return max(set(kinds), key=kinds.count)
 
     @cached_property

@@ -5,11 +5,14 @@ so it holds in any units, and tells a symmetry's zero from a coefficient that is
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from symbif.continuation.field import VectorField
+from symbif.continuation.junctions import critical_mode
+from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
 from symbif.numerics import matrices
@@ -39,14 +42,16 @@ def jitter(values: Array, scale: Array, variant: int = 0) -> Array:
     return np.asarray(size * matrices.generic_vectors(*values.shape, variant))
 
 
-def jittered(critical: Critical, scale: Array, variant: int = 0) -> Critical:
-    """`scale` is that of the points."""
-    states = scale[: len(critical.q)]
-    q_scale = states * np.abs(critical.q / states).max(axis=0)
-    return critical._replace(
-        point=critical.point + jitter(critical.point, scale, variant),
-        q=critical.q + jitter(critical.q, q_scale, variant + 1),
+def jittered(
+    field: VectorField, points: Points, critical: Critical, nearby: Array | None, change: Array | float, variant: int
+) -> Critical:
+    """The same points, moved by their jitter and this further change, with the modes that they have there."""
+    moved = replace(points, point=critical.point + change + jitter(critical.point, points.scale, variant))
+    mode = critical_mode(
+        field, moved, 1j * critical.frequency if critical.frequency.any() else critical.frequency, nearby
     )
+    pivots = np.nan_to_num(np.abs(critical.q / points.scale[: field.size])).argmax(axis=0), np.arange(len(points))
+    return critical._replace(point=moved.point, q=mode * critical.q[pivots] / mode[pivots])
 
 
 def first_term(field: VectorField, critical: Critical, trials: Sequence[Critical], orders: range) -> Criticality:

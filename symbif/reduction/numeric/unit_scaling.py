@@ -3,6 +3,7 @@
 import numpy as np
 
 from symbif.continuation.field import VectorField
+from symbif.continuation.points import Points
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.reduction.classify import HIGHEST_ORDER
@@ -29,8 +30,8 @@ def unit_coefficient(field: VectorField, critical: Critical, order: int, scale: 
     return np.broadcast_to(np.real(manifold.leading(order)), len(critical.frequency))
 
 
-def crossing_kinds(field: VectorField, critical: Critical, scale: Array) -> list[Kind]:
-    """A pitchfork where the first term that does not vanish is odd. `scale` is that of the points."""
-    trials = [jittered(critical, scale, variant) for variant in range(2)]
+def crossing_kinds(field: VectorField, points: Points, critical: Critical, nearby: Array | None = None) -> list[Kind]:
+    """A pitchfork where the first term that does not vanish is odd. `nearby` are the Jacobians a step away."""
+    trials = [jittered(field, points, critical, nearby, 0.0, variant) for variant in range(2)]
     orders = first_term(field, critical, trials, range(2, HIGHEST_ORDER + 1)).order
     return [Kind.TRANSCRITICAL if order and order % 2 == 0 else Kind.PITCHFORK for order in orders]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -63,9 +63,8 @@ class Doubt:
     too_close: float
 
     def added_to(self, found: Estimate) -> Estimate:
-        is_tie = self.too_close == 1
-        share = 1.0 if is_tie else min(_DENSITY * min(found.value, 1 - found.value), 1.0)
-        return replace(found, error=min(found.error + self.disagreeing + share * self.too_close, 1.0))
+        rounding = self.too_close if found.value or self.too_close == 1 else 0.0
+        return replace(found, error=min(found.error + self.disagreeing + rounding, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +162,19 @@ class Risk:
             if level > _RARE * way.tipped.value and (law := self.tipping_law(way)):
                 rough = limits.from_law(law, way, level)
                 return rough._replace(estimate=self._widened(rough.estimate, way))
+        if self.seen.images_differ and level > _RARE and self.realisations.inputs.symbols:
+            rough = limits.from_sample(*self._tipping_sample, way, level)
+            return rough._replace(estimate=self._widened(rough.estimate, way))
         return limits.by_search(self.tipped_by, way, level)
+
+    @cached_property
+    def _tipping_sample(self) -> tuple[Array, Array, int]:
+        """The value and the weight of each course that tips, and the number of realisations."""
+        realisations = self.realisations
+        count = int(np.clip(WORK / 5 / realisations.drifter.work, 256, 4096))
+        courses = realisations.drifter(realisations.batch(*realisations.sample(count, self.effort.seed))).courses
+        tipped = courses.take(np.isin(courses.met, TIPPING))
+        return tipped.value, tipped.weight, count
 
     def _widened(self, limit: Estimate, way: limits.Way) -> Estimate:
         """The law comes from the same sweep, so a disagreement with that leaves the limit open."""
@@ -204,7 +215,9 @@ def assess(model: Model, scenario: Scenario | None, effort: Effort, workload: Wo
             notes.append("The audit found that the usual steps pass over a point, so all were taken shorter.")
             mixture, seen = realisations.by_what_is_met(goal, effort.seed)
             audit = audited(seen)
-    doubt = Doubt(audit.doubt, too_close_to_call(realisations, seen, effort.seed))
+    too_close = too_close_to_call(realisations, seen, effort.seed)
+    density = min(_DENSITY * (1 - mixture.found.value.max()), 1.0)
+    doubt = Doubt(audit.doubt, too_close * (1.0 if too_close == 1 else density))
     probability = {fate: doubt.added_to(mixture.of(*mets)) for fate, mets in _FATES.items()}
     events = {kind: doubt.added_to(mixture.of(met)) for met, kind in KINDS.items()}
     if (effort.tolerance or 0) < _ROUGH and not audit.disagreements:

@@ -38,8 +38,9 @@ _OTHER_STEP = 0.71
 """Sweeping again with steps of another length shows the rounding in a point's value."""
 _SAME_POINT = 1e-5
 """Of the drift. A realisation that lies on a boundary may meet another point altogether."""
-_RESOLUTION = 5e-11
-"""Of what has no margin in the sample, such as a fold that all but meets a crossing."""
+_RESOLUTION = 1e-9
+"""Of what has no margin in the sample: two folds about to merge, or two branches about to touch. A real part is
+trusted from a few thousand roundings on, which is this share of its change over an input's spread in a stiff model."""
 _AS_TRACKED = {Met.PITCHFORK: Met.FOLD, Met.TRANSCRITICAL: Met.FOLD, Met.RUNAWAY: Met.FOLD}
 _WORDS = {
     Met.NOTHING: "stays at rest",

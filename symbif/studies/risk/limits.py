@@ -11,6 +11,8 @@ import numpy as np
 from scipy import special
 
 from symbif.core.estimate import Estimate
+from symbif.expressions.floats import Array
+from symbif.integration.sampling import binomial_error
 from symbif.laws.law import Law
 
 TippedBy = Callable[[float, bool], Estimate]
@@ -56,6 +58,21 @@ def from_law(law: Law, way: Way, level: float) -> Rough:
     return Rough(Estimate(value, error, law.method), float(slope))
 
 
+def from_sample(values: Array, weights: Array, count: int, way: Way, level: float) -> Rough:
+    """From the courses that tip, among those of so many realisations."""
+    distances = way.direction * (values - way.origin)
+    order = np.argsort(distances)[np.sort(distances) >= 0]
+    shares = np.cumsum(weights[order]) / count
+    doubt = float(binomial_error(np.array(level), count))
+    places = np.searchsorted(shares, [level - doubt, level, level + doubt])
+    low, value, high = np.append(values[order], way.farthest)[places]
+    low = low if level > doubt else way.origin
+    scores = special.ndtri(np.clip([level - doubt, level + doubt], level / 4, 1 - (1 - level) / 4))
+    error = max(abs(high - value), abs(value - low)) + _RESOLVED * way.span
+    slope = _slope((low, scores[0]), (high, scores[1]))
+    return Rough(Estimate(float(value), float(error), f"{count:,} samples"), slope)
+
+
 def by_search(tipped_by: TippedBy, way: Way, level: float) -> Rough:
     """The error is the distance to the nearest values at which the risk is surely below the level, and surely above."""
     target = special.ndtri(level)
@@ -92,7 +109,7 @@ def refined(tipped_by: TippedBy, way: Way, level: float, rough: Rough) -> Estima
     best, slope = rough
     value = best.value
     previous = None
-    for _ in range(_MOST_REFINEMENTS if slope else 0):
+    for attempt in range(_MOST_REFINEMENTS if slope else 0):
         found = tipped_by(value, False)
         if not found.error < found.value < 1:
             break
@@ -105,7 +122,7 @@ def refined(tipped_by: TippedBy, way: Way, level: float, rough: Rough) -> Estima
             break
         previous = (value, score)
         value = value + step
-        error = abs(step) / 4 + 1.3 * noise / abs(slope)
+        error = abs(step) * (1 / 4 if attempt else 1) + 1.3 * noise / abs(slope)
         best = min(best, Estimate(float(value), float(error), found.method), key=lambda option: option.error)
         if abs(step) < 2e-6 * way.span + 4 * noise / abs(slope):
             break

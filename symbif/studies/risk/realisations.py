@@ -25,6 +25,8 @@ from symbif.tipping.fates import Fates, fates_of
 
 _WORK_PER_BATCH = 6e5
 """About half a second, so that Ctrl-C is prompt, and long enough to spread a sweep's overhead."""
+_CAUSES = 4
+"""Of a question with two answers: no, yes, no start, and a drift to the other side."""
 _RETURN_COST = 6
 """Of a way there and back with its jumps, in sweeps."""
 
@@ -153,10 +155,9 @@ class Realisations:
             end = np.where(is_ahead & (direction * (batch.end - limit) > 0), limit, batch.end)
             # A drift of no length must keep its direction.
             fates = self.fates(batch._replace(end=np.where(end == self.origin, np.nextafter(end, batch.end), end)))
-            margins = np.where(is_ahead, fates.margins, np.nan)
-            return _either(fates.tipped * is_ahead, fates.has_failed & is_ahead, margins, fates)
+            return _either(fates.tipped, fates.has_failed, fates.margins, fates, is_ahead)
 
-        return self._mixture(2, split, goal, seed)
+        return self._mixture(_CAUSES, split, goal, seed)
 
     def by_gentle_passage(self, row: int, goal: Goal, seed: int) -> Mixture:
         """Outcome 1 is passing a point of this kind without a jump."""
@@ -166,7 +167,7 @@ class Realisations:
             margins = np.vstack([fates.gentle_margins[row], fates.margins[2:]])
             return _either(fates.gentle[row], fates.has_failed & (fates.gentle[row] < 1), margins, fates)
 
-        return self._mixture(2, split, goal, seed)
+        return self._mixture(_CAUSES, split, goal, seed)
 
     def by_return(self, goal: Goal, seed: int) -> Mixture:
         """Outcome 1 is tipping, and yet coming home on the way back."""
@@ -176,7 +177,7 @@ class Realisations:
             reversible, unknown = fates.returns
             return _either(reversible, unknown > 0, fates.margins, fates)
 
-        return self._mixture(2, split, goal, seed, _RETURN_COST)
+        return self._mixture(_CAUSES, split, goal, seed, _RETURN_COST)
 
     def tipping_value(self, direction: float) -> Target:
         """Absent where it does not tip on a drift in this direction. It serves where mirror images do not differ."""
@@ -190,5 +191,9 @@ class Realisations:
         return Target(self.inputs, evaluate, self.drifter.work)
 
 
-def _either(share: Array, has_failed: Array, margins: Array, fates: Fates) -> Split:
-    return Split(np.array([1 - share, share]), has_failed, margins, fates.work.sum())
+def _either(share: Array, has_failed: Array, margins: Array, fates: Fates, applies: Array | bool = True) -> Split:
+    """Outcome 1 has this share. The rest is told apart by its cause, so that a thin wedge lies between two labels."""
+    no_start = fates.shares[Met.NO_START]
+    shares = np.array([1 - share - no_start, share, no_start, 0 * share])
+    shares = np.where(applies, shares, np.eye(_CAUSES)[:, -1:])
+    return Split(shares, has_failed & applies, np.where(applies, margins, np.nan), fates.work.sum())

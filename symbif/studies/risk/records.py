@@ -24,7 +24,7 @@ SAFETY_LEVELS = (0.01, 0.05, 0.5)
 class Landing(Name):
     AT_REST = "comes to rest"
     ESCAPES = "runs off to infinity"
-    MOVING = "keeps moving"
+    MOVING = "is not seen to come to rest"
 
 
 _LANDINGS = {Rest.STABLE: Landing.AT_REST, Rest.ESCAPED: Landing.ESCAPES, Rest.MOVING: Landing.MOVING}
