@@ -51,7 +51,7 @@ def lorenz(rng):
     def hopf(sigma):
         return sigma * (sigma + 8 / 3 + 3) / (sigma - 8 / 3 - 1) / 10
 
-    end = round(rng.uniform(2.475, 2.53), 3)
+    end = round(rng.uniform(2.475, 2.53), 3) + 0.0005  # never the nominal Hopf point itself, 2.5
     most = brentq(lambda sigma: hopf(sigma) - end, 10, 13, xtol=1e-14)
     equations = {"x": "s*(y - x)", "y": "10*p*x - y - 10*x*z", "z": "10*x*y - 8/3*z"}
     plain = Plain(equations, {"s": "Uniform(10, 12)"}, {"x": 0, "y": 0, "z": 0})

@@ -298,6 +298,8 @@ class _Watch:
         """The length over which what looks like a pitchfork's side branch is known to be none."""
         self.is_wary_of_all = np.zeros(len(leg.event), dtype=bool)
         """Whether that holds of any crossing."""
+        self.was_clear = np.zeros(len(leg.event), dtype=bool)
+        """Whether its leading real part has been well clear of 0 in this leg."""
         self.is_leaving = np.zeros(len(leg.event), dtype=bool)
         """Whether it is still on the crossing from which it set out. That zero would hide another in the same step."""
 
@@ -317,7 +319,8 @@ class _Watch:
         self.leg.peak[lanes] = np.fmax(self.leg.peak[lanes], np.where(stands, verdict.peak, np.nan))
         closest = first.eigenvalues[0].real
         is_blind = np.abs(closest) * DELICATE_NUDGE < first.error[0]
-        has_returned = is_blind & (last.eigenvalues[0].real < closest) & ~self.is_leaving[lanes]
+        self.was_clear[lanes] |= ~is_blind & ~self.is_leaving[lanes]
+        has_returned = is_blind & (last.eigenvalues[0].real < closest) & self.was_clear[lanes]
         self.leg.has_grazed[lanes] |= stands & has_returned
         if stop.any():
             self.leg.event[lanes[stop]] = _likely_events(verdict)[stop]

@@ -38,8 +38,9 @@ _ONE_ZERO = (0.6, 2.2)
 """Of F + B: above the 1/2 of two zeros, and up to the 2 of a square root, which eigenvalues have where they meet."""
 _DOUBLE_ZERO = (0.35, 0.7)
 """Of F + B, which is 1/2 where a parabola touches 0. The eigenvalue does so on the side branch of a pitchfork."""
-_CLEAR = 2.2
-"""Of F + B. Where other states move far more, a fold does not show as a turn, and only its eigenvalue's root does."""
+_CLEAR = 5.0
+"""Of F + B. Where other states move far more, a fold does not show as a turn, and only its eigenvalue's root does. That
+gives 2, and the parameter's speed may change by as much again within a step."""
 _CLEAR_AT_EACH_END = 0.4
 """Of each alone. A parabola that starts from its vertex has B = 1/2."""
 _TOGETHER = 1e-6

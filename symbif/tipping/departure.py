@@ -15,6 +15,7 @@ from symbif.continuation.field import VectorField
 from symbif.continuation.flow import rested
 from symbif.continuation.follower import held_at
 from symbif.continuation.points import Points, joined
+from symbif.continuation.stability import spectrum_at
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
 from symbif.simulation.settling import Rest
@@ -26,6 +27,8 @@ _NEARER = 4
 """The ratio of each distance to the next. With two alone, a small jump on a moving branch can pass for a root."""
 _POWER_TOLERANCE = 0.04
 """A jump that is small enough to pass for a branch lies among twenty times as many that are left undecided."""
+_CLEAR = 100
+"""A jump is so many times as large as the kick, which rounding may force to be far larger than δ asks for."""
 _TIME_TOLERANCE = 0.01
 """The orbit need only end in the right basin."""
 
@@ -70,6 +73,8 @@ def departures(physical: Physical, before: Points, point: Points, q: Array, dire
         kicks += [sign * q * np.maximum(share / 100, rounding) for sign in (1, -1)]
     found, rest, work = rested(field, joined(references), np.hstack(kicks), _TIME_TOLERANCE)
 
+    # A branch that goes on beyond a crossing is unstable there. Without one, a smooth course is a jump too small to see.
+    has_crossed = spectrum_at(field, references[0]).unstable > 0
     sides = []
     for side in range(2):
         lanes = (2 * np.arange(3)[:, None] + side) * count + np.arange(count)
@@ -78,6 +83,10 @@ def departures(physical: Physical, before: Points, point: Points, q: Array, dire
         reach = np.maximum(moves[:, 0], point.scale[:-1] * (moves[:, 0] / point.scale[:-1]).max(axis=0))
         powers = -np.diff(np.log((moves / reach[:, None]).max(axis=0)), axis=0) / np.log(_NEARER)
         change = _change(powers, rest[lanes])
+        is_smooth = np.isin(change, (Change.LINEAR, Change.ROOT))
+        reach = np.abs(moves[:, -1] / point.scale[:-1]).max(axis=0)
+        is_kick = (change == Change.JUMP) & (reach < _CLEAR * np.abs(kicks[-1] / point.scale[:-1]).max(axis=0))
+        change[(is_smooth & ~has_crossed) | is_kick] = Change.UNCLEAR
         settled = found.take(lanes[-1])
         beyond = replace(settled, point=point.point + np.vstack([kicks[side], np.zeros(count)]))
         is_gentle = np.isin(change, (Change.LINEAR, Change.ROOT))
