@@ -141,7 +141,8 @@ def runaway(rng):
 
 
 KINDS = [
-    cubic_s, s_on_a_straight_branch, window, gap, hopf_beside_a_fold, invasion, imperfect_crossing, mirror_images, runaway,
+    cubic_s, s_on_a_straight_branch, window, gap, hopf_beside_a_fold, invasion, imperfect_crossing, mirror_images,
+    runaway,
 ]  # fmt: skip
 
 

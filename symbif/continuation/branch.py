@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.detection import Detector, Event, Leg
+from symbif.continuation.detection import Detector
 from symbif.continuation.events import between, joints
 from symbif.continuation.evidence import VERTICAL
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Ending, Stepping
 from symbif.continuation.junctions import beyond_corner
+from symbif.continuation.legs import Event, Leg
 from symbif.continuation.points import Points, joined
 from symbif.continuation.special import SpecialPoint
 from symbif.continuation.stability import Spectrum, neutral_samples, spectrum_at

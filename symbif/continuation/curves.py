@@ -92,10 +92,9 @@ class CurveFollower:
 
     def in_field(self, points: Points) -> Points:
         """As points of the field: without the defining system's own unknowns and reference vectors."""
-        rows = self.field_rows
-        fixed = points.parameters[: len(self.fixed)]
-        parts = [part[rows] for part in (points.point, points.tangent, points.scale, points.least_scale, points.travel)]
-        return Points(*parts, self.field.unsided(fixed), points.orientation)
+        point, tangent, scale, least_scale, travel = (part[self.field_rows] for part in points.parts[:5])
+        parameters = self.field.unsided(points.parameters[: len(self.fixed)])
+        return Points(point, tangent, scale, least_scale, travel, parameters, points.orientation)
 
     @np.errstate(all="ignore")
     def through(self, seed: Seed) -> SpecialCurve | None:

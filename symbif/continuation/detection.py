@@ -11,82 +11,31 @@ meet, to within rounding. Otherwise the step has jumped the gap of an imperfect 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from enum import IntEnum, auto
+from dataclasses import replace
 
 import numpy as np
 
 from symbif.continuation.defining import Crossing, Fold, Hopf
 from symbif.continuation.equations import Curve
 from symbif.continuation.events import interpolated_tangent, locate, located_across
-from symbif.continuation.evidence import DELICATE_NUDGE, FINEST, Lookout, Outlook, Verdict, judged, next_length
+from symbif.continuation.evidence import FINEST, Lookout, Outlook, next_length
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Advice, Ending, Stepping, follow
+from symbif.continuation.follower import Ending, Stepping, follow
 from symbif.continuation.junctions import first_corner, junction_at
+from symbif.continuation.legs import CROSSINGS, Event, Leg, Observer, Watch
 from symbif.continuation.points import Points
 from symbif.continuation.special import Locator, SpecialPoint
-from symbif.continuation.stability import Spectrum, spectrum_at
+from symbif.continuation.stability import spectrum_at
 from symbif.expressions.floats import Array
-from symbif.numerics.newton import Lanes, lanes_of
+from symbif.numerics.newton import lanes_of
 
 _MOST_RETRIES = 6
 """Imperfect crossings between one point and the next."""
 TOO_NEAR = 1e-7
-"""Of the parameter's scale. Between a crossing and a fold this near to it, the corrector cannot tell the branches apart.
+"""Of the parameter's scale. Between a crossing and a fold this near, the corrector cannot tell the branches apart.
 The two count as one point, whose normal form says which comes first."""
 _SPLIT = 1e-5
 """Of its change over the step: rounding splits a double real eigenvalue into a pair by less than this."""
-
-
-class Event(IntEnum):
-    NONE = auto()
-    FOLD = auto()
-    HOPF = auto()
-    CROSSING = auto()
-    MERGING = auto()
-    """A pitchfork, met from its side branch."""
-    CORNER = auto()
-    MULTIPLE = auto()
-    """Several eigenvalues cross at once."""
-    DEGENERATE = auto()
-    """An eigenvalue crosses, and no defining system is regular there."""
-    JUMP = auto()
-    """Stability changes with no eigenvalue on the axis, as at a pole."""
-
-
-CROSSINGS = (Event.CROSSING, Event.MERGING)
-
-Observer = Callable[[Array, Points, Points, Spectrum], Array | bool]
-"""Sees the lanes, both ends and the new eigenvalues of each step that met nothing. Says which are to stop."""
-
-
-@dataclass
-class Leg:
-    """Each path's way to its next point, or to its end. The last axis of every array runs over the paths."""
-
-    event: Array
-    ending: Array
-    before: Points
-    where: Points
-    """The point, or the end."""
-    after: Points
-    """With `before`, the step that holds the point."""
-    crossed: Array
-    """By how many the unstable eigenvalues grow there."""
-    turned: Array
-    eigenvalue: Array
-    """The critical one."""
-    doubt: Array
-    """At a crossing, a change in its place as large as rounding may have caused."""
-    peak: Array
-    """The leading real part's highest peak on the way. At a point, it is where that would peak beyond it."""
-    has_grazed: Array
-    """Whether the leading real part came too close to 0 on the way to tell if it crossed, and went back."""
-    work: float = 0.0
-
-    def take(self, chosen: Lanes | list[int]) -> "Leg":
-        parts = [part for name, part in vars(self).items() if name != "work"]
-        return Leg(*(part.take(chosen) if isinstance(part, Points) else lanes_of(part, chosen) for part in parts))
 
 
 class Detector:
@@ -130,7 +79,7 @@ class Detector:
             has_grazed=np.zeros(count, dtype=bool),
         )
         outlook = self.lookout.at_start(heads, np.full(count, stepping.first), np.broadcast_to(leaves_crossing, count))
-        watch = _Watch(self.lookout, outlook, observer, leg)
+        watch = Watch(self.lookout, outlook, observer, leg)
         watch.is_leaving |= leaves_crossing
         first = np.minimum(stepping.first, next_length(outlook))
         for _ in range(_MOST_RETRIES):
@@ -243,7 +192,7 @@ class Detector:
         meets = solved.is_point & is_near & (np.abs(share - 0.5) * length < length / 2 + FINEST / 100)
         pinned = replace(where, point=place).heading(interpolated_tangent(before, after, share))
         if (is_merging := leg.event[lanes] == Event.MERGING).any():
-            # A fold and a transcritical point in one step look the same, but there the branch turns beside the crossing.
+            # A fold and a transcritical point in one step look the same, but there the turn is beside the crossing.
             junction = junction_at(self.field, pinned, nearby, is_merging)
             tilt = np.abs(junction.tilt / np.abs(junction.q / pinned.scale).max(axis=0))
             gap = tilt**2 / 2 * length / np.abs(after.tangent[-1] - before.tangent[-1])
@@ -281,68 +230,3 @@ class Detector:
 def _moved(values: Array, others: Array) -> Array:
     """For each eigenvalue, its distance to the nearest of the others: how far it has moved at least."""
     return np.asarray(np.abs(values[:, None] - others[None]).min(axis=1))
-
-
-class _Watch:
-    """The follower's monitor. It stops a path in the step that holds a point, and notes what that looks like."""
-
-    def __init__(self, lookout: Lookout, outlook: Outlook, observer: Observer, leg: Leg) -> None:
-        self.lookout = lookout
-        self.outlook = outlook
-        """At each path's last point that met nothing."""
-        self.observer = observer
-        self.leg = leg
-        self.lanes = np.arange(len(leg.event))
-        """The leg's lane for each of the follower's."""
-        self.wary_for = np.zeros(len(leg.event))
-        """The length over which what looks like a pitchfork's side branch is known to be none."""
-        self.is_wary_of_all = np.zeros(len(leg.event), dtype=bool)
-        """Whether that holds of any crossing."""
-        self.was_clear = np.zeros(len(leg.event), dtype=bool)
-        """Whether its leading real part has been well clear of 0 in this leg."""
-        self.is_leaving = np.zeros(len(leg.event), dtype=bool)
-        """Whether it is still on the crossing from which it set out. That zero would hide another in the same step."""
-
-    def __call__(self, own: Array, before: Points, after: Points, length: Array) -> Advice:
-        lanes = self.lanes[own]
-        first = self.outlook.take(lanes)
-        last = self.lookout.at(after, -length)
-        self.leg.work += len(lanes) * self.lookout.work
-        verdict = judged(before, after, first, last, length)
-        is_false = (self.wary_for[lanes] > 0) & verdict.joins_branches
-        is_false &= self.is_wary_of_all[lanes] | (verdict.crossed == 0)
-        is_false = (is_false | (self.is_leaving[lanes] & verdict.has_event)) & (length > FINEST)
-        stands = verdict.stands & ~is_false
-        shorter = np.maximum(np.minimum(0.9 * first.forward[0], length / 3), FINEST)
-        longest = np.where(is_false, shorter, verdict.longest)
-        stop = stands & verdict.has_event
-        self.leg.peak[lanes] = np.fmax(self.leg.peak[lanes], np.where(stands, verdict.peak, np.nan))
-        closest = first.eigenvalues[0].real
-        is_blind = np.abs(closest) * DELICATE_NUDGE < first.error[0]
-        self.was_clear[lanes] |= ~is_blind & ~self.is_leaving[lanes]
-        has_returned = is_blind & (last.eigenvalues[0].real < closest) & self.was_clear[lanes]
-        self.leg.has_grazed[lanes] |= stands & has_returned
-        if stop.any():
-            self.leg.event[lanes[stop]] = _likely_events(verdict)[stop]
-            self.leg.crossed[lanes[stop]] = verdict.crossed[stop]
-            self.leg.turned[lanes[stop]] = verdict.turned[stop]
-        if (plain := np.flatnonzero(stands & ~stop)).size:
-            if len(plain) < len(lanes):
-                before, after, last = before.take(plain), after.take(plain), last.take(plain)
-            stop[plain] = self.observer(lanes[plain], before, after, last.spectrum)
-            self.outlook.put(lanes[plain], last)
-            self.wary_for[lanes[plain]] -= length[plain]
-            self.is_leaving[lanes[plain]] = False
-        return Advice(stop=stop, reject=~stands, longest=longest)
-
-
-def _likely_events(verdict: Verdict) -> Array:
-    count = np.abs(verdict.crossed)
-    cases = {
-        Event.MERGING: (count == 0) & verdict.turned,
-        Event.CORNER: count == 0,
-        Event.FOLD: (count == 1) & verdict.turned,
-        Event.CROSSING: count == 1,
-        Event.HOPF: (count == 2) & ~verdict.turned,
-    }
-    return np.select(list(cases.values()), list(cases), Event.MULTIPLE)

@@ -91,7 +91,7 @@ class Equations:
         residuals, rounding, bordered = self.evaluated(points.point, points.parameters, spare_rows=1)
         bordered[:, -1] = points.border.T
         errors = np.vstack([rounding + np.abs(residuals), np.zeros(len(points))])
-        errors *= matrices.generic_vectors(*errors.shape)
+        errors *= matrices.generic_vectors(errors.shape)
         return np.asarray(matrices.solve(bordered * points.scale.T[:, None], errors)[0] * points.scale)
 
     def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction:

@@ -198,7 +198,7 @@ def judged(before: Points, after: Points, first: Outlook, last: Outlook, length:
     is_finite = np.isfinite(last.eigenvalues).all(axis=0)
     longest = np.where(is_finite, np.maximum(longest, FINEST), np.inf)
     peak = _peak(first, last, length, arriving, crossed > 0)
-    return Verdict(stands & is_finite, crossed, turned, last.passed.any(axis=0), longest, peak)
+    return Verdict(stands & is_finite, crossed, turned, np.asarray(last.passed.any(axis=0)), longest, peak)
 
 
 def _peak(first: Outlook, last: Outlook, leaving: Array, arriving: Array, crosses: Array) -> Array:

@@ -30,20 +30,25 @@ _NEAR_ZERO = 0.02
 
 @np.errstate(all="ignore")
 def with_own_scales(field: VectorField, points: Points) -> Points:
-    """For regular equilibria with tangents. The parameter keeps its scale, as does a state of which nothing is known."""
+    """For regular equilibria with tangents. The parameter keeps its scale, as does a state with no size at all."""
     residuals, noise, derivatives = field.equilibria.evaluated(points.point, points.parameters)
     rough = points.scale[:-1]
-    jacobians = derivatives[:, :, :-1]
+    # An entry that is only rounding, such as another resting state, would pass for a tiny coupling.
+    is_coupled = np.abs(derivatives[:, :, :-1]) > _SIGNIFICANT * field.jacobian_rounding(points)
+    jacobians = derivatives[:, :, :-1] * (is_coupled | np.eye(field.size, dtype=bool))
     inverses = np.nan_to_num(np.abs(matrices.inverses(jacobians * rough.T[:, None]))) * rough.T[:, :, None]
 
     def significant(values: Array, residuals: Array, rounding: Array) -> Array:
         error = matrices.times(inverses, np.abs(residuals) + rounding)
         return np.where(np.abs(values) > _SIGNIFICANT * error, values, 0.0)
 
+    # So would a state that is only a product of such entries.
+    noise += matrices.times(np.abs(derivatives[:, :, :-1]) * ~is_coupled, EPSILON * rough)
     states = significant(points.point[:-1], residuals, noise)
     derivatives = field.equilibria.linearised(np.vstack([states, points.point[-1:]]), points.parameters)[1]
     along = points.tangent / points.tangent[-1] * points.scale[-1]
     rounding = EPSILON * matrices.times(np.abs(derivatives), np.abs(along))
+    rounding += matrices.times(np.abs(derivatives[:, :, :-1]) * ~is_coupled, np.abs(along[:-1]))
     movement = significant(along[:-1], matrices.times(derivatives, along), rounding)
     size = np.maximum(np.abs(states), _NEAR_ZERO * np.abs(movement))
     reached = matrices.times(inverses, matrices.times(np.abs(jacobians), size))

@@ -122,7 +122,7 @@ class Locator:
             corrector, np.vstack([near.point, guess.extra]), scale, _ITERATION
         )
         residuals, rounding, jacobians = self.equations.evaluated(unknowns, parameters)
-        errors = [(rounding + np.abs(residuals)) * matrices.generic_vectors(*rounding.shape, k) for k in range(3)]
+        errors = [(rounding + np.abs(residuals)) * matrices.generic_vectors(rounding.shape, k) for k in range(3)]
         changes = matrices.solve(jacobians * scale.T[:, None], *errors) * scale
         doubt = np.take_along_axis(changes, np.abs(changes).argmax(axis=0)[None], axis=0)[0]
         allowed = _CAUTION * definition.imperfection(np.abs(doubt[own]) + EPSILON * scale[own])

@@ -10,10 +10,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from symbif.continuation.branch import NEGATIVE, Branch, Detected, branches_through
-from symbif.continuation.detection import CROSSINGS, Detector, Event
+from symbif.continuation.detection import Detector
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, ahead
 from symbif.continuation.junctions import junction_at
+from symbif.continuation.legs import CROSSINGS, Event
 from symbif.continuation.points import Points, joined
 from symbif.continuation.scales import with_own_scales
 from symbif.continuation.starts import Starter, Starts, guesses_from

@@ -15,8 +15,8 @@ from symbif.expressions.floats import Array
 from symbif.integration.directions import Pilot
 from symbif.integration.outcomes import Outcomes
 
-_MOST_POINTS = 96
-"""A face that holds a thirtieth of the label's points is then seldom missed."""
+_MOST_POINTS = 150
+"""A face that holds a fiftieth of the label's points is then seldom missed."""
 _MOST_SOLVES = 600
 """In one round."""
 _FEWEST_POINTS = 8
@@ -24,7 +24,7 @@ _DIFFERENCE = 1e-4
 """The step of a forward difference, in normal scores: well above the solver's error."""
 _GRAZING = 0.25
 """A line at a smaller cosine to a face's normal runs nearly along that face."""
-_PROJECTIONS = 3
+_PROJECTIONS = 4
 """Newton steps from a point to its face, each of at most one normal score."""
 _ON_A_FACE = 0.05
 _SAME_FACE = 0.9
@@ -86,7 +86,9 @@ def _has_corners(normals: Array, aimed: Array) -> bool:
 @np.errstate(all="ignore")
 def faces_of(outcomes: Outcomes, pilot: Pilot, label: int, aimed: Array) -> tuple[Faces | None, float]:
     """None if the boundary has no such corners. Also the work."""
-    points = pilot.z[: pilot.bulk][pilot.labels[: pilot.bulk] == label][: min(_MOST_POINTS, _MOST_SOLVES // len(aimed))]
+    # Fair points show the faces that matter, and wide ones those that few fair points lie behind.
+    order = np.arange(2 * pilot.bulk).reshape(2, -1).T.ravel()
+    points = pilot.z[order][pilot.labels[order] == label][: min(_MOST_POINTS, _MOST_SOLVES // len(aimed))]
     work = 0.0
     for attempt in range(_PROJECTIONS + 1):
         if len(points) < _FEWEST_POINTS:

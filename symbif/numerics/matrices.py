@@ -89,8 +89,9 @@ def times(matrices: Array, vectors: Array) -> Array:
     return np.asarray(np.einsum("lij,jl->il", matrices, vectors))
 
 
-def generic_vectors(size: int, count: int, variant: int = 0) -> Array:
+def generic_vectors(shape: tuple[int, ...], variant: int = 0) -> Array:
     """The same vector in each column. It lies in no plane that is special in a model, and nor do its variants."""
+    size, count = shape
     return np.cos((variant + 1) * np.arange(1.0, size + 1) + variant)[:, None] * np.ones(count)
 
 
@@ -111,7 +112,7 @@ def eigenvectors(matrices: Array, values: Array, nearby: Array | None = None) ->
     for nudge in _NUDGES:
         lanes = np.flatnonzero(np.isnan(result).any(axis=0))
         shifted = (matrices - shift - nudge * metric)[lanes]
-        vectors = generic_vectors(size, len(lanes)).astype(shifted.dtype)
+        vectors = generic_vectors((size, len(lanes))).astype(shifted.dtype)
         for _ in range(3 if len(lanes) else 0):
             vectors = solve(shifted, times(metric[lanes], vectors))[0]
             vectors = vectors / np.take_along_axis(vectors, np.abs(vectors).argmax(axis=0)[None], axis=0)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from symbif.continuation.branch import Branch, Detected
-from symbif.continuation.detection import Event
 from symbif.continuation.events import parts_for, subdivided
 from symbif.continuation.field import VectorField
+from symbif.continuation.legs import Event
 from symbif.continuation.points import Points
 from symbif.continuation.stability import spectrum_at
 from symbif.core.kinds import Kind, Outcome

@@ -1,4 +1,4 @@
-"""The course that each realisation's state takes in a slow drift. After a pitchfork it has one for each mirror image."""
+"""The course of each realisation's state in a slow drift. After a pitchfork it has one for each mirror image."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from symbif.continuation.detection import TOO_NEAR, Detector, Event, Leg
+from symbif.continuation.detection import TOO_NEAR, Detector
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import ahead
 from symbif.continuation.junctions import Junction, junction_at
+from symbif.continuation.legs import Event, Leg
 from symbif.continuation.points import Points
 from symbif.continuation.scales import AT_REST
 from symbif.core.kinds import Kind

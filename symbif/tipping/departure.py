@@ -73,7 +73,7 @@ def departures(physical: Physical, before: Points, point: Points, q: Array, dire
         kicks += [sign * q * np.maximum(share / 100, rounding) for sign in (1, -1)]
     found, rest, work = rested(field, joined(references), np.hstack(kicks), _TIME_TOLERANCE)
 
-    # A branch that goes on beyond a crossing is unstable there. Without one, a smooth course is a jump too small to see.
+    # The old branch is unstable beyond a crossing. Without one, a smooth course is a jump too small to see.
     has_crossed = spectrum_at(field, references[0]).unstable > 0
     sides = []
     for side in range(2):

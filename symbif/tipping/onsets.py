@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from symbif.continuation.detection import Detector, Leg
+from symbif.continuation.detection import Detector
 from symbif.continuation.field import VectorField
 from symbif.continuation.junctions import critical_mode
+from symbif.continuation.legs import Leg
 from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices

@@ -10,10 +10,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import sympy as sp
 
-from symbif.continuation.detection import CROSSINGS, Detector, Event, Leg
+from symbif.continuation.detection import Detector
 from symbif.continuation.field import Gauge, VectorField
 from symbif.continuation.follower import Ending, Stepping
 from symbif.continuation.junctions import beyond_corner, critical_mode
+from symbif.continuation.legs import CROSSINGS, Event, Leg
 from symbif.continuation.points import Points
 from symbif.continuation.stability import Spectrum, spectrum_at
 from symbif.core.kinds import Kind
@@ -76,7 +77,7 @@ class Sweeper:
         self.physical = Physical(field, states)
         self.passes_hopf_points = passes_hopf_points
         self._tips = None if tips is None else Gauge(field, [tips])
-        self._nudge = _NUDGE * spreads[:, None] * matrices.generic_vectors(len(spreads), 1)
+        self._nudge = _NUDGE * spreads[:, None] * matrices.generic_vectors((len(spreads), 1))
         self._unit = typical.scale[:-1]
         self._rate = float(np.abs(spectrum_at(field, typical).values[0, 0].real))
         self.step_work = 3 * self.detector.curve.work + self.detector.lookout.work + 2
@@ -215,7 +216,9 @@ class Sweeper:
             onward.unsided = np.where(is_linear & ~side.is_decided, courses.value, courses.unsided)
             met = np.select([is_gentle, change == Change.JUMP], [Met.NOTHING, jump], Met.FAILURE)
             results.append(replace(onward.meeting(met), kick=kick))
-        return together([forked(results, is_taken), courses.take(~is_taken.any(axis=0)).meeting(Met.FAILURE)])
+        return together(
+            [forked(results, is_taken), courses.take(np.flatnonzero(~is_taken.any(axis=0))).meeting(Met.FAILURE)]
+        )
 
     def _lead(self, leg: Leg, at_hopf: bool) -> Array:
         """The product of the two leading eigenvalues vanishes at a fold, and their sum at a Hopf point.

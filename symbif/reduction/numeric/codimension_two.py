@@ -154,7 +154,7 @@ class Examiner:
                 yield Organising(kind, self.follower.seed_at(point), None, frequency)
             else:
                 ends = samples.take([first[lane], last[lane]])
-                yield from self._double_zero(point, ends.take([np.abs(ends.length_to(point.point)).argmax()]))
+                yield from self._double_zero(point, ends.take([int(np.abs(ends.length_to(point.point)).argmax())]))
 
     def _leading(self, points: Points) -> Array:
         """c₁ or c, for the defining system's own eigenvector, which varies continuously along the curve."""

@@ -39,7 +39,7 @@ class Criticality(NamedTuple):
 def jitter(values: Array, scale: Array, variant: int = 0) -> Array:
     """A change in located values that is a little larger than their error."""
     size = 16 * EPSILON * np.abs(values) + _LOCATED * scale
-    return np.asarray(size * matrices.generic_vectors(*values.shape, variant))
+    return np.asarray(size * matrices.generic_vectors(values.shape, variant))
 
 
 def jittered(
@@ -57,7 +57,8 @@ def jittered(
 def first_term(field: VectorField, critical: Critical, trials: Sequence[Critical], orders: range) -> Criticality:
     """`trials` are the same points, jittered."""
     count = len(critical.frequency)
-    result = Criticality(np.zeros(count, dtype=int), *np.zeros((3, count)), np.zeros(critical.q.shape))
+    coefficient, error, following = np.zeros((3, count))
+    result = Criticality(np.zeros(count, dtype=int), coefficient, error, following, np.zeros(critical.q.shape))
     waiting = np.arange(count)
     for order in orders:
         if not len(waiting):

@@ -15,9 +15,9 @@ import sympy as sp
 from symbif.continuation.branch import Branch, Detected
 from symbif.continuation.curves import CurveFollower, Seed
 from symbif.continuation.defining import Crossing, Definition, Fold, Hopf
-from symbif.continuation.detection import CROSSINGS, Event
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping
+from symbif.continuation.legs import CROSSINGS, Event
 from symbif.continuation.stability import neutral_samples
 from symbif.continuation.survey import Hints, Survey, Surveyor, state_bounds
 from symbif.core.kinds import Kind

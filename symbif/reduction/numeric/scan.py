@@ -8,8 +8,8 @@ import numpy as np
 import sympy as sp
 
 from symbif.continuation.branch import Detected
-from symbif.continuation.detection import Event
 from symbif.continuation.field import VectorField
+from symbif.continuation.legs import Event
 from symbif.continuation.stability import neutral_samples
 from symbif.continuation.survey import Hints, Survey, Surveyor
 from symbif.core.kinds import Kind

@@ -135,7 +135,7 @@ class Realisations:
     def _note(self, seen: Seen, batch: Batch, fates: Fates) -> None:
         distances = (((batch.fixed.T - self.drifter.nominal) / self.drifter.spreads) ** 2).sum(axis=1)
         distances += ((batch.end - self.nominal_end) / (np.std(self.probed_ends) or 1.0)) ** 2
-        for met in np.flatnonzero(fates.shares[: Met.FAILURE].any(axis=1)):
+        for met in np.flatnonzero(fates.shares[: Met.FAILURE].any(axis=1)).tolist():
             lane = int(np.where(fates.shares[met] > 0, distances, np.inf).argmin())
             if Met(met) not in seen.examples or distances[lane] < seen.examples[Met(met)][0]:
                 seen.examples[Met(met)] = distances[lane], batch.take([lane])
