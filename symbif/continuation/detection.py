@@ -34,6 +34,8 @@ _MOST_RETRIES = 6
 TOO_NEAR = 1e-7
 """Of the parameter's scale. Between a crossing and a fold this near, the corrector cannot tell the branches apart.
 The two count as one point, whose normal form says which comes first."""
+_IN_SIGHT = 1e-4
+"""From the finest step, a zero of any order is forecast within this length."""
 _SPLIT = 1e-5
 """Of its change over the step: rounding splits a double real eigenvalue into a pair by less than this."""
 
@@ -138,6 +140,10 @@ class Detector:
         crossings = lanes[np.isin(event, CROSSINGS)]
         doubtful = np.append(self._verified(leg, crossings), lanes[leg.event[lanes] == Event.JUMP])
         is_finest = leg.before.take(doubtful).length_to(leg.after.take(doubtful).point) <= 2 * FINEST
+        # Towards a pole the eigenvalues grow, so no zero lay ahead and none was on the axis.
+        at_start = outlook.take(doubtful)
+        is_pole = (at_start.forward[0] > _IN_SIGHT) & ~at_start.spectrum.is_neutral.any(axis=0)
+        leg.event[doubtful[is_pole]] = Event.JUMP
         return doubtful[~is_finest]
 
     def _turns(self, leg: Leg, lanes: Array, outlook: Outlook) -> Callable[[Points, Array], Array]:

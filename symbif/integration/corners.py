@@ -16,7 +16,7 @@ from symbif.integration.directions import Pilot
 from symbif.integration.outcomes import Outcomes
 
 _MOST_POINTS = 150
-"""A face that holds a fiftieth of the label's points is then seldom missed."""
+"""A face that is nearest to a fiftieth of them is then seldom missed."""
 _MOST_SOLVES = 600
 """In one round."""
 _FEWEST_POINTS = 8
@@ -26,13 +26,15 @@ _GRAZING = 0.25
 """A line at a smaller cosine to a face's normal runs nearly along that face."""
 _PROJECTIONS = 4
 """Newton steps from a point to its face, each of at most one normal score."""
+_TELLING = 0.95
+"""The share of points by which a margin's sign must agree with the label more often than not."""
 _ON_A_FACE = 0.05
 _SAME_FACE = 0.9
 """The cosine between two of its normals."""
 
 
 class Faces(NamedTuple):
-    """The label holds about where n·z exceeds the offset, for any row n of the normals."""
+    """The label, or else all others, hold about where n·z exceeds the offset, for any row n of the normals."""
 
     normals: Array
     offsets: Array
@@ -54,18 +56,23 @@ class _Nearest(NamedTuple):
     work: float
 
 
-def _nearest_faces(outcomes: Outcomes, points: Array) -> tuple[_Nearest, Array]:
+def _nearest_faces(outcomes: Outcomes, points: Array, label: int) -> tuple[_Nearest, Array]:
     """And each point's label."""
     count, depth = points.shape
     offsets = np.vstack([np.zeros(depth), _DIFFERENCE * np.eye(depth)])
     labels, margins, work = outcomes.at_scores((points[:, None] + offsets).reshape(-1, depth))
     margins = np.vstack([margins, np.full(len(labels), np.nan)]).reshape(-1, count, depth + 1)
+    labels = labels[:: depth + 1]
+    # Only a margin whose sign tells the label from the rest has a face of its boundary.
+    signs = np.sign(margins[..., 0]) * np.where(labels == label, 1, -1)
+    is_telling = np.abs(np.nansum(signs, axis=1)) > _TELLING * np.isfinite(signs).sum(axis=1)
+    margins[~(is_telling & (margins[..., 0] > 0).any(axis=1) & (margins[..., 0] < 0).any(axis=1))] = np.nan
     gradients = (margins[..., 1:] - margins[..., :1]) / _DIFFERENCE
     sizes = np.linalg.norm(gradients, axis=-1)
     distances = np.nan_to_num(np.abs(margins[..., 0]) / sizes, nan=np.inf, posinf=np.inf)
     own = distances.argmin(axis=0), np.arange(count)
     normals = gradients[own] * (np.copysign(1, margins[..., 0]) / sizes)[own][:, None]
-    return _Nearest(normals, distances[own], work), labels[:: depth + 1]
+    return _Nearest(normals, distances[own], work), labels
 
 
 def _across(normals: Array) -> Array:
@@ -88,24 +95,32 @@ def faces_of(outcomes: Outcomes, pilot: Pilot, label: int, aimed: Array) -> tupl
     """None if the boundary has no such corners. Also the work."""
     # Fair points show the faces that matter, and wide ones those that few fair points lie behind.
     order = np.arange(2 * pilot.bulk).reshape(2, -1).T.ravel()
-    points = pilot.z[order][pilot.labels[order] == label][: min(_MOST_POINTS, _MOST_SOLVES // len(aimed))]
+    points = pilot.z[order][: min(_MOST_POINTS, _MOST_SOLVES // len(aimed))]
     work = 0.0
     for attempt in range(_PROJECTIONS + 1):
         if len(points) < _FEWEST_POINTS:
             return None, work
-        (normals, distances, spent), labels = _nearest_faces(outcomes, points)
+        (normals, distances, spent), labels = _nearest_faces(outcomes, points, label)
         work += spent
         points, normals, distances, labels = (part[distances < np.inf] for part in (points, normals, distances, labels))
+        points = points - np.minimum(distances, 1)[:, None] * normals
+        normals = normals * np.where(labels == label, 1, -1)[:, None]
         if not attempt and not (len(points) and _has_corners(normals, aimed)):
             return None, work
-        points = points - np.minimum(distances, 1)[:, None] * normals
     is_on = distances < _ON_A_FACE
-    normals = (normals * np.where(labels == label, 1, -1)[:, None])[is_on]
+    normals = normals[is_on]
     if len(normals) < _FEWEST_POINTS:
         return None, work
     groups = (normals @ normals.T > _SAME_FACE).argmax(axis=1)
     faces = np.array([normals[groups == group].mean(axis=0) for group in np.unique(groups)])
     faces /= np.linalg.norm(faces, axis=1, keepdims=True)
-    offsets = [(points[is_on][groups == group] @ face).mean() for group, face in zip(np.unique(groups), faces)]
+    offsets = np.array(
+        [(points[is_on][groups == group] @ face).mean() for group, face in zip(np.unique(groups), faces)]
+    )
+    # If the label holds only behind all faces at once, the union is that of the other labels.
+    is_behind = pilot.z @ faces.T > offsets
+    misfits = [np.sum(holds != (pilot.labels == label)) for holds in (is_behind.any(axis=1), is_behind.all(axis=1))]
+    if misfits[1] < misfits[0]:
+        faces, offsets = -faces, -offsets
     direction = _across(faces)
-    return (Faces(faces, np.array(offsets), direction) if (faces @ direction).min() > _GRAZING else None), work
+    return (Faces(faces, offsets, direction) if (faces @ direction).min() > _GRAZING else None), work

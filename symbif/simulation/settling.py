@@ -22,7 +22,7 @@ Linearised = Callable[[Array, Array], tuple[Array, Array]]
 
 _MOST_STEPS = 800
 """A stiff network comes to rest in a few hundred. More go round a cycle."""
-_INFINITE = 1e16
+_INFINITE = 1e30
 """In scales, which may themselves be too small by many powers of ten."""
 _FAR = 1e3
 _SINGULAR = 1e-24
