@@ -81,7 +81,7 @@ class Risk:
     @cached_property
     @plain_failures()
     def jump(self) -> Jump | None:
-        """Where the likeliest kind of jump sets off and lands, in one typical realisation. None if there is none."""
+        """Where the likeliest kind of jump sets off and lands, in one realisation. None if there is none."""
         return typical_jump(self._study)
 
     @plain_failures()

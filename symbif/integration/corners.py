@@ -51,13 +51,13 @@ class _Nearest(NamedTuple):
     """For each point, the face of the margin whose zero is nearest."""
 
     normals: Array
-    """Towards the point."""
+    """Into the label."""
     distances: Array
+    """Positive within the label, and infinite where no face is in sight."""
     work: float
 
 
-def _nearest_faces(outcomes: Outcomes, points: Array, label: int) -> tuple[_Nearest, Array]:
-    """And each point's label."""
+def _nearest_faces(outcomes: Outcomes, points: Array, label: int) -> _Nearest:
     count, depth = points.shape
     offsets = np.vstack([np.zeros(depth), _DIFFERENCE * np.eye(depth)])
     labels, margins, work = outcomes.at_scores((points[:, None] + offsets).reshape(-1, depth))
@@ -66,13 +66,13 @@ def _nearest_faces(outcomes: Outcomes, points: Array, label: int) -> tuple[_Near
     # Only a margin whose sign tells the label from the rest has a face of its boundary.
     signs = np.sign(margins[..., 0]) * np.where(labels == label, 1, -1)
     is_telling = np.abs(np.nansum(signs, axis=1)) > _TELLING * np.isfinite(signs).sum(axis=1)
-    margins[~(is_telling & (margins[..., 0] > 0).any(axis=1) & (margins[..., 0] < 0).any(axis=1))] = np.nan
+    is_telling &= (margins[..., 0] > 0).any(axis=1) & (margins[..., 0] < 0).any(axis=1)
+    margins = margins * np.where(is_telling, np.sign(np.nansum(signs, axis=1)), np.nan)[:, None, None]
     gradients = (margins[..., 1:] - margins[..., :1]) / _DIFFERENCE
     sizes = np.linalg.norm(gradients, axis=-1)
-    distances = np.nan_to_num(np.abs(margins[..., 0]) / sizes, nan=np.inf, posinf=np.inf)
-    own = distances.argmin(axis=0), np.arange(count)
-    normals = gradients[own] * (np.copysign(1, margins[..., 0]) / sizes)[own][:, None]
-    return _Nearest(normals, distances[own], work), labels
+    distances = np.nan_to_num(margins[..., 0] / sizes, nan=np.inf, posinf=np.inf, neginf=np.inf)
+    own = np.abs(distances).argmin(axis=0), np.arange(count)
+    return _Nearest(gradients[own] / sizes[own][:, None], distances[own], work)
 
 
 def _across(normals: Array) -> Array:
@@ -100,23 +100,20 @@ def faces_of(outcomes: Outcomes, pilot: Pilot, label: int, aimed: Array) -> tupl
     for attempt in range(_PROJECTIONS + 1):
         if len(points) < _FEWEST_POINTS:
             return None, work
-        (normals, distances, spent), labels = _nearest_faces(outcomes, points, label)
+        normals, distances, spent = _nearest_faces(outcomes, points, label)
         work += spent
-        points, normals, distances, labels = (part[distances < np.inf] for part in (points, normals, distances, labels))
-        points = points - np.minimum(distances, 1)[:, None] * normals
-        normals = normals * np.where(labels == label, 1, -1)[:, None]
+        points, normals, distances = (part[distances < np.inf] for part in (points, normals, distances))
+        points = points - np.clip(distances, -1, 1)[:, None] * normals
         if not attempt and not (len(points) and _has_corners(normals, aimed)):
             return None, work
-    is_on = distances < _ON_A_FACE
-    normals = normals[is_on]
+    points, normals = (part[np.abs(distances) < _ON_A_FACE] for part in (points, normals))
     if len(normals) < _FEWEST_POINTS:
         return None, work
     groups = (normals @ normals.T > _SAME_FACE).argmax(axis=1)
-    faces = np.array([normals[groups == group].mean(axis=0) for group in np.unique(groups)])
+    members = [groups == group for group in np.unique(groups)]
+    faces = np.array([normals[own].mean(axis=0) for own in members])
     faces /= np.linalg.norm(faces, axis=1, keepdims=True)
-    offsets = np.array(
-        [(points[is_on][groups == group] @ face).mean() for group, face in zip(np.unique(groups), faces)]
-    )
+    offsets = np.array([(points[own] @ face).mean() for own, face in zip(members, faces)])
     # If the label holds only behind all faces at once, the union is that of the other labels.
     is_behind = pilot.z @ faces.T > offsets
     misfits = [np.sum(holds != (pilot.labels == label)) for holds in (is_behind.any(axis=1), is_behind.all(axis=1))]

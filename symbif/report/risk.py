@@ -42,7 +42,7 @@ def _limit_text(name: str, limit: Estimate) -> str:
 
 
 def _jump_text(record: RiskRecord, jump: Jump) -> str:
-    which = "" if not record.model.inputs.symbols else "For nominal values, " if jump.is_nominal else "Typically, "
+    which = "" if not record.model.inputs.symbols else "For nominal values, " if jump.is_nominal else "For example, "
     where = f"{name_text(record.parameter)} = {number_text(jump.value)}"
     before = jump.before[jump.state]
     if jump.after is None or jump.size is None:

@@ -58,6 +58,7 @@ def at_crossings(
     has_folded = is_merging & is_transcritical & (arriving * junction.tilt * courses.direction < 0)
     gap = np.abs(term.coefficient**2 / (4 * term.following * junction.speed))
     will_fold = ~is_merging & (term.following > 0) & (gap < TOO_NEAR * leg.where.least_scale[-1])
+    will_fold &= (beyond[0].point[-1] - courses.value) * courses.direction < 0  # not so if all terms are small alike
     is_taken &= ~has_folded & ~is_left
     jumps = ~is_taken.any(axis=0) & ~is_left
 

@@ -63,7 +63,8 @@ class Doubt:
     too_close: float
 
     def added_to(self, found: Estimate) -> Estimate:
-        rounding = self.too_close if found.value or self.too_close == 1 else 0.0
+        is_unseen = not found.value and found.error < self.too_close < 1  # it then has no boundary to be close to
+        rounding = 0.0 if is_unseen else self.too_close
         return replace(found, error=min(found.error + self.disagreeing + rounding, 1.0))
 
 

@@ -19,6 +19,8 @@ from symbif.tipping.aftermath import landings
 from symbif.tipping.courses import GENTLE, JUMPS
 
 SAFETY_LEVELS = (0.01, 0.05, 0.5)
+_SAMPLE = 256
+"""Realisations among which to look for one that jumps. A risk of 1% is then seldom missed."""
 
 
 class Landing(Name):
@@ -32,7 +34,7 @@ _LANDINGS = {Rest.STABLE: Landing.AT_REST, Rest.ESCAPED: Landing.ESCAPES, Rest.M
 
 @dataclass(frozen=True)
 class Jump:
-    """The likeliest kind of jump, in the most typical realisation that makes it."""
+    """The likeliest kind of jump, in one realisation that makes it."""
 
     kind: Kind
     value: float
@@ -122,25 +124,25 @@ def typical_jump(risk: Risk) -> Jump | None:
     if not mets:
         return None
     met = max(mets, key=lambda met: risk.events[KINDS[met]].value)
-    for is_nominal, batch in (
-        (True, realisations.batch(*realisations.sample(1, 0))),
-        (False, risk.seen.examples[met][1]),
-    ):
-        drifted = drifter(batch)
-        if (lanes := np.flatnonzero(drifted.courses.met == met)[:1]).size:
-            course = drifted.courses.take(lanes)
-            landed, rest, _ = landings(drifter.sweeper, course)
-            states = drifter.sweeper.physical.states
-            start, before, after = (states(points)[:, 0] for points in (drifted.starts.where, course.where, landed))
-            sizes = np.abs(after - before) / np.maximum(np.abs(before - start), np.abs(after - before) / 10)
-            names = [state.name for state in drifter.states]
-            return Jump(
-                kind=KINDS[met],
-                value=float(course.value[0]),
-                before=dict(zip(names, before.tolist())),
-                landing=_LANDINGS[Rest(rest[0])],
-                after=dict(zip(names, after.tolist())) if rest[0] == Rest.STABLE else None,
-                state=names[int(np.nan_to_num(sizes).argmax())],
-                is_nominal=is_nominal,
-            )
-    return None
+    # The example nearest to nominal values lies on a boundary, where the jump may have shrunk to nothing.
+    sample = realisations.batch(*realisations.sample(_SAMPLE, risk.effort.seed))
+    jumping = np.flatnonzero(realisations.fates(sample).shares[met])[:1]
+    is_nominal = 0 in jumping
+    drifted = drifter(sample.take(jumping) if len(jumping) else risk.seen.examples[met][1])
+    course = drifted.courses.take(np.flatnonzero(drifted.courses.met == met)[:1])
+    if not len(course):
+        return None
+    landed, rest, _ = landings(drifter.sweeper, course)
+    states = drifter.sweeper.physical.states
+    start, before, after = (states(points)[:, 0] for points in (drifted.starts.where, course.where, landed))
+    sizes = np.abs(after - before) / np.maximum(np.abs(before - start), np.abs(after - before) / 10)
+    names = [state.name for state in drifter.states]
+    return Jump(
+        kind=KINDS[met],
+        value=float(course.value[0]),
+        before=dict(zip(names, before.tolist())),
+        landing=_LANDINGS[Rest(rest[0])],
+        after=dict(zip(names, after.tolist())) if rest[0] == Rest.STABLE else None,
+        state=names[int(np.nan_to_num(sizes).argmax())],
+        is_nominal=is_nominal,
+    )
