@@ -24,6 +24,13 @@ _REACH_OF_A_TREND = 2.0
 """In gaps: a margin whose straight continuation vanishes within so many may, by its curvature, vanish within one."""
 _FEW_BRACKETS = 100
 """With no more, a round costs its overhead alone, so each bracket gets several points."""
+_SCATTER = 4
+"""So many changes in a row, with no more than so many probes between each and the next, are scattered by rounding.
+A true stretch gains probes from both of its ends in every round."""
+_WIDEST_SCATTER = 0.02
+"""In normal scores: the finest grid's spacing. What the grid itself resolves is no scatter."""
+_BESIDE_FAILURES = 0.03
+"""Of the probability of a line's failed solves, which is in the error anyway: a bracket this light is closed."""
 _OVERHEAD = 0.6
 """The work of keeping a probe's books."""
 
@@ -107,6 +114,7 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Res
     probes = probed(np.repeat(np.arange(count), nodes.shape[1]), nodes.ravel())
     allowed = np.broadcast_to(resolution.mass, (count, outcomes.count + 1))
     for attempt in range(_MOST_ROUNDS):
+        allowed = np.maximum(allowed, _BESIDE_FAILURES * _mass_within(probes, outcomes.count, count)[:, None])
         proposals = [_in_brackets(probes, allowed, resolution.width, attempt)]
         if attempt < _ROUNDS_FOR_DIPS:
             proposals += [_in_hiding_places(probes, allowed), _where_margins_end(probes, allowed)]
@@ -115,6 +123,31 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Res
             break
         probes = probes.merged(probed(owner, s))
     return _collected(probes, nodes, outcomes.count + 1, work)
+
+
+def _mass_within(probes: _Probes, label: int, count: int) -> Array:
+    """For each line, the probability between neighbours that both have this label."""
+    has_it = probes.labels == label
+    left = np.flatnonzero(has_it[:-1] & has_it[1:] & (np.diff(probes.owner) == 0))
+    return np.bincount(probes.owner[left], normal_mass(probes.s[left], probes.s[left + 1]), count)
+
+
+def _changes(probes: _Probes) -> Array:
+    """The probes after which the label changes within their line."""
+    return np.flatnonzero((np.diff(probes.owner) == 0) & (np.diff(probes.labels) != 0))
+
+
+def _are_scattered(probes: _Probes, left: Array) -> Array:
+    """Of all changes. Closing in on these would only find more of them."""
+    if len(left) < _SCATTER:
+        return np.zeros(len(left), dtype=bool)
+    is_close = (np.diff(left) <= _SCATTER) & (np.diff(probes.owner[left]) == 0)
+    starts_run = np.convolve(is_close, np.ones(_SCATTER - 1), "valid") == _SCATTER - 1
+    first, last = left[: 1 - _SCATTER], left[_SCATTER - 1 :]
+    width = probes.s[last + 1] - probes.s[first]
+    # The brackets at the two ends of a scatter are narrowed until they are no wider than it is.
+    starts_run &= (width < _WIDEST_SCATTER) & (width < 3 * (probes.s[last] - probes.s[first + 1]))
+    return np.convolve(starts_run, np.ones(_SCATTER)) > 0
 
 
 def _crossing_margin(probes: _Probes, left: Array) -> tuple[Array, Array]:
@@ -129,7 +162,8 @@ def _crossing_margin(probes: _Probes, left: Array) -> tuple[Array, Array]:
 
 
 def _in_brackets(probes: _Probes, allowed: Array, narrowest: float, attempt: int) -> tuple[Array, Array]:
-    left = np.flatnonzero((np.diff(probes.owner) == 0) & (np.diff(probes.labels) != 0))
+    left = _changes(probes)
+    left = left[~_are_scattered(probes, left)]
     owner = probes.owner[left]
     low = probes.s[left]
     high = probes.s[left + 1]
@@ -228,6 +262,9 @@ def _collected(probes: _Probes, nodes: Array, label_count: int, work: float) -> 
     high = np.append(np.where(is_cut, low, np.inf)[1:], np.inf)
     doubt = np.repeat((special.ndtr(nodes[:, :1]) + special.ndtr(-nodes[:, -1:])), label_count, axis=1)
     unresolved = np.maximum(normal_mass(before, low[is_cut]), normal_mass(low[is_cut], after))
+    if (scattered := _are_scattered(probes, left)).any():  # the stretches between them are in doubt too
+        between = np.flatnonzero(scattered[:-1] & scattered[1:] & (np.diff(left) <= _SCATTER))
+        unresolved[between] += normal_mass(before[between], before[between + 1]).clip(min=0)
     for side in (left, left + 1):
         np.add.at(doubt, (probes.owner[left], probes.labels[side]), unresolved)
     return Stretches(probes.owner[first], low, high, probes.labels[first], doubt, work)

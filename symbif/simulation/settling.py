@@ -119,8 +119,10 @@ def _growing_modes(jacobians: Array, size: Array) -> Array:
 
     The direction's largest entry is positive, as that of a species that invades is.
     """
-    scaled = jacobians * size.T[:, None] / size.T[:, :, None]
     modes = np.zeros_like(size)
+    if not len(jacobians):
+        return modes
+    scaled = jacobians * size.T[:, None] / size.T[:, :, None]
     # The inverse has the same modes and signs, and knows those of the slow ones.
     for stack in (matrices.inverses(scaled), scaled):
         values = matrices.eigenvalues(stack)

@@ -14,6 +14,7 @@ import sympy as sp
 from symbif.continuation.field import Gauge, VectorField
 from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
+from symbif.numerics import matrices
 
 ZERO = 1e-5
 """Of a quantity's change between the crossing and the points beside it. Beside a crossing the corrector loses digits,
@@ -39,8 +40,13 @@ class Physical:
         return self._values(points)[: self.state_count]
 
     def has_negative(self, points: Points) -> Array:
-        """Whether anything under `nonnegative` is."""
-        return np.asarray((self._values(points)[self.state_count :] < 0).any(axis=0))
+        """Whether anything under `nonnegative` is, by more than the error of an equilibrium beside a crossing."""
+        if not self.field.nonnegative:
+            return np.zeros(len(points), dtype=bool)
+        error = ZERO * points.least_scale * matrices.generic_vectors(points.point.shape)
+        error[-1] = 0
+        here, beside = (self._values(replace(points, point=points.point + own)) for own in (0, error))
+        return np.asarray((here < -np.abs(beside - here))[self.state_count :].any(axis=0))
 
     def _values(self, points: Points) -> Array:
         fixed = points.parameters[: len(self.field.fixed)]

@@ -86,8 +86,10 @@ def _equilibria(starter: Starter, level: float) -> Points:
     more = guesses.followed_by(guesses_around(found, count // 2))
     deflated = starter.roam(more._replace(relaxes=np.zeros_like(more.relaxes)), found).points
     found = _distinct(joined([found, deflated]))
-    if len(found) and spectrum_at(field, found).is_stable.any() and np.isnan(starter.given).all():
-        return found
+    if len(found):
+        gaps = np.nan_to_num(np.abs(found.point[:-1] - starter.given[:, None]) / found.least_scale[:-1])
+        if (spectrum_at(field, found).is_stable & (gaps < 1).all(axis=0)).any():  # the flow would lead nowhere else
+            return found
     return _distinct(joined([found, starter.integrate(guesses.points[:, 0]).points]))
 
 

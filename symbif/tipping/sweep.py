@@ -204,6 +204,7 @@ class Sweeper:
         sides, is_taken, work = departures(self.physical, leg.before, leg.where, q, courses.direction)
         log.work += work
         jump = np.where(_has_quadratic_term(self.field, leg.where, q), Met.TRANSCRITICAL, Met.PITCHFORK)
+        jump[leg.turned] = Met.FOLD
         courses = replace(courses, has_unseen_images=courses.has_unseen_images | (leg.crossed > 1))
         results = []
         for change, settled, kick, side in sides:

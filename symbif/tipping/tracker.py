@@ -1,7 +1,7 @@
 """A plain, slow way to the fate of a realisation, which shares neither its steps nor its verdicts with the sweep.
 
 The parameter moves in small, even steps, with no tangent and no test function. A step stands if Newton's method reaches
-a stable equilibrium, and leads back to the last one when the step is undone. The first step that fails is halved down
+a stable equilibrium, and leads back to the last one when the step is undone. The first step that fails is cut down
 to nothing. What happens there is then left to the ODE in time, or at a Hopf point to its small cycles.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import OWN_SIZE, held_at
 from symbif.continuation.junctions import critical_mode
-from symbif.continuation.points import Points
+from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import spectrum_at
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
@@ -26,6 +26,10 @@ from symbif.tipping.sweep import Sweeper
 STEPS = 160
 """Over a drift. Each realisation has a grid of its own, so a narrower window is met by some of them."""
 _CARRYING_STEPS = 12
+_BLOCK = 8
+"""Steps that are solved at once, from the same guess. A round's overhead outweighs those that a failure wastes."""
+_ROUNDS_TO_CLOSE_IN = 60
+"""A point takes about ten, and several may lie on the way."""
 _SHORTEST = 1e-7
 """Of the parameter's scale. Closer to a crossing, rounding moves the equilibrium by as much as a step does."""
 _MOST_LOSSES = 8
@@ -91,47 +95,71 @@ class _Walk(NamedTuple):
 
 
 def _walked(sweeper: Sweeper, last: Points, end: Array, claimed: Array, widest: Array, steps: int) -> _Walk:
-    field, curve = sweeper.field, sweeper.detector.curve
-    direction = np.sign(end - last.point[-1])
     first = last.point.copy()
     earlier = last.copy()
     shortest = _SHORTEST * last.least_scale[-1]
     lengths = widest.copy()
-    has_failed = np.zeros(len(end), dtype=bool)
     met = np.full(len(end), Met.FAILURE)
     active = np.arange(len(end))
-    for _ in range(2 * steps + 400):  # closing in on a point takes about a hundred
+    for _ in range(2 * steps // _BLOCK + _ROUNDS_TO_CLOSE_IN):
         if not len(active):
             break
         here = last.take(active)
-        level = here.point[-1]
-        to_claim = np.maximum(np.fmin.reduce(np.abs(claimed[:, active] - level)) / 2, 100 * shortest[active])
-        length = np.fmin(np.minimum(lengths[active], np.abs(end[active] - level)), to_claim)
-        target = np.where(length == np.abs(end[active] - level), end[active], level + direction[active] * length)
-        there, converged, *_ = held_at(curve, _at_level(here, target), direction[active], _ITERATION)
-        back, returned, *_ = held_at(curve, _at_level(there, level), iteration=_ITERATION)
-        move, miss = (np.abs((points.point - here.point) / here.scale).max(axis=0) for points in (there, back))
-        is_same_branch = converged & returned & (miss <= _RETURNED * move + 1e-9)
-        values, error = spectrum_at(field, there)
-        is_real_growth, is_swinging = ((values.real > error) & part for part in (values.imag == 0, values.imag != 0))
-        losses = {
-            Met.FOLD: ~is_same_branch | is_real_growth.any(axis=0),
-            Met.HOPF: is_swinging.any(axis=0) & (not sweeper.passes_hopf_points),
-            Met.THRESHOLD: sweeper.holds(there),
-        }
-        loss = np.select(list(losses.values()), list(losses), Met.NOTHING)
-        good = loss == Met.NOTHING
-        is_whole = good & (length > widest[active] / 4)
-        earlier.put(active[is_whole], here.take(is_whole))
-        there = replace(there, scale=np.maximum(there.scale, np.abs(there.point - first[:, active])))
-        last.put(active[good], there.take(good))
-        regrown = np.minimum(np.where(has_failed[active], 1, 2) * length, widest[active])
-        lengths[active] = np.where(good, regrown, length / 4)
-        has_failed[active] = ~good
-        is_done = np.where(good, target == end[active], length <= shortest[active])
-        met[active[is_done]] = loss[is_done]
+        levels = _levels(here.point[-1], end[active], claimed[:, active], lengths[active], shortest[active])
+        points, losses = _block_of_steps(sweeper, here, levels)
+        taken = (losses == Met.NOTHING).cumprod(axis=0).sum(axis=0)
+        lanes = np.arange(len(active))
+        strides = np.abs(np.diff(levels, axis=0))
+        is_whole = (strides > widest[active] / 4) & (np.arange(_BLOCK)[:, None] < taken)
+        has_whole = is_whole.any(axis=0)
+        last_whole = _BLOCK - 1 - is_whole[::-1].argmax(axis=0)
+        earlier.put(active[has_whole], points.take((last_whole * len(active) + lanes)[has_whole]))
+        there = points.take(taken * len(active) + lanes)
+        last.put(active, replace(there, scale=np.maximum(there.scale, np.abs(there.point - first[:, active]))))
+
+        has_failed = taken < _BLOCK
+        failing = np.minimum(taken, _BLOCK - 1), lanes
+        regrown = np.minimum(_BLOCK / 2 * lengths[active], widest[active])
+        lengths[active] = np.where(has_failed, strides[failing] / (_BLOCK - 1), regrown)
+        has_arrived = there.point[-1] == end[active]
+        is_done = has_arrived | (has_failed & (strides[failing] <= shortest[active]))
+        met[active[is_done]] = np.where(has_arrived, Met.NOTHING, losses[failing])[is_done]
         active = active[~is_done]
     return _Walk(last, earlier, met)
+
+
+def _levels(level: Array, end: Array, claimed: Array, length: Array, shortest: Array) -> Array:
+    """A row for the start of a block, and one for each of its steps. They halve on the way to a claimed value."""
+    rows = [level]
+    for _ in range(_BLOCK):
+        to_claim = np.maximum(np.fmin.reduce(np.abs(claimed - level)) / 2, 4 * shortest)
+        stride = np.fmin(length, to_claim)
+        level = np.where(np.abs(end - level) <= stride, end, level + np.sign(end - level) * stride)
+        rows.append(level)
+    return np.array(rows)
+
+
+def _block_of_steps(sweeper: Sweeper, here: Points, levels: Array) -> tuple[Points, Array]:
+    """The points at all levels, one row after the other, and for each step how the state is lost in it."""
+    field, curve = sweeper.field, sweeper.detector.curve
+    direction = np.tile(np.sign(levels[-1] - levels[0]), _BLOCK)
+    there, converged, *_ = held_at(curve, _at_level(joined([here] * _BLOCK), levels[1:].ravel()), direction, _ITERATION)
+    there.point[-1] = levels[1:].ravel()
+    points = joined([here, there])
+    before = points.take(slice(-len(here)))
+    back, returned, *_ = held_at(curve, _at_level(there, before.point[-1]), iteration=_ITERATION)
+    move, miss = (np.abs((other.point - before.point) / before.scale).max(axis=0) for other in (there, back))
+    is_same_branch = converged & returned & (miss <= _RETURNED * move + 1e-9)
+    values, error = spectrum_at(field, there)
+    is_real_growth, is_swinging = ((values.real > error) & part for part in (values.imag == 0, values.imag != 0))
+    losses = {
+        Met.FOLD: ~is_same_branch | is_real_growth.any(axis=0),
+        Met.HOPF: is_swinging.any(axis=0) & (not sweeper.passes_hopf_points),
+        Met.THRESHOLD: sweeper.holds(there),
+        # Rounding may have carried it through a crossing, to the side that it may not take.
+        Met.FAILURE: sweeper.physical.has_negative(there) & ~sweeper.physical.has_negative(before),
+    }
+    return points, np.select(list(losses.values()), list(losses), Met.NOTHING).reshape(_BLOCK, -1)
 
 
 def _at_level(points: Points, level: Array) -> Points:
