@@ -1,4 +1,4 @@
-"""Random SBML models, whose converted rates must be those of libRoadRunner at the start."""
+"""Random SBML models, whose converted rates must be those of libRoadRunner once all events are over."""
 
 import libsbml
 import numpy as np
@@ -17,6 +17,8 @@ TERMS = [
     "piecewise({}, two > 2, half)", "piecewise({}, two >= 2 && half < 1, 3)", "piecewise(3, two == 2, {})",
     "piecewise(sqrt(half - 1), half > 1, {})", "piecewise({}, xor(two > 1, half > 1), 2)", "{}*floor(two + half)",
 ]  # fmt: skip
+TICK = 2.0**-14
+"""So short that no state leaves its functions' ranges before the events are over."""
 
 
 def with_math(element, text):
@@ -59,11 +61,39 @@ def add_reaction(rng, model, number, names):
     for name in names:
         reaction.createModifier().setSpecies(name)
     term = rng.choice(TERMS).format(rng.choice(names))
-    law = with_math(reaction.createKineticLaw(), f"k*inner*{rng.choice(names)}*({term}) + assigned*S0")
+    law = with_math(
+        reaction.createKineticLaw(), f"k*inner*{rng.choice(names)}*({term}) + assigned*S0*(u + 2*v + 3*w + once)/5"
+    )
     if number and rng.random() < 0.3:
         local = law.createLocalParameter()
         local.setId("half")
         local.setValue(0.75)
+
+
+def add_events(rng, model):
+    """They set the constants u, v and w, on a coarse grid of times so that many coincide."""
+    for name, value in (("u", 0.3), ("v", 0.4), ("w", 0.9), ("ruled", 0)):
+        add_parameter(model, name, value, constant=False)
+    add_parameter(model, "once", 0)
+    with_math(model.createAssignmentRule(), "2*u + w").setVariable("ruled")
+    with_math(model.createInitialAssignment(), rng.choice(["ruled", "v", "ruled*v"])).setSymbol("once")
+    priorities = rng.sample(range(9), 5)
+    for number in range(rng.choice([0, 1, 3, 5])):
+        event = model.createEvent()
+        event.setId(f"e{number}")
+        event.setUseValuesFromTriggerTime(rng.random() < 0.5)
+        start = rng.choice([1, 1, 2])
+        trigger = rng.choice([f"time >= {start}*TICK", f"time >= {start}*TICK && time < {start + 1.5}*TICK"])
+        trigger = with_math(event.createTrigger(), trigger.replace("TICK", str(TICK)))
+        trigger.setPersistent(rng.random() < 0.5)
+        trigger.setInitialValue(True)
+        if delay := rng.choice([0, 0, 0.25, 2.25]):
+            with_math(event.createDelay(), str(delay * TICK))
+        if rng.random() < 0.8:
+            with_math(event.createPriority(), str(priorities[number]))
+        for name in rng.sample("uvw", rng.randint(1, 2)):
+            formula = rng.choice(["0.7", "u + 0.1", "v*w", "ruled/3", "once + w", f"time/{TICK}"])
+            with_math(event.createEventAssignment(), formula).setVariable(name)
 
 
 def problem(rng):
@@ -81,6 +111,7 @@ def problem(rng):
     names = [f"S{i}" for i in range(rng.randint(2, 4))]
     add_parameter(model, "assigned", 0, constant=False)
     with_math(model.createAssignmentRule(), " + ".join(f"{name}^2" for name in names)).setVariable("assigned")
+    add_events(rng, model)
     for name in names:
         add_species(rng, model, name)
     for number in range(rng.randint(2, 4)):
@@ -93,9 +124,11 @@ def faults(text, folder):
     try:
         (folder / "m.yaml").write_text(converted(folder / "m.xml", "k", Options()), encoding="utf-8")
     except symbif.SymbifError as error:
-        return [], [str(error)]
+        return [], [] if "whose order matters" in str(error) else [str(error)]
     system = symbif.load(folder / "m.yaml").system
     peer, document = roadrunner.RoadRunner(text), libsbml.readSBMLFromString(text)
+    if document.getModel().getNumEvents():
+        peer.simulate(0, 6 * TICK, 25)
     values, expected = {system.parameter: 0.7}, {}
     for state in system.states:
         species = document.getModel().getSpecies(state.name)

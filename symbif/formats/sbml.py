@@ -172,12 +172,20 @@ class _Reader:
 
     def _event(self, event: libsbml.Event) -> Event:
         trigger = event.getTrigger()
+        has_priority = event.isSetPriority() and event.getPriority().isSetMath()
         return Event(
-            event.getId() or event.getName() or "unnamed",
-            self.math(trigger),
-            self.model.getLevel() < 3 or trigger.getInitialValue(),
-            self.math(event.getDelay()) if event.isSetDelay() and event.getDelay().isSetMath() else sp.S.Zero,
-            {symbol(a.getVariable()): self.math(a) for a in event.getListOfEventAssignments() if a.isSetMath()},
+            name=event.getId() or event.getName() or "unnamed",
+            trigger=self.math(trigger),
+            holds_before_start=self.model.getLevel() < 3 or trigger.getInitialValue(),
+            is_persistent=self.model.getLevel() < 3 or trigger.getPersistent(),
+            uses_trigger_values=event.getUseValuesFromTriggerTime(),
+            delay=self.math(event.getDelay()) if event.isSetDelay() and event.getDelay().isSetMath() else sp.S.Zero,
+            priority=self.math(event.getPriority()) if has_priority else None,
+            assignments={
+                symbol(own.getVariable()): self.math(own)
+                for own in event.getListOfEventAssignments()
+                if own.isSetMath()
+            },
         )
 
     def _sort_values(self) -> None:

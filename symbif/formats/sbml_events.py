@@ -1,6 +1,12 @@
-"""SBML's events. One that fires at a fixed time gives its final value, and one that feeds nothing back is left out."""
+"""SBML's events. One that fires at a fixed time gives its final value, and one that feeds nothing back is left out.
 
-from itertools import pairwise
+The firings are played through in order of time, on formulas in the parameters. An event's values are computed when it
+is triggered, or else when it is executed, after its delay. At one time the higher priority goes first. The order is
+otherwise undefined, and the model is refused if that matters (SBML Level 3 Version 2, section 4.12).
+"""
+
+from dataclasses import dataclass
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import sympy as sp
@@ -16,8 +22,25 @@ class Event(NamedTuple):
     trigger: sp.Expr
     """1 where it holds, and 0 elsewhere."""
     holds_before_start: bool
+    is_persistent: bool
+    """Otherwise it is cancelled if its trigger ceases to hold during the delay."""
+    uses_trigger_values: bool
     delay: sp.Expr
+    priority: sp.Expr | None
     assignments: Table
+
+
+@dataclass(eq=False)
+class _Firing:
+    event: Event
+    triggered: sp.Expr
+    executed: sp.Expr
+    priority: sp.Expr | None
+    """A number, or None if the event has none or it is not fixed."""
+    values: Table | None = None
+    """Once they are computed."""
+    is_stale: bool = False
+    """Whether the states may have moved since then."""
 
 
 def apply_events(draft: Draft, events: list[Event]) -> list[sp.Symbol]:
@@ -27,18 +50,15 @@ def apply_events(draft: Draft, events: list[Event]) -> list[sp.Symbol]:
         draft.remarks.append(f"Events that feed nothing back into the equations are left out: {', '.join(idle)}.")
     assigned = {name for event in events for name in event.assignments}
     varying = draft.depending_on([*draft.equations, *assigned])
-    firings = sorted(
-        ((time, place) for place, event in enumerate(acting) for time in _times(draft, event, varying)),
-    )
-    for (time, first), (following, second) in pairwise(firings):
-        shared = acting[first].assignments.keys() & acting[second].assignments.keys()
-        if time == following and any(acting[first].assignments[s] != acting[second].assignments[s] for s in shared):
-            raise refusal(
-                f"events ({acting[first].name}, {acting[second].name}) that set one quantity at the same time"
-            )
+    firings = [firing for event in acting for firing in _firings(draft, event, varying)]
     overwritten: list[sp.Symbol] = []
-    for time, place in firings:
-        _fire(draft, acting[place], time, overwritten)
+    for time in sorted({moment for firing in firings for moment in (firing.triggered, firing.executed)}):
+        for firing in firings:
+            if firing.triggered == time and firing.event.uses_trigger_values:
+                firing.values = _values_at(draft, firing.event, time)
+                firing.is_stale = firing.executed != time
+        for firing in _in_order(draft, [firing for firing in firings if firing.executed == time]):
+            overwritten += _execute(draft, firing, firings)
     return overwritten
 
 
@@ -58,66 +78,121 @@ def _with_feedback(draft: Draft, events: list[Event]) -> list[Event]:
         needed |= more
 
 
-def _times(draft: Draft, event: Event, varying: set[sp.Symbol]) -> list[sp.Expr]:
-    """When it takes effect. Its trigger may only compare time with constants."""
+def _firings(draft: Draft, event: Event, varying: set[sp.Symbol]) -> list[_Firing]:
+    """Its trigger may only compare time with constants."""
     if (event.trigger.free_symbols | event.delay.free_symbols) & varying:
-        raise refusal(f"events ({event.name}) that the state sets off, such as resets")
-    used = draft.used_by([event.trigger, event.delay])
+        raise refusal(f"events ({event.name}) that the state or another event sets off, such as resets")
+    priority = sp.nan if event.priority is None or event.priority.free_symbols & varying else event.priority
+    used = draft.used_by([event.trigger, event.delay, priority])
     meanings = written_out(
         {name: value for name, value in (draft.definitions | draft.parameters).items() if name in used}
     )
-    trigger = event.trigger.xreplace(meanings)
-    delay = event.delay.xreplace(meanings)
+    firings = []
+    for start, end in _stretches(event, event.trigger.xreplace(meanings)):
+        executed = start + event.delay.xreplace(meanings).xreplace({TIME: start})
+        if not (executed.is_number and executed.is_finite and executed >= start):
+            raise SymbifError(
+                f"The delay of the event {event.name} has no value, or is negative. Mend the source file."
+            )
+        if not event.is_persistent and start < end == executed:
+            raise refusal(f"events ({event.name}) that are not persistent, and whose delay ends just as their trigger")
+        if event.is_persistent or executed <= end:
+            rank = priority.xreplace(meanings).xreplace({TIME: executed})
+            firings.append(_Firing(event, start, executed, rank if rank.is_number and rank.is_extended_real else None))
+    return firings
+
+
+def _stretches(event: Event, trigger: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Each time at which the trigger comes to hold, with that at which it ceases to."""
     thresholds = {sp.S.Zero}
     for test in (kink.args[0] for kink in trigger.atoms(*KINKS) if not kink.args[0].has(*KINKS)):
+        if test.free_symbols != {TIME}:
+            raise SymbifError(f"The time of the event {event.name} has no value. Give it one in the source file.")
         slope = test.diff(TIME)
-        if not (slope.is_number and slope.is_nonzero and test.free_symbols == {TIME}):
+        if not (slope.is_number and slope.is_nonzero):
             raise refusal(f"events ({event.name}) that recur, as in periodic forcing")
         thresholds.add(sp.Max(0, -test.xreplace({TIME: 0}) / slope))
-    times = []
+    stretches: list[tuple[sp.Expr, sp.Expr]] = []
     holds = event.holds_before_start
     for time, following in pairwise([*sorted(thresholds), max(thresholds) + 1]):
         for moment in (time, (time + following) / 2):
             held_before = holds
             holds = trigger.xreplace({TIME: moment}) != 0
             if holds and not held_before:
-                times.append(time + delay.xreplace({TIME: time}))
-    if not all(time.is_number for time in times):
-        raise SymbifError(f"The time of the event {event.name} has no value. Give it one in the source file.")
-    return times
+                stretches.append((time, sp.oo))
+            elif held_before and not holds and stretches:
+                stretches[-1] = stretches[-1][0], time
+    return stretches
 
 
-def _fire(draft: Draft, event: Event, time: sp.Expr, overwritten: list[sp.Symbol]) -> None:
-    moving = draft.depending_on([*draft.equations, TIME]) - {TIME}
-    before = {name: draft.parameters.get(name, draft.definitions.get(name)) for name in event.assignments}
-    before = {name: value for name, value in before.items() if value is not None}
-    when = f"at time {number_text(time)} (event {event.name})"
-    for name, formula in event.assignments.items():
-        value = formula.xreplace({TIME: time} | before)
+def _values_at(draft: Draft, event: Event, time: sp.Expr) -> Table:
+    timed = _rules_of(draft, TIME)
+    return {name: formula.xreplace(timed).xreplace({TIME: time}) for name, formula in event.assignments.items()}
+
+
+def _rules_of(draft: Draft, name: sp.Symbol) -> Table:
+    """The definitions that change when this does, written out."""
+    return written_out({s: draft.definitions[s] for s in draft.depending_on([name]) - {name} - draft.set_once})
+
+
+def _in_order(draft: Draft, firings: list[_Firing]) -> list[_Firing]:
+    """Of those that are executed at one time."""
+    for first, second in combinations(firings, 2):
+        is_ranked = None not in (first.priority, second.priority) and first.priority != second.priority
+        if not is_ranked and (_changes(draft, first, second) or _changes(draft, second, first)):
+            raise refusal(
+                f"simultaneous events ({first.event.name}, {second.event.name}) whose order matters, and is not "
+                "fixed by different priorities"
+            )
+    return sorted(firings, key=lambda firing: -(firing.priority or 0))
+
+
+def _changes(draft: Draft, earlier: _Firing, later: _Firing) -> bool:
+    """Whether the earlier one sets a constant that the later one reads, or sets to something else."""
+    constants = earlier.event.assignments.keys() - draft.equations.keys()
+    own, theirs = (firing.values or firing.event.assignments for firing in (earlier, later))
+    is_read = later.values is None and constants & draft.used_by(theirs.values())
+    return bool(is_read) or any(own[name] != theirs[name] for name in constants & theirs.keys())
+
+
+def _execute(draft: Draft, firing: _Firing, firings: list[_Firing]) -> list[sp.Symbol]:
+    """Gives the states that it overwrites."""
+    values = firing.values = firing.values or _values_at(draft, firing.event, firing.executed)
+    moving = draft.depending_on(draft.equations)
+    when = f"at time {number_text(firing.executed)} (event {firing.event.name})"
+    overwritten = []
+    for name in values:
         if name in draft.equations:
-            dose = sp.expand_mul(value - name)
-            if not dose.free_symbols & moving:
+            dose = sp.expand_mul(values[name] - name)
+            if not (dose.free_symbols & moving or firing.is_stale):
                 draft.initial[name] += dose
                 draft.remarks.append(f"What is added to {name} {when} is counted in its initial value.")
             else:
                 overwritten.append(name)
                 draft.remarks.append(f"Setting {name} once, {when}, moves no equilibrium, and is left out.")
-        elif value.free_symbols & moving or name in draft.used_by([value]):
-            raise refusal(f"events ({event.name}) that set {name} from the state")
-        else:
-            _freeze_users(draft, name, before.get(name))
-            draft.parameters.pop(name, None)
-            draft.definitions.pop(name, None)
-            (draft.parameters if value.is_number else draft.definitions)[name] = value
-            draft.remarks = [remark for remark in draft.remarks if not remark.startswith(f"{name} has the final")]
-            draft.remarks.append(f"{name} has the final value that it gets {when}.")
+            for other in firings:
+                other.is_stale |= other is not firing and name in (other.values or ())
+            continue
+        _freeze_users(draft, name, [other.values for other in firings if other.values])
+        value = values[name]
+        if value.free_symbols & moving or name in draft.used_by([value]):
+            raise refusal(f"events ({firing.event.name}) that set {name} from the state")
+        draft.parameters.pop(name, None)
+        draft.definitions.pop(name, None)
+        (draft.parameters if value.is_number else draft.definitions)[name] = value
+        draft.set_once.add(name)
+        draft.remarks = [remark for remark in draft.remarks if not remark.startswith(f"{name} has the final")]
+        draft.remarks.append(f"{name} has the final value that it gets {when}.")
+    return overwritten
 
 
-def _freeze_users(draft: Draft, name: sp.Symbol, old: sp.Expr | None) -> None:
-    """What took its value from `name` once, at the start or in an earlier event, keeps the old one."""
+def _freeze_users(draft: Draft, name: sp.Symbol, computed: list[Table]) -> None:
+    """What took its value from `name` once, at the start or for an event, keeps the old one, also through a rule."""
+    old = draft.parameters.get(name, draft.definitions.get(name))
     if old is None:
         return
-    draft.initial = {state: value.xreplace({name: old}) for state, value in draft.initial.items()}
-    for constant in draft.set_once & draft.definitions.keys():
-        draft.definitions[constant] = draft.definitions[constant].xreplace({name: old})
-    draft.set_once.add(name)
+    rules = _rules_of(draft, name)
+    constants = {constant: draft.definitions[constant] for constant in draft.set_once & draft.definitions.keys()}
+    for table in (draft.initial, constants, *computed):
+        table.update({key: value.xreplace(rules).xreplace({name: old}) for key, value in table.items()})
+    draft.definitions |= constants

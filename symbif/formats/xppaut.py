@@ -17,7 +17,8 @@ _STATEMENTS = {
     "equation": rf"(?:({_NAME})\s*'|d({_NAME})\s*/\s*dt)\s*=(.*)",
     "initial": rf"({_NAME})\s*\(\s*0\s*\)\s*=(.*)",
     "function": rf"({_NAME})\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\)\s*=(.*)",
-    "fixed": rf"!?\s*({_NAME})\s*=(.*)",
+    "derived": rf"!\s*({_NAME})\s*=(.*)",
+    "fixed": rf"({_NAME})\s*=(.*)",
     "keyword": rf"(#?{_NAME})(?:\s+(.*))?",
 }
 _REFUSED_KEYWORDS = {
@@ -39,6 +40,7 @@ _REFUSED_FUNCTIONS = {
     "normal": "noise (normal)",
     "poisson": "noise (poisson)",
 }
+_DECLARATIONS = ("parameters", "params", "numbers", "initial")
 _UNSUPPORTED_FUNCTIONS = ("besselj", "bessely", "besseli", "lgamma", "hom_bcs")
 _SPAN = re.compile(r"\[(\d{1,4})\s*\.\.\s*(\d{1,4})\]")
 
@@ -80,7 +82,8 @@ def _unrolled(statements: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]
         block = [(number, line.replace(span[0], "[j]"))]
         if line.startswith("%"):
             block = list(takewhile(lambda statement: not statement[1].startswith("%"), statements))
-        for j in range(int(span[1]), int(span[2]) + 1):
+        first, last = int(span[1]), int(span[2])
+        for j in range(first, last + 1) if first <= last else range(first, last - 1, -1):
             yield from ((place, _indexed(text, j)) for place, text in block)
 
 
@@ -106,6 +109,8 @@ class _Reader:
         self.symbols: dict[str, sp.Symbol] = {}
         self.texts: list[tuple[dict[sp.Symbol, sp.Expr], str, str, int]] = []
         self.bodies: dict[str, tuple[list[str], str]] = {}
+        self.derived: set[str] = set()
+        """The quantities declared with !, which XPPAUT keeps among the parameters."""
         self.depth = self.calls = 0
 
     def declare(self, table: dict[sp.Symbol, sp.Expr], name: str, text: str) -> None:
@@ -124,6 +129,8 @@ class _Reader:
         kind, match = next(
             ((k, m) for k, pattern in _STATEMENTS.items() if (m := re.fullmatch(pattern, line, re.I))), ("", None)
         )
+        if match is None and "=" not in line:
+            return self._stray(line)
         if match is None or (kind == "function" and re.search(r"\bint\s*[\[{]", line, re.I)):
             if line.startswith("0"):
                 raise refusal("an algebraic equation (0=)")
@@ -135,25 +142,38 @@ class _Reader:
         elif kind == "function":
             self.bodies[match[1].lower()] = re.split(r"\s*,\s*", match[2].lower()), match[3]
         elif kind == "keyword":
-            return self._keyword(match[1].lower(), match[2] or "")
+            return self._keyword(match[1].lower(), match[2] or "", line)
+        elif kind == "initial":
+            self.declare(self.draft.initial, match[1], self._leading_number(f"{match[1]}(0)", match[2].strip()))
         else:
-            self.declare(self.draft.initial if kind == "initial" else self.draft.definitions, match[1], match[2])
+            self.declare(self.draft.definitions, match[1], match[2])
+            if kind == "derived":
+                self.derived.add(match[1])
         return True
 
-    def _keyword(self, word: str, rest: str) -> bool:
+    def _keyword(self, word: str, rest: str, line: str) -> bool:
         """XPPAUT knows a keyword by its first letters."""
         if word[0] == "d":
+            if not "done".startswith(word):
+                self.draft.remarks.append(f"XPPAUT takes line {self.line} for 'done', and so does this file.")
             return False
-        if word.startswith(("p", "n", "i")):
+        if word[0] in "pni":
+            if "=" not in rest and not any(keyword.startswith(word) for keyword in _DECLARATIONS):
+                return self._stray(line)
             table = self.draft.initial if word[0] == "i" else self.draft.parameters
             for entry in re.split(r"[\s,]+", re.sub(r"\s*=\s*", "=", rest).strip(" ,")):
                 name, _, value = entry.partition("=")
                 if not re.fullmatch(_NAME, name):
                     raise SymbifError(f"'{entry}' is not of the form name=value. Write decimals with a point.")
                 self.declare(table, name, self._leading_number(name, value))
+        elif known := next((what for own, what in _REFUSED_KEYWORDS.items() if own.startswith(word[:4])), None):
+            raise refusal(known)
         elif not word.startswith(("a", "se", "b", "o")):  # aux, set, bdry and only do not change the equations
-            known = next((what for keyword, what in _REFUSED_KEYWORDS.items() if keyword.startswith(word[:4])), None)
-            raise refusal(known) if known else SymbifError(f"The keyword '{word}' is not understood.")
+            return self._stray(line)
+        return True
+
+    def _stray(self, line: str) -> bool:
+        self.draft.remarks.append(f"Line {self.line} is no statement, and is left out as XPPAUT does: {line[:60]}")
         return True
 
     def _leading_number(self, name: str, text: str) -> str:
@@ -192,7 +212,11 @@ class _Reader:
 
     def _shifted(self, name: sp.Expr, offset: sp.Expr) -> sp.Expr:
         """The quantity of the same sort that is declared so many places later."""
-        declared = [(table, symbol(own)) for table, own, _, _ in self.texts if table is not self.draft.initial]
+        declared = [
+            (self.draft.parameters if own in self.derived else table, symbol(own))
+            for table, own, _, _ in self.texts
+            if table is not self.draft.initial
+        ]
         home = next((table for table, own in declared if own == name), None)
         alike = [own for table, own in declared if table is home]
         place = alike.index(name) + self.whole_number(offset) if alike else -1
