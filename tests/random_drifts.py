@@ -135,6 +135,22 @@ def mirror_images(rng):
     )
 
 
+def merging(rng):
+    """The state's branch ends gently in a pitchfork, and only then does y reach its fold."""
+    text, at = place(rng)
+    later = small(rng, -3)
+    return Planted(
+        {"x": f"({text} - p)*x - x^3", "y": f"{text} + {later} - p + x^2 - y^2"},
+        {"x": np.sqrt(at(0.5)), "y": np.sqrt(2 * at(0.5) + later)},
+        lambda a: [(at(a) + later, "tipped")],
+    )
+
+
+def extinction(rng):
+    text, at = place(rng)
+    return Planted({"x": f"x*({text} - p - x)"}, {"x": at(0.5)}, lambda a: [NEVER], ("x",))
+
+
 def runaway(rng):
     text, at = place(rng)
     return Planted({"x": f"1 - ({text} - p)*x"}, {"x": 1 / at(0.5)}, lambda a: [(at(a), "tipped")])
@@ -142,7 +158,7 @@ def runaway(rng):
 
 KINDS = [
     cubic_s, s_on_a_straight_branch, window, gap, hopf_beside_a_fold, invasion, imperfect_crossing, mirror_images,
-    runaway,
+    merging, extinction, runaway,
 ]  # fmt: skip
 
 

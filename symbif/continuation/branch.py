@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symbif.continuation.asymptotes import Asymptotes
 from symbif.continuation.detection import Detector
 from symbif.continuation.events import between, joints
 from symbif.continuation.evidence import VERTICAL
@@ -21,6 +22,8 @@ from symbif.numerics.newton import Lanes
 
 INFINITE_GROWTH = 1e9
 """A state that has grown by this factor counts as infinite."""
+_FAR = 1e3
+"""So does one that has grown by this factor while the parameter has all but stopped. Its further turns are rounding."""
 NEGATIVE = -1e-7
 """A concentration below this share of its scale is negative beyond rounding."""
 _MOST_LEGS = 60
@@ -142,7 +145,8 @@ class _Recorder:
         self.ways = [_Way([self._sample(start.take([lane]))]) for lane in range(len(start))]
         self.active = np.arange(len(start))
         """The way that each lane stands for."""
-        self.largest = INFINITE_GROWTH * np.maximum(start.scale, np.abs(start.point))[:-1].max(axis=0)
+        self.sizes = np.maximum(start.scale, np.abs(start.point))[:-1]
+        self.asymptotes = Asymptotes(len(start))
 
     def _sample(self, point: Points) -> _Sample:
         return _Sample(point, spectrum_at(self.field, point))
@@ -152,10 +156,13 @@ class _Recorder:
 
     def _record(self, ways: Array, before: Points, after: Points, spectrum: Spectrum) -> Array:
         """Gives whether each way has ended with this step."""
+        states, sizes = np.abs(after.point[:-1]), self.sizes[:, ways]
+        is_huge = states.max(axis=0) > INFINITE_GROWTH * sizes.max(axis=0)
+        has_asymptote = self.asymptotes.are_reached(ways, before, after) & (states > _FAR * sizes).any(axis=0)
         endings = {
             End.CLOSED: returns_to(self.start.take(ways), before, after),
             End.NEGATIVE: self.field.positivity(after.point, after.parameters, after.scale) < NEGATIVE,
-            End.INFINITE: np.abs(after.point[:-1]).max(axis=0) > self.largest[ways],
+            End.INFINITE: is_huge | has_asymptote,
             End.CUT_SHORT: np.array([len(self.ways[way].samples) >= self.most_steps for way in ways]),
         }
         for place, way in enumerate(self.ways[way] for way in ways):
@@ -214,7 +221,12 @@ def _branch_of(backward: _Way, forward: _Way) -> Branch:
     ]
     # A degenerate stretch is reported once, in words, and not as the points at which rounding changes sign.
     if neutral_samples(spectrum).any():
-        detected = [point for point in detected if point.special or point.event is Event.CORNER]
+        is_singular = (spectrum.is_neutral & (np.abs(spectrum.values.imag) <= spectrum.error)).any(axis=0)
+        detected = [
+            point
+            for point in detected
+            if point.event is Event.CORNER or (point.special and not is_singular[point.step : point.step + 2].all())
+        ]
     return Branch(joined(list(points)), spectrum, (backward.end or End.CUT_SHORT, last_end), detected)
 
 

@@ -34,6 +34,8 @@ _MOST_RETRIES = 6
 TOO_NEAR = 1e-7
 """Of the parameter's scale. Between a crossing and a fold this near, the corrector cannot tell the branches apart.
 The two count as one point, whose normal form says which comes first."""
+_UNFOLDED = 1e-3
+"""The cube root of rounding in a model with offsets: how far from a pitchfork that may put a fold."""
 _IN_SIGHT = 1e-4
 """From the finest step, a zero of any order is forecast within this length."""
 _SPLIT = 1e-5
@@ -137,6 +139,7 @@ class Detector:
             leg.event[own] = Event.CORNER
             leg.eigenvalue[own] = 0
             leg.where.put(own, first_corner(self.field, self.curve, leg.before.take(own), leg.after.take(own)))
+        self._name_rounded_pitchforks(leg, lanes[leg.event[lanes] == Event.FOLD])
         crossings = lanes[np.isin(event, CROSSINGS)]
         doubtful = np.append(self._verified(leg, crossings), lanes[leg.event[lanes] == Event.JUMP])
         is_finest = leg.before.take(doubtful).length_to(leg.after.take(doubtful).point) <= 2 * FINEST
@@ -207,6 +210,25 @@ class Detector:
         leg.doubt[:, lanes] = solved.doubt[: len(place)]
         leg.event[lanes[~meets]] = Event.DEGENERATE
         return lanes[~meets]
+
+    def _name_rounded_pitchforks(self, leg: Leg, lanes: Array) -> None:
+        """Rounding unfolds a pitchfork, so a side branch that is followed closely enough turns in a fold beside it."""
+        lanes = lanes[leg.before.take(lanes).length_to(leg.after.take(lanes).point) < _UNFOLDED]
+        if not len(lanes):
+            return
+        before, where, after = (points.take(lanes) for points in (leg.before, leg.where, leg.after))
+        nearby = self.nearby(before, after, where)
+        solved = self._locators[Event.CROSSING].solve(where, np.zeros(len(lanes)), nearby)
+        leg.work += solved.work
+        pinned = replace(before, point=solved.unknowns[: len(where.point)])
+        junction = junction_at(self.field, pinned, nearby, np.ones(len(lanes), dtype=bool))
+        tilt = np.abs(junction.tilt / pinned.scale[-1] / np.abs(junction.q / pinned.scale).max(axis=0))
+        gaps = np.abs(pinned.point - where.point)
+        meets = solved.is_point & (np.maximum(tilt, (gaps / where.scale).max(axis=0)) < _UNFOLDED)
+        meets &= gaps[-1] < TOO_NEAR * where.least_scale[-1]
+        leg.where.put(lanes[meets], pinned.take(meets))
+        leg.doubt[:, lanes[meets]] = solved.doubt[: len(gaps), meets]
+        leg.event[lanes[meets]] = Event.MERGING
 
     def still_cross(self, leg: Leg, change: Array) -> Array:
         """Whether each crossing is still one after this change in the fixed parameters, or is out of reach then."""

@@ -14,6 +14,7 @@ from symbif.continuation.branch import NEGATIVE
 from symbif.continuation.field import VectorField
 from symbif.continuation.flow import rested
 from symbif.continuation.follower import held_at
+from symbif.continuation.magnitudes import balanced_sizes
 from symbif.continuation.points import Points
 from symbif.continuation.scales import with_own_scales
 from symbif.expressions.floats import Array
@@ -33,6 +34,8 @@ _TIME_TOLERANCE = 1e-3
 """Of an integration in time, which need only end in the right basin."""
 _BESIDE = 1e-4
 """A scaled distance well beyond the tolerance of polishing."""
+_REACH_OF_GUESSES = 3
+"""Powers of ten by which an equilibrium may differ from the usual size, and yet be reached from scattered guesses."""
 _SINGULAR = 1e-14
 """Of the equilibrated Jacobian's smallest singular value."""
 
@@ -78,10 +81,15 @@ def least_scales(states: Array, given: Array) -> Array:
     return np.where(is_zero, 0.1 * np.where(stated > 0, stated, usual), np.maximum(0.05 * sizes, floor))
 
 
+def _usual_size(given: Array) -> float:
+    stated = np.abs(np.nan_to_num(given))
+    return float(np.exp(np.log(stated[stated > 0]).mean())) if stated.any() else 1.0
+
+
 def guesses_from(given: Array, levels: Array, count: int, nonnegative: bool) -> Guesses:
     """The user's values at each level of the parameter, then `count` others scattered over orders of magnitude."""
     stated = np.abs(np.nan_to_num(given))
-    usual = np.exp(np.log(stated[stated > 0]).mean()) if stated.any() else 1.0
+    usual = _usual_size(given)
     plain = [np.where(np.isnan(given), filler, given) for filler in (1.0, 0.0, 0.1, 10.0, -1.0)]
     nudged = np.where(plain[0] == 0, 1e-3 * usual, plain[0])  # off an invariant plane, and off log 0
     rows = [(plain[0], levels[0], False), (plain[0], levels[0], True), (nudged, levels[0], True)]
@@ -122,6 +130,18 @@ class Starter:
         self.given = given
         self.parameter_scale = parameter_scale
         self.parameters = field.unsided(fixed if fixed.ndim == 2 else fixed[:, None])
+
+    def in_other_units(self, level: float) -> "Starter | None":
+        """With the sizes that the equations suggest for states that have none, if the usual guesses miss those."""
+        fixed = self.parameters[: len(self.field.fixed)]
+        has_none = np.nan_to_num(self.given) == 0
+        if not has_none.any():
+            return None
+        sizes = balanced_sizes(self.field, fixed[:, 0], level)
+        is_missed = has_none & (np.abs(np.log10(sizes / _usual_size(self.given))) > _REACH_OF_GUESSES)
+        if not is_missed.any():
+            return None
+        return Starter(self.field, fixed, np.where(has_none, sizes, self.given), self.parameter_scale)
 
     def scales(self, point: Array) -> Array:
         return np.vstack([least_scales(point[:-1], self.given), np.full(point.shape[1], self.parameter_scale)])

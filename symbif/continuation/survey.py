@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from symbif.continuation.branch import NEGATIVE, Branch, Detected, branches_through
+from symbif.continuation.branch import NEGATIVE, Branch, Detected, End, branches_through
 from symbif.continuation.detection import Detector
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, ahead
@@ -32,6 +32,10 @@ _MOST_SHARES = 4
 """Several lines share the scattered guesses of so many, since a curve need be met on only one of them."""
 _OFF_ROUND = 0.0137
 """Keeps an equilibrium at ±π off the edge of an angle's turn."""
+_NEAR_AN_END = 40
+"""Samples. The steps shrink geometrically into a stall, so this many reach well back from it."""
+_FAR_FINER = 1e3
+"""Of the product of the scales. With less to gain, a stall is a true singularity."""
 _SWITCHING_LENGTHS = np.outer(10.0 ** np.arange(-12, 16), [1, -1]).ravel()
 """Along the crossing branch. They are tried all at once, since a state that was at rest has no scale to go by."""
 _SWITCHING_MOVE = 1e-3
@@ -119,12 +123,26 @@ class Surveyor:
                 # One start of each line at a time, since the others on that line may lie on the same branch.
                 first = np.unique(waiting.parameters, axis=1, return_index=True)[1] if self.line_count > 1 else [0]
                 branches = branches_through(self.detector, waiting.take(first), self.bounds, stepping)
+                branches = [self._with_finer_scales(branch, stepping) for branch in branches]
                 switched = [start for branch in branches for start in self._add(result, branch)]
                 if is_enough and not switched and is_enough(result.points):
                     return result
                 rest = self._not_on(branches, waiting.take(np.delete(np.arange(len(waiting)), first)))
                 waiting = joined([*(self._not_on(result.branches, start) for start in switched), rest])
         return result
+
+    def _with_finer_scales(self, branch: Branch, stepping: Stepping) -> Branch:
+        """One that has stalled where a state is far below its scale is followed again from there."""
+        for end, place in zip(branch.ends, (0, -1)):
+            if end is End.SINGULAR:
+                last = branch.points.take([place])
+                # A stall often lies on a fold, where no start can be taken, so the samples before it are tried too.
+                near = branch.points.take(slice(_NEAR_AN_END) if place == 0 else slice(None, -_NEAR_AN_END, -1))
+                starts = self.starter.polished(near.point, near.parameters, np.zeros(len(near), dtype=bool)).points
+                shrinkage = (last.scale / starts.scale).prod(axis=0)
+                if len(starts) and shrinkage.max() > _FAR_FINER:
+                    return branches_through(self.detector, starts.take([shrinkage.argmax()]), self.bounds, stepping)[0]
+        return branch
 
     def _not_on(self, branches: list[Branch], starts: Points) -> Points:
         for branch in branches:
@@ -171,6 +189,9 @@ class Surveyor:
                 np.vstack([known.point, known.parameters]).astype(np.float32), axis=1, return_index=True
             )[1]
             yield self.starter.roam(scattered._replace(relaxes=np.zeros_like(scattered.relaxes)), known.take(distinct))
+        if other := self.starter.in_other_units(self.levels[0]):
+            found.append(other.roam(guesses_from(other.given, self.levels, count, nonnegative)))
+            yield found[-1]
         if not any(len(starts.points) for starts in found) and not np.isnan(given).any():
             yield self.starter.integrate(own.points[:, 0])
 

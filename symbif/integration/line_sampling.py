@@ -70,8 +70,11 @@ class _Control:
         self._slopes = (own - own.mean()) @ shares / (len(own) * own.var() + 1e-300)
 
     def applied_to(self, replicates: Array) -> tuple[Array, Array]:
+        """Only to the labels that it helps. On a smooth boundary its own error may be the larger."""
         value, error = mean_and_error(replicates - np.outer(self._sums / self._count - self._mean, self._slopes))
-        return value, error + np.abs(self._slopes) * self._error
+        error += np.abs(self._slopes) * self._error
+        plain, plain_error = mean_and_error(replicates)
+        return np.where(error < plain_error, value, plain), np.minimum(error, plain_error)
 
 
 class _Run:

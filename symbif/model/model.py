@@ -4,7 +4,7 @@ import copy
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import sympy as sp
@@ -98,7 +98,9 @@ class Model:
             self.inputs = Inputs(names.marginals, self._read_correlation(correlation, drawn), joint)
             self.inputs.cholesky  # noqa: B018
         if scenario is not None:
-            read_scenario(scenario, self.system, names)
+            drift = read_scenario(scenario, self.system, names)
+            assert self.system
+            self.system = replace(self.system, at_rest=drift.start | {parameter: drift.origin})
 
     def _require_use_of(self, name: str, expressions: list[Any]) -> None:
         with suppress(_Unreadable):

@@ -55,6 +55,8 @@ class System:
     """The parameter's entry under `parameters`, where a search starts for want of `near`."""
     initial: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     """Where a search starts, and what fixes the conserved sums."""
+    at_rest: Mapping[sp.Symbol, float] = field(default_factory=dict)
+    """The scenario's `start` and `from`, where a search starts too."""
     nonnegative: tuple[sp.Expr, ...] = ()
     eliminated: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     """States of the model that follow from the others by a conserved sum."""

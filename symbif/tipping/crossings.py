@@ -24,7 +24,8 @@ from symbif.tipping.courses import GENTLE, Courses, Met, forked, together
 from symbif.tipping.physical import ZERO, Physical, Side
 
 _BESIDE = 1e-3
-"""The length along the new branch at which its signs are read: before its next point, and far above rounding."""
+"""The length along the new branch at which its signs are read: before its next point, and far above rounding.
+A pitchfork's branch takes the root of this, at which the parameter has moved as far."""
 _KICK = 0.03
 """Of the amplitude: small enough for the normal form, and large enough to leave soon."""
 
@@ -48,12 +49,12 @@ def at_crossings(
     amplitude = _amplitude(term, np.abs(junction.speed) * leg.where.least_scale[-1])
     first_sign = np.select([is_merging, is_transcritical], [courses.direction, -np.sign(term.coefficient)], 1.0)
     heads = [_head(leg.where, junction, term, amplitude, sign, is_merging) for sign in (first_sign, -first_sign)]
-    beyond = [_beside(detector, head) for head in heads]
+    beyond = [_beside(detector, head, np.where(has_two_images, np.sqrt(_BESIDE), _BESIDE)) for head in heads]
     sides = [physical.side(leg.before, leg.where, point, is_transcritical) for point in beyond]
     is_stable = ~has_two_images | (term.coefficient < 0)
     is_taken = np.array([sides[0].is_allowed, sides[1].is_allowed & has_two_images]) & is_stable
 
-    # A nearly degenerate transcritical point has a fold beside it: on the old branch before it, or on the new one.
+    # A nearly degenerate crossing has a fold beside it: on the old branch before it, or on the new one.
     arriving = np.sign((leg.where.tangent * junction.q / leg.where.scale**2).sum(axis=0))
     has_folded = is_merging & is_transcritical & (arriving * junction.tilt * courses.direction < 0)
     gap = np.abs(term.coefficient**2 / (4 * term.following * junction.speed))
@@ -75,7 +76,7 @@ def at_crossings(
         for head, point, side in zip(heads, beyond, sides)
     ]
     met = np.select([has_folded, is_transcritical], [Met.FOLD, Met.TRANSCRITICAL], Met.PITCHFORK)
-    gentle[0] = _further(gentle[0], np.where(will_fold, gap, 0.0))
+    gentle = [_further(image, np.where(will_fold, gap, 0.0)) for image in gentle]
     jumped = _further(courses.meeting(met), np.where(has_folded, gap, 0.0))
     return together([forked(gentle, is_taken), jumped.take(jumps)]), is_left
 
@@ -96,8 +97,8 @@ def _first_term(field: VectorField, leg: Leg, q: Array, nearby: Array) -> Critic
 
 def _amplitude(term: Criticality, eigenvalue: Array) -> Array:
     """The u at which the nonlinear terms are as large as the linear one gets to be."""
-    leading = (eigenvalue / np.abs(term.coefficient)) ** (1 / np.maximum(term.order - 1, 1))
-    return np.asarray(np.minimum(leading, np.sqrt(eigenvalue / np.abs(term.following))))
+    size = np.minimum(eigenvalue / np.abs(term.coefficient), np.sqrt(eigenvalue / np.abs(term.following)))
+    return np.asarray(size ** (1 / np.maximum(term.order - 1, 1)))
 
 
 def _head(
@@ -114,9 +115,9 @@ def _head(
     return replace(crossing, scale=scale, least_scale=least, travel=scale.copy()).heading(tangent)
 
 
-def _beside(detector: Detector, head: Points) -> Points:
-    found, converged, *_ = ahead(detector.curve, head, np.full(len(head), _BESIDE))
-    return replace(head, point=np.where(converged, found.point, head.point + _BESIDE * head.tangent))
+def _beside(detector: Detector, head: Points, length: Array) -> Points:
+    found, converged, *_ = ahead(detector.curve, head, length)
+    return replace(head, point=np.where(converged, found.point, head.point + length * head.tangent))
 
 
 def _gently(

@@ -82,7 +82,11 @@ def _equilibria(starter: Starter, level: float) -> Points:
     field = starter.field
     count = max(6, int(_GUESSES / max(1.0, (field.size / 20) ** 2)))
     guesses = guesses_from(starter.given, np.array([level]), count, bool(field.nonnegative))
-    found = _distinct(starter.roam(guesses).points)
+    found = starter.roam(guesses).points
+    if other := starter.in_other_units(level):
+        scattered = guesses_from(other.given, np.array([level]), count, bool(field.nonnegative))
+        found = joined([found, other.roam(scattered).points])
+    found = _distinct(found)
     more = guesses.followed_by(guesses_around(found, count // 2))
     deflated = starter.roam(more._replace(relaxes=np.zeros_like(more.relaxes)), found).points
     found = _distinct(joined([found, deflated]))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import sympy as sp
 
+from symbif.continuation.asymptotes import Asymptotes
 from symbif.continuation.detection import Detector
 from symbif.continuation.field import Gauge, VectorField
 from symbif.continuation.follower import Ending, Stepping
@@ -25,7 +26,6 @@ from symbif.tipping.crossings import at_crossings
 from symbif.tipping.departure import Change, departures
 from symbif.tipping.onsets import at_hopf_points, at_multiple_hopf_points
 from symbif.tipping.physical import Physical
-from symbif.tipping.runaway import Asymptotes
 
 PARAMETER_SCALE = 0.25
 """Of the drift's length."""

@@ -69,6 +69,24 @@ def test_xppaut_array_blocks_sums_and_shifts(convert):
     }
 
 
+def test_xppaut_odd_lines_mean_what_the_program_takes_them_to(convert):
+    """The values are those of `xppaut -silent`."""
+    text = """A model of nothing
+    par a=1,b=2
+    !c=10*a
+    par d=4
+    x[3..1]'=[j]*a-x[j]
+    please see the paper (1999)
+    y'=shift(b,1)+shift(b,2)-y
+    x1(0)=1/2
+    x2(0)=b"""
+    model = convert(text, "a")
+    assert list(rates_of(model)) == ["x3", "x2", "x1", "y"]
+    assert rates_of(model)["y"] == formula("10*a + 4 - y")
+    start = {state.name: value for state, value in (model.system.near | model.system.initial).items()}
+    assert (start["x1"], start["x2"]) == (1, 0)
+
+
 def test_without_a_parameter_they_are_listed(tmp_path):
     (tmp_path / "source").write_text("x'=a-b*x\npar a=1.5 b=2 unused=3")
     assert converted(tmp_path / "source", None, Options()).split()[-4:] == ["a", "1.5", "b", "2"]
@@ -200,6 +218,15 @@ def test_sbml_events_that_switch_once_or_only_count(convert):
     with_event(model, "time > 10", "dose", "4")
     with_event(model, "S > 1", "spikes", "spikes + 1")
     assert rates_of(convert(libsbml.writeSBMLToString(document), "p"))["r"] == formula("4*S + 1 - r")
+
+
+def test_sbml_events_whose_order_is_undefined_are_refused(convert):
+    document, model = enzyme()
+    model.getRule("r").setMath(libsbml.parseL3Formula("twice - r"))
+    with_event(model, "time > 10", "twice", "4")
+    with_event(model, "time >= 10", "twice", "5")
+    with pytest.raises(symbif.SymbifError, match="simultaneous events"):
+        convert(libsbml.writeSBMLToString(document), "p")
 
 
 def test_an_uncertain_total_follows_the_parameter_that_it_starts_from(convert):

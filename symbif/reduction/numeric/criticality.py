@@ -31,7 +31,7 @@ class Criticality(NamedTuple):
     coefficient: Array
     error: Array
     following: Array
-    """The cubic coefficient after a quadratic one, and else 0."""
+    """At a real eigenvalue, the cubic coefficient after a quadratic one and the quintic after a cubic one. Else 0."""
     bend: Array
     """The manifold's term of second order in the amplitude."""
 
@@ -76,9 +76,9 @@ def first_term(field: VectorField, critical: Critical, trials: Sequence[Critical
         result.order[found] = order
         result.coefficient[found] = values[0, counts]
         result.error[found] = error[counts]
-        if order == 2:
-            result.following[found] = by_copy(manifold.leading(3))[0, counts]
-        if not manifold.linear.hopf:
+        if counts.any() and not manifold.linear.hopf:
+            if order <= 3:
+                result.following[found] = by_copy(manifold.leading(2 * order - 1))[0, counts]
             result.bend[:, found] = np.array([by_copy(entry)[0, counts] for entry in manifold.shape((2, 0))])
         waiting = waiting[~counts]
     return result

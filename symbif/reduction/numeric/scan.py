@@ -47,11 +47,12 @@ def fixed_values(field: VectorField, probes: Probes) -> Array:
 
 
 def hints_of(system: System, probes: Probes) -> Hints:
-    level = system.near.get(system.parameter, system.usual_value)
+    usual = system.at_rest.get(system.parameter) if system.usual_value is None else system.usual_value
+    level = system.near.get(system.parameter, usual)
     values = probes.first | {system.parameter: 1.0 if level is None else level}
     if system.parameter in system.known:
         level = values[system.parameter] = float(Vectorised(system.known[system.parameter])(values))
-    given = {state: float(Vectorised(formula)(values)) for state, formula in system.initial.items()}
+    given = {**system.at_rest, **{s: float(Vectorised(formula)(values)) for s, formula in system.initial.items()}}
     given |= dict(system.near) | {s: float(Vectorised(formula)(values)) for s, formula in system.known.items()}
     return Hints(np.array([given.get(state, np.nan) for state in system.states]), level, system.range)
 

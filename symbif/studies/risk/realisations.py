@@ -133,6 +133,9 @@ class Realisations:
         return self._mixture(Met.FAILURE, split, goal, seed), seen
 
     def _note(self, seen: Seen, batch: Batch, fates: Fates) -> None:
+        if not seen.examples:  # later batches close in on boundaries, where slivers of no probability show anything
+            seen.is_unsided = bool(fates.is_unsided.any())
+            seen.turns_negative = bool(fates.turns_negative.any())
         distances = (((batch.fixed.T - self.drifter.nominal) / self.drifter.spreads) ** 2).sum(axis=1)
         distances += ((batch.end - self.nominal_end) / (np.std(self.probed_ends) or 1.0)) ** 2
         for met in np.flatnonzero(fates.shares[: Met.FAILURE].any(axis=1)).tolist():
@@ -143,8 +146,6 @@ class Realisations:
         seen.extinct |= set(np.flatnonzero(fates.extinct.any(axis=1)).tolist())
         seen.gentle |= {kind for kind, shares in zip(GENTLE, fates.gentle) if shares.any()}
         seen.images_differ |= bool(fates.images_differ.any())
-        seen.is_unsided |= bool(fates.is_unsided.any())
-        seen.turns_negative |= bool(fates.turns_negative.any())
 
     def by_tipping_before(self, limit: float, goal: Goal, seed: int) -> Mixture:
         """Outcome 1 is tipping between the origin and `limit`. A drift to the other side has left that behind."""

@@ -18,7 +18,7 @@ _STRIDING = 1e-2
 
 
 class Asymptotes:
-    """Of the paths of one leg."""
+    """Of a batch of paths."""
 
     def __init__(self, count: int) -> None:
         self.values = np.full(count, np.nan)
