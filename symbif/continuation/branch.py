@@ -41,6 +41,7 @@ class End(Name):
     NEGATIVE = "turns negative"
     JUMP = "ends where the equations jump"
     SINGULAR = "ends where the equations are singular"
+    ROUNDING = "is lost in rounding"
     NO_FREQUENCY = "ends where the frequency falls to 0"
     CUT_SHORT = "was cut short"
 
@@ -163,6 +164,7 @@ class _Recorder:
             End.CLOSED: returns_to(self.start.take(ways), before, after),
             End.NEGATIVE: self.field.positivity(after.point, after.parameters, after.scale) < NEGATIVE,
             End.INFINITE: is_huge | has_asymptote,
+            End.ROUNDING: self._is_blurred(after, (states > np.sqrt(_FAR) * sizes).any(axis=0)),
             End.CUT_SHORT: np.array([len(self.ways[way].samples) >= self.most_steps for way in ways]),
         }
         for place, way in enumerate(self.ways[way] for way in ways):
@@ -172,12 +174,21 @@ class _Recorder:
             way.samples.append(way.samples[0] if way.end is End.CLOSED else sample)
         return np.logical_or.reduce(list(endings.values()))
 
+    def _is_blurred(self, points: Points, is_far: Array) -> Array:
+        """Far out, the terms of a rate may cancel until its zero is no longer sharp."""
+        if not is_far.any():
+            return is_far
+        return is_far & (np.abs(self.field.equilibria.doubt(points)) > _SAME * points.scale).any(axis=0)
+
     def beyond(self, index: int, leg: Leg) -> Points | None:
         """Record how one way's leg has ended, and give the head of its next leg, if there is one."""
         way = self.ways[index]
         event = Event(leg.event[0])
         if event is Event.NONE:
             way.end = way.end or ENDS[Ending(leg.ending[0])]
+            return None
+        if event in (Event.DEGENERATE, Event.JUMP) and self._is_swamped(way, leg.where):
+            way.end = End.ROUNDING
             return None
         step = len(way.samples) - 1
         last = leg.where if event is Event.CORNER else leg.after
@@ -195,6 +206,12 @@ class _Recorder:
         if not has_ended and (last.point == self.bounds).any():
             way.end = End.RANGE
         return None if way.end else last
+
+    def _is_swamped(self, way: _Way, where: Points) -> bool:
+        """Whether an eigenvalue has not fallen to 0 there, but its error has risen to its usual size."""
+        values, errors = spectrum_at(self.field, where, is_delicate=True)
+        usual = np.median([np.abs(sample.spectrum.values.real).min() for sample in way.samples])
+        return bool(errors.ravel()[np.abs(values.real).argmin()] > usual / 10 and len(way.samples) > 1)
 
     def _round_corner(self, way: _Way, corner: Points) -> Points | None:
         leaving, exists = beyond_corner(self.field, corner)

@@ -233,7 +233,10 @@ class Starter:
         # Again, with the scales of where it has arrived.
         found = with_own_scales(self.field, self.guess_at(found.point, parameters).heading(found.tangent))
         found, again, *_ = held_at(curve, found)
-        regular = converged & again & ~self._is_pole(found)
+        # Where the terms of a rate cancel to nothing but rounding, any point passes for an equilibrium.
+        rough = self.guess_at(found.point, parameters).heading(found.tangent)
+        is_sharp = ~(np.abs(curve.doubt(rough)) > _BESIDE * rough.scale).any(axis=0)
+        regular = converged & again & is_sharp & ~self._is_pole(found)
         regular[regular] = _is_regular(linearised(found.point[:, regular], parameters[:, regular])[1][:, :, :-1])
         allowed = self.field.positivity(found.point, found.parameters, found.scale) >= NEGATIVE
         return Starts(found.take(regular & allowed), int(np.sum(at_rest & ~regular)))

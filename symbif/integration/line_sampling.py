@@ -216,17 +216,19 @@ def _first_runs(outcomes: Outcomes, pilot: Pilot, goal: Goal, seed: int) -> tupl
             aimed = leading[:1] if aims[label].is_final or not len(active.directions) else []
             leading = [*aimed, *active.directions, *leading[1:]]
             spent += active.work
-        faces = None
         if is_common and label in aims and not is_rough:
             faces, work = faces_of(outcomes, pilot, label, leading[0])
-            leading = [faces.direction, *faces.normals] if faces else leading
             spent += work
+            if faces:  # a curved boundary shows faces too, so the aimed lines compete with these
+                basis = frame(faces.direction, *faces.normals)
+                runs.append(_Run(outcomes, basis, np.zeros((1, len(basis) - 1)), first_power, seed + place, faces))
+                runs[-1].extend(allowed[label])
         basis = frame(*leading)
         modes = np.zeros((1, len(basis) - 1))
         if not is_common and label in aims:
             modes = _modes(pilot, label, basis)
         power = first_power if is_common else rare_power
-        runs.append(_Run(outcomes, basis, modes, power, seed + place, faces))
+        runs.append(_Run(outcomes, basis, modes, power, seed + place))
         runs[-1].extend(allowed[label])
         if len(modes) == 1 and (slanted := runs[-1].slanted(label)) is not None:
             runs.append(_Run(outcomes, frame(slanted, *leading), modes, power, seed + place))

@@ -94,13 +94,19 @@ class Candidate:
         return self.kind is not Kind.IRREGULAR and self.fits() and self.mismatch() < _CLOSE_TO_NEAR
 
     def mismatch(self) -> float:
-        """The distance from `near`, with each unknown measured against the least of its size and its variation."""
+        """The distance from `near`, with each unknown measured against the least of its size and its variation.
+
+        One that is 0 here or in `near` has no size of its own, and takes that of the largest, or 1 if that is less.
+        """
         system = self.system
         variations = dict(zip(system.unknowns, self.numeric[1].scale)) if self.numeric else {}
+        largest = min(max(map(abs, (*system.near.values(), *self.point.values()))), 1.0)
         total = 0.0
         for unknown, rough in system.near.items():
             size = max(abs(rough), abs(self.point[unknown]))
             variation = max(variations.get(unknown, size), _LEAST_VARIATION * size)
+            if not (rough and self.point[unknown]):
+                size = variation = largest
             if unknown == system.parameter and system.range:
                 variation = system.range[1] - system.range[0]
             total += ((self.point[unknown] - rough) / min(size, variation)) ** 2 if size else 0.0
