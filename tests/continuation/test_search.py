@@ -87,3 +87,22 @@ def test_a_line_of_equilibria_is_no_list_of_points():
     assert "stays on the imaginary axis" in " ".join(found.notes)
     assert all(point.equilibrium["a"] > 1e-6 for point in found)
     assert all(point.at["a"] > 1e-6 for point in symbif.diagram(model).points)
+
+
+def test_an_asymptote_is_no_fold():
+    # A cloud droplet: its unstable radius grows without bound as the supersaturation falls to 0.
+    model = ode("r: 1e-10*(S - 1.2e-9/r + 1.5e-22/r^3)/r", {}, "S", range=(-0.01, 0.01), nonnegative=["r"])
+    assert found(model) == [("fold", np.sqrt(4 * 1.2e-9**3 / (27 * 1.5e-22)))]
+
+
+def test_a_bubble_of_microns_is_found_with_no_hint():
+    model = ode("R: (2300 - P + 2.4e-13/R^3 - 0.144/R)*R/0.004", {}, "P", range=(-1e5, 1e5), nonnegative=["R"])
+    (point,) = symbif.find(model, "numeric")
+    assert point.value == pytest.approx(2300 - 2 * 0.144 / (3 * np.sqrt(3 * 2.4e-13 / 0.144)))
+
+
+def test_densities_of_1e24_are_found_with_no_hint():
+    gain = "2e-12*(N - 1e24)"
+    model = ode(f"N: J - N/2e-9 - {gain}*S; S: ({gain} - 5e11)*S", {}, "J", range=(1e32, 1e33))
+    (point,) = symbif.find(model, "numeric")
+    assert (point.kind, point.value) == ("transcritical", pytest.approx((1e24 + 5e11 / 2e-12) / 2e-9))

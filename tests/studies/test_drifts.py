@@ -231,3 +231,10 @@ def test_the_command_reports_a_threshold_and_repeats_it(tmp_path):
     again = symbif.risk(symbif.load(tmp_path / "r.json"))
     assert again.events["threshold"].value == pytest.approx(0.6)
     assert pickle.loads(pickle.dumps(again.check)).agreeing == stored["check"]["agreeing"]
+
+
+def test_a_pitchfork_whose_cubic_term_changes_sign():
+    model = ode("x: (p - 1)*x + a*sin(x)^3 - x^5", {"a": "Uniform(-1, 3)"}, "p")
+    result = symbif.risk(model, Scenario(0.99, 1.001, {"x": 0}))
+    assert_close(result.events["pitchfork"], 0.75, 1e-4)
+    assert_close(result.gentle["pitchfork"], 0.25, 1e-4)
