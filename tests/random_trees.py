@@ -37,11 +37,13 @@ FAMILIES = {
     "BetaPrime(3, 9)": stats.betaprime(3, 9),
 }
 CONSTANTS = ["1", "2", "3", "0.5", "0.25", "pi", "sqrt(2)", "log(3)"]
+SCALES = ["1e-20", "1e-12", "1e-6", "1e6", "1e12", "1e20"]
 UNARY = [
     "abs({})", "({})**2", "({})**3", "sqrt(abs({}))", "log(1 + ({})**2)", "exp(-abs({}))", "atan({})", "-({})",
     "1/(1 + ({})**2)", "sin({})",
 ]  # fmt: skip
 BINARY = ["({} + {})", "({} - {})", "({} - {})", "({}*{})", "({}*{})", "({}/({}))", "max({}, {})", "min({}, {})"]
+SCALED = ["min({}, {scale})", "max({}, -{scale})", "(min({scale}*{}, 1)/{scale})", "(max({scale}*{}, -3)/{scale})"]
 IN_NUMPY = {"max": np.maximum, "min": np.minimum, "abs": np.abs, "atan": np.arctan, "pi": np.pi}
 IN_NUMPY |= {name: getattr(np, name) for name in ("sqrt", "log", "exp", "sin")}
 
@@ -54,6 +56,8 @@ class Problem(NamedTuple):
 def tree(rng, names, depth):
     if depth == 0 or rng.random() < 0.15:
         return rng.choice(names if rng.random() < 0.75 else CONSTANTS)
+    if rng.random() < 0.1:
+        return rng.choice(SCALED).format(tree(rng, names, depth - 1), scale=rng.choice(SCALES))
     if rng.random() < 0.3:
         return rng.choice(UNARY).format(tree(rng, names, depth - 1))
     return rng.choice(BINARY).format(tree(rng, names, depth - 1), tree(rng, names, depth - 1))

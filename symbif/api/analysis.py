@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from symbif.api.law import Law
+from symbif.api.public import public
 from symbif.api.reduction import NormalForm
 from symbif.api.sensitivity import Sensitivity
-from symbif.core.errors import SymbifError, plain_failures
+from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
 from symbif.core.workload import Workload
 from symbif.methods.choice import as_settings
@@ -43,6 +44,7 @@ def by_plain_name(estimates: Mapping[Any, Estimate]) -> dict[str, Estimate]:
     return {str(name): estimate for name, estimate in estimates.items()}
 
 
+@public
 class Analysis:
     """The result of `analyze`.
 
@@ -67,13 +69,11 @@ class Analysis:
         self.warnings = list(study.warnings)
 
     @cached_property
-    @plain_failures()
     def law(self) -> Law:
         """Of the coefficient, given that the bifurcation exists."""
         return Law(self._study.law, "c")
 
     @cached_property
-    @plain_failures()
     def critical_value(self) -> Law:
         """The law of the parameter value at which the bifurcation lies, given that it exists."""
         inner = self._study.critical_value
@@ -95,23 +95,19 @@ class Analysis:
         return self._comparison
 
     @cached_property
-    @plain_failures()
     def _comparison(self) -> dict[str, "Analysis | SymbifError"]:
         results = self._study.comparison.items()
         others = {name: other if isinstance(other, SymbifError) else Analysis(other) for name, other in results}
         return others | {self._study.method.settings.name: self}
 
-    @plain_failures()
     def sensitivity(self, of: str = "outcome") -> Sensitivity:
         """First-order and total Sobol' indices of the "outcome" (subcritical or not) or of the "coefficient"."""
         return Sensitivity(**vars(self._study.sensitivity(of)))
 
-    @plain_failures()
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data, with what is needed to repeat the run."""
         return as_json.analysis_data(analysis_record(self._study))
 
-    @plain_failures()
     def plot(self, ax: Any = None, compare: bool = False) -> Any:
         """Draw the density, the distribution function and, for two inputs, the map of outcomes.
 
@@ -127,7 +123,6 @@ class Analysis:
             draw(axes)
         return ax
 
-    @plain_failures()
     def report(self, path: str | PathLike[str]) -> None:
         """Write the derivation to a .tex or an .html file."""
         write_analysis_report(files.checked_path(path, files.REPORTS), self._study, analysis_record(self._study))
@@ -164,7 +159,7 @@ def write_analysis_report(path: Path, study: studies.Analysis, record: AnalysisR
     files.write_report(path, title, document.derivation(record), record.seed, figures)
 
 
-@plain_failures()
+@public
 def analyze(
     model: Model,
     method: str | Settings = "auto",

@@ -5,7 +5,7 @@ from os import PathLike
 from typing import Any
 
 from symbif.api.analysis import checked_effort
-from symbif.core.errors import plain_failures
+from symbif.api.public import public
 from symbif.model.model import Model
 from symbif.report import files
 from symbif.report.diagram import diagram_blocks, diagram_csv, diagram_data, diagram_text
@@ -14,6 +14,7 @@ from symbif.studies import diagram as studies
 from symbif.studies.diagram_records import Band
 
 
+@public
 class Diagram:
     """The result of `diagram`. What depends on the random inputs is computed when it is first asked for.
 
@@ -35,12 +36,10 @@ class Diagram:
         self.branches = study.lines
         self.warnings = [study.searched, *study.warnings]
 
-    @plain_failures()
     def bands(self, state: Any = None) -> list[Band]:
         """For each branch, `.x` and `.y` of its 5%, 25%, 50%, 75% and 95% edges, in the plane that `plot` shows."""
         return self._study.bands(state)
 
-    @plain_failures()
     def plot(self, ax: Any = None, state: Any = None, uncertainty: bool = True) -> Any:
         """Draw one state against the parameter, or the plane of two. Without `ax` it returns a new figure."""
         from symbif.report.diagram_plot import diagram_figure, draw_diagram
@@ -51,7 +50,6 @@ class Diagram:
         draw_diagram(picture, ax)
         return ax
 
-    @plain_failures()
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data, with what is needed to repeat the run."""
         return diagram_data(self._study)
@@ -72,7 +70,7 @@ class Diagram:
         return f"![The diagram](data:image/png;base64,{picture})\n\n{markdown(diagram_blocks(self._study))}"
 
 
-@plain_failures()
+@public
 def diagram(model: Model, ranges: Mapping[Any, Any] | None = None, *, seed: int = 0) -> Diagram:
     """The bifurcation diagram in one parameter, or the curves of bifurcations in two.
 

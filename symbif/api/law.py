@@ -6,7 +6,8 @@ from typing import Any
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symbif.core.errors import SymbifError, plain_failures
+from symbif.api.public import public
+from symbif.core.errors import SymbifError
 from symbif.core.formula_text import name_text
 from symbif.laws import law as laws
 from symbif.methods.choice import as_settings
@@ -19,6 +20,7 @@ from symbif.studies.pictures import law_curves
 from symbif.studies.summaries import law_record, variable_for
 
 
+@public
 class Law:
     """The law of a random quantity, with the methods of a frozen scipy.stats distribution.
 
@@ -34,42 +36,34 @@ class Law:
         self._name = name
         self.method = inner.method
 
-    @plain_failures()
     def pdf(self, x: ArrayLike) -> Any:
         """The density."""
         return self._law.pdf(x)
 
-    @plain_failures()
     def cdf(self, x: ArrayLike) -> Any:
         """P(X ≤ x)."""
         return self._law.cdf(x)
 
-    @plain_failures()
     def sf(self, x: ArrayLike) -> Any:
         """P(X > x), computed as such, so that the far tail keeps its digits."""
         return self._law.sf(x)
 
-    @plain_failures()
     def ppf(self, q: ArrayLike) -> Any:
         """The quantile: the inverse of `cdf`."""
         return self._law.ppf(q)
 
-    @plain_failures()
     def isf(self, q: ArrayLike) -> Any:
         """The inverse of `sf`."""
         return self._law.isf(q)
 
-    @plain_failures()
     def error(self, x: Any, function: str = "cdf") -> Any:
         """The absolute error of "pdf", "cdf" or "sf" at x, or of the "moment" of order x."""
         return self._law.error(x, function)
 
-    @plain_failures()
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         """Random values, from the inputs themselves. `random_state` is a seed or a NumPy generator."""
         return self._law.rvs(size, random_state)
 
-    @plain_failures()
     def moment(self, order: float) -> Any:
         """E[X^order]: infinite, or NaN if it has no sign, where it diverges."""
         return self._law.moment(order)
@@ -80,11 +74,9 @@ class Law:
     def median(self) -> float:
         return float(self.ppf(0.5))
 
-    @plain_failures()
     def var(self) -> Any:
         return self._law.var()
 
-    @plain_failures()
     def std(self) -> Any:
         return self._law.std()
 
@@ -92,7 +84,6 @@ class Law:
         """The ends of the range of values."""
         return self._law.support()
 
-    @plain_failures()
     def mellin(self, s: Any) -> Any:
         """E[X^(s−1)], with the principal power of a negative X. For a symbol s it is a formula, or None."""
         return self._law.mellin(s)
@@ -135,7 +126,7 @@ class Law:
         return markdown(document.law_blocks(law_record(self._law, self._name)))
 
 
-@plain_failures()
+@public
 def law(expression: Any, parameters: Mapping[Any, Any] | None = None, method: str | Settings = "auto") -> Law:
     """The law of an expression in random symbols, given as SymPy or as text.
 

@@ -6,6 +6,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from symbif.api.public import public
 from symbif.formats.draws_file import DrawsFile
 from symbif.formats.yaml_file import read_model
 from symbif.model import model
@@ -16,10 +17,12 @@ from symbif.report.blocks import Heading
 from symbif.report.notebook import markdown
 
 
+@public
 class Model(model.Model):
     """An autonomous ODE whose parameters may be random: the same content as a model file.
 
-    equations: each state's right-hand side, as SymPy or as text.
+    equations: each state's right-hand side, as SymPy or as text. A list of SymPy's Eq, or one Eq of
+        matrices, serves too.
     parameters: for each name a number, text such as "Gamma(8, rate=1)", or a scipy.stats distribution.
         Variables of sympy.stats need no entry.
     bifurcation: which bifurcation to study.
@@ -39,7 +42,7 @@ class Model(model.Model):
 
     def __init__(
         self,
-        equations: Mapping[Any, Any] | None = None,
+        equations: Any = None,
         parameters: Mapping[Any, Any] | None = None,
         bifurcation: Bifurcation | None = None,
         *,
@@ -73,6 +76,7 @@ class Model(model.Model):
         return markdown(chain([Heading(self.name)] if self.name else [], document.model_blocks(self)))
 
 
+@public
 def load(path: str | os.PathLike[str]) -> Model:
     """The model in a YAML file, or the one inside a JSON result.
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symbif.core.errors import SymbifError, did_you_mean, plain_failures, warn
+from symbif.api.public import public
+from symbif.core.errors import SymbifError, did_you_mean, warn
 from symbif.core.kinds import Route
 from symbif.expressions.floats import Values, Vectorised
 from symbif.model.model import Model
@@ -36,7 +37,7 @@ class Candidates(list[Candidate]):
     notes: tuple[str, ...] = ()
 
 
-@plain_failures()
+@public
 def find(model: Model, route: str = "auto") -> Candidates:
     """The bifurcations of the model's `kind` and `range`, in the order of their critical values.
 
@@ -65,6 +66,7 @@ class Numbers(NamedTuple):
     equilibrium: ByName
 
 
+@public
 class NormalForm:
     """u' = aμu + cu³ and its kin. The formulas are None on the numeric route, and `at` gives numbers on both.
 
@@ -88,7 +90,6 @@ class NormalForm:
     def conditions(self) -> Conditions:
         return stated_conditions(self._reduction)
 
-    @plain_failures()
     def at(self, values: Mapping[Any, Any] | None = None) -> Numbers:
         """The numbers at these values of the random and free symbols, which may be arrays."""
         given, shape = self._read(values or {})
@@ -134,7 +135,7 @@ class NormalForm:
         return markdown(document.normal_form_blocks(form_record(self._reduction), conditions=False))
 
 
-@plain_failures()
+@public
 def normal_form(model: Model, route: str = "auto") -> NormalForm:
     """The normal form of the model's bifurcation. `route` is "auto", "symbolic" or "numeric".
 
@@ -145,6 +146,7 @@ def normal_form(model: Model, route: str = "auto") -> NormalForm:
     return NormalForm(reduce(model, checked_route(route)))
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class CenterManifold(manifolds.CenterManifold):
     def __repr__(self) -> str:
@@ -154,7 +156,7 @@ class CenterManifold(manifolds.CenterManifold):
         return markdown(document.manifold_blocks(self))
 
 
-@plain_failures()
+@public
 def center_manifold(model: Model, order: int = 3) -> CenterManifold:
     """The center manifold and the flow on it, up to this total degree in the amplitude and the bifurcation parameter.
 

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from symbif.api.analysis import by_plain_name, checked_effort
+from symbif.api.public import public
 from symbif.api.sensitivity import Sensitivity
-from symbif.core.errors import SymbifError, plain_failures
+from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
 from symbif.core.workload import Workload
 from symbif.model.model import Model
@@ -43,6 +44,7 @@ class Limit(float):
         return limit
 
 
+@public
 class Risk:
     """The result of `risk`.
 
@@ -67,46 +69,38 @@ class Risk:
         self.warnings = list(study.warnings)
 
     @cached_property
-    @plain_failures()
     def gentle(self) -> dict[str, Estimate]:
         """The probability of passing a "transcritical" or a "pitchfork" point without a jump."""
         return by_plain_name({kind: self._study.gentle(kind) for kind in GENTLE})
 
     @cached_property
-    @plain_failures()
     def reversible(self) -> Estimate:
         """The probability of tipping, and yet being back in the start after a slow drift back."""
         return self._study.reversible()
 
     @cached_property
-    @plain_failures()
     def jump(self) -> Jump | None:
         """Where the likeliest kind of jump sets off and lands, in one realisation. None if there is none."""
         return typical_jump(self._study)
 
-    @plain_failures()
     def tipped_by(self, value: float) -> Estimate:
         """The probability that it tips between the drift's start and this value of the parameter."""
         if not (isinstance(value, Real) and not math.isnan(value)):
             raise SymbifError(f"tipped_by takes one value of the parameter, not {value!r}.")
         return self._study.tipped_by(float(value))
 
-    @plain_failures()
     def safe_until(self, level: float) -> Limit:
         """The parameter value at which `tipped_by` reaches this level. It is infinite if that never happens."""
         return Limit.of(self._study.safe_until(studies.checked_level(level)))
 
-    @plain_failures()
     def sensitivity(self) -> Sensitivity:
         """The inputs, ranked by their share of the risk: Sobol' indices of tipping or not."""
         return Sensitivity(**vars(self._study.sensitivity()))
 
-    @plain_failures()
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data, with what is needed to repeat the run."""
         return risk_data(risk_record(self._study))
 
-    @plain_failures()
     def plot(self, ax: Any = None, state: Any = None) -> Any:
         """Draw P(tipped by), and below it the fan of one state's stable branch with its tipping points.
 
@@ -120,7 +114,6 @@ class Risk:
         draw_risk(picture, list(np.ravel(ax)))
         return ax
 
-    @plain_failures()
     def report(self, path: str | PathLike[str]) -> None:
         """Write the result to a .tex or an .html file."""
         write_risk_report(files.checked_path(path, files.REPORTS), self._study, risk_record(self._study))
@@ -144,7 +137,7 @@ def write_risk_report(path: Path, study: studies.Risk, record: RiskRecord) -> No
     files.write_report(path, title, risk_document(record), record.seed, lambda: [figure_of(study, record)])
 
 
-@plain_failures()
+@public
 def risk(
     model: Model,
     scenario: Scenario | None = None,

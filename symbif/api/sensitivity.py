@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from symbif.api.public import public
 from symbif.report import document, terminal
 from symbif.report.notebook import markdown
 from symbif.studies import sensitivity
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class Sensitivity(sensitivity.Sensitivity):
     def plot(self) -> Any:

@@ -14,6 +14,8 @@ from symbif.core.workload import Workload
 
 _PATIENCE = 1.0
 """Seconds before a progress bar appears."""
+_MOST_ON_WINDOWS = 61
+"""Workers. Python cannot wait for more processes there."""
 
 
 @contextmanager
@@ -43,6 +45,8 @@ def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor |
     elif workers and workers > 1:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
         os.environ.setdefault("SYMBIF_THREADS", "1")
+        if sys.platform == "win32":
+            workers = min(workers, _MOST_ON_WINDOWS)
         ignore_interrupt = (signal.SIGINT, signal.SIG_IGN)
         pool = ProcessPoolExecutor(workers, get_context("spawn"), initializer=signal.signal, initargs=ignore_interrupt)
         try:

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symbif.continuation.equations import CheckedEquations, CompiledEquations, Curve, Equations, Traced
 from symbif.continuation.points import Points
+from symbif.expressions.cancellation import with_kinks_resolved
 from symbif.expressions.conditional import KINKS, Where
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
@@ -53,9 +54,10 @@ class VectorField:
         self.size = len(states)
         self.unknowns = (*states, *free)
         self.stated_rates = tuple(rates)
-        self.rates = tuple(smoothed(rate, self.unknowns) for rate in rates)
+        self.rates = tuple(with_kinks_resolved(smoothed(rate, self.unknowns)) for rate in rates)
         self.program = Program(self.rates)
-        self.nonnegative = tuple(nonnegative)
+        self.nonnegative = tuple(map(with_kinks_resolved, nonnegative))
+        conditions = list(map(with_kinks_resolved, conditions))
         self.nodes = list(Program([*self.rates, *conditions]).slots if conditions else self.program.slots)
         """Every subexpression, inner ones first."""
         kinks = [node for node in self.nodes if isinstance(node, KINKS)]
@@ -227,7 +229,7 @@ class Gauge:
         graph, point, fixed, sides = field.placeholders()
         tangent = graph.inputs(len(point))
         scale = graph.inputs(len(point))
-        values = field.traced(graph, point, fixed, sides, Program(expressions))
+        values = field.traced(graph, point, fixed, sides, Program(map(with_kinks_resolved, expressions)))
         outputs = [
             *values,
             *graph.slopes(values, dict(zip(point, tangent))),

@@ -68,14 +68,3 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     by_spelling = {spelt_out(choice).lower(): choice for choice in choices}
     close = difflib.get_close_matches(spelt_out(word).lower(), by_spelling, n=1, cutoff=0.7)
     return f" Did you mean '{by_spelling[close[0]]}'?" if close else ""
-
-
-@contextmanager
-def plain_failures() -> Iterator[None]:
-    """The context, or decorator, of the public functions: a failure deep in a library comes out as our own error."""
-    from numpy.linalg import LinAlgError
-
-    try:
-        yield
-    except LinAlgError as error:
-        raise SymbifError(MATRIX_FAILURE.format(error)) from None

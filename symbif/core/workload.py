@@ -47,10 +47,13 @@ class Workload:
                     delivered += 1
                     yield result
             except (Exception, CancelledError) as error:  # each kind of executor has errors of its own
+                result = function(batches[delivered])  # an error of the batch itself comes again, as what it is
                 warn(
-                    f"The executor is closed or has lost a worker ({type(error).__name__}), so the work is finished "
+                    f"The executor did not deliver a batch ({type(error).__name__}: {error}), so the work is finished "
                     "in this process. The result is the same."
                 )
+                delivered += 1
+                yield result
         yield from _here(function, batches[delivered:])
 
 

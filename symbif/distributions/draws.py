@@ -1,6 +1,6 @@
 """Joint draws of some inputs, such as a posterior sample, and what they are worth."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,10 +12,13 @@ from symbif.core.errors import SymbifError
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.floats import Array
 
+_STANDARD_ERRORS = 5.0
+"""Of an autocorrelation. Chance alone passes that at one lag in three million."""
+
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Rows in the order in which they were drawn."""
+    """Rows in the order in which they were drawn, one chain after the other."""
 
     columns: Mapping[sp.Symbol, Array]
     weights: Array
@@ -71,12 +74,32 @@ class Drawn(Marginal):
         return f"{len(self._ordered):,} draws"
 
 
+def _autocorrelation(series: Array) -> Array:
+    """At each lag from 0 on. A constant series has none."""
+    centred = series - series.mean()
+    if not centred.any():
+        return np.eye(1, len(series))[0]
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * len(series))) ** 2)[: len(series)]
+    return np.asarray(covariance / covariance[0])
+
+
 def effective_size(series: Array) -> float:
     """By Geyer's initial monotone sequence (doi 10.1214/ss/1177011137). At most the length."""
     count = len(series)
-    centred = series - series.mean()
-    if not centred.any():
-        return float(count)
-    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * count)) ** 2)[: count - count % 2]
-    pairs = np.minimum.accumulate(covariance.reshape(-1, 2).sum(axis=1) / covariance[0])
+    pairs = np.minimum.accumulate(_autocorrelation(series)[: count - count % 2].reshape(-1, 2).sum(axis=1))
     return count / max(1.0, 2 * float(pairs[pairs > 0].sum()) - 1)
+
+
+def walker_count(columns: Sequence[Array]) -> int:
+    """How many chains take turns in the rows, or 1. A row then resembles the one so many back, more than the last."""
+    count = len(columns[0])
+    ranks = [np.unique(column, return_inverse=True)[1].astype(float) for column in columns]
+    peaks = []
+    for correlation in map(_autocorrelation, ranks):
+        lag = 2 + int(correlation[2:].argmax())
+        # Sobol' points repeat too, but scatter in between by far more than the 1/√lag that even stuck walkers do.
+        if correlation[1:lag].std() > 2 / np.sqrt(lag):
+            return 1
+        peaks.append((correlation[lag] - max(correlation[1], 0), lag))
+    height, lag = max(peaks)
+    return lag if height > _STANDARD_ERRORS / np.sqrt(count) else 1

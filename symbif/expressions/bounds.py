@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from symbif.expressions.balls import sign_of_number
+from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.conditional import KINKS
 from symbif.expressions.floats import FLOATS, Array
 from symbif.expressions.intervals import Interval, enclose
@@ -66,7 +67,7 @@ def fixed_sign(expression: sp.Expr, box: Box) -> int:
     """The sign that the expression provably has almost everywhere on the box where it is real, or 0."""
     if not expression.free_symbols:
         return sign_of_number(expression)
-    program = Program([expression])
+    program = FloatProgram([expression])
     boxes = Boxes({symbol: box[symbol] for symbol in expression.free_symbols})
     may_rest_at_zero = expression.has(*KINKS) and not isinstance(expression, sp.Abs | sp.sign)
     signs: set[float] = set()
@@ -86,7 +87,7 @@ def fixed_sign(expression: sp.Expr, box: Box) -> int:
 def outer_range(expression: sp.Expr, box: Box) -> tuple[float, float]:
     """Bounds from one pass of interval arithmetic: quick, and often wide."""
     (bound,) = enclose(
-        Program([expression]), {symbol: Interval(*map(np.float64, ends)) for symbol, ends in box.items()}
+        FloatProgram([expression]), {symbol: Interval(*map(np.float64, ends)) for symbol, ends in box.items()}
     )
     return float(bound.low), float(bound.high)
 
@@ -99,7 +100,7 @@ def value_range(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr] = (
 
 
 def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> float:
-    program = Program([expression, *conditions])
+    program = FloatProgram([expression, *conditions])
     boxes = Boxes({symbol: box[symbol] for part in (expression, *conditions) for symbol in part.free_symbols})
     best = -np.inf
     ceiling = np.inf

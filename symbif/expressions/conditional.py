@@ -6,7 +6,6 @@ import numpy as np
 import sympy as sp
 
 from symbif.expressions.balls import sign_of_number
-from symbif.expressions.floats import Array
 
 
 class Where(sp.Function):
@@ -23,12 +22,14 @@ class Where(sp.Function):
         return None
 
     @staticmethod
-    def in_floats(test: Any, positive: Any, otherwise: Any) -> Array:
+    def in_floats(test: Any, positive: Any, otherwise: Any) -> Any:
         return np.where(test > 0, positive, np.where(np.isnan(test), np.nan, otherwise))
 
     @staticmethod
     def in_balls(test: Any, positive: Any, otherwise: Any) -> Any:
-        return positive if test.real > 0 else otherwise
+        if test.real > 0:
+            return positive
+        return otherwise if test.real <= 0 else positive.union(otherwise) + 0 * test  # which keeps a NaN
 
     def with_slopes(self, slopes: list[sp.Expr]) -> sp.Expr:
         """The derivative away from the switch, given that of each argument."""

@@ -9,7 +9,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from scipy import special
 
-from symbif.expressions.program import Program
+from symbif.expressions.cancellation import FloatProgram
 
 Array = NDArray[Any]
 Values = Mapping[sp.Symbol, Any]
@@ -64,7 +64,7 @@ class Vectorised:
     """An expression as a function of a mapping from symbols to arrays."""
 
     def __init__(self, expression: sp.Expr) -> None:
-        self.program = Program([expression])
+        self.program = FloatProgram([expression])
 
     def __call__(self, values: Values) -> Array:
         with np.errstate(all="ignore"):

@@ -258,6 +258,12 @@ class Graph:
         return _SLOPES[node.op](self, x, node)
 
 
+def _tanh_slope(graph: Graph, x: Node, y: Node) -> Node:
+    """1 − y² cancels where y nears ±1, and the form that does not has a kink at 0."""
+    decay = graph.apply(Op.EXP, -2 * abs(x))
+    return graph.where(abs(x) - 1, 4 * decay / ((1 + decay) * (1 + decay)), 1 - y * y)
+
+
 _SLOPES: dict[Op, Any] = {
     Op.NEGATE: lambda g, x, y: g.number(-1),
     Op.ABS: lambda g, x, y: g.sign(x),
@@ -272,7 +278,7 @@ _SLOPES: dict[Op, Any] = {
     Op.ATAN: lambda g, x, y: 1 / (1 + x * x),
     Op.SINH: lambda g, x, y: g.apply(Op.COSH, x),
     Op.COSH: lambda g, x, y: g.apply(Op.SINH, x),
-    Op.TANH: lambda g, x, y: 1 - y * y,
+    Op.TANH: _tanh_slope,
     Op.ASINH: lambda g, x, y: 1 / g.apply(Op.SQRT, x * x + 1),
     Op.ACOSH: lambda g, x, y: 1 / g.apply(Op.SQRT, x * x - 1),
     Op.ATANH: lambda g, x, y: 1 / (1 - x * x),

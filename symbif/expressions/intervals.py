@@ -6,7 +6,7 @@ One that is exact stays as it is, which keeps 1 − a·b on the unit square from
 A function is bounded on the part of its argument where it is real. Where it is nowhere real, both ends are NaN.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -19,29 +19,45 @@ from symbif.expressions.conditional import Where
 from symbif.expressions.floats import FLOATS, FUNCTIONS, Array
 from symbif.expressions.program import Program
 
-_WITHIN_ONE = {FUNCTIONS[function] for function in (sp.sin, sp.cos, sp.tanh, sp.erf)}
+_RANGES = {sp.sin: (-1, 1), sp.cos: (-1, 1), sp.tanh: (-1, 1), sp.erf: (-1, 1), sp.erfc: (0, 2), sp.cosh: (1, np.inf)}
 _DOMAINS = {sp.log: (0, np.inf), sp.asin: (-1, 1), sp.acos: (-1, 1), sp.atanh: (-1, 1), sp.acosh: (1, np.inf)}
 
 _ROUNDING = 2.0**-52
 """Relative, of +, × and ÷: twice the largest, since the widening is rounded too."""
 _LIBRARY_ROUNDING = 2.0**-48
 """Relative, of NumPy's and SciPy's functions, which are good to a few units in the last place."""
+_MAGNIFIED_ROUNDING = 2.0**-42
+"""Of what is in effect exp(u) with u rounded, such as erfc or a power 1/3: |u| reaches 745 before floats end."""
 _LARGEST = np.finfo(float).max
+_SMALLEST = np.finfo(float).tiny
+"""Below this a result has lost digits, or has become 0 and kept only its sign."""
 
 
-def _widened(low: Any, high: Any, low_is_exact: Any, high_is_exact: Any, rounding: Any) -> tuple[Any, Any]:
-    """An end that overflowed towards the inside becomes the largest float."""
-    low = np.minimum(low, _LARGEST)
-    high = np.maximum(high, -_LARGEST)
-    return (
-        np.where(low_is_exact, low, low - rounding * np.abs(low)),
-        np.where(high_is_exact, high, high + rounding * np.abs(high)),
-    )
+def _below(value: Any, is_exact: Any, rounding: float) -> Any:
+    """A lower bound on what was rounded to this value. It has the same sign, and is finite if the value is +∞."""
+    size = np.abs(value)
+    bound = np.minimum(value, _LARGEST) - rounding * np.minimum(size, _LARGEST)
+    if (is_lost := size < _SMALLEST).any():
+        bound = np.where(is_lost, -2 * _SMALLEST * np.signbit(value), bound)
+    return np.where(is_exact & (value < np.inf), value, bound)
+
+
+def _above(value: Any, is_exact: Any, rounding: float) -> Any:
+    return -_below(-value, is_exact, rounding)
+
+
+def _widened(low: Any, high: Any, low_is_exact: Any, high_is_exact: Any, rounding: float) -> tuple[Any, Any]:
+    return _below(low, low_is_exact, rounding), _above(high, high_is_exact, rounding)
 
 
 def _bits(x: Any) -> Any:
     """At most this many add to a product's length. It is exact if its factors have 53 together."""
     return np.where(np.abs(x) == 1, 0, np.where(np.float32(x) == x, 24, 53))
+
+
+def _is_plain(x: Any) -> Any:
+    """0 or ±1. A function or a power that takes one of these to another does so exactly."""
+    return (x == 0) | (np.abs(x) == 1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +83,10 @@ class Interval:
             above = value * (1 + rounding)
             low = np.fmin(low, np.minimum(below, above))
             high = np.fmax(high, np.maximum(below, above))
+            if (is_small := np.abs(value) < _SMALLEST).any():
+                is_exact = ~is_small | (a == 0) | (b == 0)
+                low = np.fmin(low, _below(value, is_exact, _ROUNDING))
+                high = np.fmax(high, _above(value, is_exact, _ROUNDING))
         return self._unless_empty(other, np.minimum(low, _LARGEST), np.maximum(high, -_LARGEST), 0.0, 0.0)
 
     def _unless_empty(self, other: "Interval", low: Any, high: Any, lowest: float, highest: float) -> "Interval":
@@ -87,24 +107,24 @@ class Interval:
     def magnitude(self) -> "Interval":
         return Interval(np.maximum(np.maximum(self.low, -self.high), 0.0), np.maximum(-self.low, self.high))
 
-    def monotone(self, function: Callable[[Array], Array]) -> "Interval":
-        a, b = function(self.low), function(self.high)
-        low, high = np.minimum(a, b), np.maximum(a, b)
-        # A value of ±1 is exact at 0 or ±1, or else a limit, such as tanh's, which the function does not pass.
-        bounded = function in _WITHIN_ONE
-        exact_ends = [((x == 0) | (np.abs(x) == 1)) & (np.abs(y) == 1) for x, y in ((self.low, a), (self.high, b))]
-        low_is_exact = np.where(a <= b, *exact_ends) | (bounded & (low == -1))
-        high_is_exact = np.where(a <= b, *exact_ends[::-1]) | (bounded & (high == 1))
-        return Interval(*_widened(low, high, low_is_exact, high_is_exact, _LIBRARY_ROUNDING))
+    def monotone(self, function: sp.FunctionClass) -> "Interval":
+        rounding = _MAGNIFIED_ROUNDING if function is sp.erfc else _LIBRARY_ROUNDING
+        ends = np.array(np.broadcast_arrays(self.low, self.high))
+        values = FUNCTIONS[function](ends)
+        is_exact = (_is_plain(ends) & _is_plain(values)) | (np.isinf(ends) & (values == 0))
+        bounds = _below(values, is_exact, rounding).min(axis=0), _above(values, is_exact, rounding).max(axis=0)
+        return Interval(*np.clip(bounds, *_RANGES.get(function, (-np.inf, np.inf))))
 
     def reciprocal(self) -> "Interval":
         across = (self.low < 0) & (self.high > 0)
         low = np.where(across | (self.high == 0), -np.inf, np.divide(1.0, self.high))
         high = np.where(across | (self.low == 0), np.inf, np.divide(1.0, self.low))
         is_power_of_two = [np.abs(np.frexp(end)[0]) == 0.5 for end in (self.high, self.low)]
-        return Interval(*_widened(low, high, is_power_of_two[0], is_power_of_two[1], _ROUNDING))
+        low_is_exact = is_power_of_two[0] | np.isinf(self.high)
+        high_is_exact = is_power_of_two[1] | np.isinf(self.low)
+        return Interval(*_widened(low, high, low_is_exact, high_is_exact, _ROUNDING))
 
-    def wave(self, function: Callable[[Array], Array], crest: float) -> "Interval":
+    def wave(self, function: sp.FunctionClass, crest: float) -> "Interval":
         """Bound sin or cos, which has a maximum at `crest`."""
 
         def passes(phase: float) -> Array:
@@ -120,7 +140,7 @@ class Interval:
 @lru_cache(maxsize=4096)
 def _enclosure(number: sp.Expr) -> Interval:
     value = FLOATS.constant(number)
-    if not np.isfinite(value) or (number.is_Rational and sp.Rational(float(value)) == number):
+    if number.is_infinite or (number.is_Rational and sp.Rational(float(value)) == number):
         return Interval(value, value)
     return Interval(np.nextafter(value, -np.inf), np.nextafter(value, np.inf))
 
@@ -130,9 +150,8 @@ def _raised(base: Interval, exponent: sp.Rational) -> Interval:
         return base * base  # of a magnitude, so nothing is lost
     low = np.power(base.low, float(exponent))
     high = np.power(base.high, float(exponent))
-    # The exponent is itself rounded, which the logarithm of the result magnifies.
-    rounding = _LIBRARY_ROUNDING * (1 if exponent.q in (1, 2, 4) else 64)
-    return Interval(*_widened(low, high, np.abs(base.low) == 1, np.abs(base.high) == 1, rounding))
+    rounding = _LIBRARY_ROUNDING if exponent.q in (1, 2, 4) else _MAGNIFIED_ROUNDING
+    return Interval(*_widened(low, high, _is_plain(base.low), _is_plain(base.high), rounding))
 
 
 def _either(test: Interval, positive: Interval, otherwise: Interval) -> Interval:
@@ -161,7 +180,7 @@ class Intervals:
             unknown = x.low < 0  # real at whole exponents only
             return Interval(np.where(unknown, -np.inf, general.low), np.where(unknown, np.inf, general.high))
         if function in (sp.sin, sp.cos):
-            return x.wave(FUNCTIONS[function], np.pi / 2 if function is sp.sin else 0.0)
+            return x.wave(function, np.pi / 2 if function is sp.sin else 0.0)
         if function in (sp.tan, sp.cot):
             tangent = self.call(sp.sin, x) * self.call(sp.cos, x).reciprocal()
             return tangent if function is sp.tan else tangent.reciprocal()
@@ -173,7 +192,7 @@ class Intervals:
             return x.magnitude()
         if function is sp.cosh:
             x = x.magnitude()
-        return (x.within(*_DOMAINS[function]) if function in _DOMAINS else x).monotone(FUNCTIONS[function])
+        return (x.within(*_DOMAINS[function]) if function in _DOMAINS else x).monotone(function)
 
 
 def enclose(program: Program, box: Mapping[sp.Symbol, Interval]) -> list[Interval]:

@@ -20,7 +20,8 @@ _WIDTH = 8
 """Doubles in a vector: one AVX-512 register. LLVM splits it on narrower machines."""
 _VECTOR = f"<{_WIDTH} x double>"
 
-# Each computes %r from the operands %a, %b and %c. No multiplication is fused, so the results are NumPy's to the bit.
+# Each computes %r from the operands %a, %b and %c. No multiplication is fused, so these round as NumPy's do. Its exp,
+# log and the like are not the C library's, and may differ in the last bit.
 _VECTOR_BODIES = {
     Op.ADD: (2, "%r = fadd V %a, %b"),
     Op.SUBTRACT: (2, "%r = fsub V %a, %b"),
@@ -153,8 +154,8 @@ def _compiled() -> tuple[Machine | None, object]:
         engine.finalize_object()
     except (ImportError, OSError, RuntimeError) as error:
         warn(
-            f"Machine code cannot be generated here ({error}), so NumPy takes its place. The results are the same, "
-            "and take several times as long."
+            f"Machine code cannot be generated here ({error}), so NumPy takes its place. That takes several times as "
+            "long, and the last digits may differ."
         )
         return None, None
     pointer, integer = ctypes.c_void_p, ctypes.c_int64

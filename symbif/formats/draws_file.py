@@ -65,6 +65,10 @@ class _Cells:
     def keys(self) -> list[str]:
         return self.header
 
+    def texts(self, heading: str) -> list[str]:
+        place = self.header.index(heading)
+        return ["".join(cells[place : place + 1]) for _, cells in self.rows]
+
     def __getitem__(self, heading: str) -> list[float]:
         if self.header.count(heading) > 1:
             raise SymbifError(f"{self.path} has two columns '{heading}'. Rename or remove one.")

@@ -17,9 +17,10 @@ import sympy as sp
 
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.bounds import middle
+from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.floats import FLOATS, Array, Values, take
 from symbif.expressions.intervals import Interval, enclose
-from symbif.expressions.program import Program, derivative
+from symbif.expressions.program import derivative
 from symbif.integration.roots import RootFinder
 from symbif.numerics.matrices import solve
 from symbif.numerics.newton import Iteration, Lanes, newton
@@ -137,9 +138,9 @@ class Kinks:
 class _System:
     def __init__(self, equations: Sequence[sp.Expr], symbols: list[sp.Symbol]) -> None:
         self.symbols = symbols
-        self.equations = Program(equations)
+        self.equations = FloatProgram(equations)
         jacobian = [derivative(equation, symbol) for equation in equations for symbol in symbols]
-        self._with_jacobian = Program([*equations, *jacobian])
+        self._with_jacobian = FloatProgram([*equations, *jacobian])
 
     def newton(self, values: Values, low: Array, high: Array) -> tuple[Array, Array]:
         """From the middle of each box: the first unknown, and whether it settled close by."""

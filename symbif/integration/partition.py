@@ -8,6 +8,7 @@ import sympy as sp
 from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.bounds import outer_range
+from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.conditional import KINKS
 from symbif.expressions.domain import real_conditions
 from symbif.expressions.factoring import factor_powers
@@ -61,7 +62,7 @@ class Partition:
     @np.errstate(all="ignore")
     def margin(self, label: int, values: Values, count: int) -> Array:
         """Positive where the label holds, and the more negative the farther away."""
-        program = Program([self.target.expression, *self.target.conditions])
+        program = FloatProgram([self.target.expression, *self.target.conditions])
         value, *holds = (np.broadcast_to(row, count) for row in program.run(FLOATS, values))
         nearest = np.fmin.reduce([np.full(count, np.inf), *holds])
         if label == Sign.ABSENT:

@@ -12,11 +12,12 @@ import sympy as sp
 
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.bounds import middle
+from symbif.expressions.cancellation import FloatProgram, with_kinks_resolved
 from symbif.expressions.conditional import Where
 from symbif.expressions.factoring import without_radicals
 from symbif.expressions.floats import FLOATS, Array, Values, take
 from symbif.expressions.intervals import Interval, enclose
-from symbif.expressions.program import Program, derivative
+from symbif.expressions.program import derivative
 from symbif.numerics.brackets import refine
 from symbif.numerics.polynomials import HIGHEST_DEGREE, solvable
 
@@ -87,8 +88,8 @@ class RootFinder:
         self.resolution = resolution
         self.symbol = symbol
         self.jumps = expression.has(sp.sign, Where)
-        self.value = Program([expression])
-        self.with_slope = Program([expression, derivative(expression, symbol)])
+        self.value = FloatProgram([expression])
+        self.with_slope = FloatProgram([expression, derivative(with_kinks_resolved(expression), symbol)])
         own = solvable([expression], symbol)
         self.is_linear = bool(own) and own[0].degree == 1
         self.centres = {} if self.is_linear else _centres(expression, inputs)

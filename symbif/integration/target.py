@@ -9,9 +9,9 @@ import sympy as sp
 
 from symbif.core.errors import SymbifError
 from symbif.distributions.inputs import Inputs
+from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.floats import FLOATS, Array, Values
 from symbif.expressions.intervals import Interval, enclose
-from symbif.expressions.program import Program
 
 _CHUNK = 1 << 15
 """A program keeps an array for each of its steps, so it runs on this many realisations at a time."""
@@ -43,7 +43,7 @@ class Target:
 
     @classmethod
     def of(cls, expression: sp.Expr, inputs: Inputs, conditions: tuple[sp.Expr, ...] = ()) -> "Target":
-        program = Program([expression, *conditions])
+        program = FloatProgram([expression, *conditions])
         work = len(program.steps) / _STEPS_PER_WORK
 
         @np.errstate(all="ignore")
@@ -83,7 +83,7 @@ class Target:
 
     def without_noise(self) -> "Target":
         """As a mere function, which is 0 wherever the formula is within its rounding error of 0."""
-        program = Program([self.expression])
+        program = FloatProgram([self.expression])
 
         def evaluate(values: Values, count: int) -> Evaluation:
             found = self.evaluate(values, count)

@@ -8,6 +8,7 @@ import flint
 import numpy as np
 import sympy as sp
 
+from symbif.core.precision import own_precision
 from symbif.expressions.balls import BALLS
 from symbif.expressions.factoring import factored, product, renamed, replaced
 from symbif.expressions.program import by_name
@@ -80,7 +81,7 @@ class besselk(sp.besselk):  # the name is the one that SymPy prints
         if self.free_symbols:
             return None
         for bits in (precision * 2**k for k in range(1, 9)):
-            with flint.ctx.workprec(bits):
+            with own_precision(), flint.ctx.workprec(bits):
                 order, z = (BALLS.constant(argument.evalf(bits // 3)) for argument in self.args)
                 value = z.bessel_k(order).real
                 if value.rel_accuracy_bits() >= precision:

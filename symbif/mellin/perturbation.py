@@ -6,6 +6,7 @@ import mpmath
 import sympy as sp
 
 from symbif.core.errors import SymbifError
+from symbif.core.precision import own_precision
 from symbif.mellin.fox import FoxH
 
 _SPECIAL = (sp.besselk, sp.meijerg, sp.hyper, sp.uppergamma, sp.lowergamma, sp.betainc, sp.expint)
@@ -35,7 +36,7 @@ class DerivativeAtZero(sp.Expr):
                 mpmath.mp.prec
             )
 
-        with mpmath.workprec(precision):
+        with own_precision(), mpmath.workprec(precision):
             return sp.Float(mpmath.diff(value, 0, int(order)), precision=precision)
 
     def _sympystr(self, printer: Any) -> str:

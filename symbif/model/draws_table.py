@@ -9,12 +9,19 @@ import numpy as np
 
 from symbif.core.errors import SymbifError
 from symbif.core.greek import spelt_out
+from symbif.distributions.draws import walker_count
 from symbif.expressions.floats import Array
 
 FEWEST_DRAWS = 10
 """With fewer, the error of a probability would span nearly all of 0 to 1."""
 _WEIGHTS = {("weight",), ("weights",)}
 _LOG_WEIGHTS = {("log", "weight"), ("log", "weights"), ("logweight",), ("logweights",), ("logwt",)}
+_CHAINS = {(word, *suffix) for word in ("chain", "chains", "walker", "walkers") for suffix in ((), ("id",))}
+_DIAGNOSTICS = (
+    "lp logp lnp log_prob logprob lnprob log_prior log_likelihood log_density draw iter iteration step sample energy "
+    "diverging divergent tree_depth step_size n_steps acceptance_rate"
+)
+"""What ArviZ, PyMC, emcee and Turing write beside the parameters. Stan's end in __, and R's begin with a point."""
 
 
 class Table(Protocol):
@@ -44,6 +51,11 @@ def words_of(heading: Any) -> tuple[str, ...]:
     return tuple(re.findall(r"\d+|[^\W\d_]+", spelt_out(str(heading)).lower()))
 
 
+def _is_samplers_own(heading: str) -> bool:
+    is_marked = heading.endswith("__") or heading.startswith(".")
+    return is_marked or heading in _DIAGNOSTICS.split() or words_of(heading) in _CHAINS | _WEIGHTS | _LOG_WEIGHTS
+
+
 def read_draws(source: DrawsSource | Table, wanted: Collection[str], taken: Collection[str]) -> ReadDraws:
     """`wanted` are the names that a column may give, and `taken` the model's other names."""
     if not isinstance(source, DrawsSource) and not hasattr(source, "keys"):
@@ -65,11 +77,37 @@ def read_draws(source: DrawsSource | Table, wanted: Collection[str], taken: Coll
     if len({len(column) for column in (*columns.values(), weights)}) > 1:
         raise SymbifError("The columns differ in length. Each row must be one joint draw.")
     used = [heading if heading == name else f"{heading} (for {name})" for heading, name in names.items()]
-    unused = [heading for heading in spare if heading not in weighing]
+    chains = [heading for heading in spare if words_of(heading) in _CHAINS]
+    labels = {heading: getattr(table, "texts", table.__getitem__)(headings[heading]) for heading in chains}
+    order, how = _chain_after_chain(list(columns.values()), labels)
+    remarks += how
+    remarks += [
+        f"The column {heading} is taken for the sampler's own. If it holds {name}, give it that very name."
+        for heading in filter(_is_samplers_own, spare)
+        for name in sorted(set(wanted) - columns.keys())
+        if words_of(heading) == words_of(name)
+    ]
+    unused = [heading for heading in spare if heading not in weighing + chains]
     summary = f"Columns of the draws that are used: {', '.join(used)}. Not used: {_listed(unused)}."
-    kept = weights > 0
+    kept = order[weights[order] > 0]
     columns = {name: column[kept] for name, column in columns.items()}
     return ReadDraws(columns, weights[kept] / weights.sum(), [summary, *remarks])
+
+
+def _chain_after_chain(columns: list[Array], labels: dict[str, Any]) -> tuple[Array, list[str]]:
+    """The order of the rows in which their autocorrelation shows, and remarks on how it was found."""
+    order = np.arange(len(columns[0]))
+    remarks = []
+    for heading, cells in labels.items():
+        names, chain = np.unique(np.asarray(cells).astype(str).ravel(), return_inverse=True)
+        if len(chain) != len(order):
+            raise SymbifError(f"The column '{heading}' differs from the others in length. Give each row its chain.")
+        order = order[np.argsort(chain[order], kind="stable")]
+        remarks.append(f"The column {heading} tells {len(names):,} chains apart.")
+    if (walkers := walker_count([column[order] for column in columns])) > 1:
+        order = order[np.argsort(np.arange(len(order)) % walkers, kind="stable")]
+        remarks.append(f"The rows are read as those of {walkers:,} walkers in turns.")
+    return order, remarks
 
 
 def _listed(headings: list[str], most: int = 12) -> str:
@@ -81,7 +119,7 @@ def _listed(headings: list[str], most: int = 12) -> str:
 def _matched(headings: list[str], wanted: Collection[str], taken: Collection[str]) -> dict[str, str]:
     """Each heading's parameter: the one of that very name, or else the only one that is spelt like it."""
     names = {heading: heading for heading in headings if heading in wanted}
-    loose = [heading for heading in headings if heading not in names and heading not in taken]
+    loose = [heading for heading in headings if not (heading in names or heading in taken or _is_samplers_own(heading))]
     missing = sorted(set(wanted) - names.keys())
     for name in missing:
         fitting = [heading for heading in loose if words_of(heading) == words_of(name)]

@@ -34,7 +34,7 @@ class Model:
 
     def __init__(
         self,
-        equations: Mapping[Any, Any] | None = None,
+        equations: Any = None,
         parameters: Mapping[Any, Any] | None = None,
         bifurcation: Bifurcation | None = None,
         *,
@@ -47,6 +47,8 @@ class Model:
         initial: Mapping[Any, Any] | None = None,
         scenario: Scenario | None = None,
     ) -> None:
+        with blaming("equations"):
+            equations = _as_table(equations)
         equations = _table("equations", equations)
         definitions = _table("definitions", definitions)
         parameters = _table("parameters", parameters)
@@ -216,6 +218,48 @@ def _state_in(key: Any) -> Any:
         raise SymbifError("The equations must be of first order. Write x'' = f as x: v and v: f.")
     match = _DERIVATIVE.fullmatch(normalised(key)) if isinstance(key, str) else None
     return next(filter(None, match.groups())) if match else key
+
+
+def _as_table(equations: Any) -> Any:
+    """SymPy's Eq(x', f), in a list or in a matrix or between two matrices, as {x': f}. Anything else stays."""
+    if isinstance(equations, Boolean):
+        equations = [equations]
+    if not isinstance(equations, list | tuple | sp.MatrixBase | sp.Tuple):
+        return equations
+    if not any(isinstance(entry, sp.Basic | sp.MatrixBase) for entry in equations):
+        return equations
+    table = {}
+    for equation in equations:
+        if equation in (sp.true, sp.false):
+            raise SymbifError(f"SymPy has reduced an Eq to {equation}. Write Eq(states.diff(t), rates), of one shape.")
+        if not isinstance(equation, sp.Equality):
+            raise SymbifError(
+                "These right-hand sides need their states. Give dict(zip(states, rates)), or equations such as "
+                "Eq(x.diff(t), rate)."
+            )
+        left, right = (side.doit().as_explicit() if side.is_Matrix else [side] for side in equation.args)
+        for pair in zip(left, right):
+            state, rate = _solved(*pair)
+            if state in table:
+                raise SymbifError(f"There are two equations for {state}. Remove one.")
+            table[state] = rate
+    return table
+
+
+def _solved(left: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The derivative in an equation such as C·V′ = I, and its value."""
+    derivatives = (left - right).atoms(sp.Derivative)
+    if len(derivatives) == 1:
+        (derivative,) = derivatives
+        unknown = sp.Dummy()
+        difference = (left - right).xreplace({derivative: unknown})
+        factor = difference.diff(unknown)
+        if derivative.derivative_count == 1 and not factor.has(unknown):
+            return derivative, -difference.xreplace({unknown: 0}) / factor
+    raise SymbifError(
+        f"{left} = {right} must be linear in one first derivative, as Eq(x.diff(t), rate) is. Write x'' = f as "
+        "x' = v and v' = f, and plain symbols as {x: rate}."
+    )
 
 
 def _table(section: str, table: Any) -> dict[Any, Any]:

@@ -130,6 +130,10 @@ def _with_kinks_named(system: System, model: Model) -> System:
             return node
         if isinstance(node, KINKS) and not node.free_symbols & unknowns:
             return name(node)
+        if node.is_Add:  # a minimum is named whole, since its terms cancel
+            fixed, moving = node.as_independent(*unknowns, as_Add=True)
+            if fixed.is_Add and any(isinstance(term.as_coeff_Mul()[1], sp.Abs) for term in fixed.args):
+                return name(fixed) + named(moving)
         if isinstance(node, Where) and not node.args[0].free_symbols & unknowns and all(map(_is_entire, node.args[1:])):
             share = name(Where(node.args[0], 1, 0))
             return share * named(node.args[1]) + (1 - share) * named(node.args[2])

@@ -7,8 +7,8 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial.polynomial import polyval
 
+from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.floats import FLOATS, Array, Values
-from symbif.expressions.program import Program
 
 HIGHEST_DEGREE = 8
 """Beyond this, eigenvalues of companion matrices are slower and less sure than interval bisection."""
@@ -44,7 +44,7 @@ class Polynomial:
     def __init__(self, coefficients: list[sp.Expr]) -> None:
         self.step = gcd(*(power for power, coefficient in enumerate(coefficients) if coefficient != 0)) or 1
         self.degree = len(coefficients[:: self.step]) - 1
-        self.coefficients = Program(coefficients[:: self.step])
+        self.coefficients = FloatProgram(coefficients[:: self.step])
 
     def roots(self, values: Values, count: int) -> tuple[Array, Array]:
         """A row for each root, NaN where it is not real, and the columns that rounding may have spoilt."""

@@ -8,9 +8,9 @@ import sympy as sp
 
 from symbif.core.errors import SymbifError
 from symbif.core.workload import Workload
+from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.conditional import KINKS
 from symbif.expressions.floats import FLOATS, Array, Values, Vectorised
-from symbif.expressions.program import Program
 from symbif.model.system import System
 from symbif.numerics import matrices
 from symbif.reduction.candidate import Candidate
@@ -57,7 +57,7 @@ class FromFormulas(Realisation):
         self.derived = derived
         self.system = system
         point = derived.point.values() or [sp.nan]
-        self.program = Program([derived.coefficient, derived.frequency, *point, *derived.existence])
+        self.program = FloatProgram([derived.coefficient, derived.frequency, *point, *derived.existence])
         self.work = 1 + (len(system.states) ** 2 / 3 if system else 0)
 
     @np.errstate(all="ignore")

@@ -9,7 +9,9 @@ from typing import Any
 import flint
 import sympy as sp
 
+from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.conditional import Where
+from symbif.expressions.graph import Graph
 from symbif.expressions.program import Arithmetic, Element, Operation, Program, derivative
 
 Monomial = tuple[int, ...]
@@ -25,10 +27,14 @@ def splits(monomial: Monomial) -> list[tuple[Monomial, Monomial]]:
 
 
 @cache
-def _taylor(function: sp.Expr, variable: sp.Symbol, order: int) -> tuple[sp.Expr, Program]:
-    """A function's Taylor coefficient of this order, and a program for it."""
-    coefficient = function if order == 0 else derivative(_taylor(function, variable, order - 1)[0], variable) / order
-    return coefficient, Program([coefficient])
+def _taylor(function: sp.Expr, variable: sp.Symbol, order: int) -> sp.Expr:
+    """A function's Taylor coefficient of this order."""
+    return function if order == 0 else derivative(_taylor(function, variable, order - 1), variable) / order
+
+
+@cache
+def _program(coefficient: sp.Expr, is_for_floats: bool) -> Program:
+    return FloatProgram([coefficient]) if is_for_floats else Program([coefficient])
 
 
 @lru_cache(maxsize=16)
@@ -156,9 +162,10 @@ class Composition:
 
     def _expanded(self, node: _Function, degree: int) -> list[tuple[Any, Any]]:
         while len(node.terms) < degree:
-            coefficient, program = _taylor(node.function, node.variable, len(node.terms) + 1)
+            coefficient = _taylor(node.function, node.variable, len(node.terms) + 1)
             if coefficient == 0:
                 break
+            program = _program(coefficient, isinstance(self.arithmetic, Graph))
             node.terms.append((program.run(self.arithmetic, node.arguments)[0], node.powers[-1]))
             node.powers.append(_Product(node.powers[-1], node.powers[0]))
         return node.terms[:degree]

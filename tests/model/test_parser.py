@@ -80,3 +80,29 @@ def test_any_text_gives_a_model_or_our_error(text):
         assert model.to_dict()["coefficient"] == text
     with contextlib.suppress(symbif.SymbifError):
         assert symbif.Model(coefficient="a", parameters={"a": f"Gamma({text}, 1)"}).to_dict()["parameters"]
+
+
+T, MU = sp.symbols("t mu")
+U, V = sp.Function("u")(T), sp.Function("v")(T)
+RATES = sp.Matrix([MU * U + U * V, -V + 3 * U**2])
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        [sp.Eq(U.diff(T), RATES[0]), sp.Eq(V.diff(T), RATES[1])],
+        (sp.Eq(RATES[0], U.diff(T)), sp.Eq(2 * V.diff(T) + 2 * V, 6 * U**2)),
+        sp.Eq(sp.Matrix([U, V]).diff(T), RATES),
+    ],
+)
+def test_sympys_equations(equations):
+    assert symbif.normal_form(symbif.Model(equations, bifurcation=symbif.Bifurcation(MU))).coefficient == 3
+
+
+@pytest.mark.parametrize(
+    ("equations", "advice"),
+    [(RATES, "need their states"), (list(RATES), "need their states"), ([sp.Eq(U.diff(T, 2), MU * U)], "one first")],
+)
+def test_what_is_no_system_of_first_order(equations, advice):
+    with pytest.raises(symbif.SymbifError, match=advice):
+        symbif.Model(equations, bifurcation=symbif.Bifurcation(MU))

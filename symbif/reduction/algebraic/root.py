@@ -8,6 +8,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from symbif.core.precision import own_precision
 from symbif.expressions.balls import BITS
 from symbif.expressions.floats import Array
 
@@ -41,7 +42,7 @@ class Root(sp.Function):
     def _eval_evalf(self, precision: int) -> sp.Expr | None:
         if self.free_symbols:
             return None
-        with mpmath.workprec(precision + 30):
+        with own_precision(), mpmath.workprec(precision + 30):
             coefficients = [argument._to_mpmath(precision + 30) for argument in reversed(self.args[1:])]
             roots = mpmath.polyroots(coefficients, maxsteps=500, extraprec=4 * precision)
             real = sorted(root.real for root in roots if root.imag == 0)
