@@ -3,6 +3,7 @@
 Most get there in one stride: a linear prediction, then Newton's method as a compiled kernel. A lane is accepted only if
 its residual is small, its pivots were sound, the determinant has kept its sign, and the prediction was close. The rest
 follow the curve G(u; p₀ + t(p − p₀)) = 0 from t = 0 to 1, with compiled elimination and, if that fails, with LAPACK.
+A parameter that changes by orders of magnitude moves evenly in its logarithm.
 
 The solution ceases to exist where that curve turns back in t, because it has merged with another, or where it runs off
 to infinity.
@@ -22,6 +23,7 @@ from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
 from symbif.expressions.kernel import Kernel
+from symbif.expressions.operations import Op
 from symbif.numerics import matrices
 from symbif.numerics.fixed_pivots import NotWorthTracing
 from symbif.numerics.newton import Iteration, Lanes, lanes_of, newton
@@ -38,7 +40,12 @@ _STRIDE = Iteration(contraction=0.6, own_size=100 * OWN_SIZE, last_contraction=0
 _LARGEST_RESIDUAL = 1e-4
 """Before the last correction, relative to the equation's nominal size. It exposes a Jacobian that has overflowed."""
 _FAR = 1e3
-"""An unknown that has grown by this factor, while t has all but stopped, is on its way to infinity."""
+_ALMOST_THERE = 1e-4
+"""An unknown that has grown by that factor, with this share of t left to its asymptote, is on its way to infinity."""
+_WIDE = 30.0
+"""A ratio of a parameter to its nominal value. On a straight line beyond it, all happens in the first or last step."""
+_NUDGE = 2.0**-10
+"""Of a spread: a move that is still on a straight line."""
 _SHORT = 1e-3
 """Over a step this short, a determinant that changes sign is a singular point on the path, not a jump off it."""
 _SPREADS = 50
@@ -48,12 +55,20 @@ then keeps this share of its size."""
 _SINGULAR = 2e-8
 """Of its scale: the error of a solution that is singular, and to which the corrector has converged by halves. A fold's
 path passes a whole family of those where it meets a transcritical point."""
+_EVEN_STEPS = 32
+_SHORTEST_STEP = 1e-7
+_MOST_TRIALS = 160
+"""Of the plain tracker, in t. They allow it to close in on a turn from anywhere."""
+_UNDONE = 1e-5
+"""Of the scale: how closely a step back must lead to where the step began."""
 
 
 class Arrival(IntEnum):
     REACHED = auto()
     ENDED = auto()
     """The solution does not exist at these parameters."""
+    BLURRED = auto()
+    """It got there, but rounding leaves fewer digits than a regular solution has."""
     LOST = auto()
     """The solver failed."""
 
@@ -77,10 +92,14 @@ class Homotopy:
         self._start = start[:, None]
         self._nominal = nominal[:, None]
         path = _path(residuals, len(start), nominal)
+        graph = Graph()
+        *targets, t = graph.inputs(len(nominal) + 1)
+        self._way = Kernel([*targets, t], _on_the_way(targets, nominal, t))
         self._careful = Equations(path, oriented=True)
         # The column of t is ∂G/∂p·(p − p₀), so one lane for each parameter gives the sensitivities.
-        targets = self._nominal + np.diag(spreads) if len(nominal) else np.zeros((0, 1))
-        jacobians = self._careful.linearised(self._at_start(targets.shape[1]), targets)[1]
+        nearby = self._nominal + _NUDGE * np.diag(spreads) if len(nominal) else np.zeros((0, 1))
+        jacobians = self._careful.linearised(self._at_start(nearby.shape[1]), nearby)[1]
+        jacobians[:, :, -1] /= _NUDGE
         moves = np.nan_to_num(matrices.solve(jacobians[:1, :, :-1] * scale, *-jacobians[:, :, -1:])[:, :, 0] * scale)
         spread = np.linalg.norm(moves, axis=0)
         size = np.clip(_SPREADS * spread, _LEAST_SIZE * np.abs(start), np.maximum(scale, np.abs(start)))
@@ -96,6 +115,7 @@ class Homotopy:
         self._prediction = _prediction(start, nominal, self._slopes)
         self.work = 4 * (self._stride.work + len(start) / 100 if self._stride else 3 * self._careful.work)
         """Of a typical realisation."""
+        self.tracking_work = 8 * _EVEN_STEPS * self._careful.work
 
     def _at_start(self, count: int) -> Array:
         return np.repeat(np.vstack([self._start, [0.0]]), count, axis=1)
@@ -113,6 +133,45 @@ class Homotopy:
                 )
                 work += spent
         return Carried(unknowns, arrival, room, work)
+
+    @np.errstate(all="ignore")
+    def tracked(self, parameters: Array) -> tuple[Array, Array]:
+        """The unknowns and the arrival by a plain method, for the audit.
+
+        It takes even steps in t, undoes each to see that it leads back, and cuts down one that fails.
+        """
+        count = parameters.shape[1]
+        point = self._at_start(count)
+        scale = np.vstack([self.scale, [1.0]])
+        step = np.full(count, 1 / _EVEN_STEPS)
+        arrival = np.full(count, Arrival.LOST)
+        lanes = np.arange(count)
+        for _ in range(_MOST_TRIALS):
+            here, own = point[:, lanes], parameters[:, lanes]
+            guess = np.vstack([here[:-1], np.minimum(here[-1] + step[lanes], 1)])
+            ahead = held_at(self._careful, Points.at(guess, own, scale))
+            there = ahead.points.point
+            back = held_at(self._careful, Points.at(np.vstack([there[:-1], here[-1]]), own, scale))
+            is_undone = (np.abs(back.points.point - here) < _UNDONE * np.maximum(scale, np.abs(here))).all(axis=0)
+            holds = ahead.converged & back.converged & is_undone
+            point[:, lanes[holds]] = there[:, holds]
+            step[lanes] = np.where(holds, np.minimum(2 * step[lanes], 1 / _EVEN_STEPS), step[lanes] / 4)
+            between = self._between(own, there[-1])
+            arrival[lanes[holds & (there[-1] >= 1)]] = Arrival.REACHED
+            arrival[lanes[holds & ~self._is_allowed(there[:-1], between)]] = Arrival.ENDED
+            # Steps that fail right beside an end may be too long for inputs that span many magnitudes.
+            is_stuck = step[lanes] < _SHORTEST_STEP
+            arrival[lanes[is_stuck & (np.minimum(here[-1], 1 - here[-1]) > 1 / _EVEN_STEPS**2)]] = Arrival.ENDED
+            lanes = lanes[(arrival[lanes] == Arrival.LOST) & ~is_stuck]
+            if not len(lanes):
+                break
+        return point[:-1], arrival
+
+    def doubt(self, unknowns: Array, parameters: Array) -> Array:
+        """A change in these solutions as large as rounding may have caused."""
+        point = np.vstack([unknowns, np.ones(unknowns.shape[1])])
+        scale = np.maximum(np.vstack([self.scale, [1.0]]), np.abs(point))
+        return self._careful.doubt(held_at(self._careful, Points.at(point, parameters, scale)).points)[:-1]
 
     def _in_one_stride(self, parameters: Array) -> tuple[Array, Array]:
         guess = self._prediction(parameters)
@@ -140,7 +199,7 @@ class Homotopy:
         before, after = paths.before_last, paths.last
         if (reached := np.flatnonzero(arrival == Arrival.REACHED)).size:
             own = after.take(reached)
-            arrival[reached[~(np.abs(self._careful.doubt(own) / own.scale).max(axis=0) < _SINGULAR)]] = Arrival.LOST
+            arrival[reached[~(np.abs(self._careful.doubt(own) / own.scale).max(axis=0) < _SINGULAR)]] = Arrival.BLURRED
         slowing = (before.tangent[-1] - after.tangent[-1]) / before.length_to(after.point)
         forecast = np.where(
             (arrival == Arrival.REACHED) & (slowing > 0), after.tangent[-1] ** 2 / (2 * slowing), np.nan
@@ -156,11 +215,23 @@ class Homotopy:
         top = _top(before, after) if turned.any() else t
         doubt = length * (before.tangent[-1] - speed) / 20
         unclear = turned & (top + doubt > 1) & (doubt > 1e-14)
-        growth = (np.abs(after.point[:-1]) / self.scale).max(axis=0)
-        escaped = (growth > _FAR) & (speed < before.tangent[-1]) & (50 * speed < 1 - t)
-        parameters = after.parameters - (1 - t) * (after.parameters - self._nominal)
-        has_left = ~turned & ~self._is_allowed(after.point[:-1], parameters)
-        return Advice(stop=turned | escaped | (has_left & (t < 1)), reject=(jumped | unclear) & ~has_left)
+        has_left = ~turned & ~self._is_allowed(after.point[:-1], self._between(after.parameters, t))
+        stop = turned | self._has_escaped(before, after) | (has_left & (t < 1))
+        return Advice(stop=stop, reject=(jumped | unclear) & ~has_left)
+
+    def _has_escaped(self, before: Points, after: Points) -> Array:
+        """If an unknown u grows like (t* − t)⁻ᵅ, then u·dt/du is linear in t, and 0 at t*."""
+        growth = np.abs(after.point[:-1]) / np.maximum(self.scale, np.abs(self._start))
+        growing = growth.argmax(axis=0), np.arange(len(after))
+        earlier, later = (end.tangent[-1] * end.point[growing] / end.tangent[growing] for end in (before, after))
+        t = after.point[-1]
+        left = later * (t - before.point[-1]) / (earlier - later)
+        is_before_end = t + 2 * left < 1 - _SINGULAR  # closer than that, rounding places the asymptote
+        is_slowing = (later > 0) & (later < earlier)
+        return np.asarray((growth[growing] > _FAR) & is_slowing & (left < _ALMOST_THERE * t) & is_before_end)
+
+    def _between(self, targets: Array, t: Array) -> Array:
+        return self._way(targets, t[None]) if len(targets) else targets
 
 
 def _top(before: Points, after: Points) -> Array:
@@ -169,13 +240,25 @@ def _top(before: Points, after: Points) -> Array:
     return np.asarray(interpolated(before, after, share)[-1])
 
 
+def _on_the_way(targets: Sequence[Node], nominal: Array, t: Node) -> list[Node]:
+    """The parameters at t. That is counted back from 1, so that they are exact there."""
+    graph = t.graph
+    between = []
+    for target, origin in zip(targets, nominal.tolist()):
+        value = target - (1 - t) * (target - origin)
+        if origin:
+            ratio = target * (1 / origin)
+            is_wide = graph.where(ratio - 1, ratio - _WIDE, ratio * (1 / _WIDE - ratio))
+            value = graph.where(is_wide, target * graph.apply(Op.POW, ratio, t - 1), value)
+        between.append(value)
+    return between
+
+
 def _path(residuals: Residuals, size: int, nominal: Array) -> Traced:
-    """Counted back from t = 1, so that the parameters are exact there."""
     graph = Graph()
     unknowns = graph.inputs(size + 1)
     targets = graph.inputs(len(nominal))
-    between = [target - (1 - unknowns[-1]) * (target - float(origin)) for target, origin in zip(targets, nominal)]
-    return Traced(residuals(unknowns[:-1], between), unknowns, targets)
+    return Traced(residuals(unknowns[:-1], _on_the_way(targets, nominal, unknowns[-1])), unknowns, targets)
 
 
 def _stride(residuals: Residuals, typical: Array, parameter_count: int) -> Kernel:

@@ -36,6 +36,8 @@ _BESIDE = 1e-4
 """A scaled distance well beyond the tolerance of polishing."""
 _REACH_OF_GUESSES = 3
 """Powers of ten by which an equilibrium may differ from the usual size, and yet be reached from scattered guesses."""
+_FREE_GUESSES = 8
+"""They only choose the words of a message."""
 _SINGULAR = 1e-14
 """Of the equilibrated Jacobian's smallest singular value."""
 
@@ -130,6 +132,8 @@ class Starter:
         self.given = given
         self.parameter_scale = parameter_scale
         self.parameters = field.unsided(fixed if fixed.ndim == 2 else fixed[:, None])
+        self.has_seen_negative = False
+        """Whether an equilibrium was left out because something under `nonnegative` is negative there."""
 
     def in_other_units(self, level: float) -> "Starter | None":
         """With the sizes that the equations suggest for states that have none, if the usual guesses miss those."""
@@ -142,6 +146,12 @@ class Starter:
         if not is_missed.any():
             return None
         return Starter(self.field, fixed, np.where(has_none, sizes, self.given), self.parameter_scale)
+
+    def finds_only_negative(self, levels: Array) -> bool:
+        """To be asked where no equilibrium was found. It also tries guesses that are free to turn negative."""
+        if self.field.nonnegative and not self.has_seen_negative:
+            self.roam(guesses_from(self.given, levels, _FREE_GUESSES, nonnegative=False))
+        return self.has_seen_negative
 
     def scales(self, point: Array) -> Array:
         return np.vstack([least_scales(point[:-1], self.given), np.full(point.shape[1], self.parameter_scale)])
@@ -239,6 +249,7 @@ class Starter:
         regular = converged & again & is_sharp & ~self._is_pole(found)
         regular[regular] = _is_regular(linearised(found.point[:, regular], parameters[:, regular])[1][:, :, :-1])
         allowed = self.field.positivity(found.point, found.parameters, found.scale) >= NEGATIVE
+        self.has_seen_negative |= bool((regular & ~allowed).any())
         return Starts(found.take(regular & allowed), int(np.sum(at_rest & ~regular)))
 
     def _is_pole(self, found: Points) -> Array:

@@ -64,6 +64,8 @@ class Survey:
     owners: list[list[Detected]] = field(default_factory=list)
     """The points that each branch meets, including those that another met first."""
     singular_starts: int = 0
+    has_only_negative: bool = False
+    """Whether there are no branches because each equilibrium that was found has a negative state."""
     unfollowed: bool = False
     """Whether the budget ran out before the starts did."""
 
@@ -129,6 +131,7 @@ class Surveyor:
                     return result
                 rest = self._not_on(branches, waiting.take(np.delete(np.arange(len(waiting)), first)))
                 waiting = joined([*(self._not_on(result.branches, start) for start in switched), rest])
+        result.has_only_negative = not result.branches and self.starter.finds_only_negative(self.levels)
         return result
 
     def _with_finer_scales(self, branch: Branch, stepping: Stepping) -> Branch:

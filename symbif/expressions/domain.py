@@ -1,8 +1,9 @@
-"""Where an expression is real."""
+"""Where an expression is real and finite."""
 
 import sympy as sp
 
 from symbif.expressions.conditional import Where
+from symbif.expressions.program import Program
 
 
 def real_conditions(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
@@ -33,3 +34,12 @@ def real_conditions(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 
     visit(expression)
     return {node: condition for node, condition in conditions.items() if condition.free_symbols}
+
+
+def denominators(*expressions: sp.Expr) -> list[sp.Expr]:
+    """What changes sign at a pole of any of them."""
+    nodes = Program(expressions).slots
+    bases = [node.base for node in nodes if node.is_Pow and node.exp.is_negative and node.exp.is_integer]
+    bases += [sp.cos(node.args[0]) for node in nodes if isinstance(node, sp.tan)]
+    signed = (base.args[0] if isinstance(base, sp.Abs) else base for base in bases)
+    return [base for base in dict.fromkeys(signed) if base.free_symbols]

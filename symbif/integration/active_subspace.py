@@ -50,7 +50,7 @@ def active_subspace(outcomes: Outcomes, direction: Array, label: int, seed: int)
     chosen = generator.choice(borders, min(_NORMALS, len(borders)), replace=False, p=weights / weights.sum())
     offsets = np.vstack([-_ACROSS * direction, _ACROSS * direction, np.zeros(depth), _DIFFERENCE * np.eye(depth)])
     points = lines.scores(found.owner[chosen], found.low[chosen])[:, None] + offsets
-    _, margins, work = outcomes.at_scores(points.reshape(-1, depth))
+    _, margins, work, _ = outcomes.at_scores(points.reshape(-1, depth))
     normals = []
     for values in margins.reshape(len(margins), len(chosen), len(offsets)).transpose(1, 0, 2):
         for row in values[values[:, 0] * values[:, 1] < 0][:1]:

@@ -60,7 +60,7 @@ class _Nearest(NamedTuple):
 def _nearest_faces(outcomes: Outcomes, points: Array, label: int) -> _Nearest:
     count, depth = points.shape
     offsets = np.vstack([np.zeros(depth), _DIFFERENCE * np.eye(depth)])
-    labels, margins, work = outcomes.at_scores((points[:, None] + offsets).reshape(-1, depth))
+    labels, margins, work, _ = outcomes.at_scores((points[:, None] + offsets).reshape(-1, depth))
     margins = np.vstack([margins, np.full(len(labels), np.nan)]).reshape(-1, count, depth + 1)
     labels = labels[:: depth + 1]
     # Only a margin whose sign tells the label from the rest has a face of its boundary.

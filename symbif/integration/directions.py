@@ -65,7 +65,7 @@ def pilot_of(outcomes: Outcomes, goal: Goal, seed: int) -> Pilot:
     z = np.vstack(
         [bulk, np.clip(np.resize(_WIDE, (count, 1)) * generator.standard_normal((count, depth)), -FARTHEST, FARTHEST)]
     )
-    labels, margins, work = outcomes.at_scores(z)
+    labels, margins, work, _ = outcomes.at_scores(z)
     rays = [ray for margin in margins[:, :count] if (ray := gradient(bulk, margin)) is not None]
     if rays:
         distances = np.arange(2.0, FARTHEST + 0.1, 0.5)

@@ -31,6 +31,10 @@ _WIDEST_SCATTER = 0.02
 """In normal scores: the finest grid's spacing. What the grid itself resolves is no scatter."""
 _BESIDE_FAILURES = 0.03
 """Of the probability of a line's failed solves, which is in the error anyway: a bracket this light is closed."""
+_TURN = np.cos(np.pi / 4)
+"""Between neighbours, of a denominator's phase. A resonance turns it by 180°, and so gets four probes or more."""
+_BESIDE_A_POLE = 1 / 16
+"""Of a gap: the chord's root is usually closer to the pole than this."""
 _OVERHEAD = 0.6
 """The work of keeping a probe's books."""
 
@@ -92,6 +96,7 @@ class _Probes(NamedTuple):
     s: Array
     labels: Array
     margins: Array
+    denominators: Array
 
     def merged(self, other: "_Probes") -> "_Probes":
         together = _Probes(*(np.concatenate(pair, axis=-1) for pair in zip(self, other)))
@@ -107,16 +112,20 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Res
 
     def probed(owner: Array, s: Array) -> _Probes:
         nonlocal work
-        labels, margins, spent = outcomes.at_scores(lines.scores(owner, s))
+        labels, margins, spent, denominators = outcomes.at_scores(lines.scores(owner, s))
         work += spent + len(s) * (_OVERHEAD + len(lines.direction) / 40)
-        return _Probes(owner, s, labels, margins)
+        return _Probes(owner, s, labels, margins, np.zeros((0, len(s))) if denominators is None else denominators)
 
     probes = probed(np.repeat(np.arange(count), nodes.shape[1]), nodes.ravel())
     allowed = np.broadcast_to(resolution.mass, (count, outcomes.count + 1))
+    last_pole = 0
     for attempt in range(_MOST_ROUNDS):
         allowed = np.maximum(allowed, _BESIDE_FAILURES * _mass_within(probes, outcomes.count, count)[:, None])
-        proposals = [_in_brackets(probes, allowed, resolution.width, attempt)]
-        if attempt < _ROUNDS_FOR_DIPS:
+        at_poles = _at_poles(probes, allowed, resolution.width)
+        proposals = [_in_brackets(probes, allowed, resolution.width, attempt), at_poles]
+        if len(at_poles[0]):
+            last_pole = attempt
+        if attempt < last_pole + _ROUNDS_FOR_DIPS:
             proposals += [_in_hiding_places(probes, allowed), _where_margins_end(probes, allowed)]
         owner, s = map(np.concatenate, zip(*proposals))
         if not len(s):
@@ -206,9 +215,30 @@ def _interpolated_root(probes: _Probes, left: Array, row: Array, secant: Array) 
     return np.where(is_sound, root, secant), np.where(is_sound, np.abs(root - secant), (s[left + 1] - s[left]) / 8)
 
 
+def _turns(probes: _Probes) -> tuple[Array, Array]:
+    """The probes after which a denominator turns, but the label stays, and the share of the gap to its least size."""
+    first, second = probes.denominators[:, :-1], probes.denominators[:, 1:]
+    alike = (np.diff(probes.owner) == 0) & (np.diff(probes.labels) == 0)
+    product = first * second.conj()
+    row, left = np.nonzero(alike & (product.real < _TURN * np.abs(product)))
+    left, once = np.unique(left, return_index=True)
+    first, second = first[row[once], left], second[row[once], left]
+    return left, np.nan_to_num((first / (first - second)).real, nan=0.5)
+
+
+def _at_poles(probes: _Probes, allowed: Array, narrowest: float) -> tuple[Array, Array]:
+    """A pole is closed in on like a boundary, which shows the window of the other sign beside it."""
+    left, share = _turns(probes)
+    owner, low, high = probes.owner[left], probes.s[left], probes.s[left + 1]
+    is_open = (normal_mass(low, high) > allowed[owner].min(axis=1)) & (high - low > narrowest)
+    share = np.clip(share, 2 * _BESIDE_A_POLE, 1 - 2 * _BESIDE_A_POLE)
+    points = low + (high - low) * (share + _BESIDE_A_POLE * np.array([[-1], [1]]))
+    return np.repeat(owner[is_open], 2), points.T[is_open].ravel()
+
+
 def _in_hiding_places(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
     """Where another label may lie between probes of one label: a margin dips towards 0, or two change sign."""
-    owner, s, labels, margins = probes
+    owner, s, labels, margins, _ = probes
     alike = (np.diff(owner) == 0) & (np.diff(labels) == 0)
     both = np.flatnonzero(alike & ((margins[:, :-1] * margins[:, 1:] < 0).sum(axis=0) > 1))
     # The parabola through three values of one sign falls at least halfway to 0 between them.
@@ -236,7 +266,7 @@ def _where_margins_end(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
 
     That is the tip of a wedge: a fold comes before the drift's end just where it is about to vanish in a cusp.
     """
-    owner, s, labels, margins = probes
+    owner, s, labels, margins, _ = probes
     alike = (np.diff(owner) == 0) & (np.diff(labels) == 0)
     row, left = np.nonzero(alike & np.diff(np.isfinite(margins)))
     is_known_left = np.isfinite(margins[row, left])
@@ -267,4 +297,6 @@ def _collected(probes: _Probes, nodes: Array, label_count: int, work: float) -> 
         unresolved[between] += normal_mass(before[between], before[between + 1]).clip(min=0)
     for side in (left, left + 1):
         np.add.at(doubt, (probes.owner[left], probes.labels[side]), unresolved)
+    beside_pole = _turns(probes)[0]
+    np.add.at(doubt, probes.owner[beside_pole], normal_mass(probes.s[beside_pole], probes.s[beside_pole + 1])[:, None])
     return Stretches(probes.owner[first], low, high, probes.labels[first], doubt, work)

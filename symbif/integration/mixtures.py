@@ -22,6 +22,7 @@ class Split(NamedTuple):
     has_failed: Array
     margins: Array
     work: float
+    denominators: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,13 @@ def mixture_of(
     labels_of: dict[bytes, int] = {}
 
     def classify(values: Values, lanes: int) -> Labelled:
-        shares, has_failed, margins, spent = split(values, lanes)
+        shares, has_failed, margins, spent, denominators = split(values, lanes)
         labels = np.where(has_failed, failed, shares.argmax(axis=0))
         mixed = np.flatnonzero(~has_failed & (shares.max(axis=0) < 1))
         for column in np.unique(shares[:, mixed], axis=1).T:
             label = labels_of.setdefault(column.tobytes(), min(count + len(labels_of), failed))
             table[:, label : label + 1] = column[:, None]
             labels[mixed[(shares[:, mixed] == column[:, None]).all(axis=0)]] = label
-        return Labelled(labels, margins, spent)
+        return Labelled(labels, margins, spent, denominators)
 
     return Mixture(table, probabilities(Outcomes(inputs, failed, classify, work), goal, seed))

@@ -20,6 +20,8 @@ class Labelled(NamedTuple):
     margins: Array
     """A row for each smooth quantity at whose zeros the label may change. NaN where one is not known."""
     work: float
+    denominators: Array | None = None
+    """A real or complex row for each quantity at whose zeros a margin has a pole, and may change sign unseen."""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from symbif.expressions.floats import Array, Values
+from symbif.expressions.domain import denominators
+from symbif.expressions.floats import Array, Values, Vectorised
 from symbif.integration.outcomes import Labelled, Outcomes
 from symbif.integration.target import Target
 
@@ -27,9 +28,12 @@ def labels_of(value: Array, failed: Array) -> Array:
 
 def sign_outcomes(target: Target) -> Outcomes:
     """The margins are the quantity itself, and those of its existence."""
+    bases = [Vectorised(base) for base in denominators(target.expression)] if target.expression is not None else []
 
     def classify(values: Values, count: int) -> Labelled:
-        value, failed, margins, work = target.evaluate(values, count)
-        return Labelled(labels_of(value, failed), np.vstack([value, margins]), work)
+        value, failed, margins, work, below = target.evaluate(values, count)
+        if bases:
+            below = np.array([base(values) for base in bases])
+        return Labelled(labels_of(value, failed), np.vstack([value, margins]), work, below)
 
     return Outcomes(target.inputs, Sign.FAILED, classify, target.work)

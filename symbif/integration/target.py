@@ -26,6 +26,8 @@ class Evaluation(NamedTuple):
     margins: Array
     """Smooth quantities that are all positive where it exists."""
     work: float
+    denominators: Array | None = None
+    """Rows at whose zeros a quantity with no formula may have a pole."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,7 @@ class Target:
 
         def evaluate(values: Values, count: int) -> Evaluation:
             found = self.evaluate(values, count)
-            return found._replace(value=np.where(np.isnan(found.value), np.nan, 1.0))
+            return found._replace(value=np.where(np.isnan(found.value), np.nan, 1.0), denominators=None)
 
         return replace(self, evaluate=evaluate)
 

@@ -1,6 +1,7 @@
 """Parameter values at which to examine a candidate: the nominal ones, then probes across the inputs' range."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import flint
@@ -12,6 +13,9 @@ from symbif.distributions.distribution import Distribution, distribution
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array, Vectorised
 from symbif.model.model import Model
+
+_SCOUTS = 24
+"""Four at 1.1 standard deviations, four at 2.2, and sixteen at 3.3."""
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,16 @@ class Probes:
         }
         inputs = Inputs(marginals | stand_ins, model.inputs.correlation, model.inputs.draws)
         nominal = inputs.nominal()
-        values = {symbol: np.append(nominal[symbol], column) for symbol, column in inputs.probes().items()}
+        scouts = inputs.from_scores(_scout_scores(len(marginals) + len(stand_ins)))
+        values = {
+            s: np.concatenate([[nominal[s]], column, scouts[s]], axis=None) for s, column in inputs.probes().items()
+        }
         return cls(values, len(next(iter(values.values()))) if values else 1)
+
+    @property
+    def scouts(self) -> range:
+        """The places at which to look for a point that nominal values lack, the nearer ones first."""
+        return range(self.count - _SCOUTS, self.count)
 
     def evaluate(self, expression: sp.Expr) -> Array:
         return np.broadcast_to(Vectorised(expression)(self.values), self.count)
@@ -64,6 +76,15 @@ class Probes:
         """The sign that the expression has at every probe, or 0."""
         values = self.evaluate(expression)
         return int((values > 0).all()) - int((values < 0).all())
+
+
+def _scout_scores(count: int) -> Array:
+    """Corners of cubes, in opposite pairs. With up to four inputs, every half-space within 3 sd holds one."""
+    generator = np.random.default_rng(0)
+    signs = np.array(list(product((1, -1), repeat=4)))[:8, :count]
+    signs = np.hstack([signs, generator.choice((1, -1), (8, max(count - 4, 0)))])
+    halves = np.vstack([radius * signs[rows] for radius, rows in ((1.1, [0, 7]), (2.2, [0, 5]), (3.3, slice(None)))])
+    return np.stack([halves, -halves], axis=1).reshape(_SCOUTS, count)
 
 
 def _stand_in(symbol: sp.Symbol, place: int) -> Distribution:

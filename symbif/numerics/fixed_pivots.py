@@ -5,6 +5,7 @@ chapter 7). For another matrix of the same pattern they may be poor. The multipl
 """
 
 from collections.abc import Mapping, Sequence
+from math import prod
 
 import numpy as np
 
@@ -38,7 +39,9 @@ class FixedPivots:
         """Their sizes in the equilibrated matrix."""
         self._lower: list[tuple[int, int, Element]] = []
         self._upper: list[tuple[int, int, Element, dict[int, Element]]] = []
-        for i, j, below in _pivot_order(list(entries), typical, row_sizes):
+        self._typical: list[float] = []
+        for i, j, below, size in _pivot_order(list(entries), typical, row_sizes):
+            self._typical.append(size)
             self.pivots.append(rows[i].pop(j))
             inverse = 1 / self.pivots[-1]
             self._upper.append((i, j, inverse, rows[i]))
@@ -48,6 +51,11 @@ class FixedPivots:
                 self.multipliers.append(abs(multiplier) * float(row_sizes[i] / row_sizes[k]))
                 for column, entry in rows[i].items():
                     rows[k][column] = rows[k].get(column, 0) - multiplier * entry
+
+    def determinant(self, scale: Array) -> Element:
+        """Relative to the typical matrix's size, and up to a fixed sign. `scale` is that of its columns."""
+        weights = (float(scale[j] / size) for (_, j, _, _), size in zip(self._upper, self._typical))
+        return prod(pivot * weight for pivot, weight in zip(self.pivots, weights))
 
     def solve(self, right: Sequence[Element]) -> list[Element]:
         right = list(right)
@@ -62,8 +70,10 @@ class FixedPivots:
         return solution
 
 
-def _pivot_order(places: list[tuple[int, int]], typical: Array, row_sizes: Array) -> list[tuple[int, int, list[int]]]:
-    """Each pivot's row and column, and the rows that have an entry to eliminate below it."""
+def _pivot_order(
+    places: list[tuple[int, int]], typical: Array, row_sizes: Array
+) -> list[tuple[int, int, list[int], float]]:
+    """Each pivot's row and column, the rows that have an entry to eliminate below it, and its typical size."""
     if not (np.isfinite(typical).all() and row_sizes.all()):
         raise NotWorthTracing
     values = typical / row_sizes[:, None]
@@ -87,5 +97,5 @@ def _pivot_order(places: list[tuple[int, int]], typical: Array, row_sizes: Array
         pattern[below] |= pattern[i]
         pattern[i] = pattern[:, j] = False
         operations += int(fill[best])
-        order.append((i, j, below.tolist()))
+        order.append((i, j, below.tolist(), float(sizes[best] * row_sizes[i])))
     return order

@@ -28,6 +28,8 @@ def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
             "Some equilibria have a singular Jacobian, as on a line of equilibria or where a rate is not smooth, and "
             "were not followed."
         )
+    if survey.has_only_negative:
+        return Coverage(f"{ONLY_NEGATIVE}, so no branch was searched.", (*gaps, _NO_POSITIVE_START))
     if not survey.branches:
         return Coverage("No isolated equilibrium was reached, so no branch was searched.", tuple(gaps) or (_NO_START,))
     if survey.unfollowed:
@@ -56,6 +58,8 @@ def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
     return Coverage(f"{title} searched: {'; '.join(described)}{more}.", tuple(gaps))
 
 
+ONLY_NEGATIVE = "Each equilibrium that was found is left out for being negative in something under 'nonnegative'"
+_NO_POSITIVE_START = "Take that off the list if it may be negative, or give rough values of the states under 'near:'."
 _NO_START = "The model may have no equilibrium. If it has, give rough values of the states under 'near:'."
 
 

@@ -22,6 +22,9 @@ from symbif.reduction.classify import Classification
 from symbif.reduction.realise import ByContinuation, Derived, FromFormulas, Realisation
 from symbif.reduction.search import Findings, search
 
+_FAR_FROM_NEAR = 0.5
+"""A relative distance that rough values do not have: a factor of 2, or half of the range."""
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -150,6 +153,8 @@ def _notes(findings: Findings, candidate: Candidate) -> list[str]:
         notes.append("The search for bifurcations was not exhaustive. `symbif find` looks further.")
     if not candidate.at_nominal:
         notes.append("The bifurcation does not exist at nominal values. Its location is shown for nearby ones.")
+    if candidate.at_nominal and candidate.mismatch() > _FAR_FROM_NEAR:
+        notes.append(f"No such point was found close to 'near'. This is the nearest one: {candidate.line()}.")
     for other in findings.listed() if not system.near else ():
         if other.mirrors(candidate) and not np.isclose(other.value, candidate.value, 1e-9, 0):
             notes.append(f"A mirror image with the same coefficient lies at {other.line()}.")

@@ -74,7 +74,8 @@ class FromFormulas(Realisation):
             quantity = point[-1]
         elif wanted is Wanted.STABILITY:
             quantity = stability_margin(self._eigenvalues(values, point), frequency, self.derived.frequency != 0)
-        return Table(point, frequency, quantity, np.zeros(count, dtype=bool), conditions, count * self.work)
+        failed = np.zeros(count, dtype=bool)
+        return Table(point, frequency, quantity, failed, conditions, np.zeros((0, count)), count * self.work)
 
     def _eigenvalues(self, values: Values, point: Array) -> Array:
         system = self.system
@@ -103,19 +104,15 @@ class ByContinuation(Realisation):
             numeric = again.numeric
         self.system = system
         self.nominal = probes.first
-        self.realiser = Realiser(*numeric, found, probes, system.scaling == "unit")
-        if numeric[0].fixed and (system.named_kinks or any(rate.has(*KINKS) for rate in system.rates)):
-            self.realiser.allow_for_zeros(probes)
+        has_kinks = bool(system.named_kinks) or any(rate.has(*KINKS) for rate in system.rates)
+        self.realiser = Realiser(*numeric, found, probes, system.scaling == "unit", has_kinks)
         self.work = self.realiser.work
 
     def __call__(
         self, values: Values, count: int, wanted: Wanted = Wanted.COEFFICIENT, workload: Workload = _HERE
     ) -> Table:
-        values = with_kinks(self.system, values)
         size = self.realiser.batch_size
-        fixed = np.empty((len(self.realiser.field.fixed), count))
-        for row, symbol in zip(fixed, self.realiser.field.fixed):
-            row[:] = values.get(symbol, self.nominal[symbol])
+        fixed = self._fixed(values, count)
         starts = range(0, max(count, 1), size)
         workload.report(planned=count)
         result, work = None, 0.0
@@ -128,5 +125,15 @@ class ByContinuation(Realisation):
             work += table.work
             workload.report(done=len(table.failed))
         assert result
-        point, frequency, quantity, failed, margins = result
-        return Table(point, frequency, quantity, failed, margins, work)
+        return Table._make([*result, work])
+
+    def disagrees_with_tracker(self, values: Values, count: int) -> Array:
+        """For each realisation, whether small even steps lead to another point or another sign."""
+        return self.realiser.disagrees_with_tracker(self._fixed(values, count))
+
+    def _fixed(self, values: Values, count: int) -> Array:
+        values = with_kinks(self.system, values)
+        fixed = np.empty((len(self.realiser.field.fixed), count))
+        for row, symbol in zip(fixed, self.realiser.field.fixed):
+            row[:] = values.get(symbol, self.nominal[symbol])
+        return fixed

@@ -29,8 +29,8 @@ from symbif.reduction.realise import ByContinuation
 
 _GENERIC = sp.Rational(1571, 997)
 """A value of the parameter that is special in no model."""
-_OFF_NOMINAL = (70, 130, 71, 131, 72, 132, 200, 201)
-"""The probes at which to look if nominal values have no point. These lie about 1, 2 and 3 standard deviations out."""
+_LARGE = 30
+"""States from which a search takes seconds, so that only two are made off nominal values."""
 _UNDECIDED = 0.25
 """Where the coordinates of `near` favour two points about equally in any units, the distance in the model's decides."""
 _MOST_FOR_A_LIST = 3, 60
@@ -153,7 +153,8 @@ def _search(problem: Simplified, route: Route, everything: bool, has_free_symbol
     found, survey = Scan(system, field, probes).run(everything)
     coverage = coverage_of(survey, system.parameter.name) if survey else None
     findings = replace(_extended(findings, found), scanned=True, coverage=coverage)
-    for place in _OFF_NOMINAL[: 8 if field.size < 30 else 2] if field.fixed else ():
+    scouts = {tuple(probes.values[symbol][place] for symbol in field.fixed): place for place in probes.scouts}
+    for place in list(scouts.values())[0 if field.size < _LARGE else -2 :] if field.fixed else ():
         if _regular(findings.matching()):
             break
         findings = _extended(

@@ -26,6 +26,8 @@ class Table(NamedTuple):
     failed: Array
     margins: Array
     """Smooth quantities that are all positive where the point exists, and NaN where they are not known."""
+    denominators: Array
+    """Of the quantity, as complex numbers. NaN where they are not known."""
     work: float
 
 

@@ -1,6 +1,5 @@
 """`analyze`: the probability of each outcome of one bifurcation, and the laws behind it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -31,13 +30,16 @@ from symbif.methods.sigma import SigmaMethod, SigmaResult
 from symbif.model.cases import rests_at_zero
 from symbif.model.model import Model
 from symbif.reduction.normal_form import Reduction, reduce
+from symbif.reduction.realise import ByContinuation
 from symbif.reduction.table import Wanted
+from symbif.studies.analysis_audit import Estimates, tracked_doubt, widened_to
 from symbif.studies.notes import accuracy_notes, draws_notes
 from symbif.studies.sensitivity import Sensitivity, sensitivity_of_sign
 
-Estimates = Mapping[Outcome, Estimate]
 _ROUGH = 0.02
 """An error above this earns a method a note."""
+_AUDIT_SAMPLES = 1 << 16, 1 << 12
+"""With a formula and without: a few hundredths of a second."""
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,7 @@ def analyse(
     analysis = _analysed(reduction, settings, effort, workload, None)
     unstable = _unstable(reduction, analysis.method.target, effort.seed, workload)
     analysis = replace(analysis, unstable=unstable, warnings=analysis.warnings + _instability_notes(unstable))
-    return _checked(analysis) if check else analysis
+    return _checked(_tracked(analysis), check)
 
 
 def target_of(reduction: Reduction, wanted: Wanted, workload: Workload) -> Target:
@@ -164,7 +166,7 @@ def target_of(reduction: Reduction, wanted: Wanted, workload: Workload) -> Targe
 
     def evaluate(values: Values, count: int) -> Evaluation:
         table = reduction.realise(values, count, wanted, workload)
-        return Evaluation(table.quantity, table.failed, table.margins, table.work)
+        return Evaluation(table.quantity, table.failed, table.margins, table.work, table.denominators)
 
     Target.of(sp.Add(*reduction.symbols), inputs).require_numbers()
     work = reduction.realise.work
@@ -231,21 +233,35 @@ def _instability_notes(unstable: Estimate | None) -> tuple[str, ...]:
     )
 
 
-def _checked(analysis: Analysis) -> Analysis:
-    """Against a sample of the unfactored coefficient."""
+def _tracked(analysis: Analysis) -> Analysis:
+    """Against the plain tracker."""
+    reduction = analysis.reduction
+    if reduction.formulas or not isinstance(reduction.realise, ByContinuation):
+        return analysis
+    deciding = _deciding(reduction, analysis.method.target)
+    if not (doubt := tracked_doubt(reduction.realise, deciding, analysis.method.effort.seed)):
+        return analysis
+    wider = {name: replace(own, error=min(own.error + doubt, 1.0)) for name, own in analysis.probability.items()}
+    note = f"The audit's small steps disagree for inputs of probability up to {doubt:.2g}. The errors include that."
+    return replace(analysis, probability=wider, warnings=(*analysis.warnings, note))
+
+
+def _checked(analysis: Analysis, is_asked_for: bool) -> Analysis:
+    """Against a sample of the unfactored coefficient, which is larger and is kept if it was asked for."""
     reduction = analysis.reduction
     ours = analysis.probability
     deciding = _deciding(reduction, analysis.method.target)
     if not deciding.inputs.symbols:
-        return replace(analysis, check=ours)
+        return replace(analysis, check=ours if is_asked_for else None)
+    if not is_asked_for and (deciding.inputs.draws or all(own.exact is not None for own in ours.values())):
+        return analysis
     analysis.method.target.require_numbers()
+    samples = None if is_asked_for else max(64, int(_AUDIT_SAMPLES[deciding.expression is None] / deciding.cost))
     for offset in (1, 2):  # one sample in some hundreds disagrees by chance, so a second has the last word
-        check = _outcomes(reduction, sampled_shares(deciding, None, analysis.method.effort.seed + offset))
-        notes = [
-            f"The check disagrees: sampling gives P({name}) = {sampled.value:.6g} ± {sampled.error:.2g}."
-            for name, sampled in check.items()
-            if abs(sampled.value - ours[name].value) > sampled.error + ours[name].error
-        ]
+        check = _outcomes(reduction, sampled_shares(deciding, samples, analysis.method.effort.seed + offset))
+        widened, notes = widened_to(ours, check)
         if not notes:
             break
-    return replace(analysis, check=check, warnings=(*analysis.warnings, *notes))
+    return replace(
+        analysis, probability=widened, check=check if is_asked_for else None, warnings=(*analysis.warnings, *notes)
+    )

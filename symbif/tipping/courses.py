@@ -31,6 +31,8 @@ JUMPS = (Met.FOLD, Met.HOPF, Met.PITCHFORK, Met.TRANSCRITICAL)
 TIPPING = (*JUMPS, Met.RUNAWAY, Met.THRESHOLD)
 GENTLE = (Kind.TRANSCRITICAL, Kind.PITCHFORK)
 """The rows of `Courses.gentle`."""
+RESONANCES = (0, 2)
+"""The multiples of the frequency in the rows of `Courses.resonances`."""
 
 
 @dataclass
@@ -57,6 +59,8 @@ class Courses:
     coefficient: Array
     """At a Hopf point, or at the last crossing. It is positive where the state jumps."""
     coefficient_error: Array
+    resonances: Array
+    """At a Hopf point, the determinants by which the coefficient is divided."""
     closest: Array
     """The highest peak of the leading real part on the way: how nearly the state met a point, or missed it."""
     lead: Array
@@ -90,6 +94,7 @@ class Courses:
             kick=np.zeros_like(where.point[:-1]),
             coefficient=blank(),
             coefficient_error=blank(),
+            resonances=blank(len(RESONANCES)).astype(complex),
             closest=blank(),
             lead=blank(),
             gentle=blank(len(GENTLE)),

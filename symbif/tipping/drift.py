@@ -20,6 +20,7 @@ from symbif.expressions.floats import Array
 from symbif.model.scenario import Drift
 from symbif.model.simplified import Simplified
 from symbif.numerics.newton import Lanes, lanes_of
+from symbif.reduction.numeric.poles import rates_denominator
 from symbif.reduction.numeric.scan import field_of, fixed_values, hints_of
 from symbif.tipping.courses import Courses, Met, together
 from symbif.tipping.physical import Physical
@@ -71,6 +72,7 @@ class Drifter:
         system, probes, _ = problem
         conditions = [*system.eliminated.values(), *([] if drift.tips is None else [drift.tips])]
         self.field = field = field_of(system, probes, conditions)
+        self.denominator = rates_denominator(field)
         self.origin = drift.origin
         self.span = span
         self.nominal = fixed_values(field, probes)

@@ -25,6 +25,8 @@ class Fates(NamedTuple):
     """Of the parameter, where its first image meets its point. NaN if that meets none."""
     images_differ: Array
     margins: Array
+    denominators: Array
+    """Of the coefficient that decides whether it jumps."""
     gentle: Array
     """The share that passes each kind of point without a jump."""
     gentle_margins: Array
@@ -57,6 +59,15 @@ def in_time(courses: Courses, end: Array) -> Courses:
     return replace(courses.meeting(np.where(is_late, Met.NOTHING, courses.met)), end=end[courses.owner])
 
 
+def _denominators(drifter: Drifter, courses: Courses, count: int) -> Array:
+    """NaN for a realisation that has none of these courses."""
+    where = courses.where
+    of_rates = drifter.denominator(where.point, where.parameters[: len(drifter.field.fixed)])
+    rows = np.full((1 + len(courses.resonances), count), np.nan, dtype=complex)
+    rows[:, courses.owner] = np.vstack([of_rates, courses.resonances])
+    return rows
+
+
 @np.errstate(all="ignore")
 def fates_of(drifter: Drifter, batch: Batch, with_returns: bool = False) -> Fates:
     count = len(batch.end)
@@ -81,11 +92,12 @@ def fates_of(drifter: Drifter, batch: Batch, with_returns: bool = False) -> Fate
     earliest, latest = extreme(np.fmin, rooms), extreme(np.fmax, rooms)
     has_several = latest - earliest > _SAME_VALUE * drifter.span
     is_late = room(swept.value) > 0
+    coefficient = np.where(is_late & (swept.met != Met.NOTHING), np.nan, swept.coefficient)
     margins = [
         earliest,
         np.where(has_several, latest, np.nan),
         drifted.start_margin,
-        extreme(np.fmax, np.where(is_late & (swept.met != Met.NOTHING), np.nan, swept.coefficient)),
+        extreme(np.fmax, coefficient),
         extreme(np.fmax, np.where(is_late, np.nan, swept.lead)),
         extreme(np.fmax, np.where((swept.met == Met.NOTHING) == (swept.closest < 0), swept.closest, np.nan)),
     ]
@@ -98,6 +110,7 @@ def fates_of(drifter: Drifter, batch: Batch, with_returns: bool = False) -> Fate
         value=extreme(np.fmin, np.where(is_point & courses.is_first_image, courses.value, np.nan)),
         images_differ=is_mixed | has_several,
         margins=np.array(margins),
+        denominators=_denominators(drifter, swept.take(swept.is_first_image & np.isfinite(coefficient)), count),
         gentle=share(room(courses.gentle) <= 0),
         gentle_margins=np.array([extreme(np.fmin, row) for row in room(courses.gentle)]),
         extinct=share(room(courses.extinct) <= 0) > 0,

@@ -18,7 +18,8 @@ from symbif.numerics import matrices
 from symbif.reduction.classify import HIGHEST_ORDER
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
 from symbif.reduction.numeric.criticality import first_term, jittered
-from symbif.tipping.courses import Courses, Met
+from symbif.reduction.numeric.poles import determinant
+from symbif.tipping.courses import RESONANCES, Courses, Met
 
 _GROWTH = 0.02
 """Of the frequency: the growth rate at the amplitude of the kick. The state then leaves within a few periods."""
@@ -46,6 +47,10 @@ def at_hopf_points(detector: Detector, courses: Courses, leg: Leg, unit: Array) 
     critical = _critical(field, leg.where, leg.eigenvalue, q / np.linalg.norm(q / unit, axis=0))
     trial = jittered(field, leg.where, critical, nearby, 0.0, 0)
     term = first_term(field, critical, [trial], range(3, HIGHEST_ORDER + 1, 2))
+    if field.size > 2:
+        eigenvalues = field.eigenvalues(leg.where.point, leg.where.parameters)
+        resonances = [determinant(eigenvalues, critical.frequency, multiple) for multiple in RESONANCES]
+        courses = replace(courses, resonances=np.array(resonances))
     return _decided(replace(courses, coefficient_error=term.error), term.coefficient, term.order, critical)
 
 

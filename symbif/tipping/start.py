@@ -12,6 +12,7 @@ from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array
 from symbif.numerics.nearest import leads, nearest
+from symbif.reduction.coverage import ONLY_NEGATIVE
 from symbif.tipping.physical import Physical
 
 Hint = Mapping[sp.Symbol, float]
@@ -34,9 +35,10 @@ def chosen_start(
     equilibria = _equilibria(starter, level)
     is_stable = spectrum_at(field, equilibria).is_stable if len(equilibria) else np.zeros(0, dtype=bool)
     if not is_stable.any():
-        found = (
-            "Every equilibrium that was found is unstable" if len(equilibria) else "No isolated equilibrium was found"
-        )
+        found = "Every equilibrium that was found is unstable"
+        if not len(equilibria):
+            is_negative = starter.finds_only_negative(np.array([level]))
+            found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was found"
         raise SymbifError(
             f"{found} at {where} for nominal values, so the system has no state to rest in. Under 'scenario:', "
             f"move 'from:' to where it has one, or add rough values such as 'start: {{{field.states[0]}: 1}}'."

@@ -133,7 +133,10 @@ def _real(value: Element) -> Element:
 
 
 def coefficient_kernel(field: VectorField, special: SpecialPoint, fixed: Array, order: int) -> Kernel:
-    """From the defining system's unknowns and the fixed parameters to the coefficient, or NaN if a pivot is poor."""
+    """From the defining system's unknowns and the fixed parameters to the coefficient, or NaN if a pivot is poor.
+
+    The real and the imaginary part of each determinant in its denominator follow.
+    """
     graph = ComplexGraph()
     size = field.size
     definition = special.definition
@@ -156,4 +159,8 @@ def coefficient_kernel(field: VectorField, special: SpecialPoint, fixed: Array, 
     growth = graph.largest(
         multiplier for factors in linear.factorisations.values() for multiplier in factors.multipliers
     )
-    return Kernel(unknowns + parameters, [graph.where(LARGEST_MULTIPLIER - growth, coefficient, np.nan)])
+    outputs = [graph.where(LARGEST_MULTIPLIER - growth, coefficient, np.nan)]
+    for factors in linear.factorisations.values() if size > 1 + linear.hopf else ():
+        determinant = Complex(graph.number(0), graph.number(0)) + factors.determinant(nominal.scale)
+        outputs += [determinant.real, determinant.imag]
+    return Kernel(unknowns + parameters, outputs)

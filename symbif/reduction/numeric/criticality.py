@@ -19,7 +19,7 @@ from symbif.numerics import matrices
 from symbif.numerics.newton import lanes_of
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
 
-_CAUTION = 8.0
+CAUTION = 8.0
 """One trial of rounding may happen to have a small effect."""
 _LOCATED = 1e-12
 """Of its scale: how well a point is located along its branch."""
@@ -36,7 +36,7 @@ class Criticality(NamedTuple):
     """The manifold's term of second order in the amplitude."""
 
 
-def jitter(values: Array, scale: Array, variant: int = 0) -> Array:
+def jitter(values: Array, scale: Array | float, variant: int = 0) -> Array:
     """A change in located values that is a little larger than their error."""
     size = 16 * EPSILON * np.abs(values) + _LOCATED * scale
     return np.asarray(size * matrices.generic_vectors(values.shape, variant))
@@ -70,7 +70,7 @@ def first_term(field: VectorField, critical: Critical, trials: Sequence[Critical
             return np.broadcast_to(np.real(values), copies * width).reshape(copies, width)
 
         values = by_copy(manifold.leading(order))
-        error = _CAUTION * np.abs(values[1:] - values[0]).max(axis=0)
+        error = CAUTION * np.abs(values[1:] - values[0]).max(axis=0)
         counts = np.abs(values[0]) > error
         found = waiting[counts]
         result.order[found] = order

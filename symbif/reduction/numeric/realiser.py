@@ -15,6 +15,8 @@ from symbif.model.probes import Probes
 from symbif.numerics.fixed_pivots import NotWorthTracing
 from symbif.reduction.classify import Classification
 from symbif.reduction.numeric.coefficient import Critical, coefficient_kernel, manifold_at
+from symbif.reduction.numeric.criticality import CAUTION, jitter
+from symbif.reduction.numeric.poles import determinant, rates_denominator
 from symbif.reduction.numeric.scan import fixed_values
 from symbif.reduction.table import Table, Wanted, stability_margin
 
@@ -22,16 +24,25 @@ _WORK_PER_BATCH = 20_000
 """About 20 ms, so that Ctrl-C is prompt and threads share the work evenly."""
 _SOLVED = 1e-12
 """Of its scale: the error that Newton's method leaves in a concentration that rests at 0."""
-_NEGLIGIBLE = 1e-11
-"""Of the coefficient's usual size: what rounding leaves where it rests at zero."""
+_BLUR = 1e-3
+"""The relative change by rounding that is allowed in the far tail where a point is ill-conditioned."""
+_SAME_POINT = 1e-5
+"""Of its scale: two solvers that have reached one point agree far better, unless it is all but singular."""
 
 
 class Realiser:
     """It can be sent to another process."""
 
     def __init__(
-        self, field: VectorField, special: SpecialPoint, found: Classification, probes: Probes, unit_scaling: bool
+        self,
+        field: VectorField,
+        special: SpecialPoint,
+        found: Classification,
+        probes: Probes,
+        unit_scaling: bool,
+        has_kinks: bool,
     ) -> None:
+        """Where a kink makes the coefficient rest at zero, the next order takes its place."""
         self.field = field
         self.definition = special.definition
         self.found = found
@@ -48,45 +59,82 @@ class Realiser:
         self._kernel: Kernel | None = None
         with suppress(NotWorthTracing):
             self._kernel = coefficient_kernel(field, special, nominal, found.order) if found.order else None
-        self._negligible = 0.0
+        self._has_kinks = has_kinks
+        self._rates_denominator = rates_denominator(field)
+        self._multiples = (0, 1, 2) if special.frequency else (0,)
+        """Of iω, in the determinants by which the coefficient is divided."""
         self.work = self._homotopy.work + (self._kernel.work if self._kernel else 5 * field.equilibria.work)
         """Of a typical realisation."""
+        self.tracking_work = self._homotopy.tracking_work
         # The careful solver holds a dense matrix for each lane, in at most 100 MB.
         self.batch_size = int(np.clip(min(_WORK_PER_BATCH / self.work, 4e6 / len(special.unknowns) ** 2), 16, 8192))
-
-    def allow_for_zeros(self, probes: Probes) -> None:
-        """Where a kink makes the coefficient rest at zero, the next order takes its place. Call this before use."""
-        sizes = np.abs(
-            self((np.array([probes.values[symbol] for symbol in self.field.fixed]), Wanted.COEFFICIENT)).quantity
-        )
-        sizes = sizes[np.isfinite(sizes)]
-        threshold = _NEGLIGIBLE * (np.quantile(sizes, 0.95) if len(sizes) else 0.0)
-        self._negligible = float(threshold) + 1e-300 if (sizes <= threshold).sum() > 1 else 0.0
 
     @np.errstate(all="ignore")
     def __call__(self, batch: tuple[Array, Wanted]) -> Table:
         fixed, wanted = batch
         size, definition = self.field.size, self.definition
         unknowns, arrival, room, work = self._homotopy.carry(fixed)
+        if (blurred := np.flatnonzero(arrival == Arrival.BLURRED)).size:
+            serves = self._survives_rounding(wanted, unknowns[:, blurred], fixed[:, blurred])
+            arrival[blurred] = np.where(serves, Arrival.REACHED, Arrival.LOST)
         point = unknowns[: size + 1]
         extra = unknowns[size + 1 :]
-        extra_scale = self._homotopy.scale[size + 1 :]
         margins = self._margins(unknowns, fixed)
-        is_perfect = np.abs(definition.imperfection(extra)) <= PERFECT * definition.imperfection(extra_scale)
         is_inside = (margins > 0).all(axis=0)
-        exists = (arrival == Arrival.REACHED) & is_inside & is_perfect
+        exists = (arrival == Arrival.REACHED) & is_inside & self._is_perfect(extra)
         frequency = np.sqrt(definition.squared_frequency(extra))
         quantity = np.full(len(arrival), np.nan)
+        denominators = np.full((self._denominator_count(wanted), len(arrival)), np.nan, dtype=complex)
         if exists.any():
             lanes = slice(None) if exists.all() else exists
-            quantity[lanes] = self._quantity(wanted, unknowns[:, lanes], fixed[:, lanes], frequency[lanes])
+            own = unknowns[:, lanes], fixed[:, lanes], frequency[lanes]
+            if len(denominators):
+                quantity[lanes], denominators[:, lanes] = self._coefficient(*own)
+            else:
+                quantity[lanes] = self._other_quantity(wanted, *own)
         # A path that is lost after ω has fallen to 0, or a concentration below it, has ended all the same.
         failed = ((arrival == Arrival.LOST) & is_inside) | (exists & np.isnan(quantity))
         margins = np.vstack([np.where(arrival == Arrival.REACHED, margins, np.nan), room])
         exists &= ~failed
-        return Table(
-            np.where(exists, point, np.nan), np.where(exists, frequency, np.nan), quantity, failed, margins, work
-        )
+        point, frequency = np.where(exists, point, np.nan), np.where(exists, frequency, np.nan)
+        return Table(point, frequency, quantity, failed, margins, denominators, work)
+
+    @np.errstate(all="ignore")
+    def disagrees_with_tracker(self, fixed: Array) -> Array:
+        """The tracker shares neither the steps nor the compiled elimination. What either cannot call is no fault."""
+        size = self.field.size
+        ours = self((fixed, Wanted.COEFFICIENT))
+        unknowns, arrival = self._homotopy.tracked(fixed)
+        point, extra = unknowns[: size + 1], unknowns[size + 1 :]
+        exists = (arrival == Arrival.REACHED) & self._is_perfect(extra) & (self._margins(unknowns, fixed) > 0).all(0)
+        differs = exists != np.isfinite(ours.quantity)
+        scale = np.maximum(self._homotopy.scale[: size + 1], np.abs(point))
+        differs |= exists & (np.abs(point - ours.point) > _SAME_POINT * scale).any(axis=0)
+        if self.found.order and not self._has_kinks:
+            frequency = np.sqrt(self.definition.squared_frequency(extra))
+            critical = self._critical(unknowns, fixed, frequency)
+            leading = self._by_lapack(0 * frequency, exists & ~differs, critical, self.found.order)
+            differs |= leading * self._amplitude(critical.q) ** (self.found.order - 1) * ours.quantity < 0
+        return np.asarray(differs & ~ours.failed & (arrival != Arrival.LOST))
+
+    def _survives_rounding(self, wanted: Wanted, unknowns: Array, fixed: Array) -> Array:
+        """A blurred Hopf point is only ill-conditioned. Other kinds may have met a whole family of solutions."""
+        if not self._special.frequency:
+            return np.zeros(fixed.shape[1], dtype=bool)
+
+        def read(own: Array) -> Array:
+            frequency = np.sqrt(self.definition.squared_frequency(own[self.field.size + 1 :]))
+            if self._denominator_count(wanted):
+                return np.array([frequency, self._coefficient(own, fixed, frequency)[0]])
+            return np.array([frequency, self._other_quantity(wanted, own, fixed, frequency)])
+
+        values = read(unknowns)
+        moved = read(unknowns + self._homotopy.doubt(unknowns, fixed))
+        return np.asarray((np.abs(moved - values) <= _BLUR * np.abs(values)).all(axis=0))
+
+    def _is_perfect(self, extra: Array) -> Array:
+        tolerance = PERFECT * self.definition.imperfection(self._homotopy.scale[self.field.size + 1 :])
+        return np.asarray(np.abs(self.definition.imperfection(extra)) <= tolerance)
 
     def _margins(self, unknowns: Array, fixed: Array) -> Array:
         field = self.field
@@ -102,28 +150,56 @@ class Realiser:
     def _is_nonnegative(self, unknowns: Array, fixed: Array) -> Array:
         return self._margins(unknowns, fixed)[-1] > 0 if self.field.nonnegative else np.ones(fixed.shape[1], dtype=bool)
 
-    def _quantity(self, wanted: Wanted, unknowns: Array, fixed: Array, frequency: Array) -> Array:
-        field = self.field
+    def _other_quantity(self, wanted: Wanted, unknowns: Array, fixed: Array, frequency: Array) -> Array:
         point = unknowns[: self.field.size + 1]
         if wanted is Wanted.VALUE:
             return point[-1]
         if wanted is Wanted.STABILITY:
-            return stability_margin(
-                field.eigenvalues(point, field.unsided(fixed)), frequency, bool(self._special.frequency)
-            )
-        if self.found.order is None:
-            return np.zeros(len(frequency))
-        critical = Critical(point, fixed, frequency, self.definition.eigenvector(unknowns[field.size + 1 :]))
+            eigenvalues = self.field.eigenvalues(point, self.field.unsided(fixed))
+            return stability_margin(eigenvalues, frequency, bool(self._special.frequency))
+        return np.zeros(len(frequency))
+
+    def _denominator_count(self, wanted: Wanted) -> int:
+        """The rates', the amplitude, and the determinants."""
+        if wanted is not Wanted.COEFFICIENT or self.found.order is None:
+            return 0
+        return 2 + (self._kernel.output_count // 2 if self._kernel else len(self._multiples))
+
+    def _coefficient(self, unknowns: Array, fixed: Array, frequency: Array) -> tuple[Array, Array]:
+        """With its denominators."""
+        assert self.found.order
+        critical = self._critical(unknowns, fixed, frequency)
+        leading, determinants = self._leading(unknowns, critical)
+        if not self._kernel:
+            eigenvalues = self.field.eigenvalues(critical.point, self.field.unsided(fixed))
+            determinants = np.array([determinant(eigenvalues, frequency, k) for k in self._multiples])
         amplitude = self._amplitude(critical.q)
-        leading = self._kernel(unknowns, fixed)[0] if self._kernel else np.full(len(frequency), np.nan)
-        leading = self._by_lapack(leading, ~np.isfinite(leading), critical, self.found.order)
         result = leading / amplitude ** (self.found.order - 1)
-        for order in self.found.orders[1:] if self._negligible else ():
-            resting = np.abs(result) <= self._negligible
-            result = np.where(
-                resting, self._by_lapack(result, resting, critical, order) / amplitude ** (order - 1), result
-            )
-        return np.where(np.abs(result) <= self._negligible, 0.0, result)
+        if self._has_kinks:
+            result = self._first_nonzero(result, leading, unknowns, critical)
+        return result, np.vstack([self._rates_denominator(critical.point, fixed), amplitude, determinants])
+
+    def _critical(self, unknowns: Array, fixed: Array, frequency: Array) -> Critical:
+        point, extra = np.split(unknowns, [self.field.size + 1])
+        return Critical(point, fixed, frequency, self.definition.eigenvector(extra))
+
+    def _leading(self, unknowns: Array, critical: Critical) -> tuple[Array, Array]:
+        """The coefficient along q as it is, and the kernel's determinants."""
+        assert self.found.order
+        rows = self._kernel(unknowns, critical.fixed) if self._kernel else np.full((1, unknowns.shape[1]), np.nan)
+        leading = self._by_lapack(rows[0], ~np.isfinite(rows[0]), critical, self.found.order)
+        return leading, rows[1::2] + 1j * rows[2::2]
+
+    def _first_nonzero(self, result: Array, leading: Array, unknowns: Array, critical: Critical) -> Array:
+        """A term is 0 if moving the point and the parameters by their rounding changes it by as much as its size."""
+        moved = unknowns + jitter(unknowns, self._homotopy.scale)
+        trial = self._critical(moved, critical.fixed + jitter(critical.fixed, 0.0), critical.frequency)
+        resting = np.abs(leading) <= CAUTION * np.abs(self._leading(moved, trial)[0] - leading)
+        for order in self.found.orders[1:]:
+            first, second = (self._by_lapack(0 * result, resting, own, order) for own in (critical, trial))
+            result = np.where(resting, first / self._amplitude(critical.q) ** (order - 1), result)
+            resting &= np.abs(first) <= CAUTION * np.abs(second - first)
+        return np.where(resting, 0.0, result)
 
     def _by_lapack(self, values: Array, lanes: Array, critical: Critical, order: int) -> Array:
         if not lanes.any():

@@ -128,7 +128,9 @@ class Realisations:
         def split(batch: Batch) -> Split:
             fates = self.fates(batch)
             self._note(seen, batch, fates)
-            return Split(fates.shares[: Met.FAILURE], fates.has_failed, fates.margins, fates.work.sum())
+            return Split(
+                fates.shares[: Met.FAILURE], fates.has_failed, fates.margins, fates.work.sum(), fates.denominators
+            )
 
         return self._mixture(Met.FAILURE, split, goal, seed), seen
 
@@ -197,4 +199,4 @@ def _either(share: Array, has_failed: Array, margins: Array, fates: Fates, appli
     no_start = fates.shares[Met.NO_START]
     shares = np.array([1 - share - no_start, share, no_start, 0 * share])
     shares = np.where(applies, shares, np.eye(_CAUSES)[:, -1:])
-    return Split(shares, has_failed & applies, np.where(applies, margins, np.nan), fates.work.sum())
+    return Split(shares, has_failed & applies, np.where(applies, margins, np.nan), fates.work.sum(), fates.denominators)
