@@ -3,7 +3,7 @@
 Most get there in one stride: a linear prediction, then Newton's method as a compiled kernel. A lane is accepted only if
 its residual is small, its pivots were sound, the determinant has kept its sign, and the prediction was close. The rest
 follow the curve G(u; p₀ + t(p − p₀)) = 0 from t = 0 to 1, with compiled elimination and, if that fails, with LAPACK.
-A parameter that changes by orders of magnitude moves evenly in its logarithm.
+Where a parameter changes by orders of magnitude, that line is run through evenly in its logarithm.
 
 The solution ceases to exist where that curve turns back in t, because it has merged with another, or where it runs off
 to infinity.
@@ -43,7 +43,7 @@ _FAR = 1e3
 _ALMOST_THERE = 1e-4
 """An unknown that has grown by that factor, with this share of t left to its asymptote, is on its way to infinity."""
 _WIDE = 30.0
-"""A ratio of a parameter to its nominal value. On a straight line beyond it, all happens in the first or last step."""
+"""A ratio of a parameter to its nominal value. Beyond it, all would happen in the first or the last even step."""
 _NUDGE = 2.0**-10
 """Of a spread: a move that is still on a straight line."""
 _SHORT = 1e-3
@@ -241,17 +241,22 @@ def _top(before: Points, after: Points) -> Array:
 
 
 def _on_the_way(targets: Sequence[Node], nominal: Array, t: Node) -> list[Node]:
-    """The parameters at t. That is counted back from 1, so that they are exact there."""
+    """The parameters at t, which has gone the share s of the straight line. They are exact at both ends.
+
+    Usually s = t. If one grows by a large factor 1 + A, or falls by 1 + B, (1 + As)/(1 + B − Bs) is geometric in t.
+    """
     graph = t.graph
-    between = []
-    for target, origin in zip(targets, nominal.tolist()):
-        value = target - (1 - t) * (target - origin)
-        if origin:
-            ratio = target * (1 / origin)
-            is_wide = graph.where(ratio - 1, ratio - _WIDE, ratio * (1 / _WIDE - ratio))
-            value = graph.where(is_wide, target * graph.apply(Op.POW, ratio, t - 1), value)
-        between.append(value)
-    return between
+    ratios = [target * (1 / origin) for target, origin in zip(targets, nominal.tolist()) if origin]
+    rise = graph.largest(abs(ratio) - 1 for ratio in ratios)
+    fall = graph.largest(graph.where(ratio, 1 / ratio - 1, 0) for ratio in ratios)
+    is_wide = rise + fall - _WIDE
+    level = (1 + rise) * graph.apply(Op.POW, (1 + rise) * (1 + fall), t - 1)
+    gone = graph.where(is_wide, (level * (1 + fall) - 1) / (rise + level * fall), t)
+    left = graph.where(is_wide, (1 + rise - level) / (rise + level * fall), 1 - t)
+    return [
+        graph.where(left - gone, origin + gone * (target - origin), target - left * (target - origin))
+        for target, origin in zip(targets, nominal.tolist())
+    ]
 
 
 def _path(residuals: Residuals, size: int, nominal: Array) -> Traced:

@@ -7,6 +7,7 @@ E[|X|ᵏ] is infinite if one of these holds:
     in the inputs' tails            |X|ᵏ times the probability beyond does not fall along some ray
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -27,7 +28,9 @@ from symbif.numerics.brackets import refine
 REACH = 26.0
 """The normal score beyond which lies a probability of 1e-149, whose square floats still hold."""
 _NUMERIC_REACH = 6.0
-"""Without a formula, solves farther out than this fail too often to tell anything."""
+"""Without a formula, solves farther out than this are slow, and often fail."""
+_POWER_LAW = 0.9
+"""The k/α of a tail like x⁻ᵅ, from which a moment that is still growing diverges. A lognormal tail has 0."""
 _APART = 30.0
 """The ratio of the two distances from which a power is estimated."""
 _BORDERLINE = 0.998
@@ -47,7 +50,7 @@ _OFF_CENTRE = 0.31
 @np.errstate(all="ignore")
 def diverging_signs(target: Target, order: float) -> set[int]:
     """The signs of X on which E[|X|^order] is infinite."""
-    signs = _poles(target, order) if target.expression is not None else set()
+    signs = _poles(target, order) if target.expression is not None else _poles_of_function(target, order)
     if target.inputs.draws or order == 0:
         return signs
     signs |= {sign for sign, power in _growth_at_edges(target) if power * order > _BORDERLINE}
@@ -66,22 +69,26 @@ def _heavy_tails(target: Target, order: float) -> set[int]:
     lengths = np.select([rays < 0, rays > 0], [below, above], np.inf).min(axis=1)
     lengths = np.minimum(lengths, _NUMERIC_REACH if target.expression is None else REACH)
 
-    def log_contribution(share: float) -> tuple[Array, Array]:
+    def along_rays(share: float) -> tuple[Array, Array, Array]:
         z = np.where(rays == 0, _OFF_CENTRE, rays * share * lengths[:, None])
-        value, _ = target.at_scores(z)
-        log_tail = (special.log_ndtr(-np.abs(z)) * (rays != 0)).sum(axis=1)
-        return order * np.log(np.abs(value)) + log_tail, value
+        value, failed = target.at_scores(z)
+        value = np.where(failed & (target.expression is None), np.inf, value)
+        return order * np.log(np.abs(value)), -(special.log_ndtr(-np.abs(z)) * (rays != 0)).sum(axis=1), value
 
-    # An overflow within the formula says nothing of its value, so such a ray ends where floats still hold.
-    farthest, value = log_contribution(1.0)
+    # An overflow or a failed solve says nothing of the value, so such a ray ends where there still is one.
+    farthest = along_rays(1.0)
     for _ in range(_MOST_SHORTENINGS):
-        if not np.isinf(value).any():
+        if not np.isinf(farthest[2]).any():
             break
-        lengths[np.isinf(value)] *= 0.85
-        farthest, value = log_contribution(1.0)
-    nearer, _ = log_contribution(0.85)
-    does_not_fall = (farthest > nearer - 1e-3) | (farthest == np.inf)
-    return {int(sign) for sign in np.where(np.signbit(value), -1, 1)[does_not_fall]}
+        lengths[np.isinf(farthest[2])] *= 0.85
+        farthest = along_rays(1.0)
+    power, rarity, value = np.array([along_rays(0.7), along_rays(0.85), farthest]).transpose(1, 0, 2)
+    does_not_fall = np.diff(power - rarity, axis=0)[-1] > -1e-3
+    # log|X|ᵏ is linear in the score in a lognormal tail, and in the rarity in a power law. Curvatures tell them apart.
+    is_power_law = np.diff(power, 2, axis=0)[0] > _POWER_LAW * np.diff(rarity, 2, axis=0)[0]
+    overflows = (power[-1] == np.inf) & (target.expression is not None)
+    diverges = (does_not_fall & is_power_law & np.isfinite(power[-1])) | overflows
+    return {int(sign) for sign in np.where(np.signbit(value[-1]), -1, 1)[diverges]}
 
 
 def resolved_reaches(inputs: Inputs) -> Array:
@@ -112,17 +119,40 @@ def _poles(target: Target, order: float) -> set[int]:
         start, end = _brackets(inner, target.inputs, probes, seen)
         if not start:
             continue
-        sides, powers = _growth_across(target, inner, start, end)
+        sides, powers = _growth_across(target, Vectorised(inner), start, end)
         if np.isfinite(powers).any():  # a numerator may cancel the pole, and a condition cut off one side of it
-            nearer, farther = powers * order
-            # A pole with a small residue shows as a power that is still rising.
-            diverges = (nearer > _BORDERLINE) | (nearer - np.maximum(farther, 0) > _RISING)
-            signs |= {int(sign) for sign in sides[diverges]}
+            signs |= {int(sign) for sign in sides[_diverge(powers, order)]}
         elif exponent.is_odd and inner is base:
             signs |= {-1, 1}
         else:
             signs.add(-1 if values[np.nanargmin(np.abs(seen))] < 0 else 1)
     return signs
+
+
+def _poles_of_function(target: Target, order: float) -> set[int]:
+    """At the zeros of its real denominators, or for a negative order at its own."""
+    if target.inputs.draws:
+        return set()
+    probes = target.inputs.probes()
+
+    def bases(values: Values) -> Array:
+        found = target.evaluate(values, len(next(iter(values.values()))))
+        return found.value[None] if order < 0 or found.denominators is None else found.denominators
+
+    signs: set[int] = set()
+    for row, seen in enumerate(bases(probes)):
+        negative, positive = (np.flatnonzero(side * seen.real > 0)[: _CROSSINGS // 2] for side in (-1, 1))
+        if (count := min(len(negative), len(positive))) and not np.nan_to_num(seen.imag).any():
+            ends = take(probes, negative[:count]), take(probes, positive[:count])
+            sides, powers = _growth_across(target, lambda values, row=row: bases(values)[row].real, *ends)
+            signs |= {int(sign) for sign in sides[_diverge(powers, order)]}
+    return signs
+
+
+def _diverge(powers: Array, order: float) -> Array:
+    """A pole with a small residue shows as a power that is still rising."""
+    nearer, farther = powers * order
+    return np.asarray((nearer > _BORDERLINE) | (nearer - np.maximum(farther, 0) > _RISING))
 
 
 def _brackets(base: sp.Expr, inputs: Inputs, probes: Values, seen: Array) -> tuple[Values, Values]:
@@ -147,9 +177,10 @@ def _brackets(base: sp.Expr, inputs: Inputs, probes: Values, seen: Array) -> tup
     return {**others, symbol: points[cells]}, {**others, symbol: points[cells + 1]}
 
 
-def _growth_across(target: Target, base: sp.Expr, start: Values, end: Values) -> tuple[Array, Array]:
+def _growth_across(
+    target: Target, base_at: Callable[[Values], Array], start: Values, end: Values
+) -> tuple[Array, Array]:
     """On both sides of the base's zero in each bracket: the sign, and the p in |X| ~ distance⁻ᵖ at two distances."""
-    base_at = Vectorised(base)
     count = len(next(iter(start.values())))
 
     def between(shares: Array, rows: Array) -> Values:

@@ -8,6 +8,7 @@ import sympy as sp
 from symbif.expressions.conditional import KINKS
 from symbif.expressions.floats import Array, Values
 from symbif.integration.divergence import REACH, resolved_reaches
+from symbif.integration.heavy_tails import Mean, Tails, power_of, reach_of
 from symbif.integration.partition import Partition
 from symbif.integration.quadrature import MOST_DIMENSIONS, NEAR_REACH, Nested
 from symbif.integration.sobol import mean_and_error, sobol_scores
@@ -23,29 +24,35 @@ _POLE = 1e3
 
 
 @np.errstate(all="ignore")
-def expectation(target: Target, order: complex, centre: float = 0.0) -> tuple[complex, float]:
+def expectation(target: Target, order: complex, centre: float = 0.0, seed: int = 0) -> tuple[complex, float]:
     """E[(X − centre)^order | X exists], and its error. The moment must be finite."""
     inputs = target.inputs
     order = complex(order)
-    is_whole = order.imag == 0 and order.real.is_integer()
 
     def powers(value: Array) -> Array:
         """The columns are the real part, the imaginary part, and whether X exists."""
-        raised = (value - centre) ** (order.real if is_whole else order)
+        raised = power_of(value, order, centre)
         return np.nan_to_num(np.column_stack([raised.real, raised.imag, ~np.isnan(value)]), posinf=0, neginf=0)
 
     by_quadrature = len(inputs.symbols) <= MOST_DIMENSIONS and not inputs.draws
-    block = next(sobol_scores(len(inputs.symbols), 0, _PILOT_POWER if by_quadrature else _SOBOL_POWER, 0))
+    block = next(sobol_scores(len(inputs.symbols), seed, _PILOT_POWER if by_quadrature else _SOBOL_POWER, 0))
     sampled = np.array([powers(target.at_scores(z)[0]) for z in block])
+    sizes = np.abs(sampled).mean(axis=(0, 1))
     if by_quadrature:
-        value, error = _by_quadrature(target, powers, np.abs(sampled).mean(axis=(0, 1)))
+        reach = REACH if len(inputs.symbols) < MOST_DIMENSIONS else NEAR_REACH
+        value, error = _by_quadrature(target, powers, sizes, reach)
     else:
+        count = sampled[..., 0].size
+        reach = reach_of(count)
         value, error = mean_and_error(sampled.mean(axis=1))
+        error[:2] += np.abs(sampled[..., :2]).max(axis=(0, 1)) / count
     result = complex(*value[:2]) / value[2]
-    return result, float((error[0] + error[1] + abs(result) * error[2]) / value[2])
+    plain = Mean(result, float((error[0] + error[1] + abs(result) * error[2]) / value[2]))
+    size = max(abs(result), float(sizes[:2].sum() / value[2]))
+    return Tails(target, order, centre, seed).completed(plain, size, reach)
 
 
-def _by_quadrature(target: Target, powers: Callable[[Array], Array], sizes: Array) -> tuple[Array, Array]:
+def _by_quadrature(target: Target, powers: Callable[[Array], Array], sizes: Array, reach: float) -> tuple[Array, Array]:
     depth = len(target.inputs.symbols)
     below, above = resolved_reaches(target.inputs).T
 
@@ -59,7 +66,7 @@ def _by_quadrature(target: Target, powers: Callable[[Array], Array], sizes: Arra
     floor = tolerance / 10 * np.array([[sizes[:2].sum(), sizes[:2].sum(), sizes[2]]])
     edges = Partition(target).boundaries  # which also shows where a narrow peak changes the sign
     kinks = [node.args[0] for node in (target.expression or sp.S.One).atoms(*KINKS)]
-    most_panels, reach = (400, REACH) if depth < MOST_DIMENSIONS else (100, NEAR_REACH)
+    most_panels = 400 if depth < MOST_DIMENSIONS else 100
     nested = Nested(target.inputs, depth, leaf, [*edges, *sorted(kinks, key=sp.default_sort_key)], most_panels)
     (value,), (error,) = nested({}, tolerance, floor, reach)
     return value, error

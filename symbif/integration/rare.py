@@ -16,11 +16,11 @@ from symbif.expressions.floats import Array
 Margin = Callable[[Array], Array]
 """From rows of scores to a number that is positive inside the region, and the more negative the farther away."""
 
-_DISCARDED = 0.8
+DISCARDED = 0.8
 """The share of the points that each level leaves behind."""
 _FEWEST_SURVIVORS = 0.02
 """With a smaller share above the threshold, the margin has stopped rising."""
-_STEPS_FOR_A_LEVEL = 6
+STEPS_FOR_A_LEVEL = 6
 _STEPS_FROM_FAR = 40
 """Points from the wide scatter start far out, and need longer to reach the region's likely part."""
 _WIDE_SPREADS = (1.5, 2.5, 4)
@@ -47,29 +47,29 @@ def points_inside(
     wide = np.clip(spreads * generator.standard_normal((8 * count, dimensions)), -reach, reach)
     z = wide[margin(wide) > 0]
     if len(z):
-        z, _ = _Chains(margin, generator).sample(z, count, 0.0, _STEPS_FROM_FAR)
+        z, _ = Chains(margin, generator).sample(z, count, 0.0, _STEPS_FROM_FAR)
     return z, max(10 * bound, floor)
 
 
 def _subset_simulation(margin: Margin, z: Array, floor: float, generator: np.random.Generator) -> tuple[Array, float]:
     """The points in the region, if it is reached, and the probability of the last level."""
-    chains = _Chains(margin, generator)
+    chains = Chains(margin, generator)
     margins = margin(z)
     probability = 1.0
     while probability > floor:
-        threshold = min(float(np.quantile(margins, _DISCARDED, method="lower")), 0.0)
+        threshold = min(float(np.quantile(margins, DISCARDED, method="lower")), 0.0)
         survivors = z[margins > threshold]
         if len(survivors) < _FEWEST_SURVIVORS * len(z):
             break
         probability *= len(survivors) / len(z)
-        z, margins = chains.sample(survivors, len(z), threshold, _STEPS_FOR_A_LEVEL)
+        z, margins = chains.sample(survivors, len(z), threshold, STEPS_FOR_A_LEVEL)
         if threshold == 0:
             return z, probability
     return z[:0], probability
 
 
 @dataclass
-class _Chains:
+class Chains:
     """Preconditioned Crank-Nicolson steps, z ← √(1 − h²)z + hξ, which leave the normal law unchanged."""
 
     margin: Margin

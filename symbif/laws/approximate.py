@@ -12,6 +12,8 @@ from symbif.laws.law import Law
 
 
 class ApproximateLaw(Law):
+    follows_tails = False
+
     def __init__(self, fitted: Law, moment: Callable[[int], float], reference: Callable[[], Law], method: str) -> None:
         super().__init__(fitted.target)
         self._fitted = fitted

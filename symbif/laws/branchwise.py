@@ -43,8 +43,9 @@ def product_range(*ranges: tuple[float, float]) -> tuple[float, float]:
 
 
 class Branchwise:
-    def __init__(self, target: Target, factorisation: Factorisation) -> None:
+    def __init__(self, target: Target, factorisation: Factorisation, seed: int = 0) -> None:
         self.target = target
+        self._seed = seed
         self._factorisation = factorisation
         self.moment = cache(self._product_of_moments)
 
@@ -87,8 +88,10 @@ class Branchwise:
         if signs := self.diverging_signs(order.real):
             return divergent(signs, order)
         if (order.imag or not order.real.is_integer()) and sum(low < 0 for low, _ in self._ranges) > 1:
-            return expectation(self.target, order)  # principal powers of negative factors do not multiply
-        parts = [expectation(target, order) for target in self._residuals]
+            return expectation(
+                self.target, order, seed=self._seed
+            )  # principal powers of negative factors do not multiply
+        parts = [expectation(target, order, seed=self._seed) for target in self._residuals]
         if self._exact:
             parts.append(self._exact.moment_with_error(order))
         value = complex(self._factorisation.constant) ** order
@@ -102,8 +105,8 @@ class Branchwise:
         """By Var(XY) = Var(X)E[Y²] + E[X]²Var(Y), so that a narrow law loses no digits."""
         parts = []
         for target in self._residuals:
-            mean = expectation(target, 1)[0].real
-            parts.append((mean, expectation(target, 2, mean)[0].real))
+            mean = expectation(target, 1, seed=self._seed)[0].real
+            parts.append((mean, expectation(target, 2, mean, self._seed)[0].real))
         if self._exact:
             parts.append((self._exact.mean(), self._exact.var()))
         squared_mean = float(self._factorisation.constant) ** 2

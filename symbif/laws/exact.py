@@ -66,6 +66,15 @@ class ExactLaw(Law):
             error[poor[better]] = doubt[better]
         return value, error
 
+    @cached_property
+    def knots(self) -> tuple[float, ...]:
+        product = self.product
+        terms = [(sign, term) for sign in product.signs for term in product.terms(sign, 16) or []]
+        kinks = {
+            sign * float(term.scale) for sign, term in terms if all(k.kind in ("beta", "flat") for k in term.kernels)
+        }
+        return tuple(sorted(kinks | set(self.support()) | ({0.0} if len(product.signs) > 1 else set())))
+
     def support(self) -> tuple[Any, Any]:
         ends = [sign * end for sign in self.product.signs for end in self.product.support(sign)[::sign]]
         if self.free_symbols:
@@ -132,12 +141,7 @@ class ProductInput(LawInput):
     law: ExactLaw
 
     def __init__(self, law: ExactLaw) -> None:
-        product = law.product
-        terms = [(sign, term) for sign in product.signs for term in product.terms(sign, 16) or []]
-        kinks = {
-            sign * float(term.scale) for sign, term in terms if all(k.kind in ("beta", "flat") for k in term.kernels)
-        }
-        super().__init__(law, tuple(sorted(kinks | set(law.support()) | ({0.0} if len(product.signs) > 1 else set()))))
+        super().__init__(law, law.knots)
 
     def exact_cdf(self, x: sp.Expr) -> sp.Expr | None:
         formula = self.law.formula(True)

@@ -63,10 +63,14 @@ class FormulaLaw(Law):
             value[singular], error[singular] = self._numeric().evaluate(function, x[singular])
         return value, error
 
+    @property
+    def knots(self) -> list[float]:
+        return sorted({float(end) for piece in self._pieces for end in piece[:2]})
+
     @cached_property
     def _breaks(self) -> Array:
         """The knots, and enough points between them that no narrow peak is missed."""
-        return np.unique([*(float(end) for piece in self._pieces for end in piece[:2]), *self._landmarks[::4]])
+        return np.unique([*self.knots, *self._landmarks[::4]])
 
     def _integrated(self, x: Array, direction: int) -> tuple[Array, Array]:
         """The density's integral from one end of the support."""
@@ -88,7 +92,7 @@ class FormulaLaw(Law):
         """None unless its distribution function is a formula too."""
         if not (can_be_evaluated(self._pieces) and (cdf := self._cdf()) is not None and can_be_evaluated(cdf)):
             return None
-        return LawInput(self, tuple(sorted({float(end) for piece in self._pieces for end in piece[:2]})))
+        return LawInput(self, tuple(self.knots))
 
     def support(self) -> tuple[Any, Any]:
         low = self._pieces[0].low

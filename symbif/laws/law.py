@@ -1,8 +1,8 @@
 """The interface of a law, and what follows from its density and its tails."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cache, cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -15,12 +15,20 @@ from symbif.core.errors import SymbifError, warn
 from symbif.expressions.factoring import renamed
 from symbif.expressions.floats import Array
 from symbif.integration.target import Target
+from symbif.laws.far_tails import FarTail
+from symbif.laws.knots import at_knots, is_round
 from symbif.numerics.brackets import refine
 from symbif.numerics.interpolation import Tabulated
 
 FUNCTIONS = ("pdf", "cdf", "sf")
 _WIDE = 3.0
 """The spread of normal scores at which a half-space of probability 1e-15 still holds one point in 250."""
+_BULK = 0.01
+"""A quantile with a heavier tail than this is as good as the distribution function's stated error makes it."""
+_UNRESOLVED = 0.25
+"""The error of a tail probability, as a share of it, from which the tail is followed by subset simulation."""
+_QUANTILE_ERROR = 0.1
+"""Of a far quantile's distance from the median. One that is not surely within this comes with a warning."""
 
 
 class Law(ABC):
@@ -33,6 +41,9 @@ class Law(ABC):
     promise: float | None = None
     """The relative accuracy below which a number comes with a warning."""
     is_constant = False
+    seed = 0
+    follows_tails = True
+    """Whether quantiles beyond the method's own resolution come from subset simulation."""
     free_symbols: frozenset[sp.Symbol] = frozenset()
 
     def __init__(self, target: Target) -> None:
@@ -40,6 +51,7 @@ class Law(ABC):
         self.why_no_formula: Callable[[sp.Symbol], tuple[str | None, sp.Expr | None]] = lambda x: (None, None)
         """What prevents a closed form, and the density as an integral in one variable, if either is known."""
         self._quantile_tables = cache(self._quantile_table)
+        self._far_tails = cache(lambda sign: FarTail(target, sign, self.seed))
 
     @abstractmethod
     def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
@@ -77,7 +89,7 @@ class Law(ABC):
             return self.moment_with_error(_order(x))[1]
         if function not in FUNCTIONS:
             raise SymbifError(f"The function must be one of {', '.join(FUNCTIONS)} and moment, not {function!r}.")
-        return self.with_error(function, x)[1][()]
+        return self._resolved(function, x)[1][()]
 
     def with_error(self, function: str, x: ArrayLike) -> tuple[Array, Array]:
         x = _floats(x)
@@ -87,7 +99,37 @@ class Law(ABC):
         error = np.zeros(x.shape)
         if finite.any():
             value[finite], error[finite] = self.evaluate(function, x[finite])
+        if function == "pdf" and self.promise:
+            suspect = finite & (is_round(x) | np.isin(x, self.knots) | ~(error < self.promise * value))
+            if suspect.any():
+                own = x[suspect], value[suspect], error[suspect]
+                value[suspect], error[suspect] = at_knots(partial(self.evaluate, "pdf"), *own, self.spread)
         return value if function == "pdf" else np.minimum(value, 1), error
+
+    @property
+    def knots(self) -> Sequence[float]:
+        """Those that are known: points at which the density may not be smooth."""
+        return ()
+
+    @property
+    def spread(self) -> float:
+        return float(np.ptp(self._landmarks[2:-2]) or np.ptp(self._landmarks) or 1.0)
+
+    def _resolved(self, function: str, x: ArrayLike) -> tuple[Array, Array]:
+        """With the tail of a sampled formula followed beyond its sample. Without a formula that would take long."""
+        value, error = self.with_error(function, x)
+        if function != "pdf" and self._can_follow_tails and self.target.expression is not None:
+            x = _floats(x)
+            low, high = self.support()
+            if (far := (error > _UNRESOLVED * value) & (low < x) & (x < high)).any():
+                tail, doubt = self._far_tails(1 if function == "sf" else -1).beyond(x[far])
+                value, error = np.array(value), np.array(error)
+                value[far], error[far] = np.where(doubt < error[far], [tail, doubt], [value[far], error[far]])
+        return value, error
+
+    @property
+    def _can_follow_tails(self) -> bool:
+        return self.follows_tails and not (self.promise or self.is_constant or self.target.inputs.draws)
 
     def require_consistency(self) -> None:
         if self._inconsistency:
@@ -120,7 +162,7 @@ class Law(ABC):
         return f"at {centres[place]:.6g} it is {density[place]:.6g}, and the slope is {slope[place]:.6g}"
 
     def _checked(self, function: str, x: ArrayLike) -> Any:
-        value, error = self.with_error(function, x)
+        value, error = self._resolved(function, x)
         if self.promise and (poor := error > self.promise * value + 1e-290).any():
             place = np.unravel_index(np.argmax(np.where(poor, error, 0)), error.shape)
             message = f"{function}({_floats(x)[place]:.6g}) = {value[place]:.6g} is only good to ±{error[place]:.1e}."
@@ -144,8 +186,35 @@ class Law(ABC):
             result[q == upper], result[q == (not upper)] = self.support()
         inside = (q > 0) & (q < 1)
         scores = special.ndtri(q[inside])
-        result[inside] = self.quantiles_at(-scores if upper else scores)
+        scores = -scores if upper else scores
+        x = self.quantiles_at(scores)
+        if not (self.promise or self.is_constant) and len(scores):
+            x = self._beyond_resolution(scores, x)
+        result[inside] = x
         return result[()]
+
+    def _beyond_resolution(self, scores: Array, x: Array) -> Array:
+        """Quantiles whose tails are lighter than the method can tell are taken again, or else come with a warning."""
+        levels = special.ndtr(-np.abs(scores))
+        if levels.min() >= _BULK:
+            return x
+        far = np.flatnonzero((levels < _BULK) & (self.with_error("cdf", x)[1] > _UNRESOLVED * levels))
+        poor = []
+        for place in far:
+            if self._can_follow_tails:
+                tail = self._far_tails(int(np.sign(scores[place])))
+                x[place] = tail.quantile(levels[place])
+                step = np.sign(scores[place]) * _QUANTILE_ERROR * abs(x[place] - self._landmarks[4])
+                (inner, outer), doubts = tail.beyond(x[place] + np.array([-step, step]))
+                if inner - doubts[0] >= levels[place] >= outer + doubts[1]:
+                    continue
+            poor.append(levels[place])
+        if poor:
+            warn(
+                f"A quantile with a tail of {max(poor):.3g} or less is beyond what this law ({self.method}) resolves, "
+                "and may lie well farther out."
+            )
+        return x
 
     def quantiles_at(self, z: Array) -> Array:
         """The quantiles that have these normal scores."""

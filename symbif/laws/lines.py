@@ -5,7 +5,7 @@ at the spline's roots, which is smooth in x, and is averaged over lines through 
 replicates' spread to the change that comes from dropping every other node.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,13 @@ from scipy import special
 from symbif.expressions.floats import Array
 from symbif.integration.directions import frame, gradient
 from symbif.integration.divergence import diverging_signs
+from symbif.integration.heavy_tails import Mean, Tails, reach_of
 from symbif.integration.lines import Lines, Resolution, grid, normal_mass, stretches_of
 from symbif.integration.outcomes import WORK
 from symbif.integration.signs import Sign, sign_outcomes
 from symbif.integration.sobol import REPLICATES, sobol_scores
 from symbif.integration.target import Target
+from symbif.laws.far_tails import searched_support
 from symbif.laws.law import Law, divergent
 from symbif.laws.profiles import Curves, Profiles, Table, scores_along
 from symbif.numerics.brackets import refine
@@ -35,9 +37,10 @@ _MOST_POWER = 9
 class LineLaw(Law):
     def __init__(self, target: Target, seed: int, work: float = WORK / 2, may_diverge: bool = True) -> None:
         super().__init__(target)
-        self._seed = seed
+        self.seed = seed
         self._budget = work
         self._may_diverge = may_diverge
+        self._mean_of_power = cache(self._computed_mean)
         self._depth = len(target.inputs.symbols)
         self._reach = 7.0 if self._depth == 1 else 5.0
         self.method = "splines along lines"
@@ -80,7 +83,7 @@ class LineLaw(Law):
         """The lines are doubled until the distribution function meets its goal at the quartiles."""
         if self._depth == 1:
             return Table(self._reach, self._tabulated(Lines(np.zeros((1, 1)), np.ones(1)), np.zeros(1, dtype=int))[0])
-        z = np.random.default_rng([self._seed, 3]).standard_normal(
+        z = np.random.default_rng([self.seed, 3]).standard_normal(
             (int(np.clip(512 / self.target.cost, 100, 512)), self._depth)
         )
         value = self.target.at_scores(z)[0]
@@ -89,7 +92,7 @@ class LineLaw(Law):
         first_power = int(np.clip(np.log2(self._budget / self.target.work / 4000), 1, 5))
         parts = []
         spent = 0.0
-        for block in sobol_scores(self._depth - 1, self._seed, first_power, _MOST_POWER):
+        for block in sobol_scores(self._depth - 1, self.seed, first_power, _MOST_POWER):
             lines = Lines(block.reshape(-1, self._depth - 1) @ basis[1:], basis[0])
             part, work = self._tabulated(lines, np.repeat(np.arange(REPLICATES), block.shape[1]))
             parts.append(part)
@@ -125,7 +128,7 @@ class LineLaw(Law):
     def quantiles_at(self, z: Array) -> Array:
         table = self._table
         levels = special.ndtr(z)
-        low, high = table.squeezed(np.array(self.support()))
+        low, high = table.squeezed(np.array([table.profiles.values.min(), table.profiles.values.max()]))
 
         def mismatch(y: Array, row: Array) -> Array:
             return table.fine.mean(table.fine.below(table.stretched(y))) - levels[row]
@@ -138,8 +141,13 @@ class LineLaw(Law):
         return self.quantiles_at(special.ndtri([0.005, 0.03, 0.15, 0.35, 0.5, 0.65, 0.85, 0.97, 0.995]))
 
     def support(self) -> tuple[float, float]:
-        """The range of the tabulated values."""
-        return float(self._table.profiles.values.min()), float(self._table.profiles.values.max())
+        return self._support
+
+    @cached_property
+    def _support(self) -> tuple[float, float]:
+        low, high = searched_support(self.target, self.spread)
+        values = self._table.profiles.values
+        return min(low, float(values.min())), max(high, float(values.max()))
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
         order = complex(order)
@@ -148,11 +156,16 @@ class LineLaw(Law):
         return self._mean_of_power(order.real if not order.imag and order.real.is_integer() else order)
 
     @np.errstate(all="ignore")
-    def _mean_of_power(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
+    def _computed_mean(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
         table = self._table
         value, error = table.estimate(lambda curves: curves.integral(lambda x: (x - centre) ** exponent))
         largest = np.abs((np.quantile(table.profiles.values, [0.001, 0.999]) - centre + 0j) ** exponent).max()
-        return complex(value[0]), float(error[0] + table.lost * largest)
+        plain = Mean(complex(value[0]), float(error[0] + table.lost * largest))
+        if not self._may_diverge:
+            return plain
+        size = table.fine.mean(table.fine.integral(lambda x: np.abs(x - centre) ** exponent.real))[0].real
+        reach = self._reach if self._depth == 1 else reach_of(len(table.masses))
+        return Tails(self.target, exponent, centre, self.seed).completed(plain, size, reach)
 
     def _variance(self) -> float:
         return self._mean_of_power(2, self.mean())[0].real

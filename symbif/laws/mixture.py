@@ -42,6 +42,10 @@ class MixtureLaw(Law):
             error += weight * own_error + doubt * np.nan_to_num(own, posinf=0)
         return value, error
 
+    @property
+    def knots(self) -> list[float]:
+        return [knot for _, _, law in self._parts for knot in law.knots]
+
     def support(self) -> tuple[float, float]:
         lows, highs = zip(*(law.support() for _, _, law in self._parts))
         return min(lows), max(highs)

@@ -5,7 +5,7 @@ With X = g(y, z) and yᵢ the roots of g(y, z) = x:
     F(x) = E[P(g(y, z) ≤ x | z)]        f(x) = E[Σ f_y(yᵢ)/|∂g/∂y|]
 """
 
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import sympy as sp
@@ -20,6 +20,7 @@ from symbif.integration.section import Section, ordered_for
 from symbif.integration.signs import LABELS, Sign
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
+from symbif.laws.knots import limit_at
 from symbif.laws.law import Law
 from symbif.laws.sampled import SampledLaw
 from symbif.numerics.interpolation import TabulatedPositive
@@ -123,11 +124,7 @@ class QuadratureLaw(Law):
         if function != "pdf":
             return self._direct(function, np.zeros(1))
         # At exactly 0 a product has no root to solve for, so approach from both sides.
-        value, error = self._direct(function, np.abs(self._landmarks).max() * np.array([-1e-13, 1e-13, -1e-11, 1e-11]))
-        near, farther = (part.sum() / max(np.count_nonzero(part), 1) for part in (value[:2], value[2:]))
-        if near > 1.05 * farther or near < 0.1 * farther:
-            return np.array([np.inf if near > farther else 0.0]), np.zeros(1)
-        return np.array([near]), np.array([abs(near - farther) + error.max()])
+        return limit_at(partial(self._direct, "pdf"), np.zeros(1), self.spread)
 
     def _direct(self, function: str, x: Array) -> tuple[Array, Array]:
         columns = np.array({"pdf": [0], "cdf": [Sign.POSITIVE, Sign.ZERO], "sf": [Sign.NEGATIVE]}[function])

@@ -15,10 +15,12 @@ from symbif.core.errors import SymbifError
 from symbif.distributions.draws import effective_size
 from symbif.expressions.floats import Array
 from symbif.integration.divergence import diverging_signs
+from symbif.integration.heavy_tails import Mean, Tails, reach_of
 from symbif.integration.sampling import binomial_error
 from symbif.integration.sobol import CAUTION, REPLICATES, mean_and_error, sobol_scores
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
+from symbif.laws.far_tails import searched_support
 from symbif.laws.law import Law, divergent
 
 _MOST_SAMPLES = 1 << 22
@@ -56,7 +58,7 @@ class SampledLaw(Law):
     ) -> None:
         """`branches`, if there is a formula, tell the support and which moments exist."""
         super().__init__(target)
-        self._seed = seed
+        self.seed = seed
         self._quasi_random = quasi_random and not target.inputs.draws
         self._branches = branches
         self._power = int(np.log2(max(min(samples, _MOST_SAMPLES) // REPLICATES, 1)))
@@ -73,9 +75,9 @@ class SampledLaw(Law):
         draws = self.target.inputs.draws
         count = len(draws) if draws else REPLICATES << self._power
         if self._quasi_random:
-            z = next(sobol_scores(len(inputs.symbols), self._seed, self._power, 0)).reshape(count, -1)
+            z = next(sobol_scores(len(inputs.symbols), self.seed, self._power, 0)).reshape(count, -1)
         else:
-            z = np.random.default_rng(self._seed).standard_normal((count, len(inputs.symbols)))
+            z = np.random.default_rng(self.seed).standard_normal((count, len(inputs.symbols)))
         drawn = {symbol: draws.columns[symbol] for symbol in inputs.drawn} if draws else {}
         value, failed = self.target.function(inputs.from_scores(z) | drawn, count)
         exists = ~np.isnan(value)
@@ -146,10 +148,7 @@ class SampledLaw(Law):
         return np.interp(special.ndtr(z), (self._sample.below[1:] + self._sample.below[:-1]) / 2, self._sample.ordered)
 
     def support(self) -> tuple[float, float]:
-        """Without a formula, the range of the sample."""
-        if self._branches:
-            return self._branches.support()
-        return float(self._sample.ordered[0]), float(self._sample.ordered[-1])
+        return self._branches.support() if self._branches else searched_support(self.target, self.spread)
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
         order = complex(order)
@@ -178,7 +177,9 @@ class SampledLaw(Law):
         if self._quasi_random and len(replicates) == REPLICATES:
             _, spread = mean_and_error(np.array([((part - centre) ** exponent).mean() for part in replicates]))
             error = min(error, spread + np.abs(powers).max() / size)
-        return complex(mean), float(error + lost * np.abs(powers).max())
+        plain = Mean(complex(mean), float(error + lost * np.abs(powers).max()))
+        tails = Tails(self.target, exponent, centre, self.seed)
+        return tails.completed(plain, float(weights @ np.abs(powers)), reach_of(size))
 
 
 class PointLaw(Law):

@@ -23,6 +23,8 @@ Parameters = Iterable[Any]
 """Pairs of a constant and a slope."""
 _FARTHEST = 1e13
 """Beyond this |t| the differences of log Γ have no digit left."""
+_BESIDE_KNOT = 0.25
+"""In log z. Within this, contour integration takes the series' place, and gives about 13 digits."""
 
 
 class FoxH(sp.Function):
@@ -45,6 +47,31 @@ class FoxH(sp.Function):
         matrix = r" \\ ".join(rows)
         text = rf"H{orders}\left({printer._print(z)} \,\middle|\, \begin{{matrix}} {matrix} \end{{matrix}}\right)"
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+
+class meijerg(sp.meijerg):  # the name is the one that SymPy prints
+    """mpmath gives 0 at 0, whatever the limit is, and its series do not end near the knot at 1."""
+
+    @classmethod
+    def eval(cls, upper: sp.Tuple, lower: sp.Tuple, z: sp.Expr) -> sp.Expr | None:
+        (an, ap), (bm, bq) = upper, lower
+        if not z.is_zero or not all(b.is_comparable for b in bm):
+            return None
+        if all(b > 0 for b in bm):
+            return sp.S.Zero
+        if any(b < 0 for b in bm) or list(bm).count(0) > 1:
+            return sp.oo
+        above = [*(b for b in bm if b != 0), *(1 - a for a in an)]
+        return sp.Mul(*map(sp.gamma, above)) / sp.Mul(*map(sp.gamma, [*ap, *(1 - b for b in bq)]))
+
+    def _eval_evalf(self, precision: int) -> sp.Expr | None:
+        z = self.argument
+        if self.free_symbols or len(self.ap) != len(self.bq) or not (z.is_positive and abs(sp.log(z)) < _BESIDE_KNOT):
+            return super()._eval_evalf(precision)
+        has_knot = len(self.an) + len(self.bm) == len(self.ap)
+        if has_knot and (z - 1).is_zero and sum(self.ap) - sum(self.bq) <= 1:
+            return sp.oo if self.an and self.bm else sp.nan
+        return meijer_value(*self.args)
 
 
 def fox_value(an: Parameters, ap: Parameters, bm: Parameters, bq: Parameters, z: sp.Expr) -> float:
@@ -79,7 +106,7 @@ def general_inverse(term: GammaProduct) -> Halves | None:
     bm, ap = ([(a, slope) for a, slope in side if slope.is_positive] for side in (term.above, term.below))
     if unit:
         an, ap, bm, bq = ([a for a, _ in group] for group in (an, ap, bm, bq))
-        value = term.constant * sp.meijerg(an, ap, bm, bq, term.argument)
+        value = term.constant * meijerg(an, ap, bm, bq, term.argument)
     else:
         value = term.constant * FoxH(*(sp.Tuple(*group) for group in (an, ap, bm, bq)), term.argument)
     # With the same slopes above and below, the contour closes to one side, and is 0 if that has no pole.

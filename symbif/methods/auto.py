@@ -72,7 +72,7 @@ class AutoMethod(Method[Settings]):
         target.require_numbers()
         if factorisation is None:
             return SampledLaw(target, 0, effort.seed, False) if target.inputs.draws else LineLaw(target, effort.seed)
-        branches = Branchwise(target, factorisation)
+        branches = Branchwise(target, factorisation, effort.seed)
         if not target.inputs.draws:
             reduced = in_fewer_inputs(with_one_exact_input(factorisation), 2, self._sums_as_inputs)
             is_few = len(reduced.inputs.symbols) <= (MOST_DIMENSIONS if effort.by_quadrature else 2)

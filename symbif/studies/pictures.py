@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from symbif.core.errors import SymbifError
 from symbif.core.kinds import Outcome
@@ -68,7 +69,7 @@ def law_curves(law: Law, x: Array | None = None) -> LawCurves:
 
 def _grid(law: Law) -> Array:
     """The bulk of the law, and zero too if it is close."""
-    low, lower, upper, high = law.ppf([0.001, 0.25, 0.75, 0.999])
+    low, lower, upper, high = law.quantiles_at(special.ndtri([0.001, 0.25, 0.75, 0.999]))
     quartile_range = (upper - lower) or (high - low)
     low = max(low, lower - 6 * quartile_range)
     high = min(high, upper + 6 * quartile_range)

@@ -1,0 +1,156 @@
+"""Moments that lie far out in the inputs' tails: how much a method has not reached, and importance sampling for it.
+
+Along each input's normal score z, with the others at a few scattered values, |X|ᵏφ(z) is tabulated. That shows the
+share of the moment beyond any score, and is the density to which the input is tilted. The points come from a defensive
+mixture (Hesterberg, doi 10.1080/00401706.1995.10484303): with no input tilted, one, each by chance, and all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from symbif.expressions.floats import Array
+from symbif.integration.divergence import REACH, resolved_reaches
+from symbif.integration.sobol import REPLICATES, mean_and_error, sobol_scores
+from symbif.integration.target import Target
+
+_CELL = 0.125
+"""In normal scores, of the tilted densities, which are constant in each."""
+_EDGES = np.arange(-REACH, REACH + _CELL / 2, _CELL)
+_CENTRES = _EDGES[1:] - _CELL / 2
+_CAUTION = 2.0
+"""A share is read off a few lines only."""
+_HEAVY = 1e-3
+"""Of the moment, beyond the farthest point. A sample's error then comes from its few largest terms."""
+
+
+class _Survey(NamedTuple):
+    reach: float
+    spacing: float
+    backgrounds: int
+    power: int
+    """Of two, of the tilted points in each replicate."""
+
+
+_OF_A_FORMULA = _Survey(REACH, 0.5, 8, 14)
+_OF_A_FUNCTION = _Survey(13.0, 1.0, 2, 8)
+"""Its realisations cost a thousand times as much, and more so far out."""
+
+
+class Mean(NamedTuple):
+    value: complex
+    error: float
+
+
+def power_of(value: Array, order: complex, centre: float) -> Array:
+    """The principal one, and real if the order is whole."""
+    is_whole = order.imag == 0 and order.real.is_integer()
+    return np.asarray((value - centre) ** (order.real if is_whole else order))
+
+
+def reach_of(count: float) -> float:
+    """The score beyond which one of so many points lies."""
+    return float(-special.ndtri(1 / max(count, 2)))
+
+
+class Tails:
+    """Of E[(X − centre)^order | X exists]."""
+
+    def __init__(self, target: Target, order: complex, centre: float, seed: int) -> None:
+        self._target = target
+        self._order = complex(order)
+        self._centre = centre
+        self._seed = seed
+        self._survey = _OF_A_FUNCTION if target.expression is None else _OF_A_FORMULA
+
+    @np.errstate(all="ignore")
+    def completed(self, plain: Mean, size: float, reach: float) -> Mean:
+        """`plain` has seen the scores up to `reach`, and found this mean of the absolute power there."""
+        if self._target.inputs.draws or not self._order.real:
+            return plain
+        masses, beyond = self._tabulated()
+        share = float(masses[:, np.abs(_CENTRES) > reach].sum() + beyond)
+        missed = _CAUTION * size * share / (1 - share) if share < 1 / _CAUTION else np.inf
+        honest = Mean(plain.value, plain.error + missed)
+        if missed <= np.clip(plain.error, 1e-12 * size, _HEAVY * size):
+            return honest
+        return min(honest, self._sampled(masses, beyond), key=lambda mean: mean.error)
+
+    def _tabulated(self) -> tuple[Array, float]:
+        """Each input's tilted probability of each cell, and the share of the moment that lies beyond them all.
+
+        The second pass has the other inputs tilted, since a product may matter only where all of its factors are large.
+        """
+        depth = len(self._target.inputs.symbols)
+        generator = np.random.default_rng([self._seed, 7])
+        count = self._survey.backgrounds if depth > 1 else 1
+        masses, beyond = self._along_axes(generator.standard_normal((count, depth)))
+        if depth == 1:
+            return masses, beyond
+        again, more = self._along_axes(_tilted_scores(masses, generator.uniform(size=(count, depth))))
+        return (masses + again) / 2, max(beyond, more)
+
+    def _along_axes(self, backgrounds: Array) -> tuple[Array, float]:
+        survey = self._survey
+        depth = backgrounds.shape[1]
+        nodes = np.arange(-survey.reach, survey.reach + survey.spacing / 2, survey.spacing)
+        z = np.where(np.eye(depth, dtype=bool)[:, None, None], nodes[:, None, None], backgrounds)
+        value, failed = (part.reshape(z.shape[:-1]) for part in self._target.at_scores(z.reshape(-1, depth)))
+        logarithms = self._order.real * np.log(np.abs(value - self._centre))
+        is_unknown = (failed | (logarithms == np.inf)).all(axis=2)
+        heights = special.logsumexp(np.where(logarithms < np.inf, logarithms, -np.inf), axis=2)
+        below, above = resolved_reaches(self._target.inputs).T[..., None]
+        is_unknown |= (nodes < -below) | (nodes > above)
+        rows = [_tilted(nodes[~unknown], row[~unknown]) for row, unknown in zip(heights, is_unknown)]
+        return np.array([masses for masses, _ in rows]), sum(beyond for _, beyond in rows)
+
+    def _sampled(self, masses: Array, beyond: float) -> Mean:
+        depth = len(masses)
+        power = max(self._survey.power - int(np.log2(self._target.cost)), 4)
+        scores = next(sobol_scores(depth, self._seed, power, 0))
+        generator = np.random.default_rng([self._seed, 8])
+        sums = []
+        for plain in scores:
+            quarter = len(plain) // 4
+            one = np.eye(depth, dtype=bool)[generator.integers(depth, size=quarter)]
+            by_chance = generator.uniform(size=one.shape) < 0.5
+            is_tilted = np.vstack([np.zeros_like(one), one, by_chance, np.ones_like(one)])
+            z = np.where(is_tilted, _tilted_scores(masses, special.ndtr(plain)), plain)
+            cells = np.clip(np.searchsorted(_EDGES, z) - 1, 0, len(_CENTRES) - 1)
+            ratios = masses[np.arange(depth), cells] / _CELL * np.sqrt(2 * np.pi) * np.exp(z * z / 2)
+            weights = 4 / (1 + ratios.mean(axis=1) + ((1 + ratios) / 2).prod(axis=1) + ratios.prod(axis=1))
+            value, failed = self._target.at_scores(z)
+            terms = np.nan_to_num(weights * power_of(value, self._order, self._centre), posinf=0, neginf=0)
+            totals = terms.sum(), np.abs(terms).sum(), np.abs(terms).max(), failed.sum()
+            sums.append([*totals, weights[~np.isnan(value)].sum(), weights.sum()])
+        total, size, largest, failures, existing, everything = np.array(sums).T
+        # Where X always exists, the weights' known sum is the better divisor.
+        divisor = scores.shape[1] if (existing == everything).all() else existing.real
+        value, spread = mean_and_error(total / divisor)
+        unseen = _CAUTION * (beyond / max(1 - beyond, 0.0) if beyond < 1 else np.inf)
+        unseen += _CAUTION * failures.real.mean() / scores.shape[1]
+        error = spread + unseen * (size.real / divisor).mean() + (largest.real / divisor).max() / REPLICATES
+        return Mean(complex(value), float(np.nan_to_num(error, nan=np.inf, posinf=np.inf)))
+
+
+def _tilted(nodes: Array, heights: Array) -> tuple[Array, float]:
+    """From log|X|ᵏ at some scores: the cells' probabilities, and the share beyond, at the rate of the last nodes."""
+    exists = np.isfinite(heights)
+    if exists.sum() < 2:
+        return special.softmax(-(_CENTRES**2) / 2), 0.0
+    logarithms = np.interp(_CENTRES, nodes[exists], heights[exists]) - _CENTRES**2 / 2
+    logarithms[(nodes[0] > _CENTRES) | (nodes[-1] < _CENTRES)] = -np.inf
+    total = special.logsumexp(logarithms) + np.log(_CELL)
+    densities = heights - nodes**2 / 2 - total
+    beyond = 0.0
+    for last, before in ((0, 1), (-1, -2)):
+        if exists[last] and exists[before]:
+            rate = (densities[before] - densities[last]) / abs(nodes[last] - nodes[before])
+            beyond += np.exp(densities[last]) / max(rate, 1 / REACH)
+    return special.softmax(logarithms), float(beyond)
+
+
+def _tilted_scores(masses: Array, levels: Array) -> Array:
+    """From uniform numbers, with a column for each input."""
+    return np.column_stack([np.interp(own, np.append(0, row.cumsum()), _EDGES) for row, own in zip(masses, levels.T)])

@@ -1,0 +1,76 @@
+"""A density at a knot, where its formula is 0/0 or its root is lost: the limits from both sides.
+
+Values at three distances in a geometric sequence show the limit by Aitken's Δ² rule, or a pole if they do not settle.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+
+Density = Callable[[Array], tuple[Array, Array]]
+
+_NEAREST = 2.0**-36, 2.0**-42
+"""Of the law's spread, and of the point's size, beside which a thousand floats are then left."""
+_APART = 2.0**7
+_SMOOTH = 1e-4
+"""A relative change within the nearest distance that only a knot can cause."""
+_SETTLING = 0.9
+"""The ratio of successive changes. It is 1 at a logarithmic pole, and this much beside a cusp like |x|^0.02."""
+_MOST_BITS = 24
+"""Of a point that may be a knot, in decimal or in binary: knots lie at numbers that people write."""
+
+
+def is_round(x: Array) -> Array:
+    with np.errstate(all="ignore"):
+        digits = x / 10 ** np.floor(np.log10(np.abs(x)) - 5)
+        is_short = np.ldexp(np.frexp(x)[0], _MOST_BITS) % 1 == 0
+        return np.asarray(is_short | (np.abs(digits - np.round(digits)) < 1e-9))
+
+
+def _distances(x: Array, spread: float) -> Array:
+    """A row for each side."""
+    return np.maximum(_NEAREST[0] * spread, _NEAREST[1] * np.abs(x)) * np.array([[-1], [1]])
+
+
+def at_knots(density: Density, x: Array, value: Array, error: Array, spread: float) -> tuple[Array, Array]:
+    """The values and errors, with limits in the place of those that their neighbours do not bear out."""
+    beside, doubt = (part.reshape(2, -1) for part in density((x + _distances(x, spread)).ravel()))
+    is_smooth = (np.abs(beside - value) + doubt + error <= _SMOOTH * value + 1e-300).all(axis=0)
+    knots = np.flatnonzero(~is_smooth & ~np.isinf(value))
+    if len(knots):
+        limits, doubts = _one_sided_limits(density, x[knots], spread)
+        slack = doubts.max(axis=0) + error[knots]
+        # At a jump any value between the limits will do.
+        stands = (limits.min(axis=0) - slack <= value[knots]) & (value[knots] <= limits.max(axis=0) + slack)
+        stands &= np.isfinite(limits).all(axis=0) & (error[knots] <= doubts.max(axis=0) + _SMOOTH * value[knots])
+        value[knots] = np.where(stands, value[knots], _mean(limits))
+        error[knots] = np.where(stands, error[knots], doubts.max(axis=0))
+    return value, error
+
+
+def limit_at(density: Density, x: Array, spread: float) -> tuple[Array, Array]:
+    limits, doubts = _one_sided_limits(density, x, spread)
+    return _mean(limits), doubts.max(axis=0)
+
+
+def _mean(limits: Array) -> Array:
+    """Of the sides that lie in the support."""
+    return np.asarray(limits.sum(axis=0) / np.maximum(np.count_nonzero(limits, axis=0), 1))
+
+
+@np.errstate(all="ignore")
+def _one_sided_limits(density: Density, x: Array, spread: float) -> tuple[Array, Array]:
+    points = x + _APART ** np.arange(2, -1, -1)[:, None, None] * _distances(x, spread)
+    values, errors = (part.reshape(points.shape) for part in density(points.ravel()))
+    first, second = np.diff(values, axis=0)
+    noise = errors[1:].sum(axis=0)
+    ratio = np.where(np.abs(second) > noise, np.nan_to_num(second / first), 0.0)
+    is_pole = (ratio > _SETTLING) & (second > 0)
+    ratio = np.clip(ratio, 0, _SETTLING)
+    remainder = second * ratio / (1 - ratio)
+    limits = np.maximum(values[2] + remainder, 0)
+    doubts = np.abs(remainder) / 2 + (noise + np.abs(second) * (ratio == 0)) / (1 - ratio)
+    vanishes = (limits < values[2] / 100) & (second < -noise)  # like a power of the distance
+    return np.select([is_pole, vanishes], [np.inf, 0.0], limits), np.where(is_pole | vanishes, 0.0, doubts)

@@ -1,0 +1,111 @@
+"""Moments that lie in the tails, quantiles beyond the sample, and densities at their knots."""
+
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import stats
+from scipy.integrate import quad
+from support import X, coefficient, law, ode
+
+import symbif
+
+N = "Normal(0, 1)"
+U = "Uniform(0, 1)"
+pytestmark = pytest.mark.filterwarnings("ignore:The moment of order")
+
+
+def without_formula(expression, inputs):
+    return symbif.analyze(ode(f"x: p*x + ({expression})*x^3", inputs, "p", near={"x": 0}), route="numeric").law
+
+
+def assert_moment(found, order, truth, share=0.1):
+    assert abs(found.moment(order) - truth) <= found.error(order, "moment") <= share * truth
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sampled_moments_of_heavy_tails(seed):
+    heavy = "LogNormal(mu=0, sigma=2)"
+    found = symbif.analyze(coefficient("a*b + c + d*e", heavy, heavy, heavy, U, U), "sampling", seed=seed).law
+    first, second = math.exp(2), math.exp(8)
+    assert_moment(found, 1, first**2 + first + 1 / 4)
+    assert_moment(found, 2, second**2 + second + 1 / 9 + 2 * (first**3 + (first**2 + first) / 4))
+
+
+def test_the_seed_changes_a_sampled_moment():
+    model = coefficient("a + b + c + a*d", "LogNormal(mu=0, sigma=2)", U, U, U)
+    laws = [symbif.analyze(model, seed=seed).law for seed in (0, 1)]
+    assert laws[0].mean() != laws[1].mean()
+    for found in laws:
+        assert_moment(found, 1, 1.5 * math.exp(2) + 1, 0.01)
+
+
+@pytest.mark.parametrize("shape", [2.02, 2.05, 2.3])
+def test_a_moment_that_barely_exists(shape):
+    found = law("a + b", f"Pareto({shape}, 1)", "Gamma(1.5, 1)")
+    assert_moment(found, 2, shape / (shape - 2) + 3 * shape / (shape - 1) + 3.75)
+
+
+def test_large_moments_are_finite_without_a_formula():
+    found = without_formula("a", {"a": "LogNormal(mu=0, sigma=3)"})
+    assert_moment(found, 1, math.exp(4.5))
+    assert_moment(found, 2, math.exp(18))
+
+
+@pytest.mark.parametrize(
+    ("expression", "family", "mean"),
+    [("0.01/a - 1", "Normal(1, 0.7)", np.nan), ("a", "Cauchy(1, 1)", np.nan), ("1/a", U, np.inf)],
+)
+def test_a_mean_that_does_not_exist_without_a_formula(expression, family, mean):
+    np.testing.assert_equal(without_formula(expression, {"a": family}).mean(), mean)
+
+
+def test_far_quantiles_of_a_sampled_law():
+    found = law("a*b + c*d + e", N, N, N, N, N)
+
+    def tail(x):  # ab + cd has Laplace's law
+        return quad(lambda z: stats.norm.pdf(z) * stats.laplace.sf(x - z), -12, 12, epsabs=0)[0]
+
+    for level in (1e-6, 1e-12):
+        assert tail(found.isf(level)) == pytest.approx(level, rel=0.4)
+    assert tail(-found.ppf(1e-9)) == pytest.approx(1e-9, rel=0.4)
+    assert abs(found.sf(20) - tail(20)) <= found.error(20, "sf") < tail(20)
+
+
+def test_far_quantiles_and_the_support_without_a_formula():
+    found = without_formula("a + b + c", {"a": "Exponential(rate=1)", "b": "Exponential(rate=1)", "c": 1})
+    assert found.isf(1e-9) == pytest.approx(1 + stats.gamma(2).isf(1e-9), rel=0.05)
+    assert found.support() == (pytest.approx(1, abs=1e-3), np.inf)
+
+
+def test_a_quantile_beyond_the_draws_comes_with_a_warning():
+    model = symbif.Model(coefficient="a", draws={"a": np.random.default_rng(0).normal(size=500)})
+    with pytest.warns(symbif.SymbifWarning, match="farther out"):
+        symbif.analyze(model).law.isf(1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:pdf")
+@pytest.mark.parametrize(
+    ("expression", "laws", "knot", "density"),
+    [
+        ("a*b - 1", ["Laplace(0, 1)", "Gamma(2.6, 1)"], -1, 1 / 3.2),
+        ("(a - 1)*b + 3", ["Normal(1.3, 1)", "LogNormal(mu=0, sigma=1)"], 3, stats.norm.pdf(0.3) * math.exp(0.5)),
+        ("a*b + 1", [N, N], 1, np.inf),
+        ("a^3 + 0.1", ["Normal(1, 1)"], 0.1, np.inf),
+        ("a/b", ["Beta(2.5, 0.3)", "Beta(1.2, 0.4)"], 1, np.inf),
+        ("a + b", ["Beta(0.3, 0.3)", "Beta(0.4, 0.4)"], 1, np.inf),
+        ("a + b", [U, U], 1, 1),
+        ("a + b", [U, U], 2, 0),
+    ],
+)
+def test_a_density_at_its_knot(expression, laws, knot, density):
+    assert law(expression, *laws).pdf(knot) == pytest.approx(density, rel=1e-6)
+
+
+def test_formulas_at_their_knots():
+    assert law("a*b", N, N).distribution(X).subs(X, 0) == sp.S.Half
+    ratio = law("a*b/c", "Beta(2, 1.5)", "Beta(1.5, 0.5)", "Power(0.75, 1)")
+    # f(1) = E[ab·f_c(ab)] = 0.75·E[(ab)^0.75]
+    truth = 0.75 * np.prod([stats.beta(*shapes).expect(lambda t: t**0.75) for shapes in ((2, 1.5), (1.5, 0.5))])
+    assert float(ratio.density(X).subs(X, 1).evalf()) == pytest.approx(truth, rel=1e-7)
