@@ -14,7 +14,9 @@ _NEAR = 1e-7
 _SETTLED = 1e-10
 """Of the same scale: how well two successive values of μ* agree."""
 _STRIDING = 1e-2
-"""A branch that stands upright at a cusp is passed in far shorter steps than this."""
+_KEEPING_PACE = 0.9
+"""A step's least share of the state's travel, and of the step before. Towards a flat point, such as a cusp or a
+degenerate pitchfork, the parameter stops as well, but the steps shrink."""
 
 
 class Asymptotes:
@@ -22,6 +24,7 @@ class Asymptotes:
 
     def __init__(self, count: int) -> None:
         self.values = np.full(count, np.nan)
+        self._moves = np.full(count, np.inf)
 
     def are_reached(self, lanes: Array, before: Points, after: Points) -> Array:
         growing = (after.travel / after.least_scale)[:-1].argmax(axis=0), np.arange(len(lanes))
@@ -33,6 +36,9 @@ class Asymptotes:
         drift = np.abs(after.point[-1] + left - self.values[lanes])
         self.values[lanes] = after.point[-1] + left
         unit = after.least_scale[-1]
-        is_slowing = (later / earlier > 0) & (later / earlier < 1) & (before.length_to(after.point) > _STRIDING)
+        move = (after.travel - before.travel)[growing]
+        is_striding = move > np.maximum(_STRIDING * after.travel[growing], _KEEPING_PACE * self._moves[lanes])
+        self._moves[lanes] = move
+        is_slowing = (later / earlier > 0) & (later / earlier < 1) & is_striding
         rounding = 8 * np.spacing(np.abs(after.point[-1]))
         return np.asarray(is_slowing & (np.abs(left) < _NEAR * unit) & (drift < _SETTLED * unit + rounding))

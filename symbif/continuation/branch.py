@@ -30,6 +30,8 @@ _MOST_LEGS = 60
 """Points and corners each way. More are rounding noise, or mean that the branch runs along a kink."""
 _SAME = 1e-5
 """Two equilibria within this scaled distance are one."""
+_LONG = 1e-3
+"""A step that reaches well beyond the blur around a true fold."""
 
 
 class End(Name):
@@ -83,20 +85,25 @@ class Branch:
         """For each step, whether it only changes sides."""
         return joints(self.points)
 
-    def passes(self, field: VectorField, others: Points) -> Array:
-        """For each of some equilibria, whether it lies on this branch."""
+    def passes(self, field: VectorField, others: Points, is_beside: bool = False) -> Array:
+        """For each of some equilibria, whether it lies on this branch.
+
+        One that `is_beside` a crossing has true scales, where those of a state at rest on this branch are guesses.
+        """
         count = len(field.fixed)
         result = np.asarray((others.parameters[:count] == self.points.parameters[:count, :1]).all(axis=0))
         if result.any():
-            result[result] = self._passes(field, others.point[:, result])
+            result[result] = self._passes(
+                field, others.point[:, result], np.where(is_beside, others.scale[:, result], np.inf)
+            )
         return result
 
     @np.errstate(all="ignore")
-    def _passes(self, field: VectorField, others: Array) -> Array:
+    def _passes(self, field: VectorField, others: Array, finest: Array) -> Array:
         before, after = self.steps
         if not len(before):
             return np.asarray(np.abs((others - self.points.point) / self.points.scale).max(axis=0) < _SAME)
-        scale = before.scale[..., None]
+        scale = np.minimum(before.scale[..., None], finest[:, None])
         chords = (after.point - before.point)[..., None] / scale
         offsets = (others[:, None] - before.point[..., None]) / scale
         shares = np.clip(np.nan_to_num((offsets * chords).sum(axis=0) / (chords**2).sum(axis=0)), 0, 1)
@@ -105,7 +112,8 @@ class Branch:
         start, end = before.take(steps), after.take(steps)
         share = np.nan_to_num(start.length_to(others[:, lanes]) / start.length_to(end.point))
         nearest, converged, *_ = between(field.equilibria, start, end, np.clip(share, -0.1, 1.1))
-        is_same = np.abs((nearest.point - others[:, lanes]) / nearest.scale).max(axis=0) < _SAME
+        scale = np.minimum(nearest.scale, finest[:, lanes])
+        is_same = np.abs((nearest.point - others[:, lanes]) / scale).max(axis=0) < _SAME
         return np.isin(np.arange(others.shape[1]), lanes[(is_same & converged) | (gaps[steps, lanes] < _SAME)])
 
 
@@ -187,7 +195,8 @@ class _Recorder:
         if event is Event.NONE:
             way.end = way.end or ENDS[Ending(leg.ending[0])]
             return None
-        if event in (Event.DEGENERATE, Event.JUMP) and self._is_swamped(way, leg.where):
+        is_swamped = event in (Event.DEGENERATE, Event.JUMP) and self._is_swamped(way, leg.where)
+        if is_swamped or (event is Event.FOLD and self._turns_by_rounding(leg)):
             way.end = End.ROUNDING
             return None
         step = len(way.samples) - 1
@@ -212,6 +221,11 @@ class _Recorder:
         values, errors = spectrum_at(self.field, where, is_delicate=True)
         usual = np.median([np.abs(sample.spectrum.values.real).min() for sample in way.samples])
         return bool(errors.ravel()[np.abs(values.real).argmin()] > usual / 10 and len(way.samples) > 1)
+
+    def _turns_by_rounding(self, leg: Leg) -> bool:
+        """Whether an eigenvalue is within its error of 0 at both ends of a long step, as far along an asymptote."""
+        ends = spectrum_at(self.field, joined([leg.before, leg.after]), is_delicate=True)
+        return bool(ends.is_neutral.any(axis=0).all() and leg.before.length_to(leg.after.point)[0] > _LONG)
 
     def _round_corner(self, way: _Way, corner: Points) -> Points | None:
         leaving, exists = beyond_corner(self.field, corner)

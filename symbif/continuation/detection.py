@@ -29,8 +29,10 @@ from symbif.continuation.stability import spectrum_at
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import lanes_of
 
-_MOST_RETRIES = 6
-"""Imperfect crossings between one point and the next."""
+_MOST_RETRIES = 8
+"""Imperfect crossings between one point and the next, or cuts of a step that hides a second point."""
+_CROWDED = 30.0
+"""The factor of each such cut, so that five lead from the longest step to the finest."""
 TOO_NEAR = 1e-7
 """Of the parameter's scale. Between a crossing and a fold this near, the corrector cannot tell the branches apart.
 The two count as one point, whose normal form says which comes first."""
@@ -95,14 +97,18 @@ class Detector:
             for points, new in ((leg.before, paths.before_last), (leg.where, paths.last), (leg.after, paths.last)):
                 points.put(lanes, new)
             looked_like = leg.event.copy()
-            watch.lanes = self._examined(leg, lanes[leg.event[lanes] != Event.NONE], watch.outlook)
+            imperfect = self._examined(leg, lanes[leg.event[lanes] != Event.NONE], watch.outlook)
+            crowded = self._hiding_a_pair(leg, lanes, watch.outlook)
+            watch.lanes = np.union1d(imperfect, crowded)
             if not len(watch.lanes):
                 return leg
             leg.event[watch.lanes] = Event.NONE
             heads = leg.before.take(watch.lanes)
-            watch.is_wary_of_all[watch.lanes] = looked_like[watch.lanes] != Event.MERGING
-            watch.wary_for[watch.lanes] = heads.length_to(leg.after.take(watch.lanes).point)
-            first = watch.wary_for[watch.lanes] / 3
+            lengths = leg.before.length_to(leg.after.point)
+            watch.is_wary_of_all[imperfect] = looked_like[imperfect] != Event.MERGING
+            watch.wary_for[imperfect] = lengths[imperfect]
+            watch.longest_event[crowded] = lengths[crowded] / _CROWDED
+            first = lengths[watch.lanes] / 3
         leg.ending[watch.lanes] = Ending.STALLED
         leg.where.put(watch.lanes, heads)
         return leg
@@ -148,6 +154,23 @@ class Detector:
         is_pole = (at_start.forward[0] > _IN_SIGHT) & ~at_start.spectrum.is_neutral.any(axis=0)
         leg.event[doubtful[is_pole]] = Event.JUMP
         return doubtful[~is_finest]
+
+    def _hiding_a_pair(self, leg: Leg, lanes: Array, outlook: Outlook) -> Array:
+        """The lanes in which the other eigenvalues, at a real one's zero, are not on the sides that the ends show.
+
+        Two real ones may meet, cross as a pair, part, and one come back, which looks from the ends like one zero.
+        """
+        lanes = lanes[np.isin(leg.event[lanes], (Event.FOLD, Event.CROSSING))]
+        lanes = lanes[leg.before.take(lanes).length_to(leg.after.take(lanes).point) > 2 * FINEST]
+        if self.field.size == 1 or not len(lanes):
+            return lanes[:0]
+        at_start = outlook.take(lanes).spectrum
+        values, error = spectrum_at(self.field, leg.where.take(lanes))
+        leg.work += len(lanes) * self.lookout.work / 2
+        is_unstable = values.real > error
+        critical = np.nan_to_num(np.abs(values) / _moved(values, at_start.values), nan=np.inf).argmin(axis=0)
+        is_unstable[critical, np.arange(len(lanes))] = False
+        return lanes[is_unstable.sum(axis=0) != at_start.unstable + np.minimum(leg.crossed[lanes], 0)]
 
     def _turns(self, leg: Leg, lanes: Array, outlook: Outlook) -> Callable[[Points, Array], Array]:
         return lambda points, _: points.tangent[-1]

@@ -82,6 +82,8 @@ class Watch:
         """The length over which what looks like a pitchfork's side branch is known to be none."""
         self.is_wary_of_all = np.zeros(len(leg.event), dtype=bool)
         """Whether that holds of any crossing."""
+        self.longest_event = np.full(len(leg.event), np.inf)
+        """A step that holds a point must be shorter than this, since a longer one has hidden a second."""
         self.was_clear = np.zeros(len(leg.event), dtype=bool)
         """Whether its leading real part has been well clear of 0 in this leg."""
         self.is_leaving = np.zeros(len(leg.event), dtype=bool)
@@ -95,7 +97,8 @@ class Watch:
         verdict = judged(before, after, first, last, length)
         is_false = (self.wary_for[lanes] > 0) & verdict.joins_branches
         is_false &= self.is_wary_of_all[lanes] | (verdict.crossed == 0)
-        is_false = (is_false | (self.is_leaving[lanes] & verdict.has_event)) & (length > FINEST)
+        is_false |= verdict.has_event & (self.is_leaving[lanes] | (length > self.longest_event[lanes]))
+        is_false &= length > FINEST
         stands = verdict.stands & ~is_false
         shorter = np.maximum(np.minimum(0.9 * first.forward[0], length / 3), FINEST)
         longest = np.where(is_false, shorter, verdict.longest)

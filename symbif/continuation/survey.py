@@ -130,7 +130,7 @@ class Surveyor:
                 if is_enough and not switched and is_enough(result.points):
                     return result
                 rest = self._not_on(branches, waiting.take(np.delete(np.arange(len(waiting)), first)))
-                waiting = joined([*(self._not_on(result.branches, start) for start in switched), rest])
+                waiting = joined([*(self._not_on(result.branches, start, is_beside=True) for start in switched), rest])
         result.has_only_negative = not result.branches and self.starter.finds_only_negative(self.levels)
         return result
 
@@ -147,9 +147,9 @@ class Surveyor:
                     return branches_through(self.detector, starts.take([shrinkage.argmax()]), self.bounds, stepping)[0]
         return branch
 
-    def _not_on(self, branches: list[Branch], starts: Points) -> Points:
+    def _not_on(self, branches: list[Branch], starts: Points, is_beside: bool = False) -> Points:
         for branch in branches:
-            starts = starts.take(~branch.passes(self.field, starts))
+            starts = starts.take(~branch.passes(self.field, starts, is_beside))
         return starts
 
     def _within_bounds(self, starts: Points) -> Points:

@@ -71,7 +71,7 @@ class Model:
         if bifurcation is not None:
             with blaming("bifurcation", "parameter"):
                 parameter = names.declare(bifurcation.parameter, "the bifurcation parameter")
-                self._require_use_of(parameter.name, [*equations.values(), *definitions.values()])
+                self._require_use_of(parameter.name, [*equations.values(), *definitions.values(), *parameters.values()])
             usual = next((value for key, value in parameters.items() if _is_named(key, parameter.name)), None)
             parameters = {key: value for key, value in parameters.items() if not _is_named(key, parameter.name)}
         for key, assumption in symbols.items():

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symbif.continuation.field import VectorField
@@ -113,10 +114,13 @@ class Candidate:
         return math.sqrt(total)
 
     def coincides(self, other: "Candidate") -> bool:
-        mine = (*self.point.values(), self.frequency)
-        theirs = (*other.point.values(), other.frequency)
-        floor = 1e-12 * max(map(abs, mine))
-        return all(abs(a - b) <= 1e-8 * abs(a) + floor for a, b in zip(mine, theirs))
+        """Each unknown is judged in its own unit. A zero has that of its scale, or else of the largest of its kind."""
+        mine, theirs = (np.array(list(own.point.values())) for own in (self, other))
+        floors = 1e-12 * np.append(np.full(len(mine) - 1, np.abs(mine[:-1]).max()), 1.0)
+        if numeric := self.numeric or other.numeric:
+            floors = 1e-9 * numeric[1].scale[: len(mine)]
+        is_same_place = (np.abs(mine - theirs) <= 1e-8 * np.abs(mine) + floors).all()
+        return bool(is_same_place) and math.isclose(self.frequency, other.frequency, rel_tol=1e-8)
 
     def mirrors(self, other: "Candidate") -> bool:
         """Whether it has the same coefficient, and the same critical value or a state of the opposite sign."""

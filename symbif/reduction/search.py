@@ -10,7 +10,7 @@ from symbif.continuation.field import varies
 from symbif.core.errors import NoFormula, SymbifError, did_you_mean
 from symbif.core.kinds import Kind, Route
 from symbif.expressions.balls import BALLS, high_precision, vanishes
-from symbif.expressions.floats import Vectorised
+from symbif.expressions.floats import Array, Vectorised
 from symbif.expressions.program import Program
 from symbif.model.cases import kink_tests
 from symbif.model.model import Model
@@ -33,6 +33,8 @@ _LARGE = 30
 """States from which a search takes seconds, so that only two are made off nominal values."""
 _UNDECIDED = 0.25
 """Where the coordinates of `near` favour two points about equally in any units, the distance in the model's decides."""
+_SAME_EIGENVALUE = 1e-5
+"""Of the largest: what rounding may leave of a double one."""
 _MOST_FOR_A_LIST = 3, 60
 """States and operations beyond which `find` leaves algebra out, since a list needs no formulas."""
 _MOST_NONLINEAR_FOR_FORMULAS = 8
@@ -220,10 +222,9 @@ def _moving_state(system: System, probes: Probes) -> sp.Symbol | None:
 def _default_scaling(candidate: Candidate, stated: System) -> sp.Symbol:
     """The first state that moves, or at a transcritical point the first that moves and is 0."""
     system = candidate.system
-    field = field_of(candidate.system, candidate.probes)
-    point = np.array(list(candidate.point.values()))[:, None]
-    jacobians = field.jacobians(point, field.unsided(fixed_values(field, candidate.probes)[:, None]))
-    q = dict(zip(system.states, matrices.eigenvectors(jacobians, np.array([1j * candidate.frequency]))[:, 0]))
+    q = dict(
+        zip(system.states, matrices.eigenvectors(_jacobian(candidate), np.array([1j * candidate.frequency]))[:, 0])
+    )
     for state, formula in system.eliminated.items():
         q[state] = sum(
             Vectorised(formula.diff(s))(candidate.probes.first | candidate.point) * q[s] for s in system.states
@@ -270,12 +271,29 @@ def _distinct(candidates: list[Candidate], by_value: bool = False) -> list[Candi
     """Mirror images count as one, for which the more positive stands."""
     kept: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda c: [c.value < 0, *(-value for value in c.point.values())]):
-        if not any(
-            candidate.mirrors(other) and (not by_value or np.isclose(candidate.value, other.value, 1e-9, 0))
-            for other in kept
-        ):
+        if not any(candidate.mirrors(other) and (not by_value or _are_alike(candidate, other)) for other in kept):
             kept.append(candidate)
     return sorted(kept, key=lambda candidate: candidate.value)
+
+
+def _are_alike(first: Candidate, second: Candidate) -> bool:
+    """In their critical values and eigenvalues, as two images under a symmetry are."""
+    if not np.isclose(first.value, second.value, 1e-9, 0):
+        return False
+    mine, theirs = (_eigenvalues(candidate) for candidate in (first, second))
+    gaps = np.abs(mine[:, None] - theirs).min(axis=1)
+    return not (gaps > _SAME_EIGENVALUE * np.abs(mine).max()).any() or len(mine) == 1
+
+
+def _jacobian(candidate: Candidate) -> Array:
+    """As a stack of one."""
+    field = candidate.numeric[0] if candidate.numeric else field_of(candidate.system, candidate.probes)
+    point = np.array(list(candidate.point.values()))[:, None]
+    return field.jacobians(point, field.unsided(fixed_values(field, candidate.probes)[:, None]))
+
+
+def _eigenvalues(candidate: Candidate) -> Array:
+    return matrices.eigenvalues(_jacobian(candidate))[:, 0]
 
 
 def _listing(candidates: list[Candidate]) -> str:

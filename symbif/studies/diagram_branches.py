@@ -93,11 +93,11 @@ def amplitude_state(system: System, place: Array, q: Array, scale: Array, named:
 
     The outcome depends on it. By default it is the first that moves and is 0, even if a conserved sum gives it.
     """
-    at, moved, stretched = (named(place + np.vstack([move, [0.0]])) for move in (0 * q, q, scale[:-1]))
-    length = np.abs(q / scale[:-1]).max()
-    sizes = {name: abs(stretched[name][0] - at[name][0]) + abs(at[name][0]) for name in at}
+    moves = 0 * q, q / np.abs(q / scale[:-1]).max(), scale[:-1]
+    at, moved, stretched = (named(place + np.vstack([move, [0.0]])) for move in moves)
+    sizes = {name: abs(stretched[name][0] - at[name][0]) for name in at}
     changes = {name: moved[name][0] - at[name][0] for name in at}
-    moving = [name for name in at if abs(changes[name]) > _MOVING * length * sizes[name]]
+    moving = [name for name in at if abs(changes[name]) > _MOVING * sizes[name]]
     preferred = [name for name in moving if name == system.scaling]
     if system.scaling is None:
         preferred = [name for name in moving if abs(at[name][0]) <= _MOVING * sizes[name]]

@@ -169,7 +169,7 @@ class Sweeper:
         lead = self._lead(leg, at_hopf=False)
         # Beside a Bogdanov-Takens point, rounding may leave a Hopf point in one step with its fold, and before it.
         was_pair = self.field.eigenvalues(leg.before.point, leg.before.parameters)[0].imag != 0
-        is_second = (leg.event == Event.FOLD) & (lead < 0) & was_pair
+        is_second = (leg.event == Event.FOLD) & (lead < 0) & was_pair & (not self.passes_hopf_points)
         return replace(courses.meeting(np.where(is_second, Met.FAILURE, Met.FOLD)), lead=lead, kick=0 * courses.kick)
 
     def _at_onsets(self, courses: Courses, leg: Leg, log: Log) -> Courses:

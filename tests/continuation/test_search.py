@@ -106,3 +106,23 @@ def test_densities_of_1e24_are_found_with_no_hint():
     model = ode(f"N: J - N/2e-9 - {gain}*S; S: ({gain} - 5e11)*S", {}, "J", range=(1e32, 1e33))
     (point,) = symbif.find(model, "numeric")
     assert (point.kind, point.value) == ("transcritical", pytest.approx((1e24 + 5e11 / 2e-12) / 2e-9))
+
+
+def test_points_beside_states_of_1e12_are_told_apart():
+    investment = "1e11*mu*atan((Y - 2e12)/1e11) - 0.2*(K - 6e12)"
+    equations = f"Y: 3*({investment} - 0.3*(Y - 2e12)); K: {investment} - 0.1*(K - 6e12)"
+    points = symbif.find(ode(equations, {}, "mu", range=(0, 1), near={"Y": 2e12, "K": 6e12}))
+    assert [point.value for point in points] == pytest.approx([0.4, 0.9])
+
+
+def test_two_points_at_one_value_that_are_no_mirror_images():
+    equations = "a: 0.03*a*(1 - D - a) - 0.02*a; b: 0.2*b*(1 - D - a - b) - 0.02*b - 0.03*a*b"
+    points = symbif.find(ode(equations, {}, "D", range=(0.2, 0.5), nonnegative=["a", "b"]))
+    assert sorted(point.equilibrium["b"] for point in points) == pytest.approx([0, 17 / 30])
+
+
+def test_the_branch_of_a_tiny_negative_state_is_switched_to():
+    share = "(-5e7*y)"
+    rate = f"y: 4e-8*y*(p*(1 - {share}) - 1 - 1.13/(1 + 3*{share}))"
+    kinds = [kind for kind, _ in found(ode(rate, {}, "p", range=(0.5, 3), near={"y": 0}))]
+    assert kinds == ["fold", "transcritical"]

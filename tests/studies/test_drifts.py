@@ -238,3 +238,27 @@ def test_a_pitchfork_whose_cubic_term_changes_sign():
     result = symbif.risk(model, Scenario(0.99, 1.001, {"x": 0}))
     assert_close(result.events["pitchfork"], 0.75, 1e-4)
     assert_close(result.gentle["pitchfork"], 0.25, 1e-4)
+
+
+def test_a_flat_pitchfork_is_no_runaway():
+    model = ode("r: (p - 1)*r + a*r^3 - r^5", {"a": "Uniform(-1e-3, 1e-3)"}, "p", nonnegative=["r"])
+    assert symbif.risk(model, Scenario(3, 0.5, {"r": 1}), tolerance=1e-2).events["runaway"].value == 0
+
+
+def test_a_hopf_point_just_before_a_fold_with_real_eigenvalues_on_both_sides():
+    # An adaptive neuron, whose trace vanishes before its determinant if a > 0.065.
+    model = ode("v: p - v + exp(v) - w; w: 0.065*(a*v - w)", {"a": "Uniform(0.05, 0.1)"}, "p")
+    result = symbif.risk(model, Scenario(-10, 1, {"v": -10}))
+    assert_close(result.events["hopf"], 0.7, 1e-5)
+    assert "audit" not in " ".join(result.warnings)
+
+
+def test_a_start_that_is_carried_past_a_hopf_point_to_a_fold():
+    model = ode("w: p - w - w*n^2; n: w*n^2 - m*n", {"m": "Uniform(0, 10)"}, "p")
+    unstable = brentq(lambda m: m**2 / math.sqrt(m - 1) - 14, 2, 7)
+    assert_close(symbif.risk(model, Scenario(14, 13.9, {"n": 5})).probability["unstable"], 1 - unstable / 10, 1e-6)
+
+
+def test_a_parameter_may_be_a_formula_in_the_one_that_drifts():
+    model = ode("x: a - q - x^2", {"a": U, "q": "2*p"}, "p")
+    assert_close(symbif.risk(model, Scenario(-1, 0.2)).probability["tipped"], 0.4)

@@ -197,6 +197,7 @@ class Realisations:
 def _either(share: Array, has_failed: Array, margins: Array, fates: Fates, applies: Array | bool = True) -> Split:
     """Outcome 1 has this share. The rest is told apart by its cause, so that a thin wedge lies between two labels."""
     no_start = fates.shares[Met.NO_START]
-    shares = np.array([1 - share - no_start, share, no_start, 0 * share])
+    other_tipping = np.maximum(fates.tipped - share, 0)
+    shares = np.array([1 - share - no_start - other_tipping, share, no_start, other_tipping])
     shares = np.where(applies, shares, np.eye(_CAUSES)[:, -1:])
     return Split(shares, has_failed & applies, np.where(applies, margins, np.nan), fates.work.sum(), fates.denominators)
