@@ -64,7 +64,7 @@ def conductances():
     return {"gNa": np.linspace(108, 132, 20_000), "gK": 36}
 
 
-def test_without_machine_code_the_numbers_are_the_same(monkeypatch):
+def test_without_machine_code_the_numbers_agree(monkeypatch):
     form = symbif.normal_form(example("hodgkin-huxley"))
     expected = form.at(conductances()).coefficient
     monkeypatch.setattr(kernel, "machine", lambda: None)
