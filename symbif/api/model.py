@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from symbif.api.public import public
+from symbif.core.errors import SymbifError
+from symbif.formats.convert import Options, converted, is_foreign
 from symbif.formats.draws_file import DrawsFile
-from symbif.formats.yaml_file import read_model
+from symbif.formats.yaml_file import model_from_text, read_model
 from symbif.model import model
 from symbif.model.scenario import Scenario
 from symbif.model.system import Bifurcation
@@ -77,10 +79,41 @@ class Model(model.Model):
 
 
 @public
-def load(path: str | os.PathLike[str]) -> Model:
-    """The model in a YAML file, or the one inside a JSON result.
+def load(
+    path: str | os.PathLike[str],
+    *,
+    parameter: str | None = None,
+    range: tuple[float, float] | None = None,
+    kind: str | None = None,
+    near: Mapping[Any, float] | None = None,
+    uncertain: str | float | None = None,
+    from_: float | str | None = None,
+    to: float | str | None = None,
+) -> Model:
+    """The model in a YAML file, inside a JSON result, or in an SBML or XPPAUT file.
+
+    The options are those of `symbif convert`, and serve the last two alone, which need at least `parameter`.
 
     >>> load("models/lorenz.yaml").to_dict()["bifurcation"]["parameter"]
     'rho'
     """
-    return read_model(path, Model)
+    try:
+        low, high = (None, None) if range is None else map(float, range)
+        hints = {str(name): float(value) for name, value in (near or {}).items()}
+    except (TypeError, ValueError, AttributeError):
+        raise SymbifError("'range' takes two numbers, and 'near' a dictionary of numbers by name.") from None
+    share, origin, end, word = (None if given is None else str(given) for given in (uncertain, from_, to, kind))
+    window = None if low is None or high is None else (low, high)
+    options = Options(window, word, hints, share, (origin, end))
+    path = Path(path)
+    if not is_foreign(path):
+        if parameter is not None or options != Options():
+            raise SymbifError(
+                f"{path} is a model file, and the options of `symbif convert` serve SBML and XPPAUT alone. Put what "
+                "they say into the file."
+            )
+        return read_model(path, Model)
+    text = converted(path, None if parameter is None else str(parameter), options)
+    if parameter is None:
+        raise SymbifError(f"{path}: {text.rstrip()}")
+    return model_from_text(text, path, Model)

@@ -1,14 +1,18 @@
 """The arguments and options that several commands share."""
 
+import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 from typer.core import TyperCommand
 
 from symbif.core.errors import SymbifError
 
-File = Annotated[Path, Argument(help="A model in YAML.", show_default=False)]
+if TYPE_CHECKING:
+    from symbif.api.model import Model
+
+File = Annotated[Path, Argument(help="A model in YAML, SBML or XPPAUT.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Latex = Annotated[bool, Option("--latex", help="Print LaTeX alone.")]
 RouteName = Annotated[str, Option("--route", help="Of the reduction: auto, symbolic or numeric.")]
@@ -30,6 +34,37 @@ State = Annotated[str | None, output_option(text="The state to plot.")]
 Reports = Annotated[list[Path] | None, output_option(text="Write a report to a .tex or .html file.")]
 Workers = Annotated[int | None, Option(min=1, max=1024, help="Processes for the realisations.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask cluster for the realisations.")]
+
+
+def _import_option(*names: str, text: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=text, metavar=metavar, rich_help_panel="For SBML and XPPAUT", show_default=False)
+
+
+Parameter = Annotated[str | None, _import_option(text="The bifurcation parameter. Leave it out to list them.")]
+Window = Annotated[tuple[float, float] | None, _import_option("--range", metavar="LOW HIGH", text="Where to look.")]
+KindName = Annotated[str | None, _import_option(text="pitchfork, hopf, transcritical or fold.")]
+Near = Annotated[list[str] | None, _import_option(metavar="NAME=VALUE", text="Picks the nearest point. Repeat it.")]
+Uncertain = Annotated[str | None, _import_option(metavar="5%", text="Make each parameter lognormal.")]
+Origin = Annotated[str | None, Option("--from", metavar="VALUE", help="Where the parameter starts.")]
+End = Annotated[str | None, Option("--to", metavar="VALUE", help="Where it ends, or `Normal(1, 0.1)`.")]
+
+
+def loaded(
+    file: Path,
+    parameter: str | None,
+    window: tuple[float, float] | None,
+    kind: str | None,
+    near: list[str] | None,
+    uncertain: str | None,
+) -> "Model":
+    """What an import has changed is said on standard error."""
+    from symbif.api.model import load
+
+    hints = named_values("--near", near)
+    model = load(file, parameter=parameter, range=window, kind=kind, near=hints, uncertain=uncertain)
+    for remark in model.remarks:
+        print(f"Note: {remark}", file=sys.stderr)
+    return model
 
 
 def named_values(option: str, entries: list[str] | None) -> dict[str, float]:

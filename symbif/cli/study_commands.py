@@ -7,9 +7,14 @@ from typing import Annotated, Any
 from typer import Option
 
 from symbif.cli.options import (
+    End,
     File,
     Json,
+    KindName,
     MethodName,
+    Near,
+    Origin,
+    Parameter,
     Plot,
     Reports,
     RouteName,
@@ -17,7 +22,10 @@ from symbif.cli.options import (
     Seed,
     State,
     Tolerance,
+    Uncertain,
+    Window,
     Workers,
+    loaded,
     named_values,
     output_option,
     setting,
@@ -53,11 +61,15 @@ def analyze(
     scope: Annotated[str | None, setting("pce: branch, signed or whole. sigma: branch or whole.")] = None,
     precision: Annotated[int | None, setting("sigma, pce: 3 or 5.")] = None,
     samples: Annotated[int | None, setting("sampling: how many.")] = None,
+    parameter: Parameter = None,
+    window: Window = None,
+    kind: KindName = None,
+    near: Near = None,
+    uncertain: Uncertain = None,
 ) -> None:
     """The probability of each outcome, and the law of the coefficient."""
     settings = _method_with(method, locals())
     from symbif.api.analysis import analysis_figure, checked_effort, write_analysis_report
-    from symbif.api.model import load
     from symbif.cli.runtime import printing, workload_for
     from symbif.reduction.search import checked_route
     from symbif.report import as_json, files, terminal
@@ -66,7 +78,7 @@ def analyze(
 
     plot = plot and files.checked_path(plot, files.PLOTS)
     reports = [files.checked_path(path, files.REPORTS) for path in report or []]
-    model = load(file)
+    model = loaded(file, parameter, window, kind, near, uncertain)
     effort = checked_effort(tolerance, seed)
     with printing() as output, workload_for(workers, scheduler) as workload:
         study = analyse(model, settings, effort, checked_route(route), workload, check)
@@ -102,8 +114,8 @@ def _method_with(name: str, options: dict[str, Any]) -> Settings:
 
 def risk(
     file: File,
-    origin: Annotated[str | None, Option("--from", metavar="VALUE", help="Where the parameter starts.")] = None,
-    end: Annotated[str | None, Option("--to", metavar="VALUE", help="Where it ends, or `Normal(1, 0.1)`.")] = None,
+    origin: Origin = None,
+    end: End = None,
     start: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A state's rough start. Repeat it.")] = None,
     tips: Annotated[str | None, Option(metavar="CONDITION", help="Reaching this is tipping too: `T < 5`.")] = None,
     tolerance: Tolerance = None,
@@ -118,10 +130,14 @@ def risk(
     report: Reports = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    parameter: Parameter = None,
+    window: Window = None,
+    kind: KindName = None,
+    near: Near = None,
+    uncertain: Uncertain = None,
 ) -> None:
     """The probability that the system tips as the parameter drifts, and how far it can safely go."""
     from symbif.api.analysis import checked_effort
-    from symbif.api.model import load
     from symbif.api.risk import figure_of, write_risk_report
     from symbif.cli.runtime import printing, workload_for
     from symbif.model.scenario import Scenario
@@ -132,7 +148,7 @@ def risk(
 
     plot = plot and files.checked_path(plot, files.PLOTS)
     reports = [files.checked_path(path, files.REPORTS) for path in report or []]
-    model = load(file)
+    model = loaded(file, parameter, window, kind, near, uncertain)
     scenario = model.scenario
     if origin or end or start or tips:
         own = scenario or Scenario(None, None)
@@ -167,11 +183,16 @@ def diagram(
     csv: Annotated[Path | None, output_option(text="Write the branches and points to a .csv file.")] = None,
     plot: Plot = None,
     state: State = None,
+    parameter: Parameter = None,
+    window: Window = None,
+    kind: KindName = None,
+    near: Near = None,
+    uncertain: Uncertain = None,
 ) -> None:
     """The bifurcation diagram in one parameter or two, with its uncertainty."""
     from symbif.api.analysis import checked_effort
-    from symbif.api.model import load
     from symbif.cli.runtime import printing
+    from symbif.formats.convert import is_foreign
     from symbif.report import as_json, files
     from symbif.report.diagram import diagram_csv, diagram_data, diagram_text
     from symbif.studies.diagram import diagram_of
@@ -181,7 +202,11 @@ def diagram(
     ranges = {name: ends for name, *ends in map(str.split, over or [])}
     if len(ranges) < len(over or []):
         raise SymbifError("--over names one parameter twice. Give two different ones.")
-    study = diagram_of(load(file), ranges or None, checked_effort(None, seed).seed)
+    if parameter is None and ranges and is_foreign(file):
+        parameter = next(iter(ranges))
+    study = diagram_of(
+        loaded(file, parameter, window, kind, near, uncertain), ranges or None, checked_effort(None, seed).seed
+    )
     study.plane(state)
     with printing() as output:
         output.append(

@@ -6,24 +6,40 @@ from typing import Annotated
 from typer import Argument, Option
 
 from symbif.cli.options import (
+    End,
     File,
     Json,
+    KindName,
     Latex,
     MethodName,
+    Near,
+    Origin,
+    Parameter,
     RouteName,
+    Uncertain,
+    Window,
+    loaded,
     named_values,
 )
 from symbif.core.errors import SymbifError
 
 
-def find(file: File, route: RouteName = "auto", json: Json = False) -> None:
+def find(
+    file: File,
+    route: RouteName = "auto",
+    json: Json = False,
+    parameter: Parameter = None,
+    window: Window = None,
+    kind: KindName = None,
+    near: Near = None,
+    uncertain: Uncertain = None,
+) -> None:
     """List the model's bifurcations, each with the `near:` line that picks it."""
-    from symbif.api.model import load
     from symbif.reduction.search import checked_route, search
     from symbif.report import as_json, terminal
     from symbif.studies.summaries import point_record
 
-    findings = search(load(file), checked_route(route), everything=True)
+    findings = search(loaded(file, parameter, window, kind, near, uncertain), checked_route(route), everything=True)
     points = list(map(point_record, findings.listed()))
     if not points:
         raise findings.nothing_found()
@@ -39,17 +55,21 @@ def reduce(
     route: RouteName = "auto",
     latex: Latex = False,
     json: Json = False,
+    parameter: Parameter = None,
+    window: Window = None,
+    kind: KindName = None,
+    near: Near = None,
+    uncertain: Uncertain = None,
 ) -> None:
     """The normal form and its conditions, with no probability."""
     _one_format(latex, json)
-    from symbif.api.model import load
     from symbif.reduction import normal_form
     from symbif.reduction.center_manifold import center_manifold
     from symbif.reduction.search import checked_route
     from symbif.report import as_json, as_tex, document, terminal
     from symbif.studies.summaries import form_record
 
-    model = load(file)
+    model = loaded(file, parameter, window, kind, near, uncertain)
     form = form_record(normal_form.reduce(model, checked_route(route)))
     manifold = None if order is None else center_manifold(model, order)
     if latex:
@@ -110,16 +130,19 @@ def law(
 
 def convert(
     file: Annotated[Path, Argument(help="An SBML file, or an XPPAUT .ode file.", show_default=False)],
-    parameter: Annotated[str | None, Option(help="The bifurcation parameter. Leave it out to list them.")] = None,
-    window: Annotated[tuple[float, float] | None, Option("--range", metavar="LOW HIGH", help="Where to look.")] = None,
-    kind: Annotated[str | None, Option(help="pitchfork, hopf, transcritical or fold.")] = None,
-    near: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Picks the nearest point. Repeat it.")] = None,
-    uncertain: Annotated[str | None, Option(metavar="5%", help="Make each parameter lognormal.")] = None,
+    parameter: Parameter = None,
+    window: Window = None,
+    kind: KindName = None,
+    near: Near = None,
+    uncertain: Uncertain = None,
+    origin: Origin = None,
+    end: End = None,
 ) -> None:
     """Print a model file for a model in another format."""
     from symbif.formats.convert import Options, converted
 
-    print(converted(file, parameter, Options(window, kind, named_values("--near", near), uncertain)), end="")
+    options = Options(window, kind, named_values("--near", near), uncertain, (origin, end))
+    print(converted(file, parameter, options), end="")
 
 
 def examples(name: Annotated[str | None, Argument(help="The example to print.", show_default=False)] = None) -> None:

@@ -1,6 +1,8 @@
 """From an SBML or XPPAUT file to the text of a model file."""
 
+import json
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -29,6 +31,17 @@ class Options:
     near: dict[str, float] = field(default_factory=dict)
     uncertain: str | None = None
     """Such as 5%."""
+    drift: tuple[str | None, str | None] = (None, None)
+    """The scenario's `from` and `to`."""
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether it is SBML or XPPAUT, by its suffix or its first character."""
+    if path.suffix.lower() in (".ode", ".xml", ".sbml"):
+        return True
+    if path.suffix.lower() in (".yaml", ".yml", ".json"):
+        return False
+    return read_text(path, limits.IMPORT_BYTES)[0].lstrip().startswith("<")
 
 
 def converted(path: Path, parameter: str | None, options: Options) -> str:
@@ -45,7 +58,7 @@ def converted(path: Path, parameter: str | None, options: Options) -> str:
             return _listing(draft)
         varied = _varied(draft, parameter)
         laws = made_uncertain(draft, varied, sigma) if sigma else {}
-        return model_text(draft, laws, _hints(draft, varied, options), path.name)
+        return model_text(draft, laws, _hints(draft, varied, options), path.name) + _scenario(*options.drift)
     except SymbifError as error:
         raise SymbifError(f"{path}{', ' if str(error).startswith('line') else ': '}{error}") from None
     except RecursionError:
@@ -59,6 +72,8 @@ def _checked_spread(options: Options) -> float | None:
     if options.kind is not None and options.kind.lower() not in ONE_PARAMETER_KINDS:
         hint = did_you_mean(options.kind, ONE_PARAMETER_KINDS)
         raise SymbifError(f"--kind takes one of {', '.join(ONE_PARAMETER_KINDS)}.{hint}")
+    if options.drift.count(None) == 1:
+        raise SymbifError("A scenario needs both --from and --to.")
     if options.uncertain is None:
         return None
     match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(%?)", options.uncertain.strip())
@@ -114,8 +129,19 @@ def _varied(draft: Draft, name: str) -> sp.Symbol:
     raise SymbifError(f"'{name}' is not a parameter of the equations.{hint} They are {', '.join(choices)}.")
 
 
+def _scenario(origin: str | None, end: str | None) -> str:
+    if origin is None or end is None:
+        return ""
+    entries = [text if re.fullmatch(r"[-+\w.(][-+*/^=\w.,() ]*", text) else json.dumps(text) for text in (origin, end)]
+    return "scenario:\n  from: {}\n  to: {}\n".format(*entries)
+
+
 def _hints(draft: Draft, varied: sp.Symbol, options: Options) -> Hints:
     window = options.window
+    if window is None and None not in options.drift:
+        with suppress(ValueError):  # a distribution has no one value
+            low, high = sorted(float(str(end)) for end in options.drift)
+            window = (low, high) if -1e300 < low < high < 1e300 else None
     if window is None and draft.concentrations and draft.parameters[varied] > 0:
         window = (0.0, _DEFAULT_REACH * float(draft.parameters[varied]))
     unknowns = {unknown.name: unknown for unknown in (*draft.equations, varied)}

@@ -14,6 +14,7 @@ from symbif.core.errors import SymbifError
 from symbif.distributions.distribution import number_text
 from symbif.formats.draft import Draft, symbol
 
+HOW_TO_EDIT = "Replace a parameter's number by a distribution, such as Uniform(1, 2), to make it uncertain."
 _JUMPS = {sp.floor: "floor, mod or flr", sp.ceiling: "floor, mod or ceil", sp.factorial: "factorial"}
 
 
@@ -66,7 +67,7 @@ def model_text(draft: Draft, laws: dict[sp.Symbol, str], hints: Hints, source: s
     printer = _Printer(pi_is_taken=symbol("pi") in needed)
     remarks = [f"Converted from {source}."]
     if not laws:
-        remarks.append("Replace a parameter's number by a distribution, such as Uniform(1, 2), to make it uncertain.")
+        remarks.append(HOW_TO_EDIT)
     lines = [f"# {re.sub(r'[^ -~¡-￿]', ' ', remark)}" for remark in (*remarks, *draft.remarks)]
     lines.append(f"name: {json.dumps(draft.name, ensure_ascii=False)}")
     tables = {"equations": draft.equations, "definitions": draft.definitions, "parameters": draft.parameters}

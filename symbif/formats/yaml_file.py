@@ -15,6 +15,7 @@ import yaml
 from symbif.core import limits
 from symbif.core.errors import SymbifError, blaming, did_you_mean
 from symbif.formats.draws_file import DrawsFile
+from symbif.formats.model_text import HOW_TO_EDIT
 from symbif.formats.text_file import read_text
 from symbif.model.model import Model
 from symbif.model.scenario import Scenario
@@ -44,6 +45,17 @@ def read_model(path: str | os.PathLike[str], model_type: type[AnyModel]) -> AnyM
         line = reader.line_of(error.key)
         located = SymbifError(f"{path}{f', line {line}' if line else ''}: {error}")
         raise located from None
+
+
+def model_from_text(text: str, source: Path, model_type: type[AnyModel]) -> AnyModel:
+    """From the text that was converted from this file, whose lines the user has not seen. Its comments are kept."""
+    try:
+        model = model_type(**_arguments(_Reader().read(text), source.parent))
+    except SymbifError as error:
+        raise SymbifError(f"{source}: {error}") from None
+    comments = [line.removeprefix("# ") for line in text.split("\n") if line.startswith("# ")]
+    model.remarks = tuple(comment for comment in comments[1:] if comment != HOW_TO_EDIT)
+    return model
 
 
 def _stored_model(text: str) -> dict[str, Any] | None:

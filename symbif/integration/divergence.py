@@ -8,7 +8,7 @@ E[|X|ᵏ] is infinite if one of these holds:
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -139,12 +139,15 @@ def _poles_of_function(target: Target, order: float) -> set[int]:
         found = target.evaluate(values, len(next(iter(values.values()))))
         return found.value[None] if order < 0 or found.denominators is None else found.denominators
 
+    def base(row: int, values: Values) -> Array:
+        return np.asarray(bases(values)[row].real)
+
     signs: set[int] = set()
     for row, seen in enumerate(bases(probes)):
         negative, positive = (np.flatnonzero(side * seen.real > 0)[: _CROSSINGS // 2] for side in (-1, 1))
         if (count := min(len(negative), len(positive))) and not np.nan_to_num(seen.imag).any():
             ends = take(probes, negative[:count]), take(probes, positive[:count])
-            sides, powers = _growth_across(target, lambda values, row=row: bases(values)[row].real, *ends)
+            sides, powers = _growth_across(target, partial(base, row), *ends)
             signs |= {int(sign) for sign in sides[_diverge(powers, order)]}
     return signs
 

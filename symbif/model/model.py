@@ -32,6 +32,9 @@ _DERIVATIVE = re.compile(
 class Model:
     """What the user stated, read and checked. `symbif.Model` describes the arguments."""
 
+    remarks: tuple[str, ...] = ()
+    """What was changed or left out, if it was loaded from SBML or XPPAUT."""
+
     def __init__(
         self,
         equations: Any = None,

@@ -1,0 +1,53 @@
+"""A published file serves wherever a model file does."""
+
+import json
+
+import pytest
+from scipy import stats
+from support import ROOT, run
+
+import symbif
+
+RISK = stats.lognorm(0.05, scale=2).cdf(1.9)
+
+
+@pytest.fixture
+def source(tmp_path):
+    (tmp_path / "fold.ode").write_text("x' = a - p - x^2 + amp*sin(t)\npar a=2, p=0, amp=0\ninit x=1\ndone\n")
+    return tmp_path / "fold.ode"
+
+
+def test_load_takes_the_options_of_convert(source):
+    model = symbif.load(source, parameter="p", uncertain=0.05, from_=0, to=1.9)
+    assert symbif.risk(model).probability["tipped"].value == pytest.approx(RISK, abs=1e-8)
+    assert any("Forcing" in remark for remark in model.remarks)
+
+
+def test_one_command_gives_the_risk(source):
+    done = run("risk", source, "--parameter", "p", "--from", 0, "--to", 1.9, "--uncertain", "5%", "--json")
+    assert json.loads(done.stdout)["probability"]["tipped"]["value"] == pytest.approx(RISK, abs=1e-8)
+    assert "Forcing" in done.stderr
+
+
+def test_a_diagram_takes_its_parameter_from_the_range(source):
+    (point,) = json.loads(run("diagram", source, "--over", "p", 0, 3, "--json").stdout)["points"]
+    assert point["at"]["p"] == pytest.approx(2)
+
+
+def test_convert_writes_the_scenario(source, load_text):
+    model = load_text(run("convert", source, "--parameter", "p", "--from", -1, "--to", "Uniform(1, 5)").stdout)
+    assert symbif.risk(model).probability["tipped"].value == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [({}, "--parameter NAME"), ({"parameter": "p", "to": 1}, "both"), ({"parameter": "p", "range": 3}, "two numbers")],
+)
+def test_what_is_missing_is_named(source, options, advice):
+    with pytest.raises(symbif.SymbifError, match=advice):
+        symbif.load(source, **options)
+
+
+def test_a_model_file_takes_no_options():
+    with pytest.raises(symbif.SymbifError, match="into the file"):
+        symbif.load(ROOT / "models" / "lorenz.yaml", uncertain="5%")
