@@ -11,11 +11,14 @@ from symbif.expressions.floats import Array
 
 Density = Callable[[Array], tuple[Array, Array]]
 
-_NEAREST = 2.0**-36, 2.0**-42
-"""Of the law's spread, and of the point's size, beside which a thousand floats are then left."""
+_NEAREST = 2.0**-36
+"""Of the law's spread."""
+_OWN_SHARES = 2.0**-42, 2.0**-36
+"""Of the point's size, the limits of that: a thousand floats from it, and far from any knot at 0."""
 _APART = 2.0**7
 _SMOOTH = 1e-4
-"""A relative change within the nearest distance that only a knot can cause."""
+_LINEAR = 0.1
+"""Of the value, and of the change across it: how far from its neighbours' chord only a knot can lie."""
 _SETTLING = 0.9
 """The ratio of successive changes. It is 1 at a logarithmic pole, and this much beside a cusp like |x|^0.02."""
 _MOST_BITS = 24
@@ -31,13 +34,16 @@ def is_round(x: Array) -> Array:
 
 def _distances(x: Array, spread: float) -> Array:
     """A row for each side."""
-    return np.maximum(_NEAREST[0] * spread, _NEAREST[1] * np.abs(x)) * np.array([[-1], [1]])
+    distance = np.clip(_NEAREST * spread, *np.outer(_OWN_SHARES, np.abs(x)))
+    return np.where(x == 0, _NEAREST * spread, distance) * np.array([[-1], [1]])
 
 
+@np.errstate(all="ignore")
 def at_knots(density: Density, x: Array, value: Array, error: Array, spread: float) -> tuple[Array, Array]:
     """The values and errors, with limits in the place of those that their neighbours do not bear out."""
     beside, doubt = (part.reshape(2, -1) for part in density((x + _distances(x, spread)).ravel()))
-    is_smooth = (np.abs(beside - value) + doubt + error <= _SMOOTH * value + 1e-300).all(axis=0)
+    bend = np.abs(beside.mean(axis=0) - value) + doubt.max(axis=0) + error
+    is_smooth = bend <= _SMOOTH * value + _LINEAR * np.ptp(beside, axis=0) + 1e-300
     knots = np.flatnonzero(~is_smooth & ~np.isinf(value))
     if len(knots):
         limits, doubts = _one_sided_limits(density, x[knots], spread)
