@@ -20,8 +20,12 @@ from symbif.simulation import rosenbrock
 Linearised = Callable[[Array, Array], tuple[Array, Array]]
 """From the states of some lanes, to their rates and the stack of their Jacobians."""
 
-_MOST_STEPS = 800
-"""A stiff network comes to rest in a few hundred. More go round a cycle."""
+_WINDOW = 300
+_FEWEST_WINDOWS = 3
+_MOST_WINDOWS = 16
+"""Of steps. A stiff network comes to rest in a few hundred. An orbit gets more while it spirals inwards."""
+_INWARDS = 0.9
+"""The most of its swing that such an orbit keeps from one window to the next."""
 _INFINITE = 1e30
 """In scales, which may themselves be too small by many powers of ten."""
 _FAR = 1e3
@@ -64,7 +68,14 @@ def settle(linearised: Linearised, start: Array, reference: Array, scale: Array,
     was_good = np.ones(count, dtype=bool)
     steps = 0
     overhead = 0.0
-    for _ in range(_MOST_STEPS):
+    lowest, highest = states.copy(), states.copy()
+    swing = np.full(count, np.inf)
+    for step in range(_MOST_WINDOWS * _WINDOW):
+        if step and not step % _WINDOW:
+            swing, before = ((highest - lowest) / scale).max(axis=0), swing
+            lowest, highest = states.copy(), states.copy()
+            if step >= _FEWEST_WINDOWS * _WINDOW:
+                active = active[swing[active] < _INWARDS * before[active]]
         if not len(active):
             break
         here, origin, unit = (lanes_of(part, active) for part in (states, reference, scale))
@@ -84,6 +95,8 @@ def settle(linearised: Linearised, start: Array, reference: Array, scale: Array,
         excess = np.nan_to_num(np.abs(error / allowed).max(axis=0), nan=np.inf)
         good = excess <= 1
         states[:, active[good]] = there[:, good]
+        np.minimum(lowest, states, out=lowest)
+        np.maximum(highest, states, out=highest)
         lengths[active] = length * np.clip(
             0.85 * excess ** (-1 / rosenbrock.ORDER), 0.3, np.where(was_good[active], 6, 1)
         )

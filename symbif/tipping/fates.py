@@ -14,6 +14,8 @@ _OVERSHOOT = 0.2
 """The share of the drift by which a sweep goes beyond its end, so that a point there has a margin on both sides."""
 _SAME_VALUE = 1e-9
 """Of the drift: mirror images that tip this close together do so at one value."""
+COEFFICIENT = 3
+"""Its row among the margins."""
 
 
 class Fates(NamedTuple):

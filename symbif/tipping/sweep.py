@@ -108,10 +108,12 @@ class Sweeper:
 
     def _leg(self, courses: Courses, stepping: Stepping, log: Log) -> Courses:
         asymptotes = Asymptotes(len(courses))
+        ends, directions = courses.end, courses.direction
 
         def observer(lanes: Array, before: Points, after: Points, _: Spectrum) -> Array:
             log.note(courses, lanes, after)
-            return asymptotes.are_reached(lanes, before, after)
+            is_reached = asymptotes.are_reached(lanes, before, after)
+            return is_reached & ((ends[lanes] - asymptotes.values[lanes]) * directions[lanes] >= 0)
 
         free = np.full((self.field.size, len(courses)), np.inf)
         behind = courses.end - courses.direction * 2 * courses.where.least_scale[-1] / PARAMETER_SCALE

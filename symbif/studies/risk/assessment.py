@@ -239,6 +239,8 @@ def _scenario_notes(realisations: Realisations, seen: Seen) -> list[str]:
         "side is physical, list what cannot be negative under 'bifurcation:', as in 'nonnegative: [x - 1]'.": (
             seen.is_unsided
         ),
+        "A Hopf point is degenerate: its normal form vanishes up to order 7, as where cycles form a whole family. "
+        "Nothing then says whether the state jumps.": seen.is_degenerate,
         "Something under 'nonnegative' turns negative on the way, at no bifurcation. That is not counted as tipping. "
         "To count it, state it under 'tips:'.": seen.turns_negative,
         f"{name} may drift to either side, and the system may tip on both. A limit counts the risk on its own side "

@@ -149,7 +149,7 @@ def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> floa
     blur = 4 * (noise + EPSILON * (np.abs(batch.end).max() + realisations.span))
     shares = [
         _share_near_zero(rooms, blur + 0 * rooms),
-        _share_near_zero(courses.coefficient, courses.coefficient_error),
+        _share_near_zero(np.where(courses.met == Met.FAILURE, np.nan, courses.coefficient), courses.coefficient_error),
     ]
     return min(_RESOLUTION + sum(shares), 1.0)
 

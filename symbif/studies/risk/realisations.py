@@ -21,8 +21,10 @@ from symbif.model.simplified import simplified, system_of
 from symbif.reduction.realise import with_kinks
 from symbif.tipping.courses import GENTLE, Met
 from symbif.tipping.drift import Batch, Drifter
-from symbif.tipping.fates import Fates, fates_of
+from symbif.tipping.fates import COEFFICIENT, Fates, fates_of
 
+_SLIVER = 0.01
+"""Of the first batch. Fewer may lie on a boundary by chance."""
 _WORK_PER_BATCH = 6e5
 """About half a second, so that Ctrl-C is prompt, and long enough to spread a sweep's overhead."""
 _CAUSES = 4
@@ -41,6 +43,8 @@ class Seen:
     extinct: set[int] = field(default_factory=set)
     gentle: set[Kind] = field(default_factory=set)
     images_differ: bool = False
+    is_degenerate: bool = False
+    """Whether many meet a Hopf point at which every term of the normal form vanishes."""
     is_unsided: bool = False
     turns_negative: bool = False
 
@@ -136,6 +140,7 @@ class Realisations:
 
     def _note(self, seen: Seen, batch: Batch, fates: Fates) -> None:
         if not seen.examples:  # later batches close in on boundaries, where slivers of no probability show anything
+            seen.is_degenerate = bool((fates.has_failed & (fates.margins[COEFFICIENT] == 0)).mean() > _SLIVER)
             seen.is_unsided = bool(fates.is_unsided.any())
             seen.turns_negative = bool(fates.turns_negative.any())
         distances = (((batch.fixed.T - self.drifter.nominal) / self.drifter.spreads) ** 2).sum(axis=1)
