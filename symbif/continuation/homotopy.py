@@ -32,6 +32,8 @@ Residuals = Callable[[Sequence[Node], Sequence[Node]], list[Node]]
 """Traces G from the unknowns and the parameters."""
 Allowed = Callable[[Array, Array], Array]
 """From the unknowns and the parameters, to whether the solution still means anything."""
+Way = Callable[[Sequence[Node], Array, Node], list[Node]]
+"""Traces the parameters on the way from their targets, their nominal values and t."""
 
 _STEPPING = Stepping(first=0.3, longest=0.7, bend=0.15, contraction=0.4, most_steps=120, needs_tangents=False)
 """Long steps, since only the path's end matters. 120 of them reach any size that floats can resolve."""
@@ -42,6 +44,8 @@ _LARGEST_RESIDUAL = 1e-4
 _FAR = 1e3
 _ALMOST_THERE = 1e-4
 """An unknown that has grown by that factor, with this share of t left to its asymptote, is on its way to infinity."""
+_TOO_CLOSE = 1e-7
+"""In t. An unknown with a pole this near has grown by 1e7, and its equations have lost as many digits or more."""
 _WIDE = 30.0
 """A ratio of a parameter to its nominal value. Beyond it, all would happen in the first or the last even step."""
 _NUDGE = 2.0**-10
@@ -86,15 +90,22 @@ class Homotopy:
     """`spreads` say how far each parameter typically moves. This object can be sent to another process."""
 
     def __init__(
-        self, residuals: Residuals, start: Array, scale: Array, nominal: Array, spreads: Array, is_allowed: Allowed
+        self,
+        residuals: Residuals,
+        start: Array,
+        scale: Array,
+        nominal: Array,
+        spreads: Array,
+        is_allowed: Allowed,
+        way: Way,
     ) -> None:
         self._is_allowed = is_allowed
         self._start = start[:, None]
         self._nominal = nominal[:, None]
-        path = _path(residuals, len(start), nominal)
+        path = _path(residuals, len(start), nominal, way)
         graph = Graph()
         *targets, t = graph.inputs(len(nominal) + 1)
-        self._way = Kernel([*targets, t], _on_the_way(targets, nominal, t))
+        self._way = Kernel([*targets, t], way(targets, nominal, t))
         self._careful = Equations(path, oriented=True)
         # The column of t is ∂G/∂p·(p − p₀), so one lane for each parameter gives the sensitivities.
         nearby = self._nominal + _NUDGE * np.diag(spreads) if len(nominal) else np.zeros((0, 1))
@@ -197,6 +208,9 @@ class Homotopy:
         outcomes = {Ending.BOUNDARY: Arrival.REACHED, Ending.STOPPED: Arrival.ENDED}
         arrival = np.select([paths.ending == ending for ending in outcomes], list(outcomes.values()), Arrival.LOST)
         before, after = paths.before_last, paths.last
+        # Far out and all but there, rounding decides whether the path turns or the asymptote comes first.
+        is_far = (np.abs(after.point[:-1]) > _FAR * np.maximum(self.scale, np.abs(self._start))).any(axis=0)
+        arrival[(arrival == Arrival.ENDED) & is_far & (after.point[-1] > 1 - _TOO_CLOSE)] = Arrival.LOST
         if (reached := np.flatnonzero(arrival == Arrival.REACHED)).size:
             own = after.take(reached)
             arrival[reached[~(np.abs(self._careful.doubt(own) / own.scale).max(axis=0) < _SINGULAR)]] = Arrival.BLURRED
@@ -226,9 +240,8 @@ class Homotopy:
         earlier, later = (end.tangent[-1] * end.point[growing] / end.tangent[growing] for end in (before, after))
         t = after.point[-1]
         left = later * (t - before.point[-1]) / (earlier - later)
-        is_before_end = t + 2 * left < 1 - _SINGULAR  # closer than that, rounding places the asymptote
         is_slowing = (later > 0) & (later < earlier)
-        return np.asarray((growth[growing] > _FAR) & is_slowing & (left < _ALMOST_THERE * t) & is_before_end)
+        return np.asarray((growth[growing] > _FAR) & is_slowing & (left < _ALMOST_THERE * t) & (t + 2 * left < 1))
 
     def _between(self, targets: Array, t: Array) -> Array:
         return self._way(targets, t[None]) if len(targets) else targets
@@ -240,7 +253,7 @@ def _top(before: Points, after: Points) -> Array:
     return np.asarray(interpolated(before, after, share)[-1])
 
 
-def _on_the_way(targets: Sequence[Node], nominal: Array, t: Node) -> list[Node]:
+def straight_way(targets: Sequence[Node], nominal: Array, t: Node) -> list[Node]:
     """The parameters at t, which has gone the share s of the straight line. They are exact at both ends.
 
     Usually s = t. If one grows by a large factor 1 + A, or falls by 1 + B, (1 + As)/(1 + B − Bs) is geometric in t.
@@ -259,11 +272,22 @@ def _on_the_way(targets: Sequence[Node], nominal: Array, t: Node) -> list[Node]:
     ]
 
 
-def _path(residuals: Residuals, size: int, nominal: Array) -> Traced:
+def logarithmic_way(targets: Sequence[Node], nominal: Array, t: Node) -> list[Node]:
+    """A straight line in the logarithms of those that keep their sign. It stays in a region such as ab < 1."""
+    graph = t.graph
+    between = []
+    for target, origin in zip(targets, nominal.tolist()):
+        ratio = target * (1 / origin if origin else 0.0)
+        linear = target - (1 - t) * (target - origin)
+        between.append(graph.where(ratio, target * graph.apply(Op.POW, ratio, t - 1), linear))
+    return between
+
+
+def _path(residuals: Residuals, size: int, nominal: Array, way: Way) -> Traced:
     graph = Graph()
     unknowns = graph.inputs(size + 1)
     targets = graph.inputs(len(nominal))
-    return Traced(residuals(unknowns[:-1], _on_the_way(targets, nominal, unknowns[-1])), unknowns, targets)
+    return Traced(residuals(unknowns[:-1], way(targets, nominal, unknowns[-1])), unknowns, targets)
 
 
 def _stride(residuals: Residuals, typical: Array, parameter_count: int) -> Kernel:

@@ -11,7 +11,7 @@ from scipy import special
 
 from symbif.core.errors import SymbifError
 from symbif.distributions.draws import Draws
-from symbif.distributions.marginal import Marginal
+from symbif.distributions.marginal import Foreign, Marginal
 from symbif.expressions.floats import Array
 from symbif.expressions.program import by_name
 
@@ -99,6 +99,11 @@ class Inputs:
             knots = self.marginals[symbol].knots if symbol in self.marginals else allowed
             ranges[symbol] = knots[0], knots[-1]
         return ranges
+
+    @property
+    def are_quick(self) -> bool:
+        """Whether all are our own. Another library may solve an equation for each quantile."""
+        return not any(isinstance(marginal, Foreign) for marginal in self.marginals.values())
 
     def nominal(self) -> dict[sp.Symbol, float]:
         return {symbol: marginal.median for symbol, marginal in self.marginals.items()}

@@ -2,7 +2,7 @@
 
 Algebra holds min(a, b) as (a + b − |a − b|)/2, which has lost a once b is 1e16 times as large. Each sum in which a kink
 meets its own terms again is therefore written out on both sides of the kink, where those terms cancel exactly. Likewise
-1 − tanh u and 1 − erf u get the forms that keep their digits where they are small.
+1 − tanh u, 1 − erf u, eᵘ − 1, log(1 + u) and a quadratic's root get forms that keep their digits where they are small.
 """
 
 from collections.abc import Iterable
@@ -10,9 +10,10 @@ from functools import lru_cache
 from math import prod
 
 import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
 
 from symbif.expressions.conditional import KINKS, Where
-from symbif.expressions.program import Program
+from symbif.expressions.program import Program, written_size
 
 _MOST_DOUBLINGS = 6
 """Of one sum, by kinks that lie side by side in it. Those with the smallest numbers stay as they are."""
@@ -34,6 +35,8 @@ def without_cancellation(expression: sp.Expr) -> sp.Expr:
 @lru_cache(maxsize=1 << 14)
 def _with_complements(node: sp.Expr) -> sp.Expr:
     node = _rebuilt(node, [_with_complements(part) for part in node.args])
+    if isinstance(node, sp.log) and node.args[0].as_coeff_Add()[0] == 1:
+        return log1p(node.args[0] - 1, evaluate=False)
     if not node.is_Add:
         return node
     constant, rest = node.as_coeff_Add()
@@ -41,13 +44,29 @@ def _with_complements(node: sp.Expr) -> sp.Expr:
         weight, body = term.as_coeff_Mul()
         if abs(weight) == abs(constant) and (complement := _one_plus(weight / constant, body)):
             return rest - term + constant * complement
-    return node
+    return _with_conjugate(node)
+
+
+def _with_conjugate(total: sp.Add) -> sp.Expr:
+    """R + r√Q as (r²Q − R²)/(r√Q − R) where the two differ in sign, if R² cancels a part of Q."""
+    roots = [term for term in total.args if any(f.is_Pow and f.exp == sp.S.Half for f in sp.Mul.make_args(term))]
+    if len(roots) != 1 or written_size(total) > _MOST_TERMS:
+        return total
+    (root,) = roots
+    square = sp.expand(root**2, deep=False)
+    for rest in (total - root, *(term for term in total.args if term != root)):
+        difference = square - sp.expand(rest**2, deep=False)
+        if difference != 0 and len(sp.Add.make_args(difference)) < len(sp.Add.make_args(square)):
+            return Where(-sp.sign(root) * rest, difference / (root - rest), root + rest) + (total - root - rest)
+    return total
 
 
 def _one_plus(sign: sp.Expr, body: sp.Expr) -> sp.Expr | None:
-    """1 + sign·body, if the body saturates at ±1."""
+    """1 + sign·body, if it has a form of its own."""
     if isinstance(body, sp.tanh):
         return 2 / (1 + sp.exp(-2 * sign * body.args[0]))
+    if sign < 0 and isinstance(body, sp.exp):
+        return -expm1(body.args[0], evaluate=False)
     if isinstance(body, sp.erf):
         return sp.erfc(-sign * body.args[0], evaluate=False)
     if sign < 0 and body.is_Pow and body.exp == 2 and isinstance(body.base, sp.tanh):

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 from scipy import special
+from sympy.codegen.cfunctions import expm1, log1p
 
 from symbif.expressions.cancellation import FloatProgram
 
@@ -17,6 +18,8 @@ Values = Mapping[sp.Symbol, Any]
 FUNCTIONS: dict[Any, Any] = {
     sp.exp: np.exp,
     sp.log: np.log,
+    expm1: np.expm1,
+    log1p: np.log1p,
     sp.sin: np.sin,
     sp.cos: np.cos,
     sp.tan: np.tan,

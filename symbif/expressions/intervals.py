@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.codegen.cfunctions import log1p
 
 from symbif.expressions.conditional import Where
 from symbif.expressions.floats import FLOATS, FUNCTIONS, Array
@@ -21,6 +22,7 @@ from symbif.expressions.program import Program
 
 _RANGES = {sp.sin: (-1, 1), sp.cos: (-1, 1), sp.tanh: (-1, 1), sp.erf: (-1, 1), sp.erfc: (0, 2), sp.cosh: (1, np.inf)}
 _DOMAINS = {sp.log: (0, np.inf), sp.asin: (-1, 1), sp.acos: (-1, 1), sp.atanh: (-1, 1), sp.acosh: (1, np.inf)}
+_DOMAINS[log1p] = (-1, np.inf)
 
 _ROUNDING = 2.0**-52
 """Relative, of +, × and ÷: twice the largest, since the widening is rounded too."""

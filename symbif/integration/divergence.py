@@ -10,7 +10,7 @@ E[|X|ᵏ] is infinite if one of these holds:
 from collections.abc import Callable
 from functools import lru_cache, partial
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -27,8 +27,11 @@ from symbif.numerics.brackets import refine
 
 REACH = 26.0
 """The normal score beyond which lies a probability of 1e-149, whose square floats still hold."""
-_NUMERIC_REACH = 6.0
-"""Without a formula, solves farther out than this are slow, and often fail."""
+_NUMERIC_REACH = 9.0
+_EDGE_REACH = 6.0
+"""Without a formula, solves farther out than this are slow, and often fail. Edges take many more of them."""
+_SLANT = 0.01
+"""Of a ray. On an exact diagonal, a difference of like inputs would be 0."""
 _POWER_LAW = 0.9
 """The k/α of a tail like x⁻ᵅ, from which a moment that is still growing diverges. A lognormal tail has 0."""
 _APART = 30.0
@@ -64,28 +67,36 @@ def _heavy_tails(target: Target, order: float) -> set[int]:
     else:
         rays = np.vstack([np.eye(depth), np.ones(depth)])
     rays = rays[np.abs(rays).any(axis=1)]
-    rays = np.vstack([rays, -rays])
+    rays = np.unique(np.vstack([rays, -rays]), axis=0)
+    rays = rays * (1 - _SLANT * np.arange(depth) / depth)
+    # An offset would hide how a tail begins, and changes nothing of where it ends.
+    centre = np.nan_to_num(target.at_scores(np.full((1, depth), _OFF_CENTRE))[0][0]) if order > 0 else 0.0
     below, above = resolved_reaches(target.inputs).T
-    lengths = np.select([rays < 0, rays > 0], [below, above], np.inf).min(axis=1)
-    lengths = np.minimum(lengths, _NUMERIC_REACH if target.expression is None else REACH)
+    reaches = np.select([rays < 0, rays > 0], [below, above], np.inf)
+    lengths = np.minimum(reaches.min(axis=1), _NUMERIC_REACH if target.expression is None else REACH)
 
-    def along_rays(share: float) -> tuple[Array, Array, Array]:
+    def along_rays(share: Array | float) -> tuple[Array, Array, Array]:
         z = np.where(rays == 0, _OFF_CENTRE, rays * share * lengths[:, None])
         value, failed = target.at_scores(z)
-        value = np.where(failed & (target.expression is None), np.inf, value)
-        return order * np.log(np.abs(value)), -(special.log_ndtr(-np.abs(z)) * (rays != 0)).sum(axis=1), value
+        power = np.where(failed & (target.expression is None), np.inf, order * np.log(np.abs(value - centre)))
+        return power, -(special.log_ndtr(-np.abs(z)) * (rays != 0)).sum(axis=1), value
 
-    # An overflow or a failed solve says nothing of the value, so such a ray ends where there still is one.
+    # An overflow, an underflow or a failed solve says nothing of the value, so such a ray ends before it.
     farthest = along_rays(1.0)
     for _ in range(_MOST_SHORTENINGS):
-        if not np.isinf(farthest[2]).any():
+        if not (farthest[0] == np.inf).any():
             break
-        lengths[np.isinf(farthest[2])] *= 0.85
+        lengths[farthest[0] == np.inf] *= 0.85
         farthest = along_rays(1.0)
     power, rarity, value = np.array([along_rays(0.7), along_rays(0.85), farthest]).transpose(1, 0, 2)
     does_not_fall = np.diff(power - rarity, axis=0)[-1] > -1e-3
     # log|X|ᵏ is linear in the score in a lognormal tail, and in the rarity in a power law. Curvatures tell them apart.
     is_power_law = np.diff(power, 2, axis=0)[0] > _POWER_LAW * np.diff(rarity, 2, axis=0)[0]
+    # A ray that one input cuts short, though that input adds nothing, leaves the verdict to the longer one without it.
+    is_short = reaches < REACH
+    if (is_mixed := does_not_fall & is_short.any(axis=1) & (~is_short & (rays != 0)).any(axis=1)).any():
+        held = along_rays(np.where(is_short, 0.7, 1.0))[0]
+        does_not_fall &= ~(is_mixed & (np.abs(held - power[-1]) < (1 - _POWER_LAW) * (power[-1] - power[0])))
     overflows = (power[-1] == np.inf) & (target.expression is not None)
     diverges = (does_not_fall & is_power_law & np.isfinite(power[-1])) | overflows
     return {int(sign) for sign in np.where(np.signbit(value[-1]), -1, 1)[diverges]}
@@ -111,7 +122,7 @@ def _poles(target: Target, order: float) -> set[int]:
     probes = target.inputs.probes()
     count = len(next(iter(probes.values())))
     values, _ = target.function(probes, count)
-    for base, exponent in factor_powers(target.expression):
+    for base, exponent in factor_powers(_with_plain_poles(target.expression)):
         inner = base.args[0] if isinstance(base, sp.Abs) else base
         if not (exponent.is_number and exponent * order <= -1 and inner.free_symbols) or target.inputs.draws:
             continue
@@ -127,6 +138,10 @@ def _poles(target: Target, order: float) -> set[int]:
         else:
             signs.add(-1 if values[np.nanargmin(np.abs(seen))] < 0 else 1)
     return signs
+
+
+def _with_plain_poles(expression: Any) -> sp.Expr:
+    return expression.replace(sp.tan, lambda u: sp.sin(u) / sp.cos(u))
 
 
 def _poles_of_function(target: Target, order: float) -> set[int]:
@@ -217,7 +232,7 @@ class _EdgeSearch(NamedTuple):
 def _growth_at_edges(target: Target) -> list[tuple[int, float]]:
     """The sign, and the p in |X| ~ distance⁻ᵖ, along a few lines that cross to where X is absent."""
     if target.expression is None:
-        search = _EdgeSearch(int(200 / target.cost), (1, 2), _NUMERIC_REACH, lines=4, rounds=8, distance=1e-6)
+        search = _EdgeSearch(int(200 / target.cost), (1, 2), _EDGE_REACH, lines=4, rounds=8, distance=1e-6)
     elif target.conditions:
         search = _EdgeSearch(2000, (1, 2, 4, 8), REACH, lines=32, rounds=12, distance=1e-9)
     else:

@@ -19,6 +19,8 @@ _TOLERANCES = (1e-12, 1e-10, 1e-6)
 _PILOT_POWER = 5
 _SOBOL_POWER = 13
 """Of two, of the points in each replicate: to size up the moment, and to compute it."""
+_RIM_POWERS = np.array([32, 64])
+"""Of z over the reach: smooth weights for the outer 3% and 1.5% of each axis."""
 _POLE = 1e3
 """A power this many times its mean, where floats cannot resolve the support's end, is a pole there."""
 
@@ -40,7 +42,11 @@ def expectation(target: Target, order: complex, centre: float = 0.0, seed: int =
     sizes = np.abs(sampled).mean(axis=(0, 1))
     if by_quadrature:
         reach = REACH if len(inputs.symbols) < MOST_DIMENSIONS else NEAR_REACH
-        value, error = _by_quadrature(target, powers, sizes, reach)
+        value, error, beyond = _by_quadrature(target, powers, sizes, reach)
+        if reach < REACH and beyond > error[:2].sum():
+            reach = REACH
+            value, error, beyond = _by_quadrature(target, powers, sizes, reach)
+        error[0] += beyond
     else:
         count = sampled[..., 0].size
         reach = reach_of(count)
@@ -52,7 +58,10 @@ def expectation(target: Target, order: complex, centre: float = 0.0, seed: int =
     return Tails(target, order, centre, seed).completed(plain, size, reach)
 
 
-def _by_quadrature(target: Target, powers: Callable[[Array], Array], sizes: Array, reach: float) -> tuple[Array, Array]:
+def _by_quadrature(
+    target: Target, powers: Callable[[Array], Array], sizes: Array, reach: float
+) -> tuple[Array, Array, float]:
+    """The columns' means and errors, and an estimate of what lies beyond the reach, in any direction."""
     depth = len(target.inputs.symbols)
     below, above = resolved_reaches(target.inputs).T
 
@@ -60,13 +69,24 @@ def _by_quadrature(target: Target, powers: Callable[[Array], Array], sizes: Arra
         result = powers(target.function(values, len(z))[0])
         is_unresolved = ((z < 0.5 - below) | (z > above - 0.5)).any(axis=1, keepdims=True)
         is_pole = np.abs(result[:, :1]) > _POLE * sizes[0]
-        return result, np.abs(result) * (is_unresolved & is_pole)
+        rims = np.abs(result[:, :2]).sum(axis=1, keepdims=True) * ((z[..., None] / reach) ** _RIM_POWERS).sum(axis=1)
+        return np.hstack([result, rims]), np.hstack([np.abs(result) * (is_unresolved & is_pole), 0 * rims])
 
     tolerance = _TOLERANCES[depth - 1]
-    floor = tolerance / 10 * np.array([[sizes[:2].sum(), sizes[:2].sum(), sizes[2]]])
+    floor = tolerance / 10 * np.array([[sizes[:2].sum(), sizes[:2].sum(), sizes[2], np.inf, np.inf]])
     edges = Partition(target).boundaries  # which also shows where a narrow peak changes the sign
     kinks = [node.args[0] for node in (target.expression or sp.S.One).atoms(*KINKS)]
     most_panels = 400 if depth < MOST_DIMENSIONS else 100
     nested = Nested(target.inputs, depth, leaf, [*edges, *sorted(kinks, key=sp.default_sort_key)], most_panels)
     (value,), (error,) = nested({}, tolerance, floor, reach)
-    return value, error
+    return value[:3], error[:3], _beyond_rim(*(value + error)[3:])
+
+
+def _beyond_rim(wider: float, narrower: float) -> float:
+    """If the integrand falls like (z/reach)⁻ᵐ at the rim, its moment of the power n there is as 1/(n − m), and what
+    lies beyond as 1/m. That is taken twice, since the rim's moments are only roughly known."""
+    if not narrower > 0:
+        return 0.0
+    first, second = _RIM_POWERS
+    decay = max((first * wider - second * narrower) / (wider - narrower), 1.0)
+    return float(2 * narrower * (second - decay) / decay)

@@ -19,6 +19,9 @@ _CELL = 0.125
 """In normal scores, of the tilted densities, which are constant in each."""
 _EDGES = np.arange(-REACH, REACH + _CELL / 2, _CELL)
 _CENTRES = _EDGES[1:] - _CELL / 2
+_WIDE_SPREADS = (1.5, 2.5, 4.0)
+_SCATTER = 32
+"""Of the wide scatter: its scores' spreads, and its points over the square of those that are kept."""
 _CAUTION = 2.0
 """A share is read off a few lines only."""
 _HEAVY = 1e-3
@@ -80,7 +83,8 @@ class Tails:
     def _tabulated(self) -> tuple[Array, float]:
         """Each input's tilted probability of each cell, and the share of the moment that lies beyond them all.
 
-        The second pass has the other inputs tilted, since a product may matter only where all of its factors are large.
+        A product may matter only where all of its factors are large. So the second pass has the other inputs tilted,
+        and the third has them at the heaviest points of a wide scatter.
         """
         depth = len(self._target.inputs.symbols)
         generator = np.random.default_rng([self._seed, 7])
@@ -89,7 +93,12 @@ class Tails:
         if depth == 1:
             return masses, beyond
         again, more = self._along_axes(_tilted_scores(masses, generator.uniform(size=(count, depth))))
-        return (masses + again) / 2, max(beyond, more)
+        spreads = generator.choice(_WIDE_SPREADS, (_SCATTER * count**2, 1))
+        z = np.clip(spreads * generator.standard_normal((len(spreads), depth)), -self._survey.reach, self._survey.reach)
+        weights = self._order.real * np.log(np.abs(self._target.at_scores(z)[0] - self._centre))
+        weights += depth * np.log(spreads[:, 0]) - (1 - spreads[:, 0] ** -2) * (z * z).sum(axis=1) / 2
+        last, most = self._along_axes(z[np.argsort(np.nan_to_num(-weights, nan=np.inf, neginf=np.inf))[:count]])
+        return (masses + again + last) / 3, max(beyond, more, most)
 
     def _along_axes(self, backgrounds: Array) -> tuple[Array, float]:
         survey = self._survey

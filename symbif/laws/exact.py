@@ -24,6 +24,7 @@ _X = sp.Dummy("x", real=True)
 class ExactLaw(Law):
     method = "exact Mellin"
     promise = 1e-10
+    evaluates_formula = False
 
     def __init__(self, target: Target, product: Product, stated: dict[sp.Symbol, sp.Expr] | None = None) -> None:
         super().__init__(target)

@@ -9,21 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.expressions.floats import Array
+from symbif.integration.divergence import diverging_signs
 from symbif.integration.rare import DISCARDED, STEPS_FOR_A_LEVEL, Chains
 from symbif.integration.sobol import REPLICATES, mean_and_error
 from symbif.integration.target import Target
 
 SMALLEST = 1e-20
 """The probability at which the levels end. The error grows with each."""
-_WORK = 2e4
-"""For one step of all chains."""
-_POINTS = 64, 2048
-"""The fewest and the most in each replicate."""
+_WORK = 1e7
+"""For all levels: some ten seconds."""
+_POINTS = 2048, 64
+"""In each replicate, with a formula and without. Far out, each realisation of the latter is a path of its own."""
 _SEARCH_REACH = 12.0
 _SETTLED_BY = 7.0
 """Normal scores. A bounded input has reached its end at the second, so an extreme that still moves has none."""
 _SEARCH_STEPS = np.repeat([4.0, 1.0, 0.3, 0.05, 0.005], 12)[:, None]
 _SEARCH_ROUNDS = 24
+_HIGH_ORDER = 10
+"""Of a moment that diverges at any pole worth the name."""
 _UNBOUNDED = 1e3
 """Of the law's spread. So far out, the search is closing in on a pole."""
 
@@ -41,9 +44,10 @@ class FarTail:
     def __init__(self, target: Target, sign: int, seed: int) -> None:
         self._target = target
         self._sign = sign
+        self._work = 0.0
         self._generator = np.random.default_rng([seed, 9, sign > 0])
         self._chains = Chains(self._heights, self._generator)
-        count = int(np.clip(_WORK / REPLICATES / target.work, *_POINTS))
+        count = _POINTS[target.expression is None]
         self._z = self._generator.standard_normal((REPLICATES, count, len(target.inputs.symbols)))
         self._values = self._heights(self._z.reshape(REPLICATES * count, -1)).reshape(REPLICATES, count)
         exists = np.maximum((self._values > -np.inf).mean(axis=1), 1 / count)
@@ -51,15 +55,16 @@ class FarTail:
         self._thresholds = [-np.inf]
 
     def _heights(self, z: Array) -> Array:
-        value = self._sign * self._target.at_scores(z)[0]
-        return np.where(np.isnan(value), -np.inf, value)
+        found = self._target.evaluate(self._target.inputs.from_scores(z), len(z))
+        self._work += found.work
+        return np.where(np.isnan(found.value), -np.inf, self._sign * found.value)
 
     def _deepen(self) -> bool:
-        """False if the tail has ended, or a replicate has lost it."""
+        """False if the tail has ended, a replicate has lost it, or the work is used up."""
         threshold = self._next_threshold()
         survives = self._values > threshold
         probability = self._levels[-1].probability * survives.mean(axis=1)
-        if not probability.all() or probability.mean() < SMALLEST * (1 - DISCARDED):
+        if not probability.all() or probability.mean() < SMALLEST * (1 - DISCARDED) or self._work > _WORK:
             return False
         count = survives.shape[1]
         seeds = [np.resize(self._generator.permutation(z[own]), z.shape) for z, own in zip(self._z, survives)]
@@ -103,7 +108,9 @@ def searched_support(target: Target, spread: float) -> tuple[float, float]:
     """Each end is infinite, unless a random search settles on it."""
     if target.inputs.draws:
         return -np.inf, np.inf
-    return -_highest(target, -1, spread), _highest(target, 1, spread)
+    unbounded = diverging_signs(target, _HIGH_ORDER)
+    low, high = (sign * (np.inf if sign in unbounded else _highest(target, sign, spread)) for sign in (-1, 1))
+    return low, high
 
 
 def _highest(target: Target, sign: int, spread: float) -> float:

@@ -22,6 +22,8 @@ from symbif.laws.law import Law, in_user_terms
 class FormulaLaw(Law):
     """`numeric` is the same law by another method. It serves for moments, and wherever a formula cannot."""
 
+    evaluates_formula = False
+
     def __init__(
         self,
         target: Target,
@@ -103,8 +105,9 @@ class FormulaLaw(Law):
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
         value, error = self._numeric().moment_with_error(order)
-        if np.isfinite(value) and error > 1e-9 * abs(value) and order in range(20) and can_be_evaluated(self._pieces):
-            own, own_error = self._expectation(lambda t: t ** int(order.real))
+        is_real = order in range(20) or (not order.imag and self.support()[0] >= 0)
+        if np.isfinite(value) and error > 1e-9 * abs(value) and is_real and can_be_evaluated(self._pieces):
+            own, own_error = self._expectation(lambda t: t**order.real)
             if own_error < error and abs(own - value) <= 3 * error:
                 return own, own_error
         return value, error

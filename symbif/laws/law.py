@@ -42,6 +42,8 @@ class Law(ABC):
     """The relative accuracy below which a number comes with a warning."""
     is_constant = False
     seed = 0
+    evaluates_formula = True
+    """Whether its numbers rest on the quantity's values in floats."""
     follows_tails = True
     """Whether quantiles beyond the method's own resolution come from subset simulation."""
     free_symbols: frozenset[sp.Symbol] = frozenset()
@@ -99,6 +101,8 @@ class Law(ABC):
         error = np.zeros(x.shape)
         if finite.any():
             value[finite], error[finite] = self.evaluate(function, x[finite])
+        if function != "pdf" and self.evaluates_formula:
+            error[finite] = np.minimum(error[finite] + self.target.blur.share_at(x[finite]), 1)
         if function == "pdf" and self.promise:
             suspect = finite & (is_round(x) | np.isin(x, self.knots) | ~(error < self.promise * value))
             if suspect.any():
@@ -163,7 +167,7 @@ class Law(ABC):
 
     def _checked(self, function: str, x: ArrayLike) -> Any:
         value, error = self._resolved(function, x)
-        if self.promise and (poor := error > self.promise * value + 1e-290).any():
+        if (poor := error > self.promise * value + 1e-290 if self.promise else np.isinf(error)).any():
             place = np.unravel_index(np.argmax(np.where(poor, error, 0)), error.shape)
             message = f"{function}({_floats(x)[place]:.6g}) = {value[place]:.6g} is only good to ±{error[place]:.1e}."
             warn(f"{message} The law's error method gives the error at each point.")
@@ -305,7 +309,7 @@ class Law(ABC):
         share = 1e4 * self.promise if self.promise else 0.1
         if error > max(1e-10, share) * abs(value) and error > share * self._typical_power(order):
             # A rough method's error on a formula says nothing of divergence, which has a test of its own.
-            is_suspect = self.promise or self.target.expression is None
+            is_suspect = self.promise or self.target.expression is None or error > abs(value) / 2
             doubt = ", and may diverge" if is_suspect else ""
             warn(f"The moment of order {order} is only good to ±{error:.1e}{doubt}.")
         return value.real if float(order).is_integer() or not value.imag else np.nan

@@ -14,7 +14,7 @@ from scipy import special
 from symbif.expressions.floats import Array
 from symbif.integration.directions import frame, gradient
 from symbif.integration.divergence import diverging_signs
-from symbif.integration.heavy_tails import Mean, Tails, reach_of
+from symbif.integration.heavy_tails import Mean, Tails, power_of, reach_of
 from symbif.integration.lines import Lines, Resolution, grid, normal_mass, stretches_of
 from symbif.integration.outcomes import WORK
 from symbif.integration.signs import Sign, sign_outcomes
@@ -23,6 +23,7 @@ from symbif.integration.target import Target
 from symbif.laws.far_tails import searched_support
 from symbif.laws.law import Law, divergent
 from symbif.laws.profiles import Curves, Profiles, Table, scores_along
+from symbif.numerics.adaptive import Panels, integrate
 from symbif.numerics.brackets import refine
 
 _NODES = {1: 513, 2: 49}
@@ -32,6 +33,22 @@ _GOAL = 5e-5
 """For the distribution function, absolute."""
 _MOST_POWER = 9
 """Of two, of the lines in each replicate. Each value of the distribution function visits them all."""
+_CROWDED = 2.0
+"""The density times the law's width, from which a window is narrowed. It is about 0.5 at a normal law's peak."""
+_MOST_NARROWINGS = 12
+_RISING = 0.15
+"""From one window to another of half its width. A density that rises by more may have a pole there."""
+_CURVE = 50
+"""Points from which a call is for a plot."""
+_PANELS = 16
+"""The first ones of a stretch, in one input."""
+_MOMENT_TOLERANCE = 1e-7
+"""Relative, in one input."""
+
+
+def _slope(curves: Curves, x: Array, step: Array) -> Array:
+    """A central difference, whose variance stays bounded where a line only touches the level."""
+    return (curves.below(x + step) - curves.below(x - step)) / (2 * step)
 
 
 class LineLaw(Law):
@@ -108,21 +125,34 @@ class LineLaw(Law):
         if function != "pdf":
             below, error = table.estimate(lambda curves: curves.below(x))
             return below if function == "cdf" else 1 - below, error + table.lost
-        value, error = table.estimate(lambda curves: self._slope(curves, x))
-        bias = np.abs(table.fine.mean(self._slope(table.fine, x, widening=2)) - value)
-        return value, error + bias + table.lost / table.width
+        step = self._steps(x)
+        value, error = table.estimate(lambda curves: _slope(curves, x, step))
+        wider = table.fine.mean(_slope(table.fine, x, 2 * step))
+        is_pole = value - wider > _RISING * value + error
+        return value, np.where(is_pole, np.inf, error + np.abs(wider - value) + table.lost / table.width)
 
     def _checked(self, function: str, x: Any) -> Any:
-        """The values alone take a third of the time."""
+        """For a whole curve, the values alone take a third of the time."""
         x = np.asarray(x, dtype=float)
-        if function != "pdf" or not np.isfinite(x).all():
+        if function != "pdf" or not np.isfinite(x).all() or x.size < _CURVE:
             return super()._checked(function, x)
-        return self._table.fine.mean(self._slope(self._table.fine, x.ravel())).reshape(x.shape)[()]
+        fine = self._table.fine
+        return fine.mean(_slope(fine, x.ravel(), self._steps(x.ravel()))).reshape(x.shape)[()]
 
-    def _slope(self, curves: Curves, x: Array, widening: float = 1.0) -> Array:
-        """A central difference, whose variance stays bounded where a line only touches the level."""
-        step = widening * self._table.width * (1e-4 if self._depth == 1 else 0.02)
-        return (curves.below(x + step) - curves.below(x - step)) / (2 * step)
+    def _steps(self, x: Array) -> Array:
+        """Half of each window: a share of the law's width, or less where that would hold far more than its share."""
+        fine = self._table.fine
+        share = 1e-4 if self._depth == 1 else 0.02
+        step = np.full(len(x), share * self._table.width)
+        rows = np.arange(len(x))
+        for _ in range(_MOST_NARROWINGS):
+            crowding = step[rows] * fine.mean(_slope(fine, x[rows], step[rows])) / share
+            is_crowded = (crowding > _CROWDED) & (step[rows] > 1e-11 * np.abs(x[rows]))
+            rows = rows[is_crowded]
+            if not len(rows):
+                break
+            step[rows] /= np.minimum(2 * crowding[is_crowded], 100)
+        return step
 
     @np.errstate(all="ignore")
     def quantiles_at(self, z: Array) -> Array:
@@ -163,9 +193,29 @@ class LineLaw(Law):
         plain = Mean(complex(value[0]), float(error[0] + table.lost * largest))
         if not self._may_diverge:
             return plain
+        if self._depth == 1 and plain.error > _MOMENT_TOLERANCE * abs(plain.value):
+            plain = self._by_quadrature(exponent, centre, table.lost * largest)
         size = table.fine.mean(table.fine.integral(lambda x: np.abs(x - centre) ** exponent.real))[0].real
         reach = self._reach if self._depth == 1 else reach_of(len(table.masses))
         return Tails(self.target, exponent, centre, self.seed).completed(plain, size, reach)
+
+    def _by_quadrature(self, exponent: complex, centre: float, lost: float) -> Mean:
+        """In one input, on the quantity itself, since a spline may miss a narrow peak."""
+        profiles = self._table.profiles
+        ends = np.clip([profiles.low, profiles.high], -self._reach, self._reach)
+        points = np.linspace(*ends, _PANELS + 1, axis=1)
+        is_edge = (points == profiles.low[:, None]) | (points == profiles.high[:, None])
+        panels = Panels.between(np.repeat(np.arange(len(points)), _PANELS + 1), points.ravel(), is_edge.ravel())
+
+        def integrand(_: Array, z: Array) -> tuple[Array, Array]:
+            power = power_of(self.target.at_scores(z[:, None])[0], complex(exponent), centre)
+            values = np.nan_to_num([power.real, power.imag]).T * np.exp(-z * z / 2)[:, None] / np.sqrt(2 * np.pi)
+            return values, 0 * values
+
+        floor = np.full((len(points), 2), _MOMENT_TOLERANCE * self._table.width ** max(exponent.real, 0) / 100)
+        value, error = np.sum(integrate(integrand, panels, _MOMENT_TOLERANCE, floor, 8 * _PANELS), axis=1)
+        exists = self._table.masses.sum()
+        return Mean(complex(*value) / exists, float(error.sum() / exists + lost))
 
     def _variance(self) -> float:
         return self._mean_of_power(2, self.mean())[0].real

@@ -147,6 +147,7 @@ class QuadratureLaw(Law):
             results.append([value[:, columns].sum(axis=1), error[:, columns].sum(axis=1) + lost + unseen])
         value, error = np.concatenate(results, axis=1)
         exists, doubt = self._existence
+        error = np.maximum(error, self._tolerance * value)  # a panel's estimate is trusted no further than was asked
         return value / exists, (error + value * doubt / exists) / exists
 
     def _unit(self, function: str) -> float:

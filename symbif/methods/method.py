@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import sympy as sp
 
-from symbif.core.errors import SymbifError
+from symbif.core.errors import SymbifError, warn
 from symbif.factorisation.factors import Factorisation, factorise
 from symbif.integration.shares import Shares
 from symbif.integration.target import Target
@@ -62,7 +62,10 @@ class Method(ABC, Generic[OwnSettings]):
             return PointLaw(self.target, float(factorisation.constant))
         if not self.target.inputs.symbols:
             return PointLaw(self.target, float(self.target.function({}, 1)[0][0]))
-        return self.varying_law()
+        law = self.varying_law()
+        if law.evaluates_formula and (note := self.target.blur.note):
+            warn(note)
+        return law
 
     @abstractmethod
     def varying_law(self) -> Law:

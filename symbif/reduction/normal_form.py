@@ -10,8 +10,10 @@ import sympy as sp
 from symbif.core.errors import NoFormula, SymbifError
 from symbif.core.kinds import Kind, Route
 from symbif.expressions.balls import BALLS, high_precision, to_float
+from symbif.expressions.blur import blurred
 from symbif.expressions.conditional import KINKS, Where
 from symbif.expressions.factoring import groups_in, regrouped, replaced
+from symbif.expressions.floats import take
 from symbif.expressions.program import evaluate
 from symbif.model.cases import first_nonzero
 from symbif.model.model import Model
@@ -22,6 +24,9 @@ from symbif.reduction.classify import Classification
 from symbif.reduction.realise import ByContinuation, Derived, FromFormulas, Realisation
 from symbif.reduction.search import Findings, search
 
+_BULK_PROBES = 193
+_BLURRED = 1e-4
+"""The probes with spreads of up to two standard deviations, and the rounding error there that rules a formula out."""
 _FAR_FROM_NEAR = 0.5
 """A relative distance that rough values do not have: a factor of 2, or half of the range."""
 
@@ -111,6 +116,9 @@ class Reduction:
             exact = to_float(evaluate(derived.coefficient, BALLS, candidate.probes.generic()))
         rounded = candidate.probes.evaluate(derived.coefficient)
         cancels = abs(rounded[0] - exact) > 1e-10 * max(abs(exact), np.median(np.abs(rounded)))
+        probes = candidate.probes
+        bulk = take(probes.values, np.arange(min(probes.count, _BULK_PROBES)))
+        cancels = cancels or bool(bulk and blurred(derived.coefficient, bulk, _BLURRED)[0].any())
         return None if cancels and not self.model.names.free and not derived.coefficient.has(Where) else derived
 
     @cached_property

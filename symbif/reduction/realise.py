@@ -16,7 +16,7 @@ from symbif.numerics import matrices
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import Classification
 from symbif.reduction.linear import evaluated, jacobian
-from symbif.reduction.numeric.realiser import Realiser
+from symbif.reduction.numeric.realiser import Realiser, Tracked
 from symbif.reduction.numeric.scan import Scan, field_of
 from symbif.reduction.table import Table, Wanted, stability_margin
 
@@ -127,9 +127,8 @@ class ByContinuation(Realisation):
         assert result
         return Table._make([*result, work])
 
-    def disagrees_with_tracker(self, values: Values, count: int) -> Array:
-        """For each realisation, whether small even steps lead to another point or another sign."""
-        return self.realiser.disagrees_with_tracker(self._fixed(values, count))
+    def against_tracker(self, values: Values, count: int) -> Tracked:
+        return self.realiser.against_tracker(self._fixed(values, count))
 
     def _fixed(self, values: Values, count: int) -> Array:
         values = with_kinks(self.system, values)

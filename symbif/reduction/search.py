@@ -1,5 +1,6 @@
 """Listing a model's bifurcations, and choosing the one that is meant."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -152,17 +153,28 @@ def _search(problem: Simplified, route: Route, everything: bool, has_free_symbol
     if not gap or needs_formulas or (not everything and _is_settled(findings)):
         return findings
     field = field_of(system, probes)
-    found, survey = Scan(system, field, probes).run(everything)
+    home = Scan(system, field, probes)
+    found, survey = home.run(everything)
     coverage = coverage_of(survey, system.parameter.name) if survey else None
     findings = replace(_extended(findings, found), scanned=True, coverage=coverage)
     scouts = {tuple(probes.values[symbol][place] for symbol in field.fixed): place for place in probes.scouts}
     for place in list(scouts.values())[0 if field.size < _LARGE else -2 :] if field.fixed else ():
         if _regular(findings.matching()):
             break
-        findings = _extended(
-            findings, Scan(system, field, probes.led_by(place), at_nominal=False).run(everything)[0], True
-        )
+        found = Scan(system, field, probes.led_by(place), at_nominal=False).run(everything)[0]
+        findings = _extended(findings, [_carried_home(point, home) for point in _regular(found)], True)
     return findings
+
+
+def _carried_home(candidate: Candidate, home: Scan) -> Candidate:
+    """The same point at nominal values, if it exists there after all, beyond where the search has looked."""
+    with suppress(SymbifError):
+        if candidate.fits():
+            table = ByContinuation(candidate)({symbol: np.array([x]) for symbol, x in home.probes.first.items()}, 1)
+            again = home.at(table.point[:, 0]) if np.isfinite(table.point).all() else None
+            if again and again.kind == candidate.kind and again.fits():
+                return again
+    return candidate
 
 
 def _by_algebra(

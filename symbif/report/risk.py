@@ -47,7 +47,8 @@ def _jump_text(record: RiskRecord, jump: Jump) -> str:
     before = jump.before[jump.state]
     if jump.after is None or jump.size is None:
         cycle = ", so the way back is not followed" if jump.landing is Landing.MOVING else ""
-        return f"{which}{name_text(jump.state)} leaves {number_text(before)} at {where} and {jump.landing}{cycle}."
+        way = "leaves" if cycle else "falls from" if jump.falls else "rises from"
+        return f"{which}{name_text(jump.state)} {way} {number_text(before)} at {where} and {jump.landing}{cycle}."
     digits = _JUMP_DIGITS + max(0, round(math.log10(abs(before / jump.size)))) if before and jump.size else _JUMP_DIGITS
     ends = f"from {number_text(before, digits)} to {number_text(jump.after[jump.state], digits)}"
     text = f"{which}{name_text(jump.state)} jumps by {number_text(jump.size, _JUMP_DIGITS)} at {where}, {ends}."

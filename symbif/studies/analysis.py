@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symbif.core.errors import SymbifError
@@ -38,6 +39,10 @@ from symbif.studies.sensitivity import Sensitivity, sensitivity_of_sign
 
 _ROUGH = 0.02
 """An error above this earns a method a note."""
+_SIGNED = (Outcome.SUBCRITICAL, Outcome.SUPERCRITICAL)
+_DENSITY = 10.0
+"""Beside a rare sign's boundary, the density in normal scores is at most about this multiple of its probability."""
+_FEWEST_AUDIT_SAMPLES = 64
 _AUDIT_SAMPLES = 1 << 16, 1 << 12
 """With a formula and without: a few hundredths of a second."""
 
@@ -150,7 +155,7 @@ def analyse(
     analysis = _analysed(reduction, settings, effort, workload, None)
     unstable = _unstable(reduction, analysis.method.target, effort.seed, workload)
     analysis = replace(analysis, unstable=unstable, warnings=analysis.warnings + _instability_notes(unstable))
-    return _checked(_tracked(analysis), check)
+    return _checked(_with_blur(_tracked(analysis)), check)
 
 
 def target_of(reduction: Reduction, wanted: Wanted, workload: Workload) -> Target:
@@ -239,11 +244,38 @@ def _tracked(analysis: Analysis) -> Analysis:
     if reduction.formulas or not isinstance(reduction.realise, ByContinuation):
         return analysis
     deciding = _deciding(reduction, analysis.method.target)
-    if not (doubt := tracked_doubt(reduction.realise, deciding, analysis.method.effort.seed)):
+    disagreeing, rounding = tracked_doubt(reduction.realise, deciding, analysis.method.effort.seed)
+    if disagreeing:
+        note = f"The audit's small steps disagree for inputs of probability up to {disagreeing:.2g}."
+        return _widened(analysis, disagreeing, f"{note} The errors include that.")
+    signed = {name: own for name, own in analysis.probability.items() if name in _SIGNED}
+    doubt = rounding * min([1.0, *(_DENSITY * own.value for own in signed.values())])
+    wider = {name: replace(own, error=own.error + doubt) for name, own in signed.items()}
+    return replace(analysis, probability={**analysis.probability, **wider})
+
+
+def _with_blur(analysis: Analysis) -> Analysis:
+    """A sign that floats have lost is in the error of every estimate that rests on them."""
+    ours = analysis.probability
+    if analysis.reduction.kind is Kind.FOLD or all(own.exact is not None for own in ours.values()):
         return analysis
-    wider = {name: replace(own, error=min(own.error + doubt, 1.0)) for name, own in analysis.probability.items()}
-    note = f"The audit's small steps disagree for inputs of probability up to {doubt:.2g}. The errors include that."
+    blur = analysis.method.target.blur
+    if not (doubt := float(blur.share_at(np.zeros(1))[0])):
+        return analysis
+    return _widened(analysis, doubt, str(blur.note))
+
+
+def _widened(analysis: Analysis, doubt: float, note: str) -> Analysis:
+    wider = {
+        name: replace(own, error=min(own.error + doubt, 1.0), exact=None) for name, own in analysis.probability.items()
+    }
     return replace(analysis, probability=wider, warnings=(*analysis.warnings, note))
+
+
+def _audit_samples(target: Target) -> int:
+    if not target.inputs.are_quick:
+        return _FEWEST_AUDIT_SAMPLES
+    return max(_FEWEST_AUDIT_SAMPLES, int(_AUDIT_SAMPLES[target.expression is None] / target.cost))
 
 
 def _checked(analysis: Analysis, is_asked_for: bool) -> Analysis:
@@ -256,7 +288,7 @@ def _checked(analysis: Analysis, is_asked_for: bool) -> Analysis:
     if not is_asked_for and (deciding.inputs.draws or all(own.exact is not None for own in ours.values())):
         return analysis
     analysis.method.target.require_numbers()
-    samples = None if is_asked_for else max(64, int(_AUDIT_SAMPLES[deciding.expression is None] / deciding.cost))
+    samples = None if is_asked_for else _audit_samples(deciding)
     for offset in (1, 2):  # one sample in some hundreds disagrees by chance, so a second has the last word
         check = _outcomes(reduction, sampled_shares(deciding, samples, analysis.method.effort.seed + offset))
         widened, notes = widened_to(ours, check)

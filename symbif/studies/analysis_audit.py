@@ -6,6 +6,7 @@ the realisations are, on a fair sample and on both sides of where the outcome ch
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from symbif.expressions.floats import Array
 from symbif.integration.sampling import binomial_error
 from symbif.integration.signs import Sign, labels_of
 from symbif.integration.target import Target
+from symbif.reduction.numeric.realiser import Tracked
 from symbif.reduction.realise import ByContinuation
 
 Estimates = Mapping[Outcome, Estimate]
@@ -27,6 +29,8 @@ _ON_A_SEGMENT = 24
 """Between two realisations of different outcomes. The two around the change are then about a tenth of a sd apart."""
 _AFTER_A_DISAGREEMENT = 64
 """The fair sample grows by this factor, to bound the share that disagrees."""
+_CAUTION = 4.0
+"""A few differences between two computations may all happen to be small."""
 _WIDE = 2.5
 """The spread of the scores among which other outcomes are looked for."""
 
@@ -42,23 +46,39 @@ def widened_to(ours: Estimates, sampled: Estimates) -> tuple[Estimates, list[str
     return result, notes
 
 
-def tracked_doubt(realise: ByContinuation, target: Target, seed: int) -> float:
+class Doubt(NamedTuple):
+    disagreeing: float = 0.0
     """A bound on the probability of the realisations on which the tracker disagrees. It is 0 if none is found."""
+    rounding: float = 0.0
+    """The share of c's spread by which rounding may move its zero."""
+
+
+def tracked_doubt(realise: ByContinuation, target: Target, seed: int) -> Doubt:
     count = int(min(_WORK / realise.realiser.tracking_work, _MOST))
     depth = len(target.inputs.symbols)
     if not count or not depth:
-        return 0.0
+        return Doubt()
     generator = np.random.default_rng([seed, 6])
 
-    def disagrees(z: Array) -> Array:
-        return realise.disagrees_with_tracker(target.inputs.from_scores(z), len(z))
+    def tracked(z: Array) -> Tracked:
+        return realise.against_tracker(target.inputs.from_scores(z), len(z))
 
     fair = generator.standard_normal((count, depth))
     pool = np.vstack([fair, _WIDE * generator.standard_normal((4 * count, depth))])
-    if not disagrees(np.vstack([fair, _beside_boundaries(target, pool, count // 2)])).any():
+    found = tracked(np.vstack([fair, _beside_boundaries(target, pool, count // 2)]))
+    if not found.disagrees.any():
+        return Doubt(rounding=_rounding_share(found))
+    larger = tracked(generator.standard_normal((_AFTER_A_DISAGREEMENT * count, depth))).disagrees
+    return Doubt(float(larger.mean() + binomial_error(larger.mean(), len(larger))))
+
+
+def _rounding_share(found: Tracked) -> float:
+    """From the quarter of the sample in which c is nearest to 0."""
+    known = np.isfinite(found.rounding)
+    sizes, rounding = np.abs(found.coefficient[known]), found.rounding[known]
+    if not (len(sizes) and np.median(sizes) > 0):
         return 0.0
-    larger = disagrees(generator.standard_normal((_AFTER_A_DISAGREEMENT * count, depth)))
-    return float(larger.mean() + binomial_error(larger.mean(), len(larger)))
+    return float(_CAUTION * rounding[sizes <= np.quantile(sizes, 0.25)].max() / np.quantile(sizes, 0.75))
 
 
 def _beside_boundaries(target: Target, pool: Array, most: int) -> Array:

@@ -14,10 +14,11 @@ from support import example, ode
 
 import symbif
 from symbif.expressions import kernel
-from symbif.expressions.cancellation import FloatProgram
+from symbif.expressions.cancellation import with_kinks_resolved
 from symbif.expressions.floats import Vectorised
 from symbif.expressions.graph import Graph
 from symbif.expressions.kernel import Kernel
+from symbif.expressions.program import Program
 
 A, B = sp.symbols("a b", real=True)
 EXTREMES = np.array([0.0, 1e-310, 1e-20, 0.3, 1.0, 37.0, 709.7, 710.0, 746.0, 1e300, np.inf, np.nan])
@@ -30,7 +31,7 @@ def larger(u, v):
 def compiled(expression):
     graph = Graph()
     inputs = graph.inputs(2)
-    return Kernel(inputs, FloatProgram([expression]).run(graph, dict(zip((A, B), inputs))))
+    return Kernel(inputs, Program([with_kinks_resolved(expression)]).run(graph, dict(zip((A, B), inputs))))
 
 
 @given(st.randoms(use_true_random=True), st.integers(1, 70))

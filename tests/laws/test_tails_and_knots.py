@@ -109,3 +109,47 @@ def test_formulas_at_their_knots():
     # f(1) = E[ab·f_c(ab)] = 0.75·E[(ab)^0.75]
     truth = 0.75 * np.prod([stats.beta(*shapes).expect(lambda t: t**0.75) for shapes in ((2, 1.5), (1.5, 0.5))])
     assert float(ratio.density(X).subs(X, 1).evalf()) == pytest.approx(truth, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("expression", "laws", "order", "truth"),
+    [
+        ("max(a, b) - min(a, b)", [U, U], -0.5, 8 / 3),
+        ("a + b*min(c, 1e15)", [U, U, "Pareto(0.8, 1)"], 2, 1e18 / 1.8),
+        ("a^2 + b^2", ["Normal(0, 1e-15)"] * 2, -0.5, math.sqrt(math.pi / 2) * 1e15),
+        ("exp(a*b + b*c + a*c)", ["Normal(0, 0.69)"] * 3, 1, (1 - 2 * 0.69**2) ** -0.5 / (1 + 0.69**2)),
+        ("log(1 + exp(a))", ["Normal(-40, 3)"], -1, math.exp(44.5)),
+    ],
+)
+def test_moments_at_ties_caps_small_units_and_corners(expression, laws, order, truth):
+    found = law(expression, *laws)
+    assert abs(found.moment(order) - truth) <= found.error(order, "moment") + 1e-12 * truth < 0.01 * truth
+
+
+def test_the_small_root_of_a_quadratic():
+    found = law("(sqrt(a^2 + 4*b) - a)/2", "LogNormal(mu=0, sigma=1)", "LogNormal(mu=-50, sigma=1)")
+    assert found.ppf(1e-6) == pytest.approx(math.exp(-50 + 2**0.5 * stats.norm.ppf(1e-6)), rel=1e-7, abs=0)
+
+
+def test_a_formula_that_floats_cannot_evaluate_says_so():
+    tiny = "Normal(0, 1e-8)"
+    with pytest.warns(symbif.SymbifWarning, match="cancel in floats"):
+        law("1 - cos(a)*cos(b)", tiny, tiny)
+    found = symbif.analyze(coefficient("1 - cos(a)*cos(b) - 1e-16", tiny, tiny)).probability["subcritical"]
+    assert abs(found.value - math.exp(-1)) <= found.error
+
+
+def test_a_density_with_no_formula_that_crowds_at_one_end():
+    found = without_formula("1 + a^2", {"a": "LogUniform(1e-3, 1e3)"})
+    x = np.array([1.01, 1.000002])
+    assert (np.abs(found.pdf(x) - 1 / ((x - 1) * math.log(1e12))) <= found.error(x, "pdf")).all()
+    assert found.error(x[1], "pdf") < 0.01 * found.pdf(x[1])
+
+
+def test_the_moment_of_a_narrow_peak_with_no_formula():
+    found = without_formula("1/(1e-6 + (a - 0.3)^2)", {"a": U})
+    assert_moment(found, 1, 1e3 * (math.atan(700) + math.atan(300)), 1e-4)
+
+
+def test_the_poles_of_a_tangent():
+    assert np.isnan(law("tan(a)", "Uniform(0, 3)").mean())

@@ -262,3 +262,10 @@ def test_a_start_that_is_carried_past_a_hopf_point_to_a_fold():
 def test_a_parameter_may_be_a_formula_in_the_one_that_drifts():
     model = ode("x: a - q - x^2", {"a": U, "q": "2*p"}, "p")
     assert_close(symbif.risk(model, Scenario(-1, 0.2)).probability["tipped"], 0.4)
+
+
+def test_a_hopf_point_with_no_deciding_term_costs_only_its_own_share():
+    result = symbif.risk(ode("x: (p - a)*x - y; y: x + (p - a)*y", {"a": U}, "p"), Scenario(-1, 0.2))
+    assert result.probability["steady"].value == pytest.approx(0.8, abs=0.01)
+    assert 0.2 <= result.probability["tipped"].error < 0.25
+    assert "degenerate" in " ".join(result.warnings)

@@ -106,3 +106,23 @@ def test_a_branch_with_a_window_of_instability_is_not_called_stable():
     # On the zero branch the determinant is 1/200² + (1.02 − w²)(0.98 − w²)/4w².
     squares = np.sort(np.roots([1, 1e-4 - 2, 1.02 * 0.98]))
     assert [point.value for point in points if point.kind == "pitchfork"] == pytest.approx(np.sqrt(squares))
+
+
+def test_a_point_behind_a_bend_in_its_regions_edge():
+    equations = "v: v - v^3/3 - w + p; w: e*(v + 0.7 - b*w)"
+    inputs = {"e": "LogNormal(mu=-2.5, sigma=1.5)", "b": "Uniform(0.3, 0.95)"}
+    form = symbif.normal_form(ode(equations, inputs, "p", kind="hopf", near={"v": -1, "p": 0.1}), "numeric")
+    frequency = form.at({"b": 0.3, "e": np.array([0.999, 1.001]) / 0.3}).frequency
+    np.testing.assert_allclose(frequency, [np.sqrt(3.33 * (1 - 0.999 * 0.3)), np.nan])
+
+
+def test_a_crossing_in_awkward_units_is_carried_far():
+    equations = "T: 1e4 - 0.01*T - b*T*V; I: b*T*V - 0.7*I; V: k*I - 13*V"
+    form = symbif.normal_form(ode(equations, {"k": "LogNormal(mu=4.6, sigma=2)"}, "b"), "numeric")
+    k = np.logspace(-2, 6, 9)
+    assert form.at({"k": k}).value == pytest.approx(9.1e-6 / k, rel=1e-9, abs=0)
+
+
+def test_a_point_beyond_the_search_at_nominal_values_is_not_said_to_be_absent_there():
+    model = ode("B: r*B*(1 - B/2e9) - H", {"r": "Beta(0.5, 3)"}, "H", kind="fold")
+    assert not any("nominal" in note for note in numeric(model).warnings)

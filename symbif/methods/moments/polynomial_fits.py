@@ -40,7 +40,8 @@ def _weighted_polynomial(moments: Moments, p: Fraction, q: Fraction, u: Array) -
     polynomial = flint.fmpq_poly(hankel.solve(flint.fmpq_mat([[_exact(moment)] for moment in moments.raw])).entries())
     # In powers of u the polynomial would cancel in floats. Its Chebyshev series does not.
     nodes = chebyshev.chebpts1(size)
-    series = chebyshev.chebfit(nodes, [float(polynomial(_exact(Fraction((v + 1) / 2)))) for v in nodes], size - 1)
+    values = [polynomial(_exact(Fraction((v + 1) / 2))) for v in nodes]
+    series = chebyshev.chebfit(nodes, [int(value.p) / int(value.q) for value in values], size - 1)
     logarithm = special.xlogy(float(p - 1), u) + special.xlog1py(float(q - 1), -u) - special.betaln(float(p), float(q))
     return np.exp(logarithm) * chebyshev.chebval(2 * u - 1, series)
 

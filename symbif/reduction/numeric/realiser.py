@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from symbif.continuation.defining import Crossing
 from symbif.continuation.field import VectorField
-from symbif.continuation.homotopy import Arrival, Homotopy
+from symbif.continuation.homotopy import Arrival, Homotopy, logarithmic_way, straight_way
 from symbif.continuation.special import PERFECT, SpecialPoint, traced_definition
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Node
@@ -24,10 +27,27 @@ _WORK_PER_BATCH = 20_000
 """About 20 ms, so that Ctrl-C is prompt and threads share the work evenly."""
 _SOLVED = 1e-12
 """Of its scale: the error that Newton's method leaves in a concentration that rests at 0."""
+_UNFOLDING = 1e4
+"""A crossing's γ is 0 all along the way, and its scale is only how far the eigenvalue moved in one step of the search.
+Widened by this, its passing errors no longer hold up Newton's method."""
+_FAR_BELOW = 1e-3
+"""Of the parameter's scale. A smaller critical value is its own scale, or its corrections would go unseen."""
+_FAR_APART = 0.5
+_NARROW = 0.1
+"""Unless a parameter's logarithm moves by the first, the straight and the logarithmic way are within 3% of each other.
+One whose relative spread is below the second all but never does."""
 _BLUR = 1e-3
 """The relative change by rounding that is allowed in the far tail where a point is ill-conditioned."""
 _SAME_POINT = 1e-5
 """Of its scale: two solvers that have reached one point agree far better, unless it is all but singular."""
+
+
+class Tracked(NamedTuple):
+    disagrees: Array
+    """Whether small even steps lead to another point or another sign."""
+    coefficient: Array
+    rounding: Array
+    """By how much the two coefficients differ."""
 
 
 class Realiser:
@@ -55,7 +75,16 @@ class Realiser:
             return traced_definition(field, special.definition, unknowns, fixed, references)
 
         spreads = np.array([probes.spread(symbol) for symbol in field.fixed])
-        self._homotopy = Homotopy(residuals, special.unknowns, special.scale, nominal, spreads, self._is_nonnegative)
+        scale = special.scale.copy()
+        if _SOLVED < abs(special.point[-1]) / scale[field.size] < _FAR_BELOW:  # without a range that is a mere guess
+            scale[field.size] = abs(special.point[-1])
+        if isinstance(special.definition, Crossing):
+            scale[-2] *= _UNFOLDING
+        along = partial(Homotopy, residuals, special.unknowns, scale, nominal, spreads, self._is_nonnegative)
+        self._homotopy = along(straight_way)
+        self._nominal = nominal[:, None]
+        may_differ = len(nominal) > 1 and (spreads > _NARROW * np.abs(nominal)).any()
+        self._detour = along(logarithmic_way) if may_differ else None
         self._kernel: Kernel | None = None
         with suppress(NotWorthTracing):
             self._kernel = coefficient_kernel(field, special, nominal, found.order) if found.order else None
@@ -74,6 +103,13 @@ class Realiser:
         fixed, wanted = batch
         size, definition = self.field.size, self.definition
         unknowns, arrival, room, work = self._homotopy.carry(fixed)
+        if self._detour and (ended := self._worth_a_detour(arrival, fixed)).size:
+            again = self._detour.carry(fixed[:, ended])
+            is_reached = again.arrival == Arrival.REACHED
+            lanes = ended[is_reached]
+            unknowns[:, lanes], arrival[lanes] = again.unknowns[:, is_reached], Arrival.REACHED
+            room[lanes] = again.room[is_reached]
+            work += again.work
         if (blurred := np.flatnonzero(arrival == Arrival.BLURRED)).size:
             serves = self._survives_rounding(wanted, unknowns[:, blurred], fixed[:, blurred])
             arrival[blurred] = np.where(serves, Arrival.REACHED, Arrival.LOST)
@@ -86,12 +122,12 @@ class Realiser:
         quantity = np.full(len(arrival), np.nan)
         denominators = np.full((self._denominator_count(wanted), len(arrival)), np.nan, dtype=complex)
         if exists.any():
-            lanes = slice(None) if exists.all() else exists
-            own = unknowns[:, lanes], fixed[:, lanes], frequency[lanes]
+            chosen = slice(None) if exists.all() else exists
+            own = unknowns[:, chosen], fixed[:, chosen], frequency[chosen]
             if len(denominators):
-                quantity[lanes], denominators[:, lanes] = self._coefficient(*own)
+                quantity[chosen], denominators[:, chosen] = self._coefficient(*own)
             else:
-                quantity[lanes] = self._other_quantity(wanted, *own)
+                quantity[chosen] = self._other_quantity(wanted, *own)
         # A path that is lost after ω has fallen to 0, or a concentration below it, has ended all the same.
         failed = ((arrival == Arrival.LOST) & is_inside) | (exists & np.isnan(quantity))
         margins = np.vstack([np.where(arrival == Arrival.REACHED, margins, np.nan), room])
@@ -100,22 +136,33 @@ class Realiser:
         return Table(point, frequency, quantity, failed, margins, denominators, work)
 
     @np.errstate(all="ignore")
-    def disagrees_with_tracker(self, fixed: Array) -> Array:
+    def against_tracker(self, fixed: Array) -> Tracked:
         """The tracker shares neither the steps nor the compiled elimination. What either cannot call is no fault."""
         size = self.field.size
         ours = self((fixed, Wanted.COEFFICIENT))
         unknowns, arrival = self._homotopy.tracked(fixed)
+        if self._detour and (ended := self._worth_a_detour(arrival, fixed)).size:
+            unknowns[:, ended], arrival[ended] = self._detour.tracked(fixed[:, ended])
         point, extra = unknowns[: size + 1], unknowns[size + 1 :]
         exists = (arrival == Arrival.REACHED) & self._is_perfect(extra) & (self._margins(unknowns, fixed) > 0).all(0)
         differs = exists != np.isfinite(ours.quantity)
         scale = np.maximum(self._homotopy.scale[: size + 1], np.abs(point))
         differs |= exists & (np.abs(point - ours.point) > _SAME_POINT * scale).any(axis=0)
+        theirs = np.full(len(arrival), np.nan)
         if self.found.order and not self._has_kinks:
             frequency = np.sqrt(self.definition.squared_frequency(extra))
             critical = self._critical(unknowns, fixed, frequency)
-            leading = self._by_lapack(0 * frequency, exists & ~differs, critical, self.found.order)
-            differs |= leading * self._amplitude(critical.q) ** (self.found.order - 1) * ours.quantity < 0
-        return np.asarray(differs & ~ours.failed & (arrival != Arrival.LOST))
+            leading = self._by_lapack(theirs, exists & ~differs, critical, self.found.order)
+            theirs = leading / self._amplitude(critical.q) ** (self.found.order - 1)
+            differs |= theirs * ours.quantity < 0
+        return Tracked(
+            differs & ~ours.failed & (arrival != Arrival.LOST), ours.quantity, np.abs(theirs - ours.quantity)
+        )
+
+    def _worth_a_detour(self, arrival: Array, fixed: Array) -> Array:
+        """The lanes whose straight way has ended, and may have cut across a bend of the region's edge."""
+        is_far = (np.abs(np.log(fixed / self._nominal)) > _FAR_APART).any(axis=0)
+        return np.flatnonzero((arrival == Arrival.ENDED) & is_far)
 
     def _survives_rounding(self, wanted: Wanted, unknowns: Array, fixed: Array) -> Array:
         """A blurred Hopf point is only ill-conditioned. Other kinds may have met a whole family of solutions."""

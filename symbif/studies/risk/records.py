@@ -46,6 +46,8 @@ class Jump:
     state: str
     """The one that jumps farthest, against how much it varies otherwise."""
     is_nominal: bool
+    falls: bool
+    """Whether that state goes down."""
 
     @property
     def size(self) -> float | None:
@@ -136,6 +138,9 @@ def typical_jump(risk: Risk) -> Jump | None:
     states = drifter.sweeper.physical.states
     start, before, after = (states(points)[:, 0] for points in (drifted.starts.where, course.where, landed))
     sizes = np.abs(after - before) / np.maximum(np.abs(before - start), np.abs(after - before) / 10)
+    if rest[0] != Rest.STABLE:  # a velocity, which was at rest all the way, then says least
+        sizes = np.where(before == start, 0.0, sizes + 1)
+    farthest = int(np.nan_to_num(sizes).argmax())
     names = [state.name for state in drifter.states]
     return Jump(
         kind=KINDS[met],
@@ -143,6 +148,7 @@ def typical_jump(risk: Risk) -> Jump | None:
         before=dict(zip(names, before.tolist())),
         landing=_LANDINGS[Rest(rest[0])],
         after=dict(zip(names, after.tolist())) if rest[0] == Rest.STABLE else None,
-        state=names[int(np.nan_to_num(sizes).argmax())],
+        state=names[farthest],
         is_nominal=is_nominal,
+        falls=bool(after[farthest] < before[farthest]),
     )
