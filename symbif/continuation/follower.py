@@ -25,6 +25,9 @@ OWN_SIZE = 1e-6
 """With the corrector's tolerance, this share of an unknown's size is a few hundred roundings."""
 _CORRECTING = Iteration(own_size=OWN_SIZE, polishing=1e-5)
 """The tangent is that of the last iterate. Beside a crossing it errs by the last correction over the distance."""
+_CARRYING = replace(_CORRECTING, polishing=1.0, first_allowance=100.0)
+"""In a defining system, a correction that is small in one unknown's scale may cause a larger one in an eigenvector's,
+however short the step. The bend and the orientation still guard against a jump."""
 _FULL_TOLERANCE = 1e-4
 """A shorter step gets a tighter tolerance in proportion, so that the corrector's error stays far below its length."""
 _MOST_GROWTH = 2.5
@@ -153,7 +156,7 @@ def follow(
     here = start
     lengths = np.full(count, stepping.first) if first is None else first
     low, high = (np.broadcast_to(bound, start.point.shape) for bound in (low, high))
-    iteration = _CORRECTING if stepping.needs_tangents else replace(_CORRECTING, polishing=1.0)
+    iteration = _CORRECTING if stepping.needs_tangents else _CARRYING
     work = 0.0
     for _ in range(stepping.most_steps):
         if not len(active):

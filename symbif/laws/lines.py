@@ -203,7 +203,7 @@ class LineLaw(Law):
         """In one input, on the quantity itself, since a spline may miss a narrow peak."""
         profiles = self._table.profiles
         ends = np.clip([profiles.low, profiles.high], -self._reach, self._reach)
-        points = np.linspace(*ends, _PANELS + 1, axis=1)
+        points = np.linspace(ends[0], ends[1], _PANELS + 1, axis=1)
         is_edge = (points == profiles.low[:, None]) | (points == profiles.high[:, None])
         panels = Panels.between(np.repeat(np.arange(len(points)), _PANELS + 1), points.ravel(), is_edge.ravel())
 

@@ -48,6 +48,8 @@ class Iteration:
     """This share of an unknown's own size takes the place of its scale, if it is larger."""
     polishing: float = 1.0
     """Once converged, it goes on down to this share of the tolerance, for as long as the corrections shrink."""
+    first_allowance: float = 1.0
+    """The first correction counts as this much larger when the second is compared with it."""
     last_contraction: float = np.inf
     """The same factor for the last correction. Below 0.5 it refuses a singular solution."""
 
@@ -73,7 +75,7 @@ def newton(corrector: Corrector, guess: Array, scale: Array, iteration: Iteratio
     previous = np.full(count, np.inf)
     contraction = np.zeros(count)
     iterations = 0
-    for _ in range(iteration.most):
+    for done in range(iteration.most):
         lanes: Lanes = slice(None) if len(active) == count else active  # a slice saves the copies
         current = lanes_of(point, lanes)
         change, rows = corrector(current, lanes)
@@ -89,7 +91,7 @@ def newton(corrector: Corrector, guess: Array, scale: Array, iteration: Iteratio
         by_products[:, lanes] = rows
         converged[lanes] = (size < iteration.tolerance) & (size < iteration.last_contraction * previous)
         going = (size >= iteration.polishing * iteration.tolerance) & (size < iteration.contraction * previous)
-        active, previous = active[going], size[going]
+        active, previous = active[going], size[going] * (1.0 if done else iteration.first_allowance)
         if not len(active):
             break
     return Solution(point, converged, by_products, iterations, contraction)

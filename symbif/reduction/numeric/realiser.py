@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.defining import Crossing
 from symbif.continuation.field import VectorField
 from symbif.continuation.homotopy import Arrival, Homotopy, logarithmic_way, straight_way
 from symbif.continuation.special import PERFECT, SpecialPoint, traced_definition
@@ -27,11 +26,6 @@ _WORK_PER_BATCH = 20_000
 """About 20 ms, so that Ctrl-C is prompt and threads share the work evenly."""
 _SOLVED = 1e-12
 """Of its scale: the error that Newton's method leaves in a concentration that rests at 0."""
-_UNFOLDING = 1e4
-"""A crossing's γ is 0 all along the way, and its scale is only how far the eigenvalue moved in one step of the search.
-Widened by this, its passing errors no longer hold up Newton's method."""
-_FAR_BELOW = 1e-3
-"""Of the parameter's scale. A smaller critical value is its own scale, or its corrections would go unseen."""
 _FAR_APART = 0.5
 _NARROW = 0.1
 """Unless a parameter's logarithm moves by the first, the straight and the logarithmic way are within 3% of each other.
@@ -75,12 +69,7 @@ class Realiser:
             return traced_definition(field, special.definition, unknowns, fixed, references)
 
         spreads = np.array([probes.spread(symbol) for symbol in field.fixed])
-        scale = special.scale.copy()
-        if _SOLVED < abs(special.point[-1]) / scale[field.size] < _FAR_BELOW:  # without a range that is a mere guess
-            scale[field.size] = abs(special.point[-1])
-        if isinstance(special.definition, Crossing):
-            scale[-2] *= _UNFOLDING
-        along = partial(Homotopy, residuals, special.unknowns, scale, nominal, spreads, self._is_nonnegative)
+        along = partial(Homotopy, residuals, special.unknowns, special.scale, nominal, spreads, self._is_nonnegative)
         self._homotopy = along(straight_way)
         self._nominal = nominal[:, None]
         may_differ = len(nominal) > 1 and (spreads > _NARROW * np.abs(nominal)).any()
