@@ -210,7 +210,8 @@ class Homotopy:
         before, after = paths.before_last, paths.last
         # Far out and all but there, rounding decides whether the path turns or the asymptote comes first.
         is_far = (np.abs(after.point[:-1]) > _FAR * np.maximum(self.scale, np.abs(self._start))).any(axis=0)
-        arrival[(arrival == Arrival.ENDED) & is_far & (after.point[-1] > 1 - _TOO_CLOSE)] = Arrival.LOST
+        blind = np.clip(3 * before.tangent[-1], _TOO_CLOSE, _ALMOST_THERE)
+        arrival[(arrival == Arrival.ENDED) & is_far & (after.point[-1] > 1 - blind)] = Arrival.LOST
         if (reached := np.flatnonzero(arrival == Arrival.REACHED)).size:
             own = after.take(reached)
             arrival[reached[~(np.abs(self._careful.doubt(own) / own.scale).max(axis=0) < _SINGULAR)]] = Arrival.BLURRED
@@ -241,7 +242,7 @@ class Homotopy:
         t = after.point[-1]
         left = later * (t - before.point[-1]) / (earlier - later)
         is_slowing = (later > 0) & (later < earlier)
-        return np.asarray((growth[growing] > _FAR) & is_slowing & (left < _ALMOST_THERE * t) & (t + 2 * left < 1))
+        return np.asarray((growth[growing] > _FAR) & is_slowing & (left < _ALMOST_THERE * t) & (t + 10 * left < 1))
 
     def _between(self, targets: Array, t: Array) -> Array:
         return self._way(targets, t[None]) if len(targets) else targets

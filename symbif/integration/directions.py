@@ -19,6 +19,9 @@ _WIDE = (2.0, 3.0)
 """The spreads of the wide sample's halves. At 3, a half-space of probability 1e-9 holds one point in 40."""
 _OFFSET = 0.3
 """Between the lines whose difference gives the boundary's slope."""
+_PARALLEL = 0.9
+_MOST_POLES = 2
+"""Poles whose normals have a smaller cosine get lines of their own, up to so many."""
 _TURNS = 3
 """A nearly flat boundary needs one or two."""
 
@@ -31,6 +34,8 @@ class Pilot(NamedTuple):
     unseen: float
     """The probability of the largest half-space that the wide sample may have missed."""
     work: float
+    across_poles: tuple[Array, ...] = ()
+    """For each real denominator that changes sign among the points, the direction in which it does."""
 
     def share(self, label: int) -> float:
         return float(np.mean(self.labels[: self.bulk] == label))
@@ -65,7 +70,8 @@ def pilot_of(outcomes: Outcomes, goal: Goal, seed: int) -> Pilot:
     z = np.vstack(
         [bulk, np.clip(np.resize(_WIDE, (count, 1)) * generator.standard_normal((count, depth)), -FARTHEST, FARTHEST)]
     )
-    labels, margins, work, _ = outcomes.at_scores(z)
+    labels, margins, work, denominators = outcomes.at_scores(z)
+    across_poles = () if denominators is None else _across_poles(z, denominators)
     rays = [ray for margin in margins[:, :count] if (ray := gradient(bulk, margin)) is not None]
     if rays:
         distances = np.arange(2.0, FARTHEST + 0.1, 0.5)
@@ -74,7 +80,19 @@ def pilot_of(outcomes: Outcomes, goal: Goal, seed: int) -> Pilot:
         z = np.vstack([z, along])
         labels = np.append(labels, more.labels)
         work = work + more.work
-    return Pilot(z, labels, count, float(special.ndtr(_WIDE[-1] * special.ndtri(2 * UNSEEN / count))), work)
+    unseen = float(special.ndtr(_WIDE[-1] * special.ndtri(2 * UNSEEN / count)))
+    return Pilot(z, labels, count, unseen, work, across_poles)
+
+
+def _across_poles(z: Array, denominators: Array) -> tuple[Array, ...]:
+    """The same pole may show in several denominators, and counts once."""
+    directions: list[Array] = []
+    for row in denominators:
+        has_zero = (row.real > 0).any() and (row.real < 0).any() and not np.nan_to_num(row.imag).any()
+        direction = gradient(z, np.sign(row.real)) if has_zero else None
+        if direction is not None and all(abs(direction @ other) < _PARALLEL for other in directions):
+            directions.append(direction)
+    return tuple(directions[:_MOST_POLES])
 
 
 def gradient(z: Array, margin: Array) -> Array | None:

@@ -76,7 +76,7 @@ class Tails:
         share = float(masses[:, np.abs(_CENTRES) > reach].sum() + beyond)
         missed = _CAUTION * size * share / (1 - share) if share < 1 / _CAUTION else np.inf
         honest = Mean(plain.value, plain.error + missed)
-        if missed <= np.clip(plain.error, 1e-12 * size, _HEAVY * size):
+        if missed <= np.clip(plain.error, 1e-12 * size, _HEAVY * size) and plain.error < size / 10:
             return honest
         return min(honest, self._sampled(masses, beyond), key=lambda mean: mean.error)
 

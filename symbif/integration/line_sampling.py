@@ -233,6 +233,11 @@ def _first_runs(outcomes: Outcomes, pilot: Pilot, goal: Goal, seed: int) -> tupl
         if len(modes) == 1 and (slanted := runs[-1].slanted(label)) is not None:
             runs.append(_Run(outcomes, frame(slanted, *leading), modes, power, seed + place))
             runs[-1].extend(allowed[label])
+    # The window beside a pole is thin and flat, and only lines that cross it all see it alike.
+    for place, direction in enumerate(pilot.across_poles if shares[:-1].max() > 1 - _RARE else ()):
+        basis = frame(direction, *directions)
+        runs.append(_Run(outcomes, basis, np.zeros((1, len(basis) - 1)), first_power, seed + len(shares) + place))
+        runs[-1].extend(float(goal.allowed(np.array(pilot.unseen / 100))))
     return runs, spent
 
 
@@ -240,7 +245,8 @@ def _combined(runs: Sequence[_Run], pilot: Pilot) -> tuple[Array, Array, Array]:
     """Each label from the run that knows it best, and which run that is."""
     values, errors = np.array([run.estimate() for run in runs]).transpose(1, 0, 2)
     has_hits = np.array([run.hits > 0 for run in runs])
-    best = np.where(has_hits, errors, 1 + errors).argmin(axis=0)
+    # Relative errors decide, since a run that has missed most of a rare label has a small absolute one.
+    best = np.where(has_hits, errors / (values + errors), 1 + errors).argmin(axis=0)
     labels = np.arange(values.shape[1])
     value = values[best, labels]
     error = errors[best, labels]

@@ -34,7 +34,7 @@ _BESIDE_FAILURES = 0.03
 _TURN = np.cos(np.pi / 4)
 """Between neighbours, of a denominator's phase. A resonance turns it by 180°, and so gets four probes or more."""
 _BESIDE_A_POLE = 1 / 16
-"""Of a gap: the chord's root is usually closer to the pole than this."""
+"""Of a gap: the chord's root is usually closer to the pole than this, and in a short gap than its square."""
 _OVERHEAD = 0.6
 """The work of keeping a probe's books."""
 
@@ -121,7 +121,7 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Res
     last_pole = 0
     for attempt in range(_MOST_ROUNDS):
         allowed = np.maximum(allowed, _BESIDE_FAILURES * _mass_within(probes, outcomes.count, count)[:, None])
-        at_poles = _at_poles(probes, allowed, resolution.width)
+        at_poles = _at_poles(probes, resolution.width)
         proposals = [_in_brackets(probes, allowed, resolution.width, attempt), at_poles]
         if len(at_poles[0]):
             last_pole = attempt
@@ -226,13 +226,13 @@ def _turns(probes: _Probes) -> tuple[Array, Array]:
     return left, np.nan_to_num((first / (first - second)).real, nan=0.5)
 
 
-def _at_poles(probes: _Probes, allowed: Array, narrowest: float) -> tuple[Array, Array]:
-    """A pole is closed in on like a boundary, which shows the window of the other sign beside it."""
+def _at_poles(probes: _Probes, narrowest: float) -> tuple[Array, Array]:
+    """A pole is closed in on until the window of the other sign shows. That may be all of a rare label."""
     left, share = _turns(probes)
     owner, low, high = probes.owner[left], probes.s[left], probes.s[left + 1]
-    is_open = (normal_mass(low, high) > allowed[owner].min(axis=1)) & (high - low > narrowest)
-    share = np.clip(share, 2 * _BESIDE_A_POLE, 1 - 2 * _BESIDE_A_POLE)
-    points = low + (high - low) * (share + _BESIDE_A_POLE * np.array([[-1], [1]]))
+    is_open = (normal_mass(low, high) > special.ndtr(-FARTHEST)) & (high - low > narrowest)
+    offset = np.clip(high - low, _BESIDE_A_POLE**2, _BESIDE_A_POLE)
+    points = low + (high - low) * (np.clip(share, 2 * offset, 1 - 2 * offset) + offset * np.array([[-1], [1]]))
     return np.repeat(owner[is_open], 2), points.T[is_open].ravel()
 
 

@@ -20,6 +20,8 @@ _WORK = 1e7
 """For all levels: some ten seconds."""
 _POINTS = 2048, 64
 """In each replicate, with a formula and without. Far out, each realisation of the latter is a path of its own."""
+_STRAY_FAILURES = 0.02
+"""Of a step's trials. Fewer change a level's probability by less than its error."""
 _SEARCH_REACH = 12.0
 _SETTLED_BY = 7.0
 """Normal scores. A bounded input has reached its end at the second, so an extreme that still moves has none."""
@@ -45,6 +47,8 @@ class FarTail:
         self._target = target
         self._sign = sign
         self._work = 0.0
+        self.has_failures = False
+        """Whether the chains have run into solves that fail, behind which the tail may go on."""
         self._generator = np.random.default_rng([seed, 9, sign > 0])
         self._chains = Chains(self._heights, self._generator)
         count = _POINTS[target.expression is None]
@@ -57,6 +61,7 @@ class FarTail:
     def _heights(self, z: Array) -> Array:
         found = self._target.evaluate(self._target.inputs.from_scores(z), len(z))
         self._work += found.work
+        self.has_failures |= bool(found.failed.mean() > _STRAY_FAILURES)
         return np.where(np.isnan(found.value), -np.inf, self._sign * found.value)
 
     def _deepen(self) -> bool:

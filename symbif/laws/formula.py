@@ -108,9 +108,19 @@ class FormulaLaw(Law):
         is_real = order in range(20) or (not order.imag and self.support()[0] >= 0)
         if np.isfinite(value) and error > 1e-9 * abs(value) and is_real and can_be_evaluated(self._pieces):
             own, own_error = self._expectation(lambda t: t**order.real)
+            own_error += self._beyond_floats(order.real)
             if own_error < error and abs(own - value) <= 3 * error:
                 return own, own_error
         return value, error
+
+    @np.errstate(all="ignore")
+    def _beyond_floats(self, order: float) -> float:
+        """What a power law adds to a moment where its density has underflowed, or the power would overflow."""
+        decades = 250 / (abs(order) + 2) * np.array([0.5, 1, -0.5, -1])
+        x = self.spread * np.outer([1, -1], 10**decades).reshape(4, 2)
+        nearer, farther = (np.abs(x) ** (order + 1) * self._sources("pdf")(x.ravel())[0].reshape(4, 2)).T
+        rests = farther * np.log(10) * decades[0] / np.log(nearer / farther)
+        return float(np.nansum(np.where(farther > 0, np.where(rests > 0, rests, np.inf), 0)))
 
     def _variance(self) -> float:
         if self._numeric().promise or not can_be_evaluated(self._pieces):

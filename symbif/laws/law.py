@@ -210,7 +210,7 @@ class Law(ABC):
                 x[place] = tail.quantile(levels[place])
                 step = np.sign(scores[place]) * _QUANTILE_ERROR * abs(x[place] - self._landmarks[4])
                 (inner, outer), doubts = tail.beyond(x[place] + np.array([-step, step]))
-                if inner - doubts[0] >= levels[place] >= outer + doubts[1]:
+                if inner - doubts[0] >= levels[place] >= outer + doubts[1] and not tail.has_failures:
                     continue
             poor.append(levels[place])
         if poor:
@@ -310,6 +310,7 @@ class Law(ABC):
         if error > max(1e-10, share) * abs(value) and error > share * self._typical_power(order):
             # A rough method's error on a formula says nothing of divergence, which has a test of its own.
             is_suspect = self.promise or self.target.expression is None or error > abs(value) / 2
+            is_suspect = is_suspect and not (order > 0 and self.promise and np.isfinite(self.support()).all())
             doubt = ", and may diverge" if is_suspect else ""
             warn(f"The moment of order {order} is only good to ±{error:.1e}{doubt}.")
         return value.real if float(order).is_integer() or not value.imag else np.nan

@@ -22,13 +22,16 @@ from symbif.integration.sobol import REPLICATES, sobol_scores
 from symbif.integration.target import Target
 from symbif.laws.far_tails import searched_support
 from symbif.laws.law import Law, divergent
-from symbif.laws.profiles import Curves, Profiles, Table, scores_along
+from symbif.laws.profiles import Curves, Profiles, Table, roughest, scores_along
 from symbif.numerics.adaptive import Panels, integrate
 from symbif.numerics.brackets import refine
 
 _NODES = {1: 513, 2: 49}
 _OTHERWISE_NODES = 25
 """On each line, by the number of inputs. Where lines are few, the spline's error would be the larger."""
+_MOST_CUTS = {1: 8, 2: 3}
+_OTHERWISE_CUTS = 2
+"""Of a stretch, at a pole, a peak or a kink. The nodes crowd towards each cut."""
 _GOAL = 5e-5
 """For the distribution function, absolute."""
 _MOST_POWER = 9
@@ -74,21 +77,29 @@ class LineLaw(Law):
         high = found.high[exists]
         # An edge is known only to within its bracket, so the nodes keep that far inside.
         inset = np.minimum(3 * mass * np.exp(np.array([low, high]).clip(-7, 7) ** 2 / 2), np.minimum(high - low, 1) / 4)
-        s = scores_along(
-            self._reach, (low + inset[0])[:, None], (high - inset[1])[:, None], np.linspace(0, 1, self._node_count)
-        )[0]
-        z = lines.scores(np.repeat(owner, s.shape[1]), s.ravel())
-        evaluation = target.evaluate(target.inputs.from_scores(z), len(z))
-        values = evaluation.value.reshape(s.shape)
-        gaps = ~np.isfinite(values)
-        for row in np.flatnonzero(gaps.any(axis=1) & ~gaps.all(axis=1)):
-            values[row] = np.interp(s[row], s[row, ~gaps[row]], values[row, ~gaps[row]])
-        cells = normal_mass(s[:, :-1], s[:, 1:])
-        lost = (cells * (gaps[:, 1:] | gaps[:, :-1])).sum() + found.shares()[:, Sign.FAILED].sum()
-        lost += 3 * found.doubt[:, Sign.POSITIVE].sum()
-        kept = ~gaps.all(axis=1)
-        ends = (low + inset[0])[kept], (high - inset[1])[kept]
-        return Profiles(replicates[owner[kept]], *ends, values[kept], np.array([lost])), found.work + evaluation.work
+        low, high = low + inset[0], high - inset[1]
+        lost = found.shares()[:, Sign.FAILED].sum() + 3 * found.doubt[:, Sign.POSITIVE].sum()
+        work = found.work
+        parts = []
+        for cuts_left in reversed(range(_MOST_CUTS.get(self._depth, _OTHERWISE_CUTS) + 1)):
+            s = scores_along(self._reach, low[:, None], high[:, None], np.linspace(0, 1, self._node_count))[0]
+            z = lines.scores(np.repeat(owner, s.shape[1]), s.ravel())
+            evaluation = target.evaluate(target.inputs.from_scores(z), len(z))
+            work += evaluation.work
+            values = evaluation.value.reshape(s.shape)
+            gaps = ~np.isfinite(values)
+            for row in np.flatnonzero(gaps.any(axis=1) & ~gaps.all(axis=1)):
+                values[row] = np.interp(s[row], s[row, ~gaps[row]], values[row, ~gaps[row]])
+            cut = roughest(s, values, 10 * mass)
+            is_cut = np.isfinite(cut) & ~gaps.any(axis=1) & (cuts_left > 0)
+            lost += (normal_mass(s[:, :-1], s[:, 1:]) * (gaps[:, 1:] | gaps[:, :-1])).sum()
+            kept = ~gaps.all(axis=1) & ~is_cut
+            parts.append((replicates[owner[kept]], low[kept], high[kept], values[kept]))
+            if not is_cut.any():
+                break
+            owner = np.tile(owner[is_cut], 2)
+            low, high = np.append(low[is_cut], cut[is_cut]), np.append(cut[is_cut], high[is_cut])
+        return Profiles._make([*map(np.concatenate, zip(*parts)), np.array([lost])]), work
 
     @property
     def _node_count(self) -> int:
@@ -164,7 +175,9 @@ class LineLaw(Law):
             return table.fine.mean(table.fine.below(table.stretched(y))) - levels[row]
 
         ends = np.full((2, len(z)), [[low - 1e-9], [high + 1e-9]])
-        return table.stretched(refine(mismatch, np.arange(len(z)), ends[0], ends[1], 1e-9))
+        return table.stretched(
+            refine(mismatch, np.arange(len(z)), ends[0], ends[1], 1e-17 if self._depth == 1 else 1e-12)
+        )
 
     @cached_property
     def _landmarks(self) -> Array:

@@ -18,6 +18,13 @@ _NEWTON_STEPS = 3
 """From the chord's root, within one cell of a smooth spline."""
 _SQUEEZE = 5
 """Values beyond this many widths are compressed like a logarithm before they are interpolated, which tames a pole."""
+_ASIDE = 6
+_STANDING_OUT = 10.0
+"""A feature is narrow if the roughness has fallen by this factor, so many nodes away."""
+_ROUGH_SHARE = 2.5
+"""Over the number of nodes. A smooth profile has far less, and a kink has about 1 with any number."""
+_FLAT = 1e-9
+"""A relative range that may be rounding."""
 
 
 class Profiles(NamedTuple):
@@ -42,6 +49,22 @@ def scores_along(reach: float, low: Array, high: Array, u: Array) -> tuple[Array
     share = u * (first + u * (3 - 2 * first - last + u * (first + last - 2)))
     slope = first + u * (6 - 4 * first - 2 * last + 3 * u * (first + last - 2))
     return start + (end - start) * share, (end - start) * slope
+
+
+def roughest(s: Array, values: Array, least: float) -> Array:
+    """For each row, the score of its worst narrow feature, or NaN if none misplaces this much probability.
+
+    A fourth difference over the values' range there is the share of a cell that a cubic gets wrong.
+    """
+    windows = np.lib.stride_tricks.sliding_window_view(values, 5, axis=1)
+    ranges = np.ptp(windows, axis=2)
+    shares = np.abs(np.diff(values, 4)) / ranges * (ranges > _FLAT * np.abs(values[:, 2:-2]))
+    shares = np.nan_to_num(shares)
+    padded = np.pad(shares, ((0, 0), (_ASIDE, _ASIDE)), constant_values=np.inf)
+    stands_out = shares > _STANDING_OUT * np.minimum(padded[:, : -2 * _ASIDE], padded[:, 2 * _ASIDE :])
+    misplaced = shares * normal_mass(s[:, 1:-3], s[:, 3:-1]) * stands_out * (shares > _ROUGH_SHARE / s.shape[1])
+    rows, worst = np.arange(len(s)), misplaced.argmax(axis=1)
+    return np.where(misplaced[rows, worst] > least, s[rows, worst + 2], np.nan)
 
 
 class Table:

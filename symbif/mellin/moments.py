@@ -1,5 +1,6 @@
 """The transform of a product at single points, in high precision."""
 
+import math
 from typing import Any
 
 import flint
@@ -44,7 +45,9 @@ def _log_kernel(kernel: Kernel, t: Any) -> Any:
 
 
 def diverging_signs(product: Product, t: float) -> list[int]:
-    return [sign for sign in product.signs if not product.strip(sign)[0] < t < product.strip(sign)[1]]
+    """The order counts as the decimal that it prints as, since the strip's ends are exact."""
+    order = sp.Rational(repr(float(t))) if math.isfinite(t) else t
+    return [sign for sign in product.signs if not product.strip(sign)[0] < order < product.strip(sign)[1]]
 
 
 @high_precision()

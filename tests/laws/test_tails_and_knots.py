@@ -153,3 +153,16 @@ def test_the_moment_of_a_narrow_peak_with_no_formula():
 
 def test_the_poles_of_a_tangent():
     assert np.isnan(law("tan(a)", "Uniform(0, 3)").mean())
+
+
+def test_an_order_counts_as_its_decimal():
+    assert law("a", "Pareto(2.3, 1)").moment(2.3) == np.inf
+
+
+def test_a_moment_whose_tail_outlasts_the_floats():
+    assert_moment(law("abs(a - b)^(-0.49)", U, U), 2, 2 / (0.02 * 1.02), 0.01)
+
+
+def test_a_tiny_quantile_with_no_formula():
+    found = without_formula("a", {"a": "LogNormal(mu=0, sigma=4)"})
+    assert found.ppf(1e-6) == pytest.approx(math.exp(4 * stats.norm.ppf(1e-6)), rel=1e-4)

@@ -126,3 +126,16 @@ def test_a_crossing_in_awkward_units_is_carried_far():
 def test_a_point_beyond_the_search_at_nominal_values_is_not_said_to_be_absent_there():
     model = ode("B: r*B*(1 - B/2e9) - H", {"r": "Beta(0.5, 3)"}, "H", kind="fold")
     assert not any("nominal" in note for note in numeric(model).warnings)
+
+
+def test_a_rare_window_beside_a_pole_in_three_inputs():
+    inputs = {"a": "Normal(1, 0.4)", "r": "LogNormal(mu=-12, sigma=1)", "g": "LogNormal(mu=0, sigma=1)"}
+    found = numeric(ode("x: p*x + (r/a - g)*x^3; y: -y", inputs, "p", **AT_ORIGIN)).probability["subcritical"]
+    truth = stats.norm(1, 0.4).pdf(0) * np.exp(-11)  # the density at the pole, times the window's mean width
+    assert abs(found.value - truth) <= found.error < truth
+
+
+def test_the_law_sees_a_narrow_resonance_too():
+    model = ode(RESONANCE, {"W": "Uniform(1.2, 3.3)", "d": 1e-5}, "p", kind="hopf", **AT_ORIGIN)
+    law = numeric(model).law
+    assert abs(law.sf(0) - 2e-5 / 2.1) <= law.error(0, "sf") < 1e-6

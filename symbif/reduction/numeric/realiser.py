@@ -117,8 +117,8 @@ class Realiser:
                 quantity[chosen], denominators[:, chosen] = self._coefficient(*own)
             else:
                 quantity[chosen] = self._other_quantity(wanted, *own)
-        # A path that is lost after ω has fallen to 0, or a concentration below it, has ended all the same.
-        failed = ((arrival == Arrival.LOST) & is_inside) | (exists & np.isnan(quantity))
+        # A path that is lost after ω² or a concentration has clearly fallen below 0 has ended all the same.
+        failed = ((arrival == Arrival.LOST) & (margins > -_BLUR).all(axis=0)) | (exists & np.isnan(quantity))
         margins = np.vstack([np.where(arrival == Arrival.REACHED, margins, np.nan), room])
         exists &= ~failed
         point, frequency = np.where(exists, point, np.nan), np.where(exists, frequency, np.nan)
