@@ -212,6 +212,9 @@ class Homotopy:
         is_far = (np.abs(after.point[:-1]) > _FAR * np.maximum(self.scale, np.abs(self._start))).any(axis=0)
         blind = np.clip(3 * before.tangent[-1], _TOO_CLOSE, _ALMOST_THERE)
         arrival[(arrival == Arrival.ENDED) & is_far & (after.point[-1] > 1 - blind)] = Arrival.LOST
+        if (ended := np.flatnonzero((arrival == Arrival.ENDED) & is_far)).size:
+            own = after.take(ended)
+            arrival[ended[~(np.abs(self._careful.doubt(own) / own.scale).max(axis=0) < _SHORT)]] = Arrival.LOST
         if (reached := np.flatnonzero(arrival == Arrival.REACHED)).size:
             own = after.take(reached)
             arrival[reached[~(np.abs(self._careful.doubt(own) / own.scale).max(axis=0) < _SINGULAR)]] = Arrival.BLURRED
