@@ -31,7 +31,7 @@ _NUMERIC_REACH = 9.0
 _EDGE_REACH = 6.0
 """Without a formula, solves farther out than this are slow, and often fail. Edges take many more of them."""
 _SLANT = 0.01
-"""Of a ray. On an exact diagonal, a difference of like inputs would be 0."""
+"""Of a diagonal on which a difference of like inputs is 0."""
 _POWER_LAW = 0.9
 """The k/α of a tail like x⁻ᵅ, from which a moment that is still growing diverges. A lognormal tail has 0."""
 _APART = 30.0
@@ -46,8 +46,9 @@ _MOST_SHORTENINGS = 12
 """They end at a score of 3.7. What overflows even there counts as infinite."""
 _CROSSINGS = 8
 """Of a denominator's zero set, at which the growth is measured."""
-_OFF_CENTRE = 0.31
-"""The score of the inputs that a ray does not move. At the median many formulas vanish."""
+_HELD = 0.31, -4.0, 4.0
+"""Scores of the inputs that a ray does not move. At the median many formulas vanish, and a random exponent may make a
+tail heavy only where it is itself far out."""
 
 
 @np.errstate(all="ignore")
@@ -57,10 +58,11 @@ def diverging_signs(target: Target, order: float) -> set[int]:
     if target.inputs.draws or order == 0:
         return signs
     signs |= {sign for sign, power in _growth_at_edges(target) if power * order > _BORDERLINE}
-    return signs | _heavy_tails(target, order)
+    is_cheap = target.expression is not None and len(target.inputs.symbols) > 1
+    return signs.union(*(_heavy_tails(target, order, held) for held in _HELD[: None if is_cheap else 1]))
 
 
-def _heavy_tails(target: Target, order: float) -> set[int]:
+def _heavy_tails(target: Target, order: float, held: float) -> set[int]:
     depth = len(target.inputs.symbols)
     if depth <= _MOST_FOR_ALL_RAYS:
         rays = np.array(list(product((-1, 0, 1), repeat=depth)))
@@ -68,15 +70,16 @@ def _heavy_tails(target: Target, order: float) -> set[int]:
         rays = np.vstack([np.eye(depth), np.ones(depth)])
     rays = rays[np.abs(rays).any(axis=1)]
     rays = np.unique(np.vstack([rays, -rays]), axis=0)
-    rays = rays * (1 - _SLANT * np.arange(depth) / depth)
+    is_tied = ~np.isfinite(np.log(np.abs(target.at_scores(np.where(rays == 0, held, 3.0 * rays))[0])))
+    rays = rays * (1 - _SLANT * np.outer(is_tied, np.arange(depth) / depth))
     # An offset would hide how a tail begins, and changes nothing of where it ends.
-    centre = np.nan_to_num(target.at_scores(np.full((1, depth), _OFF_CENTRE))[0][0]) if order > 0 else 0.0
+    centre = np.nan_to_num(target.at_scores(np.full((1, depth), _HELD[0]))[0][0]) if order > 0 else 0.0
     below, above = resolved_reaches(target.inputs).T
     reaches = np.select([rays < 0, rays > 0], [below, above], np.inf)
     lengths = np.minimum(reaches.min(axis=1), _NUMERIC_REACH if target.expression is None else REACH)
 
     def along_rays(share: Array | float) -> tuple[Array, Array, Array]:
-        z = np.where(rays == 0, _OFF_CENTRE, rays * share * lengths[:, None])
+        z = np.where(rays == 0, held * (1 - _SLANT * np.arange(depth)), rays * share * lengths[:, None])
         value, failed = target.at_scores(z)
         power = np.where(failed & (target.expression is None), np.inf, order * np.log(np.abs(value - centre)))
         return power, -(special.log_ndtr(-np.abs(z)) * (rays != 0)).sum(axis=1), value
@@ -95,8 +98,8 @@ def _heavy_tails(target: Target, order: float) -> set[int]:
     # A ray that one input cuts short, though that input adds nothing, leaves the verdict to the longer one without it.
     is_short = reaches < REACH
     if (is_mixed := does_not_fall & is_short.any(axis=1) & (~is_short & (rays != 0)).any(axis=1)).any():
-        held = along_rays(np.where(is_short, 0.7, 1.0))[0]
-        does_not_fall &= ~(is_mixed & (np.abs(held - power[-1]) < (1 - _POWER_LAW) * (power[-1] - power[0])))
+        without = along_rays(np.where(is_short, 0.7, 1.0))[0]
+        does_not_fall &= ~(is_mixed & (np.abs(without - power[-1]) < (1 - _POWER_LAW) * (power[-1] - power[0])))
     overflows = (power[-1] == np.inf) & (target.expression is not None)
     diverges = (does_not_fall & is_power_law & np.isfinite(power[-1])) | overflows
     return {int(sign) for sign in np.where(np.signbit(value[-1]), -1, 1)[diverges]}

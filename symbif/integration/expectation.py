@@ -1,6 +1,7 @@
 """Moments of a formula: by nested quadrature in up to three inputs, and from Sobol' points in more."""
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 import sympy as sp
@@ -41,10 +42,11 @@ def expectation(target: Target, order: complex, centre: float = 0.0, seed: int =
     sampled = np.array([powers(target.at_scores(z)[0]) for z in block])
     sizes = np.abs(sampled).mean(axis=(0, 1))
     if by_quadrature:
-        reach = REACH if len(inputs.symbols) < MOST_DIMENSIONS else NEAR_REACH
+        farthest = _reach_of_floats(target)
+        reach = farthest if len(inputs.symbols) < MOST_DIMENSIONS else NEAR_REACH
         value, error, beyond = _by_quadrature(target, powers, sizes, reach)
-        if reach < REACH and beyond > error[:2].sum():
-            reach = REACH
+        if reach < farthest and beyond > error[:2].sum():
+            reach = farthest
             value, error, beyond = _by_quadrature(target, powers, sizes, reach)
         error[0] += beyond
     else:
@@ -53,9 +55,19 @@ def expectation(target: Target, order: complex, centre: float = 0.0, seed: int =
         value, error = mean_and_error(sampled.mean(axis=1))
         error[:2] += np.abs(sampled[..., :2]).max(axis=(0, 1)) / count
     result = complex(*value[:2]) / value[2]
-    plain = Mean(result, float((error[0] + error[1] + abs(result) * error[2]) / value[2]))
+    doubt = float((error[0] + error[1] + abs(result) * error[2]) / value[2])
+    plain = Mean(result, np.inf if np.isnan(doubt) else doubt)
     size = max(abs(result), float(sizes[:2].sum() / value[2]))
     return Tails(target, order, centre, seed).completed(plain, size, reach)
+
+
+def _reach_of_floats(target: Target) -> float:
+    """The largest box of scores in whose corners no step of the formula overflows."""
+    corners = np.array(list(product((-1, 1), repeat=len(target.inputs.symbols))))
+    reaches = np.linspace(REACH, NEAR_REACH, 12)
+    value, failed = target.at_scores((reaches[:, None, None] * corners).reshape(-1, corners.shape[1]))
+    overflows = (np.isinf(value) | failed).reshape(len(reaches), -1).any(axis=1)
+    return float(reaches[overflows.argmin()])
 
 
 def _by_quadrature(

@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from symbif.expressions.bounds import value_range
+from symbif.expressions.factoring import factored
 from symbif.factorisation.factors import Factor, Factorisation
 from symbif.integration.divergence import diverging_signs
 from symbif.integration.expectation import expectation
@@ -27,9 +28,15 @@ def exact_part(factorisation: Factorisation, constant: sp.Expr = sp.S.One) -> Ex
 
 
 def range_of(factor: Factor, factorisation: Factorisation) -> tuple[float, float]:
-    return value_range(
-        factor.expression, factorisation.inputs.box(factor.expression, *factor.conditions), factor.conditions
-    )
+    expression = factor.expression
+    low, high = value_range(expression, factorisation.inputs.box(expression, *factor.conditions), factor.conditions)
+    # A condition on the value itself, as a cap leaves one, bounds it exactly.
+    offset, body = expression.as_coeff_Add()
+    for constant, rest in (condition.as_coeff_Add() for condition in factor.conditions):
+        if (slope := factored(rest / body)).is_number and slope != 0:
+            edge = float(offset - constant / slope)
+            low, high = (max(low, edge), high) if slope > 0 else (low, min(high, edge))
+    return low, high
 
 
 @np.errstate(all="ignore")

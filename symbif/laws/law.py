@@ -194,8 +194,18 @@ class Law(ABC):
         x = self.quantiles_at(scores)
         if not (self.promise or self.is_constant) and len(scores):
             x = self._beyond_resolution(scores, x)
+        elif self.promise and self.evaluates_formula:
+            self._warn_of_rough_tails(scores, x)
         result[inside] = x
         return result[()]
+
+    def _warn_of_rough_tails(self, scores: Array, x: Array) -> None:
+        """Of the farthest quantile on each side."""
+        for function, sign in (("cdf", -1), ("sf", 1)):
+            if len(x) and (level := special.ndtr(-(sign * scores).max())) < _BULK**2:
+                error = float(self.with_error(function, x[(sign * scores).argmax()])[1])
+                if error > 10 * (self.promise or 0.0) * level:
+                    warn(f"The quantile with a tail of {level:.3g} has that tail only to ±{error:.1e}.")
 
     def _beyond_resolution(self, scores: Array, x: Array) -> Array:
         """Quantiles whose tails are lighter than the method can tell are taken again, or else come with a warning."""
@@ -270,7 +280,8 @@ class Law(ABC):
 
     def _solve(self, sign: int, z: Array) -> Array:
         """log|x| for quantiles on one side of zero."""
-        marks = np.log(np.abs([mark for mark in self._landmarks if sign * mark > 0] or [np.abs(self._landmarks).max()]))
+        own = [sign * mark for mark in self._landmarks if sign * mark > 0]
+        marks = np.log(own or [np.abs(self._landmarks).max() or 1.0])
         for steps in (np.zeros(1), np.array([0, 0.5, 3, 20, 1500])):
             grid = np.unique(np.clip(np.concatenate([marks.min() - steps, marks, marks.max() + steps]), -744, 709))
             heights = np.maximum.accumulate(sign * self._scores(sign * np.exp(grid)))
@@ -310,7 +321,8 @@ class Law(ABC):
         if error > max(1e-10, share) * abs(value) and error > share * self._typical_power(order):
             # A rough method's error on a formula says nothing of divergence, which has a test of its own.
             is_suspect = self.promise or self.target.expression is None or error > abs(value) / 2
-            is_suspect = is_suspect and not (order > 0 and self.promise and np.isfinite(self.support()).all())
+            is_bounded = order > 0 and self.promise and np.isfinite(self.support()).all()
+            is_suspect = is_suspect and not (is_bounded or self.target.inputs.draws)
             doubt = ", and may diverge" if is_suspect else ""
             warn(f"The moment of order {order} is only good to ±{error:.1e}{doubt}.")
         return value.real if float(order).is_integer() or not value.imag else np.nan

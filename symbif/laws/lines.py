@@ -41,6 +41,8 @@ _CROWDED = 2.0
 _MOST_NARROWINGS = 12
 _RISING = 0.15
 """From one window to another of half its width. A density that rises by more may have a pole there."""
+_LEAST_TAIL = 1e-9, 1e-3
+"""The lightest whose quantile the splines know well, in one input and in more."""
 _CURVE = 50
 """Points from which a call is for a plot."""
 _PANELS = 16
@@ -90,7 +92,7 @@ class LineLaw(Law):
             gaps = ~np.isfinite(values)
             for row in np.flatnonzero(gaps.any(axis=1) & ~gaps.all(axis=1)):
                 values[row] = np.interp(s[row], s[row, ~gaps[row]], values[row, ~gaps[row]])
-            cut = roughest(s, values, 10 * mass)
+            cut = roughest(s, values, 10 * mass, with_extremes=self._depth == 1)
             is_cut = np.isfinite(cut) & ~gaps.any(axis=1) & (cuts_left > 0)
             lost += (normal_mass(s[:, :-1], s[:, 1:]) * (gaps[:, 1:] | gaps[:, :-1])).sum()
             kept = ~gaps.all(axis=1) & ~is_cut
@@ -202,17 +204,25 @@ class LineLaw(Law):
     def _computed_mean(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
         table = self._table
         value, error = table.estimate(lambda curves: curves.integral(lambda x: (x - centre) ** exponent))
-        largest = np.abs((np.quantile(table.profiles.values, [0.001, 0.999]) - centre + 0j) ** exponent).max()
-        plain = Mean(complex(value[0]), float(error[0] + table.lost * largest))
-        if not self._may_diverge:
-            return plain
-        if self._depth == 1 and plain.error > _MOMENT_TOLERANCE * abs(plain.value):
-            plain = self._by_quadrature(exponent, centre, table.lost * largest)
-        size = table.fine.mean(table.fine.integral(lambda x: np.abs(x - centre) ** exponent.real))[0].real
-        reach = self._reach if self._depth == 1 else reach_of(len(table.masses))
-        return Tails(self.target, exponent, centre, self.seed).completed(plain, size, reach)
+        mean = Mean(complex(value[0]), float(error[0]))
+        if self._may_diverge:
+            if self._depth == 1 and mean.error > _MOMENT_TOLERANCE * abs(mean.value):
+                mean = self._by_quadrature(exponent, centre)
+            size = table.fine.mean(table.fine.integral(lambda x: np.abs(x - centre) ** exponent.real))[0].real
+            reach = self._reach if self._depth == 1 else reach_of(len(table.masses))
+            mean = Tails(self.target, exponent, centre, self.seed).completed(mean, size, reach)
+        return mean.value, mean.error + table.lost * self._beyond_the_lost(exponent.real, centre)
 
-    def _by_quadrature(self, exponent: complex, centre: float, lost: float) -> Mean:
+    def _beyond_the_lost(self, order: float, centre: float) -> float:
+        """The mean size of the power where nothing is known, if that is the end of a tail that goes on as it does."""
+        mass = np.clip(self._table.lost, _LEAST_TAIL[self._depth > 1], 0.01)
+        scores = special.ndtri([mass, 10 * mass])
+        outer, inner = np.abs(self.quantiles_at(np.append(scores, -scores)) - centre).reshape(2, 2).T ** order
+        # With as much again missing beyond them, the two tails differ by a factor of 11/2.
+        growth = np.clip(np.nan_to_num(np.log(outer / inner) / np.log(11 / 2)), 0, 0.99)
+        return float((2 * outer / (1 - growth)).max())
+
+    def _by_quadrature(self, exponent: complex, centre: float) -> Mean:
         """In one input, on the quantity itself, since a spline may miss a narrow peak."""
         profiles = self._table.profiles
         ends = np.clip([profiles.low, profiles.high], -self._reach, self._reach)
@@ -228,7 +238,7 @@ class LineLaw(Law):
         floor = np.full((len(points), 2), _MOMENT_TOLERANCE * self._table.width ** max(exponent.real, 0) / 100)
         value, error = np.sum(integrate(integrand, panels, _MOMENT_TOLERANCE, floor, 8 * _PANELS), axis=1)
         exists = self._table.masses.sum()
-        return Mean(complex(*value) / exists, float(error.sum() / exists + lost))
+        return Mean(complex(*value) / exists, float(error.sum() / exists))
 
     def _variance(self) -> float:
         return self._mean_of_power(2, self.mean())[0].real

@@ -51,18 +51,23 @@ def scores_along(reach: float, low: Array, high: Array, u: Array) -> tuple[Array
     return start + (end - start) * share, (end - start) * slope
 
 
-def roughest(s: Array, values: Array, least: float) -> Array:
+def roughest(s: Array, values: Array, least: float, with_extremes: bool) -> Array:
     """For each row, the score of its worst narrow feature, or NaN if none misplaces this much probability.
 
-    A fourth difference over the values' range there is the share of a cell that a cubic gets wrong.
+    A fourth difference over the values' range there is the share of a cell that a cubic gets wrong. A level that lies
+    between an extreme and its nearest nodes is crossed unseen, which matters where no other line makes up for it.
     """
     windows = np.lib.stride_tricks.sliding_window_view(values, 5, axis=1)
     ranges = np.ptp(windows, axis=2)
-    shares = np.abs(np.diff(values, 4)) / ranges * (ranges > _FLAT * np.abs(values[:, 2:-2]))
-    shares = np.nan_to_num(shares)
+    is_flat = ranges <= _FLAT * np.abs(values[:, 2:-2])
+    shares = np.nan_to_num(np.abs(np.diff(values, 4)) / ranges * ~is_flat)
     padded = np.pad(shares, ((0, 0), (_ASIDE, _ASIDE)), constant_values=np.inf)
     stands_out = shares > _STANDING_OUT * np.minimum(padded[:, : -2 * _ASIDE], padded[:, 2 * _ASIDE :])
-    misplaced = shares * normal_mass(s[:, 1:-3], s[:, 3:-1]) * stands_out * (shares > _ROUGH_SHARE / s.shape[1])
+    shares = shares * stands_out * (shares > _ROUGH_SHARE / s.shape[1])
+    if with_extremes:
+        rises = np.diff(values)
+        shares[(rises[:, 1:-2] * rises[:, 2:-1] < 0) & ~is_flat] = 1
+    misplaced = shares * normal_mass(s[:, 1:-3], s[:, 3:-1])
     rows, worst = np.arange(len(s)), misplaced.argmax(axis=1)
     return np.where(misplaced[rows, worst] > least, s[rows, worst + 2], np.nan)
 

@@ -151,7 +151,7 @@ class QuadratureLaw(Law):
         return value / exists, (error + value * doubt / exists) / exists
 
     def _unit(self, function: str) -> float:
-        return 1 / float(np.ptp(self._landmarks)) if function == "pdf" else 1.0
+        return 1 / (float(np.ptp(self._landmarks)) or 1.0) if function == "pdf" else 1.0
 
     @cached_property
     def _existence(self) -> tuple[float, float]:

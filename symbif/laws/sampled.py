@@ -177,9 +177,10 @@ class SampledLaw(Law):
         if self._quasi_random and len(replicates) == REPLICATES:
             _, spread = mean_and_error(np.array([((part - centre) ** exponent).mean() for part in replicates]))
             error = min(error, spread + np.abs(powers).max() / size)
-        plain = Mean(complex(mean), float(error + lost * np.abs(powers).max()))
+        plain = Mean(complex(mean), float(error))
         tails = Tails(self.target, exponent, centre, self.seed)
-        return tails.completed(plain, float(weights @ np.abs(powers)), reach_of(size))
+        found = tails.completed(plain, float(weights @ np.abs(powers)), reach_of(size))
+        return found.value, found.error + float(lost * np.abs(powers).max())
 
 
 class PointLaw(Law):

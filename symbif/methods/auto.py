@@ -6,6 +6,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from symbif.distributions.inputs import Inputs, connected
 from symbif.expressions.conditional import KINKS
 from symbif.factorisation.factors import Factorisation
 from symbif.factorisation.known_laws import Rewritten, swapped
@@ -90,10 +91,16 @@ class AutoMethod(Method[Settings]):
         for expression, conditions in cases_of(target.expression, target.inputs, target.conditions):
             weight = shares_of(Target.of(sp.S.One, target.inputs, conditions), self.effort).positive
             if weight.value > weight.error:
-                parts.append(
-                    (weight, AutoMethod(Target.of(expression, target.inputs, conditions), Auto(), self.effort).law)
-                )
+                own = Target.of(expression, target.inputs, _bearing_on(expression, conditions, target.inputs))
+                parts.append((weight, AutoMethod(own, Auto(), self.effort).law))
         return MixtureLaw(target, parts)
+
+
+def _bearing_on(expression: sp.Expr, conditions: tuple[sp.Expr, ...], inputs: Inputs) -> tuple[sp.Expr, ...]:
+    """Without the conditions of which the expression is independent, however rarely they hold."""
+    ties = [*(part.free_symbols for part in (expression, *conditions)), *map(set, inputs.correlation)]
+    own = next((group for group in connected(ties) if group & expression.free_symbols), set())
+    return tuple(condition for condition in conditions if condition.free_symbols & own)
 
 
 def _has_kinks(factorisation: Factorisation) -> bool:

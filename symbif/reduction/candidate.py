@@ -113,6 +113,13 @@ class Candidate:
             total += ((self.point[unknown] - rough) / min(size, variation)) ** 2 if size else 0.0
         return math.sqrt(total)
 
+    def is_far_from_near(self) -> bool:
+        """By a factor of 2 in some unknown. One that is 0 on either side is judged against the largest."""
+        near = self.system.near
+        largest = max(map(abs, (*near.values(), *self.point.values())))
+        pairs = [(rough, self.point[unknown]) for unknown, rough in near.items()]
+        return any(abs(a - b) > (max(abs(a), abs(b)) if a and b else largest) / 2 for a, b in pairs)
+
     def coincides(self, other: "Candidate") -> bool:
         """Each unknown is judged in its own unit. A zero has that of its scale, or else of the largest of its kind."""
         mine, theirs = (np.array(list(own.point.values())) for own in (self, other))

@@ -27,8 +27,6 @@ from symbif.reduction.search import Findings, search
 _BULK_PROBES = 193
 _BLURRED = 1e-4
 """The probes with spreads of up to two standard deviations, and the rounding error there that rules a formula out."""
-_FAR_FROM_NEAR = 0.5
-"""A relative distance that rough values do not have: a factor of 2, or half of the range."""
 
 
 @dataclass(frozen=True)
@@ -161,7 +159,7 @@ def _notes(findings: Findings, candidate: Candidate) -> list[str]:
         notes.append("The search for bifurcations was not exhaustive. `symbif find` looks further.")
     if not candidate.at_nominal:
         notes.append("The bifurcation does not exist at nominal values. Its location is shown for nearby ones.")
-    if candidate.at_nominal and candidate.mismatch() > _FAR_FROM_NEAR:
+    if candidate.at_nominal and candidate.is_far_from_near():
         notes.append(f"No such point was found close to 'near'. This is the nearest one: {candidate.line()}.")
     for other in findings.listed() if not system.near else ():
         if other.mirrors(candidate) and not np.isclose(other.value, candidate.value, 1e-9, 0):

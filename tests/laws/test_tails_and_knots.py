@@ -166,3 +166,25 @@ def test_a_moment_whose_tail_outlasts_the_floats():
 def test_a_tiny_quantile_with_no_formula():
     found = without_formula("a", {"a": "LogNormal(mu=0, sigma=4)"})
     assert found.ppf(1e-6) == pytest.approx(math.exp(4 * stats.norm.ppf(1e-6)), rel=1e-4)
+
+
+def test_a_law_with_no_formula_beside_its_maximum():
+    found = without_formula("1 - (a - 0.3137)^2", {"a": U})
+    assert abs(found.sf(1 - 1e-8) - 2e-4) <= found.error(1 - 1e-8, "sf") < 1e-6
+
+
+def test_quantiles_beyond_an_atom_that_holds_nearly_all():
+    assert law("max(a - 5, 0)", "Exponential(rate=1)").isf(1e-4) == pytest.approx(math.log(1e4) - 5)
+
+
+def test_a_random_exponent_makes_a_moment_diverge():
+    assert law("a^b", U, "Uniform(-0.499, 1)").moment(3) == np.inf
+
+
+def test_a_mean_whose_formula_overflows_in_the_tail():
+    assert_moment(law("a*b/(a + b)", "InverseGamma(0.6, 1)", "InverseGamma(0.45, 1)"), 1, 20, 1e-4)
+
+
+def test_caps_bound_the_support_and_may_be_reached_rarely():
+    assert law("min(a*b, 1000)", *["LogNormal(mu=0, sigma=1)"] * 2).support() == (0, 1000)
+    assert law("min(abs(a), 1e20) - b", "Cauchy(0, 1e10)", "Exponential(mean=1)").cdf(1e10) == pytest.approx(0.5)
