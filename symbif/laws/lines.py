@@ -211,7 +211,8 @@ class LineLaw(Law):
             size = table.fine.mean(table.fine.integral(lambda x: np.abs(x - centre) ** exponent.real))[0].real
             reach = self._reach if self._depth == 1 else reach_of(len(table.masses))
             mean = Tails(self.target, exponent, centre, self.seed).completed(mean, size, reach)
-        return mean.value, mean.error + table.lost * self._beyond_the_lost(exponent.real, centre)
+        lost = max(table.lost - 6 * special.ndtr(-self._reach), 0.0)  # the lines' two tails are counted above
+        return mean.value, mean.error + lost * self._beyond_the_lost(exponent.real, centre)
 
     def _beyond_the_lost(self, order: float, centre: float) -> float:
         """The mean size of the power where nothing is known, if that is the end of a tail that goes on as it does."""
