@@ -24,9 +24,10 @@ def blurred(expression: sp.Expr, values: Values, tolerance: float) -> tuple[Arra
     (bound,) = enclose(FloatProgram([expression]), {symbol: Interval(x, x) for symbol, x in values.items()})
     with np.errstate(all="ignore"):
         is_wide = (bound.high - bound.low > tolerance * np.abs(rounded) + 1e-290) & np.isfinite(rounded)
+        is_wide |= np.isinf(rounded) & np.isfinite(bound.low)  # a step has overflowed, and perhaps not the value
     program = Program([expression])
     for row in np.flatnonzero(is_wide)[:_CONFIRMED]:
         exact = to_float(program.run(BALLS, {symbol: flint.acb(float(x[row])) for symbol, x in values.items()})[0])
-        if abs(exact - rounded[row]) > tolerance / 100 * abs(exact):
+        if np.isfinite(exact) and abs(exact - rounded[row]) > tolerance / 100 * abs(exact):
             return is_wide, bound
     return np.zeros_like(is_wide), bound

@@ -35,6 +35,10 @@ def without_cancellation(expression: sp.Expr) -> sp.Expr:
 @lru_cache(maxsize=1 << 14)
 def _with_complements(node: sp.Expr) -> sp.Expr:
     node = _rebuilt(node, [_with_complements(part) for part in node.args])
+    if isinstance(node, sp.log) and len(exponents := _exponents(node.args[0])) == 2:
+        first, second = exponents
+        sides = (a + log1p(sp.exp(b - a), evaluate=False) for a, b in (exponents, exponents[::-1]))
+        return Where(first - second, *sides)
     if isinstance(node, sp.log) and node.args[0].as_coeff_Add()[0] == 1:
         return log1p(node.args[0] - 1, evaluate=False)
     if not node.is_Add:
@@ -45,6 +49,14 @@ def _with_complements(node: sp.Expr) -> sp.Expr:
         if abs(weight) == abs(constant) and (complement := _one_plus(weight / constant, body)):
             return rest - term + constant * complement
     return _with_conjugate(node)
+
+
+def _exponents(total: sp.Expr) -> list[sp.Expr]:
+    """The logarithms of a sum's terms, if each is an exponential or 1. Either may overflow where their log does not."""
+    terms = sp.Add.make_args(total)
+    if not all(isinstance(term, sp.exp) or term == 1 for term in terms):
+        return []
+    return [term.exp if isinstance(term, sp.exp) else sp.S.Zero for term in terms]
 
 
 def _with_conjugate(total: sp.Add) -> sp.Expr:

@@ -17,6 +17,9 @@ from symbif.distributions.marginal import Marginal
 from symbif.expressions.factoring import factor_powers, factored
 from symbif.expressions.program import by_name
 
+_LARGEST_EXPONENT = 690
+"""Of e. An input's values end at 1e300, so a lognormal one must have all but 1e-19 of its mass below that."""
+
 
 @dataclass(frozen=True)
 class Rewritten:
@@ -193,6 +196,8 @@ def _logs_and_exponentials(state: Rewritten) -> Iterator[Rewritten | None]:
             rest = sp.expand_mul(node.args[0] - slope * variable)
             if law and law.family is families.NORMAL and slope.is_number and slope != 0 and not rest.has(variable):
                 mean, sd = law.arguments
+                if (abs(slope) * (abs(mean) + 9 * sd) - _LARGEST_EXPONENT).is_positive:
+                    continue
                 result = distribution(families.LOG_NORMAL, slope * mean, abs(slope) * sd)
                 yield swapped(state, node, symbol * sp.exp(rest), sp.exp(slope * variable), result)
     for node in state.nodes(sp.log):

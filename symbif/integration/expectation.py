@@ -100,5 +100,5 @@ def _beyond_rim(wider: float, narrower: float) -> float:
     if not narrower > 0:
         return 0.0
     first, second = _RIM_POWERS
-    decay = max((first * wider - second * narrower) / (wider - narrower), 1.0)
+    decay = np.clip((first * wider - second * narrower) / (wider - narrower), 1.0, first)
     return float(2 * narrower * (second - decay) / decay)

@@ -10,6 +10,7 @@ import sympy as sp
 from scipy import special
 
 from symbif.distributions.inputs import Inputs
+from symbif.distributions.marginal import FARTHEST_SCORE
 from symbif.expressions.bounds import middle
 from symbif.expressions.floats import Array, Values, take
 from symbif.integration.partition import Partition
@@ -77,9 +78,12 @@ class Section:
 
     def _mass(self, z: Array, low: Array, high: Array) -> tuple[Array, Array]:
         """With its rounding. Each end has its nearer tail, F or −(1 − F), so that a far stretch keeps its digits."""
+        accuracy = self.marginal.accuracy
         if self.inputs.correlation:
             scores = self.inputs.own_score(z, self.marginal.to_score(np.stack([low, high])))
             tails = np.where(scores <= 0, 1.0, -1.0) * special.ndtr(-np.abs(scores))
+            # The conditional variance 1 − ρ² is a rounded difference, and a far tail magnifies its error.
+            accuracy += 2.0**-52 * np.minimum(scores**2, FARTHEST_SCORE**2) / self.inputs.cholesky[-1, -1] ** 2
         else:
             tails = np.stack([np.zeros(len(low)), np.full(len(low), -0.0)])
             inner = high < self.marginal.knots[-1]
@@ -90,7 +94,7 @@ class Section:
             tails[0, fresh] = self.marginal.tails(low[fresh])
         spans_the_median = np.signbit(tails[1]) & ~np.signbit(tails[0])
         mass = np.maximum(tails[1] - tails[0] + spans_the_median, 0)
-        return mass, self.marginal.accuracy * np.abs(tails).sum(axis=0)
+        return mass, (accuracy * np.abs(tails)).sum(axis=0)
 
 
 def ordered_for(partition: Partition, inputs: Inputs, last: sp.Symbol | None = None) -> Inputs:

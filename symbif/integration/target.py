@@ -53,8 +53,8 @@ class Blur(NamedTuple):
         if not len(self.low):
             return None
         return (
-            f"The formula's terms cancel in floats for {len(self.low) / self.size:.1%} of the inputs, where it is "
-            f"known only to ±{(self.high - self.low).max():.1g}. Finer differences are unreliable: rewrite it."
+            f"The formula's terms cancel or overflow in floats for {len(self.low) / self.size:.1%} of the inputs, "
+            f"where it is known only to ±{(self.high - self.low).max():.1g}. Rewrite it, if that matters."
         )
 
 
@@ -131,7 +131,7 @@ class Target:
             return Blur(np.zeros(0), np.zeros(0), 1)
         count = _BLUR_SAMPLES if self.inputs.are_quick else _BLUR_SAMPLES // 16
         values = self.inputs.from_scores(np.random.default_rng(0).standard_normal((count, len(self.inputs.symbols))))
-        exists = np.isfinite(self.function(values, count)[0])
+        exists = ~np.isnan(self.function(values, count)[0])
         is_blurred, bound = blurred(self.expression, take(values, exists), _BLURRED)
         return Blur(bound.low[is_blurred], bound.high[is_blurred], max(int(exists.sum()), 1))
 

@@ -51,6 +51,9 @@ def at_knots(density: Density, x: Array, value: Array, error: Array, spread: flo
         # At a jump any value between the limits will do.
         stands = (limits.min(axis=0) - slack <= value[knots]) & (value[knots] <= limits.max(axis=0) + slack)
         stands &= np.isfinite(limits).all(axis=0) & (error[knots] <= doubts.max(axis=0) + _SMOOTH * value[knots])
+        # A steep ramp on one side is no pole, if the value is the other side's limit and tops them both.
+        is_a_limit = (np.abs(limits - value[knots]) <= _SMOOTH * value[knots]).any(axis=0)
+        stands |= is_a_limit & (value[knots] > (1 - _SMOOTH) * beside[:, knots].max(axis=0))
         value[knots] = np.where(stands, value[knots], _mean(limits))
         error[knots] = np.where(stands, error[knots], doubts.max(axis=0))
     return value, error

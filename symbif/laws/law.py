@@ -215,9 +215,9 @@ class Law(ABC):
         far = np.flatnonzero((levels < _BULK) & (self.with_error("cdf", x)[1] > _UNRESOLVED * levels))
         poor = []
         for place in far:
-            if self._can_follow_tails:
-                tail = self._far_tails(int(np.sign(scores[place])))
-                x[place] = tail.quantile(levels[place])
+            tail = self._far_tails(int(np.sign(scores[place]))) if self._can_follow_tails else None
+            if tail and np.isfinite(quantile := tail.quantile(levels[place])):
+                x[place] = quantile
                 step = np.sign(scores[place]) * _QUANTILE_ERROR * abs(x[place] - self._landmarks[4])
                 (inner, outer), doubts = tail.beyond(x[place] + np.array([-step, step]))
                 if inner - doubts[0] >= levels[place] >= outer + doubts[1] and not tail.has_failures:

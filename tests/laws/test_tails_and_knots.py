@@ -96,6 +96,7 @@ def test_a_quantile_beyond_the_draws_comes_with_a_warning():
         ("a/b", ["Beta(2.5, 0.3)", "Beta(1.2, 0.4)"], 1, np.inf),
         ("a + b", ["Beta(0.3, 0.3)", "Beta(0.4, 0.4)"], 1, np.inf),
         ("a + b", [U, U], 1, 1),
+        ("a + b", ["Uniform(0, 1e-10)", U], 1, 1),
         ("a + b", [U, U], 2, 0),
     ],
 )
@@ -133,7 +134,7 @@ def test_the_small_root_of_a_quadratic():
 
 def test_a_formula_that_floats_cannot_evaluate_says_so():
     tiny = "Normal(0, 1e-8)"
-    with pytest.warns(symbif.SymbifWarning, match="cancel in floats"):
+    with pytest.warns(symbif.SymbifWarning, match="overflow in floats"):
         law("1 - cos(a)*cos(b)", tiny, tiny)
     found = symbif.analyze(coefficient("1 - cos(a)*cos(b) - 1e-16", tiny, tiny)).probability["subcritical"]
     assert abs(found.value - math.exp(-1)) <= found.error
@@ -188,3 +189,7 @@ def test_a_mean_whose_formula_overflows_in_the_tail():
 def test_caps_bound_the_support_and_may_be_reached_rarely():
     assert law("min(a*b, 1000)", *["LogNormal(mu=0, sigma=1)"] * 2).support() == (0, 1000)
     assert law("min(abs(a), 1e20) - b", "Cauchy(0, 1e10)", "Exponential(mean=1)").cdf(1e10) == pytest.approx(0.5)
+
+
+def test_a_softplus_whose_exponential_overflows():
+    assert law("log(1 + exp(a*b))", "Uniform(0, 1000)", "Uniform(1, 2)").sf(1000) == pytest.approx(1 - math.log(2))
