@@ -77,6 +77,7 @@ def add_events(rng, model):
     add_parameter(model, "once", 0)
     with_math(model.createAssignmentRule(), "2*u + w").setVariable("ruled")
     with_math(model.createInitialAssignment(), rng.choice(["ruled", "v", "ruled*v"])).setSymbol("once")
+    delay = rng.choice([0.25, 2.25])  # one for all: libRoadRunner drops a delayed event that a later one overtakes
     priorities = rng.sample(range(9), 5)
     for number in range(rng.choice([0, 1, 3, 5])):
         event = model.createEvent()
@@ -87,7 +88,7 @@ def add_events(rng, model):
         trigger = with_math(event.createTrigger(), trigger.replace("TICK", str(TICK)))
         trigger.setPersistent(rng.random() < 0.5)
         trigger.setInitialValue(True)
-        if delay := rng.choice([0, 0, 0.25, 2.25]):
+        if rng.random() < 0.5:
             with_math(event.createDelay(), str(delay * TICK))
         if rng.random() < 0.8:
             with_math(event.createPriority(), str(priorities[number]))

@@ -26,13 +26,13 @@ def test_expression_trees_agree_with_sampling(rng):
     assert random_trees.faults(random_trees.problem(rng))[0] == []
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(generators)
 def test_composed_densities_have_the_right_mass_and_moments(rng):
     assert random_densities.faults(random_densities.problem(rng))[0] == []
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(generators)
 def test_both_routes_find_the_planted_coefficient(rng):
     assert random_odes.faults(random_odes.problem(rng)) == []

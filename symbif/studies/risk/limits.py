@@ -47,7 +47,11 @@ class Rough(NamedTuple):
 
 def from_law(law: Law, way: Way, level: float) -> Rough:
     share = min(level / way.tipped.value, 1 - 1e-9)
-    quantile = law.ppf if way.direction > 0 else law.isf
+
+    def quantile(shares: Array | float) -> Array:
+        """Without following the tails any further: the error says how well they are known."""
+        return law.quantiles_at(way.direction * special.ndtri(np.atleast_1d(shares))).reshape(np.shape(shares))
+
     value = float(quantile(share))
     doubt = law.error(value) + share * way.tipped.error / way.tipped.value
     ends = quantile(np.clip([share - doubt, share + doubt], 1e-12, 1 - 1e-12))
