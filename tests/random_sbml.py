@@ -77,7 +77,6 @@ def add_events(rng, model):
     add_parameter(model, "once", 0)
     with_math(model.createAssignmentRule(), "2*u + w").setVariable("ruled")
     with_math(model.createInitialAssignment(), rng.choice(["ruled", "v", "ruled*v"])).setSymbol("once")
-    delay = rng.choice([0.25, 2.25])  # one for all: libRoadRunner drops a delayed event that a later one overtakes
     priorities = rng.sample(range(9), 5)
     for number in range(rng.choice([0, 1, 3, 5])):
         event = model.createEvent()
@@ -88,13 +87,17 @@ def add_events(rng, model):
         trigger = with_math(event.createTrigger(), trigger.replace("TICK", str(TICK)))
         trigger.setPersistent(rng.random() < 0.5)
         trigger.setInitialValue(True)
-        if rng.random() < 0.5:
+        if delay := rng.choice([0, 0, 0.25, 2.25]):
             with_math(event.createDelay(), str(delay * TICK))
         if rng.random() < 0.8:
             with_math(event.createPriority(), str(priorities[number]))
         for name in rng.sample("uvw", rng.randint(1, 2)):
             formula = rng.choice(["0.7", "u + 0.1", "v*w", "ruled/3", "once + w", f"time/{TICK}"])
             with_math(event.createEventAssignment(), formula).setVariable(name)
+    # When a delayed event fires, libRoadRunner drops any other that is not persistent, though its trigger holds.
+    delayed = [event for event in model.getListOfEvents() if event.isSetDelay()]
+    for event in delayed if len(delayed) > 1 else ():
+        event.getTrigger().setPersistent(True)
 
 
 def problem(rng):
