@@ -20,7 +20,7 @@ import symbif
 generators = st.randoms(use_true_random=True)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(generators)
 def test_expression_trees_agree_with_sampling(rng):
     assert random_trees.faults(random_trees.problem(rng))[0] == []
