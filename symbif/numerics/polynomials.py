@@ -44,12 +44,17 @@ class Polynomial:
     def __init__(self, coefficients: list[sp.Expr]) -> None:
         self.step = gcd(*(power for power, coefficient in enumerate(coefficients) if coefficient != 0)) or 1
         self.degree = len(coefficients[:: self.step]) - 1
+        self.may_overflow = any(coefficient.has(sp.exp) for coefficient in coefficients)
+        """Whether a coefficient may be infinite in floats where the root is of an ordinary size."""
         self.coefficients = FloatProgram(coefficients[:: self.step])
 
     def roots(self, values: Values, count: int) -> tuple[Array, Array]:
         """A row for each root, NaN where it is not real, and the columns that rounding may have spoilt."""
         rows = self.coefficients.run(FLOATS, values)
-        roots, spoilt = _real_roots(np.array([np.broadcast_to(row, count) for row in rows]))
+        coefficients = np.array([np.broadcast_to(row, count) for row in rows])
+        roots, spoilt = _real_roots(coefficients)
+        if self.may_overflow:
+            spoilt = spoilt | np.isinf(coefficients).any(axis=0)
         if self.step == 1:
             return roots, spoilt
         sizes = np.abs(roots) ** (1 / self.step)
