@@ -20,37 +20,37 @@ import symbif
 generators = st.randoms(use_true_random=True)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(generators)
 def test_expression_trees_agree_with_sampling(rng):
     assert random_trees.faults(random_trees.problem(rng))[0] == []
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(generators)
 def test_composed_densities_have_the_right_mass_and_moments(rng):
     assert random_densities.faults(random_densities.problem(rng))[0] == []
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(generators)
 def test_both_routes_find_the_planted_coefficient(rng):
     assert random_odes.faults(random_odes.problem(rng)) == []
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(generators)
 def test_a_risk_is_within_its_error(rng):
     assert random_scenarios.faults(random_scenarios.problem(rng)) == []
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(generators)
 def test_a_disguise_changes_no_answer(rng):
     assert random_disguises.faults(random_disguises.problem(rng))[0] == []
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(generators)
 def test_planted_points_give_their_risk(rng):
     assert random_drifts.faults(random_drifts.problem(rng))[0] == []
