@@ -114,9 +114,18 @@ class Lookout:
 
     def at(self, points: Points, length: Array) -> Outlook:
         """`length` is that of the step beside each point, and is negative for one that lies behind it."""
+        is_delicate = np.abs(length) < _DELICATE
+        outlook = self._at(points, length, is_delicate)
+        # Over the usual nudge, a real part that is this close to its error could head for 0 unseen.
+        size = np.abs(outlook.eigenvalues.real)
+        is_faint = ((size > outlook.error) & (size * _NUDGE < _CLEAR * outlook.error)).any(axis=0)
+        if (lanes := np.flatnonzero(is_faint & ~is_delicate)).size:
+            outlook.put(lanes, self._at(points.take(lanes), length[lanes], is_faint[lanes]))
+        return outlook
+
+    def _at(self, points: Points, length: Array, is_delicate: Array) -> Outlook:
         field = self.field
         count = len(points)
-        is_delicate = np.abs(length) < _DELICATE
         nudge = np.where(is_delicate, DELICATE_NUDGE, _NUDGE) * np.copysign(np.maximum(np.abs(length), FINEST), length)
         both = Points(*(np.concatenate([part, part], axis=-1) for part in points.parts))
         both.point[:, count:] += nudge * points.tangent
@@ -188,6 +197,10 @@ def judged(before: Points, after: Points, first: Outlook, last: Outlook, length:
     explained = np.where(touches, _count_together(forward), zeros)
     ahead, behind = _entry(forward, explained), _entry(backward, explained)
     is_clear = (ahead + behind > _CLEAR) & (np.minimum(ahead, behind) > _CLEAR_AT_EACH_END)
+    # Towards a turn the parameter slows down, which flattens what depends on it, and beyond one it runs backwards.
+    paces = _paces(before, after, length, arriving)
+    behind = np.where(turned, np.minimum(behind, last.forward[0] / arriving), behind)
+    is_clear &= ahead * paces[0] + behind * paces[1] > _CLEAR
     strain = coarseness(first.arguments, last.arguments, length, arriving)
     stands = (is_explained & is_clear & (strain <= 1)) | (length <= FINEST)
 
@@ -199,6 +212,13 @@ def judged(before: Points, after: Points, first: Outlook, last: Outlook, length:
     longest = np.where(is_finite, np.maximum(longest, FINEST), np.inf)
     peak = _peak(first, last, length, arriving, crossed > 0)
     return Verdict(stands & is_finite, crossed, turned, np.asarray(last.passed.any(axis=0)), longest, peak)
+
+
+def _paces(before: Points, after: Points, leaving: Array, arriving: Array) -> Array:
+    """The parameter's speed at each end of a step, as a share of the greater one. It is 1 on a vertical branch."""
+    speeds = np.abs([before.tangent[-1] * leaving, after.tangent[-1] * arriving])
+    least = VERTICAL * before.scale[-1] * leaving
+    return np.asarray((speeds + least) / (speeds.max(axis=0) + least))
 
 
 def _peak(first: Outlook, last: Outlook, leaving: Array, arriving: Array, crosses: Array) -> Array:
