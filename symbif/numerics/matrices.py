@@ -99,8 +99,8 @@ def generic_vectors(shape: tuple[int, ...], variant: int = 0) -> Array:
 def eigenvectors(matrices: Array, values: Array, nearby: Array | None = None) -> Array:
     """For each matrix the vector of the eigenvalue nearest its value, by inverse iteration. Its largest entry is 1.
 
-    Given `nearby` matrices that lack this eigenvalue, it is the direction in which J − λ has shrunk most from there.
-    A mode that is merely slow is then not mistaken for the critical one.
+    Given `nearby` matrices that lack a real eigenvalue, it is the direction in which J − λ has shrunk most from there.
+    A mode that is merely slow is then not mistaken for the critical one. A frequency sets its mode apart by itself.
     """
     size = matrices.shape[1]
     shift = values[:, None, None] * np.eye(size)
@@ -108,6 +108,7 @@ def eigenvectors(matrices: Array, values: Array, nearby: Array | None = None) ->
         metric = (np.abs(matrices).max(axis=(1, 2), keepdims=True) + 1e-280) * np.eye(size)
     else:
         metric = nearby - shift
+    metric = np.where(values.imag[:, None, None] != 0, np.abs(shift), metric)
     result = np.full((size, len(matrices)), np.nan, dtype=shift.dtype)
     for nudge in _NUDGES:
         lanes = np.flatnonzero(np.isnan(result).any(axis=0))

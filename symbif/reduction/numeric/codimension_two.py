@@ -26,6 +26,7 @@ from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import Spectrum, spectrum_of
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
+from symbif.expressions.graph import EPSILON
 from symbif.numerics import matrices
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
 from symbif.reduction.numeric.criticality import jitter
@@ -92,7 +93,9 @@ class Examiner:
     def others(self) -> Spectrum:
         """The eigenvalues that are not the curve's own, at each sample."""
         values = self._others(self._samples)
-        whole = spectrum_of(self._scaled_jacobians(self._samples)).error[: len(values)]
+        jacobians = self._scaled_jacobians(self._samples)
+        # The projection mixes all entries, and the largest may be far larger than any eigenvalue.
+        whole = spectrum_of(jacobians).error[: len(values)] + _CAUTION * EPSILON * np.abs(jacobians).max(axis=(1, 2))
         return Spectrum(values, whole + _error(values.real, self._others(self._jittered).real))
 
     @cached_property
