@@ -1,5 +1,6 @@
 """Generated problems against plain, slow methods. benchmarks/random_checks.py runs many more of each."""
 
+import random
 import shutil
 
 import numpy as np
@@ -54,6 +55,18 @@ def test_a_disguise_changes_no_answer(rng):
 @given(generators)
 def test_planted_points_give_their_risk(rng):
     assert random_drifts.faults(random_drifts.problem(rng))[0] == []
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(832, id="a window just before a sharp fold"),
+        pytest.param(693, id="a peak a few thousand roundings high"),
+        pytest.param(858, id="a Hopf point beside a crossing"),
+    ],
+)
+def test_planted_points_that_are_hard_to_see(seed):
+    assert random_drifts.faults(random_drifts.problem(random.Random(seed)))[0] == []
 
 
 @settings(max_examples=10)
