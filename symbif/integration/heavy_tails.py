@@ -12,6 +12,7 @@ from scipy import special
 
 from symbif.expressions.floats import Array
 from symbif.integration.divergence import REACH, resolved_reaches
+from symbif.integration.rare import WIDE_SPREADS
 from symbif.integration.sobol import REPLICATES, mean_and_error, sobol_scores
 from symbif.integration.target import Target
 
@@ -19,9 +20,8 @@ _CELL = 0.125
 """In normal scores, of the tilted densities, which are constant in each."""
 _EDGES = np.arange(-REACH, REACH + _CELL / 2, _CELL)
 _CENTRES = _EDGES[1:] - _CELL / 2
-_WIDE_SPREADS = (1.5, 2.5, 4.0)
 _SCATTER = 32
-"""Of the wide scatter: its scores' spreads, and its points over the square of those that are kept."""
+"""Of the wide scatter: its points over the square of those that are kept."""
 _CAUTION = 2.0
 """A share is read off a few lines only."""
 _HEAVY = 1e-3
@@ -46,10 +46,14 @@ class Mean(NamedTuple):
     error: float
 
 
+def plain_order(order: complex) -> complex | float:
+    """A whole order as a real number, so that the powers of negative values stay real."""
+    return order.real if order.imag == 0 and order.real.is_integer() else order
+
+
 def power_of(value: Array, order: complex, centre: float) -> Array:
     """The principal one, and real if the order is whole."""
-    is_whole = order.imag == 0 and order.real.is_integer()
-    return np.asarray((value - centre) ** (order.real if is_whole else order))
+    return np.asarray((value - centre) ** plain_order(order))
 
 
 def reach_of(count: float) -> float:
@@ -93,7 +97,7 @@ class Tails:
         if depth == 1:
             return masses, beyond
         again, more = self._along_axes(_tilted_scores(masses, generator.uniform(size=(count, depth))))
-        spreads = generator.choice(_WIDE_SPREADS, (_SCATTER * count**2, 1))
+        spreads = generator.choice(WIDE_SPREADS, (_SCATTER * count**2, 1))
         z = np.clip(spreads * generator.standard_normal((len(spreads), depth)), -self._survey.reach, self._survey.reach)
         weights = self._order.real * np.log(np.abs(self._target.at_scores(z)[0] - self._centre))
         weights += depth * np.log(spreads[:, 0]) - (1 - spreads[:, 0] ** -2) * (z * z).sum(axis=1) / 2

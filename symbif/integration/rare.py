@@ -23,7 +23,7 @@ _FEWEST_SURVIVORS = 0.02
 STEPS_FOR_A_LEVEL = 6
 _STEPS_FROM_FAR = 40
 """Points from the wide scatter start far out, and need longer to reach the region's likely part."""
-_WIDE_SPREADS = (1.5, 2.5, 4)
+WIDE_SPREADS = (1.5, 2.5, 4)
 """Of the scatter. At 4, a half-space of probability 1e-30 holds one point in 500."""
 _ACCEPTANCE = 0.4
 """The share of accepted steps at which a chain mixes fastest."""
@@ -43,7 +43,7 @@ def points_inside(
         return z, bound
 
     # The levels may have closed in on a local maximum below zero, so look far and wide as well.
-    spreads = generator.choice(_WIDE_SPREADS, (8 * count, 1))
+    spreads = generator.choice(WIDE_SPREADS, (8 * count, 1))
     wide = np.clip(spreads * generator.standard_normal((8 * count, dimensions)), -reach, reach)
     z = wide[margin(wide) > 0]
     if len(z):

@@ -15,20 +15,14 @@ from symbif.core.errors import SymbifError, warn
 from symbif.expressions.factoring import renamed
 from symbif.expressions.floats import Array
 from symbif.integration.target import Target
+from symbif.laws import far_quantiles
 from symbif.laws.far_tails import FarTail
 from symbif.laws.knots import at_knots, is_round
-from symbif.numerics.brackets import refine
-from symbif.numerics.interpolation import Tabulated
+from symbif.laws.quantiles import Inversion
 
 FUNCTIONS = ("pdf", "cdf", "sf")
 _WIDE = 3.0
 """The spread of normal scores at which a half-space of probability 1e-15 still holds one point in 250."""
-_BULK = 0.01
-"""A quantile with a heavier tail than this is as good as the distribution function's stated error makes it."""
-_UNRESOLVED = 0.25
-"""The error of a tail probability, as a share of it, from which the tail is followed by subset simulation."""
-_QUANTILE_ERROR = 0.1
-"""Of a far quantile's distance from the median. One that is not surely within this comes with a warning."""
 
 
 class Law(ABC):
@@ -52,7 +46,6 @@ class Law(ABC):
         self.target = target
         self.why_no_formula: Callable[[sp.Symbol], tuple[str | None, sp.Expr | None]] = lambda x: (None, None)
         """What prevents a closed form, and the density as an integral in one variable, if either is known."""
-        self._quantile_tables = cache(self._quantile_table)
         self._far_tails = cache(lambda sign: FarTail(target, sign, self.seed))
 
     @abstractmethod
@@ -125,7 +118,7 @@ class Law(ABC):
         if function != "pdf" and self._can_follow_tails and self.target.expression is not None:
             x = _floats(x)
             low, high = self.support()
-            if (far := (error > _UNRESOLVED * value) & (low < x) & (x < high)).any():
+            if (far := (error > far_quantiles.UNRESOLVED * value) & (low < x) & (x < high)).any():
                 tail, doubt = self._far_tails(1 if function == "sf" else -1).beyond(x[far])
                 value, error = np.array(value), np.array(error)
                 value[far], error[far] = np.where(doubt < error[far], [tail, doubt], [value[far], error[far]])
@@ -191,38 +184,27 @@ class Law(ABC):
         inside = (q > 0) & (q < 1)
         scores = special.ndtri(q[inside])
         scores = -scores if upper else scores
-        x = self.quantiles_at(scores)
-        if not (self.promise or self.is_constant) and len(scores):
-            x = self._beyond_resolution(scores, x)
-        elif self.promise and self.evaluates_formula:
-            self._warn_of_rough_tails(scores, x)
-        result[inside] = x
+        if inside.any():
+            result[inside] = self._with_far_tails(scores, self.quantiles_at(scores))
         return result[()]
 
-    def _warn_of_rough_tails(self, scores: Array, x: Array) -> None:
-        """Of the farthest quantile on each side."""
-        for function, sign in (("cdf", -1), ("sf", 1)):
-            if len(x) and (level := special.ndtr(-(sign * scores).max())) < _BULK**2:
-                error = float(self.with_error(function, x[(sign * scores).argmax()])[1])
-                if error > 10 * (self.promise or 0.0) * level:
-                    warn(f"The quantile with a tail of {level:.3g} has that tail only to ±{error:.1e}.")
+    def _with_far_tails(self, scores: Array, x: Array) -> Array:
+        def errors(function: str, x: Array) -> Array:
+            return self.with_error(function, x)[1]
 
-    def _beyond_resolution(self, scores: Array, x: Array) -> Array:
-        """Quantiles whose tails are lighter than the method can tell are taken again, or else come with a warning."""
-        levels = special.ndtr(-np.abs(scores))
-        if levels.min() >= _BULK:
+        if self.promise and self.evaluates_formula:
+            far_quantiles.warn_of_broken_promise(scores, x, errors, self.promise)
+        if self.promise or self.is_constant:
             return x
-        far = np.flatnonzero((levels < _BULK) & (self.with_error("cdf", x)[1] > _UNRESOLVED * levels))
         poor = []
-        for place in far:
-            tail = self._far_tails(int(np.sign(scores[place]))) if self._can_follow_tails else None
-            if tail and np.isfinite(quantile := tail.quantile(levels[place])):
-                x[place] = quantile
-                step = np.sign(scores[place]) * _QUANTILE_ERROR * abs(x[place] - self._landmarks[4])
-                (inner, outer), doubts = tail.beyond(x[place] + np.array([-step, step]))
-                if inner - doubts[0] >= levels[place] >= outer + doubts[1] and not tail.has_failures:
-                    continue
-            poor.append(levels[place])
+        for place in far_quantiles.unresolved(scores, x, errors):
+            is_close = False
+            if self._can_follow_tails:
+                tail = self._far_tails(int(np.sign(scores[place])))
+                quantile, is_close = far_quantiles.followed(tail, scores[place], self._landmarks[4])
+                x[place] = quantile if np.isfinite(quantile) else x[place]
+            if not is_close:
+                poor.append(special.ndtr(-abs(scores[place])))
         if poor:
             warn(
                 f"A quantile with a tail of {max(poor):.3g} or less is beyond what this law ({self.method}) resolves, "
@@ -232,29 +214,11 @@ class Law(ABC):
 
     def quantiles_at(self, z: Array) -> Array:
         """The quantiles that have these normal scores."""
-        x = np.zeros(len(z))
-        for sign in (-1, 1):
-            chosen = np.flatnonzero(sign * z > sign * self._score_of_zero)
-            covered, logarithm, _ = self._quantile_tables(sign)(z[chosen])
-            if not covered.all():
-                logarithm[~covered] = self._solve(sign, z[chosen][~covered])
-            x[chosen] = sign * np.exp(logarithm)
-        return x
-
-    def _quantile_table(self, sign: int) -> Tabulated:
-        return Tabulated(lambda z: (self._solve(sign, z), np.zeros(len(z))), (self.promise or 1e-6) / 100)
+        return self._inversion(z)
 
     @cached_property
-    def _score_of_zero(self) -> float:
-        return float(self._scores(np.zeros(1), np.inf)[0])
-
-    def _scores(self, x: Array, limit: float = 39.0) -> Array:
-        lower = x <= np.median(self._landmarks)
-        scores = np.empty(len(x))
-        for function, chosen, sign in (("cdf", lower, 1), ("sf", ~lower, -1)):
-            if chosen.any():
-                scores[chosen] = sign * special.ndtri(np.clip(self.evaluate(function, x[chosen])[0], 0, 1))
-        return np.clip(scores, -limit, limit)
+    def _inversion(self) -> Inversion:
+        return Inversion(self.evaluate, self._landmarks, self.promise or 1e-6)
 
     @cached_property
     def _landmarks(self) -> Array:
@@ -277,25 +241,6 @@ class Law(ABC):
                     weights = special.softmax(-(1 - _WIDE**-2) * (z[exists] ** 2).sum(axis=1) / 2)
                     return np.asarray(generator.choice(value[exists], count, p=weights))
         return np.asarray(self.rvs(count, random_state=0))
-
-    def _solve(self, sign: int, z: Array) -> Array:
-        """log|x| for quantiles on one side of zero."""
-        own = [sign * mark for mark in self._landmarks if sign * mark > 0]
-        marks = np.log(own or [np.abs(self._landmarks).max() or 1.0])
-        for steps in (np.zeros(1), np.array([0, 0.5, 3, 20, 1500])):
-            grid = np.unique(np.clip(np.concatenate([marks.min() - steps, marks, marks.max() + steps]), -744, 709))
-            heights = np.maximum.accumulate(sign * self._scores(sign * np.exp(grid)))
-            if heights[0] < (sign * z).min() and (sign * z).max() < heights[-1]:
-                break
-        upper = np.searchsorted(heights, sign * z)
-        rows = np.flatnonzero((upper > 0) & (upper < len(grid)))
-        result = np.where(upper == 0, -np.inf, np.inf)
-
-        def mismatch(v: Array, row: Array) -> Array:
-            return self._scores(sign * np.exp(v)) - z[row]
-
-        result[rows] = refine(mismatch, rows, grid[upper[rows] - 1], grid[upper[rows]], (self.promise or 1e-6) * 1e-4)
-        return result
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         """Random values, from the inputs themselves. `random_state` is a seed or a NumPy generator."""

@@ -14,7 +14,7 @@ from scipy import special
 from symbif.expressions.floats import Array
 from symbif.integration.directions import frame, gradient
 from symbif.integration.divergence import diverging_signs
-from symbif.integration.heavy_tails import Mean, Tails, power_of, reach_of
+from symbif.integration.heavy_tails import Mean, Tails, plain_order, power_of, reach_of
 from symbif.integration.lines import Lines, Resolution, grid, normal_mass, stretches_of
 from symbif.integration.outcomes import WORK
 from symbif.integration.signs import Sign, sign_outcomes
@@ -198,7 +198,7 @@ class LineLaw(Law):
         order = complex(order)
         if self._may_diverge and (signs := diverging_signs(self.target, order.real)):
             return divergent(signs, order)
-        return self._mean_of_power(order.real if not order.imag and order.real.is_integer() else order)
+        return self._mean_of_power(plain_order(order))
 
     @np.errstate(all="ignore")
     def _computed_mean(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:

@@ -86,14 +86,14 @@ class QuadratureLaw(Law):
             return super().quantiles_at(z)
         x = self.sketch.quantiles_at(z)
         slope = 0.1 / (self.sketch.quantiles_at(z + 0.05) - self.sketch.quantiles_at(z - 0.05))
-        miss = self._scores(x) - z
+        miss = self._inversion.scores(x) - z
         for _ in range(4):  # from the sketch's three digits, that gives all
             is_close = (np.abs(miss) < 0.05) & np.isfinite(miss / slope)
             moving = np.flatnonzero(is_close & (np.abs(miss) > self._tolerance))
             step = -miss[moving] / slope[moving]
             before = miss[moving]
             x[moving] += step
-            miss[moving] = self._scores(x[moving]) - z[moving]
+            miss[moving] = self._inversion.scores(x[moving]) - z[moving]
             slope[moving] = (miss[moving] - before) / step
         if (rest := ~(np.abs(miss) <= self._tolerance)).any():
             x[rest] = super().quantiles_at(z[rest])

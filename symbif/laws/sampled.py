@@ -15,7 +15,7 @@ from symbif.core.errors import SymbifError
 from symbif.distributions.draws import effective_size
 from symbif.expressions.floats import Array
 from symbif.integration.divergence import diverging_signs
-from symbif.integration.heavy_tails import Mean, Tails, reach_of
+from symbif.integration.heavy_tails import Mean, Tails, plain_order, reach_of
 from symbif.integration.sampling import binomial_error
 from symbif.integration.sobol import CAUTION, REPLICATES, mean_and_error, sobol_scores
 from symbif.integration.target import Target
@@ -160,7 +160,7 @@ class SampledLaw(Law):
             signs = diverging_signs(self.target, order.real)
         if signs:
             return divergent(signs, order)
-        return self._mean_of_power(order.real if not order.imag and order.real.is_integer() else order)
+        return self._mean_of_power(plain_order(order))
 
     def variance_error(self) -> float:
         if self._branches and self._quasi_random:

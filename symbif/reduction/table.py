@@ -31,8 +31,13 @@ class Table(NamedTuple):
     work: float
 
 
+def noncritical(eigenvalues: Array, frequency: Array, hopf: bool) -> Array:
+    """Without the one at 0, or the pair at ±iω."""
+    nearness = np.abs(eigenvalues.real + 1j * (np.abs(eigenvalues.imag) - frequency))
+    return np.take_along_axis(eigenvalues, np.argsort(nearness, axis=0)[1 + hopf :], axis=0)
+
+
 def stability_margin(eigenvalues: Array, frequency: Array, hopf: bool) -> Array:
     """How far the non-critical eigenvalues lie left of the imaginary axis, relative to the largest eigenvalue."""
-    nearness = np.abs(eigenvalues.real + 1j * (np.abs(eigenvalues.imag) - frequency))
-    others = np.take_along_axis(eigenvalues, np.argsort(nearness, axis=0)[1 + hopf :], axis=0)
+    others = noncritical(eigenvalues, frequency, hopf)
     return np.asarray((-others.real / np.abs(eigenvalues).max(axis=0)).min(axis=0, initial=1.0))

@@ -15,6 +15,7 @@ from symbif.expressions.floats import Array
 from symbif.expressions.graph import Node
 from symbif.expressions.kernel import Kernel
 from symbif.expressions.program import Program
+from symbif.reduction.table import noncritical
 
 
 def rates_denominator(field: VectorField) -> Kernel:
@@ -33,9 +34,7 @@ def rates_denominator(field: VectorField) -> Kernel:
 
 def determinant(eigenvalues: Array, frequency: Array, multiple: int) -> Array:
     """The phase of det(J − ikω) without the critical eigenvalues, times the distance to the nearest of the others."""
-    nearness = np.abs(eigenvalues.real + 1j * (np.abs(eigenvalues.imag) - frequency))
-    others = np.take_along_axis(eigenvalues, np.argsort(nearness, axis=0)[1 + bool(frequency.any()) :], axis=0)
-    gaps = others - 1j * multiple * frequency
+    gaps = noncritical(eigenvalues, frequency, bool(frequency.any())) - 1j * multiple * frequency
     if not len(gaps):
         return np.ones(len(frequency), dtype=complex)
     return np.asarray(np.exp(1j * np.angle(gaps).sum(axis=0)) * np.abs(gaps).min(axis=0))

@@ -1,0 +1,48 @@
+"""Quantiles whose tails are lighter than a law resolves. They are taken again if that helps, or come with a warning."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from symbif.core.errors import warn
+from symbif.expressions.floats import Array
+from symbif.laws.far_tails import FarTail
+
+Errors = Callable[[str, Array], Array]
+"""Of "cdf" or "sf" at some points."""
+
+UNRESOLVED = 0.25
+"""The error of a tail probability, as a share of it, from which the tail is followed by subset simulation."""
+_BULK = 0.01
+"""A quantile with a heavier tail than this is as good as the distribution function's stated error makes it."""
+_QUANTILE_ERROR = 0.1
+"""Of a far quantile's distance from the median. One that is not surely within this comes with a warning."""
+
+
+def warn_of_broken_promise(scores: Array, x: Array, errors: Errors, promise: float) -> None:
+    """At the farthest quantile on each side, of a law that promises this relative accuracy."""
+    for function, sign in (("cdf", -1), ("sf", 1)):
+        if (level := special.ndtr(-(sign * scores).max())) < _BULK**2:
+            error = float(errors(function, x[(sign * scores).argmax()]))
+            if error > 10 * promise * level:
+                warn(f"The quantile with a tail of {level:.3g} has that tail only to ±{error:.1e}.")
+
+
+def unresolved(scores: Array, x: Array, errors: Errors) -> Array:
+    """The places of the quantiles that a law with no such promise cannot tell."""
+    levels = special.ndtr(-np.abs(scores))
+    if levels.min() >= _BULK:
+        return np.zeros(0, dtype=int)
+    return np.flatnonzero((levels < _BULK) & (errors("cdf", x) > UNRESOLVED * levels))
+
+
+def followed(tail: FarTail, score: float, median: float) -> tuple[float, bool]:
+    """The quantile by subset simulation, and whether it is surely close."""
+    level = special.ndtr(-abs(score))
+    quantile = tail.quantile(level)
+    if not np.isfinite(quantile):
+        return quantile, False
+    step = np.sign(score) * _QUANTILE_ERROR * abs(quantile - median)
+    (inner, outer), doubts = tail.beyond(quantile + np.array([-step, step]))
+    return quantile, bool(inner - doubts[0] >= level >= outer + doubts[1] and not tail.has_failures)
