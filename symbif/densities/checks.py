@@ -15,13 +15,16 @@ Values = Callable[[Array], tuple[Array, Array]]
 
 _AGREEMENT = 1e-7
 """Relative. The quadrature's own error is allowed on top."""
+_THIN = 1e-8
+"""Of its position. Within a thinner piece, quadrature has lost that agreement to rounding."""
 
 
 def agrees(pieces: Pieces, reference: Values, typical: Array) -> bool:
     """At the typical values, and at one point of each piece that holds none of those."""
     points = list(typical)
     for low, high, formula in pieces:
-        if formula.has(X) and not ((float(low) < typical) & (typical < float(high))).any():
+        is_thin = float(high) - float(low) < _THIN * abs(float(low))
+        if formula.has(X) and not is_thin and not ((float(low) < typical) & (typical < float(high))).any():
             points.append(float(inside(low, high)))
     x = np.array(points)
     expected, error = reference(x)

@@ -58,6 +58,9 @@ class PiecewiseValues:
     def __init__(self, pieces: Pieces) -> None:
         whole = on_whole_line(pieces)
         self._knots = np.array([float(piece.high) for piece in whole[:-1]])
+        for place, piece in enumerate(whole[1:-1], start=1):  # a piece thinner than a float keeps the one at its start
+            if self._knots[place] <= self._knots[place - 1] < piece.high:
+                self._knots[place] = np.nextafter(self._knots[place - 1], np.inf)
         self._programs = [Program([piece.formula]) for piece in whole]
         self._tables = cache(self._table)
 

@@ -3,8 +3,9 @@
 E[|X|ᵏ] is infinite if one of these holds:
 
     at a pole inside the support    X ~ dᵉ at a distance d from it, and ek ≤ −1
+    where a denominator touches 0   see `point_poles`
     where X stops existing          X ~ d⁻ᵖ, and pk ≥ 1
-    in the inputs' tails            |X|ᵏ times the probability beyond does not fall along some ray
+    in the inputs' tails            |X|ᵏ times the probability beyond does not fall along some ray, or some ridge
 """
 
 from collections.abc import Callable
@@ -21,6 +22,8 @@ from symbif.distributions.marginal import Marginal
 from symbif.expressions.bounds import middle
 from symbif.expressions.factoring import factor_powers
 from symbif.expressions.floats import Array, Values, Vectorised, take
+from symbif.integration import ridges
+from symbif.integration.point_poles import diverging_at_a_minimum
 from symbif.integration.roots import RootFinder
 from symbif.integration.target import Target
 from symbif.numerics.brackets import refine
@@ -34,6 +37,10 @@ _SLANT = 0.01
 """Of a diagonal on which a difference of like inputs is 0."""
 _POWER_LAW = 0.9
 """The k/α of a tail like x⁻ᵅ, from which a moment that is still growing diverges. A lognormal tail has 0."""
+_SHARES = np.array([0.7, 0.85, 1.0])
+"""Of a ray's length, at which its growth is read."""
+_LEVEL = 1e-3
+"""A change in a logarithm that is no fall: a factor 1/z would make it 0.36 between those shares."""
 _APART = 30.0
 """The ratio of the two distances from which a power is estimated."""
 _BORDERLINE = 0.998
@@ -59,10 +66,15 @@ def diverging_signs(target: Target, order: float) -> set[int]:
         return signs
     signs |= {sign for sign, power in _growth_at_edges(target) if power * order > _BORDERLINE}
     is_cheap = target.expression is not None and len(target.inputs.symbols) > 1
-    return signs.union(*(_heavy_tails(target, order, held) for held in _HELD[: None if is_cheap else 1]))
+    # An offset would hide how a tail begins, and changes nothing of where it ends.
+    typical = target.at_scores(np.full((1, len(target.inputs.symbols)), _HELD[0]))[0][0]
+    centre = np.nan_to_num(typical) if order > 0 else 0.0
+    if is_cheap and len(target.inputs.symbols) <= ridges.MOST_INPUTS:
+        signs |= ridges.diverging_on_ridges(target, order, centre, resolved_reaches(target.inputs))
+    return signs.union(*(_heavy_tails(target, order, centre, held) for held in _HELD[: None if is_cheap else 1]))
 
 
-def _heavy_tails(target: Target, order: float, held: float) -> set[int]:
+def _heavy_tails(target: Target, order: float, centre: float, held: float) -> set[int]:
     depth = len(target.inputs.symbols)
     if depth <= _MOST_FOR_ALL_RAYS:
         rays = np.array(list(product((-1, 0, 1), repeat=depth)))
@@ -72,8 +84,6 @@ def _heavy_tails(target: Target, order: float, held: float) -> set[int]:
     rays = np.unique(np.vstack([rays, -rays]), axis=0)
     is_tied = ~np.isfinite(np.log(np.abs(target.at_scores(np.where(rays == 0, held, 3.0 * rays))[0])))
     rays = rays * (1 - _SLANT * np.outer(is_tied, np.arange(depth) / depth))
-    # An offset would hide how a tail begins, and changes nothing of where it ends.
-    centre = np.nan_to_num(target.at_scores(np.full((1, depth), _HELD[0]))[0][0]) if order > 0 else 0.0
     below, above = resolved_reaches(target.inputs).T
     reaches = np.select([rays < 0, rays > 0], [below, above], np.inf)
     lengths = np.minimum(reaches.min(axis=1), _NUMERIC_REACH if target.expression is None else REACH)
@@ -91,15 +101,18 @@ def _heavy_tails(target: Target, order: float, held: float) -> set[int]:
             break
         lengths[farthest[0] == np.inf] *= 0.85
         farthest = along_rays(1.0)
-    power, rarity, value = np.array([along_rays(0.7), along_rays(0.85), farthest]).transpose(1, 0, 2)
+    power, rarity, value = np.array([*map(along_rays, _SHARES[:-1]), farthest]).transpose(1, 0, 2)
     does_not_fall = np.diff(power - rarity, axis=0)[-1] > -1e-3
     # log|X|ᵏ is linear in the score in a lognormal tail, and in the rarity in a power law. Curvatures tell them apart.
     is_power_law = np.diff(power, 2, axis=0)[0] > _POWER_LAW * np.diff(rarity, 2, axis=0)[0]
     # A ray that one input cuts short, though that input adds nothing, leaves the verdict to the longer one without it.
     is_short = reaches < REACH
     if (is_mixed := does_not_fall & is_short.any(axis=1) & (~is_short & (rays != 0)).any(axis=1)).any():
-        without = along_rays(np.where(is_short, 0.7, 1.0))[0]
+        without = along_rays(np.where(is_short, _SHARES[0], 1.0))[0]
         does_not_fall &= ~(is_mixed & (np.abs(without - power[-1]) < (1 - _POWER_LAW) * (power[-1] - power[0])))
+    # Against the normal density itself, |X|ᵏ may stay level, as exp(ab) does along a = b.
+    levels = power - np.outer(_SHARES**2, (rays**2).sum(axis=1) * lengths**2 / 2)
+    does_not_fall |= np.ptp(levels, axis=0) < _LEVEL
     overflows = (power[-1] == np.inf) & (target.expression is not None)
     diverges = (does_not_fall & is_power_law & np.isfinite(power[-1])) | overflows
     return {int(sign) for sign in np.where(np.signbit(value[-1]), -1, 1)[diverges]}
@@ -127,9 +140,13 @@ def _poles(target: Target, order: float) -> set[int]:
     values, _ = target.function(probes, count)
     for base, exponent in factor_powers(_with_plain_poles(target.expression)):
         inner = base.args[0] if isinstance(base, sp.Abs) else base
-        if not (exponent.is_number and exponent * order <= -1 and inner.free_symbols) or target.inputs.draws:
+        if not (exponent.is_number and exponent * order < 0 and inner.free_symbols) or target.inputs.draws:
             continue
         seen, _ = Target.of(inner, target.inputs, target.conditions).function(probes, count)
+        if len(inner.free_symbols) > 1 and not (seen.min() < 0 < seen.max()):
+            signs |= diverging_at_a_minimum(target, order, inner)
+        if exponent * order > -1:
+            continue
         start, end = _brackets(inner, target.inputs, probes, seen)
         if not start:
             continue

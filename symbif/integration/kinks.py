@@ -5,6 +5,8 @@ With g and h boundaries, x the outer input and y an inner one:
 
     tip   g = 0, ∂g/∂y = 0        edge   g = 0, y at an end of its support        crossing   g = 0, h = 0
 
+A root of a polynomial g reaches an infinite end where the leading coefficient vanishes.
+
 Every island has tips, so none can fall between the quadrature's nodes. The systems are solved by interval bisection
 (Moore, Kearfott and Cloud, doi 10.1137/1.9780898717716, chapter 8), and then by Newton's method.
 """
@@ -16,6 +18,7 @@ import numpy as np
 import sympy as sp
 
 from symbif.distributions.inputs import Inputs
+from symbif.distributions.marginal import Marginal
 from symbif.expressions.bounds import middle
 from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.floats import FLOATS, Array, Values, take
@@ -39,6 +42,8 @@ _FEW_ROWS = 64
 """An inner integral has more rows, and an outer one makes up for its coarser splits."""
 _NEWTON_STEPS = 10
 """From so small a box, a regular solution takes three."""
+_HEAVY = 5.0
+"""From a score of 5 to one of 8.3, an exponential tail moves out by 2.5, and one like x⁻¹² by more than this."""
 
 Face = dict[sp.Symbol, float]
 """The inner inputs that are held at an edge of their support, with their values."""
@@ -70,8 +75,10 @@ class Kinks:
             if not free:
                 self.finders.append((finder, face))
                 continue
-            is_linear = len(free) == 1 and len(polynomial_in(boundary, free[0]) or ()) == 2
-            if not is_linear:  # a linear one has no tip
+            coefficients = (len(free) == 1 and polynomial_in(boundary, free[0])) or []
+            if coefficients and coefficients[-1].has(self.symbol) and _has_heavy_tail(inputs.marginals[free[0]]):
+                self.finders.append((RootFinder(coefficients[-1], self.symbol, inputs, 0, finder.resolution), face))
+            if len(coefficients) != 2:  # a linear one has no tip
                 equations = [boundary, *(derivative(boundary, s) for s in free)]
                 self.systems.append((_System(equations, [self.symbol, *free]), face))
 
@@ -133,6 +140,12 @@ class Kinks:
             if not 0 < len(owner) <= _MOST_BOXES + 60 * count:
                 break
         return owner, low, high
+
+
+def _has_heavy_tail(marginal: Marginal) -> bool:
+    """Whether a root that leaves for infinity takes a probability with it that falls only like a power."""
+    nearer, farther = np.abs(marginal.from_score(np.array([[-5, 5], [-8.3, 8.3]])) - marginal.median)
+    return bool((farther > _HEAVY * nearer).any())
 
 
 class _System:

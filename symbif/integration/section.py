@@ -19,7 +19,7 @@ from symbif.integration.signs import LABELS, Sign, labels_of
 
 _THIN = 1e-2
 """Of its position. In a shorter stretch the rounding of its ends outweighs that of F."""
-_ROOT_ROUNDING = 1e-15
+ROOT_ROUNDING = 1e-15
 """Relative: a few units in the last place."""
 _OFF_MIDDLE = 0.4817
 """The share of a stretch at which it is labelled. The very middle is often a double root."""
@@ -43,7 +43,7 @@ class Section:
         if self.partition.boundaries:
             is_cut = np.bincount(cuts.owner, minlength=count)[owner] > 0
             thin = np.flatnonzero((high - low < _THIN * np.abs(low)) & is_cut)
-            rounding[thin] += mass[thin] * np.minimum(_ROOT_ROUNDING * np.abs(low[thin]) / (high - low)[thin], 1)
+            rounding[thin] += mass[thin] * np.minimum(ROOT_ROUNDING * np.abs(low[thin]) / (high - low)[thin], 1)
         place = owner * LABELS + labels
         shares = np.bincount(place, mass, count * LABELS).reshape(count, LABELS)
         errors = np.bincount(place, rounding, count * LABELS).reshape(count, LABELS)
@@ -68,8 +68,10 @@ class Section:
 
         # The point that speaks for a stretch keeps clear of its ends, and of far tails where formulas overflow.
         centre = self.marginal.median
-        left = np.maximum(low, np.minimum(high, centre) - self.marginal.spread)
-        right = np.minimum(high, np.maximum(low, centre) + self.marginal.spread)
+        nearest = np.clip(centre, low, high)
+        room = self.marginal.spread + np.abs(nearest - centre) / 2  # far out, a formula may change only as slowly
+        left = np.maximum(low, nearest - room)
+        right = np.minimum(high, nearest + room)
         inside = left + _OFF_MIDDLE * (right - left)
         if (lost := ~((inside > low) & (inside < high))).any():
             inside[lost] = middle(low[lost], high[lost])

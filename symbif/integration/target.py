@@ -10,10 +10,10 @@ import sympy as sp
 
 from symbif.core.errors import SymbifError
 from symbif.distributions.inputs import Inputs
-from symbif.expressions.blur import blurred
 from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.floats import FLOATS, Array, Values, take
 from symbif.expressions.intervals import Interval, enclose
+from symbif.integration.blur import Blur, blur_of
 
 _CHUNK = 1 << 15
 """A program keeps an array for each of its steps, so it runs on this many realisations at a time."""
@@ -21,8 +21,6 @@ _STEPS_PER_WORK = 300
 """Steps of a program that NumPy does in a microsecond for each realisation."""
 
 _BLUR_SAMPLES = 1024
-_BLURRED = 1e-3
-"""A relative error that no sample has by merely lying near a zero."""
 
 
 class Evaluation(NamedTuple):
@@ -34,28 +32,6 @@ class Evaluation(NamedTuple):
     work: float
     denominators: Array | None = None
     """Rows at whose zeros a quantity with no formula may have a pole."""
-
-
-class Blur(NamedTuple):
-    """Bounds on those values of a sample that floats give to under three digits, and the size of the whole sample."""
-
-    low: Array
-    high: Array
-    size: int
-
-    def share_at(self, x: Array) -> Array:
-        """A bound on the probability of the values that may lie on the wrong side of each x."""
-        hits = np.searchsorted(np.sort(self.low), x, side="right") - np.searchsorted(np.sort(self.high), x)
-        return np.asarray(np.where(hits, hits + 4 * np.sqrt(hits) + 4, 0) / self.size)
-
-    @property
-    def note(self) -> str | None:
-        if not len(self.low):
-            return None
-        return (
-            f"The formula's terms cancel or overflow in floats for {len(self.low) / self.size:.1%} of the inputs, "
-            f"where it is known only to ±{(self.high - self.low).max():.1g}. Rewrite it, if that matters."
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,12 +104,11 @@ class Target:
         parts = sp.Tuple(self.expression or 0, *self.conditions)
         has_numbers = not self.inputs.free_symbols and parts.free_symbols <= {*self.inputs.symbols}
         if self.expression is None or not (has_numbers and self.inputs.symbols and self.expression.has(sp.Add)):
-            return Blur(np.zeros(0), np.zeros(0), 1)
+            return Blur()
         count = _BLUR_SAMPLES if self.inputs.are_quick else _BLUR_SAMPLES // 16
         values = self.inputs.from_scores(np.random.default_rng(0).standard_normal((count, len(self.inputs.symbols))))
         exists = ~np.isnan(self.function(values, count)[0])
-        is_blurred, bound = blurred(self.expression, take(values, exists), _BLURRED)
-        return Blur(bound.low[is_blurred], bound.high[is_blurred], max(int(exists.sum()), 1))
+        return blur_of(self.expression, self.inputs, take(values, exists))
 
     def require_numbers(self) -> None:
         parts = [part for part in (self.expression, *self.conditions) if part is not None]

@@ -96,6 +96,8 @@ class Law(ABC):
             value[finite], error[finite] = self.evaluate(function, x[finite])
         if function != "pdf" and self.evaluates_formula:
             error[finite] = np.minimum(error[finite] + self.target.blur.share_at(x[finite]), 1)
+        elif self.evaluates_formula and self.target.blur.at_ends:
+            error[finite] += self.target.blur.share_from_ends(x[finite]) / np.maximum(np.abs(x[finite]), self.spread)
         if function == "pdf" and self.promise:
             suspect = finite & (is_round(x) | np.isin(x, self.knots) | ~(error < self.promise * value))
             if suspect.any():

@@ -16,7 +16,7 @@ from symbif.expressions.floats import Array, Values, Vectorised, take
 from symbif.expressions.program import derivative
 from symbif.integration.partition import Partition
 from symbif.integration.quadrature import NEAR_REACH, Nested
-from symbif.integration.section import Section, ordered_for
+from symbif.integration.section import ROOT_ROUNDING, Section, ordered_for
 from symbif.integration.signs import LABELS, Sign
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
@@ -32,6 +32,10 @@ _FEW = 40
 """Quantiles. For more, a table of them is cheaper than secant steps for each."""
 _SKETCH_POINTS = 1 << 20
 """They give a density to within a line's width."""
+_FAR = 1e3
+"""In spreads. Only a heavy tail has any probability so far out."""
+_CAUTION = 5.0
+"""The density there goes with a low power of the root."""
 _RARE = 1e-3
 """A quantity that exists less often has too few of those points for a sketch."""
 
@@ -58,6 +62,7 @@ class QuadratureLaw(Law):
         self._inputs = ordered_for(self._partition, reduced.inputs, easiest)
         self._section = Section(self._partition, self._inputs)
         self._bounds = outer_range(reduced.expression, reduced.inputs.box(reduced.expression))
+        self._gap = Vectorised(_LEVEL - reduced.expression)
         self._slope = Vectorised(derivative(reduced.expression, easiest))
         self._tables = cache(self._table)
         self._integrals = cache(self._nested)
@@ -168,17 +173,41 @@ class QuadratureLaw(Law):
         count = len(z)
         cuts = self._partition.cuts(values, count, section.symbol, section.marginal)
         owner, low, _, labels = section.stretches(values, count, cuts)
-        passes = 1 + np.flatnonzero((np.diff(owner) == 0) & (labels[1:] + labels[:-1] == Sign.POSITIVE + Sign.NEGATIVE))
-        rows, roots = owner[passes], low[passes]
+        pairs = np.where(np.diff(owner) == 0, labels[1:] + labels[:-1], -1)
+        passes = 1 + np.flatnonzero(pairs == Sign.POSITIVE + Sign.NEGATIVE)
+        total, rounding = self._over_slopes(values, z, owner[passes], low[passes])
+        unsure = np.bincount(cuts.unresolved[0], section.marginal.numeric("pdf", cuts.unresolved[1]), count)[:, None]
+        error = rounding + unsure * section.marginal.spread * self._unit("pdf")
+        if self._partition.target.conditions:
+            # A root within rounding of where the formula ceases to exist may lie on either side of that.
+            is_absent = labels == Sign.ABSENT
+            edges = 1 + np.flatnonzero((pairs >= 0) & (is_absent[1:] != is_absent[:-1]))
+            at_edges = {**take(values, owner[edges]), section.symbol: low[edges]}
+            edges = edges[np.abs(self._gap(at_edges)) < ROOT_ROUNDING * np.abs(self._slope(at_edges) * low[edges])]
+            error += self._over_slopes(values, z, owner[edges], low[edges])[0]
+        return total, error
+
+    def _over_slopes(self, values: Values, z: Array, rows: Array, roots: Array) -> tuple[Array, Array]:
+        """The sum for each row, and its rounding."""
+        section = self._section
         slopes = self._slope({**take(values, rows), section.symbol: roots})
         density = section.marginal.numeric("pdf", roots) / np.abs(slopes)
         if self._inputs.correlation:  # the copula's conditional density
             score = section.marginal.to_score(roots)
             own_score = self._inputs.own_score(z[rows], score)
             density *= np.exp((score**2 - own_score**2) / 2) / self._inputs.cholesky[-1, -1]
-        total = np.bincount(rows, np.nan_to_num(density, posinf=0), count)[:, None]
-        unsure = np.bincount(cuts.unresolved[0], section.marginal.numeric("pdf", cuts.unresolved[1]), count)[:, None]
-        return total, 10 * section.marginal.accuracy * total + unsure * section.marginal.spread * self._unit("pdf")
+        density = np.nan_to_num(density, posinf=0)
+        shares = np.full(len(roots), 10 * section.marginal.accuracy)
+        distances = np.abs(roots - section.marginal.median)
+        if (far := np.flatnonzero(distances > _FAR * section.marginal.spread)).size:
+            # Where the formula levels off, its rounding moves a root by a large share of its distance. The tail
+            # beyond the last sound root is lost, and is 1/α times what lies around that, for a tail like x⁻ᵅ.
+            drift = np.fmin(ROOT_ROUNDING * np.abs(values[_LEVEL][rows] / slopes)[far] / distances[far], 1)
+            exponents = (
+                section.marginal.numeric("pdf", roots[far]) * distances[far] / section.marginal.tails(roots[far])
+            )
+            shares[far] += _CAUTION * drift / np.clip(np.nan_to_num(np.abs(exponents)), 1 / _FAR, 1)
+        return np.bincount(rows, density, len(z))[:, None], np.bincount(rows, density * shares, len(z))[:, None]
 
     def support(self) -> tuple[float, float]:
         return self._branches.support()

@@ -54,7 +54,7 @@ class Polynomial:
         coefficients = np.array([np.broadcast_to(row, count) for row in rows])
         roots, spoilt = _real_roots(coefficients)
         if self.may_overflow:
-            spoilt = spoilt | np.isinf(coefficients).any(axis=0)
+            spoilt = spoilt | ~np.isfinite(coefficients).all(axis=0)
         if self.step == 1:
             return roots, spoilt
         sizes = np.abs(roots) ** (1 / self.step)

@@ -262,7 +262,7 @@ def _with_blur(analysis: Analysis) -> Analysis:
     blur = analysis.method.target.blur
     if not (doubt := float(blur.share_at(np.zeros(1))[0])):
         return analysis
-    return _widened(analysis, doubt, str(blur.note))
+    return _widened(analysis, doubt, blur.note or "Floats cannot tell some inputs from the ends of their supports.")
 
 
 def _widened(analysis: Analysis, doubt: float, note: str) -> Analysis:

@@ -10,6 +10,8 @@ from scipy.integrate import quad
 from support import X, coefficient, law, ode
 
 import symbif
+from symbif.integration.divergence import diverging_signs
+from symbif.integration.target import Target
 
 N = "Normal(0, 1)"
 U = "Uniform(0, 1)"
@@ -18,6 +20,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:The moment of order")
 
 def without_formula(expression, inputs):
     return symbif.analyze(ode(f"x: p*x + ({expression})*x^3", inputs, "p", near={"x": 0}), route="numeric").law
+
+
+def target_of(expression, *families):
+    model = coefficient(expression, *families)
+    return Target.of(model.coefficient, model.inputs)
 
 
 def assert_moment(found, order, truth, share=0.1):
@@ -193,3 +200,57 @@ def test_caps_bound_the_support_and_may_be_reached_rarely():
 
 def test_a_softplus_whose_exponential_overflows():
     assert law("log(1 + exp(a*b))", "Uniform(0, 1000)", "Uniform(1, 2)").sf(1000) == pytest.approx(1 - math.log(2))
+
+
+@pytest.mark.parametrize(
+    ("expression", "families", "finite", "infinite"),
+    [
+        ("a/(1 + a*b)", ["InverseGamma(0.5, 0.5)", "BetaPrime(1, 2)"], 1.4, 1.5),
+        ("a*b/(a + b)", ["InverseGamma(1.5, 1e12)", "InverseGamma(0.6, 1e12)"], 2.05, 2.2),
+        ("exp(a*b)", [N, N], 0.9, 1),
+        ("1/((a - 1)^2 + (b - 1)^2)", [N, N], 0.9, 1),
+        ("1/((a - 1)^2 + b^2 + (c - a)^2)", [N, N, N], 1.3, 1.5),
+        ("1/((a - 1)^4 + b^2)", [N, N], 0.7, 0.75),
+        ("1/((a - b)^2 + (c - 1)^2)", [N, N, N], 0.9, 1),
+    ],
+)
+def test_a_moment_diverges_on_a_ridge_or_at_a_point(expression, families, finite, infinite):
+    """The first two are 1/(u + v), whose tail's exponent is the sum of those of u and v at 0."""
+    target = target_of(expression, *families)
+    assert diverging_signs(target, finite) == set()
+    assert diverging_signs(target, infinite) == {1}
+
+
+@pytest.mark.parametrize(
+    "expression", ["1/(1e-6 + a^2 + b^2)", "(a^2 - b^2)/(a^2 + b^2)", "exp(3*a)/(1 + exp(a + 2*b))"]
+)
+def test_a_bounded_or_lognormal_ratio_has_its_moments(expression):
+    assert diverging_signs(target_of(expression, N, N), 2) == set()
+
+
+@pytest.mark.filterwarnings("ignore:.*only good to")
+@pytest.mark.parametrize("shape", [0.01, 2])
+def test_inputs_that_underflow_and_roots_on_an_edge_are_in_the_error(shape):
+    found = law("abs(a - b)/(a + b)", f"Gamma({shape}, 1)", f"Gamma({shape}, 1)")
+    share = stats.beta(shape, shape)
+    assert abs(found.cdf(0.5) - (1 - 2 * share.cdf(0.25))) <= found.error(0.5) < 1e-4
+    for x in (0, 1e-20):
+        assert abs(found.pdf(x) - share.pdf(0.5)) <= found.error(x, "pdf")
+
+
+@pytest.mark.filterwarnings("ignore:.*only good to")
+@pytest.mark.parametrize("shapes", [(1.5, 0.6), (0.2, 0.15)])
+def test_a_root_that_leaves_through_a_heavy_tail(shapes):
+    found = law("a*b/(a + b)", *(f"InverseGamma({shape}, 1)" for shape in shapes))
+    x = np.array([1, 100, 1e4, 1e12])
+    assert (np.abs(found.pdf(x) - stats.invgamma(sum(shapes)).pdf(x)) <= found.error(x, "pdf")).all()
+
+
+def test_a_piece_that_is_thinner_than_a_float():
+    found = law("a + b", U, "Uniform(0, 1e20)")
+    assert (found.pdf(1e20), found.sf(1e20)) == pytest.approx((1e-20, 5e-21), rel=1e-12, abs=0)
+
+
+def test_a_sum_of_exponentials_that_overflow():
+    levels = [law("log(exp(a) + exp(b))", *[f"Normal({m}, 1)"] * 2).cdf(m + 1) for m in (0, 900)]
+    assert levels[1] == pytest.approx(levels[0], rel=1e-8)

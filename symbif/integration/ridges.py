@@ -1,0 +1,51 @@
+"""Whether a moment diverges along a ridge between the inputs' axes.
+
+Let wᵢ = −log P(beyond zᵢ) be an input's rarity. With power tails, log|X| is piecewise linear in w, and is greatest for
+a given Σwᵢ where its terms balance: a/(1 + ab) is large only for a large a and a b near 1/a. The moment of order k is
+infinite if the greatest k·log|X| grows as fast as Σwᵢ does. It is found by a random search in each orthant.
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy import special
+
+from symbif.expressions.floats import Array
+from symbif.integration.target import Target
+
+MOST_INPUTS = 5
+"""Each one more doubles the orthants."""
+_RARITIES = np.array([30.0, 60.0, 90.0])
+"""Of Σwᵢ. Far enough out for a balance to show, and near enough that few formulas overflow."""
+_TRIALS = 24
+_ROUNDS = 16
+_SHRINKING = 0.6
+"""Of the search's steps from round to round. The last ones move a rarity by 0.03."""
+_STEEP = 0.999
+"""A slope above this counts as 1, at which the moment diverges like a logarithm."""
+_STRAIGHT = 0.02
+"""The slope of a power law changes by less between two pairs of rarities. That of a lognormal tail falls by 23%."""
+
+
+@np.errstate(all="ignore")
+def diverging_on_ridges(target: Target, order: float, centre: float, reaches: Array) -> set[int]:
+    """The signs of X on which it does so. `reaches` are each input's farthest scores, below and above."""
+    depth = len(target.inputs.symbols)
+    orthants = np.array(list(product((-1, 1), repeat=depth)))[:, None, None]
+    limits = np.where(orthants < 0, *reaches.T)
+    generator = np.random.default_rng(0)
+    best = np.full((len(orthants), len(_RARITIES), 1, depth), 1 / depth)
+    for step in _SHRINKING ** np.arange(_ROUNDS):
+        moves = step * generator.standard_normal((_TRIALS, depth))
+        moves[0] = 0
+        shares = np.maximum(best + moves, 0)
+        shares /= shares.sum(axis=-1, keepdims=True)
+        z = -orthants * special.ndtri_exp(-np.log(2) - np.nan_to_num(shares) * _RARITIES[:, None, None])
+        value = target.at_scores(np.clip(z, -limits, limits).reshape(-1, depth))[0].reshape(z.shape[:-1])
+        heights = order * np.log(np.abs(value - centre))
+        heights[~np.isfinite(heights) | (np.abs(z) > limits).any(axis=-1)] = -np.inf
+        chosen = heights.argmax(axis=-1)[..., None]
+        best = np.take_along_axis(shares, chosen[..., None], axis=2)
+    nearer, farther = (np.diff(heights.max(axis=-1)) / np.diff(_RARITIES)).T
+    diverges = (np.minimum(nearer, farther) > _STEEP) & (np.abs(farther - nearer) < _STRAIGHT * farther)
+    return {int(sign) for sign in np.sign(np.take_along_axis(value, chosen, axis=2)[diverges, -1, 0] - centre)}
