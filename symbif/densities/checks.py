@@ -54,11 +54,15 @@ def integrals_between(integrand: Callable[[Array], Array], ends: Array) -> tuple
     """Over each stretch between the sorted ends, by the tanh-sinh rule, which takes singular and infinite ends."""
     from scipy.integrate import tanhsinh
 
+    # The rule maps an infinite stretch as if its integrand changed on a scale of 1.
+    unit = 2.0 ** np.frexp(np.ptp(ends[np.isfinite(ends)]) if np.isfinite(ends).any() else 1.0)[1]
+
     def flat(x: Array) -> Array:
+        x = unit * x
         value = np.zeros(x.shape)
         value[np.isfinite(x)] = integrand(x[np.isfinite(x)])
-        return np.nan_to_num(value, posinf=0, neginf=0)
+        return np.nan_to_num(unit * value, posinf=0, neginf=0)
 
     with np.errstate(all="ignore"):
-        result = tanhsinh(flat, ends[:-1], ends[1:], rtol=1e-12, atol=1e-300, minlevel=3, maxlevel=7)
+        result = tanhsinh(flat, ends[:-1] / unit, ends[1:] / unit, rtol=1e-12, atol=1e-300, minlevel=3, maxlevel=7)
     return result.integral, 10 * np.nan_to_num(result.error) + 1e-12 * np.abs(result.integral)

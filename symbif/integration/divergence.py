@@ -103,6 +103,7 @@ def _heavy_tails(target: Target, order: float, centre: float, held: float) -> se
         farthest = along_rays(1.0)
     power, rarity, value = np.array([*map(along_rays, _SHARES[:-1]), farthest]).transpose(1, 0, 2)
     does_not_fall = np.diff(power - rarity, axis=0)[-1] > -1e-3
+    does_not_fall &= ridges.final_slope(rarity, power) > _BORDERLINE
     # log|X|ᵏ is linear in the score in a lognormal tail, and in the rarity in a power law. Curvatures tell them apart.
     is_power_law = np.diff(power, 2, axis=0)[0] > _POWER_LAW * np.diff(rarity, 2, axis=0)[0]
     # A ray that one input cuts short, though that input adds nothing, leaves the verdict to the longer one without it.

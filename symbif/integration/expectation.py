@@ -11,12 +11,14 @@ from symbif.expressions.floats import Array, Values
 from symbif.integration.divergence import REACH, resolved_reaches
 from symbif.integration.heavy_tails import Mean, Tails, power_of, reach_of
 from symbif.integration.partition import Partition
-from symbif.integration.quadrature import MOST_DIMENSIONS, NEAR_REACH, Nested
+from symbif.integration.quadrature import MOST_DIMENSIONS, NEAR_REACH, Nested, OverBudget
 from symbif.integration.sobol import mean_and_error, sobol_scores
 from symbif.integration.target import Target
 
 _TOLERANCES = (1e-12, 1e-10, 1e-6)
 """By the number of inputs: what is reached in under a second."""
+_MOST_POINTS = 2e7
+"""Of the quadrature: a few seconds. A singularity in three inputs would take minutes."""
 _PILOT_POWER = 5
 _SOBOL_POWER = 13
 """Of two, of the points in each replicate: to size up the moment, and to compute it."""
@@ -37,28 +39,42 @@ def expectation(target: Target, order: complex, centre: float = 0.0, seed: int =
         raised = power_of(value, order, centre)
         return np.nan_to_num(np.column_stack([raised.real, raised.imag, ~np.isnan(value)]), posinf=0, neginf=0)
 
+    def sample(power: int) -> Array:
+        block = next(sobol_scores(len(inputs.symbols), seed, power, 0))
+        return np.array([powers(target.at_scores(z)[0]) for z in block])
+
     by_quadrature = len(inputs.symbols) <= MOST_DIMENSIONS and not inputs.draws
-    block = next(sobol_scores(len(inputs.symbols), seed, _PILOT_POWER if by_quadrature else _SOBOL_POWER, 0))
-    sampled = np.array([powers(target.at_scores(z)[0]) for z in block])
+    sampled = sample(_PILOT_POWER if by_quadrature else _SOBOL_POWER)
     sizes = np.abs(sampled).mean(axis=(0, 1))
-    if by_quadrature:
-        farthest = _reach_of_floats(target)
-        reach = farthest if len(inputs.symbols) < MOST_DIMENSIONS else NEAR_REACH
-        value, error, beyond = _by_quadrature(target, powers, sizes, reach)
-        if reach < farthest and beyond > error[:2].sum():
-            reach = farthest
-            value, error, beyond = _by_quadrature(target, powers, sizes, reach)
-        error[0] += beyond
-    else:
-        count = sampled[..., 0].size
-        reach = reach_of(count)
-        value, error = mean_and_error(sampled.mean(axis=1))
-        error[:2] += np.abs(sampled[..., :2]).max(axis=(0, 1)) / count
+    try:
+        value, error, reach = _far_enough(target, powers, sizes) if by_quadrature else _sample_mean(sampled)
+    except OverBudget:
+        value, error, reach = _sample_mean(sample(_SOBOL_POWER))
     result = complex(*value[:2]) / value[2]
     doubt = float((error[0] + error[1] + abs(result) * error[2]) / value[2])
     plain = Mean(result, np.inf if np.isnan(doubt) else doubt)
     size = max(abs(result), float(sizes[:2].sum() / value[2]))
     return Tails(target, order, centre, seed).completed(plain, size, reach)
+
+
+def _sample_mean(sampled: Array) -> tuple[Array, Array, float]:
+    """The columns' means and errors, and the score up to which the sample reaches."""
+    count = sampled[..., 0].size
+    value, error = mean_and_error(sampled.mean(axis=1))
+    error[:2] += np.abs(sampled[..., :2]).max(axis=(0, 1)) / count
+    return value, error, reach_of(count)
+
+
+def _far_enough(target: Target, powers: Callable[[Array], Array], sizes: Array) -> tuple[Array, Array, float]:
+    """The same by quadrature, which in three inputs goes far out only if it must."""
+    farthest = _reach_of_floats(target)
+    reach = farthest if len(target.inputs.symbols) < MOST_DIMENSIONS else NEAR_REACH
+    value, error, beyond = _by_quadrature(target, powers, sizes, reach)
+    if reach < farthest and beyond > error[:2].sum():
+        reach = farthest
+        value, error, beyond = _by_quadrature(target, powers, sizes, reach)
+    error[0] += beyond
+    return value, error, reach
 
 
 def _reach_of_floats(target: Target) -> float:
@@ -89,8 +105,10 @@ def _by_quadrature(
     edges = Partition(target).boundaries  # which also shows where a narrow peak changes the sign
     kinks = [node.args[0] for node in (target.expression or sp.S.One).atoms(*KINKS)]
     most_panels = 400 if depth < MOST_DIMENSIONS else 100
-    nested = Nested(target.inputs, depth, leaf, [*edges, *sorted(kinks, key=sp.default_sort_key)], most_panels)
+    boundaries = [*edges, *sorted(kinks, key=sp.default_sort_key)]
+    nested = Nested(target.inputs, depth, leaf, boundaries, most_panels, np.full(depth + 1, _MOST_POINTS))
     (value,), (error,) = nested({}, tolerance, floor, reach)
+    error = np.maximum(error, tolerance * np.abs(value))  # a panel's estimate is trusted no further than was asked
     return value[:3], error[:3], _beyond_rim(*(value + error)[3:])
 
 

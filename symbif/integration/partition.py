@@ -12,7 +12,8 @@ from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.conditional import KINKS
 from symbif.expressions.domain import real_conditions
 from symbif.expressions.factoring import factor_powers
-from symbif.expressions.floats import FLOATS, Array, Values
+from symbif.expressions.floats import FLOATS, Array, Values, take
+from symbif.expressions.intervals import Interval, enclose
 from symbif.expressions.program import Program
 from symbif.integration.roots import UNSOLVABLE, Cuts, RootFinder
 from symbif.integration.signs import Sign
@@ -57,7 +58,13 @@ class Partition:
         found = [Cuts(np.zeros(0, dtype=int), np.zeros(0))]
         found += [finder(values, count, marginal.grid) for finder in self._finders(symbol)]
         owner, x, unresolved = zip(*found)
-        return Cuts(np.concatenate(owner), np.concatenate(x), tuple(map(np.concatenate, zip(*unresolved))))
+        rows, low, high = map(np.concatenate, zip(*unresolved))
+        if len(rows) and self.target.conditions:  # where the formula surely does not exist, its roots do not matter
+            box = {s: Interval(column, column) for s, column in take(values, rows).items()}
+            bounds = enclose(FloatProgram(self.target.conditions), box | {symbol: Interval(low, high)})
+            may_exist = ~np.any([np.broadcast_to(bound.high <= 0, len(rows)) for bound in bounds], axis=0)
+            rows, low, high = (part[may_exist] for part in (rows, low, high))
+        return Cuts(np.concatenate(owner), np.concatenate(x), (rows, low, high))
 
     @np.errstate(all="ignore")
     def margin(self, label: int, values: Values, count: int) -> Array:

@@ -22,9 +22,19 @@ _ROUNDS = 16
 _SHRINKING = 0.6
 """Of the search's steps from round to round. The last ones move a rarity by 0.03."""
 _STEEP = 0.999
-"""A slope above this counts as 1, at which the moment diverges like a logarithm."""
+"""The slope of a pure power law above this counts as 1, at which the moment diverges like a logarithm."""
+_PURE = 0.002
 _STRAIGHT = 0.02
-"""The slope of a power law changes by less between two pairs of rarities. That of a lognormal tail falls by 23%."""
+"""The change in slope between two pairs of rarities: of a pure power law, and of one with a logarithmic factor. That of
+a lognormal tail falls by 23%."""
+
+
+def final_slope(rarities: Array, heights: Array) -> Array:
+    """The A in h = Aw + B·log w + C, through three points. A gamma tail has B > 0, and so looks steeper than it is."""
+    rises, steps, logarithms = (np.diff(part, axis=0) for part in (heights, rarities, np.log(rarities)))
+    return np.asarray(
+        (rises[1] * logarithms[0] - rises[0] * logarithms[1]) / (steps[1] * logarithms[0] - steps[0] * logarithms[1])
+    )
 
 
 @np.errstate(all="ignore")
@@ -47,5 +57,7 @@ def diverging_on_ridges(target: Target, order: float, centre: float, reaches: Ar
         chosen = heights.argmax(axis=-1)[..., None]
         best = np.take_along_axis(shares, chosen[..., None], axis=2)
     nearer, farther = (np.diff(heights.max(axis=-1)) / np.diff(_RARITIES)).T
-    diverges = (np.minimum(nearer, farther) > _STEEP) & (np.abs(farther - nearer) < _STRAIGHT * farther)
+    bend = np.abs(farther - nearer)
+    is_steep = final_slope(_RARITIES, heights.max(axis=-1).T) > 1 + _STRAIGHT
+    diverges = (farther > _STEEP) & ((bend < _PURE) | (is_steep & (bend < _STRAIGHT * farther)))
     return {int(sign) for sign in np.sign(np.take_along_axis(value, chosen, axis=2)[diverges, -1, 0] - centre)}

@@ -51,7 +51,8 @@ def by_sections(
         scores, bound = points_inside(margin, len(inputs.symbols), _SUBSET_SIZE, _REACH, generator)
         if len(scores):
             found, doubt = sampler.run(Mixture.fitted(scores[:, :-1], seed), [label])
-            if doubt[label] < error[label]:
+            # Plain points that have missed the region's likely part have a small value, and a small error too.
+            if doubt[label] < error[label] or found[label] - doubt[label] > value[label]:
                 value[label] = found[label]
                 error[label] = doubt[label]
                 is_weighted = True

@@ -16,6 +16,9 @@ from symbif.laws.law import divergent
 from symbif.mellin import moments
 from symbif.mellin.product import Product
 
+_ROUNDED_ZERO = 1e-14
+"""Of a range's width."""
+
 
 def target_of(factor: Factor, factorisation: Factorisation) -> Target:
     return Target.of(factor.expression, factorisation.inputs, factor.conditions)
@@ -30,6 +33,8 @@ def exact_part(factorisation: Factorisation, constant: sp.Expr = sp.S.One) -> Ex
 def range_of(factor: Factor, factorisation: Factorisation) -> tuple[float, float]:
     expression = factor.expression
     low, high = value_range(expression, factorisation.inputs.box(expression, *factor.conditions), factor.conditions)
+    if expression.has(sp.sin, sp.cos):  # a multiple of π is no float, so a sine that ends at 0 goes a little beyond
+        low, high = (0.0 if abs(end) < _ROUNDED_ZERO * (high - low) < np.inf else end for end in (low, high))
     # A condition on the value itself, as a cap leaves one, bounds it exactly.
     offset, body = expression.as_coeff_Add()
     for constant, rest in (condition.as_coeff_Add() for condition in factor.conditions):
@@ -104,7 +109,7 @@ class Branchwise:
         value = complex(self._factorisation.constant) ** order
         error = 0.0
         for part, doubt in parts:
-            error = abs(value) * doubt + error * (abs(part) + doubt)
+            error = abs(value) * doubt + (error * (abs(part) + doubt) if error else 0.0)
             value *= part
         return value, error
 

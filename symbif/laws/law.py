@@ -263,6 +263,7 @@ class Law(ABC):
         """E[X^order]: infinite, or NaN if it has no sign, where it diverges."""
         value, error = self.moment_with_error(_order(order))
         value = complex(value)
+        error = np.inf if np.isnan(error) else error
         # A moment may lose four of the digits that the law promises. Without a promise it must keep one.
         share = 1e4 * self.promise if self.promise else 0.1
         if error > max(1e-10, share) * abs(value) and error > share * self._typical_power(order):

@@ -39,6 +39,8 @@ _MOST_POWER = 9
 _CROWDED = 2.0
 """The density times the law's width, from which a window is narrowed. It is about 0.5 at a normal law's peak."""
 _MOST_NARROWINGS = 12
+_NARROWEST = 1e-3
+"""Of the usual window. A narrower one would be lost in the splines' own error."""
 _RISING = 0.15
 """From one window to another of half its width. A density that rises by more may have a pole there."""
 _LEAST_TAIL = 1e-9, 1e-3
@@ -54,6 +56,12 @@ _MOMENT_TOLERANCE = 1e-7
 def _slope(curves: Curves, x: Array, step: Array) -> Array:
     """A central difference, whose variance stays bounded where a line only touches the level."""
     return (curves.below(x + step) - curves.below(x - step)) / (2 * step)
+
+
+def _jump(curves: Curves, x: Array, step: Array) -> Array:
+    """Of the density within each window. Where it is smooth, a second difference grows as the square of its step."""
+    far_left, left, middle, right, far_right = (curves.mean(curves.below(x + k * step)) for k in range(-2, 3))
+    return np.abs(4 * (left - 2 * middle + right) - (far_left - 2 * middle + far_right)) / (2 * step)
 
 
 class LineLaw(Law):
@@ -79,8 +87,9 @@ class LineLaw(Law):
         high = found.high[exists]
         # An edge is known only to within its bracket, so the nodes keep that far inside.
         inset = np.minimum(3 * mass * np.exp(np.array([low, high]).clip(-7, 7) ** 2 / 2), np.minimum(high - low, 1) / 4)
-        low, high = low + inset[0], high - inset[1]
         lost = found.shares()[:, Sign.FAILED].sum() + 3 * found.doubt[:, Sign.POSITIVE].sum()
+        lost += (normal_mass(low, low + inset[0]) + normal_mass(high - inset[1], high)).sum()
+        low, high = low + inset[0], high - inset[1]
         work = found.work
         parts = []
         for cuts_left in reversed(range(_MOST_CUTS.get(self._depth, _OTHERWISE_CUTS) + 1)):
@@ -142,7 +151,8 @@ class LineLaw(Law):
         value, error = table.estimate(lambda curves: _slope(curves, x, step))
         wider = table.fine.mean(_slope(table.fine, x, 2 * step))
         is_pole = value - wider > _RISING * value + error
-        return value, np.where(is_pole, np.inf, error + np.abs(wider - value) + table.lost / table.width)
+        error += np.abs(wider - value) + _jump(table.fine, x, step) + table.lost / table.width
+        return value, np.where(is_pole, np.inf, error)
 
     def _checked(self, function: str, x: Any) -> Any:
         """For a whole curve, the values alone take a third of the time."""
@@ -165,6 +175,10 @@ class LineLaw(Law):
             if not len(rows):
                 break
             step[rows] /= np.minimum(2 * crowding[is_crowded], 100)
+        if self._depth == 1:  # a window keeps clear of the jump at an end of the support
+            values = self._table.profiles.values
+            room = np.minimum(np.abs(x - values.min()), np.abs(x - values.max()))
+            step = np.clip(room / 4, _NARROWEST * step, step)
         return step
 
     @np.errstate(all="ignore")
@@ -221,7 +235,7 @@ class LineLaw(Law):
         outer, inner = np.abs(self.quantiles_at(np.append(scores, -scores)) - centre).reshape(2, 2).T ** order
         # With as much again missing beyond them, the two tails differ by a factor of 11/2.
         growth = np.clip(np.nan_to_num(np.log(outer / inner) / np.log(11 / 2)), 0, 0.99)
-        return float((2 * outer / (1 - growth)).max())
+        return float((2 * outer / (1 - growth) * max(mass / self._table.lost, 1) ** growth).max())
 
     def _by_quadrature(self, exponent: complex, centre: float) -> Mean:
         """In one input, on the quantity itself, since a spline may miss a narrow peak."""

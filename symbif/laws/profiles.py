@@ -23,6 +23,8 @@ _STANDING_OUT = 10.0
 """A feature is narrow if the roughness has fallen by this factor, so many nodes away."""
 _ROUGH_SHARE = 2.5
 """Over the number of nodes. A smooth profile has far less, and a kink has about 1 with any number."""
+_PAST_THE_CUBIC = np.array([-2.0, 12.0, -18.0, 12.0, -3.0])
+"""Weights of an end and its neighbours: the end, less three times its distance from the cubic through those."""
 _FLAT = 1e-9
 """A relative range that may be rounding."""
 
@@ -95,7 +97,14 @@ class Table:
 
     @cached_property
     def coarse(self) -> "Curves":
-        return Curves(self, self.profiles.values[:, ::2])
+        values = self.profiles.values[:, ::2].copy()
+        if not self.profiles.replicate.any():
+            # An end lies a little inside its edge, which moves a square root far. On a single line that would be
+            # the largest error, so here each end is moved the other way.
+            heights = self.squeezed(self.profiles.values)
+            values[:, 0] = self.stretched(heights[:, :5] @ _PAST_THE_CUBIC)
+            values[:, -1] = self.stretched(heights[:, :-6:-1] @ _PAST_THE_CUBIC)
+        return Curves(self, values)
 
     def squeezed(self, x: Array) -> Array:
         return np.asarray(np.arcsinh((x - self.quartiles[1]) / (_SQUEEZE * self.width)))

@@ -286,3 +286,12 @@ def test_a_quadrature_over_its_budget_still_answers():
     truth = stats.gamma.cdf(start, 2) + integrate.quad(section, start, 60, epsabs=1e-13, limit=200)[0]
     found = subcritical("sqrt(1 + tanh(b^3)^2 + ((b + a)*b)^2) - b^2 - b/2 - 1/4", "StudentT(3)", "Gamma(2, 1)")
     assert_honest(found, truth, 1e-8)
+
+
+def test_a_rare_sign_that_plain_points_only_graze():
+    """The product's logarithm is normal, with a variance of 1.2."""
+    inputs = dict.fromkeys("abcde", "LogNormal(mu=0, sigma=0.5)")
+    ties = {("a", "b"): 0.6, ("c", "d"): 0.7}
+    model = symbif.Model(coefficient="a*b*c/(d*e) - 1000", parameters=inputs, correlation=ties)
+    found = symbif.analyze(model).probability["subcritical"]
+    assert abs(found.value - stats.norm.sf(np.log(1000) / np.sqrt(1.2))) <= found.error < found.value / 10

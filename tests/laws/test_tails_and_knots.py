@@ -254,3 +254,50 @@ def test_a_piece_that_is_thinner_than_a_float():
 def test_a_sum_of_exponentials_that_overflow():
     levels = [law("log(exp(a) + exp(b))", *[f"Normal({m}, 1)"] * 2).cdf(m + 1) for m in (0, 900)]
     assert levels[1] == pytest.approx(levels[0], rel=1e-8)
+
+
+@pytest.mark.parametrize(("high", "shape"), [(0.495, 3), (0.45, 50)])
+def test_a_gamma_tail_that_looks_too_steep_has_its_moment(high, shape):
+    """E[exp(2ab)] is the mean of (1 − 2a)^−shape."""
+    assert diverging_signs(target_of("exp(a*b)", f"Uniform(0.1, {high})", f"Gamma({shape}, rate=1)"), 2) == set()
+
+
+def test_a_moment_beyond_floats_comes_with_a_warning():
+    with pytest.warns(symbif.SymbifWarning, match="only good to"):
+        law("1/sqrt(1 - a^2)", "Beta(5, 1.02)").moment(2)
+
+
+def test_a_moment_of_a_formula_in_small_units():
+    found = law("1/(a - b)", "Uniform(1e9, 2e9)", "Triangular(0, 5e8, 1e9)")
+    assert_moment(found, 2, (12 * math.log(1.5) - 4 * math.log(2)) * 1e-18, 1e-6)
+
+
+def test_a_sine_that_ends_at_zero_keeps_its_sign():
+    found = law("a^2*sin(2*b)", "Rayleigh(1)", "Uniform(0, pi/2)")
+    assert (found.support(), found.moment(-1)) == ((0, np.inf), np.inf)
+
+
+@pytest.mark.filterwarnings("ignore:.*only good to")
+def test_a_law_without_a_formula_at_both_of_its_ends():
+    """Schnakenberg's Hopf curve is a = (s − s³)/2, b = (s + s³)/2, and its upper part has s from 1/√3 to 1."""
+    model = ode("x: a - x + x^2*y; y: p - x^2*y", {"a": "Exponential(mean=0.15)"}, "p", kind="hopf", near={"p": 0.77})
+    found = symbif.analyze(model).critical_value
+    share = stats.expon(scale=0.15)
+    exists = share.cdf(3**-1.5)
+    for s in (0.57745, 0.5783, 0.8, 1 - 5e-7):
+        a, b = (s - s**3) / 2, (s + s**3) / 2
+        assert abs(found.cdf(b) - (1 - share.cdf(a) / exists)) <= found.error(b) < 1e-7
+        density = share.pdf(a) / exists * (3 * s**2 - 1) / (3 * s**2 + 1)
+        assert abs(found.pdf(b) - density) <= found.error(b, "pdf") < 1e-2
+
+
+def test_an_inverse_moment_at_a_square_root_edge():
+    model = ode("y: p - y*(1 + m*(1 - y)^2)", {"m": "Gamma(4, rate=0.8)"}, "p", kind="fold", near={"y": 0.45})
+    share = stats.gamma(4, scale=1.25)
+    truth = quad(lambda u: 2 * share.pdf(3 + u * u) / math.sqrt(3 + u * u), 0, 20)[0] / share.sf(3)
+    assert_moment(symbif.analyze(model, route="numeric").law, -1, truth, 1e-3)
+
+
+def test_roots_where_a_formula_does_not_exist_hardly_widen_the_error():
+    model = ode("x: p/(1 + z^n) - x; y: x - y; z: y - z", {"n": "Uniform(6, 14)"}, "p", kind="hopf")
+    assert symbif.analyze(model).critical_value.error(5, "sf") < 1e-4
