@@ -126,9 +126,25 @@ def eliminated(traced: Traced, entries: dict[tuple[int, int], Node], typical: Ar
     return Eliminated(factors, factors.solve([-residual for residual in traced.residuals]), orientation)
 
 
-class CompiledEquations:
-    """Block elimination: the square part is solved for −G and for the last column, and the border combines the two."""
+def bordered_step(
+    traced: Traced, entries: dict[tuple[int, int], Node], typical: Array, border: Sequence[Node]
+) -> tuple[list[Node], list[Node], Node]:
+    """The correction, the tangent and the orientation, by block elimination.
 
+    The square part is solved for −G and for the last column, and the border combines the two.
+    """
+    graph = traced.unknowns[0].graph
+    size = len(typical)
+    step = eliminated(traced, entries, typical)
+    along = [*step.factors.solve([-entries.get((i, size), graph.number(0)) for i in range(size)]), graph.number(1)]
+    onto = [*step.change, graph.number(0)]
+    inverse = step.orientation * step.orientation / sum(b * v for b, v in zip(border, along))
+    tangent = [entry * inverse for entry in along]
+    excess = sum(b * entry for b, entry in zip(border, onto))
+    return [entry - excess * direction for entry, direction in zip(onto, tangent)], tangent, step.orientation
+
+
+class CompiledEquations:
     def __init__(self, traced: Traced, typical: Array, drops_rounding: bool = False) -> None:
         graph = traced.unknowns[0].graph
         size = len(typical)
@@ -136,15 +152,9 @@ class CompiledEquations:
         if drops_rounding:
             pairs = zip(traced.residuals, traced.rounding())
             traced = traced._replace(residuals=[graph.where(bound - abs(value), 0, value) for value, bound in pairs])
-        step = eliminated(traced, entries, typical)
         border = graph.inputs(size + 1)
-        along = [*step.factors.solve([-entries.get((i, size), graph.number(0)) for i in range(size)]), graph.number(1)]
-        onto = [*step.change, graph.number(0)]
-        inverse = step.orientation * step.orientation / sum(b * v for b, v in zip(border, along))
-        tangent = [entry * inverse for entry in along]
-        excess = sum(b * entry for b, entry in zip(border, onto))
-        change = [entry - excess * direction for entry, direction in zip(onto, tangent)]
-        self._kernel = Kernel([*traced.unknowns, *traced.parameters, *border], [*change, *tangent, step.orientation])
+        change, tangent, orientation = bordered_step(traced, entries, typical, border)
+        self._kernel = Kernel([*traced.unknowns, *traced.parameters, *border], [*change, *tangent, orientation])
         self.work = self._kernel.work + size / 25
 
     def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction:

@@ -108,7 +108,7 @@ class Verdict(NamedTuple):
 class Lookout:
     def __init__(self, field: VectorField) -> None:
         self.field = field
-        self._resolution = Resolution(field)
+        self.resolution = Resolution(field)
         self.work = field.equilibria.work * (2 if field.size <= 2 else 10) + 1
         """For each point."""
 
@@ -150,7 +150,7 @@ class Lookout:
             signed = np.concatenate([signed, np.where(value == 0, np.inf, -value / slope)])
         forward, backward = (np.sort(np.where(way * signed > 0, way * signed, np.inf), axis=0) for way in (1, -1))
         slope = (values[0, count:].real - here[0].real) / nudge
-        return Outlook(here, error, slope, passed, forward, backward, *self._resolution.at(points))
+        return Outlook(here, error, slope, passed, forward, backward, *self.resolution.at(points))
 
     def at_start(self, points: Points, length: Array, leaves_crossing: Array) -> Outlook:
         """A start may lie on a corner, or leave a crossing for a stable branch. That zero does not count again."""
@@ -210,7 +210,8 @@ def judged(before: Points, after: Points, first: Outlook, last: Outlook, length:
     longest = np.where(stands, onward, np.maximum(again, length / 8))
     is_finite = np.isfinite(last.eigenvalues).all(axis=0)
     longest = np.where(is_finite, np.maximum(longest, FINEST), np.inf)
-    peak = _peak(first, last, length, arriving, crossed > 0)
+    leading = first.eigenvalues[0].real, last.eigenvalues[0].real
+    peak = peak_of(*leading, first.leading_slope * length, -last.leading_slope * arriving, crossed > 0)
     return Verdict(stands & is_finite, crossed, turned, np.asarray(last.passed.any(axis=0)), longest, peak)
 
 
@@ -221,10 +222,8 @@ def _paces(before: Points, after: Points, leaving: Array, arriving: Array) -> Ar
     return np.asarray((speeds + least) / (speeds.max(axis=0) + least))
 
 
-def _peak(first: Outlook, last: Outlook, leaving: Array, arriving: Array, crosses: Array) -> Array:
-    start, end = first.eigenvalues[0].real, last.eigenvalues[0].real
-    rise = first.leading_slope * leaving
-    fall = -last.leading_slope * arriving
+def peak_of(start: Array, end: Array, rise: Array, fall: Array, crosses: Array) -> Array:
+    """Of a parabola with these values at a step's ends, which rises so much from the first and falls to the last."""
     top = end + fall**2 / (2 * np.maximum(rise + fall, 0))
     highest = np.maximum(start, end)
     inner = np.where((rise > 0) & (fall >= 0), np.clip(top, highest, highest / 100), np.nan)

@@ -11,10 +11,10 @@ import numpy as np
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes, all_lanes_of
 
-_MEMORY = 0.02
+MEMORY = 0.02
 """An unknown that falls towards 0 is measured against its own size, down to this share of its variation. Rates change
 on that scale in a concentration."""
-_STRIDES = 2
+STRIDES = 2
 """Its size includes this many of its last steps, so one that only passes through 0 is not slowed down."""
 _FIRST_MOVE = 1e-12
 """A length along the tangent that is too short to count as travel, and only says how the speeds compare."""
@@ -81,8 +81,8 @@ class Points:
         travel = self.travel + move
         progress = np.clip((travel / self.scale).max(axis=0), 1e-300, 1.0)
         variation = travel / progress
-        size = variation if distance is None else np.abs(self.point) + _STRIDES * move
-        scale = np.maximum(self.least_scale, np.clip(size, _MEMORY * variation, variation))
+        size = variation if distance is None else np.abs(self.point) + STRIDES * move
+        scale = np.maximum(self.least_scale, np.clip(size, MEMORY * variation, variation))
         return replace(self, scale=scale, travel=travel).heading(self.tangent)
 
 

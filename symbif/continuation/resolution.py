@@ -20,7 +20,7 @@ from symbif.expressions.removable import Bernoulli, Sinc
 
 _SATURATING = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.sinh, sp.cosh, sp.asinh, Bernoulli)
 _PERIODIC = (sp.sin, sp.cos, sp.tan, sp.cot, Sinc)
-_LARGEST_CHANGE = 2.0
+LARGEST_CHANGE = 2.0
 """A step from one flank of a bump to the other changes each measure by at least 4."""
 _OVER_A_ZERO = 1e-3
 """A step this short may take a denominator through 0. A pole would show at its ends, and closer to a zero that the
@@ -47,13 +47,13 @@ class Resolution:
                 saturating.append(node.exp * sp.log(node.base))
             if node.is_Pow and not (node.exp.is_Integer and node.exp > 0):
                 singular.append(node.base)
-        groups = [
+        self.saturating, self.periodic, self.singular = (
             [argument for argument in dict.fromkeys(group) if varies(argument, field.unknowns)]
             for group in (saturating, periodic, singular)
-        ]
-        self._saturating = slice(len(groups[0]))
-        self._phase_count = len(groups[0]) + len(groups[1])
-        self._gauge = Gauge(field, [argument for group in groups for argument in group])
+        )
+        self._saturating = slice(len(self.saturating))
+        self._phase_count = len(self.saturating) + len(self.periodic)
+        self._gauge = Gauge(field, [*self.saturating, *self.periodic, *self.singular])
 
     def at(self, points: Points) -> Arguments:
         if not self._gauge.count:
@@ -77,9 +77,9 @@ def coarseness(before: Arguments, after: Arguments, leaving: Array, arriving: Ar
         np.abs(after.phase_slope) * arriving,
         np.where((before.sign != after.sign) & (leaving < _OVER_A_ZERO), 0.0, rise),
     ]
-    return np.asarray(np.fmax.reduce(np.concatenate(changes), axis=0, initial=0.0) / _LARGEST_CHANGE)
+    return np.asarray(np.fmax.reduce(np.concatenate(changes), axis=0, initial=0.0) / LARGEST_CHANGE)
 
 
 def resolved_length(arguments: Arguments) -> Array:
     """A length for the next step that the phases are likely to allow."""
-    return np.asarray(0.4 * _LARGEST_CHANGE / np.fmax.reduce(np.abs(arguments.phase_slope), axis=0, initial=1e-300))
+    return np.asarray(0.4 * LARGEST_CHANGE / np.fmax.reduce(np.abs(arguments.phase_slope), axis=0, initial=1e-300))

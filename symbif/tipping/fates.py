@@ -1,6 +1,7 @@
 """Each realisation's fate, as the shares of its courses, with the smooth margins at whose zeros that changes."""
 
 from dataclasses import replace
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,22 @@ from symbif.tipping.aftermath import returns
 from symbif.tipping.courses import TIPPING, Courses, Met
 from symbif.tipping.drift import Batch, Drifted, Drifter
 
-_OVERSHOOT = 0.2
+OVERSHOOT = 0.2
 """The share of the drift by which a sweep goes beyond its end, so that a point there has a margin on both sides."""
 _SAME_VALUE = 1e-9
 """Of the drift: mirror images that tip this close together do so at one value."""
-COEFFICIENT = 3
-"""Its row among the margins."""
+
+
+class Margin(IntEnum):
+    """The rows of `Fates.margins`."""
+
+    EARLIEST = 0
+    LATEST = 1
+    """How far beyond the end the first and the last of the mirror images meet their points."""
+    START = 2
+    COEFFICIENT = 3
+    LEAD = 4
+    CLOSEST = 5
 
 
 class Fates(NamedTuple):
@@ -52,7 +63,7 @@ class Fates(NamedTuple):
 
 def swept_past(drifter: Drifter, batch: Batch) -> Drifted:
     direction = np.where(batch.end < drifter.origin, -1.0, 1.0)
-    return drifter(batch._replace(end=batch.end + direction * _OVERSHOOT * drifter.span))
+    return drifter(batch._replace(end=batch.end + direction * OVERSHOOT * drifter.span))
 
 
 def in_time(courses: Courses, end: Array) -> Courses:
@@ -70,10 +81,13 @@ def _denominators(drifter: Drifter, courses: Courses, count: int) -> Array:
     return rows
 
 
-@np.errstate(all="ignore")
 def fates_of(drifter: Drifter, batch: Batch, with_returns: bool = False) -> Fates:
+    return fates_from(drifter, batch, swept_past(drifter, batch), with_returns)
+
+
+@np.errstate(all="ignore")
+def fates_from(drifter: Drifter, batch: Batch, drifted: Drifted, with_returns: bool = False) -> Fates:
     count = len(batch.end)
-    drifted = swept_past(drifter, batch)
     swept = drifted.courses
     courses = in_time(swept, batch.end)
 

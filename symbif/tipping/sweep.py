@@ -37,7 +37,7 @@ _LEAST_WEIGHT = 2.0**-6
 """Six pitchforks give 64 courses, and more would take the whole budget."""
 _NUDGE = 1e-3
 """Of the inputs' spreads: enough to part two branches that meet by chance, and within reach of Newton's method."""
-_CLEAR_PEAK = 0.1
+CLEAR_PEAK = 0.1
 """Of the decay rate at the start. A higher peak beyond a point is too far off for its parabola, and only says so."""
 
 
@@ -127,7 +127,7 @@ class Sweeper:
         leg.where.point[-1, runs_away] = asymptotes.values[runs_away]
         courses = replace(courses, where=leg.where, is_on_crossing=np.zeros(len(courses), dtype=bool))
         courses.closest = np.fmax(
-            np.where(courses.closest < 0, courses.closest, np.nan), np.minimum(leg.peak / self._rate, _CLEAR_PEAK)
+            np.where(courses.closest < 0, courses.closest, np.nan), np.minimum(leg.peak / self._rate, CLEAR_PEAK)
         )
         if self.field.nonnegative:
             is_new = np.isnan(courses.negative) & self.physical.has_negative(leg.before)

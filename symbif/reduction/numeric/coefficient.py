@@ -85,7 +85,7 @@ class _Traced(Linearisation):
         self._entries = entries
         self._eigenvalue = eigenvalue
         self._nominal = nominal
-        self._pivot = int(np.abs(nominal.q / nominal.scale).argmax())
+        self.pivot = int(np.abs(nominal.q / nominal.scale).argmax())
         self.factorisations: dict[int, FixedPivots] = {}
 
     def _factors(self, multiple: int) -> FixedPivots:
@@ -98,11 +98,9 @@ class _Traced(Linearisation):
                 entries |= {(i, i): entries.get((i, i), 0.0) - multiple * self._eigenvalue for i in range(size)}
             typical = (nominal.jacobian - multiple * nominal.eigenvalue * np.eye(size)) * nominal.scale
             if multiple == 1:
-                entries |= {(i, self._pivot): entry for i, entry in enumerate(self.q)}
+                entries |= {(i, self.pivot): entry for i, entry in enumerate(self.q)}
                 rates = np.abs(typical).max(axis=1) / nominal.scale  # q's column gets the size of a slow row
-                typical[:, self._pivot] = (
-                    nominal.q * (np.median(rates) or 1.0) / np.abs(nominal.q / nominal.scale).max()
-                )
+                typical[:, self.pivot] = nominal.q * (np.median(rates) or 1.0) / np.abs(nominal.q / nominal.scale).max()
             self.factorisations[multiple] = FixedPivots(entries, typical)
         return self.factorisations[multiple]
 
@@ -110,15 +108,29 @@ class _Traced(Linearisation):
         return self._factors(multiple).solve(right if multiple else [_real(entry) for entry in right])
 
     def component(self, vector: Vector) -> Element:
-        return self._factors(1).solve(vector)[self._pivot]
+        return self._factors(1).solve(vector)[self.pivot]
 
     def solve_singular(self, right: Vector) -> Vector:
         solution = self._factors(1).solve(right)
-        solution[self._pivot] = 0.0
+        solution[self.pivot] = 0.0
         return solution
 
     def conjugate(self, value: Element) -> Element:
         return value.conjugate() if isinstance(value, Complex) else value
+
+    def eigenvector(self) -> Vector:
+        """With 1 at the pivot. `q` need then be only roughly right, since it merely borders the matrix."""
+        column = [self._entries.get((i, self.pivot), 0.0) for i in range(len(self.q))]
+        column[self.pivot] = column[self.pivot] - self._eigenvalue
+        vector = self.solve_singular([-entry for entry in column])
+        vector[self.pivot] = 0 * self._eigenvalue + 1.0
+        return vector
+
+    def determinant(self, multiple: int) -> list[Node]:
+        """Its real and its imaginary part."""
+        zero = next(iter(self._entries.values())).graph.number(0)
+        determinant = Complex(zero, zero) + self._factors(multiple).determinant(self._nominal.scale)
+        return [determinant.real, determinant.imag]
 
 
 class _Nominal(NamedTuple):
@@ -155,12 +167,37 @@ def coefficient_kernel(field: VectorField, special: SpecialPoint, fixed: Array, 
     nominal = _Nominal(jacobian, nominal_eigenvalue, definition.eigenvector(special.extra), special.scale[:size])
     entries = graph.jacobian(field.traced(graph, point, parameters), point[:size])
     linear = _Traced(entries, q, eigenvalue, nominal)
-    coefficient = _real(_manifold(field, graph, point + parameters, linear).leading(order))
-    growth = graph.largest(
-        multiplier for factors in linear.factorisations.values() for multiplier in factors.multipliers
-    )
-    outputs = [graph.where(LARGEST_MULTIPLIER - growth, coefficient, np.nan)]
-    for factors in linear.factorisations.values() if size > 1 + linear.hopf else ():
-        determinant = Complex(graph.number(0), graph.number(0)) + factors.determinant(nominal.scale)
-        outputs += [determinant.real, determinant.imag]
+    outputs = [_checked(linear, _real(_manifold(field, graph, point + parameters, linear).leading(order)))]
+    for multiple in linear.factorisations if size > 1 + linear.hopf else ():
+        outputs += linear.determinant(multiple)
     return Kernel(unknowns + parameters, outputs)
+
+
+def hopf_kernel(field: VectorField, typical: Critical, unit: Array) -> Kernel:
+    """From a Hopf point, the fixed parameters and ω², to Re c₁ for an eigenvector of length 1 in these units.
+
+    It is NaN if a pivot is poor. The real and the imaginary parts of det J and of det(J − 2iω) follow.
+    """
+    graph = ComplexGraph()
+    point = graph.inputs(field.size + 1)
+    parameters = graph.inputs(len(field.fixed))
+    (square,) = graph.inputs(1)
+    eigenvalue = Complex(graph.number(0), graph.apply(Op.SQRT, square))
+    jacobian = field.jacobians(typical.point, field.unsided(typical.fixed))[0]
+    usual = typical.q[:, 0]
+    nominal = _Nominal(jacobian, 1j * typical.frequency[0], usual, unit)
+    entries = graph.jacobian(field.traced(graph, point, parameters), point[:-1])
+    border = [Complex(graph.number(entry.real), graph.number(entry.imag)) for entry in usual.tolist()]
+    bordered = _Traced(entries, border, eigenvalue, nominal)
+    q = bordered.eigenvector()
+    linear = _Traced(entries, q, eigenvalue, nominal._replace(q=usual / usual[bordered.pivot]))
+    coefficient = _real(_manifold(field, graph, point + parameters, linear).leading(3))
+    length = sum(_real(entry * linear.conjugate(entry)) * size**-2 for entry, size in zip(q, unit.tolist()))
+    outputs = [_checked(bordered, _checked(linear, coefficient / length))]
+    return Kernel([*point, *parameters, square], outputs + linear.determinant(0) + linear.determinant(2))
+
+
+def _checked(linear: _Traced, value: Node) -> Node:
+    """NaN where a pivot is poor."""
+    multipliers = (multiplier for factors in linear.factorisations.values() for multiplier in factors.multipliers)
+    return value.graph.where(LARGEST_MULTIPLIER - value.graph.largest(multipliers), value, np.nan)

@@ -204,6 +204,7 @@ def assess(model: Model, scenario: Scenario | None, effort: Effort, workload: Wo
         require_real(list(system_of(model).rates), model.inputs)
     realisations = Realisations(model, scenario, workload)
     notes = [*realisations.problem.notes, *realisations.drifter.notes, *draws_notes(model)]
+    realisations.try_shortcut(effort.seed)
     goal = _goal_of(realisations, effort)
     audited = partial(audit_of, realisations, seed=effort.seed, effort=THOROUGH if check else 1)
     mixture, seen = realisations.by_what_is_met(goal, effort.seed)

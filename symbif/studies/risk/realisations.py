@@ -19,14 +19,21 @@ from symbif.model.model import Model
 from symbif.model.scenario import Scenario, read_scenario
 from symbif.model.simplified import simplified, system_of
 from symbif.reduction.realise import with_kinks
+from symbif.studies.risk.counting import is_plain, tried_shortcut
 from symbif.tipping.courses import GENTLE, Met
 from symbif.tipping.drift import Batch, Drifter
-from symbif.tipping.fates import COEFFICIENT, Fates, fates_of
+from symbif.tipping.fates import Fates, Margin, fates_of
+from symbif.tipping.shortcut import Shortcut
 
 _SLIVER = 0.01
 """Of the first batch. Fewer may lie on a boundary by chance."""
 _WORK_PER_BATCH = 6e5
 """About half a second, so that Ctrl-C is prompt, and long enough to spread a sweep's overhead."""
+_FEWEST_FOR_SHORTCUT = 3
+"""Inputs. With fewer, the integration aims at seven digits, and so at what lies within rounding of a boundary."""
+_TRIAL = 96
+_WIDE = 2.0
+"""The fair realisations on which the shortcut is tried, and the spread of the scores of half as many more."""
 _CAUSES = 4
 """Of a question with two answers: no, yes, no start, and a drift to the other side."""
 _RETURN_COST = 6
@@ -90,6 +97,20 @@ class Realisations:
         self.drifter = Drifter(self.problem, stated.states, drift._replace(tips=self.tips), self.span)
         self.step = 1.0
         """Of the sweep, as a share of the usual one. The audit may shorten it."""
+        self.shortcut: Shortcut | None = None
+
+    def try_shortcut(self, seed: int) -> None:
+        """On fair realisations, and on wide ones as far out as the integration mostly goes."""
+        depth = len(self.inputs.symbols)
+        if depth >= _FEWEST_FOR_SHORTCUT and is_plain(self.drifter):
+            spreads = np.repeat([0.0, 1.0, _WIDE], [1, _TRIAL - 1, _TRIAL // 2])[:, None]
+            z = spreads * np.random.default_rng([seed, 4]).standard_normal((len(spreads), depth))
+            self.shortcut = tried_shortcut(self.drifter, self.batch(self.inputs.from_scores(z), len(z)))
+
+    @property
+    def work(self) -> float:
+        """Of a typical realisation."""
+        return self.shortcut.work if self.shortcut else self.drifter.work / self.step
 
     def batch(self, values: Values, count: int) -> Batch:
         values = with_kinks(self.problem.system, values)
@@ -113,17 +134,21 @@ class Realisations:
 
     def fates(self, batch: Batch, with_returns: bool = False) -> Fates:
         count = len(batch.end)
-        size = int(np.clip(_WORK_PER_BATCH * batch.step / self.drifter.work, 32, 4096))
+        function: Callable[[Batch], Fates] = partial(fates_of, self.drifter, with_returns=with_returns)
+        work = self.drifter.work / batch.step
+        if self.shortcut and not with_returns:
+            function, work = self.shortcut, self.shortcut.work
+        size = int(np.clip(_WORK_PER_BATCH / work, 32, 4096))
         batches = [batch.take(slice(first, first + size)) for first in range(0, max(count, 1), size)]
         self.workload.report(planned=count)
         parts = []
-        for part in self.workload.map(partial(fates_of, self.drifter, with_returns=with_returns), batches):
+        for part in self.workload.map(function, batches):
             parts.append(part)
             self.workload.report(done=len(part.value))
         return Fates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
 
-    def _mixture(self, count: int, split: Callable[[Batch], Split], goal: Goal, seed: int, cost: float = 1) -> Mixture:
-        work = cost * self.drifter.work / self.step
+    def _mixture(self, count: int, split: Callable[[Batch], Split], goal: Goal, seed: int, work: float = 0) -> Mixture:
+        work = work or self.work
         return mixture_of(self.inputs, count, lambda values, lanes: split(self.batch(values, lanes)), work, goal, seed)
 
     def by_what_is_met(self, goal: Goal, seed: int) -> tuple[Mixture, Seen]:
@@ -140,7 +165,7 @@ class Realisations:
 
     def _note(self, seen: Seen, batch: Batch, fates: Fates) -> None:
         if not seen.examples:  # later batches close in on boundaries, where slivers of no probability show anything
-            seen.is_degenerate = bool((fates.has_failed & (fates.margins[COEFFICIENT] == 0)).mean() > _SLIVER)
+            seen.is_degenerate = bool((fates.has_failed & (fates.margins[Margin.COEFFICIENT] == 0)).mean() > _SLIVER)
             seen.is_unsided = bool(fates.is_unsided.any())
             seen.turns_negative = bool(fates.turns_negative.any())
         distances = (((batch.fixed.T - self.drifter.nominal) / self.drifter.spreads) ** 2).sum(axis=1)
@@ -172,7 +197,7 @@ class Realisations:
 
         def split(batch: Batch) -> Split:
             fates = self.fates(batch)
-            margins = np.vstack([fates.gentle_margins[row], fates.margins[2:]])
+            margins = np.vstack([fates.gentle_margins[row], fates.margins[Margin.START :]])
             return _either(fates.gentle[row], fates.has_failed & (fates.gentle[row] < 1), margins, fates)
 
         return self._mixture(_CAUSES, split, goal, seed)
@@ -185,7 +210,7 @@ class Realisations:
             reversible, unknown = fates.returns
             return _either(reversible, unknown > 0, fates.margins, fates)
 
-        return self._mixture(_CAUSES, split, goal, seed, _RETURN_COST)
+        return self._mixture(_CAUSES, split, goal, seed, _RETURN_COST * self.drifter.work / self.step)
 
     def tipping_value(self, direction: float) -> Target:
         """Absent where it does not tip on a drift in this direction. It serves where mirror images do not differ."""
@@ -196,7 +221,7 @@ class Realisations:
             tips = (fates.tipped > 0) & (self.directions(batch) == direction)
             return Evaluation(np.where(tips, fates.value, np.nan), fates.has_failed, fates.margins, fates.work.sum())
 
-        return Target(self.inputs, evaluate, self.drifter.work)
+        return Target(self.inputs, evaluate, self.work)
 
 
 def _either(share: Array, has_failed: Array, margins: Array, fates: Fates, applies: Array | bool = True) -> Split:

@@ -1,0 +1,242 @@
+"""One whole step of pseudo-arclength continuation as a kernel: prediction, correction, scales and test functions.
+
+The curve is f(x, μ; p) = 0 along a straight way from t = 0 to 1, on which either μ drifts or p moves away from its
+nominal value. Lengths and scales are those of `points` and `follower`.
+
+The test functions are det J and the Hurwitz determinant, which are polynomials in J and need no eigenvalues. Where one
+keeps its sign, its logarithm must be nearly a parabola with little bend: two zeros within the step would raise the
+logarithm's slope by 8 or more. Where one changes sign, it must be nearly straight.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symbif.continuation.equations import Traced, bordered_step
+from symbif.continuation.field import VectorField
+from symbif.continuation.points import MEMORY, STRIDES, Points
+from symbif.continuation.resolution import LARGEST_CHANGE, Resolution
+from symbif.continuation.scales import AT_REST
+from symbif.expressions.floats import Array
+from symbif.expressions.graph import Graph, Node
+from symbif.expressions.kernel import Kernel
+from symbif.expressions.operations import Op
+from symbif.expressions.program import Program
+from symbif.numerics.hurwitz import routh_column
+
+T_SCALE = 0.25
+_CORRECTIONS = 3
+_BEND = 0.2
+_CONTRACTION = 0.15
+"""What a step aims at, as in `Stepping`."""
+_LAST_CORRECTION = 1e-3
+"""Of the step's length. What it leaves is about its square, and the steps that close in on a point are short."""
+_ROUNDING = 1e-8
+"""A scaled correction that says nothing of convergence."""
+_NUDGE = 1e-6
+"""The length over which slopes are taken. They then keep four digits where J's eigenvalues lie 1e6 apart."""
+_LARGEST_BEND = 2.0
+"""Of the logarithm's slope over a step: a quarter of what two zeros cause."""
+_LARGEST_TWIST = 0.4
+"""Between the logarithm's change and the mean of its end slopes, which agree on a parabola."""
+_STRAIGHT = 0.3, 2.2
+"""Each end's slope over the chord's. Between 0 and 3 the cubic through them is monotone (Fritsch and Carlson)."""
+
+
+class Place(NamedTuple):
+    """Where each path is. Each part has its rows in one table, or is a list of placeholders."""
+
+    point: Any
+    """The states and t."""
+    tangent: Any
+    scale: Any
+    travel: Any
+    values: Any
+    """det J and the Hurwitz determinant over their typical values, and then the arguments that must be resolved."""
+    slopes: Any
+
+
+class Verdict(NamedTuple):
+    """Each strain is 1 where a step is as long as it should be, and grows in proportion to its length."""
+
+    curve_strain: Any
+    test_strain: Any
+    arriving: Any
+    """The step's length along its last tangent."""
+    instability: Any
+    """0 where all eigenvalues lie on the left, and else 1."""
+    squared_frequency: Any
+
+
+class TracedStep:
+    """It can be sent to another process."""
+
+    def __init__(self, field: VectorField, resolution: Resolution, typical: Points) -> None:
+        """`typical` is the stable equilibrium at nominal values, where μ is at its origin."""
+        self._field = field
+        self._typical = typical
+        self._resolution = resolution
+        self._arguments = Program([*resolution.saturating, *resolution.periodic, *resolution.singular])
+        self._balance()
+        size = field.size + 1
+        self.row_counts = Place(size, size, size, size, *[2 + len(self._arguments.outputs)] * 2)
+        ends = np.cumsum(self.row_counts).tolist()
+        self.rows = Place(*map(slice, [0, *ends], ends))
+        graph = Graph()
+        here = Place(*map(graph.inputs, self.row_counts))
+        way = graph.inputs(len(field.fixed) + 1)
+        length, is_held = graph.inputs(2)
+        there, verdict = self._traced(here, way, length, is_held)
+        self._kernel = Kernel([*chain(*here), *way, length, is_held], [*chain(*there), *verdict])
+        self.work = self._kernel.work + (2 * ends[-1] + len(way)) / 200
+
+    def __call__(self, table: Array, way: Array, length: Array, is_held: Array) -> tuple[Array, Verdict]:
+        """`way` has p's end and then the length of μ's drift, which is 0 while p moves. A step may hold t fixed."""
+        outputs = self._kernel(table, way, length[None], is_held[None])
+        return outputs[: len(table)], Verdict(*outputs[len(table) :])
+
+    def _balance(self) -> None:
+        """Units in which J's entries, and then Routh's, are all near 1."""
+        from scipy.linalg import matrix_balance
+
+        field, typical = self._field, self._typical
+        self._jacobian = field.jacobians(typical.point, typical.parameters)[0]
+        self._units = matrix_balance(self._jacobian, permute=False, separate=True)[1][0].tolist()
+        self._rate = float(np.exp(np.log(np.abs(field.eigenvalues(typical.point, typical.parameters))).mean()))
+        graph = Graph()
+        entries = {place: graph.number(float(entry)) for place, entry in np.ndenumerate(self._jacobian)}
+        self._usual = [abs(entry.value or 1.0) for entry in self._routh_column(graph, entries)]
+
+    def _routh_column(self, graph: Graph, entries: dict[Any, Node]) -> list[Node]:
+        units = self._units
+        return routh_column(
+            [
+                [
+                    graph.number(entries.get((i, j), 0.0) * (across / down / self._rate))
+                    for j, across in enumerate(units)
+                ]
+                for i, down in enumerate(units)
+            ]
+        )
+
+    def _on_the_way(self, point: Sequence[Node], way: Sequence[Node]) -> tuple[list[Node], list[Node]]:
+        """The states with μ, and p. It is counted back from its end, so that it is exact there."""
+        *states, t = point
+        *targets, drift = way
+        left = t.graph.where(abs(drift), 0, 1 - t)
+        nominal = self._typical.parameters[:, 0].tolist()
+        fixed = [target - left * (target - origin) for target, origin in zip(targets, nominal)]
+        return [*states, float(self._typical.point[-1, 0]) + t * drift], fixed
+
+    def _read(self, point: Sequence[Node], way: Sequence[Node]) -> tuple[list[Node], list[Node]]:
+        """The values at a point, and Routh's column. Hopf points do not count while p moves."""
+        field, graph = self._field, point[0].graph
+        place = self._on_the_way(point, way)
+        column = self._routh_column(graph, graph.jacobian(field.traced(graph, *place), point[:-1]))
+        relative = [entry * (1 / usual) for entry, usual in zip(column, self._usual)]
+        hurwitz = graph.where(abs(way[-1]), prod(relative[1:-1], start=column[0]), 1)
+        return [relative[-1], hurwitz, *field.traced(graph, *place, program=self._arguments)], column
+
+    def _traced(self, here: Place, way: list[Node], length: Node, is_held: Node) -> tuple[Place, Verdict]:
+        graph = length.graph
+        guess = _along(here.point, here.tangent, length)
+        holding = [0.0] * self._field.size + [1.0]
+        border = [graph.where(is_held, *pair) for pair in zip(holding, _border(here.tangent, here.scale))]
+        typical = self._jacobian * self._typical.scale[:-1, 0]
+        point = guess
+        corrections = []
+        for _ in range(_CORRECTIONS):
+            traced = Traced(self._field.traced(graph, *self._on_the_way(point, way)), point, way)
+            change, direction, _ = bordered_step(traced, traced.jacobian(), typical, border)
+            point = [entry + own for entry, own in zip(point, change)]
+            corrections.append(_norm(change, here.scale))
+
+        scale, travel = self._scales(here, point, direction, length)
+        tangent = _along([0.0] * len(point), direction, 1 / _norm(direction, scale))
+        chord = _along(point, here.point, -1.0)
+        arriving = abs(sum(b * entry for b, entry in zip(_border(tangent, scale), chord)))
+        values, column = self._read(point, way)
+        beside = self._read(_along(point, tangent, _NUDGE), way)[0]
+        slopes = [(other - value) * (1 / _NUDGE) for value, other in zip(values, beside)]
+        there = Place(point, tangent, scale, travel, values, slopes)
+
+        span = abs(length) + _ROUNDING / _LAST_CORRECTION
+        forward = _along([0.0] * len(point), direction, 1 / _norm(direction, here.scale))
+        turn = graph.where(abs(length), _norm(_along(forward, here.tangent, -1.0), here.scale), 0)
+        curve_strains = [
+            _norm(_along(point, guess, -1.0), here.scale) / span * (1 / _BEND),
+            turn * (0.5 / _BEND),
+            graph.apply(Op.SQRT, corrections[1] / (corrections[0] + span * _LAST_CORRECTION) * (1 / _CONTRACTION)),
+            graph.apply(Op.SQRT, graph.apply(Op.SQRT, corrections[-1] / span * (1 / _LAST_CORRECTION))),
+        ]
+        verdict = Verdict(
+            curve_strain=graph.largest(curve_strains),
+            test_strain=graph.apply(Op.SQRT, graph.largest(self._test_strains(here, there, length, arriving))),
+            arriving=arriving,
+            instability=graph.largest(graph.where(entry, 0, 1) for entry in column),
+            squared_frequency=column[-1] / column[max(len(column) - 3, 0)] * self._rate**2,
+        )
+        return there, verdict
+
+    def _scales(self, here: Place, point: list[Node], direction: list[Node], length: Node) -> tuple[list[Node], ...]:
+        """And the travel. A step of no length takes the direction for its move."""
+        graph = length.graph
+        has_moved = abs(length)
+        moves = [
+            abs(graph.where(has_moved, new - old, _ROUNDING * speed))
+            for new, old, speed in zip(point, here.point, direction)
+        ]
+        travel = [before + move for before, move in zip(here.travel, moves)]
+        progress = _least(_norm(travel, here.scale), graph.number(1))
+        floors = [*self._typical.least_scale[:-1, 0].tolist(), T_SCALE]
+        scale = []
+        for entry, move, distance, floor in zip(point, moves, travel, floors):
+            variation = distance / progress
+            size = graph.where(has_moved, _least(abs(entry) + STRIDES * move, variation), variation)
+            scale.append(graph.largest([size, MEMORY * variation, AT_REST * abs(entry), graph.number(floor)]))
+        return scale, travel
+
+    def _test_strains(self, here: Place, there: Place, leaving: Node, arriving: Node) -> Iterable[Node]:
+        """Their squares."""
+        graph = leaving.graph
+        resolution = self._resolution
+        rows = zip(here.values, there.values, here.slopes, there.slopes)
+        for row, (start, end, first, last) in enumerate(rows):
+            rise, fall = first * leaving, last * arriving
+            if row < 2:
+                early, late = rise / start, fall / end
+                twist = abs(graph.apply(Op.LOG, abs(end / start)) - 0.5 * (early + late)) * (1 / _LARGEST_TWIST)
+                ratios = [slope / (end - start) for slope in (rise, fall)]
+                bent = graph.largest(chain(*([_STRAIGHT[0] - ratio, ratio - _STRAIGHT[1]] for ratio in ratios)))
+                yield graph.where(
+                    end, graph.largest([abs(late - early) * (1 / _LARGEST_BEND), twist]), graph.where(bent, 4, 0)
+                )
+            elif row < 2 + len(resolution.saturating) + len(resolution.periodic):
+                # Far from 0, a saturating argument may change by a factor, as its asinh does by a sum.
+                is_saturating = row < 2 + len(resolution.saturating)
+                room = graph.largest([graph.number(1), _least(abs(start), abs(end))]) if is_saturating else 1.0
+                yield graph.largest(map(abs, (end - start, rise, fall))) / room * (1 / LARGEST_CHANGE)
+            else:
+                yield graph.where(abs(start * end), (fall / end - rise / start) * (1 / LARGEST_CHANGE), 0)
+
+
+def _along(point: Sequence[Any], direction: Sequence[Node], length: Node | float) -> list[Node]:
+    return [entry + length * speed for entry, speed in zip(point, direction)]
+
+
+def _norm(vector: Sequence[Node], scale: Sequence[Node]) -> Node:
+    return scale[0].graph.largest(abs(entry) / own for entry, own in zip(vector, scale))
+
+
+def _least(first: Node, second: Node) -> Node:
+    return first.graph.where(first - second, second, first)
+
+
+def _border(tangent: Sequence[Node], scale: Sequence[Node]) -> list[Node]:
+    """The row that measures length along the tangent."""
+    scaled = [entry / own for entry, own in zip(tangent, scale)]
+    total = sum(entry * entry for entry in scaled)
+    return [entry / own / total for entry, own in zip(scaled, scale)]

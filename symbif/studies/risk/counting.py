@@ -1,0 +1,68 @@
+"""Whether the shortcut may stand in for the sweep: the two must agree on every realisation of a trial."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from symbif.continuation.junctions import critical_mode
+from symbif.expressions.floats import Array
+from symbif.expressions.kernel import Kernel
+from symbif.numerics.fixed_pivots import NotWorthTracing
+from symbif.reduction.numeric.coefficient import Critical, hopf_kernel
+from symbif.tipping.courses import Courses, Met
+from symbif.tipping.drift import Batch, Drifter
+from symbif.tipping.fates import Fates, Margin, fates_from, swept_past
+from symbif.tipping.shortcut import MOST_STATES, Shortcut
+
+_SAME_VALUE = 1e-7
+"""Of the drift. Both locate a point a hundred times better."""
+_SAME_COEFFICIENT = 1e-3
+"""Of its size. Only its sign counts, and one that is mere rounding differs by far more."""
+_MOST_DECLINED = 0.5
+"""Beyond this share, trying the shortcut first costs about what it saves."""
+
+
+def is_plain(drifter: Drifter) -> bool:
+    return drifter.field.size <= MOST_STATES and not drifter.field.switches
+
+
+def tried_shortcut(drifter: Drifter, trial: Batch) -> Shortcut | None:
+    """The trial's most typical realisations come first."""
+    drifted = swept_past(drifter, trial)
+    swept = fates_from(drifter, trial, drifted)
+    if swept.gentle.any(axis=0).mean() > _MOST_DECLINED:
+        return None
+    shortcut = Shortcut(drifter, _kernel_for(drifter, drifted.courses))
+    counted, is_declined = shortcut.plain_fates(trial)
+    if is_declined.mean() > _MOST_DECLINED or (differs(swept, counted, drifter.span) & ~is_declined).any():
+        return None
+    return shortcut
+
+
+def differs(swept: Fates, counted: Fates, span: float) -> Array:
+    """For each realisation. What the sweep cannot call is no fault of the shortcut."""
+    ours, theirs = swept.margins[Margin.COEFFICIENT], counted.margins[Margin.COEFFICIENT]
+    typical = np.median(np.abs(ours[np.isfinite(ours)])) if np.isfinite(ours).any() else 0.0
+    differences = [
+        (swept.shares != counted.shares).any(axis=0),
+        (swept.gentle != counted.gentle).any(axis=0),
+        np.abs(swept.value - counted.value) > _SAME_VALUE * span,
+        np.abs(ours - theirs) > _SAME_COEFFICIENT * (typical + np.abs(ours)),
+    ]
+    return np.asarray(np.any(differences, axis=0) & ~swept.has_failed)
+
+
+def _kernel_for(drifter: Drifter, courses: Courses) -> Kernel | None:
+    """For the coefficient at Hopf points, with the pivots of the first one that is met."""
+    lanes = np.flatnonzero(np.isin(courses.met, (Met.HOPF, Met.SUPERCRITICAL_HOPF)))
+    if not len(lanes):
+        return None
+    field = drifter.field
+    where = courses.where.take([lanes[courses.owner[lanes].argmin()]])
+    eigenvalues = field.eigenvalues(where.point, where.parameters)[:, 0]
+    pair = min(eigenvalues[eigenvalues.imag > 0], key=lambda value: abs(value.real / value.imag))
+    frequency = np.array([pair.imag])
+    typical = Critical(where.point, where.parameters, frequency, critical_mode(field, where, 1j * frequency, None))
+    with suppress(NotWorthTracing):
+        return hopf_kernel(field, typical, drifter.start.scale[:-1, 0])
+    return None
