@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.expressions.floats import Array
+from symbif.integration.corners import DIFFERENCE
 from symbif.integration.lines import Lines, Resolution, grid, stretches_of
 from symbif.integration.outcomes import Outcomes
 
@@ -23,8 +24,6 @@ _CONCENTRATED = 0.8
 """The share of the bending that the leading directions after the first must hold. Even bending gives them half."""
 _REACH = 3.5
 """Boundaries farther out than this normal score carry too little weight to matter."""
-_DIFFERENCE = 1e-4
-"""The step of a forward difference, in normal scores: well above the solver's error."""
 _ACROSS = 0.05
 """The distance on each side of a boundary at which its own margin has changed sign."""
 
@@ -48,7 +47,7 @@ def active_subspace(outcomes: Outcomes, direction: Array, label: int, seed: int)
         return Subspace(np.zeros((0, depth)), found.work)
     weights = np.exp(-(found.low[borders] ** 2) / 2)
     chosen = generator.choice(borders, min(_NORMALS, len(borders)), replace=False, p=weights / weights.sum())
-    offsets = np.vstack([-_ACROSS * direction, _ACROSS * direction, np.zeros(depth), _DIFFERENCE * np.eye(depth)])
+    offsets = np.vstack([-_ACROSS * direction, _ACROSS * direction, np.zeros(depth), DIFFERENCE * np.eye(depth)])
     points = lines.scores(found.owner[chosen], found.low[chosen])[:, None] + offsets
     _, margins, work, _ = outcomes.at_scores(points.reshape(-1, depth))
     normals = []

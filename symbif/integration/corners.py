@@ -20,9 +20,9 @@ _MOST_POINTS = 150
 _MOST_SOLVES = 600
 """In one round."""
 _FEWEST_POINTS = 8
-_DIFFERENCE = 1e-4
+DIFFERENCE = 1e-4
 """The step of a forward difference, in normal scores: well above the solver's error."""
-_GRAZING = 0.25
+GRAZING = 0.25
 """A line at a smaller cosine to a face's normal runs nearly along that face."""
 _PROJECTIONS = 4
 """Newton steps from a point to its face, each of at most one normal score."""
@@ -59,7 +59,7 @@ class _Nearest(NamedTuple):
 
 def _nearest_faces(outcomes: Outcomes, points: Array, label: int) -> _Nearest:
     count, depth = points.shape
-    offsets = np.vstack([np.zeros(depth), _DIFFERENCE * np.eye(depth)])
+    offsets = np.vstack([np.zeros(depth), DIFFERENCE * np.eye(depth)])
     labels, margins, work, _ = outcomes.at_scores((points[:, None] + offsets).reshape(-1, depth))
     margins = np.vstack([margins, np.full(len(labels), np.nan)]).reshape(-1, count, depth + 1)
     labels = labels[:: depth + 1]
@@ -68,14 +68,14 @@ def _nearest_faces(outcomes: Outcomes, points: Array, label: int) -> _Nearest:
     is_telling = np.abs(np.nansum(signs, axis=1)) > _TELLING * np.isfinite(signs).sum(axis=1)
     is_telling &= (margins[..., 0] > 0).any(axis=1) & (margins[..., 0] < 0).any(axis=1)
     margins = margins * np.where(is_telling, np.sign(np.nansum(signs, axis=1)), np.nan)[:, None, None]
-    gradients = (margins[..., 1:] - margins[..., :1]) / _DIFFERENCE
+    gradients = (margins[..., 1:] - margins[..., :1]) / DIFFERENCE
     sizes = np.linalg.norm(gradients, axis=-1)
     distances = np.nan_to_num(margins[..., 0] / sizes, nan=np.inf, posinf=np.inf, neginf=np.inf)
     own = np.abs(distances).argmin(axis=0), np.arange(count)
     return _Nearest(gradients[own] / sizes[own][:, None], distances[own], work)
 
 
-def _across(normals: Array) -> Array:
+def across_all(normals: Array) -> Array:
     from scipy.optimize import nnls
 
     weights = nnls(np.vstack([normals.T, np.ones(len(normals))]), np.append(np.zeros(normals.shape[1]), 1.0))[0]
@@ -86,8 +86,8 @@ def _has_corners(normals: Array, aimed: Array) -> bool:
     """Whether some direction crosses all faces, and either the aimed one does not or they are few and far apart."""
     cosines = normals @ normals.T
     count = len(np.unique((cosines > _SAME_FACE).argmax(axis=1)))
-    are_distinct = count <= len(normals) / _FEWEST_POINTS and cosines.min() < _GRAZING
-    return bool(((normals @ aimed).min() < _GRAZING or are_distinct) and (normals @ _across(normals)).min() > _GRAZING)
+    are_distinct = count <= len(normals) / _FEWEST_POINTS and cosines.min() < GRAZING
+    return bool(((normals @ aimed).min() < GRAZING or are_distinct) and (normals @ across_all(normals)).min() > GRAZING)
 
 
 @np.errstate(all="ignore")
@@ -119,5 +119,5 @@ def faces_of(outcomes: Outcomes, pilot: Pilot, label: int, aimed: Array) -> tupl
     misfits = [np.sum(holds != (pilot.labels == label)) for holds in (is_behind.any(axis=1), is_behind.all(axis=1))]
     if misfits[1] < misfits[0]:
         faces, offsets = -faces, -offsets
-    direction = _across(faces)
-    return (Faces(faces, offsets, direction) if (faces @ direction).min() > _GRAZING else None), work
+    direction = across_all(faces)
+    return (Faces(faces, offsets, direction) if (faces @ direction).min() > GRAZING else None), work

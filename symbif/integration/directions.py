@@ -29,6 +29,8 @@ _TURNS = 3
 class Pilot(NamedTuple):
     z: Array
     labels: Array
+    margins: Array
+    """Of the fair and the wide points."""
     bulk: int
     """The first so many points are a fair sample."""
     unseen: float
@@ -81,7 +83,7 @@ def pilot_of(outcomes: Outcomes, goal: Goal, seed: int) -> Pilot:
         labels = np.append(labels, more.labels)
         work = work + more.work
     unseen = float(special.ndtr(_WIDE[-1] * special.ndtri(2 * UNSEEN / count)))
-    return Pilot(z, labels, count, unseen, work, across_poles)
+    return Pilot(z, labels, margins, count, unseen, work, across_poles)
 
 
 def _across_poles(z: Array, denominators: Array) -> tuple[Array, ...]:

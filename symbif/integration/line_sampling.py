@@ -9,14 +9,17 @@ tried too. Reference: Koutsourelakis, Pradlwarter and Schuëller, doi 10.1016/j.
 """
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from scipy import special
 
 from symbif.expressions.floats import Array
 from symbif.integration.active_subspace import active_subspace
+from symbif.integration.all_boundaries import basis_across
 from symbif.integration.corners import Faces, faces_of
 from symbif.integration.directions import Pilot, aimed_at, frame, pilot_of
+from symbif.integration.interactions import Interactions
 from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
 from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
 from symbif.integration.sobol import REPLICATES, UNSEEN, largest_jump, mean_and_error, sobol_scores, unseen_weight
@@ -41,8 +44,6 @@ _FOR_FIRST_LINES = 6000
 """The budget over this is the work of one probe on each first line of a replicate, so they take about a twentieth."""
 _ROUGH = 1e-3
 """An absolute error that leaves under three digits."""
-_PATIENCE = 2.5
-"""An error above `_ROUGH` is worth this many times the usual work."""
 _MARKED_JUMP = 0.3
 """Of a line's largest share. Smooth integrands leave gaps of a few percent among the first lines."""
 
@@ -96,17 +97,20 @@ class _Run:
         self._covariance = np.zeros((outcomes.count + 1, len(basis) - 1))
         """Of each label's share with the line's position, up to a factor."""
         self._control = faces and _Control(faces, basis, seed)
+        self._interactions = Interactions(len(basis) - 1, outcomes.count + 1) if len(modes) == 1 else None
         self.hits = np.zeros(outcomes.count + 1)
         self.lines = 0
         self.work = 0.0
 
-    def extend(self, allowed: float) -> None:
-        """Double the lines. Brackets and the tails beyond the grid take a fifth of the allowed error."""
-        block = next(self._blocks)
+    def extend(self, allowed: float, doublings: int = 1) -> None:
+        """Brackets and the tails beyond the grid take a fifth of the allowed error."""
+        block = np.concatenate(list(islice(self._blocks, doublings)), axis=1)
         scores = block.reshape(-1, block.shape[-1])
         parts = [self._shares(chunk, allowed) for chunk in np.array_split(scores, -(-len(scores) // _MOST_AT_ONCE))]
         shares = np.concatenate(parts)
         self._sums += shares.reshape(REPLICATES, block.shape[1], -1).sum(axis=1)
+        if self._interactions:
+            self._interactions.add(block[..., : len(self.basis) - 1], shares.reshape(*block.shape[:2], -1))
         if self._control:
             self._control.add(scores[:, : len(self.basis) - 1], shares)
         self._largest = np.maximum(self._largest, np.abs(shares).max(axis=0))
@@ -144,6 +148,9 @@ class _Run:
     def estimate(self) -> tuple[Array, Array]:
         replicates = self._sums / (self.lines / REPLICATES)
         value, error = self._control.applied_to(replicates) if self._control else mean_and_error(replicates)
+        if self._interactions:
+            other, other_error = mean_and_error(replicates + self._interactions.corrections)
+            value, error = np.where(other_error < error, [other, other_error], [value, error])
         unseen = np.where(self.hits > 0, unseen_weight(value, self.hits, self._largest), UNSEEN)
         unseen = np.maximum(unseen, UNSEEN * self._jump)
         return np.clip(value, 0, 1), error + (self._doubt + unseen) / self.lines
@@ -155,9 +162,8 @@ class _Run:
         across = self._covariance[label] @ self.basis[1:]
         return np.asarray(self.basis[0] + across / np.linalg.norm(across)) / np.sqrt(2)
 
-    @property
-    def can_grow(self) -> bool:
-        return self.lines < REPLICATES << _MOST_POWER
+    def can_grow(self, work_left: float) -> bool:
+        return self.lines < REPLICATES << _MOST_POWER and self.work < work_left
 
 
 def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities:
@@ -174,17 +180,20 @@ def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities
         shortfall[error < value[-1] / 3] = 0
         shortfall[(error < goal.absolute) & (np.array([run.work for run in runs])[best] > goal.work_for_rare)] = 0
 
-        budget = goal.work * (_PATIENCE if error[:-1].max() > _ROUGH else 1)
+        budget = goal.work * (goal.patience if completed(value, error)[1][:-1].max() > _ROUGH else 1)
         left = budget - spent - sum(run.work for run in runs)
-        affordable = [
-            label for label in np.argsort(-shortfall) if runs[best[label]].can_grow and runs[best[label]].work < left
-        ]
-        if not affordable or shortfall[affordable[0]] <= 1:
+        # The absolute tolerance comes first.
+        order = np.lexsort((-shortfall, -error * (error > goal.absolute)))
+        affordable = [own for own in order if shortfall[own] > 1 and runs[best[own]].can_grow(left)]
+        if not affordable:
             break
         neediest = affordable[0]
         run = runs[best[neediest]]
         # At best the error falls like 1/lines. Brackets and tails need not be finer than where that ends.
-        run.extend(max(allowed[neediest], error[neediest] * run.work / (run.work + left) / 2))
+        least = max(allowed[neediest], error[neediest] * run.work / (run.work + left) / 2)
+        # Two doublings that are surely needed, and that the usual work affords, share the cost of their rounds.
+        is_far = shortfall[neediest] > 4 and 4 * run.work < left - (budget - goal.work)
+        run.extend(least, 1 + is_far)
     value, error = completed(value, error)
     return Probabilities(value, error, f"{sum(run.lines for run in runs):,} lines through Sobol' points")
 
@@ -193,9 +202,12 @@ def _first_runs(outcomes: Outcomes, pilot: Pilot, goal: Goal, seed: int) -> tupl
     """A few lines for each label but the commonest, and the work that finding their directions has taken."""
     shares = np.array([pilot.share(label) for label in range(outcomes.count + 1)])
     seen = [label for label in np.argsort(-shares[:-1], kind="stable") if label in pilot.labels]
-    aims = {label: aimed_at(outcomes, pilot, label, goal.work * _FOR_AIMING) for label in seen[1:]}
-    spent = pilot.work + sum(aim.work for aim in aims.values())
-    guess = np.ones(len(shares))
+    common = [label for label in seen if shares[label] >= _RARE]
+    shared, spent = basis_across(outcomes, pilot) if len(common) > 2 else (None, 0.0)
+    aimed_labels = seen[1 if shared is None else len(common) :]
+    aims = {label: aimed_at(outcomes, pilot, label, goal.work * _FOR_AIMING) for label in aimed_labels}
+    spent += pilot.work + sum(aim.work for aim in aims.values())
+    guess = np.where(shares >= _RARE, shares, 1.0)
     for label, aim in aims.items():
         guess[label] = max(shares[label], aim.share, pilot.unseen)
     allowed = goal.allowed(guess)
@@ -208,7 +220,11 @@ def _first_runs(outcomes: Outcomes, pilot: Pilot, goal: Goal, seed: int) -> tupl
     rare_power = min(first_power, int(np.clip(np.log2(goal.work / wide_work / _FOR_FIRST_LINES), 1, 4)))
 
     runs = []
-    for place, label in enumerate(aims or seen[:1] or [0]):
+    if shared is not None:
+        directions += [*shared]
+        runs.append(_Run(outcomes, shared, np.zeros((1, len(shared) - 1)), first_power, seed + len(aims)))
+        runs[-1].extend(allowed[common].min())
+    for place, label in enumerate(aims if runs else aims or seen[:1] or [0]):
         leading = [*directions[place:], *directions[:place]]
         is_common = shares[label] >= _RARE
         if is_common and label in aims and len(leading[0]) >= _FEWEST_TO_ROTATE and not is_rough:

@@ -51,6 +51,8 @@ class Goal(NamedTuple):
     work: float = WORK
     work_for_rare: float = WORK / 20
     """What a label may take for the relative tolerance, once it meets the absolute one."""
+    patience: float = 2.5
+    """An error that leaves under three digits is worth this many times the work."""
 
     def allowed(self, probability: Array) -> Array:
         return np.maximum(np.minimum(self.absolute, self.relative * probability), _SMALLEST_ERROR)
@@ -71,4 +73,6 @@ def completed(value: Array, error: Array) -> tuple[Array, Array]:
     is_unseen = value == 0
     # The bound on a label that was never seen holds for all such labels together.
     doubt = error[~likeliest & ~is_unseen].sum() + error[is_unseen].max(initial=0)
+    # Its own estimate may be the better, where the others' errors cancel across the boundaries between them.
+    doubt = min(doubt, (error + np.abs(1 - rest - value))[likeliest][0] + error[is_unseen].max(initial=0))
     return np.where(likeliest, 1 - rest, value), np.where(likeliest, doubt + 2e-16, error)

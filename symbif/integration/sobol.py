@@ -4,11 +4,13 @@ Reference: Owen, Practical Quasi-Monte Carlo Integration, chapter 17.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy import special
 
 from symbif.expressions.floats import Array
+from symbif.integration.digital_nets import doubling_blocks
 
 REPLICATES = 16
 """Enough to estimate their spread, and few enough that each is a long sequence."""
@@ -26,13 +28,9 @@ _LARGEST_TERM = 0.3
 
 def sobol_scores(dimensions: int, seed: int, first: int, last: int) -> Iterator[Array]:
     """Normal scores in blocks of shape (replicates, points, dimensions), which double the total from 2^first on."""
-    from scipy.stats import qmc
-
     generators = [np.random.default_rng([seed, replicate]) for replicate in range(REPLICATES)]
-    engines = [qmc.Sobol(max(dimensions, 1), bits=53, rng=generator) for generator in generators]
-    for power in (first, *range(first, last)):
-        uniform = np.stack([engine.random(2**power) for engine in engines])[..., :dimensions]
-        yield special.ndtri(np.clip(uniform, 1e-17, 1 - 1e-16))
+    for uniform in islice(doubling_blocks(max(dimensions, 1), generators, first), max(last - first, 0) + 1):
+        yield special.ndtri(np.clip(uniform[..., :dimensions], 1e-17, 1 - 1e-16))
 
 
 def mean_and_error(replicates: Array) -> tuple[Array, Array]:

@@ -1,8 +1,8 @@
 """The Routh-Hurwitz criterion in traced arithmetic, which needs no iteration and no pivoting.
 
 Householder's reflections bring J to Hessenberg form, and La Budde's recurrence gives det(s − J) = sⁿ + a₁sⁿ⁻¹ + … + aₙ
-(Rehman and Ipsen, arXiv:1104.3769). J is stable if the first column r₁, …, rₙ of Routh's array is positive. Stability is
-lost through a real eigenvalue where rₙ = aₙ vanishes, and through a pair where r₁⋯rₙ₋₁ = ±Π(λᵢ + λⱼ) does, which is
+(Rehman and Ipsen, arXiv:1104.3769). J is stable if the first column r₁, …, rₙ of Routh's array is positive. Stability
+is lost through a real eigenvalue where rₙ = aₙ vanishes, and through a pair where r₁⋯rₙ₋₁ = ±Π(λᵢ + λⱼ) does, which is
 Orlando's formula. That pair has ω² = aₙ/rₙ₋₂.
 """
 

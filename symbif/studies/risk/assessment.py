@@ -16,6 +16,7 @@ from symbif.core.kinds import Fate, Kind
 from symbif.core.workload import Workload
 from symbif.expressions.floats import Array
 from symbif.integration.integrator import goal_for
+from symbif.integration.mixtures import Mixture
 from symbif.integration.outcomes import WORK, Goal
 from symbif.laws.law import Law
 from symbif.laws.lines import LineLaw
@@ -43,6 +44,8 @@ _FATES = {
 _GOALS = {1: Goal(1e-10, 1e-7), 2: Goal(5e-8, 1e-3, 2.4 * WORK)}
 _OTHERWISE = Goal(6e-5, 1e-2, 2 * WORK, WORK / 2)
 """By the number of inputs: seven digits with one or two, and four with more."""
+_WITH_SHORTCUT = _OTHERWISE._replace(work=WORK / 4, work_for_rare=WORK / 25, patience=5.0)
+"""Its realisations take a fifteenth of the work, so this buys more of them."""
 _FOR_A_REPORT = Goal(2e-3, 0.1, WORK / 10, WORK / 20)
 """Of a figure beside the main one, which must not take longer than that."""
 _ROUGH = 1e-3
@@ -188,13 +191,15 @@ class Risk:
             fates = realisations.fates(realisations.batch(realisations.inputs.from_scores(z), len(z)))
             return fates.tipped, fates.has_failed
 
-        power = points_for(realisations.drifter.work, len(realisations.inputs.symbols))
+        power = points_for(realisations.work, len(realisations.inputs.symbols))
         return sobol_indices(realisations.inputs, output, Fate.TIPPED, power, self.effort.seed)
 
 
 def _goal_of(realisations: Realisations, effort: Effort) -> Goal:
     if effort.tolerance:
         return goal_for(effort.tolerance)
+    if realisations.shortcut:
+        return _WITH_SHORTCUT
     return _GOALS.get(len(realisations.inputs.symbols), _OTHERWISE)
 
 
@@ -205,18 +210,23 @@ def assess(model: Model, scenario: Scenario | None, effort: Effort, workload: Wo
     realisations = Realisations(model, scenario, workload)
     notes = [*realisations.problem.notes, *realisations.drifter.notes, *draws_notes(model)]
     realisations.try_shortcut(effort.seed)
-    goal = _goal_of(realisations, effort)
     audited = partial(audit_of, realisations, seed=effort.seed, effort=THOROUGH if check else 1)
-    mixture, seen = realisations.by_what_is_met(goal, effort.seed)
-    audit = audited(seen)
+
+    def integrated() -> tuple[Mixture, Seen, Audit]:
+        mixture, seen = realisations.by_what_is_met(_goal_of(realisations, effort), effort.seed)
+        return mixture, seen, audited(seen)
+
+    mixture, seen, audit = integrated()
+    if realisations.shortcut and (audit.disagreements or audit.faults_shortcut):
+        realisations.shortcut = None
+        mixture, seen, audit = integrated()
     if audit.disagreements:
         realisations.step = _SHORTER_STEP
         if audited(seen).disagreements:
             realisations.step = 1.0
         else:
             notes.append("The audit found that the usual steps pass over a point, so all were taken shorter.")
-            mixture, seen = realisations.by_what_is_met(goal, effort.seed)
-            audit = audited(seen)
+            mixture, seen, audit = integrated()
     too_close = too_close_to_call(realisations, seen, effort.seed)
     density = min(_DENSITY * (1 - mixture.found.value.max()), 1.0)
     doubt = Doubt(audit.doubt, too_close * (1.0 if too_close == 1 else density))

@@ -1,7 +1,8 @@
 """Every answer is audited: a sample of realisations goes through the plain tracker too, and the two must agree.
 
 Half of the sample is drawn fairly, and half lies on both sides of where the fate changes. A disagreement counts if
-the realisation's neighbours have it too, since the tracker cannot resolve what lies right on a boundary.
+the realisation's neighbours have it too, since the tracker cannot resolve what lies right on a boundary. Where the
+shortcut has done the counting, it must agree with the sweep on the same sample.
 """
 
 from dataclasses import dataclass
@@ -14,10 +15,11 @@ from symbif.core.digits import number_text
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
 from symbif.integration.sampling import binomial_error
+from symbif.studies.risk.counting import differs
 from symbif.studies.risk.realisations import Realisations, Seen
 from symbif.tipping.courses import Courses, Met
 from symbif.tipping.drift import Batch, joined_batches
-from symbif.tipping.fates import in_time, swept_past
+from symbif.tipping.fates import Fates, fates_from, in_time, swept_past
 from symbif.tipping.tracker import STEPS, Tracked, tracked
 
 _WORK = 2e5
@@ -62,6 +64,8 @@ class Audit:
     disagreements: tuple[str, ...]
     doubt: float = 0.0
     """A bound on the probability of the realisations that would disagree, if any has."""
+    faults_shortcut: bool = False
+    """Whether that has given any of them another fate than the sweep."""
 
 
 class _Compared(NamedTuple):
@@ -69,6 +73,7 @@ class _Compared(NamedTuple):
     disagrees: Array
     claimed: Tracked
     found: Tracked
+    swept: Fates
 
 
 def audit_of(realisations: Realisations, seen: Seen, seed: int, effort: int = 1) -> Audit:
@@ -76,7 +81,7 @@ def audit_of(realisations: Realisations, seen: Seen, seed: int, effort: int = 1)
     fair = realisations.batch(*realisations.sample(count, seed))
     examples = [example for _, example in seen.examples.values()]
     batch = joined_batches([fair, *_beside_boundaries(realisations, fair, examples, count // 2)])
-    agrees, disagrees, claimed, found = _compared(realisations, batch)
+    agrees, disagrees, claimed, found, swept = _compared(realisations, batch)
     if (suspects := np.flatnonzero(disagrees)).size and len(fair.end) > 1:
         own = batch.take(np.repeat(suspects, _NEIGHBOURS))
         others = fair.take(np.resize(np.arange(1, len(fair.end)), len(own.end)))
@@ -93,7 +98,9 @@ def audit_of(realisations: Realisations, seen: Seen, seed: int, effort: int = 1)
     share = np.array([disagrees[: len(fair.end)].mean()])
     doubt = float((share + binomial_error(share, len(fair.end)))[0]) if sentences else 0.0
     total = len(batch.end)
-    return Audit(total, int(agrees.sum()), total - int(agrees.sum()) - len(sentences), tuple(sentences), doubt)
+    agreeing = int(agrees.sum())
+    faults_shortcut = bool(realisations.shortcut and differs(swept, realisations.fates(batch), realisations.span).any())
+    return Audit(total, agreeing, total - agreeing - len(sentences), tuple(sentences), doubt, faults_shortcut)
 
 
 def _beside_boundaries(realisations: Realisations, fair: Batch, examples: list[Batch], most: int) -> list[Batch]:
@@ -116,7 +123,8 @@ def _beside_boundaries(realisations: Realisations, fair: Batch, examples: list[B
 
 def _compared(realisations: Realisations, batch: Batch) -> _Compared:
     count = len(batch.end)
-    courses = in_time(swept_past(realisations.drifter, batch).courses, batch.end)
+    drifted = swept_past(realisations.drifter, batch)
+    courses = in_time(drifted.courses, batch.end)
     met = np.array([_AS_TRACKED.get(Met(own), own) for own in courses.met])
     value = np.where(met == Met.NOTHING, courses.end, courses.value)
     claimed = Tracked(np.full(count, Met.FAILURE), np.full(count, np.nan))
@@ -132,7 +140,7 @@ def _compared(realisations: Realisations, batch: Batch) -> _Compared:
     agrees = (met == found.met[courses.owner]) & (np.abs(lateness) <= _SAME_VALUE) & (met != Met.FAILURE)
     may_agree = (met == Met.FAILURE) | ((found.met[courses.owner] == Met.FAILURE) & (lateness <= _SAME_VALUE))
     agreeing, possible = (np.bincount(courses.owner, holds, count) > 0 for holds in (agrees, agrees | may_agree))
-    return _Compared(agreeing, ~possible, claimed, found)
+    return _Compared(agreeing, ~possible, claimed, found, fates_from(realisations.drifter, batch, drifted))
 
 
 def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> float:

@@ -27,6 +27,8 @@ from symbif.studies.risk.realisations import Realisations
 
 _MOST_STATES = 3
 """In larger models algebra seldom succeeds, and the attempt takes longer than the integration."""
+_MOST_AT_HOPF = 4
+"""Inputs, with three states. The Hurwitz determinant ties more of them together, so that no probability is exact."""
 _SAMPLE = 128
 """Realisations on which the formula's point must be the one that is met."""
 
@@ -41,6 +43,8 @@ def with_formulas(
     inputs = realisations.inputs
     is_small = len(realisations.problem.system.states) <= _MOST_STATES and inputs.symbols and not inputs.draws
     if not is_small or len(kinds) != 1 or kinds[0] not in ONE_PARAMETER_KINDS:
+        return probability, events
+    if kinds[0] is Kind.HOPF and len(realisations.problem.system.states) > 2 and len(inputs.symbols) > _MOST_AT_HOPF:
         return probability, events
     with suppress(SymbifError):
         for exact in _formulas(realisations, kinds[0]):
