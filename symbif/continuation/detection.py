@@ -97,8 +97,8 @@ class Detector:
             for points, new in ((leg.before, paths.before_last), (leg.where, paths.last), (leg.after, paths.last)):
                 points.put(lanes, new)
             looked_like = leg.event.copy()
-            imperfect = self._examined(leg, lanes[leg.event[lanes] != Event.NONE], watch.outlook)
-            crowded = self._hiding_a_pair(leg, lanes, watch.outlook)
+            imperfect, jumped = self._examined(leg, lanes[leg.event[lanes] != Event.NONE], watch.outlook)
+            crowded = np.union1d(jumped, self._hiding_a_pair(leg, lanes, watch.outlook))
             watch.lanes = np.union1d(imperfect, crowded)
             if not len(watch.lanes):
                 return leg
@@ -113,9 +113,14 @@ class Detector:
         leg.where.put(watch.lanes, heads)
         return leg
 
-    def _examined(self, leg: Leg, lanes: Array, outlook: Outlook) -> Array:
-        """Locate and name these lanes' events. Gives the lanes whose steps must be taken again."""
+    def _examined(self, leg: Leg, lanes: Array, outlook: Outlook) -> tuple[Array, Array]:
+        """Locate and name these lanes' events. Gives two sets of lanes whose steps must be taken again.
+
+        The first have jumped the gap of an imperfect crossing. The second seem to turn, but have no point of turning
+        between their ends, and so have landed on another branch.
+        """
         event = leg.event[lanes]
+        jumped = lanes[:0]
         # Closer to a crossing than this, the corrector is singular, and the defining system does the rest.
         groups = {
             (Event.FOLD,): (self._turns, 1e-9),  # the parameter's error is the square of this
@@ -129,6 +134,8 @@ class Detector:
                 where, is_zero, work = locate(self.curve, leg.before.take(own), leg.after.take(own), test, tolerance)
                 leg.where.put(own, where)
                 leg.work += work
+                if Event.FOLD in events:
+                    jumped = own[~is_zero & (leg.before.take(own).length_to(leg.after.take(own).point) > _UNFOLDED)]
                 if Event.HOPF in events:
                     self._name_modes(leg, own, is_zero)
         if (own := lanes[(leg.event[lanes] == Event.MULTIPLE) & ~leg.turned[lanes]]).size:
@@ -153,7 +160,7 @@ class Detector:
         at_start = outlook.take(doubtful)
         is_pole = (at_start.forward[0] > _IN_SIGHT) & ~at_start.spectrum.is_neutral.any(axis=0)
         leg.event[doubtful[is_pole]] = Event.JUMP
-        return doubtful[~is_finest]
+        return doubtful[~is_finest], jumped
 
     def _hiding_a_pair(self, leg: Leg, lanes: Array, outlook: Outlook) -> Array:
         """The lanes in which the other eigenvalues, at a real one's zero, are not on the sides that the ends show.

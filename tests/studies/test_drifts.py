@@ -14,7 +14,10 @@ from support import assert_honest, ode, run
 import symbif
 from symbif import Scenario
 from symbif.continuation import evidence
+from symbif.core.workload import Workload
+from symbif.studies.risk.realisations import Realisations
 from symbif.tipping import onsets
+from symbif.tipping.courses import Met
 
 U = "Uniform(0, 1)"
 OCEAN = "y: p - y*(1 + m*(1 - y)^2)"
@@ -68,10 +71,13 @@ def test_an_imperfect_crossing_opens_a_gap_on_one_side(trickle):
         ("x: (p - a)*x - x^3; y: (p - a)*y - y^3", "steady"),
         ("x: (p - a)*x + x*y; y: (p - a)*y + (x^2 - y^2)/2", "tipped"),
         ("x: p - a + x^2; y: p - a + y^2", "tipped"),
-        ("x: (p - a - x^2 - y^2)*x - y; y: x + (p - a - x^2 - y^2)*y; "
-         "u: (p - a - u^2 - v^2)*u - v; v: u + (p - a - u^2 - v^2)*v", "oscillating"),
+        (
+            "x: (p - a - x^2 - y^2)*x - y; y: x + (p - a - x^2 - y^2)*y; "
+            "u: (p - a - u^2 - v^2)*u - v; v: u + (p - a - u^2 - v^2)*v",
+            "oscillating",
+        ),
     ],
-)  # fmt: skip
+)
 def test_equal_cells(equations, fate):
     model = ode(equations, {"a": U}, "p")
     result = symbif.risk(model, Scenario(-1, 0.4, {"x": 0, "y": 0}))
@@ -269,3 +275,14 @@ def test_a_hopf_point_with_no_deciding_term_costs_only_its_own_share():
     assert result.probability["steady"].value == pytest.approx(0.8, abs=0.01)
     assert 0.2 <= result.probability["tipped"].error < 0.25
     assert "degenerate" in " ".join(result.warnings)
+
+
+def test_a_step_that_lands_on_the_crossing_branch_is_no_fold():
+    """Two lineages share one feedback. On the way to these inputs the first dies out gently, and the second stays."""
+    equations = "x: x*(p/(1 + k*(x + y + z)) - a); y: y*(r/(1 + k*(x + y + z)) - b) + a*x; z: b*y - c*z"
+    nominal = {"k": 1e-10, "r": 0.0193, "a": 0.008, "b": 0.006, "c": 0.02}
+    inputs = {name: f"LogNormal(mu=log({value}), sigma=0.05)" for name, value in nominal.items()}
+    model = ode(equations, inputs, "p", nonnegative=["x", "y", "z"])
+    realisations = Realisations(model, Scenario(0.0289, 0.02573, {"x": 1.55e9, "y": 1.89e10}), Workload())
+    batch = realisations.batch(*realisations.sample(6000, 1))
+    assert realisations.fates(batch).shares[Met.NOTHING].all()
