@@ -28,6 +28,8 @@ _OVER_A_CROSSING = 0.02
 """A step this short on which det J vanishes with no turn has met another branch, or all but."""
 _LOCATED = 1e-5
 """Newton's last step, which leaves about its square."""
+_AT_A_TURN = 1e-3
+"""The scaled speed of t that is left so close to a sharp fold."""
 _BOOKS = 0.15
 _ROUND = 150.0
 """The work of one round's bookkeeping: for each path, and in all."""
@@ -51,6 +53,8 @@ class Arrival(NamedTuple):
     """The two test functions."""
     vanishing: Array
     """At a fold, the fall of det J's square for each unit of t."""
+    beyond_crossing: Array
+    """At a crossing that is declined, what det J would be at t = 1 if it went on as it does."""
     squared_frequency: Array
     peak: Array
     """The least of the test functions' minima on the way, with its sign turned. At a point it lies beyond that."""
@@ -76,7 +80,7 @@ class TracedPaths:
             Sighting.UNSTABLE: self._is_drift & (verdict.instability > 0),
         }
         self._sighting = np.select(list(cases.values()), list(cases), Sighting.NOTHING)
-        self._peak, self._vanishing, self._squared_frequency = np.full((3, count), np.nan)
+        self._peak, self._vanishing, self._beyond_crossing, self._squared_frequency = np.full((4, count), np.nan)
 
     def _stepped(self, table: Array, way: Array, length: Array, is_held: Array) -> tuple[Array, Verdict]:
         self._work += _ROUND + len(length) * (self._step.work + _BOOKS)
@@ -88,7 +92,7 @@ class TracedPaths:
         self._march(first, longest)
         self._close_in()
         point, scale = self._table[self._rows.point], self._table[self._rows.scale]
-        found = self._at_start, self._vanishing, self._squared_frequency, self._peak
+        found = self._at_start, self._vanishing, self._beyond_crossing, self._squared_frequency, self._peak
         return Arrival(self._sighting, point, scale, *found, self._work)
 
     def _to_zero(self, table: Array) -> Array:
@@ -130,6 +134,9 @@ class TracedPaths:
                 sightings = [Sighting.DECLINED, Sighting.FOLD, Sighting.HOPF]
                 self._sighting[active[done]] = np.select(cases, sightings, Sighting.NOTHING)
                 self._table[:, active[done]] = there[:, done]
+                met = done[(is_declined & is_crossing & crosses[0])[done]]
+                rate = there[rows.slopes][0, met] / there[speed, met]
+                self._beyond_crossing[active[met]] = end[0, met] + rate * (1 - there[t, met])
             if (rejected := np.flatnonzero(~stands)).size:
                 there[:, rejected] = here[:, rejected]
             here = there
@@ -150,7 +157,10 @@ class TracedPaths:
             rest = np.where(is_hopf, *self._to_zero(there)[::-1])
             has_failed = ~((verdict.curve_strain < _MOST_STRAIN) & (np.abs(rest) < np.abs(length) + _LOCATED))
             # At a Hopf point the frequency must be right too, and it is not carried over the last bit.
-            done = np.flatnonzero(has_failed | (np.abs(rest) < np.where(is_hopf, _LOCATED**1.5, _LOCATED)))
+            is_located = np.abs(rest) < np.where(is_hopf, _LOCATED**1.5, _LOCATED)
+            # A step that has landed on another branch may seem to turn, and det J then vanishes where the two cross.
+            has_failed |= is_located & ~is_hopf & (np.abs(there[rows.tangent][-1]) > _AT_A_TURN * there[rows.scale][-1])
+            done = np.flatnonzero(has_failed | is_located)
             slowing = (here[rows.tangent][-1] - there[rows.tangent][-1]) / length
             self._vanishing[active] = np.where(
                 np.abs(length) > _LOCATED, 2 * there[rows.slopes][0] ** 2 / slowing, self._vanishing[active]

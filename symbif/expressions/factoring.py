@@ -33,12 +33,19 @@ def factor_powers(expression: sp.Expr) -> tuple[Power, ...]:
 
 def groups_in(expression: sp.Basic) -> Groups:
     """For each symbol in a power such as (T − 288)⁴, whose expansion would cancel, the number added to it."""
+    # Beside a small number in the same sum, as in a resonance's denominator, even a small shift cancels.
+    beside = {}
+    for total in sorted(expression.atoms(sp.Add), key=sp.default_sort_key):
+        number, terms = total.as_coeff_add()
+        beside |= {power: abs(number / weight) for weight, power in (term.as_coeff_Mul() for term in terms) if number}
     shifts = {}
     for power in sorted(expression.atoms(sp.Pow), key=sp.default_sort_key):
         constant, rest = power.base.as_coeff_Add()
         slope, symbol = rest.as_coeff_Mul()
-        if symbol.is_Symbol and power.exp.is_Integer and abs(constant / slope) ** min(abs(power.exp), 20) > 1000:
-            shifts[symbol] = constant / slope
+        if symbol.is_Symbol and power.exp.is_Integer:
+            loss = abs(constant / slope) ** min(abs(power.exp), 20)
+            if loss > 1000 or (power.exp > 0 and abs(constant) ** power.exp > 1000 * beside.get(power, sp.oo)):
+                shifts[symbol] = constant / slope
     return shifts
 
 

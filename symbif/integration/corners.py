@@ -31,6 +31,10 @@ _TELLING = 0.95
 _ON_A_FACE = 0.05
 _SAME_FACE = 0.9
 """The cosine between two of its normals."""
+_APART = 0.7
+"""The cosine between the normals of two faces whose likely parts share no lines."""
+_FARTHER = 2.0
+"""In normal scores. A rare label's face that is this much farther out than another holds under a thousandth as much."""
 
 
 class Faces(NamedTuple):
@@ -75,11 +79,30 @@ def _nearest_faces(outcomes: Outcomes, points: Array, label: int) -> _Nearest:
     return _Nearest(gradients[own] / sizes[own][:, None], distances[own], work)
 
 
+@np.errstate(all="ignore")
+def design_points(outcomes: Outcomes, pilot: Pilot, label: int) -> tuple[Array, float]:
+    """Of a rare label: the likeliest point of each of its faces, if it has several far apart. Also the work."""
+    most = min(_MOST_POINTS, 4 * _MOST_SOLVES // pilot.z.shape[1])
+    inside = pilot.z[pilot.labels == label]
+    inside = inside[np.argsort((inside**2).sum(axis=1))][:most]
+    normals, distances, work = _nearest_faces(outcomes, np.vstack([inside, pilot.z[:_FEWEST_POINTS]]), label)
+    is_known = distances[: len(inside)] < np.inf
+    normals, distances = normals[: len(inside)][is_known], distances[: len(inside)][is_known]
+    offsets = (normals * inside[is_known]).sum(axis=1) - distances
+    chosen: list[int] = []
+    for place in np.argsort(offsets):
+        if 0 < offsets[place] < offsets.min() + _FARTHER and (normals[chosen] @ normals[place] < _APART).all():
+            chosen.append(place)
+    return (offsets[:, None] * normals)[chosen if len(chosen) > 1 else []], work
+
+
 def across_all(normals: Array) -> Array:
     from scipy.optimize import nnls
 
     weights = nnls(np.vstack([normals.T, np.ones(len(normals))]), np.append(np.zeros(normals.shape[1]), 1.0))[0]
-    return np.asarray(weights @ normals / np.linalg.norm(weights @ normals))
+    shortest = weights @ normals
+    # Faces on opposite sides leave nothing of it, and any of their normals crosses them both.
+    return np.asarray(shortest / np.linalg.norm(shortest) if np.linalg.norm(shortest) > DIFFERENCE else normals[0])
 
 
 def _has_corners(normals: Array, aimed: Array) -> bool:

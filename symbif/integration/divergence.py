@@ -41,6 +41,8 @@ _SHARES = np.array([0.7, 0.85, 1.0])
 """Of a ray's length, at which its growth is read."""
 _LEVEL = 1e-3
 """A change in a logarithm that is no fall: a factor 1/z would make it 0.36 between those shares."""
+_FASTER = 1.25
+"""A power of the rarity that no slowly varying factor explains. A normal times an exponential has 3/2."""
 _APART = 30.0
 """The ratio of the two distances from which a power is estimated."""
 _BORDERLINE = 0.998
@@ -116,6 +118,11 @@ def _heavy_tails(target: Target, order: float, centre: float, held: float) -> se
     does_not_fall |= np.ptp(levels, axis=0) < _LEVEL
     overflows = (power[-1] == np.inf) & (target.expression is not None)
     diverges = (does_not_fall & is_power_law & np.isfinite(power[-1])) | overflows
+    if isinstance(target.expression, sp.exp):
+        # An exponent that outgrows the rarity overtakes it in the end, however far out that is.
+        exponents = order * np.log(value / centre if centre else value)
+        nearer, farther = np.diff(np.log(exponents), axis=0) / np.diff(np.log(rarity), axis=0)
+        diverges |= (exponents[0] > 0) & (farther > _FASTER) & (farther > nearer - _RISING)
     return {int(sign) for sign in np.where(np.signbit(value[-1]), -1, 1)[diverges]}
 
 

@@ -1,13 +1,15 @@
 """Moments of a formula: by nested quadrature in up to three inputs, and from Sobol' points in more."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
 import sympy as sp
 
 from symbif.expressions.conditional import KINKS
+from symbif.expressions.factoring import factor_powers
 from symbif.expressions.floats import Array, Values
+from symbif.expressions.program import derivative
 from symbif.integration.divergence import REACH, resolved_reaches
 from symbif.integration.heavy_tails import Mean, Tails, power_of, reach_of
 from symbif.integration.partition import Partition
@@ -105,11 +107,22 @@ def _by_quadrature(
     edges = Partition(target).boundaries  # which also shows where a narrow peak changes the sign
     kinks = [node.args[0] for node in (target.expression or sp.S.One).atoms(*KINKS)]
     most_panels = 400 if depth < MOST_DIMENSIONS else 100
-    boundaries = [*edges, *sorted(kinks, key=sp.default_sort_key)]
+    boundaries = [*edges, *sorted({*kinks, *_peaks(target.expression or sp.S.One)}, key=sp.default_sort_key)]
     nested = Nested(target.inputs, depth, leaf, boundaries, most_panels, np.full(depth + 1, _MOST_POINTS))
     (value,), (error,) = nested({}, tolerance, floor, reach)
     error = np.maximum(error, tolerance * np.abs(value))  # a panel's estimate is trusted no further than was asked
     return value[:3], error[:3], _beyond_rim(*(value + error)[3:])
+
+
+def _peaks(expression: sp.Expr) -> Iterator[sp.Expr]:
+    """What vanishes where a denominator is least, since a resonance there may be far narrower than any panel."""
+    for power in expression.atoms(sp.Pow):
+        if power.exp.is_negative and power.base.is_Add:
+            symbols = power.base.free_symbols
+            if len(symbols) == 1:
+                yield from (base for base, _ in factor_powers(derivative(power.base, *symbols)) if base.free_symbols)
+            else:
+                yield from (own.base for own in power.base.atoms(sp.Pow) if own.exp.is_even and own.base.is_Add)
 
 
 def _beyond_rim(wider: float, narrower: float) -> float:

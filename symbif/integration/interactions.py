@@ -1,6 +1,6 @@
 """Products of two scores as control variates for Sobol' points.
 
-Those points integrate a sum of functions of one score each very well. What a smooth integrand leaves is mostly its terms
+Those points integrate a sum of functions of one score each very well. What a smooth integrand leaves is mostly terms
 in zᵢzⱼ, whose means are 0. They are fitted by least squares and subtracted. Each half of the replicates gets the fit
 to the other half, so that the estimate stays unbiased (Owen, Monte Carlo theory, methods and examples, section 8.9).
 """

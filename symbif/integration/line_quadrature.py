@@ -6,7 +6,8 @@ P(label) = ∫ φ(w) P(label along the line at w) dw,   w the coordinates across
 import numpy as np
 
 from symbif.expressions.floats import Array
-from symbif.integration.directions import frame, pilot_of
+from symbif.integration.directions import Pilot, frame, pilot_of
+from symbif.integration.islands import islands_near
 from symbif.integration.lines import FARTHEST, Lines, Resolution, Stretches, grid, stretches_of
 from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
 from symbif.numerics.adaptive import Panels, integrate
@@ -34,7 +35,10 @@ def along_one_line(outcomes: Outcomes, goal: Goal) -> Probabilities:
 
 def across_lines(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities:
     depth = len(outcomes.inputs.symbols)
-    integral = _Integral(outcomes, _basis(outcomes, goal, seed), goal)
+    pilot = pilot_of(outcomes, goal._replace(work=goal.work / 4), seed)
+    sampled = pilot.z[: 2 * pilot.bulk]
+    islands, _ = islands_near(outcomes, sampled, pilot.margins, np.random.default_rng([seed, 10]))
+    integral = _Integral(outcomes, _basis(outcomes, pilot), goal, islands)
     # A rough pass tells how small each label is, and so what error it allows.
     offsets = np.linspace(-7, 7, 29 if depth == 2 else 15)
     across = np.stack(np.meshgrid(*[offsets] * (depth - 1)), axis=-1).reshape(-1, depth - 1)
@@ -52,9 +56,8 @@ def across_lines(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities:
     return Probabilities(value[0], error[0], method)
 
 
-def _basis(outcomes: Outcomes, goal: Goal, seed: int) -> Array:
+def _basis(outcomes: Outcomes, pilot: Pilot) -> Array:
     """The first row is the lines' direction, which crosses every boundary as steeply as it can."""
-    pilot = pilot_of(outcomes, goal._replace(work=goal.work / 4), seed)
     seen = sorted(set(pilot.labels.tolist()) - {outcomes.count}, key=pilot.share, reverse=True)
     normals = np.array([pilot.direction_to(label) for label in seen[1:]] or [np.ones(pilot.z.shape[1])])
     if pilot.z.shape[1] > 2:
@@ -64,12 +67,14 @@ def _basis(outcomes: Outcomes, goal: Goal, seed: int) -> Array:
 
 
 class _Integral:
-    def __init__(self, outcomes: Outcomes, basis: Array, goal: Goal) -> None:
+    def __init__(self, outcomes: Outcomes, basis: Array, goal: Goal, islands: Array) -> None:
+        """`islands` are scores at which a line must be probed."""
         self.outcomes = outcomes
         self.basis = basis
         self.goal = goal
         self.work = 0.0
-        self._short = np.zeros((0, len(basis)))
+        self._islands = islands @ basis.T
+        self._short = self._islands
         """The middles of short stretches, in the basis."""
 
     def lines(self, across: Array, resolution: Resolution) -> Stretches:
@@ -101,8 +106,9 @@ class _Integral:
             value, error = self.over(np.column_stack([outer[owner], z]), allowed[owner] / (8 * FARTHEST * density))
             return value * density, error * density
 
-        rows = np.repeat(np.arange(len(outer)), len(_BREAKS))
-        panels = Panels.between(rows, np.tile(_BREAKS, len(outer)), np.zeros(len(rows), dtype=bool))
+        breaks = np.append(_BREAKS, self._islands[:, 1 + outer.shape[1]].clip(-FARTHEST, FARTHEST))
+        rows = np.repeat(np.arange(len(outer)), len(breaks))
+        panels = Panels.between(rows, np.tile(breaks, len(outer)), np.zeros(len(rows), dtype=bool))
         return integrate(
             integrand, panels, 0.0, allowed, _MOST_PANELS, lambda: self.work > self.goal.work, quarters=True
         )

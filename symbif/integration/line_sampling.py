@@ -17,7 +17,7 @@ from scipy import special
 from symbif.expressions.floats import Array
 from symbif.integration.active_subspace import active_subspace
 from symbif.integration.all_boundaries import basis_across
-from symbif.integration.corners import Faces, faces_of
+from symbif.integration.corners import Faces, across_all, design_points, faces_of
 from symbif.integration.directions import Pilot, aimed_at, frame, pilot_of
 from symbif.integration.interactions import Interactions
 from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
@@ -242,7 +242,11 @@ def _first_runs(outcomes: Outcomes, pilot: Pilot, goal: Goal, seed: int) -> tupl
         basis = frame(*leading)
         modes = np.zeros((1, len(basis) - 1))
         if not is_common and label in aims:
-            modes = _modes(pilot, label, basis)
+            centres, work = design_points(outcomes, pilot, label)
+            spent += work
+            if len(centres):
+                basis = frame(across_all(centres / np.linalg.norm(centres, axis=1, keepdims=True)), *centres)
+            modes = np.vstack([modes, centres @ basis[1:].T]) if len(centres) else _modes(pilot, label, basis)
         power = first_power if is_common else rare_power
         runs.append(_Run(outcomes, basis, modes, power, seed + place))
         runs[-1].extend(allowed[label])

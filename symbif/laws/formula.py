@@ -14,9 +14,13 @@ from symbif.densities.pieces import NoRule, Pieces, X, as_piecewise, on_whole_li
 from symbif.densities.values import PiecewiseValues, can_be_evaluated
 from symbif.expressions.factoring import factored
 from symbif.expressions.floats import Array
+from symbif.expressions.graph import EPSILON
 from symbif.integration.target import Target
 from symbif.laws.as_input import LawInput
 from symbif.laws.law import Law, in_user_terms
+
+_ROUNDINGS = 100
+"""Of a point, as far as the density's steepest part lets that change an integral."""
 
 
 class FormulaLaw(Law):
@@ -85,7 +89,9 @@ class FormulaLaw(Law):
 
     def _expectation(self, function: Callable[[Array], Array]) -> tuple[float, float]:
         value, error = integrals_between(lambda t: function(t) * self._sources("pdf")(t)[0], self._breaks)
-        return float(value.sum()), float(error.sum())
+        # Far from 0 the rule's own points are rounded, by a share of the stretches between them.
+        rounding = _ROUNDINGS * EPSILON * abs(self._landmarks[4]) / self.spread * np.abs(value).sum()
+        return float(value.sum()), float(error.sum() + rounding)
 
     def mass(self) -> float:
         return self._expectation(np.ones_like)[0]
@@ -107,7 +113,11 @@ class FormulaLaw(Law):
         value, error = self._numeric().moment_with_error(order)
         is_real = order in range(20) or (not order.imag and self.support()[0] >= 0)
         if np.isfinite(value) and error > 1e-9 * abs(value) and is_real and can_be_evaluated(self._pieces):
-            own, own_error = self._expectation(lambda t: t**order.real)
+            # Taking out a typical power keeps an offset from magnifying the error in the density's mass.
+            typical = float(self._landmarks[4]) ** order.real if order.real > 0 else 0.0
+            own, own_error = self._expectation(lambda t: t**order.real - typical)
+            own += typical
+            own_error += EPSILON * abs(own)
             own_error += self._beyond_floats(order.real)
             if own_error < error and abs(own - value) <= 3 * error:
                 return own, own_error

@@ -21,6 +21,8 @@ from symbif.laws.knots import at_knots, is_round
 from symbif.laws.quantiles import Inversion
 
 FUNCTIONS = ("pdf", "cdf", "sf")
+_FOR_A_DENSITY = 100
+"""Of the promise. Where two roots meet, rounding leaves an integral over them only half of a float's digits."""
 _WIDE = 3.0
 """The spread of normal scores at which a half-space of probability 1e-15 still holds one point in 250."""
 
@@ -162,7 +164,8 @@ class Law(ABC):
 
     def _checked(self, function: str, x: ArrayLike) -> Any:
         value, error = self._resolved(function, x)
-        if (poor := error > self.promise * value + 1e-290 if self.promise else np.isinf(error)).any():
+        promise = (self.promise or 0.0) * (_FOR_A_DENSITY if function == "pdf" and self.evaluates_formula else 1)
+        if (poor := error > promise * value + 1e-290 if promise else np.isinf(error)).any():
             place = np.unravel_index(np.argmax(np.where(poor, error, 0)), error.shape)
             message = f"{function}({_floats(x)[place]:.6g}) = {value[place]:.6g} is only good to ±{error[place]:.1e}."
             warn(f"{message} The law's error method gives the error at each point.")

@@ -64,6 +64,7 @@ class QuadratureLaw(Law):
         self._bounds = outer_range(reduced.expression, reduced.inputs.box(reduced.expression))
         self._gap = Vectorised(_LEVEL - reduced.expression)
         self._slope = Vectorised(derivative(reduced.expression, easiest))
+        self._curvature = Vectorised(derivative(derivative(reduced.expression, easiest), easiest))
         self._tables = cache(self._table)
         self._integrals = cache(self._nested)
 
@@ -198,6 +199,9 @@ class QuadratureLaw(Law):
             density *= np.exp((score**2 - own_score**2) / 2) / self._inputs.cholesky[-1, -1]
         density = np.nan_to_num(density, posinf=0)
         shares = np.full(len(roots), 10 * section.marginal.accuracy)
+        if self._depth:  # beside a tip the root is nearly double, and rounding changes the slope there
+            curvatures = self._curvature({**take(values, rows), section.symbol: roots})
+            shares += np.fmin(np.nan_to_num(ROOT_ROUNDING * np.abs(values[_LEVEL][rows] * curvatures) / slopes**2), 1)
         distances = np.abs(roots - section.marginal.median)
         if (far := np.flatnonzero(distances > _FAR * section.marginal.spread)).size:
             # Where the formula levels off, its rounding moves a root by a large share of its distance. The tail

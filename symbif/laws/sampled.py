@@ -204,6 +204,8 @@ class PointLaw(Law):
         return self._value, self._value
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
+        if not self._value and complex(order).real < 0:
+            return divergent({1}, order)
         return complex(sp.Float(self._value) ** sp.nsimplify(order, rational=True)), 0.0
 
     def _variance(self) -> float:

@@ -43,7 +43,8 @@ class Shortcut:
         if (lanes := np.flatnonzero(is_declined)).size:
             swept = fates_of(self._drifter, batch.take(lanes))
             # The other margins have the same zeros as ours, but not the same values.
-            swept.margins[[Margin.START, Margin.LEAD, Margin.CLOSEST]] = np.nan
+            own = [Margin.START, Margin.LEAD, Margin.CLOSEST]
+            swept.margins[own] = fates.margins[own][:, lanes]
             for part, new in zip(fates, swept._replace(work=swept.work + fates.work[0])):
                 part[..., lanes] = new
             fates.denominators[1:, lanes] = np.nan
@@ -61,6 +62,7 @@ class Shortcut:
         carried = self._followed(nominal, batch.fixed, np.zeros(count), _CARRYING)
         met = np.where(carried.sighting == Sighting.FOLD, Met.NO_START, Met.FAILURE)
         margins[Margin.START] = carried.vanishing * (carried.point[-1] - 1)
+        margins[Margin.LEAD] = carried.beyond_crossing  # this row is free, and takes det J at the start
 
         lanes = np.flatnonzero(carried.sighting == Sighting.NOTHING)
         fixed, end = lanes_of(batch.fixed, lanes), batch.end[lanes]
@@ -72,6 +74,7 @@ class Shortcut:
         # The square of det J is linear in the inputs beside a fold.
         at_start = np.minimum(found.at_start[0] ** 2, found.at_start[1])
         margins[Margin.START, lanes] = np.where((at_start > 0) != is_unstable, at_start, np.nan)
+        margins[Margin.LEAD, lanes] = found.at_start[0]
 
         has_point = (found.sighting == Sighting.FOLD) | (found.sighting == Sighting.HOPF)
         room = np.where(has_point, (point[-1] - end) * direction, np.nan)

@@ -295,3 +295,17 @@ def test_a_rare_sign_that_plain_points_only_graze():
     model = symbif.Model(coefficient="a*b*c/(d*e) - 1000", parameters=inputs, correlation=ties)
     found = symbif.analyze(model).probability["subcritical"]
     assert abs(found.value - stats.norm.sf(np.log(1000) / np.sqrt(1.2))) <= found.error < found.value / 10
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_rare_sign_with_four_faces(seed):
+    model = symbif.Model(coefficient="max(a, b, c, d) - 5", parameters=dict.fromkeys("abcd", "Normal(0, 1.2)"))
+    found = symbif.analyze(model, seed=seed).probability["subcritical"]
+    assert abs(found.value - (1 - stats.norm.cdf(5 / 1.2) ** 4)) <= found.error < found.value / 10
+
+
+def test_a_small_pointed_island_without_a_formula():
+    rate = "p*x + (1e-3 - abs(a - b) - abs(a + b - 0.6))*x^3"
+    model = symbif.Model({"x": rate}, dict.fromkeys("ab", "Normal(0, 1)"), symbif.Bifurcation("p", "pitchfork"))
+    found = symbif.analyze(model, route="numeric").probability["subcritical"]
+    assert found.value == pytest.approx(1e-6 * stats.norm.pdf(0.3) ** 2, rel=1e-3)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import stats
+from scipy import special, stats
 from scipy.integrate import quad
 from support import X, coefficient, law, ode
 
@@ -301,3 +301,29 @@ def test_an_inverse_moment_at_a_square_root_edge():
 def test_roots_where_a_formula_does_not_exist_hardly_widen_the_error():
     model = ode("x: p/(1 + z^n) - x; y: x - y; z: y - z", {"n": "Uniform(6, 14)"}, "p", kind="hopf")
     assert symbif.analyze(model).critical_value.error(5, "sf") < 1e-4
+
+
+def test_the_moments_of_a_narrow_sum_far_from_zero():
+    found = law("a + b + c", "Uniform(1000, 1000.000002)", "Uniform(0, 4e-6)", "Uniform(0, 6e-6)")
+    assert_moment(found, 1, 1000.000006, 1e-11)
+    assert found.std() == pytest.approx(math.sqrt(56 / 12) * 1e-6, rel=1e-5)
+
+
+def test_an_exponent_that_outgrows_its_tail_however_late():
+    target = target_of("exp(a*b)", "Normal(0.1, 0.3)", "Exponential(mean=1)")
+    assert diverging_signs(target, 0.1) == {1}
+    assert diverging_signs(target_of("exp(a*b)", N, N), 0.1) == set()
+
+
+def test_a_density_whose_integrand_has_a_tip():
+    found = law("1/sqrt(a^2 + b^2)", U, U)
+    assert abs(found.pdf(2) - math.pi / 16) <= found.error(2, "pdf") < 1e-6
+
+
+def test_the_mean_across_a_narrow_resonance():
+    found = law("4e-6/(1e-12 + (a - 2)^2) - 4*b", "Normal(2.3, 0.2)", "Uniform(0.5, 1.5)")
+    assert_moment(found, 1, 4 * math.pi * special.voigt_profile(0.3, 0.2, 1e-6) - 4, 1e-6)
+
+
+def test_an_atom_at_zero_has_infinite_inverse_moments():
+    assert law("if(a < 25, min(a, 12)^3, 0)", "Weibull(2, 9)").moment(-1) == np.inf
