@@ -63,6 +63,7 @@ def test_planted_points_give_their_risk(rng):
         pytest.param(832, id="a window just before a sharp fold"),
         pytest.param(693, id="a peak a few thousand roundings high"),
         pytest.param(858, id="a Hopf point beside a crossing"),
+        pytest.param(600, id="a gap that rounding hides"),
     ],
 )
 def test_planted_points_that_are_hard_to_see(seed):

@@ -40,6 +40,8 @@ _UNFOLDED = 1e-3
 """The cube root of rounding in a model with offsets: how far from a pitchfork that may put a fold."""
 _IN_SIGHT = 1e-4
 """From the finest step, a zero of any order is forecast within this length."""
+_MAGNIFIED = 1.0, 20.0, 400.0
+"""Of a change that is to part two branches, for as long as heavy rounding may have hidden that it does."""
 _SPLIT = 1e-5
 """Of its change over the step: rounding splits a double real eigenvalue into a pair by less than this."""
 
@@ -265,10 +267,18 @@ class Detector:
         where = leg.where
         if not len(change):
             return np.ones(len(where), dtype=bool)
-        fixed = where.parameters[: len(change)] + change
         nearby = self.nearby(leg.before, leg.after, where)
-        solved = self._locators[Event.CROSSING].solve(where, np.zeros(len(where)), nearby, fixed)
-        return np.asarray(solved.is_point | ~solved.converged)
+        lasts = np.ones(len(where), dtype=bool)
+        lanes = np.arange(len(where))
+        for factor in _MAGNIFIED:
+            own = where.take(lanes)
+            fixed = own.parameters[: len(change)] + factor * change
+            solved = self._locators[Event.CROSSING].solve(own, np.zeros(len(lanes)), nearby[lanes], fixed)
+            lasts[lanes] = solved.is_point | ~solved.converged
+            lanes = lanes[solved.is_point & solved.is_blurred]
+            if not len(lanes):
+                break
+        return lasts
 
     def nearby(self, before: Points, after: Points, where: Points) -> Array:
         """The Jacobian at the end of each step that lies farther from its point."""

@@ -71,6 +71,8 @@ class Solved(NamedTuple):
     converged: Array
     is_point: Array
     """Whether it converged to a true point of its kind."""
+    is_blurred: Array
+    """Whether rounding hides an imperfection far larger than it usually does."""
     doubt: Array
     """A change in the unknowns as large as rounding may have caused."""
     scale: Array
@@ -128,10 +130,11 @@ class Locator:
         allowed = _CAUTION * definition.imperfection(np.abs(doubt[own]) + EPSILON * scale[own])
         is_point = converged & (np.abs(definition.imperfection(unknowns[own])) <= allowed)
         is_point &= definition.squared_frequency(unknowns[own]) >= 1e-8 * definition.squared_frequency(scale[own])
+        is_blurred = allowed > PERFECT / _CAUTION * definition.imperfection(scale[own])
         # Those who carry the point elsewhere judge an imperfection by its scale, which must leave room for rounding.
         scale[own] = np.fmax(scale[own], _CAUTION**2 * np.abs(doubt[own]) / PERFECT)
         work = (iterations + len(near)) * self.equations.work
-        return Solved(unknowns, converged, is_point, doubt, scale, guess.references, jacobians, work)
+        return Solved(unknowns, converged, is_point, is_blurred, doubt, scale, guess.references, jacobians, work)
 
     def __call__(self, near: Points, eigenvalue: complex, nearby: Array | None = None) -> SpecialPoint | None:
         """The special point near one point, if its system is regular there."""
