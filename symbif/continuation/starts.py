@@ -20,6 +20,7 @@ from symbif.continuation.scales import with_own_scales
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 from symbif.numerics.newton import Iteration, Lanes, newton
+from symbif.simulation.long_run import LongRun, long_run
 
 _ROAMING = Iteration(tolerance=1e-9, most=140, contraction=np.inf)
 _DEFLATING = Iteration(tolerance=1e-9, most=30, contraction=np.inf)
@@ -62,6 +63,15 @@ class Starts(NamedTuple):
     """Regular equilibria, in the order of their guesses."""
     singular: int
     """How many guesses came to rest where the Jacobian is singular."""
+
+
+class Orbit(NamedTuple):
+    field: VectorField
+    level: float
+    """Of the parameter."""
+    run: LongRun
+    is_guessed: bool
+    """Whether it starts from 1 in states that have no value."""
 
 
 def least_scales(states: Array, given: Array) -> Array:
@@ -207,6 +217,18 @@ class Starter:
         start = self.guess_at(guess[:, None], self.parameters[:, :1])
         reached = rested(self.field, start, np.zeros((self.field.size, 1)), _TIME_TOLERANCE).points
         return self.polished(reached.point, start.parameters, np.zeros(1, dtype=bool))
+
+    def in_the_long_run(self, guess: Array) -> tuple[Starts, LongRun]:
+        """The last resort: what the flow does from one guess, and any equilibrium where it rests or goes round."""
+        start = self.guess_at(guess[:, None], self.parameters[:, :1])
+
+        def linearised(states: Array) -> tuple[Array, Array]:
+            rates, derivatives = self.field.equilibria.linearised(np.vstack([states, guess[-1:]]), start.parameters)
+            return rates, derivatives[:, :, :-1]
+
+        run = long_run(linearised, guess[:-1], start.scale[:-1, 0])
+        never = np.zeros(1, dtype=bool)
+        return self.roam(Guesses(np.append(run.states, guess[-1])[:, None], never, never, never.astype(int))), run
 
     @np.errstate(all="ignore")
     def project(self, guesses: Guesses) -> Starts:

@@ -17,7 +17,7 @@ from symbif.continuation.junctions import junction_at
 from symbif.continuation.legs import CROSSINGS, Event
 from symbif.continuation.points import Points, joined
 from symbif.continuation.scales import with_own_scales
-from symbif.continuation.starts import Starter, Starts, guesses_from
+from symbif.continuation.starts import Orbit, Starter, Starts, guesses_from
 from symbif.expressions.floats import Array
 
 _MARGIN = 0.1
@@ -68,6 +68,8 @@ class Survey:
     """Whether there are no branches because each equilibrium that was found has a negative state."""
     unfollowed: bool = False
     """Whether the budget ran out before the starts did."""
+    orbit: Orbit | None = None
+    """What the model does in time, if no start has led to a branch."""
 
 
 def _budgets(size: int) -> tuple[int, int, int]:
@@ -115,7 +117,7 @@ class Surveyor:
         _, most_branches, most_steps = _budgets(self.field.size)
         result = Survey(self.window)
         stepping = replace(self.hints.stepping, most_steps=most_steps)
-        for starts in self._starts(may_end_early=is_enough is not None):
+        for starts in self._starts(result, may_end_early=is_enough is not None):
             result.singular_starts += starts.singular
             waiting = self._not_on(result.branches, self._within_bounds(starts.points))
             while len(waiting):
@@ -163,7 +165,7 @@ class Surveyor:
     def _is_inside(self, points: Points) -> Array:
         return np.asarray(((points.point >= self.bounds[:, :1]) & (points.point <= self.bounds[:, 1:])).all(axis=0))
 
-    def _starts(self, may_end_early: bool) -> Iterator[Starts]:
+    def _starts(self, result: Survey, may_end_early: bool) -> Iterator[Starts]:
         """The cheap and likely ones first."""
         given = self.hints.given
         nonnegative = bool(self.field.nonnegative)
@@ -193,10 +195,13 @@ class Surveyor:
             )[1]
             yield self.starter.roam(scattered._replace(relaxes=np.zeros_like(scattered.relaxes)), known.take(distinct))
         if other := self.starter.in_other_units(self.levels[0]):
-            found.append(other.roam(guesses_from(other.given, self.levels, count, nonnegative)))
-            yield found[-1]
-        if not any(len(starts.points) for starts in found) and not np.isnan(given).any():
+            yield other.roam(guesses_from(other.given, self.levels, count, nonnegative))
+        if not result.branches and not np.isnan(given).any():
             yield self.starter.integrate(own.points[:, 0])
+        if not result.branches:
+            starts, run = self.starter.in_the_long_run(own.points[:, 0])
+            result.orbit = Orbit(self.field, own.points[-1, 0], run, bool(np.isnan(given).any()))
+            yield starts
 
     def _add(self, result: Survey, branch: Branch) -> list[Points]:
         """Record the branch and its new points, and give a start on each branch that crosses it."""

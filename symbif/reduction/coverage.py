@@ -7,8 +7,11 @@ import numpy as np
 
 from symbif.continuation.branch import Branch, Detected, End
 from symbif.continuation.stability import neutral_samples
+from symbif.continuation.starts import Orbit
 from symbif.continuation.survey import Survey
 from symbif.core.digits import number_text
+from symbif.expressions.floats import Array
+from symbif.simulation.long_run import Behaviour
 
 _MOST_DESCRIBED = 6
 """Branches. More would bury the sentence."""
@@ -23,15 +26,16 @@ class Coverage(NamedTuple):
 def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
     """`parameter` is None for the lines across a rectangle, whose own parameter means nothing to the user."""
     gaps = []
+    if not survey.branches:
+        found = ONLY_NEGATIVE if survey.has_only_negative else "No isolated equilibrium was reached"
+        advice = _NO_POSITIVE_START if survey.has_only_negative else _NO_START
+        behaviour = (orbit_text(survey.orbit),) if survey.orbit else ()
+        return Coverage(f"{found}, so no branch was searched.", (*behaviour, advice))
     if survey.singular_starts:
         gaps.append(
             "Some equilibria have a singular Jacobian, as on a line of equilibria or where a rate is not smooth, and "
             "were not followed."
         )
-    if survey.has_only_negative:
-        return Coverage(f"{ONLY_NEGATIVE}, so no branch was searched.", (*gaps, _NO_POSITIVE_START))
-    if not survey.branches:
-        return Coverage("No isolated equilibrium was reached, so no branch was searched.", tuple(gaps) or (_NO_START,))
     if survey.unfollowed:
         gaps.append(f"The search was cut short after {len(survey.branches)} branches, and there are more.")
     ends = Counter(end for branch in survey.branches for end in branch.ends)
@@ -60,7 +64,34 @@ def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
 
 ONLY_NEGATIVE = "Each equilibrium that was found is left out for being negative in something under 'nonnegative'"
 _NO_POSITIVE_START = "Take that off the list if it may be negative, or give rough values of the states under 'near:'."
-_NO_START = "The model may have no equilibrium. If it has, give rough values of the states under 'near:'."
+_NO_START = "If it has an isolated equilibrium all the same, give rough values of the states under 'near:'."
+
+
+def orbit_text(orbit: Orbit) -> str:
+    """What the model does in time, which is why it has no equilibrium to follow."""
+    field, level, (behaviour, subjects, states, time), is_guessed = orbit
+
+    def named(chosen: Array, singular: str, plural: str) -> str:
+        names = [state.name for state, is_chosen in zip(field.states, chosen) if is_chosen]
+        if len(names) > _MOST_DESCRIBED:
+            names[_MOST_DESCRIBED - 1 :] = [f"{len(names) - _MOST_DESCRIBED + 1} more"]
+        return f"{', '.join(names[:-1])} and {names[-1]} {plural}" if len(names) > 1 else f"{names[0]} {singular}"
+
+    if behaviour is Behaviour.RESTS:
+        does = "it comes to rest where the Jacobian is singular, as on a line of equilibria"
+    elif behaviour is Behaviour.GROWS:
+        ways = [(subjects & (states > 0), "grows", "grow"), (subjects & (states < 0), "falls", "fall")]
+        does = f"{', and '.join(named(*way) for way in ways if way[0].any())} without bound"
+    elif behaviour is Behaviour.OSCILLATES:
+        does = named(subjects, "oscillates", "oscillate")
+    elif behaviour is Behaviour.BREAKS_DOWN:
+        does = f"it gets to where a rate is undefined or jumps, at time {number_text(time, 3)}"
+    else:
+        does = f"it has neither settled nor begun to oscillate by time {number_text(time, 3)}"
+    if subjects.any() and behaviour not in (Behaviour.GROWS, Behaviour.OSCILLATES):
+        does = f"{named(subjects, 'is', 'are')} used up, and {does}"
+    start = "1 in each state that has no value" if is_guessed else "its given values"
+    return f"In time, from {start} and with {field.free[0]} = {number_text(level, 4)}, {does}."
 
 
 def _span(parameter: str, low: float, high: float) -> str:

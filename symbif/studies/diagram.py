@@ -275,11 +275,8 @@ def _in_two_parameters(model: Model, frame: Frame, seed: int) -> Diagram:
         f"The branches of equilibria on {plane.line_count} lines across the rectangle were searched. A closed curve "
         "that meets none of those lines is not seen."
     )
-    gaps = list(coverage_of(plane.survey, None).gaps) if plane.survey.branches else []
-    if not plane.survey.branches:
-        gaps.append(
-            "No isolated equilibrium was reached. If there is one, give rough values of the states under 'near:'."
-        )
+    coverage = coverage_of(plane.survey, None)
+    gaps = [*filter(None, [coverage.searched]), *coverage.gaps]
     if plane.unfollowed:
         gaps.append(f"No curve could be followed from {plane.unfollowed} of the special points on those lines.")
     for kind, count in Counter(track.line.kind for track in tracks if track.line.is_cut_short).items():

@@ -7,12 +7,12 @@ import sympy as sp
 
 from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import spectrum_at
-from symbif.continuation.starts import Starter, guesses_around, guesses_from
+from symbif.continuation.starts import Orbit, Starter, guesses_around, guesses_from
 from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array
 from symbif.numerics.nearest import leads, nearest
-from symbif.reduction.coverage import ONLY_NEGATIVE
+from symbif.reduction.coverage import ONLY_NEGATIVE, orbit_text
 from symbif.tipping.physical import Physical
 
 Hint = Mapping[sp.Symbol, float]
@@ -33,6 +33,11 @@ def chosen_start(
     field = starter.field
     where = f"{field.free[0]} = {number_text(level)}"
     equilibria = _equilibria(starter, level)
+    behaviour = ""
+    if not len(equilibria):
+        guess = np.append(np.nan_to_num(starter.given, nan=1.0), level)
+        (equilibria, _), run = starter.in_the_long_run(guess)
+        behaviour = f"{orbit_text(Orbit(field, level, run, bool(np.isnan(starter.given).any())))} "
     is_stable = spectrum_at(field, equilibria).is_stable if len(equilibria) else np.zeros(0, dtype=bool)
     if not is_stable.any():
         found = "Every equilibrium that was found is unstable"
@@ -40,8 +45,9 @@ def chosen_start(
             is_negative = starter.finds_only_negative(np.array([level]))
             found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was found"
         raise SymbifError(
-            f"{found} at {where} for nominal values, so the system has no state to rest in. Under 'scenario:', "
-            f"move 'from:' to where it has one, or add rough values such as 'start: {{{field.states[0]}: 1}}'."
+            f"{found} at {where} for nominal values, so the system has no state to rest in. "
+            f"{'' if len(equilibria) else behaviour}Under 'scenario:', move 'from:' to where it has one, or add rough "
+            f"values such as 'start: {{{field.states[0]}: 1}}'."
         )
     table = physical.states(equilibria)
     options = np.flatnonzero(is_stable)

@@ -1,0 +1,114 @@
+"""What one orbit does in the long run: it comes to rest, grows without bound, or oscillates.
+
+It is integrated with steps of its own choosing. Those grow geometrically unless it oscillates, so a few hundred of them
+cover twelve powers of ten in time.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+from symbif.simulation import rosenbrock
+
+_TOLERANCE = 1e-3
+"""Only the kind of behaviour matters."""
+_HORIZON = 1e12
+"""In units of the fastest time scale at the start. Beyond it a step's matrix is singular in floats."""
+_MOST_STEPS = 2000
+"""Some tens of cycles."""
+_DEPTH = 1e-9
+"""A state that falls towards 0 keeps its digits down to this share of its peak."""
+_USED_UP = 1e-6
+"""Of its peak."""
+_BOUNDLESS = 1e12
+"""Of a state's scale."""
+_STILL_MOVING = 0.05
+"""Its relative change over the last three powers of ten in time. A logarithm's is a quarter."""
+_FEWEST_SWINGS = 3
+
+
+class Behaviour(Enum):
+    RESTS = auto()
+    GROWS = auto()
+    OSCILLATES = auto()
+    BREAKS_DOWN = auto()
+    """It gets to where a rate is not defined."""
+    UNDECIDED = auto()
+
+
+class LongRun(NamedTuple):
+    behaviour: Behaviour
+    subjects: Array
+    """For each state, whether it is one that is used up, that grows, or that oscillates."""
+    states: Array
+    """The last ones, or the mean of an oscillation."""
+    time: float
+
+
+@np.errstate(all="ignore")
+def long_run(linearised: Callable[[Array], tuple[Array, Array]], start: Array, scale: Array) -> LongRun:
+    """`linearised` takes a column of states, and gives their rates and a stack of one Jacobian."""
+
+    def tolerant(here: Array) -> tuple[Array, Array]:
+        """A root of a concentration has an infinite slope at 0, and no value where a step has gone a little below."""
+        rates, jacobians = linearised(here)
+        if np.isnan(rates).any():
+            rates, jacobians = linearised(np.where(start[:, None] >= 0, np.maximum(here, 0), here))
+        return rates, np.nan_to_num(jacobians, posinf=0, neginf=0)
+
+    times, states, ending = _orbit(tolerant, start[:, None], scale[:, None])
+    last = states[-1]
+    sizes = np.abs(states)
+    late = states[len(states) // 2 :]
+    middle = (late.max(axis=0) + late.min(axis=0)) / 2
+    swings = np.count_nonzero(np.diff(late > middle, axis=0), axis=0) / 2
+    oscillating = (swings >= _FEWEST_SWINGS) & (np.ptp(late, axis=0) > 10 * _TOLERANCE * np.abs(late).max(axis=0))
+    oscillating &= np.ptp(late, axis=0) > _USED_UP * sizes.max(axis=0)
+    if ending is Behaviour.UNDECIDED and oscillating.any():
+        durations = np.diff(times)[-len(late) :]
+        return LongRun(Behaviour.OSCILLATES, oscillating, np.average(late, axis=0, weights=durations), times[-1])
+
+    earlier = sizes[np.searchsorted(times, times[-1] / 1000, side="right") - 1]
+    growing = (sizes[-1] > (1 + _STILL_MOVING) * earlier) & (sizes[-1] >= sizes.max(axis=0))
+    if ending is not Behaviour.RESTS:
+        growing &= sizes[-1] > np.sqrt(_BOUNDLESS) * scale
+    if growing.any():
+        return LongRun(Behaviour.GROWS, growing, last, times[-1])
+    used_up = sizes[-1] < _USED_UP * sizes.max(axis=0)
+    return LongRun(ending, used_up, np.where(used_up, 0.0, last), times[-1])
+
+
+def _orbit(
+    linearised: Callable[[Array], tuple[Array, Array]], here: Array, scale: Array
+) -> tuple[Array, Array, Behaviour]:
+    """The times, a row of states for each, and what its end suggests."""
+    rates, jacobians = linearised(here)
+    fastest = np.nanmax(np.abs(np.append(jacobians[0] * scale.T / scale, rates / scale)), initial=1e-300)
+    length = np.array([_TOLERANCE / fastest])
+    peak = np.abs(here)
+    times, states = [0.0], [here[:, 0]]
+    ending = Behaviour.UNDECIDED
+    for _ in range(_MOST_STEPS):
+        unit = np.maximum(np.abs(here), scale)
+        there, error = rosenbrock.step(lambda x: linearised(x)[0], here, rates, jacobians, length, unit)
+        allowed = _TOLERANCE * (np.maximum(np.abs(here), np.abs(there)) + _DEPTH * np.maximum(peak, scale))
+        excess = np.nan_to_num(np.abs(error / allowed).max(), nan=np.inf)
+        if excess <= 1:
+            here = there
+            peak = np.maximum(peak, np.abs(here))
+            rates, jacobians = linearised(here)
+            times.append(times[-1] + length[0])
+            states.append(here[:, 0])
+        length *= np.clip(0.85 * excess ** (-1 / rosenbrock.ORDER), 0.3, 6)
+        endings = {
+            Behaviour.GROWS: (peak > _BOUNDLESS * scale).any(),
+            Behaviour.RESTS: times[-1] > _HORIZON / fastest,
+            Behaviour.BREAKS_DOWN: not length[0] > (times[-1] + _TOLERANCE / fastest) / _HORIZON,
+        }
+        if any(endings.values()):
+            ending = next(behaviour for behaviour, holds in endings.items() if holds)
+            break
+    return np.array(times), np.array(states), ending

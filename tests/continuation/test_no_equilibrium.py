@@ -1,0 +1,35 @@
+"""Where no isolated equilibrium is reached, the message says what the model does in time."""
+
+import pytest
+from support import ode
+
+import symbif
+
+
+@pytest.mark.parametrize(
+    ("equations", "behaviour"),
+    [
+        ("x: p + 1/(1 + x^2 + y^2); y: -y - 1/(1 + x^2)", "x grows without bound"),
+        ("x: -p - exp(x)", "x falls without bound"),
+        ("x: p + x^2", "x grows without bound"),
+        ("x: -p*x*y; y: p*x*y - y", "y is used up, and it comes to rest where the Jacobian is singular"),
+        ("x: y; y: -x + y*z; z: p - y^2", "oscillate"),
+    ],
+)
+def test_find_says_what_the_model_does(equations, behaviour):
+    """The last is the Nosé-Hoover oscillator, which has no equilibrium."""
+    model = symbif.Model(
+        dict(line.strip().split(":") for line in equations.split(";")),
+        bifurcation=symbif.Bifurcation("p", near={"p": 1, "x": 0.9}, range=(0.5, 2)),
+    )
+    with pytest.warns(symbif.SymbifWarning, match=behaviour):
+        assert not symbif.find(model, route="numeric")
+
+
+def test_risk_says_why_there_is_no_start():
+    with pytest.raises(symbif.SymbifError, match="with p = 1, x grows without bound"):
+        symbif.risk(ode("x: p + exp(-x)", {}, "p"), symbif.Scenario(1, 2, {"x": 0}))
+
+
+def test_diagram_says_why_it_is_empty():
+    assert "x grows without bound" in str(symbif.diagram(ode("x: p + exp(-x)", {}, "p"), {"p": (1, 2)}))
