@@ -15,6 +15,8 @@ Values = Callable[[Array], tuple[Array, Array]]
 
 _AGREEMENT = 1e-7
 """Relative. The quadrature's own error is allowed on top."""
+_LAST_FLOATS = np.array([4.0, 256.0])
+"""From an end. The integral up to each grows in proportion to its distance, unless the end is a pole."""
 _THIN = 1e-8
 """Of its position. Within a thinner piece, quadrature has lost that agreement to rounding."""
 
@@ -65,4 +67,13 @@ def integrals_between(integrand: Callable[[Array], Array], ends: Array) -> tuple
 
     with np.errstate(all="ignore"):
         result = tanhsinh(flat, ends[:-1] / unit, ends[1:] / unit, rtol=1e-12, atol=1e-300, minlevel=3, maxlevel=7)
-    return result.integral, 10 * np.nan_to_num(result.error) + 1e-12 * np.abs(result.integral)
+        lost = _within_rounding(flat, ends[:-1] / unit, 1) + _within_rounding(flat, ends[1:] / unit, -1)
+    return result.integral, 10 * np.nan_to_num(result.error) + 1e-12 * np.abs(result.integral) + lost
+
+
+def _within_rounding(integrand: Callable[[Array], Array], ends: Array, inwards: int) -> Array:
+    """The integral over the last few floats before each end, where a pole has weight that no rule can place."""
+    distances = np.spacing(np.abs(ends)) * _LAST_FLOATS[:, None]
+    nearer, farther = np.abs(integrand(ends + inwards * distances)) * distances
+    power = np.log(farther / nearer) / np.log(_LAST_FLOATS[1] / _LAST_FLOATS[0])
+    return np.where((ends != 0) & (power < 0.95), nearer / np.maximum(power, 0.01), 0.0)

@@ -141,7 +141,9 @@ class RationalField:
 
     def factors(self, polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
         """The content and the irreducible factors with their multiplicities."""
-        self.spend(300 * len(polynomial))
+        # Each term costs as much as some hundreds of products, and beyond ten variables more with their square.
+        variables = sum(degree > 0 for degree in polynomial.degrees())
+        self.spend(3 * max(variables, 10) ** 2 * len(polynomial))
         try:
             content, factors = polynomial.factor()
         except OverflowError:  # python-flint 0.9 cannot sort integer factors with long coefficients

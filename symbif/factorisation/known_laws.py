@@ -15,8 +15,10 @@ from symbif.distributions.distribution import Distribution, distribution
 from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.factoring import factor_powers, factored
-from symbif.expressions.program import by_name
+from symbif.expressions.program import by_name, written_size
 
+_LARGEST = 2000
+"""Nodes. Each rule visits every term of every sum, and in a formula this long no input occurs in one sum alone."""
 _LARGEST_EXPONENT = 690
 """Of e. An input's values end at 1e300, so a lognormal one must have all but 1e-19 of its mass below that."""
 
@@ -69,6 +71,8 @@ Rule = Callable[[Rewritten], Iterator[Rewritten | None]]
 
 def with_known_laws(expressions: Sequence[sp.Expr], inputs: Inputs, *more_rules: Rule) -> Rewritten:
     state = Rewritten(tuple(expressions), inputs)
+    if sum(map(written_size, expressions)) > _LARGEST:
+        return state
     rules = (_like_terms, _sums, _logs_and_exponentials, _shares, *more_rules)
     while following := next(filter(None, chain.from_iterable(rule(state) for rule in rules)), None):
         state = following

@@ -72,7 +72,7 @@ def diverging_signs(target: Target, order: float) -> set[int]:
     typical = target.at_scores(np.full((1, len(target.inputs.symbols)), _HELD[0]))[0][0]
     centre = np.nan_to_num(typical) if order > 0 else 0.0
     if is_cheap and len(target.inputs.symbols) <= ridges.MOST_INPUTS:
-        signs |= ridges.diverging_on_ridges(target, order, centre, resolved_reaches(target.inputs))
+        signs |= ridges.ridges_of(target, order, centre, resolved_reaches(target.inputs)).diverging
     return signs.union(*(_heavy_tails(target, order, centre, held) for held in _HELD[: None if is_cheap else 1]))
 
 

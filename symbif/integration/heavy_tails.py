@@ -5,14 +5,18 @@ share of the moment beyond any score, and is the density to which the input is t
 mixture (Hesterberg, doi 10.1080/00401706.1995.10484303): with no input tilted, one, each by chance, and all.
 """
 
+from collections.abc import Callable
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from symbif.expressions.floats import Array
+from symbif.expressions.graph import EPSILON
 from symbif.integration.divergence import REACH, resolved_reaches
 from symbif.integration.rare import WIDE_SPREADS
+from symbif.integration.ridges import MOST_INPUTS, ridges_of
 from symbif.integration.sobol import REPLICATES, mean_and_error, sobol_scores
 from symbif.integration.target import Target
 
@@ -26,6 +30,10 @@ _CAUTION = 2.0
 """A share is read off a few lines only."""
 _HEAVY = 1e-3
 """Of the moment, beyond the farthest point. A sample's error then comes from its few largest terms."""
+BARELY = 0.85
+"""Of the order at which a moment diverges. Above this, a tenth of it lies beyond a tail of 1e-7."""
+_OFFSET = 10.0
+"""In spreads. A law that lies farther from 0 has its moments from those about its middle."""
 
 
 class _Survey(NamedTuple):
@@ -56,6 +64,23 @@ def power_of(value: Array, order: complex, centre: float) -> Array:
     return np.asarray((value - centre) ** plain_order(order))
 
 
+def about_the_middle(
+    order: complex, sample: Array, mean_of_power: Callable[[complex, float], tuple[complex, float]]
+) -> tuple[complex, float]:
+    """A whole moment of a law with an offset, by the binomial theorem. The offset would hide its tails and its digits.
+
+    `sample` has typical values, and `mean_of_power` takes an order and a centre.
+    """
+    low, middle, high = np.quantile(sample, [0.16, 0.5, 0.84]).tolist() if len(sample) else (0.0, 0.0, 0.0)
+    if order not in range(1, 9) or not abs(middle) > _OFFSET * (high - low) > 0:
+        return mean_of_power(order, 0.0)
+    whole = int(order.real)
+    weights = [comb(whole, j) * middle ** (whole - j) for j in range(1, whole + 1)]
+    values, errors = zip(*(mean_of_power(j, middle) for j in range(1, whole + 1)))
+    value = middle**whole + np.dot(weights, values)
+    return complex(value), float(np.dot(np.abs(weights), errors) + 8 * EPSILON * abs(value))
+
+
 def reach_of(count: float) -> float:
     """The score beyond which one of so many points lies."""
     return float(-special.ndtri(1 / max(count, 2)))
@@ -82,7 +107,15 @@ class Tails:
         honest = Mean(plain.value, plain.error + missed)
         if missed <= np.clip(plain.error, 1e-12 * size, _HEAVY * size) and plain.error < size / 10:
             return honest
-        return min(honest, self._sampled(masses, beyond), key=lambda mean: mean.error)
+        found = min(honest, self._sampled(masses, beyond), key=lambda mean: mean.error)
+        return found._replace(error=np.inf) if found.error > _HEAVY * size and self._lies_on_a_ridge() else found
+
+    def _lies_on_a_ridge(self) -> bool:
+        """Inputs that are tilted one by one do not follow a long ridge, on which they are all far out together."""
+        target = self._target
+        if target.expression is None or not 1 < len(target.inputs.symbols) <= MOST_INPUTS:
+            return False
+        return ridges_of(target, self._order.real, self._centre, resolved_reaches(target.inputs)).steepest > BARELY
 
     def _tabulated(self) -> tuple[Array, float]:
         """Each input's tilted probability of each cell, and the share of the moment that lies beyond them all.

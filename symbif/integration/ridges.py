@@ -6,6 +6,7 @@ infinite if the greatest k·log|X| grows as fast as Σwᵢ does. It is found by 
 """
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -37,9 +38,16 @@ def final_slope(rarities: Array, heights: Array) -> Array:
     )
 
 
+class Ridges(NamedTuple):
+    diverging: set[int]
+    """The signs of X on which the moment is infinite."""
+    steepest: float
+    """The greatest slope of a power law on a ridge that takes several inputs at once."""
+
+
 @np.errstate(all="ignore")
-def diverging_on_ridges(target: Target, order: float, centre: float, reaches: Array) -> set[int]:
-    """The signs of X on which it does so. `reaches` are each input's farthest scores, below and above."""
+def ridges_of(target: Target, order: float, centre: float, reaches: Array) -> Ridges:
+    """`reaches` are each input's farthest scores, below and above."""
     depth = len(target.inputs.symbols)
     orthants = np.array(list(product((-1, 1), repeat=depth)))[:, None, None]
     limits = np.where(orthants < 0, *reaches.T)
@@ -60,4 +68,6 @@ def diverging_on_ridges(target: Target, order: float, centre: float, reaches: Ar
     bend = np.abs(farther - nearer)
     is_steep = final_slope(_RARITIES, heights.max(axis=-1).T) > 1 + _STRAIGHT
     diverges = (farther > _STEEP) & ((bend < _PURE) | (is_steep & (bend < _STRAIGHT * farther)))
-    return {int(sign) for sign in np.sign(np.take_along_axis(value, chosen, axis=2)[diverges, -1, 0] - centre)}
+    signs = np.sign(np.take_along_axis(value, chosen, axis=2)[diverges, -1, 0] - centre)
+    is_slanted = (best[:, -1, 0].max(axis=-1) < 1 - 1 / (2 * depth)) & (bend < _STRAIGHT * farther)
+    return Ridges({int(sign) for sign in signs}, float(farther[is_slanted].max(initial=0.0)))

@@ -1,6 +1,6 @@
 """What follows for a formula from its branches one by one: moments multiply, and so do ranges."""
 
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import sympy as sp
@@ -10,12 +10,15 @@ from symbif.expressions.factoring import factored
 from symbif.factorisation.factors import Factor, Factorisation
 from symbif.integration.divergence import diverging_signs
 from symbif.integration.expectation import expectation
+from symbif.integration.heavy_tails import about_the_middle
 from symbif.integration.target import Target
 from symbif.laws.exact import ExactLaw
 from symbif.laws.law import divergent
 from symbif.mellin import moments
 from symbif.mellin.product import Product
 
+_SAMPLE = 32
+"""Values that show where a branch lies, and how wide it is."""
 _ROUNDED_ZERO = 1e-14
 """Of a range's width."""
 
@@ -103,7 +106,7 @@ class Branchwise:
             return expectation(
                 self.target, order, seed=self._seed
             )  # principal powers of negative factors do not multiply
-        parts = [expectation(target, order, seed=self._seed) for target in self._residuals]
+        parts = [self._moment_of(target, order) for target in self._residuals]
         if self._exact:
             parts.append(self._exact.moment_with_error(order))
         value = complex(self._factorisation.constant) ** order
@@ -113,11 +116,15 @@ class Branchwise:
             value *= part
         return value, error
 
+    def _moment_of(self, target: Target, order: complex) -> tuple[complex, float]:
+        values = target.at_scores(np.random.default_rng(0).standard_normal((_SAMPLE, len(target.inputs.symbols))))[0]
+        return about_the_middle(order, values[np.isfinite(values)], partial(expectation, target, seed=self._seed))
+
     def variance(self) -> float:
         """By Var(XY) = Var(X)E[Y²] + E[X]²Var(Y), so that a narrow law loses no digits."""
         parts = []
         for target in self._residuals:
-            mean = expectation(target, 1, seed=self._seed)[0].real
+            mean = self._moment_of(target, 1)[0].real
             parts.append((mean, expectation(target, 2, mean, self._seed)[0].real))
         if self._exact:
             parts.append((self._exact.mean(), self._exact.var()))

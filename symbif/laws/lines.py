@@ -14,7 +14,7 @@ from scipy import special
 from symbif.expressions.floats import Array
 from symbif.integration.directions import frame, gradient
 from symbif.integration.divergence import diverging_signs
-from symbif.integration.heavy_tails import Mean, Tails, plain_order, power_of, reach_of
+from symbif.integration.heavy_tails import BARELY, Mean, Tails, about_the_middle, plain_order, power_of, reach_of
 from symbif.integration.lines import Lines, Resolution, grid, normal_mass, stretches_of
 from symbif.integration.outcomes import WORK
 from symbif.integration.signs import Sign, sign_outcomes
@@ -41,6 +41,8 @@ _CROWDED = 2.0
 _MOST_NARROWINGS = 12
 _NARROWEST = 1e-3
 """Of the usual window. A narrower one would be lost in the splines' own error."""
+_BESIDE_ZERO = np.array([0.003, 0.03])
+"""Of the law's width. The splines resolve the probability within so little of 0."""
 _RISING = 0.15
 """From one window to another of half its width. A density that rises by more may have a pole there."""
 _LEAST_TAIL = 1e-9, 1e-3
@@ -212,7 +214,15 @@ class LineLaw(Law):
         order = complex(order)
         if self._may_diverge and (signs := diverging_signs(self.target, order.real)):
             return divergent(signs, order)
-        return self._mean_of_power(plain_order(order))
+        value, error = about_the_middle(plain_order(order), self._landmarks, self._mean_of_power)
+        return value, np.inf if self._may_diverge and -order.real > BARELY * self._power_at_zero() else error
+
+    def _power_at_zero(self) -> float:
+        """The α in P(|X| < t) ~ tᵅ. X may touch 0 with no change of sign, where no pole of 1/X is looked for."""
+        levels = self._table.width * _BESIDE_ZERO
+        (below, above), errors = (part.reshape(2, 2) for part in self.evaluate("cdf", np.append(-levels, levels)))
+        nearer, farther = above - below
+        return float(np.log(farther / nearer) / np.log(10)) if nearer > 2 * errors[:, 0].sum() else np.inf
 
     @np.errstate(all="ignore")
     def _computed_mean(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:

@@ -15,7 +15,7 @@ from symbif.core.errors import SymbifError
 from symbif.distributions.draws import effective_size
 from symbif.expressions.floats import Array
 from symbif.integration.divergence import diverging_signs
-from symbif.integration.heavy_tails import Mean, Tails, plain_order, reach_of
+from symbif.integration.heavy_tails import Mean, Tails, about_the_middle, plain_order, reach_of
 from symbif.integration.sampling import binomial_error
 from symbif.integration.sobol import CAUTION, REPLICATES, mean_and_error, sobol_scores
 from symbif.integration.target import Target
@@ -160,7 +160,12 @@ class SampledLaw(Law):
             signs = diverging_signs(self.target, order.real)
         if signs:
             return divergent(signs, order)
-        return self._mean_of_power(plain_order(order))
+        return about_the_middle(plain_order(order), self._landmarks, self._mean_of_power)
+
+    def _variance(self) -> float:
+        if self._branches and self._quasi_random:
+            return self._branches.variance()
+        return self._mean_of_power(2, self.mean())[0].real
 
     def variance_error(self) -> float:
         if self._branches and self._quasi_random:

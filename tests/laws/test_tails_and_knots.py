@@ -327,3 +327,27 @@ def test_the_mean_across_a_narrow_resonance():
 
 def test_an_atom_at_zero_has_infinite_inverse_moments():
     assert law("if(a < 25, min(a, 12)^3, 0)", "Weibull(2, 9)").moment(-1) == np.inf
+
+
+def test_a_moment_with_a_pole_of_the_density_at_an_end():
+    assert_moment(law("1/sqrt(1 - a^2)", U), 1, math.pi / 2, 1e-6)
+
+
+def test_an_inverse_moment_where_a_law_without_a_formula_touches_zero():
+    model = ode("x: p - abs(a - b) + x^2", {"a": "Normal(2, 0.3)", "b": "Normal(1, 0.4)"}, "p", kind="fold")
+    assert symbif.analyze(model, route="numeric").critical_value.error(-1, "moment") == np.inf
+
+
+def test_a_moment_that_lies_far_along_a_ridge():
+    found = law("1/(1/a + 1/b + 1/c + 1/d)", *[f"InverseGamma(1, {k})" for k in (1, 2, 3, 4)])
+    truth = quad(lambda u: 3.8 * special.exprel(-u) ** 4, 0, 1, weight="alg", wvar=(-0.8, 0))[0]
+    truth += quad(lambda u: 3.8 * u**-4.8 * math.expm1(-u) ** 4, 1, np.inf)[0]
+    assert abs(found.moment(3.8) - truth) <= found.error(3.8, "moment")
+
+
+def test_an_offset_leaves_a_sampled_variance_as_it_is():
+    found = law("a*b + c*d + a*d - 3e4", *["LogNormal(mu=0, sigma=0.5)"] * 4)
+    first, second = math.exp(1 / 8), math.exp(1 / 2)
+    variance = 3 * second**2 + 2 * first**4 + 4 * second * first**2 - 9 * first**4
+    assert found.var() == pytest.approx(variance, rel=1e-2)
+    assert_moment(found, 2, variance + (3 * first**2 - 3e4) ** 2, 1e-6)
