@@ -16,6 +16,12 @@ from disguises import Disguise, Plain
 from random_disguises import judged
 
 import symbif
+from symbif.core.workload import Workload
+from symbif.studies.risk.counting import is_plain, kernel_for
+from symbif.studies.risk.realisations import Realisations
+from symbif.tipping.courses import Met
+from symbif.tipping.fates import swept_past
+from symbif.tipping.shortcut import Shortcut
 
 NEVER = np.inf, "steady"
 
@@ -217,6 +223,29 @@ def faults(case):
     for fate in ("tipped", "oscillating"):
         judged(fate, found[fate], case.risk(fate), wrong, vague)
     return wrong, vague
+
+
+def shortcut_faults(case):
+    """The values of a at which the traced steps give a wrong fate, and a word if they are not tried.
+
+    Fates are compared only where they are the same 1e-3 to either side.
+    """
+    realisations = Realisations(case.disguise.model(), case.disguise.scenario(0, 1), Workload())
+    drifter = realisations.drifter
+    if not is_plain(drifter):
+        return [], ["it has a kink"]
+    values, count = realisations.sample(200, 0)
+    batch = realisations.batch(values, count)
+    shortcut = Shortcut(drifter, kernel_for(drifter, swept_past(drifter, batch.take(slice(16))).courses))
+    fates, is_declined = shortcut.plain_fates(batch)
+    words = np.select([fates.tipped > 0, fates.shares[Met.SUPERCRITICAL_HOPF] > 0], ["tipped", "oscillating"], "steady")
+    words[fates.shares[Met.NO_START] > 0] = "none"
+    wrong = []
+    for a, word in zip(next(iter(values.values()), [0.5] * count), np.where(is_declined, "", words)):
+        planted = {fate for own in (a - 1e-3, a, a + 1e-3) for _, fate in case.firsts(np.clip(own, 0, 1))}
+        if word and word not in planted:
+            wrong.append(f"{word} at a = {a}")
+    return wrong, ["most are declined"] * bool(is_declined.mean() > 0.5)
 
 
 def first_loss(part, a, steps=4000):

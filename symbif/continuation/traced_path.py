@@ -73,14 +73,26 @@ class TracedPaths:
         table[self._rows.point][:-1] = states
         table[self._rows.scale] = np.vstack([sizes, np.full(count, T_SCALE)])
         self._table, verdict = self._stepped(table, way, np.zeros(count), np.ones(count))
+        unsettled = np.flatnonzero(verdict.last_correction > _LOCATED)
+        for _ in range(_MOST_TRIALS):
+            if not len(unsettled):
+                break
+            table[self._rows.point] = self._table[self._rows.point]
+            own = all_lanes_of((table, way, np.zeros(count), np.ones(count)), unsettled)
+            self._table[:, unsettled], again = self._stepped(*own)
+            verdict.instability[unsettled] = again.instability
+            unsettled = unsettled[again.last_correction > _LOCATED]
+        self._table[:, unsettled] = np.nan
         self._at_start = self._table[self._rows.values][:2].copy()
         self._is_drift = way[-1] != 0
         cases = {
-            Sighting.DECLINED: ~np.isfinite(self._table.sum(axis=0)),
+            Sighting.DECLINED: ~(np.isfinite(self._table.sum(axis=0)) & (self._at_start[0] > 0)),
             Sighting.UNSTABLE: self._is_drift & (verdict.instability > 0),
         }
         self._sighting = np.select(list(cases.values()), list(cases), Sighting.NOTHING)
-        self._peak, self._vanishing, self._beyond_crossing, self._squared_frequency = np.full((4, count), np.nan)
+        self._peak, self._beyond_crossing, self._squared_frequency = np.full((3, count), np.nan)
+        self._before = self._table.copy()
+        """Where each path's last step began."""
 
     def _stepped(self, table: Array, way: Array, length: Array, is_held: Array) -> tuple[Array, Verdict]:
         self._work += _ROUND + len(length) * (self._step.work + _BOOKS)
@@ -91,13 +103,20 @@ class TracedPaths:
         """With these lengths of the first step and of the longest."""
         self._march(first, longest)
         self._close_in()
+        self._back_to_the_end()
         point, scale = self._table[self._rows.point], self._table[self._rows.scale]
-        found = self._at_start, self._vanishing, self._beyond_crossing, self._squared_frequency, self._peak
+        vanishing = self._before[self._rows.values][0] ** 2 / (point[-1] - self._before[self._rows.point][-1])
+        vanishing[self._sighting != Sighting.FOLD] = np.nan
+        found = self._at_start, vanishing, self._beyond_crossing, self._squared_frequency, self._peak
         return Arrival(self._sighting, point, scale, *found, self._work)
 
     def _to_zero(self, table: Array) -> Array:
         """For each test function, the length at which its tangent meets 0."""
         return np.asarray(-table[self._rows.values][:2] / table[self._rows.slopes][:2])
+
+    def _to_point(self, table: Array, is_hopf: Array) -> Array:
+        to_fold, to_hopf = self._to_zero(table)
+        return np.where(is_hopf, to_hopf, to_fold)
 
     def _march(self, first: float, longest: float) -> None:
         rows = self._rows
@@ -105,12 +124,14 @@ class TracedPaths:
         active = np.flatnonzero(self._sighting == Sighting.NOTHING)
         here, way, is_drift = all_lanes_of((self._table, self._way, self._is_drift), active)
         length = np.full(len(active), first)
+        # Beside a fold a step cannot land on t = 1. A path that has once failed to goes beyond that instead.
+        may_land = np.ones(len(active), dtype=bool)
         for _ in range(_MOST_STEPS):
             if not len(active):
                 break
             ahead = self._to_zero(here)
             length = np.minimum(length, _OVERSHOOT * np.where(ahead > 0, ahead, np.inf).min(axis=0))
-            room = (1 - here[t]) / here[speed]
+            room = np.where(may_land, (1 - here[t]) / here[speed], np.inf)
             lands = room <= length
             length = np.minimum(length, room)
             there, verdict = self._stepped(here, way, length, lands)
@@ -118,7 +139,7 @@ class TracedPaths:
             start, end = here[rows.values][:2], there[rows.values][:2]
             crosses = end <= 0
             has_point = crosses[0] | crosses[1]
-            is_smooth = (verdict.curve_strain < _MOST_STRAIN) & (verdict.test_strain <= 1) & (lands | (there[t] < 1))
+            is_smooth = (verdict.curve_strain < _MOST_STRAIN) & (verdict.test_strain <= 1)
             is_crossing = (there[speed] < 0) != crosses[0]
             is_plain = np.where(has_point, crosses[0] != crosses[1], (verdict.instability == 0) | ~is_drift)
             stands = is_smooth & is_plain & ~is_crossing
@@ -128,12 +149,16 @@ class TracedPaths:
             peaks = np.fmax(*peak_of(-start, -end, rise, fall, crosses))
             self._peak[active] = np.fmax(self._peak[active], np.where(stands, peaks, np.nan))
             growth = np.clip(1 / np.maximum(verdict.curve_strain, verdict.test_strain / 0.9), 0.5, _MOST_GROWTH)
-            length = np.where(stands, np.minimum(verdict.arriving * growth, longest), length * 0.4)
-            if (done := np.flatnonzero(is_declined | (stands & (has_point | lands)))).size:
+            length = np.where(
+                stands, np.minimum(verdict.arriving * growth, longest), length * np.where(lands, 0.7, 0.4)
+            )
+            may_land &= stands | ~lands
+            if (done := np.flatnonzero(is_declined | (stands & (has_point | lands | (there[t] >= 1))))).size:
                 cases = [is_declined[done], crosses[0, done], crosses[1, done]]
                 sightings = [Sighting.DECLINED, Sighting.FOLD, Sighting.HOPF]
                 self._sighting[active[done]] = np.select(cases, sightings, Sighting.NOTHING)
                 self._table[:, active[done]] = there[:, done]
+                self._before[:, active[done]] = here[:, done]
                 met = done[(is_declined & is_crossing & crosses[0])[done]]
                 rate = there[rows.slopes][0, met] / there[speed, met]
                 self._beyond_crossing[active[met]] = end[0, met] + rate * (1 - there[t, met])
@@ -142,29 +167,28 @@ class TracedPaths:
             here = there
             if len(done):
                 left = np.delete(np.arange(len(active)), done)
-                active, here, way, is_drift, length = all_lanes_of((active, here, way, is_drift, length), left)
+                active, here, way, is_drift = all_lanes_of((active, here, way, is_drift), left)
+                length, may_land = all_lanes_of((length, may_land), left)
         self._sighting[active] = Sighting.DECLINED
 
     def _close_in(self) -> None:
         rows = self._rows
         active = np.flatnonzero((self._sighting == Sighting.FOLD) | (self._sighting == Sighting.HOPF))
         here, way, is_hopf = all_lanes_of((self._table, self._way, self._sighting == Sighting.HOPF), active)
-        length = np.where(is_hopf, *self._to_zero(here)[::-1])
+        length = self._to_point(here, is_hopf)
         for _ in range(_MOST_TRIALS):
             if not len(active):
                 break
+            length = length * np.where(is_hopf, 1, 1 - _LOCATED / 10)  # elimination fails on the fold itself
             there, verdict = self._stepped(here, way, length, np.zeros(len(active)))
-            rest = np.where(is_hopf, *self._to_zero(there)[::-1])
+            rest = self._to_point(there, is_hopf)
             has_failed = ~((verdict.curve_strain < _MOST_STRAIN) & (np.abs(rest) < np.abs(length) + _LOCATED))
             # At a Hopf point the frequency must be right too, and it is not carried over the last bit.
             is_located = np.abs(rest) < np.where(is_hopf, _LOCATED**1.5, _LOCATED)
+            is_located &= verdict.last_correction < _LOCATED
             # A step that has landed on another branch may seem to turn, and det J then vanishes where the two cross.
             has_failed |= is_located & ~is_hopf & (np.abs(there[rows.tangent][-1]) > _AT_A_TURN * there[rows.scale][-1])
             done = np.flatnonzero(has_failed | is_located)
-            slowing = (here[rows.tangent][-1] - there[rows.tangent][-1]) / length
-            self._vanishing[active] = np.where(
-                np.abs(length) > _LOCATED, 2 * there[rows.slopes][0] ** 2 / slowing, self._vanishing[active]
-            )
             found = there[:, done]
             found[rows.point] += rest[done] * found[rows.tangent]
             self._table[:, active[done]] = found
@@ -173,7 +197,13 @@ class TracedPaths:
             left = np.delete(np.arange(len(active)), done)
             active, here, way, is_hopf, length = all_lanes_of((active, there, way, is_hopf, rest), left)
         self._sighting[active] = Sighting.DECLINED
-        # A step may have gone beyond the end, turned, and come back.
-        self._sighting[(self._sighting == Sighting.FOLD) & ~self._is_drift & (self._table[rows.point][-1] > 1)] = (
-            Sighting.DECLINED
-        )
+
+    def _back_to_the_end(self) -> None:
+        """Where p has moved beyond t = 1, a guess at the states there: on the last step's chord, or its parabola."""
+        point, before = self._table[self._rows.point], self._before[self._rows.point]
+        lanes = np.flatnonzero((self._sighting != Sighting.DECLINED) & ~self._is_drift & (point[-1] > 1))
+        share = (point[-1, lanes] - 1) / (point[-1, lanes] - before[-1, lanes])
+        share = np.where(self._sighting[lanes] == Sighting.FOLD, np.sqrt(share), share)
+        point[:, lanes] += share * (before[:, lanes] - point[:, lanes])
+        point[-1, lanes] = 1
+        self._sighting[lanes] = Sighting.NOTHING

@@ -38,8 +38,10 @@ _ROUNDING = 1e-8
 """A scaled correction that says nothing of convergence."""
 _NUDGE = 1e-6
 """The length over which slopes are taken. They then keep four digits where J's eigenvalues lie 1e6 apart."""
-_LARGEST_BEND = 2.0
-"""Of the logarithm's slope over a step: a quarter of what two zeros cause."""
+_LARGEST_RISE = 0.7
+_LARGEST_FALL = 1.2
+"""Of the logarithm's slope over a step. A narrow S-shape that the step does not follow shows as the cusp |t|^(2/3),
+which raises that slope by 8/3. Another eigenvalue's fall must not be able to hide that."""
 _LARGEST_TWIST = 0.4
 """Between the logarithm's change and the mean of its end slopes, which agree on a parabola."""
 _STRAIGHT = 0.3, 2.2
@@ -64,6 +66,7 @@ class Verdict(NamedTuple):
 
     curve_strain: Any
     test_strain: Any
+    last_correction: Any
     arriving: Any
     """The step's length along its last tangent."""
     instability: Any
@@ -135,7 +138,7 @@ class TracedStep:
         """The values at a point, and Routh's column. Hopf points do not count while p moves."""
         field, graph = self._field, point[0].graph
         place = self._on_the_way(point, way)
-        column = self._routh_column(graph, graph.jacobian(field.traced(graph, *place), point[:-1]))
+        column = self._routh_column(graph, graph.jacobian(field.traced(graph, *place), point))
         relative = [entry * (1 / usual) for entry, usual in zip(column, self._usual)]
         hurwitz = graph.where(abs(way[-1]), prod(relative[1:-1], start=column[0]), 1)
         return [relative[-1], hurwitz, *field.traced(graph, *place, program=self._arguments)], column
@@ -157,7 +160,7 @@ class TracedStep:
         scale, travel = self._scales(here, point, direction, length)
         tangent = _along([0.0] * len(point), direction, 1 / _norm(direction, scale))
         chord = _along(point, here.point, -1.0)
-        arriving = abs(sum(b * entry for b, entry in zip(_border(tangent, scale), chord)))
+        arriving = abs(sum((b * entry for b, entry in zip(_border(tangent, scale), chord)), graph.number(0)))
         values, column = self._read(point, way)
         beside = self._read(_along(point, tangent, _NUDGE), way)[0]
         slopes = [(other - value) * (1 / _NUDGE) for value, other in zip(values, beside)]
@@ -170,11 +173,12 @@ class TracedStep:
             _norm(_along(point, guess, -1.0), here.scale) / span * (1 / _BEND),
             turn * (0.5 / _BEND),
             graph.apply(Op.SQRT, corrections[1] / (corrections[0] + span * _LAST_CORRECTION) * (1 / _CONTRACTION)),
-            graph.apply(Op.SQRT, graph.apply(Op.SQRT, corrections[-1] / span * (1 / _LAST_CORRECTION))),
+            graph.apply(Op.SQRT, corrections[-1] / span * (1 / _LAST_CORRECTION)),
         ]
         verdict = Verdict(
             curve_strain=graph.largest(curve_strains),
             test_strain=graph.apply(Op.SQRT, graph.largest(self._test_strains(here, there, length, arriving))),
+            last_correction=corrections[-1],
             arriving=arriving,
             instability=graph.largest(graph.where(entry, 0, 1) for entry in column),
             squared_frequency=column[-1] / column[max(len(column) - 3, 0)] * self._rate**2,
@@ -212,7 +216,9 @@ class TracedStep:
                 ratios = [slope / (end - start) for slope in (rise, fall)]
                 bent = graph.largest(chain(*([_STRAIGHT[0] - ratio, ratio - _STRAIGHT[1]] for ratio in ratios)))
                 yield graph.where(
-                    end, graph.largest([abs(late - early) * (1 / _LARGEST_BEND), twist]), graph.where(bent, 4, 0)
+                    end,
+                    graph.largest([(late - early) / _LARGEST_RISE, (early - late) / _LARGEST_FALL, twist]),
+                    graph.where(bent, 4, 0),
                 )
             elif row < 2 + len(resolution.saturating) + len(resolution.periodic):
                 # Far from 0, a saturating argument may change by a factor, as its asinh does by a sum.

@@ -34,7 +34,7 @@ def factor_powers(expression: sp.Expr) -> tuple[Power, ...]:
 def groups_in(expression: sp.Basic) -> Groups:
     """For each symbol in a power such as (T − 288)⁴, whose expansion would cancel, the number added to it."""
     # Beside a small number in the same sum, as in a resonance's denominator, even a small shift cancels.
-    beside = {}
+    beside: dict[sp.Expr, sp.Expr] = {}
     for total in sorted(expression.atoms(sp.Add), key=sp.default_sort_key):
         number, terms = total.as_coeff_add()
         beside |= {power: abs(number / weight) for weight, power in (term.as_coeff_Mul() for term in terms) if number}

@@ -5,7 +5,7 @@ operations are recorded once, and those on constants, 0 and 1 are folded away. D
 sparse forward accumulation (Griewank and Walther, doi 10.1137/1.9780898717761, chapter 7).
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -162,13 +162,13 @@ class Graph:
             return 1 / self.apply(Op.TAN, *nodes)
         return self.apply(Op[function.__name__.upper()], *nodes)
 
-    def reaching(self, outputs: Iterable[Node]) -> list[Node]:
-        """The nodes on which the outputs depend, each after its operands."""
+    def reaching(self, outputs: Iterable[Node], sources: Container[Node] = ()) -> list[Node]:
+        """The nodes on which the outputs depend, each after its operands. What lies behind a source is left out."""
         needed = bytearray(len(self.nodes))
         for output in outputs:
             needed[output.index] = True
         for node in reversed(self.nodes):
-            if needed[node.index]:
+            if needed[node.index] and node not in sources:
                 for operand in node.operands:
                     needed[operand.index] = True
         return [node for node, is_needed in zip(self.nodes, needed) if is_needed]
@@ -212,7 +212,7 @@ class Graph:
 
     def _gradients(self, outputs: Sequence[Node], seeds: dict[Node, dict[int, Node]]) -> dict[Node, dict[int, Node]]:
         gradients = dict(seeds)
-        for node in self.reaching(outputs):
+        for node in self.reaching(outputs, seeds):
             if node not in gradients and any(operand in gradients for operand in node.operands):
                 gradients[node] = self._gradient(node, [gradients.get(operand, {}) for operand in node.operands])
         return gradients

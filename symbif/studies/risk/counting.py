@@ -32,7 +32,7 @@ def tried_shortcut(drifter: Drifter, trial: Batch) -> Shortcut | None:
     swept = fates_from(drifter, trial, drifted)
     if swept.gentle.any(axis=0).mean() > _MOST_DECLINED:
         return None
-    shortcut = Shortcut(drifter, _kernel_for(drifter, drifted.courses))
+    shortcut = Shortcut(drifter, kernel_for(drifter, drifted.courses))
     counted, is_declined = shortcut.plain_fates(trial)
     if is_declined.mean() > _MOST_DECLINED or (differs(swept, counted, drifter.span) & ~is_declined).any():
         return None
@@ -52,7 +52,7 @@ def differs(swept: Fates, counted: Fates, span: float) -> Array:
     return np.asarray(np.any(differences, axis=0) & ~swept.has_failed)
 
 
-def _kernel_for(drifter: Drifter, courses: Courses) -> Kernel | None:
+def kernel_for(drifter: Drifter, courses: Courses) -> Kernel | None:
     """For the coefficient at Hopf points, with the pivots of the first one that is met."""
     lanes = np.flatnonzero(np.isin(courses.met, (Met.HOPF, Met.SUPERCRITICAL_HOPF)))
     if not len(lanes):
