@@ -42,6 +42,8 @@ _FEW_ROWS = 64
 """An inner integral has more rows, and an outer one makes up for its coarser splits."""
 _NEWTON_STEPS = 10
 """From so small a box, a regular solution takes three."""
+_FLAT_END = 0.02
+"""Of the spread. If only 1e-16 lies this near an end, the density vanishes there faster than an eighth power."""
 _HEAVY = 5.0
 """From a score of 5 to one of 8.3, an exponential tail moves out by 2.5, and one like x⁻¹² by more than this."""
 
@@ -58,7 +60,7 @@ class Kinks:
         self.symbol = symbol
         self.grids = {s: inputs.marginals[s].from_score(_SCORES) for s in (symbol, *inner)}
         self.whole = inputs.marginals[symbol].grid
-        self.edges = {s: [knot for knot in inputs.marginals[s].knots if np.isfinite(knot)] for s in inner}
+        self.edges = {s: _sharp_knots(inputs.marginals[s]) for s in inner}
         self.finders: list[tuple[RootFinder, Face]] = []
         self.systems: list[tuple[_System, Face]] = []
         for boundary in boundaries:
@@ -140,6 +142,13 @@ class Kinks:
             if not 0 < len(owner) <= _MOST_BOXES + 60 * count:
                 break
         return owner, low, high
+
+
+def _sharp_knots(marginal: Marginal) -> list[float]:
+    """Without the ends at which the density vanishes to a high order, since those leave no kink."""
+    low, *inner, high = marginal.knots
+    gaps = np.abs(marginal.from_score(_SCORES[[0, -1]]) - [low, high])
+    return [*inner, *(end for end, gap in zip((low, high), gaps) if gap < _FLAT_END * marginal.spread)]
 
 
 def _has_heavy_tail(marginal: Marginal) -> bool:

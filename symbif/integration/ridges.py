@@ -49,7 +49,7 @@ class Ridges(NamedTuple):
 def ridges_of(target: Target, order: float, centre: float, reaches: Array) -> Ridges:
     """`reaches` are each input's farthest scores, below and above."""
     depth = len(target.inputs.symbols)
-    orthants = np.array(list(product((-1, 1), repeat=depth)))[:, None, None]
+    orthants: Array = np.array(list(product((-1, 1), repeat=depth)))[:, None, None]
     limits = np.where(orthants < 0, *reaches.T)
     generator = np.random.default_rng(0)
     best = np.full((len(orthants), len(_RARITIES), 1, depth), 1 / depth)

@@ -18,6 +18,7 @@ from symbif.expressions.graph import EPSILON
 from symbif.integration.target import Target
 from symbif.laws.as_input import LawInput
 from symbif.laws.law import Law, in_user_terms
+from symbif.laws.tail_index import checked_against_tails
 
 _ROUNDINGS = 100
 """Of a point, as far as the density's steepest part lets that change an integral."""
@@ -111,6 +112,8 @@ class FormulaLaw(Law):
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
         value, error = self._numeric().moment_with_error(order)
+        if not self._numeric().promise and can_be_evaluated(self._pieces):
+            value, error = checked_against_tails(self, order, value, error)
         is_real = order in range(20) or (not order.imag and self.support()[0] >= 0)
         if np.isfinite(value) and error > 1e-9 * abs(value) and is_real and can_be_evaluated(self._pieces):
             # Taking out a typical power keeps an offset from magnifying the error in the density's mass.
@@ -120,7 +123,7 @@ class FormulaLaw(Law):
             own_error += EPSILON * abs(own)
             own_error += self._beyond_floats(order.real)
             if own_error < error and abs(own - value) <= 3 * error:
-                return own, own_error
+                return checked_against_tails(self, order, own, own_error)
         return value, error
 
     @np.errstate(all="ignore")

@@ -273,7 +273,9 @@ class Law(ABC):
             # A rough method's error on a formula says nothing of divergence, which has a test of its own.
             is_suspect = self.promise or self.target.expression is None or error > abs(value) / 2
             is_bounded = order > 0 and self.promise and np.isfinite(self.support()).all()
-            is_suspect = is_suspect and not (is_bounded or self.target.inputs.draws)
+            expression = self.target.expression
+            is_plain = order > 0 and expression is not None and expression.is_polynomial() and error < abs(value) / 2
+            is_suspect = is_suspect and not (is_bounded or is_plain or self.target.inputs.draws)
             doubt = ", and may diverge" if is_suspect else ""
             warn(f"The moment of order {order} is only good to ±{error:.1e}{doubt}.")
         return value.real if float(order).is_integer() or not value.imag else np.nan

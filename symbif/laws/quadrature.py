@@ -23,6 +23,7 @@ from symbif.laws.branchwise import Branchwise
 from symbif.laws.knots import limit_at
 from symbif.laws.law import Law
 from symbif.laws.sampled import SampledLaw
+from symbif.laws.tail_index import checked_against_tails
 from symbif.numerics.interpolation import TabulatedPositive
 
 _LEVEL = sp.Dummy("level", real=True)
@@ -66,6 +67,7 @@ class QuadratureLaw(Law):
         self._slope = Vectorised(derivative(reduced.expression, easiest))
         self._curvature = Vectorised(derivative(derivative(reduced.expression, easiest), easiest))
         self._tables = cache(self._table)
+        self._moments = cache(self._moment)
         self._integrals = cache(self._nested)
 
     @staticmethod
@@ -217,7 +219,10 @@ class QuadratureLaw(Law):
         return self._branches.support()
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
-        return self._branches.moment(order)
+        return self._moments(order)
+
+    def _moment(self, order: complex) -> tuple[complex, float]:
+        return checked_against_tails(self, order, *self._branches.moment(order))
 
     def _variance(self) -> float:
         return self._branches.variance()
