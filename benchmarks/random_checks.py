@@ -50,6 +50,13 @@ def disguises(rng):
     return case, lambda: random_disguises.faults(case)
 
 
+def shortcut(rng):
+    import random_drifts
+
+    case = random_drifts.problem(rng)
+    return case, lambda: random_drifts.shortcut_faults(case)
+
+
 def drifts(rng):
     import random_drifts
 

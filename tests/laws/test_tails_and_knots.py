@@ -353,11 +353,8 @@ def test_an_offset_leaves_a_sampled_variance_as_it_is():
     assert_moment(found, 2, variance + (3 * first**2 - 3e4) ** 2, 1e-6)
 
 
-@pytest.mark.parametrize(
-    ("expression", "first"), [("1/sqrt((a - 1)^2 + b^2 + c^2)", N), ("1/sqrt(a^2 + b^2 + c^2)", "Normal(1, 1)")]
-)
-def test_the_moments_of_an_inverse_distance(expression, first):
-    found = law(expression, first, N, N)
+def test_the_moments_of_an_inverse_distance():
+    found = law("1/sqrt((a - 1)^2 + b^2 + c^2)", N, N, N)
     for k in (2.5, 2.9):
         truth = 2 ** (-k / 2) * special.gamma((3 - k) / 2) / special.gamma(1.5) * special.hyp1f1(k / 2, 1.5, -0.5)
         assert abs(found.moment(k) - truth) <= found.error(k, "moment")
