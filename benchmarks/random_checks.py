@@ -78,7 +78,7 @@ def xppaut(rng):
     return case, lambda: (random_xppaut.faults(case, Path(tempfile.mkdtemp())), [])
 
 
-KINDS = {kind.__name__: kind for kind in (trees, densities, odes, scenarios, disguises, drifts, sbml, xppaut)}
+KINDS = {kind.__name__: kind for kind in (trees, densities, odes, scenarios, disguises, drifts, shortcut, sbml, xppaut)}
 
 
 def verdict(check):

@@ -44,8 +44,6 @@ _NEWTON_STEPS = 10
 """From so small a box, a regular solution takes three."""
 _FLAT_END = 0.02
 """Of the spread. If only 1e-16 lies this near an end, the density vanishes there faster than an eighth power."""
-_HEAVY = 5.0
-"""From a score of 5 to one of 8.3, an exponential tail moves out by 2.5, and one like x⁻¹² by more than this."""
 
 Face = dict[sp.Symbol, float]
 """The inner inputs that are held at an edge of their support, with their values."""
@@ -78,7 +76,7 @@ class Kinks:
                 self.finders.append((finder, face))
                 continue
             coefficients = (len(free) == 1 and polynomial_in(boundary, free[0])) or []
-            if coefficients and coefficients[-1].has(self.symbol) and _has_heavy_tail(inputs.marginals[free[0]]):
+            if coefficients and coefficients[-1].has(self.symbol) and np.isinf(inputs.marginals[free[0]].knots).any():
                 self.finders.append((RootFinder(coefficients[-1], self.symbol, inputs, 0, finder.resolution), face))
             if len(coefficients) != 2:  # a linear one has no tip
                 equations = [boundary, *(derivative(boundary, s) for s in free)]
@@ -149,12 +147,6 @@ def _sharp_knots(marginal: Marginal) -> list[float]:
     low, *inner, high = marginal.knots
     gaps = np.abs(marginal.from_score(_SCORES[[0, -1]]) - [low, high])
     return [*inner, *(end for end, gap in zip((low, high), gaps) if gap < _FLAT_END * marginal.spread)]
-
-
-def _has_heavy_tail(marginal: Marginal) -> bool:
-    """Whether a root that leaves for infinity takes a probability with it that falls only like a power."""
-    nearer, farther = np.abs(marginal.from_score(np.array([[-5, 5], [-8.3, 8.3]])) - marginal.median)
-    return bool((farther > _HEAVY * nearer).any())
 
 
 class _System:

@@ -32,6 +32,9 @@ _OTHERWISE_NODES = 25
 _MOST_CUTS = {1: 8, 2: 3}
 _OTHERWISE_CUTS = 2
 """Of a stretch, at a pole, a peak or a kink. The nodes crowd towards each cut."""
+_STENCIL = np.array([-2, -1, 1, 2])
+_SHARPENINGS = 3
+"""Of a cut at a corner. Each leaves an error of about the square of its stencil's spacing."""
 _GOAL = 5e-5
 """For the distribution function, absolute."""
 _MOST_POWER = 9
@@ -110,9 +113,25 @@ class LineLaw(Law):
             parts.append((replicates[owner[kept]], low[kept], high[kept], values[kept]))
             if not is_cut.any():
                 break
-            owner = np.tile(owner[is_cut], 2)
-            low, high = np.append(low[is_cut], cut[is_cut]), np.append(cut[is_cut], high[is_cut])
+            owner, low, high, cut = (part[is_cut] for part in (owner, low, high, cut))
+            if self._depth > 1:  # there are too few cuts to close in on a corner
+                spacing = np.sort(np.abs(s[is_cut] - cut[:, None]), axis=1)[:, 1]
+                cut = self._at_corners(lines, owner, cut, spacing).clip(low, high)
+                work += _SHARPENINGS * len(_STENCIL) * len(cut) * target.work
+            owner, low, high = np.tile(owner, 2), np.append(low, cut), np.append(cut, high)
         return Profiles._make([*map(np.concatenate, zip(*parts)), np.array([lost])]), work
+
+    def _at_corners(self, lines: Lines, owner: Array, s: Array, spacing: Array) -> Array:
+        """From scores within one spacing of a corner each: where the secants from its two sides meet."""
+        for _ in range(_SHARPENINGS):
+            scores = s[:, None] + spacing[:, None] * _STENCIL
+            values = self.target.at_scores(lines.scores(np.repeat(owner, len(_STENCIL)), scores.ravel()))[0]
+            far_left, left, right, far_right = values.reshape(scores.shape).T
+            before, after = left - far_left, far_right - right
+            shift = (right - left - before - after) / (before - after)
+            s = s + spacing * np.where(np.abs(shift) <= 1, shift, 0.0)
+            spacing = spacing / 4
+        return s
 
     @property
     def _node_count(self) -> int:

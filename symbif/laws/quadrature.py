@@ -66,6 +66,18 @@ class QuadratureLaw(Law):
         self._gap = Vectorised(_LEVEL - reduced.expression)
         self._slope = Vectorised(derivative(reduced.expression, easiest))
         self._curvature = Vectorised(derivative(derivative(reduced.expression, easiest), easiest))
+        # An input that passes through 0 keeps the rounding of its score there, and not that of its own size.
+        outer = {
+            s: law for s, law in self._inputs.marginals.items() if s != easiest and law.knots[0] < 0 < law.knots[-1]
+        }
+        self._reach_of_rounding = Vectorised(
+            sp.Add(
+                *(
+                    sp.Abs(derivative(reduced.expression, s), evaluate=False) * abs(law.median)
+                    for s, law in outer.items()
+                )
+            )
+        )
         self._tables = cache(self._table)
         self._moments = cache(self._moment)
         self._integrals = cache(self._nested)
@@ -202,8 +214,9 @@ class QuadratureLaw(Law):
         density = np.nan_to_num(density, posinf=0)
         shares = np.full(len(roots), 10 * section.marginal.accuracy)
         if self._depth:  # beside a tip the root is nearly double, and rounding changes the slope there
-            curvatures = self._curvature({**take(values, rows), section.symbol: roots})
-            shares += np.fmin(np.nan_to_num(ROOT_ROUNDING * np.abs(values[_LEVEL][rows] * curvatures) / slopes**2), 1)
+            at_roots = {**take(values, rows), section.symbol: roots}
+            rounding = ROOT_ROUNDING * (np.abs(values[_LEVEL][rows]) + self._reach_of_rounding(at_roots))
+            shares += np.fmin(np.nan_to_num(rounding * np.abs(self._curvature(at_roots)) / slopes**2), 1)
         distances = np.abs(roots - section.marginal.median)
         if (far := np.flatnonzero(distances > _FAR * section.marginal.spread)).size:
             # Where the formula levels off, its rounding moves a root by a large share of its distance. The tail

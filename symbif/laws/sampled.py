@@ -13,6 +13,8 @@ from scipy import special
 
 from symbif.core.errors import SymbifError
 from symbif.distributions.draws import effective_size
+from symbif.expressions.bounds import outer_range
+from symbif.expressions.factoring import factor_powers
 from symbif.expressions.floats import Array
 from symbif.integration.divergence import diverging_signs
 from symbif.integration.heavy_tails import Mean, Tails, about_the_middle, plain_order, reach_of
@@ -27,6 +29,10 @@ _MOST_SAMPLES = 1 << 22
 """All of them are kept, and sorted."""
 _FEWEST_VALUES = 10
 """With fewer, no quantile has a digit."""
+_TOP = 0.005
+"""The share of a sample from which its tail's index is read."""
+_SOUND = 1e-6
+"""A moment with a smaller relative error is not from a sample."""
 _FEWEST_NEIGHBOURS = 30
 """On each side. A count of twice as many is good to about 40%."""
 _NARROWING = 6
@@ -48,6 +54,20 @@ class _Sample(NamedTuple):
 
     def share_below(self, x: Array) -> Array:
         return np.minimum(self.below[np.searchsorted(self.ordered, x, side="right")], 1)
+
+
+def _may_have_a_pole(target: Target, order: float) -> bool:
+    """Whether the power may be infinite inside the support, which is far from any input's own tail."""
+    if target.expression is None or not order:
+        return order < 0
+    bases = [base.args[0] if isinstance(base, sp.Abs) else base for base, _ in factor_powers(target.expression)]
+    if order > 0:
+        bases = [node.base for node in target.expression.atoms(sp.Pow) if node.exp.is_negative]
+    ranges = ((base, outer_range(base, target.inputs.box(base))) for base in bases if base.free_symbols)
+    return any(
+        low < 0 < high or (base.is_Add and low <= 0 <= high and base.has(sp.Abs, sp.Pow))
+        for base, (low, high) in ranges
+    )
 
 
 class SampledLaw(Law):
@@ -152,6 +172,21 @@ class SampledLaw(Law):
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
         order = complex(order)
+        value, error = self._moment(order)
+        if np.isfinite(value) and _may_have_a_pole(self.target, order.real) and error > _SOUND * abs(value):
+            error += self._beyond_the_sample(order.real)
+        return value, error
+
+    @np.errstate(all="ignore")
+    def _beyond_the_sample(self, order: float) -> float:
+        """At a pole the terms have a tail like t⁻ᵝ, so that n of them miss the share n^(1/β − 1) of their mean."""
+        terms = np.sort(np.abs(self._sample.ordered) ** order)
+        largest = terms[-max(int(_TOP * len(terms)), 2) :]
+        inverse_index = np.log(largest / largest[0]).mean() * (1 + 2 / np.sqrt(len(largest)))  # Hill's estimator
+        share = self._sample.size ** (inverse_index - 1)
+        return float(2 * terms.mean() * share / (1 - share)) if share < 1 else np.inf
+
+    def _moment(self, order: complex) -> tuple[complex, float]:
         if self._branches:
             if self._quasi_random:
                 return self._branches.moment(order)

@@ -363,3 +363,28 @@ def test_the_moments_of_an_inverse_distance():
 
 def test_a_moment_that_diverges_at_a_corner_of_the_support():
     assert law("1/(a - b)", "Uniform(1, 2)", "Triangular(0, 0.5, 1)").moment(3) == np.inf
+
+
+@pytest.mark.filterwarnings("ignore:.*only good to")
+def test_the_density_of_box_and_muller_at_zero():
+    found = law("a*sin(b)", "Rayleigh(1)", "Uniform(0, 2*pi)")
+    assert abs(found.pdf(0) - stats.norm.pdf(0)) <= found.error(0, "pdf")
+
+
+def test_a_sampled_moment_at_poles():
+    """The sum has Lévy's law."""
+    found = law("1/a^2 + 1/b^2 + 1/c^2 + 1/d^2", N, N, N, N)
+    assert_moment(found, 0.4, 8**0.4 * special.gamma(0.1) / math.sqrt(math.pi), 1)
+
+
+@pytest.mark.filterwarnings("ignore:.*only good to")
+def test_a_rice_density_beside_zero():
+    found = law("sqrt(a^2 + b^2)", "Normal(3, 1)", "Normal(4, 1)")
+    x = np.array([1e-4, 0.01, 0.1, 1])
+    assert (np.abs(found.pdf(x) - stats.rice.pdf(x, 5)) <= found.error(x, "pdf")).all()
+
+
+def test_a_tail_at_a_corner_without_a_formula():
+    inputs = {"a": "Exponential(mean=1e-9)", "b": "Exponential(mean=3e-9)", "c": "Laplace(0, 2e-6)"}
+    found = without_formula("min(a, b) - abs(c)", inputs)
+    assert abs(found.sf(0) - 0.75 / 2000.75) <= found.error(0, "sf")
