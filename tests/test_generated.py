@@ -64,6 +64,7 @@ def test_planted_points_give_their_risk(rng):
         pytest.param(693, id="a peak a few thousand roundings high"),
         pytest.param(858, id="a Hopf point beside a crossing"),
         pytest.param(600, id="a gap that rounding hides"),
+        pytest.param(3527546622, id="a Hopf point just before a runaway"),
     ],
 )
 def test_planted_points_that_are_hard_to_see(seed):

@@ -9,7 +9,7 @@ import numpy as np
 from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
 
-_NEAR = 1e-7
+NEAR = 1e-7
 """Of the parameter's scale: what may be left of the way to μ*. Another point within that is passed over."""
 _SETTLED = 1e-10
 """Of the same scale: how well two successive values of μ* agree."""
@@ -41,4 +41,4 @@ class Asymptotes:
         self._moves[lanes] = move
         is_slowing = (later / earlier > 0) & (later / earlier < 1) & is_striding
         rounding = 8 * np.spacing(np.abs(after.point[-1]))
-        return np.asarray(is_slowing & (np.abs(left) < _NEAR * unit) & (drift < _SETTLED * unit + rounding))
+        return np.asarray(is_slowing & (np.abs(left) < NEAR * unit) & (drift < _SETTLED * unit + rounding))

@@ -23,6 +23,8 @@ _MOST_STEPS_TO_BOUND = {2: 60, 3: 10}
 _OTHERWISE_MOST_STEPS = 30
 """By the number of inputs. Interval bounds on a longer formula are too loose to be taken for every row, and nested
 quadrature in three inputs has the most rows."""
+_MOST_STEPS_WITH_TIPS = 100
+"""In three inputs, each inner integral over a cubic or higher finds its tips by such bounds too."""
 _NO_BOUNDARY = 100
 """The difficulty of an input that no boundary involves."""
 
@@ -51,8 +53,11 @@ class Partition:
     def is_affordable(self) -> bool:
         symbols = self.target.inputs.symbols
         most = _MOST_STEPS_TO_BOUND.get(len(symbols), _OTHERWISE_MOST_STEPS)
-        is_short = len(symbols) <= 1 or len(Program(self.boundaries).steps) <= most
-        return is_short or min(map(self.difficulty, symbols)) < UNSOLVABLE
+        steps = len(Program(self.boundaries).steps)
+        if len(symbols) <= 1 or steps <= most:
+            return True
+        easiest = min(map(self.difficulty, symbols))
+        return easiest < UNSOLVABLE and not (len(symbols) == 3 and steps > _MOST_STEPS_WITH_TIPS and easiest > 2)
 
     def cuts(self, values: Values, count: int, symbol: sp.Symbol, marginal: Marginal) -> Cuts:
         found = [Cuts(np.zeros(0, dtype=int), np.zeros(0))]

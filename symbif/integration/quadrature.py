@@ -16,7 +16,6 @@ from scipy import special
 from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import FARTHEST_SCORE
 from symbif.expressions.floats import Array, Values, take
-from symbif.expressions.program import Program
 from symbif.integration.kinks import Kinks
 from symbif.integration.outcomes import Probabilities
 from symbif.integration.partition import Partition
@@ -40,8 +39,6 @@ _MOST_INNER_INTEGRALS = 5000
 _MOST_POLYNOMIAL_ROWS = 5e6
 _MOST_BISECTED_ROWS = 1.5e4
 """Budgets of a few seconds each, since loose bounds can give thousands of false kinks."""
-_SHORT_FORMULA = 30
-"""Steps. Each inner integral finds its kinks by interval bounds, which beyond this are both slower and looser."""
 
 
 class OverBudget(Exception):
@@ -121,8 +118,7 @@ def by_nested_quadrature(partition: Partition, inputs: Inputs, tolerance: float)
     if depth:
         is_solvable = partition.difficulty(inputs.symbols[-1]) < UNSOLVABLE
         leaves = _MOST_POLYNOMIAL_ROWS if is_solvable else _MOST_BISECTED_ROWS * depth**4
-        inner = _MOST_INNER_INTEGRALS / max(len(Program(partition.boundaries).steps) / _SHORT_FORMULA, 1) ** 2
-        rows = np.array([2, *[inner] * (depth - 1), leaves])
+        rows = np.array([2, *[_MOST_INNER_INTEGRALS] * (depth - 1), leaves])
     most_panels = 3000 if depth == 1 else 400
     nested = Nested(inputs, depth, Section(partition, inputs), partition.boundaries, most_panels, rows)
     floor = np.zeros((1, LABELS))

@@ -115,15 +115,18 @@ class FormulaLaw(Law):
         if not self._numeric().promise and can_be_evaluated(self._pieces):
             value, error = checked_against_tails(self, order, value, error)
         is_real = order in range(20) or (not order.imag and self.support()[0] >= 0)
-        if np.isfinite(value) and error > 1e-9 * abs(value) and is_real and can_be_evaluated(self._pieces):
+        if not (np.isfinite(value) and is_real and can_be_evaluated(self._pieces)):
+            return value, error
+        middle = float(self._landmarks[4])
+        if error > 1e-9 * abs(value) * self.spread / (self.spread + abs(middle)):
             # Taking out a typical power keeps an offset from magnifying the error in the density's mass.
-            typical = float(self._landmarks[4]) ** order.real if order.real > 0 else 0.0
+            typical = middle**order.real if order.real > 0 else 0.0
             own, own_error = self._expectation(lambda t: t**order.real - typical)
             own += typical
-            own_error += EPSILON * abs(own)
-            own_error += self._beyond_floats(order.real)
+            checked, own_error = checked_against_tails(self, order, own, own_error)
+            own_error += EPSILON * abs(own) + self._beyond_floats(order.real)
             if own_error < error and abs(own - value) <= 3 * error:
-                return checked_against_tails(self, order, own, own_error)
+                return checked, own_error
         return value, error
 
     @np.errstate(all="ignore")

@@ -103,7 +103,11 @@ def _along_lines(target: Target, effort: Effort) -> Shares:
     outcomes = sign_outcomes(target)
     goal = usual_goal(outcomes, effort.tolerance, effort.by_quadrature)
     if target.expression is not None and effort.tolerance is None and len(target.inputs.symbols) == MOST_DIMENSIONS:
+        # A smooth boundary yields to quadrature across the lines far sooner than to Sobol' points.
         goal = Goal(1e-6, 1e-3)
+        nested = probabilities(outcomes, goal._replace(work=goal.work / 2), effort.seed, by_quadrature=True)
+        if (nested.error <= goal.allowed(np.where(nested.value > 0, nested.value, 1.0))).all():
+            return Shares.measured(nested, possible_signs(target))
     found = probabilities(outcomes, goal, effort.seed, effort.by_quadrature)
     return Shares.measured(found, possible_signs(target), 0.0 if target.inputs.draws else effort.tolerance or 0.0)
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symbif.continuation.asymptotes import NEAR
 from symbif.core.digits import number_text
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
@@ -20,6 +21,7 @@ from symbif.studies.risk.realisations import Realisations, Seen
 from symbif.tipping.courses import Courses, Met
 from symbif.tipping.drift import Batch, joined_batches
 from symbif.tipping.fates import Fates, fates_from, in_time, swept_past
+from symbif.tipping.sweep import PARAMETER_SCALE
 from symbif.tipping.tracker import STEPS, Tracked, tracked
 
 _WORK = 2e5
@@ -155,6 +157,8 @@ def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> floa
     changes = np.abs(rooms - _rooms(again, batch))
     noise = changes[changes < _SAME_POINT * realisations.span].max(initial=0.0)
     blur = 4 * (noise + EPSILON * (np.abs(batch.end).max() + realisations.span))
+    if Met.RUNAWAY in seen.examples and len(seen.examples.keys() - {Met.NOTHING, Met.NO_START}) > 1:
+        blur += NEAR * PARAMETER_SCALE * realisations.span  # another point may lie on the last bit of the way
     shares = [
         _share_near_zero(rooms, blur + 0 * rooms),
         _share_near_zero(np.where(courses.met == Met.FAILURE, np.nan, courses.coefficient), courses.coefficient_error),
