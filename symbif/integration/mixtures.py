@@ -47,8 +47,8 @@ class Mixture:
         mean = float(weights @ value)
         is_seen = value > 0
         unseen = error[~is_seen].max(initial=0.0)
-        # The labels add up to 1, so only a label's difference from the likeliest one need count.
-        by_difference = np.abs(weights - weights[value.argmax()]) @ (error * is_seen) + unseen + 2e-16
+        # The labels add up to 1, so only each label's difference from any one weight need count.
+        by_difference = (np.abs(weights - weights[is_seen, None]) @ (error * is_seen)).min(initial=1) + unseen + 2e-16
         doubt = min(weights @ (error * is_seen), by_difference) if mean else unseen
         lost = self.failed + self.found.error[-1] if self.failed else 0.0
         return Estimate(float(np.clip(mean, 0, 1)), float(min(doubt + lost, 1)), self.found.method)

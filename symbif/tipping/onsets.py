@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from symbif.continuation.detection import Detector
 from symbif.continuation.field import VectorField
 from symbif.continuation.junctions import critical_mode
 from symbif.continuation.legs import Leg
@@ -17,7 +16,7 @@ from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 from symbif.reduction.classify import HIGHEST_ORDER
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
-from symbif.reduction.numeric.criticality import first_term, jittered
+from symbif.reduction.numeric.criticality import Criticality, first_term, jittered
 from symbif.reduction.numeric.poles import determinant
 from symbif.tipping.courses import RESONANCES, Courses, Met
 
@@ -39,14 +38,16 @@ def _decided(courses: Courses, coefficient: Array, order: Array, critical: Criti
     return replace(courses.meeting(met), coefficient=coefficient, kick=2 * radius * critical.q.real)
 
 
-def at_hopf_points(detector: Detector, courses: Courses, leg: Leg, unit: Array) -> Courses:
+def first_term_at(field: VectorField, where: Points, eigenvalue: Array, unit: Array) -> tuple[Criticality, Critical]:
     """`unit` is a fixed scale of the states, in which the coefficient varies smoothly between realisations."""
-    field = detector.field
-    nearby = detector.nearby(leg.before, leg.after, leg.where)
-    q = critical_mode(field, leg.where, leg.eigenvalue, nearby)
-    critical = _critical(field, leg.where, leg.eigenvalue, q / np.linalg.norm(q / unit, axis=0))
-    trial = jittered(field, leg.where, critical, nearby, 0.0, 0)
-    term = first_term(field, critical, [trial], range(3, HIGHEST_ORDER + 1, 2))
+    q = critical_mode(field, where, eigenvalue, None)
+    critical = _critical(field, where, eigenvalue, q / np.linalg.norm(q / unit, axis=0))
+    trial = jittered(field, where, critical, None, 0.0, 0)
+    return first_term(field, critical, [trial], range(3, HIGHEST_ORDER + 1, 2)), critical
+
+
+def at_hopf_points(field: VectorField, courses: Courses, leg: Leg, unit: Array) -> Courses:
+    term, critical = first_term_at(field, leg.where, leg.eigenvalue, unit)
     if field.size > 2:
         eigenvalues = field.eigenvalues(leg.where.point, leg.where.parameters)
         resonances = [determinant(eigenvalues, critical.frequency, multiple) for multiple in RESONANCES]

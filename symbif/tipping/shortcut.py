@@ -7,6 +7,7 @@ decline goes through the sweep itself.
 import numpy as np
 
 from symbif.continuation.branch import NEGATIVE
+from symbif.continuation.points import Points
 from symbif.continuation.scales import AT_REST
 from symbif.continuation.traced_path import Arrival, Sighting, TracedPaths
 from symbif.continuation.traced_step import TracedStep
@@ -16,6 +17,7 @@ from symbif.numerics.newton import all_lanes_of, lanes_of
 from symbif.tipping.courses import GENTLE, RESONANCES, Met
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import OVERSHOOT, Fates, Margin, fates_of
+from symbif.tipping.onsets import first_term_at
 from symbif.tipping.sweep import CLEAR_PEAK
 
 MOST_STATES = 24
@@ -30,7 +32,7 @@ class Shortcut:
     """It can be sent to another process."""
 
     def __init__(self, drifter: Drifter, hopf_kernel: Kernel | None) -> None:
-        """Without a kernel for the coefficient, Hopf points are declined."""
+        """The kernel gives the coefficient at Hopf points like a typical one. Any others take LAPACK."""
         self._drifter = drifter
         self._start = drifter.heads_for_drifting(drifter.start, np.ones(1))[0]
         self._step = TracedStep(drifter.field, drifter.sweeper.detector.lookout.resolution, self._start)
@@ -87,7 +89,7 @@ class Shortcut:
         met[lanes] = np.select(list(cases.values()), list(cases), Met.NOTHING)
 
         if (own := np.flatnonzero((found.sighting == Sighting.HOPF) & (room <= 0))).size:
-            at_hopf = all_lanes_of((point, fixed, found.squared_frequency), own)
+            at_hopf = all_lanes_of((point, fixed, found.scale, found.squared_frequency), own)
             coefficient, denominators[:, lanes[own]] = self._coefficient(*at_hopf)
             margins[Margin.COEFFICIENT, lanes[own]] = coefficient
             kinds = {Met.HOPF: coefficient > 0, Met.SUPERCRITICAL_HOPF: coefficient < 0}
@@ -117,12 +119,18 @@ class Shortcut:
         found.sighting[self._drifter.field.positivity(point, fixed, found.scale) < NEGATIVE] = Sighting.DECLINED
         return found
 
-    def _coefficient(self, point: Array, fixed: Array, squared_frequency: Array) -> tuple[Array, Array]:
-        """At Hopf points, with its denominators."""
-        rows = np.full((1 + len(RESONANCES), point.shape[1]), np.nan, dtype=complex)
-        if self._hopf_kernel is None:
-            return rows[0].real, rows
-        table = self._hopf_kernel(point, fixed, squared_frequency[None])
-        rows[0] = self._drifter.denominator(point, fixed)[0]
-        rows[1:] = table[1::2] + 1j * table[2::2]
-        return table[0], rows
+    def _coefficient(self, point: Array, fixed: Array, scale: Array, square: Array) -> tuple[Array, Array]:
+        """At Hopf points with these squared frequencies, and its denominators."""
+        drifter = self._drifter
+        coefficient = np.full(len(square), np.nan)
+        rows = np.full((1 + len(RESONANCES), len(square)), np.nan, dtype=complex)
+        rows[0] = drifter.denominator(point, fixed)[0]
+        if self._hopf_kernel:
+            table = self._hopf_kernel(point, fixed, square[None])
+            coefficient, rows[1:] = table[0], table[1::2] + 1j * table[2::2]
+        if (lanes := np.flatnonzero(~np.isfinite(coefficient))).size:
+            where = Points.at(point, fixed, scale).take(lanes)
+            where.scale[-1] = self._start.scale[-1]
+            term, _ = first_term_at(drifter.field, where, 1j * np.sqrt(square[lanes]), drifter.start.scale[:-1])
+            coefficient[lanes], rows[1:, lanes] = term.coefficient, np.nan
+        return coefficient, rows

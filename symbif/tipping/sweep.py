@@ -182,7 +182,7 @@ class Sweeper:
         simple = leg.event == Event.HOPF
         results = []
         if simple.any():
-            results.append(at_hopf_points(self.detector, courses.take(simple), leg.take(simple), self._unit))
+            results.append(at_hopf_points(self.field, courses.take(simple), leg.take(simple), self._unit))
         if not simple.all():
             results.append(at_multiple_hopf_points(self.field, courses.take(~simple), leg.take(~simple)))
         return together(results)

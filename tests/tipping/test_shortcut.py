@@ -64,3 +64,15 @@ def test_a_shortcut_that_errs_is_dropped_at_its_trial_or_by_the_audit(first_wron
     monkeypatch.setattr(Shortcut, "plain_fates", too_early)
     found = symbif.risk(ode("x: p - a - b - c + x^2", NORMALS, "p"), Scenario(-15, 1, {"x": -4}))
     assert_close(found.probability["tipped"], stats.norm.cdf(1 / np.sqrt(3)))
+
+
+def test_a_second_pair_gets_its_own_coefficient():
+    other = HOPF.format(growth="p - b", cubic="1").replace("x", "u").replace("y", "v").replace("- v;", "- 9*v;")
+    model = ode(f"{HOPF.format(growth='p - a', cubic='(c - 9)')}; {other}", NORMALS, "p")
+    realisations = Realisations(model, Scenario(-9, 9, dict.fromkeys("xyuv", 0)), Workload())
+    realisations.try_shortcut(0)
+    values, count = realisations.sample(300, 0)
+    fates, is_declined = realisations.shortcut.plain_fates(realisations.batch(values, count))
+    a, b, _ = (values[symbol] for symbol in sorted(values, key=str))
+    assert is_declined.mean() < 0.5
+    assert (fates.tipped == (b < a))[~is_declined].all()

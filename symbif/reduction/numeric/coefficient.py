@@ -19,6 +19,9 @@ from symbif.reduction.homological import Linearisation, Manifold
 from symbif.reduction.linear import Vector
 from symbif.reduction.series import Composition, rates_program
 
+_RESIDUAL = 1e-5
+"""Of the frequency, in an eigenvector's equation. A located point leaves a hundred times less."""
+
 
 class Critical(NamedTuple):
     """A batch of points with a critical eigenvalue. q is complex at Hopf points."""
@@ -118,13 +121,17 @@ class _Traced(Linearisation):
     def conjugate(self, value: Element) -> Element:
         return value.conjugate() if isinstance(value, Complex) else value
 
-    def eigenvector(self) -> Vector:
-        """With 1 at the pivot. `q` need then be only roughly right, since it merely borders the matrix."""
+    def eigenvector(self) -> tuple[Vector, Element]:
+        """With 1 at the pivot, and the residual there. `q` need be only roughly right, as it merely borders J − λ.
+
+        The residual is not small if λ belongs to another mode altogether.
+        """
         column = [self._entries.get((i, self.pivot), 0.0) for i in range(len(self.q))]
         column[self.pivot] = column[self.pivot] - self._eigenvalue
-        vector = self.solve_singular([-entry for entry in column])
+        vector = self._factors(1).solve([-entry for entry in column])
+        residual = vector[self.pivot] * self.q[self.pivot]
         vector[self.pivot] = 0 * self._eigenvalue + 1.0
-        return vector
+        return vector, residual
 
     def determinant(self, multiple: int) -> list[Node]:
         """Its real and its imaginary part."""
@@ -176,7 +183,7 @@ def coefficient_kernel(field: VectorField, special: SpecialPoint, fixed: Array, 
 def hopf_kernel(field: VectorField, typical: Critical, unit: Array) -> Kernel:
     """From a Hopf point, the fixed parameters and ω², to Re c₁ for an eigenvector of length 1 in these units.
 
-    It is NaN if a pivot is poor. The real and the imaginary parts of det J and of det(J − 2iω) follow.
+    It is NaN if a pivot is poor, or at another mode. The real and the imaginary parts of det J and of det(J − 2iω) follow.
     """
     graph = ComplexGraph()
     point = graph.inputs(field.size + 1)
@@ -189,11 +196,12 @@ def hopf_kernel(field: VectorField, typical: Critical, unit: Array) -> Kernel:
     entries = graph.jacobian(field.traced(graph, point, parameters), point[:-1])
     border = [Complex(graph.number(entry.real), graph.number(entry.imag)) for entry in usual.tolist()]
     bordered = _Traced(entries, border, eigenvalue, nominal)
-    q = bordered.eigenvector()
+    q, residual = bordered.eigenvector()
     linear = _Traced(entries, q, eigenvalue, nominal._replace(q=usual / usual[bordered.pivot]))
     coefficient = _real(_manifold(field, graph, point + parameters, linear).leading(3))
     length = sum(_real(entry * linear.conjugate(entry)) * size**-2 for entry, size in zip(q, unit.tolist()))
-    outputs = [_checked(bordered, _checked(linear, coefficient / length))]
+    is_own_mode = _RESIDUAL**2 * square - _real(residual * linear.conjugate(residual))
+    outputs = [_checked(bordered, _checked(linear, graph.where(is_own_mode, coefficient / length, np.nan)))]
     return Kernel([*point, *parameters, square], outputs + linear.determinant(0) + linear.determinant(2))
 
 

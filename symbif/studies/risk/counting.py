@@ -49,7 +49,8 @@ def differs(swept: Fates, counted: Fates, span: float) -> Array:
         np.abs(swept.value - counted.value) > _SAME_VALUE * span,
         np.abs(ours - theirs) > _SAME_COEFFICIENT * (typical + np.abs(ours)),
     ]
-    return np.asarray(np.any(differences, axis=0) & ~swept.has_failed)
+    is_at_the_end = np.abs(swept.margins[Margin.EARLIEST]) < _SAME_VALUE * span
+    return np.asarray(np.any(differences, axis=0) & ~swept.has_failed & ~is_at_the_end)
 
 
 def kernel_for(drifter: Drifter, courses: Courses) -> Kernel | None:
