@@ -115,6 +115,7 @@ class Homotopy:
         spread = np.linalg.norm(moves, axis=0)
         size = np.clip(_SPREADS * spread, _LEAST_SIZE * np.abs(start), np.maximum(scale, np.abs(start)))
         self.scale = np.maximum(np.where(np.abs(start) > _LEAST_SIZE * scale, size, scale), spread)[:, None]
+        self._has_sign = np.abs(self._start) > _LEAST_SIZE * self.scale
         self._slopes = moves[: len(nominal)].T / spreads
         self._stride: Kernel | None = None
         self._curves: list[Curve] = [self._careful]
@@ -198,6 +199,8 @@ class Homotopy:
         predicted = (np.abs(guess - self._start) / self.scale).max(axis=0)
         corrected = (np.abs(point - guess) / self.scale).max(axis=0)
         is_close = corrected < 0.05 + 0.7 * predicted
+        # A prediction that overshoots 0 may find a mirror image, whose determinant can have the same sign.
+        is_close &= ~((point * self._start < 0) & self._has_sign).any(axis=0)
         return point, converged & (residual < _LARGEST_RESIDUAL) & (orientation == self._orientation) & is_close
 
     def _along_path(self, curve: Curve, parameters: Array) -> Carried:
@@ -229,6 +232,9 @@ class Homotopy:
         t, speed = after.point[-1], after.tangent[-1]
         turned = speed < 0
         jumped = ~turned & (after.orientation != before.orientation) & (length > _SHORT)
+        # An unknown that passes 0 keeps its direction, and its mirror image has the other one.
+        is_mirrored = (before.point * after.point < 0) & (before.tangent * after.tangent < 0)
+        jumped |= (is_mirrored[:-1] & self._has_sign).any(axis=0)
         # t is about a parabola around its turn. The step is taken again until its top is clearly below 1.
         top = _top(before, after) if turned.any() else t
         doubt = length * (before.tangent[-1] - speed) / 20

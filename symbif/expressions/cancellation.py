@@ -41,6 +41,9 @@ def _with_complements(node: sp.Expr) -> sp.Expr:
         return Where(first - second, *sides)
     if isinstance(node, sp.log) and node.args[0].as_coeff_Add()[0] == 1:
         return log1p(node.args[0] - 1, evaluate=False)
+    if isinstance(node, sp.log) and _is_square_near_one(node.args[0]):
+        base = node.args[0].base
+        return Where(base, 2 * log1p(base - 1, evaluate=False), node)
     if not node.is_Add:
         return node
     constant, rest = node.as_coeff_Add()
@@ -49,6 +52,11 @@ def _with_complements(node: sp.Expr) -> sp.Expr:
         if abs(weight) == abs(constant) and (complement := _one_plus(weight / constant, body)):
             return rest - term + constant * complement
     return _with_conjugate(node)
+
+
+def _is_square_near_one(node: sp.Expr) -> bool:
+    """(1 + u)², as solving 1 − eᵛ = u for v gives."""
+    return bool(node.is_Pow and node.exp == 2 and node.base.as_coeff_Add()[0] == 1)
 
 
 def _exponents(total: sp.Expr) -> list[sp.Expr]:

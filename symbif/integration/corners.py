@@ -80,9 +80,12 @@ def _nearest_faces(outcomes: Outcomes, points: Array, label: int) -> _Nearest:
 
 
 @np.errstate(all="ignore")
-def design_points(outcomes: Outcomes, pilot: Pilot, label: int) -> tuple[Array, float]:
+def design_points(outcomes: Outcomes, pilot: Pilot, label: int, budget: float) -> tuple[Array, float]:
     """Of a rare label: the likeliest point of each of its faces, if it has several far apart. Also the work."""
-    most = min(_MOST_POINTS, 4 * _MOST_SOLVES // pilot.z.shape[1])
+    solves = min(4 * _MOST_SOLVES, budget * len(pilot.z) / pilot.work)
+    most = min(_MOST_POINTS, int(solves / (pilot.z.shape[1] + 1)) - _FEWEST_POINTS)
+    if most < _FEWEST_POINTS:
+        return pilot.z[:0], 0.0
     inside = pilot.z[pilot.labels == label]
     inside = inside[np.argsort((inside**2).sum(axis=1))][:most]
     normals, distances, work = _nearest_faces(outcomes, np.vstack([inside, pilot.z[:_FEWEST_POINTS]]), label)

@@ -180,11 +180,14 @@ def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities
         shortfall[error < value[-1] / 3] = 0
         shortfall[(error < goal.absolute) & (np.array([run.work for run in runs])[best] > goal.work_for_rare)] = 0
 
-        budget = goal.work * (goal.patience if completed(value, error)[1][:-1].max() > _ROUGH else 1)
+        is_rough = completed(value, error)[1][:-1].max() > _ROUGH
+        budget = goal.work * (goal.patience if is_rough else 1)
         left = budget - spent - sum(run.work for run in runs)
         # The absolute tolerance comes first.
         order = np.lexsort((-shortfall, -error * (error > goal.absolute)))
-        affordable = [own for own in order if shortfall[own] > 1 and runs[best[own]].can_grow(left)]
+        # Short of three digits, a doubling is taken if it ends nearer to the budget than the lines so far do.
+        reach = left * (2 if is_rough else 1)
+        affordable = [own for own in order if shortfall[own] > 1 and runs[best[own]].can_grow(reach)]
         if not affordable:
             break
         neediest = affordable[0]
@@ -242,7 +245,7 @@ def _first_runs(outcomes: Outcomes, pilot: Pilot, goal: Goal, seed: int) -> tupl
         basis = frame(*leading)
         modes = np.zeros((1, len(basis) - 1))
         if not is_common and label in aims:
-            centres, work = design_points(outcomes, pilot, label)
+            centres, work = design_points(outcomes, pilot, label, goal.work * _FOR_AIMING)
             spent += work
             if len(centres):
                 basis = frame(across_all(centres / np.linalg.norm(centres, axis=1, keepdims=True)), *centres)

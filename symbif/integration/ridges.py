@@ -49,7 +49,7 @@ class Ridges(NamedTuple):
 def ridges_of(target: Target, order: float, centre: float, reaches: Array) -> Ridges:
     """`reaches` are each input's farthest scores, below and above."""
     depth = len(target.inputs.symbols)
-    orthants: Array = np.array(list(product((-1, 1), repeat=depth)))[:, None, None]
+    orthants = np.array(list(product((-1.0, 1.0), repeat=depth))).reshape(-1, 1, 1, depth)
     limits = np.where(orthants < 0, *reaches.T)
     generator = np.random.default_rng(0)
     best = np.full((len(orthants), len(_RARITIES), 1, depth), 1 / depth)
@@ -58,7 +58,7 @@ def ridges_of(target: Target, order: float, centre: float, reaches: Array) -> Ri
         moves[0] = 0
         shares = np.maximum(best + moves, 0)
         shares /= shares.sum(axis=-1, keepdims=True)
-        z = -orthants * special.ndtri_exp(-np.log(2) - np.nan_to_num(shares) * _RARITIES[:, None, None])
+        z = -1 * orthants * special.ndtri_exp(-np.log(2) - np.nan_to_num(shares) * _RARITIES[:, None, None])
         value = target.at_scores(np.clip(z, -limits, limits).reshape(-1, depth))[0].reshape(z.shape[:-1])
         heights = order * np.log(np.abs(value - centre))
         heights[~np.isfinite(heights) | (np.abs(z) > limits).any(axis=-1)] = -np.inf

@@ -71,7 +71,11 @@ def _unwrapped(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     slope = derivative(rest, unknown)
     if rest.has(symbol) or slope.has(unknown):
         return expression
-    return _unwrapped(outer.args[0] - _INVERSES[outer.func](-rest.xreplace({unknown: 0}) / slope), symbol)
+    free = rest.xreplace({unknown: 0})
+    value = -free / slope
+    if outer.func is sp.exp and {-term for term in sp.Add.make_args(free)} & set(sp.Add.make_args(slope)):
+        value = 1 - (free + slope) / slope  # like terms cancel, and what is left may be far below 1
+    return _unwrapped(outer.args[0] - _INVERSES[outer.func](value), symbol)
 
 
 class RootFinder:

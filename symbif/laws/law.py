@@ -42,6 +42,8 @@ class Law(ABC):
     """Whether its numbers rest on the quantity's values in floats."""
     follows_tails = True
     """Whether quantiles beyond the method's own resolution come from subset simulation."""
+    doubt = 0.0
+    """The probability of the realisations on which an audit has disagreed."""
     free_symbols: frozenset[sp.Symbol] = frozenset()
 
     def __init__(self, target: Target) -> None:
@@ -83,7 +85,7 @@ class Law(ABC):
     def error(self, x: Any, function: str = "cdf") -> Any:
         """The absolute error of "pdf", "cdf" or "sf" at x, or of the "moment" of order x."""
         if function == "moment":
-            return self.moment_with_error(_order(x))[1]
+            return np.inf if self.doubt else self.moment_with_error(_order(x))[1]
         if function not in FUNCTIONS:
             raise SymbifError(f"The function must be one of {', '.join(FUNCTIONS)} and moment, not {function!r}.")
         return self._resolved(function, x)[1][()]
@@ -96,6 +98,7 @@ class Law(ABC):
         error = np.zeros(x.shape)
         if finite.any():
             value[finite], error[finite] = self.evaluate(function, x[finite])
+        error += self.doubt / (self.spread if self.doubt and function == "pdf" else 1)
         if function != "pdf" and self.evaluates_formula:
             error[finite] = np.minimum(error[finite] + self.target.blur.share_at(x[finite]), 1)
         elif self.evaluates_formula and self.target.blur.at_ends:

@@ -73,6 +73,12 @@ class Analysis:
     """The probability that the point exists while another mode is already unstable. None without equations."""
     check: Estimates | None
     warnings: tuple[str, ...]
+    disagreeing: float = 0.0
+    """The probability of the realisations on which the audit's tracker has disagreed."""
+
+    def _doubted(self, law: Law) -> Law:
+        law.doubt = self.disagreeing
+        return law
 
     def _require_existence(self) -> None:
         if self.probability[Outcome.ABSENT].value == 1:
@@ -81,7 +87,7 @@ class Analysis:
     @cached_property
     def law(self) -> Law:
         self._require_existence()
-        return self.method.law
+        return self._doubted(self.method.law)
 
     @cached_property
     def critical_value(self) -> Law:
@@ -89,7 +95,7 @@ class Analysis:
             raise SymbifError("This model states its coefficient and has no equations, so it has no critical value.")
         self._require_existence()
         target = target_of(self.reduction, Wanted.VALUE, self.workload)
-        return method_for(target, Auto(), self.method.effort, self.method.stated).law
+        return self._doubted(method_for(target, Auto(), self.method.effort, self.method.stated).law)
 
     @cached_property
     def branches(self) -> list[Branch]:
@@ -247,7 +253,7 @@ def _tracked(analysis: Analysis) -> Analysis:
     disagreeing, rounding = tracked_doubt(reduction.realise, deciding, analysis.method.effort.seed)
     if disagreeing:
         note = f"The audit's small steps disagree for inputs of probability up to {disagreeing:.2g}."
-        return _widened(analysis, disagreeing, f"{note} The errors include that.")
+        return _widened(replace(analysis, disagreeing=disagreeing), disagreeing, f"{note} The errors include that.")
     signed = {name: own for name, own in analysis.probability.items() if name in _SIGNED}
     doubt = rounding * min([1.0, *(_DENSITY * own.value for own in signed.values())])
     wider = {name: replace(own, error=own.error + doubt) for name, own in signed.items()}

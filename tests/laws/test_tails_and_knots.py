@@ -388,3 +388,9 @@ def test_a_tail_at_a_corner_without_a_formula():
     inputs = {"a": "Exponential(mean=1e-9)", "b": "Exponential(mean=3e-9)", "c": "Laplace(0, 2e-6)"}
     found = without_formula("min(a, b) - abs(c)", inputs)
     assert abs(found.sf(0) - 0.75 / 2000.75) <= found.error(0, "sf")
+
+
+def test_one_minus_a_tiny_exponential_keeps_its_digits():
+    assert law("1 - exp(-a)", "Uniform(0, 1e-15)").cdf(1e-16) == pytest.approx(0.1, rel=1e-9)
+    found = law("1e12*(1 - exp(-a*b))", "LogUniform(1e-20, 1e-12)", "Uniform(1, 2)")
+    assert found.cdf(1e-4) == pytest.approx(0.5 - (2 * math.log(2) - 1) / math.log(1e8), rel=1e-8)

@@ -210,3 +210,10 @@ def test_a_large_model_takes_the_point_nearest_to_rough_values():
     model = symbif.Model(equations, bifurcation=symbif.Bifurcation("p", near=near, scaling="unit"))
     numbers = symbif.normal_form(model, route="numeric").at({})
     assert (numbers.value, numbers.frequency, numbers.coefficient) == pytest.approx((1.5, 2, -4))
+
+
+def test_a_point_is_not_taken_for_its_mirror_image():
+    """A bead on a hoop leaves the bottom at w = ±√(g/R)."""
+    model = ode("x: sin(x)*(w^2*cos(x) - 9.81/R)", {"R": "LogNormal(mu=0, sigma=1.5)"}, "w", near={"x": 0, "w": 2.5})
+    radii = np.geomspace(1e-3, 1e4, 200)
+    assert symbif.normal_form(model, "numeric").at({"R": radii}).value == pytest.approx(np.sqrt(9.81 / radii))

@@ -183,7 +183,7 @@ def coefficient_kernel(field: VectorField, special: SpecialPoint, fixed: Array, 
 def hopf_kernel(field: VectorField, typical: Critical, unit: Array) -> Kernel:
     """From a Hopf point, the fixed parameters and ω², to Re c₁ for an eigenvector of length 1 in these units.
 
-    It is NaN if a pivot is poor, or at another mode. The real and the imaginary parts of det J and of det(J − 2iω) follow.
+    It is NaN if a pivot is poor, or at another mode. The real and imaginary parts of det J and det(J − 2iω) follow.
     """
     graph = ComplexGraph()
     point = graph.inputs(field.size + 1)
