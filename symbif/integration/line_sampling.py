@@ -185,8 +185,8 @@ def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities
         left = budget - spent - sum(run.work for run in runs)
         # The absolute tolerance comes first.
         order = np.lexsort((-shortfall, -error * (error > goal.absolute)))
-        # Short of three digits, a doubling is taken if it ends nearer to the budget than the lines so far do.
-        reach = left * (2 if is_rough else 1)
+        # Short of three digits, a doubling may go somewhat beyond the budget, as others stop short of it.
+        reach = left * (np.sqrt(2) if is_rough else 1)
         affordable = [own for own in order if shortfall[own] > 1 and runs[best[own]].can_grow(reach)]
         if not affordable:
             break

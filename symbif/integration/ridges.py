@@ -58,7 +58,7 @@ def ridges_of(target: Target, order: float, centre: float, reaches: Array) -> Ri
         moves[0] = 0
         shares = np.maximum(best + moves, 0)
         shares /= shares.sum(axis=-1, keepdims=True)
-        z = -1 * orthants * special.ndtri_exp(-np.log(2) - np.nan_to_num(shares) * _RARITIES[:, None, None])
+        z = orthants * -special.ndtri_exp(-np.log(2) - np.nan_to_num(shares) * _RARITIES[:, None, None])
         value = target.at_scores(np.clip(z, -limits, limits).reshape(-1, depth))[0].reshape(z.shape[:-1])
         heights = order * np.log(np.abs(value - centre))
         heights[~np.isfinite(heights) | (np.abs(z) > limits).any(axis=-1)] = -np.inf
