@@ -14,6 +14,10 @@ from symbif.expressions.floats import Array
 
 FARTHEST_SCORE = 37.0
 """Beyond this normal score a tail's probability underflows."""
+_TRUSTED_SCORES = np.array([19.0, 20.0])
+"""Up to the second, a tail of 1e-89, every family's quantiles are right."""
+_POWER_TAIL = 1.2
+"""The least ratio of those two quantiles in a tail that is no lighter than x⁻¹⁰⁰."""
 
 
 class Marginal(ABC):
@@ -50,9 +54,25 @@ class Marginal(ABC):
         for function, chosen in (("ppf", lower), ("isf", ~lower)):
             if chosen.any():
                 x[chosen] = self.numeric(function, special.ndtr(-np.abs(distinct[chosen])))
+        for function, side, end in (("cdf", -1, self.knots[0]), ("sf", 1, self.knots[-1])):
+            if np.isinf(end) and (far := side * distinct > _TRUSTED_SCORES[-1]).any():
+                x[far] = self._far_quantiles(function, distinct[far], x[far])
         # SciPy's inverses give up on some tails below 1e-100, where the end of the support serves as well.
         x = np.where(np.isnan(x), np.where(lower, self.knots[0], self.knots[-1]), x)
         return self.inside_support(x)[positions].reshape(np.shape(z))
+
+    @np.errstate(all="ignore")
+    def _far_quantiles(self, function: str, z: Array, x: Array) -> Array:
+        """Those that the tail does not bear out go on as a power law. SciPy's fail so for Student's t below 1e-115."""
+        rarities = -special.log_ndtr(-np.abs(z))
+        is_right = (np.abs(np.log(self.numeric(function, x)) + rarities) < 1e-3) | (np.abs(z) > FARTHEST_SCORE)
+        if is_right.all():
+            return x
+        nearer, farther = self.from_score(np.sign(z[0]) * _TRUSTED_SCORES)
+        if not farther / nearer > _POWER_TAIL:
+            return x
+        first, second = -special.log_ndtr(-_TRUSTED_SCORES)
+        return np.where(is_right, x, farther * (farther / nearer) ** ((rarities - second) / (second - first)))
 
     def inside_support(self, x: Array) -> Array:
         """Strictly, and with room below overflow, so that formulas take their limits."""

@@ -20,6 +20,7 @@ from scipy import special
 from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.bounds import middle
+from symbif.expressions.domain import denominators
 from symbif.expressions.factoring import factor_powers
 from symbif.expressions.floats import Array, Values, Vectorised, take
 from symbif.integration import ridges
@@ -53,6 +54,8 @@ _MOST_FOR_ALL_RAYS = 5
 """Inputs. Beyond this, only the axes and the diagonal stand in for the 3ⁿ rays."""
 _MOST_SHORTENINGS = 12
 """They end at a score of 3.7. What overflows even there counts as infinite."""
+_BEYOND_THE_GRID = np.array([-1e3, 1e3])
+"""Of an input's size. A pole counts even where its probability is too small for floats."""
 _CROSSINGS = 8
 """Of a denominator's zero set, at which the growth is measured."""
 _HELD = 0.31, -4.0, 4.0
@@ -66,6 +69,7 @@ def diverging_signs(target: Target, order: float) -> set[int]:
     signs = _poles(target, order) if target.expression is not None else _poles_of_function(target, order)
     if target.inputs.draws or order == 0:
         return signs
+    signs |= _poles_of_exponent(target, order)
     signs |= {sign for sign, power in _growth_at_edges(target) if power * order > _BORDERLINE}
     is_cheap = target.expression is not None and len(target.inputs.symbols) > 1
     # An offset would hide how a tail begins, and changes nothing of where it ends.
@@ -168,6 +172,13 @@ def _poles(target: Target, order: float) -> set[int]:
     return signs
 
 
+def _poles_of_exponent(target: Target, order: float) -> set[int]:
+    """exp(1/u) has no moment at all if u passes 0."""
+    if not isinstance(target.expression, sp.exp) or not denominators(exponent := target.expression.exp):
+        return set()
+    return {1} if np.sign(order) in _poles(Target.of(exponent, target.inputs, target.conditions), 1) else set()
+
+
 def _with_plain_poles(expression: Any) -> sp.Expr:
     return expression.replace(sp.tan, lambda u: sp.sin(u) / sp.cos(u))
 
@@ -212,7 +223,9 @@ def _brackets(base: sp.Expr, inputs: Inputs, probes: Values, seen: Array) -> tup
 
     # In one input, a zero in a far tail or a narrow dip can be solved for.
     (symbol,) = base.free_symbols
-    grid = inputs.marginals[symbol].grid
+    marginal = inputs.marginals[symbol]
+    beyond = (abs(marginal.median) + marginal.spread) * _BEYOND_THE_GRID
+    grid = np.union1d(marginal.grid, beyond[(marginal.knots[0] < beyond) & (beyond < marginal.knots[-1])])
     cuts = np.union1d(grid, RootFinder(base, symbol, inputs)({}, 1, grid).x)
     points = middle(cuts[:-1], cuts[1:])
     signs = np.sign(Vectorised(base)({symbol: points}))

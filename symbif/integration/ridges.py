@@ -50,7 +50,7 @@ def ridges_of(target: Target, order: float, centre: float, reaches: Array) -> Ri
     """`reaches` are each input's farthest scores, below and above."""
     depth = len(target.inputs.symbols)
     orthants = np.array(list(product((-1.0, 1.0), repeat=depth))).reshape(-1, 1, 1, depth)
-    limits = np.where(orthants < 0, *reaches.T)
+    limits = np.where(orthants < 0, reaches[:, 0], reaches[:, 1])
     generator = np.random.default_rng(0)
     best = np.full((len(orthants), len(_RARITIES), 1, depth), 1 / depth)
     for step in _SHRINKING ** np.arange(_ROUNDS):

@@ -35,6 +35,8 @@ _SKETCH_POINTS = 1 << 20
 """They give a density to within a line's width."""
 _FAR = 1e3
 """In spreads. Only a heavy tail has any probability so far out."""
+_SLOPE_STEP = 1e-4
+"""Of the distance from the median. The slope of a tail with nine digits then has four."""
 _CAUTION = 5.0
 """The density there goes with a low power of the root."""
 _RARE = 1e-3
@@ -138,7 +140,23 @@ class QuadratureLaw(Law):
                 value[here], error[here] = self._tables(function, sign)(sign * x[here])
         if (here := inside & (x == 0)).any():
             value[here], error[here] = self._at_zero(function)
+        if function == "pdf" and self._depth:
+            distances = x - self._landmarks[4]
+            if (far := inside & (np.abs(distances) > _FAR * self.spread)).any():
+                value[far], error[far] = self._against_the_tail(x[far], distances[far], value[far], error[far])
         return value, error
+
+    def _against_the_tail(self, x: Array, distances: Array, value: Array, error: Array) -> tuple[Array, Array]:
+        """Far out, one heavy term of a sum may give the density a spike that is narrower than floats resolve."""
+        steps = _SLOPE_STEP * np.abs(distances)
+        slopes, doubts = np.zeros((2, len(x)))
+        for function, own in (("sf", distances > 0), ("cdf", distances < 0)):
+            tails, errors = self.evaluate(function, (x[own] + steps[own] * np.arange(-1, 2)[:, None]).ravel())
+            left, middle, right = tails.reshape(3, -1)
+            slopes[own] = np.abs(right - left) / (2 * steps[own])
+            doubts[own] = (np.abs(left - 2 * middle + right) + errors.reshape(3, -1).sum(axis=0)) / steps[own]
+        stands = np.abs(value - slopes) <= error + doubts
+        return np.where(stands, value, slopes), np.where(stands, error, doubts)
 
     def _at_zero(self, function: str) -> tuple[Array, Array]:
         if function != "pdf":

@@ -394,3 +394,20 @@ def test_one_minus_a_tiny_exponential_keeps_its_digits():
     assert law("1 - exp(-a)", "Uniform(0, 1e-15)").cdf(1e-16) == pytest.approx(0.1, rel=1e-9)
     found = law("1e12*(1 - exp(-a*b))", "LogUniform(1e-20, 1e-12)", "Uniform(1, 2)")
     assert found.cdf(1e-4) == pytest.approx(0.5 - (2 * math.log(2) - 1) / math.log(1e8), rel=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:.*only good to")
+def test_the_far_density_of_a_heavy_sum():
+    """So far out it is the sum of the two densities."""
+    found = law("a + b", "Pareto(2.05, 1e9)", "Pareto(1.5, 1e6)")
+    truth = stats.pareto(2.05, scale=1e9).pdf(1e18) + stats.pareto(1.5, scale=1e6).pdf(1e18)
+    assert abs(found.pdf(1e18) - truth) <= found.error(1e18, "pdf") < truth / 100
+
+
+def test_a_variance_beyond_the_quantiles_of_students_t():
+    assert_moment(law("a + 0.05*b", "Normal(0, 0.1)", "StudentT(2.1)"), 2, 0.0625, 1e-3)
+
+
+@pytest.mark.parametrize(("expression", "family"), [("exp(-5000/a)", "Normal(288, 8)"), ("1/a^2", "Normal(30, 0.5)")])
+def test_a_pole_counts_however_far_out_it_is(expression, family):
+    assert law(expression, family).mean() == np.inf

@@ -42,7 +42,8 @@ def with_formulas(
     tipped = probability[Fate.TIPPED]
     inputs = realisations.inputs
     is_small = len(realisations.problem.system.states) <= _MOST_STATES and inputs.symbols and not inputs.draws
-    if not is_small or len(kinds) != 1 or kinds[0] not in ONE_PARAMETER_KINDS:
+    # A probability within its own error of 0 could confirm no formula.
+    if not is_small or tipped.value <= tipped.error or len(kinds) != 1 or kinds[0] not in ONE_PARAMETER_KINDS:
         return probability, events
     if kinds[0] is Kind.HOPF and len(realisations.problem.system.states) > 2 and len(inputs.symbols) > _MOST_AT_HOPF:
         return probability, events
