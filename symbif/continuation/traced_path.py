@@ -15,11 +15,18 @@ from symbif.expressions.floats import Array
 from symbif.numerics.newton import all_lanes_of
 
 _MOST_STEPS = 80
+"""A plain drift takes 10 to 25."""
 _MOST_TRIALS = 8
 """Of Newton's method on a test function that is nearly straight."""
 _MOST_STRAIN = 3.0
 """Of the curve, as in the follower. The test functions' strain may not exceed 1."""
-_MOST_GROWTH = 2.5
+_SAFETY = 0.9
+"""The test functions' strain that the next step aims at."""
+_GROWTH = 0.5, 2.5
+"""The least and the most from one step to the next, as in the follower."""
+_AFTER_A_STEP = 0.4
+_AFTER_A_LANDING = 0.7
+"""The share of a rejected length that is tried next. A landing may have failed only for holding t fixed."""
 _OVERSHOOT = 1.3
 """Of the length at which a test function's tangent meets 0. That passes a simple zero, and not a double one."""
 _SHORTEST = 1e-4
@@ -69,30 +76,37 @@ class TracedPaths:
         self._way = way
         self._work = 0.0
         count = states.shape[1]
-        table = np.zeros((sum(step.row_counts), count))
-        table[self._rows.point][:-1] = states
-        table[self._rows.scale] = np.vstack([sizes, np.full(count, T_SCALE)])
-        self._table, verdict = self._stepped(table, way, np.zeros(count), np.ones(count))
-        unsettled = np.flatnonzero(verdict.last_correction > _LOCATED)
-        for _ in range(_MOST_TRIALS):
-            if not len(unsettled):
-                break
-            table[self._rows.point] = self._table[self._rows.point]
-            own = all_lanes_of((table, way, np.zeros(count), np.ones(count)), unsettled)
-            self._table[:, unsettled], again = self._stepped(*own)
-            verdict.instability[unsettled] = again.instability
-            unsettled = unsettled[again.last_correction > _LOCATED]
-        self._table[:, unsettled] = np.nan
+        self._table, is_unstable = self._settled(states, sizes)
         self._at_start = self._table[self._rows.values][:2].copy()
         self._is_drift = way[-1] != 0
         cases = {
             Sighting.DECLINED: ~(np.isfinite(self._table.sum(axis=0)) & (self._at_start[0] > 0)),
-            Sighting.UNSTABLE: self._is_drift & (verdict.instability > 0),
+            Sighting.UNSTABLE: self._is_drift & is_unstable,
         }
         self._sighting = np.select(list(cases.values()), list(cases), Sighting.NOTHING)
         self._peak, self._beyond_crossing, self._squared_frequency = np.full((3, count), np.nan)
         self._before = self._table.copy()
         """Where each path's last step began."""
+
+    def _settled(self, states: Array, sizes: Array) -> tuple[Array, Array]:
+        """By steps of no length. Gives the table, with NaN where that fails, and which starts are unstable."""
+        count = states.shape[1]
+        guesses = np.zeros((sum(self._step.row_counts), count))
+        guesses[self._rows.point][:-1] = states
+        guesses[self._rows.scale] = np.vstack([sizes, np.full(count, T_SCALE)])
+        table = guesses.copy()
+        is_unstable = np.zeros(count, dtype=bool)
+        active = np.arange(count)
+        for _ in range(1 + _MOST_TRIALS):
+            own = all_lanes_of((guesses, self._way, np.zeros(count), np.ones(count)), active)
+            table[:, active], verdict = self._stepped(*own)
+            is_unstable[active] = verdict.instability > 0
+            active = active[verdict.last_correction > _LOCATED]
+            if not len(active):
+                break
+            guesses[self._rows.point] = table[self._rows.point]
+        table[:, active] = np.nan
+        return table, is_unstable
 
     def _stepped(self, table: Array, way: Array, length: Array, is_held: Array) -> tuple[Array, Verdict]:
         self._work += _ROUND + len(length) * (self._step.work + _BOOKS)
@@ -148,10 +162,9 @@ class TracedPaths:
             rise, fall = here[rows.slopes][:2] * -length, there[rows.slopes][:2] * verdict.arriving
             peaks = np.fmax(*peak_of(-start, -end, rise, fall, crosses))
             self._peak[active] = np.fmax(self._peak[active], np.where(stands, peaks, np.nan))
-            growth = np.clip(1 / np.maximum(verdict.curve_strain, verdict.test_strain / 0.9), 0.5, _MOST_GROWTH)
-            length = np.where(
-                stands, np.minimum(verdict.arriving * growth, longest), length * np.where(lands, 0.7, 0.4)
-            )
+            growth = np.clip(1 / np.maximum(verdict.curve_strain, verdict.test_strain / _SAFETY), *_GROWTH)
+            again = length * np.where(lands, _AFTER_A_LANDING, _AFTER_A_STEP)
+            length = np.where(stands, np.minimum(verdict.arriving * growth, longest), again)
             may_land &= stands | ~lands
             if (done := np.flatnonzero(is_declined | (stands & (has_point | lands | (there[t] >= 1))))).size:
                 cases = [is_declined[done], crosses[0, done], crosses[1, done]]

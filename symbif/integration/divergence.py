@@ -2,16 +2,15 @@
 
 E[|X|ᵏ] is infinite if one of these holds:
 
-    at a pole inside the support    X ~ dᵉ at a distance d from it, and ek ≤ −1
+    at a pole inside the support    see `poles`
     where a denominator touches 0   see `point_poles`
-    where X stops existing          X ~ d⁻ᵖ, and pk ≥ 1
+    where X stops existing          X ~ d⁻ᵖ at a distance d from there, and pk ≥ 1
     in the inputs' tails            |X|ᵏ times the probability beyond does not fall along some ray, or some ridge
 """
 
-from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -19,15 +18,10 @@ from scipy import special
 
 from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
-from symbif.expressions.bounds import middle
-from symbif.expressions.domain import denominators
-from symbif.expressions.factoring import factor_powers
-from symbif.expressions.floats import Array, Values, Vectorised, take
+from symbif.expressions.floats import Array
 from symbif.integration import ridges
-from symbif.integration.point_poles import diverging_at_a_minimum
-from symbif.integration.roots import RootFinder
+from symbif.integration.poles import APART, BORDERLINE, RISING, poles_of_exponent, poles_of_formula, poles_of_function
 from symbif.integration.target import Target
-from symbif.numerics.brackets import refine
 
 REACH = 26.0
 """The normal score beyond which lies a probability of 1e-149, whose square floats still hold."""
@@ -44,20 +38,10 @@ _LEVEL = 1e-3
 """A change in a logarithm that is no fall: a factor 1/z would make it 0.36 between those shares."""
 _FASTER = 1.25
 """A power of the rarity that no slowly varying factor explains. A normal times an exponential has 3/2."""
-_APART = 30.0
-"""The ratio of the two distances from which a power is estimated."""
-_BORDERLINE = 0.998
-"""An estimated pk above this counts as 1, at which the moment diverges like a logarithm."""
-_RISING = 0.05
-"""A change in the estimated pk between two distances. Cancellation in a numerator causes a tenth of this."""
 _MOST_FOR_ALL_RAYS = 5
 """Inputs. Beyond this, only the axes and the diagonal stand in for the 3ⁿ rays."""
 _MOST_SHORTENINGS = 12
 """They end at a score of 3.7. What overflows even there counts as infinite."""
-_BEYOND_THE_GRID = np.array([-1e3, 1e3])
-"""Of an input's size. A pole counts even where its probability is too small for floats."""
-_CROSSINGS = 8
-"""Of a denominator's zero set, at which the growth is measured."""
 _HELD = 0.31, -4.0, 4.0
 """Scores of the inputs that a ray does not move. At the median many formulas vanish, and a random exponent may make a
 tail heavy only where it is itself far out."""
@@ -66,11 +50,11 @@ tail heavy only where it is itself far out."""
 @np.errstate(all="ignore")
 def diverging_signs(target: Target, order: float) -> set[int]:
     """The signs of X on which E[|X|^order] is infinite."""
-    signs = _poles(target, order) if target.expression is not None else _poles_of_function(target, order)
+    signs = poles_of_formula(target, order) if target.expression is not None else poles_of_function(target, order)
     if target.inputs.draws or order == 0:
         return signs
-    signs |= _poles_of_exponent(target, order)
-    signs |= {sign for sign, power in _growth_at_edges(target) if power * order > _BORDERLINE}
+    signs |= poles_of_exponent(target, order)
+    signs |= {sign for sign, power in _growth_at_edges(target) if power * order > BORDERLINE}
     is_cheap = target.expression is not None and len(target.inputs.symbols) > 1
     # An offset would hide how a tail begins, and changes nothing of where it ends.
     typical = target.at_scores(np.full((1, len(target.inputs.symbols)), _HELD[0]))[0][0]
@@ -109,7 +93,7 @@ def _heavy_tails(target: Target, order: float, centre: float, held: float) -> se
         farthest = along_rays(1.0)
     power, rarity, value = np.array([*map(along_rays, _SHARES[:-1]), farthest]).transpose(1, 0, 2)
     does_not_fall = np.diff(power - rarity, axis=0)[-1] > -1e-3
-    does_not_fall &= ridges.final_slope(rarity, power) > _BORDERLINE
+    does_not_fall &= ridges.final_slope(rarity, power) > BORDERLINE
     # log|X|ᵏ is linear in the score in a lognormal tail, and in the rarity in a power law. Curvatures tell them apart.
     is_power_law = np.diff(power, 2, axis=0)[0] > _POWER_LAW * np.diff(rarity, 2, axis=0)[0]
     # A ray that one input cuts short, though that input adds nothing, leaves the verdict to the longer one without it.
@@ -126,7 +110,7 @@ def _heavy_tails(target: Target, order: float, centre: float, held: float) -> se
         # An exponent that outgrows the rarity overtakes it in the end, however far out that is.
         exponents = order * np.log(value / centre if centre else value)
         nearer, farther = np.diff(np.log(exponents), axis=0) / np.diff(np.log(rarity), axis=0)
-        diverges |= (exponents[0] > 0) & (farther > _FASTER) & (farther > nearer - _RISING)
+        diverges |= (exponents[0] > 0) & (farther > _FASTER) & (farther > nearer - RISING)
     return {int(sign) for sign in np.where(np.signbit(value[-1]), -1, 1)[diverges]}
 
 
@@ -143,117 +127,6 @@ def _resolved_reach(marginal: Marginal, side: int) -> float:
     if np.isfinite(end):
         resolved &= np.abs(x - end) > max(1e-11 * abs(end), 1e-290)
     return float(scores[resolved].max(initial=1.0))
-
-
-def _poles(target: Target, order: float) -> set[int]:
-    signs: set[int] = set()
-    probes = target.inputs.probes()
-    count = len(next(iter(probes.values())))
-    values, _ = target.function(probes, count)
-    for base, exponent in factor_powers(_with_plain_poles(target.expression)):
-        inner = base.args[0] if isinstance(base, sp.Abs) else base
-        if not (exponent.is_number and exponent * order < 0 and inner.free_symbols) or target.inputs.draws:
-            continue
-        seen, _ = Target.of(inner, target.inputs, target.conditions).function(probes, count)
-        if len(inner.free_symbols) > 1 and not (seen.min() < 0 < seen.max()):
-            signs |= diverging_at_a_minimum(target, order, inner)
-        if exponent * order > -1:
-            continue
-        start, end = _brackets(inner, target.inputs, probes, seen)
-        if not start:
-            continue
-        sides, powers = _growth_across(target, Vectorised(inner), start, end)
-        if np.isfinite(powers).any():  # a numerator may cancel the pole, and a condition cut off one side of it
-            signs |= {int(sign) for sign in sides[_diverge(powers, order)]}
-        elif exponent.is_odd and inner is base:
-            signs |= {-1, 1}
-        else:
-            signs.add(-1 if values[np.nanargmin(np.abs(seen))] < 0 else 1)
-    return signs
-
-
-def _poles_of_exponent(target: Target, order: float) -> set[int]:
-    """exp(1/u) has no moment at all if u passes 0."""
-    if not isinstance(target.expression, sp.exp) or not denominators(exponent := target.expression.exp):
-        return set()
-    return {1} if np.sign(order) in _poles(Target.of(exponent, target.inputs, target.conditions), 1) else set()
-
-
-def _with_plain_poles(expression: Any) -> sp.Expr:
-    return expression.replace(sp.tan, lambda u: sp.sin(u) / sp.cos(u))
-
-
-def _poles_of_function(target: Target, order: float) -> set[int]:
-    """At the zeros of its real denominators, or for a negative order at its own."""
-    if target.inputs.draws:
-        return set()
-    probes = target.inputs.probes()
-
-    def bases(values: Values) -> Array:
-        found = target.evaluate(values, len(next(iter(values.values()))))
-        return found.value[None] if order < 0 or found.denominators is None else found.denominators
-
-    def base(row: int, values: Values) -> Array:
-        return np.asarray(bases(values)[row].real)
-
-    signs: set[int] = set()
-    for row, seen in enumerate(bases(probes)):
-        negative, positive = (np.flatnonzero(side * seen.real > 0)[: _CROSSINGS // 2] for side in (-1, 1))
-        if (count := min(len(negative), len(positive))) and not np.nan_to_num(seen.imag).any():
-            ends = take(probes, negative[:count]), take(probes, positive[:count])
-            sides, powers = _growth_across(target, partial(base, row), *ends)
-            signs |= {int(sign) for sign in sides[_diverge(powers, order)]}
-    return signs
-
-
-def _diverge(powers: Array, order: float) -> Array:
-    """A pole with a small residue shows as a power that is still rising."""
-    nearer, farther = powers * order
-    return np.asarray((nearer > _BORDERLINE) | (nearer - np.maximum(farther, 0) > _RISING))
-
-
-def _brackets(base: sp.Expr, inputs: Inputs, probes: Values, seen: Array) -> tuple[Values, Values]:
-    """A few pairs of realisations between which the base changes sign. Both are empty if none is found."""
-    negative = np.flatnonzero(seen < 0)[:_CROSSINGS]
-    positive = np.flatnonzero(seen > 0)[:_CROSSINGS]
-    if count := min(len(negative), len(positive)):
-        return take(probes, negative[:count]), take(probes, positive[:count])
-    if len(base.free_symbols) > 1:
-        return {}, {}
-
-    # In one input, a zero in a far tail or a narrow dip can be solved for.
-    (symbol,) = base.free_symbols
-    marginal = inputs.marginals[symbol]
-    beyond = (abs(marginal.median) + marginal.spread) * _BEYOND_THE_GRID
-    grid = np.union1d(marginal.grid, beyond[(marginal.knots[0] < beyond) & (beyond < marginal.knots[-1])])
-    cuts = np.union1d(grid, RootFinder(base, symbol, inputs)({}, 1, grid).x)
-    points = middle(cuts[:-1], cuts[1:])
-    signs = np.sign(Vectorised(base)({symbol: points}))
-    cells = np.flatnonzero(signs[:-1] * signs[1:] < 0)[:_CROSSINGS]
-    if not len(cells):
-        return {}, {}
-    others = take(probes, np.arange(len(cells)))
-    return {**others, symbol: points[cells]}, {**others, symbol: points[cells + 1]}
-
-
-def _growth_across(
-    target: Target, base_at: Callable[[Values], Array], start: Values, end: Values
-) -> tuple[Array, Array]:
-    """On both sides of the base's zero in each bracket: the sign, and the p in |X| ~ distance⁻ᵖ at two distances."""
-    count = len(next(iter(start.values())))
-
-    def between(shares: Array, rows: Array) -> Values:
-        return {s: start[s][rows] + shares * (end[s][rows] - start[s][rows]) for s in start}
-
-    rows = np.arange(count)
-    zeros = refine(lambda shares, row: base_at(between(shares, row)), rows, np.zeros(count), np.ones(count), 1e-15)
-    offsets = 1e-7 * np.outer([1, _APART, _APART**2], [1, -1]).reshape(-1, 1)
-    shares = (zeros + offsets).ravel()
-    values = target.function(between(shares, np.tile(rows, len(offsets))), len(shares))[0].reshape(3, -1)
-    # What rounds to 0 beside the zero, or is absent there, does not grow.
-    is_bounded = (values[:-1] == 0) | (np.isnan(values[:-1]) & bool(target.conditions))
-    powers = np.where(is_bounded, 0.0, np.log(np.abs(values[:-1] / values[1:])) / np.log(_APART))
-    return np.sign(values[0]), powers
 
 
 class _EdgeSearch(NamedTuple):
@@ -299,6 +172,6 @@ def _growth_at_edges(target: Target) -> list[tuple[int, float]]:
         width /= 16
         exists = np.isfinite(along(edge + width * np.arange(1, 16)[:, None]))
         edge += width * exists.cumprod(axis=0).sum(axis=0)
-    far, near = along(edge - search.distance * np.array([[_APART], [1]]))
-    powers = np.log(np.abs(near / far)) / np.log(_APART)
+    far, near = along(edge - search.distance * np.array([[APART], [1]]))
+    powers = np.log(np.abs(near / far)) / np.log(APART)
     return [(int(np.sign(value)), float(power)) for value, power in zip(near, powers) if np.isfinite(power)]
