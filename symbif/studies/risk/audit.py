@@ -45,6 +45,8 @@ _SAME_POINT = 1e-5
 _RESOLUTION = 1e-9
 """Of what has no margin in the sample: two folds about to merge, or two branches about to touch. A real part is
 trusted from a few thousand roundings on, which is this share of its change over an input's spread in a stiff model."""
+_LEAST_SPREAD = 0.01
+"""Of the drift: what is assumed of the gap between a runaway and another point, which has no margin."""
 _AS_TRACKED = {Met.PITCHFORK: Met.FOLD, Met.TRANSCRITICAL: Met.FOLD, Met.RUNAWAY: Met.FOLD}
 _WORDS = {
     Met.NOTHING: "stays at rest",
@@ -157,12 +159,12 @@ def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> floa
     changes = np.abs(rooms - _rooms(again, batch))
     noise = changes[changes < _SAME_POINT * realisations.span].max(initial=0.0)
     blur = 4 * (noise + EPSILON * (np.abs(batch.end).max() + realisations.span))
-    if Met.RUNAWAY in seen.examples and len(seen.examples.keys() - {Met.NOTHING, Met.NO_START}) > 1:
-        blur += NEAR * PARAMETER_SCALE * realisations.span  # another point may lie on the last bit of the way
     shares = [
         _share_near_zero(rooms, blur + 0 * rooms),
         _share_near_zero(np.where(courses.met == Met.FAILURE, np.nan, courses.coefficient), courses.coefficient_error),
     ]
+    if Met.RUNAWAY in seen.examples and len(seen.examples.keys() - {Met.NOTHING, Met.NO_START}) > 1:
+        shares.append(NEAR * PARAMETER_SCALE / _LEAST_SPREAD)  # the other point may lie on the last bit of the way
     return min(_RESOLUTION + sum(shares), 1.0)
 
 
