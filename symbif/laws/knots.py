@@ -54,6 +54,8 @@ def at_knots(density: Density, x: Array, value: Array, error: Array, spread: flo
         # A steep ramp on one side is no pole, if the value is the other side's limit and tops them both.
         is_a_limit = (np.abs(limits - value[knots]) <= _SMOOTH * value[knots]).any(axis=0)
         stands |= is_a_limit & (value[knots] > (1 - _SMOOTH) * beside[:, knots].max(axis=0))
+        # At an end of the support it is the limit from inside.
+        stands &= (value[knots] > 0) | (limits.max(axis=0) <= slack)
         value[knots] = np.where(stands, value[knots], _mean(limits))
         error[knots] = np.where(stands, error[knots], doubts.max(axis=0))
     return value, error

@@ -186,6 +186,8 @@ class QuadratureLaw(Law):
         value, error = np.concatenate(results, axis=1)
         exists, doubt = self._existence
         error = np.maximum(error, self._tolerance * value)  # a panel's estimate is trusted no further than was asked
+        if function == "pdf" and self._depth and self._partition.difficulty(self._section.symbol) > 1:
+            error = np.maximum(error, _CAUTION * np.sqrt(ROOT_ROUNDING) * value)  # what rounding leaves of a tip
         return value / exists, (error + value * doubt / exists) / exists
 
     def _unit(self, function: str) -> float:

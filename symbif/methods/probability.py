@@ -182,7 +182,8 @@ def require_real(expressions: list[sp.Expr], inputs: Inputs) -> None:
             if condition.free_symbols <= inputs.marginals.keys():
                 outside = shares_of(Target.of(condition, inputs), Effort(1e-4)).negative
                 if outside.value > 0 or (outside.exact is not None and outside.exact != 0):
+                    size = f"probability {outside.value:.4g}" if outside.value else "a probability too small for floats"
                     raise SymbifError(
-                        f"{node} is not real where {condition} < 0, which has probability {outside.value:.4g}. "
+                        f"{node} is not real where {condition} < 0, which has {size}. "
                         "Give its inputs distributions that stay in range, such as TruncatedNormal or LogNormal."
                     )

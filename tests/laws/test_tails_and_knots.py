@@ -411,3 +411,11 @@ def test_a_variance_beyond_the_quantiles_of_students_t():
 @pytest.mark.parametrize(("expression", "family"), [("exp(-5000/a)", "Normal(288, 8)"), ("1/a^2", "Normal(30, 0.5)")])
 def test_a_pole_counts_however_far_out_it_is(expression, family):
     assert law(expression, family).mean() == np.inf
+
+
+@pytest.mark.filterwarnings("ignore:.*only good to")
+def test_densities_with_tips_at_the_ends_of_their_supports():
+    cosines = law("cos(a) + cos(b)", "Uniform(0, pi)", "Uniform(0, pi)")
+    assert abs(cosines.pdf(2) - 1 / (2 * math.pi)) <= cosines.error(2, "pdf") < 0.01
+    squares = law("a^2 + b^2", U, U)
+    assert abs(squares.pdf(0) - math.pi / 4) <= squares.error(0, "pdf") < 1e-5
