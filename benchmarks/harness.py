@@ -42,19 +42,19 @@ def timed(function, repeats=3):
 
 
 def timed_within(function, seconds):
-    """As `timed` for one run, with the result None if it does not finish."""
+    """As `timed` for one run, with the result None if it does not finish in so much processor time."""
 
     def stop(*_):
         raise OutOfTime
 
-    signal.signal(signal.SIGALRM, stop)
-    signal.alarm(seconds)
+    signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
     try:
         return timed(function, 1)
     except OutOfTime:
         return float(seconds), None
     finally:
-        signal.alarm(0)
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def _with_peak(function, arguments):

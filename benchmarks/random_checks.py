@@ -11,8 +11,8 @@ import harness
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
-SECONDS = 20
-"""For one problem. One that takes longer is counted, and is no wrong number."""
+SECONDS = 60
+"""Of processor time, for one problem. One that takes longer is counted, and is no wrong number."""
 
 
 def trees(rng):
