@@ -44,6 +44,9 @@ _FOR_FIRST_LINES = 6000
 """The budget over this is the work of one probe on each first line of a replicate, so they take about a twentieth."""
 _ROUGH = 1e-3
 """An absolute error that leaves under three digits."""
+_FAR_LINES = 1024
+_WIDE = 2.5
+"""The spread of their scores. A face that holds a probability of 1e-7 then meets about twenty of them."""
 _MARKED_JUMP = 0.3
 """Of a line's largest share. Smooth integrands leave gaps of a few percent among the first lines."""
 
@@ -93,7 +96,10 @@ class _Run:
         self._sums = np.zeros((REPLICATES, outcomes.count + 1))
         self._doubt = np.zeros(outcomes.count + 1)
         self._largest = np.zeros(outcomes.count + 1)
+        self._least = np.ones(outcomes.count + 1)
         self._jump = np.zeros(outcomes.count + 1)
+        self._far: tuple[Array, Array] | None = None
+        """The weights and the shares of some lines that lie far apart."""
         self._covariance = np.zeros((outcomes.count + 1, len(basis) - 1))
         """Of each label's share with the line's position, up to a factor."""
         self._control = faces and _Control(faces, basis, seed)
@@ -114,10 +120,28 @@ class _Run:
         if self._control:
             self._control.add(scores[:, : len(self.basis) - 1], shares)
         self._largest = np.maximum(self._largest, np.abs(shares).max(axis=0))
+        self._least = np.minimum(self._least, shares.min(axis=0))
         self._jump = largest_jump(shares)
         self._covariance = (shares - shares.mean(axis=0)).T @ scores[:, : len(self.basis) - 1]
         self.hits += (shares != 0).sum(axis=0)
         self.lines += len(scores)
+        if self._far is None and self.outcomes.is_cheap and len(self.modes) == 1:
+            self._far = self._far_lines(allowed)
+
+    def _far_lines(self, allowed: float) -> tuple[Array, Array]:
+        across = _WIDE * np.random.default_rng(0).standard_normal((_FAR_LINES, len(self.basis) - 1))
+        weights = (_WIDE * np.exp(-(1 - _WIDE**-2) * across**2 / 2)).prod(axis=1) / _FAR_LINES
+        nodes = np.tile(grid(FARTHEST, _SPACING), (_FAR_LINES, 1))
+        lines = Lines(across @ self.basis[1:], self.basis[0])
+        stretches = stretches_of(self.outcomes, lines, nodes, Resolution(np.full(1, allowed)))
+        return weights, stretches.shares()
+
+    def _beyond_the_sample(self) -> Array | float:
+        """What shares outside the range of those seen add to the mean, as behind a face that no line has met."""
+        if self._far is None:
+            return 0.0
+        weights, shares = self._far
+        return np.asarray(2 * weights @ np.abs(shares - np.clip(shares, self._least, self._largest)))
 
     def _shares(self, scores: Array, allowed: float) -> Array:
         """For each line, its weight times the probability of each label."""
@@ -153,7 +177,7 @@ class _Run:
             value, error = np.where(other_error < error, [other, other_error], [value, error])
         unseen = np.where(self.hits > 0, unseen_weight(value, self.hits, self._largest), UNSEEN)
         unseen = np.maximum(unseen, UNSEEN * self._jump)
-        return np.clip(value, 0, 1), error + (self._doubt + unseen) / self.lines
+        return np.clip(value, 0, 1), error + (self._doubt + unseen) / self.lines + self._beyond_the_sample()
 
     def slanted(self, label: int) -> Array | None:
         """If the label's share jumps between lines, a direction halfway between theirs and the one across the jump."""

@@ -29,15 +29,35 @@ def warn_of_broken_promise(scores: Array, x: Array, errors: Errors, promise: flo
                 warn(f"The quantile with a tail of {level:.3g} has that tail only to ±{error:.1e}.")
 
 
-def unresolved(scores: Array, x: Array, errors: Errors) -> Array:
-    """The places of the quantiles that a law with no such promise cannot tell."""
+def resolved(
+    scores: Array, x: Array, errors: Errors, tails: Callable[[int], FarTail] | None, median: float, method: str
+) -> Array:
+    """The quantiles x of a law with no such promise. `tails` gives the tail of each sign, if it can be followed."""
+    poor = []
+    for place in _unresolved(scores, x, errors):
+        is_close = False
+        if tails:
+            quantile, is_close = _followed(tails(int(np.sign(scores[place]))), scores[place], median)
+            x[place] = quantile if np.isfinite(quantile) else x[place]
+        if not is_close:
+            poor.append(special.ndtr(-abs(scores[place])))
+    if poor:
+        warn(
+            f"A quantile with a tail of {max(poor):.3g} or less is beyond what this law ({method}) resolves, "
+            "and may lie well farther out."
+        )
+    return x
+
+
+def _unresolved(scores: Array, x: Array, errors: Errors) -> Array:
+    """The places of the quantiles that the law cannot tell."""
     levels = special.ndtr(-np.abs(scores))
     if levels.min() >= _BULK:
         return np.zeros(0, dtype=int)
     return np.flatnonzero((levels < _BULK) & (errors("cdf", x) > UNRESOLVED * levels))
 
 
-def followed(tail: FarTail, score: float, median: float) -> tuple[float, bool]:
+def _followed(tail: FarTail, score: float, median: float) -> tuple[float, bool]:
     """The quantile by subset simulation, and whether it is surely close."""
     level = special.ndtr(-abs(score))
     quantile = tail.quantile(level)

@@ -16,15 +16,15 @@ from symbif.expressions.factoring import renamed
 from symbif.expressions.floats import Array
 from symbif.integration.target import Target
 from symbif.laws import far_quantiles
+from symbif.laws.consistency import inconsistency
 from symbif.laws.far_tails import FarTail
 from symbif.laws.knots import at_knots, is_round
 from symbif.laws.quantiles import Inversion
+from symbif.laws.variates import resampled_if_rare, variates
 
 FUNCTIONS = ("pdf", "cdf", "sf")
 _FOR_A_DENSITY = 100
 """Of the promise. Where two roots meet, rounding leaves an integral over them only half of a float's digits."""
-_WIDE = 3.0
-"""The spread of normal scores at which a half-space of probability 1e-15 still holds one point in 250."""
 
 
 class Law(ABC):
@@ -85,7 +85,7 @@ class Law(ABC):
     def error(self, x: Any, function: str = "cdf") -> Any:
         """The absolute error of "pdf", "cdf" or "sf" at x, or of the "moment" of order x."""
         if function == "moment":
-            return np.inf if self.doubt else self.moment_with_error(_order(x))[1]
+            return self.audited_moment(_order(x))[1]
         if function not in FUNCTIONS:
             raise SymbifError(f"The function must be one of {', '.join(FUNCTIONS)} and moment, not {function!r}.")
         return self._resolved(function, x)[1][()]
@@ -143,27 +143,10 @@ class Law(ABC):
             )
 
     @cached_property
-    @np.errstate(all="ignore")
     def _inconsistency(self) -> str | None:
-        """The density at five quantiles, against the slope of the distribution function.
-
-        Each has two windows side by side. A kink, a pole or an atom spoils one of them, and a lost piece both.
-        """
         if self.free_symbols or self.is_constant:
             return None
-        marks = self._landmarks[2:-2]
-        half = np.abs(marks).min() * 1e-9 + (marks[-1] - marks[0]) * (1e-4 if self.promise else 0.02)
-        centres = (marks[:, None] + half * np.array([-2.3, 2.3])).ravel()
-        density, doubt = self.with_error("pdf", centres)
-        (below, above), errors = self.with_error("cdf", centres + half * np.array([[-1], [1]]))
-        slope = (above - below) / (2 * half)
-        slack = 2 * doubt + errors.sum(axis=0) / half + (0.02 if self.promise else 0.3) * np.maximum(density, slope)
-        wrong = (np.abs(density - slope) > slack).reshape(-1, 2).all(axis=1)
-        # Beside a pole of the density both windows may be off, but only at one quantile.
-        if len(np.unique(marks[wrong])) < 2:
-            return None
-        place = 2 * int(wrong.argmax())
-        return f"at {centres[place]:.6g} it is {density[place]:.6g}, and the slope is {slope[place]:.6g}"
+        return inconsistency(self.with_error, self._landmarks[2:-2], bool(self.promise))
 
     def _checked(self, function: str, x: ArrayLike) -> Any:
         value, error = self._resolved(function, x)
@@ -204,21 +187,8 @@ class Law(ABC):
             far_quantiles.warn_of_broken_promise(scores, x, errors, self.promise)
         if self.promise or self.is_constant:
             return x
-        poor = []
-        for place in far_quantiles.unresolved(scores, x, errors):
-            is_close = False
-            if self._can_follow_tails:
-                tail = self._far_tails(int(np.sign(scores[place])))
-                quantile, is_close = far_quantiles.followed(tail, scores[place], self._landmarks[4])
-                x[place] = quantile if np.isfinite(quantile) else x[place]
-            if not is_close:
-                poor.append(special.ndtr(-abs(scores[place])))
-        if poor:
-            warn(
-                f"A quantile with a tail of {max(poor):.3g} or less is beyond what this law ({self.method}) resolves, "
-                "and may lie well farther out."
-            )
-        return x
+        tails = self._far_tails if self._can_follow_tails else None
+        return far_quantiles.resolved(scores, x, errors, tails, self._landmarks[4], self.method)
 
     def quantiles_at(self, z: Array) -> Array:
         """The quantiles that have these normal scores."""
@@ -236,38 +206,23 @@ class Law(ABC):
         return np.quantile(sample[np.isfinite(sample)], levels, method="nearest")
 
     def rough_sample(self, count: int) -> Array:
-        """Typical values. Those of a formula that seldom exists are resampled from a wide sample, by their weights."""
-        target = self.target
-        if target.expression is not None and target.conditions and not target.inputs.draws:
-            generator = np.random.default_rng(0)
-            shape = (100 * count, len(target.inputs.symbols))
-            if np.isfinite(target.at_scores(generator.standard_normal(shape))[0]).sum() < count / 10:
-                z = _WIDE * generator.standard_normal((10 * shape[0], shape[1]))
-                value = target.at_scores(z)[0]
-                exists = np.isfinite(value)
-                if exists.sum() > count:
-                    weights = special.softmax(-(1 - _WIDE**-2) * (z[exists] ** 2).sum(axis=1) / 2)
-                    return np.asarray(generator.choice(value[exists], count, p=weights))
-        return np.asarray(self.rvs(count, random_state=0))
+        """Typical values."""
+        rare = resampled_if_rare(self.target, count)
+        return np.asarray(self.rvs(count, random_state=0)) if rare is None else rare
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         """Random values, from the inputs themselves. `random_state` is a seed or a NumPy generator."""
-        generator = np.random.default_rng(random_state)
-        count = int(np.prod(1 if size is None else size))
-        kept = [np.zeros(0)]
-        tried = 0
-        while (missing := count - sum(map(len, kept))) > 0:
-            if tried > 1e6 and count - missing < 1e-4 * tried:
-                raise SymbifError("The quantity exists too rarely to be sampled. Narrow the inputs to where it does.")
-            batch = min(max(missing, tried), 1 << 17)
-            value = self.target.at_scores(generator.standard_normal((batch, len(self.target.inputs.symbols))))[0]
-            kept = [*kept, value[~np.isnan(value)][:missing]]
-            tried = tried + batch
-        return np.concatenate(kept).reshape(() if size is None else size)[()]
+        shape = () if size is None else size
+        return variates(self.target, int(np.prod(shape)), np.random.default_rng(random_state)).reshape(shape)[()]
+
+    def audited_moment(self, order: complex) -> tuple[complex, float]:
+        """With its error, which is unbounded if an audit has disagreed: those realisations may have any value."""
+        value, error = self.moment_with_error(order)
+        return value, np.inf if self.doubt else error
 
     def moment(self, order: float) -> Any:
         """E[X^order]: infinite, or NaN if it has no sign, where it diverges."""
-        value, error = self.moment_with_error(_order(order))
+        value, error = self.audited_moment(_order(order))
         value = complex(value)
         error = np.inf if np.isnan(error) else error
         # A moment may lose four of the digits that the law promises. Without a promise it must keep one.
@@ -278,7 +233,7 @@ class Law(ABC):
             is_bounded = order > 0 and self.promise and np.isfinite(self.support()).all()
             expression = self.target.expression
             is_plain = order > 0 and expression is not None and expression.is_polynomial() and error < abs(value) / 2
-            is_suspect = is_suspect and not (is_bounded or is_plain or self.target.inputs.draws)
+            is_suspect = is_suspect and not (is_bounded or is_plain or self.target.inputs.draws or self.doubt)
             doubt = ", and may diverge" if is_suspect else ""
             warn(f"The moment of order {order} is only good to ±{error:.1e}{doubt}.")
         return value.real if float(order).is_integer() or not value.imag else np.nan
@@ -299,7 +254,7 @@ class Law(ABC):
         return float(max(self.moment(2) - self.mean() ** 2, 0.0))
 
     def variance_error(self) -> float:
-        mean, error = self.moment_with_error(1)
+        mean, error = self.audited_moment(1)
         return self.moment_with_error(2)[1] + (2 * abs(mean) + error) * error
 
     def std(self) -> Any:

@@ -167,9 +167,12 @@ class LineLaw(Law):
         table = self._table
         if function != "pdf":
             below, error = table.estimate(lambda curves: curves.below(x))
+            error = np.maximum(error, np.abs(table.raised.mean(table.raised.below(x)) - below))
             return below if function == "cdf" else 1 - below, error + table.lost
         step = self._steps(x)
         value, error = table.estimate(lambda curves: _slope(curves, x, step))
+        for rippled in table.rippled if self._depth == 1 else ():  # in more inputs a window spans whole cells
+            error = np.maximum(error, np.abs(rippled.mean(_slope(rippled, x, step)) - value))
         wider = table.fine.mean(_slope(table.fine, x, 2 * step))
         is_pole = value - wider > _RISING * value + error
         error += np.abs(wider - value) + _jump(table.fine, x, step) + table.lost / table.width

@@ -25,6 +25,8 @@ _ROUGH_SHARE = 2.5
 """Over the number of nodes. A smooth profile has far less, and a kink has about 1 with any number."""
 _PAST_THE_CUBIC = np.array([-2.0, 12.0, -18.0, 12.0, -3.0])
 """Weights of an end and its neighbours: the end, less three times its distance from the cubic through those."""
+_SURE_GAIN = 8
+"""Half of what a cubic spline gains from twice the nodes."""
 _FLAT = 1e-9
 """A relative range that may be rounding."""
 
@@ -106,6 +108,26 @@ class Table:
             values[:, -1] = self.stretched(heights[:, :-6:-1] @ _PAST_THE_CUBIC)
         return Curves(self, values)
 
+    @cached_property
+    def _envelope(self) -> Array:
+        """Of the splines' error in height, at each node. Their difference from the coarse ones has zeros."""
+        from scipy.ndimage import maximum_filter1d
+
+        gaps = np.zeros_like(self.fine.heights)
+        gaps[:, 1::2] = np.abs(self.coarse.midway - self.fine.heights[:, 1::2])
+        return np.asarray(maximum_filter1d(gaps, 5) / _SURE_GAIN)
+
+    @cached_property
+    def raised(self) -> "Curves":
+        """With as large an error in their values as the splines may have."""
+        return Curves(self, self.stretched(self.fine.heights + self._envelope))
+
+    @cached_property
+    def rippled(self) -> list["Curves"]:
+        """With as large an error in their slopes: the first between the nodes, and the second at them."""
+        ripples = (np.resize(signs, self._envelope.shape[1]) * self._envelope for signs in ([2, -2], [1, 1, -1, -1]))
+        return [Curves(self, self.stretched(self.fine.heights + ripple)) for ripple in ripples]
+
     def squeezed(self, x: Array) -> Array:
         return np.asarray(np.arcsinh((x - self.quartiles[1]) / (_SQUEEZE * self.width)))
 
@@ -130,6 +152,11 @@ class Curves:
         self.heights = table.squeezed(values)
         self._coefficients = CubicSpline(np.arange(self.cells + 1), self.heights, axis=1).c
         self._totals = np.bincount(table.profiles.replicate, table.masses)
+
+    @property
+    def midway(self) -> Array:
+        """The heights in the middle of each cell."""
+        return np.asarray(np.polyval(self._coefficients, 0.5).T)
 
     def mean(self, sums: Array) -> Array:
         return np.asarray(sums.sum(axis=0) / self._totals.sum())

@@ -203,7 +203,7 @@ class SampledLaw(Law):
         return self._mean_of_power(2, self.mean())[0].real
 
     def variance_error(self) -> float:
-        if self._branches and self._quasi_random:
+        if self.doubt or (self._branches and self._quasi_random):
             return super().variance_error()
         mean, error = self._mean_of_power(1)
         return self._mean_of_power(2, mean.real)[1] + error**2

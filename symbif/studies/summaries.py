@@ -153,7 +153,7 @@ def _compared(other: Analysis | SymbifError) -> Compared | str:
     if isinstance(other, SymbifError):
         return str(other)
     try:
-        mean, error = other.law.moment_with_error(1)
+        mean, error = other.law.audited_moment(1)
     except SymbifError:
         return Compared(other.probability, None)
     return Compared(other.probability, Estimate(complex(mean).real, error, other.law.method))

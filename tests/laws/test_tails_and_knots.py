@@ -12,6 +12,7 @@ from support import X, coefficient, law, ode
 import symbif
 from symbif.integration.divergence import diverging_signs
 from symbif.integration.target import Target
+from symbif.laws.sampled import SampledLaw
 
 N = "Normal(0, 1)"
 U = "Uniform(0, 1)"
@@ -419,3 +420,35 @@ def test_densities_with_tips_at_the_ends_of_their_supports():
     assert abs(cosines.pdf(2) - 1 / (2 * math.pi)) <= cosines.error(2, "pdf") < 0.01
     squares = law("a^2 + b^2", U, U)
     assert abs(squares.pdf(0) - math.pi / 4) <= squares.error(0, "pdf") < 1e-5
+
+
+@pytest.mark.filterwarnings("ignore:.*only good to")
+def test_a_pole_at_an_end_that_is_no_float():
+    """So far out, P(b tan a > x) = 2E[b]/(πx)."""
+    found = law("tan(a)*b", "Uniform(0, pi/2)", "Gamma(3, 1)")
+    assert abs(found.sf(1e12) - 6e-12 / math.pi) <= found.error(1e12, "sf") < 1e-15
+
+
+def test_the_error_of_a_spline_has_no_dips():
+    """An Allee threshold a gives a fold at h = (K - a)²/(4aK)."""
+    hints = {"kind": "fold", "near": {"x": 5e11, "h": 2.5e5}}
+    model = ode("x: x*(x/a - 1)*(1 - x/1e12) - h*x", {"a": "LogUniform(1e3, 1e9)"}, "h", **hints)
+    found = symbif.analyze(model, route="numeric").critical_value
+    h = np.geomspace(260, 2e8, 700)
+    root = np.sqrt(h * (h + 1))
+    assert (np.abs(found.sf(h) - np.log(1e9 / (1 + 2 * h + 2 * root)) / np.log(1e6)) <= found.error(h, "sf")).all()
+    assert (np.abs(found.pdf(h) - 1 / (root * np.log(1e6))) <= found.error(h, "pdf")).all()
+
+
+def test_a_moment_is_unbounded_where_an_audit_has_disagreed():
+    found = SampledLaw(target_of("a*b", U, U), 4096, 0, quasi_random=True)
+    found.doubt = 1e-3
+    with pytest.warns(symbif.SymbifWarning, match="only good to ±inf"):
+        assert found.mean() == pytest.approx(0.25, abs=0.01)
+    assert found.variance_error() == np.inf
+
+
+def test_a_thin_face_that_no_line_meets_is_in_the_error():
+    model = coefficient("max(a - 2, b - 0.99999, c - 2)", N, U, N)
+    found = symbif.analyze(model, tolerance=3e-4).probability["subcritical"]
+    assert abs(found.value - (1 - special.ndtr(2) ** 2 * 0.99999)) <= found.error
