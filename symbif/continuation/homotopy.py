@@ -1,9 +1,8 @@
 """Carrying a solution of G(u; p) = 0 from nominal parameters p₀ to many others.
 
-Most get there in one stride: a linear prediction, then Newton's method as a compiled kernel. A lane is accepted only if
-its residual is small, its pivots were sound, the determinant has kept its sign, and the prediction was close. The rest
-follow the curve G(u; p₀ + t(p − p₀)) = 0 from t = 0 to 1, with compiled elimination and, if that fails, with LAPACK.
-Where a parameter changes by orders of magnitude, that line is run through evenly in its logarithm.
+Most get there in one `stride`. The rest follow the curve G(u; p₀ + t(p − p₀)) = 0 from t = 0 to 1, with compiled
+elimination and, if that fails, with LAPACK. Where a parameter changes by orders of magnitude, that line is run through
+evenly in its logarithm.
 
 The solution ceases to exist where that curve turns back in t, because it has merged with another, or where it runs off
 to infinity.
@@ -16,20 +15,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.equations import CompiledEquations, Curve, Equations, Traced, eliminated
+from symbif.continuation.equations import CompiledEquations, Curve, Equations, Traced
 from symbif.continuation.events import interpolated
-from symbif.continuation.follower import OWN_SIZE, Advice, Ending, Stepping, follow, held_at
+from symbif.continuation.follower import Advice, Ending, Stepping, follow, held_at
 from symbif.continuation.points import Points
+from symbif.continuation.stride import Origin, Residuals, Stride
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
 from symbif.expressions.kernel import Kernel
 from symbif.expressions.operations import Op
 from symbif.numerics import matrices
 from symbif.numerics.fixed_pivots import NotWorthTracing
-from symbif.numerics.newton import Iteration, Lanes, lanes_of, newton
+from symbif.numerics.newton import lanes_of
 
-Residuals = Callable[[Sequence[Node], Sequence[Node]], list[Node]]
-"""Traces G from the unknowns and the parameters."""
 Allowed = Callable[[Array, Array], Array]
 """From the unknowns and the parameters, to whether the solution still means anything."""
 Way = Callable[[Sequence[Node], Array, Node], list[Node]]
@@ -37,10 +35,6 @@ Way = Callable[[Sequence[Node], Array, Node], list[Node]]
 
 _STEPPING = Stepping(first=0.3, longest=0.7, bend=0.15, contraction=0.4, most_steps=120, needs_tangents=False)
 """Long steps, since only the path's end matters. 120 of them reach any size that floats can resolve."""
-_STRIDE = Iteration(contraction=0.6, own_size=100 * OWN_SIZE, last_contraction=0.4)
-"""Slower contraction means a poor start, from which Newton's method may reach another point."""
-_LARGEST_RESIDUAL = 1e-4
-"""Before the last correction, relative to the equation's nominal size. It exposes a Jacobian that has overflowed."""
 _FAR = 1e3
 _ALMOST_THERE = 1e-4
 """An unknown that has grown by that factor, with this share of t left to its asymptote, is on its way to infinity."""
@@ -116,25 +110,32 @@ class Homotopy:
         size = np.clip(_SPREADS * spread, _LEAST_SIZE * np.abs(start), np.maximum(scale, np.abs(start)))
         self.scale = np.maximum(np.where(np.abs(start) > _LEAST_SIZE * scale, size, scale), spread)[:, None]
         self._has_sign = np.abs(self._start) > _LEAST_SIZE * self.scale
-        self._slopes = moves[: len(nominal)].T / spreads
-        self._stride: Kernel | None = None
+        slopes = moves[: len(nominal)].T / spreads
+        self._stride: Stride | None = None
         self._curves: list[Curve] = [self._careful]
         with suppress(NotWorthTracing):
             typical = jacobians[0, :, :-1] * self.scale.T
             self._curves.insert(0, CompiledEquations(path, typical))
-            self._stride = _stride(residuals, typical, len(nominal))
-            self._orientation = self._stride(self._start, self._nominal)[-1, 0]
-        self._prediction = _prediction(start, nominal, self._slopes)
-        self.work = 4 * (self._stride.work + len(start) / 100 if self._stride else 3 * self._careful.work)
+            self._stride = Stride(
+                residuals, typical, Origin(start, nominal, slopes, self.scale[:, 0], self._has_sign[:, 0])
+            )
+        self.work = self._stride.work if self._stride else 12 * self._careful.work
         """Of a typical realisation."""
         self.tracking_work = 8 * _EVEN_STEPS * self._careful.work
+
+    def expect(self, count: int) -> None:
+        if self._stride:
+            self._stride.expect(count)
 
     def _at_start(self, count: int) -> Array:
         return np.repeat(np.vstack([self._start, [0.0]]), count, axis=1)
 
     @np.errstate(all="ignore")
     def carry(self, parameters: Array) -> Carried:
-        unknowns, accepted = self._in_one_stride(parameters)
+        count = parameters.shape[1]
+        unknowns, accepted = (
+            self._stride(parameters) if self._stride else (self._at_start(count)[:-1], np.zeros(count, bool))
+        )
         arrival = np.where(accepted, Arrival.REACHED, Arrival.LOST)
         room = np.full(len(arrival), np.nan)
         work = self.work * len(arrival)
@@ -184,24 +185,6 @@ class Homotopy:
         point = np.vstack([unknowns, np.ones(unknowns.shape[1])])
         scale = np.maximum(np.vstack([self.scale, [1.0]]), np.abs(point))
         return self._careful.doubt(held_at(self._careful, Points.at(point, parameters, scale)).points)[:-1]
-
-    def _in_one_stride(self, parameters: Array) -> tuple[Array, Array]:
-        guess = self._prediction(parameters)
-        stride = self._stride
-        if stride is None:
-            return guess, np.zeros(parameters.shape[1], dtype=bool)
-
-        def corrector(point: Array, lanes: Lanes) -> tuple[Array, Array]:
-            table = stride(point, lanes_of(parameters, lanes))
-            return table[:-2], table[-2:]
-
-        point, converged, (residual, orientation), *_ = newton(corrector, guess, self.scale, _STRIDE)
-        predicted = (np.abs(guess - self._start) / self.scale).max(axis=0)
-        corrected = (np.abs(point - guess) / self.scale).max(axis=0)
-        is_close = corrected < 0.05 + 0.7 * predicted
-        # A prediction that overshoots 0 may find a mirror image, whose determinant can have the same sign.
-        is_close &= ~((point * self._start < 0) & self._has_sign).any(axis=0)
-        return point, converged & (residual < _LARGEST_RESIDUAL) & (orientation == self._orientation) & is_close
 
     def _along_path(self, curve: Curve, parameters: Array) -> Carried:
         start = self._at_start(parameters.shape[1])
@@ -298,27 +281,3 @@ def _path(residuals: Residuals, size: int, nominal: Array, way: Way) -> Traced:
     unknowns = graph.inputs(size + 1)
     targets = graph.inputs(len(nominal))
     return Traced(residuals(unknowns[:-1], way(targets, nominal, unknowns[-1])), unknowns, targets)
-
-
-def _stride(residuals: Residuals, typical: Array, parameter_count: int) -> Kernel:
-    """The Newton correction, the largest scaled residual, and the orientation."""
-    graph = Graph()
-    unknowns = graph.inputs(len(typical))
-    parameters = graph.inputs(parameter_count)
-    traced = Traced(residuals(unknowns, parameters), unknowns, parameters)
-    step = eliminated(traced, traced.jacobian(), typical)
-    sizes = np.abs(typical).max(axis=1).tolist()
-    residual = graph.largest(abs(value) * (1 / size) for value, size in zip(traced.residuals, sizes))
-    return Kernel(unknowns + parameters, [*step.change, residual, step.orientation])
-
-
-def _prediction(start: Array, nominal: Array, slopes: Array) -> Kernel:
-    """A kernel and not a matrix product, whose rounding would depend on the batch and on BLAS's threads."""
-    graph = Graph()
-    parameters = graph.inputs(len(nominal))
-    offsets = [parameter - origin for parameter, origin in zip(parameters, nominal.tolist())]
-    rows = [
-        sum((offset * slope for offset, slope in zip(offsets, row)), graph.number(value))
-        for value, row in zip(start.tolist(), slopes.tolist())
-    ]
-    return Kernel(parameters, rows)

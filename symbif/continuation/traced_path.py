@@ -1,18 +1,21 @@
 """Following a batch of paths by traced steps, each to t = 1 or to one of the plainest points: a fold or a Hopf point.
 
-A point is closed in on by Newton's method on its test function. Anything else, such as a crossing of branches, is
-declined, and is left to the detector.
+The whole path is one traced loop with three phases: it settles on its branch, marches along it, and closes in on a
+point by Newton's method on the test function. Anything else, such as a crossing of branches, is declined, and is left
+to the detector.
 """
 
 from enum import IntEnum, auto
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from symbif.continuation.evidence import peak_of
-from symbif.continuation.traced_step import T_SCALE, TracedStep, Verdict
+from symbif.continuation.traced_step import T_SCALE, Place, TracedStep, Verdict
 from symbif.expressions.floats import Array
-from symbif.numerics.newton import all_lanes_of
+from symbif.expressions.graph import Graph, Node
+from symbif.expressions.kernel import Loop
+from symbif.expressions.truths import Truth, above, below, greatest, least, select
 
 _MOST_STEPS = 80
 """A plain drift takes 10 to 25."""
@@ -37,9 +40,8 @@ _LOCATED = 1e-5
 """Newton's last step, which leaves about its square."""
 _AT_A_TURN = 1e-3
 """The scaled speed of t that is left so close to a sharp fold."""
-_BOOKS = 0.15
-_ROUND = 150.0
-"""The work of one round's bookkeeping: for each path, and in all."""
+_COMPILED = 0.6
+"""Of a kernel's usual work: what is left in straight-line code, with the lanes that wait for their neighbours."""
 
 
 class Sighting(IntEnum):
@@ -49,6 +51,43 @@ class Sighting(IntEnum):
     UNSTABLE = auto()
     """From the start of a drift."""
     DECLINED = auto()
+
+
+class _Phase(IntEnum):
+    SETTLING = 0
+    MARCHING = 1
+    CLOSING_IN = 2
+    DONE = 3
+
+
+class _Books(NamedTuple):
+    """What a path carries from one turn to the next, besides its place. Each is a placeholder, or a row."""
+
+    phase: Any = _Phase.SETTLING
+    sighting: Any = Sighting.NOTHING
+    length: Any = 0.0
+    """Of the next step."""
+    may_land: Any = 1.0
+    """Beside a fold a step cannot land on t = 1. A path that has once failed to goes beyond that instead."""
+    trials: Any = 0.0
+    """In this phase."""
+    turns: Any = 0.0
+    peak: Any = -np.inf
+    first_determinant: Any = np.nan
+    first_hurwitz: Any = np.nan
+    beyond_crossing: Any = np.nan
+    squared_frequency: Any = np.nan
+
+
+class _Turn(NamedTuple):
+    """One step, which each phase judges in its own way."""
+
+    here: Place
+    there: Place
+    verdict: Verdict
+    length: Node
+    lands: Truth
+    is_drift: Truth
 
 
 class Arrival(NamedTuple):
@@ -69,154 +108,175 @@ class Arrival(NamedTuple):
 
 
 class TracedPaths:
-    def __init__(self, step: TracedStep, states: Array, sizes: Array, way: Array) -> None:
-        """From states close to an equilibrium at t = 0, with these rough scales."""
-        self._step = step
-        self._rows = step.rows
-        self._way = way
-        self._work = 0.0
-        count = states.shape[1]
-        self._table, is_unstable = self._settled(states, sizes)
-        self._at_start = self._table[self._rows.values][:2].copy()
-        self._is_drift = way[-1] != 0
-        cases = {
-            Sighting.DECLINED: ~(np.isfinite(self._table.sum(axis=0)) & (self._at_start[0] > 0)),
-            Sighting.UNSTABLE: self._is_drift & is_unstable,
-        }
-        self._sighting = np.select(list(cases.values()), list(cases), Sighting.NOTHING)
-        self._peak, self._beyond_crossing, self._squared_frequency = np.full((3, count), np.nan)
-        self._before = self._table.copy()
-        """Where each path's last step began."""
+    """It can be sent to another process."""
 
-    def _settled(self, states: Array, sizes: Array) -> tuple[Array, Array]:
-        """By steps of no length. Gives the table, with NaN where that fails, and which starts are unstable."""
-        count = states.shape[1]
-        guesses = np.zeros((sum(self._step.row_counts), count))
-        guesses[self._rows.point][:-1] = states
-        guesses[self._rows.scale] = np.vstack([sizes, np.full(count, T_SCALE)])
-        table = guesses.copy()
-        is_unstable = np.zeros(count, dtype=bool)
-        active = np.arange(count)
-        for _ in range(1 + _MOST_TRIALS):
-            own = all_lanes_of((guesses, self._way, np.zeros(count), np.ones(count)), active)
-            table[:, active], verdict = self._stepped(*own)
-            is_unstable[active] = verdict.instability > 0
-            active = active[verdict.last_correction > _LOCATED]
-            if not len(active):
-                break
-            guesses[self._rows.point] = table[self._rows.point]
-        table[:, active] = np.nan
-        return table, is_unstable
+    def __init__(self, step: TracedStep) -> None:
+        graph = Graph()
+        here = Place(*map(graph.inputs, step.row_counts))
+        before = graph.inputs(step.row_counts.point + 1)
+        books = _Books(*graph.inputs(len(_Books._fields)))
+        state = [*chain(*here), *before, *books]
+        way = graph.inputs(step.way_count)
+        first, longest = graph.inputs(2)
+        is_settling, is_marching = below(books.phase, _Phase.MARCHING), _is(books.phase, _Phase.MARCHING)
 
-    def _stepped(self, table: Array, way: Array, length: Array, is_held: Array) -> tuple[Array, Verdict]:
-        self._work += _ROUND + len(length) * (self._step.work + _BOOKS)
-        return self._step(table, way, length, is_held)
+        length, lands = _next_step(here, books, is_marching)
+        there, verdict = step.traced(here, way, length, (lands | is_settling).node)
+        turn = _Turn(here, there, verdict, length, lands, above(abs(way[-1]), 0))
+        books = books._replace(trials=books.trials + 1, turns=books.turns + 1)
+        settled, is_settled = _settled(turn, books, first)
+        marched, stands = _marched(turn, books, longest)
+        following = _Books(*is_settling.choose_rows(settled, is_marching.choose_rows(marched, _closed_in(turn, books))))
+
+        moves = (is_settling & is_settled) | (~is_settling & (stands | ~is_marching))
+        place = Place(*(moves.choose_rows(new, old) for new, old in zip(there, here)))
+        place = place._replace(point=(moves | is_settling).choose_rows(there.point, here.point))
+        earlier = is_marching.choose_rows([*here.point, here.values[0]], before)
+        goes_on = below(following.phase, _Phase.DONE).node
+        self._loop = Loop(state, [*way, first, longest], [*chain(*place), *earlier, *following], goes_on)
+        self._ends = np.cumsum([*step.row_counts, len(before)])
+        self.step_work = _COMPILED * self._loop.work
+
+    def expect(self, turns: int) -> None:
+        self._loop.expect(turns)
 
     @np.errstate(all="ignore")
-    def followed(self, first: float, longest: float) -> Arrival:
-        """With these lengths of the first step and of the longest."""
-        self._march(first, longest)
-        self._close_in()
-        self._back_to_the_end()
-        point, scale = self._table[self._rows.point], self._table[self._rows.scale]
-        vanishing = self._before[self._rows.values][0] ** 2 / (point[-1] - self._before[self._rows.point][-1])
-        vanishing[self._sighting != Sighting.FOLD] = np.nan
-        found = self._at_start, vanishing, self._beyond_crossing, self._squared_frequency, self._peak
-        return Arrival(self._sighting, point, scale, *found, self._work)
+    def followed(self, states: Array, sizes: Array, way: Array, lengths: tuple[float, float]) -> Arrival:
+        """From states close to an equilibrium at t = 0, with these rough scales.
 
-    def _to_zero(self, table: Array) -> Array:
-        """For each test function, the length at which its tangent meets 0."""
-        return np.asarray(-table[self._rows.values][:2] / table[self._rows.slopes][:2])
+        `way` has p's end and then the length of μ's drift, which is 0 while p moves. `lengths` are those of the first
+        step and of the longest.
+        """
+        count = states.shape[1]
 
-    def _to_point(self, table: Array, is_hopf: Array) -> Array:
-        to_fold, to_hopf = self._to_zero(table)
-        return np.where(is_hopf, to_hopf, to_fold)
+        def rows(*values: float) -> Array:
+            return np.broadcast_to(np.array(values)[:, None], (len(values), count))
 
-    def _march(self, first: float, longest: float) -> None:
-        rows = self._rows
-        t, speed = rows.point.stop - 1, rows.tangent.stop - 1
-        active = np.flatnonzero(self._sighting == Sighting.NOTHING)
-        here, way, is_drift = all_lanes_of((self._table, self._way, self._is_drift), active)
-        length = np.full(len(active), first)
-        # Beside a fold a step cannot land on t = 1. A path that has once failed to goes beyond that instead.
-        may_land = np.ones(len(active), dtype=bool)
-        for _ in range(_MOST_STEPS):
-            if not len(active):
-                break
-            ahead = self._to_zero(here)
-            length = np.minimum(length, _OVERSHOOT * np.where(ahead > 0, ahead, np.inf).min(axis=0))
-            room = np.where(may_land, (1 - here[t]) / here[speed], np.inf)
-            lands = room <= length
-            length = np.minimum(length, room)
-            there, verdict = self._stepped(here, way, length, lands)
+        size = len(states) + 1
+        unset = rows(*np.zeros(self._ends[-1] - 3 * size))
+        start = states, rows(*np.zeros(size + 1)), sizes, rows(T_SCALE), unset, rows(*_Books())
+        *parts, before, rest = np.split(self._loop(*start, way, rows(*lengths)), self._ends)
+        place, books = Place(*parts), _Books(*rest)
+        sighting = books.sighting.astype(int)
+        has_point = (sighting == Sighting.FOLD) | (sighting == Sighting.HOPF)
+        point = place.point + np.where(has_point, books.length * place.tangent, 0)
+        _back_to_the_end(point, before[:-1], sighting, way[-1] == 0)
+        return Arrival(
+            sighting=sighting,
+            point=point,
+            scale=place.scale,
+            at_start=np.array([books.first_determinant, books.first_hurwitz]),
+            vanishing=np.where(sighting == Sighting.FOLD, before[-1] ** 2 / (point[-1] - before[-2]), np.nan),
+            beyond_crossing=books.beyond_crossing,
+            squared_frequency=books.squared_frequency,
+            peak=np.where(books.peak > -np.inf, books.peak, np.nan),
+            work=float(books.turns.sum()) * self.step_work,
+        )
 
-            start, end = here[rows.values][:2], there[rows.values][:2]
-            crosses = end <= 0
-            has_point = crosses[0] | crosses[1]
-            is_smooth = (verdict.curve_strain < _MOST_STRAIN) & (verdict.test_strain <= 1)
-            is_crossing = (there[speed] < 0) != crosses[0]
-            is_plain = np.where(has_point, crosses[0] != crosses[1], (verdict.instability == 0) | ~is_drift)
-            stands = is_smooth & is_plain & ~is_crossing
-            is_declined = ~stands & ((length < _SHORTEST) | (is_smooth & is_crossing & (length < _OVER_A_CROSSING)))
 
-            rise, fall = here[rows.slopes][:2] * -length, there[rows.slopes][:2] * verdict.arriving
-            peaks = np.fmax(*peak_of(-start, -end, rise, fall, crosses))
-            self._peak[active] = np.fmax(self._peak[active], np.where(stands, peaks, np.nan))
-            growth = np.clip(1 / np.maximum(verdict.curve_strain, verdict.test_strain / _SAFETY), *_GROWTH)
-            again = length * np.where(lands, _AFTER_A_LANDING, _AFTER_A_STEP)
-            length = np.where(stands, np.minimum(verdict.arriving * growth, longest), again)
-            may_land &= stands | ~lands
-            if (done := np.flatnonzero(is_declined | (stands & (has_point | lands | (there[t] >= 1))))).size:
-                cases = [is_declined[done], crosses[0, done], crosses[1, done]]
-                sightings = [Sighting.DECLINED, Sighting.FOLD, Sighting.HOPF]
-                self._sighting[active[done]] = np.select(cases, sightings, Sighting.NOTHING)
-                self._table[:, active[done]] = there[:, done]
-                self._before[:, active[done]] = here[:, done]
-                met = done[(is_declined & is_crossing & crosses[0])[done]]
-                rate = there[rows.slopes][0, met] / there[speed, met]
-                self._beyond_crossing[active[met]] = end[0, met] + rate * (1 - there[t, met])
-            if (rejected := np.flatnonzero(~stands)).size:
-                there[:, rejected] = here[:, rejected]
-            here = there
-            if len(done):
-                left = np.delete(np.arange(len(active)), done)
-                active, here, way, is_drift = all_lanes_of((active, here, way, is_drift), left)
-                length, may_land = all_lanes_of((length, may_land), left)
-        self._sighting[active] = Sighting.DECLINED
+def _is(code: Node, member: IntEnum) -> Truth:
+    return below(abs(code - int(member)), 0.5)
 
-    def _close_in(self) -> None:
-        rows = self._rows
-        active = np.flatnonzero((self._sighting == Sighting.FOLD) | (self._sighting == Sighting.HOPF))
-        here, way, is_hopf = all_lanes_of((self._table, self._way, self._sighting == Sighting.HOPF), active)
-        length = self._to_point(here, is_hopf)
-        for _ in range(_MOST_TRIALS):
-            if not len(active):
-                break
-            length = length * np.where(is_hopf, 1, 1 - _LOCATED / 10)  # elimination fails on the fold itself
-            there, verdict = self._stepped(here, way, length, np.zeros(len(active)))
-            rest = self._to_point(there, is_hopf)
-            has_failed = ~((verdict.curve_strain < _MOST_STRAIN) & (np.abs(rest) < np.abs(length) + _LOCATED))
-            # At a Hopf point the frequency must be right too, and it is not carried over the last bit.
-            is_located = np.abs(rest) < np.where(is_hopf, _LOCATED**1.5, _LOCATED)
-            is_located &= verdict.last_correction < _LOCATED
-            # A step that has landed on another branch may seem to turn, and det J then vanishes where the two cross.
-            has_failed |= is_located & ~is_hopf & (np.abs(there[rows.tangent][-1]) > _AT_A_TURN * there[rows.scale][-1])
-            done = np.flatnonzero(has_failed | is_located)
-            found = there[:, done]
-            found[rows.point] += rest[done] * found[rows.tangent]
-            self._table[:, active[done]] = found
-            self._squared_frequency[active[done]] = verdict.squared_frequency[done]
-            self._sighting[active[has_failed]] = Sighting.DECLINED
-            left = np.delete(np.arange(len(active)), done)
-            active, here, way, is_hopf, length = all_lanes_of((active, there, way, is_hopf, rest), left)
-        self._sighting[active] = Sighting.DECLINED
 
-    def _back_to_the_end(self) -> None:
-        """Where p has moved beyond t = 1, a guess at the states there: on the last step's chord, or its parabola."""
-        point, before = self._table[self._rows.point], self._before[self._rows.point]
-        lanes = np.flatnonzero((self._sighting != Sighting.DECLINED) & ~self._is_drift & (point[-1] > 1))
-        share = (point[-1, lanes] - 1) / (point[-1, lanes] - before[-1, lanes])
-        share = np.where(self._sighting[lanes] == Sighting.FOLD, np.sqrt(share), share)
-        point[:, lanes] += share * (before[:, lanes] - point[:, lanes])
-        point[-1, lanes] = 1
-        self._sighting[lanes] = Sighting.NOTHING
+def _to_zeros(place: Place) -> list[Node]:
+    """For each test function, the length at which its tangent meets 0."""
+    return [-value / slope for value, slope in zip(place.values[:2], place.slopes)]
+
+
+def _next_step(here: Place, books: _Books, is_marching: Truth) -> tuple[Node, Truth]:
+    """Its length, and whether it lands on t = 1."""
+    past_zeros = (above(ahead, 0).choose(_OVERSHOOT * ahead, np.inf) for ahead in _to_zeros(here))
+    length = least(books.length, *past_zeros)
+    room = Truth(books.may_land).choose((1 - here.point[-1]) / here.tangent[-1], np.inf)
+    short_of_a_fold = 1 - _LOCATED / 10  # elimination fails on the fold itself
+    closing = books.length * _is(books.sighting, Sighting.FOLD).choose(short_of_a_fold, 1)
+    return is_marching.choose(least(length, room), closing), is_marching & ~above(room, length)
+
+
+def _settled(turn: _Turn, books: _Books, first: Node) -> tuple[_Books, Truth]:
+    """After a step of no length. Also whether the start is found."""
+    determinant, hurwitz = turn.there.values[:2]
+    is_settled = ~above(turn.verdict.last_correction, _LOCATED)
+    is_sound = below(abs(sum(chain(*turn.there))), np.inf) & above(determinant, 0)
+    is_declined = (is_settled & ~is_sound) | (~is_settled & above(books.trials, _MOST_TRIALS))
+    is_unstable = is_settled & turn.is_drift & above(turn.verdict.instability, 0)
+    return books._replace(
+        phase=select([(is_declined | is_unstable, _Phase.DONE), (is_settled, _Phase.MARCHING)], _Phase.SETTLING),
+        sighting=select([(is_declined, Sighting.DECLINED), (is_unstable, Sighting.UNSTABLE)], Sighting.NOTHING),
+        length=is_settled.choose(first, 0),
+        trials=is_settled.choose(0, books.trials),
+        first_determinant=is_settled.choose(determinant, np.nan),
+        first_hurwitz=is_settled.choose(hurwitz, np.nan),
+    ), is_settled
+
+
+def _marched(turn: _Turn, books: _Books, longest: Node) -> tuple[_Books, Truth]:
+    """Also whether the step stands."""
+    _, there, verdict, length, lands, is_drift = turn
+    t, speed = there.point[-1], there.tangent[-1]
+    at_fold, at_hopf = (~above(value, 0) for value in there.values[:2])
+    has_point = at_fold | at_hopf
+    is_smooth = below(verdict.curve_strain, _MOST_STRAIN) & below(verdict.test_strain, 1)
+    is_crossing = below(speed, 0) ^ at_fold
+    is_plain = (at_fold ^ at_hopf) | (~has_point & (below(verdict.instability, 0.5) | ~is_drift))
+    stands = is_smooth & is_plain & ~is_crossing
+    has_crossed = is_smooth & is_crossing & below(length, _OVER_A_CROSSING)
+    closes_in = stands & has_point
+    has_arrived = stands & ~has_point & (lands | ~below(t, 1))
+    is_stuck = (~stands & ~above(length, _SHORTEST)) | (~closes_in & ~has_arrived & ~below(books.trials, _MOST_STEPS))
+    is_declined = has_crossed | is_stuck
+
+    growth = least(greatest(1 / greatest(verdict.curve_strain, verdict.test_strain / _SAFETY), _GROWTH[0]), _GROWTH[1])
+    onward = least(verdict.arriving * growth, longest)
+    again = length * lands.choose(_AFTER_A_LANDING, _AFTER_A_STEP)
+    peaks = (_peak(turn, row, crosses) for row, crosses in enumerate((at_fold, at_hopf)))
+    sightings = [(is_declined, Sighting.DECLINED), (stands & at_fold, Sighting.FOLD), (closes_in, Sighting.HOPF)]
+    extrapolated = there.values[0] + there.slopes[0] / speed * (1 - t)
+    return books._replace(
+        phase=select([(is_declined | has_arrived, _Phase.DONE), (closes_in, _Phase.CLOSING_IN)], _Phase.MARCHING),
+        sighting=select(sightings, Sighting.NOTHING),
+        length=select([(closes_in, at_fold.choose(*_to_zeros(there))), (stands, onward)], again),
+        may_land=(lands & ~stands).choose(0, books.may_land),
+        trials=closes_in.choose(0, books.trials),
+        peak=stands.choose(greatest(books.peak, *peaks), books.peak),
+        beyond_crossing=(is_declined & is_crossing & at_fold).choose(extrapolated, np.nan),
+    ), stands
+
+
+def _peak(turn: _Turn, row: int, crosses: Truth) -> Node:
+    """As `evidence.peak_of`, for a test function with its sign turned."""
+    start, end = -turn.here.values[row], -turn.there.values[row]
+    rise, fall = -turn.here.slopes[row] * turn.length, turn.there.slopes[row] * turn.verdict.arriving
+    top = end + fall * fall / (2 * greatest(rise + fall, 0))
+    highest = greatest(start, end)
+    inner = least(greatest(highest, top), highest / 100)
+    return select([(crosses, top), (above(rise, 0) & ~below(fall, 0), inner)], np.nan)
+
+
+def _closed_in(turn: _Turn, books: _Books) -> _Books:
+    """The length that is left at the end is the way to the point along the tangent."""
+    _, there, verdict, length, *_ = turn
+    is_fold = _is(books.sighting, Sighting.FOLD)
+    rest = is_fold.choose(*_to_zeros(there))
+    is_nearer = below(verdict.curve_strain, _MOST_STRAIN) & below(abs(rest), abs(length) + _LOCATED)
+    # At a Hopf point the frequency must be right too, and it is not carried over the last bit.
+    is_located = below(abs(rest), is_fold.choose(_LOCATED, _LOCATED**1.5)) & below(verdict.last_correction, _LOCATED)
+    # A step that has landed on another branch may seem to turn, and det J then vanishes where the two cross.
+    is_crossing = is_located & is_fold & above(abs(there.tangent[-1]), _AT_A_TURN * there.scale[-1])
+    has_failed = ~is_nearer | is_crossing | (~is_located & ~below(books.trials, _MOST_TRIALS))
+    return books._replace(
+        phase=(has_failed | is_located).choose(_Phase.DONE, _Phase.CLOSING_IN),
+        sighting=has_failed.choose(Sighting.DECLINED, books.sighting),
+        length=rest,
+        squared_frequency=verdict.squared_frequency,
+    )
+
+
+def _back_to_the_end(point: Array, before: Array, sighting: Array, is_carried: Array) -> None:
+    """Where p has moved beyond t = 1, a guess at the states there: on the last step's chord, or its parabola."""
+    lanes = np.flatnonzero((sighting != Sighting.DECLINED) & is_carried & (point[-1] > 1))
+    share = (point[-1, lanes] - 1) / (point[-1, lanes] - before[-1, lanes])
+    share = np.where(sighting[lanes] == Sighting.FOLD, np.sqrt(share), share)
+    point[:, lanes] += share * (before[:, lanes] - point[:, lanes])
+    point[-1, lanes] = 1
+    sighting[lanes] = Sighting.NOTHING

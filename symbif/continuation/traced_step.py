@@ -1,4 +1,4 @@
-"""One whole step of pseudo-arclength continuation as a kernel: prediction, correction, scales and test functions.
+"""One whole step of pseudo-arclength continuation, traced: prediction, correction, scales and test functions.
 
 The curve is f(x, μ; p) = 0 along a straight way from t = 0 to 1, on which either μ drifts or p moves away from its
 nominal value. Lengths and scales are those of `points` and `follower`.
@@ -20,9 +20,7 @@ from symbif.continuation.field import VectorField
 from symbif.continuation.points import MEMORY, STRIDES, Points
 from symbif.continuation.resolution import LARGEST_CHANGE, Resolution
 from symbif.continuation.scales import AT_REST
-from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
-from symbif.expressions.kernel import Kernel
 from symbif.expressions.operations import Op
 from symbif.expressions.program import Program
 from symbif.numerics.hurwitz import routh_column
@@ -75,8 +73,6 @@ class Verdict(NamedTuple):
 
 
 class TracedStep:
-    """It can be sent to another process."""
-
     def __init__(self, field: VectorField, resolution: Resolution, typical: Points) -> None:
         """`typical` is the stable equilibrium at nominal values, where μ is at its origin."""
         self._field = field
@@ -86,20 +82,7 @@ class TracedStep:
         self._balance()
         size = field.size + 1
         self.row_counts = Place(size, size, size, size, *[2 + len(self._arguments.outputs)] * 2)
-        ends = np.cumsum(self.row_counts).tolist()
-        self.rows = Place(*map(slice, [0, *ends], ends))
-        graph = Graph()
-        here = Place(*map(graph.inputs, self.row_counts))
-        way = graph.inputs(len(field.fixed) + 1)
-        length, is_held = graph.inputs(2)
-        there, verdict = self._traced(here, way, length, is_held)
-        self._kernel = Kernel([*chain(*here), *way, length, is_held], [*chain(*there), *verdict])
-        self.work = self._kernel.work + (2 * ends[-1] + len(way)) / 200
-
-    def __call__(self, table: Array, way: Array, length: Array, is_held: Array) -> tuple[Array, Verdict]:
-        """`way` has p's end and then the length of μ's drift, which is 0 while p moves. A step may hold t fixed."""
-        outputs = self._kernel(table, way, length[None], is_held[None])
-        return outputs[: len(table)], Verdict(*outputs[len(table) :])
+        self.way_count = len(field.fixed) + 1
 
     def _balance(self) -> None:
         """Units in which J's entries, and then Routh's, are all near 1."""
@@ -143,7 +126,8 @@ class TracedStep:
         hurwitz = graph.where(abs(way[-1]), prod(relative[1:-1], start=column[0]), 1)
         return [relative[-1], hurwitz, *field.traced(graph, *place, program=self._arguments)], column
 
-    def _traced(self, here: Place, way: list[Node], length: Node, is_held: Node) -> tuple[Place, Verdict]:
+    def traced(self, here: Place, way: list[Node], length: Node, is_held: Node) -> tuple[Place, Verdict]:
+        """`way` has p's end and then the length of μ's drift, which is 0 while p moves. A step may hold t fixed."""
         graph = length.graph
         guess = _along(here.point, here.tangent, length)
         holding = [0.0] * self._field.size + [1.0]

@@ -5,6 +5,7 @@ operations are recorded once, and those on constants, 0 and 1 are folded away. D
 sparse forward accumulation (Griewank and Walther, doi 10.1137/1.9780898717761, chapter 7).
 """
 
+from collections import deque
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -131,11 +132,13 @@ class Graph:
         return self.where(node, 1, self.where(-node, -1, 0))
 
     def largest(self, nodes: Iterable[Node]) -> Node:
-        """0 if there are none, and NaN if any is."""
-        result = self.number(0)
-        for node in nodes:
-            result = self.apply(Op.MAX, result, node)
-        return result
+        """At least 0, and NaN if any is."""
+        waiting = deque(nodes)
+        if not any(node.op is Op.ABS or (node.value or 0) > 0 for node in waiting):
+            waiting.append(self.number(0))
+        while len(waiting) > 1:  # as a tree, whose comparisons need not wait for each other
+            waiting.append(self.apply(Op.MAX, waiting.popleft(), waiting.popleft()))
+        return waiting[0]
 
     def constant(self, number: sp.Expr) -> Node:
         return self.number(float(FLOATS.constant(number)))

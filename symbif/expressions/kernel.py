@@ -5,22 +5,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from symbif.expressions import straight_line
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Node
 from symbif.expressions.machine import LANES, machine
-from symbif.expressions.operations import IN_NUMPY, Op
+from symbif.expressions.operations import ARITY, IN_NUMPY, Op
 
-_ARITY = dict.fromkeys(IN_NUMPY, 1)
-_ARITY |= dict.fromkeys((Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.MAX, Op.POW), 2)
-_ARITY |= dict.fromkeys((Op.MULTIPLY_ADD, Op.MULTIPLY_SUBTRACT, Op.WHERE), 3)
 _OPERATIONS_PER_WORK = 5000
 """A unit of work is about a microsecond of one core. Budgets count these, never seconds."""
 _CALL_COST = 40
 """Of a function of the C library, in vector operations."""
+_FEWEST_LANES = 128
+"""With fewer, a call's overhead outweighs its arithmetic."""
+_TYPICAL_TURNS = 8
+"""Of a loop, with what NumPy's copies add to each."""
 
 
 class Kernel:
     """Maps rows of inputs to rows of outputs, with a column for each realisation. It can be sent to another process."""
+
+    _state_count = 0
 
     def __init__(self, inputs: Sequence[Node], outputs: Sequence[Node]) -> None:
         self.input_count = len(inputs)
@@ -29,6 +33,7 @@ class Kernel:
         self._register_count = 1
         self._code = np.array(self._assembled(inputs, outputs), dtype=np.int32).reshape(-1, 5)
         self._constant_table = np.array([*self._constants, 0.0])
+        self._code_bytes = self._code.tobytes()
         calls = int(np.count_nonzero(self._code[:, 0] >= Op.POW))
         self.work = (len(self._code) + _CALL_COST * calls) / _OPERATIONS_PER_WORK
         """For each realisation."""
@@ -80,6 +85,21 @@ class Kernel:
 
     def __call__(self, *blocks: Array) -> Array:
         """The blocks hold the inputs' rows, in order."""
+        if native := self._native(blocks[0].shape[-1]):
+            return straight_line.run(native, self._constant_table, blocks, self.input_count, self.output_count)[1]
+        return self._interpreted(blocks)
+
+    def expect(self, lanes: int) -> None:
+        """So many are about to come, which may make it worth compiling now."""
+        if lanes >= straight_line.LANES_TO_COMPILE:
+            self._native(lanes)
+
+    def _native(self, lanes: int) -> straight_line.Native | None:
+        if lanes < _FEWEST_LANES or not self._code_bytes or not machine():
+            return None
+        return straight_line.if_worth_it(self._code_bytes, self._state_count, lanes)
+
+    def _interpreted(self, blocks: Sequence[Array]) -> Array:
         inputs = np.ascontiguousarray(np.concatenate(blocks) if len(blocks) > 1 else blocks[0], dtype=float)
         if inputs.ndim != 2 or len(inputs) != self.input_count:
             raise ValueError(f"The kernel takes {self.input_count} rows, not an array of shape {inputs.shape}.")
@@ -106,8 +126,36 @@ class Kernel:
             elif op == Op.CONSTANT:
                 registers[result] = self._constant_table[fields[0]]
             else:
-                registers[result] = IN_NUMPY[Op(op)](*(registers[field] for field in fields[: _ARITY[Op(op)]]))
+                registers[result] = IN_NUMPY[Op(op)](*(registers[field] for field in fields[: ARITY[Op(op)]]))
         return outputs
+
+
+class Loop(Kernel):
+    """Repeats a step in each lane until that lane is done. In straight-line code the whole loop runs without NumPy."""
+
+    def __init__(
+        self, state: Sequence[Node], parameters: Sequence[Node], following: Sequence[Node], goes_on: Node
+    ) -> None:
+        """A lane's state becomes `following`, and again for as long as `goes_on` is positive. That must end."""
+        super().__init__([*state, *parameters], [*following, goes_on])
+        self._state_count = len(state)
+
+    def __call__(self, *blocks: Array) -> Array:
+        """From the rows of the first state and of the parameters, to the last state."""
+        size = self._state_count
+        if native := self._native(_TYPICAL_TURNS * blocks[0].shape[-1]):
+            return straight_line.run(native, self._constant_table, blocks, self.input_count, size + 1)[0][:size]
+        table = np.concatenate(blocks, dtype=float)
+        last = np.empty((size, table.shape[1]))
+        active = np.arange(table.shape[1])
+        while len(active):
+            outputs = self._interpreted([table])
+            table[:size] = outputs[:-1]
+            if not (goes_on := outputs[-1] > 0).all():
+                last[:, active[~goes_on]] = outputs[:-1, ~goes_on]
+                active = active[goes_on]
+                table = table.compress(goes_on, axis=1)
+        return last
 
 
 def _with_products_merged(nodes: list[Node], outputs: Sequence[Node]) -> list[tuple[Node, Op, tuple[Node, ...]]]:

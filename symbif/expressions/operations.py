@@ -22,6 +22,7 @@ class Op(IntEnum):
     MULTIPLY_SUBTRACT = auto()
     ABS = auto()
     MAX = auto()
+    EXCEEDS = auto()
     WHERE = auto()
     SQRT = auto()
     POW = auto()
@@ -53,6 +54,7 @@ IN_NUMPY: dict[Op, Any] = {
     Op.MULTIPLY_SUBTRACT: lambda a, b, c: c - a * b,
     Op.ABS: np.abs,
     Op.MAX: np.maximum,
+    Op.EXCEEDS: lambda a, b: np.greater(a, b) * 1.0,
     Op.WHERE: Where.in_floats,
     Op.SQRT: np.sqrt,
     Op.POW: np.power,
@@ -60,3 +62,7 @@ IN_NUMPY: dict[Op, Any] = {
     Op.ERFC: special.erfc,
 }
 IN_NUMPY |= {op: getattr(np, op.name.lower()) for op in Op if Op.EXP <= op <= Op.ATANH}
+
+ARITY = dict.fromkeys(IN_NUMPY, 1)
+ARITY |= dict.fromkeys((Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.MAX, Op.EXCEEDS, Op.POW), 2)
+ARITY |= dict.fromkeys((Op.MULTIPLY_ADD, Op.MULTIPLY_SUBTRACT, Op.WHERE), 3)

@@ -115,6 +115,7 @@ class ByContinuation(Realisation):
         fixed = self._fixed(values, count)
         starts = range(0, max(count, 1), size)
         workload.report(planned=count)
+        self.realiser.expect(count)
         result, work = None, 0.0
         for start, table in zip(
             starts, workload.map(self.realiser, [(fixed[:, i : i + size], wanted) for i in starts])

@@ -13,6 +13,7 @@ from symbif.continuation.traced_path import Arrival, Sighting, TracedPaths
 from symbif.continuation.traced_step import TracedStep
 from symbif.expressions.floats import Array
 from symbif.expressions.kernel import Kernel
+from symbif.expressions.straight_line import LANES_TO_COMPILE
 from symbif.numerics.newton import all_lanes_of, lanes_of
 from symbif.tipping.courses import GENTLE, RESONANCES, Met
 from symbif.tipping.drift import Batch, Drifter
@@ -26,6 +27,8 @@ _DRIFTING = 1.0, 1.5
 _CARRYING = 5.0, 5.0
 """The lengths of the first step and of the longest. Most realisations lie within one step of the nominal one."""
 _TYPICAL_STEPS = 16
+_BOOKS = 1.0
+"""The work that NumPy adds for each realisation."""
 
 
 class Shortcut:
@@ -35,10 +38,14 @@ class Shortcut:
         """The kernel gives the coefficient at Hopf points like a typical one. Any others take LAPACK."""
         self._drifter = drifter
         self._start = drifter.heads_for_drifting(drifter.start, np.ones(1))[0]
-        self._step = TracedStep(drifter.field, drifter.sweeper.detector.lookout.resolution, self._start)
+        self._paths = TracedPaths(TracedStep(drifter.field, drifter.sweeper.detector.lookout.resolution, self._start))
         self._hopf_kernel = hopf_kernel
-        self.work = _TYPICAL_STEPS * self._step.work
+        self.work = _TYPICAL_STEPS * self._paths.step_work + _BOOKS
         """Of a typical realisation."""
+
+    def compile(self) -> None:
+        """Now, since an integration is about to need it."""
+        self._paths.expect(LANES_TO_COMPILE)
 
     def __call__(self, batch: Batch) -> Fates:
         fates, is_declined = self.plain_fates(batch)
@@ -107,14 +114,14 @@ class Shortcut:
             is_unsided=never.copy(),
             turns_negative=never.copy(),
             returns=np.zeros((0, count)),
-            work=np.full(count, (carried.work + found.work) / max(count, 1)),
+            work=np.full(count, (carried.work + found.work) / max(count, 1) + _BOOKS),
         )
         return fates, met == Met.FAILURE
 
     def _followed(self, states: Array, fixed: Array, drift: Array, lengths: tuple[float, float]) -> Arrival:
         """A path on which something has turned negative is declined."""
         sizes = np.maximum(self._start.least_scale[:-1] / AT_REST, np.abs(states))
-        found = TracedPaths(self._step, states, sizes, np.vstack([fixed, drift])).followed(*lengths)
+        found = self._paths.followed(states, sizes, np.vstack([fixed, drift]), lengths)
         point = np.vstack([found.point[:-1], self._drifter.origin + found.point[-1] * drift])
         found.sighting[self._drifter.field.positivity(point, fixed, found.scale) < NEGATIVE] = Sighting.DECLINED
         return found

@@ -4,6 +4,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from os import _exit
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -17,7 +18,7 @@ from symbif.expressions import kernel
 from symbif.expressions.cancellation import with_kinks_resolved
 from symbif.expressions.floats import Vectorised
 from symbif.expressions.graph import Graph
-from symbif.expressions.kernel import Kernel
+from symbif.expressions.kernel import Kernel, Loop
 from symbif.expressions.program import Program
 
 A, B = sp.symbols("a b", real=True)
@@ -97,3 +98,38 @@ def test_the_work_of_a_lost_executor_is_finished_here(executor):
     with pytest.warns(symbif.SymbifWarning, match="finished in this process"):
         found = symbif.analyze(model, method, executor=executor())
     assert found.probability == symbif.analyze(model, method).probability
+
+
+@given(st.randoms(use_true_random=True), st.integers(1, 70))
+def test_straight_line_code_has_the_digits_of_the_register_machine(rng, count):
+    text = tree(rng, ["a", "b"], 4)
+    expression = A + sp.sympify(text, {"a": A, "b": B, "max": larger, "min": lambda u, v: -larger(-u, -v)})
+    assume(not expression.has(sp.zoo, sp.nan, sp.re, sp.im, sp.AccumBounds))
+    points = np.random.default_rng(0).choice(np.append(EXTREMES, np.linspace(-3, 3, 50)), (2, count))
+    own = compiled(expression)
+    expected = own(points)
+    own.expect(10**6)
+    np.testing.assert_array_equal(own(np.tile(points, 129))[:, -count:], expected)
+
+
+@pytest.mark.parametrize(("name", "spread"), [("exp", 0.3), ("exp", 230), ("log", 1e-3), ("log", 1), ("log", 230)])
+def test_exp_and_log_are_within_a_unit_in_the_last_place(name, spread):
+    x = np.random.default_rng(0).uniform(-3.2 * spread, 3 * spread, 3000)
+    x = np.exp(x) if name == "log" else x
+    found = compiled(getattr(sp, name)(A))(np.array([x, x]))[0]
+    with mpmath.workdps(40):
+        errors = [abs(getattr(mpmath, name)(mpmath.mpf(u)) - y) / np.spacing(abs(y)) for u, y in zip(x, found)]
+    assert max(errors) < 1
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_a_loop_ends_in_each_lane_on_its_own(is_compiled):
+    graph = Graph()
+    x, turns, factor = graph.inputs(3)
+    loop = Loop([x, turns], [factor], [x * factor, turns + 1], x * factor - 1)
+    if is_compiled:
+        loop.expect(10**6)
+    x = np.append(np.arange(2.0, 38.0), np.nan)
+    last, turns = loop(np.array([x, 0 * x]), np.full((1, len(x)), 0.5))
+    np.testing.assert_array_equal(turns, np.ceil(np.log2(x)))
+    np.testing.assert_array_equal(last, x / 2**turns)

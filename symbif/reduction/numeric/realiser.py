@@ -87,6 +87,12 @@ class Realiser:
         # The careful solver holds a dense matrix for each lane, in at most 100 MB.
         self.batch_size = int(np.clip(min(_WORK_PER_BATCH / self.work, 4e6 / len(special.unknowns) ** 2), 16, 8192))
 
+    def expect(self, count: int) -> None:
+        """So many realisations are about to come."""
+        self._homotopy.expect(count)
+        if self._kernel:
+            self._kernel.expect(count)
+
     @np.errstate(all="ignore")
     def __call__(self, batch: tuple[Array, Wanted]) -> Table:
         fixed, wanted = batch

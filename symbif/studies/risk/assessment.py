@@ -44,8 +44,8 @@ _FATES = {
 _GOALS = {1: Goal(1e-10, 1e-7), 2: Goal(5e-8, 1e-3, 2.4 * WORK)}
 _OTHERWISE = Goal(6e-5, 1e-2, 2 * WORK, WORK / 2)
 """By the number of inputs: seven digits with one or two, and four with more."""
-_WITH_SHORTCUT = _OTHERWISE._replace(work=WORK / 4, work_for_rare=WORK / 25, patience=4.0)
-"""Its realisations take a fifteenth of the work, so this buys more of them."""
+_WITH_SHORTCUT = _OTHERWISE._replace(work=WORK / 8, work_for_rare=WORK / 25, patience=8.0)
+"""Its realisations take a fiftieth of the work, so this buys more of them."""
 _FOR_A_REPORT = Goal(2e-3, 0.1, WORK / 10, WORK / 20)
 """Of a figure beside the main one, which must not take longer than that."""
 _ROUGH = 1e-3

@@ -36,6 +36,7 @@ def tried_shortcut(drifter: Drifter, trial: Batch) -> Shortcut | None:
     counted, is_declined = shortcut.plain_fates(trial)
     if is_declined.mean() > _MOST_DECLINED or (differs(swept, counted, drifter.span) & ~is_declined).any():
         return None
+    shortcut.compile()
     return shortcut
 
 

@@ -1,0 +1,116 @@
+"""From a solution of G(u; p₀) = 0 to that at other parameters in one stride: a linear prediction, then Newton's method.
+
+The whole iteration is one traced loop, with the rules of `numerics.newton`. A lane is accepted only if its residual is
+small, its pivots were sound, the determinant has kept its sign, and the prediction was close.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import and_
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.continuation.equations import Traced, eliminated
+from symbif.continuation.follower import OWN_SIZE
+from symbif.expressions.floats import Array
+from symbif.expressions.graph import Graph, Node, Operand
+from symbif.expressions.kernel import Kernel, Loop
+from symbif.expressions.truths import above, below
+from symbif.numerics.newton import Iteration
+
+Residuals = Callable[[Sequence[Node], Sequence[Node]], list[Node]]
+"""Traces G from the unknowns and the parameters."""
+
+_ITERATION = Iteration(contraction=0.6, own_size=100 * OWN_SIZE, last_contraction=0.4)
+"""Slower contraction means a poor start, from which Newton's method may reach another point."""
+_LARGEST_RESIDUAL = 1e-4
+"""Before the last correction, relative to the equation's nominal size. It exposes a Jacobian that has overflowed."""
+_CLOSE = 0.05, 0.7
+"""The corrections may add up to the first, and to the second share of the predicted move."""
+_TYPICAL_TURNS = 4
+
+
+class Origin(NamedTuple):
+    """The nominal solution."""
+
+    unknowns: Array
+    parameters: Array
+    slopes: Array
+    """A row for each unknown, and a column for each parameter."""
+    scale: Array
+    has_sign: Array
+    """Which unknowns lie clear of 0."""
+
+
+class Stride:
+    """It can be sent to another process."""
+
+    def __init__(self, residuals: Residuals, typical: Array, origin: Origin) -> None:
+        """`typical` is the nominal Jacobian with its columns scaled."""
+        self._prediction = _prediction(origin)
+        self._loop = _iteration(residuals, typical, origin)
+        self._orientation = self._solved(origin.parameters[:, None])[-1, 0]
+        self.work = _TYPICAL_TURNS * (self._loop.work + len(typical) / 100)
+        """Of a typical realisation."""
+
+    def expect(self, count: int) -> None:
+        self._prediction.expect(count)
+        self._loop.expect(_TYPICAL_TURNS * count)
+
+    def __call__(self, parameters: Array) -> tuple[Array, Array]:
+        """The unknowns, and which lanes are accepted."""
+        state = self._solved(parameters)
+        return state[:-3], state[-1] * self._orientation > 0
+
+    def _solved(self, parameters: Array) -> Array:
+        """The unknowns, the last correction's size, the number of turns, and the orientation if accepted or else 0."""
+        guess = self._prediction(parameters)
+        return self._loop(guess[:-1], np.broadcast_to([[np.inf], [0], [0]], (3, guess.shape[1])), guess, parameters)
+
+
+def _prediction(origin: Origin) -> Kernel:
+    """The guess, and how far from it the solution may lie.
+
+    It is a kernel and not a matrix product, whose rounding would depend on the batch and on BLAS's threads.
+    """
+    graph = Graph()
+    parameters = graph.inputs(len(origin.parameters))
+    offsets = [parameter - nominal for parameter, nominal in zip(parameters, origin.parameters.tolist())]
+    rows = [
+        sum((offset * slope for offset, slope in zip(offsets, row)), graph.number(value))
+        for value, row in zip(origin.unknowns.tolist(), origin.slopes.tolist())
+    ]
+    reach = _CLOSE[0] + _CLOSE[1] * _distance(rows, origin.unknowns.tolist(), origin.scale.tolist())
+    return Kernel(parameters, [*rows, reach])
+
+
+def _iteration(residuals: Residuals, typical: Array, origin: Origin) -> Loop:
+    graph = Graph()
+    *point, previous, turns, _ = state = graph.inputs(len(typical) + 3)
+    *guess, reach = graph.inputs(len(typical) + 1)
+    parameters = graph.inputs(len(origin.parameters))
+    traced = Traced(residuals(point, parameters), point, parameters)
+    step = eliminated(traced, traced.jacobian(), typical)
+    corrected = [entry + change for entry, change in zip(point, step.change)]
+    scale = origin.scale.tolist()
+    size = graph.largest(
+        abs(change) / graph.largest([graph.number(own), _ITERATION.own_size * abs(entry)])
+        for change, entry, own in zip(step.change, point, scale)
+    )
+    row_sizes = np.abs(typical).max(axis=1).tolist()
+    residual = graph.largest(abs(value) * (1 / own) for value, own in zip(traced.residuals, row_sizes))
+    # A prediction that overshoots 0 may find a mirror image, whose determinant can have the same sign.
+    signs = (np.sign(origin.unknowns) * origin.has_sign).tolist()
+    keeps_signs = (above(entry * sign, 0) for entry, sign in zip(corrected, signs) if sign)
+    is_converged = below(size, _ITERATION.tolerance) & below(size, _ITERATION.last_contraction * previous)
+    is_accepted = is_converged & below(residual, _LARGEST_RESIDUAL) & below(_distance(corrected, guess, scale), reach)
+    is_accepted = reduce(and_, keeps_signs, is_accepted)
+    is_shrinking = above(size, _ITERATION.tolerance) & below(size, _ITERATION.contraction * previous)
+    goes_on = is_shrinking & below(turns + 1, _ITERATION.most)
+    following = [*corrected, size, turns + 1, is_accepted.choose(step.orientation, 0)]
+    return Loop(state, [*guess, reach, *parameters], following, goes_on.node)
+
+
+def _distance(first: Sequence[Node], second: Sequence[Operand], scale: Sequence[float]) -> Node:
+    return first[0].graph.largest(abs(a - b) * (1 / own) for a, b, own in zip(first, second, scale))
