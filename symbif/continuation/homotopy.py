@@ -109,6 +109,8 @@ class Homotopy:
         spread = np.linalg.norm(moves, axis=0)
         size = np.clip(_SPREADS * spread, _LEAST_SIZE * np.abs(start), np.maximum(scale, np.abs(start)))
         self.scale = np.maximum(np.where(np.abs(start) > _LEAST_SIZE * scale, size, scale), spread)[:, None]
+        self._constants = np.append(np.abs(start) * (spread < _SINGULAR * np.abs(start)), 0)[:, None]
+        """The sizes of the unknowns that no parameter moves. Their scales are too small to judge rounding by."""
         self._has_sign = np.abs(self._start) > _LEAST_SIZE * self.scale
         slopes = moves[: len(nominal)].T / spreads
         self._stride: Stride | None = None
@@ -203,7 +205,8 @@ class Homotopy:
             arrival[ended[~(np.abs(self._careful.doubt(own) / own.scale).max(axis=0) < _SHORT)]] = Arrival.LOST
         if (reached := np.flatnonzero(arrival == Arrival.REACHED)).size:
             own = after.take(reached)
-            arrival[reached[~(np.abs(self._careful.doubt(own) / own.scale).max(axis=0) < _SINGULAR)]] = Arrival.BLURRED
+            scale = np.maximum(own.scale, self._constants)
+            arrival[reached[~(np.abs(self._careful.doubt(own) / scale).max(axis=0) < _SINGULAR)]] = Arrival.BLURRED
         slowing = (before.tangent[-1] - after.tangent[-1]) / before.length_to(after.point)
         forecast = np.where(
             (arrival == Arrival.REACHED) & (slowing > 0), after.tangent[-1] ** 2 / (2 * slowing), np.nan

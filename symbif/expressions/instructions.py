@@ -25,7 +25,7 @@ def _bits(number: float) -> int:
 
 def _polynomial(coefficients: list[float], variable: str, result: str) -> str:
     """By Estrin's scheme, whose steps overlap in the processor where Horner's would wait for each other."""
-    lines = []
+    lines: list[str] = []
     terms = [f"[{coefficient!r}]" for coefficient in coefficients]
     while len(terms) > 1:
         merged = []

@@ -72,7 +72,8 @@ def _heavy_tails(target: Target, order: float, centre: float, held: float) -> se
         rays = np.vstack([np.eye(depth), np.ones(depth)])
     rays = rays[np.abs(rays).any(axis=1)]
     rays = np.unique(np.vstack([rays, -rays]), axis=0)
-    is_tied = ~np.isfinite(np.log(np.abs(target.at_scores(np.where(rays == 0, held, 3.0 * rays))[0])))
+    nearby = target.at_scores(np.where(rays == 0, held, 3.0 * rays))[0]
+    is_tied = ~np.isfinite(np.log(np.abs(nearby)))
     rays = rays * (1 - _SLANT * np.outer(is_tied, np.arange(depth) / depth))
     below, above = resolved_reaches(target.inputs).T
     reaches = np.select([rays < 0, rays > 0], [below, above], np.inf)
@@ -105,7 +106,10 @@ def _heavy_tails(target: Target, order: float, centre: float, held: float) -> se
     levels = power - np.outer(_SHARES**2, (rays**2).sum(axis=1) * lengths**2 / 2)
     does_not_fall |= np.ptp(levels, axis=0) < _LEVEL
     overflows = (power[-1] == np.inf) & (target.expression is not None)
-    diverges = (does_not_fall & is_power_law & np.isfinite(power[-1])) | overflows
+    # On a ray along which X stays at its centre, what rounding leaves may grow by any factor.
+    ordinary = order * np.log(np.abs(nearby - centre))
+    is_large = power[-1] > (np.median(ordinary[np.isfinite(ordinary)]) if np.isfinite(ordinary).any() else -np.inf)
+    diverges = (does_not_fall & is_power_law & is_large & np.isfinite(power[-1])) | overflows
     if isinstance(target.expression, sp.exp):
         # An exponent that outgrows the rarity overtakes it in the end, however far out that is.
         exponents = order * np.log(value / centre if centre else value)

@@ -5,7 +5,8 @@ With g and h boundaries, x the outer input and y an inner one:
 
     tip   g = 0, ∂g/∂y = 0        edge   g = 0, y at an end of its support        crossing   g = 0, h = 0
 
-A root of a polynomial g reaches an infinite end where the leading coefficient vanishes.
+A root of a polynomial g reaches an infinite end where the leading coefficient vanishes. One that sweeps through
+the bulk of a narrow inner input leaves a step in the integrand, or a spike in a density's.
 
 Every island has tips, so none can fall between the quadrature's nodes. The systems are solved by interval bisection
 (Moore, Kearfott and Cloud, doi 10.1137/1.9780898717716, chapter 8), and then by Newton's method.
@@ -31,6 +32,12 @@ from symbif.numerics.polynomials import polynomial_in
 
 _SCORES = np.array([-8.3, -5, -2.5, -1, 0, 1, 2.5, 5, 8.3])
 """The first boxes' edges, out to a probability of 1e-16."""
+_AROUND_THE_MEDIAN = 3, 5
+"""The places of the scores ±1 among those."""
+_SUDDEN = 0.1
+"""In normal scores: a third of the gap between the first panels' nodes."""
+_GRADING = np.concatenate([-(16.0 ** np.arange(13)), [0], 16.0 ** np.arange(13)])
+"""In widths of a step. A heavy tail draws it out over all these scales, and the rule sees a factor of 16 in a panel."""
 _MOST_BOXES = 6000
 """More lie along a curve of solutions, which halving cannot shrink to a point."""
 _RESOLUTION = 1e-9
@@ -58,9 +65,11 @@ class Kinks:
         self.symbol = symbol
         self.grids = {s: inputs.marginals[s].from_score(_SCORES) for s in (symbol, *inner)}
         self.whole = inputs.marginals[symbol].grid
+        self._to_score = inputs.marginals[symbol].to_score
         self.edges = {s: _sharp_knots(inputs.marginals[s]) for s in inner}
         self.finders: list[tuple[RootFinder, Face]] = []
         self.systems: list[tuple[_System, Face]] = []
+        self.through_the_bulk: list[RootFinder] = []
         for boundary in boundaries:
             if boundary.has(symbol):
                 self._add_tips_and_edges(boundary, inputs)
@@ -71,6 +80,8 @@ class Kinks:
 
     def _add_tips_and_edges(self, boundary: sp.Expr, inputs: Inputs) -> None:
         finder = RootFinder(boundary, self.symbol, inputs, 0, _RESOLUTION * inputs.marginals[self.symbol].spread)
+        if finder.polynomials and boundary.free_symbols & self.edges.keys():
+            self.through_the_bulk.append(finder)
         for free, face in self._faces(boundary):
             if not free:
                 self.finders.append((finder, face))
@@ -100,6 +111,21 @@ class Kinks:
         found += [self._solve(system, on(face), count) for system, face in self.systems]
         owner, x = map(np.concatenate, zip(*found))
         return owner, x
+
+    def around_steps(self, values: Values, count: int) -> tuple[Array, Array]:
+        """Rows and normal scores that close in on each step, which the first panels' nodes may all miss."""
+        found = [(np.zeros(0, dtype=int), np.zeros(0))]
+        for finder, place in product(self.through_the_bulk, _AROUND_THE_MEDIAN):
+            inner = {symbol: np.full(count, self.grids[symbol][place]) for symbol in self.edges}
+            found.append(finder({**values, **inner}, count, self.whole)[:2])
+        owner, x = map(np.concatenate, zip(*found))
+        order = np.lexsort((x, owner))
+        owner, scores = owner[order], self._to_score(x[order])
+        widths = np.diff(scores)
+        left = np.flatnonzero((np.diff(owner) == 0) & (widths > 0) & (widths < _SUDDEN))
+        offsets = np.outer(widths[left], _GRADING)
+        is_near = np.abs(offsets) < _SUDDEN
+        return owner[left].repeat(is_near.sum(axis=1)), (scores[left, None] + offsets)[is_near]
 
     def _solve(self, system: "_System", values: Values, count: int) -> tuple[Array, Array]:
         owner, low, high = self._boxes(system, values, count)

@@ -72,6 +72,18 @@ class Partition:
         return Cuts(np.concatenate(owner), np.concatenate(x), (rows, low, high))
 
     @np.errstate(all="ignore")
+    def rounding_of_roots(self, values: Values, symbol: sp.Symbol) -> Array:
+        """By how much rounding may have moved each root in this input, on the boundary that passes nearest to it."""
+        box = {s: Interval(column, column) for s, column in values.items()}
+        distances, doubts = [np.full(len(values[symbol]), np.inf)], [np.zeros(len(values[symbol]))]
+        for finder in self._finders(symbol):
+            value, slope = enclose(finder.with_slope, box)
+            steepness = np.abs(slope.low + slope.high) / 2 + doubts[0]
+            distances.append(np.nan_to_num(np.abs(value.low + value.high) / 2 / steepness, nan=np.inf))
+            doubts.append(np.nan_to_num((value.high - value.low) / 2 / steepness, posinf=0))
+        return np.take_along_axis(np.array(doubts), np.argmin(distances, axis=0)[None], axis=0)[0]
+
+    @np.errstate(all="ignore")
     def margin(self, label: int, values: Values, count: int) -> Array:
         """Positive where the label holds, and the more negative the farther away."""
         program = FloatProgram([self.target.expression, *self.target.conditions])

@@ -106,8 +106,11 @@ class Nested:
 
         breaks = np.append(_BREAKS[reach - 1 > _BREAKS], reach)
         breaks = np.concatenate([-breaks, breaks])
-        owner = np.append(owner[within], np.repeat(rows, len(breaks)))
-        points = np.append(kinks[within], np.tile(breaks, count))
+        beside, scores = self._kinks[level].around_steps(values, count)
+        steps = self.inputs.own_score(z[beside], scores)
+        is_reached = np.abs(steps) < reach
+        owner = np.concatenate([owner[within], beside[is_reached], np.repeat(rows, len(breaks))])
+        points = np.concatenate([kinks[within], steps[is_reached], np.tile(breaks, count)])
         return Panels.between(owner, points, np.arange(len(points)) < within.sum())
 
 

@@ -44,6 +44,8 @@ class Section:
             is_cut = np.bincount(cuts.owner, minlength=count)[owner] > 0
             thin = np.flatnonzero((high - low < _THIN * np.abs(low)) & is_cut)
             rounding[thin] += mass[thin] * np.minimum(ROOT_ROUNDING * np.abs(low[thin]) / (high - low)[thin], 1)
+        if not z.shape[1]:  # an outer rule would see this as noise
+            self._add_rounding_of_roots(rounding, values, owner, low, labels, mass)
         place = owner * LABELS + labels
         shares = np.bincount(place, mass, count * LABELS).reshape(count, LABELS)
         errors = np.bincount(place, rounding, count * LABELS).reshape(count, LABELS)
@@ -53,6 +55,16 @@ class Section:
         if len(rows):
             errors[:, : Sign.FAILED] += np.bincount(rows, self._mass(z[rows], low, high)[0], count)[:, None]
         return shares, errors
+
+    def _add_rounding_of_roots(
+        self, rounding: Array, values: Values, owner: Array, low: Array, labels: Array, mass: Array
+    ) -> None:
+        """To the stretches on both sides of each change of label."""
+        after = 1 + np.flatnonzero((np.diff(owner) == 0) & (np.diff(labels) != 0))
+        shifts = self.partition.rounding_of_roots({**take(values, owner[after]), self.symbol: low[after]}, self.symbol)
+        moved = np.fmin(shifts * self.marginal.numeric("pdf", low[after]), np.minimum(mass[after], mass[after - 1]))
+        rounding[after] += moved
+        rounding[after - 1] += moved
 
     def stretches(self, values: Values, count: int, cuts: Cuts) -> tuple[Array, Array, Array, Array]:
         """The row, the ends and the label of each stretch between cuts, in order."""

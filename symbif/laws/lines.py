@@ -50,6 +50,8 @@ _RISING = 0.15
 """From one window to another of half its width. A density that rises by more may have a pole there."""
 _LEAST_TAIL = 1e-9, 1e-3
 """The lightest whose quantile the splines know well, in one input and in more."""
+_TAILS = np.geomspace(1e-2, 1e-6, 9)
+"""At which that is tried, in more inputs."""
 _CURVE = 50
 """Points from which a call is for a plot."""
 _PANELS = 16
@@ -76,6 +78,7 @@ class LineLaw(Law):
         self._budget = work
         self._may_diverge = may_diverge
         self._mean_of_power = cache(self._computed_mean)
+        self._edges = cache(self._first_unresolved)
         self._depth = len(target.inputs.symbols)
         self._reach = 7.0 if self._depth == 1 else 5.0
         self.method = "splines along lines"
@@ -162,8 +165,27 @@ class LineLaw(Law):
                 break
         return table
 
-    @np.errstate(all="ignore")
     def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+        value, error = self._from_splines(function, x)
+        if self._depth == 1:
+            return value, error
+        # Where the lines no longer resolve a tail, it is known only to fall.
+        for sign, tail in ((-1, "cdf"), (1, "sf")):
+            if (sign * (x - self._landmarks[4 + 3 * sign]) > 0).any():
+                edge = self._edges(sign)
+                bound = np.sum(self._from_splines("pdf" if function == "pdf" else tail, edge))
+                seen = value if function in ("pdf", tail) else 1 - value
+                error = np.where(sign * (x - edge) > 0, np.maximum(error, bound - seen), error)
+        return value, error
+
+    def _first_unresolved(self, sign: int) -> Array:
+        """The quantile on this side at which the tail's error has grown to half of it."""
+        x = self.quantiles_at(-sign * special.ndtri(_TAILS))
+        errors = self._from_splines("cdf", x)[1]
+        return x[[np.append(errors[:-1] > _TAILS[:-1] / 2, True).argmax()]]
+
+    @np.errstate(all="ignore")
+    def _from_splines(self, function: str, x: Array) -> tuple[Array, Array]:
         table = self._table
         if function != "pdf":
             below, error = table.estimate(lambda curves: curves.below(x))

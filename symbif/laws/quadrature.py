@@ -48,6 +48,15 @@ def _below_level(target: Target) -> Target:
     return Target.of(_LEVEL - target.expression, target.inputs, target.conditions)
 
 
+def _without_offset(target: Target) -> tuple[float, Target]:
+    """A constant term that is a float, and a rest that passes 0, where the sum would lose its digits."""
+    offset, rest = sp.S(target.expression).as_coeff_Add()
+    low, high = outer_range(rest, target.inputs.box(rest))
+    if not (offset and sp.Rational(float(offset)) == offset and low < 0 < high):
+        return 0.0, target
+    return float(offset), Target.of(rest, target.inputs, target.conditions)
+
+
 class QuadratureLaw(Law):
     """`reduced` is the same quantity in as few variables as known laws allow. With an exact factor among them,
     this is a Mellin convolution."""
@@ -58,6 +67,7 @@ class QuadratureLaw(Law):
         super().__init__(target)
         self._branches = branches
         assert reduced.expression is not None
+        self._offset, reduced = _without_offset(reduced)
         self._depth = len(reduced.inputs.symbols) - 1
         self._tolerance = tolerance or (1e-9 if self._depth < 2 else 1e-6)
         self.promise = max(10 * self._tolerance, 1e-8)
@@ -130,6 +140,7 @@ class QuadratureLaw(Law):
         return TabulatedPositive(lambda x: self._direct(function, sign * x), self._tolerance * 2)
 
     def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+        stated, x = x, x - self._offset
         low, high = self._bounds
         below = x < low - 1e-11 * abs(low)
         above = x > high + 1e-11 * abs(high)
@@ -142,9 +153,9 @@ class QuadratureLaw(Law):
         if (here := inside & (x == 0)).any():
             value[here], error[here] = self._at_zero(function)
         if function == "pdf" and self._depth:
-            distances = x - self._landmarks[4]
+            distances = stated - self._landmarks[4]
             if (far := inside & (np.abs(distances) > _FAR * self.spread)).any():
-                value[far], error[far] = self._against_the_tail(x[far], distances[far], value[far], error[far])
+                value[far], error[far] = self._against_the_tail(stated[far], distances[far], value[far], error[far])
         return value, error
 
     def _against_the_tail(self, x: Array, distances: Array, value: Array, error: Array) -> tuple[Array, Array]:
@@ -205,7 +216,9 @@ class QuadratureLaw(Law):
         if not self._partition.target.conditions:
             return 1.0, 0.0
         floor = np.array([[0, 0, 0, np.inf, np.inf]])
-        value, error = self._integrals(False)({_LEVEL: self._landmarks[4:5]}, self._tolerance / 10, floor)
+        value, error = self._integrals(False)(
+            {_LEVEL: self._landmarks[4:5] - self._offset}, self._tolerance / 10, floor
+        )
         return float(value[0, : Sign.ZERO + 1].sum()), float(error[0, : Sign.ZERO + 1].sum())
 
     @np.errstate(all="ignore")
@@ -240,10 +253,13 @@ class QuadratureLaw(Law):
             density *= np.exp((score**2 - own_score**2) / 2) / self._inputs.cholesky[-1, -1]
         density = np.nan_to_num(density, posinf=0)
         shares = np.full(len(roots), 10 * section.marginal.accuracy)
-        if self._depth:  # beside a tip the root is nearly double, and rounding changes the slope there
-            at_roots = {**take(values, rows), section.symbol: roots}
-            rounding = ROOT_ROUNDING * (np.abs(values[_LEVEL][rows]) + self._reach_of_rounding(at_roots))
-            shares += np.fmin(np.nan_to_num(rounding * np.abs(self._curvature(at_roots)) / slopes**2), 1)
+        # Beside a tip the root is nearly double, and rounding changes the slope there.
+        at_roots = {**take(values, rows), section.symbol: roots}
+        if self._depth:
+            shifts = ROOT_ROUNDING * (np.abs(values[_LEVEL][rows]) + self._reach_of_rounding(at_roots)) / slopes
+        else:
+            shifts = self._partition.rounding_of_roots(at_roots, section.symbol)
+        shares += np.fmin(np.nan_to_num(np.abs(shifts * self._curvature(at_roots) / slopes)), 1)
         distances = np.abs(roots - section.marginal.median)
         if (far := np.flatnonzero(distances > _FAR * section.marginal.spread)).size:
             # Where the formula levels off, its rounding moves a root by a large share of its distance. The tail

@@ -19,6 +19,10 @@ _LOGARITHMS = -744, 709
 """Of the smallest and the largest float."""
 _WIDENINGS = np.zeros(1), np.array([0, 0.5, 3, 20, 1500])
 """In log|x|, beyond the landmarks: none at first, and then out to the ends of the floats."""
+_BRACKET = 1e-3
+"""Of the accuracy: ten times what the solve in log|x| leaves."""
+_FLOATS = 4
+"""On each side of a root, which is known to so many."""
 
 
 class Inversion:
@@ -37,9 +41,23 @@ class Inversion:
         for sign in (-1, 1):
             chosen = np.flatnonzero(sign * z > sign * self._score_of_zero)
             covered, logarithm, _ = self._tables(sign)(z[chosen])
-            if not covered.all():
-                logarithm[~covered] = self._solve(sign, z[chosen][~covered])
             x[chosen] = sign * np.exp(logarithm)
+            if (rest := chosen[~covered]).size:
+                x[rest] = self._polished(sign * np.exp(self._solve(sign, z[rest])), z[rest])
+        return x
+
+    def _polished(self, x: Array, z: Array) -> Array:
+        """To the last bit where the level needs it: at an atom, at a pole of the density, or with a large offset."""
+        rows = np.flatnonzero(np.isfinite(x) & (x != 0))
+        rows = rows[np.abs(self.scores(x[rows]) - z[rows]) > self._accuracy]
+        if not len(rows):
+            return x
+        reach = self._accuracy * _BRACKET * np.abs(x[rows])
+        roots = refine(lambda x, row: self.scores(x) - z[row], rows, x[rows] - reach, x[rows] + reach)
+        floats = roots + np.spacing(np.abs(roots)) * np.arange(-_FLOATS, _FLOATS + 1)[:, None]
+        has_level = self.scores(floats.ravel()).reshape(floats.shape) >= z[rows]
+        is_found = has_level[-1] & ~has_level[0]
+        x[rows[is_found]] = floats[has_level.argmax(axis=0), np.arange(len(rows))][is_found]
         return x
 
     def scores(self, x: Array, limit: float = _FARTHEST_SCORE) -> Array:
@@ -52,7 +70,9 @@ class Inversion:
         return np.clip(scores, -limit, limit)
 
     def _table(self, sign: int) -> Tabulated:
-        return Tabulated(lambda z: (self._solve(sign, z), np.zeros(len(z))), self._accuracy / 100)
+        marks = self._landmarks
+        width = np.ptp(marks) / np.abs(marks).max() if np.ptp(marks) else 1  # in log|x|, which an offset makes narrow
+        return Tabulated(lambda z: (self._solve(sign, z), np.zeros(len(z))), self._accuracy / 100 * min(width, 1))
 
     @cached_property
     def _score_of_zero(self) -> float:
