@@ -17,11 +17,10 @@ from random_disguises import judged
 
 import symbif
 from symbif.core.workload import Workload
-from symbif.studies.risk.counting import is_plain, kernel_for
+from symbif.studies.risk.counting import is_plain, shortcut_for
 from symbif.studies.risk.realisations import Realisations
 from symbif.tipping.courses import Met
 from symbif.tipping.fates import swept_past
-from symbif.tipping.shortcut import Shortcut
 
 NEVER = np.inf, "steady"
 
@@ -236,7 +235,7 @@ def shortcut_faults(case):
         return [], ["it has a kink"]
     values, count = realisations.sample(200, 0)
     batch = realisations.batch(values, count)
-    shortcut = Shortcut(drifter, kernel_for(drifter, swept_past(drifter, batch.take(slice(16))).courses))
+    shortcut = shortcut_for(drifter, swept_past(drifter, batch.take(slice(16))))
     fates, is_declined = shortcut.plain_fates(batch)
     words = np.select([fates.tipped > 0, fates.shares[Met.SUPERCRITICAL_HOPF] > 0], ["tipped", "oscillating"], "steady")
     words[fates.shares[Met.NO_START] > 0] = "none"

@@ -61,6 +61,8 @@ class Detected:
     """None if the defining system is singular there."""
     nearby: Array | None = None
     """The Jacobian a step away."""
+    rising: float = 0.0
+    """As in `Leg`."""
 
     @property
     def point(self) -> Array:
@@ -211,7 +213,7 @@ class _Recorder:
             special = self.detector.pinned(event, leg.where, leg.eigenvalue[0], nearby)
             frequency = special.frequency if special else float(leg.eigenvalue[0].imag)
             if max(speeds) > VERTICAL or (special and event is Event.FOLD):
-                way.detected.append(Detected(event, leg.where, frequency, step, special, nearby))
+                way.detected.append(Detected(event, leg.where, frequency, step, special, nearby, leg.rising[0]))
         if not has_ended and (last.point == self.bounds).any():
             way.end = End.RANGE
         return None if way.end else last

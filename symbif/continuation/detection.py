@@ -38,6 +38,8 @@ TOO_NEAR = 1e-7
 The two count as one point, whose normal form says which comes first."""
 _UNFOLDED = 1e-3
 """The cube root of rounding in a model with offsets: how far from a pitchfork that may put a fold."""
+_OFF_A_PITCHFORK = 0.01
+"""The first step there. The parameter does not yet move along the tangent, so no other zero is forecast."""
 _IN_SIGHT = 1e-4
 """From the finest step, a zero of any order is forecast within this length."""
 _MAGNIFIED = 1.0, 20.0, 400.0
@@ -90,6 +92,8 @@ class Detector:
         watch = Watch(self.lookout, outlook, observer, leg)
         watch.is_leaving |= leaves_crossing
         first = np.minimum(stepping.first, next_length(outlook))
+        is_level = leaves_crossing & (np.abs(heads.tangent[-1]) < _OFF_A_PITCHFORK * heads.scale[-1])
+        first = np.where(is_level, np.minimum(first, _OFF_A_PITCHFORK), first)
         for _ in range(_MOST_RETRIES):
             lanes = watch.lanes
             low, high = (bound if bound.shape[1] == 1 else lanes_of(bound, lanes) for bound in bounds)
@@ -234,7 +238,7 @@ class Detector:
         pinned = replace(where, point=place).heading(interpolated_tangent(before, after, share))
         if (is_merging := leg.event[lanes] == Event.MERGING).any():
             # A fold and a transcritical point in one step look the same, but there the turn is beside the crossing.
-            junction = junction_at(self.field, pinned, nearby, is_merging)
+            junction = junction_at(self.field, pinned, nearby, leg.rising[lanes])
             tilt = np.abs(junction.tilt / np.abs(junction.q / pinned.scale).max(axis=0))
             gap = tilt**2 / 2 * length / np.abs(after.tangent[-1] - before.tangent[-1])
             meets &= ~is_merging | (gap < TOO_NEAR * pinned.least_scale[-1])
@@ -253,7 +257,7 @@ class Detector:
         solved = self._locators[Event.CROSSING].solve(where, np.zeros(len(lanes)), nearby)
         leg.work += solved.work
         pinned = replace(before, point=solved.unknowns[: len(where.point)])
-        junction = junction_at(self.field, pinned, nearby, np.ones(len(lanes), dtype=bool))
+        junction = junction_at(self.field, pinned, nearby, np.zeros(len(lanes)))
         tilt = np.abs(junction.tilt / pinned.scale[-1] / np.abs(junction.q / pinned.scale).max(axis=0))
         gaps = np.abs(pinned.point - where.point)
         meets = solved.is_point & (np.maximum(tilt, (gaps / where.scale).max(axis=0)) < _UNFOLDED)

@@ -43,11 +43,14 @@ def critical_mode(field: VectorField, points: Points, eigenvalue: Array, nearby:
 
 
 @np.errstate(all="ignore")
-def junction_at(field: VectorField, crossing: Points, nearby: Array, is_from_side: Array) -> Junction:
+def junction_at(field: VectorField, crossing: Points, nearby: Array, rising: Array) -> Junction:
     """Both tangents v solve pᵀf″(v, v) = 0 in the null space of f′, and one of them is known.
 
-    That is the algebraic bifurcation equation (Govaerts, doi 10.1137/1.9780898719543, section 7.8).
+    That is the algebraic bifurcation equation (Govaerts, doi 10.1137/1.9780898719543, section 7.8). The
+    eigenvalue rises with the parameter along one branch, and falls along the other. `rising` is the sign of that on the
+    known branch, and 0 if it is a pitchfork's side branch.
     """
+    is_from_side = rising == 0
     zero = np.zeros((1, len(crossing)))
     scale = crossing.scale[: field.size]
     mode = critical_mode(field, crossing, zero[0], nearby)
@@ -71,9 +74,7 @@ def junction_at(field: VectorField, crossing: Points, nearby: Array, is_from_sid
     a, b, c = curvature(q, q), curvature(q, moving), curvature(moving, moving)
     larger = -(b + np.copysign(np.sqrt(b * b - a * c), b))
     roots = np.array([c / larger, larger / a])
-    known = crossing.tangent[:-1][pivots] / crossing.tangent[-1] / mode[pivots]
-    is_second = ~is_from_side & (np.abs(roots[1] - known) < np.abs(roots[0] - known))
-    alpha = np.where(is_second, roots[1], roots[0])
+    alpha = np.where(larger * rising > 0, roots[1], roots[0])  # the second root's speed has the sign of `larger`
     through = moving + alpha * q
     speed = b + a * alpha
     tilt = -a / (2 * speed)

@@ -61,6 +61,11 @@ class Leg:
     """Whether the leading real part came too close to 0 on the way to tell if it crossed, and went back."""
     work: float = 0.0
 
+    @property
+    def rising(self) -> Array:
+        """At a crossing, the sign of the eigenvalue's change with the parameter. It is 0 from a side branch."""
+        return np.asarray(np.sign(self.crossed * self.before.tangent[-1]) * (self.event != Event.MERGING))
+
     def take(self, chosen: Lanes | list[int]) -> "Leg":
         parts: list[Any] = [part for name, part in vars(self).items() if name != "work"]
         parts = [part.take(chosen) if isinstance(part, Points) else lanes_of(part, chosen) for part in parts]

@@ -14,7 +14,7 @@ from symbif.continuation.detection import Detector
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, ahead
 from symbif.continuation.junctions import junction_at
-from symbif.continuation.legs import CROSSINGS, Event
+from symbif.continuation.legs import CROSSINGS
 from symbif.continuation.points import Points, joined
 from symbif.continuation.scales import with_own_scales
 from symbif.continuation.starts import Orbit, Starter, Starts, guesses_from
@@ -229,7 +229,7 @@ class Surveyor:
         field = self.field
         crossing = replace(detected.where, point=detected.point[:, None])
         assert detected.nearby is not None
-        junction = junction_at(field, crossing, detected.nearby, np.array([detected.event is Event.MERGING]))
+        junction = junction_at(field, crossing, detected.nearby, np.array([detected.rising]))
         leaving = crossing.heading(junction.other).take([0] * len(_SWITCHING_LENGTHS))
         points, converged, _, contraction = ahead(field.equilibria, leaving, _SWITCHING_LENGTHS)
         allowed = field.positivity(points.point, points.parameters, points.scale) >= NEGATIVE

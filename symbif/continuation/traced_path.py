@@ -1,8 +1,7 @@
-"""Following a batch of paths by traced steps, each to t = 1 or to one of the plainest points: a fold or a Hopf point.
+"""Following a batch of paths by traced steps, each to t = 1 or to a simple point: a fold, a Hopf point or a crossing.
 
 The whole path is one traced loop with three phases: it settles on its branch, marches along it, and closes in on a
-point by Newton's method on the test function. Anything else, such as a crossing of branches, is declined, and is left
-to the detector.
+point by Newton's method on the test function. Anything else is declined, and is left to the detector.
 """
 
 from enum import IntEnum, auto
@@ -16,6 +15,7 @@ from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
 from symbif.expressions.kernel import Loop
 from symbif.expressions.truths import Truth, above, below, greatest, least, select
+from symbif.numerics.newton import all_lanes_of
 
 _MOST_STEPS = 80
 """A plain drift takes 10 to 25."""
@@ -32,10 +32,14 @@ _AFTER_A_LANDING = 0.7
 """The share of a rejected length that is tried next. A landing may have failed only for holding t fixed."""
 _OVERSHOOT = 1.3
 """Of the length at which a test function's tangent meets 0. That passes a simple zero, and not a double one."""
-_SHORTEST = 1e-4
-"""A step that must be shorter than this is beside something that is not plain."""
+_SHORTEST = 3e-6
+"""A shorter step is no longer than the nudge from which its slopes come."""
 _OVER_A_CROSSING = 0.02
 """A step this short on which det J vanishes with no turn has met another branch, or all but."""
+_SHORT_OF_A_CROSSING = 0.9
+"""Of the way there. The corrector must start far nearer to its own branch than to the other."""
+_SHORT_OF_A_POINT = 1 - 1e-6
+"""On the point itself, elimination or Routh's array would divide by 0."""
 _LOCATED = 1e-5
 """Newton's last step, which leaves about its square."""
 _AT_A_TURN = 1e-3
@@ -48,6 +52,7 @@ class Sighting(IntEnum):
     NOTHING = auto()
     FOLD = auto()
     HOPF = auto()
+    CROSSING = auto()
     UNSTABLE = auto()
     """From the start of a drift."""
     DECLINED = auto()
@@ -75,7 +80,6 @@ class _Books(NamedTuple):
     peak: Any = -np.inf
     first_determinant: Any = np.nan
     first_hurwitz: Any = np.nan
-    beyond_crossing: Any = np.nan
     squared_frequency: Any = np.nan
 
 
@@ -94,17 +98,21 @@ class Arrival(NamedTuple):
     sighting: Array
     point: Array
     """The states and t, at the point or at the end."""
+    tangent: Array
     scale: Array
     at_start: Array
     """The two test functions."""
     vanishing: Array
     """At a fold, the fall of det J's square for each unit of t."""
-    beyond_crossing: Array
-    """At a crossing that is declined, what det J would be at t = 1 if it went on as it does."""
+    rate: Array
+    """Of det J, for each unit of t."""
     squared_frequency: Array
     peak: Array
     """The least of the test functions' minima on the way, with its sign turned. At a point it lies beyond that."""
     work: float
+
+    def take(self, lanes: Array) -> "Arrival":
+        return Arrival._make([*all_lanes_of(self[:-1], lanes), 0.0])
 
 
 class TracedPaths:
@@ -141,33 +149,34 @@ class TracedPaths:
         self._loop.expect(turns)
 
     @np.errstate(all="ignore")
-    def followed(self, states: Array, sizes: Array, way: Array, lengths: tuple[float, float]) -> Arrival:
-        """From states close to an equilibrium at t = 0, with these rough scales.
+    def followed(self, guess: Array, sizes: Array, way: Array, lengths: tuple[float, float]) -> Arrival:
+        """From points close to an equilibrium, whose states have these rough scales.
 
         `way` has p's end and then the length of μ's drift, which is 0 while p moves. `lengths` are those of the first
-        step and of the longest.
+        step and of the longest. If they are 0, a path ends where it has settled.
         """
-        count = states.shape[1]
+        count = guess.shape[1]
 
         def rows(*values: float) -> Array:
             return np.broadcast_to(np.array(values)[:, None], (len(values), count))
 
-        size = len(states) + 1
+        size = len(guess)
         unset = rows(*np.zeros(self._ends[-1] - 3 * size))
-        start = states, rows(*np.zeros(size + 1)), sizes, rows(T_SCALE), unset, rows(*_Books())
+        start = guess, rows(*np.zeros(size)), sizes, rows(T_SCALE), unset, rows(*_Books())
         *parts, before, rest = np.split(self._loop(*start, way, rows(*lengths)), self._ends)
         place, books = Place(*parts), _Books(*rest)
         sighting = books.sighting.astype(int)
-        has_point = (sighting == Sighting.FOLD) | (sighting == Sighting.HOPF)
+        has_point = np.isin(sighting, (Sighting.FOLD, Sighting.HOPF, Sighting.CROSSING))
         point = place.point + np.where(has_point, books.length * place.tangent, 0)
         _back_to_the_end(point, before[:-1], sighting, way[-1] == 0)
         return Arrival(
             sighting=sighting,
             point=point,
+            tangent=place.tangent,
             scale=place.scale,
             at_start=np.array([books.first_determinant, books.first_hurwitz]),
             vanishing=np.where(sighting == Sighting.FOLD, before[-1] ** 2 / (point[-1] - before[-2]), np.nan),
-            beyond_crossing=books.beyond_crossing,
+            rate=place.slopes[0] / place.tangent[-1],
             squared_frequency=books.squared_frequency,
             peak=np.where(books.peak > -np.inf, books.peak, np.nan),
             work=float(books.turns.sum()) * self.step_work,
@@ -188,8 +197,7 @@ def _next_step(here: Place, books: _Books, is_marching: Truth) -> tuple[Node, Tr
     past_zeros = (above(ahead, 0).choose(_OVERSHOOT * ahead, np.inf) for ahead in _to_zeros(here))
     length = least(books.length, *past_zeros)
     room = Truth(books.may_land).choose((1 - here.point[-1]) / here.tangent[-1], np.inf)
-    short_of_a_fold = 1 - _LOCATED / 10  # elimination fails on the fold itself
-    closing = books.length * _is(books.sighting, Sighting.FOLD).choose(short_of_a_fold, 1)
+    closing = books.length * _is(books.sighting, Sighting.CROSSING).choose(_SHORT_OF_A_CROSSING, _SHORT_OF_A_POINT)
     return is_marching.choose(least(length, room), closing), is_marching & ~above(room, length)
 
 
@@ -200,8 +208,9 @@ def _settled(turn: _Turn, books: _Books, first: Node) -> tuple[_Books, Truth]:
     is_sound = below(abs(sum(chain(*turn.there))), np.inf) & above(determinant, 0)
     is_declined = (is_settled & ~is_sound) | (~is_settled & above(books.trials, _MOST_TRIALS))
     is_unstable = is_settled & turn.is_drift & above(turn.verdict.instability, 0)
+    is_done = is_declined | is_unstable | (is_settled & ~above(first, 0))
     return books._replace(
-        phase=select([(is_declined | is_unstable, _Phase.DONE), (is_settled, _Phase.MARCHING)], _Phase.SETTLING),
+        phase=select([(is_done, _Phase.DONE), (is_settled, _Phase.MARCHING)], _Phase.SETTLING),
         sighting=select([(is_declined, Sighting.DECLINED), (is_unstable, Sighting.UNSTABLE)], Sighting.NOTHING),
         length=is_settled.choose(first, 0),
         trials=is_settled.choose(0, books.trials),
@@ -219,27 +228,25 @@ def _marched(turn: _Turn, books: _Books, longest: Node) -> tuple[_Books, Truth]:
     is_smooth = below(verdict.curve_strain, _MOST_STRAIN) & below(verdict.test_strain, 1)
     is_crossing = below(speed, 0) ^ at_fold
     is_plain = (at_fold ^ at_hopf) | (~has_point & (below(verdict.instability, 0.5) | ~is_drift))
-    stands = is_smooth & is_plain & ~is_crossing
     has_crossed = is_smooth & is_crossing & below(length, _OVER_A_CROSSING)
+    stands = is_smooth & is_plain & (~is_crossing | (has_crossed & at_fold))
     closes_in = stands & has_point
     has_arrived = stands & ~has_point & (lands | ~below(t, 1))
     is_stuck = (~stands & ~above(length, _SHORTEST)) | (~closes_in & ~has_arrived & ~below(books.trials, _MOST_STEPS))
-    is_declined = has_crossed | is_stuck
+    is_declined = (has_crossed & ~at_fold) | is_stuck
 
     growth = least(greatest(1 / greatest(verdict.curve_strain, verdict.test_strain / _SAFETY), _GROWTH[0]), _GROWTH[1])
     onward = least(verdict.arriving * growth, longest)
     again = length * lands.choose(_AFTER_A_LANDING, _AFTER_A_STEP)
     peaks = (_peak(turn, row, crosses) for row, crosses in enumerate((at_fold, at_hopf)))
-    sightings = [(is_declined, Sighting.DECLINED), (stands & at_fold, Sighting.FOLD), (closes_in, Sighting.HOPF)]
-    extrapolated = there.values[0] + there.slopes[0] / speed * (1 - t)
+    kind = select([(at_hopf, Sighting.HOPF), (is_crossing, Sighting.CROSSING)], Sighting.FOLD)
     return books._replace(
         phase=select([(is_declined | has_arrived, _Phase.DONE), (closes_in, _Phase.CLOSING_IN)], _Phase.MARCHING),
-        sighting=select(sightings, Sighting.NOTHING),
+        sighting=select([(is_declined, Sighting.DECLINED), (closes_in, kind)], Sighting.NOTHING),
         length=select([(closes_in, at_fold.choose(*_to_zeros(there))), (stands, onward)], again),
         may_land=(lands & ~stands).choose(0, books.may_land),
         trials=closes_in.choose(0, books.trials),
         peak=stands.choose(greatest(books.peak, *peaks), books.peak),
-        beyond_crossing=(is_declined & is_crossing & at_fold).choose(extrapolated, np.nan),
     ), stands
 
 
@@ -256,14 +263,14 @@ def _peak(turn: _Turn, row: int, crosses: Truth) -> Node:
 def _closed_in(turn: _Turn, books: _Books) -> _Books:
     """The length that is left at the end is the way to the point along the tangent."""
     _, there, verdict, length, *_ = turn
-    is_fold = _is(books.sighting, Sighting.FOLD)
-    rest = is_fold.choose(*_to_zeros(there))
+    is_real = ~_is(books.sighting, Sighting.HOPF)
+    rest = is_real.choose(*_to_zeros(there))
     is_nearer = below(verdict.curve_strain, _MOST_STRAIN) & below(abs(rest), abs(length) + _LOCATED)
     # At a Hopf point the frequency must be right too, and it is not carried over the last bit.
-    is_located = below(abs(rest), is_fold.choose(_LOCATED, _LOCATED**1.5)) & below(verdict.last_correction, _LOCATED)
+    is_located = below(abs(rest), is_real.choose(_LOCATED, _LOCATED**1.5)) & below(verdict.last_correction, _LOCATED)
     # A step that has landed on another branch may seem to turn, and det J then vanishes where the two cross.
-    is_crossing = is_located & is_fold & above(abs(there.tangent[-1]), _AT_A_TURN * there.scale[-1])
-    has_failed = ~is_nearer | is_crossing | (~is_located & ~below(books.trials, _MOST_TRIALS))
+    is_located &= ~_is(books.sighting, Sighting.FOLD) | below(abs(there.tangent[-1]), _AT_A_TURN * there.scale[-1])
+    has_failed = ~is_nearer | (~is_located & ~below(books.trials, _MOST_TRIALS))
     return books._replace(
         phase=(has_failed | is_located).choose(_Phase.DONE, _Phase.CLOSING_IN),
         sighting=has_failed.choose(Sighting.DECLINED, books.sighting),

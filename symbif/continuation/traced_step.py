@@ -23,7 +23,9 @@ from symbif.continuation.scales import AT_REST
 from symbif.expressions.graph import Graph, Node
 from symbif.expressions.operations import Op
 from symbif.expressions.program import Program
+from symbif.expressions.truths import below
 from symbif.numerics.hurwitz import routh_column
+from symbif.numerics.row_exchanges import solved
 
 T_SCALE = 0.25
 _CORRECTIONS = 3
@@ -34,6 +36,8 @@ _LAST_CORRECTION = 1e-3
 """Of the step's length. What it leaves is about its square, and the steps that close in on a point are short."""
 _ROUNDING = 1e-8
 """A scaled correction that says nothing of convergence."""
+_TRACE = 1e-40
+"""Of its scale: a state that counts as 0."""
 _NUDGE = 1e-6
 """The length over which slopes are taken. They then keep four digits where J's eigenvalues lie 1e6 apart."""
 _LARGEST_RISE = 0.7
@@ -73,8 +77,12 @@ class Verdict(NamedTuple):
 
 
 class TracedStep:
-    def __init__(self, field: VectorField, resolution: Resolution, typical: Points) -> None:
-        """`typical` is the stable equilibrium at nominal values, where μ is at its origin."""
+    def __init__(self, field: VectorField, resolution: Resolution, typical: Points, changes_branch: bool) -> None:
+        """`typical` is the stable equilibrium at nominal values, where μ is at its origin.
+
+        Its pivots serve along its own branch. On another, some of them may vanish.
+        """
+        self._changes_branch = changes_branch
         self._field = field
         self._typical = typical
         self._resolution = resolution
@@ -132,14 +140,15 @@ class TracedStep:
         guess = _along(here.point, here.tangent, length)
         holding = [0.0] * self._field.size + [1.0]
         border = [graph.where(is_held, *pair) for pair in zip(holding, _border(here.tangent, here.scale))]
-        typical = self._jacobian * self._typical.scale[:-1, 0]
         point = guess
         corrections = []
         for _ in range(_CORRECTIONS):
             traced = Traced(self._field.traced(graph, *self._on_the_way(point, way)), point, way)
-            change, direction, _ = bordered_step(traced, traced.jacobian(), typical, border)
+            change, direction = self._correction(traced, border, here.scale)
             point = [entry + own for entry, own in zip(point, change)]
             corrections.append(_norm(change, here.scale))
+        if self._changes_branch:  # Newton's method takes a state that rests at 0 down to where its square underflows
+            point = [below(abs(entry), _TRACE * own).choose(0, entry) for entry, own in zip(point, here.scale)]
 
         scale, travel = self._scales(here, point, direction, length)
         tangent = _along([0.0] * len(point), direction, 1 / _norm(direction, scale))
@@ -168,6 +177,19 @@ class TracedStep:
             squared_frequency=column[-1] / column[max(len(column) - 3, 0)] * self._rate**2,
         )
         return there, verdict
+
+    def _correction(self, traced: Traced, border: list[Node], scale: list[Node]) -> tuple[list[Node], list[Node]]:
+        """And the tangent."""
+        entries = traced.jacobian()
+        if not self._changes_branch:
+            return bordered_step(traced, entries, self._jacobian * self._typical.scale[:-1, 0], border)[:2]
+        graph = scale[0].graph
+        zero = graph.number(0)
+        rows = [[entries.get((i, j), zero) for j in range(len(scale))] for i in range(self._field.size)]
+        matrix = [[entry * own for entry, own in zip(row, scale)] for row in (*rows, border)]
+        rights = [*(-value for value in traced.residuals), zero], [*[zero] * len(rows), graph.number(1)]
+        change, tangent = ([entry * own for entry, own in zip(part, scale)] for part in solved(matrix, *rights))
+        return change, tangent
 
     def _scales(self, here: Place, point: list[Node], direction: list[Node], length: Node) -> tuple[list[Node], ...]:
         """And the travel. A step of no length takes the direction for its move."""

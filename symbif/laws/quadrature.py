@@ -167,8 +167,8 @@ class QuadratureLaw(Law):
             left, middle, right = tails.reshape(3, -1)
             slopes[own] = np.abs(right - left) / (2 * steps[own])
             doubts[own] = (np.abs(left - 2 * middle + right) + errors.reshape(3, -1).sum(axis=0)) / steps[own]
-        stands = np.abs(value - slopes) <= error + doubts
-        return np.where(stands, value, slopes), np.where(stands, error, doubts)
+        error = np.maximum(error, 2 * np.abs(value - slopes))
+        return np.where(error < doubts, value, slopes), np.minimum(error, doubts)
 
     def _at_zero(self, function: str) -> tuple[Array, Array]:
         if function != "pdf":

@@ -28,6 +28,9 @@ _BESIDE = 1e-3
 A pitchfork's branch takes the root of this, at which the parameter has moved as far."""
 _KICK = 0.03
 """Of the amplitude: small enough for the normal form, and large enough to leave soon."""
+_ALONG_A_LINE = 0.3
+_LEVEL = 1e-11
+"""Of the states' sizes, and of the parameter's scale. A branch that leaves like u²⁰ has moved the parameter by more."""
 
 
 def at_crossings(
@@ -40,9 +43,10 @@ def at_crossings(
     field = detector.field
     nearby = detector.nearby(leg.before, leg.after, leg.where)
     is_merging = leg.event == Event.MERGING
-    junction = junction_at(field, leg.where, nearby, is_merging)
+    junction = junction_at(field, leg.where, nearby, leg.rising)
     term = _first_term(field, leg, junction.q[:-1], nearby)
     is_left = ~is_merging & ((term.order == 0) | ~np.isfinite(junction.other).all(axis=0))
+    is_line = meets_a_line(field, leg.where, junction.q, is_left)
     is_transcritical = np.where(is_merging, term.order == 2, term.order % 2 == 0)
     has_two_images = ~is_merging & ~is_transcritical
 
@@ -61,15 +65,17 @@ def at_crossings(
     will_fold = ~is_merging & (term.following > 0) & (gap < TOO_NEAR * leg.where.least_scale[-1])
     will_fold &= (beyond[0].point[-1] - courses.value) * courses.direction < 0  # not so if all terms are small alike
     is_taken &= ~has_folded & ~is_left
+    is_left &= ~is_line
     jumps = ~is_taken.any(axis=0) & ~is_left
 
     size = np.abs(term.coefficient) / np.linalg.norm(junction.q[:-1] / unit, axis=0) ** (term.order - 1)
-    is_free = is_merging | (is_transcritical & ~sides[0].is_decided)
+    is_free = is_merging | is_line | (is_transcritical & ~sides[0].is_decided)
     courses = replace(
         courses,
         coefficient=np.where(is_free, np.nan, np.where(jumps, size, -size)),
         coefficient_error=size * term.error / np.abs(term.coefficient),
-        kick=np.where(is_merging, 0.0, -first_sign * _KICK * amplitude * junction.q[:-1]),
+        kick=np.select([is_merging, is_line], [0.0, junction.q[:-1]], -first_sign * amplitude * junction.q[:-1])
+        * _KICK,
     )
     gentle = [
         _gently(field, courses, head, point, side, is_transcritical, will_fold)
@@ -79,6 +85,20 @@ def at_crossings(
     gentle = [_further(image, np.where(will_fold, gap, 0.0)) for image in gentle]
     jumped = _further(courses.meeting(met), np.where(has_folded, gap, 0.0))
     return together([forked(gentle, is_taken), jumped.take(jumps)]), is_left
+
+
+def meets_a_line(field: VectorField, crossing: Points, q: Array, is_asked: Array) -> Array:
+    """Whether the other branch is a line of equilibria at this one value, along which the state then runs off."""
+    is_line = np.zeros(len(crossing), dtype=bool)
+    if is_asked.any():
+        own = crossing.take(is_asked)
+        sizes = np.vstack([np.maximum(own.scale, own.least_scale / AT_REST)[:-1], own.least_scale[-1]])
+        head = replace(own, scale=sizes).heading(q[:, is_asked])
+        for length in (-_ALONG_A_LINE, _ALONG_A_LINE):  # it may end on one side
+            near, far = (ahead(field.equilibria, head, np.full(len(own), share * length)) for share in (0.5, 1))
+            rises = np.abs(np.diff([own.point[-1], near.points.point[-1], far.points.point[-1]], axis=0)) / sizes[-1]
+            is_line[is_asked] |= near.converged & far.converged & (rises[0] < TOO_NEAR) & (rises[1] < _LEVEL)
+    return is_line
 
 
 def _further(courses: Courses, gap: Array) -> Courses:

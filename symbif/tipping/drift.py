@@ -128,6 +128,7 @@ class Drifter:
             courses.meeting(np.where(converged, Met.NOTHING, Met.FAILURE)), _finer(_CARRYING, batch), own
         )
         log.work += own.work
+        log.has_crossed |= own.has_crossed
 
         end = batch.end[carried.owner]
         heads, converged = self.heads_for_drifting(carried.where, np.where(end < self.origin, -1.0, 1.0))

@@ -1,4 +1,4 @@
-"""The fates of plain realisations, which meet a fold, a Hopf point or nothing, at a small part of the sweep's cost.
+"""The fates of plain realisations, which meet only simple points, at a small part of the sweep's cost.
 
 They take the sweep's own way, first from nominal inputs and then along the drift, but by traced steps. What those
 decline goes through the sweep itself.
@@ -6,19 +6,20 @@ decline goes through the sweep itself.
 
 import numpy as np
 
-from symbif.continuation.branch import NEGATIVE
 from symbif.continuation.points import Points
-from symbif.continuation.scales import AT_REST
-from symbif.continuation.traced_path import Arrival, Sighting, TracedPaths
+from symbif.continuation.traced_path import Sighting, TracedPaths
 from symbif.continuation.traced_step import TracedStep
+from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.expressions.kernel import Kernel
 from symbif.expressions.straight_line import LANES_TO_COMPILE
 from symbif.numerics.newton import all_lanes_of, lanes_of
+from symbif.reduction.numeric.coefficient import RESIDUAL
 from symbif.tipping.courses import GENTLE, RESONANCES, Met
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import OVERSHOOT, Fates, Margin, fates_of
 from symbif.tipping.onsets import first_term_at
+from symbif.tipping.plain_ways import PlainWays, Way
 from symbif.tipping.sweep import CLEAR_PEAK
 
 MOST_STATES = 24
@@ -27,6 +28,8 @@ _DRIFTING = 1.0, 1.5
 _CARRYING = 5.0, 5.0
 """The lengths of the first step and of the longest. Most realisations lie within one step of the nominal one."""
 _TYPICAL_STEPS = 16
+_DETUNING = 1e-7
+"""Of the squared frequency: a trial error, well within what the kernel accepts."""
 _BOOKS = 1.0
 """The work that NumPy adds for each realisation."""
 
@@ -34,18 +37,20 @@ _BOOKS = 1.0
 class Shortcut:
     """It can be sent to another process."""
 
-    def __init__(self, drifter: Drifter, hopf_kernel: Kernel | None) -> None:
+    def __init__(self, drifter: Drifter, hopf_kernel: Kernel | None, changes_branch: bool) -> None:
         """The kernel gives the coefficient at Hopf points like a typical one. Any others take LAPACK."""
         self._drifter = drifter
         self._start = drifter.heads_for_drifting(drifter.start, np.ones(1))[0]
-        self._paths = TracedPaths(TracedStep(drifter.field, drifter.sweeper.detector.lookout.resolution, self._start))
+        step = TracedStep(drifter.field, drifter.sweeper.detector.lookout.resolution, self._start, changes_branch)
+        self._ways = PlainWays(TracedPaths(step), self._start, drifter.start.scale[:-1])
         self._hopf_kernel = hopf_kernel
-        self.work = _TYPICAL_STEPS * self._paths.step_work + _BOOKS
+        self._changes_branch = changes_branch
+        self.work = _TYPICAL_STEPS * self._ways.paths.step_work + _BOOKS
         """Of a typical realisation."""
 
     def compile(self) -> None:
         """Now, since an integration is about to need it."""
-        self._paths.expect(LANES_TO_COMPILE)
+        self._ways.paths.expect(LANES_TO_COMPILE)
 
     def __call__(self, batch: Batch) -> Fates:
         fates, is_declined = self.plain_fates(batch)
@@ -68,33 +73,51 @@ class Shortcut:
         denominators = np.full((1 + len(RESONANCES), count), np.nan, dtype=complex)
         value = np.full(count, np.nan)
         nominal = np.broadcast_to(self._start.point[:-1], (drifter.field.size, count))
-        carried = self._followed(nominal, batch.fixed, np.zeros(count), _CARRYING)
-        met = np.where(carried.sighting == Sighting.FOLD, Met.NO_START, Met.FAILURE)
+        carrying = Way(drifter.carrier, 0.0, np.ones(count), np.vstack([batch.fixed, np.zeros(count)]))
+        carried, exchanged = self._ways.followed(carrying, nominal, _CARRYING)
+        is_crossed = carried.sighting == Sighting.CROSSING
+        met = np.where((carried.sighting == Sighting.FOLD) | is_crossed, Met.NO_START, Met.FAILURE)
         margins[Margin.START] = carried.vanishing * (carried.point[-1] - 1)
-        margins[Margin.LEAD] = carried.beyond_crossing  # this row is free, and takes det J at the start
+        # This row is free. It takes det J at the start, as it would be on the nominal branch.
+        margins[Margin.LEAD] = np.where(is_crossed, carried.rate * (1 - carried.point[-1]), np.nan)
 
         lanes = np.flatnonzero(carried.sighting == Sighting.NOTHING)
         fixed, end = lanes_of(batch.fixed, lanes), batch.end[lanes]
         direction = np.where(end < drifter.origin, -1.0, 1.0)
         drift = end - drifter.origin + direction * OVERSHOOT * drifter.span
-        found = self._followed(lanes_of(carried.point[:-1], lanes), fixed, drift, _DRIFTING)
-        point = np.vstack([found.point[:-1], drifter.origin + found.point[-1] * drift])
+        drifting = Way(drifter.sweeper, drifter.origin, drift, np.vstack([fixed, drift]))
+        found, passed = self._ways.followed(drifting, lanes_of(carried.point[:-1], lanes), _DRIFTING)
+        point = drifting.in_own_terms(found.point)
         is_unstable = found.sighting == Sighting.UNSTABLE
-        # The square of det J is linear in the inputs beside a fold.
-        at_start = np.minimum(found.at_start[0] ** 2, found.at_start[1])
+        # The square of det J is linear in the inputs beside a fold. At a crossing it would only seem to dip.
+        determinant, hurwitz = found.at_start
+        at_start = hurwitz if self._changes_branch else np.minimum(determinant**2, hurwitz)
         margins[Margin.START, lanes] = np.where((at_start > 0) != is_unstable, at_start, np.nan)
-        margins[Margin.LEAD, lanes] = found.at_start[0]
+        margins[Margin.LEAD, lanes] = determinant
+        margins[Margin.LEAD] *= (-1) ** exchanged.crossings
 
-        has_point = (found.sighting == Sighting.FOLD) | (found.sighting == Sighting.HOPF)
+        has_point = np.isin(found.sighting, (Sighting.FOLD, Sighting.HOPF, Sighting.CROSSING))
         room = np.where(has_point, (point[-1] - end) * direction, np.nan)
         margins[Margin.EARLIEST, lanes] = room
+        margins[Margin.COEFFICIENT, lanes] = np.where(room > 0, np.nan, passed.coefficient)
         margins[Margin.CLOSEST, lanes] = np.where(
             has_point == (found.peak > 0), found.peak.clip(max=CLEAR_PEAK), np.nan
         )
         value[lanes] = np.where(room <= 0, point[-1], np.nan)
-        cases = {Met.FAILURE: found.sighting == Sighting.DECLINED, Met.NO_START: is_unstable, Met.FOLD: room <= 0}
+        cases = {
+            Met.FAILURE: (found.sighting == Sighting.DECLINED) | (is_unstable & (passed.crossings > 0)),
+            Met.NO_START: is_unstable,
+            Met.TRANSCRITICAL: (room <= 0) & (found.sighting == Sighting.CROSSING),
+            Met.FOLD: room <= 0,
+        }
         met[lanes] = np.select(list(cases.values()), list(cases), Met.NOTHING)
+        gentle_margins = np.full((len(GENTLE), count), np.nan)
+        gentle_margins[GENTLE.index(Kind.TRANSCRITICAL), lanes] = (passed.first - end) * direction
+        extinct = np.zeros((len(drifter.states), count), dtype=bool)
+        extinct[:, lanes] = (passed.extinct - end) * direction <= 0
 
+        if (own := np.flatnonzero(np.isfinite(margins[Margin.COEFFICIENT, lanes]))).size:
+            denominators[0, lanes[own]] = drifter.denominator(*all_lanes_of((point, fixed), own))[0]
         if (own := np.flatnonzero((found.sighting == Sighting.HOPF) & (room <= 0))).size:
             at_hopf = all_lanes_of((point, fixed, found.scale, found.squared_frequency), own)
             coefficient, denominators[:, lanes[own]] = self._coefficient(*at_hopf)
@@ -108,23 +131,15 @@ class Shortcut:
             images_differ=never.copy(),
             margins=margins,
             denominators=denominators,
-            gentle=np.zeros((len(GENTLE), count)),
-            gentle_margins=np.full((len(GENTLE), count), np.nan),
-            extinct=np.zeros((len(drifter.states), count), dtype=bool),
+            gentle=(gentle_margins <= 0).astype(float),
+            gentle_margins=gentle_margins,
+            extinct=extinct,
             is_unsided=never.copy(),
             turns_negative=never.copy(),
             returns=np.zeros((0, count)),
             work=np.full(count, (carried.work + found.work) / max(count, 1) + _BOOKS),
         )
         return fates, met == Met.FAILURE
-
-    def _followed(self, states: Array, fixed: Array, drift: Array, lengths: tuple[float, float]) -> Arrival:
-        """A path on which something has turned negative is declined."""
-        sizes = np.maximum(self._start.least_scale[:-1] / AT_REST, np.abs(states))
-        found = self._paths.followed(states, sizes, np.vstack([fixed, drift]), lengths)
-        point = np.vstack([found.point[:-1], self._drifter.origin + found.point[-1] * drift])
-        found.sighting[self._drifter.field.positivity(point, fixed, found.scale) < NEGATIVE] = Sighting.DECLINED
-        return found
 
     def _coefficient(self, point: Array, fixed: Array, scale: Array, square: Array) -> tuple[Array, Array]:
         """At Hopf points with these squared frequencies, and its denominators."""
@@ -134,7 +149,10 @@ class Shortcut:
         rows[0] = drifter.denominator(point, fixed)[0]
         if self._hopf_kernel:
             table = self._hopf_kernel(point, fixed, square[None])
-            coefficient, rows[1:] = table[0], table[1::2] + 1j * table[2::2]
+            rows[1:] = table[1::2] + 1j * table[2::2]
+            # An error in the frequency mixes other modes into the eigenvector, whose terms may be far larger.
+            change = self._hopf_kernel(point, fixed, square[None] * (1 + _DETUNING))[0] - table[0]
+            coefficient = np.where(np.abs(change) * RESIDUAL / _DETUNING < np.abs(table[0]) / 10, table[0], np.nan)
         if (lanes := np.flatnonzero(~np.isfinite(coefficient))).size:
             where = Points.at(point, fixed, scale).take(lanes)
             where.scale[-1] = self._start.scale[-1]

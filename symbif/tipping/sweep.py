@@ -37,6 +37,8 @@ _LEAST_WEIGHT = 2.0**-6
 """Six pitchforks give 64 courses, and more would take the whole budget."""
 _NUDGE = 1e-3
 """Of the inputs' spreads: enough to part two branches that meet by chance, and within reach of Newton's method."""
+_BACK = 1e-3
+"""Of the parameter's scale. A point that lies so far behind its leg's start was reached on a wrong branch."""
 CLEAR_PEAK = 0.1
 """Of the decay rate at the start. A higher peak beyond a point is too far off for its parabola, and only says so."""
 
@@ -46,6 +48,8 @@ class Log:
     """What a sweep has spent, and what it has seen if it was asked to keep that."""
 
     work: float = 0.0
+    has_crossed: bool = False
+    """Whether any course has met a crossing of branches."""
     is_tracked: bool = False
     track: list[tuple[Array, Array]] = field(default_factory=list)
     """Realisations with a point of each, in order."""
@@ -146,7 +150,8 @@ class Sweeper:
             (is_crossing & ~is_on_kink, self._at_crossings),
             ((is_crossing & is_on_kink) | (is_several & is_real & ~is_fold), self._at_irregular_points),
         ]
-        is_clear = ~leg.has_grazed
+        has_gone_back = (leg.where.point[-1] - heads.point[-1]) * directions < -_BACK * heads.least_scale[-1]
+        is_clear = ~leg.has_grazed & ~has_gone_back
         handled = [(own & is_clear, handle) for own, handle in handlers if (own & is_clear).any()]
         results = [handle(courses.take(own), leg.take(own), log) for own, handle in handled]
         return together([*results, replace(courses, where=heads).take(~is_clear).meeting(Met.FAILURE)])
@@ -188,6 +193,7 @@ class Sweeper:
         return together(results)
 
     def _at_crossings(self, courses: Courses, leg: Leg, log: Log) -> Courses:
+        log.has_crossed = True
         log.work += 8 * len(courses) * self.detector.lookout.work
         # Two branches that meet for these inputs alone miss each other by less than rounding, on an unknown side.
         lasts = self.detector.still_cross(leg, self._nudge)

@@ -3,9 +3,11 @@
 import json
 import math
 import pickle
+import random
 
 import numpy as np
 import pytest
+import random_drifts
 import sympy as sp
 from scipy import stats
 from scipy.optimize import brentq
@@ -286,3 +288,12 @@ def test_a_step_that_lands_on_the_crossing_branch_is_no_fold():
     realisations = Realisations(model, Scenario(0.0289, 0.02573, {"x": 1.55e9, "y": 1.89e10}), Workload())
     batch = realisations.batch(*realisations.sample(6000, 1))
     assert realisations.fates(batch).shares[Met.NOTHING].all()
+
+
+@pytest.mark.parametrize(("seed", "low", "high", "share"), [(2363, 0.097, 0.101, 0.5), (2471, 0.251, 0.255, 1)])
+def test_a_narrow_s_just_beyond_a_crossing(seed, low, high, share):
+    """The first tangent is too rough to tell the two branches apart. The second is level, at a pitchfork."""
+    case = random_drifts.problem(random.Random(seed))
+    realisations = Realisations(case.disguise.model(), case.disguise.scenario(0, 1), Workload())
+    batch = realisations.batch({realisations.inputs.symbols[0]: np.linspace(low, high, 5)}, 5)
+    assert (realisations.fates(batch).tipped == share).all()

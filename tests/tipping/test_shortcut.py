@@ -11,7 +11,10 @@ from support import ode
 import symbif
 from symbif import Scenario
 from symbif.core.workload import Workload
+from symbif.studies.risk.counting import shortcut_for
 from symbif.studies.risk.realisations import Realisations
+from symbif.tipping.courses import Met
+from symbif.tipping.fates import swept_past
 from symbif.tipping.shortcut import Shortcut
 
 NORMALS = dict.fromkeys("abc", "Normal(0, 1)")
@@ -43,23 +46,48 @@ def test_a_fold_before_the_start_leaves_none():
     assert_close(found["tipped"], total.cdf(1) - total.cdf(-2))
 
 
-def test_a_crossing_is_left_to_the_sweep():
-    realisations = Realisations(ode("x: x*(p - a - b - c - x)", NORMALS, "p"), Scenario(-9, 0.1, {"x": 0}), Workload())
-    batch = realisations.batch(*realisations.sample(200, 0))
-    shortcut = Shortcut(realisations.drifter, None)
-    passes = batch.fixed.sum(axis=0) < 0.1
-    assert shortcut.plain_fates(batch)[1][passes].all()
-    assert (shortcut(batch).gentle[0] == passes).all()
+def plain_fates(equations, scenario, **hints):
+    """Of 300 realisations, with their inputs."""
+    realisations = Realisations(ode(equations, NORMALS, "p", **hints), scenario, Workload())
+    batch = realisations.batch(*realisations.sample(300, 0))
+    shortcut = shortcut_for(realisations.drifter, swept_past(realisations.drifter, batch.take(slice(30))))
+    return *shortcut.plain_fates(batch), batch.fixed
+
+
+def test_an_invasion_is_gentle_or_a_jump_by_its_coefficient():
+    fates, is_declined, (a, b, c) = plain_fates("x: x*(p - a - b + (c - 0.5)*x - x^2)", Scenario(-9, 0.1, {"x": 0}))
+    assert is_declined.mean() < 0.05
+    assert (fates.gentle[0] == (a + b < 0.1) & (c < 0.5))[~is_declined].all()
+    assert (fates.shares[Met.TRANSCRITICAL] == (a + b < 0.1) & (c > 0.5))[~is_declined].all()
+
+
+def test_an_extinction_and_then_a_fold():
+    equations = "x: x*(a - p - x); y: p - 4 - b - c - x + y^2"
+    fates, is_declined, (a, b, c) = plain_fates(equations, Scenario(-9, 3, {"x": 9, "y": -4.7}), nonnegative=["x"])
+    fold = np.maximum(4 + b + c, (4 + a + b + c) / 2)
+    assert is_declined.mean() < 0.05
+    assert (fates.extinct[0] == (a < np.minimum(fold, 3)))[~is_declined].all()
+    assert fates.value[~is_declined] == pytest.approx(np.where(fold < 3, fold, np.nan)[~is_declined], nan_ok=True)
+
+
+def test_a_pitchfork_is_left_to_the_sweep():
+    _, is_declined, inputs = plain_fates("x: x*(p - a - b - c - x^2)", Scenario(-9, 0.1, {"x": 0}))
+    assert is_declined[inputs.sum(axis=0) < 0.1].all()
+
+
+def test_a_line_of_equilibria_across_the_branch_is_a_jump():
+    found = symbif.risk(ode("x: (p - a - b - c)*(x - 2)", NORMALS, "p"), Scenario(-15, 1, {"x": 2}))
+    assert_close(found.events["transcritical"], stats.norm.cdf(1 / np.sqrt(3)))
 
 
 @pytest.mark.parametrize("first_wrong_call", [0, 1])
 def test_a_shortcut_that_errs_is_dropped_at_its_trial_or_by_the_audit(first_wrong_call, monkeypatch):
-    plain_fates = Shortcut.plain_fates
+    honest = Shortcut.plain_fates
     calls = []
 
     def too_early(self, batch):
         calls.append(batch)
-        return plain_fates(self, batch._replace(end=batch.end - (len(calls) > first_wrong_call)))
+        return honest(self, batch._replace(end=batch.end - (len(calls) > first_wrong_call)))
 
     monkeypatch.setattr(Shortcut, "plain_fates", too_early)
     found = symbif.risk(ode("x: p - a - b - c + x^2", NORMALS, "p"), Scenario(-15, 1, {"x": -4}))
@@ -74,5 +102,5 @@ def test_a_second_pair_gets_its_own_coefficient():
     values, count = realisations.sample(300, 0)
     fates, is_declined = realisations.shortcut.plain_fates(realisations.batch(values, count))
     a, b, _ = (values[symbol] for symbol in sorted(values, key=str))
-    assert is_declined.mean() < 0.5
+    assert is_declined.mean() < 0.05
     assert (fates.tipped == (b < a))[~is_declined].all()

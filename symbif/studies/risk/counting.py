@@ -5,12 +5,13 @@ from contextlib import suppress
 import numpy as np
 
 from symbif.continuation.junctions import critical_mode
+from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.expressions.kernel import Kernel
 from symbif.numerics.fixed_pivots import NotWorthTracing
 from symbif.reduction.numeric.coefficient import Critical, hopf_kernel
-from symbif.tipping.courses import Courses, Met
-from symbif.tipping.drift import Batch, Drifter
+from symbif.tipping.courses import GENTLE, Courses, Met
+from symbif.tipping.drift import Batch, Drifted, Drifter
 from symbif.tipping.fates import Fates, Margin, fates_from, swept_past
 from symbif.tipping.shortcut import MOST_STATES, Shortcut
 
@@ -30,14 +31,19 @@ def tried_shortcut(drifter: Drifter, trial: Batch) -> Shortcut | None:
     """The trial's most typical realisations come first."""
     drifted = swept_past(drifter, trial)
     swept = fates_from(drifter, trial, drifted)
-    if swept.gentle.any(axis=0).mean() > _MOST_DECLINED:
+    if swept.gentle[GENTLE.index(Kind.PITCHFORK)].mean() > _MOST_DECLINED:
         return None
-    shortcut = Shortcut(drifter, kernel_for(drifter, drifted.courses))
+    shortcut = shortcut_for(drifter, drifted)
     counted, is_declined = shortcut.plain_fates(trial)
     if is_declined.mean() > _MOST_DECLINED or (differs(swept, counted, drifter.span) & ~is_declined).any():
         return None
     shortcut.compile()
     return shortcut
+
+
+def shortcut_for(drifter: Drifter, trial: Drifted) -> Shortcut:
+    changes_branch = trial.log.has_crossed
+    return Shortcut(drifter, _hopf_kernel(drifter, trial.courses), changes_branch)
 
 
 def differs(swept: Fates, counted: Fates, span: float) -> Array:
@@ -47,14 +53,15 @@ def differs(swept: Fates, counted: Fates, span: float) -> Array:
     differences = [
         (swept.shares != counted.shares).any(axis=0),
         (swept.gentle != counted.gentle).any(axis=0),
+        (swept.extinct != counted.extinct).any(axis=0),
         np.abs(swept.value - counted.value) > _SAME_VALUE * span,
         np.abs(ours - theirs) > _SAME_COEFFICIENT * (typical + np.abs(ours)),
     ]
-    is_at_the_end = np.abs(swept.margins[Margin.EARLIEST]) < _SAME_VALUE * span
+    is_at_the_end = (np.abs([swept.margins[Margin.EARLIEST], *swept.gentle_margins]) < _SAME_VALUE * span).any(axis=0)
     return np.asarray(np.any(differences, axis=0) & ~swept.has_failed & ~is_at_the_end)
 
 
-def kernel_for(drifter: Drifter, courses: Courses) -> Kernel | None:
+def _hopf_kernel(drifter: Drifter, courses: Courses) -> Kernel | None:
     """For the coefficient at Hopf points, with the pivots of the first one that is met."""
     lanes = np.flatnonzero(np.isin(courses.met, (Met.HOPF, Met.SUPERCRITICAL_HOPF)))
     if not len(lanes):

@@ -1,0 +1,148 @@
+"""Traced paths from a stable equilibrium to its first point, through any plain transcritical points on the way.
+
+Such a point is plain if a state that may not be negative is 0 there, and if the two branches exchange their stability
+as two straight ones do: just beyond it, det J on the new branch is the opposite of that on the old one.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.continuation.branch import NEGATIVE
+from symbif.continuation.junctions import junction_at
+from symbif.continuation.points import Points
+from symbif.continuation.scales import AT_REST
+from symbif.continuation.traced_path import Arrival, Sighting, TracedPaths
+from symbif.continuation.traced_step import T_SCALE
+from symbif.expressions.floats import Array
+from symbif.numerics.newton import lanes_of
+from symbif.tipping.crossings import meets_a_line
+from symbif.tipping.sweep import Sweeper
+
+_MOST_CROSSINGS = 4
+_BEYOND = 1e-4
+"""Of t's scale: where the new branch is taken up. A fold that is nearer shows as a branch that is not straight."""
+_EXCHANGE = 0.25
+"""The share by which det J may differ there from that of straight branches."""
+_NEARBY = 1e-2
+"""The length over which the critical eigenvalue is told from those that are merely slow."""
+_TRACE = 1e-13
+"""Of a state's size: what elimination leaves of a 0."""
+_AT_A_CROSSING = 10.0
+"""The work of LAPACK there, in corrections."""
+
+
+class Way(NamedTuple):
+    """On which the sweeper's parameter is origin + t·extent. The last axis of every array runs over the paths."""
+
+    sweeper: Sweeper
+    origin: float
+    extent: Array
+    rows: Array
+    """As `TracedPaths` takes them."""
+
+    def take(self, lanes: Array) -> "Way":
+        return self._replace(extent=self.extent[lanes], rows=lanes_of(self.rows, lanes))
+
+    def in_own_terms(self, point: Array) -> Array:
+        return np.vstack([point[:-1], self.origin + point[-1] * self.extent])
+
+
+class Passages(NamedTuple):
+    """What each path has passed gently. A value of the parameter is NaN until it applies."""
+
+    crossings: Array
+    first: Array
+    extinct: Array
+    """For each of the model's states, the value at which it fell to 0."""
+    coefficient: Array
+    """At the last crossing. It is positive where the state jumps there."""
+
+
+class _Beyond(NamedTuple):
+    point: Array
+    """On the new branch, with t."""
+    is_gentle: Array
+    is_jump: Array
+    extinct: Array
+    coefficient: Array
+    work: float
+
+
+class PlainWays:
+    """It can be sent to another process."""
+
+    def __init__(self, paths: TracedPaths, start: Points, unit: Array) -> None:
+        """`unit` is the sweep's fixed scale of the states."""
+        self.paths = paths
+        self._sizes = start.least_scale[:-1] / AT_REST
+        self._unit = unit
+
+    def followed(self, way: Way, states: Array, lengths: tuple[float, float]) -> tuple[Arrival, Passages]:
+        """A crossing that is sighted in the end is a jump. A path that has turned negative is declined."""
+        count = states.shape[1]
+        found = self._from(np.vstack([states, np.zeros(count)]), way, lengths)
+        blank = np.full((2 + way.sweeper.physical.state_count, count), np.nan)
+        passed = Passages(np.zeros(count), blank[0], blank[2:], blank[1])
+        lanes = np.flatnonzero(found.sighting == Sighting.CROSSING)
+        for _ in range(_MOST_CROSSINGS):
+            if not len(lanes):
+                break
+            beyond = self._beyond(way.take(lanes), found.take(lanes))
+            found.sighting[lanes[~beyond.is_gentle & ~beyond.is_jump]] = Sighting.DECLINED
+            passed.coefficient[lanes] = beyond.coefficient
+            lanes = lanes[beyond.is_gentle]
+            value = way.origin + found.point[-1, lanes] * way.extent[lanes]
+            extinct = np.where(beyond.extinct[:, beyond.is_gentle], value, np.nan)
+            passed.extinct[:, lanes] = np.where(np.isnan(passed.extinct[:, lanes]), extinct, passed.extinct[:, lanes])
+            passed.first[lanes] = np.where(passed.crossings[lanes] > 0, passed.first[lanes], value)
+            passed.crossings[lanes] += 1
+            onward = self._from(lanes_of(beyond.point, beyond.is_gentle), way.take(lanes), (_BEYOND, lengths[1]))
+            for part, new in zip(found[:-1], onward._replace(at_start=found.at_start[:, lanes])):
+                part[..., lanes] = new
+            found = found._replace(work=found.work + beyond.work + onward.work)
+            lanes = lanes[onward.sighting == Sighting.CROSSING]
+        found.sighting[lanes] = Sighting.DECLINED
+        room = way.sweeper.field.positivity(way.in_own_terms(found.point), way.rows[:-1], found.scale)
+        found.sighting[(room < NEGATIVE) & (found.sighting != Sighting.CROSSING)] = Sighting.DECLINED
+        return found, passed
+
+    def _from(self, point: Array, way: Way, lengths: tuple[float, float]) -> Arrival:
+        return self.paths.followed(point, np.maximum(self._sizes, np.abs(point[:-1])), way.rows, lengths)
+
+    def _beyond(self, way: Way, found: Arrival) -> _Beyond:
+        sweeper = way.sweeper
+        field = sweeper.field
+        count = len(way.extent)
+        stretch = np.vstack([np.ones((field.size, count)), way.extent])
+        crossing = Points.at(way.in_own_terms(found.point), way.rows[:-1], found.scale * np.abs(stretch))
+        crossing.least_scale[:-1] = AT_REST * self._sizes
+        crossing = crossing.heading(found.tangent * stretch)
+        nearby = field.jacobians(crossing.point - _NEARBY * crossing.tangent, crossing.parameters)
+        junction = junction_at(field, crossing, nearby, np.sign(way.extent))
+
+        offset = np.minimum(_BEYOND * T_SCALE, (1 - found.point[-1]) / 2)
+        guess = found.point + offset * junction.other / stretch * (way.extent / junction.other[-1])
+        settled = self._from(guess, way, (0.0, 0.0))
+        exchange = settled.at_start[0] / (-found.rate * offset)
+        is_straight = (settled.sighting == Sighting.NOTHING) & (np.abs(exchange - 1) < _EXCHANGE)
+
+        earlier = found.point - offset * found.tangent / found.tangent[-1]
+        before, at, after = (
+            replace(crossing, point=way.in_own_terms(self._exact(own))) for own in (earlier, found.point, settled.point)
+        )
+        side = sweeper.physical.side(before, at, after, np.ones(count, dtype=bool))
+        is_plain = is_straight & side.is_decided
+        size = np.abs(junction.tilt * junction.speed) / np.linalg.norm(junction.q[:-1] / self._unit, axis=0)
+        return _Beyond(
+            point=settled.point,
+            is_gentle=is_plain & side.is_allowed,
+            is_jump=(is_plain & ~side.is_allowed) | meets_a_line(field, crossing, junction.q, ~is_straight),
+            extinct=side.extinct,
+            coefficient=np.where(is_plain, np.where(side.is_allowed, -size, size), np.nan),
+            work=settled.work + count * _AT_A_CROSSING * field.equilibria.work,
+        )
+
+    def _exact(self, point: Array) -> Array:
+        return np.vstack([np.where(np.abs(point[:-1]) < _TRACE * self._sizes, 0.0, point[:-1]), point[-1]])
