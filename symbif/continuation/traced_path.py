@@ -32,14 +32,17 @@ _AFTER_A_LANDING = 0.7
 """The share of a rejected length that is tried next. A landing may have failed only for holding t fixed."""
 _OVERSHOOT = 1.3
 """Of the length at which a test function's tangent meets 0. That passes a simple zero, and not a double one."""
-_SHORTEST = 3e-6
-"""A shorter step is no longer than the nudge from which its slopes come."""
+_SHORTEST = 1e-4
+"""A step that must be shorter than this is beside something that is not plain, as a pitchfork that rounding unfolds."""
+_SHORTEST_AT_FIRST = 3e-6
+_HARDLY_FALLEN = 0.01
+"""A path may begin beside its fold, and take such steps while det J keeps this share of its first value."""
 _OVER_A_CROSSING = 0.02
 """A step this short on which det J vanishes with no turn has met another branch, or all but."""
 _SHORT_OF_A_CROSSING = 0.9
 """Of the way there. The corrector must start far nearer to its own branch than to the other."""
-_SHORT_OF_A_POINT = 1 - 1e-6
-"""On the point itself, elimination or Routh's array would divide by 0."""
+_SHORT_OF_A_POINT = 1e-8
+"""A length. On the point itself a pivot may vanish."""
 _LOCATED = 1e-5
 """Newton's last step, which leaves about its square."""
 _AT_A_TURN = 1e-3
@@ -197,7 +200,8 @@ def _next_step(here: Place, books: _Books, is_marching: Truth) -> tuple[Node, Tr
     past_zeros = (above(ahead, 0).choose(_OVERSHOOT * ahead, np.inf) for ahead in _to_zeros(here))
     length = least(books.length, *past_zeros)
     room = Truth(books.may_land).choose((1 - here.point[-1]) / here.tangent[-1], np.inf)
-    closing = books.length * _is(books.sighting, Sighting.CROSSING).choose(_SHORT_OF_A_CROSSING, _SHORT_OF_A_POINT)
+    short_of_a_point = books.length - books.length.graph.sign(books.length) * _SHORT_OF_A_POINT
+    closing = _is(books.sighting, Sighting.CROSSING).choose(_SHORT_OF_A_CROSSING * books.length, short_of_a_point)
     return is_marching.choose(least(length, room), closing), is_marching & ~above(room, length)
 
 
@@ -232,7 +236,9 @@ def _marched(turn: _Turn, books: _Books, longest: Node) -> tuple[_Books, Truth]:
     stands = is_smooth & is_plain & (~is_crossing | (has_crossed & at_fold))
     closes_in = stands & has_point
     has_arrived = stands & ~has_point & (lands | ~below(t, 1))
-    is_stuck = (~stands & ~above(length, _SHORTEST)) | (~closes_in & ~has_arrived & ~below(books.trials, _MOST_STEPS))
+    is_early = above(turn.here.values[0], _HARDLY_FALLEN * books.first_determinant)
+    is_short = ~above(length, is_early.choose(_SHORTEST_AT_FIRST, _SHORTEST))
+    is_stuck = (~stands & is_short) | (~closes_in & ~has_arrived & ~below(books.trials, _MOST_STEPS))
     is_declined = (has_crossed & ~at_fold) | is_stuck
 
     growth = least(greatest(1 / greatest(verdict.curve_strain, verdict.test_strain / _SAFETY), _GROWTH[0]), _GROWTH[1])

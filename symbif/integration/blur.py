@@ -70,22 +70,6 @@ def blur_of(expression: sp.Expr, inputs: Inputs, sample: Values) -> Blur:
     return Blur(cancelling, tuple(_at_ends(expression, inputs, sample)))
 
 
-@np.errstate(all="ignore")
-def beside_poles_at_ends(expression: sp.Expr, inputs: Inputs) -> float:
-    """The probability within one float of the ends at which the formula has a pole. All of its tail is off by that."""
-    total = 0.0
-    medians = {symbol: Interval(*np.full((2, 1), median)) for symbol, median in inputs.nominal().items()}
-    for symbol, marginal in inputs.marginals.items():
-        for function, end, inwards in (("cdf", marginal.knots[0], 1), ("sf", marginal.knots[-1], -1)):
-            if end and np.isfinite(end):
-                gap = np.spacing(abs(end))
-                around = Interval(np.array([end - gap]), np.array([end + gap]))
-                (bound,) = enclose(FloatProgram([expression]), medians | {symbol: around})
-                if np.isinf([bound.low, bound.high]).any():
-                    total += float(marginal.numeric(function, end + inwards * gap))
-    return total
-
-
 class _End(NamedTuple):
     probability: float
     symbol: sp.Symbol

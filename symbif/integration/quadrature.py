@@ -14,15 +14,16 @@ import sympy as sp
 from scipy import special
 
 from symbif.distributions.inputs import Inputs
-from symbif.distributions.marginal import FARTHEST_SCORE
+from symbif.distributions.marginal import FARTHEST_SCORE, Marginal
 from symbif.expressions.floats import Array, Values, take
+from symbif.expressions.graph import EPSILON
 from symbif.integration.kinks import Kinks
 from symbif.integration.outcomes import Probabilities
 from symbif.integration.partition import Partition
 from symbif.integration.roots import UNSOLVABLE
 from symbif.integration.section import Section
 from symbif.integration.signs import LABELS, Sign
-from symbif.numerics.adaptive import Panels, integrate
+from symbif.numerics.adaptive import NODE_COUNT, Panels, integrate
 
 MOST_DIMENSIONS = 3
 """Each one more multiplies the work by some hundreds."""
@@ -83,10 +84,12 @@ class Nested:
         def integrand(owner: Array, score: Array) -> tuple[Array, Array]:
             scores = np.column_stack([z[owner], score])
             density = np.exp(-score * score / 2)[:, None] / np.sqrt(2 * np.pi)
-            inner = {**take(values, owner), symbol: marginal.from_score(scores @ weights)}
+            x = marginal.from_score(scores @ weights)
+            inner = {**take(values, owner), symbol: x}
             # The inner errors integrate to at most a quarter of this level's allowance.
             inner_floor = floor[owner] / (8 * reach * density)
             value, error = self._level(inner, scores, tolerance / 4, inner_floor, reach)
+            error = error + _slopes(value, score) * _rounding_of_scores(marginal, x, scores @ weights) / weights[-1]
             return value * density, error * density
 
         most_panels = self.most_panels if level == 0 else self.most_panels // 8
@@ -112,6 +115,21 @@ class Nested:
         owner = np.concatenate([owner[within], beside[is_reached], np.repeat(rows, len(breaks))])
         points = np.concatenate([kinks[within], steps[is_reached], np.tile(breaks, count)])
         return Panels.between(owner, points, np.arange(len(points)) < within.sum())
+
+
+@np.errstate(all="ignore")
+def _slopes(values: Array, scores: Array) -> Array:
+    """Their sizes, from the neighbouring nodes of each panel."""
+    rises = np.gradient(values.reshape(-1, NODE_COUNT, values.shape[1]), axis=1)
+    runs = np.gradient(scores.reshape(-1, NODE_COUNT, 1), axis=1)
+    return np.nan_to_num(np.abs(rises / runs), posinf=0).reshape(values.shape)
+
+
+@np.errstate(all="ignore")
+def _rounding_of_scores(marginal: Marginal, x: Array, scores: Array) -> Array:
+    """A column: how far from its node each value may really lie. A step of the integrand moves by as much."""
+    stretch = marginal.numeric("pdf", x) * np.sqrt(2 * np.pi) * np.exp(scores**2 / 2)
+    return np.fmin(2 * EPSILON * (np.abs(scores) + np.abs(x) * stretch), 1.0)[:, None]
 
 
 def by_nested_quadrature(partition: Partition, inputs: Inputs, tolerance: float) -> Probabilities:

@@ -14,7 +14,6 @@ from symbif.distributions.marginal import FARTHEST_SCORE
 from symbif.expressions.bounds import outer_range
 from symbif.expressions.floats import Array, Values, Vectorised, take
 from symbif.expressions.program import derivative
-from symbif.integration.blur import beside_poles_at_ends
 from symbif.integration.partition import Partition
 from symbif.integration.quadrature import NEAR_REACH, Nested
 from symbif.integration.section import ROOT_ROUNDING, Section, ordered_for
@@ -198,15 +197,9 @@ class QuadratureLaw(Law):
         value, error = np.concatenate(results, axis=1)
         exists, doubt = self._existence
         error = np.maximum(error, self._tolerance * value)  # a panel's estimate is trusted no further than was asked
-        if function != "pdf":
-            error += np.minimum(self._beside_poles, value)
         if function == "pdf" and self._depth and self._partition.difficulty(self._section.symbol) > 1:
             error = np.maximum(error, _CAUTION * np.sqrt(ROOT_ROUNDING) * value)  # what rounding leaves of a tip
         return value / exists, (error + value * doubt / exists) / exists
-
-    @cached_property
-    def _beside_poles(self) -> float:
-        return beside_poles_at_ends(_LEVEL - self._partition.target.expression, self._inputs)
 
     def _unit(self, function: str) -> float:
         return 1 / (float(np.ptp(self._landmarks)) or 1.0) if function == "pdf" else 1.0

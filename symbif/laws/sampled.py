@@ -153,6 +153,10 @@ class SampledLaw(Law):
         reach = np.clip(np.minimum(rank, count - rank) // 3, min(neighbours, _FEWEST_NEIGHBOURS), neighbours)
         first, last = ordered[np.clip([rank - reach, rank + reach], 0, count - 1)]
         half = np.maximum((last - first) / 2, 1e-300)
+        # In a heavy tail so many neighbours lie far apart, and the window must keep clear of the bulk.
+        to_bulk = np.abs(x - np.clip(x, *ordered[[count // 10, -1 - count // 10]]))
+        is_far = (np.minimum(rank, count - rank) < _TOP * count) & (to_bulk > 0)
+        half = np.where(is_far, np.minimum(half, to_bulk / 4), half)
 
         def window(left: Array, right: Array) -> Array:
             return (self._sample.share_below(x + right) - self._sample.share_below(x - left)) / (left + right)
@@ -161,8 +165,8 @@ class SampledLaw(Law):
         value = np.mean([window(share * half, share * half) for share in np.linspace(0.6, 2, 15)], axis=0)
         noise = (binomial_error(2 * half * value, size) + lost) / (2 * half)
         wider = window(2.6 * half, 2.6 * half)
-        one_sided = window(half, 0 * half)
-        return value, noise, np.maximum(np.abs(value - wider), np.abs(value - one_sided))
+        others = [wider, window(half, 0 * half), window(0 * half, half)]
+        return value, noise, np.abs(value - others).max(axis=0)
 
     def quantiles_at(self, z: Array) -> Array:
         return np.interp(special.ndtr(z), (self._sample.below[1:] + self._sample.below[:-1]) / 2, self._sample.ordered)

@@ -15,7 +15,9 @@ from symbif.expressions.floats import Array
 Integrand = Callable[[Array, Array], tuple[Array, Array]]
 """From the number of each point's integral and the points, to values and their errors, a column for each component."""
 
-_POINTS = chebyshev.chebpts2(21)
+NODE_COUNT = 21
+"""Of a panel. The integrand gets them in a row."""
+_POINTS = chebyshev.chebpts2(NODE_COUNT)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))
 _WEIGHTS = np.array([0 if n % 2 else 1 / (1 - n * n) for n in range(len(_POINTS))]) @ _TO_COEFFICIENTS
 # The rule looks at a panel's ends, so that no kink hides there, but from just inside, since a jump may sit on them.

@@ -38,6 +38,12 @@ def _decided(courses: Courses, coefficient: Array, order: Array, critical: Criti
     return replace(courses.meeting(met), coefficient=coefficient, kick=2 * radius * critical.q.real)
 
 
+def least_damped(eigenvalues: Array) -> Array:
+    """Of each column, the one above the real axis that lies nearest in angle to the imaginary one."""
+    damping = np.where(eigenvalues.imag > 0, np.abs(eigenvalues.real), np.inf) / np.abs(eigenvalues)
+    return np.asarray(eigenvalues[damping.argmin(axis=0), np.arange(eigenvalues.shape[1])])
+
+
 def first_term_at(field: VectorField, where: Points, eigenvalue: Array, unit: Array) -> tuple[Criticality, Critical]:
     """`unit` is a fixed scale of the states, in which the coefficient varies smoothly between realisations."""
     q = critical_mode(field, where, eigenvalue, None)

@@ -18,7 +18,7 @@ from symbif.reduction.numeric.coefficient import RESIDUAL
 from symbif.tipping.courses import GENTLE, RESONANCES, Met
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import OVERSHOOT, Fates, Margin, fates_of
-from symbif.tipping.onsets import first_term_at
+from symbif.tipping.onsets import first_term_at, least_damped
 from symbif.tipping.plain_ways import PlainWays, Way
 from symbif.tipping.sweep import CLEAR_PEAK
 
@@ -156,6 +156,8 @@ class Shortcut:
         if (lanes := np.flatnonzero(~np.isfinite(coefficient))).size:
             where = Points.at(point, fixed, scale).take(lanes)
             where.scale[-1] = self._start.scale[-1]
-            term, _ = first_term_at(drifter.field, where, 1j * np.sqrt(square[lanes]), drifter.start.scale[:-1])
+            # Routh's frequency is poor where a mode is as slow as what is left of the pair's real part.
+            frequency = least_damped(drifter.field.eigenvalues(where.point, where.parameters)).imag
+            term, _ = first_term_at(drifter.field, where, 1j * frequency, drifter.start.scale[:-1])
             coefficient[lanes], rows[1:, lanes] = term.coefficient, np.nan
         return coefficient, rows

@@ -76,3 +76,17 @@ def test_a_product_beside_zero():
     """There the density is that of a² − 1 at 0, times E[1/b]."""
     found = law("(a^2 - 1)*b", "Normal(1.3, 1)", "LogNormal(mu=0, sigma=1)")
     assert_within(found, "pdf", 1e-12, (stats.norm.pdf(0.3) + stats.norm.pdf(2.3)) / 2 * math.exp(0.5), 1e-3)
+
+
+def test_a_tail_from_a_pole_that_floats_misplace():
+    """So far out, P(a/u > x) = E[a]·f(0)/x, with f the density of u."""
+    found = law("a/(3.2 - b)", "Normal(3.7, 0.3)", "Normal(2, 0.45)")
+    assert_within(found, "sf", 1e12, 3.7e-12 * stats.norm.pdf(0, 1.2, 0.45), 1e-2)
+
+
+def test_a_sampled_density_in_a_heavy_tail():
+    found = law("a*b - c", "Uniform(2, 9)", "LogNormal(mu=0, sigma=1.2)", "Uniform(0, 1e-6)", method="sampling")
+    x = np.geomspace(100, 3000, 12)
+    truth = [quad(lambda a, x=own: stats.lognorm(1.2).pdf(x / a) / (7 * a), 2, 9)[0] for own in x]
+    assert (np.abs(found.pdf(x) - truth) <= found.error(x, "pdf")).all()
+    assert (found.error(x, "pdf") < 1e-4).all()

@@ -13,6 +13,7 @@ from symbif.reduction.numeric.coefficient import Critical, hopf_kernel
 from symbif.tipping.courses import GENTLE, Courses, Met
 from symbif.tipping.drift import Batch, Drifted, Drifter
 from symbif.tipping.fates import Fates, Margin, fates_from, swept_past
+from symbif.tipping.onsets import least_damped
 from symbif.tipping.shortcut import MOST_STATES, Shortcut
 
 _SAME_VALUE = 1e-7
@@ -68,9 +69,7 @@ def _hopf_kernel(drifter: Drifter, courses: Courses) -> Kernel | None:
         return None
     field = drifter.field
     where = courses.where.take([lanes[courses.owner[lanes].argmin()]])
-    eigenvalues = field.eigenvalues(where.point, where.parameters)[:, 0]
-    pair = min(eigenvalues[eigenvalues.imag > 0], key=lambda value: abs(value.real / value.imag))
-    frequency = np.array([pair.imag])
+    frequency = least_damped(field.eigenvalues(where.point, where.parameters)).imag
     typical = Critical(where.point, where.parameters, frequency, critical_mode(field, where, 1j * frequency, None))
     with suppress(NotWorthTracing):
         return hopf_kernel(field, typical, drifter.start.scale[:-1, 0])
