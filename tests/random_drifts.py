@@ -17,7 +17,7 @@ from random_disguises import judged
 
 import symbif
 from symbif.core.workload import Workload
-from symbif.studies.risk.counting import is_plain, shortcut_for
+from symbif.studies.risk.counting import shortcut_for
 from symbif.studies.risk.realisations import Realisations
 from symbif.tipping.courses import Met
 from symbif.tipping.fates import swept_past
@@ -231,7 +231,7 @@ def shortcut_faults(case):
     """
     realisations = Realisations(case.disguise.model(), case.disguise.scenario(0, 1), Workload())
     drifter = realisations.drifter
-    if not is_plain(drifter):
+    if drifter.field.switches:
         return [], ["it has a kink"]
     values, count = realisations.sample(200, 0)
     batch = realisations.batch(values, count)

@@ -3,28 +3,24 @@
 The curve is f(x, μ; p) = 0 along a straight way from t = 0 to 1, on which either μ drifts or p moves away from its
 nominal value. Lengths and scales are those of `points` and `follower`.
 
-The test functions are det J and the Hurwitz determinant, which are polynomials in J and need no eigenvalues. Where one
-keeps its sign, its logarithm must be nearly a parabola with little bend: two zeros within the step would raise the
-logarithm's slope by 8 or more. Where one changes sign, it must be nearly straight.
+Where one of the `traced_tests` keeps its sign, its logarithm must be nearly a parabola with little bend: two zeros
+within the step would raise the logarithm's slope by 8 or more. Where one changes sign, it must be nearly straight.
 """
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from math import prod
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from symbif.continuation.equations import Traced, bordered_step
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import MEMORY, STRIDES, Points
 from symbif.continuation.resolution import LARGEST_CHANGE, Resolution
 from symbif.continuation.scales import AT_REST
-from symbif.expressions.graph import Graph, Node
+from symbif.continuation.traced_tests import MOST_STATES, Reading, tests_for
+from symbif.expressions.graph import Node
 from symbif.expressions.operations import Op
 from symbif.expressions.program import Program
 from symbif.expressions.truths import below
-from symbif.numerics.hurwitz import routh_column
 from symbif.numerics.row_exchanges import solved
 
 T_SCALE = 0.25
@@ -82,39 +78,16 @@ class TracedStep:
 
         Its pivots serve along its own branch. On another, some of them may vanish.
         """
-        self._changes_branch = changes_branch
+        self._changes_branch = changes_branch and field.size <= MOST_STATES
         self._field = field
         self._typical = typical
         self._resolution = resolution
         self._arguments = Program([*resolution.saturating, *resolution.periodic, *resolution.singular])
-        self._balance()
+        self._jacobian = field.jacobians(typical.point, typical.parameters)[0]
+        self._tests = tests_for(self._jacobian, typical.scale[:-1, 0])
         size = field.size + 1
         self.row_counts = Place(size, size, size, size, *[2 + len(self._arguments.outputs)] * 2)
         self.way_count = len(field.fixed) + 1
-
-    def _balance(self) -> None:
-        """Units in which J's entries, and then Routh's, are all near 1."""
-        from scipy.linalg import matrix_balance
-
-        field, typical = self._field, self._typical
-        self._jacobian = field.jacobians(typical.point, typical.parameters)[0]
-        self._units = matrix_balance(self._jacobian, permute=False, separate=True)[1][0].tolist()
-        self._rate = float(np.exp(np.log(np.abs(field.eigenvalues(typical.point, typical.parameters))).mean()))
-        graph = Graph()
-        entries = {place: graph.number(float(entry)) for place, entry in np.ndenumerate(self._jacobian)}
-        self._usual = [abs(entry.value or 1.0) for entry in self._routh_column(graph, entries)]
-
-    def _routh_column(self, graph: Graph, entries: dict[Any, Node]) -> list[Node]:
-        units = self._units
-        return routh_column(
-            [
-                [
-                    graph.number(entries.get((i, j), 0.0) * (across / down / self._rate))
-                    for j, across in enumerate(units)
-                ]
-                for i, down in enumerate(units)
-            ]
-        )
 
     def _on_the_way(self, point: Sequence[Node], way: Sequence[Node]) -> tuple[list[Node], list[Node]]:
         """The states with μ, and p. It is counted back from its end, so that it is exact there."""
@@ -125,14 +98,13 @@ class TracedStep:
         fixed = [target - left * (target - origin) for target, origin in zip(targets, nominal)]
         return [*states, float(self._typical.point[-1, 0]) + t * drift], fixed
 
-    def _read(self, point: Sequence[Node], way: Sequence[Node]) -> tuple[list[Node], list[Node]]:
-        """The values at a point, and Routh's column. Hopf points do not count while p moves."""
+    def _read(self, point: Sequence[Node], way: Sequence[Node]) -> tuple[list[Node], Reading]:
+        """The values at a point. Hopf points do not count while p moves."""
         field, graph = self._field, point[0].graph
         place = self._on_the_way(point, way)
-        column = self._routh_column(graph, graph.jacobian(field.traced(graph, *place), point))
-        relative = [entry * (1 / usual) for entry, usual in zip(column, self._usual)]
-        hurwitz = graph.where(abs(way[-1]), prod(relative[1:-1], start=column[0]), 1)
-        return [relative[-1], hurwitz, *field.traced(graph, *place, program=self._arguments)], column
+        reading = self._tests(graph, graph.jacobian(field.traced(graph, *place), point[:-1]))
+        hurwitz = graph.where(abs(way[-1]), reading.hurwitz, 1)
+        return [reading.determinant, hurwitz, *field.traced(graph, *place, program=self._arguments)], reading
 
     def traced(self, here: Place, way: list[Node], length: Node, is_held: Node) -> tuple[Place, Verdict]:
         """`way` has p's end and then the length of μ's drift, which is 0 while p moves. A step may hold t fixed."""
@@ -154,7 +126,7 @@ class TracedStep:
         tangent = _along([0.0] * len(point), direction, 1 / _norm(direction, scale))
         chord = _along(point, here.point, -1.0)
         arriving = abs(sum((b * entry for b, entry in zip(_border(tangent, scale), chord)), graph.number(0)))
-        values, column = self._read(point, way)
+        values, reading = self._read(point, way)
         beside = self._read(_along(point, tangent, _NUDGE), way)[0]
         slopes = [(other - value) * (1 / _NUDGE) for value, other in zip(values, beside)]
         there = Place(point, tangent, scale, travel, values, slopes)
@@ -173,8 +145,8 @@ class TracedStep:
             test_strain=graph.apply(Op.SQRT, graph.largest(self._test_strains(here, there, length, arriving))),
             last_correction=corrections[-1],
             arriving=arriving,
-            instability=graph.largest(graph.where(entry, 0, 1) for entry in column),
-            squared_frequency=column[-1] / column[max(len(column) - 3, 0)] * self._rate**2,
+            instability=reading.instability,
+            squared_frequency=reading.squared_frequency,
         )
         return there, verdict
 

@@ -122,7 +122,7 @@ def _slopes(values: Array, scores: Array) -> Array:
     """Their sizes, from the neighbouring nodes of each panel."""
     rises = np.gradient(values.reshape(-1, NODE_COUNT, values.shape[1]), axis=1)
     runs = np.gradient(scores.reshape(-1, NODE_COUNT, 1), axis=1)
-    return np.nan_to_num(np.abs(rises / runs), posinf=0).reshape(values.shape)
+    return np.nan_to_num(np.abs(np.divide(rises, runs)), posinf=0).reshape(values.shape)
 
 
 @np.errstate(all="ignore")

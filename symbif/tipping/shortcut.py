@@ -22,8 +22,6 @@ from symbif.tipping.onsets import first_term_at, least_damped
 from symbif.tipping.plain_ways import PlainWays, Way
 from symbif.tipping.sweep import CLEAR_PEAK
 
-MOST_STATES = 24
-"""The Hurwitz determinant has n(n − 1)/2 factors. With more, it changes too fast along a branch to allow long steps."""
 _DRIFTING = 1.0, 1.5
 _CARRYING = 5.0, 5.0
 """The lengths of the first step and of the longest. Most realisations lie within one step of the nominal one."""

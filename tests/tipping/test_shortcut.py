@@ -104,3 +104,23 @@ def test_a_second_pair_gets_its_own_coefficient():
     a, b, _ = (values[symbol] for symbol in sorted(values, key=str))
     assert is_declined.mean() < 0.05
     assert (fates.tipped == (b < a))[~is_declined].all()
+
+
+def ring(feedback, size=26):
+    equations = [f"x0: {feedback.format(f'x{size - 1}')}", *(f"x{i}: 9*(x{i - 1} - x{i})" for i in range(1, size))]
+    return ode("; ".join(equations), dict.fromkeys("abc", "Normal(0, 0.02)"), "p")
+
+
+def test_a_large_model_far_from_any_hopf_point_is_counted_by_its_determinant():
+    """It folds at p = 1 + a + b + c."""
+    model = ring("p - a - b - c + {}^2 - 2*x0")
+    found = symbif.risk(model, Scenario(0.1, 1.02, dict.fromkeys(map(str, model.system.states), 0.05)))
+    assert_close(found.probability["tipped"], stats.norm.cdf(1 / np.sqrt(3)))
+
+
+def test_a_large_model_that_nears_a_hopf_point_is_not():
+    """The delayed feedback starts to oscillate at a gain of about 1.4, which no realisation of the trial reaches."""
+    realisations = Realisations(ring("-x0 - (p + a + b + c)*{}"), Scenario(0.5, 1.15), Workload())
+    realisations.try_shortcut(0)
+    assert realisations.shortcut is None
+    assert realisations.fates(realisations.batch(*realisations.sample(8, 0))).shares[Met.NOTHING].all()

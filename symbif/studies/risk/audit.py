@@ -152,7 +152,8 @@ def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> floa
 
     Beside a rare outcome's boundary the density is lower, in proportion to that outcome's probability.
     """
-    fair = realisations.batch(*realisations.sample(_MOST, seed))
+    count = int(np.clip(_WORK / realisations.drifter.work, 2 * _FEWEST, _MOST))
+    fair = realisations.batch(*realisations.sample(count, seed))
     batch = joined_batches([fair, *(example for _, example in seen.examples.values())])
     courses, again = (swept_past(realisations.drifter, own).courses for own in (batch, _restepped(batch)))
     rooms = _rooms(courses, batch)

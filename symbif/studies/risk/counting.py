@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from symbif.continuation.junctions import critical_mode
+from symbif.continuation.traced_tests import MOST_STATES
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.expressions.kernel import Kernel
@@ -14,32 +15,67 @@ from symbif.tipping.courses import GENTLE, Courses, Met
 from symbif.tipping.drift import Batch, Drifted, Drifter
 from symbif.tipping.fates import Fates, Margin, fates_from, swept_past
 from symbif.tipping.onsets import least_damped
-from symbif.tipping.shortcut import MOST_STATES, Shortcut
+from symbif.tipping.shortcut import Shortcut
 
 _SAME_VALUE = 1e-7
 """Of the drift. Both locate a point a hundred times better."""
 _SAME_COEFFICIENT = 1e-3
 """Of its size. Only its sign counts, and one that is mere rounding differs by far more."""
+_TRIAL = 16, 96
+_TRIAL_WORK = 4e5
+"""The fewest and the most fair realisations, and the work that decides between them."""
+_CLEAR = 5.0
+"""The trial's worst is itself about three from the mean. Eight leave a probability of 1e-15 to a normal margin."""
 _MOST_DECLINED = 0.5
 """Beyond this share, trying the shortcut first costs about what it saves."""
 
 
-def is_plain(drifter: Drifter) -> bool:
-    return drifter.field.size <= MOST_STATES and not drifter.field.switches
+def trial_size(drifter: Drifter) -> int:
+    """Its fair realisations. Half as many more are wide."""
+    return int(np.clip(_TRIAL_WORK / drifter.work, *_TRIAL))
 
 
 def tried_shortcut(drifter: Drifter, trial: Batch) -> Shortcut | None:
     """The trial's most typical realisations come first."""
-    drifted = swept_past(drifter, trial)
+    is_large = drifter.field.size > MOST_STATES
+    drifted = swept_past(drifter, trial._replace(is_tracked=is_large))
     swept = fates_from(drifter, trial, drifted)
     if swept.gentle[GENTLE.index(Kind.PITCHFORK)].mean() > _MOST_DECLINED:
         return None
-    shortcut = shortcut_for(drifter, drifted)
+    if is_large and not _pairs_keep_clear(drifter, trial, drifted):
+        return None
+    try:
+        shortcut = shortcut_for(drifter, drifted)
+    except NotWorthTracing:
+        return None
     counted, is_declined = shortcut.plain_fates(trial)
     if is_declined.mean() > _MOST_DECLINED or (differs(swept, counted, drifter.span) & ~is_declined).any():
         return None
     shortcut.compile()
     return shortcut
+
+
+def _pairs_keep_clear(drifter: Drifter, trial: Batch, drifted: Drifted) -> bool:
+    """Whether a Hopf point is out of reach, so that det J alone will do as a test function.
+
+    Two margins vanish at one: the sum of the two leading real parts, and the least damping ratio. On the way of every
+    realisation, wide ones included, each must stay several of its standard deviations from 0.
+    """
+    field = drifter.field
+    count = len(trial.end)
+    owner, points = (np.concatenate(parts, axis=-1) for parts in zip(*drifted.log.track))
+    margins = np.full((2, count), np.nan)
+    for lane in np.unique(owner):  # one at a time, since each Jacobian is large
+        own = points[:, owner == lane]
+        values = field.eigenvalues(own, trial.fixed[:, [lane] * own.shape[1]])
+        pairs = values[values.imag > 0]
+        margins[:, lane] = -values[:2].real.sum(axis=0).max(), (-pairs.real / np.abs(pairs)).min(initial=1)
+    fair = margins[:, : trial_size(drifter)]
+    fair = fair[:, np.isfinite(fair[0])]
+    has_onset = np.isin(drifted.courses.met, (Met.HOPF, Met.SUPERCRITICAL_HOPF)).any()
+    if has_onset or 2 * fair.shape[1] < trial_size(drifter):
+        return False
+    return bool((np.nanmin(margins, axis=1) > _CLEAR * fair.std(axis=1, ddof=1)).all())
 
 
 def shortcut_for(drifter: Drifter, trial: Drifted) -> Shortcut:

@@ -19,7 +19,7 @@ from symbif.model.model import Model
 from symbif.model.scenario import Scenario, read_scenario
 from symbif.model.simplified import simplified, system_of
 from symbif.reduction.realise import with_kinks
-from symbif.studies.risk.counting import is_plain, tried_shortcut
+from symbif.studies.risk.counting import trial_size, tried_shortcut
 from symbif.tipping.courses import GENTLE, Met
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import Fates, Margin, fates_of
@@ -31,9 +31,8 @@ _WORK_PER_BATCH = 6e5
 """About half a second, so that Ctrl-C is prompt, and long enough to spread a sweep's overhead."""
 _FEWEST_FOR_SHORTCUT = 3
 """Inputs. With fewer, the integration aims at seven digits, and so at what lies within rounding of a boundary."""
-_TRIAL = 96
 _WIDE = 2.0
-"""The fair realisations on which the shortcut is tried, and the spread of the scores of half as many more."""
+"""The spread of the scores in the wide part of the shortcut's trial."""
 _CAUSES = 4
 """Of a question with two answers: no, yes, no start, and a drift to the other side."""
 _RETURN_COST = 6
@@ -102,8 +101,9 @@ class Realisations:
     def try_shortcut(self, seed: int) -> None:
         """On fair realisations, and on wide ones as far out as the integration mostly goes."""
         depth = len(self.inputs.symbols)
-        if depth >= _FEWEST_FOR_SHORTCUT and is_plain(self.drifter):
-            spreads = np.repeat([0.0, 1.0, _WIDE], [1, _TRIAL - 1, _TRIAL // 2])[:, None]
+        if depth >= _FEWEST_FOR_SHORTCUT and not self.drifter.field.switches:
+            count = trial_size(self.drifter)
+            spreads = np.repeat([0.0, 1.0, _WIDE], [1, count - 1, count // 2])[:, None]
             z = spreads * np.random.default_rng([seed, 4]).standard_normal((len(spreads), depth))
             self.shortcut = tried_shortcut(self.drifter, self.batch(self.inputs.from_scores(z), len(z)))
 
