@@ -7,15 +7,19 @@ os.environ.setdefault("SYMBIF_THREADS", "1")
 
 import resource
 import signal
+import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
 
 import sympy as sp
 
-MODELS = Path(__file__).parent.parent / "models"
+ROOT = Path(__file__).parent.parent
+MODELS = ROOT / "models"
 
 
 class OutOfTime(BaseException):
@@ -65,6 +69,22 @@ def in_fresh_process(function, *arguments):
     """The result, and the process's peak memory in MB."""
     with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
         return pool.submit(_with_peak, function, arguments).result()
+
+
+@contextmanager
+def release(commit):
+    """A folder with that commit's files. It needs the git history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
+        yield folder
+
+
+def numbers_from(source, program, *arguments, threads=1):
+    """What a program prints, in a fresh process that takes symbif from this folder."""
+    environment = os.environ | {"PYTHONPATH": str(source), "SYMBIF_THREADS": str(threads)}
+    command = [sys.executable, "-c", program, *map(str, arguments)]
+    return [float(word) for word in subprocess.check_output(command, cwd=source, env=environment).split()]
 
 
 def ratio(title, ours, peer, peer_name, goal=None):

@@ -1,19 +1,15 @@
-"""The numeric route against the release d2886ee, on two threads, and as the states grow. It needs the git history."""
-
-import os
-import subprocess
-import sys
-import tempfile
+"""The numeric route against a loop of fsolve, on two threads, and as the states grow."""
 
 import harness
+import numpy as np
+from fsolve_peer import peer_loop
 
 import symbif
 
-ROOT = harness.MODELS.parent
+HODGKIN_HUXLEY = harness.MODELS / "hodgkin-huxley.yaml"
 MILLION = f"""
 import resource, sys, time, numpy, symbif
-list(map(__import__, sys.argv[1:]))
-model = symbif.load({str(harness.MODELS / "hodgkin-huxley.yaml")!r})
+model = symbif.load({str(HODGKIN_HUXLEY)!r})
 generator = numpy.random.default_rng(0)
 values = {{"gNa": generator.uniform(108, 132, 10**6), "gK": generator.uniform(32, 40, 10**6)}}
 start = time.perf_counter()
@@ -26,12 +22,17 @@ print(middle - start, time.perf_counter() - middle, memory, mean)
 """
 
 
-def million(folder, threads, repeats, imports=()):
+def million(folder, threads, repeats):
     """In a fresh process: seconds with locating and compiling, seconds without, MB, and the mean coefficient."""
-    environment = os.environ | {"SYMBIF_THREADS": str(threads), "PYTHONPATH": str(folder)}
-    command = [sys.executable, "-c", MILLION, *imports]
-    runs = [subprocess.check_output(command, cwd=folder, env=environment) for _ in range(repeats)]
-    return [min(column) for column in zip(*(map(float, run.split()) for run in runs))]
+    runs = [harness.numbers_from(folder, MILLION, threads=threads) for _ in range(repeats)]
+    return [min(column) for column in zip(*runs)]
+
+
+def fsolve_loop(count=1000):
+    """Seconds for a million, scaled from so many."""
+    coefficient = peer_loop(symbif.load(HODGKIN_HUXLEY), [5.346, 0.0973, 0.406, 0.402, 9.78])
+    conductances = np.random.default_rng(0).uniform([108, 32], [132, 40], (count, 2))
+    return harness.timed(lambda: [coefficient(*pair) for pair in conductances])[0] * 10**6 / count
 
 
 def brusselator_chain(size):
@@ -56,15 +57,12 @@ def brusselator_chain(size):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as released:
-        archive = subprocess.check_output(["git", "archive", "d2886ee"], cwd=ROOT)
-        subprocess.run(["tar", "x", "-C", released], input=archive, check=True)
-        old = million(released, 1, 1, ["scipy.stats"])  # which only that release needs, and is not timed for
-    one, two = million(ROOT, 1, 5), million(ROOT, 2, 5)
-    assert abs(one[3] / old[3] - 1) < 1e-9
-    harness.ratio(f"A million Hodgkin-Huxley realisations in {one[2]:.0f} MB", one[0], old[0], "d2886ee", 8)
-    harness.ratio(f"The same on two threads in {two[2]:.0f} MB", two[0], one[0], "one thread", 1.7)
-    harness.ratio("The same, once located and compiled", two[1], one[1], "one thread", 1.7)
+    one, two = (million(harness.ROOT, threads, 5) for threads in (1, 2))
+    peer = fsolve_loop()
+    harness.ratio(f"A million Hodgkin-Huxley realisations in {one[2]:.0f} MB", one[1], peer, "an fsolve loop", 2000)
+    harness.ratio("The same with locating and compiling", one[0], peer, "an fsolve loop")
+    harness.ratio(f"On two threads in {two[2]:.0f} MB", two[1], one[1], "one thread", 1.7)
+    harness.ratio("The same with locating and compiling", two[0], one[0], "one thread")
     for size in (20, 200):
         (seconds, probability), memory = harness.in_fresh_process(brusselator_chain, size)
         print(f"Brusselator chain of {size} states: {seconds:.3g} s, {memory:.0f} MB, P(supercritical) = {probability}")

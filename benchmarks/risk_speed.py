@@ -1,14 +1,11 @@
 """`risk` against the release 6098a55, and as the states and the inputs grow. It needs the git history."""
 
-import os
 import statistics
-import subprocess
 import sys
-import tempfile
 
 import harness
+import numpy as np
 
-ROOT = harness.MODELS.parent
 RUN = """
 import resource, sys, time, symbif
 symbif.risk
@@ -39,19 +36,20 @@ scenario = symbif.Scenario(0.5, 1.9, {state: 0.5 for state in equations})
 
 def measured(folder, model, size, inputs):
     """In a fresh process: seconds, MB, and the largest error."""
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    command = [sys.executable, "-c", RUN.format(model=model), str(size), str(inputs)]
-    return [float(word) for word in subprocess.check_output(command, cwd=folder, env=environment).split()]
+    return harness.numbers_from(folder, RUN.format(model=model), size, inputs)
+
+
+def eigenvalues_time(size):
+    matrices = np.random.default_rng(0).standard_normal((20, size, size))
+    return harness.timed(lambda: np.linalg.eigvals(matrices))[0] / len(matrices)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as released:
-        archive = subprocess.check_output(["git", "archive", "6098a55"], cwd=ROOT)
-        subprocess.run(["tar", "x", "-C", released], input=archive, check=True)
+    with harness.release("6098a55") as released:
         ratios = []
         for title, model in (("A fold", FOLD), ("A Hopf point", HOPF)):
             for inputs in (3, 30):
-                old, new = (measured(folder, model, 5, inputs) for folder in (released, ROOT))
+                old, new = (measured(folder, model, 5, inputs) for folder in (released, harness.ROOT))
                 errors = f"±{new[2]:.0e} against ±{old[2]:.0e}"
                 harness.ratio(
                     f"{title}, 5 states, {inputs} inputs, {new[1]:.0f} MB, {errors}", new[0], old[0], "6098a55"
@@ -60,5 +58,6 @@ if __name__ == "__main__":
     print(f"The median ratio is {statistics.median(ratios):.2g}.")
     for size in map(int, sys.argv[1:] or (50, 200)):
         for inputs in (3, 30):
-            seconds, memory, error = measured(ROOT, FOLD, size, inputs)
-            print(f"A fold, {size} states, {inputs} inputs: {seconds:.3g} s, {memory:.0f} MB, ±{error:.0e}", flush=True)
+            seconds, memory, error = measured(harness.ROOT, FOLD, size, inputs)
+            print(f"A fold, {size} states, {inputs} inputs: {seconds:.3g} s, {memory:.0f} MB, ±{error:.0e}", end="")
+            print(f", as long as {seconds / eigenvalues_time(size):,.0f} eigenvalue problems of that size", flush=True)

@@ -13,6 +13,7 @@ from scipy import special
 
 from symbif.expressions.floats import Array
 from symbif.integration.outcomes import Outcomes
+from symbif.numerics.newton import all_lanes_of
 
 FARTHEST = 7.5
 """The normal score at which lines end. Beyond it lies a probability of 3e-14."""
@@ -98,10 +99,18 @@ class _Probes(NamedTuple):
     margins: Array
     denominators: Array
 
-    def merged(self, other: "_Probes") -> "_Probes":
-        together = _Probes(*(np.concatenate(pair, axis=-1) for pair in zip(self, other)))
-        order = np.argsort(together.owner + 1j * together.s, kind="stable")  # two sorted runs merge in linear time
-        return _Probes(*(part[..., order] for part in together))
+    def take(self, chosen: Array) -> "_Probes":
+        return _Probes(*all_lanes_of(self, chosen))
+
+    def known_rows(self) -> "_Probes":
+        """Without the margins and denominators of which nothing is known."""
+        margins, denominators = (rows[~np.isnan(rows).all(axis=1)] for rows in (self.margins, self.denominators))
+        return self._replace(margins=margins, denominators=denominators)
+
+
+def _merged(*parts: _Probes) -> _Probes:
+    together = _Probes(*(np.concatenate(columns, axis=-1) for columns in zip(*parts)))
+    return together.take(np.argsort(together.owner + 1j * together.s, kind="stable"))  # sorted runs merge quickly
 
 
 @np.errstate(all="ignore")
@@ -119,19 +128,23 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Res
     probes = probed(np.repeat(np.arange(count), nodes.shape[1]), nodes.ravel())
     allowed = np.broadcast_to(resolution.mass, (count, outcomes.count + 1))
     last_pole = 0
+    finished = []
     for attempt in range(_MOST_ROUNDS):
         allowed = np.maximum(allowed, _BESIDE_FAILURES * _mass_within(probes, outcomes.count, count)[:, None])
-        at_poles = _at_poles(probes, resolution.width)
-        proposals = [_in_brackets(probes, allowed, resolution.width, attempt), at_poles]
+        known = probes.known_rows()
+        at_poles = _at_poles(known, resolution.width)
+        proposals = [_in_brackets(known, allowed, resolution.width, attempt), at_poles]
         if len(at_poles[0]):
             last_pole = attempt
         if attempt < last_pole + _ROUNDS_FOR_DIPS:
-            proposals += [_in_hiding_places(probes, allowed), _where_margins_end(probes, allowed)]
+            proposals += [_in_hiding_places(known, allowed), _where_margins_end(known, allowed)]
         owner, s = map(np.concatenate, zip(*proposals))
         if not len(s):
             break
-        probes = probes.merged(probed(owner, s))
-    return _collected(probes, nodes, outcomes.count + 1, work)
+        is_open = np.bincount(owner, minlength=count)[probes.owner] > 0  # a line that gains no probe asks for no more
+        finished.append(probes.take(~is_open))
+        probes = _merged(probes.take(is_open), probed(owner, s))
+    return _collected(_merged(*finished, probes), nodes, outcomes.count + 1, work)
 
 
 def _mass_within(probes: _Probes, label: int, count: int) -> Array:

@@ -32,7 +32,7 @@ def chosen_start(
     """The equilibrium, and what the user should know of the choice. Earlier hints decide first."""
     field = starter.field
     where = f"{field.free[0]} = {number_text(level)}"
-    equilibria = _equilibria(starter, level)
+    equilibria = _equilibria(starter, level, hints[0].keys() >= set(field.states))
     behaviour = ""
     if not len(equilibria):
         guess = np.append(np.nan_to_num(starter.given, nan=1.0), level)
@@ -85,9 +85,13 @@ def _line(table: Array, names: Sequence[sp.Symbol], option: int | np.integer) ->
     return ", ".join(entries)
 
 
-def _equilibria(starter: Starter, level: float) -> Points:
-    """Each one that the guesses lead to, once."""
+def _equilibria(starter: Starter, level: float, is_stated: bool) -> Points:
+    """Each one that the guesses lead to, once. If `start` has stated one in full, no other could be chosen."""
     field = starter.field
+    if is_stated:
+        found = starter.roam(guesses_from(starter.given, np.array([level]), 0, False)).points
+        if _holds_the_given(starter, found):
+            return _distinct(found)
     count = max(6, int(_GUESSES / max(1.0, (field.size / 20) ** 2)))
     guesses = guesses_from(starter.given, np.array([level]), count, bool(field.nonnegative))
     found = starter.roam(guesses).points
@@ -98,11 +102,15 @@ def _equilibria(starter: Starter, level: float) -> Points:
     more = guesses.followed_by(guesses_around(found, count // 2))
     deflated = starter.roam(more._replace(relaxes=np.zeros_like(more.relaxes)), found).points
     found = _distinct(joined([found, deflated]))
-    if len(found):
-        gaps = np.nan_to_num(np.abs(found.point[:-1] - starter.given[:, None]) / found.least_scale[:-1])
-        if (spectrum_at(field, found).is_stable & (gaps < 1).all(axis=0)).any():  # the flow would lead nowhere else
-            return found
+    if _holds_the_given(starter, found):  # the flow would lead nowhere else
+        return found
     return _distinct(joined([found, starter.integrate(guesses.points[:, 0]).points]))
+
+
+def _holds_the_given(starter: Starter, found: Points) -> bool:
+    """Whether one of them is stable, and has the given values to four digits."""
+    gaps = np.nan_to_num(np.abs(found.point[:-1] - starter.given[:, None]) / found.least_scale[:-1])
+    return bool(len(found) and (spectrum_at(starter.field, found).is_stable & (gaps < 1).all(axis=0)).any())
 
 
 def _distinct(points: Points) -> Points:
