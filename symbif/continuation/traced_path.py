@@ -45,6 +45,8 @@ _SHORT_OF_A_POINT = 1e-8
 """A length. On the point itself a pivot may vanish."""
 _LOCATED = 1e-5
 """Newton's last step, which leaves about its square."""
+_BESIDE_A_CROSSING = 2e-4
+"""A longer last step, whose square is still within what the trial allows."""
 _AT_A_TURN = 1e-3
 """The scaled speed of t that is left so close to a sharp fold."""
 _COMPILED = 0.6
@@ -137,9 +139,10 @@ class TracedPaths:
         books = books._replace(trials=books.trials + 1, turns=books.turns + 1)
         settled, is_settled = _settled(turn, books, first)
         marched, stands = _marched(turn, books, longest)
-        following = _Books(*is_settling.choose_rows(settled, is_marching.choose_rows(marched, _closed_in(turn, books))))
+        closed_in, is_nearer = _closed_in(turn, books)
+        following = _Books(*is_settling.choose_rows(settled, is_marching.choose_rows(marched, closed_in)))
 
-        moves = (is_settling & is_settled) | (~is_settling & (stands | ~is_marching))
+        moves = Truth(select([(is_settling, is_settled.node), (is_marching, stands.node)], is_nearer.node))
         place = Place(*(moves.choose_rows(new, old) for new, old in zip(there, here)))
         place = place._replace(point=(moves | is_settling).choose_rows(there.point, here.point))
         earlier = is_marching.choose_rows([*here.point, here.values[0]], before)
@@ -266,8 +269,8 @@ def _peak(turn: _Turn, row: int, crosses: Truth) -> Node:
     return select([(crosses, top), (above(rise, 0) & ~below(fall, 0), inner)], np.nan)
 
 
-def _closed_in(turn: _Turn, books: _Books) -> _Books:
-    """The length that is left at the end is the way to the point along the tangent."""
+def _closed_in(turn: _Turn, books: _Books) -> tuple[_Books, Truth]:
+    """Also whether the step stands. The length that is left at the end is the way to the point along the tangent."""
     _, there, verdict, length, *_ = turn
     is_real = ~_is(books.sighting, Sighting.HOPF)
     rest = is_real.choose(*_to_zeros(there))
@@ -276,13 +279,16 @@ def _closed_in(turn: _Turn, books: _Books) -> _Books:
     is_located = below(abs(rest), is_real.choose(_LOCATED, _LOCATED**1.5)) & below(verdict.last_correction, _LOCATED)
     # A step that has landed on another branch may seem to turn, and det J then vanishes where the two cross.
     is_located &= ~_is(books.sighting, Sighting.FOLD) | below(abs(there.tangent[-1]), _AT_A_TURN * there.scale[-1])
-    has_failed = ~is_nearer | (~is_located & ~below(books.trials, _MOST_TRIALS))
+    # Rounding may keep the corrector from getting any nearer to a crossing.
+    is_near_enough = _is(books.sighting, Sighting.CROSSING) & below(abs(books.length), _BESIDE_A_CROSSING)
+    is_located = (is_nearer & is_located) | (~is_nearer & is_near_enough)
+    has_failed = ~is_located & (~is_nearer | ~below(books.trials, _MOST_TRIALS))
     return books._replace(
         phase=(has_failed | is_located).choose(_Phase.DONE, _Phase.CLOSING_IN),
         sighting=has_failed.choose(Sighting.DECLINED, books.sighting),
-        length=rest,
+        length=is_nearer.choose(rest, books.length),
         squared_frequency=verdict.squared_frequency,
-    )
+    ), is_nearer
 
 
 def _back_to_the_end(point: Array, before: Array, sighting: Array, is_carried: Array) -> None:
