@@ -17,6 +17,7 @@ from symbif.reduction import center_manifold as manifolds
 from symbif.reduction.candidate import ByName
 from symbif.reduction.normal_form import Conditions, Reduction, reduce
 from symbif.reduction.search import checked_route, search
+from symbif.reduction.table import Wanted
 from symbif.report import document, terminal
 from symbif.report.notebook import markdown
 from symbif.studies.records import PointRecord
@@ -93,7 +94,7 @@ class NormalForm:
     def at(self, values: Mapping[Any, Any] | None = None) -> Numbers:
         """The numbers at these values of the random and free symbols, which may be arrays."""
         given, shape = self._read(values or {})
-        table = self._reduction.realise(given, int(np.prod(shape)))
+        table = self._reduction.realise(given, int(np.prod(shape)), Wanted.BARE_COEFFICIENT)
         if table.failed.any():
             warn(f"{table.failed.sum()} solves failed, and are NaN like absent points.")
 

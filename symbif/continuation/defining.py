@@ -153,7 +153,9 @@ class Hopf(Definition):
         return extra[-1]
 
     def eigenvector(self, extra: Array) -> Array:
-        return extra[: self.size] + 1j * np.sqrt(extra[-1]) * extra[self.size : -1]
+        q = extra[: self.size].astype(complex)
+        q.imag = np.sqrt(extra[-1]) * extra[self.size : -1]
+        return q
 
 
 class Crossing(Definition):

@@ -20,7 +20,8 @@ from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.floats import Array
 from symbif.integration import ridges
-from symbif.integration.poles import APART, BORDERLINE, RISING, poles_of_exponent, poles_of_formula, poles_of_function
+from symbif.integration.point_poles import BORDERLINE
+from symbif.integration.poles import APART, RISING, poles_of_exponent, poles_of_formula, poles_of_function
 from symbif.integration.target import Target
 
 REACH = 26.0

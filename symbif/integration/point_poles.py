@@ -26,7 +26,7 @@ _STEADY = 0.01
 """Of a power: by how much its two estimates may differ. Otherwise the zero is not known well enough."""
 _ALONG_ZEROS = 1e9
 """Along a straight line of zeros only rounding keeps X finite. It is at least this much larger than across the line."""
-_BORDERLINE = 0.998
+BORDERLINE = 0.998
 """An order above this share of Σ1/pᵢ counts as that sum."""
 
 
@@ -62,5 +62,5 @@ def diverging_at_a_minimum(target: Target, order: float, base: sp.Expr) -> set[i
     is_steady = np.abs(nearer - farther) < _STEADY * nearer
     is_on_zeros = sizes[-1] > _ALONG_ZEROS * sizes[-1].min(axis=0)
     volumes = np.select([is_steady, is_on_zeros], [1 / nearer, 0.0], np.inf).sum(axis=0)
-    diverges = is_inside & (volumes > 0) & (abs(order) > _BORDERLINE * volumes)
+    diverges = is_inside & (volumes > 0) & (abs(order) > BORDERLINE * volumes)
     return {int(sign) for sign in np.sign(table[-1, -1])[diverges & np.isfinite(table[-1, -1])]}

@@ -15,15 +15,13 @@ from symbif.expressions.bounds import middle
 from symbif.expressions.domain import denominators
 from symbif.expressions.factoring import factor_powers
 from symbif.expressions.floats import Array, Values, Vectorised, take
-from symbif.integration.point_poles import diverging_at_a_minimum
+from symbif.integration.point_poles import BORDERLINE, diverging_at_a_minimum
 from symbif.integration.roots import RootFinder
 from symbif.integration.target import Target
 from symbif.numerics.brackets import refine
 
 APART = 30.0
 """The ratio of the two distances from which a power is estimated."""
-BORDERLINE = 0.998
-"""An estimated pk above this counts as 1, at which the moment diverges like a logarithm."""
 RISING = 0.05
 """A change in the estimated pk between two distances. Cancellation in a numerator causes a tenth of this."""
 _BEYOND_THE_GRID = np.array([-1e3, 1e3])

@@ -10,6 +10,8 @@ from symbif.expressions.floats import Array
 
 class Wanted(Enum):
     COEFFICIENT = auto()
+    """With its denominators, at whose zeros an integration must look."""
+    BARE_COEFFICIENT = auto()
     VALUE = auto()
     """The critical value."""
     STABILITY = auto()

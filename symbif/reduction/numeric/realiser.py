@@ -196,6 +196,8 @@ class Realiser:
         point = unknowns[: self.field.size + 1]
         if wanted is Wanted.VALUE:
             return point[-1]
+        if wanted is Wanted.BARE_COEFFICIENT and self.found.order:
+            return self._scaled(unknowns, self._critical(unknowns, fixed, frequency))[0]
         if wanted is Wanted.STABILITY:
             eigenvalues = self.field.eigenvalues(point, self.field.unsided(fixed))
             return stability_margin(eigenvalues, frequency, bool(self._special.frequency))
@@ -209,28 +211,34 @@ class Realiser:
 
     def _coefficient(self, unknowns: Array, fixed: Array, frequency: Array) -> tuple[Array, Array]:
         """With its denominators."""
-        assert self.found.order
         critical = self._critical(unknowns, fixed, frequency)
-        leading, determinants = self._leading(unknowns, critical)
+        coefficient, amplitude, parts = self._scaled(unknowns, critical)
+        determinants = parts[::2] + 1j * parts[1::2]
         if not self._kernel:
             eigenvalues = self.field.eigenvalues(critical.point, self.field.unsided(fixed))
             determinants = np.array([determinant(eigenvalues, frequency, k) for k in self._multiples])
+        return coefficient, np.vstack([self._rates_denominator(critical.point, fixed), amplitude, determinants])
+
+    def _scaled(self, unknowns: Array, critical: Critical) -> tuple[Array, Array, Array]:
+        """The coefficient in the model's scaling, the amplitude of q there, and the kernel's further rows."""
+        assert self.found.order
+        leading, parts = self._leading(unknowns, critical)
         amplitude = self._amplitude(critical.q)
-        result = leading / amplitude ** (self.found.order - 1)
+        coefficient = leading / amplitude ** (self.found.order - 1)
         if self._has_kinks:
-            result = self._first_nonzero(result, leading, unknowns, critical)
-        return result, np.vstack([self._rates_denominator(critical.point, fixed), amplitude, determinants])
+            coefficient = self._first_nonzero(coefficient, leading, unknowns, critical)
+        return coefficient, amplitude, parts
 
     def _critical(self, unknowns: Array, fixed: Array, frequency: Array) -> Critical:
         point, extra = np.split(unknowns, [self.field.size + 1])
         return Critical(point, fixed, frequency, self.definition.eigenvector(extra))
 
     def _leading(self, unknowns: Array, critical: Critical) -> tuple[Array, Array]:
-        """The coefficient along q as it is, and the kernel's determinants."""
+        """The coefficient along q as it is, and the real and imaginary parts of the kernel's determinants."""
         assert self.found.order
         rows = self._kernel(unknowns, critical.fixed) if self._kernel else np.full((1, unknowns.shape[1]), np.nan)
         leading = self._by_lapack(rows[0], ~np.isfinite(rows[0]), critical, self.found.order)
-        return leading, rows[1::2] + 1j * rows[2::2]
+        return leading, rows[1:]
 
     def _first_nonzero(self, result: Array, leading: Array, unknowns: Array, critical: Critical) -> Array:
         """A term is 0 if moving the point and the parameters by their rounding changes it by as much as its size."""
