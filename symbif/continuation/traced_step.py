@@ -102,7 +102,9 @@ class TracedStep:
         """The values at a point. Hopf points do not count while p moves."""
         field, graph = self._field, point[0].graph
         place = self._on_the_way(point, way)
-        reading = self._tests(graph, graph.jacobian(field.traced(graph, *place), point[:-1]))
+        # t counts as a variable too, or the derivatives would run on through what it was computed from.
+        entries = graph.jacobian(field.traced(graph, *place), point)
+        reading = self._tests(graph, {(i, j): entry for (i, j), entry in entries.items() if j < field.size})
         hurwitz = graph.where(abs(way[-1]), reading.hurwitz, 1)
         return [reading.determinant, hurwitz, *field.traced(graph, *place, program=self._arguments)], reading
 

@@ -124,3 +124,9 @@ def test_a_large_model_that_nears_a_hopf_point_is_not():
     realisations.try_shortcut(0)
     assert realisations.shortcut is None
     assert realisations.fates(realisations.batch(*realisations.sample(8, 0))).shares[Met.NOTHING].all()
+
+
+def test_a_velocity_that_rests_at_zero():
+    model = ode("x: v; v: p - a - b + x^2 - exp(c/9)*v", NORMALS, "p")
+    found = symbif.risk(model, Scenario(-15, 1, {"x": -4}))
+    assert_close(found.probability["tipped"], stats.norm.cdf(1 / np.sqrt(2)))
