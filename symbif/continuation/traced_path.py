@@ -175,6 +175,7 @@ class TracedPaths:
         has_point = np.isin(sighting, (Sighting.FOLD, Sighting.HOPF, Sighting.CROSSING))
         point = place.point + np.where(has_point, books.length * place.tangent, 0)
         _back_to_the_end(point, before[:-1], sighting, way[-1] == 0)
+        sighting[(sighting == Sighting.CROSSING) & (point[-1] >= 1)] = Sighting.NOTHING
         return Arrival(
             sighting=sighting,
             point=point,

@@ -129,6 +129,7 @@ class Drifter:
         )
         log.work += own.work
         log.has_crossed |= own.has_crossed
+        log.has_met_a_line |= own.has_met_a_line
 
         end = batch.end[carried.owner]
         heads, converged = self.heads_for_drifting(carried.where, np.where(end < self.origin, -1.0, 1.0))

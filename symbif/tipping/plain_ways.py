@@ -21,8 +21,8 @@ from symbif.tipping.crossings import meets_a_line
 from symbif.tipping.sweep import Sweeper
 
 _MOST_CROSSINGS = 4
-_BEYOND = 1e-4
-"""Of t's scale: where the new branch is taken up. A fold that is nearer shows as a branch that is not straight."""
+_BEYOND = 1e-4, 1e-6, 1e-8
+"""Of t's scale: where the new branch is taken up, in turn. A fold that is nearer shows as a bend."""
 _EXCHANGE = 0.25
 """The share by which det J may differ there from that of straight branches."""
 _NEARBY = 1e-2
@@ -73,8 +73,13 @@ class _Beyond(NamedTuple):
 class PlainWays:
     """It can be sent to another process."""
 
-    def __init__(self, paths: TracedPaths, start: Points, unit: Array) -> None:
-        """`unit` is the sweep's fixed scale of the states."""
+    def __init__(self, paths: TracedPaths, start: Points, unit: Array, has_lines: bool) -> None:
+        """`unit` is the sweep's fixed scale of the states.
+
+        Only the normal form tells a line of equilibria from a branch that is level over a poor scale. So the sweep must
+        have seen that the model `has_lines`.
+        """
+        self._has_lines = has_lines
         self.paths = paths
         self._sizes = start.least_scale[:-1] / AT_REST
         self._unit = unit
@@ -98,7 +103,7 @@ class PlainWays:
             passed.extinct[:, lanes] = np.where(np.isnan(passed.extinct[:, lanes]), extinct, passed.extinct[:, lanes])
             passed.first[lanes] = np.where(passed.crossings[lanes] > 0, passed.first[lanes], value)
             passed.crossings[lanes] += 1
-            onward = self._from(lanes_of(beyond.point, beyond.is_gentle), way.take(lanes), (_BEYOND, lengths[1]))
+            onward = self._from(lanes_of(beyond.point, beyond.is_gentle), way.take(lanes), (_BEYOND[0], lengths[1]))
             for part, new in zip(found[:-1], onward._replace(at_start=found.at_start[:, lanes])):
                 part[..., lanes] = new
             found = found._replace(work=found.work + beyond.work + onward.work)
@@ -122,27 +127,43 @@ class PlainWays:
         nearby = field.jacobians(crossing.point - _NEARBY * crossing.tangent, crossing.parameters)
         junction = junction_at(field, crossing, nearby, np.sign(way.extent))
 
-        offset = np.minimum(_BEYOND * T_SCALE, (1 - found.point[-1]) / 2)
-        guess = found.point + offset * junction.other / stretch * (way.extent / junction.other[-1])
-        settled = self._from(guess, way, (0.0, 0.0))
-        exchange = settled.at_start[0] / (-found.rate * offset)
-        is_straight = (settled.sighting == Sighting.NOTHING) & (np.abs(exchange - 1) < _EXCHANGE)
+        slope = junction.other / stretch * (way.extent / junction.other[-1])
+        point, is_straight, work = self._taken_up(way, found, slope)
+        offset = point[-1] - found.point[-1]
 
         earlier = found.point - offset * found.tangent / found.tangent[-1]
         before, at, after = (
-            replace(crossing, point=way.in_own_terms(self._exact(own))) for own in (earlier, found.point, settled.point)
+            replace(crossing, point=way.in_own_terms(self._exact(own))) for own in (earlier, found.point, point)
         )
         side = sweeper.physical.side(before, at, after, np.ones(count, dtype=bool))
         is_plain = is_straight & side.is_decided
         size = np.abs(junction.tilt * junction.speed) / np.linalg.norm(junction.q[:-1] / self._unit, axis=0)
         return _Beyond(
-            point=settled.point,
+            point=point,
             is_gentle=is_plain & side.is_allowed,
-            is_jump=(is_plain & ~side.is_allowed) | meets_a_line(field, crossing, junction.q, ~is_straight),
+            is_jump=(is_plain & ~side.is_allowed)
+            | meets_a_line(field, crossing, junction.q, ~is_straight & self._has_lines),
             extinct=side.extinct,
             coefficient=np.where(is_plain, np.where(side.is_allowed, -size, size), np.nan),
-            work=settled.work + count * _AT_A_CROSSING * field.equilibria.work,
+            work=work + count * _AT_A_CROSSING * field.equilibria.work,
         )
+
+    def _taken_up(self, way: Way, found: Arrival, slope: Array) -> tuple[Array, Array, float]:
+        """A point on each new branch, whether that is straight so far, and the work."""
+        point = found.point.copy()
+        is_straight = np.zeros(len(way.extent), dtype=bool)
+        work = 0.0
+        for beyond in _BEYOND:
+            if not (lanes := np.flatnonzero(~is_straight)).size:
+                break
+            crossing = lanes_of(found.point, lanes)
+            offset = np.minimum(beyond * T_SCALE, (1 - crossing[-1]) / 2)
+            settled = self._from(crossing + offset * lanes_of(slope, lanes), way.take(lanes), (0.0, 0.0))
+            exchange = settled.at_start[0] / (-found.rate[lanes] * offset)
+            is_straight[lanes] = (settled.sighting == Sighting.NOTHING) & (np.abs(exchange - 1) < _EXCHANGE)
+            point[:, lanes] = settled.point
+            work += settled.work
+        return point, is_straight, work
 
     def _exact(self, point: Array) -> Array:
         return np.vstack([np.where(np.abs(point[:-1]) < _TRACE * self._sizes, 0.0, point[:-1]), point[-1]])

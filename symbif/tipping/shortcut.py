@@ -20,7 +20,7 @@ from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import OVERSHOOT, Fates, Margin, fates_of
 from symbif.tipping.onsets import first_term_at, least_damped
 from symbif.tipping.plain_ways import PlainWays, Way
-from symbif.tipping.sweep import CLEAR_PEAK
+from symbif.tipping.sweep import CLEAR_PEAK, Log
 
 _DRIFTING = 1.0, 1.5
 _CARRYING = 5.0, 5.0
@@ -35,14 +35,17 @@ _BOOKS = 1.0
 class Shortcut:
     """It can be sent to another process."""
 
-    def __init__(self, drifter: Drifter, hopf_kernel: Kernel | None, changes_branch: bool) -> None:
-        """The kernel gives the coefficient at Hopf points like a typical one. Any others take LAPACK."""
+    def __init__(self, drifter: Drifter, hopf_kernel: Kernel | None, seen: Log) -> None:
+        """The kernel gives the coefficient at Hopf points like a typical one. Any others take LAPACK.
+
+        `seen` is the log of a trial.
+        """
         self._drifter = drifter
         self._start = drifter.heads_for_drifting(drifter.start, np.ones(1))[0]
-        step = TracedStep(drifter.field, drifter.sweeper.detector.lookout.resolution, self._start, changes_branch)
-        self._ways = PlainWays(TracedPaths(step), self._start, drifter.start.scale[:-1])
+        step = TracedStep(drifter.field, drifter.sweeper.detector.lookout.resolution, self._start, seen.has_crossed)
+        self._ways = PlainWays(TracedPaths(step), self._start, drifter.start.scale[:-1], seen.has_met_a_line)
         self._hopf_kernel = hopf_kernel
-        self._changes_branch = changes_branch
+        self._changes_branch = seen.has_crossed
         self.work = _TYPICAL_STEPS * self._ways.paths.step_work + _BOOKS
         """Of a typical realisation."""
 

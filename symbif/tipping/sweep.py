@@ -49,7 +49,8 @@ class Log:
 
     work: float = 0.0
     has_crossed: bool = False
-    """Whether any course has met a crossing of branches."""
+    has_met_a_line: bool = False
+    """Whether any course has met a crossing of branches, and one with a line of equilibria."""
     is_tracked: bool = False
     track: list[tuple[Array, Array]] = field(default_factory=list)
     """Realisations with a point of each, in order."""
@@ -201,6 +202,7 @@ class Sweeper:
         if lasts.any():
             courses, leg = courses.take(lasts), leg.take(lasts)
             result, is_left = at_crossings(self.detector, self.physical, courses, leg, self._unit)
+            log.has_met_a_line |= bool(((result.met == Met.TRANSCRITICAL) & np.isnan(result.coefficient)).any())
             results.append(result)
             if is_left.any():
                 results.append(self._at_irregular_points(courses.take(is_left), leg.take(is_left), log))

@@ -130,3 +130,9 @@ def test_a_velocity_that_rests_at_zero():
     model = ode("x: v; v: p - a - b + x^2 - exp(c/9)*v", NORMALS, "p")
     found = symbif.risk(model, Scenario(-15, 1, {"x": -4}))
     assert_close(found.probability["tipped"], stats.norm.cdf(1 / np.sqrt(2)))
+
+
+def test_a_state_in_billions_makes_no_line_of_a_branch():
+    equations = "x: x*(p - a - b + (c - 0.5)*x/1e11 - x^2/1e19)"
+    fates, is_declined, (a, b, c) = plain_fates(equations, Scenario(-9, 0.1, {"x": 0}))
+    assert (fates.shares[Met.TRANSCRITICAL] == (a + b < 0.1) & (c > 0.5))[~is_declined].all()

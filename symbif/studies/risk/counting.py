@@ -79,8 +79,7 @@ def _pairs_keep_clear(drifter: Drifter, trial: Batch, drifted: Drifted) -> bool:
 
 
 def shortcut_for(drifter: Drifter, trial: Drifted) -> Shortcut:
-    changes_branch = trial.log.has_crossed
-    return Shortcut(drifter, _hopf_kernel(drifter, trial.courses), changes_branch)
+    return Shortcut(drifter, _hopf_kernel(drifter, trial.courses), trial.log)
 
 
 def differs(swept: Fates, counted: Fates, span: float) -> Array:
