@@ -29,6 +29,13 @@ def densities(rng):
     return case, lambda: random_densities.faults(case)
 
 
+def formulas(rng):
+    import random_formulas
+
+    case = random_formulas.problem(rng)
+    return case, lambda: random_formulas.faults(case)
+
+
 def odes(rng):
     import random_odes
 
@@ -78,7 +85,10 @@ def xppaut(rng):
     return case, lambda: (random_xppaut.faults(case, Path(tempfile.mkdtemp())), [])
 
 
-KINDS = {kind.__name__: kind for kind in (trees, densities, odes, scenarios, disguises, drifts, shortcut, sbml, xppaut)}
+KINDS = {
+    kind.__name__: kind
+    for kind in (trees, densities, formulas, odes, scenarios, disguises, drifts, shortcut, sbml, xppaut)
+}
 
 
 def verdict(check):

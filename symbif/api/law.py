@@ -1,13 +1,14 @@
 """The law of a random quantity."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import sympy as sp
 from numpy.typing import ArrayLike
 
 from symbif.api.public import public
-from symbif.core.errors import SymbifError
+from symbif.core.errors import SymbifError, warn
 from symbif.core.formula_text import name_text
 from symbif.laws import law as laws
 from symbif.methods.choice import as_settings
@@ -15,9 +16,47 @@ from symbif.methods.settings import Settings
 from symbif.report import document, terminal
 from symbif.report.latex import law_latex
 from symbif.report.notebook import markdown
+from symbif.report.short_form import short_blocks, short_latex, short_lines
+from symbif.short_forms.choice import TOLERANCE, ShortForm, short_form
 from symbif.studies.expression_law import law_of_expression
 from symbif.studies.pictures import law_curves
-from symbif.studies.summaries import law_record, variable_for
+from symbif.studies.summaries import Formulas, law_record, variable_for
+
+_TOLERANCES = 1e-9, 0.5
+"""No fit gets below the first, and any will do above the second."""
+
+
+def checked_formula(law: laws.Law, x: sp.Symbol, tolerance: Any) -> ShortForm:
+    if not (isinstance(tolerance, Real) and _TOLERANCES[0] <= float(tolerance) <= _TOLERANCES[1]):
+        raise SymbifError(f"The tolerance is a number from 1e-9 to 0.5, such as 1e-3, not {tolerance!r}.")
+    form = short_form(law, x, float(tolerance))
+    if form.error > tolerance:
+        warn(f"The best formula that was found has an error of {form.error:.1e}, which misses {float(tolerance):.1e}.")
+    return form
+
+
+class Formula:
+    """A density to paste into a paper or a program.
+
+    `expression` is SymPy in `variable` alone, and `error` is a bound on ∫|expression − density|. `point_masses` has the
+    probability of each value at which the quantity rests, and those are no part of the density.
+    """
+
+    def __init__(self, form: ShortForm) -> None:
+        self._form = form
+        self.expression = form.expression
+        self.variable = form.variable
+        self.error = form.error
+        self.point_masses = dict(form.atoms)
+
+    def latex(self) -> str:
+        return short_latex(self._form)
+
+    def __repr__(self) -> str:
+        return "\n".join(short_lines(self._form))
+
+    def _repr_markdown_(self) -> str:
+        return f"$${self.latex()}$$" if self._form.is_exact else markdown(short_blocks(self._form))
 
 
 @public
@@ -92,6 +131,18 @@ class Law:
         """The density as a formula in x, or None if there is none."""
         return self._law.density(x)
 
+    def formula(self, x: sp.Symbol | None = None, tolerance: float = TOLERANCE) -> Formula:
+        """A short formula for the density, which holds its error in double precision. It is exact where that can be.
+
+        >>> short = law("a^2 + b^2", {"a": "Uniform(1, 2)", "b": "Gamma(3, 1)"}).formula()
+        >>> short.error < 1e-3, float(short.expression.subs(short.variable, 0.5))
+        (True, 0.0)
+        """
+        x = variable_for(self._law) if x is None else x
+        if not isinstance(x, sp.Symbol):
+            raise SymbifError(f"The formula's variable must be a SymPy symbol, not {x!r}.")
+        return Formula(checked_formula(self._law, x, tolerance))
+
     def distribution(self, x: sp.Symbol | None = None) -> sp.Expr | None:
         """The distribution function as a formula in x, or None if there is none."""
         return self._law.distribution(x)
@@ -118,9 +169,7 @@ class Law:
         return ax
 
     def __repr__(self) -> str:
-        return terminal.law_text(
-            law_record(self._law, self._name, with_formulas=False), f"Law of {name_text(self._name)}"
-        )
+        return terminal.law_text(law_record(self._law, self._name, Formulas.NONE), f"Law of {name_text(self._name)}")
 
     def _repr_markdown_(self) -> str:
         return markdown(document.law_blocks(law_record(self._law, self._name)))

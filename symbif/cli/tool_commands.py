@@ -100,13 +100,21 @@ def law(
     order: Annotated[int, Option(help="Of the series.")] = 1,
     latex: Latex = False,
     json: Json = False,
+    code: Annotated[
+        str | None, Option(metavar="LANGUAGE", help="Print the density as a function: python, julia, matlab or r.")
+    ] = None,
+    tolerance: Annotated[float, Option(help="Of ∫|error|, for the function that --code prints.")] = 1e-3,
 ) -> None:
     """The law of an expression in random inputs, with its density as a formula."""
     _one_format(latex, json)
+    if code and (latex or json):
+        raise SymbifError("Choose one of --code, --latex and --json.")
+    from symbif.api.law import checked_formula
     from symbif.methods.choice import as_settings
     from symbif.report.law_command import LawOutput, Series
+    from symbif.report.source_code import checked_language, source_code
     from symbif.studies.expression_law import law_of_expression
-    from symbif.studies.summaries import law_record
+    from symbif.studies.summaries import Formulas, law_record, variable_for
 
     parameters: dict[str, str] = {}
     for entry in given or []:
@@ -116,8 +124,12 @@ def law(
                 f'--with takes each name once, with its law, as in --with "a=Gamma(2, 1)". Found: {entry}'
             )
         parameters[name.strip()] = text
+    language = code and checked_language(code)
     result = law_of_expression(expression, parameters, as_settings(method))
-    record = law_record(result, "X")
+    if language:
+        print(source_code(checked_formula(result, variable_for(result), tolerance), language))
+        return
+    record = law_record(result, "X", Formulas.ALL if json else Formulas.FOR_A_SCREEN)
     expansion = Series(result.series(series, record.variable, order), series, order) if series else None
     output = LawOutput(record, cdf, result.distribution(record.variable) if cdf else None, expansion)
     if latex:

@@ -38,9 +38,17 @@ def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
     return [first, *(term for term in terms if term is not first)]
 
 
+def float_text(value: float) -> str:
+    """With its own digits alone, so that 7.967e9 does not seem to have ten."""
+    text = f"{value:.15g}"
+    if text.endswith("0000"):
+        text = re.sub(r"\.?0*e", "e", f"{value:.14e}")
+    return re.sub(r"e\+?(-?)0*", r"e\1", text)
+
+
 class _Printer(StrPrinter):
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
-        return ordered_terms(expr)
+        return list(expr.args) if self.order == "none" else ordered_terms(expr)
 
     def _print_Symbol(self, expr: Any) -> str:
         return name_text(expr.name)
@@ -59,7 +67,7 @@ class _Printer(StrPrinter):
         return f"{base}^{self.parenthesize(exponent, PRECEDENCE['Pow'], strict=False)}"
 
     def _print_Float(self, expr: sp.Expr) -> str:
-        return f"{float(expr):.15g}"
+        return float_text(float(expr))
 
     def _print_Function(self, expr: Any) -> str:
         names = {"gamma": "Γ", "uppergamma": "Γ", "lowergamma": "γ", "polygamma": "ψ", "besselk": "K"}
@@ -98,9 +106,9 @@ class _Printer(StrPrinter):
         return "∞"
 
 
-def formula_text(expression: sp.Expr, limit: int = LONGEST_ON_SCREEN) -> str:
-    text = _Printer().doprint(expression)
-    text = re.sub(r"(?<![\w.√^/])(\d+)\*(?=[^\W\d](?![A-Za-z])|√)(?!e\b)", r"\1", text)  # 2x
+def formula_text(expression: sp.Expr, limit: int = LONGEST_ON_SCREEN, keeps_order: bool = False) -> str:
+    text = _Printer({"order": "none"} if keeps_order else {}).doprint(expression)
+    text = re.sub(r"(?<![\w.√^/])(?<!\de-)(\d+)\*(?=[^\W\d](?![A-Za-z])|√)(?!e\b)", r"\1", text)  # 2x
     text = re.sub(r"(?<=[α-ω⁰¹²³⁴-⁹])\*(?=[α-ω])", "", text)  # αβ
     text = re.sub(r"([A-Za-z_]\d+)\*(?=\()", r"\1·", text)  # k1·(a + b), which is no function's call
     text = re.sub(r"(?<=[)\d⁰¹²³⁴-⁹α-ω])\*(?=\()", "", text).replace("*", "·")  # θ(1 + ζ)

@@ -56,6 +56,7 @@ def _candidates(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tuple[sp.E
     for node in reversed(largest_first):
         yield formula.xreplace({node: T}), node
     yield from _in_common_powers(formula, random)
+    yield from _in_a_root(formula, symbols)
     for as_sum in (True, False):
         constant, rest = formula.as_independent(*symbols, as_Add=as_sum)
         yield (constant + T if as_sum else constant * T), rest
@@ -80,6 +81,21 @@ def _in_common_powers(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tupl
         if base ** (common * unit) != base:
             outer = formula.xreplace({node: T ** (multiple / common) for node, multiple in multiples.items()})
             yield outer, base ** (common * unit)
+
+
+def _in_a_root(formula: sp.Expr, symbols: set[sp.Symbol]) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """(4a + 1)/(√(1 − 8a) − 1) is a rational function of t = √(1 − 8a), since a is one."""
+    for node in sorted(formula.atoms(sp.Pow), key=sp.default_sort_key):
+        if len(symbols) == 1 and node.exp.is_Rational and node.exp.q > 1 and node.base.has(*symbols):
+            (symbol,) = symbols
+            slope = derivative(node.base, symbol)
+            if not slope.has(symbol):
+                roots = {own: T ** (own.exp * node.exp.q) for own in formula.atoms(sp.Pow) if own.base == node.base}
+                solved = (T**node.exp.q - node.base.xreplace({symbol: 0})) / slope
+                yield (
+                    factored(formula.xreplace(roots).xreplace({symbol: solved})),
+                    node.base ** sp.Rational(1, node.exp.q),
+                )
 
 
 def of_one_combination(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tuple[sp.Expr, sp.Expr]]:

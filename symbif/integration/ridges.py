@@ -5,6 +5,7 @@ a given Σwᵢ where its terms balance: a/(1 + ab) is large only for a large a a
 infinite if the greatest k·log|X| grows as fast as Σwᵢ does. It is found by a random search in each orthant.
 """
 
+from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
 
@@ -45,29 +46,44 @@ class Ridges(NamedTuple):
     """The greatest slope of a power law on a ridge that takes several inputs at once."""
 
 
+class Highest(NamedTuple):
+    """A row for each orthant, and a column for each rarity."""
+
+    heights: Array
+    values: Array
+    shares: Array
+    """Of the rarity, for each input."""
+
+
 @np.errstate(all="ignore")
-def ridges_of(target: Target, order: float, centre: float, reaches: Array) -> Ridges:
-    """`reaches` are each input's farthest scores, below and above."""
+def highest(target: Target, height: Callable[[Array], Array], rarities: Array, reaches: Array) -> Highest:
+    """The greatest height of the quantity at each Σwᵢ. `reaches` are each input's farthest scores, below and above."""
     depth = len(target.inputs.symbols)
     orthants = np.array(list(product((-1.0, 1.0), repeat=depth))).reshape(-1, 1, 1, depth)
     limits = np.where(orthants < 0, reaches[:, 0], reaches[:, 1])
     generator = np.random.default_rng(0)
-    best = np.full((len(orthants), len(_RARITIES), 1, depth), 1 / depth)
+    best = np.full((len(orthants), len(rarities), 1, depth), 1 / depth)
     for step in _SHRINKING ** np.arange(_ROUNDS):
         moves = step * generator.standard_normal((_TRIALS, depth))
         moves[0] = 0
         shares = np.maximum(best + moves, 0)
         shares /= shares.sum(axis=-1, keepdims=True)
-        z = orthants * -special.ndtri_exp(-np.log(2) - np.nan_to_num(shares) * _RARITIES[:, None, None])
-        value = target.at_scores(np.clip(z, -limits, limits).reshape(-1, depth))[0].reshape(z.shape[:-1])
-        heights = order * np.log(np.abs(value - centre))
+        z = orthants * -special.ndtri_exp(-np.log(2) - np.nan_to_num(shares) * rarities[:, None, None])
+        values = target.at_scores(np.clip(z, -limits, limits).reshape(-1, depth))[0].reshape(z.shape[:-1])
+        heights = height(values)
         heights[~np.isfinite(heights) | (np.abs(z) > limits).any(axis=-1)] = -np.inf
         chosen = heights.argmax(axis=-1)[..., None]
         best = np.take_along_axis(shares, chosen[..., None], axis=2)
-    nearer, farther = (np.diff(heights.max(axis=-1)) / np.diff(_RARITIES)).T
+    return Highest(heights.max(axis=-1), np.take_along_axis(values, chosen, axis=2)[..., 0], best[:, :, 0])
+
+
+@np.errstate(all="ignore")
+def ridges_of(target: Target, order: float, centre: float, reaches: Array) -> Ridges:
+    heights, values, shares = highest(target, lambda x: order * np.log(np.abs(x - centre)), _RARITIES, reaches)
+    nearer, farther = (np.diff(heights) / np.diff(_RARITIES)).T
     bend = np.abs(farther - nearer)
-    is_steep = final_slope(_RARITIES, heights.max(axis=-1).T) > 1 + _STRAIGHT
+    is_steep = final_slope(_RARITIES, heights.T) > 1 + _STRAIGHT
     diverges = (farther > _STEEP) & ((bend < _PURE) | (is_steep & (bend < _STRAIGHT * farther)))
-    signs = np.sign(np.take_along_axis(value, chosen, axis=2)[diverges, -1, 0] - centre)
-    is_slanted = (best[:, -1, 0].max(axis=-1) < 1 - 1 / (2 * depth)) & (bend < _STRAIGHT * farther)
+    signs = np.sign(values[diverges, -1] - centre)
+    is_slanted = (shares[:, -1].max(axis=-1) < 1 - 1 / (2 * len(reaches))) & (bend < _STRAIGHT * farther)
     return Ridges({int(sign) for sign in signs}, float(farther[is_slanted].max(initial=0.0)))

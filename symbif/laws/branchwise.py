@@ -83,6 +83,15 @@ class Branchwise:
     def _exact(self) -> ExactLaw | None:
         return exact_part(self._factorisation) if self._factorisation.exact else None
 
+    def factors(self) -> tuple[ExactLaw, Target] | None:
+        """The exact branches together, and the constant times the others."""
+        factorisation = self._factorisation
+        if not (self._exact and factorisation.residuals):
+            return None
+        rest = sp.Mul(factorisation.constant, *(factor.expression for factor in factorisation.residuals))
+        conditions = tuple(condition for factor in factorisation.residuals for condition in factor.conditions)
+        return self._exact, Target.of(rest, factorisation.inputs, conditions)
+
     def diverging_signs(self, order: float) -> set[int]:
         """A branch's divergence takes every sign that the other branches can give it."""
         own = [diverging_signs(target, order) for target in self._residuals]

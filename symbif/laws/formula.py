@@ -103,6 +103,9 @@ class FormulaLaw(Law):
             return None
         return LawInput(self, tuple(self.knots))
 
+    def factors(self) -> tuple[Law, Target] | None:
+        return self._numeric().factors()
+
     def support(self) -> tuple[Any, Any]:
         low = self._pieces[0].low
         high = self._pieces[-1].high

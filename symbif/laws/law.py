@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from symbif.core.errors import SymbifError, warn
+from symbif.expressions.conditional import KINKS
 from symbif.expressions.factoring import renamed
 from symbif.expressions.floats import Array
 from symbif.integration.target import Target
@@ -114,6 +115,20 @@ class Law(ABC):
     def knots(self) -> Sequence[float]:
         """Those that are known: points at which the density may not be smooth."""
         return ()
+
+    @property
+    def atoms(self) -> Sequence[float]:
+        """The point masses that are known."""
+        return ()
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether its formula has, and so may rest at one value."""
+        return self.target.expression is not None and self.target.expression.has(*KINKS)
+
+    def factors(self) -> "tuple[Law, Target] | None":
+        """The exact Mellin factor and the independent rest, if it has both."""
+        return None
 
     @property
     def spread(self) -> float:

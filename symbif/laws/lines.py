@@ -81,7 +81,17 @@ class LineLaw(Law):
         self._edges = cache(self._first_unresolved)
         self._depth = len(target.inputs.symbols)
         self._reach = 7.0 if self._depth == 1 else 5.0
+        self._node_count = _NODES.get(self._depth, _OTHERWISE_NODES)
+        self._goal = _GOAL
         self.method = "splines along lines"
+
+    @classmethod
+    def for_a_formula(cls, target: Target, seed: int) -> "LineLaw":
+        """A short formula is measured against its whole density, which needs more than the quartiles do."""
+        law = cls(target, seed)
+        law._node_count = max(law._node_count, _NODES[2])
+        law._goal = _GOAL / 2
+        return law
 
     def _tabulated(self, lines: Lines, replicates: Array) -> tuple[Profiles, float]:
         target = self.target
@@ -136,13 +146,9 @@ class LineLaw(Law):
             spacing = spacing / 4
         return s
 
-    @property
-    def _node_count(self) -> int:
-        return _NODES.get(self._depth, _OTHERWISE_NODES)
-
     @cached_property
     @np.errstate(all="ignore")
-    def _table(self) -> Table:
+    def table(self) -> Table:
         """The lines are doubled until the distribution function meets its goal at the quartiles."""
         if self._depth == 1:
             return Table(self._reach, self._tabulated(Lines(np.zeros((1, 1)), np.ones(1)), np.zeros(1, dtype=int))[0])
@@ -161,7 +167,7 @@ class LineLaw(Law):
             parts.append(part)
             spent += work
             table = Table(self._reach, Profiles(*map(np.concatenate, zip(*parts))))
-            if 2 * spent > self._budget or table.fine.spread(table.quartiles).max() < _GOAL:
+            if 2 * spent > self._budget or table.fine.spread(table.quartiles).max() < self._goal:
                 break
         return table
 
@@ -186,7 +192,7 @@ class LineLaw(Law):
 
     @np.errstate(all="ignore")
     def _from_splines(self, function: str, x: Array) -> tuple[Array, Array]:
-        table = self._table
+        table = self.table
         if function != "pdf":
             below, error = table.estimate(lambda curves: curves.below(x))
             error = np.maximum(error, np.abs(table.raised.mean(table.raised.below(x)) - below))
@@ -205,14 +211,14 @@ class LineLaw(Law):
         x = np.asarray(x, dtype=float)
         if function != "pdf" or not np.isfinite(x).all() or x.size < _CURVE:
             return super()._checked(function, x)
-        fine = self._table.fine
+        fine = self.table.fine
         return fine.mean(_slope(fine, x.ravel(), self._steps(x.ravel()))).reshape(x.shape)[()]
 
     def _steps(self, x: Array) -> Array:
         """Half of each window: a share of the law's width, or less where that would hold far more than its share."""
-        fine = self._table.fine
+        fine = self.table.fine
         share = 1e-4 if self._depth == 1 else 0.02
-        step = np.full(len(x), share * self._table.width)
+        step = np.full(len(x), share * self.table.width)
         rows = np.arange(len(x))
         for _ in range(_MOST_NARROWINGS):
             crowding = step[rows] * fine.mean(_slope(fine, x[rows], step[rows])) / share
@@ -222,14 +228,14 @@ class LineLaw(Law):
                 break
             step[rows] /= np.minimum(2 * crowding[is_crowded], 100)
         if self._depth == 1:  # a window keeps clear of the jump at an end of the support
-            values = self._table.profiles.values
+            values = self.table.profiles.values
             room = np.minimum(np.abs(x - values.min()), np.abs(x - values.max()))
             step = np.clip(room / 4, _NARROWEST * step, step)
         return step
 
     @np.errstate(all="ignore")
     def quantiles_at(self, z: Array) -> Array:
-        table = self._table
+        table = self.table
         levels = special.ndtr(z)
         low, high = table.squeezed(np.array([table.profiles.values.min(), table.profiles.values.max()]))
 
@@ -251,7 +257,7 @@ class LineLaw(Law):
     @cached_property
     def _support(self) -> tuple[float, float]:
         low, high = searched_support(self.target, self.spread)
-        values = self._table.profiles.values
+        values = self.table.profiles.values
         return min(low, float(values.min())), max(high, float(values.max()))
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
@@ -263,14 +269,14 @@ class LineLaw(Law):
 
     def _power_at_zero(self) -> float:
         """The α in P(|X| < t) ~ tᵅ. X may touch 0 with no change of sign, where no pole of 1/X is looked for."""
-        levels = self._table.width * _BESIDE_ZERO
+        levels = self.table.width * _BESIDE_ZERO
         (below, above), errors = (part.reshape(2, 2) for part in self.evaluate("cdf", np.append(-levels, levels)))
         nearer, farther = above - below
         return float(np.log(farther / nearer) / np.log(10)) if nearer > 2 * errors[:, 0].sum() else np.inf
 
     @np.errstate(all="ignore")
     def _computed_mean(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
-        table = self._table
+        table = self.table
         value, error = table.estimate(lambda curves: curves.integral(lambda x: (x - centre) ** exponent))
         mean = Mean(complex(value[0]), float(error[0]))
         if self._may_diverge:
@@ -284,16 +290,16 @@ class LineLaw(Law):
 
     def _beyond_the_lost(self, order: float, centre: float) -> float:
         """The mean size of the power where nothing is known, if that is the end of a tail that goes on as it does."""
-        mass = np.clip(self._table.lost, _LEAST_TAIL[self._depth > 1], 0.01)
+        mass = np.clip(self.table.lost, _LEAST_TAIL[self._depth > 1], 0.01)
         scores = special.ndtri([mass, 10 * mass])
         outer, inner = np.abs(self.quantiles_at(np.append(scores, -scores)) - centre).reshape(2, 2).T ** order
         # With as much again missing beyond them, the two tails differ by a factor of 11/2.
         growth = np.clip(np.nan_to_num(np.log(outer / inner) / np.log(11 / 2)), 0, 0.99)
-        return float((2 * outer / (1 - growth) * max(mass / self._table.lost, 1) ** growth).max())
+        return float((2 * outer / (1 - growth) * max(mass / self.table.lost, 1) ** growth).max())
 
     def _by_quadrature(self, exponent: complex, centre: float) -> Mean:
         """In one input, on the quantity itself, since a spline may miss a narrow peak."""
-        profiles = self._table.profiles
+        profiles = self.table.profiles
         ends = np.clip([profiles.low, profiles.high], -self._reach, self._reach)
         points = np.linspace(ends[0], ends[1], _PANELS + 1, axis=1)
         is_edge = (points == profiles.low[:, None]) | (points == profiles.high[:, None])
@@ -304,9 +310,9 @@ class LineLaw(Law):
             values = np.nan_to_num([power.real, power.imag]).T * np.exp(-z * z / 2)[:, None] / np.sqrt(2 * np.pi)
             return values, 0 * values
 
-        floor = np.full((len(points), 2), _MOMENT_TOLERANCE * self._table.width ** max(exponent.real, 0) / 100)
+        floor = np.full((len(points), 2), _MOMENT_TOLERANCE * self.table.width ** max(exponent.real, 0) / 100)
         value, error = np.sum(integrate(integrand, panels, _MOMENT_TOLERANCE, floor, 8 * _PANELS), axis=1)
-        exists = self._table.masses.sum()
+        exists = self.table.masses.sum()
         return Mean(complex(*value) / exists, float(error.sum() / exists))
 
     def _variance(self) -> float:

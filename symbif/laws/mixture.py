@@ -46,6 +46,10 @@ class MixtureLaw(Law):
     def knots(self) -> list[float]:
         return [knot for _, _, law in self._parts for knot in law.knots]
 
+    @property
+    def atoms(self) -> list[float]:
+        return [law.support()[0] for _, _, law in self._parts if law.is_constant]
+
     def support(self) -> tuple[float, float]:
         lows, highs = zip(*(law.support() for _, _, law in self._parts))
         return min(lows), max(highs)

@@ -264,6 +264,9 @@ class QuadratureLaw(Law):
             shares[far] += _CAUTION * drift / np.clip(np.nan_to_num(np.abs(exponents)), 1 / _FAR, 1)
         return np.bincount(rows, density, len(z))[:, None], np.bincount(rows, density * shares, len(z))[:, None]
 
+    def factors(self) -> tuple[Law, Target] | None:
+        return self._branches.factors()
+
     def support(self) -> tuple[float, float]:
         return self._branches.support()
 

@@ -171,6 +171,9 @@ class SampledLaw(Law):
     def quantiles_at(self, z: Array) -> Array:
         return np.interp(special.ndtr(z), (self._sample.below[1:] + self._sample.below[:-1]) / 2, self._sample.ordered)
 
+    def factors(self) -> tuple[Law, Target] | None:
+        return self._branches.factors() if self._branches else None
+
     def support(self) -> tuple[float, float]:
         return self._branches.support() if self._branches else searched_support(self.target, self.spread)
 

@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from symbif.core.formula_text import ordered_terms, pieces_of, plain, series_terms
+from symbif.core.formula_text import float_text, ordered_terms, pieces_of, plain, series_terms
 from symbif.core.greek import LETTERS, spelt_out
 
 _GREEK = {name for name in LETTERS if name.islower() and name != "omicron"}
@@ -58,15 +58,15 @@ def _word_latex(word: str) -> str:
 
 class _Printer(LatexPrinter):
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
-        return ordered_terms(expr)
+        return list(expr.args) if self.order == "none" else ordered_terms(expr)
 
     def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
-        return name_latex(expr.name)
+        return self._settings["symbol_names"].get(expr.name) or name_latex(expr.name)
 
     _print_Dummy = _print_RandomSymbol = _print_Symbol
 
     def _print_Float(self, expr: sp.Expr) -> str:
-        return number_latex(f"{float(expr):.15g}")
+        return number_latex(float_text(float(expr)))
 
     def _print_polygamma(self, expr: sp.Expr, exp: str | None = None) -> str:
         order, argument = map(self._print, expr.args)
@@ -82,8 +82,10 @@ class _Printer(LatexPrinter):
         return text if exp is None else f"{text}^{{{exp}}}"
 
 
-def formula_latex(expression: sp.Expr) -> str:
-    return str(_Printer({"ln_notation": True, "inv_trig_style": "full"}).doprint(expression))
+def formula_latex(expression: sp.Expr, keeps_order: bool = False, names: dict[str, str] | None = None) -> str:
+    """`names` has the LaTeX of any symbols that are not to be shown by their own."""
+    settings = {"ln_notation": True, "inv_trig_style": "full", "symbol_names": names or {}}
+    return str(_Printer(settings | {"order": "none" if keeps_order else None}).doprint(expression))
 
 
 def series_latex(series: sp.Expr, variables: Sequence[sp.Symbol]) -> str:

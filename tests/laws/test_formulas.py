@@ -70,3 +70,12 @@ def test_moments_in_free_symbols_are_tidy():
     difference = law("a - b", "Normal(m1, s1)", "Normal(m2, s2)")
     assert plain(difference.mean()) == sp.sympify("m1 - m2")
     assert plain(difference.var()) == sp.sympify("s1**2 + s2**2")
+
+
+def test_a_quadratic_after_a_substitution():
+    """With t = √(1 − 8a) it is (3 − t²)/(2t − 2)."""
+    density = law("(4*a + 1)/(sqrt(1 - 8*a) - 1)", "Uniform(0.02, 0.1)").density(X)
+    a = sp.Symbol("a")
+    value = (4 * a + 1) / (sp.sqrt(1 - 8 * a) - 1)
+    at = {a: sp.Rational(1, 20)}
+    assert float(density.subs(X, value.subs(at))) == pytest.approx(float(12.5 / abs(value.diff(a).subs(at))), rel=1e-12)

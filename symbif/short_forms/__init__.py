@@ -1,0 +1,1 @@
+"""A short formula for any density, with a measured error."""

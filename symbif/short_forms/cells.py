@@ -1,0 +1,195 @@
+"""A law's probabilities in narrow cells, to which a formula is fitted and against which it is measured.
+
+The cells follow the quantiles, close in geometrically on each knot and each tail, and are halved wherever the
+distribution function is rough. Their differences from a formula's then add up to nearly all of ∫|formula − density|.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from symbif.expressions.floats import Array
+from symbif.short_forms.reference import Reference
+
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
+_WITHIN_CELLS = 1.1
+"""A difference that changes sign within a cell cancels there. With five cells to a half-wave that hides 3%."""
+_GROWTH = 1.3 ** np.arange(24).reshape(-1, 6)
+_FIRST_STEP = 0.12
+"""Of the steps into a tail, in rounds: the first is this share of the way from the median, and each next is longer."""
+LIGHTEST = 1e-12
+"""The tail down to which cells go at the ends of the support, so that its form shows."""
+_BESIDE_A_KNOT = 3e-3
+"""Of the tolerance: likewise at other knots."""
+_ROUGH = 0.03
+"""Of the tolerance: by how much the distribution function may lie off the quintic through its neighbours."""
+_MOST_HALVINGS = 6
+_SMALLEST = 1e-16
+_LARGEST = 1e6
+"""Of the finite edges' range: the sizes of x between which a formula must not end in 0·∞."""
+_FARTHEST = 600.0
+"""A coordinate whose exponential floats still hold."""
+
+
+class Stretch(NamedTuple):
+    """From one knot to the next. Its coordinate y is the logarithm of the distance from each finite end."""
+
+    low: float
+    high: float
+
+    @np.errstate(all="ignore")
+    def y_of(self, x: Array) -> Array:
+        near_low, near_high = (
+            np.log(gap) if np.isfinite(end) else 0.0 for end, gap in zip(self, (x - self.low, self.high - x))
+        )
+        return np.asarray(near_low - near_high)
+
+    @np.errstate(all="ignore")
+    def x_of(self, y: Array) -> tuple[Array, Array]:
+        """With dx/dy."""
+        if np.isinf(self.low):
+            return self.high - np.exp(-y), np.exp(-y)
+        if np.isinf(self.high):
+            return self.low + np.exp(y), np.exp(y)
+        above, below = (self.high - self.low) * special.expit([y, -y])
+        return np.where(y < 0, self.low + above, self.high - below), above * below / (self.high - self.low)
+
+
+@dataclass(frozen=True)
+class Cells:
+    edges: Array
+    masses: Array
+    noise: Array
+    """A bound on each mass's error."""
+    doubt: float
+    """And one on the sum of their sizes."""
+    knots: Array
+    """The edges at which the stretches end, the support's ends included."""
+    rough: Array
+    """Those at which the density seems to have a further knot."""
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def rule(self) -> tuple[Array, Array, Array]:
+        """The nodes and weights of a Gauss rule in each cell, and where each cell's begin."""
+        nodes, weights, owners = [], [], []
+        for stretch in map(Stretch._make, pairwise(self.knots)):
+            first, last = np.searchsorted(self.edges, stretch)
+            y = stretch.y_of(self.edges[first + 1 : last])
+            outwards = np.cumsum(1.5 ** np.arange(-6, 16))
+            ends = np.concatenate([y[0] - outwards[::-1], y, y[-1] + outwards]).clip(-_FARTHEST, _FARTHEST)
+            owner = first + np.searchsorted(y, ends[:-1], side="right")
+            x, slope = stretch.x_of(ends[:-1, None] + np.diff(ends)[:, None] * (_GAUSS_NODES + 1) / 2)
+            weight = slope * np.diff(ends)[:, None] * _GAUSS_WEIGHTS / 2
+            is_inside = (
+                (stretch.low < x) & (x < stretch.high) & (weight > 0) & (np.abs(x) < _LARGEST * self.width + self.size)
+            )
+            nodes.append(x[is_inside])
+            weights.append(weight[is_inside])
+            owners.append(np.broadcast_to(owner[:, None], x.shape)[is_inside])
+        return np.concatenate(nodes), np.concatenate(weights), np.concatenate(owners)
+
+    @property
+    def size(self) -> float:
+        return float(np.abs(self.edges[np.isfinite(self.edges)]).max())
+
+    @property
+    def width(self) -> float:
+        return float(np.ptp(self.edges[np.isfinite(self.edges)]))
+
+    @np.errstate(all="ignore")
+    def distance_to(self, density: Callable[[Array], Array]) -> float:
+        """A bound on ∫|formula − density|, with the law's own error. It is infinite if a value is negative or NaN."""
+        nodes, weights, owners = self.rule
+        values = np.broadcast_to(density(nodes), nodes.shape)
+        values = np.where(np.isnan(values) & (np.abs(nodes) < _SMALLEST * self.width), 0.0, values)
+        if not (np.isrealobj(values) and (values >= 0).all()):
+            return np.inf
+        return self.distance(np.bincount(owners, weights * values, len(self.masses))) + self.doubt
+
+    def distance(self, masses: Array, chosen: slice = slice(None)) -> float:
+        """Of these cells alone, and without the law's own error."""
+        return float(_WITHIN_CELLS * np.abs(masses - self.masses[chosen]).sum())
+
+
+def cells_of(reference: Reference, knots: Array, sample: Array, tolerance: float) -> Cells:
+    """`knots` begin and end with the support, and at least one is finite."""
+    count = int(np.clip(reference.bulk_cells * (1e-3 / tolerance) ** 0.12, 12, 200))
+    levels = special.ndtr(3.1 * np.sinh(1.3 * np.linspace(-1, 1, count)) / np.sinh(1.3))
+    quantiles = np.quantile(sample, levels, method="nearest")
+    stretches = list(map(Stretch._make, pairwise(knots)))
+    coordinates = [_inner(stretch, quantiles, sample) for stretch in stretches]
+    edges = np.union1d(knots, np.concatenate([stretch.x_of(y)[0] for stretch, y in zip(stretches, coordinates)]))
+    edges = _with_tails(reference, edges, stretches, coordinates, tolerance)
+    for _ in range(_MOST_HALVINGS):
+        middles, rough = _where_rough(reference, edges, stretches, tolerance)
+        if not len(middles) or len(middles) > 2 * count:
+            break
+        edges = np.union1d(edges, middles)
+    return Cells(edges, *reference.masses(edges), knots, rough)
+
+
+def _inner(stretch: Stretch, quantiles: Array, sample: Array) -> Array:
+    """The coordinates of the first edges. A stretch with few quantiles gets a grid."""
+    y = stretch.y_of(np.unique(quantiles[(stretch.low < quantiles) & (quantiles < stretch.high)]))
+    if len(y) >= 6:
+        return y
+    if np.isfinite(stretch).all():
+        return np.linspace(-2.5, 2.5, 9)
+    distances = np.log(np.ptp(np.quantile(sample, [0.25, 0.75]))) + np.linspace(-4, 0, 9)
+    return distances if np.isinf(stretch.high) else -distances[::-1]
+
+
+def _with_tails(
+    reference: Reference, edges: Array, stretches: list[Stretch], coordinates: list[Array], tolerance: float
+) -> Array:
+    """With edges towards both ends of each stretch, until the cell that is left there is light or is only noise."""
+    sides = [(stretch, y, side) for stretch, y in zip(stretches, coordinates) for side in (0, -1)]
+    for steps in np.cumsum(_GROWTH).reshape(_GROWTH.shape):
+        masses, noise, _ = reference.masses(edges)
+        more = []
+        for stretch, y, side in sides:
+            end = stretch[side]
+            cell = np.searchsorted(edges, end) + side
+            is_outermost = end in (edges[0], edges[-1])
+            if masses[cell] > max(LIGHTEST if is_outermost else _BESIDE_A_KNOT * tolerance, noise[cell]):
+                x = stretch.x_of(
+                    (y[side] + _FIRST_STEP * (y[side] - np.median(y)) * steps).clip(-_FARTHEST, _FARTHEST)
+                )[0]
+                more.append(x[np.abs(x - end) > 64 * np.spacing(np.abs(x))])
+        if not more:
+            break
+        edges = np.union1d(edges, np.concatenate(more))
+    return edges
+
+
+@np.errstate(all="ignore")
+def _where_rough(reference: Reference, edges: Array, stretches: list[Stretch], tolerance: float) -> tuple[Array, Array]:
+    """The middles of the cells beside each rough edge, and the roughest edge of each stretch that has any."""
+    masses, noise, _ = reference.masses(edges)
+    middles, roughest = [np.zeros(0)], []
+    for stretch in stretches:
+        first, last = np.searchsorted(edges, stretch)
+        y = stretch.y_of(edges[first + 1 : last])
+        if len(y) < 7:
+            continue
+        # The quintic is in the logit of the distribution function, which is nearly straight in every tail.
+        below = np.cumsum(masses[first : last - 1])
+        above = np.cumsum(masses[last - 1 : first : -1])[::-1]
+        places, heights = (sliding_window_view(part, 7) for part in (y, np.log(below / above)))
+        gaps = places[:, :, None] - places[:, None] + np.eye(7)
+        weights = np.prod(gaps[:, [3]], axis=2) / np.prod(gaps, axis=2)
+        surplus = np.abs((weights * heights).sum(axis=1)) / np.linalg.norm(weights, axis=1)
+        surplus *= (below * above / (below + above))[3:-3]
+        own = 3 + np.flatnonzero(np.isfinite(surplus) & (surplus > _ROUGH * tolerance + noise[first + 3 : last - 4]))
+        cells = np.union1d(own, own - 1).astype(int)
+        middles.append(stretch.x_of((y[cells] + y[cells + 1]) / 2)[0])
+        inner = np.nan_to_num(surplus, posinf=0)
+        roughest += [edges[first + 4 + inner.argmax()]] * bool(len(own))
+    return np.concatenate(middles), np.array(roughest)

@@ -1,0 +1,194 @@
+"""The short formula of a law: its exact density, a mixture of its exact factor, or a fit, whichever serves first."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+
+import numpy as np
+import sympy as sp
+
+from symbif.core.errors import SymbifError
+from symbif.core.formula_text import pieces_of
+from symbif.expressions.floats import Array
+from symbif.laws.law import Law
+from symbif.laws.lines import LineLaw
+from symbif.short_forms.cells import Cells, cells_of
+from symbif.short_forms.doubles import in_doubles, is_programmable, rounding_of
+from symbif.short_forms.outline import outline_of
+from symbif.short_forms.pieces import Piece, PieceFinder
+from symbif.short_forms.reference import AlongLines, ByDraws, ByTails, Reference
+from symbif.short_forms.scale_mixture import ScaleMixture, scale_rules
+from symbif.short_forms.shapes import rounded_to
+from symbif.short_forms.tail_class import tail_class
+
+TOLERANCE = 1e-3
+_MOST_OPERATIONS = {1e-3: 200, 1e-6: 400}
+_SHORT_MIXTURE = 0.4
+"""Of those. A longer one is no easier to read than a fit."""
+_MOST_KNOTS = 8
+_SEEN = 1e-10
+"""The least probability beyond 0 that gets a piece of its own."""
+_REMOTE = 30.0
+"""In the law's widths. Towards an end or a knot that is farther off, the density has an ordinary tail."""
+_FOR_THE_LAW = 0.5
+"""The share of the tolerance that the law's own error may take, before a slower method is asked."""
+
+
+@dataclass(frozen=True)
+class ShortForm:
+    variable: sp.Symbol
+    pieces: list[Piece]
+    error: float
+    """A bound on ∫|formula − density|, in double precision."""
+    method: str
+    atoms: dict[float, float]
+    """The probability of each point mass."""
+
+    @property
+    def is_exact(self) -> bool:
+        return self.method == "exact"
+
+    @cached_property
+    def expression(self) -> sp.Expr:
+        return joined(self.pieces, self.variable)
+
+
+def joined(pieces: list[Piece], x: sp.Symbol) -> sp.Expr:
+    """With 0 between them and beyond them. A piece does not hold at its first end after a gap, where it may be 0/0."""
+    rows = []
+    reached = -sp.oo
+    for piece in pieces:
+        if piece.low != reached:
+            rows.append((sp.S.Zero, sp.Le(x, piece.low, evaluate=False)))
+        rows.append((piece.formula, sp.true if piece.high == sp.oo else sp.Lt(x, piece.high, evaluate=False)))
+        reached = piece.high
+    rows += [(sp.S.Zero, sp.true)] * (reached != sp.oo)
+    return rows[0][0] if len(rows) == 1 else sp.Piecewise(*rows, evaluate=False)
+
+
+def most_operations(tolerance: float) -> int:
+    (loose, few), (tight, many) = _MOST_OPERATIONS.items()
+    return int(np.interp(np.log(tolerance), np.log([tight, loose]), [many, few]))
+
+
+def short_form(law: Law, x: sp.Symbol, tolerance: float) -> ShortForm:
+    """The best that is found, which may miss the tolerance."""
+    if law.free_symbols:
+        if (density := law.density(x)) is None:
+            raise SymbifError(
+                "This law has free symbols and no closed form. Give each symbol a value, to get a formula."
+            )
+        return ShortForm(x, _exact_pieces(density), 0.0, "exact", {})
+    if law.is_constant:
+        raise SymbifError(f"The quantity is always {law.median():.6g}, so it has no density.")
+    search = _Search(law, x, tolerance)
+    best = None
+    for found in search.candidates():
+        if best is None or found.error < best.error:
+            best = found
+        if found.error <= tolerance:
+            break
+    if best is None or not best.error < np.inf:
+        raise SymbifError("No formula was found for this density. Its pdf and its quantiles still serve.")
+    return best
+
+
+def _exact_pieces(density: sp.Expr) -> list[Piece]:
+    return [
+        Piece(-sp.oo if low is None else low, sp.oo if high is None else high, part, part)
+        for part, low, high in pieces_of(density)
+        if part != 0
+    ]
+
+
+class _Search:
+    def __init__(self, law: Law, x: sp.Symbol, tolerance: float) -> None:
+        self._law = law
+        self._x = x
+        self._tolerance = tolerance
+        self._most = most_operations(tolerance)
+
+    def candidates(self) -> Iterator[ShortForm]:
+        density = self._law.density(self._x)
+        if density is not None and sp.count_ops(density) <= self._most and is_programmable(density):
+            yield ShortForm(self._x, _exact_pieces(density), rounding_of(self._law, density, self._x), "exact", {})
+        outline = outline_of(self._law)
+        if len(outline.sample) < 2:
+            raise SymbifError("The quantity takes only a few values, so it has no density.")
+        below, upto = (
+            self._law.with_error("cdf", own)[0] for own in (np.nextafter(outline.atoms, -np.inf), outline.atoms)
+        )
+        self._atoms = {
+            place: weight for place, weight in zip(outline.atoms.tolist(), (upto - below).tolist()) if weight > 0
+        }
+        knots, joints, required = self._knots(outline.low, outline.high, outline.knots, outline.sample)
+        for reference in self._references(float(np.median(outline.sample))):
+            cells = cells_of(reference, knots, outline.sample, self._tolerance)
+            if cells.doubt < _FOR_THE_LAW * self._tolerance:
+                break
+        allowed = max(self._tolerance - cells.doubt, cells.doubt / 2)
+        yield from self._mixtures(cells, allowed)
+        classes = cache(partial(tail_class, self._law.target))
+        # The count of operations is an estimate, and so is what the digits cost.
+        for share in (1.0, 0.8):
+            pieces = PieceFinder(cells, joints, share * allowed, classes).pieces(
+                required, int(share * self._most), self._x, sp.Symbol("u")
+            )
+            if sp.count_ops(joined(pieces, self._x)) <= self._most:
+                yield (found := self._measured(pieces, cells, "fit"))
+                if found.error <= allowed + cells.doubt:
+                    break
+
+    def _references(self, middle: float) -> Iterator[Reference]:
+        """The quicker first."""
+        law = self._law
+        if law.target.inputs.draws:
+            yield ByDraws(law, middle, self._atoms)
+            return
+        if not law.promise or (law.sketch is not law and self._tolerance >= 1e-4 and not self._atoms):
+            with suppress(SymbifError):
+                yield AlongLines(LineLaw.for_a_formula(law.target, law.seed), self._atoms)
+                if not law.promise:
+                    return
+        yield ByTails(law, middle, self._atoms)
+
+    def _knots(self, low: float, high: float, knots: Array, sample: Array) -> tuple[Array, list[float], list[float]]:
+        """With the ends. Also those at which nothing happens, and those at which a piece must end."""
+        middle = float(np.median(sample))
+        width = float(np.ptp(np.quantile(sample, [0.1, 0.9])))
+        (below, doubt), (above, other_doubt) = (self._law.with_error(function, knots) for function in ("cdf", "sf"))
+        # The support may be an outer bound. A knot with nothing at all beyond it is its true end.
+        is_bounded = np.isfinite([low, high]).all() or len(self._law.target.inputs.symbols) <= 2
+        is_corner = is_bounded & (np.abs(knots - middle) < _REMOTE * width) & bool(self._law.promise)
+        low = float(knots[is_corner & (below <= np.minimum(doubt, _SEEN**2)) & (knots < middle)].max(initial=low))
+        high = float(
+            knots[is_corner & (above <= np.minimum(other_doubt, _SEEN**2)) & (knots > middle)].min(initial=high)
+        )
+        weights = np.minimum(below, above)
+        is_zero = (knots == 0) & (weights > np.maximum(_SEEN, np.minimum(doubt, other_doubt)))
+        is_inner = is_zero | (weights > self._tolerance / 10)
+        inner = knots[is_inner][np.argsort(-(weights + is_zero)[is_inner])][:_MOST_KNOTS].tolist()
+        joints = [end for end in (low, high) if abs(end - middle) > _REMOTE * width and abs(end) < np.inf]
+        required = [0.0] * bool(is_zero.any())
+        if not required and all(abs(end - middle) > _REMOTE * width for end in (low, high)):
+            required = [rounded_to(middle, width / 5)]
+            joints += [] if required[0] in inner else required
+        return np.unique([low, high, *inner, *required]), joints, required
+
+    def _mixtures(self, cells: Cells, allowed: float) -> Iterator[ShortForm]:
+        factors = self._law.factors()
+        if not factors or not (mixture := ScaleMixture.of(factors[0])):
+            return
+        for scales, weights in scale_rules(factors[1]):
+            pieces = mixture.pieces(scales, weights, 15, self._x)
+            if sp.count_ops(joined(pieces, self._x)) > _SHORT_MIXTURE * self._most:
+                return
+            if self._measured(pieces, cells, "mixture").error < cells.doubt + allowed:
+                for digits in range(2, 16):
+                    yield self._measured(mixture.pieces(scales, weights, digits, self._x), cells, "mixture")
+                return
+
+    def _measured(self, pieces: list[Piece], cells: Cells, method: str) -> ShortForm:
+        error = cells.distance_to(in_doubles(joined(pieces, self._x), self._x))
+        return ShortForm(self._x, pieces, error, method, self._atoms)

@@ -1,0 +1,80 @@
+"""A formula as a user's program would evaluate it: term by term, in double precision."""
+
+from collections.abc import Callable
+
+import numpy as np
+import sympy as sp
+
+from symbif.expressions.floats import Array
+from symbif.laws.law import Law
+
+_ELEMENTARY: tuple[type, ...] = (
+    sp.exp,
+    sp.log,
+    sp.sin,
+    sp.cos,
+    sp.tan,
+    sp.asin,
+    sp.acos,
+    sp.atan,
+    sp.sinh,
+    sp.cosh,
+    sp.tanh,
+    sp.Abs,
+)
+_ELEMENTARY += (sp.asinh, sp.acosh, sp.atanh, sp.Piecewise)
+_IN_LIBRARIES = (sp.erf, sp.erfc, sp.gamma, sp.besselk)
+"""Those that Python, Julia, MATLAB and R all have."""
+_SAMPLE = 512
+
+
+def is_programmable(formula: sp.Expr, *more: type) -> bool:
+    functions = (node for node in formula.atoms(sp.Function) if node.free_symbols)
+    return all(isinstance(node, _ELEMENTARY + _IN_LIBRARIES + more) for node in functions) and not formula.has(
+        sp.Integral
+    )
+
+
+def with_constants_as_floats(formula: sp.Expr) -> sp.Expr:
+    """Those that a language may lack, or that overflow its integers."""
+
+    def is_awkward(node: sp.Basic) -> bool:
+        if isinstance(node, sp.Rational):
+            return bool(max(abs(node.p), node.q) > 2**53)
+        return isinstance(node, sp.Function) and not node.free_symbols and not isinstance(node, _ELEMENTARY)
+
+    return formula.xreplace({node: node.evalf(17) for node in sp.preorder_traversal(formula) if is_awkward(node)})
+
+
+def in_doubles(formula: sp.Expr, x: sp.Symbol) -> Callable[[Array], Array]:
+    return sp.lambdify(x, with_constants_as_floats(formula), "scipy")
+
+
+@np.errstate(all="ignore")
+def rounding_of(law: Law, density: sp.Expr, x: sp.Symbol) -> float:
+    """A bound on ∫|value in doubles − density|. It is NaN if SciPy lacks one of the functions."""
+    if not is_programmable(density, sp.Ei, sp.lowergamma, sp.uppergamma):
+        return np.nan
+    points = trial_points(law)
+    exact, error = law.evaluate("pdf", points)
+    try:
+        values = in_doubles(density, x)(points)
+    except (OverflowError, TypeError):
+        return np.inf
+    misses = np.nan_to_num(np.where(np.isfinite(exact), np.abs(values - exact) + error, 0), nan=np.inf, posinf=np.inf)
+    return float(2 * misses @ np.gradient(points))
+
+
+def trial_points(law: Law) -> Array:
+    """Through the bulk, and towards each knot and each tail."""
+    marks = np.unique(law.rough_sample(_SAMPLE))
+    low, high = law.support()
+    closing = 10.0 ** -np.arange(1, 9)
+    parts = [marks[:: len(marks) // 64 + 1], marks[[0, -1]]]
+    for knot in {low, high, *law.knots}:
+        if np.isfinite(knot):
+            parts += [knot + (mark - knot) * closing for mark in (*marks[marks < knot][-1:], *marks[marks > knot][:1])]
+    middle = np.median(marks)
+    parts += [middle + (mark - middle) * np.array([1.5, 2, 3]) for mark in marks[[0, -1]]]
+    points = np.unique(np.concatenate(parts))
+    return points[(low < points) & (points < high) & ~np.isin(points, law.knots)]

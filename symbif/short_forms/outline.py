@@ -1,0 +1,89 @@
+"""What is known of a law's shape before any fit: its ends, its knots and its point masses.
+
+A density has its knots at the values that the quantity takes at the corners of the inputs' box, and at its extremes
+along the edges. One input without an end smooths them all away, except at 0, where products have theirs.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+from symbif.integration.target import Target
+from symbif.laws.law import Law
+
+_SAMPLE = 4096
+_MOST_FOR_CORNERS = 3
+"""Inputs. In more, a corner leaves a jump only in the density's third derivative."""
+_END = 8.5
+"""The normal score at which a bounded input is within a float of its end."""
+_ALONG_AN_EDGE = np.linspace(-4, 4, 129)
+_SHARPENINGS = 4
+"""Of an extreme, each by a factor of 16. Its value is then good to the square of 1e-6."""
+_SAME = 1e-10
+"""Of the law's width."""
+
+
+class Outline(NamedTuple):
+    low: float
+    high: float
+    knots: Array
+    """Between those."""
+    atoms: Array
+    sample: Array
+    """Sorted, and without the atoms."""
+
+
+@np.errstate(all="ignore")
+def outline_of(law: Law) -> Outline:
+    sample = law.rough_sample(int(_SAMPLE / law.target.cost))
+    values, counts = np.unique(sample[np.isfinite(sample)], return_counts=True)
+    # Draws and a resampled rare quantity repeat themselves, and so do floats beside a crowded end.
+    may_have_atoms = law.target.expression is None and not law.target.inputs.draws
+    atoms = np.union1d(law.atoms, values[(counts > 2) & (may_have_atoms or law.has_kinks)])
+    values = np.setdiff1d(values, atoms)
+    low, high = law.support()
+    if len(values) < 2:
+        return Outline(low, high, np.zeros(0), atoms, values)
+    slack = _SAME * np.ptp(np.quantile(values, [0.1, 0.9]))
+    corners = np.fromiter(_on_edges(law.target), float)
+    knots = np.unique([0.0, *law.knots, *atoms, *corners])
+    knots = knots[(knots > low + slack) & (knots < high - slack)]
+    knots = knots[np.diff(knots, prepend=-np.inf) > slack]
+    return Outline(low, high, knots, atoms, values)
+
+
+def _on_edges(target: Target) -> Iterator[float]:
+    marginals = list(target.inputs.marginals.values())
+    if len(marginals) > _MOST_FOR_CORNERS or target.inputs.draws:
+        return
+    places = [
+        [_END * side for side, end in ((-1, m.knots[0]), (1, m.knots[-1])) if end and np.isfinite(end)]
+        for m in marginals
+    ]
+    for own, marginal in zip(places, marginals):
+        if np.isfinite([marginal.knots[0], marginal.knots[-1]]).all():
+            own[:] = [-_END, _END]
+        own += [float(marginal.to_score(np.array([knot]))[0]) for knot in marginal.knots[1:-1]]
+    if corners := list(product(*places)):
+        yield from target.at_scores(np.array(corners))[0]
+    for axis in range(len(marginals)):
+        for others in product(*places[:axis], [0.0], *places[axis + 1 :]):
+            yield from _extremes(target, np.array(others), axis)
+
+
+def _extremes(target: Target, origin: Array, axis: int) -> Iterator[float]:
+    def along(scores: Array) -> Array:
+        return target.at_scores(origin + np.outer(scores, np.arange(len(origin)) == axis))[0]
+
+    rises = np.diff(along(_ALONG_AN_EDGE))
+    for place in np.flatnonzero(rises[:-1] * rises[1:] < 0)[: 2 * _MOST_FOR_CORNERS]:
+        scores = _ALONG_AN_EDGE[place : place + 3]
+        for _ in range(_SHARPENINGS):
+            scores = np.linspace(scores[0], scores[-1], 33)
+            values = along(scores)
+            best = 1 + int(np.nan_to_num(np.sign(rises[place]) * values[1:-1], nan=-np.inf).argmax())
+            scores = scores[best - 1 : best + 2]
+        yield values[best]

@@ -1,0 +1,165 @@
+"""Short formulas against densities that are known, and against sampling."""
+
+import math
+import shutil
+import subprocess
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import random_formulas
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import special, stats
+from scipy.integrate import quad
+from support import X, example, law, ode, run
+
+import symbif
+from symbif.short_forms.scale_mixture import gauss_rule
+
+U = "Uniform(0, 1)"
+
+
+def in_doubles(formula):
+    function = sp.lambdify(X, formula.expression, "scipy")
+
+    def value(x):
+        with np.errstate(all="ignore"):
+            return function(np.asarray(x, dtype=float))
+
+    return value
+
+
+def distance(formula, density, knots):
+    """∫|formula − density|, by a plain rule that closes in on each knot."""
+    t = np.linspace(-25, 25, 4001)
+    total = 0.0
+    for low, high in pairwise(knots):
+        x = low + (high - low) * special.expit(t)
+        weights = (high - low) * special.expit(t) * special.expit(-t) * (t[1] - t[0])
+        total += weights @ np.abs(in_doubles(formula)(x) - density(x))
+    return total
+
+
+def sum_of_squares(x):
+    return np.where(x < 1, np.pi / 4, np.pi / 4 - np.arctan(np.sqrt(np.abs(x - 1))))
+
+
+@pytest.mark.parametrize(("tolerance", "most"), [(1e-3, 200), (1e-6, 400)])
+def test_a_density_with_a_cusp(tolerance, most):
+    formula = law("a^2 + b^2", U, U).formula(X, tolerance)
+    assert distance(formula, sum_of_squares, [0, 1, 2]) <= formula.error <= tolerance
+    assert sp.count_ops(formula.expression) <= most
+    assert (in_doubles(formula)([-1, -1e-9, 2 + 1e-9, 3]) == 0).all()
+
+
+def test_a_density_with_a_pole_at_its_end_on_the_numeric_route():
+    """The point lies at p = (a − 1/2)², whose density is 1/√p up to 1/4."""
+    model = ode("x: (p - (a - 0.5)^2)*x - x^3", {"a": U}, "p", near={"x": 0, "p": 0})
+    formula = symbif.analyze(model, route="numeric").critical_value.formula(X)
+    assert distance(formula, lambda x: x**-0.5, [0, 0.25]) <= formula.error <= 1e-3
+
+
+def test_a_short_stable_density_is_its_own_formula():
+    found = law("a + b", U, "Uniform(0, 2)")
+    assert sp.simplify(found.formula(X).expression.subs(X, sp.Rational(5, 2))) == sp.Rational(1, 4)
+    assert found.formula(X).error < 1e-13
+
+
+def test_a_closed_form_whose_terms_cancel_gives_way():
+    found = symbif.analyze(example("lorenz")).law
+    formula = found.formula(X)
+    assert in_doubles(formula)(0.01) == pytest.approx(found.pdf(0.01), rel=0.01)
+    assert quad(in_doubles(formula), -np.inf, 0)[0] == pytest.approx(7 / 64, rel=1e-3)
+    assert "loses its digits" in run("analyze", "models/lorenz.yaml").stdout
+
+
+def test_a_tail_has_its_true_power():
+    """1/b has the density x⁻⁵ far out, and the other factor is bounded."""
+    value = in_doubles(law("(a + 1/(1 + a^2))/b + a", "Uniform(-1, 1)", "Gamma(4, 1)").formula(X))
+    assert math.log10(value(1e8) / value(1e9)) == pytest.approx(5, abs=0.01)
+
+
+def test_a_point_mass_is_named():
+    formula = law("max(a*b, 0.5)", U, U).formula(X)
+    assert formula.point_masses == {0.5: pytest.approx((1 + math.log(2)) / 2)}
+    assert distance(formula, lambda x: -np.log(x), [0.5, 1]) <= formula.error <= 1e-3
+    assert "point mass" in repr(formula)
+
+
+def test_a_mixture_keeps_the_mellin_identities():
+    """E[(RY)ᵏ] = E[Rᵏ]·E[Yᵏ], for any real k. Scaling the quantity by 3 scales that by 3ᵏ."""
+    for scale in (1, 3):
+        formula = law(f"{scale}*a*(b + 1/b^2)", "Gamma(6, 1)", "Uniform(2, 3)").formula(X, 1e-6)
+        assert "mixture" in repr(formula)
+        for k in (-1.5, 0, 0.5, 1, 2):
+            residual = quad(lambda b, k=k: (b + b**-2) ** k, 2, 3)[0]
+            moment = quad(lambda x, k=k, own=formula: x**k * in_doubles(own)(x), 0, 500 * scale, limit=200)[0]
+            assert moment == pytest.approx(scale**k * residual * special.poch(6, k), rel=2e-5)
+
+
+@given(st.integers(1, 6), st.randoms(use_true_random=True))
+def test_a_gauss_rule_has_its_measures_moments(count, rng):
+    points, weights = np.random.default_rng(rng.randrange(100)).uniform(0.1, 1, (2, 40))
+    nodes, own = gauss_rule(points, weights, count)
+    powers = np.arange(2 * count)[:, None]
+    assert nodes**powers @ own == pytest.approx(points**powers @ weights, rel=1e-10)
+
+
+@settings(max_examples=6)
+@given(st.randoms(use_true_random=True))
+def test_the_stated_error_holds_against_sampling(rng):
+    assert random_formulas.faults(random_formulas.problem(rng))[0] == []
+
+
+def test_a_tolerance_that_cannot_be_met_gives_the_best_with_a_warning():
+    with pytest.warns(symbif.SymbifWarning, match="misses 1.0e-08"):
+        formula = law("a*b + b*c + a*c", U, U, U).formula(X, 1e-8)
+    assert 1e-8 < formula.error < 1e-2
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: law("a - a + 2", U).formula(X), "always 2"),
+        (lambda: law("a", U).formula(X, 0), "tolerance"),
+        (lambda: law("a", U).formula(0.5), "symbol"),
+    ],
+)
+def test_refusals(call, words):
+    with pytest.raises(symbif.SymbifError, match=words):
+        call()
+
+
+def printed(language, expression, *laws):
+    options = [word for name, own in zip("ab", laws) for word in ("--with", f"{name}={own}")]
+    return run("law", expression, *options, "--code", language).stdout
+
+
+def test_a_python_function():
+    names = {}
+    exec(printed("python", "a^2 + b^2", U, U), names)
+    x = np.array([-1, 0.3, 1.2, 1.9, 5])
+    assert names["density"](x) == pytest.approx(np.where(np.abs(x - 1) < 1, sum_of_squares(x), 0), abs=2e-3)
+    exec(printed("python", "a*b", "Gamma(2, 1)", "Gamma(3, 1)"), names)
+    assert names["density"](2) == pytest.approx(2**1.5 * special.kv(1, 2 * 2**0.5))
+
+
+@pytest.mark.parametrize(
+    ("language", "command", "call"),
+    [
+        ("r", ["Rscript", "-e"], "cat(density_of_x(c(-1, 0.5, 2)))"),
+        ("matlab", ["octave-cli", "--eval"], "printf('%g ', density([-1, 0.5, 2]))"),
+        ("julia", ["julia", "-e"], "foreach(x -> print(density(x), ' '), [-1, 0.5, 2])"),
+    ],
+)
+def test_a_function_in_another_language(language, command, call):
+    if not shutil.which(command[0]):
+        pytest.skip(f"{command[0]} is not installed")
+    code = printed(language, "a + a^3", "LogNormal(mu=0, sigma=0.5)")
+    words = subprocess.run(
+        [*command, f"{code}\n{call}"], capture_output=True, encoding="utf-8", check=True
+    ).stdout.split()
+    roots = np.array([np.roots([1, 0, 1, -x]).real.max() for x in (0.5, 2)])
+    assert list(map(float, words)) == pytest.approx([0, *stats.lognorm(0.5).pdf(roots) / (1 + 3 * roots**2)], rel=0.01)
