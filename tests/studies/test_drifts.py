@@ -7,6 +7,7 @@ import random
 
 import numpy as np
 import pytest
+import random_disguises
 import random_drifts
 import sympy as sp
 from scipy import stats
@@ -297,3 +298,12 @@ def test_a_narrow_s_just_beyond_a_crossing(seed, low, high, share):
     realisations = Realisations(case.disguise.model(), case.disguise.scenario(0, 1), Workload())
     batch = realisations.batch({realisations.inputs.symbols[0]: np.linspace(low, high, 5)}, 5)
     assert (realisations.fates(batch).tipped == share).all()
+
+
+def test_the_rounding_of_a_mode_does_not_break_a_symmetry():
+    """Lorenz's pitchfork is supercritical. In mixed coordinates one rounding of its mode gives a quadratic term."""
+    _, disguise = random_disguises.problem(random.Random(2691))
+    realisations = Realisations(disguise.model(), disguise.scenario(0.03, 2.4835), Workload())
+    batch = realisations.batch({realisations.inputs.symbols[0]: np.linspace(10, 12, 100)}, 100)
+    for step in (1.0, 0.125):
+        assert not realisations.fates(batch._replace(step=step)).shares[Met.TRANSCRITICAL].any()

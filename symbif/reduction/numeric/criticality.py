@@ -45,13 +45,17 @@ def jitter(values: Array, scale: Array | float, variant: int = 0) -> Array:
 def jittered(
     field: VectorField, points: Points, critical: Critical, nearby: Array | None, change: Array | float, variant: int
 ) -> Critical:
-    """The same points, moved by their jitter and this further change, with the modes that they have there."""
+    """The same points, moved by their jitter and this further change, with the modes that they have there.
+
+    The modes get a jitter of their own, since so small a move may leave their rounding errors as they were.
+    """
     moved = replace(points, point=critical.point + change + jitter(critical.point, points.scale, variant))
     mode = critical_mode(
         field, moved, 1j * critical.frequency if critical.frequency.any() else critical.frequency, nearby
     )
     pivots = np.nan_to_num(np.abs(critical.q / points.scale[: field.size])).argmax(axis=0), np.arange(len(points))
-    return critical._replace(point=moved.point, q=mode * critical.q[pivots] / mode[pivots])
+    mode = mode * critical.q[pivots] / mode[pivots]
+    return critical._replace(point=moved.point, q=mode + jitter(mode, 0.0, variant))
 
 
 def first_term(field: VectorField, critical: Critical, trials: Sequence[Critical], orders: range) -> Criticality:
