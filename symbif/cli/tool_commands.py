@@ -114,7 +114,7 @@ def law(
     from symbif.report.law_command import LawOutput, Series
     from symbif.report.source_code import checked_language, source_code
     from symbif.studies.expression_law import law_of_expression
-    from symbif.studies.summaries import Formulas, law_record, variable_for
+    from symbif.studies.summaries import law_record, variable_for
 
     parameters: dict[str, str] = {}
     for entry in given or []:
@@ -129,7 +129,7 @@ def law(
     if language:
         print(source_code(checked_formula(result, variable_for(result), tolerance), language))
         return
-    record = law_record(result, "X", Formulas.ALL if json else Formulas.FOR_A_SCREEN)
+    record = law_record(result, "X")
     expansion = Series(result.series(series, record.variable, order), series, order) if series else None
     output = LawOutput(record, cdf, result.distribution(record.variable) if cdf else None, expansion)
     if latex:

@@ -14,7 +14,6 @@ from symbif.formats.yaml_file import FORMAT
 from symbif.model.namespace import leaves
 from symbif.reduction.center_manifold import CenterManifold
 from symbif.report.latex import law_latex
-from symbif.report.short_form import short_data
 from symbif.studies.records import LEVELS, AnalysisRecord, FormRecord, LawRecord, PointRecord
 from symbif.studies.sensitivity import Sensitivity
 
@@ -120,10 +119,6 @@ def law_data(law: LawRecord | str) -> Data:
     data: Data = {"method": law.method, "density": formula(law.density), "latex": law_latex(law.density, law.variable)}
     if law.obstacle:
         data |= {"no_closed_form": law.obstacle, "integral": formula(law.integral)}
-    if law.density is not None and law.numbers:
-        data["density_is_unstable"] = law.is_unstable
-    if law.short:
-        data["formula"] = short_data(law.short)
     if numbers := law.numbers:
         data |= {
             "mean": number(numbers.mean),

@@ -8,7 +8,6 @@ from symbif.core.errors import SymbifError
 from symbif.report import as_json
 from symbif.report.latex import law_latex, name_latex, piecewise_latex, series_latex
 from symbif.report.layout import labelled
-from symbif.report.short_form import short_latex
 from symbif.report.terminal import law_text, piecewise_lines, series_text
 from symbif.studies.records import LawRecord
 
@@ -43,10 +42,8 @@ class LawOutput(NamedTuple):
 
     def as_latex(self) -> str:
         law, x = self.law, self.law.variable
-        if law.density is None and law.short:
-            return short_latex(law.short)
         if law.density is None:
-            raise SymbifError("This law has no formula. Leave out --latex to get its numbers.")
+            raise SymbifError("This law has no closed form. Leave out --latex to get its numbers.")
         lines = [
             law_latex(law.density, x),
             law_latex(self.distribution, x, "F"),
@@ -63,7 +60,7 @@ class LawOutput(NamedTuple):
         if series := self.series:
             lines = piecewise_lines(series.formula, x, show=lambda part: f"{series_text(part, series.variables)} + …")
             blocks += [labelled("Series", *lines), labelled("LaTeX", series.latex(x))]
-        if law.density is None and not (law.obstacle or law.short):
+        if law.density is None and not law.obstacle:
             blocks.append(labelled("Density", "no closed form"))
         elif law.density is not None and self.wants_distribution and self.distribution is None:
             blocks.append(labelled("Distribution", "no closed form"))

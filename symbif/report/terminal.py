@@ -16,7 +16,6 @@ from symbif.reduction.center_manifold import CenterManifold
 from symbif.report import phrases
 from symbif.report.latex import formula_latex, law_latex, with_polynomials_named
 from symbif.report.layout import MOST_STATES, labelled, notes_text, paragraphs, point_text, table, wrapped
-from symbif.report.short_form import short_latex, short_lines
 from symbif.studies.analysis import Branch
 from symbif.studies.records import (
     LEVELS,
@@ -195,39 +194,20 @@ def _law_lines(law: LawRecord) -> list[str]:
     return [f"mean {mean}, sd {sd}", f"quantiles {quantiles}   ({law.method}{doubt})"]
 
 
-def _exact_form(law: LawRecord, label: str) -> list[str]:
-    """What there is to say of one that is not shown."""
-    if law.density is not None:
-        fault = "which loses its digits in double precision" if law.is_unstable else "too long for the screen"
-        return [
-            wrapped(label, f"a closed form of {sp.count_ops(law.density)} operations, {fault}: see --json or --report")
-        ]
-    return [wrapped(label, f"no closed form: {law.obstacle}")] if law.obstacle else []
-
-
 def law_text(law: LawRecord, label: str, formulas: bool = True, whole_latex: bool = False) -> str:
     blocks = [labelled(label, *_law_lines(law))]
     latex = None
-    if formulas and law.density is not None and law.shows_density:
+    if formulas and law.density is not None:
         short, polynomials = with_polynomials_named(law.density, law.variable)
         meanings = [f"{name} = {formula_text(polynomial)}" for name, polynomial in polynomials.items()]
         blocks.append(labelled("Density", *piecewise_lines(short, law.variable), *meanings))
         latex = law_latex(law.density, law.variable)
-    elif formulas and law.short:
-        blocks += [labelled("Density", *short_lines(law.short)), labelled("LaTeX", short_latex(law.short))]
-    if formulas and not law.shows_density:
-        blocks += _exact_form(law, "Exact form" if law.short else "Density")
-        latex = (
-            f"f({law.variable}) = {formula_latex(law.integral)}" if law.integral is not None and whole_latex else None
-        )
+    elif formulas and law.obstacle:
+        blocks.append(wrapped("Density", f"no closed form: {law.obstacle}"))
+        latex = None if law.integral is None else f"f({law.variable}) = {formula_latex(law.integral)}"
     if latex:
         fits = whole_latex or len(latex) <= 2 * LONGEST_ON_SCREEN
-        blocks.append(
-            labelled(
-                "LaTeX" if law.shows_density or not law.short else "Integral",
-                latex if fits else "too long for the screen: see --json or --report",
-            )
-        )
+        blocks.append(labelled("LaTeX", latex if fits else "too long for the screen: see --json or --report"))
     return "\n".join(blocks)
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from symbif.core.errors import SymbifError
 from symbif.short_forms.cells import Cells
 from symbif.short_forms.ends import End, end_of
 from symbif.short_forms.fitting import Fit, Fitter
@@ -68,6 +69,8 @@ class PieceFinder:
         """The required cuts, and then one at a time whichever helps most."""
         cuts = {0, len(self._cells.masses), *np.searchsorted(self._cells.edges, required).tolist()}
         best = self._plan(cuts, most_operations)
+        if not best.fits:
+            raise SymbifError("This law is known too roughly for a formula. If it comes from draws, give more of them.")
 
         def rank(plan: _Plan) -> tuple[float, int]:
             return max(plan.error, self._allowed), plan.operations

@@ -11,7 +11,6 @@ from symbif.core.kinds import Kind, Outcome, Route
 from symbif.model.model import Model
 from symbif.reduction.candidate import ByName
 from symbif.reduction.normal_form import Conditions
-from symbif.short_forms.choice import TOLERANCE, ShortForm, most_operations
 from symbif.studies.analysis import Branch
 from symbif.studies.sensitivity import Sensitivity
 
@@ -86,17 +85,6 @@ class LawRecord:
     """Why there is no density formula."""
     integral: sp.Expr | None = None
     """The density as an integral in one variable, where it has no closed form."""
-    is_unstable: bool = False
-    """Whether the closed form loses its digits in double precision."""
-    short: ShortForm | None = None
-    """A formula to paste, which may be the closed form itself."""
-
-    @property
-    def shows_density(self) -> bool:
-        """Whether the closed form is the one for a screen."""
-        if self.density is None:
-            return False
-        return self.short is None or not (self.is_unstable or sp.count_ops(self.density) > most_operations(TOLERANCE))
 
 
 @dataclass(frozen=True)

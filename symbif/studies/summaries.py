@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from enum import IntEnum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,8 +16,6 @@ from symbif.laws.law import Law
 from symbif.methods.signs import sign_carrier
 from symbif.reduction.candidate import ByName, Candidate
 from symbif.reduction.normal_form import Conditions, Reduction
-from symbif.short_forms.choice import TOLERANCE, most_operations, short_form
-from symbif.short_forms.doubles import rounding_of
 from symbif.studies.analysis import Analysis
 from symbif.studies.records import (
     LEVELS,
@@ -32,9 +28,6 @@ from symbif.studies.records import (
     Verdict,
 )
 from symbif.studies.sensitivity import Sensitivity
-
-_UNSTABLE = 1e-6
-"""Of ∫|error|: a closed form that has lost ten of its sixteen digits."""
 
 
 def point_record(candidate: Candidate) -> PointRecord:
@@ -112,21 +105,11 @@ def variable_for(law: Law) -> sp.Symbol:
     return sp.Symbol(next(name for name in ("x", "y", "z", "w", "v", "xi") if name not in taken), real=True)
 
 
-class Formulas(IntEnum):
-    """Which of them a record needs. A short one may take a second or two."""
-
-    NONE = auto()
-    CLOSED = auto()
-    FOR_A_SCREEN = auto()
-    """A short one too, unless the closed form is itself short and stable."""
-    ALL = auto()
-
-
 @lru_cache(maxsize=16)
-def law_record(law: Law, name: str, formulas: Formulas = Formulas.ALL) -> LawRecord:
+def law_record(law: Law, name: str, with_formulas: bool = True) -> LawRecord:
     x = variable_for(law)
     density = obstacle = integral = numbers = mean = None
-    if formulas > Formulas.NONE:
+    if with_formulas:
         density = law.density(x)
         if density is None:
             obstacle, integral = law.why_no_formula(x)
@@ -137,23 +120,9 @@ def law_record(law: Law, name: str, formulas: Formulas = Formulas.ALL) -> LawRec
             mean = law.mean()
     else:
         numbers = _numbers(law)
-    record = LawRecord(
+    return LawRecord(
         name, law.method, law.is_constant, bool(law.promise), x, density, numbers, mean, obstacle, integral
     )
-    if formulas < Formulas.FOR_A_SCREEN or law.free_symbols or law.is_constant:
-        return record
-    return _with_short_form(record, law, formulas)
-
-
-def _with_short_form(record: LawRecord, law: Law, formulas: Formulas) -> LawRecord:
-    density = record.density
-    if density is not None:
-        record = replace(record, is_unstable=rounding_of(law, density, record.variable) > _UNSTABLE)
-        if formulas < Formulas.ALL and not record.is_unstable and sp.count_ops(density) <= most_operations(TOLERANCE):
-            return record
-    with suppress(SymbifError):
-        return replace(record, short=short_form(law, record.variable, TOLERANCE))
-    return record
 
 
 def _numbers(law: Law) -> LawNumbers:
@@ -168,10 +137,10 @@ def _numbers(law: Law) -> LawNumbers:
     return LawNumbers(mean, mean_error, sd, sd_error, quantiles, float(max(law.error(quantiles))), law.support())
 
 
-def _record_or_reason(law: Callable[[], Law], name: str, formulas: Formulas) -> LawRecord | str:
+def _record_or_reason(law: Callable[[], Law], name: str) -> LawRecord | str:
     """A law that cannot be had must not cost the reader the probabilities."""
     try:
-        return law_record(law(), name, formulas)
+        return law_record(law(), name)
     except SymbifError as error:
         return str(error)
 
@@ -191,15 +160,14 @@ def _compared(other: Analysis | SymbifError) -> Compared | str:
 
 
 def analysis_record(
-    analysis: Analysis, compare: bool = False, sensitivity: Sensitivity | None = None, is_for_a_screen: bool = False
+    analysis: Analysis, compare: bool = False, sensitivity: Sensitivity | None = None
 ) -> AnalysisRecord:
     method = analysis.method
     candidate = analysis.reduction.candidate
     target = analysis.method.target
     critical_value = None
     if candidate:
-        formulas = Formulas.CLOSED if is_for_a_screen else Formulas.ALL
-        critical_value = _record_or_reason(lambda: analysis.critical_value, candidate.system.parameter.name, formulas)
+        critical_value = _record_or_reason(lambda: analysis.critical_value, candidate.system.parameter.name)
     has_sign = target.expression is not None and analysis.reduction.kind is not Kind.FOLD
     return AnalysisRecord(
         verdict=verdict_of(analysis),
@@ -211,7 +179,7 @@ def analysis_record(
         constant=method.factorisation.constant if method.factorisation else None,
         branches=analysis.branches,
         sign_carrier=sign_carrier(target.expression, target.inputs) if has_sign else None,
-        law=_record_or_reason(lambda: analysis.law, "c", Formulas.FOR_A_SCREEN if is_for_a_screen else Formulas.ALL),
+        law=_record_or_reason(lambda: analysis.law, "c"),
         critical_value=critical_value,
         comparison={name: _compared(other) for name, other in analysis.comparison.items()} if compare else None,
         sensitivity=sensitivity,

@@ -72,7 +72,6 @@ def test_a_closed_form_whose_terms_cancel_gives_way():
     formula = found.formula(X)
     assert in_doubles(formula)(0.01) == pytest.approx(found.pdf(0.01), rel=0.01)
     assert quad(in_doubles(formula), -np.inf, 0)[0] == pytest.approx(7 / 64, rel=1e-3)
-    assert "loses its digits" in run("analyze", "models/lorenz.yaml").stdout
 
 
 def test_a_tail_has_its_true_power():
@@ -163,3 +162,13 @@ def test_a_function_in_another_language(language, command, call):
     ).stdout.split()
     roots = np.array([np.roots([1, 0, 1, -x]).real.max() for x in (0.5, 2)])
     assert list(map(float, words)) == pytest.approx([0, *stats.lognorm(0.5).pdf(roots) / (1 + 3 * roots**2)], rel=0.01)
+
+
+def test_ten_draws_are_too_few():
+    draws = {
+        "a": [0.4, 0.7, -0.1, 0.2, 0.9, 0.3, -0.3, 0.5, 0.6, 0.1],
+        "b": [1.2, 1.1, 0.9, 1.3, 0.8, 1.0, 1.4, 1.1, 0.7, 1.2],
+    }
+    analysis = symbif.analyze(ode("x: p*x + a/b*x^3", {}, "p", draws=draws))
+    with pytest.raises(symbif.SymbifError, match="give more"):
+        analysis.law.formula()
