@@ -169,6 +169,6 @@ def test_ten_draws_are_too_few():
         "a": [0.4, 0.7, -0.1, 0.2, 0.9, 0.3, -0.3, 0.5, 0.6, 0.1],
         "b": [1.2, 1.1, 0.9, 1.3, 0.8, 1.0, 1.4, 1.1, 0.7, 1.2],
     }
-    analysis = symbif.analyze(ode("x: p*x + a/b*x^3", {}, "p", draws=draws))
+    analysis = symbif.analyze(symbif.Model({"x": "p*x + a/b*x^3"}, {}, symbif.Bifurcation("p"), draws=draws))
     with pytest.raises(symbif.SymbifError, match="give more"):
         analysis.law.formula()
