@@ -69,14 +69,12 @@ class PieceFinder:
         """The required cuts, and then one at a time whichever helps most."""
         cuts = {0, len(self._cells.masses), *np.searchsorted(self._cells.edges, required).tolist()}
         best = self._plan(cuts, most_operations)
-        if not best.fits:
-            raise SymbifError("This law is known too roughly for a formula. If it comes from draws, give more of them.")
 
         def rank(plan: _Plan) -> tuple[float, int]:
             return max(plan.error, self._allowed), plan.operations
 
         for _ in range(_MOST_CUTS):
-            if rank(best) < (self._allowed, _SHORT):
+            if not best.fits or rank(best) < (self._allowed, _SHORT):
                 break
             plans = {
                 cut: self._plan(cuts | {cut}, most_operations) for cut in self._candidates(best) if cut not in cuts
@@ -85,6 +83,8 @@ class PieceFinder:
             if cut is None or not rank(plans[cut]) < rank(best):
                 break
             cuts, best = cuts | {cut}, plans[cut]
+        if not best.fits:
+            raise SymbifError("This law is known too roughly for a formula. If it comes from draws, give more of them.")
         return [self._written(*ends, fit, x, u) for ends, fit in best.fits.items()]
 
     def _candidates(self, plan: _Plan) -> list[int]:
