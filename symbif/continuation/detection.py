@@ -38,6 +38,8 @@ TOO_NEAR = 1e-7
 The two count as one point, whose normal form says which comes first."""
 _UNFOLDED = 1e-3
 """The cube root of rounding in a model with offsets: how far from a pitchfork that may put a fold."""
+_MADE_BY_ROUNDING = 12.0
+"""Such a fold is three times as far from the pitchfork as rounding moves it, and a trial may move it 4 times less."""
 _OFF_A_PITCHFORK = 0.01
 """The first step there. The parameter does not yet move along the tangent, so no other zero is forecast."""
 _IN_SIGHT = 1e-4
@@ -261,7 +263,13 @@ class Detector:
         tilt = np.abs(junction.tilt / pinned.scale[-1] / np.abs(junction.q / pinned.scale).max(axis=0))
         gaps = np.abs(pinned.point - where.point)
         meets = solved.is_point & (np.maximum(tilt, (gaps / where.scale).max(axis=0)) < _UNFOLDED)
-        meets &= gaps[-1] < TOO_NEAR * where.least_scale[-1]
+        if (own := np.flatnonzero(meets & (gaps[-1] >= TOO_NEAR * where.least_scale[-1]))).size:
+            fold = self._locators[Event.FOLD].solve(where.take(own), np.zeros(len(own)), nearby[own])
+            leg.work += fold.work
+            doubt, gap = (
+                np.abs(part / where.scale[:, own]).max(axis=0) for part in (fold.doubt[: len(gaps)], gaps[:, own])
+            )
+            meets[own] = fold.converged & (gap < _MADE_BY_ROUNDING * doubt)
         leg.where.put(lanes[meets], pinned.take(meets))
         leg.doubt[:, lanes[meets]] = solved.doubt[: len(gaps), meets]
         leg.event[lanes[meets]] = Event.MERGING

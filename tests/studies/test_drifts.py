@@ -307,3 +307,11 @@ def test_the_rounding_of_a_mode_does_not_break_a_symmetry():
     batch = realisations.batch({realisations.inputs.symbols[0]: np.linspace(10, 12, 100)}, 100)
     for step in (1.0, 0.125):
         assert not realisations.fates(batch._replace(step=step)).shares[Met.TRANSCRITICAL].any()
+
+
+def test_a_fold_that_rounding_makes_of_a_pitchfork_is_none():
+    """The side branch merges at p = 0.5114 + 0.773a. The true fold comes 0.052 later, after a Hopf point."""
+    case = random_drifts.problem(random.Random(2887))
+    realisations = Realisations(case.disguise.model(), case.disguise.scenario(0, 1), Workload())
+    batch = realisations.batch({realisations.inputs.symbols[0]: np.linspace(0.255, 0.31, 300)}, 300)
+    assert not realisations.fates(batch).tipped.any()
