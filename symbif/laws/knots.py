@@ -44,7 +44,8 @@ def at_knots(density: Density, x: Array, value: Array, error: Array, spread: flo
     beside, doubt = (part.reshape(2, -1) for part in density((x + _distances(x, spread)).ravel()))
     bend = np.abs(beside.mean(axis=0) - value) + doubt.max(axis=0) + error
     is_smooth = bend <= _SMOOTH * value + _LINEAR * np.ptp(beside, axis=0) + 1e-300
-    knots = np.flatnonzero(~is_smooth & ~np.isinf(value))
+    is_rougher = error > _APART * (doubt.max(axis=0) + np.ptp(beside, axis=0))
+    knots = np.flatnonzero((~is_smooth | is_rougher) & ~np.isinf(value))
     if len(knots):
         limits, doubts = _one_sided_limits(density, x[knots], spread)
         slack = doubts.max(axis=0) + error[knots]
@@ -56,6 +57,9 @@ def at_knots(density: Density, x: Array, value: Array, error: Array, spread: flo
         stands |= is_a_limit & (value[knots] > (1 - _SMOOTH) * beside[:, knots].max(axis=0))
         # At an end of the support it is the limit from inside.
         stands &= (value[knots] > 0) | (limits.max(axis=0) <= slack)
+        # Limits that agree may say more than a value that a slower method had to supply.
+        are_better = doubts.max(axis=0) + np.ptp(limits, axis=0) < error[knots]
+        stands = np.where(is_smooth[knots], ~are_better, stands)
         value[knots] = np.where(stands, value[knots], _mean(limits))
         error[knots] = np.where(stands, error[knots], doubts.max(axis=0))
     return value, error

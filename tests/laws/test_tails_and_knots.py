@@ -452,3 +452,8 @@ def test_a_thin_face_that_no_line_meets_is_in_the_error():
     model = coefficient("max(a - 2, b - 0.99999, c - 2)", N, U, N)
     found = symbif.analyze(model, tolerance=3e-4).probability["subcritical"]
     assert abs(found.value - (1 - special.ndtr(2) ** 2 * 0.99999)) <= found.error
+
+
+def test_a_shifted_knot_has_the_digits_of_its_neighbours():
+    """At 0 the density of ab is that of a times E[1/b]."""
+    assert law("a*b - 1", "Laplace(0, 1)", "Gamma(2.6, 1)").pdf(-1.0) == pytest.approx(0.5 / 1.6, rel=1e-10)
