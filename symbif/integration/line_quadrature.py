@@ -29,7 +29,8 @@ def along_one_line(outcomes: Outcomes, goal: Goal) -> Probabilities:
     lines = Lines(np.zeros((1, 1)), np.ones(1))
     nodes = grid(FARTHEST, spacing)[None]
     width = min(goal.absolute, goal.relative / FARTHEST) / 4
-    stretches = stretches_of(outcomes, lines, nodes, Resolution(goal.allowed(np.zeros(1)) / 10, width))
+    resolution = Resolution(goal.allowed(np.zeros(1)) / 10, width, is_confirmed=True)
+    stretches = stretches_of(outcomes, lines, nodes, resolution)
     return Probabilities(stretches.shares()[0], stretches.doubt[0] + 2e-16, "root finding")
 
 

@@ -36,6 +36,8 @@ _TURN = np.cos(np.pi / 4)
 """Between neighbours, of a denominator's phase. A resonance turns it by 180°, and so gets four probes or more."""
 _BESIDE_A_POLE = 1 / 16
 """Of a gap: the chord's root is usually closer to the pole than this, and in a short gap than its square."""
+_RUNG = 10.0
+"""The ratio of the distances at which a boundary is confirmed: up to a dozen probes on each side."""
 _OVERHEAD = 0.6
 """The work of keeping a probe's books."""
 
@@ -55,6 +57,8 @@ class Resolution(NamedTuple):
     mass: Array
     """For each line and label."""
     width: float = 1e-13
+    is_confirmed: bool = False
+    """Whether the labels beside each bracket are checked too. Among many lines, a false one shows as noise anyway."""
 
 
 class Stretches(NamedTuple):
@@ -138,13 +142,16 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Res
             last_pole = attempt
         if attempt < last_pole + _ROUNDS_FOR_DIPS:
             proposals += [_in_hiding_places(known, allowed), _where_margins_end(known, allowed)]
+        if resolution.is_confirmed:
+            before, rungs = _confirmations(probes, resolution.width)
+            proposals.append((probes.owner[before], rungs))
         owner, s = map(np.concatenate, zip(*proposals))
         if not len(s):
             break
         is_open = np.bincount(owner, minlength=count)[probes.owner] > 0  # a line that gains no probe asks for no more
         finished.append(probes.take(~is_open))
         probes = _merged(probes.take(is_open), probed(owner, s))
-    return _collected(_merged(*finished, probes), nodes, outcomes.count + 1, work)
+    return _collected(_merged(*finished, probes), nodes, outcomes.count + 1, resolution, work)
 
 
 def _mass_within(probes: _Probes, label: int, count: int) -> Array:
@@ -208,6 +215,27 @@ def _in_brackets(probes: _Probes, allowed: Array, narrowest: float, attempt: int
     points = np.sort(np.array(candidates).T, axis=1)
     inside = (points > low[:, None]) & (points < high[:, None])
     return np.broadcast_to(owner[:, None], points.shape)[inside], points[inside]
+
+
+def _confirmations(probes: _Probes, narrowest: float) -> tuple[Array, Array]:
+    """The probe before each point that a bracket still needs beside it, and those points.
+
+    A search closes in on a false label as it does on a boundary, which then hides in the gap behind that label. So
+    each stretch must have probes at geometrically growing distances from both of its brackets.
+    """
+    left = _changes(probes)
+    starts = np.flatnonzero((np.diff(probes.owner, prepend=-1) != 0) | (np.diff(probes.labels, prepend=-1) != 0))
+    before, points = [left[:0]], [np.zeros(0)]
+    for end, side in [*((place, -1) for place in left), *((place + 1, 1) for place in left)]:
+        first, stop = np.append(starts, len(probes.s))[np.searchsorted(starts, end, "right") + np.array([-1, 0])]
+        own = probes.s[first:stop]
+        distances = np.abs(own - probes.s[end])
+        nearest = max(narrowest, abs(probes.s[end] - probes.s[end - side]))
+        rungs = nearest * _RUNG ** np.arange(1, np.log(max(distances.max() / nearest, 1)) / np.log(_RUNG))
+        has_probe = (np.abs(np.log(distances / rungs[:, None])) <= np.log(_RUNG) / 2).any(axis=1)
+        points.append(probes.s[end] + side * rungs[~has_probe])
+        before.append(first + np.searchsorted(own, points[-1]) - 1)
+    return np.concatenate(before), np.concatenate(points)
 
 
 def _interpolated_root(probes: _Probes, left: Array, row: Array, secant: Array) -> tuple[Array, Array]:
@@ -294,7 +322,7 @@ def _where_margins_end(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
     return owner[left][may_cross], (s[known] + just_beyond * gap)[may_cross]
 
 
-def _collected(probes: _Probes, nodes: Array, label_count: int, work: float) -> Stretches:
+def _collected(probes: _Probes, nodes: Array, label_count: int, resolution: Resolution, work: float) -> Stretches:
     starts_line = np.diff(probes.owner, prepend=-1) != 0
     first = np.flatnonzero(starts_line | (np.diff(probes.labels, prepend=-1) != 0))
     is_cut = ~starts_line[first]
@@ -310,6 +338,8 @@ def _collected(probes: _Probes, nodes: Array, label_count: int, work: float) -> 
         unresolved[between] += normal_mass(before[between], before[between + 1]).clip(min=0)
     for side in (left, left + 1):
         np.add.at(doubt, (probes.owner[left], probes.labels[side]), unresolved)
-    beside_pole = _turns(probes)[0]
-    np.add.at(doubt, probes.owner[beside_pole], normal_mass(probes.s[beside_pole], probes.s[beside_pole + 1])[:, None])
+    open_gaps = _turns(probes)[0]
+    if resolution.is_confirmed:
+        open_gaps = np.union1d(open_gaps, _confirmations(probes, resolution.width)[0])
+    np.add.at(doubt, probes.owner[open_gaps], normal_mass(probes.s[open_gaps], probes.s[open_gaps + 1])[:, None])
     return Stretches(probes.owner[first], low, high, probes.labels[first], doubt, work)
