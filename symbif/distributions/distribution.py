@@ -71,6 +71,9 @@ class Distribution(Marginal):
         with np.errstate(all="ignore"):
             return self.inside_support(self.family.from_score(np.asarray(z, dtype=float), *self._in_floats))
 
+    def from_sampled_scores(self, z: Array) -> Array:
+        return self.from_score(z) if self.family.from_score else super().from_sampled_scores(z)
+
     @cached_property
     def _in_floats(self) -> tuple[float, ...]:
         self._require_numbers()

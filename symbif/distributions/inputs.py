@@ -78,7 +78,7 @@ class Inputs:
         count = z.shape[-1]
         if self.correlation:
             z = z @ self.cholesky[:count, :count].T
-        values = {s: self.marginals[s].from_score(z[..., i]) for i, s in enumerate(self.symbols[:count])}
+        values = {s: self.marginals[s].from_sampled_scores(z[..., i]) for i, s in enumerate(self.symbols[:count])}
         drawn = [symbol for symbol in self.drawn if symbol in values]
         if self.draws and drawn:  # one score picks the whole row
             share = special.ndtr(z[..., self.symbols.index(drawn[0])])

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
+from symbif.distributions.quantile_table import WORTHWHILE, QuantileTable
 from symbif.distributions.transform import Signed
 from symbif.expressions.floats import Array
 
@@ -60,6 +61,14 @@ class Marginal(ABC):
         # SciPy's inverses give up on some tails below 1e-100, where the end of the support serves as well.
         x = np.where(np.isnan(x), np.where(lower, self.knots[0], self.knots[-1]), x)
         return self.inside_support(x)[positions].reshape(np.shape(z))
+
+    def from_sampled_scores(self, z: Array) -> Array:
+        """The same as `from_score`, to 3e-14 in the score, and quicker for many."""
+        return self._table(z) if z.size >= WORTHWHILE else self.from_score(z)
+
+    @cached_property
+    def _table(self) -> QuantileTable:
+        return QuantileTable(self.from_score)
 
     @np.errstate(all="ignore")
     def _far_quantiles(self, function: str, z: Array, x: Array) -> Array:

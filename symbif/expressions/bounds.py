@@ -1,6 +1,7 @@
 """The sign and the range of an expression on a box, by interval branch and bound."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 import numpy as np
 import sympy as sp
@@ -10,12 +11,14 @@ from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.conditional import KINKS
 from symbif.expressions.floats import FLOATS, Array
 from symbif.expressions.intervals import Interval, enclose
-from symbif.expressions.program import Program, by_name
+from symbif.expressions.program import Program, by_name, derivative
 
 Box = Mapping[sp.Symbol, tuple[float, float]]
 
 _MOST_BOXES = 4000
 """A fraction of a second. A sign that so many leave open is treated as unknown."""
+_CLUSTER = 200
+"""So many boxes around one extreme survive by their loose bounds alone, and are worth the bounds on their slopes."""
 
 
 def middle(low: Array, high: Array) -> Array:
@@ -53,6 +56,15 @@ class Boxes:
         self.low = self.low[:, chosen]
         self.high = self.high[:, chosen]
 
+    def flatten_where_monotone(self, slopes: Program, is_regular: Array) -> None:
+        """Where a function rises all along a side of a box, its greatest value lies on the face at that side's end."""
+        bounds = self.enclose(slopes)
+        is_smooth = is_regular & np.all([np.isfinite(slope.high - slope.low) for slope in bounds], axis=0)
+        is_smooth &= np.isfinite(self.high - self.low).all(axis=0)
+        for low, high, slope in zip(self.low, self.high, bounds):
+            low[:] = np.where(is_smooth & (slope.low > 0), high, low)
+            high[:] = np.where(is_smooth & (slope.high < 0), low, high)
+
     def split(self) -> None:
         side = self._splits % len(self.symbols)
         count = len(self)
@@ -60,6 +72,7 @@ class Boxes:
         self.low = np.tile(self.low, 2)
         self.high = np.tile(self.high, 2)
         self.high[side, :count] = self.low[side, count:] = cut
+        self.keep(np.append(np.ones(count, dtype=bool), self.low[side, :count] < self.high[side, count:]))
         self._splits += 1
 
 
@@ -104,6 +117,8 @@ def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> f
     boxes = Boxes({symbol: box[symbol] for part in (expression, *conditions) for symbol in part.free_symbols})
     best = -np.inf
     ceiling = np.inf
+    slopes = cache(lambda: FloatProgram([derivative(expression, symbol) for symbol in boxes.symbols]))
+    is_clustered = False
     history = []
     for _ in range(60 * len(boxes.symbols)):
         for point in (boxes.low, boxes.high, middle(boxes.low, boxes.high)):
@@ -114,6 +129,7 @@ def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> f
         bound, *possible = boxes.enclose(program)
         beaten = best + 1e-13 * abs(best) if np.isfinite(best) else best
         promising = np.all([bound.high > beaten, *(condition.high > 0 for condition in possible)], axis=0)
+        promising &= (boxes.low < boxes.high).any(axis=0)  # a point has just been tried
         if not promising.any():
             ceiling = best
             break
@@ -122,6 +138,10 @@ def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> f
         boxes.keep(promising)
         if len(boxes) > _MOST_BOXES:
             break
+        is_clustered |= len(boxes) > _CLUSTER and np.isfinite(ceiling) and not expression.has(*KINKS)
+        if is_clustered:
+            is_regular = np.all([np.isfinite(bound.high - bound.low), *(held.low > 0 for held in possible)], axis=0)
+            boxes.flatten_where_monotone(slopes(), is_regular[promising])
         boxes.split()
     # Towards infinity a bound such as that of x/(1 + x) never tightens, although the values have long settled.
     far_out = len(boxes) and np.maximum(np.abs(boxes.low), np.abs(boxes.high)).max() > 1e30

@@ -75,8 +75,8 @@ class Interval:
         return self._unless_empty(other, *_widened(low, high, low_is_exact, high_is_exact, _ROUNDING), -np.inf, np.inf)
 
     def __mul__(self, other: "Interval") -> "Interval":
-        mine = [(end, _bits(end)) for end in (self.low, self.high)]
-        theirs = [(end, _bits(end)) for end in (other.low, other.high)]
+        mine = [(end, _bits(end)) for end in self._ends()]
+        theirs = [(end, _bits(end)) for end in other._ends()]
         low, high = np.nan, np.nan
         for (a, a_bits), (b, b_bits) in product(mine, theirs):
             value = a * b
@@ -90,6 +90,10 @@ class Interval:
                 low = np.fmin(low, _below(value, is_exact, _ROUNDING))
                 high = np.fmax(high, _above(value, is_exact, _ROUNDING))
         return self._unless_empty(other, np.minimum(low, _LARGEST), np.maximum(high, -_LARGEST), 0.0, 0.0)
+
+    def _ends(self) -> tuple[Any, ...]:
+        """A point has one, which halves the cost of a product with it."""
+        return (self.low,) if self.low is self.high else (self.low, self.high)
 
     def _unless_empty(self, other: "Interval", low: Any, high: Any, lowest: float, highest: float) -> "Interval":
         """Mend the NaN of ∞ − ∞ and of 0·∞, which would read as an empty interval."""

@@ -1,5 +1,6 @@
 """What follows for a formula from its branches one by one: moments multiply, and so do ranges."""
 
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -84,13 +85,16 @@ class Branchwise:
         return exact_part(self._factorisation) if self._factorisation.exact else None
 
     def factors(self) -> tuple[ExactLaw, Target] | None:
-        """The exact branches together, and the constant times the others."""
+        """The exact branches that have no end but 0 and ∞, and the constant times all others."""
         factorisation = self._factorisation
-        if not (self._exact and factorisation.residuals):
+        smooth = [f for f in factorisation.factors if f.power and set(np.abs(f.power.law.knots)) <= {0, np.inf}]
+        others = [factor for factor in factorisation.factors if factor not in smooth]
+        if not (smooth and others):
             return None
-        rest = sp.Mul(factorisation.constant, *(factor.expression for factor in factorisation.residuals))
-        conditions = tuple(condition for factor in factorisation.residuals for condition in factor.conditions)
-        return self._exact, Target.of(rest, factorisation.inputs, conditions)
+        rest = sp.Mul(factorisation.constant, *(factor.expression for factor in others))
+        conditions = tuple(condition for factor in others for condition in factor.conditions)
+        exact = exact_part(replace(factorisation, factors=tuple(smooth)))
+        return exact, Target.of(rest, factorisation.inputs, conditions)
 
     def diverging_signs(self, order: float) -> set[int]:
         """A branch's divergence takes every sign that the other branches can give it."""

@@ -38,6 +38,8 @@ class Law(ABC):
     promise: float | None = None
     """The relative accuracy below which a number comes with a warning."""
     is_constant = False
+    is_quick = True
+    """Whether its distribution function takes well under a second at a few hundred points."""
     seed = 0
     evaluates_formula = True
     """Whether its numbers rest on the quantity's values in floats."""

@@ -5,6 +5,7 @@ at the spline's roots, which is smooth in x, and is averaged over lines through 
 replicates' spread to the change that comes from dropping every other node.
 """
 
+from collections.abc import Iterator
 from functools import cache, cached_property
 from typing import Any
 
@@ -81,23 +82,16 @@ class LineLaw(Law):
         self._edges = cache(self._first_unresolved)
         self._depth = len(target.inputs.symbols)
         self._reach = 7.0 if self._depth == 1 else 5.0
+        self._bracket_mass = 1e-11 if self._depth == 1 else _GOAL / 10
+        self._most_power = _MOST_POWER
         self._node_count = _NODES.get(self._depth, _OTHERWISE_NODES)
-        self._goal = _GOAL
         self.method = "splines along lines"
 
-    @classmethod
-    def for_a_formula(cls, target: Target, seed: int) -> "LineLaw":
-        """A short formula is measured against its whole density, which needs more than the quartiles do."""
-        law = cls(target, seed)
-        law._node_count = max(law._node_count, _NODES[2])
-        law._goal = _GOAL / 2
-        return law
-
-    def _tabulated(self, lines: Lines, replicates: Array) -> tuple[Profiles, float]:
+    def _tabulated(self, lines: Lines, replicates: Array, weights: Array) -> tuple[Profiles, float]:
         target = self.target
         count = len(lines.origins)
         nodes = np.tile(grid(self._reach, {1: 0.05, 2: 0.6}.get(self._depth, 1.3)), (count, 1))
-        mass = 1e-11 if self._depth == 1 else _GOAL / 10
+        mass = self._bracket_mass
         found = stretches_of(sign_outcomes(target.existence()), lines, nodes, Resolution(np.full(1, mass)))
         exists = found.labels == Sign.POSITIVE
         owner = found.owner[exists]
@@ -105,8 +99,8 @@ class LineLaw(Law):
         high = found.high[exists]
         # An edge is known only to within its bracket, so the nodes keep that far inside.
         inset = np.minimum(3 * mass * np.exp(np.array([low, high]).clip(-7, 7) ** 2 / 2), np.minimum(high - low, 1) / 4)
-        lost = found.shares()[:, Sign.FAILED].sum() + 3 * found.doubt[:, Sign.POSITIVE].sum()
-        lost += (normal_mass(low, low + inset[0]) + normal_mass(high - inset[1], high)).sum()
+        lost = weights @ (found.shares()[:, Sign.FAILED] + 3 * found.doubt[:, Sign.POSITIVE])
+        lost += weights[owner] @ (normal_mass(low, low + inset[0]) + normal_mass(high - inset[1], high))
         low, high = low + inset[0], high - inset[1]
         work = found.work
         parts = []
@@ -121,9 +115,10 @@ class LineLaw(Law):
                 values[row] = np.interp(s[row], s[row, ~gaps[row]], values[row, ~gaps[row]])
             cut = roughest(s, values, 10 * mass, with_extremes=self._depth == 1)
             is_cut = np.isfinite(cut) & ~gaps.any(axis=1) & (cuts_left > 0)
-            lost += (normal_mass(s[:, :-1], s[:, 1:]) * (gaps[:, 1:] | gaps[:, :-1])).sum()
+            if gaps.any():
+                lost += (weights[owner] @ (normal_mass(s[:, :-1], s[:, 1:]) * (gaps[:, 1:] | gaps[:, :-1]))).sum()
             kept = ~gaps.all(axis=1) & ~is_cut
-            parts.append((replicates[owner[kept]], low[kept], high[kept], values[kept]))
+            parts.append((replicates[owner[kept]], weights[owner[kept]], low[kept], high[kept], values[kept]))
             if not is_cut.any():
                 break
             owner, low, high, cut = (part[is_cut] for part in (owner, low, high, cut))
@@ -151,25 +146,37 @@ class LineLaw(Law):
     def table(self) -> Table:
         """The lines are doubled until the distribution function meets its goal at the quartiles."""
         if self._depth == 1:
-            return Table(self._reach, self._tabulated(Lines(np.zeros((1, 1)), np.ones(1)), np.zeros(1, dtype=int))[0])
-        z = np.random.default_rng([self.seed, 3]).standard_normal(
-            (int(np.clip(512 / self.target.cost, 100, 512)), self._depth)
-        )
+            line = Lines(np.zeros((1, 1)), np.ones(1))
+            return Table(self._reach, self._tabulated(line, np.zeros(1, dtype=int), np.ones(1))[0])
+        for table, work in self.growing_tables(self.gradient_frame()):
+            if 2 * work > self._budget or table.fine.spread(table.quartiles).max() < _GOAL:
+                break
+        return table
+
+    def gradient_frame(self) -> Array:
+        """Its first row is the direction in which the quantity changes most, over a sample."""
+        count = int(np.clip(512 / self.target.cost, 100, 512))
+        z = np.random.default_rng([self.seed, 3]).standard_normal((count, self._depth))
         value = self.target.at_scores(z)[0]
         towards = [gradient(z, value), gradient(z, np.isnan(value) * 1.0)]
-        basis = frame(*[direction for direction in towards if direction is not None] or [np.ones(self._depth)])
+        return frame(*[direction for direction in towards if direction is not None] or [np.ones(self._depth)])
+
+    def across_the_lines(self, first_power: int) -> Iterator[tuple[Array, Array]]:
+        """Blocks of scores by replicate, each as large as all before it, and their weights."""
+        for block in sobol_scores(self._depth - 1, self.seed, first_power, self._most_power):
+            yield block, np.ones(block.shape[:2])
+
+    def growing_tables(self, basis: Array) -> Iterator[tuple[Table, float]]:
+        """Each has twice the lines of the last, along the first row of the basis. Also the work so far."""
         first_power = int(np.clip(np.log2(self._budget / self.target.work / 4000), 1, 5))
         parts = []
         spent = 0.0
-        for block in sobol_scores(self._depth - 1, self.seed, first_power, _MOST_POWER):
+        for block, weights in self.across_the_lines(first_power):
             lines = Lines(block.reshape(-1, self._depth - 1) @ basis[1:], basis[0])
-            part, work = self._tabulated(lines, np.repeat(np.arange(REPLICATES), block.shape[1]))
+            part, work = self._tabulated(lines, np.repeat(np.arange(REPLICATES), block.shape[1]), weights.ravel())
             parts.append(part)
             spent += work
-            table = Table(self._reach, Profiles(*map(np.concatenate, zip(*parts))))
-            if 2 * spent > self._budget or table.fine.spread(table.quartiles).max() < self._goal:
-                break
-        return table
+            yield Table(self._reach, Profiles(*map(np.concatenate, zip(*parts)))), spent
 
     def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
         value, error = self._from_splines(function, x)

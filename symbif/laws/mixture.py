@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from symbif.core.estimate import Estimate
+from symbif.expressions.bounds import outer_range
 from symbif.expressions.floats import Array
 from symbif.integration.target import Target
 from symbif.laws.law import Law, divergent
@@ -22,6 +23,7 @@ class MixtureLaw(Law):
         self.method = (
             f"{' and '.join(dict.fromkeys(law.method for law in varying)) or 'constant'} in {len(parts)} cases"
         )
+        self.is_quick = all(law.is_quick for law in varying)
         promises = [law.promise for law in varying]
         self.promise = max(filter(None, promises), default=1e-8) if all(promises) else None
         self.promise = self.promise and max(self.promise, 1e-8)
@@ -52,7 +54,9 @@ class MixtureLaw(Law):
 
     def support(self) -> tuple[float, float]:
         lows, highs = zip(*(law.support() for _, _, law in self._parts))
-        return min(lows), max(highs)
+        # A case's own bounds are loose beside a pole at its edge.
+        low, high = outer_range(self.target.expression, self.target.inputs.box(self.target.expression))
+        return max(min(lows), low), min(max(highs), high)
 
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
         value = 0j

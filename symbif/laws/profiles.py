@@ -16,6 +16,10 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 """For each cell of a spline. They are exact for the square of a cubic."""
 _NEWTON_STEPS = 3
 """From the chord's root, within one cell of a smooth spline."""
+_CROSSINGS = 1 << 15
+"""Of a line and a level, that are solved for at a time, so that their arrays stay in the processor's cache."""
+_ROWS_FOR_QUARTILES = 1025
+"""They only set a scale."""
 _SQUEEZE = 5
 """Values beyond this many widths are compressed like a logarithm before they are interpolated, which tames a pole."""
 _ASIDE = 6
@@ -35,6 +39,8 @@ class Profiles(NamedTuple):
     """The stretches of the lines on which the quantity exists, with its values at evenly spaced u from 0 to 1."""
 
     replicate: Array
+    weight: Array
+    """Of each one's line."""
     low: Array
     high: Array
     """An end is infinite where the stretch goes on beyond the nodes."""
@@ -76,23 +82,37 @@ def roughest(s: Array, values: Array, least: float, with_extremes: bool) -> Arra
     return np.where(misplaced[rows, worst] > least, s[rows, worst + 2], np.nan)
 
 
+def _spline_coefficients(heights: Array) -> Array:
+    """By power, cell and row. They are linear in the heights, and for many rows one matrix product is the quicker."""
+    from scipy.interpolate import CubicSpline
+
+    count, nodes = heights.shape
+    if count <= nodes:
+        return np.asarray(CubicSpline(np.arange(nodes), heights, axis=1).c)
+    # Differences keep a flat stretch flat, to the last digit.
+    coefficients = CubicSpline(np.arange(nodes), np.tri(nodes, nodes - 1, -1)).c @ np.diff(heights).T
+    coefficients[-1] = heights.T[:-1]
+    return np.asarray(coefficients)
+
+
 class Table:
     """The profiles through all their nodes, and through every other one."""
 
     def __init__(self, reach: float, profiles: Profiles) -> None:
         self.reach = reach
         self.profiles = profiles
-        self.masses = normal_mass(profiles.low, profiles.high)
+        self.masses = profiles.weight * normal_mass(profiles.low, profiles.high)
         if not self.masses.sum() > 10 * profiles.lost.sum():
             raise SymbifError(
                 "The quantity exists too rarely, or its solve fails too often, to give a law. Narrow the inputs."
             )
         self.lost = float(profiles.lost.sum() / self.masses.sum())
         u = np.linspace(0, 1, profiles.values.shape[1])
-        s, slope = scores_along(reach, profiles.low[:, None], profiles.high[:, None], u)
-        weights = slope * np.exp(-s * s / 2)
+        some = slice(None, None, len(self.masses) // _ROWS_FOR_QUARTILES + 1)
+        s, slope = scores_along(reach, profiles.low[some, None], profiles.high[some, None], u)
+        weights = profiles.weight[some, None] * slope * np.exp(-s * s / 2)
         self.quartiles = np.quantile(
-            profiles.values, [0.25, 0.5, 0.75], weights=np.abs(weights) + 1e-300, method="inverted_cdf"
+            profiles.values[some], [0.25, 0.5, 0.75], weights=np.abs(weights) + 1e-300, method="inverted_cdf"
         )
         self.width = float(self.quartiles[2] - self.quartiles[0]) or float(np.ptp(profiles.values)) or 1.0
         self.fine = Curves(self, profiles.values)
@@ -145,12 +165,11 @@ class Curves:
     """Its sums have a row for each replicate."""
 
     def __init__(self, table: Table, values: Array) -> None:
-        from scipy.interpolate import CubicSpline
-
         self.table = table
         self.cells = values.shape[1] - 1
         self.heights = table.squeezed(values)
-        self._coefficients = CubicSpline(np.arange(self.cells + 1), self.heights, axis=1).c
+        self._coefficients = _spline_coefficients(self.heights)
+        self._below_ends = special.ndtr(table.profiles.high)
         self._totals = np.bincount(table.profiles.replicate, table.masses)
 
     @property
@@ -172,24 +191,39 @@ class Curves:
         return self.error(self.below(x))
 
     def below(self, x: Array) -> Array:
-        return np.column_stack([self._below(level) for level in self.table.squeezed(x)])
+        """With a column for each level."""
+        levels, positions = np.unique(self.table.squeezed(x), return_inverse=True)
+        step = max(_CROSSINGS // len(levels), 1)
+        sums = sum(self._below(levels, slice(first, first + step)) for first in range(0, len(self.heights), step))
+        return np.asarray(sums)[:, positions]
 
-    def _below(self, level: float) -> Array:
+    def _below(self, levels: Array, rows: slice) -> Array:
+        """Of these stretches alone, at sorted levels."""
         table, profiles = self.table, self.table.profiles
-        is_below = self.heights <= level
-        row, cell = np.nonzero(is_below[:, 1:] != is_below[:, :-1])
+        # A cell crosses the levels whose places lie between the ranks of its two ends.
+        ranks = np.searchsorted(levels, self.heights[rows])
+        rises = np.diff(ranks)
+        row, cell = np.nonzero(rises)
+        counts = np.abs(rises[row, cell])
+        lowest = np.minimum(ranks[row, cell], ranks[row, cell + 1])
+        place = np.arange(counts.sum()) + np.repeat(lowest + counts - np.cumsum(counts), counts)
+        direction = np.repeat(np.sign(rises[row, cell]), counts)
+        row, cell = np.repeat(row + rows.start, counts), np.repeat(cell, counts)
+
         a, b, c, d = self._coefficients[:, cell, row]
-        t = (level - d) / (self.heights[row, cell + 1] - d)
+        d = d - levels[place]
+        t = -d / (self.heights[row, cell + 1] - self.heights[row, cell])
         for _ in range(_NEWTON_STEPS):
-            t = np.clip(
-                t - np.nan_to_num((((a * t + b) * t + c) * t + d - level) / ((3 * a * t + 2 * b) * t + c)), 0, 1
-            )
+            step = (((a * t + b) * t + c) * t + d) / ((3 * a * t + 2 * b) * t + c)
+            t = np.where(np.isnan(step), t, t - step).clip(0, 1)
         s = scores_along(table.reach, profiles.low[row], profiles.high[row], (cell + t) / self.cells)[0]
+
         # Each crossing turns the rest of its stretch, on top of how the stretch begins.
-        turned = np.where(is_below[row, cell], -1, 1) * (special.ndtr(profiles.high[row]) - special.ndtr(s))
-        count = len(self._totals)
-        starts = np.bincount(profiles.replicate, table.masses * is_below[:, 0], count)
-        return np.asarray(starts + np.bincount(profiles.replicate[row], turned, count))
+        turned = direction * profiles.weight[row] * (special.ndtr(s) - self._below_ends[row])
+        shape = len(self._totals), len(levels) + 1
+        starts = np.bincount(profiles.replicate[rows] * shape[1] + ranks[:, 0], table.masses[rows], np.prod(shape))
+        turns = np.bincount(profiles.replicate[row] * shape[1] + place, turned, np.prod(shape))
+        return np.asarray(starts.reshape(shape).cumsum(axis=1) + turns.reshape(shape))[:, :-1]
 
     def integral(self, function: Callable[[Array], Array]) -> Array:
         """By a Gauss rule in each cell."""

@@ -19,6 +19,7 @@ from symbif.integration.quadrature import NEAR_REACH, Nested
 from symbif.integration.section import ROOT_ROUNDING, Section, ordered_for
 from symbif.integration.signs import LABELS, Sign
 from symbif.integration.target import Target
+from symbif.laws.as_input import LawInput
 from symbif.laws.branchwise import Branchwise
 from symbif.laws.knots import limit_at
 from symbif.laws.law import Law
@@ -74,6 +75,9 @@ class QuadratureLaw(Law):
         easiest = min(reversed(reduced.inputs.symbols), key=self._difficulty)
         self._inputs = ordered_for(self._partition, reduced.inputs, easiest)
         self._section = Section(self._partition, self._inputs)
+        self._is_explicit = self._depth == 0 or (self._depth == 1 and self._partition.difficulty(easiest) == 1)
+        has_merged_input = any(isinstance(marginal, LawInput) for marginal in self._inputs.marginals.values())
+        self.is_quick = self._depth == 0 or (self._is_explicit and not has_merged_input)
         self._bounds = outer_range(reduced.expression, reduced.inputs.box(reduced.expression))
         self._gap = Vectorised(_LEVEL - reduced.expression)
         self._slope = Vectorised(derivative(reduced.expression, easiest))
@@ -106,8 +110,7 @@ class QuadratureLaw(Law):
 
     @cached_property
     def sketch(self) -> Law:
-        is_quick = self._depth == 0 or (self._depth == 1 and self._partition.difficulty(self._section.symbol) == 1)
-        if is_quick or self._existence[0] < _RARE:
+        if self._is_explicit or self._existence[0] < _RARE:
             return self
         return SampledLaw(self.target, _SKETCH_POINTS, 0, quasi_random=True, branches=self._branches)
 

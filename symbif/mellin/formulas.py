@@ -143,8 +143,20 @@ def _shortest(formula: sp.Expr) -> sp.Expr:
         functions = sorted(expanded.atoms(sp.exp, sp.log, sp.besselk), key=sp.default_sort_key)
         options += [expanded, sp.collect(expanded, [f for f in functions if f.has(_X)], factored), factored(expanded)]
     options += [option.rewrite(sp.erf) for option in options[:2] if option.has(sp.erfc)]
-    options = [product(*(sp.powsimp(part, combine="exp") for part in option.as_coeff_Mul())) for option in options]
-    return replaced(min(options, key=_length), back)
+    return replaced(min(map(_with_powers_merged, options), key=_length), back)
+
+
+def _with_powers_merged(formula: sp.Expr) -> sp.Expr:
+    """xᵃxᵇ as xᵃ⁺ᵇ. SymPy's `powsimp` also asks for the sign of each polynomial, which may take seconds."""
+    if formula.is_Add:
+        return sp.Add(*map(_with_powers_merged, formula.args))
+    if not formula.is_Mul:
+        return formula
+    number, factors = formula.as_coeff_mul()
+    exponents: dict[sp.Expr, sp.Expr] = {}
+    for base, exponent in (_with_powers_merged(factor).as_base_exp() for factor in factors):
+        exponents[base] = exponents.get(base, sp.S.Zero) + exponent
+    return product(number, *(base**exponent for base, exponent in exponents.items()))
 
 
 def _length(formula: sp.Expr) -> int:

@@ -1,12 +1,17 @@
 """Stripping a formula down to the factors that decide its sign."""
 
+import numpy as np
 import sympy as sp
 
 from symbif.distributions.inputs import Inputs, connected
 from symbif.expressions.bounds import fixed_sign
 from symbif.expressions.conditional import KINKS
 from symbif.expressions.factoring import factor_powers, product
+from symbif.expressions.program import by_name, derivative, written_size
 from symbif.integration.target import Target
+
+_LONGEST_SUBSTITUTED = 300
+"""Nodes of a polynomial. SymPy takes seconds to multiply out a longer one."""
 
 
 def sign_carrier(expression: sp.Expr, inputs: Inputs, known: tuple[sp.Expr, ...] = ()) -> sp.Expr:
@@ -17,20 +22,33 @@ def sign_carrier(expression: sp.Expr, inputs: Inputs, known: tuple[sp.Expr, ...]
         is_signed = exponent.is_odd or base == 0
         sign = fixed_sign(base, inputs.box(base)) if is_signed or may_rest_at_zero else 1
         if not sign and is_signed:
-            sign = next(
-                (
-                    s
-                    for s in (1, -1)
-                    for condition in known
-                    if factor_powers(s * base - condition) == ((0, 1),) or s * base == condition
-                ),
-                0,
-            )
+            sign = next(filter(None, (_sign_given(base, condition, inputs) for condition in known)), 0)
         if is_signed:
             factors.append(sign or base)
         else:
             factors.append(1 if sign else sp.Abs(base, evaluate=False))
     return product(*factors)
+
+
+def _sign_given(base: sp.Expr, condition: sp.Expr, inputs: Inputs) -> int:
+    """The sign that it provably has where the condition is positive, or 0.
+
+    A condition that is linear in an input takes that input's place, as t = k − g − h > 0 does for k.
+    """
+    for sign in (1, -1):
+        if sign * base == condition or factor_powers(sign * base - condition) == ((0, 1),):
+            return sign
+    if not (base.is_polynomial() and condition.is_polynomial() and written_size(base) < _LONGEST_SUBSTITUTED):
+        return 0
+    box = inputs.box(base, condition)
+    for symbol in by_name(base.free_symbols & condition.free_symbols):
+        slope = derivative(condition, symbol)
+        # Only an input that the condition bounds on its one bounded side loses nothing of its range.
+        if slope.is_Rational and slope and np.isinf(box[symbol][bool(slope > 0)]):
+            solved = (symbol - condition.xreplace({symbol: 0})) / slope
+            if sign := fixed_sign(sp.expand(base.xreplace({symbol: solved})), box | {symbol: (0.0, np.inf)}):
+                return sign
+    return 0
 
 
 def undecided_conditions(target: Target) -> tuple[sp.Expr, ...]:

@@ -135,6 +135,19 @@ def cells_of(reference: Reference, knots: Array, sample: Array, tolerance: float
     return Cells(edges, *reference.masses(edges), knots, rough)
 
 
+def refined(cells: Cells, reference: Reference, ends: list[float]) -> Cells:
+    """With these edges too, and where the reference has no noise to gain by it, with every cell halved.
+
+    A formula is measured on these, since it may swing unseen within the cells to which it was fitted.
+    """
+    more = [np.array([end for end in ends if cells.edges[0] < end < cells.edges[-1]])]
+    for stretch in map(Stretch._make, pairwise(cells.knots)) if reference.resolves_tails else ():
+        y = stretch.y_of(cells.edges[(stretch.low < cells.edges) & (cells.edges < stretch.high)])
+        more.append(stretch.x_of((y[1:] + y[:-1]) / 2)[0])
+    edges = np.union1d(cells.edges, np.concatenate(more))
+    return Cells(edges, *reference.masses(edges), cells.knots, cells.rough)
+
+
 def _inner(stretch: Stretch, quantiles: Array, sample: Array) -> Array:
     """The coordinates of the first edges. A stretch with few quantiles gets a grid."""
     y = stretch.y_of(np.unique(quantiles[(stretch.low < quantiles) & (quantiles < stretch.high)]))

@@ -12,10 +12,10 @@ from symbif.core.errors import SymbifError
 from symbif.core.formula_text import pieces_of
 from symbif.expressions.floats import Array
 from symbif.laws.law import Law
-from symbif.laws.lines import LineLaw
-from symbif.short_forms.cells import Cells, cells_of
+from symbif.short_forms.aimed_lines import AimedLines
+from symbif.short_forms.cells import Cells, cells_of, refined
 from symbif.short_forms.doubles import in_doubles, is_programmable, rounding_of
-from symbif.short_forms.outline import outline_of
+from symbif.short_forms.outline import Outline, outline_of
 from symbif.short_forms.pieces import Piece, PieceFinder
 from symbif.short_forms.reference import AlongLines, ByDraws, ByTails, Reference
 from symbif.short_forms.scale_mixture import ScaleMixture, scale_rules
@@ -33,6 +33,11 @@ _REMOTE = 30.0
 """In the law's widths. Towards an end or a knot that is farther off, the density has an ordinary tail."""
 _FOR_THE_LAW = 0.5
 """The share of the tolerance that the law's own error may take, before a slower method is asked."""
+_FOR_NOISE = 0.2
+"""Of the tolerance. Noise counts twice: in the distance from the cells, and in the law's own error."""
+_ATTEMPTS = 4
+_TIGHTER = 0.8
+"""Each further attempt at a fit plans with this share of what the last one missed, and must gain as much."""
 
 
 @dataclass(frozen=True)
@@ -122,45 +127,64 @@ class _Search:
         self._atoms = {
             place: weight for place, weight in zip(outline.atoms.tolist(), (upto - below).tolist()) if weight > 0
         }
-        knots, joints, required = self._knots(outline.low, outline.high, outline.knots, outline.sample)
-        for reference in self._references(float(np.median(outline.sample))):
+        for reference in self._references(outline.sample):
+            knots, joints, required = self._knots(outline, reference)
             cells = cells_of(reference, knots, outline.sample, self._tolerance)
             if cells.doubt < _FOR_THE_LAW * self._tolerance:
                 break
         allowed = max(self._tolerance - cells.doubt, cells.doubt / 2)
         yield from self._mixtures(cells, allowed)
-        classes = cache(partial(tail_class, self._law.target))
-        # The count of operations is an estimate, and so is what the digits cost.
-        for share in (1.0, 0.8):
-            pieces = PieceFinder(cells, joints, share * allowed, classes).pieces(
-                required, int(share * self._most), self._x, sp.Symbol("u")
-            )
-            if sp.count_ops(joined(pieces, self._x)) <= self._most:
-                yield (found := self._measured(pieces, cells, "fit"))
-                if found.error <= allowed + cells.doubt:
-                    break
+        yield from self._fits(reference, cells, joints, required, allowed)
 
-    def _references(self, middle: float) -> Iterator[Reference]:
+    def _fits(
+        self, reference: Reference, cells: Cells, joints: list[float], required: list[float], allowed: float
+    ) -> Iterator[ShortForm]:
+        """A plan's operations and error are estimates. One that proves too long or too rough is made again."""
+        classes = cache(partial(tail_class, self._law.target))
+        operations, planned = float(self._most), allowed
+        last_error = np.inf
+        for _ in range(_ATTEMPTS):
+            finder = PieceFinder(cells, joints, planned, classes)
+            pieces = finder.pieces(required, int(operations), self._x, sp.Symbol("u"))
+            if sp.count_ops(joined(pieces, self._x)) > self._most:
+                operations *= _TIGHTER
+                continue
+            finer = refined(cells, reference, [float(end) for piece in pieces for end in piece[:2]])
+            yield (found := self._measured(pieces, finer, "fit"))
+            if not allowed + finer.doubt < found.error <= _TIGHTER * last_error:
+                return
+            last_error = found.error
+            planned *= _TIGHTER
+            cells = finer if reference.resolves_tails else cells
+
+    def _references(self, sample: Array) -> Iterator[Reference]:
         """The quicker first."""
         law = self._law
+        middle = float(np.median(sample))
         if law.target.inputs.draws:
             yield ByDraws(law, middle, self._atoms)
             return
-        if not law.promise or (law.sketch is not law and self._tolerance >= 1e-4 and not self._atoms):
+        if not law.promise or (not law.is_quick and self._tolerance >= 1e-4 and not self._atoms):
             with suppress(SymbifError):
-                yield AlongLines(LineLaw.for_a_formula(law.target, law.seed), self._atoms)
-                if not law.promise:
+                lines = AimedLines(law.target, law.seed, sample, _FOR_NOISE * self._tolerance)
+                yield AlongLines(lines.table, self._atoms)
+                if not law.promise or law.with_error("cdf", middle)[1] > self._tolerance / ByTails.bulk_cells:
                     return
         yield ByTails(law, middle, self._atoms)
 
-    def _knots(self, low: float, high: float, knots: Array, sample: Array) -> tuple[Array, list[float], list[float]]:
+    def _knots(self, outline: Outline, reference: Reference) -> tuple[Array, list[float], list[float]]:
         """With the ends. Also those at which nothing happens, and those at which a piece must end."""
+        low, high, knots, _, sample = outline
         middle = float(np.median(sample))
         width = float(np.ptp(np.quantile(sample, [0.1, 0.9])))
-        (below, doubt), (above, other_doubt) = (self._law.with_error(function, knots) for function in ("cdf", "sf"))
+        between = np.array(reference.masses(np.array([-np.inf, *knots, np.inf]))[:2])
+        below, doubt = between.cumsum(axis=1)[:, :-1]
+        above, other_doubt = between[:, ::-1].cumsum(axis=1)[:, -2::-1]
         # The support may be an outer bound. A knot with nothing at all beyond it is its true end.
-        is_bounded = np.isfinite([low, high]).all() or len(self._law.target.inputs.symbols) <= 2
-        is_corner = is_bounded & (np.abs(knots - middle) < _REMOTE * width) & bool(self._law.promise)
+        inputs = self._law.target.inputs
+        is_bounded = all(np.isfinite(marginal.knots).all() for marginal in inputs.marginals.values())
+        sees_ends = reference.resolves_tails or (is_bounded and not inputs.draws)
+        is_corner = sees_ends & (np.abs(knots - middle) < _REMOTE * width)
         low = float(knots[is_corner & (below <= np.minimum(doubt, _SEEN**2)) & (knots < middle)].max(initial=low))
         high = float(
             knots[is_corner & (above <= np.minimum(other_doubt, _SEEN**2)) & (knots > middle)].min(initial=high)

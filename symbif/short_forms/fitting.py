@@ -29,7 +29,9 @@ class Fit(NamedTuple):
 class Fitter:
     """For the cells from `first` to before `last`. Each has its probability as its weight, and `floor` besides."""
 
-    def __init__(self, cells: Cells, first: int, last: int, floor: float) -> None:
+    def __init__(self, cells: Cells, first: int, last: int, floor: float, cutoff: float = 1e-13) -> None:
+        """Singular values below `cutoff` times the largest are dropped, since they need huge coefficients that cancel."""
+        self._cutoff = cutoff
         nodes, weights, owners = cells.rule
         own = slice(*np.searchsorted(owners, [first, last]))
         self._cells = cells
@@ -63,7 +65,7 @@ class Fitter:
         middles = (self._starts + counts // 2)[is_inner]
         widths = np.logaddexp.reduceat(self._log_weights, self._starts)
         weights = np.sqrt(self._masses + self._floor)[is_inner]
-        return _least_squares(design[middles], (self._targets - widths)[is_inner] - known[middles], weights)
+        return self._least_squares(design[middles], (self._targets - widths)[is_inner] - known[middles], weights)
 
     @np.errstate(all="ignore")
     def __call__(self, shape: Shape, guess: Array | None = None) -> Fit:
@@ -81,7 +83,7 @@ class Fitter:
             fitted, slopes, weights = self._linearised(design, known, coefficients)
             if not np.isfinite(slopes).all():
                 return failure
-            step = _least_squares(slopes, self._targets - fitted, weights)
+            step = self._least_squares(slopes, self._targets - fitted, weights)
             coefficients = coefficients + step
             left = self._targets - fitted - slopes @ step
             if np.linalg.norm(weights * (slopes @ step)) ** 2 < _SETTLED * np.linalg.norm(weights * left):
@@ -111,8 +113,7 @@ class Fitter:
             coefficients[k] = rounded_to(coefficients[k] - excess, step)
         return self._measured(fit.shape, design, known, coefficients, normalises=False)
 
-
-def _least_squares(design: Array, targets: Array, weights: Array) -> Array:
-    weighted = weights[:, None] * design
-    sizes = np.abs(weighted).max(axis=0, initial=1e-300)
-    return np.asarray(np.linalg.lstsq(weighted / sizes, weights * targets, rcond=1e-13)[0] / sizes)
+    def _least_squares(self, design: Array, targets: Array, weights: Array) -> Array:
+        weighted = weights[:, None] * design
+        sizes = np.abs(weighted).max(axis=0, initial=1e-300)
+        return np.asarray(np.linalg.lstsq(weighted / sizes, weights * targets, rcond=self._cutoff)[0] / sizes)

@@ -1,7 +1,7 @@
 """What is known of a law's shape before any fit: its ends, its knots and its point masses.
 
 A density has its knots at the values that the quantity takes at the corners of the inputs' box, and at its extremes
-along the edges. One input without an end smooths them all away, except at 0, where products have theirs.
+and kinks along the edges. One input without an end smooths them all away, except at 0, where products have theirs.
 """
 
 from collections.abc import Iterator
@@ -9,8 +9,10 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
-from symbif.expressions.floats import Array
+from symbif.expressions.conditional import KINKS
+from symbif.expressions.floats import Array, Vectorised
 from symbif.integration.target import Target
 from symbif.laws.law import Law
 
@@ -22,6 +24,9 @@ _END = 8.5
 _ALONG_AN_EDGE = np.linspace(-4, 4, 129)
 _SHARPENINGS = 4
 """Of an extreme, each by a factor of 16. Its value is then good to the square of 1e-6."""
+_MOST_SWITCHES = 8
+_BISECTIONS = 9
+"""Each into 32 parts, down to the last digits of a score."""
 _SAME = 1e-10
 """Of the law's width."""
 
@@ -72,6 +77,29 @@ def _on_edges(target: Target) -> Iterator[float]:
     for axis in range(len(marginals)):
         for others in product(*places[:axis], [0.0], *places[axis + 1 :]):
             yield from _extremes(target, np.array(others), axis)
+            yield from _at_switches(target, np.array(others), axis)
+
+
+def _at_switches(target: Target, origin: Array, axis: int) -> Iterator[float]:
+    """The values on both sides of each kink, and where the quantity ceases to exist."""
+    kinks = () if target.expression is None else sorted(target.expression.atoms(*KINKS), key=sp.default_sort_key)
+    tests = [Vectorised(kink.args[0]) for kink in kinks]
+
+    def along(scores: Array) -> tuple[Array, Array]:
+        """The values, and the places after which anything switches."""
+        inputs = target.inputs.from_scores(origin + np.outer(scores, np.arange(len(origin)) == axis))
+        values = target.function(inputs, len(scores))[0]
+        sides = np.broadcast_arrays(np.isnan(values), *(test(inputs) > 0 for test in tests))
+        return values, np.flatnonzero(np.diff(sides).any(axis=0))
+
+    for place in along(_ALONG_AN_EDGE)[1][:_MOST_SWITCHES]:
+        low, high = _ALONG_AN_EDGE[place : place + 2]
+        for _ in range(_BISECTIONS):
+            scores = np.linspace(low, high, 33)
+            values, places = along(scores)
+            first = places[0] if len(places) else 0
+            low, high = scores[first : first + 2]
+        yield from values[first : first + 2]
 
 
 def _extremes(target: Target, origin: Array, axis: int) -> Iterator[float]:

@@ -19,6 +19,8 @@ Classes = Callable[[int, bool], TailClass | None]
 """From a sign of the values, and whether their end at 0 is meant, to the class of that tail."""
 
 _HIGHEST_DEGREE = 14
+_CELLS_FOR_A_DEGREE = 2
+"""With fewer, a polynomial can match each cell's probability and still swing within it."""
 _ROOTS = 2, 4
 """Of the distance from a knot, which are tried as the variable where that itself converges slowly."""
 _QUICK = 5
@@ -31,6 +33,8 @@ _FOR_KNOTS = 0.02
 """The shares of the allowed error that go to the coefficients' digits, and to those of each knot."""
 _END_DIGITS = 1e-5
 """An end of the support keeps six digits, however little lies beside it."""
+_CUTOFF = 1e-3
+"""Of the tolerance, for the singular values of a fit."""
 _TAIL_WEIGHT = 0.1
 """Of the tolerance. A far cell that is off by a factor of e counts as much as this does in the bulk."""
 
@@ -63,7 +67,9 @@ class PieceFinder:
         self._joints = set(np.searchsorted(cells.edges, joints).tolist())
         self._ladder = cache(self._fits)
         self._end = cache(self._end_at)
-        self._fitter = cache(lambda first, last: Fitter(cells, first, last, (_TAIL_WEIGHT * allowed) ** 2))
+        self._fitter = cache(
+            lambda first, last: Fitter(cells, first, last, (_TAIL_WEIGHT * allowed) ** 2, _CUTOFF * allowed)
+        )
 
     def pieces(self, required: list[float], most_operations: int, x: sp.Symbol, u: sp.Symbol) -> list[Piece]:
         """The required cuts, and then one at a time whichever helps most."""
@@ -88,17 +94,20 @@ class PieceFinder:
         return [self._written(*ends, fit, x, u) for ends, fit in best.fits.items()]
 
     def _candidates(self, plan: _Plan) -> list[int]:
-        """The knots, and the middle of the piece that is worst off."""
+        """The knots, and the middle of the piece that is worst off. While the error is too large, its quartiles too."""
         first, last = max(plan.fits, key=lambda ends: (plan.fits[ends].error == np.inf, plan.fits[ends].shape.degree))
         return [
             *self._knots,
             *np.searchsorted(self._cells.edges, self._cells.rough).tolist(),
-            self._middle(first, last),
+            *(
+                self._middle(first, last, share)
+                for share in ((0.5, 0.25, 0.75) if plan.error > self._allowed else (0.5,))
+            ),
         ]
 
-    def _middle(self, first: int, last: int) -> int:
+    def _middle(self, first: int, last: int, share: float = 0.5) -> int:
         below = np.cumsum(self._cells.masses[first:last])
-        return int(np.clip(first + 1 + np.searchsorted(below, below[-1] / 2), first + 1, last - 1))
+        return int(np.clip(first + 1 + np.searchsorted(below, below[-1] * share), first + 1, last - 1))
 
     def _plan(self, cuts: set[int], most_operations: int) -> _Plan:
         """Each step takes the better fit that lowers the error most for its operations."""
@@ -131,7 +140,7 @@ class PieceFinder:
         fits: list[Fit] = []
         for chart in self._charts(first, last):
             guess = None
-            for degree in range(_HIGHEST_DEGREE + 1):
+            for degree in range(min(_HIGHEST_DEGREE, (last - first) // _CELLS_FOR_A_DEGREE) + 1):
                 fits.append(self._integrable(self._fitter(first, last), ends, chart, degree, guess))
                 is_free = all(term in fits[-1].shape.terms for end in ends for term in end.terms)
                 guess = fits[-1].coefficients if is_free and fits[-1].error < 1 else None

@@ -8,7 +8,7 @@ import numpy as np
 from symbif.expressions.floats import Array
 from symbif.integration.sobol import CAUTION
 from symbif.laws.law import Law
-from symbif.laws.lines import LineLaw
+from symbif.laws.profiles import Table
 
 
 class Masses(NamedTuple):
@@ -22,6 +22,8 @@ class Masses(NamedTuple):
 class Reference(ABC):
     bulk_cells: int
     """For a tolerance of 1e-3. Noise grows with their number."""
+    resolves_tails = False
+    """Whether a cell in which it finds nothing is empty, and not merely rare."""
 
     @abstractmethod
     def masses(self, edges: Array) -> Masses: ...
@@ -40,6 +42,7 @@ class ByTails(Reference):
 
     def __init__(self, law: Law, middle: float, atoms: dict[float, float]) -> None:
         self._law = law
+        self.resolves_tails = bool(law.promise)
         self._middle = middle
         self._atoms = atoms
         self._known: dict[float, tuple[float, float]] = {}
@@ -76,8 +79,8 @@ class AlongLines(Reference):
 
     bulk_cells = 48
 
-    def __init__(self, law: LineLaw, atoms: dict[float, float]) -> None:
-        self._table = law.table
+    def __init__(self, table: Table, atoms: dict[float, float]) -> None:
+        self._table = table
         self._atoms = atoms
         self._known: dict[float, Array] = {}
         """Each replicate's sum below a point, by the fine and by the coarse splines."""
