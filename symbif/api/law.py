@@ -20,7 +20,7 @@ from symbif.report.short_form import short_blocks, short_latex, short_lines
 from symbif.short_forms.choice import TOLERANCE, ShortForm, short_form
 from symbif.studies.expression_law import law_of_expression
 from symbif.studies.pictures import law_curves
-from symbif.studies.summaries import law_record, variable_for
+from symbif.studies.summaries import Formulas, law_record, variable_for
 
 _TOLERANCES = 1e-9, 0.5
 """No fit gets below the first, and any will do above the second."""
@@ -169,9 +169,7 @@ class Law:
         return ax
 
     def __repr__(self) -> str:
-        return terminal.law_text(
-            law_record(self._law, self._name, with_formulas=False), f"Law of {name_text(self._name)}"
-        )
+        return terminal.law_text(law_record(self._law, self._name, Formulas.NONE), f"Law of {name_text(self._name)}")
 
     def _repr_markdown_(self) -> str:
         return markdown(document.law_blocks(law_record(self._law, self._name)))

@@ -87,7 +87,7 @@ def analyze(
             indices = study.sensitivity("outcome") if sensitivity else None
         except SymbifError as error:
             study = replace(study, warnings=(*study.warnings, str(error)))
-        record = analysis_record(study, compare, indices)
+        record = analysis_record(study, compare, indices, is_for_a_screen=not (json or reports))
         output.append(as_json.dumps(as_json.analysis_data(record)) if json else terminal.analysis_text(record))
         for path in reports:
             write_analysis_report(path, study, record)

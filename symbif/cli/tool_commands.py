@@ -1,5 +1,6 @@
 """The commands for single steps: find, reduce, law, convert and examples."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -103,7 +104,7 @@ def law(
     code: Annotated[
         str | None, Option(metavar="LANGUAGE", help="Print the density as a function: python, julia, matlab or r.")
     ] = None,
-    tolerance: Annotated[float, Option(help="Of ∫|error|, for the function that --code prints.")] = 1e-3,
+    tolerance: Annotated[float | None, Option(help="Of ∫|error|, for a short formula.")] = None,
 ) -> None:
     """The law of an expression in random inputs, with its density as a formula."""
     _one_format(latex, json)
@@ -113,8 +114,9 @@ def law(
     from symbif.methods.choice import as_settings
     from symbif.report.law_command import LawOutput, Series
     from symbif.report.source_code import checked_language, source_code
+    from symbif.short_forms.choice import TOLERANCE
     from symbif.studies.expression_law import law_of_expression
-    from symbif.studies.summaries import law_record, variable_for
+    from symbif.studies.summaries import Formulas, law_record, variable_for
 
     parameters: dict[str, str] = {}
     for entry in given or []:
@@ -127,9 +129,12 @@ def law(
     language = code and checked_language(code)
     result = law_of_expression(expression, parameters, as_settings(method))
     if language:
-        print(source_code(checked_formula(result, variable_for(result), tolerance), language))
+        asked = TOLERANCE if tolerance is None else tolerance
+        print(source_code(checked_formula(result, variable_for(result), asked), language))
         return
-    record = law_record(result, "X")
+    record = law_record(result, "X", Formulas.ALL if json else Formulas.FOR_A_SCREEN)
+    if tolerance is not None:
+        record = replace(record, short=checked_formula(result, record.variable, tolerance))
     expansion = Series(result.series(series, record.variable, order), series, order) if series else None
     output = LawOutput(record, cdf, result.distribution(record.variable) if cdf else None, expansion)
     if latex:

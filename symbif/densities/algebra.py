@@ -11,7 +11,7 @@ from symbif.densities.image import image
 from symbif.densities.integrals import T
 from symbif.densities.leaves import as_mellin_factor, of_family, of_product, truncated
 from symbif.densities.pieces import Density, NoRule
-from symbif.densities.structure import compositions, extremes, independent_groups, of_one_combination
+from symbif.densities.structure import compositions, extremes, independent_groups, of_one_combination, separated
 from symbif.distributions.distribution import Distribution
 from symbif.distributions.inputs import Inputs
 from symbif.factorisation.factors import Factorisation, factorise
@@ -120,9 +120,15 @@ class _Search:
             break
         for outer, inner in of_one_combination(formula, random):
             yield lambda: self._through(outer, part(inner))  # noqa: B023
-        spread = sp.expand(formula) if len(random) > 1 else formula
+        if len(random) < 2:
+            return
+        spread = sp.expand(formula)
         if spread.is_Add and len(independent_groups(spread.args, random)) > 1:
             yield lambda: _sum(spread, random, part, original)
+        elif (total := separated(formula, random)) is not None:
+            yield lambda: _sum(total, random, part, original)
+        elif (total := separated(1 / formula, random)) is not None:  # ab/(a + b)
+            yield lambda: image(_sum(total, random, part, original), 1 / T)
 
     def _through(self, function: sp.Expr, density: Density) -> Density:
         """Of any function of t, one elementary step at a time."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import reduce
+from itertools import combinations
 
 import sympy as sp
 
@@ -37,6 +38,37 @@ def extremes(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tuple[sp.Expr
     for first, second, slope in options:
         if slope.is_Rational and len(independent_groups((first, second), random)) == 2:
             yield first, second, bool(slope > 0)
+
+
+def separated(formula: sp.Expr, random: set[sp.Symbol]) -> sp.Expr | None:
+    """The same as a sum of independent terms, if it is one in disguise, as (K − A)/(AK) is 1/A − 1/K.
+
+    A term is what is left with the other inputs held fixed. Inputs share one where their mixed derivative is not 0.
+    """
+    symbols = by_name(formula.free_symbols & random)
+    point = _general_point(formula)
+    links = [
+        {first, second}
+        for first, second in combinations(symbols, 2)
+        if abs(derivative(derivative(formula, first), second).xreplace(point).evalf(chop=True)) != 0
+    ]
+    groups = connected([*links, *({symbol} for symbol in symbols)])
+    if len(groups) < 2:
+        return None
+    terms = [_varying_part(formula.xreplace({s: point[s] for s in symbols if s not in own}), own) for own in groups]
+    constant = factored(formula - sp.Add(*terms))
+    return None if constant.has(*symbols) else sp.Add(constant, *terms)
+
+
+def _general_point(formula: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
+    return {symbol: sp.Rational(19 + 10 * i, 23) for i, symbol in enumerate(by_name(formula.free_symbols))}
+
+
+def _varying_part(term: sp.Expr, symbols: set[sp.Symbol]) -> sp.Expr:
+    """Without the constant that the fixed values have left in it."""
+    is_simple = len(symbols) == 1 and term.is_rational_function(*symbols) and term.free_symbols == symbols
+    spread = sp.apart(factored(term), *symbols) if is_simple else sp.expand(term)
+    return spread.as_independent(*symbols, as_Add=True)[1]
 
 
 def compositions(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tuple[sp.Expr, sp.Expr]]:
@@ -107,7 +139,7 @@ def of_one_combination(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tup
     symbols = by_name(formula.free_symbols & random)
     if len(symbols) < 2:
         return
-    point = {symbol: sp.Rational(19 + 10 * i, 23) for i, symbol in enumerate(by_name(formula.free_symbols))}
+    point = _general_point(formula)
     slopes = [derivative(formula, symbol).xreplace(point).evalf(30) for symbol in symbols]
     for is_monomial in (True, False):
         sizes = [slope * point[symbol] if is_monomial else slope for symbol, slope in zip(symbols, slopes)]

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import sympy as sp
+from scipy import special
 
 from symbif.expressions.conditional import KINKS
 from symbif.expressions.factoring import factor_powers
@@ -13,7 +14,7 @@ from symbif.expressions.program import derivative
 from symbif.integration.divergence import REACH, resolved_reaches
 from symbif.integration.heavy_tails import Mean, Tails, power_of, reach_of
 from symbif.integration.partition import Partition
-from symbif.integration.quadrature import MOST_DIMENSIONS, NEAR_REACH, Nested, OverBudget
+from symbif.integration.quadrature import MOST_DIMENSIONS, NEAR_REACH, Leaf, Nested, OverBudget
 from symbif.integration.sobol import mean_and_error, sobol_scores
 from symbif.integration.target import Target
 
@@ -21,6 +22,10 @@ _TOLERANCES = (1e-12, 1e-10, 1e-6)
 """By the number of inputs: what is reached in under a second."""
 _MOST_POINTS = 2e7
 """Of the quadrature: a few seconds. A singularity in three inputs would take minutes."""
+_STEPS = 0.47, 0.33
+"""Of two trapezoidal rules in the scores, which share no point but 0. They have a fiftieth of the quadrature's."""
+_ROUNDING = 1e-11
+"""Relative, of a sum over so many points."""
 _PILOT_POWER = 5
 _SOBOL_POWER = 13
 """Of two, of the points in each replicate: to size up the moment, and to compute it."""
@@ -104,6 +109,12 @@ def _by_quadrature(
 
     tolerance = _TOLERANCES[depth - 1]
     floor = tolerance / 10 * np.array([[sizes[:2].sum(), sizes[:2].sum(), sizes[2], np.inf, np.inf]])
+    if depth == MOST_DIMENSIONS and reach <= NEAR_REACH and _is_plain(target):
+        coarse, fine = (_by_trapezoids(target, leaf, reach, step) for step in _STEPS)
+        error = np.abs(fine[0] - coarse[0]) + fine[1]
+        if (error <= floor[0]).all():
+            error = np.maximum(error, _ROUNDING * np.abs(fine[0]))
+            return fine[0, :3], error[:3], _beyond_rim(*(fine[0] + error)[3:])
     edges = Partition(target).boundaries  # which also shows where a narrow peak changes the sign
     kinks = [node.args[0] for node in (target.expression or sp.S.One).atoms(*KINKS)]
     most_panels = 400 if depth < MOST_DIMENSIONS else 100
@@ -112,6 +123,22 @@ def _by_quadrature(
     (value,), (error,) = nested({}, tolerance, floor, reach)
     error = np.maximum(error, tolerance * np.abs(value))  # a panel's estimate is trusted no further than was asked
     return value[:3], error[:3], _beyond_rim(*(value + error)[3:])
+
+
+def _is_plain(target: Target) -> bool:
+    """Whether it is rational, exists everywhere, and has no resonance that a fixed rule could step over."""
+    expression = target.expression
+    if expression is None or target.conditions or any(len(law.knots) > 2 for law in target.inputs.marginals.values()):
+        return False
+    return bool(expression.is_rational_function()) and next(_peaks(expression), None) is None
+
+
+def _by_trapezoids(target: Target, leaf: Leaf, reach: float, step: float) -> Array:
+    """The product rule's means of the leaf and of its error. For a smooth leaf it converges exponentially."""
+    axis = step * np.arange(-int(reach / step), int(reach / step) + 1)
+    z = np.stack(np.meshgrid(*[axis] * len(target.inputs.symbols)), axis=-1).reshape(-1, len(target.inputs.symbols))
+    weights = special.softmax(-(z**2).sum(axis=1) / 2)
+    return np.asarray(weights @ np.array(leaf(target.inputs.from_scores(z), z)))
 
 
 def _peaks(expression: sp.Expr) -> Iterator[sp.Expr]:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from symbif.core.errors import SymbifError, warn
+from symbif.densities.implicit import Parametric, SolvedIntegral
 from symbif.expressions.conditional import KINKS
 from symbif.expressions.factoring import renamed
 from symbif.expressions.floats import Array
@@ -22,7 +23,10 @@ from symbif.laws.far_tails import FarTail
 from symbif.laws.knots import at_knots, is_round
 from symbif.laws.quantiles import Inversion
 from symbif.laws.variates import resampled_if_rare, variates
+from symbif.mellin.barnes import MellinBarnes
 
+ExactForm: TypeAlias = Parametric | SolvedIntegral | MellinBarnes | sp.Expr
+"""Of a density with no closed form. The last is piecewise, with integrals in one variable."""
 FUNCTIONS = ("pdf", "cdf", "sf")
 _FOR_A_DENSITY = 100
 """Of the promise. Where two roots meet, rounding leaves an integral over them only half of a float's digits."""
@@ -51,8 +55,8 @@ class Law(ABC):
 
     def __init__(self, target: Target) -> None:
         self.target = target
-        self.why_no_formula: Callable[[sp.Symbol], tuple[str | None, sp.Expr | None]] = lambda x: (None, None)
-        """What prevents a closed form, and the density as an integral in one variable, if either is known."""
+        self.why_no_formula: Callable[[sp.Symbol], tuple[str | None, ExactForm | None]] = lambda x: (None, None)
+        """What prevents a closed form, and another exact form of the density, if either is known."""
         self._far_tails = cache(lambda sign: FarTail(target, sign, self.seed))
 
     @abstractmethod

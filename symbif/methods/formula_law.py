@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -12,21 +13,29 @@ from symbif.core.formula_text import formula_text
 from symbif.densities.algebra import Obstacle, density_of
 from symbif.densities.checks import agrees
 from symbif.densities.image import stand_ins
+from symbif.densities.implicit import Parametric, SolvedIntegral, implicit_form
 from symbif.densities.integrals import T
 from symbif.densities.pieces import Density, NoRule, Piece, Pieces, X, as_piecewise
 from symbif.densities.values import can_be_evaluated
 from symbif.distributions.distribution import Distribution
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.factoring import renamed
+from symbif.expressions.graph import EPSILON
+from symbif.expressions.program import written_size
+from symbif.factorisation.factors import factorise
 from symbif.integration.target import Target
 from symbif.laws.formula import FormulaLaw
-from symbif.laws.law import Law, in_user_terms
+from symbif.laws.law import ExactForm, Law, in_user_terms
+from symbif.mellin.barnes import S, mellin_barnes
+from symbif.methods.probability import Effort, shares_of
 from symbif.methods.signs import undecided_conditions
 
 _LARGEST_WRITTEN_OUT = 40
 """A larger shape is carried as a symbol, or SymPy would write out numbers such as Γ(900)."""
 _TYPICAL_LEVELS = (0.2, 0.55, 0.9)
 """Of the quantiles at which a formula is checked. The median is avoided, since it is often a knot."""
+_FEWEST_DIGITS = 6
+"""Of the probability of existing, by which an exact form is divided."""
 _LONGEST_NAMED = 70
 """Characters of a branch that a message spells out."""
 
@@ -100,14 +109,58 @@ class FormulaSearch:
             return f"{_named(found.obstacle)} needs an integral that has no formula"
         return "the formula that the rules gave failed its check against quadrature"
 
-    def explained(self, x: sp.Symbol) -> tuple[str, sp.Expr | None]:
-        """Why there is no closed form, and the density as an integral in one variable if there is one."""
+    def explained(self, x: sp.Symbol) -> tuple[str, ExactForm | None]:
+        """Why there is no closed form, and the plainest other exact form, if there is any."""
+        target = self._target
+        taken = {symbol.name for symbol in (x, *self._stand_ins, *target.inputs.symbols)}
+
+        def written(part: Any) -> Any:
+            """With the user's symbols and the true shapes, through a record and its tuples."""
+            if isinstance(part, tuple):
+                parts = tuple(map(written, part))
+                return type(part)(*parts) if hasattr(part, "_fields") else parts
+            if isinstance(part, dict):
+                return {sign: written(own) for sign, own in part.items()}
+            return in_user_terms(renamed(part, self._hidden | dummies), X, x, self._stated)
+
+        dummies = {
+            dummy: sp.Symbol(next(name for name in names if name not in taken), **dummy.assumptions0)
+            for dummy, names in ((T, ("t", "u", "s", "tau", "t_0")), (S, ("s", "z", "w", "sigma", "s_0")))
+        }
+        conditions = undecided_conditions(target)
+        form: ExactForm | None = None
+        if not conditions:
+            form = mellin_barnes(factorise(target.expression, self._inputs))
+        if not form:
+            options = [own for own in (self._convolution(), self._implicit(conditions)) if own is not None]
+            form = min(options, key=_length, default=None)
+        return self.reason(), None if form is None else written(form)
+
+    def _convolution(self) -> sp.Expr | None:
         found = self._found
-        if isinstance(found, Obstacle) or found.obstacle is None or not (pieces := self._checked(found.pieces, "pdf")):
-            return self.reason(), None
-        taken = {symbol.name for symbol in self._stand_ins}
-        t = sp.Symbol(next(name for name in ("t", "u", "s", "tau") if name not in taken), real=True)
-        return self.reason(), in_user_terms(as_piecewise(pieces).xreplace({T: t}), X, x, self._stated)
+        if isinstance(found, Obstacle) or found.obstacle is None:
+            return None
+        pieces = self._checked(found.pieces, "pdf")
+        return as_piecewise(pieces) if pieces else None
+
+    def _implicit(self, conditions: tuple[sp.Expr, ...]) -> Parametric | SolvedIntegral | None:
+        form = implicit_form(self._target.expression, self._inputs, conditions)
+        if form is None or not conditions:
+            return form
+        if self._stand_ins:
+            return None
+        exists = shares_of(Target.of(sp.S.One, self._target.inputs, conditions), Effort()).positive
+        digits = -np.log10(exists.error / exists.value + EPSILON) if exists.value else 0
+        if digits < _FEWEST_DIGITS:
+            return None
+        return form._replace(constant=form.constant / sp.Float(exists.value, int(digits)))
+
+
+def _length(form: ExactForm) -> int:
+    """Limits that are written out are worth a form twice as long as one that leaves them to a condition."""
+    if isinstance(form, Parametric):
+        return 0
+    return 2 * written_size(form.expression) if isinstance(form, SolvedIntegral) else written_size(form)
 
 
 def _named(branch: sp.Expr) -> str:

@@ -9,11 +9,14 @@ import sympy as sp
 
 from symbif.core.estimate import Estimate
 from symbif.core.version import __version__
+from symbif.densities.implicit import Parametric
 from symbif.expressions.factoring import renamed
 from symbif.formats.yaml_file import FORMAT
 from symbif.model.namespace import leaves
 from symbif.reduction.center_manifold import CenterManifold
+from symbif.report.exact_form import as_one_integral, form_latex
 from symbif.report.latex import law_latex
+from symbif.report.short_form import short_data
 from symbif.studies.records import LEVELS, AnalysisRecord, FormRecord, LawRecord, PointRecord
 from symbif.studies.sensitivity import Sensitivity
 
@@ -113,12 +116,30 @@ def reduction_data(form: FormRecord, manifold: CenterManifold | None) -> Data:
     )
 
 
+def _exact_form_data(law: LawRecord) -> Data:
+    form = law.exact_form
+    data: Data = {"integral": None, "parametric": None, "exact_latex": None}
+    if isinstance(form, Parametric):
+        parts = {"variable": form.variable, "low": form.low, "high": form.high, "x": form.point, "term": form.term}
+        conditions = list(map(formula, form.conditions))
+        data["parametric"] = {key: formula(part) for key, part in parts.items()} | {"conditions": conditions}
+    elif form is not None:
+        data["integral"] = formula(as_one_integral(form, law.variable))
+    if form is not None:
+        data["exact_latex"] = form_latex(form, law.variable)
+    return data
+
+
 def law_data(law: LawRecord | str) -> Data:
     if isinstance(law, str):
         return {"unavailable": law}
     data: Data = {"method": law.method, "density": formula(law.density), "latex": law_latex(law.density, law.variable)}
     if law.obstacle:
-        data |= {"no_closed_form": law.obstacle, "integral": formula(law.integral)}
+        data |= {"no_closed_form": law.obstacle, **_exact_form_data(law)}
+    if law.density is not None and law.numbers:
+        data["density_is_unstable"] = law.is_unstable
+    if law.short:
+        data["formula"] = short_data(law.short)
     if numbers := law.numbers:
         data |= {
             "mean": number(numbers.mean),

@@ -12,7 +12,9 @@ from symbif.model.model import Model
 from symbif.reduction.center_manifold import CenterManifold
 from symbif.report import phrases
 from symbif.report.blocks import LONGEST_SUM, Block, Display, Heading, Math, Table, equation, estimate_latex, says
+from symbif.report.exact_form import form_blocks, form_name
 from symbif.report.latex import formula_latex, law_latex, name_latex, number_latex, series_latex, with_polynomials_named
+from symbif.report.short_form import short_blocks
 from symbif.studies.records import LEVELS, AnalysisRecord, Compared, FormRecord, LawRecord, PointRecord
 from symbif.studies.sensitivity import Sensitivity
 
@@ -125,10 +127,15 @@ def law_blocks(law: LawRecord | str) -> Iterator[Block]:
         yield Display(str(law_latex(short, law.variable)))
         for name, polynomial in polynomials.items():
             yield says("with ", Math(f"{name_latex(name)} = {formula_latex(polynomial)}"))
+        if law.is_unstable:
+            yield says("This closed form loses its digits in double precision.")
     elif law.obstacle:
         yield says(f"The density has no closed form: {law.obstacle}.")
-        if law.integral is not None:
-            yield Display(f"f({law.variable}) = {formula_latex(law.integral)}")
+        if law.exact_form is not None:
+            yield says(f"It is exactly {form_name(law.exact_form)}:")
+            yield from form_blocks(law.exact_form, law.variable)
+    if law.short and not law.short.is_exact:
+        yield from short_blocks(law.short)
     if numbers := law.numbers:
         digits = 6 if law.is_precise else 3
         texts = [*phrases.mean_and_sd(numbers), *((number_text(value, digits),) for value in numbers.quantiles)]

@@ -6,8 +6,10 @@ import sympy as sp
 
 from symbif.core.errors import SymbifError
 from symbif.report import as_json
+from symbif.report.exact_form import form_latex
 from symbif.report.latex import law_latex, name_latex, piecewise_latex, series_latex
 from symbif.report.layout import labelled
+from symbif.report.short_form import short_latex
 from symbif.report.terminal import law_text, piecewise_lines, series_text
 from symbif.studies.records import LawRecord
 
@@ -42,10 +44,12 @@ class LawOutput(NamedTuple):
 
     def as_latex(self) -> str:
         law, x = self.law, self.law.variable
-        if law.density is None:
-            raise SymbifError("This law has no closed form. Leave out --latex to get its numbers.")
+        if law.density is None and law.exact_form is None and law.short is None:
+            raise SymbifError("This law has no formula. Leave out --latex to get its numbers.")
         lines = [
             law_latex(law.density, x),
+            None if law.exact_form is None else form_latex(law.exact_form, x),
+            short_latex(law.short) if law.short and not law.shows_density else None,
             law_latex(self.distribution, x, "F"),
             self.series.latex(x) if self.series else None,
         ]
@@ -60,7 +64,7 @@ class LawOutput(NamedTuple):
         if series := self.series:
             lines = piecewise_lines(series.formula, x, show=lambda part: f"{series_text(part, series.variables)} + …")
             blocks += [labelled("Series", *lines), labelled("LaTeX", series.latex(x))]
-        if law.density is None and not law.obstacle:
+        if law.density is None and not (law.obstacle or law.short):
             blocks.append(labelled("Density", "no closed form"))
         elif law.density is not None and self.wants_distribution and self.distribution is None:
             blocks.append(labelled("Distribution", "no closed form"))

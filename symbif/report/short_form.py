@@ -1,6 +1,7 @@
-"""A density's short formula, as text and as LaTeX."""
+"""A density's short formula, as text, as LaTeX and as data."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import sympy as sp
 
@@ -94,3 +95,13 @@ def short_blocks(form: ShortForm) -> Iterator[Block]:
         )
     bound = Math(rf"\int |\text{{error}}|\,d{x} \le {number_latex(error_text(form))}")
     yield says(f"This is {_HOW[form.method]}, with ", bound, " in double precision.")
+
+
+def short_data(form: ShortForm) -> dict[str, Any]:
+    return {
+        "expression": sp.sstr(form.expression, full_prec=False),
+        "latex": short_latex(form),
+        "error": form.error,
+        "method": form.method,
+        "point_masses": [{"value": place, "probability": weight} for place, weight in form.atoms.items()],
+    }

@@ -14,8 +14,10 @@ from symbif.model.model import Model
 from symbif.reduction.algebraic.root import Root
 from symbif.reduction.center_manifold import CenterManifold
 from symbif.report import phrases
-from symbif.report.latex import formula_latex, law_latex, with_polynomials_named
+from symbif.report.exact_form import form_latex, form_name
+from symbif.report.latex import law_latex, with_polynomials_named
 from symbif.report.layout import MOST_STATES, labelled, notes_text, paragraphs, point_text, table, wrapped
+from symbif.report.short_form import short_latex, short_lines
 from symbif.studies.analysis import Branch
 from symbif.studies.records import (
     LEVELS,
@@ -194,20 +196,37 @@ def _law_lines(law: LawRecord) -> list[str]:
     return [f"mean {mean}, sd {sd}", f"quantiles {quantiles}   ({law.method}{doubt})"]
 
 
+def _latex_line(label: str, latex: str, is_whole: bool) -> str:
+    fits = is_whole or len(latex) <= 2 * LONGEST_ON_SCREEN
+    return labelled(label, latex if fits else "too long for the screen: see --json or --report")
+
+
+def _exact_form_lines(law: LawRecord, is_whole: bool) -> list[str]:
+    """What there is to say of an exact density that is not the one shown."""
+    label = "Exact form" if law.short else "Density"
+    if law.density is not None:
+        fault = "which loses its digits in double precision" if law.is_unstable else "too long for the screen"
+        text = f"a closed form of {sp.count_ops(law.density)} operations, {fault}: see --json or --report"
+        return [wrapped(label, text)]
+    if law.exact_form is None:
+        return [wrapped(label, f"no closed form: {law.obstacle}")] if law.obstacle else []
+    text = f"no closed form: {law.obstacle}. It is {form_name(law.exact_form)}"
+    if not is_whole:
+        return [wrapped(label, f"{text}: see --json or --report")]
+    return [wrapped(label, text), labelled("Exact LaTeX", form_latex(law.exact_form, law.variable))]
+
+
 def law_text(law: LawRecord, label: str, formulas: bool = True, whole_latex: bool = False) -> str:
     blocks = [labelled(label, *_law_lines(law))]
-    latex = None
-    if formulas and law.density is not None:
+    if formulas and law.density is not None and law.shows_density:
         short, polynomials = with_polynomials_named(law.density, law.variable)
         meanings = [f"{name} = {formula_text(polynomial)}" for name, polynomial in polynomials.items()]
         blocks.append(labelled("Density", *piecewise_lines(short, law.variable), *meanings))
-        latex = law_latex(law.density, law.variable)
-    elif formulas and law.obstacle:
-        blocks.append(wrapped("Density", f"no closed form: {law.obstacle}"))
-        latex = None if law.integral is None else f"f({law.variable}) = {formula_latex(law.integral)}"
-    if latex:
-        fits = whole_latex or len(latex) <= 2 * LONGEST_ON_SCREEN
-        blocks.append(labelled("LaTeX", latex if fits else "too long for the screen: see --json or --report"))
+        blocks.append(_latex_line("LaTeX", str(law_latex(law.density, law.variable)), whole_latex))
+    elif formulas:
+        if law.short:
+            blocks += [labelled("Density", *short_lines(law.short)), labelled("LaTeX", short_latex(law.short))]
+        blocks += _exact_form_lines(law, whole_latex)
     return "\n".join(blocks)
 
 

@@ -12,6 +12,7 @@ from symbif.core.errors import SymbifError
 from symbif.core.formula_text import pieces_of
 from symbif.expressions.floats import Array
 from symbif.laws.law import Law
+from symbif.laws.lines import LineLaw
 from symbif.short_forms.aimed_lines import AimedLines
 from symbif.short_forms.cells import Cells, cells_of, refined
 from symbif.short_forms.doubles import in_doubles, is_programmable, rounding_of
@@ -35,6 +36,8 @@ _FOR_THE_LAW = 0.5
 """The share of the tolerance that the law's own error may take, before a slower method is asked."""
 _FOR_NOISE = 0.2
 """Of the tolerance. Noise counts twice: in the distance from the cells, and in the law's own error."""
+_FINEST_ALONG_LINES = 1e-4
+"""The tolerance that their noise leaves within reach."""
 _ATTEMPTS = 4
 _TIGHTER = 0.8
 """Each further attempt at a fit plans with this share of what the last one missed, and must gain as much."""
@@ -77,8 +80,8 @@ def most_operations(tolerance: float) -> int:
     return int(np.interp(np.log(tolerance), np.log([tight, loose]), [many, few]))
 
 
-def short_form(law: Law, x: sp.Symbol, tolerance: float) -> ShortForm:
-    """The best that is found, which may miss the tolerance."""
+def short_form(law: Law, x: sp.Symbol, tolerance: float, is_patient: bool = True) -> ShortForm:
+    """The best that is found, which may miss the tolerance. Without patience, no slow method is asked to help it."""
     if law.free_symbols:
         if (density := law.density(x)) is None:
             raise SymbifError(
@@ -87,7 +90,7 @@ def short_form(law: Law, x: sp.Symbol, tolerance: float) -> ShortForm:
         return ShortForm(x, _exact_pieces(density), 0.0, "exact", {})
     if law.is_constant:
         raise SymbifError(f"The quantity is always {law.median():.6g}, so it has no density.")
-    search = _Search(law, x, tolerance)
+    search = _Search(law, x, tolerance, is_patient)
     best = None
     for found in search.candidates():
         if best is None or found.error < best.error:
@@ -108,8 +111,9 @@ def _exact_pieces(density: sp.Expr) -> list[Piece]:
 
 
 class _Search:
-    def __init__(self, law: Law, x: sp.Symbol, tolerance: float) -> None:
+    def __init__(self, law: Law, x: sp.Symbol, tolerance: float, is_patient: bool) -> None:
         self._law = law
+        self._is_patient = is_patient
         self._x = x
         self._tolerance = tolerance
         self._most = most_operations(tolerance)
@@ -164,11 +168,16 @@ class _Search:
         if law.target.inputs.draws:
             yield ByDraws(law, middle, self._atoms)
             return
-        if not law.promise or (not law.is_quick and self._tolerance >= 1e-4 and not self._atoms):
+        if isinstance(law, LineLaw) and not self._is_patient:
+            yield AlongLines(law.table, self._atoms)
+            return
+        if not law.promise or (not law.is_quick and self._tolerance >= _FINEST_ALONG_LINES and not self._atoms):
             with suppress(SymbifError):
                 lines = AimedLines(law.target, law.seed, sample, _FOR_NOISE * self._tolerance)
                 yield AlongLines(lines.table, self._atoms)
-                if not law.promise or law.with_error("cdf", middle)[1] > self._tolerance / ByTails.bulk_cells:
+                if not (law.promise and self._is_patient):
+                    return
+                if law.with_error("cdf", middle)[1] > self._tolerance / ByTails.bulk_cells:
                     return
         yield ByTails(law, middle, self._atoms)
 

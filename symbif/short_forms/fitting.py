@@ -30,7 +30,7 @@ class Fitter:
     """For the cells from `first` to before `last`. Each has its probability as its weight, and `floor` besides."""
 
     def __init__(self, cells: Cells, first: int, last: int, floor: float, cutoff: float = 1e-13) -> None:
-        """Singular values below `cutoff` times the largest are dropped, since they need huge coefficients that cancel."""
+        """Singular values below `cutoff` times the largest are dropped: they need huge coefficients that cancel."""
         self._cutoff = cutoff
         nodes, weights, owners = cells.rule
         own = slice(*np.searchsorted(owners, [first, last]))

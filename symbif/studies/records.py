@@ -8,9 +8,11 @@ import sympy as sp
 
 from symbif.core.estimate import Estimate
 from symbif.core.kinds import Kind, Outcome, Route
+from symbif.laws.law import ExactForm
 from symbif.model.model import Model
 from symbif.reduction.candidate import ByName
 from symbif.reduction.normal_form import Conditions
+from symbif.short_forms.choice import TOLERANCE, ShortForm, most_operations
 from symbif.studies.analysis import Branch
 from symbif.studies.sensitivity import Sensitivity
 
@@ -83,8 +85,19 @@ class LawRecord:
     mean_formula: sp.Expr | None = None
     obstacle: str | None = None
     """Why there is no density formula."""
-    integral: sp.Expr | None = None
-    """The density as an integral in one variable, where it has no closed form."""
+    exact_form: ExactForm | None = None
+    """Of a density that has no closed form."""
+    is_unstable: bool = False
+    """Whether the closed form loses its digits in double precision."""
+    short: ShortForm | None = None
+    """A formula to paste, which may be the closed form itself."""
+
+    @property
+    def shows_density(self) -> bool:
+        """Whether the closed form is the one for a screen."""
+        if self.density is None:
+            return False
+        return self.short is None or not (self.is_unstable or sp.count_ops(self.density) > most_operations(TOLERANCE))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from enum import IntEnum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,6 +18,8 @@ from symbif.laws.law import Law
 from symbif.methods.signs import sign_carrier
 from symbif.reduction.candidate import ByName, Candidate
 from symbif.reduction.normal_form import Conditions, Reduction
+from symbif.short_forms.choice import TOLERANCE, most_operations, short_form
+from symbif.short_forms.doubles import rounding_of
 from symbif.studies.analysis import Analysis
 from symbif.studies.records import (
     LEVELS,
@@ -28,6 +32,9 @@ from symbif.studies.records import (
     Verdict,
 )
 from symbif.studies.sensitivity import Sensitivity
+
+_UNSTABLE = 1e-6
+"""Of ∫|error|: a closed form that has lost ten of its sixteen digits."""
 
 
 def point_record(candidate: Candidate) -> PointRecord:
@@ -105,14 +112,24 @@ def variable_for(law: Law) -> sp.Symbol:
     return sp.Symbol(next(name for name in ("x", "y", "z", "w", "v", "xi") if name not in taken), real=True)
 
 
+class Formulas(IntEnum):
+    """Which of them a record needs. A short one may take a second or two."""
+
+    NONE = auto()
+    CLOSED = auto()
+    FOR_A_SCREEN = auto()
+    """A short one too, unless the closed form is itself short and stable."""
+    ALL = auto()
+
+
 @lru_cache(maxsize=16)
-def law_record(law: Law, name: str, with_formulas: bool = True) -> LawRecord:
+def law_record(law: Law, name: str, formulas: Formulas = Formulas.ALL) -> LawRecord:
     x = variable_for(law)
-    density = obstacle = integral = numbers = mean = None
-    if with_formulas:
+    density = obstacle = exact_form = numbers = mean = None
+    if formulas > Formulas.NONE:
         density = law.density(x)
         if density is None:
-            obstacle, integral = law.why_no_formula(x)
+            obstacle, exact_form = law.why_no_formula(x)
         else:
             law.require_consistency()
     if law.free_symbols:
@@ -120,9 +137,23 @@ def law_record(law: Law, name: str, with_formulas: bool = True) -> LawRecord:
             mean = law.mean()
     else:
         numbers = _numbers(law)
-    return LawRecord(
-        name, law.method, law.is_constant, bool(law.promise), x, density, numbers, mean, obstacle, integral
+    record = LawRecord(
+        name, law.method, law.is_constant, bool(law.promise), x, density, numbers, mean, obstacle, exact_form
     )
+    if formulas < Formulas.FOR_A_SCREEN or law.free_symbols or law.is_constant:
+        return record
+    return _with_short_form(record, law, formulas)
+
+
+def _with_short_form(record: LawRecord, law: Law, formulas: Formulas) -> LawRecord:
+    density = record.density
+    if density is not None:
+        record = replace(record, is_unstable=rounding_of(law, density, record.variable) > _UNSTABLE)
+        if formulas < Formulas.ALL and not record.is_unstable and sp.count_ops(density) <= most_operations(TOLERANCE):
+            return record
+    with suppress(SymbifError):
+        return replace(record, short=short_form(law, record.variable, TOLERANCE, is_patient=False))
+    return record
 
 
 def _numbers(law: Law) -> LawNumbers:
@@ -137,10 +168,10 @@ def _numbers(law: Law) -> LawNumbers:
     return LawNumbers(mean, mean_error, sd, sd_error, quantiles, float(max(law.error(quantiles))), law.support())
 
 
-def _record_or_reason(law: Callable[[], Law], name: str) -> LawRecord | str:
+def _record_or_reason(law: Callable[[], Law], name: str, formulas: Formulas) -> LawRecord | str:
     """A law that cannot be had must not cost the reader the probabilities."""
     try:
-        return law_record(law(), name)
+        return law_record(law(), name, formulas)
     except SymbifError as error:
         return str(error)
 
@@ -160,14 +191,15 @@ def _compared(other: Analysis | SymbifError) -> Compared | str:
 
 
 def analysis_record(
-    analysis: Analysis, compare: bool = False, sensitivity: Sensitivity | None = None
+    analysis: Analysis, compare: bool = False, sensitivity: Sensitivity | None = None, is_for_a_screen: bool = False
 ) -> AnalysisRecord:
     method = analysis.method
     candidate = analysis.reduction.candidate
     target = analysis.method.target
     critical_value = None
     if candidate:
-        critical_value = _record_or_reason(lambda: analysis.critical_value, candidate.system.parameter.name)
+        formulas = Formulas.CLOSED if is_for_a_screen else Formulas.ALL
+        critical_value = _record_or_reason(lambda: analysis.critical_value, candidate.system.parameter.name, formulas)
     has_sign = target.expression is not None and analysis.reduction.kind is not Kind.FOLD
     return AnalysisRecord(
         verdict=verdict_of(analysis),
@@ -179,7 +211,7 @@ def analysis_record(
         constant=method.factorisation.constant if method.factorisation else None,
         branches=analysis.branches,
         sign_carrier=sign_carrier(target.expression, target.inputs) if has_sign else None,
-        law=_record_or_reason(lambda: analysis.law, "c"),
+        law=_record_or_reason(lambda: analysis.law, "c", Formulas.FOR_A_SCREEN if is_for_a_screen else Formulas.ALL),
         critical_value=critical_value,
         comparison={name: _compared(other) for name, other in analysis.comparison.items()} if compare else None,
         sensitivity=sensitivity,

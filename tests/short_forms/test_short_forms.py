@@ -72,6 +72,7 @@ def test_a_closed_form_whose_terms_cancel_gives_way():
     formula = found.formula(X)
     assert in_doubles(formula)(0.01) == pytest.approx(found.pdf(0.01), rel=0.01)
     assert quad(in_doubles(formula), -np.inf, 0)[0] == pytest.approx(7 / 64, rel=1e-3)
+    assert "loses its digits" in run("analyze", "models/lorenz.yaml").stdout
 
 
 def test_a_tail_has_its_true_power():
@@ -87,15 +88,44 @@ def test_a_point_mass_is_named():
     assert "point mass" in repr(formula)
 
 
-def test_a_mixture_keeps_the_mellin_identities():
-    """E[(RY)ᵏ] = E[Rᵏ]·E[Yᵏ], for any real k. Scaling the quantity by 3 scales that by 3ᵏ."""
-    for scale in (1, 3):
-        formula = law(f"{scale}*a*(b + 1/b^2)", "Gamma(6, 1)", "Uniform(2, 3)").formula(X, 1e-6)
-        assert "mixture" in repr(formula)
-        for k in (-1.5, 0, 0.5, 1, 2):
-            residual = quad(lambda b, k=k: (b + b**-2) ** k, 2, 3)[0]
-            moment = quad(lambda x, k=k, own=formula: x**k * in_doubles(own)(x), 0, 500 * scale, limit=200)[0]
-            assert moment == pytest.approx(scale**k * residual * special.poch(6, k), rel=2e-5)
+def transform_of(formula, order, sign=1):
+    """E[|X|ᵒʳᵈᵉʳ] over one sign, by the trapezoidal rule in log|x|."""
+    x = np.exp(np.linspace(-25, 25, 5001))
+    return 0.01 * (x ** (order + 1) * np.nan_to_num(in_doubles(formula)(sign * x))).sum()
+
+
+@settings(max_examples=5)
+@given(st.integers(4, 9), st.sampled_from([1, -1, 0.5]), st.sampled_from([-2, 0.1, 3]), st.floats(-1, 1.5))
+def test_a_mixture_keeps_the_mellin_identities(shape, power, scale, order):
+    """E|kRYᵖ|ᵗ = |k|ᵗ·E[Rᵗ]·E[Yᵖᵗ]: scaling, a product and a power. Whole t give the moments, and 0 the mass."""
+    formula = law(f"{scale}*a^({power})*(b + 1/b^2)", f"Gamma({shape}, 1)", "Uniform(2, 2.5)").formula(X, 1e-5)
+    assert "mixture" in repr(formula)
+    for t in (order, 0, 1, 2):
+        residual = 2 * quad(lambda b, t=t: (b + b**-2) ** t, 2, 2.5)[0]
+        expected = abs(scale) ** t * residual * special.poch(shape, power * t)
+        assert transform_of(formula, t, np.sign(scale)) == pytest.approx(expected, rel=1e-4)
+    assert transform_of(formula, 0, -np.sign(scale)) == 0
+
+
+def test_normal_inputs_that_enter_linearly():
+    """ab − cd in standard normals has Laplace's density."""
+    formula = law("a*b - c*d", *["Normal(0, 1)"] * 4).formula(X)
+    assert distance(formula, lambda x: np.exp(-np.abs(x)) / 2, [-30, 0, 30]) <= formula.error <= 1e-3
+
+
+def test_a_quantity_that_rarely_exists():
+    """The fold needs a > b + c, which has the probability 1/144. Given that, a − b − c is exponential, as a is."""
+    laws = {"a": "Exponential(rate=11)", "b": "Exponential(rate=1)", "c": "Exponential(rate=1)"}
+    model = ode("x: p + (a - b - c)*x - x^3/3", laws, "p", kind="fold", near={"x": 1})
+    formula = symbif.analyze(model).law.formula(X)
+    rayleigh = stats.rayleigh(scale=22**-0.5)  # of |c| = √(a − b − c)
+    assert distance(formula, lambda x: rayleigh.pdf(-x), [-3, 0]) <= formula.error <= 2e-3
+
+
+def test_a_kink_is_a_knot():
+    formula = law("min(a, a^2/2) + a", "Uniform(1, 3)").formula(X)
+    assert distance(formula, lambda x: np.where(x < 4, 0.5 / np.sqrt(1 + 2 * x), 0.25), [1.5, 4, 6]) <= formula.error
+    assert formula.error <= 1e-3
 
 
 @given(st.integers(1, 6), st.randoms(use_true_random=True))
