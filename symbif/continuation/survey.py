@@ -146,7 +146,10 @@ class Surveyor:
                 starts = self.starter.polished(near.point, near.parameters, np.zeros(len(near), dtype=bool)).points
                 shrinkage = (last.scale / starts.scale).prod(axis=0)
                 if len(starts) and shrinkage.max() > _FAR_FINER:
-                    return branches_through(self.detector, starts.take([shrinkage.argmax()]), self.bounds, stepping)[0]
+                    again = branches_through(self.detector, starts.take([shrinkage.argmax()]), self.bounds, stepping)[0]
+                    # Where a rate overflows the new start stalls too, and what was found on the way must not be lost.
+                    if again.passes(self.field, branch.points.take([len(branch.points) // 2]), False).all():
+                        return again
         return branch
 
     def _not_on(self, branches: list[Branch], starts: Points, is_beside: bool = False) -> Points:

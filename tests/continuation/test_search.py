@@ -126,3 +126,12 @@ def test_the_branch_of_a_tiny_negative_state_is_switched_to():
     rate = f"y: 4e-8*y*(p*(1 - {share}) - 1 - 1.13/(1 + 3*{share}))"
     kinds = [kind for kind, _ in found(ode(rate, {}, "p", range=(0.5, 3), near={"y": 0}))]
     assert kinds == ["fold", "transcritical"]
+
+
+def test_a_branch_that_ends_where_a_rate_overflows_keeps_its_points():
+    """With no range, the reduced axon's branch goes on to −4,200 mV. A plain tracker has its Hopf point at 8.817003."""
+    equations = {"v": "J - 120*m^3*(0.8 - n)*(v - 115) - 36*n^4*(v + 12) - 0.3*(v - 10.5989)", "n": "a - (a + b)*n"}
+    rates = {"a": "0.01*(10 - v)/(exp(1 - v/10) - 1)", "b": "0.125*exp(-v/80)", "m": "k/(k + 4*exp(-v/18))"}
+    rates["k"] = "0.1*(25 - v)/(exp(2.5 - v/10) - 1)"
+    model = symbif.Model(equations, {"J": 20}, symbif.Bifurcation("J"), definitions=rates, initial={"v": 20, "n": 0})
+    assert min(point.value for point in symbif.find(model)) == pytest.approx(8.817003)
