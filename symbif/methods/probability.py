@@ -31,6 +31,8 @@ _QUADRATURE_TOLERANCES = (1e-10, 1e-10, 1e-8)
 """By the number of inputs: what a formula reaches in about a second."""
 _SOBOL_TOLERANCE = 1e-3
 """Likewise, for more inputs."""
+_NEVER_MET = 1e-16
+"""A probability that is lost in the rounding of the others."""
 
 
 @dataclass(frozen=True)
@@ -175,15 +177,20 @@ def _as_one_ratio(target: Target) -> Target | None:
     return None
 
 
-def require_real(expressions: list[sp.Expr], inputs: Inputs) -> None:
-    """Refuse a part in the random inputs alone that is not real on all of their range."""
+def require_real(expressions: list[sp.Expr], inputs: Inputs, is_ode: bool = False) -> None:
+    """Refuse a part in the random inputs alone that is not real on all of their range.
+
+    An ODE's rates may fail where no method goes, as a published model's do once every parameter is lognormal.
+    """
     for expression in expressions:
         for node, condition in real_conditions(expression).items():
             if condition.free_symbols <= inputs.marginals.keys():
                 outside = shares_of(Target.of(condition, inputs), Effort(1e-4)).negative
+                if is_ode and outside.value + outside.error < _NEVER_MET:
+                    continue
                 if outside.value > 0 or (outside.exact is not None and outside.exact != 0):
                     size = f"probability {outside.value:.4g}" if outside.value else "a probability too small for floats"
                     raise SymbifError(
                         f"{node} is not real where {condition} < 0, which has {size}. "
-                        "Give its inputs distributions that stay in range, such as TruncatedNormal or LogNormal."
+                        "Give its inputs distributions that stay in range, such as TruncatedNormal, or narrower ones."
                     )

@@ -103,7 +103,7 @@ def _described(branch: Branch, parameter: str) -> str:
     values = branch.points.point[-1]
     stable = branch.spectrum.unstable == 0
     if stable.all():
-        stability = "stable"
+        stability = "neutral" if neutral_samples(branch.spectrum).all() else "stable"
     elif stable.any():
         stability = "partly stable"
     else:

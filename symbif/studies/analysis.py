@@ -156,7 +156,9 @@ def analyse(
     model: Model, settings: Settings, effort: Effort, route: Route, workload: Workload, check: bool
 ) -> Analysis:
     if isinstance(model, Model) and not model.inputs.free_symbols:
-        require_real(list(model.system.rates) if model.system else [model.coefficient], model.inputs)
+        require_real(
+            list(model.system.rates) if model.system else [model.coefficient], model.inputs, is_ode=bool(model.system)
+        )
     reduction = reduce(model, route)
     analysis = _analysed(reduction, settings, effort, workload, None)
     unstable = _unstable(reduction, analysis.method.target, effort.seed, workload)

@@ -33,22 +33,23 @@ def chosen_start(
     field = starter.field
     where = f"{field.free[0]} = {number_text(level)}"
     equilibria = _equilibria(starter, level, hints[0].keys() >= set(field.states))
-    behaviour = ""
-    if not len(equilibria):
-        guess = np.append(np.nan_to_num(starter.given, nan=1.0), level)
-        (equilibria, _), run = starter.in_the_long_run(guess)
-        behaviour = f"{orbit_text(Orbit(field, level, run, bool(np.isnan(starter.given).any())))} "
-    is_stable = spectrum_at(field, equilibria).is_stable if len(equilibria) else np.zeros(0, dtype=bool)
+    is_stable = _are_stable(starter, equilibria)
     if not is_stable.any():
-        found = "Every equilibrium that was found is unstable"
-        if not len(equilibria):
-            is_negative = starter.finds_only_negative(np.array([level]))
-            found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was found"
-        raise SymbifError(
-            f"{found} at {where} for nominal values, so the system has no state to rest in. "
-            f"{'' if len(equilibria) else behaviour}Under 'scenario:', move 'from:' to where it has one, or add rough "
-            f"values such as 'start: {{{field.states[0]}: 1}}'."
-        )
+        guess = np.append(np.nan_to_num(starter.given, nan=1.0), level)
+        (reached, _), run = starter.in_the_long_run(guess)
+        equilibria = _distinct(joined([equilibria, reached]))
+        is_stable = _are_stable(starter, equilibria)
+        if not is_stable.any():
+            found = "Every equilibrium that was found is unstable or neutral"
+            if not len(equilibria):
+                is_negative = starter.finds_only_negative(np.array([level]))
+                found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was found"
+            behaviour = orbit_text(Orbit(field, level, run, bool(np.isnan(starter.given).any())))
+            raise SymbifError(
+                f"{found} at {where} for nominal values, so the drift has no stable start. {behaviour} Under "
+                "'scenario:', move 'from:' to where it has one, or add rough values such as "
+                f"'start: {{{field.states[0]}: 1}}'."
+            )
     table = physical.states(equilibria)
     options = np.flatnonzero(is_stable)
     for hint in hints:
@@ -69,6 +70,10 @@ def chosen_start(
             "drift begins in the nearest stable one."
         )
     return equilibria.take(options), notes
+
+
+def _are_stable(starter: Starter, equilibria: Points) -> Array:
+    return spectrum_at(starter.field, equilibria).is_stable if len(equilibria) else np.zeros(0, dtype=bool)
 
 
 def _hinted(table: Array, names: Sequence[sp.Symbol], hint: Hint) -> tuple[Array, Array]:

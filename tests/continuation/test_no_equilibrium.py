@@ -33,3 +33,9 @@ def test_risk_says_why_there_is_no_start():
 
 def test_diagram_says_why_it_is_empty():
     assert "x grows without bound" in str(symbif.diagram(ode("x: p + exp(-x)", {}, "p"), {"p": (1, 2)}))
+
+
+def test_a_drift_with_no_stable_start_says_what_the_model_does():
+    model = ode("x: p*x - y - x*(x^2 + y^2); y: x + p*y - y*(x^2 + y^2)", {}, "p")
+    with pytest.raises(symbif.SymbifError, match=r"unstable.*x and y oscillate"):
+        symbif.risk(model, symbif.Scenario(1, 2))

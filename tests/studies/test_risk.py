@@ -122,3 +122,19 @@ def test_two_boundaries_at_right_angles(seed):
     result = symbif.risk(model, Scenario(-2, "Normal(0.559, 0.086)", {"x": 0, "y": 0}), seed=seed)
     reached = integrate.quad(lambda a: stats.norm.sf(a, 0.559, 0.086), 0, 1)[0]
     assert_honest(result.probability["tipped"], reached * stats.norm.cdf(-0.754), 1e-3)
+
+
+def test_rates_may_be_undefined_where_no_realisation_goes():
+    """The fold lies at p = √a, and a is negative with a probability of 1e-23."""
+    model = ode("x: p - sqrt(a) + x^2", {"a": "Normal(1, 0.1)"}, "p")
+    assert_honest(symbif.risk(model, symbif.Scenario(-1, 1.1)).probability["tipped"], stats.norm.cdf(2.1), 1e-6)
+    with pytest.raises(symbif.SymbifError, match="not real"):
+        symbif.risk(ode("x: p - sqrt(a) + x^2", {"a": "Normal(1, 0.2)"}, "p"), symbif.Scenario(-1, 1.1))
+
+
+def test_the_sampled_way_back(monkeypatch):
+    """The upper fold lies at p = 2/3 + a + b + c, and the lower one at −2/3 + a + b + c, so half can come back."""
+    monkeypatch.setattr("symbif.studies.risk.returns._BATCHES", np.inf)
+    model = ode("x: p - a - b - c + x - x^3/3", dict.fromkeys("abc", "Normal(0, 0.1)"), "p")
+    found = symbif.risk(model, Scenario(-2 / 3, 2, start={"x": -2})).to_dict()["reversible"]
+    assert "samples" in found["method"] and abs(found["value"] - 0.5) <= found["error"] < 0.2

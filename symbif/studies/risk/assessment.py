@@ -30,6 +30,7 @@ from symbif.studies.risk import limits
 from symbif.studies.risk.audit import THOROUGH, Audit, audit_of, too_close_to_call
 from symbif.studies.risk.formulas import with_formulas
 from symbif.studies.risk.realisations import Realisations, Seen
+from symbif.studies.risk.returns import sampled_returns
 from symbif.studies.sensitivity import Sensitivity, points_for, sobol_indices
 from symbif.tipping.courses import GENTLE, TIPPING, Met
 
@@ -107,8 +108,12 @@ class Risk:
         tipped = self.probability[Fate.TIPPED]
         if not tipped.value:
             return tipped
-        found = self._share(self.realisations.by_return, is_rough=is_rough)
+        found = (is_rough and self._sampled_returns) or self._share(self.realisations.by_return, is_rough=is_rough)
         return replace(found, error=min(found.error, max(found.value, tipped.value + tipped.error - found.value)))
+
+    @cached_property
+    def _sampled_returns(self) -> Estimate | None:
+        return sampled_returns(self.realisations, self.probability[Fate.TIPPED], self.effort.seed)
 
     def tipped_by(self, value: float, is_rough: bool = False) -> Estimate:
         realisations = self.realisations
@@ -206,7 +211,7 @@ def _goal_of(realisations: Realisations, effort: Effort) -> Goal:
 def assess(model: Model, scenario: Scenario | None, effort: Effort, workload: Workload, check: bool) -> Risk:
     """`check` makes the audit larger."""
     if not model.inputs.free_symbols:
-        require_real(list(system_of(model).rates), model.inputs)
+        require_real(list(system_of(model).rates), model.inputs, is_ode=True)
     realisations = Realisations(model, scenario, workload)
     notes = [*realisations.problem.notes, *realisations.drifter.notes, *draws_notes(model)]
     realisations.try_shortcut(effort.seed)
