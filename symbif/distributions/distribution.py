@@ -27,6 +27,8 @@ class Distribution(Marginal):
     arguments: tuple[sp.Expr, ...]
     spelling: dict[str, sp.Expr] | None = field(default=None, compare=False)
     """The arguments as the user named them, if those are not the family's own."""
+    fewest_for_table = 16
+    """SciPy's overhead in three calls costs as much as the table."""
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from symbif.distributions.quantile_table import WORTHWHILE, QuantileTable
+from symbif.distributions.quantile_table import SIZE, QuantileTable
 from symbif.distributions.transform import Signed
 from symbif.expressions.floats import Array
 
@@ -26,6 +26,8 @@ class Marginal(ABC):
 
     accuracy = 5e-14
     """Relative, of `cdf` and `sf`."""
+    fewest_for_table = 2 * SIZE
+    """Scores in one call. A table of quantiles then repays its cost at once."""
 
     @property
     @abstractmethod
@@ -64,7 +66,7 @@ class Marginal(ABC):
 
     def from_sampled_scores(self, z: Array) -> Array:
         """The same as `from_score`, to 3e-14 in the score, and quicker for many."""
-        return self._table(z) if z.size >= WORTHWHILE else self.from_score(z)
+        return self._table(z) if z.size >= self.fewest_for_table else self.from_score(z)
 
     @cached_property
     def _table(self) -> QuantileTable:

@@ -8,16 +8,16 @@ from numpy.polynomial import chebyshev
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
 
-_REACH = 8.0
+_REACH = 12.0
 """In normal scores. Hardly a point lies beyond."""
-_PIECES = 64
-_NODES = chebyshev.chebpts1(11)
-"""On a quarter of a score they give all digits of any quantile that changes by less than a factor of 2 there."""
+_PIECES = 96
+_NODES = chebyshev.chebpts1(13)
+"""On a quarter of a score they give all digits of any quantile that changes by less than a factor of 4 there."""
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _ACCURACY = 1e-13
 """Of a piece's range, and so 2.5e-14 in the score: the accuracy of SciPy's own quantiles."""
-WORTHWHILE = 4 * _PIECES * len(_NODES)
-"""Scores in one call, from which the table repays its own cost at once."""
+SIZE = _PIECES * len(_NODES)
+"""The exact values that a table takes."""
 
 
 class QuantileTable:

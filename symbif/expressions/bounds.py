@@ -17,6 +17,8 @@ Box = Mapping[sp.Symbol, tuple[float, float]]
 
 _MOST_BOXES = 4000
 """A fraction of a second. A sign that so many leave open is treated as unknown."""
+_SETTLING = 4
+"""Halvings over which the greatest value so far is watched."""
 _CLUSTER = 200
 """So many boxes around one extreme survive by their loose bounds alone, and are worth the bounds on their slopes."""
 
@@ -138,6 +140,8 @@ def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> f
         boxes.keep(promising)
         if len(boxes) > _MOST_BOXES:
             break
+        if len(boxes) > _CLUSTER and np.isinf(ceiling) and 0 < 2 * history[-_SETTLING] < best:
+            return np.inf  # it is still growing, and no bound is in sight
         is_clustered |= len(boxes) > _CLUSTER and np.isfinite(ceiling) and not expression.has(*KINKS)
         if is_clustered:
             is_regular = np.all([np.isfinite(bound.high - bound.low), *(held.low > 0 for held in possible)], axis=0)
@@ -145,6 +149,6 @@ def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> f
         boxes.split()
     # Towards infinity a bound such as that of x/(1 + x) never tightens, although the values have long settled.
     far_out = len(boxes) and np.maximum(np.abs(boxes.low), np.abs(boxes.high)).max() > 1e30
-    if far_out and len(history) > 4 and history[-4] == best:
+    if far_out and len(history) > _SETTLING and history[-_SETTLING] == best:
         ceiling = best
     return np.inf if ceiling > 1e100 else float(ceiling)

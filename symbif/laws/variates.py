@@ -9,6 +9,11 @@ from symbif.integration.target import Target
 
 _WIDE = 3.0
 """The spread of normal scores at which a half-space of probability 1e-15 still holds one point in 250."""
+_RARE = 1e-3
+_TRIAL = 20_000
+"""Points that tell whether it exists so seldom."""
+_FEWEST = 200
+"""Points at which it exists, among which to draw."""
 
 
 def variates(target: Target, count: int, generator: np.random.Generator) -> Array:
@@ -29,13 +34,13 @@ def resampled_if_rare(target: Target, count: int) -> Array | None:
     if target.expression is None or not target.conditions or target.inputs.draws:
         return None
     generator = np.random.default_rng(0)
-    shape = (100 * count, len(target.inputs.symbols))
-    if np.isfinite(target.at_scores(generator.standard_normal(shape))[0]).sum() >= count / 10:
+    depth = len(target.inputs.symbols)
+    if np.isfinite(target.at_scores(generator.standard_normal((_TRIAL, depth)))[0]).mean() >= _RARE:
         return None
-    z = _WIDE * generator.standard_normal((10 * shape[0], shape[1]))
+    z = _WIDE * generator.standard_normal((10 * _TRIAL, depth))
     value = target.at_scores(z)[0]
     exists = np.isfinite(value)
-    if exists.sum() <= count:
+    if exists.sum() <= min(count, _FEWEST):
         return None
     weights = special.softmax(-(1 - _WIDE**-2) * (z[exists] ** 2).sum(axis=1) / 2)
     return np.asarray(generator.choice(value[exists], count, p=weights))

@@ -26,6 +26,7 @@ from symbif.integration.sobol import CAUTION
 from symbif.integration.target import Target
 from symbif.laws.lines import LineLaw
 from symbif.laws.profiles import Table
+from symbif.methods.signs import undecided_conditions
 
 _NODES = 49
 """On each line, at least. Half as many leave a spline's slope only three digits."""
@@ -44,7 +45,7 @@ _RAREST = 1e-6
 class AimedLines(LineLaw):
     def __init__(self, target: Target, seed: int, sample: Array, goal: float) -> None:
         """`sample` has typical values, and `goal` is for the sum of the cells' standard errors."""
-        super().__init__(with_normals_merged(target), seed, 2 * WORK)
+        super().__init__(_with_normals_merged(_with_plain_conditions(target)), seed, 2 * WORK)
         self._node_count = max(self._node_count, _NODES)
         self._levels = np.quantile(sample, np.linspace(0, 1, _CELLS + 1)[1:-1])
         self._allowed = goal
@@ -99,7 +100,14 @@ class AimedLines(LineLaw):
         return table
 
 
-def with_normals_merged(target: Target) -> Target:
+def _with_plain_conditions(target: Target) -> Target:
+    """As polynomials where they are quotients, since an edge at a pole is found only by bisection."""
+    if target.expression is None:
+        return target
+    return Target.of(target.expression, target.inputs, undecided_conditions(target))
+
+
+def _with_normals_merged(target: Target) -> Target:
     """Normal inputs that enter linearly, given the others, are one: Σ wᵢNᵢ = Σ wᵢμᵢ + √(Σ wᵢ²σᵢ²)·Z.
 
     The slope in Z vanishes only where all the wᵢ do.
