@@ -22,6 +22,8 @@ _MOST_OPERATIONS = 80
 """In the formula. Longer ones that come from real models never have the structure that the rules need."""
 _MOST_STEPS = 40
 """Parts whose density is sought, over all the ways of taking the formula apart."""
+_MOST_TERMS = 12
+"""Of a density that is to be multiplied by another. The table takes seconds to fail on a longer one."""
 
 
 class Obstacle(NoRule):
@@ -160,8 +162,8 @@ class _Search:
                 return found
         with suppress(NoRule):  # polynomial pieces have a Mellin transform, and so serve with any number of factors
             return of_product(Product(constant, (*map(as_mellin_factor, residuals), *exact)))
-        if found is None and residuals and len(exact) > 1:
-            found = multiplied([*residuals, of_product(Product(sp.S.One, exact))])
+        if found is None and residuals and len(exact) > 1 and _is_short(together := Product(sp.S.One, exact)):
+            found = multiplied([*residuals, of_product(together)])
         if found is None:
             raise NoRule
         return found
@@ -172,6 +174,13 @@ def _sum(total: sp.Expr, random: set[sp.Symbol], part: Callable[[sp.Expr], Densi
     # A normal term comes last: the table cannot integrate the error functions that it leaves.
     densities = sorted(map(part, terms), key=_is_gaussian)
     return image(reduce(lambda a, b: sum_of(a, b, original), densities), T + (total - sp.Add(*terms)))
+
+
+def _is_short(product: Product) -> bool:
+    """Whether its density is. With a bounded factor, a gamma of whole shape n is written out in n terms."""
+    terms = [term for sign in product.signs for term in product.terms(sign, _MOST_TERMS) or []]
+    shapes = [kernel.a for term in terms for kernel in term.kernels if kernel.a.is_Integer]
+    return len(terms) <= len(product.signs) or max(shapes, default=0) <= _MOST_TERMS
 
 
 def _is_gaussian(density: Density) -> bool:
