@@ -114,8 +114,8 @@ def _root(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr | None:
         above, below = (polynomial_in(part, symbol) for part in sp.fraction(form))
         if above and below and max(len(above), len(below)) == 2:
             (n0, n1), (d0, d1) = ([*part, sp.S.Zero][:2] for part in (above, below))
-            root = (X * d0 - n0) / (n1 - X * d1)
-            return min(root, factored(root), key=written_size)
+            roots = [(sign * X * d0 - sign * n0) / (sign * n1 - sign * X * d1) for sign in (1, -1)]
+            return min(*roots, factored(roots[0]), key=lambda root: len(str(root)))
     return None
 
 

@@ -22,6 +22,8 @@ _TOLERANCES = (1e-12, 1e-10, 1e-6)
 """By the number of inputs: what is reached in under a second."""
 _MOST_POINTS = 2e7
 """Of the quadrature: a few seconds. A singularity in three inputs would take minutes."""
+_MOST_WORK_WITH_AN_EDGE = 0.4
+"""A formula of 120 steps. In three inputs, where a longer one ceases to exist uses up those points in half a minute."""
 _STEPS = 0.47, 0.33
 """Of two trapezoidal rules in the scores, which share no point but 0. They have a fiftieth of the quadrature's."""
 _ROUNDING = 1e-11
@@ -50,7 +52,10 @@ def expectation(target: Target, order: complex, centre: float = 0.0, seed: int =
         block = next(sobol_scores(len(inputs.symbols), seed, power, 0))
         return np.array([powers(target.at_scores(z)[0]) for z in block])
 
-    by_quadrature = len(inputs.symbols) <= MOST_DIMENSIONS and not inputs.draws
+    is_too_costly = (
+        len(inputs.symbols) == MOST_DIMENSIONS and target.conditions and target.work > _MOST_WORK_WITH_AN_EDGE
+    )
+    by_quadrature = len(inputs.symbols) <= MOST_DIMENSIONS and not (inputs.draws or is_too_costly)
     sampled = sample(_PILOT_POWER if by_quadrature else _SOBOL_POWER)
     sizes = np.abs(sampled).mean(axis=(0, 1))
     try:

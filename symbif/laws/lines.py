@@ -84,6 +84,7 @@ class LineLaw(Law):
         self._reach = 7.0 if self._depth == 1 else 5.0
         self._bracket_mass = 1e-11 if self._depth == 1 else _GOAL / 10
         self._most_power = _MOST_POWER
+        self._near_zero: float | None = None
         self._node_count = _NODES.get(self._depth, _OTHERWISE_NODES)
         self.method = "splines along lines"
 
@@ -176,7 +177,7 @@ class LineLaw(Law):
             part, work = self._tabulated(lines, np.repeat(np.arange(REPLICATES), block.shape[1]), weights.ravel())
             parts.append(part)
             spent += work
-            yield Table(self._reach, Profiles(*map(np.concatenate, zip(*parts)))), spent
+            yield Table(self._reach, Profiles(*map(np.concatenate, zip(*parts))), self._near_zero), spent
 
     def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
         value, error = self._from_splines(function, x)

@@ -98,7 +98,8 @@ def _spline_coefficients(heights: Array) -> Array:
 class Table:
     """The profiles through all their nodes, and through every other one."""
 
-    def __init__(self, reach: float, profiles: Profiles) -> None:
+    def __init__(self, reach: float, profiles: Profiles, near_zero: float | None = None) -> None:
+        """With `near_zero`, it is the logarithm of any larger size that is interpolated."""
         self.reach = reach
         self.profiles = profiles
         self.masses = profiles.weight * normal_mass(profiles.low, profiles.high)
@@ -115,6 +116,7 @@ class Table:
             profiles.values[some], [0.25, 0.5, 0.75], weights=np.abs(weights) + 1e-300, method="inverted_cdf"
         )
         self.width = float(self.quartiles[2] - self.quartiles[0]) or float(np.ptp(profiles.values)) or 1.0
+        self._centre, self._unit = (0.0, near_zero) if near_zero else (self.quartiles[1], _SQUEEZE * self.width)
         self.fine = Curves(self, profiles.values)
 
     @cached_property
@@ -149,10 +151,10 @@ class Table:
         return [Curves(self, self.stretched(self.fine.heights + ripple)) for ripple in ripples]
 
     def squeezed(self, x: Array) -> Array:
-        return np.asarray(np.arcsinh((x - self.quartiles[1]) / (_SQUEEZE * self.width)))
+        return np.asarray(np.arcsinh((x - self._centre) / self._unit))
 
     def stretched(self, y: Array) -> Array:
-        return np.asarray(self.quartiles[1] + _SQUEEZE * self.width * np.sinh(y))
+        return np.asarray(self._centre + self._unit * np.sinh(y))
 
     def estimate(self, sums: Callable[["Curves"], Array]) -> tuple[Array, Array]:
         """Halving the nodes' spacing gains a factor of 16 where the profile is smooth, and of 2 at worst."""

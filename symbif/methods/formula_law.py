@@ -132,13 +132,14 @@ class FormulaSearch:
         if not conditions:
             form = mellin_barnes(factorise(target.expression, self._inputs))
         if not form:
-            options = [own for own in (self._convolution(), self._implicit(conditions)) if own is not None]
-            form = min(options, key=_length, default=None)
+            form = self._implicit(conditions)
+            if (convolution := self._convolution(np.inf if form is None else _length(form))) is not None:
+                form = convolution
         return self.reason(), None if form is None else written(form)
 
-    def _convolution(self) -> sp.Expr | None:
+    def _convolution(self, longest: float) -> sp.Expr | None:
         found = self._found
-        if isinstance(found, Obstacle) or found.obstacle is None:
+        if isinstance(found, Obstacle) or found.obstacle is None or written_size(as_piecewise(found.pieces)) > longest:
             return None
         pieces = self._checked(found.pieces, "pdf")
         return as_piecewise(pieces) if pieces else None
@@ -156,11 +157,9 @@ class FormulaSearch:
         return form._replace(constant=form.constant / sp.Float(exists.value, int(digits)))
 
 
-def _length(form: ExactForm) -> int:
-    """Limits that are written out are worth a form twice as long as one that leaves them to a condition."""
-    if isinstance(form, Parametric):
-        return 0
-    return 2 * written_size(form.expression) if isinstance(form, SolvedIntegral) else written_size(form)
+def _length(form: Parametric | SolvedIntegral) -> int:
+    """Of the longest convolution that is to be preferred. Limits that are written out are worth twice the length."""
+    return 0 if isinstance(form, Parametric) else 2 * written_size(form.expression)
 
 
 def _named(branch: sp.Expr) -> str:

@@ -138,8 +138,7 @@ def law_data(law: LawRecord | str) -> Data:
         data |= {"no_closed_form": law.obstacle, **_exact_form_data(law)}
     if law.density is not None and law.numbers:
         data["density_is_unstable"] = law.is_unstable
-    if law.short:
-        data["formula"] = short_data(law.short)
+    data["formula"] = law.short and short_data(law.short)
     if numbers := law.numbers:
         data |= {
             "mean": number(numbers.mean),

@@ -138,7 +138,7 @@ def source_code(form: ShortForm, name: str) -> str:
     reached = None
     for piece in form.pieces:
         test = language.piece.format(low=code(piece.low), high=code(piece.high))
-        lines.append(test if piece.low == reached else test.replace("<=", "<"))
+        lines.append(test if piece.low == reached and piece.holds_at_low(form.variable) else test.replace("<=", "<"))
         lines += [language.meaning.format(code(own)) for own in piece.meanings]
         lines.append(language.value.format(code(piece.shown)))
         reached = piece.high

@@ -28,8 +28,9 @@ from symbif.laws.lines import LineLaw
 from symbif.laws.profiles import Table
 from symbif.methods.signs import undecided_conditions
 
-_NODES = 49
-"""On each line, at least. Half as many leave a spline's slope only three digits."""
+_NODES = {1: 513, 2: 129}
+_OTHERWISE_NODES = 49
+"""On each line, by the number of inputs. With 25, a spline's slope has only three digits."""
 _CELLS = 48
 _MOST_POWER = 11
 """Of two, of the lines in each replicate. The most take 100 MB and two seconds."""
@@ -38,18 +39,23 @@ _QUICK_GAIN = 4.0
 _MOST_DIRECTIONS = 8
 _CROSSING_WORK = 3.0
 """Of a line and one of those levels. The fit's cells are three times as many, and are asked of two splines."""
+_MANY_SCALES = 50.0
+"""Between the deciles. A quantity of one sign that is spread so widely is smooth only in its logarithm."""
 _RAREST = 1e-6
 """Lines then reach 7.2 normal scores, as far as their brackets do."""
 
 
 class AimedLines(LineLaw):
     def __init__(self, target: Target, seed: int, sample: Array, goal: float) -> None:
-        """`sample` has typical values, and `goal` is for the sum of the cells' standard errors."""
+        """`sample` has typical values in order, and `goal` is for the sum of the cells' standard errors."""
         super().__init__(_with_normals_merged(_with_plain_conditions(target)), seed, 2 * WORK)
-        self._node_count = max(self._node_count, _NODES)
+        self._node_count = _NODES.get(self._depth, _OTHERWISE_NODES)
         self._levels = np.quantile(sample, np.linspace(0, 1, _CELLS + 1)[1:-1])
         self._allowed = goal
         self._most_power = _MOST_POWER
+        least, small, large = np.quantile(np.abs(sample), [0.01, 0.1, 0.9])
+        if large > _MANY_SCALES * small and (sample[0] > 0 or sample[-1] < 0):
+            self._near_zero = float(least)
 
     def across_the_lines(self, first_power: int) -> Iterator[tuple[Array, Array]]:
         if self._depth - 1 > len(GENERATOR):

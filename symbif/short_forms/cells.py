@@ -5,7 +5,7 @@ distribution function is rough. Their differences from a formula's then add up t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -108,7 +108,9 @@ class Cells:
         """A bound on ∫|formula − density|, with the law's own error. It is infinite if a value is negative or NaN."""
         nodes, weights, owners = self.rule
         values = np.broadcast_to(density(nodes), nodes.shape)
-        values = np.where(np.isnan(values) & (np.abs(nodes) < _SMALLEST * self.width), 0.0, values)
+        beside = np.abs(nodes - self.knots[:, None]).min(axis=0)
+        is_on_a_knot = beside < _SMALLEST * self.width + 4 * np.spacing(np.abs(nodes))
+        values = np.where(~np.isfinite(values) & is_on_a_knot, 0.0, values)
         if not (np.isrealobj(values) and (values >= 0).all()):
             return np.inf
         return self.distance(np.bincount(owners, weights * values, len(self.masses))) + self.doubt
@@ -136,16 +138,45 @@ def cells_of(reference: Reference, knots: Array, sample: Array, tolerance: float
 
 
 def refined(cells: Cells, reference: Reference, ends: list[float]) -> Cells:
-    """With these edges too, and where the reference has no noise to gain by it, with every cell halved.
+    """With every cell halved, and with these edges. A formula may swing unseen in the cells to which it was fitted.
 
-    A formula is measured on these, since it may swing unseen within the cells to which it was fitted.
+    A reference that is noisy or slow is not asked again. Its cells are split by interpolation.
     """
     more = [np.array([end for end in ends if cells.edges[0] < end < cells.edges[-1]])]
-    for stretch in map(Stretch._make, pairwise(cells.knots)) if reference.resolves_tails else ():
+    for stretch in map(Stretch._make, pairwise(cells.knots)):
         y = stretch.y_of(cells.edges[(stretch.low < cells.edges) & (cells.edges < stretch.high)])
         more.append(stretch.x_of((y[1:] + y[:-1]) / 2)[0])
     edges = np.union1d(cells.edges, np.concatenate(more))
-    return Cells(edges, *reference.masses(edges), cells.knots, cells.rough)
+    if reference.can_refine:
+        return Cells(edges, *reference.masses(edges), cells.knots, cells.rough)
+    owners = np.searchsorted(cells.edges, edges[:-1], side="right") - 1
+    shares = _interpolated_shares(cells, edges, owners)
+    return replace(cells, edges=edges, masses=shares * cells.masses[owners], noise=shares * cells.noise[owners])
+
+
+@np.errstate(all="ignore")
+def _interpolated_shares(cells: Cells, edges: Array, owners: Array) -> Array:
+    """Each part's share of its cell, from a spline through the logit of each stretch's distribution function."""
+    from scipy.interpolate import CubicSpline
+
+    masses = np.zeros(len(owners))
+    for stretch in map(Stretch._make, pairwise(cells.knots)):
+        first, last = np.searchsorted(cells.edges, stretch)
+        y = stretch.y_of(cells.edges[first + 1 : last])
+        logits = _logits(cells.masses[first:last])
+        if (is_known := np.isfinite(logits) & (np.diff(y, prepend=-np.inf) > 0)).sum() > 1:
+            first, last = np.searchsorted(edges, stretch)
+            own = CubicSpline(y[is_known], logits[is_known], extrapolate=False)(stretch.y_of(edges[first : last + 1]))
+            masses[first:last] = np.where(own[1:] < 0, np.diff(special.expit(own)), -np.diff(special.expit(-own)))
+    # Where the spline does not reach or does not rise, a cell is shared by length.
+    is_sound = np.bincount(owners, ~(masses > 0))[owners] == 0
+    masses = np.where(is_sound, masses, np.diff(edges.clip(-_LARGEST * cells.size, _LARGEST * cells.size)))
+    return np.asarray(masses / np.bincount(owners, masses)[owners])
+
+
+def _logits(masses: Array) -> Array:
+    """Of the distribution function at the inner edges of these cells. It is nearly straight in every tail."""
+    return np.asarray(np.log(np.cumsum(masses[:-1]) / np.cumsum(masses[:0:-1])[::-1]))
 
 
 def _inner(stretch: Stretch, quantiles: Array, sample: Array) -> Array:
@@ -192,14 +223,12 @@ def _where_rough(reference: Reference, edges: Array, stretches: list[Stretch], t
         y = stretch.y_of(edges[first + 1 : last])
         if len(y) < 7:
             continue
-        # The quintic is in the logit of the distribution function, which is nearly straight in every tail.
-        below = np.cumsum(masses[first : last - 1])
-        above = np.cumsum(masses[last - 1 : first : -1])[::-1]
-        places, heights = (sliding_window_view(part, 7) for part in (y, np.log(below / above)))
+        logits = _logits(masses[first:last])
+        places, heights = (sliding_window_view(part, 7) for part in (y, logits))
         gaps = places[:, :, None] - places[:, None] + np.eye(7)
         weights = np.prod(gaps[:, [3]], axis=2) / np.prod(gaps, axis=2)
         surplus = np.abs((weights * heights).sum(axis=1)) / np.linalg.norm(weights, axis=1)
-        surplus *= (below * above / (below + above))[3:-3]
+        surplus *= masses[first:last].sum() * (special.expit(logits) * special.expit(-logits))[3:-3]
         own = 3 + np.flatnonzero(np.isfinite(surplus) & (surplus > _ROUGH * tolerance + noise[first + 3 : last - 4]))
         cells = np.union1d(own, own - 1).astype(int)
         middles.append(stretch.x_of((y[cells] + y[cells + 1]) / 2)[0])

@@ -15,8 +15,8 @@ from symbif.laws.law import Law
 from symbif.laws.lines import LineLaw
 from symbif.short_forms.aimed_lines import AimedLines
 from symbif.short_forms.cells import Cells, cells_of, refined
-from symbif.short_forms.doubles import in_doubles, is_programmable, rounding_of
-from symbif.short_forms.outline import Outline, outline_of
+from symbif.short_forms.doubles import in_doubles, is_programmable, reparsable, rounding_of, rounds_below_zero
+from symbif.short_forms.outline import Outline, outline_of, weight_beyond_zero
 from symbif.short_forms.pieces import Piece, PieceFinder
 from symbif.short_forms.reference import AlongLines, ByDraws, ByTails, Reference
 from symbif.short_forms.scale_mixture import ScaleMixture, scale_rules
@@ -27,12 +27,14 @@ TOLERANCE = 1e-3
 _MOST_OPERATIONS = {1e-3: 200, 1e-6: 400}
 _SHORT_MIXTURE = 0.4
 """Of those. A longer one is no easier to read than a fit."""
+_FOR_A_PIECE = 14
+"""Operations that a piece among many takes at the least."""
 _MOST_KNOTS = 8
 _SEEN = 1e-10
 """The least probability beyond 0 that gets a piece of its own."""
 _REMOTE = 30.0
 """In the law's widths. Towards an end or a knot that is farther off, the density has an ordinary tail."""
-_FOR_THE_LAW = 0.5
+_FOR_THE_LAW = 0.7
 """The share of the tolerance that the law's own error may take, before a slower method is asked."""
 _FOR_NOISE = 0.2
 """Of the tolerance. Noise counts twice: in the distance from the cells, and in the law's own error."""
@@ -59,15 +61,15 @@ class ShortForm:
 
     @cached_property
     def expression(self) -> sp.Expr:
-        return joined(self.pieces, self.variable)
+        return joined([piece._replace(formula=reparsable(piece.formula)) for piece in self.pieces], self.variable)
 
 
 def joined(pieces: list[Piece], x: sp.Symbol) -> sp.Expr:
-    """With 0 between them and beyond them. A piece does not hold at its first end after a gap, where it may be 0/0."""
+    """With 0 between them and beyond them. That is also the value at a piece's first end, if it has none there."""
     rows = []
     reached = -sp.oo
     for piece in pieces:
-        if piece.low != reached:
+        if piece.low != reached or not piece.holds_at_low(x):
             rows.append((sp.S.Zero, sp.Le(x, piece.low, evaluate=False)))
         rows.append((piece.formula, sp.true if piece.high == sp.oo else sp.Lt(x, piece.high, evaluate=False)))
         reached = piece.high
@@ -119,9 +121,13 @@ class _Search:
         self._most = most_operations(tolerance)
 
     def candidates(self) -> Iterator[ShortForm]:
-        density = self._law.density(self._x)
+        # The closed form of so many pieces takes seconds to write, and is too long.
+        density = self._law.density(self._x) if _FOR_A_PIECE * len(self._law.knots) <= self._most else None
         if density is not None and sp.count_ops(density) <= self._most and is_programmable(density):
-            yield ShortForm(self._x, _exact_pieces(density), rounding_of(self._law, density, self._x), "exact", {})
+            pieces = _exact_pieces(density)
+            if rounds_below_zero(self._law, density, self._x):
+                pieces = [Piece(low, high, *[sp.Abs(own, evaluate=False)] * 2) for low, high, own, *_ in pieces]
+            yield ShortForm(self._x, pieces, rounding_of(self._law, density, self._x), "exact", {})
         outline = outline_of(self._law)
         if len(outline.sample) < 2:
             raise SymbifError("The quantity takes only a few values, so it has no density.")
@@ -150,8 +156,8 @@ class _Search:
         for _ in range(_ATTEMPTS):
             finder = PieceFinder(cells, joints, planned, classes)
             pieces = finder.pieces(required, int(operations), self._x, sp.Symbol("u"))
-            if sp.count_ops(joined(pieces, self._x)) > self._most:
-                operations *= _TIGHTER
+            if (length := sp.count_ops(joined(pieces, self._x))) > self._most:
+                operations *= min(_TIGHTER, self._most / length)
                 continue
             finer = refined(cells, reference, [float(end) for piece in pieces for end in piece[:2]])
             yield (found := self._measured(pieces, finer, "fit"))
@@ -159,7 +165,7 @@ class _Search:
                 return
             last_error = found.error
             planned *= _TIGHTER
-            cells = finer if reference.resolves_tails else cells
+            cells = finer
 
     def _references(self, sample: Array) -> Iterator[Reference]:
         """The quicker first."""
@@ -189,18 +195,20 @@ class _Search:
         between = np.array(reference.masses(np.array([-np.inf, *knots, np.inf]))[:2])
         below, doubt = between.cumsum(axis=1)[:, :-1]
         above, other_doubt = between[:, ::-1].cumsum(axis=1)[:, -2::-1]
-        # The support may be an outer bound. A knot with nothing at all beyond it is its true end.
-        inputs = self._law.target.inputs
-        is_bounded = all(np.isfinite(marginal.knots).all() for marginal in inputs.marginals.values())
-        sees_ends = reference.resolves_tails or (is_bounded and not inputs.draws)
-        is_corner = sees_ends & (np.abs(knots - middle) < _REMOTE * width)
-        low = float(knots[is_corner & (below <= np.minimum(doubt, _SEEN**2)) & (knots < middle)].max(initial=low))
-        high = float(
-            knots[is_corner & (above <= np.minimum(other_doubt, _SEEN**2)) & (knots > middle)].min(initial=high)
-        )
+        # The support may be an outer bound, or hold next to nothing. A knot with nothing beyond it is its true end.
+        target = self._law.target
+        is_bounded = all(np.isfinite(marginal.knots).all() for marginal in target.inputs.marginals.values())
         weights = np.minimum(below, above)
-        is_zero = (knots == 0) & (weights > np.maximum(_SEEN, np.minimum(doubt, other_doubt)))
-        is_inner = is_zero | (weights > self._tolerance / 10)
+        is_near = np.abs(knots - middle) < _REMOTE * width
+        is_end = (weights < _SEEN) & is_near
+        if not (reference.resolves_tails or is_bounded):
+            is_end &= (knots == 0) & (not target.inputs.draws)
+            is_end &= bool(is_end.any()) and weight_beyond_zero(target, -int(np.sign(middle))) < _SEEN
+        low = float(knots[is_end & (knots < middle)].max(initial=low))
+        high = float(knots[is_end & (knots > middle)].min(initial=high))
+        is_seen = is_near & (weights > np.maximum(_SEEN, np.minimum(doubt, other_doubt)))
+        is_inner = is_seen | (weights > self._tolerance / 10)
+        is_zero = is_inner & (knots == 0)
         inner = knots[is_inner][np.argsort(-(weights + is_zero)[is_inner])][:_MOST_KNOTS].tolist()
         joints = [end for end in (low, high) if abs(end - middle) > _REMOTE * width and abs(end) < np.inf]
         required = [0.0] * bool(is_zero.any())

@@ -1,6 +1,7 @@
 """A formula as a user's program would evaluate it: term by term, in double precision."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import sympy as sp
@@ -26,6 +27,9 @@ _ELEMENTARY += (sp.asinh, sp.acosh, sp.atanh, sp.Piecewise)
 _IN_LIBRARIES = (sp.erf, sp.erfc, sp.gamma, sp.besselk)
 """Those that Python, Julia, MATLAB and R all have."""
 _SAMPLE = 512
+_LARGEST_CONSTANT = 200
+_LARGEST_POWER = 12
+"""In an exponent, and of a distance. Each leaves the other factors two thirds of the floats' range, out to x = 1e8."""
 
 
 def is_programmable(formula: sp.Expr, *more: type) -> bool:
@@ -63,6 +67,38 @@ def rounding_of(law: Law, density: sp.Expr, x: sp.Symbol) -> float:
         return np.inf
     misses = np.nan_to_num(np.where(np.isfinite(exact), np.abs(values - exact) + error, 0), nan=np.inf, posinf=np.inf)
     return float(2 * misses @ np.gradient(points))
+
+
+@np.errstate(all="ignore")
+def rounds_below_zero(law: Law, density: sp.Expr, x: sp.Symbol) -> bool:
+    """As a difference may, where the density vanishes."""
+    with suppress(OverflowError, TypeError):
+        return bool(np.any(in_doubles(density, x)(trial_points(law)) < 0))
+    return False
+
+
+def reparsable(formula: sp.Expr) -> sp.Expr:
+    """The same, in a form that still holds in doubles once SymPy has read it from text, or substituted in it.
+
+    SymPy takes numbers and logarithms out of exp(…), where they may overflow. It leaves 2.718…^(…) alone.
+    """
+
+    def rebuilt(node: sp.Basic) -> sp.Basic:
+        return node.func(*map(rebuilt, node.args)) if node.args else node
+
+    def is_fragile(node: sp.Basic) -> bool:
+        if not (isinstance(node, sp.exp) and node.args[0].is_Add and node.has(sp.Float)):
+            return False
+        constant, terms = rebuilt(node.args[0]).as_coeff_add()
+        numbers = [constant, *(term for term in terms if term.is_number)]
+        powers = [weight for weight, own in (term.as_coeff_Mul() for term in terms) if isinstance(own, sp.log)]
+        return bool(abs(sum(numbers)) > _LARGEST_CONSTANT or any(abs(power) > _LARGEST_POWER for power in powers))
+
+    fragile = {
+        node: sp.Pow(sp.E.evalf(17), node.args[0], evaluate=False) for node in formula.atoms(sp.exp) if is_fragile(node)
+    }
+    with sp.evaluate(False):
+        return formula.xreplace(fragile)
 
 
 def trial_points(law: Law) -> Array:

@@ -72,6 +72,8 @@ class Fitter:
         """`guess` may be that of a lower degree."""
         design, known = shape.design(self._nodes)
         failure = Fit(shape, np.zeros(design.shape[1]), np.inf, np.inf)
+        if design.shape[1] == 1 and self._masses.sum() > 0:  # the mass alone decides, however rough the cells are
+            return self._measured(shape, design, known, np.zeros(1), normalises=True)
         if self.is_resolved.sum() <= design.shape[1] or not np.isfinite(design).all():
             return failure
         coefficients = (
@@ -105,6 +107,7 @@ class Fitter:
         """With few digits. Each coefficient makes up for the rounding of those after it (Babai's nearest plane)."""
         design, known = fit.shape.design(self._nodes)
         _, slopes, weights = self._linearised(design, known, fit.coefficients)
+        weights = weights if weights.any() else np.ones(len(weights))
         triangle = np.linalg.qr(weights[:, None] * slopes / np.linalg.norm(weights)).R
         coefficients = fit.coefficients.copy()
         for k in reversed(range(len(coefficients))):

@@ -19,11 +19,15 @@ from symbif.laws.law import Law
 _SAMPLE = 4096
 _MOST_FOR_CORNERS = 3
 """Inputs. In more, a corner leaves a jump only in the density's third derivative."""
+_WIDE = 3.0
+"""The spread of normal scores at which a half-space of probability 1e-15 still holds one point in 250."""
 _END = 8.5
 """The normal score at which a bounded input is within a float of its end."""
 _ALONG_AN_EDGE = np.linspace(-4, 4, 129)
-_SHARPENINGS = 4
-"""Of an extreme, each by a factor of 16. Its value is then good to the square of 1e-6."""
+_SHARPENINGS = 6
+"""Of an extreme, each by a factor of 16. Its value is then good to the square of 1e-8."""
+_SLIGHT = 0.02
+"""Of the law's width. An input that moves the quantity by less only rounds off the corners of the others."""
 _MOST_SWITCHES = 8
 _BISECTIONS = 9
 """Each into 32 parts, down to the last digits of a score."""
@@ -52,15 +56,26 @@ def outline_of(law: Law) -> Outline:
     low, high = law.support()
     if len(values) < 2:
         return Outline(low, high, np.zeros(0), atoms, values)
-    slack = _SAME * np.ptp(np.quantile(values, [0.1, 0.9]))
-    corners = np.fromiter(_on_edges(law.target), float)
+    width = np.ptp(np.quantile(values, [0.1, 0.9]))
+    slack = _SAME * width
+    corners = np.fromiter(_on_edges(law.target, width), float)
     knots = np.unique([0.0, *law.knots, *atoms, *corners])
     knots = knots[(knots > low + slack) & (knots < high - slack)]
     knots = knots[np.diff(knots, prepend=-np.inf) > slack]
     return Outline(low, high, knots, atoms, values)
 
 
-def _on_edges(target: Target) -> Iterator[float]:
+@np.errstate(all="ignore")
+def weight_beyond_zero(target: Target, side: int) -> float:
+    """A rough probability of the values of this sign, down to 1e-15, by importance sampling."""
+    depth = len(target.inputs.symbols)
+    z = _WIDE * np.random.default_rng(0).standard_normal((int(_SAMPLE / target.cost), depth))
+    values = target.at_scores(z)[0]
+    weights = _WIDE**depth * np.exp(-(1 - _WIDE**-2) * (z**2).sum(axis=1) / 2)
+    return float(weights @ (side * values > 0) / (weights @ np.isfinite(values)))
+
+
+def _on_edges(target: Target, width: float) -> Iterator[float]:
     marginals = list(target.inputs.marginals.values())
     if len(marginals) > _MOST_FOR_CORNERS or target.inputs.draws:
         return
@@ -72,6 +87,8 @@ def _on_edges(target: Target) -> Iterator[float]:
         if np.isfinite([marginal.knots[0], marginal.knots[-1]]).all():
             own[:] = [-_END, _END]
         own += [float(marginal.to_score(np.array([knot]))[0]) for knot in marginal.knots[1:-1]]
+    moves = np.ptp([target.at_scores(side * np.eye(len(marginals)))[0] for side in (-1, 1)], axis=0)
+    places = [[0.0] if move < _SLIGHT * width and len(own) < 2 else own for own, move in zip(places, moves)]
     if corners := list(product(*places)):
         yield from target.at_scores(np.array(corners))[0]
     for axis in range(len(marginals)):

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symbif.core.errors import SymbifError
 from symbif.short_forms.cells import Cells
+from symbif.short_forms.doubles import in_doubles, is_programmable
 from symbif.short_forms.ends import End, end_of
 from symbif.short_forms.fitting import Fit, Fitter
 from symbif.short_forms.shapes import Chart, Shape, number, rounded_to
@@ -19,8 +20,9 @@ Classes = Callable[[int, bool], TailClass | None]
 """From a sign of the values, and whether their end at 0 is meant, to the class of that tail."""
 
 _HIGHEST_DEGREE = 14
-_CELLS_FOR_A_DEGREE = 2
-"""With fewer, a polynomial can match each cell's probability and still swing within it."""
+_WIDEST_PHASE = 4.0
+"""The degree times a cell's width in arccos u. A polynomial has about one extreme in each π of that, so in a wider cell
+it can match the probability and still swing (Runge's phenomenon)."""
 _ROOTS = 2, 4
 """Of the distance from a knot, which are tried as the variable where that itself converges slowly."""
 _QUICK = 5
@@ -48,6 +50,13 @@ class Piece(NamedTuple):
     """The same with the symbol u."""
     meanings: tuple[sp.Expr, ...] = ()
     """What that stands for, if it occurs."""
+
+    @np.errstate(all="ignore")
+    def holds_at_low(self, x: sp.Symbol) -> bool:
+        """Whether doubles give it a value at its first end, where it may be 0·∞."""
+        if self.low.is_infinite or (self.formula.free_symbols | self.low.free_symbols) - {x}:
+            return True
+        return not is_programmable(self.formula) or not np.isnan(in_doubles(self.formula, x)(np.float64(self.low)))
 
 
 class _Plan(NamedTuple):
@@ -140,7 +149,7 @@ class PieceFinder:
         fits: list[Fit] = []
         for chart in self._charts(first, last):
             guess = None
-            for degree in range(min(_HIGHEST_DEGREE, (last - first) // _CELLS_FOR_A_DEGREE) + 1):
+            for degree in range(self._highest_degree(first, last, chart) + 1):
                 fits.append(self._integrable(self._fitter(first, last), ends, chart, degree, guess))
                 is_free = all(term in fits[-1].shape.terms for end in ends for term in end.terms)
                 guess = fits[-1].coefficients if is_free and fits[-1].error < 1 else None
@@ -150,13 +159,25 @@ class PieceFinder:
                 break
         return fits
 
+    def _highest_degree(self, first: int, last: int, chart: Chart) -> int:
+        """A cell that ends at a knot has a rule of its own, with many nodes, and does not count."""
+        edges = self._cells.edges[first : last + 1]
+        u = np.where(np.isinf(edges), 1.0, chart.at(np.where(np.isinf(edges), edges[1], edges)))
+        widths = np.abs(np.diff(np.arccos(np.interp(u, [u.min(), u.max()], [-1, 1]))))
+        at_first, at_last = (
+            self._is_open(place) or place in set(self._knots) - self._joints for place in (first, last)
+        )
+        widest = widths[int(at_first) : len(widths) - at_last].max(initial=0.0)
+        return int(min(_HIGHEST_DEGREE, _WIDEST_PHASE / max(widest, 1e-3), (last - first) // 2))
+
     def _integrable(
         self, fitter: Fitter, ends: tuple[End, End], chart: Chart, degree: int, guess: np.ndarray | None
     ) -> Fit:
         """If the polynomial has drawn an end's leading coefficient out of its bounds, those are held."""
         fit = fitter(Shape(ends[0].terms + ends[1].terms, chart, degree), guess)
         weights = dict(zip(fit.shape.free_terms, fit.coefficients[1:]))
-        if all(end.leading is None or end.least < weights[end.terms[-1]] < end.most for end in ends):
+        is_bounded = all(end.leading is None or end.least < weights[end.terms[-1]] < end.most for end in ends)
+        if is_bounded and fit.error < np.inf:
             return fit
         return fitter(Shape(ends[0].held().terms + ends[1].held().terms, chart, degree))
 
@@ -222,9 +243,9 @@ class PieceFinder:
             sp.S(edge) if np.isinf(edge) else number(edge) for edge in (self._edge(first, -1), self._edge(last, 1))
         )
         variable = shape.chart.formula(x)
-        formula = shape.formula(coefficients, x, variable)
+        formula = shape.formula(coefficients, x, shape.chart.as_a_sum(x))
         if shape.degree < 2 or variable.is_Symbol:
-            return Piece(low, high, formula, formula)
+            return Piece(low, high, formula, shape.formula(coefficients, x, variable))
         return Piece(low, high, formula, shape.formula(coefficients, x, u), (variable,))
 
 

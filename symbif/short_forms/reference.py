@@ -24,6 +24,8 @@ class Reference(ABC):
     """For a tolerance of 1e-3. Noise grows with their number."""
     resolves_tails = False
     """Whether a cell in which it finds nothing is empty, and not merely rare."""
+    can_refine = False
+    """Whether more cells cost little time and add no noise."""
 
     @abstractmethod
     def masses(self, edges: Array) -> Masses: ...
@@ -43,6 +45,7 @@ class ByTails(Reference):
     def __init__(self, law: Law, middle: float, atoms: dict[float, float]) -> None:
         self._law = law
         self.resolves_tails = bool(law.promise)
+        self.can_refine = self.resolves_tails and law.is_quick
         self._middle = middle
         self._atoms = atoms
         self._known: dict[float, tuple[float, float]] = {}

@@ -21,6 +21,8 @@ from symbif.short_forms.pieces import Piece
 from symbif.short_forms.shapes import number
 
 _MOST_TERMS = 8
+_LARGEST_POWER = 30
+"""Of y. A higher one overflows in small units, and belongs to a factor too narrow for a short mixture."""
 _SCORES = np.linspace(-6, 6, 601)
 """In one input. The trapezoidal rule in the normal score converges faster than any power."""
 _POWER = 10
@@ -81,6 +83,8 @@ class ScaleMixture:
             parts[0][0].xreplace({y: positive} if parts[0][1] == 0 else {}).as_independent(y, positive, as_Add=False)
         )
         power = rest.as_powers_dict().get(positive, sp.S.Zero)
+        if abs(power) > _LARGEST_POWER or not 0 < float(constant) < np.inf:
+            return None
         return cls((rest / positive**power).xreplace({positive: y}), power, float(constant), y, parts[0][1] == 0)
 
     def pieces(self, scales: Array, weights: Array, digits: int, x: sp.Symbol) -> list[Piece]:

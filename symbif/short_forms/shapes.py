@@ -93,6 +93,13 @@ class Chart(NamedTuple):
         h = _distance(x, self.origin, self.side) ** sp.Rational(1, self.root)
         return (h - number(self.centre)) / (1 if self.pole is None else h + number(self.pole))
 
+    def as_a_sum(self, x: sp.Symbol) -> sp.Expr:
+        """The same. SymPy would raise a quotient's two parts to each power apart, where they overflow far out."""
+        if self.pole is None:
+            return self.formula(x)
+        h = _distance(x, self.origin, self.side) ** sp.Rational(1, self.root)
+        return 1 - number(float(f"{self.centre + self.pole:.15g}")) / (h + number(self.pole))
+
 
 class Shape(NamedTuple):
     terms: tuple[Term, ...]

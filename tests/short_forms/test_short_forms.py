@@ -202,3 +202,39 @@ def test_ten_draws_are_too_few():
     analysis = symbif.analyze(symbif.Model({"x": "p*x + a/b*x^3"}, {}, symbif.Bifurcation("p"), draws=draws))
     with pytest.raises(symbif.SymbifError, match="give more"):
         analysis.law.formula()
+
+
+def test_a_formula_does_not_swing_within_a_cell():
+    """The density of a/b is that of a at xb, times b, over a narrow normal b. Its far end at −∞ has no weight."""
+    formula = law("(a + c)/b", "Gamma(9, scale=0.02)", "Normal(100, 5)", "Uniform(0.01, 0.02)").formula(X)
+    z, weights = np.polynomial.hermite_e.hermegauss(20)
+    b, gamma = 100 + 5 * z, stats.gamma(9, scale=0.02)
+
+    def density(x):
+        return 100 * b * (gamma.cdf(np.outer(x, b) - 0.01) - gamma.cdf(np.outer(x, b) - 0.02)) @ weights / weights.sum()
+
+    assert distance(formula, density, [0, 0.001, 0.002, 0.02]) <= formula.error <= 1e-3
+
+
+def test_a_light_side_of_zero_keeps_its_small_mass():
+    laws = "Normal(1.2, 0.2)", "LogNormal(mu=-3, sigma=0.4)", "Normal(0, 0.5)"
+    formula = law("a^2/(4*b) + a*c", *laws).formula(X)
+    assert formula.error <= 1e-3 and quad(in_doubles(formula), -np.inf, 0)[0] < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("expression", "laws"),
+    [
+        ("288 + a + a^3/1000", ["Gamma(40, rate=4000)"]),
+        ("a/b", ["Normal(100, 1)", "Gamma(400, rate=2)"]),
+        ("a*b/(1 + b^2)", ["Normal(0, 1)", "LogNormal(mu=0, sigma=2)"]),
+    ],
+)
+def test_a_formula_survives_its_own_text_and_any_point(expression, laws):
+    found = law(expression, *laws)
+    formula = found.formula(X)
+    again = sp.lambdify(sp.Symbol("x"), sp.S(str(formula.expression)), "scipy")
+    typical = found.rvs(20, random_state=0)
+    with np.errstate(all="ignore"):
+        assert again(typical) == pytest.approx(in_doubles(formula)(typical), rel=1e-6)
+    assert (in_doubles(formula)([-1e35, 0, 1e35]) >= 0).all()
