@@ -22,8 +22,8 @@ _TOLERANCES = (1e-12, 1e-10, 1e-6)
 """By the number of inputs: what is reached in under a second."""
 _MOST_POINTS = 2e7
 """Of the quadrature: a few seconds. A singularity in three inputs would take minutes."""
-_MOST_WORK_WITH_AN_EDGE = 0.4
-"""A formula of 120 steps. In three inputs, where a longer one ceases to exist uses up those points in half a minute."""
+_MOST_WORK_WITH_AN_EDGE = 0.2
+"""A formula of 60 steps. In three inputs, a longer one that ceases to exist somewhere uses up those points in vain."""
 _STEPS = 0.47, 0.33
 """Of two trapezoidal rules in the scores, which share no point but 0. They have a fiftieth of the quadrature's."""
 _ROUNDING = 1e-11

@@ -43,13 +43,13 @@ def says(*parts: str | Math) -> Paragraph:
     return Paragraph(parts)
 
 
-def equation(left: str, right: sp.Expr, after: str = "") -> Iterator[Block]:
+def equation(left: str, right: sp.Expr, after: str = "", letter: str = "P") -> Iterator[Block]:
     """A sum too long for a line gets a name, and follows in running text, where it can break."""
     names: dict[sp.Expr, sp.Symbol] = {}
 
     def shortened(node: sp.Expr) -> sp.Expr:
         if node.is_Add and len(formula_latex(node)) > LONGEST_SUM:
-            return names.setdefault(node, sp.Symbol(f"P{len(names) + 1}"))
+            return names.setdefault(node, sp.Symbol(f"{letter}{len(names) + 1}"))
         return node
 
     short = sp.bottom_up(right, shortened) if len(formula_latex(right)) > LONGEST_SUM else right

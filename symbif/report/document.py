@@ -7,6 +7,7 @@ import sympy as sp
 
 from symbif.core.digits import number_text, rounded
 from symbif.core.estimate import Estimate
+from symbif.core.formula_text import pieces_of
 from symbif.core.kinds import Kind
 from symbif.model.model import Model
 from symbif.reduction.center_manifold import CenterManifold
@@ -118,15 +119,25 @@ def probability_blocks(estimates: Mapping[Any, Estimate], notes: Iterable[str]) 
     yield from map(says, notes)
 
 
+def _closed_form_blocks(density: sp.Expr, x: sp.Symbol) -> Iterator[Block]:
+    short, polynomials = with_polynomials_named(density, x)
+    pieces = [piece for piece in pieces_of(short) if piece[0] != 0]
+    if all(len(formula_latex(part)) < 2 * LONGEST_SUM for part, _, _ in pieces):
+        yield Display(str(law_latex(short, x)))
+    else:  # shrunk to the line's width it could not be read, so each piece stands alone, with its long sums named
+        for part, *ends in pieces:
+            where = " < ".join(formula_latex(own) for own in (ends[0], x, ends[1]) if own is not None)
+            yield from equation(f"f({x})", part, rf", \qquad {where}" if " < " in where else "", letter="Q")
+    for name, polynomial in polynomials.items():
+        yield says("with ", Math(f"{name_latex(name)} = {formula_latex(polynomial)}"))
+
+
 def law_blocks(law: LawRecord | str) -> Iterator[Block]:
     if isinstance(law, str):
         yield says(law)
         return
     if law.density is not None:
-        short, polynomials = with_polynomials_named(law.density, law.variable)
-        yield Display(str(law_latex(short, law.variable)))
-        for name, polynomial in polynomials.items():
-            yield says("with ", Math(f"{name_latex(name)} = {formula_latex(polynomial)}"))
+        yield from _closed_form_blocks(law.density, law.variable)
         if law.is_unstable:
             yield says("This closed form loses its digits in double precision.")
     elif law.obstacle:
@@ -135,6 +146,7 @@ def law_blocks(law: LawRecord | str) -> Iterator[Block]:
             yield says(f"It is exactly {form_name(law.exact_form)}:")
             yield from form_blocks(law.exact_form, law.variable)
     if law.short and not law.short.is_exact:
+        yield says("A short formula for it is")
         yield from short_blocks(law.short)
     if numbers := law.numbers:
         digits = 6 if law.is_precise else 3
@@ -171,7 +183,7 @@ def _branch_blocks(record: AnalysisRecord) -> Iterator[Block]:
         if branch.transform is not None:
             transform = [", with ", Math(f"E[B_{{{place}}}^{{s-1}}] = {formula_latex(branch.transform)}")]
         yield says(f"Route: {branch.route}", *transform, ".")
-    if record.sign_carrier is not None:
+    if record.sign_carrier is not None and record.sign_carrier.free_symbols:
         yield says(
             "The bifurcation is subcritical where ", Math("c > 0"), ". Without the factors of fixed sign, that is where"
         )

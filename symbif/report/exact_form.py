@@ -69,7 +69,7 @@ def _parametric(form: Parametric, x: sp.Symbol) -> Iterator[Block]:
     g = next(name for name in "gGhH" if not any(symbol.name == name for symbol in form.point.free_symbols))
     term = rf"\frac{{{formula_latex(form.weight)}}}{{\left|{g}'({u})\right|}}"
     yield Display(rf"f({x}) = {constants(form.constant)}\sum_{{{g}({u}) = {x}}} {term}")
-    yield from equation(f"{g}({u})", form.point)
+    yield from equation(rf"\text{{with }} {g}({u})", form.point)
     where = _between(form.variable, form.low, form.high, form.conditions)
     yield says("The sum is over all roots", *_listed(" with ", where), *_listed(", and ", constants.definitions()), ".")
 
@@ -86,7 +86,7 @@ def _integral(integrand: sp.Expr, limits: Sequence[Sequence[sp.Expr]]) -> str:
 def _solved(form: SolvedIntegral, x: sp.Symbol) -> Iterator[Block]:
     constants = _Constants(form.root, form.integrand)
     yield Display(f"f({x}) = {constants(form.constant)}{_integral(form.integrand, form.limits)}")
-    yield from equation(name_latex(form.solved), form.root)
+    yield from equation(rf"\text{{with }} {name_latex(form.solved)}", form.root)
     remarks = _listed("The integrand counts where ", _between(form.solved, form.low, form.high, form.conditions))
     if remarks := remarks + _listed(". Here " if remarks else "Here ", constants.definitions()):
         yield says(*remarks, ".")

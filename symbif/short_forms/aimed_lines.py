@@ -6,7 +6,6 @@ direction is chosen by trial, and the lines are doubled until the cells' noise i
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
 from itertools import chain, islice
 
 import numpy as np
@@ -82,11 +81,8 @@ class AimedLines(LineLaw):
         for axis in np.argsort(-np.abs(along_gradient[0])):
             yield frame(np.eye(self._depth)[axis], along_gradient[0])
 
-    @cached_property
-    @np.errstate(all="ignore")
-    def table(self) -> Table:
-        if self._depth == 1:
-            return super().table
+    def _best_trial(self) -> Iterator[tuple[Table, float]]:
+        """The growing tables in the direction whose first lines have the least noise."""
         trials = []
         spent = 0.0
         for basis in islice(self._frames(), _MOST_DIRECTIONS):
@@ -97,13 +93,22 @@ class AimedLines(LineLaw):
                 spent += work
                 if trials[-1][0] < _QUICK_GAIN * self._allowed or 4 * spent > self._budget:
                     break
-        if not trials:
-            return super().table
-        for table, work in min(trials, key=lambda trial: trial[0])[1]:
+        return min(trials, key=lambda trial: trial[0])[1] if trials else iter([(self.table, 0.0)])
+
+    def quiet_tables(self) -> Iterator[Table]:
+        """The first that meets the goal, or else the last. For still less noise, each further one follows."""
+        if self._depth == 1:
+            yield self.table
+            return
+        waiting = []
+        for table, work in self._best_trial():
+            waiting = [table]
             crossings = np.abs(np.diff(np.searchsorted(self._levels, table.profiles.values))).sum()
-            if 2 * (work + _CROSSING_WORK * crossings) > self._budget or self._noise(table) < self._allowed:
+            if 2 * (work + _CROSSING_WORK * crossings) > self._budget:
                 break
-        return table
+            if self._noise(table) < self._allowed:
+                yield waiting.pop()
+        yield from waiting
 
 
 def _with_plain_conditions(target: Target) -> Target:

@@ -15,8 +15,8 @@ from symbif.laws.law import Law
 from symbif.laws.lines import LineLaw
 from symbif.short_forms.aimed_lines import AimedLines
 from symbif.short_forms.cells import Cells, cells_of, refined
-from symbif.short_forms.doubles import in_doubles, is_programmable, reparsable, rounding_of, rounds_below_zero
-from symbif.short_forms.outline import Outline, outline_of, weight_beyond_zero
+from symbif.short_forms.doubles import in_doubles, is_programmable, may_round_below_zero, reparsable, rounding_of
+from symbif.short_forms.outline import Outline, outline_of, weights_beyond
 from symbif.short_forms.pieces import Piece, PieceFinder
 from symbif.short_forms.reference import AlongLines, ByDraws, ByTails, Reference
 from symbif.short_forms.scale_mixture import ScaleMixture, scale_rules
@@ -34,7 +34,7 @@ _SEEN = 1e-10
 """The least probability beyond 0 that gets a piece of its own."""
 _REMOTE = 30.0
 """In the law's widths. Towards an end or a knot that is farther off, the density has an ordinary tail."""
-_FOR_THE_LAW = 0.7
+_FOR_THE_LAW = 0.5
 """The share of the tolerance that the law's own error may take, before a slower method is asked."""
 _FOR_NOISE = 0.2
 """Of the tolerance. Noise counts twice: in the distance from the cells, and in the law's own error."""
@@ -82,6 +82,7 @@ def most_operations(tolerance: float) -> int:
     return int(np.interp(np.log(tolerance), np.log([tight, loose]), [many, few]))
 
 
+@np.errstate(all="ignore")
 def short_form(law: Law, x: sp.Symbol, tolerance: float, is_patient: bool = True) -> ShortForm:
     """The best that is found, which may miss the tolerance. Without patience, no slow method is asked to help it."""
     if law.free_symbols:
@@ -99,8 +100,9 @@ def short_form(law: Law, x: sp.Symbol, tolerance: float, is_patient: bool = True
             best = found
         if found.error <= tolerance:
             break
-    if best is None or not best.error < np.inf:
-        raise SymbifError("No formula was found for this density. Its pdf and its quantiles still serve.")
+    if best is None or not best.error < 1:
+        advice = "Give more draws." if law.target.inputs.draws else "Its pdf and its quantiles still serve."
+        raise SymbifError(f"No formula was found that says anything of this density. {advice}")
     return best
 
 
@@ -116,6 +118,8 @@ class _Search:
     def __init__(self, law: Law, x: sp.Symbol, tolerance: float, is_patient: bool) -> None:
         self._law = law
         self._is_patient = is_patient
+        self._doubt = np.inf
+        """The law's own error, by the last reference that was tried."""
         self._x = x
         self._tolerance = tolerance
         self._most = most_operations(tolerance)
@@ -125,7 +129,7 @@ class _Search:
         density = self._law.density(self._x) if _FOR_A_PIECE * len(self._law.knots) <= self._most else None
         if density is not None and sp.count_ops(density) <= self._most and is_programmable(density):
             pieces = _exact_pieces(density)
-            if rounds_below_zero(self._law, density, self._x):
+            if may_round_below_zero(self._law, density, self._x):
                 pieces = [Piece(low, high, *[sp.Abs(own, evaluate=False)] * 2) for low, high, own, *_ in pieces]
             yield ShortForm(self._x, pieces, rounding_of(self._law, density, self._x), "exact", {})
         outline = outline_of(self._law)
@@ -140,6 +144,7 @@ class _Search:
         for reference in self._references(outline.sample):
             knots, joints, required = self._knots(outline, reference)
             cells = cells_of(reference, knots, outline.sample, self._tolerance)
+            self._doubt = cells.doubt
             if cells.doubt < _FOR_THE_LAW * self._tolerance:
                 break
         allowed = max(self._tolerance - cells.doubt, cells.doubt / 2)
@@ -180,12 +185,16 @@ class _Search:
         if not law.promise or (not law.is_quick and self._tolerance >= _FINEST_ALONG_LINES and not self._atoms):
             with suppress(SymbifError):
                 lines = AimedLines(law.target, law.seed, sample, _FOR_NOISE * self._tolerance)
-                yield AlongLines(lines.table, self._atoms)
-                if not (law.promise and self._is_patient):
+                for table in lines.quiet_tables():
+                    before = self._doubt
+                    yield AlongLines(table, self._atoms)
+                    if self._doubt > _TIGHTER * before:  # what is left is the splines' own error
+                        break
+                if not (law.promise and self._is_patient and self._doubt > self._tolerance):
                     return
                 if law.with_error("cdf", middle)[1] > self._tolerance / ByTails.bulk_cells:
                     return
-        yield ByTails(law, middle, self._atoms)
+        yield ByTails(law, middle, self._atoms, can_refine=law.is_quick or self._tolerance < _FINEST_ALONG_LINES)
 
     def _knots(self, outline: Outline, reference: Reference) -> tuple[Array, list[float], list[float]]:
         """With the ends. Also those at which nothing happens, and those at which a piece must end."""
@@ -201,9 +210,9 @@ class _Search:
         weights = np.minimum(below, above)
         is_near = np.abs(knots - middle) < _REMOTE * width
         is_end = (weights < _SEEN) & is_near
-        if not (reference.resolves_tails or is_bounded):
-            is_end &= (knots == 0) & (not target.inputs.draws)
-            is_end &= bool(is_end.any()) and weight_beyond_zero(target, -int(np.sign(middle))) < _SEEN
+        if is_end.any() and not (reference.resolves_tails or is_bounded):
+            is_end &= weights_beyond(target, knots, middle) < _SEEN
+        is_end &= not target.inputs.draws
         low = float(knots[is_end & (knots < middle)].max(initial=low))
         high = float(knots[is_end & (knots > middle)].min(initial=high))
         is_seen = is_near & (weights > np.maximum(_SEEN, np.minimum(doubt, other_doubt)))

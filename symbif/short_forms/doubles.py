@@ -70,10 +70,12 @@ def rounding_of(law: Law, density: sp.Expr, x: sp.Symbol) -> float:
 
 
 @np.errstate(all="ignore")
-def rounds_below_zero(law: Law, density: sp.Expr, x: sp.Symbol) -> bool:
-    """As a difference may, where the density vanishes."""
+def may_round_below_zero(law: Law, density: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether it has no digit left somewhere, as a difference may where the density vanishes."""
+    points = trial_points(law)
+    exact = law.evaluate("pdf", points)[0]
     with suppress(OverflowError, TypeError):
-        return bool(np.any(in_doubles(density, x)(trial_points(law)) < 0))
+        return bool(density.has(sp.Add) and np.any(np.abs(in_doubles(density, x)(points) - exact) > exact / 2 + 1e-300))
     return False
 
 

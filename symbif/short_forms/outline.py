@@ -66,13 +66,14 @@ def outline_of(law: Law) -> Outline:
 
 
 @np.errstate(all="ignore")
-def weight_beyond_zero(target: Target, side: int) -> float:
-    """A rough probability of the values of this sign, down to 1e-15, by importance sampling."""
+def weights_beyond(target: Target, knots: Array, middle: float) -> Array:
+    """The rough probability on each knot's far side from the middle, down to 1e-15, by importance sampling."""
     depth = len(target.inputs.symbols)
     z = _WIDE * np.random.default_rng(0).standard_normal((int(_SAMPLE / target.cost), depth))
     values = target.at_scores(z)[0]
     weights = _WIDE**depth * np.exp(-(1 - _WIDE**-2) * (z**2).sum(axis=1) / 2)
-    return float(weights @ (side * values > 0) / (weights @ np.isfinite(values)))
+    is_beyond = np.sign(knots - middle) * (values[:, None] - knots) > _SAME * np.abs(knots - middle)
+    return np.asarray(weights @ is_beyond / (weights @ np.isfinite(values)))
 
 
 def _on_edges(target: Target, width: float) -> Iterator[float]:

@@ -99,7 +99,7 @@ class PieceFinder:
                 break
             cuts, best = cuts | {cut}, plans[cut]
         if not best.fits:
-            raise SymbifError("This law is known too roughly for a formula. If it comes from draws, give more of them.")
+            raise SymbifError("This law is known too roughly for a formula. If it rests on draws, give more draws.")
         return [self._written(*ends, fit, x, u) for ends, fit in best.fits.items()]
 
     def _candidates(self, plan: _Plan) -> list[int]:

@@ -42,10 +42,10 @@ class ByTails(Reference):
 
     bulk_cells = 64
 
-    def __init__(self, law: Law, middle: float, atoms: dict[float, float]) -> None:
+    def __init__(self, law: Law, middle: float, atoms: dict[float, float], can_refine: bool = False) -> None:
         self._law = law
         self.resolves_tails = bool(law.promise)
-        self.can_refine = self.resolves_tails and law.is_quick
+        self.can_refine = self.resolves_tails and can_refine
         self._middle = middle
         self._atoms = atoms
         self._known: dict[float, tuple[float, float]] = {}

@@ -31,8 +31,11 @@ def number(value: float) -> sp.Expr:
 
 
 def _distance(x: Any, origin: float, side: int) -> Any:
-    origin = number(origin) if isinstance(x, sp.Expr) else origin
-    return x - origin if side > 0 else origin - x
+    if not isinstance(x, sp.Expr):
+        return side * (x - origin)
+    if side > 0 and origin > 0:  # in this order
+        return sp.Add(x, number(-origin), evaluate=False)
+    return x - number(origin) if side > 0 else number(origin) - x
 
 
 class Term(NamedTuple):

@@ -200,7 +200,7 @@ def test_ten_draws_are_too_few():
         "b": [1.2, 1.1, 0.9, 1.3, 0.8, 1.0, 1.4, 1.1, 0.7, 1.2],
     }
     analysis = symbif.analyze(symbif.Model({"x": "p*x + a/b*x^3"}, {}, symbif.Bifurcation("p"), draws=draws))
-    with pytest.raises(symbif.SymbifError, match="give more"):
+    with pytest.raises(symbif.SymbifError, match="more draws"):
         analysis.law.formula()
 
 
