@@ -116,7 +116,8 @@ class Table:
             profiles.values[some], [0.25, 0.5, 0.75], weights=np.abs(weights) + 1e-300, method="inverted_cdf"
         )
         self.width = float(self.quartiles[2] - self.quartiles[0]) or float(np.ptp(profiles.values)) or 1.0
-        self._centre, self._unit = (0.0, near_zero) if near_zero else (self.quartiles[1], _SQUEEZE * self.width)
+        self._centre = 0.0 if near_zero else float(self.quartiles[1])
+        self._unit = near_zero or _SQUEEZE * self.width
         self.fine = Curves(self, profiles.values)
 
     @cached_property

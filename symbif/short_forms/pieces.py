@@ -56,7 +56,7 @@ class Piece(NamedTuple):
         """Whether doubles give it a value at its first end, where it may be 0·∞."""
         if self.low.is_infinite or (self.formula.free_symbols | self.low.free_symbols) - {x}:
             return True
-        return not is_programmable(self.formula) or not np.isnan(in_doubles(self.formula, x)(np.float64(self.low)))
+        return not is_programmable(self.formula) or not np.isnan(in_doubles(self.formula, x)(np.array(float(self.low))))
 
 
 class _Plan(NamedTuple):
