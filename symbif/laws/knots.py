@@ -48,21 +48,25 @@ def at_knots(density: Density, x: Array, value: Array, error: Array, spread: flo
     knots = np.flatnonzero((~is_smooth | is_rougher) & ~np.isinf(value))
     if len(knots):
         limits, doubts = _one_sided_limits(density, x[knots], spread)
-        slack = doubts.max(axis=0) + error[knots]
-        # At a jump any value between the limits will do.
-        stands = (limits.min(axis=0) - slack <= value[knots]) & (value[knots] <= limits.max(axis=0) + slack)
-        stands &= np.isfinite(limits).all(axis=0) & (error[knots] <= doubts.max(axis=0) + _SMOOTH * value[knots])
-        # A steep ramp on one side is no pole, if the value is the other side's limit and tops them both.
-        is_a_limit = (np.abs(limits - value[knots]) <= _SMOOTH * value[knots]).any(axis=0)
-        stands |= is_a_limit & (value[knots] > (1 - _SMOOTH) * beside[:, knots].max(axis=0))
-        # At an end of the support it is the limit from inside.
-        stands &= (value[knots] > 0) | (limits.max(axis=0) <= slack)
         # Limits that agree may say more than a value that a slower method had to supply.
         are_better = doubts.max(axis=0) + np.ptp(limits, axis=0) < error[knots]
-        stands = np.where(is_smooth[knots], ~are_better, stands)
+        fits = _fits_its_limits(value[knots], error[knots], limits, doubts.max(axis=0), beside[:, knots])
+        stands = np.where(is_smooth[knots], ~are_better, fits)
         value[knots] = np.where(stands, value[knots], _mean(limits))
         error[knots] = np.where(stands, error[knots], doubts.max(axis=0))
     return value, error
+
+
+def _fits_its_limits(value: Array, error: Array, limits: Array, doubt: Array, beside: Array) -> Array:
+    """At a jump any precise value between the two limits will do, but at an end of the support 0 will not."""
+    slack = doubt + error
+    is_between = (limits.min(axis=0) - slack <= value) & (value <= limits.max(axis=0) + slack)
+    is_precise = np.isfinite(limits).all(axis=0) & (error <= doubt + _SMOOTH * value)
+    # A steep ramp on one side is no pole, if the value is the other side's limit and tops them both.
+    is_a_limit = (np.abs(limits - value) <= _SMOOTH * value).any(axis=0)
+    tops_a_ramp = is_a_limit & (value > (1 - _SMOOTH) * beside.max(axis=0))
+    is_from_inside = (value > 0) | (limits.max(axis=0) <= slack)
+    return np.asarray(((is_between & is_precise) | tops_a_ramp) & is_from_inside)
 
 
 def limit_at(density: Density, x: Array, spread: float) -> tuple[Array, Array]:
