@@ -31,7 +31,7 @@ def checked_formula(law: laws.Law, x: sp.Symbol, tolerance: Any) -> ShortForm:
         raise SymbifError(f"The tolerance is a number from 1e-9 to 0.5, such as 1e-3, not {tolerance!r}.")
     form = short_form(law, x, float(tolerance))
     if form.error > tolerance:
-        warn(f"The best formula that was found has an error of {form.error:.1e}, which misses {float(tolerance):.1e}.")
+        warn(f"The best formula that was found has an error of {form.error:.2e}, which misses {float(tolerance):.1e}.")
     return form
 
 

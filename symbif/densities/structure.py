@@ -41,10 +41,13 @@ def extremes(formula: sp.Expr, random: set[sp.Symbol]) -> Iterator[tuple[sp.Expr
 
 
 def separated(formula: sp.Expr, random: set[sp.Symbol]) -> sp.Expr | None:
-    """The same as a sum of independent terms, if it is one in disguise, as (K − A)/(AK) is 1/A − 1/K.
+    """A rational formula as a sum of independent terms, if it is one in disguise, as (K − A)/(AK) is 1/A − 1/K.
 
     A term is what is left with the other inputs held fixed. Inputs share one where their mixed derivative is not 0.
     """
+    # With a function or a root held fixed, partial fractions would need a number field, and that may take hours.
+    if formula.has(sp.Function) or not all(power.exp.is_Integer for power in formula.atoms(sp.Pow)):
+        return None
     symbols = by_name(formula.free_symbols & random)
     point = _general_point(formula)
     links = [
@@ -66,7 +69,7 @@ def _general_point(formula: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
 
 def _varying_part(term: sp.Expr, symbols: set[sp.Symbol]) -> sp.Expr:
     """Without the constant that the fixed values have left in it."""
-    is_simple = len(symbols) == 1 and term.is_rational_function(*symbols) and term.free_symbols == symbols
+    is_simple = len(symbols) == 1 and term.free_symbols == symbols
     spread = sp.apart(factored(term), *symbols) if is_simple else sp.expand(term)
     return spread.as_independent(*symbols, as_Add=True)[1]
 

@@ -6,6 +6,7 @@ replicates' spread to the change that comes from dropping every other node.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -17,7 +18,7 @@ from symbif.integration.directions import frame, gradient
 from symbif.integration.divergence import diverging_signs
 from symbif.integration.heavy_tails import BARELY, Mean, Tails, about_the_middle, plain_order, power_of, reach_of
 from symbif.integration.lines import Lines, Resolution, grid, normal_mass, stretches_of
-from symbif.integration.outcomes import WORK
+from symbif.integration.outcomes import WORK, Outcomes
 from symbif.integration.signs import Sign, sign_outcomes
 from symbif.integration.sobol import REPLICATES, sobol_scores
 from symbif.integration.target import Target
@@ -88,12 +89,17 @@ class LineLaw(Law):
         self._node_count = _NODES.get(self._depth, _OTHERWISE_NODES)
         self.method = "splines along lines"
 
+    @cached_property
+    def existence(self) -> Outcomes:
+        """In all the inputs, although a formula's conditions may have fewer."""
+        return sign_outcomes(replace(self.target.existence(), inputs=self.target.inputs))
+
     def _tabulated(self, lines: Lines, replicates: Array, weights: Array) -> tuple[Profiles, float]:
         target = self.target
         count = len(lines.origins)
         nodes = np.tile(grid(self._reach, {1: 0.05, 2: 0.6}.get(self._depth, 1.3)), (count, 1))
         mass = self._bracket_mass
-        found = stretches_of(sign_outcomes(target.existence()), lines, nodes, Resolution(np.full(1, mass)))
+        found = stretches_of(self.existence, lines, nodes, Resolution(np.full(1, mass)))
         exists = found.labels == Sign.POSITIVE
         owner = found.owner[exists]
         low = found.low[exists]

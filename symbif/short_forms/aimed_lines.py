@@ -20,7 +20,7 @@ from symbif.expressions.program import derivative
 from symbif.integration.directions import aimed_at, frame, pilot_of
 from symbif.integration.lattice import GENERATOR, lattice_scores
 from symbif.integration.outcomes import WORK, Goal
-from symbif.integration.signs import Sign, sign_outcomes
+from symbif.integration.signs import Sign
 from symbif.integration.sobol import CAUTION
 from symbif.integration.target import Target
 from symbif.laws.lines import LineLaw
@@ -68,10 +68,9 @@ class AimedLines(LineLaw):
     def _frames(self) -> Iterator[Array]:
         """Towards where the quantity exists, along the gradient, and along each input, the steepest first."""
         along_gradient = self.gradient_frame()
-        outcomes = sign_outcomes(self.target.existence())
-        pilot = pilot_of(outcomes, Goal(1e-3, 1e-3), self.seed)
+        pilot = pilot_of(self.existence, Goal(1e-3, 1e-3), self.seed)
         if pilot.share(Sign.POSITIVE) < 1 and Sign.POSITIVE in pilot.labels:
-            aim = aimed_at(outcomes, pilot, Sign.POSITIVE)
+            aim = aimed_at(self.existence, pilot, Sign.POSITIVE)
             # What a line leaves open counts against the probability of existing, and so do the scores beyond its ends.
             share = max(aim.share, pilot.share(Sign.POSITIVE), _RAREST)
             self._bracket_mass *= share

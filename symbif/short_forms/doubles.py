@@ -27,6 +27,10 @@ _ELEMENTARY += (sp.asinh, sp.acosh, sp.atanh, sp.Piecewise)
 _IN_LIBRARIES = (sp.erf, sp.erfc, sp.gamma, sp.besselk)
 """Those that Python, Julia, MATLAB and R all have."""
 _SAMPLE = 512
+_OUTWARDS = np.array([1.5, 2, 3, *10.0 ** np.arange(1, 13)])
+"""Times the sample's reach. Terms that cancel in a heavy tail leave a noise whose integral grows without bound."""
+_FAR = 1e6
+_UNDERFLOWN = 1e-300
 _LARGEST_CONSTANT = 200
 _LARGEST_POWER = 12
 """In an exponent, and of a distance. Each leaves the other factors two thirds of the floats' range, out to x = 1e8."""
@@ -65,7 +69,10 @@ def rounding_of(law: Law, density: sp.Expr, x: sp.Symbol) -> float:
         values = in_doubles(density, x)(points)
     except (OverflowError, TypeError):
         return np.inf
-    misses = np.nan_to_num(np.where(np.isfinite(exact), np.abs(values - exact) + error, 0), nan=np.inf, posinf=np.inf)
+    # A power may overflow where its exponential factor has long underflowed.
+    is_idle = (exact < _UNDERFLOWN) & np.isnan(values) & (np.abs(points - np.median(points)) > _FAR * law.spread)
+    counts = np.isfinite(exact) & ~is_idle
+    misses = np.nan_to_num(np.where(counts, np.abs(values - exact) + error, 0), nan=np.inf, posinf=np.inf)
     return float(2 * misses @ np.gradient(points))
 
 
@@ -113,6 +120,6 @@ def trial_points(law: Law) -> Array:
         if np.isfinite(knot):
             parts += [knot + (mark - knot) * closing for mark in (*marks[marks < knot][-1:], *marks[marks > knot][:1])]
     middle = np.median(marks)
-    parts += [middle + (mark - middle) * np.array([1.5, 2, 3]) for mark in marks[[0, -1]]]
+    parts += [middle + (mark - middle) * _OUTWARDS for mark in marks[[0, -1]]]
     points = np.unique(np.concatenate(parts))
     return points[(low < points) & (points < high) & ~np.isin(points, law.knots)]

@@ -238,3 +238,16 @@ def test_a_formula_survives_its_own_text_and_any_point(expression, laws):
     with np.errstate(all="ignore"):
         assert again(typical) == pytest.approx(in_doubles(formula)(typical), rel=1e-6)
     assert (in_doubles(formula)([-1e35, 0, 1e35]) >= 0).all()
+
+
+def test_a_closed_form_that_cancels_in_a_heavy_tail_gives_way():
+    value = in_doubles(law("a + b", "Pareto(0.5, 1)", "Triangular(0, 1, 3)").formula(X))
+    assert value([1e8, 1e12]) == pytest.approx([0.5e-12, 0.5e-18], rel=0.02, abs=0)
+
+
+def test_an_input_that_has_no_say_in_existing():
+    """The fold needs b > c, and then |c| = a·√(b − c), whose mean is E[a]·Γ(3/2)."""
+    laws = {"a": "Uniform(1, 2)", "b": "Exponential(rate=1)", "c": "Exponential(rate=2)"}
+    model = ode("x: p + a*((b - c)*x - x^3/3)", laws, "p", kind="fold", near={"x": 1})
+    formula = symbif.analyze(model).law.formula(X)
+    assert transform_of(formula, 1, -1) == pytest.approx(1.5 * special.gamma(1.5), rel=3e-3)

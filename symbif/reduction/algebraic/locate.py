@@ -30,6 +30,8 @@ WORK = 8_000_000
 """Operations on terms, which take a second or two."""
 _MOST_TERMS_TO_SPLIT = 500
 """A longer characteristic polynomial takes seconds to factor, and hardly ever has small factors."""
+_FAR_BETTER = 1e6
+"""A true miss against a residual that is only rounding."""
 _TOO_MANY_FOR_HOPF = f"Hopf points of more than {MOST_HOPF_DEGREE} coupled states exceed the budget."
 _EIGENVALUE = sp.Dummy("lambda")
 _SQUARE = sp.Dummy("omega2")
@@ -238,6 +240,8 @@ def _examined(system: System, formulas: Formulas, probes: Probes) -> Candidate |
     point = parameters | dict(zip(formulas.point, balls))
     if not all(map(is_real, balls)) or not all(map(vanishes, Program(system.rates).run(BALLS, point))):
         return None
+    if _changes_sine(system, formulas, probes):
+        raise NoFormula("An angle's sine changes its sign within the inputs' range, so no one arccosine gives it.")
     frequency = None if formulas.frequency_squared is None else square.sqrt()
     found: Classification | SymbifError
     try:
@@ -251,6 +255,17 @@ def _examined(system: System, formulas: Formulas, probes: Probes) -> Candidate |
     return Candidate(
         system, probes, numbers, to_float(square) ** 0.5, kind_of(found), lambda: found, bool(exists[0]), formulas
     )
+
+
+def _changes_sine(system: System, formulas: Formulas, probes: Probes) -> bool:
+    """Whether at any probe the other sign of an arccosine solves an equation far better than this one does."""
+    for arc in sp.Tuple(*formulas.point.values()).atoms(sp.acos):
+        for rate in system.rates if arc.free_symbols else ():
+            own = rate.xreplace(formulas.point)
+            other = rate.xreplace({symbol: value.xreplace({arc: -arc}) for symbol, value in formulas.point.items()})
+            if (np.abs(probes.evaluate(own)) > _FAR_BETTER * np.abs(probes.evaluate(other))).any():
+                return True
+    return False
 
 
 def _nearest_turn(system: System, formulas: Formulas, probes: Probes) -> Formulas:
