@@ -15,7 +15,14 @@ from symbif.laws.law import Law
 from symbif.laws.lines import LineLaw
 from symbif.short_forms.aimed_lines import AimedLines
 from symbif.short_forms.cells import Cells, cells_of, refined
-from symbif.short_forms.doubles import in_doubles, is_programmable, may_round_below_zero, reparsable, rounding_of
+from symbif.short_forms.doubles import (
+    always_real,
+    in_doubles,
+    is_programmable,
+    may_round_below_zero,
+    reparsable,
+    rounding_of,
+)
 from symbif.short_forms.outline import Outline, outline_of, weights_beyond
 from symbif.short_forms.pieces import Piece, PieceFinder
 from symbif.short_forms.reference import AlongLines, ByDraws, ByTails, Reference
@@ -71,7 +78,8 @@ def joined(pieces: list[Piece], x: sp.Symbol) -> sp.Expr:
     for piece in pieces:
         if piece.low != reached or not piece.holds_at_low(x):
             rows.append((sp.S.Zero, sp.Le(x, piece.low, evaluate=False)))
-        rows.append((piece.formula, sp.true if piece.high == sp.oo else sp.Lt(x, piece.high, evaluate=False)))
+        formula = always_real(piece.formula) if piece.formula.free_symbols <= {x} else piece.formula
+        rows.append((formula, sp.true if piece.high == sp.oo else sp.Lt(x, piece.high, evaluate=False)))
         reached = piece.high
     rows += [(sp.S.Zero, sp.true)] * (reached != sp.oo)
     return rows[0][0] if len(rows) == 1 else sp.Piecewise(*rows, evaluate=False)
@@ -131,7 +139,9 @@ class _Search:
             pieces = _exact_pieces(density)
             if may_round_below_zero(self._law, density, self._x):
                 pieces = [Piece(low, high, *[sp.Abs(own, evaluate=False)] * 2) for low, high, own, *_ in pieces]
-            yield ShortForm(self._x, pieces, rounding_of(self._law, density, self._x), "exact", {})
+            exact = ShortForm(self._x, pieces, rounding_of(self._law, density, self._x), "exact", {})
+            if sp.count_ops(exact.expression) <= self._most and exact.error < np.inf:
+                yield exact
         outline = outline_of(self._law)
         if len(outline.sample) < 2:
             raise SymbifError("The quantity takes only a few values, so it has no density.")

@@ -29,6 +29,8 @@ _IN_LIBRARIES = (sp.erf, sp.erfc, sp.gamma, sp.besselk)
 _SAMPLE = 512
 _OUTWARDS = np.array([1.5, 2, 3, *10.0 ** np.arange(1, 13)])
 """Times the sample's reach. Terms that cancel in a heavy tail leave a noise whose integral grows without bound."""
+_INWARDS = 10.0 ** -np.arange(1, 21)
+"""Likewise towards a knot at 0, where such terms are divided by a power of x."""
 _FAR = 1e6
 _UNDERFLOWN = 1e-300
 _LARGEST_CONSTANT = 200
@@ -70,7 +72,8 @@ def rounding_of(law: Law, density: sp.Expr, x: sp.Symbol) -> float:
     except (OverflowError, TypeError):
         return np.inf
     # A power may overflow where its exponential factor has long underflowed.
-    is_idle = (exact < _UNDERFLOWN) & np.isnan(values) & (np.abs(points - np.median(points)) > _FAR * law.spread)
+    is_extreme = (np.abs(points - np.median(points)) > _FAR * law.spread) | (_FAR * np.abs(points) < law.spread)
+    is_idle = (exact < _UNDERFLOWN) & np.isnan(values) & is_extreme
     counts = np.isfinite(exact) & ~is_idle
     misses = np.nan_to_num(np.where(counts, np.abs(values - exact) + error, 0), nan=np.inf, posinf=np.inf)
     return float(2 * misses @ np.gradient(points))
@@ -110,15 +113,27 @@ def reparsable(formula: sp.Expr) -> sp.Expr:
         return formula.xreplace(fragile)
 
 
+def always_real(formula: sp.Expr) -> sp.Expr:
+    """With |y|ᵖ for each yᵖ that Python would make complex. NumPy evaluates a piece beyond its own stretch too."""
+
+    def wrapped(node: sp.Basic) -> sp.Basic:
+        parts = [wrapped(part) for part in node.args]
+        is_fractional = node.is_Pow and node.exp.is_number and float(node.exp) % 1
+        if is_fractional and node.base.free_symbols and abs(node.exp) is not sp.S.Half:  # that is printed as sqrt
+            parts[0] = sp.Abs(parts[0], evaluate=False)
+        return node if parts == list(node.args) else node.func(*parts, evaluate=False)
+
+    return wrapped(formula)
+
+
 def trial_points(law: Law) -> Array:
     """Through the bulk, and towards each knot and each tail."""
     marks = np.unique(law.rough_sample(_SAMPLE))
     low, high = law.support()
-    closing = 10.0 ** -np.arange(1, 9)
     parts = [marks[:: len(marks) // 64 + 1], marks[[0, -1]]]
     for knot in {low, high, *law.knots}:
         if np.isfinite(knot):
-            parts += [knot + (mark - knot) * closing for mark in (*marks[marks < knot][-1:], *marks[marks > knot][:1])]
+            parts += [knot + (mark - knot) * _INWARDS for mark in (*marks[marks < knot][-1:], *marks[marks > knot][:1])]
     middle = np.median(marks)
     parts += [middle + (mark - middle) * _OUTWARDS for mark in marks[[0, -1]]]
     points = np.unique(np.concatenate(parts))

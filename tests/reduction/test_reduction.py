@@ -221,6 +221,8 @@ def test_the_ode_reaches_the_predicted_amplitude():
         (0, 900), [1.6, b / 1.5], method="DOP853", rtol=1e-8, atol=1e-10, t_eval=np.linspace(880, 900, 2000),
     )  # fmt: skip
     assert np.ptp(path.y[0]) / 2 == pytest.approx(predicted, rel=0.02)
+
+
 def test_an_angle_whose_sine_changes_its_sign():
     """The fold lies at x = atan2(a, b), where c = √(a² + b²)/2, for either sign of a."""
     laws = {"a": "Normal(1, 1)", "b": "Normal(1, 0.5)"}

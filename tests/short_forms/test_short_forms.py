@@ -251,3 +251,16 @@ def test_an_input_that_has_no_say_in_existing():
     model = ode("x: p + a*((b - c)*x - x^3/3)", laws, "p", kind="fold", near={"x": 1})
     formula = symbif.analyze(model).law.formula(X)
     assert transform_of(formula, 1, -1) == pytest.approx(1.5 * special.gamma(1.5), rel=3e-3)
+
+
+def test_a_closed_form_that_cancels_beside_zero_gives_way():
+    """There the density is x²·E[b³]/2."""
+    x = np.array([1e-16, 3e-9])
+    assert in_doubles(law("a/b", "Gamma(3, 1)", "Uniform(1, 2)").formula(X))(x) == pytest.approx(1.875 * x**2, 0.05, 0)
+
+
+def test_a_formula_is_real_at_python_floats():
+    formula = law("a^3 - 3*a", "Normal(0.3, 1)").formula(X)
+    with np.errstate(all="ignore"):
+        mass = quad(sp.lambdify(X, formula.expression), 2.5, 18)[0]
+    assert mass == pytest.approx(np.diff(stats.norm(0.3).cdf([2 * np.cosh(np.arccosh(1.25) / 3), 3]))[0], abs=1e-3)
