@@ -211,22 +211,21 @@ class _Search:
         low, high, knots, _, sample = outline
         middle = float(np.median(sample))
         width = float(np.ptp(np.quantile(sample, [0.1, 0.9])))
-        between = np.array(reference.masses(np.array([-np.inf, *knots, np.inf]))[:2])
-        below, doubt = between.cumsum(axis=1)[:, :-1]
-        above, other_doubt = between[:, ::-1].cumsum(axis=1)[:, -2::-1]
+        between = reference.masses(np.array([-np.inf, *knots, np.inf])).masses
+        below, above = between.cumsum()[:-1], between[::-1].cumsum()[-2::-1]
         # The support may be an outer bound, or hold next to nothing. A knot with nothing beyond it is its true end.
         target = self._law.target
         is_bounded = all(np.isfinite(marginal.knots).all() for marginal in target.inputs.marginals.values())
-        weights = np.minimum(below, above)
         is_near = np.abs(knots - middle) < _REMOTE * width
-        is_end = (weights < _SEEN) & is_near
+        weights = np.minimum(below, above)
+        is_light = is_near & (weights < _SEEN)
+        is_end = is_light & (not target.inputs.draws)
         if is_end.any() and not (reference.resolves_tails or is_bounded):
-            is_end &= weights_beyond(target, knots, middle) < _SEEN
-        is_end &= not target.inputs.draws
+            is_light &= weights_beyond(target, knots, middle) < _SEEN
+            is_end = is_light
         low = float(knots[is_end & (knots < middle)].max(initial=low))
         high = float(knots[is_end & (knots > middle)].min(initial=high))
-        is_seen = is_near & (weights > np.maximum(_SEEN, np.minimum(doubt, other_doubt)))
-        is_inner = is_seen | (weights > self._tolerance / 10)
+        is_inner = (is_near & ~is_light) | (weights > self._tolerance / 10)
         is_zero = is_inner & (knots == 0)
         inner = knots[is_inner][np.argsort(-(weights + is_zero)[is_inner])][:_MOST_KNOTS].tolist()
         joints = [end for end in (low, high) if abs(end - middle) > _REMOTE * width and abs(end) < np.inf]

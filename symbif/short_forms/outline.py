@@ -26,6 +26,8 @@ _END = 8.5
 _ALONG_AN_EDGE = np.linspace(-4, 4, 129)
 _SHARPENINGS = 6
 """Of an extreme, each by a factor of 16. Its value is then good to the square of 1e-8."""
+_LEVEL = 1e-3
+"""Of the law's width, from there to twice that score."""
 _SLIGHT = 0.02
 """Of the law's width. An input that moves the quantity by less only rounds off the corners of the others."""
 _MOST_SWITCHES = 8
@@ -92,10 +94,20 @@ def _on_edges(target: Target, width: float) -> Iterator[float]:
     places = [[0.0] if move < _SLIGHT * width and len(own) < 2 else own for own, move in zip(places, moves)]
     if corners := list(product(*places)):
         yield from target.at_scores(np.array(corners))[0]
+    if target.expression is not None and not all(np.isfinite(marginal.knots).all() for marginal in marginals):
+        yield from _limits(target, width)
     for axis in range(len(marginals)):
         for others in product(*places[:axis], [0.0], *places[axis + 1 :]):
             yield from _extremes(target, np.array(others), axis)
             yield from _at_switches(target, np.array(others), axis)
+
+
+def _limits(target: Target, width: float) -> Array:
+    """The values at those corners of the scores' box towards which the quantity levels off."""
+    corners = np.array(list(product((-1, 1), repeat=len(target.inputs.symbols))))
+    nearer, farther = (target.at_scores(score * corners)[0] for score in (_END, 2 * _END))
+    is_level = np.abs(farther - nearer) < _LEVEL * width
+    return np.asarray(farther[is_level & (np.abs(farther) > _LEVEL * width)])  # 0 is a knot anyway
 
 
 def _at_switches(target: Target, origin: Array, axis: int) -> Iterator[float]:

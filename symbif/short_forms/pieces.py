@@ -103,16 +103,13 @@ class PieceFinder:
         return [self._written(*ends, fit, x, u) for ends, fit in best.fits.items()]
 
     def _candidates(self, plan: _Plan) -> list[int]:
-        """The knots, and the middle of the piece that is worst off. While the error is too large, its quartiles too."""
-        first, last = max(plan.fits, key=lambda ends: (plan.fits[ends].error == np.inf, plan.fits[ends].shape.degree))
-        return [
-            *self._knots,
-            *np.searchsorted(self._cells.edges, self._cells.rough).tolist(),
-            *(
-                self._middle(first, last, share)
-                for share in ((0.5, 0.25, 0.75) if plan.error > self._allowed else (0.5,))
-            ),
-        ]
+        """The knots, and the middle of the longest piece. While the error is too large, the worst one's quartiles."""
+        if plan.error > self._allowed:
+            worst, shares = max(plan.fits, key=lambda ends: plan.fits[ends].error), [0.5, 0.25, 0.75]
+        else:
+            worst, shares = max(plan.fits, key=lambda ends: plan.fits[ends].shape.degree), [0.5]
+        rough = np.searchsorted(self._cells.edges, self._cells.rough).tolist()
+        return [*self._knots, *rough, *(self._middle(*worst, share) for share in shares)]
 
     def _middle(self, first: int, last: int, share: float = 0.5) -> int:
         below = np.cumsum(self._cells.masses[first:last])
