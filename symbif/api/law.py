@@ -17,7 +17,8 @@ from symbif.report import document, terminal
 from symbif.report.latex import law_latex
 from symbif.report.notebook import markdown
 from symbif.report.short_form import short_blocks, short_latex, short_lines
-from symbif.short_forms.choice import TOLERANCE, ShortForm, short_form
+from symbif.short_forms.choice import TOLERANCE, short_form
+from symbif.short_forms.form import ShortForm
 from symbif.studies.expression_law import law_of_expression
 from symbif.studies.pictures import law_curves
 from symbif.studies.summaries import Formulas, law_record, variable_for

@@ -37,10 +37,14 @@ def resampled_if_rare(target: Target, count: int) -> Array | None:
     depth = len(target.inputs.symbols)
     if np.isfinite(target.at_scores(generator.standard_normal((_TRIAL, depth)))[0]).mean() >= _RARE:
         return None
-    z = _WIDE * generator.standard_normal((10 * _TRIAL, depth))
-    value = target.at_scores(z)[0]
-    exists = np.isfinite(value)
-    if exists.sum() <= min(count, _FEWEST):
-        return None
-    weights = special.softmax(-(1 - _WIDE**-2) * (z[exists] ** 2).sum(axis=1) / 2)
-    return np.asarray(generator.choice(value[exists], count, p=weights))
+    values, weights = wide_sample(target, 10 * _TRIAL, generator)
+    return np.asarray(generator.choice(values, count, p=weights)) if len(values) > min(count, _FEWEST) else None
+
+
+def wide_sample(target: Target, count: int, generator: np.random.Generator) -> tuple[Array, Array]:
+    """The values that exist among so many, and their importance weights, which add up to 1."""
+    z = _WIDE * generator.standard_normal((count, len(target.inputs.symbols)))
+    values = target.at_scores(z)[0]
+    exists = np.isfinite(values)
+    logarithms = -(1 - _WIDE**-2) * (z[exists] ** 2).sum(axis=1) / 2
+    return values[exists], special.softmax(logarithms) if exists.any() else logarithms

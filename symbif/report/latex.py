@@ -21,7 +21,6 @@ _ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "ß": r"\ss{}", "ø": r"\o{}", "√": r"\ensuremath{\surd}",
 }  # fmt: skip
 _ACCENTS = {"\u0301": "'", "\u0300": "`", "\u0302": "^", "\u0308": '"', "\u0303": "~", "\u0327": "c", "\u030c": "v"}
-_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _MOST_TERMS = 5
 """Of a polynomial that stays inside a formula."""
 
@@ -35,8 +34,8 @@ def _character_latex(character: str) -> str:
         return _ESCAPES.get(character, character)
     if spelt_out(character) in _GREEK:
         return rf"\ensuremath{{\{spelt_out(character)}}}"
-    if (power := _RAISED.find(character)) >= 0:
-        return rf"\textsuperscript{{{'0123456789-'[power]}}}"
+    if unicodedata.decomposition(character).startswith("<super>"):
+        return rf"\textsuperscript{{{text_latex(unicodedata.normalize('NFKC', character))}}}"
     letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"

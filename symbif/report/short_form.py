@@ -9,7 +9,7 @@ from symbif.core.digits import number_text, rounded
 from symbif.core.formula_text import formula_text
 from symbif.report.blocks import Block, Display, Math, says
 from symbif.report.latex import formula_latex, number_latex
-from symbif.short_forms.choice import ShortForm
+from symbif.short_forms.form import ShortForm
 from symbif.short_forms.pieces import Piece
 
 _WHOLE = 10**6

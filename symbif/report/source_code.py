@@ -12,8 +12,8 @@ from sympy.printing.rcode import RCodePrinter
 from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError, did_you_mean
 from symbif.report.short_form import error_text
-from symbif.short_forms.choice import ShortForm
 from symbif.short_forms.doubles import is_programmable, with_constants_as_floats
+from symbif.short_forms.form import ShortForm
 
 _IN_R = {
     "erf": [(lambda _: True, lambda z: f"(2*pnorm(sqrt(2)*({z})) - 1)")],

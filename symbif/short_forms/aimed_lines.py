@@ -55,6 +55,15 @@ class AimedLines(LineLaw):
         least, small, large = np.quantile(np.abs(sample), [0.01, 0.1, 0.9])
         if large > _MANY_SCALES * small and (sample[0] > 0 or sample[-1] < 0):
             self._near_zero = float(least)
+        self._towards_existence: Array | None = None
+        pilot = pilot_of(self.existence, Goal(1e-3, 1e-3), seed) if self._depth > 1 else None
+        if pilot and pilot.share(Sign.POSITIVE) < 1 and Sign.POSITIVE in pilot.labels:
+            aim = aimed_at(self.existence, pilot, Sign.POSITIVE)
+            self._towards_existence = aim.direction
+            # What a line leaves open counts against the probability of existing, and so do the scores beyond its ends.
+            share = max(aim.share, pilot.share(Sign.POSITIVE), _RAREST)
+            self._bracket_mass *= share
+            self._reach = float(-special.ndtri(special.ndtr(-self._reach) * share))
 
     def across_the_lines(self, first_power: int) -> Iterator[tuple[Array, Array]]:
         if self._depth - 1 > len(GENERATOR):
@@ -68,14 +77,8 @@ class AimedLines(LineLaw):
     def _frames(self) -> Iterator[Array]:
         """Towards where the quantity exists, along the gradient, and along each input, the steepest first."""
         along_gradient = self.gradient_frame()
-        pilot = pilot_of(self.existence, Goal(1e-3, 1e-3), self.seed)
-        if pilot.share(Sign.POSITIVE) < 1 and Sign.POSITIVE in pilot.labels:
-            aim = aimed_at(self.existence, pilot, Sign.POSITIVE)
-            # What a line leaves open counts against the probability of existing, and so do the scores beyond its ends.
-            share = max(aim.share, pilot.share(Sign.POSITIVE), _RAREST)
-            self._bracket_mass *= share
-            self._reach = float(-special.ndtri(special.ndtr(-self._reach) * share))
-            yield frame(aim.direction, along_gradient[0])
+        if self._towards_existence is not None:
+            yield frame(self._towards_existence, along_gradient[0])
         yield along_gradient
         for axis in np.argsort(-np.abs(along_gradient[0])):
             yield frame(np.eye(self._depth)[axis], along_gradient[0])

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 import sympy as sp
@@ -16,18 +15,17 @@ from symbif.laws.lines import LineLaw
 from symbif.short_forms.aimed_lines import AimedLines
 from symbif.short_forms.cells import Cells, cells_of, refined
 from symbif.short_forms.doubles import (
-    always_real,
     in_doubles,
     is_programmable,
     may_round_below_zero,
-    reparsable,
     rounding_of,
 )
-from symbif.short_forms.outline import Outline, outline_of, weights_beyond
+from symbif.short_forms.form import ShortForm, joined
+from symbif.short_forms.layout import Layout, layout_of
+from symbif.short_forms.outline import outline_of
 from symbif.short_forms.pieces import Piece, PieceFinder
 from symbif.short_forms.reference import AlongLines, ByDraws, ByTails, Reference
 from symbif.short_forms.scale_mixture import ScaleMixture, scale_rules
-from symbif.short_forms.shapes import rounded_to
 from symbif.short_forms.tail_class import tail_class
 
 TOLERANCE = 1e-3
@@ -36,11 +34,6 @@ _SHORT_MIXTURE = 0.4
 """Of those. A longer one is no easier to read than a fit."""
 _FOR_A_PIECE = 14
 """Operations that a piece among many takes at the least."""
-_MOST_KNOTS = 8
-_SEEN = 1e-10
-"""The least probability beyond 0 that gets a piece of its own."""
-_REMOTE = 30.0
-"""In the law's widths. Towards an end or a knot that is farther off, the density has an ordinary tail."""
 _FOR_THE_LAW = 0.5
 """The share of the tolerance that the law's own error may take, before a slower method is asked."""
 _FOR_NOISE = 0.2
@@ -50,39 +43,6 @@ _FINEST_ALONG_LINES = 1e-4
 _ATTEMPTS = 4
 _TIGHTER = 0.8
 """Each further attempt at a fit plans with this share of what the last one missed, and must gain as much."""
-
-
-@dataclass(frozen=True)
-class ShortForm:
-    variable: sp.Symbol
-    pieces: list[Piece]
-    error: float
-    """A bound on ∫|formula − density|, in double precision."""
-    method: str
-    atoms: dict[float, float]
-    """The probability of each point mass."""
-
-    @property
-    def is_exact(self) -> bool:
-        return self.method == "exact"
-
-    @cached_property
-    def expression(self) -> sp.Expr:
-        return joined([piece._replace(formula=reparsable(piece.formula)) for piece in self.pieces], self.variable)
-
-
-def joined(pieces: list[Piece], x: sp.Symbol) -> sp.Expr:
-    """With 0 between them and beyond them. That is also the value at a piece's first end, if it has none there."""
-    rows = []
-    reached = -sp.oo
-    for piece in pieces:
-        if piece.low != reached or not piece.holds_at_low(x):
-            rows.append((sp.S.Zero, sp.Le(x, piece.low, evaluate=False)))
-        formula = always_real(piece.formula) if piece.formula.free_symbols <= {x} else piece.formula
-        rows.append((formula, sp.true if piece.high == sp.oo else sp.Lt(x, piece.high, evaluate=False)))
-        reached = piece.high
-    rows += [(sp.S.Zero, sp.true)] * (reached != sp.oo)
-    return rows[0][0] if len(rows) == 1 else sp.Piecewise(*rows, evaluate=False)
 
 
 def most_operations(tolerance: float) -> int:
@@ -152,25 +112,23 @@ class _Search:
             place: weight for place, weight in zip(outline.atoms.tolist(), (upto - below).tolist()) if weight > 0
         }
         for reference in self._references(outline.sample):
-            knots, joints, required = self._knots(outline, reference)
-            cells = cells_of(reference, knots, outline.sample, self._tolerance)
+            layout = layout_of(self._law.target, outline, reference, self._tolerance)
+            cells = cells_of(reference, layout.knots, outline.sample, self._tolerance)
             self._doubt = cells.doubt
             if cells.doubt < _FOR_THE_LAW * self._tolerance:
                 break
         allowed = max(self._tolerance - cells.doubt, cells.doubt / 2)
         yield from self._mixtures(cells, allowed)
-        yield from self._fits(reference, cells, joints, required, allowed)
+        yield from self._fits(reference, cells, layout, allowed)
 
-    def _fits(
-        self, reference: Reference, cells: Cells, joints: list[float], required: list[float], allowed: float
-    ) -> Iterator[ShortForm]:
+    def _fits(self, reference: Reference, cells: Cells, layout: Layout, allowed: float) -> Iterator[ShortForm]:
         """A plan's operations and error are estimates. One that proves too long or too rough is made again."""
         classes = cache(partial(tail_class, self._law.target))
         operations, planned = float(self._most), allowed
         last_error = np.inf
         for _ in range(_ATTEMPTS):
-            finder = PieceFinder(cells, joints, planned, classes)
-            pieces = finder.pieces(required, int(operations), self._x, sp.Symbol("u"))
+            finder = PieceFinder(cells, layout.joints, planned, classes)
+            pieces = finder.pieces(layout.required, int(operations), self._x, sp.Symbol("u"))
             if (length := sp.count_ops(joined(pieces, self._x))) > self._most:
                 operations *= min(_TIGHTER, self._most / length)
                 continue
@@ -205,35 +163,6 @@ class _Search:
                 if law.with_error("cdf", middle)[1] > self._tolerance / ByTails.bulk_cells:
                     return
         yield ByTails(law, middle, self._atoms, can_refine=law.is_quick or self._tolerance < _FINEST_ALONG_LINES)
-
-    def _knots(self, outline: Outline, reference: Reference) -> tuple[Array, list[float], list[float]]:
-        """With the ends. Also those at which nothing happens, and those at which a piece must end."""
-        low, high, knots, _, sample = outline
-        middle = float(np.median(sample))
-        width = float(np.ptp(np.quantile(sample, [0.1, 0.9])))
-        between = reference.masses(np.array([-np.inf, *knots, np.inf])).masses
-        below, above = between.cumsum()[:-1], between[::-1].cumsum()[-2::-1]
-        # The support may be an outer bound, or hold next to nothing. A knot with nothing beyond it is its true end.
-        target = self._law.target
-        is_bounded = all(np.isfinite(marginal.knots).all() for marginal in target.inputs.marginals.values())
-        is_near = np.abs(knots - middle) < _REMOTE * width
-        weights = np.minimum(below, above)
-        is_light = is_near & (weights < _SEEN)
-        is_end = is_light & (not target.inputs.draws)
-        if is_end.any() and not (reference.resolves_tails or is_bounded):
-            is_light &= weights_beyond(target, knots, middle) < _SEEN
-            is_end = is_light
-        low = float(knots[is_end & (knots < middle)].max(initial=low))
-        high = float(knots[is_end & (knots > middle)].min(initial=high))
-        is_inner = (is_near & ~is_light) | (weights > self._tolerance / 10)
-        is_zero = is_inner & (knots == 0)
-        inner = knots[is_inner][np.argsort(-(weights + is_zero)[is_inner])][:_MOST_KNOTS].tolist()
-        joints = [end for end in (low, high) if abs(end - middle) > _REMOTE * width and abs(end) < np.inf]
-        required = [0.0] * bool(is_zero.any())
-        if not required and all(abs(end - middle) > _REMOTE * width for end in (low, high)):
-            required = [rounded_to(middle, width / 5)]
-            joints += [] if required[0] in inner else required
-        return np.unique([low, high, *inner, *required]), joints, required
 
     def _mixtures(self, cells: Cells, allowed: float) -> Iterator[ShortForm]:
         factors = self._law.factors()

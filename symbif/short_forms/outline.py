@@ -19,8 +19,6 @@ from symbif.laws.law import Law
 _SAMPLE = 4096
 _MOST_FOR_CORNERS = 3
 """Inputs. In more, a corner leaves a jump only in the density's third derivative."""
-_WIDE = 3.0
-"""The spread of normal scores at which a half-space of probability 1e-15 still holds one point in 250."""
 _END = 8.5
 """The normal score at which a bounded input is within a float of its end."""
 _ALONG_AN_EDGE = np.linspace(-4, 4, 129)
@@ -33,7 +31,7 @@ _SLIGHT = 0.02
 _MOST_SWITCHES = 8
 _BISECTIONS = 9
 """Each into 32 parts, down to the last digits of a score."""
-_SAME = 1e-10
+SAME = 1e-10
 """Of the law's width."""
 
 
@@ -59,23 +57,12 @@ def outline_of(law: Law) -> Outline:
     if len(values) < 2:
         return Outline(low, high, np.zeros(0), atoms, values)
     width = np.ptp(np.quantile(values, [0.1, 0.9]))
-    slack = _SAME * width
+    slack = SAME * width
     corners = np.fromiter(_on_edges(law.target, width), float)
     knots = np.unique([0.0, *law.knots, *atoms, *corners])
     knots = knots[(knots > low + slack) & (knots < high - slack)]
     knots = knots[np.diff(knots, prepend=-np.inf) > slack]
     return Outline(low, high, knots, atoms, values)
-
-
-@np.errstate(all="ignore")
-def weights_beyond(target: Target, knots: Array, middle: float) -> Array:
-    """The rough probability on each knot's far side from the middle, down to 1e-15, by importance sampling."""
-    depth = len(target.inputs.symbols)
-    z = _WIDE * np.random.default_rng(0).standard_normal((int(_SAMPLE / target.cost), depth))
-    values = target.at_scores(z)[0]
-    weights = _WIDE**depth * np.exp(-(1 - _WIDE**-2) * (z**2).sum(axis=1) / 2)
-    is_beyond = np.sign(knots - middle) * (values[:, None] - knots) > _SAME * np.abs(knots - middle)
-    return np.asarray(weights @ is_beyond / (weights @ np.isfinite(values)))
 
 
 def _on_edges(target: Target, width: float) -> Iterator[float]:

@@ -12,7 +12,8 @@ from symbif.laws.law import ExactForm
 from symbif.model.model import Model
 from symbif.reduction.candidate import ByName
 from symbif.reduction.normal_form import Conditions
-from symbif.short_forms.choice import TOLERANCE, ShortForm, most_operations
+from symbif.short_forms.choice import TOLERANCE, most_operations
+from symbif.short_forms.form import ShortForm
 from symbif.studies.analysis import Branch
 from symbif.studies.sensitivity import Sensitivity
 
