@@ -69,7 +69,7 @@ _NO_START = "If it has an isolated equilibrium all the same, give rough values o
 
 def orbit_text(orbit: Orbit) -> str:
     """What the model does in time, which is why it has no equilibrium to follow."""
-    field, level, (behaviour, subjects, states, time), is_guessed = orbit
+    field, level, (behaviour, subjects, states, time, climbing, swelling), is_guessed = orbit
 
     def named(chosen: Array, singular: str, plural: str) -> str:
         names = [state.name for state, is_chosen in zip(field.states, chosen) if is_chosen]
@@ -83,7 +83,9 @@ def orbit_text(orbit: Orbit) -> str:
         ways = [(subjects & (states > 0), "grows", "grow"), (subjects & (states < 0), "falls", "fall")]
         does = f"{', and '.join(named(*way) for way in ways if way[0].any())} without bound"
     elif behaviour is Behaviour.OSCILLATES:
-        does = named(subjects, "oscillates", "oscillate")
+        does = named(subjects, "oscillates", "oscillate") + {1: " ever more widely", 0: "", -1: " ever less"}[swelling]
+        if climbing.any():
+            does += f", while {named(climbing, 'keeps', 'keep')} moving away from 0"
     elif behaviour is Behaviour.BREAKS_DOWN:
         does = f"it gets to where a rate is undefined or jumps, at time {number_text(time, 3)}"
     else:

@@ -28,6 +28,8 @@ _BOUNDLESS = 1e12
 _STILL_MOVING = 0.05
 """Its relative change over the last three powers of ten in time. A logarithm's is a quarter."""
 _FEWEST_SWINGS = 3
+_TREND = 1.2
+"""Over half of the run. A clock doubles there, and the integrator's own damping changes an amplitude by far less."""
 
 
 class Behaviour(Enum):
@@ -46,6 +48,10 @@ class LongRun(NamedTuple):
     states: Array
     """The last ones, or the mean of an oscillation."""
     time: float
+    climbing: Array = np.zeros(0, dtype=bool)
+    """Beside an oscillation, for each state, whether it moves on in one direction, as a clock does."""
+    swelling: int = 0
+    """Whether that oscillation grows (1) or dies down (−1)."""
 
 
 @np.errstate(all="ignore")
@@ -69,7 +75,11 @@ def long_run(linearised: Callable[[Array], tuple[Array, Array]], start: Array, s
     oscillating &= np.ptp(late, axis=0) > _USED_UP * sizes.max(axis=0)
     if ending is Behaviour.UNDECIDED and oscillating.any():
         durations = np.diff(times)[-len(late) :]
-        return LongRun(Behaviour.OSCILLATES, oscillating, np.average(late, axis=0, weights=durations), times[-1])
+        mean = np.average(late, axis=0, weights=durations)
+        climbing = ~oscillating & (sizes[-1] >= sizes.max(axis=0)) & (sizes[-1] > _TREND * np.abs(late[0]))
+        _, second, _, last_quarter = (np.ptp(part[:, oscillating], axis=0) for part in np.array_split(states, 4))
+        swelling = int((last_quarter > _TREND * second).all()) - int((_TREND * last_quarter < second).all())
+        return LongRun(Behaviour.OSCILLATES, oscillating, mean, times[-1], climbing, swelling)
 
     earlier = sizes[np.searchsorted(times, times[-1] / 1000, side="right") - 1]
     growing = (sizes[-1] > (1 + _STILL_MOVING) * earlier) & (sizes[-1] >= sizes.max(axis=0))

@@ -39,3 +39,16 @@ def test_a_drift_with_no_stable_start_says_what_the_model_does():
     model = ode("x: p*x - y - x*(x^2 + y^2); y: x + p*y - y*(x^2 + y^2)", {}, "p")
     with pytest.raises(symbif.SymbifError, match=r"unstable.*x and y oscillate"):
         symbif.risk(model, symbif.Scenario(1, 2))
+
+
+@pytest.mark.parametrize(
+    ("equations", "words"),
+    [
+        ("x: 0.01*p*x - y; y: x + 0.01*p*y", "x and y oscillate ever more widely[.]"),
+        ("x: y; y: -x - 0.02*p*y + exp(-c); c: 1", "x and y oscillate ever less, while c keeps moving"),
+        ("x: p*y; y: -x + exp(-c); c: 1", "x and y oscillate, while c keeps moving"),
+    ],
+)
+def test_an_oscillation_with_a_trend(equations, words):
+    with pytest.raises(symbif.SymbifError, match=words):
+        symbif.risk(ode(equations, {}, "p"), symbif.Scenario(1, 2))

@@ -55,6 +55,8 @@ _SHORTER_STEP = 1 / 8
 """Of the sweep, after the audit has disagreed with it."""
 _RARE = 2e-3
 """The law of the tipping value comes from a few hundred fair points, which do not see less than this."""
+_VAGUE = 1e-2
+"""An error that needs a word of explanation."""
 _DENSITY = 20
 """Times a rare outcome's probability, this bounds the density at its boundary, up to 7.5 normal scores."""
 
@@ -241,6 +243,8 @@ def assess(model: Model, scenario: Scenario | None, effort: Effort, workload: Wo
         probability, events = with_formulas(realisations, probability, events)
     notes += [*_scenario_notes(realisations, seen), *_audit_notes(audit, doubt)]
     notes += accuracy_notes(probability, mixture.failed, effort.tolerance or 0.0)
+    if not effort.tolerance and mixture.found.error[:-1].max() > _VAGUE and not realisations.inputs.draws:
+        notes.append("The work was used up before two digits were reached. A tolerance buys ten times as much.")
     unseen = doubt.added_to(mixture.unseen)
     return Risk(realisations, effort, probability, events, unseen, seen, audit, doubt, tuple(notes))
 
