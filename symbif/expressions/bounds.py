@@ -17,6 +17,8 @@ Box = Mapping[sp.Symbol, tuple[float, float]]
 
 _MOST_BOXES = 4000
 """A fraction of a second. A sign that so many leave open is treated as unknown."""
+_TIGHT = 1e-6
+"""Relative. A bound so near the greatest value so far, as 1 is for a sine, is kept."""
 _SETTLING = 4
 """Halvings over which the greatest value so far is watched."""
 _CLUSTER = 200
@@ -149,6 +151,7 @@ def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> f
         boxes.split()
     # Towards infinity a bound such as that of x/(1 + x) never tightens, although the values have long settled.
     far_out = len(boxes) and np.maximum(np.abs(boxes.low), np.abs(boxes.high)).max() > 1e30
-    if far_out and len(history) > _SETTLING and history[-_SETTLING] == best:
+    is_loose = not ceiling - best < _TIGHT * abs(best)
+    if far_out and is_loose and len(history) > _SETTLING and history[-_SETTLING] == best:
         ceiling = best
     return np.inf if ceiling > 1e100 else float(ceiling)

@@ -30,6 +30,8 @@ _BESIDE_A_KNOT = 3e-3
 _ROUGH = 0.03
 """Of the tolerance: by how much the distribution function may lie off the quintic through its neighbours."""
 _MOST_HALVINGS = 6
+_FEW_FLOATS = 1e5
+"""In a cell. The steps towards a knot grow so fast that the last one stops about this far short of the last float."""
 _SMALLEST = 1e-16
 _LARGEST = 1e6
 """Of the finite edges' range: the sizes of x between which a formula must not end in 0·∞."""
@@ -134,7 +136,15 @@ def cells_of(reference: Reference, knots: Array, sample: Array, tolerance: float
         if not len(middles) or len(middles) > 2 * count:
             break
         edges = np.union1d(edges, middles)
-    return Cells(edges, *reference.masses(edges), knots, rough)
+    return _weighed(reference, edges, knots, rough)
+
+
+def _weighed(reference: Reference, edges: Array, knots: Array, rough: Array) -> Cells:
+    """What floats cannot resolve beside a knot may lie anywhere in its cell, so it counts twice in the doubt."""
+    masses, noise, doubt = reference.masses(edges)
+    is_at_a_knot = np.isin(edges[:-1], knots) | np.isin(edges[1:], knots)
+    is_unresolved = is_at_a_knot & (np.diff(edges) < _FEW_FLOATS * np.spacing(np.abs(edges[1:])))
+    return Cells(edges, masses, noise, doubt + 2 * float(masses[is_unresolved].sum()), knots, rough)
 
 
 def refined(cells: Cells, reference: Reference, ends: list[float]) -> Cells:
@@ -148,7 +158,7 @@ def refined(cells: Cells, reference: Reference, ends: list[float]) -> Cells:
         more.append(stretch.x_of((y[1:] + y[:-1]) / 2)[0])
     edges = np.union1d(cells.edges, np.concatenate(more))
     if reference.can_refine:
-        return Cells(edges, *reference.masses(edges), cells.knots, cells.rough)
+        return _weighed(reference, edges, cells.knots, cells.rough)
     owners = np.searchsorted(cells.edges, edges[:-1], side="right") - 1
     shares = _interpolated_shares(cells, edges, owners)
     return replace(cells, edges=edges, masses=shares * cells.masses[owners], noise=shares * cells.noise[owners])

@@ -264,3 +264,7 @@ def test_a_formula_is_real_at_python_floats():
     with np.errstate(all="ignore"):
         mass = quad(sp.lambdify(X, formula.expression), 2.5, 18)[0]
     assert mass == pytest.approx(np.diff(stats.norm(0.3).cdf([2 * np.cosh(np.arccosh(1.25) / 3), 3]))[0], abs=1e-3)
+
+
+def test_a_sine_reaches_its_ends():
+    assert law("sin(a)", "Normal(2, 1.3)").support() == (-1, 1)
