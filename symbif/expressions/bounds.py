@@ -151,7 +151,7 @@ def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> f
         boxes.split()
     # Towards infinity a bound such as that of x/(1 + x) never tightens, although the values have long settled.
     far_out = len(boxes) and np.maximum(np.abs(boxes.low), np.abs(boxes.high)).max() > 1e30
-    is_loose = not ceiling - best < _TIGHT * abs(best)
+    is_loose = not float(ceiling) - float(best) < _TIGHT * abs(best)
     if far_out and is_loose and len(history) > _SETTLING and history[-_SETTLING] == best:
         ceiling = best
     return np.inf if ceiling > 1e100 else float(ceiling)
