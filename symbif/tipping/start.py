@@ -11,6 +11,7 @@ from symbif.continuation.starts import Orbit, Starter, guesses_around, guesses_f
 from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array
+from symbif.numerics import matrices
 from symbif.numerics.nearest import leads, nearest
 from symbif.reduction.coverage import ONLY_NEGATIVE, orbit_text
 from symbif.tipping.physical import Physical
@@ -24,6 +25,8 @@ _SAME = 1e-6
 _CLEARLY = 1 / 3
 """The lead of an equilibrium that is half as far from a hint as another."""
 _MOST_LISTED = 12
+_HALVED = 0.6
+"""A half, with room for rounding. At a simple root the ratio is 1."""
 
 
 def chosen_start(
@@ -73,7 +76,22 @@ def chosen_start(
 
 
 def _are_stable(starter: Starter, equilibria: Points) -> Array:
-    return spectrum_at(starter.field, equilibria).is_stable if len(equilibria) else np.zeros(0, dtype=bool)
+    if not len(equilibria):
+        return np.zeros(0, dtype=bool)
+    return np.asarray(spectrum_at(starter.field, equilibria).is_stable & ~_are_multiple(starter, equilibria))
+
+
+@np.errstate(all="ignore")
+def _are_multiple(starter: Starter, equilibria: Points) -> Array:
+    """Beside a multiple root, as of x′ = −x², one side looks stable. There each Newton step halves det J, or more."""
+    linearised = starter.field.equilibria.linearised
+    rates, derivatives = linearised(equilibria.point, equilibria.parameters)
+    scale = equilibria.scale[:-1]
+    before = derivatives[:, :, :-1] * scale.T[:, None]
+    moved = equilibria.point.copy()
+    moved[:-1] -= matrices.solve(before, rates)[0] * scale
+    after = linearised(moved, equilibria.parameters)[1][:, :, :-1] * scale.T[:, None]
+    return np.asarray(np.linalg.slogdet(after).logabsdet - np.linalg.slogdet(before).logabsdet < np.log(_HALVED))
 
 
 def _hinted(table: Array, names: Sequence[sp.Symbol], hint: Hint) -> tuple[Array, Array]:

@@ -52,3 +52,9 @@ def test_a_drift_with_no_stable_start_says_what_the_model_does():
 def test_an_oscillation_with_a_trend(equations, words):
     with pytest.raises(symbif.SymbifError, match=words):
         symbif.risk(ode(equations, {}, "p"), symbif.Scenario(1, 2))
+
+
+def test_a_start_that_attracts_from_one_side_is_not_stable():
+    model = symbif.Model({"x": "-p*k*x^2"}, {"k": "Uniform(1, 2)"}, symbif.Bifurcation("p"), initial={"x": 1})
+    with pytest.raises(symbif.SymbifError, match="no stable start"):
+        symbif.risk(model, symbif.Scenario(1, 2))
