@@ -105,6 +105,10 @@ class Inputs:
         """Whether all are our own. Another library may solve an equation for each quantile."""
         return not any(isinstance(marginal, Foreign) for marginal in self.marginals.values())
 
+    @property
+    def are_bounded(self) -> bool:
+        return all(np.isfinite(marginal.knots).all() for marginal in self.marginals.values())
+
     def nominal(self) -> dict[sp.Symbol, float]:
         return {symbol: marginal.median for symbol, marginal in self.marginals.items()}
 

@@ -166,6 +166,11 @@ def _changes(probes: _Probes) -> Array:
     return np.flatnonzero((np.diff(probes.owner) == 0) & (np.diff(probes.labels) != 0))
 
 
+def _stretch_starts(probes: _Probes) -> Array:
+    """The probes with which a line or a new label begins."""
+    return np.flatnonzero((np.diff(probes.owner, prepend=-1) != 0) | (np.diff(probes.labels, prepend=-1) != 0))
+
+
 def _are_scattered(probes: _Probes, left: Array) -> Array:
     """Of all changes. Closing in on these would only find more of them."""
     if len(left) < _SCATTER:
@@ -224,10 +229,10 @@ def _confirmations(probes: _Probes, narrowest: float) -> tuple[Array, Array]:
     each stretch must have probes at geometrically growing distances from both of its brackets.
     """
     left = _changes(probes)
-    starts = np.flatnonzero((np.diff(probes.owner, prepend=-1) != 0) | (np.diff(probes.labels, prepend=-1) != 0))
+    starts = np.append(_stretch_starts(probes), len(probes.s))
     before, points = [left[:0]], [np.zeros(0)]
     for end, side in [*((place, -1) for place in left), *((place + 1, 1) for place in left)]:
-        first, stop = np.append(starts, len(probes.s))[np.searchsorted(starts, end, "right") + np.array([-1, 0])]
+        first, stop = starts[np.searchsorted(starts, end, "right") + np.array([-1, 0])]
         own = probes.s[first:stop]
         distances = np.abs(own - probes.s[end])
         nearest = max(narrowest, abs(probes.s[end] - probes.s[end - side]))
@@ -324,7 +329,7 @@ def _where_margins_end(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
 
 def _collected(probes: _Probes, nodes: Array, label_count: int, resolution: Resolution, work: float) -> Stretches:
     starts_line = np.diff(probes.owner, prepend=-1) != 0
-    first = np.flatnonzero(starts_line | (np.diff(probes.labels, prepend=-1) != 0))
+    first = _stretch_starts(probes)
     is_cut = ~starts_line[first]
     left = first[is_cut] - 1
     before, after = probes.s[left], probes.s[left + 1]

@@ -43,6 +43,11 @@ def says(*parts: str | Math) -> Paragraph:
     return Paragraph(parts)
 
 
+def listed(opening: str, parts: Sequence[str]) -> list[str | Math]:
+    """These formulas, joined by "and", after the opening words. Nothing if there are none."""
+    return [opening, *[own for part in parts for own in (" and ", Math(part))][1:]] if parts else []
+
+
 def equation(left: str, right: sp.Expr, after: str = "", letter: str = "P") -> Iterator[Block]:
     """A sum too long for a line gets a name, and follows in running text, where it can break."""
     names: dict[sp.Expr, sp.Symbol] = {}

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from symbif.core.formula_text import pieces_of
 from symbif.densities.implicit import Parametric, SolvedIntegral
 from symbif.laws.law import ExactForm
 from symbif.mellin.barnes import MellinBarnes, pcfd
-from symbif.report.blocks import Block, Display, Math, equation, says
+from symbif.report.blocks import Block, Display, Math, equation, listed, says
 from symbif.report.latex import formula_latex, name_latex, number_latex, piecewise_latex
 
 _LONGEST_CONSTANT = 40
@@ -59,10 +58,6 @@ def _between(symbol: sp.Symbol, low: sp.Expr, high: sp.Expr, conditions: Sequenc
     return [text] * (len(ends) > 1) + [f"{formula_latex(condition)} > 0" for condition in conditions]
 
 
-def _listed(opening: str, parts: Sequence[str]) -> list[str | Math]:
-    return [opening, *[own for part in parts for own in (" and ", Math(part))][1:]] if parts else []
-
-
 def _parametric(form: Parametric, x: sp.Symbol) -> Iterator[Block]:
     constants = _Constants(form.point, form.weight)
     u = name_latex(form.variable)
@@ -71,7 +66,7 @@ def _parametric(form: Parametric, x: sp.Symbol) -> Iterator[Block]:
     yield Display(rf"f({x}) = {constants(form.constant)}\sum_{{{g}({u}) = {x}}} {term}")
     yield from equation(rf"\text{{with }} {g}({u})", form.point)
     where = _between(form.variable, form.low, form.high, form.conditions)
-    yield says("The sum is over all roots", *_listed(" with ", where), *_listed(", and ", constants.definitions()), ".")
+    yield says("The sum is over all roots", *listed(" with ", where), *listed(", and ", constants.definitions()), ".")
 
 
 def _factor(formula: sp.Expr) -> str:
@@ -87,8 +82,8 @@ def _solved(form: SolvedIntegral, x: sp.Symbol) -> Iterator[Block]:
     constants = _Constants(form.root, form.integrand)
     yield Display(f"f({x}) = {constants(form.constant)}{_integral(form.integrand, form.limits)}")
     yield from equation(rf"\text{{with }} {name_latex(form.solved)}", form.root)
-    remarks = _listed("The integrand counts where ", _between(form.solved, form.low, form.high, form.conditions))
-    if remarks := remarks + _listed(". Here " if remarks else "Here ", constants.definitions()):
+    remarks = listed("The integrand counts where ", _between(form.solved, form.low, form.high, form.conditions))
+    if remarks := remarks + listed(". Here " if remarks else "Here ", constants.definitions()):
         yield says(*remarks, ".")
 
 
@@ -116,10 +111,9 @@ def _convolution(density: sp.Expr, x: sp.Symbol) -> Iterator[Block]:
     def piece(part: sp.Expr) -> str:
         return " + ".join(map(term, sp.Add.make_args(part))).replace("+ -", "-")
 
-    has_pieces = len(pieces_of(density)) > 1
-    yield Display(f"f({x}) = {piecewise_latex(density, x.name, piece) if has_pieces else piece(density)}")
+    yield Display(f"f({x}) = {piecewise_latex(density, x.name, piece)}")
     if definitions := constants.definitions():
-        yield says(*_listed("Here ", definitions), ".")
+        yield says(*listed("Here ", definitions), ".")
 
 
 def form_blocks(form: ExactForm, x: sp.Symbol) -> Iterator[Block]:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symbif.core.digits import number_text, rounded
 from symbif.core.formula_text import formula_text
-from symbif.report.blocks import Block, Display, Math, says
+from symbif.report.blocks import Block, Display, Math, listed, says
 from symbif.report.latex import formula_latex, number_latex
 from symbif.short_forms.form import ShortForm
 from symbif.short_forms.pieces import Piece
@@ -88,7 +88,7 @@ def short_blocks(form: ShortForm) -> Iterator[Block]:
             meanings.insert(0, f"S = {long}")
         yield Display(r", \qquad ".join(filter(None, [rf"f({x}) \approx {text}", _where(piece, x, formula_latex)])))
         if meanings:
-            yield says("with ", *[part for own in meanings for part in (" and ", Math(own))][1:], ".")
+            yield says(*listed("with ", meanings), ".")
     for weight, place in _masses(form):
         yield says(
             "Besides, there is a point mass of ", Math(number_latex(weight)), " at ", Math(number_latex(place)), "."

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -65,8 +66,7 @@ def rounding_of(law: Law, density: sp.Expr, x: sp.Symbol) -> float:
     """A bound on ∫|value in doubles − density|. It is NaN if SciPy lacks one of the functions."""
     if not is_programmable(density, sp.Ei, sp.lowergamma, sp.uppergamma):
         return np.nan
-    points = trial_points(law)
-    exact, error = law.evaluate("pdf", points)
+    points, exact, error = _trial(law)
     try:
         values = in_doubles(density, x)(points)
     except (OverflowError, TypeError):
@@ -82,8 +82,7 @@ def rounding_of(law: Law, density: sp.Expr, x: sp.Symbol) -> float:
 @np.errstate(all="ignore")
 def may_round_below_zero(law: Law, density: sp.Expr, x: sp.Symbol) -> bool:
     """Whether it has no digit left somewhere, as a difference may where the density vanishes."""
-    points = trial_points(law)
-    exact = law.evaluate("pdf", points)[0]
+    points, exact, _ = _trial(law)
     with suppress(OverflowError, TypeError):
         return bool(density.has(sp.Add) and np.any(np.abs(in_doubles(density, x)(points) - exact) > exact / 2 + 1e-300))
     return False
@@ -126,8 +125,9 @@ def always_real(formula: sp.Expr) -> sp.Expr:
     return wrapped(formula)
 
 
-def trial_points(law: Law) -> Array:
-    """Through the bulk, and towards each knot and each tail."""
+@lru_cache(maxsize=1)
+def _trial(law: Law) -> tuple[Array, Array, Array]:
+    """Points through the bulk and towards each knot and each tail, with the law's density there and its error."""
     marks = np.unique(law.rough_sample(_SAMPLE))
     low, high = law.support()
     parts = [marks[:: len(marks) // 64 + 1], marks[[0, -1]]]
@@ -137,4 +137,5 @@ def trial_points(law: Law) -> Array:
     middle = np.median(marks)
     parts += [middle + (mark - middle) * _OUTWARDS for mark in marks[[0, -1]]]
     points = np.unique(np.concatenate(parts))
-    return points[(low < points) & (points < high) & ~np.isin(points, law.knots)]
+    points = points[(low < points) & (points < high) & ~np.isin(points, law.knots)]
+    return points, *law.evaluate("pdf", points)

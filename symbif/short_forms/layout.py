@@ -36,10 +36,9 @@ def layout_of(target: Target, outline: Outline, reference: Reference, tolerance:
     weights = np.minimum(between.cumsum()[:-1], between[::-1].cumsum()[-2::-1])
 
     # The support may be an outer bound, or hold next to nothing. A knot with nothing beyond it is its true end.
-    is_bounded = all(np.isfinite(marginal.knots).all() for marginal in target.inputs.marginals.values())
     is_near = np.abs(knots - middle) < _REMOTE * width
     is_light = is_near & (weights < _SEEN)
-    if is_light.any() and not (reference.resolves_tails or is_bounded or target.inputs.draws):
+    if is_light.any() and not (reference.resolves_tails or target.inputs.are_bounded or target.inputs.draws):
         is_light &= _weights_beyond(target, knots, middle) < _SEEN
     is_end = is_light & (not target.inputs.draws)
     low = float(knots[is_end & (knots < middle)].max(initial=low))

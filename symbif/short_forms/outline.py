@@ -81,7 +81,7 @@ def _on_edges(target: Target, width: float) -> Iterator[float]:
     places = [[0.0] if move < _SLIGHT * width and len(own) < 2 else own for own, move in zip(places, moves)]
     if corners := list(product(*places)):
         yield from target.at_scores(np.array(corners))[0]
-    if target.expression is not None and not all(np.isfinite(marginal.knots).all() for marginal in marginals):
+    if target.expression is not None and not target.inputs.are_bounded:
         yield from _limits(target, width)
     for axis in range(len(marginals)):
         for others in product(*places[:axis], [0.0], *places[axis + 1 :]):

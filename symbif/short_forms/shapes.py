@@ -93,15 +93,17 @@ class Chart(NamedTuple):
         return np.asarray((h - self.centre) / (1.0 if self.pole is None else h + self.pole))
 
     def formula(self, x: sp.Symbol) -> sp.Expr:
-        h = _distance(x, self.origin, self.side) ** sp.Rational(1, self.root)
+        h = self._height(x)
         return (h - number(self.centre)) / (1 if self.pole is None else h + number(self.pole))
 
     def as_a_sum(self, x: sp.Symbol) -> sp.Expr:
         """The same. SymPy would raise a quotient's two parts to each power apart, where they overflow far out."""
         if self.pole is None:
             return self.formula(x)
-        h = _distance(x, self.origin, self.side) ** sp.Rational(1, self.root)
-        return 1 - number(float(f"{self.centre + self.pole:.15g}")) / (h + number(self.pole))
+        return 1 - number(float(f"{self.centre + self.pole:.15g}")) / (self._height(x) + number(self.pole))
+
+    def _height(self, x: sp.Symbol) -> sp.Expr:
+        return _distance(x, self.origin, self.side) ** sp.Rational(1, self.root)
 
 
 class Shape(NamedTuple):
