@@ -164,3 +164,11 @@ def test_a_symbol_that_occurs_twice_is_not_taken_for_two():
 def test_the_exact_method_says_why_it_cannot_serve():
     with pytest.raises(symbif.SymbifError, match=r"a \+ sin\(a·b\)"):
         law("sin(a*b) + a", "Gamma(2, 1)", "Beta(2, 2)", method="exact")
+
+
+def test_moments_in_three_inputs_by_the_product_rule():
+    """With E[aᵏ] = 2, 6, 24 and 120 for k = 1 to 4."""
+    found = law("a + a^2*b + a*b*c", "Gamma(2, 1)", "Normal(1, 1)", "Uniform(0, 1)")
+    second = 6 + 120 * 2 + 6 * 2 / 3 + 2 * (24 + 6 / 2 + 24 * 2 / 2)
+    for order, truth in ((1, 2 + 6 + 1), (2, second)):
+        assert abs(found.moment(order) - truth) <= found.error(order, "moment") < 1e-5 * truth
