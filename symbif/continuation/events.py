@@ -45,6 +45,13 @@ def interpolated(before: Points, after: Points, share: Array | float) -> Array:
     return before.point + share * chord + share * (1 - share) * ((1 - share) * leaving - share * arriving)
 
 
+def control_points(before: Points, after: Points) -> Array:
+    """That cubic in Bézier's form: four points, each with a row for each unknown and a column for each step."""
+    chord, leaving, arriving = _cubic(before, after)
+    inner = before.point + (chord + leaving) / 3, after.point - (chord + arriving) / 3
+    return np.array([before.point, *inner, after.point])
+
+
 def interpolated_tangent(before: Points, after: Points, share: Array | float) -> Array:
     """That cubic's slope, which is sound where the corrector is singular."""
     chord, leaving, arriving = _cubic(before, after)

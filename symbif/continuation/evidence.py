@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.field import VectorField
+from symbif.continuation.interior import Interior
 from symbif.continuation.points import Points
 from symbif.continuation.resolution import Arguments, Resolution, coarseness, resolved_length
 from symbif.continuation.stability import Spectrum, spectrum_at
@@ -109,6 +110,7 @@ class Lookout:
     def __init__(self, field: VectorField) -> None:
         self.field = field
         self.resolution = Resolution(field)
+        self.interior = Interior(field, self.resolution)
         self.work = field.equilibria.work * (2 if field.size <= 2 else 10) + 1
         """For each point."""
 

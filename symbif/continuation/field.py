@@ -225,11 +225,12 @@ class Reading(NamedTuple):
 class Gauge:
     """Reads some expressions in a field's symbols at its points."""
 
-    def __init__(self, field: VectorField, expressions: Sequence[sp.Expr]) -> None:
+    def __init__(self, field: VectorField, expressions: Sequence[sp.Expr], is_sided: bool = True) -> None:
         graph, point, fixed, sides = field.placeholders()
         tangent = graph.inputs(len(point))
         scale = graph.inputs(len(point))
-        values = field.traced(graph, point, fixed, sides, Program(map(with_kinks_resolved, expressions)))
+        program = Program(map(with_kinks_resolved, expressions))
+        values = field.traced(graph, point, fixed, sides if is_sided else (), program)
         outputs = [
             *values,
             *graph.slopes(values, dict(zip(point, tangent))),

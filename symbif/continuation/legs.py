@@ -103,6 +103,7 @@ class Watch:
         is_false = (self.wary_for[lanes] > 0) & verdict.joins_branches
         is_false &= self.is_wary_of_all[lanes] | (verdict.crossed == 0)
         is_false |= verdict.has_event & (self.is_leaving[lanes] | (length > self.longest_event[lanes]))
+        is_false |= self.lookout.interior.hides_a_feature(before, after)
         is_false &= length > FINEST
         stands = verdict.stands & ~is_false
         shorter = np.maximum(np.minimum(0.9 * first.forward[0], length / 3), FINEST)

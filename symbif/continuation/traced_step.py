@@ -12,15 +12,15 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from symbif.continuation.equations import Traced, bordered_step
-from symbif.continuation.field import VectorField
+from symbif.continuation.evidence import Lookout
 from symbif.continuation.points import MEMORY, STRIDES, Points
-from symbif.continuation.resolution import LARGEST_CHANGE, Resolution
+from symbif.continuation.resolution import LARGEST_CHANGE
 from symbif.continuation.scales import AT_REST
 from symbif.continuation.traced_tests import MOST_STATES, Reading, tests_for
 from symbif.expressions.graph import Node
 from symbif.expressions.operations import Op
 from symbif.expressions.program import Program
-from symbif.expressions.truths import below
+from symbif.expressions.truths import below, greatest, least
 from symbif.numerics.row_exchanges import solved
 
 T_SCALE = 0.25
@@ -73,11 +73,13 @@ class Verdict(NamedTuple):
 
 
 class TracedStep:
-    def __init__(self, field: VectorField, resolution: Resolution, typical: Points, changes_branch: bool) -> None:
+    def __init__(self, lookout: Lookout, typical: Points, changes_branch: bool) -> None:
         """`typical` is the stable equilibrium at nominal values, where μ is at its origin.
 
         Its pivots serve along its own branch. On another, some of them may vanish.
         """
+        field, resolution = lookout.field, lookout.resolution
+        self._interior = lookout.interior
         self._changes_branch = changes_branch and field.size <= MOST_STATES
         self._field = field
         self._typical = typical
@@ -142,9 +144,13 @@ class TracedStep:
             graph.apply(Op.SQRT, corrections[1] / (corrections[0] + span * _LAST_CORRECTION) * (1 / _CONTRACTION)),
             graph.apply(Op.SQRT, corrections[-1] / span * (1 / _LAST_CORRECTION)),
         ]
+        test_strains = [
+            *self._test_strains(here, there, length, arriving),
+            self._interior_strain(here, there, way, length, arriving),
+        ]
         verdict = Verdict(
             curve_strain=graph.largest(curve_strains),
-            test_strain=graph.apply(Op.SQRT, graph.largest(self._test_strains(here, there, length, arriving))),
+            test_strain=graph.apply(Op.SQRT, graph.largest(test_strains)),
             last_correction=corrections[-1],
             arriving=arriving,
             instability=reading.instability,
@@ -182,6 +188,16 @@ class TracedStep:
             size = graph.where(has_moved, _least(abs(entry) + STRIDES * move, variation), variation)
             scale.append(graph.largest([size, MEMORY * variation, AT_REST * abs(entry), graph.number(floor)]))
         return scale, travel
+
+    def _interior_strain(self, here: Place, there: Place, way: list[Node], leaving: Node, arriving: Node) -> Node:
+        """Its square. A loop cannot cut its bounds finer, so a step that they do not clear is taken again."""
+        inner = _along(here.point, here.tangent, leaving / 3), _along(there.point, there.tangent, -arriving / 3)
+        places = [self._on_the_way(point, way) for point in (here.point, *inner, there.point)]
+        first, last = (
+            self._field.traced(leaving.graph, *places[end], program=self._interior.program) for end in (0, 3)
+        )
+        bands = self._interior.bands(list(map(least, first, last)), list(map(greatest, first, last)))
+        return self._interior.is_enclosed([point + fixed for point, fixed in places], bands).choose(0, 4)
 
     def _test_strains(self, here: Place, there: Place, leaving: Node, arriving: Node) -> Iterable[Node]:
         """Their squares."""

@@ -42,7 +42,7 @@ class Shortcut:
         """
         self._drifter = drifter
         self._start = drifter.heads_for_drifting(drifter.start, np.ones(1))[0]
-        step = TracedStep(drifter.field, drifter.sweeper.detector.lookout.resolution, self._start, seen.has_crossed)
+        step = TracedStep(drifter.sweeper.detector.lookout, self._start, seen.has_crossed)
         self._ways = PlainWays(TracedPaths(step), self._start, drifter.start.scale[:-1], seen.has_met_a_line)
         self._hopf_kernel = hopf_kernel
         self._changes_branch = seen.has_crossed
