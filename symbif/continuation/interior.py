@@ -95,7 +95,7 @@ class Interior:
         """Whether the bounds prove it. Each control point holds the unknowns, then the fixed parameters."""
         graph = controls[0][0].graph
         values = {
-            symbol: Hull(corners[:1] if len(set(corners)) == 1 else corners, is_affine=True)
+            symbol: Hull(corners[:1] if len(set(corners)) == 1 else corners, is_bezier=True)
             for symbol, corners in zip(self._symbols, zip(*controls))
         }
         is_proved = Truth(graph.number(1))

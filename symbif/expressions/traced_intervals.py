@@ -1,23 +1,26 @@
 """Traced interval arithmetic along a Bézier curve, without outward rounding.
 
-A curve lies in the hull of its control points, and so does any affine function of it. Such a function is therefore
-carried as its control values, and is bounded as tightly in mixed coordinates as in any others. Everything else is an
+A curve lies in the hull of its control points, and so does any polynomial of it. One of low degree is therefore
+carried as its control values, so that terms which cancel, as in mixed coordinates, cost nothing. Everything else is an
 interval (Moore, Kearfott and Cloud, doi 10.1137/1.9780898717716). A bound that cannot be had is infinite or NaN.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import comb
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symbif.expressions.conditional import Where
-from symbif.expressions.graph import Graph, Node
+from symbif.expressions.graph import Graph, Node, Operand
 from symbif.expressions.operations import Op
 from symbif.expressions.removable import Bernoulli, Sinc
 from symbif.expressions.truths import above
 
+_MOST_CONTROLS = 7
+"""Those of a product of two cubics."""
 _SLOPES = {sp.sin: 1.0, sp.cos: 1.0, Sinc: 0.5}
 """Bounds on the slopes of the functions that are not monotone."""
 
@@ -27,7 +30,7 @@ class Hull:
     """A quantity that lies between the least and the greatest of its `corners`."""
 
     corners: Sequence[Node]
-    is_affine: bool = False
+    is_bezier: bool = False
     """Whether they are its control values. A constant has only one."""
 
     @property
@@ -48,15 +51,18 @@ class Hull:
     def __add__(self, other: "Hull") -> "Hull":
         fewer, more = sorted((self, other), key=lambda hull: len(hull.corners))
         if len(fewer.corners) == 1:
-            return Hull([corner + fewer.corners[0] for corner in more.corners], more.is_affine)
-        if self.is_affine and other.is_affine:
-            return Hull([a + b for a, b in zip(self.corners, other.corners)], is_affine=True)
+            return Hull([corner + fewer.corners[0] for corner in more.corners], more.is_bezier)
+        if self.is_bezier and other.is_bezier:
+            elevated = _product(fewer.corners, [1.0] * (len(more.corners) - len(fewer.corners) + 1))
+            return Hull([a + b for a, b in zip(elevated, more.corners)], is_bezier=True)
         return Hull([a + b for a, b in zip(self.ends, other.ends)])
 
     def __mul__(self, other: "Hull") -> "Hull":
         fewer, more = sorted((self, other), key=lambda hull: len(hull.corners))
         if len(fewer.corners) == 1:
-            return Hull([corner * fewer.corners[0] for corner in more.corners], more.is_affine)
+            return Hull([corner * fewer.corners[0] for corner in more.corners], more.is_bezier)
+        if self.is_bezier and other.is_bezier and len(self.corners) + len(other.corners) - 1 <= _MOST_CONTROLS:
+            return Hull(_product(self.corners, other.corners), is_bezier=True)
         return Hull([a * b for a in self.ends for b in other.ends])
 
     def magnitude(self) -> "Hull":
@@ -66,6 +72,16 @@ class Hull:
     def reciprocal(self) -> "Hull":
         has_one_sign = above(self.low, 0) | above(0, self.high)
         return Hull([has_one_sign.choose(1 / self.high, -np.inf), has_one_sign.choose(1 / self.low, np.inf)])
+
+
+def _product(first: Sequence[Node], second: Sequence[Operand]) -> list[Node]:
+    """Of two polynomials in Bernstein's basis."""
+    m, n = len(first) - 1, len(second) - 1
+    product = [first[0].graph.number(0)] * (m + n + 1)
+    for i, a in enumerate(first):
+        for j, b in enumerate(second):
+            product[i + j] += a * b * (comb(m, i) * comb(n, j) / comb(m + n, i + j))
+    return product
 
 
 class Hulls:

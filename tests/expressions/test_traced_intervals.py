@@ -17,7 +17,19 @@ x, y = sp.symbols("x y", real=True)
 OPERATIONS = [
     *(getattr(sp, op.name.lower())(x) for op in Op if op >= Op.EXP),
     *(x ** sp.Rational(power) for power in [2, 3, 80, -1, -2, -3, "1/2", "1/3", "-3/2"]),
-    *(x - 2 * y, x * y, x / y, x**y, 2**x, x * y - sp.exp(x), sp.cot(x), abs(x), sp.sign(x), Where(x, y, x * y)),
+    *(
+        x - 2 * y,
+        x * y,
+        x / y,
+        x**y,
+        2**x,
+        x * y - x,
+        x * y - sp.exp(x),
+        sp.cot(x),
+        abs(x),
+        sp.sign(x),
+        Where(x, y, x * y),
+    ),
     *(Bernoulli(0, x), Sinc(0, 3 * x)),
 ]
 
