@@ -21,6 +21,7 @@ class Coverage(NamedTuple):
     searched: str
     gaps: tuple[str, ...] = ()
     """Why there may be points that the search could not see."""
+    has_branches: bool = True
 
 
 def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
@@ -30,7 +31,7 @@ def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
         found = ONLY_NEGATIVE if survey.has_only_negative else "No isolated equilibrium was reached"
         advice = _NO_POSITIVE_START if survey.has_only_negative else _NO_START
         behaviour = (orbit_text(survey.orbit),) if survey.orbit else ()
-        return Coverage(f"{found}, so no branch was searched.", (*behaviour, advice))
+        return Coverage(f"{found}, so no branch was searched.", (*behaviour, advice), has_branches=False)
     if survey.singular_starts:
         gaps.append(
             "Some equilibria have a singular Jacobian, as on a line of equilibria or where a rate is not smooth, and "

@@ -102,11 +102,15 @@ class Findings:
         where = f" in the range [{system.range[0]:g}, {system.range[1]:g}]" if system.range else ""
         where += " at the stated equilibrium or value" if system.known else ""
         message = f"No {what} in {system.parameter} was found{where}."
+        if self.coverage and not self.coverage.has_branches:
+            message = " ".join([message, self.coverage.searched, *self.coverage.gaps])
         unasked = self.candidates
         if system.kind and not self.scanned:
             unasked = locate(replace(system, kind=None), self.probes)[0]
         if others := _distinct(_regular(unasked)):
             return SymbifError(f"{message} Change 'kind:' or 'range:' to take one of these:\n{_listing(others)}")
+        if self.coverage and not self.coverage.has_branches:
+            return SymbifError(message)
         if self.coverage:
             advice = "Another 'range:', or rough values of the states under 'near:', may show more."
             return SymbifError(" ".join([message, self.coverage.searched, *self.coverage.gaps, advice]))
@@ -150,6 +154,8 @@ def _search(problem: Simplified, route: Route, everything: bool, has_free_symbol
     if not gap and not needs_formulas and any(varies(test, system.unknowns) for test in kink_tests(*system.rates)):
         gap = "A branch may end at a kink of the equations."
     findings = Findings(system, probes, _without_other_ranks(candidates), gap, False, None, notes)
+    if not gap and not needs_formulas and not findings.matching():
+        return replace(findings, coverage=_if_no_equilibrium(system, probes))
     if not gap or needs_formulas or (not everything and _is_settled(findings)):
         return findings
     field = field_of(system, probes)
@@ -164,6 +170,12 @@ def _search(problem: Simplified, route: Route, everything: bool, has_free_symbol
         found = Scan(system, field, probes.led_by(place), at_nominal=False).run(everything)[0]
         findings = _extended(findings, [_carried_home(point, home) for point in _regular(found)], True)
     return findings
+
+
+def _if_no_equilibrium(system: System, probes: Probes) -> Coverage | None:
+    """What the model does in time, where algebra has found no point because there is no branch to search."""
+    survey = Scan(system, field_of(system, probes), probes).surveyor.survey(lambda _: True)
+    return None if survey.branches else coverage_of(survey, system.parameter.name)
 
 
 def _carried_home(candidate: Candidate, home: Scan) -> Candidate:

@@ -229,7 +229,7 @@ def _in_one_parameter(model: Model, frame: Frame, seed: int) -> Diagram:
         replace(special_point(system, field, detected, width, frame.named), estimate_spread=partial(spread, detected))
         for detected in real
     ]
-    searched, gaps = coverage_of(survey, axis.symbol.name)
+    searched, gaps, _ = coverage_of(survey, axis.symbol.name)
     if any(point.kind is Kind.IRREGULAR for point in points):
         gaps = (
             *gaps,

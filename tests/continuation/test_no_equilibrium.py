@@ -16,14 +16,15 @@ import symbif
         ("x: y; y: -x + y*z; z: p - y^2", "oscillate"),
     ],
 )
-def test_find_says_what_the_model_does(equations, behaviour):
+@pytest.mark.parametrize("route", ["auto", "numeric"])
+def test_find_says_what_the_model_does(equations, behaviour, route):
     """The last is the Nosé-Hoover oscillator, which has no equilibrium."""
     model = symbif.Model(
         dict(line.strip().split(":") for line in equations.split(";")),
         bifurcation=symbif.Bifurcation("p", near={"p": 1, "x": 0.9}, range=(0.5, 2)),
     )
     with pytest.warns(symbif.SymbifWarning, match=behaviour):
-        assert not symbif.find(model, route="numeric")
+        assert not symbif.find(model, route=route)
 
 
 def test_risk_says_why_there_is_no_start():
