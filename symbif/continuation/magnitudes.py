@@ -15,6 +15,9 @@ from symbif.continuation.field import VectorField
 from symbif.expressions.conditional import Where
 from symbif.expressions.floats import FLOATS, Array
 
+_RESIDUE = 1e-12
+"""Of a state's balanced size. A simulation leaves such values of a state that has died out."""
+
 
 @dataclass(frozen=True)
 class _Size:
@@ -78,3 +81,10 @@ def balanced_sizes(field: VectorField, fixed: Array, level: float) -> Array:
     field.program.run(_Sizes(), values)
     table = np.array(balances)
     return np.asarray(np.exp(np.linalg.lstsq(table[:, :-1], -table[:, -1])[0]))
+
+
+def without_residues(field: VectorField, fixed: Array, level: float, given: Array) -> Array:
+    """The user's rough states, with 0 for each that is too small to say anything of its unit."""
+    if not np.nan_to_num(given).any():
+        return given
+    return np.where(np.abs(given) < _RESIDUE * balanced_sizes(field, fixed, level), 0.0, given)

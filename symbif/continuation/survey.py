@@ -15,6 +15,7 @@ from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, ahead
 from symbif.continuation.junctions import junction_at
 from symbif.continuation.legs import CROSSINGS
+from symbif.continuation.magnitudes import without_residues
 from symbif.continuation.points import Points, joined
 from symbif.continuation.scales import with_own_scales
 from symbif.continuation.starts import Orbit, Starter, Starts, guesses_from
@@ -108,7 +109,8 @@ class Surveyor:
         is_usable = hints.level is not None and self.window[0] <= hints.level <= self.window[1]
         self.levels = np.append([hints.level or 0.0] if is_usable else [], levels)
         self.bounds = np.vstack([state_bounds(vector_field, hints.given), self.window])
-        self.starter = Starter(vector_field, fixed, hints.given, self.parameter_scale)
+        given = without_residues(vector_field, fixed if fixed.ndim == 1 else fixed[:, 0], self.levels[0], hints.given)
+        self.starter = Starter(vector_field, fixed, given, self.parameter_scale)
         self.line_count = self.starter.parameters.shape[1]
 
     @np.errstate(all="ignore")
@@ -170,7 +172,7 @@ class Surveyor:
 
     def _starts(self, result: Survey, may_end_early: bool) -> Iterator[Starts]:
         """The cheap and likely ones first."""
-        given = self.hints.given
+        given = self.starter.given
         nonnegative = bool(self.field.nonnegative)
         count = _budgets(self.field.size)[0]
         own = guesses_from(given, self.levels, 0, nonnegative)

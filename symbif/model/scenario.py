@@ -12,7 +12,7 @@ from symbif.distributions.marginal import Marginal
 from symbif.expressions.conditional import Where, is_truth_value
 from symbif.model.namespace import Namespace, is_random_symbol, leaves
 from symbif.model.sympy_functions import truth_value
-from symbif.model.system import System, by_symbol, plain_number
+from symbif.model.system import System, by_symbol, plain_number, rough_number
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def read_scenario(scenario: Any, system: System | None, names: Namespace) -> Dri
         if isinstance(end, sp.Expr) and end.is_number and float(end) == origin:
             raise SymbifError(f"It equals 'from', so {system.parameter} does not move. Give another value.")
     with blaming("scenario", "start"):
-        start = {state: plain_number(value, names) for state, value in by_symbol(scenario.start, system.states).items()}
+        start = {state: rough_number(value, names) for state, value in by_symbol(scenario.start, system.states).items()}
     with blaming("scenario", "tips"):
         return Drift(origin, end, start, None if scenario.tips is None else _condition(scenario.tips, system, names))
 

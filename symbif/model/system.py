@@ -1,11 +1,13 @@
 """An ODE with one bifurcation parameter, and the hints that pick a bifurcation of it."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
 
+from symbif.core import limits
 from symbif.core.errors import SymbifError, blaming, did_you_mean
 from symbif.core.kinds import ONE_PARAMETER_KINDS, Kind
 from symbif.model.namespace import Namespace, name_of, spelling_among
@@ -81,7 +83,7 @@ def read_hints(bifurcation: Bifurcation, unknowns: Sequence[sp.Symbol], names: N
             hints["kind"] = Kind(_OTHER_NAMES.get(word, word))
     with blaming("bifurcation", "near"):
         near = by_symbol(bifurcation.near, unknowns)
-        hints["near"] = {symbol: plain_number(value, names) for symbol, value in near.items()}
+        hints["near"] = {symbol: rough_number(value, names) for symbol, value in near.items()}
     with blaming("bifurcation", "range"):
         if bifurcation.range is not None:
             listed = not isinstance(bifurcation.range, str | Mapping) and hasattr(bifurcation.range, "__len__")
@@ -119,6 +121,14 @@ def plain_number(value: Any, names: Namespace) -> float:
     if not (number.is_number and number.is_finite):
         raise SymbifError(f"{value} is not a fixed number. Give a plain one, such as 0.5.")
     return float(number)
+
+
+def rough_number(value: Any, names: Namespace) -> float:
+    """What a simulation leaves of a 0 may be too small for a formula, and counts as 0."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if abs(float(value)) < 10.0**-limits.DIGITS:
+            return 0.0
+    return plain_number(value, names)
 
 
 def by_symbol(table: Any, allowed: Sequence[sp.Symbol]) -> dict[sp.Symbol, Any]:

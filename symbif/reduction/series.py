@@ -83,6 +83,8 @@ class _Function:
     variable: sp.Symbol
     arguments: dict[sp.Symbol, Any]
     powers: list[Any]
+    may_rest_at_zero: bool
+    """Whether it is a power xⁿ whose infinite derivatives at 0 only multiply zeros."""
     terms: list[tuple[Any, Any]] = field(default_factory=list)
 
 
@@ -95,7 +97,9 @@ class Composition:
         arithmetic: Arithmetic,
         point: Mapping[sp.Symbol, Element],
         unknowns: Sequence[sp.Symbol],
+        oscillates: bool = False,
     ) -> None:
+        """If h `oscillates`, it cannot move a state that rests at 0 under a fractional power, as in a Hill term."""
         self.arithmetic = arithmetic
         self.h: dict[Monomial, Sequence[Element]] = {}
         self._known: dict[Monomial, dict[Any, Any]] = {}
@@ -117,7 +121,10 @@ class Composition:
                 dummies = _ARGUMENTS[: len(operands)]
                 function = dummies[0] ** detail if operation is Operation.POWER else detail(*dummies)
                 arguments = {dummy: values[i] for dummy, i in zip(dummies, operands)}
-                nodes.append(_Function(function, dummies[operands.index(varying[0])], arguments, [nodes[varying[0]]]))
+                variable, inner = dummies[operands.index(varying[0])], nodes[varying[0]]
+                is_power = function.is_Pow and function.base == variable and not function.exp.is_Integer
+                may_rest = oscillates and is_power and _is_linear(inner)
+                nodes.append(_Function(function, variable, arguments, [inner], may_rest))
         self._outputs = [nodes[slot] for slot in program.outputs]
         self.values = [values[slot] for slot in program.outputs]
 
@@ -165,10 +172,17 @@ class Composition:
             coefficient = _taylor(node.function, node.variable, len(node.terms) + 1)
             if coefficient == 0:
                 break
+            if node.may_rest_at_zero:
+                at_zero = Where(sp.Abs(node.function.exp - len(node.terms) - 1), 0, 1)
+                coefficient = Where(sp.Abs(node.variable), coefficient, at_zero)
             program = _program(coefficient, isinstance(self.arithmetic, Graph))
             node.terms.append((program.run(self.arithmetic, node.arguments)[0], node.powers[-1]))
             node.powers.append(_Product(node.powers[-1], node.powers[0]))
         return node.terms[:degree]
+
+
+def _is_linear(node: Any) -> bool:
+    return isinstance(node, _Unknown) or (isinstance(node, _Sum) and all(_is_linear(part) for _, part in node.terms))
 
 
 def _multiplied(factors: list[tuple[Any, Any]]) -> Any:

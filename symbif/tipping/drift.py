@@ -12,6 +12,7 @@ import sympy as sp
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, held_at
+from symbif.continuation.magnitudes import without_residues
 from symbif.continuation.points import Points
 from symbif.continuation.scales import AT_REST, with_own_scales
 from symbif.continuation.stability import spectrum_at
@@ -80,7 +81,8 @@ class Drifter:
         self.states = {s: system.eliminated.get(s, s) for s in stated if s in system.states or s in system.eliminated}
         formulas = list(self.states.values())
         given = [drift.start.get(state, value) for state, value in zip(system.states, hints_of(system, probes).given)]
-        starter = Starter(field, self.nominal, np.array(given), PARAMETER_SCALE * span)
+        guess = without_residues(field, self.nominal, self.origin, np.array(given))
+        starter = Starter(field, self.nominal, guess, PARAMETER_SCALE * span)
         physical = Physical(field, formulas)
         self.start, self.notes = chosen_start(
             starter, physical, list(self.states), self.origin, [drift.start, system.near]

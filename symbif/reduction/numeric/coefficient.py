@@ -35,7 +35,8 @@ class Critical(NamedTuple):
 def _manifold(field: VectorField, arithmetic: Arithmetic, values: Sequence[Element], linear: Linearisation) -> Manifold:
     unknowns = field.unknowns[: field.size + 1]
     point = dict(zip((*field.unknowns, *field.fixed), values))
-    return Manifold(Composition(rates_program(field.rates, unknowns), arithmetic, point, unknowns), linear)
+    composition = Composition(rates_program(field.rates, unknowns), arithmetic, point, unknowns, linear.hopf)
+    return Manifold(composition, linear)
 
 
 class _Batch(Linearisation):

@@ -49,7 +49,10 @@ def jittered(
 
     The modes get a jitter of their own, since so small a move may leave their rounding errors as they were.
     """
-    moved = replace(points, point=critical.point + change + jitter(critical.point, points.scale, variant))
+    change = change + jitter(critical.point, points.scale, variant)
+    if critical.frequency.any():  # a state that rests at 0 may stand under a fractional power
+        change = np.where(critical.point == 0, np.abs(change), change)
+    moved = replace(points, point=critical.point + change)
     mode = critical_mode(
         field, moved, 1j * critical.frequency if critical.frequency.any() else critical.frequency, nearby
     )
