@@ -4,13 +4,22 @@ If a state grows like (μ* − μ)⁻ᵅ, then r = x·dμ/dx = (μ* − μ)/α i
 state is so large that its rounding swamps the others. A term that will stop the growth shows as a drift in that value.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from symbif.continuation.equations import Equations
 from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
+from symbif.expressions.graph import Node
+from symbif.expressions.truths import Truth, above, below
 
 NEAR = 1e-7
 """Of the parameter's scale: what may be left of the way to μ*. Another point within that is passed over."""
+IN_SIGHT = 1e-4
+"""Likewise, where rounding lets the branch be followed no further."""
+_BLURRED = 1e3
+"""That is so once the way that is left is no more than this many times the parameter's rounding error."""
 _SETTLED = 1e-10
 """Of the same scale: how well two successive values of μ* agree."""
 _STRIDING = 1e-2
@@ -22,7 +31,8 @@ degenerate pitchfork, the parameter stops as well, but the steps shrink."""
 class Asymptotes:
     """Of a batch of paths."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, equations: Equations, count: int) -> None:
+        self._equations = equations
         self.values = np.full(count, np.nan)
         self._moves = np.full(count, np.inf)
 
@@ -40,5 +50,24 @@ class Asymptotes:
         is_striding = move > np.maximum(_STRIDING * after.travel[growing], _KEEPING_PACE * self._moves[lanes])
         self._moves[lanes] = move
         is_slowing = (later / earlier > 0) & (later / earlier < 1) & is_striding
-        rounding = 8 * np.spacing(np.abs(after.point[-1]))
-        return np.asarray(is_slowing & (np.abs(left) < NEAR * unit) & (drift < _SETTLED * unit + rounding))
+        is_in_sight = is_slowing & (np.abs(left) < IN_SIGHT * unit)
+        rounding = np.spacing(np.abs(after.point[-1]))
+        blur = np.zeros(len(lanes))
+        if is_in_sight.any():
+            blur[is_in_sight] = np.abs(self._equations.doubt(after.take(is_in_sight))[-1])
+        is_near = np.abs(left) < np.fmax(NEAR * unit, _BLURRED * blur)
+        return np.asarray(is_in_sight & is_near & (drift < _SETTLED * unit + 8 * np.fmax(rounding, blur)))
+
+
+def traced_asymptote(
+    parameter: Sequence[Node], growth: Sequence[Node], last_value: Node, unit: float
+) -> tuple[Node, Truth]:
+    """μ* from one traced step, and whether it is in sight and agrees with the last step's.
+
+    Both ends have their μ, and their 1/r for the state that grows fastest.
+    """
+    earlier, later = (1 / rate for rate in growth)
+    left = later * (parameter[1] - parameter[0]) / (earlier - later)
+    value = parameter[1] + left
+    is_slowing = above(later, 0) & below(later, (1 - _STRIDING) * earlier)
+    return value, is_slowing & below(left, IN_SIGHT * unit) & below(abs(value - last_value), _SETTLED * unit)

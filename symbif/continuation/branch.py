@@ -157,7 +157,7 @@ class _Recorder:
         self.active = np.arange(len(start))
         """The way that each lane stands for."""
         self.sizes = np.maximum(start.scale, np.abs(start.point))[:-1]
-        self.asymptotes = Asymptotes(len(start))
+        self.asymptotes = Asymptotes(self.field.equilibria, len(start))
 
     def _sample(self, point: Points) -> _Sample:
         return _Sample(point, spectrum_at(self.field, point))

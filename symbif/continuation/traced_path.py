@@ -1,4 +1,5 @@
 """Following a batch of paths by traced steps, each to t = 1 or to a simple point: a fold, a Hopf point or a crossing.
+It also ends where it goes to infinity.
 
 The whole path is one traced loop with three phases: it settles on its branch, marches along it, and closes in on a
 point by Newton's method on the test function. Anything else is declined, and is left to the detector.
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symbif.continuation.asymptotes import NEAR, traced_asymptote
 from symbif.continuation.traced_step import T_SCALE, Place, TracedStep, Verdict
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
@@ -17,8 +19,10 @@ from symbif.expressions.kernel import Loop
 from symbif.expressions.truths import Truth, above, below, greatest, least, select
 from symbif.numerics.newton import all_lanes_of
 
-_MOST_STEPS = 80
-"""A plain drift takes 10 to 25."""
+_MOST_STEPS = 240
+"""A plain drift takes 10 to 25, and one to infinity about ten for each power of ten in the way that is left."""
+_FAR = 10.0
+"""Times its first size: what a state must have travelled before an asymptote counts. At a flat point it has not."""
 _MOST_TRIALS = 8
 """Of Newton's method on a test function that is nearly straight."""
 _MOST_STRAIN = 3.0
@@ -58,6 +62,7 @@ class Sighting(IntEnum):
     FOLD = auto()
     HOPF = auto()
     CROSSING = auto()
+    RUNAWAY = auto()
     UNSTABLE = auto()
     """From the start of a drift."""
     DECLINED = auto()
@@ -86,6 +91,10 @@ class _Books(NamedTuple):
     first_determinant: Any = np.nan
     first_hurwitz: Any = np.nan
     squared_frequency: Any = np.nan
+    asymptote: Any = np.nan
+    """The t at which the states would be infinite, by the last step."""
+    settled_asymptote: Any = np.nan
+    """The last such value that agreed with the one before."""
 
 
 class _Turn(NamedTuple):
@@ -130,6 +139,7 @@ class TracedPaths:
         books = _Books(*graph.inputs(len(_Books._fields)))
         state = [*chain(*here), *before, *books]
         way = graph.inputs(step.way_count)
+        sizes = graph.inputs(step.row_counts.point - 1)
         first, longest = graph.inputs(2)
         is_settling, is_marching = below(books.phase, _Phase.MARCHING), _is(books.phase, _Phase.MARCHING)
 
@@ -139,6 +149,7 @@ class TracedPaths:
         books = books._replace(trials=books.trials + 1, turns=books.turns + 1)
         settled, is_settled = _settled(turn, books, first)
         marched, stands = _marched(turn, books, longest)
+        marched = _towards_infinity(turn, marched, stands, sizes)
         closed_in, is_nearer = _closed_in(turn, books)
         following = _Books(*is_settling.choose_rows(settled, is_marching.choose_rows(marched, closed_in)))
 
@@ -147,7 +158,7 @@ class TracedPaths:
         place = place._replace(point=(moves | is_settling).choose_rows(there.point, here.point))
         earlier = is_marching.choose_rows([*here.point, here.values[0]], before)
         goes_on = below(following.phase, _Phase.DONE).node
-        self._loop = Loop(state, [*way, first, longest], [*chain(*place), *earlier, *following], goes_on)
+        self._loop = Loop(state, [*way, *sizes, first, longest], [*chain(*place), *earlier, *following], goes_on)
         self._ends = np.cumsum([*step.row_counts, len(before)])
         self.step_work = _COMPILED * self._loop.work
 
@@ -169,11 +180,12 @@ class TracedPaths:
         size = len(guess)
         unset = rows(*np.zeros(self._ends[-1] - 3 * size))
         start = guess, rows(*np.zeros(size)), sizes, rows(T_SCALE), unset, rows(*_Books())
-        *parts, before, rest = np.split(self._loop(*start, way, rows(*lengths)), self._ends)
+        *parts, before, rest = np.split(self._loop(*start, way, sizes, rows(*lengths)), self._ends)
         place, books = Place(*parts), _Books(*rest)
         sighting = books.sighting.astype(int)
         has_point = np.isin(sighting, (Sighting.FOLD, Sighting.HOPF, Sighting.CROSSING))
         point = place.point + np.where(has_point, books.length * place.tangent, 0)
+        point[-1] = np.where(sighting == Sighting.RUNAWAY, books.settled_asymptote, point[-1])
         _back_to_the_end(point, before[:-1], sighting, way[-1] == 0)
         sighting[(sighting == Sighting.CROSSING) & (point[-1] >= 1)] = Sighting.NOTHING
         return Arrival(
@@ -258,6 +270,30 @@ def _marched(turn: _Turn, books: _Books, longest: Node) -> tuple[_Books, Truth]:
         trials=closes_in.choose(0, books.trials),
         peak=stands.choose(greatest(books.peak, *peaks), books.peak),
     ), stands
+
+
+def _towards_infinity(turn: _Turn, books: _Books, stands: Truth, sizes: list[Node]) -> _Books:
+    """A path ends near its asymptote, or sooner if rounding stops it there or if p moves, where no point matters."""
+    ends = turn.here, turn.there
+    graph = turn.length.graph
+    growth = [
+        graph.largest(abs(speed) / (travel + size) for speed, travel, size in zip(end.tangent, end.travel, sizes))
+        / end.tangent[-1]
+        for end in ends
+    ]
+    value, is_settled = traced_asymptote([end.point[-1] for end in ends], growth, books.asymptote, T_SCALE)
+    is_far = above(graph.largest(travel / size for travel, size in zip(turn.there.travel, sizes)), _FAR)
+    is_settled &= stands & is_far & below(value, 1) & _is(books.sighting, Sighting.NOTHING)
+    settled = is_settled.choose(value, books.settled_asymptote)
+    is_near = below(value - turn.there.point[-1], NEAR * T_SCALE) | ~turn.is_drift
+    is_stopped = _is(books.sighting, Sighting.DECLINED) & above(settled, turn.here.point[-1])
+    runs_away = (is_settled & is_near) | is_stopped
+    return books._replace(
+        phase=runs_away.choose(_Phase.DONE, books.phase),
+        sighting=runs_away.choose(Sighting.RUNAWAY, books.sighting),
+        asymptote=stands.choose(value, books.asymptote),
+        settled_asymptote=settled,
+    )
 
 
 def _peak(turn: _Turn, row: int, crosses: Truth) -> Node:

@@ -86,7 +86,7 @@ class TracedStep:
         self._resolution = resolution
         self._arguments = Program([*resolution.saturating, *resolution.periodic, *resolution.singular])
         self._jacobian = field.jacobians(typical.point, typical.parameters)[0]
-        self._tests = tests_for(self._jacobian, typical.scale[:-1, 0])
+        self._tests = tests_for(self._jacobian, typical.scale[:-1, 0], changes_branch)
         size = field.size + 1
         self.row_counts = Place(size, size, size, size, *[2 + len(self._arguments.outputs)] * 2)
         self.way_count = len(field.fixed) + 1

@@ -33,9 +33,21 @@ class Reading(NamedTuple):
 Tests = Callable[[Graph, Entries], Reading]
 
 
-def tests_for(typical: Array, scale: Array) -> Tests:
-    """From the typical Jacobian and the states' scales there."""
-    return _by_routh(typical) if len(typical) <= MOST_STATES else _by_elimination(typical, scale)
+def tests_for(typical: Array, scale: Array, changes_branch: bool) -> Tests:
+    """From the typical Jacobian and the states' scales there.
+
+    Routh's det J loses as many digits as the slowest modes are slow. Elimination keeps them, but its pivots serve only
+    along the typical point's own branch.
+    """
+    by_elimination = _by_elimination(typical, scale)
+    if len(typical) > MOST_STATES:
+        return by_elimination
+    by_routh = _by_routh(typical)
+
+    def by_both(graph: Graph, entries: Entries) -> Reading:
+        return by_routh(graph, entries)._replace(determinant=by_elimination(graph, entries).determinant)
+
+    return by_routh if changes_branch else by_both
 
 
 def _constants(graph: Graph, matrix: Array) -> Entries:

@@ -25,6 +25,8 @@ from symbif.tipping.sweep import CLEAR_PEAK, Log
 _DRIFTING = 1.0, 1.5
 _CARRYING = 5.0, 5.0
 """The lengths of the first step and of the longest. Most realisations lie within one step of the nominal one."""
+_ENDS = Sighting.FOLD, Sighting.CROSSING, Sighting.RUNAWAY
+"""Beyond these there is no branch that the state may take."""
 _TYPICAL_STEPS = 16
 _DETUNING = 1e-7
 """Of the squared frequency: a trial error, well within what the kernel accepts."""
@@ -77,7 +79,7 @@ class Shortcut:
         carrying = Way(drifter.carrier, 0.0, np.ones(count), np.vstack([batch.fixed, np.zeros(count)]))
         carried, exchanged = self._ways.followed(carrying, nominal, _CARRYING)
         is_crossed = carried.sighting == Sighting.CROSSING
-        met = np.where((carried.sighting == Sighting.FOLD) | is_crossed, Met.NO_START, Met.FAILURE)
+        met = np.where(np.isin(carried.sighting, _ENDS), Met.NO_START, Met.FAILURE)
         margins[Margin.START] = carried.vanishing * (carried.point[-1] - 1)
         # This row is free. It takes det J at the start, as it would be on the nominal branch.
         margins[Margin.LEAD] = np.where(is_crossed, carried.rate * (1 - carried.point[-1]), np.nan)
@@ -97,7 +99,7 @@ class Shortcut:
         margins[Margin.LEAD, lanes] = determinant
         margins[Margin.LEAD] *= (-1) ** exchanged.crossings
 
-        has_point = np.isin(found.sighting, (Sighting.FOLD, Sighting.HOPF, Sighting.CROSSING))
+        has_point = np.isin(found.sighting, (*_ENDS, Sighting.HOPF))
         room = np.where(has_point, (point[-1] - end) * direction, np.nan)
         margins[Margin.EARLIEST, lanes] = room
         margins[Margin.COEFFICIENT, lanes] = np.where(room > 0, np.nan, passed.coefficient)
@@ -109,6 +111,7 @@ class Shortcut:
             Met.FAILURE: (found.sighting == Sighting.DECLINED) | (is_unstable & (passed.crossings > 0)),
             Met.NO_START: is_unstable,
             Met.TRANSCRITICAL: (room <= 0) & (found.sighting == Sighting.CROSSING),
+            Met.RUNAWAY: (room <= 0) & (found.sighting == Sighting.RUNAWAY),
             Met.FOLD: room <= 0,
         }
         met[lanes] = np.select(list(cases.values()), list(cases), Met.NOTHING)

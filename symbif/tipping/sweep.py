@@ -112,7 +112,7 @@ class Sweeper:
         return together([*finished, courses.meeting(Met.FAILURE)])
 
     def _leg(self, courses: Courses, stepping: Stepping, log: Log) -> Courses:
-        asymptotes = Asymptotes(len(courses))
+        asymptotes = Asymptotes(self.field.equilibria, len(courses))
         ends, directions = courses.end, courses.direction
 
         def observer(lanes: Array, before: Points, after: Points, _: Spectrum) -> Array:

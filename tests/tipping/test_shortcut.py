@@ -136,3 +136,49 @@ def test_a_state_in_billions_makes_no_line_of_a_branch():
     equations = "x: x*(p - a - b + (c - 0.5)*x/1e11 - x^2/1e19)"
     fates, is_declined, (a, b, c) = plain_fates(equations, Scenario(-9, 0.1, {"x": 0}))
     assert (fates.shares[Met.TRANSCRITICAL] == (a + b < 0.1) & (c > 0.5))[~is_declined].all()
+
+
+def test_a_saturated_removal_runs_away_on_the_drift_or_before_it():
+    """x = p/(V − p) is infinite where the supply p reaches the capacity V."""
+    fates, is_declined, inputs = plain_fates("x: p - exp(0.1*(a + b + c))*x/(1 + x)", Scenario(0.8, 1.1, {"x": 4}))
+    capacity = np.exp(0.1 * inputs.sum(axis=0))
+    runs_away = (capacity > 0.8) & (capacity < 1.1)
+    assert is_declined.mean() < 0.02
+    assert (fates.shares[Met.NO_START] == (capacity < 0.8))[~is_declined].all()
+    assert (fates.shares[Met.RUNAWAY] == runs_away)[~is_declined].all()
+    assert fates.value[runs_away & ~is_declined] == pytest.approx(capacity[runs_away & ~is_declined], abs=1e-8)
+
+
+@pytest.mark.parametrize("leak", [1e-4, 1e-8, 1e-12])
+def test_a_small_leak_is_no_runaway(leak):
+    equations = f"x: p - exp(0.1*(a + b + c))*x/(1 + x) - {leak}*x"
+    fates, is_declined, _ = plain_fates(equations, Scenario(0.8, 1.1, {"x": 4}))
+    assert fates.shares[Met.NOTHING][~is_declined].all()
+
+
+def test_a_runaway_that_rounding_hides_in_two_coupled_cells():
+    cell = "g{0}: v - k*g{0}*t{0}; t{0}: 2*k*g{0}*t{0} - p*t{0}/(t{0} + 13) + 0.01*(t{1} - t{0})"
+    model = ode(f"{cell.format(1, 2)}; {cell.format(2, 1)}", {"v": "Uniform(0.3, 0.5)", "k": 0.02}, "p")
+    found = symbif.risk(model, Scenario(1.2, 0.85, {"g1": 0.8, "g2": 0.8, "t1": 26, "t2": 26}))
+    assert abs(found.events["runaway"].value - 0.375) <= found.events["runaway"].error < 1e-5
+
+
+def test_a_far_branch_is_not_taken_for_the_one_that_crosses():
+    """The new branch rises to a fold at x = 1e-3, and is as straight as before, but falling, from x = −1 on."""
+    equations = "x: x*(p - a - b - c + 1e-3*x - 4e-6*x/(1e-3 + x))"
+    fates, is_declined, _ = plain_fates(equations, Scenario(-9, 9, {"x": 0}))
+    assert fates.shares[Met.FOLD][~is_declined].all()
+
+
+def test_a_hill_term_of_a_state_at_zero_leaves_a_hopf_point_smooth():
+    oscillator = HOPF.format(growth="p - a - b", cubic="(c - 1 + z^1.5/(1 + z^1.5))")
+    model = ode(f"{oscillator} + z^1.02; z: -z", NORMALS, "p")
+    found = symbif.risk(model, Scenario(-12, 0.5, {"x": 0, "y": 0, "z": 0})).probability
+    assert_close(found["tipped"], stats.norm.cdf(0.5 / np.sqrt(2)) * stats.norm.sf(1))
+
+
+@pytest.mark.parametrize("residue", [1e-34, 1e-256, 2.5e-323])
+def test_what_a_simulation_leaves_of_an_extinct_state_serves_as_its_start(residue):
+    model = ode("x: x*(p - a + x - y); y: 1 - y + x/2", {"a": "Uniform(0, 2)"}, "p", near={"x": residue})
+    tipped = symbif.risk(model, Scenario(0, 1.5, {"x": residue, "y": 1})).probability["tipped"]
+    assert abs(tipped.value - 0.25) <= tipped.error < 1e-8
