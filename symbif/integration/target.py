@@ -1,6 +1,6 @@
 """A quantity that depends on the random inputs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -20,6 +20,8 @@ _CHUNK = 1 << 15
 _STEPS_PER_WORK = 300
 """Steps of a program that NumPy does in a microsecond for each realisation."""
 
+_AT_REST = 1e-15
+"""Relative: a few roundings."""
 _BLUR_SAMPLES = 1024
 
 
@@ -86,6 +88,16 @@ class Target:
             return found._replace(value=np.where(np.isnan(found.value), np.nan, 1.0), denominators=None)
 
         return replace(self, evaluate=evaluate)
+
+    def apart_from(self, places: Sequence[float]) -> "Target":
+        """As a mere function, which is absent where the quantity rests at one of these values."""
+
+        def evaluate(values: Values, count: int) -> Evaluation:
+            found = self.evaluate(values, count)
+            rests = np.isclose(found.value[:, None], places, rtol=_AT_REST, atol=0).any(axis=1)
+            return found._replace(value=np.where(rests, np.nan, found.value))
+
+        return Target(self.inputs, evaluate, self.work)
 
     def without_noise(self) -> "Target":
         """As a mere function, which is 0 wherever the formula is within its rounding error of 0."""

@@ -45,9 +45,13 @@ _RAREST = 1e-6
 
 
 class AimedLines(LineLaw):
-    def __init__(self, target: Target, seed: int, sample: Array, goal: float) -> None:
-        """`sample` has typical values in order, and `goal` is for the sum of the cells' standard errors."""
-        super().__init__(_with_normals_merged(_with_plain_conditions(target)), seed, 2 * WORK)
+    def __init__(self, target: Target, atoms: list[float], seed: int, sample: Array, goal: float) -> None:
+        """Of what lies apart from the atoms, since a spline would smear those.
+
+        `sample` has typical values in order, and `goal` is for the sum of the cells' standard errors.
+        """
+        target = _with_normals_merged(_with_plain_conditions(target))
+        super().__init__(target.apart_from(atoms) if atoms else target, seed, 2 * WORK)
         self._node_count = _NODES.get(self._depth, _OTHERWISE_NODES)
         self._levels = np.quantile(sample, np.linspace(0, 1, _CELLS + 1)[1:-1])
         self._allowed = goal

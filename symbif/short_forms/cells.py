@@ -35,6 +35,8 @@ _FEW_FLOATS = 1e5
 _SMALLEST = 1e-16
 _LARGEST = 1e6
 """Of the finite edges' range: the sizes of x between which a formula must not end in 0·∞."""
+_HALVINGS = 0.5 ** np.arange(53)
+"""Of a distance, down to its last bit."""
 _FARTHEST = 600.0
 """A coordinate whose exponential floats still hold."""
 
@@ -106,8 +108,11 @@ class Cells:
         return float(np.ptp(self.edges[np.isfinite(self.edges)]))
 
     @np.errstate(all="ignore")
-    def distance_to(self, density: Callable[[Array], Array]) -> float:
-        """A bound on ∫|formula − density|, with the law's own error. It is infinite if a value is negative or NaN."""
+    def distance_to(self, density: Callable[[Array], Array], ends: list[float]) -> float:
+        """A bound on ∫|formula − density|, with the law's own error. It is infinite if a value is negative or NaN.
+
+        In a cell at a knot or at infinity the two may differ in any way, so both count in full.
+        """
         nodes, weights, owners = self.rule
         values = np.broadcast_to(density(nodes), nodes.shape)
         beside = np.abs(nodes - self.knots[:, None]).min(axis=0)
@@ -115,7 +120,21 @@ class Cells:
         values = np.where(~np.isfinite(values) & is_on_a_knot, 0.0, values)
         if not (np.isrealobj(values) and (values >= 0).all()):
             return np.inf
-        return self.distance(np.bincount(owners, weights * values, len(self.masses))) + self.doubt
+        masses = np.bincount(owners, weights * values, len(self.masses))
+        is_open = _are_at_knots(self.edges, self.knots) & ~_are_unresolved(self.edges, self.knots)
+        shared = 2 * np.minimum(masses, self.masses)[is_open].sum()
+        return self.distance(masses) + float(shared) + self._spikes(density, ends) + self.doubt
+
+    def _spikes(self, density: Callable[[Array], Array], ends: list[float]) -> float:
+        """What the formula gains between each piece's end and the rule's nearest nodes, where it may have a pole."""
+        nodes = np.sort(self.rule[0])
+        places = np.array([end for end in ends if nodes[0] < end < nodes[-1] and end not in self.knots])
+        nearest = nodes[np.searchsorted(nodes, places) - np.array([[1], [0]])]
+        distances = (nearest - places)[..., None] * _HALVINGS
+        points = places[:, None] + distances
+        values = np.broadcast_to(density(points), points.shape)
+        gains = np.where(points != places[:, None], (values - values[..., :1]).clip(min=0) * np.abs(distances), 0.0)
+        return float(np.nan_to_num(gains, nan=np.inf, posinf=np.inf).sum())
 
     def distance(self, masses: Array, chosen: slice = slice(None)) -> float:
         """Of these cells alone, and without the law's own error."""
@@ -123,7 +142,10 @@ class Cells:
 
 
 def cells_of(reference: Reference, knots: Array, sample: Array, tolerance: float) -> Cells:
-    """`knots` begin and end with the support, and at least one is finite."""
+    """`knots` begin and end with the support, and at least one is finite.
+
+    Where the reference will not be asked again, a cell is also halved while it is too wide to be interpolated.
+    """
     count = int(np.clip(reference.bulk_cells * (1e-3 / tolerance) ** 0.12, 12, 200))
     levels = special.ndtr(3.1 * np.sinh(1.3 * np.linspace(-1, 1, count)) / np.sinh(1.3))
     quantiles = np.quantile(sample, levels, method="nearest")
@@ -136,47 +158,76 @@ def cells_of(reference: Reference, knots: Array, sample: Array, tolerance: float
         if not len(middles) or len(middles) > 2 * count:
             break
         edges = np.union1d(edges, middles)
-    return _weighed(reference, edges, knots, rough)
+    cells = _weighed(reference, edges, knots, rough)
+    for _ in range(0 if reference.can_refine else _MOST_HALVINGS):
+        finer, misplaced = _split(cells, _halved(cells))
+        if not (is_wide := misplaced > _ROUGH * tolerance).any():
+            break
+        edges = np.union1d(cells.edges, np.append(finer.edges[:-1][is_wide], finer.edges[1:][is_wide]))
+        cells = _weighed(reference, edges, knots, rough)
+    return cells
 
 
 def _weighed(reference: Reference, edges: Array, knots: Array, rough: Array) -> Cells:
     """What floats cannot resolve beside a knot may lie anywhere in its cell, so it counts twice in the doubt."""
     masses, noise, doubt = reference.masses(edges)
-    is_at_a_knot = np.isin(edges[:-1], knots) | np.isin(edges[1:], knots)
-    is_unresolved = is_at_a_knot & (np.diff(edges) < _FEW_FLOATS * np.spacing(np.abs(edges[1:])))
-    return Cells(edges, masses, noise, doubt + 2 * float(masses[is_unresolved].sum()), knots, rough)
+    return Cells(edges, masses, noise, doubt + 2 * float(masses[_are_unresolved(edges, knots)].sum()), knots, rough)
+
+
+def _are_at_knots(edges: Array, knots: Array) -> Array:
+    return np.asarray(np.isin(edges[:-1], knots) | np.isin(edges[1:], knots))
+
+
+def _are_unresolved(edges: Array, knots: Array) -> Array:
+    return np.asarray(_are_at_knots(edges, knots) & (np.diff(edges) < _FEW_FLOATS * np.spacing(np.abs(edges[1:]))))
 
 
 def refined(cells: Cells, reference: Reference, ends: list[float]) -> Cells:
     """With every cell halved, and with these edges. A formula may swing unseen in the cells to which it was fitted.
 
-    A reference that is noisy or slow is not asked again. Its cells are split by interpolation.
+    A reference that is noisy or slow is not asked again. Its cells are split by interpolation, whose own error shows
+    in the difference between two degrees, as far as that is more than noise.
     """
-    more = [np.array([end for end in ends if cells.edges[0] < end < cells.edges[-1]])]
-    for stretch in map(Stretch._make, pairwise(cells.knots)):
-        y = stretch.y_of(cells.edges[(stretch.low < cells.edges) & (cells.edges < stretch.high)])
-        more.append(stretch.x_of((y[1:] + y[:-1]) / 2)[0])
-    edges = np.union1d(cells.edges, np.concatenate(more))
+    inner = [end for end in ends if cells.edges[0] < end < cells.edges[-1]]
+    edges = np.union1d(_halved(cells), inner)
     if reference.can_refine:
         return _weighed(reference, edges, cells.knots, cells.rough)
+    finer, misplaced = _split(cells, edges)
+    return replace(finer, doubt=cells.doubt + float(misplaced.sum()))
+
+
+def _halved(cells: Cells) -> Array:
+    middles = [cells.edges]
+    for stretch in map(Stretch._make, pairwise(cells.knots)):
+        y = stretch.y_of(cells.edges[(stretch.low < cells.edges) & (cells.edges < stretch.high)])
+        middles.append(stretch.x_of((y[1:] + y[:-1]) / 2)[0])
+    return np.unique(np.concatenate(middles))
+
+
+def _split(cells: Cells, edges: Array) -> tuple[Cells, Array]:
+    """Also how much of each part's probability may belong to another part of its cell."""
     owners = np.searchsorted(cells.edges, edges[:-1], side="right") - 1
-    shares = _interpolated_shares(cells, edges, owners)
-    return replace(cells, edges=edges, masses=shares * cells.masses[owners], noise=shares * cells.noise[owners])
+    shares, others = (_interpolated_shares(cells, edges, owners, degree) for degree in (3, 5))
+    masses, noise = (shares * part[owners] for part in (cells.masses, cells.noise))
+    misplaced = (np.abs(others - shares) * cells.masses[owners] - noise).clip(min=0)
+    return replace(cells, edges=edges, masses=masses, noise=noise), misplaced
 
 
 @np.errstate(all="ignore")
-def _interpolated_shares(cells: Cells, edges: Array, owners: Array) -> Array:
+def _interpolated_shares(cells: Cells, edges: Array, owners: Array, degree: int) -> Array:
     """Each part's share of its cell, from a spline through the logit of each stretch's distribution function."""
-    from scipy.interpolate import CubicSpline
+    from scipy.interpolate import make_interp_spline
 
     masses = np.zeros(len(owners))
     for stretch in map(Stretch._make, pairwise(cells.knots)):
         first, last = np.searchsorted(cells.edges, stretch)
         y = stretch.y_of(cells.edges[first + 1 : last])
         logits = _logits(cells.masses[first:last])
-        if (is_known := np.isfinite(logits) & (np.diff(y, prepend=-np.inf) > 0)).sum() > 1:
+        is_known = np.isfinite(logits) & (np.diff(y, prepend=-np.inf) > 0)
+        if (count := is_known.sum()) > 1:
             first, last = np.searchsorted(edges, stretch)
-            own = CubicSpline(y[is_known], logits[is_known], extrapolate=False)(stretch.y_of(edges[first : last + 1]))
+            spline = make_interp_spline(y[is_known], logits[is_known], k=min(degree, count - 1))
+            own = spline(stretch.y_of(edges[first : last + 1]), extrapolate=False)
             masses[first:last] = np.where(own[1:] < 0, np.diff(special.expit(own)), -np.diff(special.expit(-own)))
     # Where the spline does not reach or does not rise, a cell is shared by length.
     is_sound = np.bincount(owners, ~(masses > 0))[owners] == 0

@@ -24,6 +24,7 @@ from symbif.short_forms.form import ShortForm, joined
 from symbif.short_forms.layout import Layout, layout_of
 from symbif.short_forms.outline import outline_of
 from symbif.short_forms.pieces import Piece, PieceFinder
+from symbif.short_forms.point_masses import point_masses
 from symbif.short_forms.reference import AlongLines, ByDraws, ByTails, Reference
 from symbif.short_forms.scale_mixture import ScaleMixture, scale_rules
 from symbif.short_forms.tail_class import tail_class
@@ -105,12 +106,7 @@ class _Search:
         outline = outline_of(self._law)
         if len(outline.sample) < 2:
             raise SymbifError("The quantity takes only a few values, so it has no density.")
-        below, upto = (
-            self._law.with_error("cdf", own)[0] for own in (np.nextafter(outline.atoms, -np.inf), outline.atoms)
-        )
-        self._atoms = {
-            place: weight for place, weight in zip(outline.atoms.tolist(), (upto - below).tolist()) if weight > 0
-        }
+        self._atoms = point_masses(self._law, outline.atoms)
         for reference in self._references(outline.sample):
             layout = layout_of(self._law.target, outline, reference, self._tolerance)
             cells = cells_of(reference, layout.knots, outline.sample, self._tolerance)
@@ -144,15 +140,16 @@ class _Search:
         """The quicker first."""
         law = self._law
         middle = float(np.median(sample))
+        places = list(self._atoms.weights)
         if law.target.inputs.draws:
             yield ByDraws(law, middle, self._atoms)
             return
-        if isinstance(law, LineLaw) and not self._is_patient:
+        if isinstance(law, LineLaw) and not self._is_patient and not places:
             yield AlongLines(law.table, self._atoms)
             return
-        if not law.promise or (not law.is_quick and self._tolerance >= _FINEST_ALONG_LINES and not self._atoms):
+        if not law.promise or (not law.is_quick and self._tolerance >= _FINEST_ALONG_LINES and not places):
             with suppress(SymbifError):
-                lines = AimedLines(law.target, law.seed, sample, _FOR_NOISE * self._tolerance)
+                lines = AimedLines(law.target, places, law.seed, sample, _FOR_NOISE * self._tolerance)
                 for table in lines.quiet_tables():
                     before = self._doubt
                     yield AlongLines(table, self._atoms)
@@ -178,5 +175,6 @@ class _Search:
                 return
 
     def _measured(self, pieces: list[Piece], cells: Cells, method: str) -> ShortForm:
-        error = cells.distance_to(in_doubles(joined(pieces, self._x), self._x))
-        return ShortForm(self._x, pieces, error, method, self._atoms)
+        ends = [float(end) for piece in pieces for end in piece[:2]]
+        error = cells.distance_to(in_doubles(joined(pieces, self._x), self._x), ends)
+        return ShortForm(self._x, pieces, error, method, self._atoms.weights)

@@ -172,9 +172,7 @@ class PieceFinder:
     ) -> Fit:
         """If the polynomial has drawn an end's leading coefficient out of its bounds, those are held."""
         fit = fitter(Shape(ends[0].terms + ends[1].terms, chart, degree), guess)
-        weights = dict(zip(fit.shape.free_terms, fit.coefficients[1:]))
-        is_bounded = all(end.leading is None or end.least < weights[end.terms[-1]] < end.most for end in ends)
-        if is_bounded and fit.error < np.inf:
+        if _is_integrable(fit, ends) and fit.error < np.inf:
             return fit
         return fitter(Shape(ends[0].held().terms + ends[1].held().terms, chart, degree))
 
@@ -235,7 +233,11 @@ class PieceFinder:
         return rounded_to(nearest - side * step, step * 1.5) if is_outside else nearest
 
     def _written(self, first: int, last: int, fit: Fit, x: sp.Symbol, u: sp.Symbol) -> Piece:
-        shape, coefficients, *_ = self._fitter(first, last).rounded(fit, self._digits)
+        ends = self._end(first, -1), self._end(last, 1)
+        digits = self._digits
+        while not _is_integrable(rounded := self._fitter(first, last).rounded(fit, digits), ends) and digits > 1e-17:
+            digits /= 10  # a small leading coefficient must not be rounded to the other sign
+        shape, coefficients, *_ = rounded
         low, high = (
             sp.S(edge) if np.isinf(edge) else number(edge) for edge in (self._edge(first, -1), self._edge(last, 1))
         )
@@ -244,6 +246,12 @@ class PieceFinder:
         if shape.degree < 2 or variable.is_Symbol:
             return Piece(low, high, formula, shape.formula(coefficients, x, variable))
         return Piece(low, high, formula, shape.formula(coefficients, x, u), (variable,))
+
+
+def _is_integrable(fit: Fit, ends: tuple[End, End]) -> bool:
+    """Whether each end's leading coefficient, unless it is held, lies within its bounds."""
+    weights = dict(zip(fit.shape.free_terms, fit.coefficients[1:]))
+    return all(end.least < weights[end.terms[-1]] < end.most for end in ends if end.terms and end.terms[-1] in weights)
 
 
 def _room(edges: np.ndarray, masses: np.ndarray, light: float) -> float:

@@ -9,6 +9,7 @@ from symbif.expressions.floats import Array
 from symbif.integration.sobol import CAUTION
 from symbif.laws.law import Law
 from symbif.laws.profiles import Table
+from symbif.short_forms.point_masses import PointMasses
 
 
 class Masses(NamedTuple):
@@ -42,7 +43,7 @@ class ByTails(Reference):
 
     bulk_cells = 64
 
-    def __init__(self, law: Law, middle: float, atoms: dict[float, float], can_refine: bool = False) -> None:
+    def __init__(self, law: Law, middle: float, atoms: PointMasses, can_refine: bool = False) -> None:
         self._law = law
         self.resolves_tails = bool(law.promise)
         self.can_refine = self.resolves_tails and can_refine
@@ -59,10 +60,10 @@ class ByTails(Reference):
         is_upper = edges > self._middle
         masses = np.diff(np.where(is_upper, -tails, tails)) + np.diff(is_upper)
         noise = errors[:-1] + errors[1:]
-        for place, weight in self._atoms.items():
+        for place, weight in self._atoms.weights.items():
             if cell := np.searchsorted(edges, place):
                 masses[cell - 1] -= weight
-                noise[cell - 1] += 1e-15 * weight
+                noise[cell - 1] += 1e-15 * weight + self._atoms.error
         return Masses(np.maximum(masses, 0), noise, float(noise.sum()))
 
 
@@ -82,7 +83,8 @@ class AlongLines(Reference):
 
     bulk_cells = 48
 
-    def __init__(self, table: Table, atoms: dict[float, float]) -> None:
+    def __init__(self, table: Table, atoms: PointMasses) -> None:
+        """The table is of what lies apart from the atoms."""
         self._table = table
         self._atoms = atoms
         self._known: dict[float, Array] = {}
@@ -98,8 +100,6 @@ class AlongLines(Reference):
         fine, coarse = np.diff([self._known[edge] for edge in edges.tolist()], axis=0).transpose(1, 2, 0)
         masses = table.fine.mean(fine)
         biases = np.abs(table.coarse.mean(coarse) - masses) / 2  # twice the nodes gain a factor of 2 at worst
-        for place, weight in self._atoms.items():
-            if cell := np.searchsorted(edges, place):
-                masses[cell - 1] -= weight
         masses, noise, doubt = _noisy(masses, table.fine.error(fine) / CAUTION, biases)
-        return Masses(masses, noise + table.lost, doubt + table.lost)
+        share = 1 - sum(self._atoms.weights.values())
+        return Masses(share * masses, share * (noise + table.lost), share * (doubt + table.lost) + self._atoms.error)

@@ -268,3 +268,32 @@ def test_a_formula_is_real_at_python_floats():
 
 def test_a_sine_reaches_its_ends():
     assert law("sin(a)", "Normal(2, 1.3)").support() == (-1, 1)
+
+
+def test_a_formula_has_no_pole_at_a_rounded_end():
+    """The density rises from 0 at −1, and is below 4/3."""
+    formula = law("a + b", "Pareto(0.7, 1e-6)", "Triangular(-1, 0, 0.5)").formula(X)
+    ends = np.array([float(relation.rhs) for relation in formula.expression.atoms(sp.Rel)])
+    beside = ends[:, None, None] + np.array([[-1], [1]]) * np.logspace(-15, -2, 200)
+    assert in_doubles(formula)(beside).max() < 1.34
+
+
+def test_the_density_beside_a_point_mass_in_three_inputs():
+    formula = law("max(a - b, 0)*c", "Exponential(rate=1)", "Exponential(rate=1)", "Uniform(1, 2)").formula(X)
+    assert formula.point_masses == pytest.approx({0.0: 0.5}, abs=formula.error)
+    gap = distance(formula, lambda x: (special.exp1(x / 2) - special.exp1(x)) / 2, [0, 1, 60])
+    assert gap <= formula.error <= 1e-3
+
+
+def test_wide_cells_in_a_tail_on_the_numeric_route():
+    """The point lies at a + sinh b."""
+    model = ode(
+        "x: (p - a - sinh(b))*x - x^3", {"a": "Normal(0, 1)", "b": "Normal(0, 0.1)"}, "p", near={"x": 0, "p": 0}
+    )
+    with pytest.warns(symbif.SymbifWarning, match="misses"):
+        formula = symbif.analyze(model, route="numeric").critical_value.formula(X, 1e-7)
+    nodes, weights = special.roots_hermitenorm(30)
+    gap = distance(
+        formula, lambda x: stats.norm.pdf(x[:, None] - np.sinh(nodes / 10)) @ weights / weights.sum(), [-9, 0, 9]
+    )
+    assert gap <= formula.error < 1e-4
