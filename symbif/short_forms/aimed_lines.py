@@ -31,6 +31,8 @@ _NODES = {1: 513, 2: 129}
 _OTHERWISE_NODES = 49
 """On each line, by the number of inputs. With 25, a spline's slope has only three digits."""
 _CELLS = 48
+_FOR_NOISE = 0.2
+"""Of the tolerance, for the sum of the cells' standard errors. They count in the distance, and in the doubt."""
 _MOST_POWER = 11
 """Of two, of the lines in each replicate. The most take 100 MB and two seconds."""
 _QUICK_GAIN = 4.0
@@ -45,16 +47,18 @@ _RAREST = 1e-6
 
 
 class AimedLines(LineLaw):
-    def __init__(self, target: Target, atoms: list[float], seed: int, sample: Array, goal: float) -> None:
+    def __init__(
+        self, target: Target, atoms: list[float], seed: int, sample: Array, tolerance: float, density: int
+    ) -> None:
         """Of what lies apart from the atoms, since a spline would smear those.
 
-        `sample` has typical values in order, and `goal` is for the sum of the cells' standard errors.
+        `sample` has typical values in order, and `density` multiplies the nodes of each line.
         """
         target = _with_normals_merged(_with_plain_conditions(target))
         super().__init__(target.apart_from(atoms) if atoms else target, seed, 2 * WORK)
-        self._node_count = _NODES.get(self._depth, _OTHERWISE_NODES)
+        self._node_count = 1 + density * (_NODES.get(self._depth, _OTHERWISE_NODES) - 1)
         self._levels = np.quantile(sample, np.linspace(0, 1, _CELLS + 1)[1:-1])
-        self._allowed = goal
+        self._allowed = _FOR_NOISE * tolerance
         self._most_power = _MOST_POWER
         least, small, large = np.quantile(np.abs(sample), [0.01, 0.1, 0.9])
         if large > _MANY_SCALES * small and (sample[0] > 0 or sample[-1] < 0):

@@ -37,8 +37,8 @@ _FOR_A_PIECE = 14
 """Operations that a piece among many takes at the least."""
 _FOR_THE_LAW = 0.5
 """The share of the tolerance that the law's own error may take, before a slower method is asked."""
-_FOR_NOISE = 0.2
-"""Of the tolerance. Noise counts twice: in the distance from the cells, and in the law's own error."""
+_DENSER = 6
+"""Times the usual nodes on a line, for a profile with sharp extremes, such as a sine of a wide input."""
 _FINEST_ALONG_LINES = 1e-4
 """The tolerance that their noise leaves within reach."""
 _ATTEMPTS = 4
@@ -107,12 +107,15 @@ class _Search:
         if len(outline.sample) < 2:
             raise SymbifError("The quantity takes only a few values, so it has no density.")
         self._atoms = point_masses(self._law, outline.atoms)
+        tried = []
         for reference in self._references(outline.sample):
             layout = layout_of(self._law.target, outline, reference, self._tolerance)
             cells = cells_of(reference, layout.knots, outline.sample, self._tolerance)
             self._doubt = cells.doubt
+            tried.append((reference, cells, layout))
             if cells.doubt < _FOR_THE_LAW * self._tolerance:
                 break
+        reference, cells, layout = min(tried, key=lambda trial: trial[1].doubt)
         allowed = max(self._tolerance - cells.doubt, cells.doubt / 2)
         yield from self._mixtures(cells, allowed)
         yield from self._fits(reference, cells, layout, allowed)
@@ -130,9 +133,9 @@ class _Search:
                 continue
             finer = refined(cells, reference, [float(end) for piece in pieces for end in piece[:2]])
             yield (found := self._measured(pieces, finer, "fit"))
-            if not allowed + finer.doubt < found.error <= _TIGHTER * last_error:
+            if not finer.doubt / 2 < (own_error := found.error - finer.doubt) <= _TIGHTER * last_error:
                 return
-            last_error = found.error
+            last_error = own_error
             planned *= _TIGHTER
             cells = finer
 
@@ -149,17 +152,25 @@ class _Search:
             return
         if not law.promise or (not law.is_quick and self._tolerance >= _FINEST_ALONG_LINES and not places):
             with suppress(SymbifError):
-                lines = AimedLines(law.target, places, law.seed, sample, _FOR_NOISE * self._tolerance)
-                for table in lines.quiet_tables():
-                    before = self._doubt
-                    yield AlongLines(table, self._atoms)
-                    if self._doubt > _TIGHTER * before:  # what is left is the splines' own error
-                        break
+                yield from self._along_lines(sample)
                 if not (law.promise and self._is_patient and self._doubt > self._tolerance):
                     return
                 if law.with_error("cdf", middle)[1] > self._tolerance / ByTails.bulk_cells:
                     return
         yield ByTails(law, middle, self._atoms, can_refine=law.is_quick or self._tolerance < _FINEST_ALONG_LINES)
+
+    def _along_lines(self, sample: Array) -> Iterator[Reference]:
+        """More lines while that helps. What is left then is the splines' own error, which more nodes mend."""
+        law = self._law
+        for density in (1, _DENSER) if self._is_patient and not law.promise else (1,):
+            lines = AimedLines(law.target, list(self._atoms.weights), law.seed, sample, self._tolerance, density)
+            for table in lines.quiet_tables():
+                before = self._doubt
+                yield AlongLines(table, self._atoms)
+                if self._doubt > _TIGHTER * before:
+                    break
+            else:
+                return
 
     def _mixtures(self, cells: Cells, allowed: float) -> Iterator[ShortForm]:
         factors = self._law.factors()
