@@ -71,6 +71,13 @@ def drifts(rng):
     return case, lambda: random_drifts.faults(case)
 
 
+def neighbours(rng):
+    import random_drifts
+
+    case = random_drifts.problem(rng, random_drifts.WITH_NEIGHBOURS)
+    return case, lambda: (random_drifts.sweep_faults(case) + random_drifts.shortcut_faults(case)[0], [])
+
+
 def sbml(rng):
     import random_sbml
 
@@ -87,7 +94,7 @@ def xppaut(rng):
 
 KINDS = {
     kind.__name__: kind
-    for kind in (trees, densities, formulas, odes, scenarios, disguises, drifts, shortcut, sbml, xppaut)
+    for kind in (trees, densities, formulas, odes, scenarios, disguises, drifts, neighbours, shortcut, sbml, xppaut)
 }
 
 

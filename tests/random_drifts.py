@@ -20,7 +20,7 @@ from symbif.core.workload import Workload
 from symbif.studies.risk.counting import shortcut_for
 from symbif.studies.risk.realisations import Realisations
 from symbif.tipping.courses import Met
-from symbif.tipping.fates import swept_past
+from symbif.tipping.fates import fates_of, swept_past
 
 NEVER = np.inf, "steady"
 
@@ -167,6 +167,28 @@ KINDS = [
 ]  # fmt: skip
 
 
+def switch(rng):
+    """Before its fold, the upper branch points straight at the stable branch x = 0."""
+    text, at = place(rng)
+    hill, fold = rng.choice([2, 2, 3, 4]), small(rng, -2, 0)
+    half = fold * (hill - 1) ** (1 - 1 / hill) / hill
+    start = max(np.roots(np.polyadd([1, -at(0.5) - fold, *[0] * (hill - 1)], [half**hill])).real)
+    equations = {"x": f"({text} + {fold} - p)*x^{hill}/({half}^{hill} + x^{hill}) - x"}
+    return Planted(equations, {"x": start}, lambda a: [(at(a), "tipped")])
+
+
+def isola_beyond_a_fold(rng):
+    """A thin closed branch, half of it stable, begins just past the fold, where a long step would land."""
+    text, at = place(rng)
+    gap, length, width = small(rng, -3), uniform(rng, 0.1, 0.5), small(rng, -2)
+    height, slope = uniform(rng, -0.2, 0.4), uniform(rng, -2, 0)
+    isola = f"((x - {height} - {slope}*(p - {text}))/{width})^2 + ((p - {text} - {gap})/{length} - 1)^2 - 1"
+    return Planted({"x": f"({text} - p - x^2)*({isola})"}, {"x": np.sqrt(at(0.5))}, lambda a: [(at(a), "tipped")])
+
+
+WITH_NEIGHBOURS = [switch, isola_beyond_a_fold]
+
+
 class Drift(NamedTuple):
     parts: list
     disguise: Disguise
@@ -199,8 +221,8 @@ def _numbered(text, number):
     return re.sub(r"\b[xy]\b", lambda match: {"x": "x", "y": "w"}[match[0]] + str(number), text)
 
 
-def problem(rng):
-    parts = [kind(rng) for kind in rng.choices(KINDS, k=rng.choice([1, 1, 2, 2, 3]))]
+def problem(rng, kinds=KINDS):
+    parts = [kind(rng) for kind in rng.choices(kinds, k=rng.choice([1, 1, 2, 2, 3]))]
     equations, start, nonnegative = {}, {}, []
     for number, part in enumerate(parts):
         speed = small(rng, -2, 2)
@@ -245,6 +267,16 @@ def shortcut_faults(case):
         if word and word not in planted:
             wrong.append(f"{word} at a = {a}")
     return wrong, ["most are declined"] * bool(is_declined.mean() > 0.5)
+
+
+def sweep_faults(case):
+    """The values of a at which one pass of the sweep, with no audit behind it, misses a jump or invents one."""
+    realisations = Realisations(case.disguise.model(), case.disguise.scenario(0, 1), Workload())
+    values, count = realisations.sample(200, 0)
+    fates = fates_of(realisations.drifter, realisations.batch(values, count))
+    (inputs,) = values.values()
+    planted = [np.mean([fate == "tipped" for _, fate in case.firsts(a)]) for a in inputs]
+    return inputs[(fates.tipped != planted) & ~fates.has_failed].tolist()
 
 
 def first_loss(part, a, steps=4000):

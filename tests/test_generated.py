@@ -71,6 +71,13 @@ def test_planted_points_that_are_hard_to_see(seed):
     assert random_drifts.faults(random_drifts.problem(random.Random(seed)))[0] == []
 
 
+@pytest.mark.parametrize("seed", [8, 36, 42, 74, 76, 94, 98, 156])
+def test_no_step_lands_on_a_stable_branch_beyond_a_fold(seed):
+    case = random_drifts.problem(random.Random(seed), random_drifts.WITH_NEIGHBOURS)
+    assert random_drifts.sweep_faults(case) == []
+    assert random_drifts.shortcut_faults(case)[0] == []
+
+
 @settings(max_examples=10)
 @given(generators)
 def test_a_point_lies_where_a_plain_tracker_loses_the_state(rng):

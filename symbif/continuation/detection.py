@@ -15,9 +15,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from symbif.continuation.cubic import interpolated_tangent
 from symbif.continuation.defining import Crossing, Fold, Hopf
 from symbif.continuation.equations import Curve
-from symbif.continuation.events import interpolated_tangent, locate, located_across
+from symbif.continuation.events import locate, located_across
 from symbif.continuation.evidence import FINEST, Lookout, Outlook, next_length
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Ending, Stepping, follow

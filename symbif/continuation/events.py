@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from symbif.continuation.cubic import interpolated
 from symbif.continuation.equations import Correction, Curve
 from symbif.continuation.follower import Settled, ahead, fineness_for
 from symbif.continuation.points import Points, joined
@@ -29,33 +30,6 @@ _BESIDE = 1e-3
 """At this length from a singular point the corrector errs by 1e-13, and a cubic across it by as much."""
 _NEAR_ENOUGH = 1e-5
 """The length within which a search that was cut short must have placed the zero."""
-
-
-def _cubic(before: Points, after: Points) -> tuple[Array, Array, Array]:
-    """The chord, and by how much the tangent at each end differs from it."""
-    length = before.length_to(after.point)
-    chord = after.point - before.point
-    arriving = length * after.tangent / (before.border * after.tangent).sum(axis=0)
-    return chord, length * before.tangent - chord, arriving - chord
-
-
-def interpolated(before: Points, after: Points, share: Array | float) -> Array:
-    """Hermite's cubic, at this share of the length."""
-    chord, leaving, arriving = _cubic(before, after)
-    return before.point + share * chord + share * (1 - share) * ((1 - share) * leaving - share * arriving)
-
-
-def control_points(before: Points, after: Points) -> Array:
-    """That cubic in Bézier's form: four points, each with a row for each unknown and a column for each step."""
-    chord, leaving, arriving = _cubic(before, after)
-    inner = before.point + (chord + leaving) / 3, after.point - (chord + arriving) / 3
-    return np.array([before.point, *inner, after.point])
-
-
-def interpolated_tangent(before: Points, after: Points, share: Array | float) -> Array:
-    """That cubic's slope, which is sound where the corrector is singular."""
-    chord, leaving, arriving = _cubic(before, after)
-    return chord + (1 - share) * (1 - 3 * share) * leaving - share * (2 - 3 * share) * arriving
 
 
 def between(curve: Curve, before: Points, after: Points, share: Array | float) -> Settled:

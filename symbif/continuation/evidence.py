@@ -10,7 +10,8 @@ the step, F + B ≤ 1/m, since a harmonic mean is at most an arithmetic one. So
     F + B ≤ 1/2   may be several, and the step is taken again.
 
 F and B are the same in any units, coordinates and time scales. Only their sorted lists are compared, so no eigenvalue
-has to be recognised from one end of a step to the other.
+has to be recognised from one end of a step to the other. Likewise log|det J| must change about as its slopes at the
+ends predict, which shows a jump to another branch however poor the states' scales are.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,7 @@ import numpy as np
 from symbif.continuation.field import VectorField
 from symbif.continuation.interior import Interior
 from symbif.continuation.points import Points
-from symbif.continuation.resolution import Arguments, Resolution, coarseness, resolved_length
+from symbif.continuation.resolution import Arguments, Resolution, coarseness, resolved_length, unexplained
 from symbif.continuation.stability import Spectrum, spectrum_at
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes, all_lanes_of
@@ -46,6 +47,8 @@ _CLEAR_AT_EACH_END = 0.4
 """Of each alone. A parabola that starts from its vertex has B = 1/2."""
 _TOGETHER = 1e-6
 """Of the step: zeros this close are one, as a symmetry or a complex pair has them."""
+_UNEXPLAINED = 0.2
+"""Of log|det J|. A smooth one that turns within the step leaves a few hundredths."""
 _OVERSHOOT = 1.3
 """Of F, for the next step. That passes a simple zero, and stops short of a double one, which lies at 2F."""
 
@@ -57,6 +60,9 @@ class Outlook(NamedTuple):
     error: Array
     leading_slope: Array
     """Of the largest real part."""
+    log_determinant: Array
+    """NaN where rounding blurs its slope."""
+    log_determinant_slope: Array
     passed: Array
     """For each kink, whether the point lies beyond it."""
     forward: Array
@@ -65,7 +71,7 @@ class Outlook(NamedTuple):
     phase: Array
     phase_slope: Array
     log_slope: Array
-    sign: Array
+    argument: Array
 
     @property
     def spectrum(self) -> Spectrum:
@@ -73,7 +79,7 @@ class Outlook(NamedTuple):
 
     @property
     def arguments(self) -> Arguments:
-        return Arguments(self.phase, self.phase_slope, self.log_slope, self.sign)
+        return Arguments(self.phase, self.phase_slope, self.log_slope, self.argument)
 
     def take(self, chosen: Lanes) -> "Outlook":
         return Outlook(*all_lanes_of(self, chosen))
@@ -152,7 +158,10 @@ class Lookout:
             signed = np.concatenate([signed, np.where(value == 0, np.inf, -value / slope)])
         forward, backward = (np.sort(np.where(way * signed > 0, way * signed, np.inf), axis=0) for way in (1, -1))
         slope = (values[0, count:].real - here[0].real) / nudge
-        return Outlook(here, error, slope, passed, forward, backward, *self.resolution.at(points))
+        is_sharp = (error < _UNEXPLAINED * _NUDGE * np.abs(here) / len(here)).all(axis=0)
+        logarithm, beside = np.where(is_sharp, np.log(np.abs(values)).sum(axis=0).reshape(2, count), np.nan)
+        determinant = logarithm, (beside - logarithm) / nudge
+        return Outlook(here, error, slope, *determinant, passed, forward, backward, *self.resolution.at(points))
 
     def at_start(self, points: Points, length: Array, leaves_crossing: Array) -> Outlook:
         """A start may lie on a corner, or leave a crossing for a stable branch. That zero does not count again."""
@@ -203,6 +212,9 @@ def judged(before: Points, after: Points, first: Outlook, last: Outlook, length:
     paces = _paces(before, after, length, arriving)
     behind = np.where(turned, np.minimum(behind, last.forward[0] / arriving), behind)
     is_clear &= ahead * paces[0] + behind * paces[1] > _CLEAR
+    slopes = first.log_determinant_slope * length, last.log_determinant_slope * arriving
+    has_leapt = unexplained(last.log_determinant - first.log_determinant, *slopes) > _UNEXPLAINED
+    is_clear &= ~has_leapt | (crossed != 0) | turned
     strain = coarseness(first.arguments, last.arguments, length, arriving)
     stands = (is_explained & is_clear & (strain <= 1)) | (length <= FINEST)
 

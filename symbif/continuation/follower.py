@@ -2,8 +2,8 @@
 
 From a point u with tangent v, a step of length h predicts u + hv, and Newton's method corrects that within the plane
 across v. Turning points are therefore no obstacle. A step stands if the tangent has turned little, Newton's method has
-contracted well, and the monitor has no objection. The contraction is the same in any linear coordinates, and grows as
-the prediction nears the edge of its own branch's basin.
+contracted well both at its end and midway, and the monitor has no objection. The contraction is the same in any linear
+coordinates, and grows as the prediction nears the edge of its own branch's basin.
 
 References: Allgower and Georg, doi 10.1137/1.9780898719154, chapters 3 and 6; Deuflhard,
 doi 10.1007/978-3-642-23899-4, chapter 5.
@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symbif.continuation.cubic import interpolated, twist
 from symbif.continuation.equations import Curve
 from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
@@ -30,6 +31,18 @@ _CARRYING = replace(_CORRECTING, polishing=1.0, first_allowance=100.0)
 however short the step. The bend and the orientation still guard against a jump."""
 _FULL_TOLERANCE = 1e-4
 """A shorter step gets a tighter tolerance in proportion, so that the corrector's error stays far below its length."""
+MOST_STRAIN = 3.0
+"""A step stands up to so many times the length that it aims at."""
+OFF_THE_CUBIC = 0.01
+"""Of a step's length. A circle lies so far from its cubic once it turns by a radian, where the bend is too large."""
+MOST_TWIST = 0.1
+"""Likewise, for the gap between the chord and the mean of the tangents."""
+CONTRACTION_MIDWAY = 0.02
+"""The cubic's middle is a hundred times closer than a prediction, and the contraction falls in proportion."""
+_SOLVED = 1e-9
+"""A scaled correction that the tolerance at the step's ends may account for."""
+_ROUGH_TANGENTS = 1e-5
+"""Steps this short are taken beside a crossing or a corner, where the tangents may have few digits."""
 _MOST_GROWTH = 2.5
 """From one step to the next. The prediction's error then grows about sixfold, which a contraction of 0.15 allows."""
 _SHORTEST = 1e-11
@@ -172,7 +185,10 @@ def follow(
             _bend(here, there, guess, length) / stepping.bend, np.sqrt(contraction / stepping.contraction)
         )
         inside = ((there.point >= low) & (there.point <= high)).all(axis=0)
-        good = converged & (strain < 3) & (contraction < 3 * stepping.contraction) & (inside | landing)
+        good = converged & (strain < MOST_STRAIN) & (contraction < 3 * stepping.contraction) & (inside | landing)
+        if stepping.needs_tangents:
+            good &= _is_one_curve(curve, here, there)
+            work += 2 * len(active) * curve.work
         unscaled = there.tangent
         there = there.having_moved(there.point - here.point)
         stretch = np.abs(unscaled / there.scale).max(axis=0)
@@ -220,3 +236,20 @@ def _bend(here: Points, there: Points, guess: Array, length: Array) -> Array:
     """The larger of two measures that agree on a circle. A jump to another curve shows in one of them."""
     correction = np.abs((there.point - guess) / here.scale).max(axis=0) / (length + 1000 * _SHORTEST)
     return np.maximum(correction, np.abs((there.tangent - here.tangent) / here.scale).max(axis=0) / 2)
+
+
+def _is_one_curve(curve: Curve, here: Points, there: Points) -> Array:
+    """Whether the cubic between each step's ends stays with the curve, by two corrections of its middle.
+
+    On one curve that errs by the cube of the bend. Between two, such as a branch before its fold and another beyond
+    it, it errs by their distance, or if the scales hide that, Newton's method does not contract there. The middle
+    may lie on either by chance, so the chord must also be the mean of the two tangents, as the trapezoidal rule has it.
+    """
+    middle = interpolated(here, there, 0.5)
+    first = curve.correct(middle, here.parameters, here.border, here.scale).change
+    second = curve.correct(middle + first, here.parameters, here.border, here.scale).change
+    first, second = (np.abs(change / here.scale).max(axis=0) for change in (first, second))
+    length = np.abs(here.length_to(there.point))
+    holds = (first < OFF_THE_CUBIC * length + _SOLVED) & (second < CONTRACTION_MIDWAY * first + _SOLVED)
+    holds &= np.abs(twist(here, there) / here.scale).max(axis=0) < MOST_TWIST * length + _SOLVED
+    return np.asarray(holds | (length < _ROUGH_TANGENTS))

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symbif.continuation.cubic import interpolated
 from symbif.continuation.equations import CompiledEquations, Curve, Equations, Traced
-from symbif.continuation.events import interpolated
 from symbif.continuation.follower import Advice, Ending, Stepping, follow, held_at
 from symbif.continuation.points import Points
 from symbif.continuation.stride import Origin, Residuals, Stride

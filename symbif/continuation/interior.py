@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from symbif.continuation.events import control_points
+from symbif.continuation.cubic import control_points
 from symbif.continuation.field import Gauge, VectorField, varies
 from symbif.continuation.points import Points
 from symbif.continuation.resolution import LARGEST_CHANGE, Resolution

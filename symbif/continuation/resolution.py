@@ -5,7 +5,8 @@ not, and have no unit. Each argument u is therefore watched, by its value and sl
 
     exp, tanh, erf, atan, ...   asinh u may change by 2, so the steps shorten geometrically towards u = 0
     sin, cos, tan               u may change by 2
-    1/u, √u, log u, uᵃ          the slope of log|u| may rise by 2: it does so where u dips, or another term takes over
+    1/u, √u, log u, uᵃ          the slope of log|u| may rise by 2: it does so where u dips, or another term takes over.
+                                And log|u| may change by up to 1 more than either slope suggests
 """
 
 from typing import NamedTuple
@@ -33,7 +34,7 @@ class Arguments(NamedTuple):
     phase: Array
     phase_slope: Array
     log_slope: Array
-    sign: Array
+    value: Array
     """Of the arguments that have a log slope."""
 
 
@@ -65,19 +66,26 @@ class Resolution:
         value[self._saturating] = np.arcsinh(value[self._saturating])
         # An argument that rests at 0 has the slope of its rounding errors, which says nothing.
         log_slope = slope[rest] / (value[rest] + rounding[rest] ** 2 / value[rest])
-        return Arguments(value[phases], slope[phases], log_slope, np.sign(value[rest]))
+        return Arguments(value[phases], slope[phases], log_slope, value[rest])
 
 
 def coarseness(before: Arguments, after: Arguments, leaving: Array, arriving: Array) -> Array:
     """Above 1 where a step is too long. Its length is `leaving` along the first tangent, `arriving` along the last."""
-    rise = after.log_slope * arriving - before.log_slope * leaving
+    first, last = before.log_slope * leaving, after.log_slope * arriving
+    passes_zero = np.sign(before.value) != np.sign(after.value)
     changes = [
         np.abs(after.phase - before.phase),
         np.abs(before.phase_slope) * leaving,
         np.abs(after.phase_slope) * arriving,
-        np.where((before.sign != after.sign) & (leaving < _OVER_A_ZERO), 0.0, rise),
+        np.where(passes_zero & (leaving < _OVER_A_ZERO), 0.0, last - first),
+        2 * unexplained(np.log(after.value / before.value), first, last),
     ]
     return np.asarray(np.fmax.reduce(np.concatenate(changes), axis=0, initial=0.0) / LARGEST_CHANGE)
+
+
+def unexplained(change: Array, first: Array, last: Array) -> Array:
+    """By how much a change over a step lies outside those that the slopes at its two ends predict."""
+    return np.asarray(np.maximum(np.minimum(first, last) - change, change - np.maximum(first, last)))
 
 
 def resolved_length(arguments: Arguments) -> Array:

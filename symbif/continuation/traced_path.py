@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symbif.continuation.asymptotes import NEAR, traced_asymptote
+from symbif.continuation.follower import MOST_STRAIN
 from symbif.continuation.traced_step import T_SCALE, Place, TracedStep, Verdict
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
@@ -25,10 +26,8 @@ _FAR = 10.0
 """Times its first size: what a state must have travelled before an asymptote counts. At a flat point it has not."""
 _MOST_TRIALS = 8
 """Of Newton's method on a test function that is nearly straight."""
-_MOST_STRAIN = 3.0
-"""Of the curve, as in the follower. The test functions' strain may not exceed 1."""
 _SAFETY = 0.9
-"""The test functions' strain that the next step aims at."""
+"""The test functions' strain that the next step aims at. It may not exceed 1."""
 _GROWTH = 0.5, 2.5
 """The least and the most from one step to the next, as in the follower."""
 _AFTER_A_STEP = 0.4
@@ -245,7 +244,7 @@ def _marched(turn: _Turn, books: _Books, longest: Node) -> tuple[_Books, Truth]:
     t, speed = there.point[-1], there.tangent[-1]
     at_fold, at_hopf = (~above(value, 0) for value in there.values[:2])
     has_point = at_fold | at_hopf
-    is_smooth = below(verdict.curve_strain, _MOST_STRAIN) & below(verdict.test_strain, 1)
+    is_smooth = below(verdict.curve_strain, MOST_STRAIN) & below(verdict.test_strain, 1)
     is_crossing = below(speed, 0) ^ at_fold
     is_plain = (at_fold ^ at_hopf) | (~has_point & (below(verdict.instability, 0.5) | ~is_drift))
     has_crossed = is_smooth & is_crossing & below(length, _OVER_A_CROSSING)
@@ -311,7 +310,7 @@ def _closed_in(turn: _Turn, books: _Books) -> tuple[_Books, Truth]:
     _, there, verdict, length, *_ = turn
     is_real = ~_is(books.sighting, Sighting.HOPF)
     rest = is_real.choose(*_to_zeros(there))
-    is_nearer = below(verdict.curve_strain, _MOST_STRAIN) & below(abs(rest), abs(length) + _LOCATED)
+    is_nearer = below(verdict.curve_strain, MOST_STRAIN) & below(abs(rest), abs(length) + _LOCATED)
     # At a Hopf point the frequency must be right too, and it is not carried over the last bit.
     is_located = below(abs(rest), is_real.choose(_LOCATED, _LOCATED**1.5)) & below(verdict.last_correction, _LOCATED)
     # A step that has landed on another branch may seem to turn, and det J then vanishes where the two cross.

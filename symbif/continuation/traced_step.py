@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 
 from symbif.continuation.equations import Traced, bordered_step
 from symbif.continuation.evidence import Lookout
+from symbif.continuation.follower import CONTRACTION_MIDWAY, MOST_STRAIN, MOST_TWIST, OFF_THE_CUBIC
 from symbif.continuation.points import MEMORY, STRIDES, Points
 from symbif.continuation.resolution import LARGEST_CHANGE
 from symbif.continuation.scales import AT_REST
-from symbif.continuation.traced_tests import MOST_STATES, Reading, tests_for
+from symbif.continuation.traced_tests import MOST_STATES, Entries, Reading, tests_for
 from symbif.expressions.graph import Node
 from symbif.expressions.operations import Op
 from symbif.expressions.program import Program
@@ -32,6 +33,8 @@ _LAST_CORRECTION = 1e-3
 """Of the step's length. What it leaves is about its square, and the steps that close in on a point are short."""
 _ROUNDING = 1e-8
 """A scaled correction that says nothing of convergence."""
+_SMOOTH = 1e-3
+"""A longer step is also checked midway, as in the follower. A shorter one only closes in on a point."""
 _TRACE = 1e-40
 """Of its scale: a state that counts as 0."""
 _NUDGE = 1e-6
@@ -120,7 +123,7 @@ class TracedStep:
         corrections = []
         for _ in range(_CORRECTIONS):
             traced = Traced(self._field.traced(graph, *self._on_the_way(point, way)), point, way)
-            change, direction = self._correction(traced, border, here.scale)
+            change, direction = self._correction(traced, traced.jacobian(), border, here.scale)
             point = [entry + own for entry, own in zip(point, change)]
             corrections.append(_norm(change, here.scale))
         if self._changes_branch:  # Newton's method takes a state that rests at 0 down to where its square underflows
@@ -139,6 +142,7 @@ class TracedStep:
         forward = _along([0.0] * len(point), direction, 1 / _norm(direction, here.scale))
         turn = graph.where(abs(length), _norm(_along(forward, here.tangent, -1.0), here.scale), 0)
         curve_strains = [
+            self._midway_strain(here, there, way, length, arriving),
             _norm(_along(point, guess, -1.0), here.scale) / span * (1 / _BEND),
             turn * (0.5 / _BEND),
             graph.apply(Op.SQRT, corrections[1] / (corrections[0] + span * _LAST_CORRECTION) * (1 / _CONTRACTION)),
@@ -158,9 +162,10 @@ class TracedStep:
         )
         return there, verdict
 
-    def _correction(self, traced: Traced, border: list[Node], scale: list[Node]) -> tuple[list[Node], list[Node]]:
+    def _correction(
+        self, traced: Traced, entries: Entries, border: list[Node], scale: list[Node]
+    ) -> tuple[list[Node], list[Node]]:
         """And the tangent."""
-        entries = traced.jacobian()
         if not self._changes_branch:
             return bordered_step(traced, entries, self._jacobian * self._typical.scale[:-1, 0], border)[:2]
         graph = scale[0].graph
@@ -188,6 +193,24 @@ class TracedStep:
             size = graph.where(has_moved, _least(abs(entry) + STRIDES * move, variation), variation)
             scale.append(graph.largest([size, MEMORY * variation, AT_REST * abs(entry), graph.number(floor)]))
         return scale, travel
+
+    def _midway_strain(self, here: Place, there: Place, way: list[Node], leaving: Node, arriving: Node) -> Node:
+        """Too large or 0. The second correction keeps the first one's elimination."""
+        graph = leaving.graph
+        border = _border(here.tangent, here.scale)
+        middle = [0.5 * (first + last) for first, last in zip(here.point, there.point)]
+        middle = _along(_along(middle, here.tangent, leaving / 8), there.tangent, -arriving / 8)
+        traced = Traced(self._field.traced(graph, *self._on_the_way(middle, way)), middle, way)
+        entries = traced.jacobian()
+        first = self._correction(traced, entries, border, here.scale)[0]
+        residuals = self._field.traced(graph, *self._on_the_way(_along(middle, first, 1.0), way))
+        second = self._correction(traced._replace(residuals=residuals), entries, border, here.scale)[0]
+        size, next_size = (_norm(change, here.scale) for change in (first, second))
+        holds = below(size, OFF_THE_CUBIC * leaving) & below(next_size, CONTRACTION_MIDWAY * size + _ROUNDING)
+        chord = _along(there.point, here.point, -1.0)
+        twist = _along(_along(chord, here.tangent, -leaving / 2), there.tangent, -arriving / 2)
+        holds &= below(_norm(twist, here.scale), MOST_TWIST * leaving)
+        return (holds | below(leaving, _SMOOTH)).choose(0, MOST_STRAIN)
 
     def _interior_strain(self, here: Place, there: Place, way: list[Node], leaving: Node, arriving: Node) -> Node:
         """Its square. A loop cannot cut its bounds finer, so a step that they do not clear is taken again."""
@@ -222,7 +245,10 @@ class TracedStep:
                 room = graph.largest([graph.number(1), _least(abs(start), abs(end))]) if is_saturating else 1.0
                 yield graph.largest(map(abs, (end - start, rise, fall))) / room * (1 / LARGEST_CHANGE)
             else:
-                yield graph.where(abs(start * end), (fall / end - rise / start) * (1 / LARGEST_CHANGE), 0)
+                early, late = rise / start, fall / end
+                change = graph.apply(Op.LOG, abs(end / start))
+                unexplained = greatest(least(early, late) - change, change - greatest(early, late))
+                yield graph.where(abs(start * end), greatest(late - early, 2 * unexplained) * (1 / LARGEST_CHANGE), 0)
 
 
 def _along(point: Sequence[Any], direction: Sequence[Node], length: Node | float) -> list[Node]:

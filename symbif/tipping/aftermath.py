@@ -78,13 +78,16 @@ def returns(drifter: Drifter, drifted: Drifted, courses: Courses) -> Returns:
     back = _to_the_end(sweeper, turning.heading_on(turning.where).meeting(turning.met), drifted.log)
 
     starts = drifted.starts
+    angles = drifter.field.angles
     is_home = np.zeros(len(back), dtype=bool)
     order = np.argsort(starts.owner, kind="stable")
     first = np.searchsorted(starts.owner[order], back.owner)
     for image in range(int(np.bincount(starts.owner).max(initial=0))):
         own = order[np.minimum(first + image, len(order) - 1)]
         scale = np.maximum(back.where.scale, starts.where.scale[:, own])
-        gap = np.abs((back.where.point - starts.where.point[:, own]) / scale)[:-1].max(axis=0)
+        offset = back.where.point - starts.where.point[:, own]
+        offset[angles] = (offset[angles] + np.pi) % (2 * np.pi) - np.pi
+        gap = np.abs(offset / scale)[:-1].max(axis=0)
         is_home |= (starts.owner[own] == back.owner) & (gap < _HOME)
     is_unknown = np.isin(back.met, (Met.FAILURE, Met.SUPERCRITICAL_HOPF))
     shares = [is_home & (back.met == Met.NOTHING), is_unknown]

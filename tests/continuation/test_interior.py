@@ -45,3 +45,23 @@ def test_a_threshold_that_is_reached_only_on_a_pulse():
     found = symbif.risk(model, Scenario(0, 1, tips="(1 - (x - c)^2)^1000 > 0.5"))
     assert found.probability["tipped"].value == pytest.approx(1, abs=1e-12)
     assert not found.warnings
+
+
+@pytest.mark.parametrize("hill", [2, 3, 6])
+@pytest.mark.parametrize("origin", [3, 6, 10, 30])
+def test_a_switch_does_not_step_past_its_fold_onto_the_off_state(hill, origin):
+    """Its upper branch points straight at the stable branch x = 0."""
+    model = ode(f"m: p*x^{hill}/(K^{hill} + x^{hill}) - m; x: 0.1*(m - x)", {"K": "Uniform(0.3, 1.2)"}, "p")
+    realisations = Realisations(model, Scenario(origin, 0.2, {"x": origin, "m": origin}), Workload())
+    batch = realisations.batch(*realisations.sample(200, 0))
+    folds = batch.fixed[0] * hill / (hill - 1) ** (1 - 1 / hill)
+    assert fates_of(realisations.drifter, batch).value == pytest.approx(folds, abs=1e-8)
+    shortcut = shortcut_for(realisations.drifter, swept_past(realisations.drifter, batch.take(slice(10))))
+    assert shortcut(batch).value == pytest.approx(folds, abs=1e-6)
+
+
+def test_a_whole_turn_of_an_angle_is_a_way_back():
+    """A Stoner-Wohlfarth magnet switches twice, and has only one stable direction in a strong field."""
+    model = ode("x: -sin(2*x)/2 - p*sin(x - a)", {"a": "Uniform(0.5, 1)"}, "p")
+    found = symbif.risk(model, Scenario(2, -2, {"x": 0.6}))
+    assert found.reversible.value == pytest.approx(1, abs=1e-6)

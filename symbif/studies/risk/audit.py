@@ -170,14 +170,19 @@ def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> floa
 
 
 def _share_near_zero(margins: Array, errors: Array) -> float:
-    """From a sample of a margin with its errors: the one nearest to 0 has the error that matters."""
+    """From a sample of a margin with its errors: the one nearest to 0 has the error that matters.
+
+    The margin's density at 0 is about one over its spread, or over its distance from 0 if the whole sample keeps away.
+    """
     known = np.isfinite(margins + errors)
     if not known.any():
         return 0.0
     margins, errors = margins[known], errors[known]
     least = np.abs(margins).argmin()
     spread = np.median(np.abs(margins - np.median(margins))) or np.ptp(margins)
-    return float(errors[least] / spread if spread > 100 * errors[least] else abs(margins[least]) <= errors[least])
+    if not spread > 100 * errors[least]:
+        return float(abs(margins[least]) <= errors[least])
+    return float(errors[least] / max(spread, abs(margins[least])))
 
 
 def _restepped(batch: Batch) -> Batch:
