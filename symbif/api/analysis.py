@@ -30,7 +30,7 @@ from symbif.report.notebook import markdown
 from symbif.studies import analysis as studies
 from symbif.studies.diagram import diagram_around
 from symbif.studies.pictures import analysis_picture
-from symbif.studies.records import AnalysisRecord
+from symbif.studies.records import ALLOWANCE, AnalysisRecord
 from symbif.studies.summaries import analysis_record, verdict_of
 
 
@@ -79,6 +79,11 @@ class Analysis:
         inner = self._study.critical_value
         assert self.model.system
         return Law(inner, self.model.system.parameter.name)
+
+    @cached_property
+    def overshoot(self) -> Law:
+        """The law of a fold's allowance 4/|ac|. A parabolic overshoot by R that lasts T is safe if RT² is below it."""
+        return Law(self._study.overshoot, ALLOWANCE)
 
     @property
     def branches(self) -> list[studies.Branch]:

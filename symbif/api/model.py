@@ -10,6 +10,7 @@ from symbif.api.public import public
 from symbif.core.errors import SymbifError
 from symbif.formats.convert import Options, converted, is_foreign
 from symbif.formats.draws_file import DrawsFile
+from symbif.formats.path_file import with_path_file
 from symbif.formats.yaml_file import model_from_text, read_model
 from symbif.model import model
 from symbif.model.scenario import Scenario
@@ -68,7 +69,7 @@ class Model(model.Model):
             draws=DrawsFile(Path(draws)) if isinstance(draws, str | os.PathLike) else draws,
             name=name,
             initial=initial,
-            scenario=scenario,
+            scenario=with_path_file(scenario, Path()),
         )
 
     def __repr__(self) -> str:

@@ -39,9 +39,9 @@ def _symbif(
     """
 
 
-for command in (study_commands.analyze, study_commands.risk):
-    app.command()(command)
-app.command(cls=WithRanges)(study_commands.diagram)
+app.command()(study_commands.analyze)
+for command in (study_commands.risk, study_commands.diagram):
+    app.command(cls=WithRanges)(command)
 for tool in (tool_commands.find, tool_commands.reduce, tool_commands.convert, tool_commands.examples):
     app.command()(tool)
 # Unknown options pass, so that an expression may start with a minus.

@@ -78,6 +78,13 @@ def named_values(option: str, entries: list[str] | None) -> dict[str, float]:
     return values
 
 
+def ranges_from(entries: list[str] | None) -> dict[str, list[str]]:
+    ranges = {name: ends for name, *ends in map(str.split, entries or [])}
+    if len(ranges) < len(entries or []):
+        raise SymbifError("--over names one parameter twice. Give two different ones.")
+    return ranges
+
+
 class WithRanges(TyperCommand):
     """Typer has no repeated option of three values, so the three after each --over are joined into one."""
 

@@ -28,6 +28,7 @@ from symbif.cli.options import (
     loaded,
     named_values,
     output_option,
+    ranges_from,
     setting,
 )
 from symbif.core.errors import SymbifError
@@ -46,6 +47,9 @@ def analyze(
     ] = False,
     compare: Annotated[bool, output_option("--compare", text="Every method that applies, side by side.")] = False,
     sensitivity: Annotated[bool, output_option("--sensitivity", text="Rank the inputs by Sobol' indices.")] = False,
+    overshoot: Annotated[
+        bool, output_option("--overshoot", text="A fold's overshoot allowance, even if it has no formula.")
+    ] = False,
     plot: Plot = None,
     report: Reports = None,
     workers: Workers = None,
@@ -87,7 +91,7 @@ def analyze(
             indices = study.sensitivity("outcome") if sensitivity else None
         except SymbifError as error:
             study = replace(study, warnings=(*study.warnings, str(error)))
-        record = analysis_record(study, compare, indices, is_for_a_screen=not (json or reports))
+        record = analysis_record(study, compare, indices, is_for_a_screen=not (json or reports), overshoot=overshoot)
         output.append(as_json.dumps(as_json.analysis_data(record)) if json else terminal.analysis_text(record))
         for path in reports:
             write_analysis_report(path, study, record)
@@ -116,8 +120,19 @@ def risk(
     file: File,
     origin: Origin = None,
     end: End = None,
+    path: Annotated[
+        str | None, Option(metavar="FORMULA|CSV", help="The parameter in time, such as `1 - exp(-t)`, or a table.")
+    ] = None,
+    until: Annotated[str | None, Option(metavar="TIME", help="When the path ends.")] = None,
     start: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A state's rough start. Repeat it.")] = None,
-    tips: Annotated[str | None, Option(metavar="CONDITION", help="Reaching this is tipping too: `T < 5`.")] = None,
+    tips: Annotated[
+        list[str] | None,
+        Option(metavar="CONDITION", help="Reaching this is tipping too: `T < 5`. For a path, repeat `ice: h < 0`."),
+    ] = None,
+    over: Annotated[
+        list[str] | None,
+        Option(metavar="NAME LOW HIGH", help="Map the risk against a fixed parameter. Give one or two."),
+    ] = None,
     tolerance: Tolerance = None,
     seed: Seed = 0,
     json: Json = False,
@@ -136,39 +151,37 @@ def risk(
     near: Near = None,
     uncertain: Uncertain = None,
 ) -> None:
-    """The probability that the system tips as the parameter drifts, and how far it can safely go."""
+    """The probability that the system tips as the parameter drifts or follows a path, and how far it can safely go."""
     from symbif.api.analysis import checked_effort
-    from symbif.api.risk import figure_of, write_risk_report
+    from symbif.api.risk import write_risk_report
     from symbif.cli.runtime import printing, workload_for
-    from symbif.model.scenario import Scenario
+    from symbif.cli.scenarios import scenario_from, survey_of
     from symbif.report import as_json, files
-    from symbif.report.risk import risk_data, risk_text
-    from symbif.studies.risk.assessment import assess
-    from symbif.studies.risk.records import risk_record
+    from symbif.report.risks import RiskReport
+    from symbif.studies.dials import Dials
+    from symbif.studies.paths.study import assess_any
 
     plot = plot and files.checked_path(plot, files.PLOTS)
-    reports = [files.checked_path(path, files.REPORTS) for path in report or []]
+    reports = [files.checked_path(own, files.REPORTS) for own in report or []]
     model = loaded(file, parameter, window, kind, near, uncertain)
-    scenario = model.scenario
-    if origin or end or start or tips:
-        own = scenario or Scenario(None, None)
-        starts = named_values("--start", start) or own.start
-        scenario = Scenario(origin or own.from_, end or own.to, starts, tips or own.tips)
-        if scenario.from_ is None or scenario.to is None:
-            raise SymbifError("The file has no scenario, so give both --from and --to.")
+    scenario = scenario_from(model.scenario, origin, end, path, until, named_values("--start", start), tips or [])
+    effort = checked_effort(tolerance, seed)
     with printing() as output, workload_for(workers, scheduler) as workload:
-        study = assess(model, scenario, checked_effort(tolerance, seed), workload, check)
-        indices = None
+        dials = scenario and Dials(model, scenario, effort, workload)
+        ranges = dials.checked(ranges_from(over)) if dials and over else None
+        study = assess_any(model, scenario, effort, workload, check)
+        indices, notes = None, []
         try:
             indices = study.sensitivity() if sensitivity else None
         except SymbifError as error:
-            study = replace(study, warnings=(*study.warnings, str(error)))
-        record = risk_record(study, sensitivity=indices)
-        output.append(as_json.dumps(risk_data(record)) if json else risk_text(record))
-        for path in reports:
-            write_risk_report(path, study, record)
+            notes.append(str(error))
+        found = RiskReport.of(study, sensitivity=indices, survey=survey_of(dials, ranges) if dials and ranges else None)
+        found = replace(found, record=replace(found.record, warnings=(*found.record.warnings, *notes)))
+        output.append(as_json.dumps(found.data()) if json else found.text())
+        for own in reports:
+            write_risk_report(own, found)
         if plot:
-            files.write_plot(figure_of(study, record, state), plot)
+            files.write_plot(found.figure(state), plot)
 
 
 def diagram(
@@ -199,9 +212,7 @@ def diagram(
 
     plot = plot and files.checked_path(plot, files.PLOTS)
     csv = csv and files.checked_path(csv, (".csv",))
-    ranges = {name: ends for name, *ends in map(str.split, over or [])}
-    if len(ranges) < len(over or []):
-        raise SymbifError("--over names one parameter twice. Give two different ones.")
+    ranges = ranges_from(over)
     if parameter is None and ranges and is_foreign(file):
         parameter = next(iter(ranges))
     study = diagram_of(

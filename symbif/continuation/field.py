@@ -10,6 +10,7 @@ import sympy as sp
 
 from symbif.continuation.equations import CheckedEquations, CompiledEquations, Curve, Equations, Traced
 from symbif.continuation.points import Points
+from symbif.expressions.arguments import varies
 from symbif.expressions.cancellation import with_kinks_resolved
 from symbif.expressions.conditional import KINKS, Where
 from symbif.expressions.floats import Array
@@ -249,15 +250,6 @@ class Gauge:
 def _sizes(point: Sequence[Node], scale: Sequence[Node]) -> dict[Node, Node]:
     """An unknown at 0 is still only known to ε times its scale."""
     return {unknown: abs(unknown) + own for unknown, own in zip(point, scale)}
-
-
-def varies(test: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:
-    """Smoothly, that is. A truth value only jumps, where a kink inside it does."""
-    if isinstance(test, Where):
-        return any(varies(part, unknowns) for part in test.args[1:])
-    if isinstance(test, sp.sign):
-        return False
-    return test in unknowns or any(varies(part, unknowns) for part in test.args)
 
 
 class _Sided:

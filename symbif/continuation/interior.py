@@ -13,16 +13,17 @@ The eigenvalues are not enclosed. They mean nothing off the branch, and a proof 
 shorter steps.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from symbif.continuation.cubic import control_points
-from symbif.continuation.field import Gauge, VectorField, varies
+from symbif.continuation.field import Gauge, VectorField
 from symbif.continuation.points import Points
 from symbif.continuation.resolution import LARGEST_CHANGE, Resolution
+from symbif.expressions.arguments import degree, steep_logarithms, varies
 from symbif.expressions.cancellation import with_kinks_resolved
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Node
@@ -32,8 +33,6 @@ from symbif.expressions.traced_intervals import Hull, Hulls
 from symbif.expressions.truths import Truth, above, below, greatest, least
 
 _FACTOR = float(np.exp(LARGEST_CHANGE))
-_STEEP = 4
-"""A power up to this keeps a twelfth of its peak over the radian that a step may cover to either side."""
 _PARTS = 8
 _MOST_CUTS = 3
 """Bounds that do not decide are taken again on parts of the step, down to a 512th."""
@@ -78,7 +77,7 @@ class Interior:
             _clear_of_zero: list(dict.fromkeys([*resolution.singular, *field.switches])),
         }
         watched = [(u, rule) for rule, group in groups.items() for u in group if not _is_plain(u, field.unknowns)]
-        watched += [(logarithm, _for_logarithm) for logarithm in _steep_logarithms(field)]
+        watched += [(logarithm, _for_logarithm) for logarithm in steep_logarithms(field.nodes, field.unknowns)]
         self._rules = [rule for _, rule in watched]
         self.program = Program(with_kinks_resolved(u) for u, _ in watched)
         self._symbols = (*field.unknowns, *field.fixed)
@@ -153,33 +152,6 @@ def _is_plain(u: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:
     varying = [part for part in u.args if varies(part, unknowns)]
     if len(varying) == 1 and (u.is_Add or u.is_Mul or isinstance(u, _MONOTONE)):
         return _is_plain(varying[0], unknowns)
-    if u.is_Pow and varying == [u.base] and _degree(u.base, unknowns) == 1:
+    if u.is_Pow and varying == [u.base] and degree(u.base, unknowns) == 1:
         return True
-    return _degree(u, unknowns) <= 2
-
-
-def _degree(u: sp.Expr, unknowns: Sequence[sp.Symbol]) -> float:
-    """As it is written. It is infinite for what is no polynomial."""
-    if not varies(u, unknowns):
-        return 0
-    if u.is_Add or u.is_Mul:
-        return (max if u.is_Add else sum)(_degree(part, unknowns) for part in u.args)
-    if u.is_Pow and u.exp.is_Integer and u.exp > 0:
-        return int(u.exp) * _degree(u.base, unknowns)
-    return 1 if u.is_Symbol else np.inf
-
-
-def _steep_logarithms(field: VectorField) -> list[sp.Expr]:
-    """Of each product of high powers, but for a single power of something affine, which has no peak."""
-    logarithms = []
-    for node in field.nodes:
-        powers: Mapping[sp.Expr, sp.Expr] = {
-            factor.base: factor.exp
-            for factor in sp.Mul.make_args(node)
-            if factor.is_Pow and varies(factor.base, field.unknowns) and not varies(factor.exp, field.unknowns)
-            if not factor.exp.is_number or abs(factor.exp) > _STEEP
-        }
-        if sum(_degree(base, field.unknowns) for base in powers) > 1:
-            terms = (k * sp.log(sp.Abs(base, evaluate=False), evaluate=False) for base, k in powers.items())
-            logarithms.append(sp.Add(*terms))
-    return list(dict.fromkeys(logarithms))
+    return degree(u, unknowns) <= 2

@@ -12,15 +12,12 @@ not, and have no unit. Each argument u is therefore watched, by its value and sl
 from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 
-from symbif.continuation.field import Gauge, VectorField, varies
+from symbif.continuation.field import Gauge, VectorField
 from symbif.continuation.points import Points
+from symbif.expressions.arguments import arguments_in
 from symbif.expressions.floats import Array
-from symbif.expressions.removable import Bernoulli, Sinc
 
-_SATURATING = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.sinh, sp.cosh, sp.asinh, Bernoulli)
-_PERIODIC = (sp.sin, sp.cos, sp.tan, sp.cot, Sinc)
 LARGEST_CHANGE = 2.0
 """A step from one flank of a bump to the other changes each measure by at least 4."""
 _OVER_A_ZERO = 1e-3
@@ -40,18 +37,7 @@ class Arguments(NamedTuple):
 
 class Resolution:
     def __init__(self, field: VectorField) -> None:
-        saturating = [node.args[-1] for node in field.nodes if isinstance(node, _SATURATING)]
-        periodic = [node.args[-1] for node in field.nodes if isinstance(node, _PERIODIC)]
-        singular = [node.args[0] for node in field.nodes if isinstance(node, sp.log)]
-        for node in field.nodes:
-            if node.is_Pow and varies(node.exp, field.unknowns):
-                saturating.append(node.exp * sp.log(node.base))
-            if node.is_Pow and not (node.exp.is_Integer and node.exp > 0):
-                singular.append(node.base)
-        self.saturating, self.periodic, self.singular = (
-            [argument for argument in dict.fromkeys(group) if varies(argument, field.unknowns)]
-            for group in (saturating, periodic, singular)
-        )
+        self.saturating, self.periodic, self.singular = arguments_in(field.nodes, field.unknowns)
         self._saturating = slice(len(self.saturating))
         self._phase_count = len(self.saturating) + len(self.periodic)
         self._gauge = Gauge(field, [*self.saturating, *self.periodic, *self.singular])

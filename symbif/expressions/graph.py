@@ -121,6 +121,10 @@ class Graph:
             self._known[key] = node
         return node
 
+    def copy(self, node: Node) -> Node:
+        """A node of the same value that nothing else shares, so that a derivative can be taken in it alone."""
+        return Node(self, Op.MULTIPLY, (self.number(1), node))
+
     def where(self, test: Node, positive: Operand, otherwise: Operand) -> Node:
         positive = self.number(positive)
         otherwise = self.number(otherwise)

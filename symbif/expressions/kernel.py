@@ -134,16 +134,22 @@ class Loop(Kernel):
     """Repeats a step in each lane until that lane is done. In straight-line code the whole loop runs without NumPy."""
 
     def __init__(
-        self, state: Sequence[Node], parameters: Sequence[Node], following: Sequence[Node], goes_on: Node
+        self,
+        state: Sequence[Node],
+        parameters: Sequence[Node],
+        following: Sequence[Node],
+        goes_on: Node,
+        typical_turns: int = _TYPICAL_TURNS,
     ) -> None:
         """A lane's state becomes `following`, and again for as long as `goes_on` is positive. That must end."""
         super().__init__([*state, *parameters], [*following, goes_on])
         self._state_count = len(state)
+        self._typical_turns = typical_turns
 
     def __call__(self, *blocks: Array) -> Array:
         """From the rows of the first state and of the parameters, to the last state."""
         size = self._state_count
-        if native := self._native(_TYPICAL_TURNS * blocks[0].shape[-1]):
+        if native := self._native(self._typical_turns * blocks[0].shape[-1]):
             return straight_line.run(native, self._constant_table, blocks, self.input_count, size + 1)[0][:size]
         table = np.concatenate(blocks, dtype=float)
         last = np.empty((size, table.shape[1]))

@@ -16,6 +16,7 @@ from symbif.core import limits
 from symbif.core.errors import SymbifError, blaming, did_you_mean
 from symbif.formats.draws_file import DrawsFile
 from symbif.formats.model_text import HOW_TO_EDIT
+from symbif.formats.path_file import with_path_file
 from symbif.formats.text_file import read_text
 from symbif.model.model import Model
 from symbif.model.scenario import Scenario
@@ -34,10 +35,10 @@ AnyModel = TypeVar("AnyModel", bound=Model)
 def read_model(path: str | os.PathLike[str], model_type: type[AnyModel]) -> AnyModel:
     """The model in a YAML file, or the one inside a JSON result."""
     path = Path(path)
-    text, guessed = read_text(path, limits.FILE_BYTES)
+    text, guessed = read_text(path, limits.IMPORT_BYTES if path.suffix.lower() == ".json" else limits.FILE_BYTES)
     reader = _Reader()
     try:
-        content = _stored_model(text) or reader.read(text)
+        content = _stored_model(text) or reader.read(_within_limit(text))
         if guessed:
             _require_safe_guess(text)
         return model_type(**_arguments(content, path.parent))
@@ -70,6 +71,13 @@ def _stored_model(text: str) -> dict[str, Any] | None:
             f"This result has format {result['format']}, and this version reads {FORMAT}. Upgrade symbif."
         )
     return dict(result["model"])
+
+
+def _within_limit(text: str) -> str:
+    """Only a result may be larger, since it holds its paths."""
+    if len(text) > limits.FILE_BYTES:
+        raise SymbifError(f"The file is larger than the limit of {limits.FILE_BYTES:,} bytes.")
+    return text
 
 
 def _require_safe_guess(text: str) -> None:
@@ -106,8 +114,9 @@ def _arguments(content: Any, folder: Path) -> dict[str, Any]:
         sections["bifurcation"] = Bifurcation(**hints)
     if "scenario" in content:
         stated = sections.get("scenario")
-        ends = _known_keys(stated if isinstance(stated, dict) else {}, ("from", "to", "start", "tips"), "scenario")
-        sections["scenario"] = Scenario(ends.get("from"), ends.get("to"), ends.get("start"), ends.get("tips"))
+        keys = tuple(field.name.rstrip("_") for field in fields(Scenario))
+        entries = _known_keys(stated if isinstance(stated, dict) else {}, keys, "scenario")
+        sections["scenario"] = with_path_file(Scenario(*map(entries.get, keys)), folder)
     return sections
 
 

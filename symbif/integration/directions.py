@@ -45,8 +45,7 @@ class Pilot(NamedTuple):
     def bound_on(self, label: int) -> float:
         """Like `unseen`, for a label that has a few points in the wide sample: twice as many are allowed for."""
         hits = np.sum(self.labels[self.bulk : 2 * self.bulk] == label)
-        share = 2 * (UNSEEN + 2 * hits) / self.bulk
-        return 1.0 if share > 0.5 or self.share(label) else float(special.ndtr(_WIDE[-1] * special.ndtri(share)))
+        return 1.0 if self.share(label) else float(_bound(hits, self.bulk))
 
     def direction_to(self, label: int) -> Array:
         """The mean of the label's points. Of a rare label's, the likelier ones count for more."""
@@ -69,9 +68,7 @@ def pilot_of(outcomes: Outcomes, goal: Goal, seed: int) -> Pilot:
     generator = np.random.default_rng([seed, 1])
     count = int(np.clip(min(goal.work / outcomes.work / 100, 2 / goal.absolute), 64, 512))
     bulk = generator.standard_normal((count, depth))
-    z = np.vstack(
-        [bulk, np.clip(np.resize(_WIDE, (count, 1)) * generator.standard_normal((count, depth)), -FARTHEST, FARTHEST)]
-    )
+    z = np.vstack([bulk, _wide(count, depth, generator)])
     labels, margins, work, denominators = outcomes.at_scores(z)
     across_poles = () if denominators is None else _across_poles(z, denominators)
     rays = [ray for margin in margins[:, :count] if (ray := gradient(bulk, margin)) is not None]
@@ -82,8 +79,23 @@ def pilot_of(outcomes: Outcomes, goal: Goal, seed: int) -> Pilot:
         z = np.vstack([z, along])
         labels = np.append(labels, more.labels)
         work = work + more.work
-    unseen = float(special.ndtr(_WIDE[-1] * special.ndtri(2 * UNSEEN / count)))
-    return Pilot(z, labels, margins, count, unseen, work, across_poles)
+    return Pilot(z, labels, margins, count, float(_bound(0, count)), work, across_poles)
+
+
+def _wide(count: int, depth: int, generator: np.random.Generator) -> Array:
+    return np.clip(np.resize(_WIDE, (count, 1)) * generator.standard_normal((count, depth)), -FARTHEST, FARTHEST)
+
+
+def _bound(hits: Array | int, count: int) -> Array:
+    """On the probability of a half-space that holds so many of the wide points."""
+    share = np.minimum(2 * (UNSEEN + 2 * hits) / count, 1.0)
+    return np.where(share > 0.5, 1.0, special.ndtr(_WIDE[-1] * special.ndtri(share)))
+
+
+def wider_bounds(outcomes: Outcomes, count: int, seed: int) -> Array:
+    """Like `Pilot.bound_on` for each label, from so many more wide points."""
+    z = _wide(count, len(outcomes.inputs.symbols), np.random.default_rng([seed, 13]))
+    return _bound(np.bincount(outcomes.at_scores(z).labels, minlength=outcomes.count + 1), count)
 
 
 def _across_poles(z: Array, denominators: Array) -> tuple[Array, ...]:

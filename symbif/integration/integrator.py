@@ -38,6 +38,6 @@ def probabilities(outcomes: Outcomes, goal: Goal, seed: int, by_quadrature: bool
         return by_draws(outcomes, seed)
     if depth == 1:
         return along_one_line(outcomes, goal)
-    if depth <= _MOST_FOR_QUADRATURE or by_quadrature:
+    if (depth <= _MOST_FOR_QUADRATURE or by_quadrature) and not goal.has_steps:
         return across_lines(outcomes, goal, seed)
     return by_line_sampling(outcomes, goal, seed)

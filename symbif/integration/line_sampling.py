@@ -18,7 +18,7 @@ from symbif.expressions.floats import Array
 from symbif.integration.active_subspace import active_subspace
 from symbif.integration.all_boundaries import basis_across
 from symbif.integration.corners import Faces, across_all, design_points, faces_of
-from symbif.integration.directions import Pilot, aimed_at, frame, pilot_of
+from symbif.integration.directions import Pilot, aimed_at, frame, pilot_of, wider_bounds
 from symbif.integration.interactions import Interactions
 from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
 from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
@@ -47,6 +47,8 @@ _ROUGH = 1e-3
 _FAR_LINES = 1024
 _WIDE = 2.5
 """The spread of their scores. A face that holds a probability of 1e-7 then meets about twenty of them."""
+_WIDER = 1536
+"""Wide points, which leave a probability of 1e-12 unseen."""
 _MARKED_JUMP = 0.3
 """Of a line's largest share. Smooth integrands leave gaps of a few percent among the first lines."""
 
@@ -221,6 +223,10 @@ def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities
         # Two doublings that are surely needed, and that the usual work affords, share the cost of their rounds.
         is_far = shortfall[neediest] > 4 and 4 * run.work < left - (budget - goal.work)
         run.extend(least, 1 + is_far)
+    # The bound on the labels that were never seen must not swamp a rare one's error in that of the commonest.
+    is_swamped = (error[:-1][value[:-1] > 0] < pilot.unseen).any()
+    if is_swamped and _WIDER * pilot.work / len(pilot.z) < goal.work / 10:
+        error = np.where(value > 0, error, np.minimum(error, wider_bounds(outcomes, _WIDER, seed)))
     value, error = completed(value, error)
     return Probabilities(value, error, f"{sum(run.lines for run in runs):,} lines through Sobol' points")
 

@@ -31,6 +31,15 @@ class Mixture:
     """A row for each outcome, and a column for each label."""
     found: Probabilities
 
+    @classmethod
+    def mean_of(cls, parts: list["Mixture"], method: str) -> "Mixture":
+        """Of equally likely cases."""
+        count = len(parts[0].shares)
+        rows = [[part.of(outcome) for outcome in range(count)] for part in parts]
+        value = np.mean([[*(own.value for own in row), 0.0] for row in rows], axis=0)
+        error = np.mean([[*(own.error for own in row), 0.0] for row in rows], axis=0)
+        return cls(np.eye(count), Probabilities(value, error, method))
+
     @property
     def failed(self) -> float:
         return float(self.found.value[-1])

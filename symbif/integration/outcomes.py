@@ -53,6 +53,8 @@ class Goal(NamedTuple):
     """What a label may take for the relative tolerance, once it meets the absolute one."""
     patience: float = 2.5
     """An error that leaves under three digits is worth this many times the work."""
+    has_steps: bool = False
+    """Whether an input picks one of many cases. Quadrature would close in on each step, which lines need not."""
 
     def allowed(self, probability: Array) -> Array:
         return np.maximum(np.minimum(self.absolute, self.relative * probability), _SMALLEST_ERROR)

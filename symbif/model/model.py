@@ -1,6 +1,7 @@
 """The model: an ODE or a known coefficient, with the law of its parameters."""
 
 import copy
+import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -18,8 +19,9 @@ from symbif.distributions.foreign import from_scipy, is_scipy_distribution
 from symbif.distributions.inputs import Inputs
 from symbif.model.distribution_text import is_distribution
 from symbif.model.draws_table import DrawsSource, read_draws
+from symbif.model.journey import read_journey
 from symbif.model.namespace import STATE, Namespace, is_random_symbol, leaves, name_of, names_used, spelling_among
-from symbif.model.scenario import Scenario, read_scenario
+from symbif.model.scenario import Scenario, as_entries, is_in_time, read_scenario
 from symbif.model.sympy_functions import in_own_functions, truth_value
 from symbif.model.system import Bifurcation, System, plain_number, read_hints, read_initial
 from symbif.model.tokens import NAME, normalised
@@ -82,6 +84,7 @@ class Model:
                 names.declare_free(key, assumption)
         with blaming("draws"):
             expressions = [coefficient, *equations.values(), *definitions.values(), *self.source["initial"].values()]
+            expressions += _formulas_of(scenario)
             joint = self._read_draws(draws, expressions, parameters)
         drawn = {symbol.name for symbol in joint.columns} if joint else set()
         names.define({k: v for k, v in parameters.items() if not any(_is_named(k, n) for n in drawn)}, definitions)
@@ -103,9 +106,21 @@ class Model:
             self.inputs = Inputs(names.marginals, self._read_correlation(correlation, drawn), joint)
             self.inputs.cholesky  # noqa: B018
         if scenario is not None:
-            drift = read_scenario(scenario, self.system, names)
-            assert self.system
-            self.system = replace(self.system, at_rest=drift.start | {parameter: drift.origin})
+            self._read_scenario(scenario)
+
+    def _read_scenario(self, scenario: Scenario) -> None:
+        """A search for bifurcations starts where the scenario does."""
+        if self.system is None:
+            with blaming("scenario"):
+                raise SymbifError("A scenario needs equations, and this model states only its coefficient. Remove it.")
+        if is_in_time(scenario):
+            journey = read_journey(scenario, self.system, self.names)
+            self.scenario = journey.stated
+            start, origin = journey.start, journey.nominal_origin(self.inputs)
+        else:
+            origin, _, start, _ = read_scenario(scenario, self.system, self.names)
+        at_rest = start | ({self.system.parameter: origin} if math.isfinite(origin) else {})
+        self.system = replace(self.system, at_rest=at_rest)
 
     def _require_use_of(self, name: str, expressions: list[Any]) -> None:
         with suppress(_Unreadable):
@@ -184,9 +199,16 @@ class Model:
             "draws": draws,
             "initial": {name_of(state): value for state, value in source["initial"].items()},
             "bifurcation": bifurcation and {f.name: getattr(bifurcation, f.name) for f in fields(bifurcation)},
-            "scenario": self.scenario and {key.rstrip("_"): value for key, value in vars(self.scenario).items()},
+            "scenario": self.scenario and as_entries(self.scenario),
         }
         return dict(as_text(content, names))
+
+    def with_parameters(self, changes: Mapping[str, Any], scenario: Scenario | None) -> "Model":
+        """The same model, stated anew with other entries for some parameters."""
+        source: dict[str, Any] = dict(self.source)
+        kept = {key: value for key, value in source["parameters"].items() if name_of(key) not in changes}
+        source["parameters"] = kept | dict(changes)
+        return Model(**source, name=self.name, scenario=scenario)
 
     def with_system(self, system: System) -> "Model":
         """A copy for a study that asks another question of the same names and inputs."""
@@ -207,6 +229,14 @@ def _all_names(expressions: list[Any]) -> set[str]:
         return {name for expression in expressions for name in names_used(expression)}
     except SymbifError:
         raise _Unreadable from None
+
+
+def _formulas_of(scenario: Any) -> list[Any]:
+    """Those of a path, whose names may be columns of the draws too."""
+    if not is_in_time(scenario):
+        return []
+    tables = [part if isinstance(part, Mapping) else {"": part} for part in (scenario.tips, scenario.noise)]
+    return [scenario.path, *(value for table in tables for value in table.values())]
 
 
 def _is_named(key: Any, name: str) -> bool:

@@ -17,21 +17,34 @@ from symbif.model.system import System, by_symbol, plain_number, rough_number
 
 @dataclass(frozen=True)
 class Scenario:
-    """The bifurcation parameter drifts slowly from one value to another.
+    """The bifurcation parameter drifts slowly from one value to another, or follows a path in time.
 
     from_: where it starts, a number.
     to: where it ends, on either side: a number, a distribution, or an expression in the model's parameters.
     start: rough values of any states at `from_`, to choose among several stable equilibria.
-    tips: a condition on the states, such as "T < 5". Reaching it counts as tipping too.
+    tips: a condition on the states, such as "T < 5". Reaching it counts as tipping too. A path may have several,
+        by name.
+    path: in place of `from_` and `to`, a formula in t from 0, a CSV file, or a table such as a DataFrame. A table has
+        the time in its first column, and an equally likely path in each other one.
+    until: the time at which the path ends. For a table it is the last one by default.
+    noise: for any states, the factor of a dW of its own, in Itô's sense.
 
     >>> Scenario(20, "Normal(-20, 3)", start={"T": 27}).from_
     20
     """
 
-    from_: Any
-    to: Any
+    from_: Any = None
+    to: Any = None
     start: Mapping[Any, Any] | None = None
     tips: Any = None
+    path: Any = None
+    until: Any = None
+    noise: Mapping[Any, Any] | None = None
+
+    @property
+    def is_in_time(self) -> bool:
+        """Whether it states a path, and not a slow drift."""
+        return self.path is not None
 
 
 class Drift(NamedTuple):
@@ -44,12 +57,25 @@ class Drift(NamedTuple):
     """1 where the condition holds, and 0 elsewhere."""
 
 
-def read_scenario(scenario: Any, system: System | None, names: Namespace) -> Drift:
+def as_entries(scenario: Scenario) -> dict[str, Any]:
+    """By the keys of a model file."""
+    return {key.rstrip("_"): value for key, value in vars(scenario).items()}
+
+
+def is_in_time(scenario: Any) -> bool:
+    return isinstance(scenario, Scenario) and scenario.is_in_time
+
+
+def read_scenario(scenario: Any, system: System, names: Namespace) -> Drift:
+    for key in ("until", "noise"):
+        with blaming("scenario", key):
+            if getattr(scenario, key, None) is not None:
+                raise SymbifError("It needs a 'path' in place of 'from' and 'to': a slow drift takes no time.")
     with blaming("scenario"):
-        if system is None:
-            raise SymbifError("A scenario needs equations, and this model states only its coefficient. Remove it.")
         if not isinstance(scenario, Scenario) or scenario.from_ is None or scenario.to is None:
-            raise SymbifError("Give both ends, as in 'scenario: {from: 0, to: 1}', or Scenario(0, 1) in Python.")
+            raise SymbifError(
+                "Give both ends, as in 'scenario: {from: 0, to: 1}', or Scenario(0, 1) in Python. Or give a 'path'."
+            )
     with blaming("scenario", "from"):
         if names.marginal_in(scenario.from_):
             raise SymbifError("It must be a plain number. Only 'to' may be a distribution.")
@@ -58,13 +84,19 @@ def read_scenario(scenario: Any, system: System | None, names: Namespace) -> Dri
         end = names.marginal_in(scenario.to) or _expression(scenario.to, system, names)
         if isinstance(end, sp.Expr) and end.is_number and float(end) == origin:
             raise SymbifError(f"It equals 'from', so {system.parameter} does not move. Give another value.")
-    with blaming("scenario", "start"):
-        start = {state: rough_number(value, names) for state, value in by_symbol(scenario.start, system.states).items()}
+    start = read_start(scenario, system, names)
     with blaming("scenario", "tips"):
-        return Drift(origin, end, start, None if scenario.tips is None else _condition(scenario.tips, system, names))
+        tips = None if scenario.tips is None else read_condition(scenario.tips, system, names)
+    return Drift(origin, end, start, tips)
 
 
-def _condition(value: Any, system: System, names: Namespace) -> sp.Expr:
+def read_start(scenario: Scenario, system: System, names: Namespace) -> dict[sp.Symbol, float]:
+    with blaming("scenario", "start"):
+        return {state: rough_number(value, names) for state, value in by_symbol(scenario.start, system.states).items()}
+
+
+def read_condition(value: Any, system: System, names: Namespace) -> sp.Expr:
+    """1 where it holds, and 0 elsewhere."""
     advice = f"Write a comparison, such as '{system.states[0]} < 5'."
     if isinstance(value, Mapping | list | tuple):
         raise SymbifError(
@@ -79,10 +111,14 @@ def _condition(value: Any, system: System, names: Namespace) -> sp.Expr:
 
 
 def _expression(value: Any, system: System, names: Namespace) -> sp.Expr:
-    strangers = [leaf for leaf in leaves(value) if is_random_symbol(leaf)] if isinstance(value, sp.Expr) else []
-    if any(variable not in names.variables for variable in strangers):
-        raise SymbifError("Give a distribution by itself, or list its random variables under parameters.")
+    require_known_variables(value, names)
     end = names.expression(value)
     if end.free_symbols & set(system.unknowns):
         raise SymbifError("It must not depend on the states or the bifurcation parameter.")
     return end
+
+
+def require_known_variables(value: Any, names: Namespace) -> None:
+    strangers = [leaf for leaf in leaves(value) if is_random_symbol(leaf)] if isinstance(value, sp.Expr) else []
+    if any(variable not in names.variables for variable in strangers):
+        raise SymbifError("List its random variables under parameters. Only 'to' may be a distribution by itself.")

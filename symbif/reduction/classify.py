@@ -8,9 +8,9 @@ import flint
 import numpy as np
 import sympy as sp
 
-from symbif.continuation.field import varies
 from symbif.core.errors import NoFormula, SymbifError
 from symbif.core.kinds import Kind
+from symbif.expressions.arguments import varies
 from symbif.expressions.balls import BALLS, to_float
 from symbif.expressions.conditional import KINKS
 from symbif.model.system import System

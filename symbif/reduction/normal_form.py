@@ -66,6 +66,10 @@ class Reduction:
         return self.classification.order if self.classification else None
 
     @property
+    def is_plain_fold(self) -> bool:
+        return self.kind is Kind.FOLD and self.order == 2
+
+    @property
     def scaling(self) -> str | None:
         if self.candidate is None or self.classification is None:
             return None

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symbif.continuation.field import varies
 from symbif.core.errors import NoFormula, SymbifError, did_you_mean
 from symbif.core.kinds import Kind, Route
+from symbif.expressions.arguments import varies
 from symbif.expressions.balls import BALLS, high_precision, vanishes
 from symbif.expressions.floats import Array, Vectorised
 from symbif.expressions.program import Program

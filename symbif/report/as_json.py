@@ -167,6 +167,7 @@ def analysis_data(record: AnalysisRecord) -> Data:
         branches=[{"expression": formula(b.expression), "inputs": b.inputs, "route": b.route} for b in record.branches],
         law=law_data(record.law),
         critical_value=record.critical_value and law_data(record.critical_value),
+        overshoot=record.overshoot and law_data(record.overshoot),
         warnings=list(verdict.warnings),
     )
     if record.comparison:

@@ -207,6 +207,18 @@ def derivation(record: AnalysisRecord) -> Iterator[Block]:
     if record.critical_value and record.critical_value_varies:
         yield Heading("Law of the critical value")
         yield from law_blocks(record.critical_value)
+    if record.overshoot:
+        yield Heading("Law of the overshoot allowance")
+        yield says(
+            "A parabolic overshoot by ",
+            Math("R"),
+            " that lasts ",
+            Math("T"),
+            " is safe if ",
+            Math("RT^2 < A = 4/|ac|"),
+            ".",
+        )
+        yield from law_blocks(record.overshoot)
     if record.comparison:
         outcome = next(iter(verdict.probability))
         served = {

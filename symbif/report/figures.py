@@ -14,6 +14,8 @@ Panel = Callable[[Axes], None]
 
 PANEL_SIZE = (3.7, 3.2)
 """In inches: two fill the width of a page."""
+_STACK = (5.2, 2.7)
+"""In inches, of each panel, so the lettering prints at its own size."""
 INK = "#14304f"
 ALARM = "#b4501e"
 GREEN = "#2a7f62"
@@ -54,3 +56,16 @@ def laid_out(*groups: list[Panel], shown: bool = False) -> Figure:
         for j, draw in enumerate(row):
             draw(figure.add_subplot(grid[i, j]))
     return figure
+
+
+def stacked(count: int, more: list[Panel], shown: bool) -> tuple[Figure, list[Axes]]:
+    """So many empty axes with a common abscissa, one below the other. `more` panels follow on the right."""
+    columns = -(-len(more) // count)
+    width = PANEL_SIZE[0] * (1.5 if len(more) == 1 else 0.85)
+    figure = new_figure((_STACK[0] + width * columns, _STACK[1] * count), shown)
+    grid = figure.add_gridspec(count, 1 + columns, width_ratios=[_STACK[0], *[width] * columns])
+    axes = [figure.add_subplot(grid[0, 0])]
+    axes += [figure.add_subplot(grid[row, 0], sharex=axes[0]) for row in range(1, count)]
+    for place, draw in enumerate(more):
+        draw(figure.add_subplot(grid[:2, 1] if len(more) == 1 else grid[place % count, 1 + place // count]))
+    return figure, axes

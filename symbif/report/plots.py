@@ -105,7 +105,7 @@ def _regions(picture: AnalysisPicture, outcomes: OutcomeMap, ax: Axes) -> None:
 def sensitivity_panels(sensitivity: Sensitivity | None) -> list[Panel]:
     if sensitivity is None:
         return []
-    names = [name for index in sensitivity.indices for name in index.inputs]
+    names = [name for index in sensitivity.indices for name in index.inputs if name in sensitivity.curves]
     return [partial(_effect, sensitivity, name) for name in names[:_MOST_CURVES]]
 
 

@@ -8,7 +8,7 @@ from symbif.core.estimate import Estimate, estimate_text
 from symbif.core.formula_text import name_text, plain
 from symbif.core.kinds import Kind
 from symbif.report import as_json, document, phrases
-from symbif.report.blocks import Block, Heading, Math, Table, estimate_latex, says
+from symbif.report.blocks import Block, Math, Table, estimate_latex, says
 from symbif.report.latex import name_latex
 from symbif.report.layout import labelled, notes_text, paragraphs, point_text, table, wrapped
 from symbif.report.terminal import sensitivity_text
@@ -31,13 +31,13 @@ def _audit_text(audit: Audit) -> str:
     return f"{audit.agreeing} of {audit.realisations} realisations agree with a plain small-step tracker{undecided}"
 
 
-def _unreached_text(limit: Estimate) -> str:
+def unreached_text(limit: Estimate) -> str:
     return "cannot be told" if limit.error else "not reached"
 
 
-def _limit_text(name: str, limit: Estimate) -> str:
+def limit_text(name: str, limit: Estimate) -> str:
     if math.isinf(limit.value):
-        return _unreached_text(limit)
+        return unreached_text(limit)
     return f"{name} = {' ± '.join(rounded(limit.value, max(limit.error, 1e-12 * abs(limit.value))))}"
 
 
@@ -84,7 +84,7 @@ def risk_text(record: RiskRecord) -> str:
     further = [[f"P({what})", estimate_text(found), found.method] for what, found in _further(record).items()]
     lines = []
     if record.safe_until:
-        limits = [[f"{level:.0%}", _limit_text(name, limit)] for level, limit in record.safe_until.items()]
+        limits = [[f"{level:.0%}", limit_text(name, limit)] for level, limit in record.safe_until.items()]
         lines.append(labelled("Risk reaches", *table(limits, indent="").split("\n")))
     start = point_text({state: number_text(value) for state, value in record.start.items()})
     lines.append(labelled("Start", start + (" at nominal values" if record.model.inputs.symbols else "")))
@@ -133,7 +133,7 @@ def risk_blocks(record: RiskRecord) -> Iterator[Block]:
     )
     if record.safe_until:
         rows: list[list[str | Math]] = [
-            [f"{level:.0%}", _unreached_text(limit) if math.isinf(limit.value) else estimate_latex(limit)]
+            [f"{level:.0%}", unreached_text(limit) if math.isinf(limit.value) else estimate_latex(limit)]
             for level, limit in record.safe_until.items()
         ]
         yield Table(["the risk reaches", name], rows)
@@ -142,13 +142,3 @@ def risk_blocks(record: RiskRecord) -> Iterator[Block]:
     if record.extinct:
         yield says(_extinct_text(record))
     yield says(f"{_audit_text(record.check)}.")
-
-
-def risk_document(record: RiskRecord) -> Iterator[Block]:
-    yield Heading("Risk")
-    yield from risk_blocks(record)
-    yield Heading("Model")
-    yield from document.model_blocks(record.model)
-    if record.sensitivity:
-        yield Heading("Sensitivity")
-        yield from document.sensitivity_blocks(record.sensitivity)

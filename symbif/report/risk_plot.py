@@ -14,12 +14,11 @@ from symbif.report.figures import (
     GREEN,
     INK,
     MARKERS,
-    PANEL_SIZE,
     VIOLET,
     Panel,
     finish,
     label_of,
-    new_figure,
+    stacked,
 )
 from symbif.report.risk import event_text
 from symbif.studies.risk.picture import RiskPicture
@@ -34,8 +33,6 @@ _STYLES: dict[Kind, dict[str, Any]] = {
 }
 _MOST_MARKERS = 250
 """More would hide the fan beneath them."""
-_SIZE = (5.2, 5.4)
-"""In inches, so the lettering prints at its own size."""
 
 
 def draw_risk(picture: RiskPicture, axes: Sequence[Axes]) -> None:
@@ -80,13 +77,7 @@ def _fan(picture: RiskPicture, ax: Axes) -> None:
 
 
 def risk_figure(picture: RiskPicture, more: list[Panel], shown: bool = False) -> Figure:
-    """`more` panels follow on the right, two to a column."""
-    columns = -(-len(more) // 2)
-    figure = new_figure((_SIZE[0] + 0.85 * PANEL_SIZE[0] * columns, _SIZE[1]), shown)
-    grid = figure.add_gridspec(2, 1 + columns, width_ratios=[_SIZE[0], *[0.85 * PANEL_SIZE[0]] * columns])
-    upper = figure.add_subplot(grid[0, 0])
-    draw_risk(picture, [upper, figure.add_subplot(grid[1, 0], sharex=upper)])
-    upper.set_xlabel("")
-    for place, draw in enumerate(more):
-        draw(figure.add_subplot(grid[place % 2, 1 + place // 2]))
+    figure, axes = stacked(2, more, shown)
+    draw_risk(picture, axes)
+    axes[0].set_xlabel("")
     return figure

@@ -34,6 +34,8 @@ from symbif.studies.sensitivity import Sensitivity
 _LONGEST_HEADLINE = 90
 """Characters of formulas. With the title, more would wrap."""
 
+_ALLOWANCE = "A parabolic overshoot by R that lasts T is safe if R T^2 < A = 4/|ac|."
+
 
 def model_text(model: Model) -> str:
     lines = [plain(model.name or "Model")]
@@ -266,6 +268,8 @@ def analysis_text(record: AnalysisRecord) -> str:
         laws.append(_law_or_reason(record.law, "Law of c", formulas=True))
     if record.critical_value_varies and record.critical_value is not None:
         laws.append(_law_or_reason(record.critical_value, "Critical value", formulas=False))
+    if record.overshoot:
+        laws += [_law_or_reason(record.overshoot, "Allowance", formulas=True), wrapped("", _ALLOWANCE)]
     return paragraphs(
         _headline(verdict.form),
         _probabilities(verdict),

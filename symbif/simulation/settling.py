@@ -109,7 +109,7 @@ def settle(linearised: Linearised, start: Array, reference: Array, scale: Array,
             change = matrices.solve(jacobians[slow] * allowed[:, slow].T[:, None], -rates[:, slow])[0]
             is_close = np.abs(change).max(axis=0) <= 1
             close, lanes = slow[is_close], active[slow[is_close]]
-            modes = _growing_modes(jacobians[close], allowed[:, close])
+            modes = growing_modes(jacobians[close], allowed[:, close])
             reference[:, lanes] = here[:, close] + change[:, is_close] * allowed[:, close]
             states[:, lanes] = reference[:, lanes] + modes
             lengths[lanes] = np.nan
@@ -127,7 +127,7 @@ def _allowed(here: Array, there: Array, origin: Array, scale: Array, tolerance: 
     return np.asarray(tolerance * np.minimum(distance + usual, size + _DEPTH * usual) + 100 * EPSILON * size + 1e-300)
 
 
-def _growing_modes(jacobians: Array, size: Array) -> Array:
+def growing_modes(jacobians: Array, size: Array) -> Array:
     """For each equilibrium a direction of about this size in which it is unstable, or 0 if it has none.
 
     The direction's largest entry is positive, as that of a species that invades is.

@@ -31,6 +31,7 @@ from symbif.methods.sigma import SigmaMethod, SigmaResult
 from symbif.model.cases import rests_at_zero
 from symbif.model.model import Model
 from symbif.reduction.normal_form import Reduction, reduce
+from symbif.reduction.overshoot import Allowance, allowance
 from symbif.reduction.realise import ByContinuation
 from symbif.reduction.table import Wanted
 from symbif.studies.analysis_audit import Estimates, tracked_doubt, widened_to
@@ -95,6 +96,14 @@ class Analysis:
             raise SymbifError("This model states its coefficient and has no equations, so it has no critical value.")
         self._require_existence()
         target = target_of(self.reduction, Wanted.VALUE, self.workload)
+        return self._doubted(method_for(target, Auto(), self.method.effort, self.method.stated).law)
+
+    @cached_property
+    def overshoot(self) -> Law:
+        if not self.reduction.is_plain_fold:
+            raise SymbifError("The overshoot allowance belongs to a fold with a quadratic term, and this is none.")
+        self._require_existence()
+        target = _allowance_target(self.reduction, self.workload)
         return self._doubted(method_for(target, Auto(), self.method.effort, self.method.stated).law)
 
     @cached_property
@@ -186,6 +195,25 @@ def target_of(reduction: Reduction, wanted: Wanted, workload: Workload) -> Targe
     if reduction.candidate and wanted is Wanted.STABILITY:
         work += len(reduction.candidate.system.states) ** 3 / 300  # of the QR algorithm
     return Target(inputs.only(set(reduction.symbols)), evaluate, work)
+
+
+def _allowance_target(reduction: Reduction, workload: Workload) -> Target:
+    inputs = reduction.model.inputs
+    if (formulas := reduction.formulas) and (speed := reduction.conditions.transversality) is not None:
+        return Target.of(allowance(speed, formulas.coefficient), inputs, formulas.existence)
+    assert reduction.candidate
+    at = Allowance(reduction.candidate.system)
+    nominal = reduction.candidate.probes.first
+    work = len(reduction.candidate.system.states) ** 2 + 5  # of two eigenvector problems
+
+    def evaluate(values: Values, count: int) -> Evaluation:
+        table = reduction.realise(values, count, Wanted.VALUE, workload)
+        return Evaluation(
+            at({**nominal, **values}, table.point), table.failed, table.margins, table.work + count * work
+        )
+
+    Target.of(sp.Add(*reduction.symbols), inputs).require_numbers()
+    return Target(inputs.only(set(reduction.symbols)), evaluate, reduction.realise.work + work)
 
 
 def _deciding(reduction: Reduction, target: Target) -> Target:

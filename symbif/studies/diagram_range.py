@@ -6,13 +6,18 @@ import numpy as np
 
 from symbif.core.errors import SymbifError
 from symbif.core.kinds import Route
+from symbif.core.workload import Workload
 from symbif.distributions.marginal import Marginal
 from symbif.model.axes import Range
 from symbif.model.model import Model
 from symbif.model.probes import Probes
-from symbif.model.scenario import read_scenario
+from symbif.model.scenario import Scenario, read_scenario
 from symbif.model.simplified import system_of
 from symbif.reduction.search import search
+from symbif.studies.paths.realisations import PathRealisations
+
+_PATHS = 64
+"""Realisations of a path, whose extremes give the range."""
 
 
 def default_range(model: Model) -> Range:
@@ -20,6 +25,8 @@ def default_range(model: Model) -> Range:
     system = system_of(model)
     if system.range:
         return system.range
+    if model.scenario and model.scenario.is_in_time:
+        return _path_range(model, model.scenario)
     if model.scenario:
         origin, end, *_ = read_scenario(model.scenario, system, model.names)
         if isinstance(end, Marginal):
@@ -35,6 +42,13 @@ def default_range(model: Model) -> Range:
             f"{system.parameter} LOW HIGH, or {{'{system.parameter}': (low, high)}} in Python."
         )
     return range_around(values)
+
+
+def _path_range(model: Model, scenario: Scenario) -> Range:
+    paths = PathRealisations(model, scenario, Workload())
+    lowest, highest = paths.forcing.extremes(paths.batch(*paths.sample(_PATHS, 0)).loads)
+    low, high = float(np.nanquantile(lowest, 0.1)), float(np.nanquantile(highest, 0.9))
+    return (low, high) if low < high else range_around([low])
 
 
 def range_around(values: list[float]) -> Range:

@@ -17,6 +17,8 @@ from symbif.short_forms.form import ShortForm
 from symbif.studies.analysis import Branch
 from symbif.studies.sensitivity import Sensitivity
 
+ALLOWANCE = "A"
+"""The name of a fold's overshoot allowance."""
 LEVELS = (0.05, 0.5, 0.95)
 
 
@@ -138,6 +140,7 @@ class AnalysisRecord:
     critical_value: LawRecord | str | None
     comparison: dict[str, Compared | str] | None = None
     sensitivity: Sensitivity | None = None
+    overshoot: LawRecord | str | None = None
 
     @property
     def critical_value_varies(self) -> bool:

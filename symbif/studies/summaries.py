@@ -22,6 +22,7 @@ from symbif.short_forms.choice import TOLERANCE, most_operations, short_form
 from symbif.short_forms.doubles import rounding_of
 from symbif.studies.analysis import Analysis
 from symbif.studies.records import (
+    ALLOWANCE,
     LEVELS,
     AnalysisRecord,
     Compared,
@@ -191,8 +192,13 @@ def _compared(other: Analysis | SymbifError) -> Compared | str:
 
 
 def analysis_record(
-    analysis: Analysis, compare: bool = False, sensitivity: Sensitivity | None = None, is_for_a_screen: bool = False
+    analysis: Analysis,
+    compare: bool = False,
+    sensitivity: Sensitivity | None = None,
+    is_for_a_screen: bool = False,
+    overshoot: bool = False,
 ) -> AnalysisRecord:
+    """A fold's allowance is left out where it has no formula, unless `overshoot` asks for it."""
     method = analysis.method
     candidate = analysis.reduction.candidate
     target = analysis.method.target
@@ -200,6 +206,10 @@ def analysis_record(
     if candidate:
         formulas = Formulas.CLOSED if is_for_a_screen else Formulas.ALL
         critical_value = _record_or_reason(lambda: analysis.critical_value, candidate.system.parameter.name, formulas)
+    on_screen = Formulas.FOR_A_SCREEN if is_for_a_screen else Formulas.ALL
+    allowance = None
+    if overshoot or (analysis.reduction.is_plain_fold and analysis.reduction.formulas):
+        allowance = _record_or_reason(lambda: analysis.overshoot, ALLOWANCE, on_screen)
     has_sign = target.expression is not None and analysis.reduction.kind is not Kind.FOLD
     return AnalysisRecord(
         verdict=verdict_of(analysis),
@@ -211,8 +221,9 @@ def analysis_record(
         constant=method.factorisation.constant if method.factorisation else None,
         branches=analysis.branches,
         sign_carrier=sign_carrier(target.expression, target.inputs) if has_sign else None,
-        law=_record_or_reason(lambda: analysis.law, "c", Formulas.FOR_A_SCREEN if is_for_a_screen else Formulas.ALL),
+        law=_record_or_reason(lambda: analysis.law, "c", on_screen),
         critical_value=critical_value,
         comparison={name: _compared(other) for name, other in analysis.comparison.items()} if compare else None,
         sensitivity=sensitivity,
+        overshoot=allowance,
     )

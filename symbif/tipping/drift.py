@@ -155,11 +155,12 @@ class Drifter:
         return starts, margin
 
     @np.errstate(all="ignore")
-    def __call__(self, batch: Batch) -> Drifted:
+    def __call__(self, batch: Batch, sweeper: Sweeper | None = None) -> Drifted:
+        """`sweeper` is one with other rules than the usual."""
         log = Log(is_tracked=batch.is_tracked)
         starts, margin = self._starts(batch, log)
         is_open = starts.met == Met.NOTHING
-        courses = self.sweeper(starts.take(is_open), _finer(STEPPING, batch), log)
+        courses = (sweeper or self.sweeper)(starts.take(is_open), _finer(STEPPING, batch), log)
         return Drifted(together([courses, starts.take(~is_open)]), starts, margin, log)
 
 

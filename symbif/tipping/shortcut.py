@@ -7,7 +7,7 @@ decline goes through the sweep itself.
 import numpy as np
 
 from symbif.continuation.points import Points
-from symbif.continuation.traced_path import Sighting, TracedPaths
+from symbif.continuation.traced_path import Arrival, Sighting, TracedPaths
 from symbif.continuation.traced_step import TracedStep
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
@@ -19,13 +19,13 @@ from symbif.tipping.courses import GENTLE, RESONANCES, Met
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import OVERSHOOT, Fates, Margin, fates_of
 from symbif.tipping.onsets import first_term_at, least_damped
-from symbif.tipping.plain_ways import PlainWays, Way
+from symbif.tipping.plain_ways import Passages, PlainWays, Way
 from symbif.tipping.sweep import CLEAR_PEAK, Log
 
-_DRIFTING = 1.0, 1.5
+DRIFTING = 1.0, 1.5
 _CARRYING = 5.0, 5.0
 """The lengths of the first step and of the longest. Most realisations lie within one step of the nominal one."""
-_ENDS = Sighting.FOLD, Sighting.CROSSING, Sighting.RUNAWAY
+ENDS = Sighting.FOLD, Sighting.CROSSING, Sighting.RUNAWAY
 """Beyond these there is no branch that the state may take."""
 _TYPICAL_STEPS = 16
 _DETUNING = 1e-7
@@ -45,15 +45,15 @@ class Shortcut:
         self._drifter = drifter
         self._start = drifter.heads_for_drifting(drifter.start, np.ones(1))[0]
         step = TracedStep(drifter.sweeper.detector.lookout, self._start, seen.has_crossed)
-        self._ways = PlainWays(TracedPaths(step), self._start, drifter.start.scale[:-1], seen.has_met_a_line)
+        self.ways = PlainWays(TracedPaths(step), self._start, drifter.start.scale[:-1], seen.has_met_a_line)
         self._hopf_kernel = hopf_kernel
         self._changes_branch = seen.has_crossed
-        self.work = _TYPICAL_STEPS * self._ways.paths.step_work + _BOOKS
+        self.work = _TYPICAL_STEPS * self.ways.paths.step_work + _BOOKS
         """Of a typical realisation."""
 
     def compile(self) -> None:
         """Now, since an integration is about to need it."""
-        self._ways.paths.expect(LANES_TO_COMPILE)
+        self.ways.paths.expect(LANES_TO_COMPILE)
 
     def __call__(self, batch: Batch) -> Fates:
         fates, is_declined = self.plain_fates(batch)
@@ -67,6 +67,14 @@ class Shortcut:
             fates.denominators[1:, lanes] = np.nan
         return fates
 
+    def carried(self, batch: Batch) -> tuple[Arrival, Passages]:
+        """The nominal start, on its way to each realisation's inputs."""
+        drifter = self._drifter
+        count = len(batch.end)
+        nominal = np.broadcast_to(self._start.point[:-1], (drifter.field.size, count))
+        carrying = Way(drifter.carrier, 0.0, np.ones(count), np.vstack([batch.fixed, np.zeros(count)]))
+        return self.ways.followed(carrying, nominal, _CARRYING)
+
     @np.errstate(all="ignore")
     def plain_fates(self, batch: Batch) -> tuple[Fates, Array]:
         """And the lanes that are declined, in which they mean nothing."""
@@ -75,11 +83,9 @@ class Shortcut:
         margins = np.full((len(Margin), count), np.nan)
         denominators = np.full((1 + len(RESONANCES), count), np.nan, dtype=complex)
         value = np.full(count, np.nan)
-        nominal = np.broadcast_to(self._start.point[:-1], (drifter.field.size, count))
-        carrying = Way(drifter.carrier, 0.0, np.ones(count), np.vstack([batch.fixed, np.zeros(count)]))
-        carried, exchanged = self._ways.followed(carrying, nominal, _CARRYING)
+        carried, exchanged = self.carried(batch)
         is_crossed = carried.sighting == Sighting.CROSSING
-        met = np.where(np.isin(carried.sighting, _ENDS), Met.NO_START, Met.FAILURE)
+        met = np.where(np.isin(carried.sighting, ENDS), Met.NO_START, Met.FAILURE)
         margins[Margin.START] = carried.vanishing * (carried.point[-1] - 1)
         # This row is free. It takes det J at the start, as it would be on the nominal branch.
         margins[Margin.LEAD] = np.where(is_crossed, carried.rate * (1 - carried.point[-1]), np.nan)
@@ -89,7 +95,7 @@ class Shortcut:
         direction = np.where(end < drifter.origin, -1.0, 1.0)
         drift = end - drifter.origin + direction * OVERSHOOT * drifter.span
         drifting = Way(drifter.sweeper, drifter.origin, drift, np.vstack([fixed, drift]))
-        found, passed = self._ways.followed(drifting, lanes_of(carried.point[:-1], lanes), _DRIFTING)
+        found, passed = self.ways.followed(drifting, lanes_of(carried.point[:-1], lanes), DRIFTING)
         point = drifting.in_own_terms(found.point)
         is_unstable = found.sighting == Sighting.UNSTABLE
         # The square of det J is linear in the inputs beside a fold. At a crossing it would only seem to dip.
@@ -99,7 +105,7 @@ class Shortcut:
         margins[Margin.LEAD, lanes] = determinant
         margins[Margin.LEAD] *= (-1) ** exchanged.crossings
 
-        has_point = np.isin(found.sighting, (*_ENDS, Sighting.HOPF))
+        has_point = np.isin(found.sighting, (*ENDS, Sighting.HOPF))
         room = np.where(has_point, (point[-1] - end) * direction, np.nan)
         margins[Margin.EARLIEST, lanes] = room
         margins[Margin.COEFFICIENT, lanes] = np.where(room > 0, np.nan, passed.coefficient)

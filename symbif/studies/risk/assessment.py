@@ -21,10 +21,9 @@ from symbif.integration.outcomes import WORK, Goal
 from symbif.laws.law import Law
 from symbif.laws.lines import LineLaw
 from symbif.laws.sampled import SampledLaw
-from symbif.methods.probability import Effort, require_real
+from symbif.methods.probability import Effort
 from symbif.model.model import Model
 from symbif.model.scenario import Scenario
-from symbif.model.simplified import system_of
 from symbif.studies.notes import accuracy_notes, draws_notes
 from symbif.studies.risk import limits
 from symbif.studies.risk.audit import THOROUGH, Audit, audit_of, too_close_to_call
@@ -210,17 +209,16 @@ def _goal_of(realisations: Realisations, effort: Effort) -> Goal:
     return _GOALS.get(len(realisations.inputs.symbols), _OTHERWISE)
 
 
-def assess(model: Model, scenario: Scenario | None, effort: Effort, workload: Workload, check: bool) -> Risk:
-    """`check` makes the audit larger."""
-    if not model.inputs.free_symbols:
-        require_real(list(system_of(model).rates), model.inputs, is_ode=True)
+def assess(
+    model: Model, scenario: Scenario | None, effort: Effort, workload: Workload, check: bool, goal: Goal | None = None
+) -> Risk:
     realisations = Realisations(model, scenario, workload)
     notes = [*realisations.problem.notes, *realisations.drifter.notes, *draws_notes(model)]
     realisations.try_shortcut(effort.seed)
     audited = partial(audit_of, realisations, seed=effort.seed, effort=THOROUGH if check else 1)
 
     def integrated() -> tuple[Mixture, Seen, Audit]:
-        mixture, seen = realisations.by_what_is_met(_goal_of(realisations, effort), effort.seed)
+        mixture, seen = realisations.by_what_is_met(goal or _goal_of(realisations, effort), effort.seed)
         return mixture, seen, audited(seen)
 
     mixture, seen, audit = integrated()

@@ -1,5 +1,6 @@
 """Whether the shortcut may stand in for the sweep: the two must agree on every realisation of a trial."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from symbif.continuation.junctions import critical_mode
 from symbif.continuation.traced_tests import MOST_STATES
 from symbif.core.kinds import Kind
-from symbif.expressions.floats import Array
+from symbif.distributions.inputs import Inputs
+from symbif.expressions.floats import Array, Values
 from symbif.expressions.kernel import Kernel
 from symbif.numerics.fixed_pivots import NotWorthTracing
 from symbif.reduction.numeric.coefficient import Critical, hopf_kernel
@@ -24,6 +26,8 @@ _SAME_COEFFICIENT = 1e-3
 _TRIAL = 16, 96
 _TRIAL_WORK = 4e5
 """The fewest and the most fair realisations, and the work that decides between them."""
+_WIDE = 2.0
+"""The spread of the scores in the wide part of the trial."""
 _CLEAR = 5.0
 """The trial's worst is itself about three from the mean. Eight leave a probability of 1e-15 to a normal margin."""
 _MOST_DECLINED = 0.5
@@ -35,7 +39,19 @@ def trial_size(drifter: Drifter) -> int:
     return int(np.clip(_TRIAL_WORK / drifter.work, *_TRIAL))
 
 
-def tried_shortcut(drifter: Drifter, trial: Batch) -> Shortcut | None:
+def shortcut_for_inputs(
+    drifter: Drifter, inputs: Inputs, batch_of: Callable[[Values, int], Batch], seed: int
+) -> Shortcut | None:
+    """Tried on fair realisations, and on wide ones as far out as an integration mostly goes."""
+    if drifter.field.switches:
+        return None
+    count = trial_size(drifter)
+    spreads = np.repeat([0.0, 1.0, _WIDE], [1, count - 1, count // 2])[:, None]
+    z = spreads * np.random.default_rng([seed, 4]).standard_normal((len(spreads), len(inputs.symbols)))
+    return _tried_shortcut(drifter, batch_of(inputs.from_scores(z), len(z)))
+
+
+def _tried_shortcut(drifter: Drifter, trial: Batch) -> Shortcut | None:
     """The trial's most typical realisations come first."""
     is_large = drifter.field.size > MOST_STATES
     drifted = swept_past(drifter, trial._replace(is_tracked=is_large))

@@ -40,12 +40,17 @@ class RiskPicture:
     """Likewise, of small oscillations."""
 
 
+def row_of_state(state: object, names: list[str]) -> int | None:
+    if state is not None and name_of(state) not in names:
+        raise SymbifError(f"'{state}' is not one of the states ({', '.join(names)}).")
+    return None if state is None else names.index(name_of(state))
+
+
 def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
     realisations = risk.realisations
     drifter = realisations.drifter
     names = [symbol.name for symbol in drifter.states]
-    if state is not None and name_of(state) not in names:
-        raise SymbifError(f"'{state}' is not one of the states ({', '.join(names)}).")
+    named = row_of_state(state, names)
     count = int(np.clip(1e6 / drifter.work, 50, _MOST_IN_FAN))
     batch = realisations.batch(*realisations.sample(count, risk.effort.seed))
     direction = realisations.direction
@@ -58,7 +63,7 @@ def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
     states = states_at(Points.at(points, batch.fixed[:, lanes], drifter.start.least_scale))
     # Unless a state is named, the one that changes most along the way.
     change = np.ptp(states[:, lanes == lanes[0]], axis=1) / (np.abs(states).max(axis=1) + 1e-300)
-    row = int(change.argmax()) if state is None else names.index(name_of(state))
+    row = int(change.argmax()) if named is None else named
     curves = np.array(
         [
             _along(direction * grid, direction * points[-1, lanes == lane], states[row, lanes == lane])

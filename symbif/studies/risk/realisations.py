@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -18,12 +19,15 @@ from symbif.integration.target import Evaluation, Target
 from symbif.model.model import Model
 from symbif.model.scenario import Scenario, read_scenario
 from symbif.model.simplified import simplified, system_of
+from symbif.model.system import System
 from symbif.reduction.realise import with_kinks
-from symbif.studies.risk.counting import trial_size, tried_shortcut
+from symbif.studies.risk.counting import shortcut_for_inputs
 from symbif.tipping.courses import GENTLE, Met
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import Fates, Margin, fates_of
 from symbif.tipping.shortcut import Shortcut
+
+Result = TypeVar("Result")
 
 _SLIVER = 0.01
 """Of the first batch. Fewer may lie on a boundary by chance."""
@@ -31,8 +35,6 @@ _WORK_PER_BATCH = 6e5
 """About half a second, so that Ctrl-C is prompt, and long enough to spread a sweep's overhead."""
 _FEWEST_FOR_SHORTCUT = 3
 """Inputs. With fewer, the integration aims at seven digits, and so at what lies within rounding of a boundary."""
-_WIDE = 2.0
-"""The spread of the scores in the wide part of the shortcut's trial."""
 _CAUSES = 4
 """Of a question with two answers: no, yes, no start, and a drift to the other side."""
 _RETURN_COST = 6
@@ -53,6 +55,25 @@ class Seen:
     """Whether many meet a Hopf point at which every term of the normal form vanishes."""
     is_unsided: bool = False
     turns_negative: bool = False
+
+
+def require_resting_values(expressions: list[sp.Expr], stated: System, simplified: System) -> None:
+    if aside := sp.Tuple(*expressions).free_symbols & {*stated.states} - {*simplified.states}:
+        raise SymbifError(f"No rate depends on {min(map(str, aside))}, so it has no resting value. Use another.")
+
+
+def in_batches(
+    function: Callable[[Any], Result], whole: Any, count: int, work: float, workload: Workload
+) -> list[Result]:
+    """For each part that `whole.take` cuts of so many realisations, of this work each."""
+    size = int(np.clip(_WORK_PER_BATCH / work, 32, 4096))
+    firsts = range(0, max(count, 1), size)
+    workload.report(planned=count)
+    parts = []
+    for first, part in zip(firsts, workload.map(function, [whole.take(slice(own, own + size)) for own in firsts])):
+        parts.append(part)
+        workload.report(done=min(size, count - first))
+    return parts
 
 
 class Realisations:
@@ -78,11 +99,8 @@ class Realisations:
             end = symbol
         self.end: sp.Expr = end
         self.tips = None if drift.tips is None else drift.tips.xreplace(system.eliminated)
-        if self.tips is not None and (aside := self.tips.free_symbols & {*stated.states} - {*system.states}):
-            with blaming("scenario", "tips"):
-                raise SymbifError(
-                    f"No rate depends on {min(map(str, aside))}, so it has no resting value. Use another."
-                )
+        with blaming("scenario", "tips"):
+            require_resting_values([] if self.tips is None else [self.tips], stated, system)
         used = [end, *system.rates, *system.nonnegative, *system.named_kinks.values(), *system.eliminated.values()]
         used += [] if self.tips is None else [self.tips]
         Target.of(
@@ -99,13 +117,8 @@ class Realisations:
         self.shortcut: Shortcut | None = None
 
     def try_shortcut(self, seed: int) -> None:
-        """On fair realisations, and on wide ones as far out as the integration mostly goes."""
-        depth = len(self.inputs.symbols)
-        if depth >= _FEWEST_FOR_SHORTCUT and not self.drifter.field.switches:
-            count = trial_size(self.drifter)
-            spreads = np.repeat([0.0, 1.0, _WIDE], [1, count - 1, count // 2])[:, None]
-            z = spreads * np.random.default_rng([seed, 4]).standard_normal((len(spreads), depth))
-            self.shortcut = tried_shortcut(self.drifter, self.batch(self.inputs.from_scores(z), len(z)))
+        if len(self.inputs.symbols) >= _FEWEST_FOR_SHORTCUT:
+            self.shortcut = shortcut_for_inputs(self.drifter, self.inputs, self.batch, seed)
 
     @property
     def work(self) -> float:
@@ -133,18 +146,11 @@ class Realisations:
         return np.where(batch.end < self.origin, -1.0, 1.0)
 
     def fates(self, batch: Batch, with_returns: bool = False) -> Fates:
-        count = len(batch.end)
         function: Callable[[Batch], Fates] = partial(fates_of, self.drifter, with_returns=with_returns)
         work = self.drifter.work / batch.step
         if self.shortcut and not with_returns:
             function, work = self.shortcut, self.shortcut.work
-        size = int(np.clip(_WORK_PER_BATCH / work, 32, 4096))
-        batches = [batch.take(slice(first, first + size)) for first in range(0, max(count, 1), size)]
-        self.workload.report(planned=count)
-        parts = []
-        for part in self.workload.map(function, batches):
-            parts.append(part)
-            self.workload.report(done=len(part.value))
+        parts = in_batches(function, batch, len(batch.end), work, self.workload)
         return Fates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
 
     def _mixture(self, count: int, split: Callable[[Batch], Split], goal: Goal, seed: int, work: float = 0) -> Mixture:

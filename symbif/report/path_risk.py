@@ -1,0 +1,130 @@
+"""A risk along a path as text, as JSON data and as the blocks of a document."""
+
+import math
+from collections.abc import Iterator
+
+from symbif.core.digits import number_text
+from symbif.core.estimate import Estimate, estimate_text
+from symbif.core.formula_text import name_text, plain
+from symbif.report import as_json, document
+from symbif.report.blocks import Block, Math, Table, estimate_latex, says
+from symbif.report.latex import name_latex
+from symbif.report.layout import labelled, notes_text, paragraphs, point_text, table, wrapped
+from symbif.report.risk import limit_text, unreached_text
+from symbif.report.terminal import sensitivity_text
+from symbif.studies.paths.assessment import Reason
+from symbif.studies.paths.records import PathRecord
+from symbif.studies.risk.audit import Audit
+
+_CAUSES = {Reason.BIFURCATION: "past a bifurcation", Reason.RATE: "by the rate alone", Reason.NOISE: "by noise"}
+
+
+def _scenario_text(record: PathRecord) -> str:
+    scenario = record.scenario
+    first, last = map(number_text, record.times)
+    tables = "a table" if record.path_count == 1 else f"one of {record.path_count:,} paths"
+    path = tables if record.path_count else plain(str(scenario["path"]))
+    noise = f", with noise in {', '.join(map(name_text, scenario['noise']))}" if scenario.get("noise") else ""
+    return f"follows {path} from the time {first} to {last}{noise}"
+
+
+def _meaning(record: PathRecord) -> str:
+    tips = record.scenario.get("tips")
+    if not tips:
+        return (
+            f"{name_text(record.parameter)} is then held. A state has tipped unless it settles where a slow drift to "
+            "that value leaves it without a jump."
+        )
+    conditions = tips.values() if isinstance(tips, dict) else [tips]
+    return f"A state has tipped if {' or '.join(map(plain, conditions))} by then."
+
+
+def _causes(record: PathRecord) -> dict[str, Estimate]:
+    return {words: found for reason, words in _CAUSES.items() if (found := record.causes.get(reason)) and found.value}
+
+
+def _further(record: PathRecord) -> dict[str, Estimate]:
+    return {"overshoots safely": record.safe_overshoot} if record.safe_overshoot else {}
+
+
+def _first_text(record: PathRecord) -> str:
+    """Empty if nothing tips."""
+    if not any(found.value for found in record.first.values()):
+        return ""
+    best = max(record.first.values(), key=lambda found: found.value)
+    names = [plain(name) for name, own in record.first.items() if own.value + own.error >= best.value - best.error]
+    return f"{' or '.join(names)} goes first most often."
+
+
+def _audit_text(audit: Audit) -> str:
+    undecided = f", and {audit.undecided} cannot be told" if audit.undecided else ""
+    return f"{audit.agreeing} of {audit.realisations} realisations agree with a second scheme in time{undecided}"
+
+
+def path_text(record: PathRecord) -> str:
+    title = f"{plain(record.model.name)}: " if record.model.name else ""
+    rows = []
+    for fate, estimate in record.shown.items():
+        rows.append([f"P({fate})", estimate_text(estimate), estimate.method])
+        causes = _causes(record).items() if len(rows) == 1 else ()
+        rows += [[f"  {words}", estimate_text(found), ""] for words, found in causes]
+    further = [[f"P({what})", estimate_text(found), found.method] for what, found in _further(record).items()]
+    elements = [
+        [plain(name), estimate_text(record.elements[name]), estimate_text(first)]
+        for name, first in record.first.items()
+    ]
+    lines = [wrapped("Order", _first_text(record))]
+    if record.safe_until:
+        limits = [[f"{level:.0%}", limit_text("t", limit)] for level, limit in record.safe_until.items()]
+        lines.append(labelled("Risk reaches", *table(limits, indent="").split("\n")))
+    start = point_text({state: number_text(value) for state, value in record.start.items()})
+    lines.append(labelled("Start", start + (" at nominal values" if record.model.inputs.symbols else "")))
+    lines.append(wrapped("Tipping", _meaning(record)))
+    if record.check:
+        lines.append(labelled("Audit", _audit_text(record.check)))
+    return paragraphs(
+        f"{title}{name_text(record.parameter)} {_scenario_text(record)}",
+        table(rows),
+        table(further) if further else "",
+        table([["element", "P(tips)", "P(tips first)"], *elements]) if elements else "",
+        "\n".join(filter(None, lines)),
+        notes_text(record.warnings),
+        sensitivity_text(record.sensitivity) if record.sensitivity else "",
+    )
+
+
+def path_data(record: PathRecord) -> as_json.Data:
+    check = record.check
+    data = as_json.stamped(
+        model=record.model.to_dict() | {"scenario": record.scenario},
+        tolerance=record.tolerance,
+        seed=record.seed,
+        probability=as_json.estimates_data(record.probability),
+        causes=as_json.estimates_data(record.causes),
+        safe_overshoot=record.safe_overshoot and as_json.estimate_data(record.safe_overshoot),
+        elements=as_json.estimates_data(record.elements),
+        first=as_json.estimates_data(record.first),
+        safe_until=as_json.estimates_data(record.safe_until),
+        check=check and {"realisations": check.realisations, "agreeing": check.agreeing, "undecided": check.undecided},
+        warnings=list(record.warnings),
+    )
+    return data | {"sensitivity": as_json.sensitivity_data(record.sensitivity)} if record.sensitivity else data
+
+
+def path_blocks(record: PathRecord) -> Iterator[Block]:
+    yield says(Math(name_latex(record.parameter)), f" {_scenario_text(record)}. {_meaning(record)}")
+    causes = {f"tipped {words}": found for words, found in _causes(record).items()}
+    yield from document.probability_blocks({**record.shown, **causes, **_further(record)}, record.warnings)
+    rows: list[list[str | Math]]
+    if record.first:
+        rows = [[name, *map(estimate_latex, (record.elements[name], first))] for name, first in record.first.items()]
+        yield Table(["element", "tips", "tips first"], rows)
+        yield says(_first_text(record))
+    if record.safe_until:
+        rows = [
+            [f"{level:.0%}", unreached_text(limit) if math.isinf(limit.value) else estimate_latex(limit)]
+            for level, limit in record.safe_until.items()
+        ]
+        yield Table(["the risk reaches", "at the time"], rows)
+    if record.check:
+        yield says(f"{_audit_text(record.check)}.")

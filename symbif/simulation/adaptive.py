@@ -1,0 +1,228 @@
+"""A batch of orbits of a forced ODE, each with a step of its own, as one traced loop.
+
+A step stands if the scheme's error is within the tolerance and it passes over no pulse. Each margin's highest value is
+kept. A step that holds a margin's peak is taken again to end there, so a threshold that is only grazed is still seen.
+"""
+
+from enum import IntEnum
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+from symbif.expressions.graph import EPSILON, Graph, Node
+from symbif.expressions.kernel import Kernel, Loop
+from symbif.expressions.operations import Op
+from symbif.expressions.straight_line import LANES_TO_COMPILE
+from symbif.expressions.truths import Truth, above, below, greatest, least, select
+from symbif.numerics.newton import Lanes, all_lanes_of
+from symbif.simulation.forced import ForcedODE, Tracer
+from symbif.simulation.pulses import Pulses
+from symbif.simulation.schemes import Scheme, Stepped
+
+_SAFETY = 0.88
+_GROWTH = 0.1, 5.0
+"""The least and the most from one step to the next. Between them it goes as the error to the power −1/8, which is
+gentle enough not to bounce off the edge of an explicit scheme's stability."""
+_SHORTEST = 1e-13
+"""Of the time's scale: a step that floats can just resolve. It stands whatever its error, as it must across a jump."""
+_BLOWING_UP = 1e-5
+"""Of a state's scale. One that moves so far in the shortest step is on its way to infinity."""
+_INFINITE = 1e60
+"""In scales. The cube of such a state is still a float."""
+_AT_AN_END = 0.02
+"""Of the step. From so near a peak, a parabola gives its height to the cube of this."""
+_NOTICEABLE = 10.0
+"""Times the tolerance: a peak within a step that rises by less may be the step's own error."""
+_COMPILED = 0.5
+"""Of a kernel's usual work: what is left in straight-line code, with the lanes that wait for their neighbours."""
+
+
+class Status(IntEnum):
+    RUNNING = 0
+    REACHED = 1
+    """A margin has passed its cap."""
+    ESCAPED = 2
+    UNDEFINED = 3
+    """It got to where a rate is not a number."""
+    EXHAUSTED = 4
+
+
+class Orbits(NamedTuple):
+    """Each part has rows, and a column for each orbit, or is a list of placeholders."""
+
+    states: Any
+    rates: Any
+    margins: Any
+    slopes: Any
+    peaks: Any
+    """Each margin's highest value so far."""
+    crossings: Any
+    """The time at which each was first positive, or infinity."""
+    books: Any
+    """The time, the next step's length, the steps that were tried, and the status."""
+
+    @property
+    def time(self) -> Any:
+        return self.books[0]
+
+    @property
+    def steps(self) -> Any:
+        return self.books[2]
+
+    @property
+    def status(self) -> Any:
+        return self.books[3]
+
+    def take(self, chosen: Lanes) -> "Orbits":
+        return Orbits(*all_lanes_of(self, chosen))
+
+    def put(self, chosen: Lanes, other: "Orbits") -> None:
+        for part, new in zip(self, other):
+            part[:, chosen] = new
+
+
+class Control(NamedTuple):
+    """Each is a number, or has one for each orbit."""
+
+    end: Any
+    tolerance: Any
+    longest: Any
+    time_scale: Any
+    most_steps: Any
+
+
+class Integrator:
+    """It can be sent to another process."""
+
+    def __init__(self, ode: ForcedODE, scheme: Scheme) -> None:
+        graph = Graph()
+        tracer = Tracer(ode, graph)
+        size, count = len(ode.states), len(ode.margins)
+        row_counts = Orbits(size, size, count, count, count, count, 4)
+        here = Orbits(*map(graph.inputs, row_counts))
+        origin, caps = graph.inputs(size), graph.inputs(count)
+        control = Control(*graph.inputs(len(Control._fields)))
+        following = _Turn(tracer, scheme, here, origin, control).following(caps)
+        goes_on = below(following.status, 0.5) & below(following.time, control.end)
+        parameters = [*tracer.fixed, *origin, *caps, *control]
+        # Every orbit takes hundreds of turns, so the first call is worth compiling for.
+        self._loop = Loop([*chain(*here)], parameters, [*chain(*following)], goes_on.node, LANES_TO_COMPILE)
+        rates = tracer.rates(here.states, here.time)
+        outputs = [*rates, *chain(*tracer.margins(here.states, rates, here.time))]
+        self._start = Kernel([*here.states, here.time, *tracer.fixed], outputs)
+        self._ends = np.cumsum(row_counts[:-1])
+        self.step_work = _COMPILED * self._loop.work
+
+    def started(self, states: Array, fixed: Array, length: float) -> Orbits:
+        """At time 0, with a first step to try."""
+        books = np.zeros((4, states.shape[1]))
+        books[1] = length
+        rates, rest = np.split(self._start(states, books[:1], fixed), [len(states)])
+        margins, slopes = np.split(rest, 2)
+        return Orbits(states.copy(), rates, margins, slopes, margins.copy(), np.where(margins > 0, 0.0, np.inf), books)
+
+    def advanced(self, orbits: Orbits, fixed: Array, origin: Array, caps: Array, control: Control) -> Orbits:
+        """Each one that is running, to the end. Its error is measured against its distance from `origin` too."""
+        settings = np.array(np.broadcast_arrays(orbits.time, *control)[1:], dtype=float)
+        lanes = np.flatnonzero((orbits.status == Status.RUNNING) & (orbits.time < settings[0]))
+        blocks = [*orbits, fixed, origin, caps, settings]
+        if len(lanes) == len(orbits.time) > 0:
+            return Orbits(*np.split(self._loop(*blocks), self._ends))
+        if len(lanes):
+            orbits.put(lanes, Orbits(*np.split(self._loop(*all_lanes_of(blocks, lanes)), self._ends)))
+        return orbits
+
+
+class _Turn:
+    """One try at a step, traced."""
+
+    def __init__(self, tracer: Tracer, scheme: Scheme, here: Orbits, origin: list[Node], control: Control) -> None:
+        self.tracer = tracer
+        self.here = here
+        self.origin = origin
+        self.control = control
+        room = control.end - here.time
+        self.lands = ~below(here.books[1], room)
+        self.length = self.lands.choose(room, here.books[1])
+        self.end = self.lands.choose(control.end, here.time + self.length)
+        self.there = scheme(tracer, here.states, here.rates, here.time, self.length)
+        self.margins, self.slopes = tracer.margins(self.there.states, self.there.rates, self.end)
+
+    def following(self, caps: list[Node]) -> Orbits:
+        tracer, here, there, control, length = self.tracer, self.here, self.there, self.control, self.length
+        graph = tracer.graph
+        excess = self._excess(there)
+        is_finite = below(excess + graph.largest(map(abs, there.rates)), np.inf)
+        shortest = _SHORTEST * (control.time_scale + here.time)
+        is_shortest = below(length, 1.01 * shortest)
+
+        pulses = Pulses(tracer.ode)
+        smooth = pulses.smooth_share(tracer, here.time, self.end)
+        peaks, to_peak = self._peaks()
+        to_kink = pulses.share_before_a_kink(tracer, here.time, self.end)
+        is_accurate = is_finite & below(excess, 1) & ~below(smooth, 1)
+        stands = (is_accurate & above(least(to_peak, to_kink), 1)) | (is_shortest & is_finite)
+
+        root = graph.apply(Op.SQRT, graph.apply(Op.SQRT, graph.apply(Op.SQRT, excess)))
+        growth = least(greatest(graph.number(_GROWTH[0]), _SAFETY / root), _GROWTH[1], _SAFETY * smooth)
+        again = select(
+            [(below(to_kink, 1.5), to_kink * length - shortest / 2), (is_accurate, to_peak * length)], growth * length
+        )
+        onward = self.lands.choose(greatest(growth * length, here.books[1]), growth * length)
+        next_length = greatest(shortest, least(control.longest, stands.choose(onward, again)))
+
+        crossings = [
+            (above(peak, 0) & ~below(old, np.inf)).choose(self._crossing(before, after), old)
+            for peak, old, before, after in zip(peaks, here.crossings, here.margins, self.margins)
+        ]
+        moved = there.states, there.rates, self.margins, self.slopes, peaks, crossings
+        reached = sum((above(peak, cap).node for peak, cap in zip(peaks, caps)), graph.number(0))
+        cases = [
+            (stands & above(reached, 0), Status.REACHED),
+            (self._escapes(stands, is_shortest & ~below(excess, 1), shortest), Status.ESCAPED),
+            (is_shortest & ~is_finite, Status.UNDEFINED),
+            (above(here.steps, control.most_steps), Status.EXHAUSTED),
+        ]
+        books = [stands.choose(self.end, here.time), next_length, here.steps + 1, select(cases, Status.RUNNING)]
+        return Orbits._make([*(stands.choose_rows(new, old) for new, old in zip(moved, here)), books])
+
+    def _excess(self, there: Stepped) -> Node:
+        """The error over what is allowed, which depends on no state's unit or offset."""
+        ode, graph = self.tracer.ode, self.tracer.graph
+        ratios = []
+        rows = zip(self.here.states, there.states, there.error, self.origin, ode.scale.tolist(), ode.depth.tolist())
+        for before, after, error, origin, scale, depth in rows:
+            size = graph.largest([abs(before), abs(after)])
+            unit = least(scale + abs(after - origin), size + depth * scale)
+            ratios.append(abs(error) / (self.control.tolerance * unit + 8 * EPSILON * size))
+        return graph.largest(ratios)
+
+    def _peaks(self) -> tuple[list[Node], Node]:
+        """Each margin's highest value with this step, and the share of it at which to end instead, or 2."""
+        peaks, shares = [], []
+        rows = zip(self.here.margins, self.margins, self.here.slopes, self.slopes, self.here.peaks)
+        for (before, after, rise, slope, record), scale in zip(rows, self.tracer.ode.margin_scale):
+            turns = above(rise, 0) & below(slope, 0)
+            share = rise / (rise - slope)
+            top = below(share, 0.5).choose(
+                before + rise * (0.5 * self.length * share), after + slope * (0.5 * self.length * (share - 1))
+            )
+            highest = greatest(record, after)
+            gain = top - greatest(before, after)
+            matters = above(top + gain, record) & above(gain, _NOTICEABLE * scale * self.control.tolerance)
+            shares.append((turns & matters & below(abs(share - 0.5), 0.5 - _AT_AN_END)).choose(share, 2))
+            peaks.append(turns.choose(greatest(highest, top), highest))
+        return peaks, least(self.tracer.graph.number(2), *shares)
+
+    def _crossing(self, before: Node, after: Node) -> Node:
+        """By the chord. It only orders events and draws pictures: a probability by some time ends its steps there."""
+        return self.here.time + self.length * above(after, 0).choose(before / (before - after), 0.5)
+
+    def _escapes(self, stands: Truth, is_stuck: Truth, shortest: Node) -> Truth:
+        largest = self.tracer.graph.largest
+        scale = self.tracer.ode.scale.tolist()
+        speed = largest(abs(rate) / own for rate, own in zip(self.here.rates, scale))
+        size = largest(abs(state) / own for state, own in zip(self.there.states, scale))
+        return (is_stuck & above(speed * shortest, _BLOWING_UP)) | (stands & above(size, _INFINITE))

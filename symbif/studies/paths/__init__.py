@@ -1,0 +1,1 @@
+"""`risk` along a path in time."""

@@ -1,0 +1,137 @@
+"""A batch of orbits along their paths: a formula in one piece, or a table from row to row."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symbif.core import limits
+from symbif.expressions.floats import Array, Vectorised
+from symbif.model.path_table import PathTable
+from symbif.numerics.newton import Lanes, lanes_of
+from symbif.simulation.adaptive import Control, Integrator, Orbits, Status
+from symbif.simulation.forced import TIME, ForcedODE
+from symbif.simulation.schemes import Scheme, explicit, stiff
+
+_LONGEST = 1 / 32
+"""Of the whole time. No step is longer, however flat the orbit."""
+_FIRST = 1e-3
+"""Of the longest step."""
+_FOR_EXTREMES = 1e-10
+"""The tolerance for a formula's highest and lowest value."""
+_OVERHEAD = 60.0
+"""The work of one call of the integrator."""
+
+
+class Loads(NamedTuple):
+    """What sets each orbit's path and rates. The last axis runs over the orbits."""
+
+    fixed: Array
+    """The ODE's, without those of `STRAIGHT`."""
+    column: Array
+    """Of the table."""
+
+    def take(self, chosen: Lanes) -> "Loads":
+        return Loads(lanes_of(self.fixed, chosen), lanes_of(self.column, chosen))
+
+
+class Accuracy(NamedTuple):
+    tolerance: float
+    is_stiff: bool = False
+    longest: float = 1.0
+    """As a share of the usual."""
+
+
+class Forcing:
+    """Its time starts at 0. It can be sent to another process."""
+
+    def __init__(self, ode: ForcedODE, table: PathTable | None, duration: float) -> None:
+        """With a table, the ODE's path is `STRAIGHT`."""
+        self.ode = ode
+        self.table = table and table._replace(times=table.times - table.times[0])
+        self.duration = duration
+        self._integrators: dict[Scheme, Integrator] = {}
+
+    def integrator(self, is_stiff: bool) -> Integrator:
+        scheme = stiff if is_stiff else explicit
+        if scheme not in self._integrators:
+            self._integrators[scheme] = Integrator(self.ode, scheme)
+        return self._integrators[scheme]
+
+    def corners(self, end: float) -> Array:
+        """The times between 0 and the end at which a table's paths bend."""
+        times = np.zeros(0) if self.table is None else self.table.times
+        return times[(times > 0) & (times < end)]
+
+    def fixed_from(self, loads: Loads, time: float) -> Array:
+        """All of the ODE's, up to the next corner."""
+        if self.table is None:
+            return loads.fixed
+        row = min(int(np.searchsorted(self.table.times, time, side="right")), len(self.table.times) - 1) - 1
+        (since, until), (first, last) = self.table.times[row : row + 2], self.table.values[row : row + 2]
+        line = np.array([first, (last - first) / (until - since), np.full(len(first), since)])
+        return np.vstack([loads.fixed, lanes_of(line, loads.column)])
+
+    @np.errstate(all="ignore")
+    def level(self, loads: Loads, time: float) -> Array:
+        """Of the parameter."""
+        values = dict(zip(self.ode.fixed, self.fixed_from(loads, time))) | {TIME: time}
+        return np.array(np.broadcast_to(Vectorised(self.ode.path)(values), len(loads.column)))
+
+    def extremes(self, loads: Loads) -> Array:
+        """Rows of each path's lowest and highest value, which are NaN where it is not defined throughout."""
+        if self.table is not None:
+            return lanes_of(np.array([self.table.values.min(axis=0), self.table.values.max(axis=0)]), loads.column)
+        count = len(loads.column)
+        caps = np.full((2, count), np.inf)
+        *_, (found, _) = self._of_the_path.along(
+            loads, np.zeros((1, count)), caps, Accuracy(_FOR_EXTREMES), self.duration
+        )
+        return np.where(found.status == Status.RUNNING, found.peaks * np.array([[-1], [1]]), np.nan)
+
+    @cached_property
+    def _of_the_path(self) -> "Forcing":
+        """The path's integral has steps that resolve it, and the path itself serves as the margins."""
+        p = self.ode.parameter
+        unit = self.ode.parameter_scale
+        ode = replace(
+            self.ode,
+            states=[sp.Dummy(real=True)],
+            rates=[p],
+            scale=np.array([unit * self.duration * _LONGEST]),
+            depth=np.ones(1),
+            margins=[-p, p],
+            margin_scale=[unit, unit],
+            noise=(),
+        )
+        return Forcing(ode, None, self.duration)
+
+    def along(
+        self, loads: Loads, start: Array, caps: Array, accuracy: Accuracy, *stops: float
+    ) -> Iterator[tuple[Orbits, float]]:
+        """The orbits at each of these rising times, with the work so far."""
+        integrator = self.integrator(accuracy.is_stiff)
+        longest = accuracy.longest * _LONGEST * self.duration
+        orbits = integrator.started(start, self.fixed_from(loads, 0.0), _FIRST * longest)
+        ends = np.union1d(self.corners(stops[-1]), stops)
+        most = limits.TIME_STEPS + len(ends)
+        for calls, (time, end) in enumerate(zip([0.0, *ends], ends.tolist()), start=1):
+            control = Control(end, accuracy.tolerance, longest, self.duration, most)
+            orbits = integrator.advanced(orbits, self.fixed_from(loads, time), start, caps, control)
+            if end in stops:
+                yield orbits, float(orbits.steps.sum()) * integrator.step_work + calls * _OVERHEAD
+
+    def to_the_end(
+        self, loads: Loads, start: Array, caps: Array, accuracy: Accuracy, end: float
+    ) -> tuple[Orbits, float]:
+        """An orbit that the explicit scheme cannot finish gets the stiff one."""
+        ((orbits, work),) = self.along(loads, start, caps, accuracy, end)
+        if not accuracy.is_stiff and (lanes := np.flatnonzero(orbits.status == Status.EXHAUSTED)).size:
+            own = loads.take(lanes), lanes_of(start, lanes), lanes_of(caps, lanes)
+            again, more = self.to_the_end(*own, accuracy._replace(is_stiff=True), end)
+            orbits.put(lanes, again)
+            work += more
+        return orbits, work
