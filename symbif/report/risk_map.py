@@ -39,12 +39,13 @@ def _rows(risks: RiskMap) -> list[list[str]]:
     def cells(shares: np.ndarray) -> list[str]:
         return [f"{share:.1%}" for share in shares[places]]
 
-    header = [name_text(first), *(number_text(float(grid[place]), 4) for place in places)]
+    header = [name_text(first), *(number_text(grid.item(place), 4) for place in places)]
     if not others:
         return [header, ["P(tipped)", *cells(risks.value)]]
     ((second, levels),) = others
     return [header] + [
-        [f"{name_text(second)} = {number_text(levels[place], 4)}", *cells(risks.value[:, place])] for place in places
+        [f"{name_text(second)} = {number_text(levels.item(place), 4)}", *cells(risks.value[:, place])]
+        for place in places
     ]
 
 

@@ -51,6 +51,8 @@ _FOR_A_SAMPLE = WORK / 20
 _CURVE = 401
 _KNOTS = 8
 """Times of the risk's curve, and the stretches of a rare one."""
+_MOST_TO_REFINE = 2
+"""Inputs. With more, a report's times are read off a sample."""
 _AUDITED = 32
 _VAGUE = 1e-2
 """An error that needs a word of explanation."""
@@ -274,7 +276,9 @@ class QuietRisk(PathRisk):
             rough = crossing.by_search(self.tipped_by, way, level)
         else:
             rough = crossing.from_sample(times, np.ones(len(times)), count, way, level)
-        return rough.estimate if is_rough else crossing.refined(self.tipped_by, way, level, rough)
+        if is_rough and len(self.realisations.inputs.symbols) > _MOST_TO_REFINE:
+            return rough.estimate
+        return crossing.refined(lambda time, _: self.tipped_by(time, is_rough), way, level, rough)
 
     def sensitivity(self) -> Sensitivity:
         realisations = self.realisations
