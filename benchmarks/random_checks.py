@@ -78,6 +78,13 @@ def neighbours(rng):
     return case, lambda: (random_drifts.sweep_faults(case) + random_drifts.shortcut_faults(case)[0], [])
 
 
+def paths(rng):
+    import random_paths
+
+    case = random_paths.problem(rng)
+    return case, lambda: random_paths.faults(case)
+
+
 def sbml(rng):
     import random_sbml
 
@@ -94,7 +101,7 @@ def xppaut(rng):
 
 KINDS = {
     kind.__name__: kind
-    for kind in (trees, densities, formulas, odes, scenarios, disguises, drifts, neighbours, shortcut, sbml, xppaut)
+    for kind in (trees, densities, formulas, odes, scenarios, disguises, drifts, neighbours, shortcut, paths, sbml, xppaut)
 }
 
 

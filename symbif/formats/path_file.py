@@ -26,6 +26,7 @@ from symbif.model.scenario import Scenario
 
 _FILE_NAME = re.compile(r".*\.(csv|tsv|txt|dat|xlsx?|nc)", re.IGNORECASE)
 """The last three are no text, and are told so."""
+_GAPS = ("na", "nan", "n/a", "inf")
 _MOST_ABOVE = 20
 """Lines of titles and headings."""
 
@@ -47,7 +48,9 @@ class PathFile(PathSource):
         header, rows = _without_empty_margins(above, rows)
         require_no_more_cells(path, len(header), rows)
         require_size(len(rows), len(header) - 1)
-        columns = np.array([column_of(path, name or str(place + 1), place, rows) for place, name in enumerate(header)])
+        places = [place for place in range(len(header)) if not _holds_remarks(place, rows)]
+        columns = np.array([column_of(path, header[place] or str(place + 1), place, rows) for place in places])
+        header = [header[place] for place in places]
         if header[0] == "" and len(header) > 2 and all(header[1:]) and (np.diff(columns[0]) == 1).all():
             header, columns = header[1:], columns[1:]  # the row numbers that pandas and R write
         return checked_table(header, columns, [f"{path}, row {number}" for number, _ in rows])
@@ -65,6 +68,12 @@ def with_path_file(scenario: Any, folder: Path) -> Any:
 
 def _count_of_numbers(cells: list[str]) -> int:
     return sum(bool(NUMBER.fullmatch(cell.replace(",", "."))) for cell in cells)
+
+
+def _holds_remarks(place: int, rows: list[Row]) -> bool:
+    """Whether a column after the first path has words, and no cell that begins like a number."""
+    cells = [cells[place] for _, cells in rows if place < len(cells) and cells[place]]
+    return place > 1 and bool(cells) and all(cell[0].isalpha() and cell.lower() not in _GAPS for cell in cells)
 
 
 def _first_row(path: Path, lines: list[tuple[int, str]]) -> tuple[int, str]:

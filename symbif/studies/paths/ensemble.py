@@ -82,6 +82,7 @@ class Ensemble:
         weight = pool.weight[member] / copies
         fine, coarse = stepper.started(lanes_of(pool.states, member))
         shares = np.zeros((2, stepper.share_count))
+        counted = np.zeros((2, stepper.share_count, len(member)))
         by_member, by_time = np.zeros((2, members)), np.zeros((2, len(times)))
         depths = self._depths(pool)
         progress = np.zeros(len(member))
@@ -95,7 +96,13 @@ class Ensemble:
             normals = generator.standard_normal((stepper.normal_count, len(member)))
             fine, coarse, heights = stepper(fine, coarse, fixed, time, length, normals)
             work += len(member) * self.work(task.splits)
-            by_time[:, block] = shares[:, 0] + [(own.tipped[0] * weight).sum() for own in (fine, coarse)]
+            # What has tipped is counted at once: an orbit that then falls back would lose it to the roulette.
+            tipped = np.array([fine.tipped, coarse.tipped])
+            gains = (tipped - counted) * weight
+            counted = tipped
+            shares += gains.sum(axis=-1)
+            by_member += [np.bincount(member, own[0], members) for own in gains]
+            by_time[:, block] = shares[:, 0]
             track.append(fine.states[:, : task.watched].copy())
             is_last = block == len(times) - 1
             if not (task.splits or is_last or (not block % _BETWEEN_SWEEPS and not task.keeps_places)):
@@ -103,13 +110,10 @@ class Ensemble:
 
             nearness = np.nan_to_num(1 + heights / lanes_of(depths, member)).max(axis=0).clip(0, 1)
             progress = np.maximum(progress, nearness)
-            tipped = np.array([fine.tipped, coarse.tipped])
             is_lost = np.isnan(np.array([fine.states.sum(axis=0), coarse.states.sum(axis=0)]))
             is_decided = tipped[:, : 1 + self._conditions].min(axis=1) > _CERTAIN
             is_done = is_last | (is_decided | is_lost).all(axis=0)
             done = np.flatnonzero(is_done)
-            shares += (lanes_of(tipped, done) * weight[done]).sum(axis=-1)
-            by_member += [np.bincount(member[done], own[0, done] * weight[done], members) for own in tipped]
             summed += np.bincount(member[done], progress[done], members)
             failed += float(
                 (is_lost[0, done] * (1 - tipped[0, : 1 + self._conditions].min(axis=0)[done]) * weight[done]).sum()
@@ -120,7 +124,7 @@ class Ensemble:
                 bins = pool.stratum[member[kept]] * (_BINS + 1) + (nearness[kept] * _BINS).astype(int)
                 parents, weight = resampled(weight, bins, task.size, generator)
                 kept = kept[parents]
-            member, progress = member[kept], progress[kept]
+            member, progress, counted = member[kept], progress[kept], lanes_of(counted, kept)
             fine, coarse = (Noisy(*all_lanes_of(own, kept)) for own in (fine, coarse))
         return Tally(shares, by_member, by_time, failed, summed / copies, np.array(track if task.watched else []), work)
 
