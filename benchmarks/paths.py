@@ -3,6 +3,7 @@
 import ctypes
 import subprocess
 import tempfile
+import timeit
 from pathlib import Path
 
 import harness
@@ -14,7 +15,6 @@ from scipy import integrate
 
 import symbif
 from symbif.core.workload import Workload
-from symbif.integration.sobol import CAUTION
 from symbif.methods.probability import Effort
 from symbif.studies.paths.study import prepared
 
@@ -47,6 +47,8 @@ SPIKE = symbif.Model(
     symbif.Bifurcation("I"),
     scenario=symbif.Scenario(path="0.2*(1 - exp(-r*t))", until=20),
 )
+CAUTION = 3.29
+"""Standard errors that hold the truth 999 times in 1,000, as our errors do."""
 ORBITS = 4096
 ACCURACY = 1e-6
 """That nine in ten of the last states must have. Each solver gets the loosest tolerance that gives it."""
@@ -55,7 +57,10 @@ EULER = """
 #include <math.h>
 #include <stdint.h>
 static uint64_t seed = 88172645463325252u;
-static double uniform(void) { seed ^= seed << 13; seed ^= seed >> 7; seed ^= seed << 17; return (seed >> 11) * 0x1p-52 - 1; }
+static double uniform(void) {
+    seed ^= seed << 13; seed ^= seed >> 7; seed ^= seed << 17;
+    return (seed >> 11) * 0x1p-52 - 1;
+}
 double escaped(int orbits, int steps) {
     double h = 20.0 / steps, kick = 0.4 * sqrt(h), count = 0;
     for (int orbit = 0; orbit < orbits; orbit++) {
@@ -153,11 +158,12 @@ def roadrunner_solver(rates, start, tolerance):
 
 
 def seconds_for_one(solver, truth):
+    """Without compiling."""
     for tolerance in TOLERANCES:
         run = solver(tolerance)
         last = run()
         if np.quantile(np.abs(last - truth[:, : last.shape[1]]).max(axis=0), 0.9) <= ACCURACY:
-            return harness.timed(run, 5)[0] / last.shape[1]
+            return min(timeit.repeat(run, number=1)) / last.shape[1]
     return np.nan
 
 
@@ -170,9 +176,8 @@ def cascade():
     harness.ratio("The same", ours, seconds_for_one(lambda own: odeint_solver(inputs, own), truth), "odeint")
     seconds, result = harness.timed(lambda: symbif.risk(CASCADE), 1)
     tipped = result.probability["tipped"]
-    for name, caution in (("as many standard errors", CAUTION), ("the same 999 times in 1,000", 3.29)):
-        samples = tipped.value * (1 - tipped.value) * (caution / tipped.error) ** 2
-        harness.ratio(f"Its risk to {tipped.error:.1e}", seconds, samples * theirs, f"Monte Carlo ({name})", 10)
+    samples = tipped.value * (1 - tipped.value) * (CAUTION / tipped.error) ** 2
+    harness.ratio(f"Its risk to {tipped.error:.1e}", seconds, samples * theirs, "Monte Carlo with heyoka", 10)
 
 
 def spike():
@@ -196,7 +201,7 @@ def escape():
     escaped.restype = ctypes.c_double
     orbits, steps = 400_000, 200
     theirs, value = harness.timed(lambda: escaped(orbits, steps), 1)
-    needed_orbits = tipped.value * (1 - tipped.value) * (3.29 / (tipped.error / 2)) ** 2
+    needed_orbits = tipped.value * (1 - tipped.value) * (CAUTION / (tipped.error / 2)) ** 2
     shorter = ((value - tipped.value) / (tipped.error / 2)) ** 2
     print(f"With noise: {tipped}. Euler-Maruyama with {steps} steps gives {value:.4f}")
     harness.ratio("That risk", seconds, theirs * needed_orbits / orbits * shorter, "the loop, scaled to the same error")

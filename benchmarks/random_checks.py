@@ -101,7 +101,20 @@ def xppaut(rng):
 
 KINDS = {
     kind.__name__: kind
-    for kind in (trees, densities, formulas, odes, scenarios, disguises, drifts, neighbours, shortcut, paths, sbml, xppaut)
+    for kind in (
+        trees,
+        densities,
+        formulas,
+        odes,
+        scenarios,
+        disguises,
+        drifts,
+        neighbours,
+        shortcut,
+        paths,
+        sbml,
+        xppaut,
+    )
 }
 
 

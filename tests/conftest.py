@@ -19,6 +19,7 @@ SLOW = (
     "test_page[laws.md]",
     "test_page[paper.md]",
     "test_page[risk.md]",
+    "test_page[paths.md]",
     "test_notebook",
     "test_the_tables_of_the_paper_are_current",
     "test_a_limit_agrees_with_the_risk_where_the_drift_may_go_either_way",

@@ -9,6 +9,7 @@ import random_densities
 import random_disguises
 import random_drifts
 import random_odes
+import random_paths
 import random_sbml
 import random_scenarios
 import random_trees
@@ -43,6 +44,16 @@ def test_both_routes_find_the_planted_coefficient(rng):
 @given(generators)
 def test_a_risk_is_within_its_error(rng):
     assert random_scenarios.faults(random_scenarios.problem(rng)) == []
+
+
+@pytest.mark.parametrize("kind", random_paths.QUIET, ids=lambda kind: kind.__name__)
+def test_a_risk_along_a_path_is_within_its_error(kind):
+    assert random_paths.faults(random_paths.problem(random.Random(1), [kind])) == ([], [])
+
+
+def test_a_rare_crossing_that_orbits_fall_back_from_is_counted():
+    case = random_paths.problem(random.Random(37))
+    assert (case.tipped < 1e-4, "noise" in case.scenario, random_paths.faults(case)) == (True, True, ([], []))
 
 
 @settings(max_examples=5)

@@ -22,6 +22,8 @@ _FIRST = 1e-3
 """Of the longest step."""
 _FOR_EXTREMES = 1e-10
 """The tolerance for a formula's highest and lowest value."""
+_STIFF_CAUTION = 20.0
+"""The stiff scheme estimates the error of the order 3 and takes that of 4, so it errs 10 to 25 times less."""
 _OVERHEAD = 60.0
 """The work of one call of the integrator."""
 
@@ -43,6 +45,11 @@ class Accuracy(NamedTuple):
     is_stiff: bool = False
     longest: float = 1.0
     """As a share of the usual."""
+
+    def of_the_other_scheme(self) -> "Accuracy":
+        """With about the same true error."""
+        factor = 1 / _STIFF_CAUTION if self.is_stiff else _STIFF_CAUTION
+        return Accuracy(factor * self.tolerance, not self.is_stiff, self.longest)
 
 
 class Forcing:

@@ -181,7 +181,7 @@ class QuietRisk(PathRisk):
         question = realisations.question()
         usual = realisations.passed(question, batch)
         self._note(usual)
-        accuracy = question.accuracy._replace(is_stiff=not question.accuracy.is_stiff, longest=1 / 8)
+        accuracy = question.accuracy.of_the_other_scheme()._replace(longest=1 / 8)
         shortcut = realisations.passage.rests.shortcut
         realisations.use_shortcut(None)
         other = realisations.passed(question._replace(accuracy=accuracy), batch)

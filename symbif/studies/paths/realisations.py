@@ -43,6 +43,8 @@ _TIMES = 257
 """At which a formula is looked at, for its rough range."""
 _TRIAL = 16
 """Realisations that choose the scheme: one vector's worth, twice."""
+_FEW_STEPS = 128
+"""With fewer, the stiff scheme could not save the time that compiling it takes."""
 _VANISHING_DEPTH = 1e-30
 _POSITIVE_DEPTH = 1e-4
 """Of a state whose rate vanishes with it, which may recover from any size, and of any other that stays positive."""
@@ -121,7 +123,7 @@ class PathRealisations:
     def _drifter(self, tips: sp.Expr | None) -> Drifter:
         """Its parameter starts from the nominal first value in every realisation, and the rates make up the rest."""
         system, probes, _ = self.problem
-        first = self._path.xreplace({TIME: 0})
+        first = self._path.xreplace({TIME: sp.S.Zero})
         if np.ptp(self.table.values[0]) if self.table else first.free_symbols:
             firsts = np.resize(self.table.values[0], probes.count) if self.table else probes.evaluate(first)
             shifts = np.nan_to_num(np.append(0.0, firsts[1:] - self.origin))
@@ -232,14 +234,14 @@ class PathRealisations:
         batch = self.batch(*self.sample(_TRIAL, seed))
         starts = self.passage.rests(batch.drift).starts
         loads = batch.loads.take(starts.owner)
-        caps = self.passage.caps * np.ones(len(starts.owner))
+        caps = self.passage.caps + np.full(len(starts.owner), np.inf if len(self.conditions) > 1 else 0.0)
         for accuracy in (Accuracy(tolerance), Accuracy(_LOOSER * tolerance)):
             works = {}
-            for own in (accuracy, accuracy._replace(is_stiff=True)):
+            for own in (accuracy, accuracy.of_the_other_scheme()):
                 ((orbits, work),) = self.forcing.along(loads, starts.states, caps, own, self.duration)
                 if (orbits.status == Status.EXHAUSTED).mean() < 0.5:
                     works[own] = work
-                if works and orbits.steps.mean() < _TIMES + len(self.forcing.corners(self.duration)):
+                if works and orbits.steps.mean() < _FEW_STEPS + len(self.forcing.corners(self.duration)):
                     break
             if works:
                 self.accuracy = min(works, key=works.__getitem__)
