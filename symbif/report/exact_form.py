@@ -49,7 +49,10 @@ class _Constants:
         return {"1": "", "-1": "-"}.get(text, rf"\left({text}\right)" if constant.is_Add else rf"{text}\,")
 
     def definitions(self) -> list[str]:
-        return [f"{name} = {number_latex(str(constant.evalf(_DIGITS)))}" for constant, name in self._named.items()]
+        return [
+            f"{name} = {number_latex(str(constant.evalf(_DIGITS)).removesuffix('.'))}"
+            for constant, name in self._named.items()
+        ]
 
 
 def _between(symbol: sp.Symbol, low: sp.Expr, high: sp.Expr, conditions: Sequence[sp.Expr]) -> list[str]:

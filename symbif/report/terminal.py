@@ -177,10 +177,10 @@ def piecewise_lines(
 
 def _quantile_digits(law: LawRecord, numbers: LawNumbers) -> int:
     """As many as the distribution function's error warrants, and more for a law that is narrow for its size."""
-    if law.is_precise:
-        return 6
     low, *_, high = numbers.quantiles
     shared = int(math.log10(max(abs(low), abs(high)) / (high - low))) if high > low else 0
+    if law.is_precise:
+        return min(max(6, 3 + shared), 15)
     return (4 if numbers.cdf_error < 2e-4 else 3) + max(shared, 0)
 
 

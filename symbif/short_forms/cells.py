@@ -29,6 +29,8 @@ _BESIDE_A_KNOT = 3e-3
 """Of the tolerance: likewise at other knots."""
 _ROUGH = 0.03
 """Of the tolerance: by how much the distribution function may lie off the quintic through its neighbours."""
+_STEEP = 1.5
+"""The change of its logit across a cell. In a steeper one a formula can have the right mass and the wrong shape."""
 _MOST_HALVINGS = 6
 _FEW_FLOATS = 1e5
 """In a cell. The steps towards a knot grow so fast that the last one stops about this far short of the last float."""
@@ -276,7 +278,7 @@ def _with_tails(
 
 @np.errstate(all="ignore")
 def _where_rough(reference: Reference, edges: Array, stretches: list[Stretch], tolerance: float) -> tuple[Array, Array]:
-    """The middles of the cells beside each rough edge, and the roughest edge of each stretch that has any."""
+    """The middles of the cells that are steep or beside a rough edge, and each stretch's roughest edge, if any."""
     masses, noise, _ = reference.masses(edges)
     middles, roughest = [np.zeros(0)], []
     for stretch in stretches:
@@ -291,7 +293,8 @@ def _where_rough(reference: Reference, edges: Array, stretches: list[Stretch], t
         surplus = np.abs((weights * heights).sum(axis=1)) / np.linalg.norm(weights, axis=1)
         surplus *= masses[first:last].sum() * (special.expit(logits) * special.expit(-logits))[3:-3]
         own = 3 + np.flatnonzero(np.isfinite(surplus) & (surplus > _ROUGH * tolerance + noise[first + 3 : last - 4]))
-        cells = np.union1d(own, own - 1).astype(int)
+        is_steep = (np.diff(logits) > _STEEP) & (masses[first + 1 : last - 1] > tolerance + noise[first + 1 : last - 1])
+        cells = np.union1d(np.append(own, own - 1), np.flatnonzero(is_steep)).astype(int)
         middles.append(stretch.x_of((y[cells] + y[cells + 1]) / 2)[0])
         inner = np.nan_to_num(surplus, posinf=0)
         roughest += [edges[first + 4 + inner.argmax()]] * bool(len(own))

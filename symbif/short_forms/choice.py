@@ -101,7 +101,7 @@ class _Search:
             if may_round_below_zero(self._law, density, self._x):
                 pieces = [Piece(low, high, *[sp.Abs(own, evaluate=False)] * 2) for low, high, own, *_ in pieces]
             exact = ShortForm(self._x, pieces, rounding_of(self._law, density, self._x), "exact", {})
-            if sp.count_ops(exact.expression) <= self._most and exact.error < np.inf:
+            if exact.error < np.inf and sp.count_ops(exact.expression) <= self._most:
                 yield exact
         outline = outline_of(self._law)
         if len(outline.sample) < 2:

@@ -16,6 +16,8 @@ _SEEN = 1e-10
 """The least probability beyond a knot that is not taken for an end of the support."""
 _REMOTE = 30.0
 """In the law's widths. Towards an end or a knot that is farther off, the density has an ordinary tail."""
+_BESIDE = 1e-3
+"""In widths. A knot so near a cut serves as that, since floats may leave no room between them."""
 _SAMPLE = 4096
 
 
@@ -50,7 +52,8 @@ def layout_of(target: Target, outline: Outline, reference: Reference, tolerance:
     joints = [end for end in (low, high) if _REMOTE * width < abs(end - middle) < np.inf]
     required = [0.0] * bool(is_zero.any())
     if not required and all(abs(end - middle) > _REMOTE * width for end in (low, high)):
-        required = [rounded_to(middle, width / 5)]
+        centre = rounded_to(middle, width / 5)
+        required = [next((knot for knot in inner if abs(knot - centre) < _BESIDE * width), centre)]
         joints += [] if required[0] in inner else required
     return Layout(np.unique([low, high, *inner, *required]), joints, required)
 

@@ -31,6 +31,8 @@ _SLIGHT = 0.02
 _MOST_SWITCHES = 8
 _BISECTIONS = 9
 """Each into 32 parts, down to the last digits of a score."""
+_ROUNDING = 256
+"""Floats by which two ways to one knot may differ."""
 SAME = 1e-10
 """Of the law's width."""
 
@@ -57,11 +59,10 @@ def outline_of(law: Law) -> Outline:
     if len(values) < 2:
         return Outline(low, high, np.zeros(0), atoms, values)
     width = np.ptp(np.quantile(values, [0.1, 0.9]))
-    slack = SAME * width
     corners = np.fromiter(_on_edges(law.target, width), float)
     knots = np.unique([0.0, *law.knots, *atoms, *corners])
-    knots = knots[(knots > low + slack) & (knots < high - slack)]
-    knots = knots[np.diff(knots, prepend=-np.inf) > slack]
+    slack = np.maximum(SAME * width, _ROUNDING * np.spacing(np.abs(knots)))
+    knots = knots[(knots > low + slack) & (knots < high - slack) & (np.diff(knots, prepend=-np.inf) > slack)]
     return Outline(low, high, knots, atoms, values)
 
 

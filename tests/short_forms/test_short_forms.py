@@ -297,3 +297,26 @@ def test_wide_cells_in_a_tail_on_the_numeric_route():
         formula, lambda x: stats.norm.pdf(x[:, None] - np.sinh(nodes / 10)) @ weights / weights.sum(), [-9, 0, 9]
     )
     assert gap <= formula.error < 1e-4
+
+
+def test_a_light_tail_beside_a_density_that_spans_hundreds_of_decades():
+    formula = law("a^50*b", U, "Exponential(mean=1)").formula(X, 1e-4)
+    x = np.exp(np.arange(-700, 5, 0.01))
+    density = 0.02 * x**-0.98 * special.gammaincc(0.98, x) * special.gamma(0.98)
+    assert 0.01 * np.abs(in_doubles(formula)(x) - density) @ x <= formula.error <= 1e-4
+
+
+def test_a_law_whose_knots_differ_by_rounding():
+    """To first order in its relative width of 1e-9, it is normal."""
+    formula = law("a*b", "Normal(1e9, 1)", "Normal(1e-9, 1e-18)").formula(X)
+    assert distance(formula, stats.norm(1, 2**0.5 * 1e-9).pdf, [1 - 1e-8, 1, 1 + 1e-8]) <= formula.error <= 1e-3
+
+
+def test_a_closed_form_whose_constants_overflow_gives_way():
+    first, second = stats.weibull_min(50, scale=1e9), stats.pareto(30, scale=9e8)
+    formula = law("min(a, b)", "Weibull(50, 1e9)", "Pareto(30, 9e8)").formula(X)
+
+    def density(x):
+        return first.pdf(x) * second.sf(x) + second.pdf(x) * first.sf(x)
+
+    assert distance(formula, density, [5e8, 9e8, 1.2e9]) <= formula.error <= 1e-3
