@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symbif.integration.line_quadrature import across_lines, along_one_line
+from symbif.integration.line_quadrature import across_lines, along_a_line_for_each, along_one_line
 from symbif.integration.line_sampling import by_line_sampling
 from symbif.integration.outcomes import WORK, Goal, Outcomes, Probabilities
 from symbif.integration.sampling import by_draws
@@ -38,6 +38,8 @@ def probabilities(outcomes: Outcomes, goal: Goal, seed: int, by_quadrature: bool
         return by_draws(outcomes, seed)
     if depth == 1:
         return along_one_line(outcomes, goal)
-    if (depth <= _MOST_FOR_QUADRATURE or by_quadrature) and not goal.has_steps:
+    if depth == 2 and goal.cases:
+        return along_a_line_for_each(outcomes, goal, *goal.cases)
+    if (depth <= _MOST_FOR_QUADRATURE or by_quadrature) and not goal.cases:
         return across_lines(outcomes, goal, seed)
     return by_line_sampling(outcomes, goal, seed)

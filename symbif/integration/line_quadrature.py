@@ -4,6 +4,7 @@ P(label) = ∫ φ(w) P(label along the line at w) dw,   w the coordinates across
 """
 
 import numpy as np
+from scipy import special
 
 from symbif.expressions.floats import Array
 from symbif.integration.directions import Pilot, frame, pilot_of
@@ -32,6 +33,17 @@ def along_one_line(outcomes: Outcomes, goal: Goal) -> Probabilities:
     resolution = Resolution(goal.allowed(np.zeros(1)) / 10, width, is_confirmed=True)
     stretches = stretches_of(outcomes, lines, nodes, resolution)
     return Probabilities(stretches.shares()[0], stretches.doubt[0] + 2e-16, "root finding")
+
+
+def along_a_line_for_each(outcomes: Outcomes, goal: Goal, axis: int, count: int) -> Probabilities:
+    """In two inputs, of which that on this axis picks one of so many cases."""
+    spacing = float(np.clip(count * outcomes.work / 3000, 0.02, _SPACING))
+    lines = Lines(np.outer(special.ndtri((np.arange(count) + 0.5) / count), np.eye(2)[axis]), np.eye(2)[1 - axis])
+    width = min(goal.absolute, goal.relative / FARTHEST) / 4
+    resolution = Resolution(goal.allowed(np.zeros(1)) / 10, width)
+    stretches = stretches_of(outcomes, lines, np.tile(grid(FARTHEST, spacing), (count, 1)), resolution)
+    method = f"root finding, for each of {count:,} paths"
+    return Probabilities(stretches.shares().mean(axis=0), stretches.doubt.mean(axis=0) + 2e-16, method)
 
 
 def across_lines(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities:

@@ -13,6 +13,7 @@ from scipy import special
 
 from symbif.expressions.floats import Array
 from symbif.integration.outcomes import Outcomes
+from symbif.integration.summits import unresolved_summits
 from symbif.numerics.newton import all_lanes_of
 
 FARTHEST = 7.5
@@ -142,6 +143,8 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Res
             last_pole = attempt
         if attempt < last_pole + _ROUNDS_FOR_DIPS:
             proposals += [_in_hiding_places(known, allowed), _where_margins_end(known, allowed)]
+        if attempt < _ROUNDS_FOR_DIPS and (outcomes.may_resonate or resolution.is_confirmed):
+            proposals.append(_at_summits(known, allowed))
         if resolution.is_confirmed:
             before, rungs = _confirmations(probes, resolution.width)
             proposals.append((probes.owner[before], rungs))
@@ -305,6 +308,13 @@ def _in_hiding_places(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
         axis=1
     )
     return owner[left][heavy], points[heavy]
+
+
+def _at_summits(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
+    owner, s, labels, margins, _ = probes
+    left = unresolved_summits(owner, s, labels, margins)
+    left = left[normal_mass(s[left], s[left + 1]) > allowed[owner[left]].min(axis=1)]
+    return owner[left], (s[left] + s[left + 1]) / 2
 
 
 def _where_margins_end(probes: _Probes, allowed: Array) -> tuple[Array, Array]:

@@ -64,7 +64,13 @@ class Mixture:
 
 
 def mixture_of(
-    inputs: Inputs, count: int, split: Callable[[Values, int], Split], work: float, goal: Goal, seed: int
+    inputs: Inputs,
+    count: int,
+    split: Callable[[Values, int], Split],
+    work: float,
+    goal: Goal,
+    seed: int,
+    may_resonate: bool = False,
 ) -> Mixture:
     """`count` is the number of outcomes, and `work` that of a typical realisation."""
     failed = count + _MOST_SPLITS
@@ -81,4 +87,4 @@ def mixture_of(
             labels[mixed[(shares[:, mixed] == column[:, None]).all(axis=0)]] = label
         return Labelled(labels, margins, spent, denominators)
 
-    return Mixture(table, probabilities(Outcomes(inputs, failed, classify, work), goal, seed))
+    return Mixture(table, probabilities(Outcomes(inputs, failed, classify, work, may_resonate), goal, seed))

@@ -33,6 +33,8 @@ class Outcomes:
     classify: Callable[[Values, int], Labelled]
     work: float
     """Of a typical realisation, in units of about a microsecond."""
+    may_resonate: bool = False
+    """Whether a margin may have summits that are far narrower than the inputs' spread."""
 
     @property
     def is_cheap(self) -> bool:
@@ -53,8 +55,8 @@ class Goal(NamedTuple):
     """What a label may take for the relative tolerance, once it meets the absolute one."""
     patience: float = 2.5
     """An error that leaves under three digits is worth this many times the work."""
-    has_steps: bool = False
-    """Whether an input picks one of many cases. Quadrature would close in on each step, which lines need not."""
+    cases: tuple[int, int] | None = None
+    """The place of an input that picks one of many equally likely cases, and their number."""
 
     def allowed(self, probability: Array) -> Array:
         return np.maximum(np.minimum(self.absolute, self.relative * probability), _SMALLEST_ERROR)

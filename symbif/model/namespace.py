@@ -207,8 +207,8 @@ class Namespace:
             return sp.pi
         if name.lower() in ("t", "time") and self._states:
             raise SymbifError(
-                f"'{name}' looks like time, but the equations must be autonomous. Remove the forcing, or list "
-                f"'{name}' under parameters if it is one."
+                f"'{name}' looks like time, but the equations and conditions must be autonomous. State the forcing "
+                f"as the scenario's path, or list '{name}' under parameters if it is one."
             )
         hint = " For the exponential function, write exp(x)." if name == "e" else did_you_mean(name, self.roles)
         raise SymbifError(f"'{name}' is not defined.{hint} Every name needs an entry under parameters or definitions.")

@@ -113,6 +113,11 @@ class _Parser:
             )
         if found == END:
             raise SymbifError("A bracket is not closed. Add the missing ')'.")
+        if found.text in ("<", ">", "<=", ">=", "="):
+            raise SymbifError(
+                f"Unexpected '{found.text}' after '{before.text}'. A condition is one comparison, such as x > 1. For a "
+                "band, write abs(x - 1) < 0.5."
+            )
         raise SymbifError(f"Unexpected '{found.text}' after '{before.text}'. Remove it, or check the brackets.")
 
     def value(self) -> sp.Expr:

@@ -1,7 +1,8 @@
 """A batch of orbits of a forced ODE, each with a step of its own, as one traced loop.
 
 A step stands if the scheme's error is within the tolerance and it passes over no pulse. Each margin's highest value is
-kept. A step that holds a margin's peak is taken again to end there, so a threshold that is only grazed is still seen.
+kept. A step that holds a margin's peak or its first crossing is taken again to end there, so a threshold that is only
+grazed is still seen.
 """
 
 from enum import IntEnum
@@ -9,7 +10,9 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 
+from symbif.expressions.conditional import KINKS
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON, Graph, Node
 from symbif.expressions.kernel import Kernel, Loop
@@ -18,6 +21,7 @@ from symbif.expressions.straight_line import LANES_TO_COMPILE
 from symbif.expressions.truths import Truth, above, below, greatest, least, select
 from symbif.numerics.newton import Lanes, all_lanes_of
 from symbif.simulation.forced import ForcedODE, Tracer
+from symbif.simulation.peaks import AT_AN_END, Ends, is_inner, peak_at_a_kink, smooth_peak
 from symbif.simulation.pulses import Pulses
 from symbif.simulation.schemes import Scheme, Stepped
 
@@ -31,8 +35,6 @@ _BLOWING_UP = 1e-5
 """Of a state's scale. One that moves so far in the shortest step is on its way to infinity."""
 _INFINITE = 1e60
 """In scales. The cube of such a state is still a float."""
-_AT_AN_END = 0.02
-"""Of the step. From so near a peak, a parabola gives its height to the cube of this."""
 _NOTICEABLE = 10.0
 """Times the tolerance: a peak within a step that rises by less may be the step's own error."""
 _COMPILED = 0.5
@@ -174,8 +176,8 @@ class _Turn:
         next_length = greatest(shortest, least(control.longest, stands.choose(onward, again)))
 
         crossings = [
-            (above(peak, 0) & ~below(old, np.inf)).choose(self._crossing(before, after), old)
-            for peak, old, before, after in zip(peaks, here.crossings, here.margins, self.margins)
+            (above(peak, 0) & ~below(old, np.inf)).choose(self._crossing(*ends), old)
+            for peak, old, *ends in zip(peaks, here.crossings, here.margins, self.margins, here.slopes, self.slopes)
         ]
         moved = there.states, there.rates, self.margins, self.slopes, peaks, crossings
         reached = sum((above(peak, cap).node for peak, cap in zip(peaks, caps)), graph.number(0))
@@ -201,24 +203,29 @@ class _Turn:
 
     def _peaks(self) -> tuple[list[Node], Node]:
         """Each margin's highest value with this step, and the share of it at which to end instead, or 2."""
+        ode, here = self.tracer.ode, self.here
         peaks, shares = [], []
-        rows = zip(self.here.margins, self.margins, self.here.slopes, self.slopes, self.here.peaks)
-        for (before, after, rise, slope, record), scale in zip(rows, self.tracer.ode.margin_scale):
-            turns = above(rise, 0) & below(slope, 0)
-            share = rise / (rise - slope)
-            top = below(share, 0.5).choose(
-                before + rise * (0.5 * self.length * share), after + slope * (0.5 * self.length * (share - 1))
+        for row, (margin, scale) in enumerate(zip(ode.margins, ode.margin_scale)):
+            ends = Ends(
+                here.margins[row], self.margins[row], here.slopes[row] * self.length, self.slopes[row] * self.length
             )
-            highest = greatest(record, after)
-            gain = top - greatest(before, after)
-            matters = above(top + gain, record) & above(gain, _NOTICEABLE * scale * self.control.tolerance)
-            shares.append((turns & matters & below(abs(share - 0.5), 0.5 - _AT_AN_END)).choose(share, 2))
-            peaks.append(turns.choose(greatest(highest, top), highest))
+            if margin.has(*KINKS, sp.Abs):
+                peak, share = peak_at_a_kink(ends, here.peaks[row], _SHORTEST * scale)
+            else:
+                peak, share = smooth_peak(ends, here.peaks[row], _NOTICEABLE * scale * self.control.tolerance)
+            chord = ends.before / (ends.before - ends.after)
+            is_first = above(ends.after, 0) & ~below(here.crossings[row], np.inf)
+            peaks.append(peak)
+            shares += [share, (is_first & is_inner(chord)).choose(chord, 2)]
         return peaks, least(self.tracer.graph.number(2), *shares)
 
-    def _crossing(self, before: Node, after: Node) -> Node:
-        """By the chord. It only orders events and draws pictures: a probability by some time ends its steps there."""
-        return self.here.time + self.length * above(after, 0).choose(before / (before - after), 0.5)
+    def _crossing(self, before: Node, after: Node, rise: Node, slope: Node) -> Node:
+        """By the tangent at the nearer end of the step, from which a step that stands has it no farther than 2%."""
+        early, late = -before / (rise * self.length), 1 - after / (slope * self.length)
+        chord = before / (before - after)
+        tangent = below(chord, 0.5).choose(early, late)
+        share = below(abs(tangent - chord), AT_AN_END).choose(tangent, chord)
+        return self.here.time + self.length * above(after, 0).choose(share, above(before, after).choose(0, 1))
 
     def _escapes(self, stands: Truth, is_stuck: Truth, shortest: Node) -> Truth:
         largest = self.tracer.graph.largest

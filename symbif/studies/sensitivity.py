@@ -83,8 +83,6 @@ def sobol_indices(
     doubt: float = 0.0,
 ) -> Sensitivity:
     """`output` gives, for rows of scores, the quantity and where its solve failed."""
-    from scipy import stats
-
     symbols = inputs.symbols
     if not symbols:
         raise SymbifError("The model has no random input, so there is no sensitivity to measure.")
@@ -104,20 +102,16 @@ def sobol_indices(
             f"The outcome is all but certain: it hardly varies in {2 * a.size:,} samples, so there is no variance to "
             "split. Widen the inputs to see which matters, or ask for the sensitivity of the coefficient."
         )
-    replicates = [
-        stats.sobol_indices(
-            func={"f_A": a[None, r].copy(), "f_B": b[None, r].copy(), "f_AB": mixed[:, None, r].copy()}, n=a.shape[1]
-        )
-        for r in range(REPLICATES)
-    ]
+    # Saltelli's and Jansen's estimators (doi 10.1016/j.cpc.2009.09.018), for each replicate and each group.
+    both = np.hstack([a, b])
+    variance = both.var(axis=1)
+    first_orders = ((b - both.mean(axis=1, keepdims=True)) * (mixed - a)).mean(axis=2) / variance
+    totals = ((mixed - a) ** 2).mean(axis=2) / 2 / variance
     one_point = np.ptp(a) ** 2 / a.var()
     doubt += 2 * one_point * (max(map(np.mean, failures)) + 1 / a.size)
     if inputs.draws:
         doubt += 1.5 * np.sqrt(one_point / inputs.draws.effective_size)
-    columns = [
-        mean_and_error(np.reshape([getattr(result, name) for result in replicates], (REPLICATES, -1)))
-        for name in ("first_order", "total_order")
-    ]
+    columns = [mean_and_error(own.T) for own in (first_orders, totals)]
     indices = []
     method = f"{a.size:,} Sobol' points"
     for place, group in enumerate(groups):

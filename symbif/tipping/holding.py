@@ -188,6 +188,13 @@ class _Orbits:
         """In the last three windows: each state's lowest value with its sign turned, and then its highest."""
         self.work = 0.0
 
+    def _keeps_going(self) -> Array:
+        """Whether a state leaves each window's range behind in the next, by ever more, as a rotating angle does."""
+        lows, highs = np.split(np.array(self.swings), 2, axis=1)
+        widths = highs + lows
+        overlaps = np.minimum(highs[:-1] + lows[1:], highs[1:] + lows[:-1])
+        return np.asarray(((overlaps < _TREND * widths[:-1]) & (widths[1:] > widths[:-1])).all(axis=0).any(axis=0))
+
     def verdicts(self, companion: Array, targets: Array, unit: Array, is_last: bool) -> Array:
         count = len(companion)
         own = slice(count)
@@ -211,6 +218,7 @@ class _Orbits:
             (is_resting | (self.motion[own] == _Motion.ESCAPED), Settled.ELSEWHERE),
             (~is_moving[own], Settled.UNDECIDED),
             (spirals_in, Settled.AT_TARGET),
+            (is_last & ~has_companion & self._keeps_going()[own], Settled.ELSEWHERE),
             (
                 has_companion & np.isin(self.motion[companion], (_Motion.RESTING, _Motion.ESCAPED)) & is_cycling[own],
                 Settled.ELSEWHERE,

@@ -10,7 +10,7 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 import random_paths
-from scipy import stats
+from scipy import optimize, stats
 from support import assert_honest, ode, run
 
 import symbif
@@ -85,6 +85,41 @@ def test_a_start_that_is_unstable_and_a_last_value_past_the_fold():
     found = symbif.risk(model, Scenario(path="t", until=1)).probability
     assert_honest(found["unstable"], 1 / 4, 1e-6)
     assert_honest(found["tipped"], 1 / 4, 1e-6)
+
+
+def test_a_narrow_resonance_is_found():
+    """In the steady state x has the amplitude 0.01/|1 − w² + 0.02iw|, which takes some hundred periods."""
+    model = ode("x: v; v: p - x - 0.02*v", {"w": "Uniform(0.3, 2)"}, "p")
+    found = symbif.risk(model, Scenario(path="0.01*sin(w*t)", until=300, tips="x > 0.4"), tolerance=1e-4)
+    t = np.linspace(0, 300, 60001)
+
+    def highest(w):
+        steady = 0.01 / (1 - w**2 + 0.02j * w)
+        root = -0.01 + 1j * np.sqrt(1 - 1e-4)
+        free = -steady.imag + 1j * (w * steady.real + 0.01 * steady.imag) / root.imag
+        return ((steady * np.exp(1j * w * t)).imag + (free * np.exp(root * t)).real).max() - 0.4
+
+    truth = (optimize.brentq(highest, 1, 1.1) - optimize.brentq(highest, 0.9, 1)) / 1.7
+    assert found.probability["tipped"].value == pytest.approx(truth, rel=1e-3)
+
+
+def test_a_narrow_band_is_not_stepped_over():
+    scenario = Scenario(path="t", until=3, tips="abs(x - h) < 1e-7")
+    assert_honest(symbif.risk(relaxing(), scenario).probability["tipped"], (2 + math.exp(-3) + 1e-7) / 4, 1e-7)
+
+
+def test_a_time_at_which_the_risk_jumps():
+    """Every pulse that lasts long enough carries x past 1 at the same time."""
+    result = symbif.risk(relaxing(), Scenario(path="2*(t > 1)*(t < 1 + h)", until=10, tips="x > 1"))
+    assert_honest(result.safe_until(0.05), 1 + math.log(2), 1e-7)
+    assert result.sensitivity()["h"].total.value == pytest.approx(1, abs=0.02)
+
+
+def test_a_pendulum_that_goes_on_turning_has_tipped():
+    model = ode("x: v; v: p - sin(x) - 0.1*v", {}, "p")
+    assert symbif.risk(model, Scenario(path="if(t < 1, 0.2, 0.95)", until=5, start={"x": 0.2})).probability[
+        "tipped"
+    ].value == pytest.approx(1)
 
 
 def test_the_allowance_is_where_a_small_parabolic_overshoot_tips():

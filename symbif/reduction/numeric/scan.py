@@ -123,10 +123,20 @@ class Scan:
         point = dict(zip(self.system.unknowns, numbers.tolist()))
         new = partial(Candidate, self.system, self.probes, point, float(detected.frequency), at_nominal=self.at_nominal)
         if detected.special is None:
-            reason = Irregular(_REASONS.get(detected.event, DEGENERATE))
+            reason = Irregular(_REASONS.get(detected.event) or _not_smooth(self.system, point) or DEGENERATE)
             return new(Kind.IRREGULAR, lambda: reason)
         examine = partial(examined, self.system, self.field, detected.special, self.probes)
         if detected.event in _PLAIN_KINDS:
             return new(_PLAIN_KINDS[detected.event], examine, numeric=(self.field, detected.special))
         found = examine()
         return new(kind_of(found), lambda: found, numeric=(self.field, detected.special))
+
+
+def _not_smooth(system: System, point: dict[sp.Symbol, float]) -> str | None:
+    powers = (power for rate in system.rates for power in rate.atoms(sp.Pow) if not power.exp.is_Integer)
+    if not (resting := [power.base for power in powers if power.base in system.states and point[power.base] == 0]):
+        return None
+    return (
+        f"An eigenvalue crosses here, but {min(map(str, resting))} rests at 0 under a fractional power, where the "
+        "rates lack the derivatives for a normal form. If it stays at 0, remove its equation and put 0 in its place."
+    )

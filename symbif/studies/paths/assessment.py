@@ -17,7 +17,7 @@ from symbif.integration.integrator import goal_for
 from symbif.integration.mixtures import Mixture
 from symbif.integration.outcomes import WORK, Goal
 from symbif.integration.sampling import binomial_error
-from symbif.integration.sobol import FEW_HITS
+from symbif.integration.sobol import FEW_HITS, REPLICATES, UNSEEN, mean_and_error
 from symbif.methods.probability import Effort
 from symbif.studies.notes import accuracy_notes, draws_notes
 from symbif.studies.paths.cloud import Cloud
@@ -47,12 +47,16 @@ _OTHERWISE = _Aim(Goal(4e-5, 1e-2, WORK, WORK / 4), 1e-6)
 """By the number of inputs."""
 _FOR_A_REPORT = Goal(2e-3, 0.1, WORK / 10, WORK / 20, patience=1.0)
 """Of a figure beside the main one, which must not take longer than that."""
-_FOR_A_SAMPLE = WORK / 20
+_FOR_A_SAMPLE = WORK / 10
 _CURVE = 401
 _KNOTS = 8
 """Times of the risk's curve, and the stretches of a rare one."""
 _MOST_TO_REFINE = 2
 """Inputs. With more, a report's times are read off a sample."""
+_MANY_PATHS = 64
+"""With one input. With two it is an eighth, the most that are integrated one by one."""
+_LOCATED = 2e-5
+"""Of the duration: the error of a crossing's own time, from a tangent over 2% of the longest step."""
 _AUDITED = 32
 _VAGUE = 1e-2
 """An error that needs a word of explanation."""
@@ -139,7 +143,9 @@ def aim_of(realisations: PathRealisations, effort: Effort) -> _Aim:
     aim = _AIMS.get(depth, _OTHERWISE)
     if effort.tolerance:
         return _Aim(goal_for(effort.tolerance), float(np.clip(effort.tolerance / 1e3, 1e-12, 1e-6)))
-    return _OTHERWISE if realisations.inputs.draws or (depth and realisations.path_count > 8) else aim
+    return (
+        _OTHERWISE if realisations.inputs.draws or (depth and realisations.path_count > _MANY_PATHS / depth**3) else aim
+    )
 
 
 class QuietRisk(PathRisk):
@@ -247,9 +253,15 @@ class QuietRisk(PathRisk):
         crossings, failed = self._sample
         count = crossings.shape[1]
         is_first = np.isfinite(crossings[:-1]) & (crossings[:-1] == crossings[:-1].min(axis=0))
-        share = np.mean(is_first[place] / np.maximum(is_first.sum(axis=0), 1))
-        error = float(binomial_error(np.array(share), count)) * self.realisations.is_random + failed + self._doubt
-        return Estimate(float(share), min(error, 1.0), f"{count:,} samples")
+        shares = is_first[place] / np.maximum(is_first.sum(axis=0), 1)
+        if not self.realisations.is_random:
+            return Estimate(float(shares.mean()), min(failed + self._doubt, 1.0), f"{count:,} paths")
+        share, spread = mean_and_error(shares.reshape(REPLICATES, -1).mean(axis=1))
+        error = min(spread + 2 * UNSEEN / count, binomial_error(share, count)) + failed + self._doubt
+        if draws := self.realisations.inputs.draws:
+            error += binomial_error(share, draws.effective_size)
+        value = min(float(share), self.element(place, is_rough=True).value)
+        return Estimate(value, min(float(error), 1.0), f"{count:,} Sobol' points")
 
     def curve(self) -> tuple[Array, Array]:
         times = np.sort(self._sample[0].min(axis=0))
@@ -276,6 +288,11 @@ class QuietRisk(PathRisk):
             rough = crossing.by_search(self.tipped_by, way, level)
         else:
             rough = crossing.from_sample(times, np.ones(len(times)), count, way, level)
+            located = (_LOCATED + 10 * self.realisations.accuracy.tolerance * (not rough.slope)) * way.span
+            rough = rough._replace(estimate=replace(rough.estimate, error=rough.estimate.error + located))
+            if not (rough.slope or is_rough):  # the risk jumps there
+                low, high = np.clip(rough.estimate.value + rough.estimate.error * np.array([-1, 1]), *way[:2]).tolist()
+                return crossing.by_search(self.tipped_by, way._replace(origin=low, farthest=high), level).estimate
         if is_rough and len(self.realisations.inputs.symbols) > _MOST_TO_REFINE:
             return rough.estimate
         return crossing.refined(lambda time, _: self.tipped_by(time, is_rough), way, level, rough)

@@ -22,7 +22,7 @@ Splitter = Callable[[PathRealisations, Question, Values, int], Split]
 Clouds = Callable[[Accuracy], Cloud]
 
 _FEWEST_FOR_POINTS = 4
-"""Inputs. In three, lines are several times better."""
+"""Inputs. In three, lines are several times better, unless one picks a path."""
 _TRIAL = 1 / 8
 """Of the work, for the lines and for the points."""
 _RARE = 3e-3
@@ -110,7 +110,8 @@ def integrated(
     if not others:
         return _path_by_path(realisations, split, question)
     if count > _FEW_PATHS:
-        return _without_bias(realisations, split, question, goal._replace(has_steps=True), seed, clouds)
+        cases = realisations.inputs.symbols.index(COLUMN), count
+        return _without_bias(realisations, split, question, goal._replace(cases=cases), seed, clouds)
     own = goal._replace(work=goal.work / count, work_for_rare=goal.work_for_rare / count)
     parts = [_without_bias(realisations.with_values({COLUMN: k}), split, question, own, seed) for k in range(count)]
     return Mixture.mean_of(parts, f"{parts[0].found.method}, for each of {count} paths")
@@ -146,13 +147,18 @@ def _without_bias(
             shares, has_failed, margins, spent, _ = split(realisations, own, values, lanes)
             return Labelled(np.where(has_failed, count, shares.argmax(axis=0)), margins, spent)
 
-        return Outcomes(inputs, count, classify, work)
+        return Outcomes(inputs, count, classify, work, may_resonate=True)
 
     for own in (question, _finer(question)):
-        if clouds and split is by_end and len(inputs.symbols) >= _FEWEST_FOR_POINTS and not inputs.draws:
+        if (
+            clouds
+            and split is by_end
+            and len(inputs.symbols) + bool(goal.cases) >= _FEWEST_FOR_POINTS
+            and not inputs.draws
+        ):
             mixture = _by_lines_or_points(realisations, own, goal, seed, clouds(own.accuracy))
         else:
-            mixture = mixture_of(inputs, count, partial(split, realisations, own), work, goal, seed)
+            mixture = mixture_of(inputs, count, partial(split, realisations, own), work, goal, seed, may_resonate=True)
         value, error, method = mixture.found
         shares = np.append(mixture.shares @ value[:-1], value[-1])
         bias = bias_between(outcomes(own), outcomes(_finer(own)), shares, goal, seed)[:count]
@@ -175,7 +181,7 @@ def _by_lines_or_points(
         return found
 
     def by_lines(own: Goal) -> Mixture:
-        return mixture_of(realisations.inputs, Ends.FAILURE, split, realisations.work, own, seed)
+        return mixture_of(realisations.inputs, Ends.FAILURE, split, realisations.work, own, seed, may_resonate=True)
 
     def is_common(mixture: Mixture) -> bool:
         return _RARE < mixture.of(Ends.TIPPED).value < 1 - _RARE

@@ -12,11 +12,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 from scipy import special
 
 from symbif.core import limits
 from symbif.core.errors import SymbifError, blaming
 from symbif.core.estimate import Estimate
+from symbif.expressions.conditional import KINKS
 from symbif.expressions.floats import Array, Values
 from symbif.integration.directions import gradient
 from symbif.integration.outcomes import WORK, Goal
@@ -49,6 +51,8 @@ _SIZES = 128, 16384
 _PILOT = 8
 _ROUNDS = 4
 """An ensemble's size is such that the work buys so many rounds. The pilot's is smaller by the factor before."""
+_AT_A_KINK = 2.5
+"""Of the two steps' difference. At a corner of the threshold the order is 1/2, which leaves 1/(√2 − 1) times that."""
 _UNRESOLVED = 0.7
 """A relative error beyond which a few orbits carry the sum, and their spread says little."""
 
@@ -239,7 +243,14 @@ class NoisyRun:
             unseen = 0.0 if error < _UNRESOLVED * value else min(unseen, value / _SLIGHT)
         elif 0 < value < 1:
             unseen = UNSEEN / sum(own.size for own in self.replicates)
-        total = np.hypot(error, doubt) + abs(bias) + failed + unseen + self._of_draws(value)
+        has_kinks = any(margin.has(*KINKS, sp.Abs) for margin in self.realisations.forcing.ode.margins)
+        total = (
+            np.hypot(error, doubt)
+            + abs(bias) * (_AT_A_KINK if has_kinks else 1)
+            + failed
+            + unseen
+            + self._of_draws(value)
+        )
         return Estimate(float(np.clip(value, 0, 1)), float(min(total, 1)), self.method)
 
     @property
@@ -298,9 +309,12 @@ def one_orbit_each(
 
 
 def _mean_and_error(replicates: Array) -> tuple[float, float]:
-    """By Student's t."""
-    caution = special.stdtrit(len(replicates) - 1, 1 - _MISS / 2)
-    return float(replicates.mean()), float(caution * replicates.std(ddof=1) / np.sqrt(len(replicates)))
+    """By Student's t, with Johnson's term for the skewness (doi 10.1080/01621459.1978.10480051)."""
+    count, mean, spread = len(replicates), replicates.mean(), replicates.std(ddof=1)
+    caution = special.stdtrit(count - 1, 1 - _MISS / 2)
+    skewness = (((replicates - mean) / spread) ** 3).mean() if spread else 0.0
+    caution += max(skewness, 0.0) * (2 * caution**2 + 1) / (6 * np.sqrt(count))
+    return float(mean), float(caution * spread / np.sqrt(count))
 
 
 def _require_few_steps(blocks: float) -> None:
