@@ -9,16 +9,19 @@ import numpy as np
 
 from symbif.expressions.floats import Array
 
-_MOST_COPIES = 12.0
-"""Of one particle at a time. More would only repeat one history."""
+_MOST_COPIES = 12
+"""For each particle of a bin at a time. More would only repeat one history."""
 
 
-def resampled(weights: Array, bins: Array, count: int, generator: np.random.Generator) -> tuple[Array, Array]:
-    """The particle that each of about `count` new ones copies, and their weights."""
-    masses = np.bincount(bins, weights)
-    copies = np.minimum(weights / masses[bins] * (count / np.count_nonzero(masses)), _MOST_COPIES)
-    # Systematic sampling gives each particle one of the two whole numbers beside its expected copies.
-    parents = np.repeat(
-        np.arange(len(weights)), np.diff((np.cumsum(copies) + generator.random()).astype(int), prepend=0)
-    )
-    return parents, (weights / copies)[parents]
+def resampled(weights: Array, places: Array, count: int, generator: np.random.Generator) -> tuple[Array, Array]:
+    """The particle that each of about `count` new ones copies, and their weights. A place's whole part is its bin.
+
+    Each bin keeps its weight exactly, and systematic sampling in the order of the places keeps their spread.
+    """
+    order = np.argsort(places)
+    bins, weights = places[order].astype(int), weights[order]
+    masses, occupants = np.bincount(bins, weights), np.bincount(bins)
+    sizes = np.minimum(max(count // np.count_nonzero(occupants), 1), _MOST_COPIES * occupants)
+    reached = np.cumsum(weights * (sizes / np.maximum(masses, 1e-300))[bins])
+    parents = np.repeat(np.arange(len(weights)), np.diff((reached + generator.random()).astype(int), prepend=0))
+    return order[parents], (masses / np.maximum(sizes, 1))[bins[parents]]

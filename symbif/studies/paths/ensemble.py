@@ -121,8 +121,8 @@ class Ensemble:
             kept = np.flatnonzero(~is_done)
             weight = weight[kept]
             if task.splits and len(kept):
-                bins = pool.stratum[member[kept]] * (_BINS + 1) + (nearness[kept] * _BINS).astype(int)
-                parents, weight = resampled(weight, bins, task.size, generator)
+                places = pool.stratum[member[kept]] * (_BINS + 1) + nearness[kept] * _BINS
+                parents, weight = resampled(weight, places, task.size, generator)
                 kept = kept[parents]
             member, progress, counted = member[kept], progress[kept], lanes_of(counted, kept)
             fine, coarse = (Noisy(*all_lanes_of(own, kept)) for own in (fine, coarse))
