@@ -42,8 +42,6 @@ _KINK_CUTS = 8
 """Of a block that holds a pulse or a kink of the forcing. A jump within a 256th of it leaves little bias."""
 _RARE = 5e-3
 """Plain sampling would need more orbits for a tenth of this than for the absolute goal."""
-_FOR_A_RARE_RISK = 1.5
-"""Of the usual work, since finding that it is rare has taken two more pilots."""
 _STRATA = np.array([-np.inf, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, np.inf])
 _SLIGHT = 0.01
 """Of the pilot's risk: a tail of the inputs that is rarer gets no stratum of its own."""
@@ -92,9 +90,7 @@ class NoisyRun:
             self._extend(self._size())
             tipped = self.tipped
             allowed = float(self.goal.allowed(np.array(tipped.value or 1.0)))
-            is_affordable = self._spent * (1 + 1 / self._rounds) < self.goal.work * (
-                _FOR_A_RARE_RISK if self.plan.splits else 1
-            )
+            is_affordable = self._spent * (1 + 1 / self._rounds) < self.goal.work
             if tipped.error - self._irreducible() <= allowed or not is_affordable:
                 return
             if self._is_too_coarse() and self._spent < self.goal.work / 2:
