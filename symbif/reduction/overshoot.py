@@ -4,6 +4,8 @@ A parabolic overshoot by R that lasts T is safe if RT² is below it (Ritchie, Ka
 doi 10.1098/rspa.2018.0504). The product ac does not depend on the scaling of u.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import sympy as sp
 
@@ -13,8 +15,11 @@ from symbif.model.system import System
 from symbif.reduction.realise import with_kinks
 
 
-def allowance(speed: sp.Expr, coefficient: sp.Expr) -> sp.Expr:
-    return 4 / sp.Abs(sp.factor_terms(speed * coefficient))
+def allowance(speed: sp.Expr, coefficient: sp.Expr, positive: Iterable[sp.Symbol]) -> sp.Expr:
+    """Without the bars around what these inputs make positive, so that it splits as c does."""
+    twins = {symbol: sp.Dummy(positive=True) for symbol in positive}
+    size = sp.Abs(sp.factor_terms(speed * coefficient).xreplace(twins))
+    return 4 / size.xreplace({twin: symbol for symbol, twin in twins.items()})
 
 
 class Allowance:

@@ -215,7 +215,7 @@ def derivation(record: AnalysisRecord) -> Iterator[Block]:
             " that lasts ",
             Math("T"),
             " is safe if ",
-            Math("RT^2 < A = 4/|ac|"),
+            Math("RT^2 < 4/|ac|"),
             ".",
         )
         yield from law_blocks(record.overshoot)

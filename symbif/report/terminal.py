@@ -34,7 +34,7 @@ from symbif.studies.sensitivity import Sensitivity
 _LONGEST_HEADLINE = 90
 """Characters of formulas. With the title, more would wrap."""
 
-_ALLOWANCE = "A parabolic overshoot by R that lasts T is safe if R T^2 < A = 4/|ac|."
+_ALLOWANCE = "A parabolic overshoot by R that lasts T is safe if R T^2 is below this, which is 4/|ac|."
 
 
 def model_text(model: Model) -> str:

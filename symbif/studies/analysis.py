@@ -200,7 +200,8 @@ def target_of(reduction: Reduction, wanted: Wanted, workload: Workload) -> Targe
 def _allowance_target(reduction: Reduction, workload: Workload) -> Target:
     inputs = reduction.model.inputs
     if (formulas := reduction.formulas) and (speed := reduction.conditions.transversality) is not None:
-        return Target.of(allowance(speed, formulas.coefficient), inputs, formulas.existence)
+        positive = [symbol for symbol, marginal in inputs.marginals.items() if marginal.knots[0] >= 0]
+        return Target.of(allowance(speed, formulas.coefficient, positive), inputs, formulas.existence)
     assert reduction.candidate
     at = Allowance(reduction.candidate.system)
     nominal = reduction.candidate.probes.first

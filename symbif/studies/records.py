@@ -17,7 +17,7 @@ from symbif.short_forms.form import ShortForm
 from symbif.studies.analysis import Branch
 from symbif.studies.sensitivity import Sensitivity
 
-ALLOWANCE = "A"
+ALLOWANCE = "allowance"
 """The name of a fold's overshoot allowance."""
 LEVELS = (0.05, 0.5, 0.95)
 
