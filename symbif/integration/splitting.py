@@ -21,7 +21,7 @@ def resampled(weights: Array, places: Array, count: int, generator: np.random.Ge
     order = np.argsort(places)
     bins, weights = places[order].astype(int), weights[order]
     masses, occupants = np.bincount(bins, weights), np.bincount(bins)
-    sizes = np.minimum(max(count // np.count_nonzero(occupants), 1), _MOST_COPIES * occupants)
+    sizes = np.minimum(max(count // int(np.count_nonzero(occupants)), 1), _MOST_COPIES * occupants)
     reached = np.cumsum(weights * (sizes / np.maximum(masses, 1e-300))[bins])
     parents = np.repeat(np.arange(len(weights)), np.diff((reached + generator.random()).astype(int), prepend=0))
     return order[parents], (masses / np.maximum(sizes, 1))[bins[parents]]

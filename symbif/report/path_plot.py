@@ -27,10 +27,10 @@ def _path(picture: PathPicture, ax: Axes) -> None:
         ax.axhspan(lowest, highest, color=_PALE_ALARM, alpha=0.4, lw=0)
         ax.axhspan(lower, upper, color=_PALE_ALARM, alpha=0.7, lw=0, label=label)
         ax.axhline(median, color=ALARM, lw=1, ls="--")
-    lowest, _, median, _, highest = picture.path
+    lowest, highest = picture.band
     if (highest > lowest).any():
         ax.fill_between(picture.times, lowest, highest, color=BAND, alpha=0.8, lw=0, label="90% of the paths")
-    ax.plot(picture.times, median, color=INK, lw=1.6, label="path")
+    ax.plot(*picture.path, color=INK, lw=1.6, label="path")
     finish(ax, "time", label_of(picture.parameter))
     ax.legend(ncols=3, **LEGEND_ABOVE)
 

@@ -16,7 +16,7 @@ from symbif.studies.paths.assessment import Reason
 from symbif.studies.paths.records import PathRecord
 from symbif.studies.risk.audit import Audit
 
-_CAUSES = {Reason.BIFURCATION: "as in a slow drift", Reason.RATE: "by the rate alone", Reason.NOISE: "by noise"}
+_CAUSES = {Reason.BIFURCATION: "as in a slow drift", Reason.RATE: "by the rate", Reason.NOISE: "by noise"}
 
 
 def _scenario_text(record: PathRecord) -> str:

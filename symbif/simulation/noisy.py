@@ -71,6 +71,7 @@ class NoisyStepper:
         self._kernel = Kernel(inputs, [*chain(*fine), *chain(*coarse), *heights])
         self._ends = np.cumsum(row_counts)
         pulses = Pulses(ode)
+        self.has_pulses = not pulses.are_absent
         shares = [share(tracer, time, time + length) for share in (pulses.smooth_share, pulses.share_before_a_kink)]
         self.resolved_shares = Kernel([*tracer.fixed, time, length], shares)
         """From the fixed parameters, a time and a length, to the two shares of `Pulses`."""
@@ -82,9 +83,9 @@ class NoisyStepper:
         own = Noisy(states, np.zeros((self.share_count, states.shape[1])))
         return own, own
 
-    def __call__(self, fine: Noisy, coarse: Noisy, fixed: Array, time: float, length: float, normals: Array) -> Block:
+    def __call__(self, fine: Noisy, coarse: Noisy, fixed: Array, clock: Array, normals: Array) -> Block:
+        """`clock` has rows of the first time and the length."""
         self._kernel.expect(LANES_TO_COMPILE)
-        clock = np.broadcast_to([[time], [length]], (2, normals.shape[1]))
         *parts, heights = np.split(self._kernel(*fine, *coarse, fixed, clock, normals), self._ends)
         return Block(Noisy(*parts[:2]), Noisy(*parts[2:]), heights)
 

@@ -38,6 +38,11 @@ class Pulses:
             for group in (saturating, steep_logarithms(nodes, clocks), periodic, singular, switches)
         )
 
+    @property
+    def are_absent(self) -> bool:
+        programs = self._saturating, self._steep, self._periodic, self._singular, self._switches
+        return not any(program.outputs for program in programs)
+
     def _hulls(self, tracer: Tracer, program: Program, start: Node, end: Node) -> list[Hull]:
         arithmetic = Hulls(tracer.graph)
         values = {symbol: Hull([node]) for symbol, node in zip(tracer.ode.fixed, tracer.fixed)}

@@ -73,17 +73,17 @@ class Forcing:
         times = np.zeros(0) if self.table is None else self.table.times
         return times[(times > 0) & (times < end)]
 
-    def fixed_from(self, loads: Loads, time: float) -> Array:
+    def fixed_from(self, loads: Loads, time: Array | float) -> Array:
         """All of the ODE's, up to the next corner."""
         if self.table is None:
             return loads.fixed
-        row = min(int(np.searchsorted(self.table.times, time, side="right")), len(self.table.times) - 1) - 1
-        (since, until), (first, last) = self.table.times[row : row + 2], self.table.values[row : row + 2]
-        line = np.array([first, (last - first) / (until - since), np.full(len(first), since)])
-        return np.vstack([loads.fixed, lanes_of(line, loads.column)])
+        _, times, values = self.table
+        row = np.searchsorted(times, time, side="right").clip(max=len(times) - 1) - 1
+        first, last = values[row, loads.column], values[row + 1, loads.column]
+        return np.vstack([loads.fixed, first, (last - first) / (times[row + 1] - times[row]), times[row] + 0 * first])
 
     @np.errstate(all="ignore")
-    def level(self, loads: Loads, time: float) -> Array:
+    def level(self, loads: Loads, time: Array | float) -> Array:
         """Of the parameter."""
         values = dict(zip(self.ode.fixed, self.fixed_from(loads, time))) | {TIME: time}
         return np.array(np.broadcast_to(Vectorised(self.ode.path)(values), len(loads.column)))

@@ -146,6 +146,19 @@ def test_an_escape_by_noise_is_the_same_for_any_workers():
         assert symbif.risk(model, scenario, tolerance=0.03, executor=pool).probability == result.probability
 
 
+@pytest.mark.parametrize("since", ["7.3", "Uniform(6, 9)"])
+def test_a_narrow_pulse_with_noise(since):
+    """x is Gaussian at the pulse's end, and then falls so fast against its noise that little more tips."""
+    scenario = Scenario(path="100*(t > h)*(t < h + 0.01)", until=10, tips="x > 1", noise={"x": 0.01})
+    result = symbif.risk(relaxing(since), scenario, tolerance=0.05)
+    found = result.probability["tipped"]
+    at_the_end = stats.norm.sf(1, -100 * math.expm1(-0.01), 0.01 / 2**0.5)
+    assert found.value == pytest.approx(at_the_end, abs=found.error + 0.003)
+    assert found.error < 0.02
+    by_then = result.tipped_by(7.45)
+    assert by_then.value == pytest.approx(at_the_end * (1 if since == "7.3" else 1.44 / 3), abs=by_then.error + 0.003)
+
+
 def test_draws_and_the_share_of_each_input():
     rows = np.random.default_rng(0).uniform(0, 4, 4000)
     model = symbif.Model({"x": "p - x"}, {}, symbif.Bifurcation("p"), draws={"h": rows}, scenario=RAMP)

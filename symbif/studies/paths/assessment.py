@@ -58,8 +58,9 @@ _MANY_PATHS = 64
 _LOCATED = 2e-5
 """Of the duration: the error of a crossing's own time, from a tangent over 2% of the longest step."""
 _AUDITED = 32
-_VAGUE = 1e-2
+VAGUE = 1e-2
 """An error that needs a word of explanation."""
+WORK_USED_UP = "The work was used up before two digits were reached. A tolerance buys ten times as much."
 
 
 class Reason(Name):
@@ -165,10 +166,8 @@ class QuietRisk(PathRisk):
             *self.check.disagreements,
             *accuracy_notes(self.probability, mixture.failed, effort.tolerance or 0.0),
         ]
-        if not effort.tolerance and mixture.found.error[:-1].max() > _VAGUE and not realisations.inputs.draws:
-            self.warnings.append(
-                "The work was used up before two digits were reached. A tolerance buys ten times as much."
-            )
+        if not effort.tolerance and mixture.found.error[:-1].max() > VAGUE and not realisations.inputs.draws:
+            self.warnings.append(WORK_USED_UP)
 
     def _mixture(self, split: Splitter, question: Question, goal: Goal) -> Mixture:
         return integrated(self.realisations, split, question, goal, self.effort.seed, self._clouds)
@@ -225,6 +224,8 @@ class QuietRisk(PathRisk):
         tipped = self.probability[Fate.TIPPED]
         bifurcation, rate = _better(bifurcation, tipped, rate), _better(rate, tipped, bifurcation)
         safe = _better(safe, self._share(mixture, Cause.BIFURCATION, Cause.SAFE_OVERSHOOT), bifurcation)
+        bifurcation, rate = _within(bifurcation, tipped), _within(rate, tipped)
+        safe = _within(safe, replace(tipped, value=1 - tipped.value))
         return {Reason.NOISE: estimate.ZERO, Reason.BIFURCATION: bifurcation, Reason.RATE: rate}, safe
 
     def element(self, place: int, is_rough: bool = False) -> Estimate:
@@ -314,3 +315,7 @@ def _better(part: Estimate, whole: Estimate, rest: Estimate) -> Estimate:
     error = whole.error + rest.error
     method = max(whole, rest, key=lambda own: own.error).method
     return Estimate(max(whole.value - rest.value, 0.0), error, method) if error < part.error else part
+
+
+def _within(part: Estimate, whole: Estimate) -> Estimate:
+    return replace(part, error=min(part.error, max(part.value, whole.value + whole.error - part.value)))

@@ -14,6 +14,7 @@ from symbif.integration.outcomes import Goal, Labelled, Outcomes, Probabilities,
 from symbif.studies.paths.cloud import Cloud
 from symbif.studies.paths.realisations import COLUMN, PathRealisations
 from symbif.studies.risk.realisations import in_batches
+from symbif.tipping.courses import Met
 from symbif.tipping.fates import Fates, Margin, fates_of
 from symbif.tipping.forcing import Accuracy
 from symbif.tipping.passage import Ends, Question
@@ -91,6 +92,7 @@ def tips_slowly(realisations: PathRealisations, values: Values, count: int) -> t
             is_unknown[lanes] |= fates.has_failed
             rooms[side, lanes] = fates.margins[Margin.EARLIEST]
             work += fates.work.sum()
+            realisations.met_slowly.update(met for met in Met if fates.shares[met].any())
     return tipped, is_unknown & (tipped < 1), rooms, work
 
 

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symbif.core import limits
 from symbif.expressions.floats import Array
 from symbif.integration.splitting import resampled
 from symbif.numerics.newton import all_lanes_of, lanes_of
-from symbif.simulation.noisy import Noisy, NoisyStepper
+from symbif.simulation.noisy import FINE_STEPS, Noisy, NoisyStepper
+from symbif.studies.paths.clocks import Clocks
 from symbif.tipping.forcing import Forcing, Loads
 
 _BINS = 40
@@ -15,6 +17,9 @@ _BINS = 40
 _CERTAIN = 1 - 1e-9
 _BETWEEN_SWEEPS = 8
 """Blocks after which the orbits that are finished are put aside, unless each block ends in splitting."""
+_MOST_CUTS = limits.TIME_STEPS // FINE_STEPS
+_OVERHEAD = 100.0
+"""The work of a block, however few its orbits."""
 _SPLITTING_WORK = 0.05
 """Of one orbit in one block."""
 
@@ -38,10 +43,12 @@ class Task(NamedTuple):
     """Of the ensemble."""
     splits: bool
     seed: tuple[int, ...]
+    fineness: float = 1.0
+    """As for `Clocks`."""
     keeps_places: bool = False
     """Whether the orbits that are finished stay, so that each of the others gets the same random numbers."""
     watched: int = 0
-    """The states of so many orbits are kept after each block, for a picture."""
+    """The number of orbits, if they keep their places and their states are wanted for a picture."""
 
 
 class Tally(NamedTuple):
@@ -87,24 +94,27 @@ class Ensemble:
         depths = self._depths(pool)
         progress = np.zeros(len(member))
         summed, failed, work = np.zeros(members), 0.0, 0.0
-        track = [fine.states[:, : task.watched]]
-        for block, (time, length) in enumerate(zip(times, np.diff(times).tolist()), start=1):
+        track = np.repeat(fine.states[None, :, : task.watched], len(times), axis=0)
+        clocks = Clocks(self.forcing, stepper, pool.loads, times, task.fineness)
+        for block in range(1, len(times) + _MOST_CUTS):
             if not len(member):
-                by_time[:, block:] = shares[:, :1]
                 break
-            fixed = lanes_of(self.forcing.fixed_from(pool.loads, time), member)
+            fixed, clock, place = all_lanes_of(clocks.advanced(), member)
             normals = generator.standard_normal((stepper.normal_count, len(member)))
-            fine, coarse, heights = stepper(fine, coarse, fixed, time, length, normals)
-            work += len(member) * self.work(task.splits)
+            fine, coarse, heights = stepper(fine, coarse, fixed, clock, normals)
+            work += len(member) * self.work(task.splits) + _OVERHEAD
             # What has tipped is counted at once: an orbit that then falls back would lose it to the roulette.
             tipped = np.array([fine.tipped, coarse.tipped])
             gains = (tipped - counted) * weight
             counted = tipped
             shares += gains.sum(axis=-1)
             by_member += [np.bincount(member, own[0], members) for own in gains]
-            by_time[:, block] = shares[:, 0]
-            track.append(fine.states[:, : task.watched].copy())
-            is_last = block == len(times) - 1
+            first = place.min()
+            rises = np.array([np.bincount(place - first, own[0]) for own in gains])
+            by_time[:, first : first + rises.shape[1]] += rises
+            if task.watched:
+                track[place, :, np.arange(task.watched)] = fine.states.T
+            is_last = clocks.have_ended
             if not (task.splits or is_last or (not block % _BETWEEN_SWEEPS and not task.keeps_places)):
                 continue
 
@@ -126,7 +136,8 @@ class Ensemble:
                 kept = kept[parents]
             member, progress, counted = member[kept], progress[kept], lanes_of(counted, kept)
             fine, coarse = (Noisy(*all_lanes_of(own, kept)) for own in (fine, coarse))
-        return Tally(shares, by_member, by_time, failed, summed / copies, np.array(track if task.watched else []), work)
+        failed += float(weight @ (1 - counted[0, : 1 + self._conditions].min(axis=0)))
+        return Tally(shares, by_member, by_time.cumsum(axis=1), failed, summed / copies, track, work)
 
     def _depths(self, pool: Pool) -> Array:
         """How far each margin lies below 0 at the start."""

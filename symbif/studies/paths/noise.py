@@ -38,8 +38,6 @@ _FEWEST_BLOCKS = 24
 _BLOCK = 0.8
 """In the fastest time scale at the start: a coarse step of 0.4 is well within Heun's stability."""
 _MOST_CUTS = 40
-_KINK_CUTS = 8
-"""Of a block that holds a pulse or a kink of the forcing. A jump within a 256th of it leaves little bias."""
 _RARE = 5e-3
 """Plain sampling would need more orbits for a tenth of this than for the absolute goal."""
 _STRATA = np.array([-np.inf, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, np.inf])
@@ -60,6 +58,7 @@ class Plan(NamedTuple):
     splits: bool = False
     direction: Array | None = None
     strata: Array = _STRATA[[0, -1]]
+    fineness: float = 1.0
 
 
 class Replicate(NamedTuple):
@@ -104,7 +103,8 @@ class NoisyRun:
         progress = np.concatenate([own.tally.progress for own in self.replicates])
         can_stratify = scores.shape[1] and not self.realisations.inputs.draws
         direction = gradient(scores, progress) if can_stratify else None
-        self.plan = Plan(self.plan.times, True, direction, self.plan.strata if direction is None else _STRATA)
+        strata = self.plan.strata if direction is None else _STRATA
+        self.plan = self.plan._replace(splits=True, direction=direction, strata=strata)
         self._refined_pilot()
         matters = special.ndtr(-self.plan.strata) > _SLIGHT * self.tipped.value
         self.plan = self.plan._replace(strata=np.append(self.plan.strata[matters], np.inf))
@@ -132,12 +132,13 @@ class NoisyRun:
     def _halve_steps(self) -> bool:
         times = self.plan.times
         if can_halve := 2 * FINE_STEPS * len(times) <= limits.TIME_STEPS:
-            self.plan = self.plan._replace(times=np.union1d(times, (times[1:] + times[:-1]) / 2))
+            halved = np.union1d(times, (times[1:] + times[:-1]) / 2)
+            self.plan = self.plan._replace(times=halved, fineness=2 * self.plan.fineness)
             self.replicates = []
         return can_halve
 
     def _first_times(self) -> Array:
-        """Even blocks between a table's rows, each cut until it holds no pulse in any of a few realisations."""
+        """Even blocks between a table's rows, each cut until it holds no pulse in most of a few realisations."""
         realisations = self.realisations
         forcing, duration = realisations.forcing, realisations.duration
         batch = realisations.batch(*realisations.sample(REPLICATES, self.seed))
@@ -152,11 +153,10 @@ class NoisyRun:
         parts = [np.linspace(a, b, 1 + int(np.ceil((b - a) / length))) for a, b in pairwise(ends)]
         times = np.unique(np.concatenate(parts))
         count = len(batch.loads.column)
-        for cuts in range(_MOST_CUTS if realisations.table is None else 0):
+        for _ in range(_MOST_CUTS if realisations.table is None else 0):
             clock = np.repeat([times[:-1], np.diff(times)], count, axis=1)
             shares = self.ensemble.stepper.resolved_shares(np.tile(batch.loads.fixed, len(times) - 1), clock)
-            is_smooth, has_no_kink = shares.reshape(2, -1, count).min(axis=2) >= 1
-            is_long = ~is_smooth | (~has_no_kink & (cuts < _KINK_CUTS))
+            is_long = np.median(shares.reshape(2, -1, count), axis=2)[0] < 1
             if not is_long.any():
                 break
             times = np.union1d(times, (times[1:] + times[:-1])[is_long] / 2)
@@ -196,7 +196,9 @@ class NoisyRun:
             unstable, failed = (float(weight[starts.met == met].sum()) for met in (Met.NO_START, Met.FAILURE))
             weight, starts = weight[starts.met == Met.NOTHING], starts.take(starts.met == Met.NOTHING)
             pool = Pool(starts.states, batch.loads.take(starts.owner), weight, strata[starts.owner % count])
-            task = Task(pool, self.plan.times, size, self.plan.splits, (self.seed, self._rounds, replicate))
+            task = Task(
+                pool, self.plan.times, size, self.plan.splits, (self.seed, self._rounds, replicate), self.plan.fineness
+            )
             tasks.append((task, z[replicate, starts.owner % count], unstable, failed))
         return tasks
 
@@ -263,7 +265,10 @@ class NoisyRun:
         found = self.estimate(lambda own: np.array([np.interp(time, times, row) for row in own.tally.by_time]))
         block = int(np.clip(np.searchsorted(times, time), 1, len(times) - 1))
         rates = np.diff(self.curve) / np.diff(times)
-        bend = np.ptp(rates[max(block - 2, 0) : block + 1]) * np.abs(times[block - 1 : block + 1] - time).min()
+        beside, distances = rates[max(block - 2, 0) : block + 1], np.abs(times[block - 1 : block + 1] - time)
+        bend = np.ptp(beside) * distances.min()
+        if rates[block - 1] > 2 * beside.min() and distances.min():  # the whole rise may lie anywhere in the block
+            bend = rates[block - 1] * distances.max()
         return Estimate(found.value, min(found.error + float(bend), 1.0), found.method)
 
     @cached_property

@@ -17,6 +17,8 @@ from symbif.tipping.fates import fates_of
 from symbif.tipping.passage import Ends, Passengers
 
 _TIMES = 401
+_FINE_TIMES = 8001
+"""Of the path itself, so that a narrow pulse shows."""
 _MOST_ORBITS = 400
 """They give the fan's quantiles to about a line's width."""
 _TOLERANCE = 1e-6
@@ -29,8 +31,10 @@ class PathPicture:
     parameter: str
     state: str
     times: Array
-    path: Array
-    """Its quantiles at `FAN_LEVELS`."""
+    path: tuple[Array, Array]
+    """Finer times, and the nominal path at each."""
+    band: Array
+    """The outer quantiles of the paths."""
     thresholds: list[Array]
     """For each side on which a slow drift tips, the quantiles of where it does. They stop at the picture's edge."""
     orbits: Array
@@ -65,12 +69,15 @@ def path_picture(risk: PathRisk, state: object = None) -> PathPicture:
         known = np.where(np.isfinite(orbits), orbits, orbits[..., :1])
         changes = np.ptp(known, axis=2) / np.abs(known).max(axis=2)
         row = int(np.nan_to_num(changes).mean(axis=1).argmax())
+    fine = np.linspace(0, realisations.duration, _FINE_TIMES)
+    nominal = realisations.batch({}, len(fine))
     curve = risk.curve() if risk.names else None
     return PathPicture(
         parameter=realisations.drifter.field.free[0].name,
         state=names[row],
         times=risk.first_time + times,
-        path=np.nanquantile(levels, FAN_LEVELS, axis=1),
+        path=(risk.first_time + fine, realisations.forcing.level(nominal.loads, fine)),
+        band=np.nanquantile(levels, FAN_LEVELS[::4], axis=1),
         thresholds=_thresholds(realisations, realisations.batch(values, count, realisations.drifter_with_tips), levels),
         orbits=orbits[row],
         has_tipped=has_tipped,

@@ -29,6 +29,7 @@ from symbif.simulation.adaptive import Status
 from symbif.simulation.forced import LINE, STRAIGHT, TIME, ForcedODE
 from symbif.studies.risk.counting import shortcut_for_inputs
 from symbif.studies.risk.realisations import in_batches, require_resting_values
+from symbif.tipping.courses import Met
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.forcing import Accuracy, Forcing, Loads
 from symbif.tipping.passage import Passage, Passed, Passengers, Question
@@ -83,6 +84,8 @@ class PathRealisations:
         self.drifter = self._drifter(None)
         self.forcing = Forcing(self._ode(), self.table, self.duration)
         self.passage = Passage(RestFinder(self.drifter, None), self.forcing, len(self._fixed))
+        self.met_slowly: set[Met] = set()
+        """What the slow drifts that tell the causes apart have met."""
         self.accuracy = Accuracy(np.nan)
         self.work = np.nan
         """Of a typical realisation. A trial sets both."""

@@ -9,10 +9,11 @@ from symbif.core.estimate import Estimate
 from symbif.core.kinds import Fate
 from symbif.model.model import Model, as_text
 from symbif.model.scenario import as_entries
-from symbif.studies.paths.assessment import PathRisk, Reason
+from symbif.studies.paths.assessment import VAGUE, PathRisk, Reason
 from symbif.studies.risk.audit import Audit
 from symbif.studies.risk.records import SAFETY_LEVELS
 from symbif.studies.sensitivity import Sensitivity
+from symbif.tipping.courses import Met
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,22 @@ def path_record(risk: PathRisk, is_whole: bool = True, sensitivity: Sensitivity 
         return record
     causes, safe_overshoot = risk.causes(is_rough=True)
     record = replace(record, causes=causes, safe_overshoot=safe_overshoot, elements=risk.elements(is_rough=True))
+    record = replace(record, warnings=(*record.warnings, *_notes_on(causes, safe_overshoot, risk)))
     if len(risk.names) > 1:
         record = replace(record, first={name: risk.first_element(place) for place, name in enumerate(risk.names)})
     with suppress(SymbifError):  # there are no times without 'tips'
         record = replace(record, safe_until={level: risk.safe_until(level, is_rough=True) for level in SAFETY_LEVELS})
     return record
+
+
+def _notes_on(causes: dict[Reason, Estimate], safe_overshoot: Estimate, risk: PathRisk) -> list[str]:
+    met = risk.realisations.met_slowly
+    notes = {
+        "Some slow drifts cannot be told, as at a degenerate point, so neither can the causes or safe overshoots.": (
+            Met.FAILURE in met and max(found.error for found in (*causes.values(), safe_overshoot)) > VAGUE
+        ),
+        "Some slow drifts end where cycles start. If those cycles reach a condition, that counts as by the rate.": (
+            Met.SUPERCRITICAL_HOPF in met and risk.names and causes[Reason.RATE].value
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]
