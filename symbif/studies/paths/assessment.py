@@ -21,7 +21,7 @@ from symbif.integration.sobol import FEW_HITS, REPLICATES, UNSEEN, mean_and_erro
 from symbif.methods.probability import Effort
 from symbif.studies.notes import accuracy_notes, draws_notes
 from symbif.studies.paths.cloud import Cloud
-from symbif.studies.paths.counting import Cause, Splitter, by_cause, by_end, integrated
+from symbif.studies.paths.counting import FEWEST_FOR_POINTS, Cause, Splitter, by_cause, by_end, integrated
 from symbif.studies.paths.realisations import COLUMN, PathRealisations
 from symbif.studies.risk import limits as crossing
 from symbif.studies.risk.audit import THOROUGH, Audit
@@ -45,6 +45,8 @@ class _Aim(NamedTuple):
 _AIMS = {0: _Aim(Goal(1e-8, 1e-6), 1e-9), 1: _Aim(Goal(2e-8, 1e-6), 1e-10), 2: _Aim(Goal(1e-6, 1e-3), 1e-8)}
 _OTHERWISE = _Aim(Goal(4e-5, 1e-2, WORK, WORK / 4), 1e-6)
 """By the number of inputs."""
+_FOR_A_CASCADE = 8e-6
+"""The steps' tolerance where points are likely to count, whose error is ten times that of lines."""
 _FOR_A_REPORT = Goal(2e-3, 0.1, WORK / 10, WORK / 20, patience=1.0)
 """Of a figure beside the main one, which must not take longer than that."""
 _FOR_A_SAMPLE = WORK / 10
@@ -53,8 +55,8 @@ _KNOTS = 8
 """Times of the risk's curve, and the stretches of a rare one."""
 _MOST_TO_REFINE = 2
 """Inputs. With more, a report's times are read off a sample."""
-_MANY_PATHS = 64
-"""With one input. With two it is an eighth, the most that are integrated one by one."""
+_MOST_PATHS = {1: 64, 2: 8}
+"""Of a table, by the number of inputs, for which the work affords `_AIMS`."""
 _LOCATED = 2e-5
 """Of the duration: the error of a crossing's own time, from a tangent over 2% of the longest step."""
 _AUDITED = 32
@@ -141,12 +143,13 @@ class PathRisk(ABC):
 
 def aim_of(realisations: PathRealisations, effort: Effort) -> _Aim:
     depth = len(set(realisations.inputs.symbols) - {COLUMN})
-    aim = _AIMS.get(depth, _OTHERWISE)
     if effort.tolerance:
         return _Aim(goal_for(effort.tolerance), float(np.clip(effort.tolerance / 1e3, 1e-12, 1e-6)))
-    return (
-        _OTHERWISE if realisations.inputs.draws or (depth and realisations.path_count > _MANY_PATHS / depth**3) else aim
-    )
+    if depth >= FEWEST_FOR_POINTS and len(realisations.conditions) > 1:
+        return _OTHERWISE._replace(tolerance=_FOR_A_CASCADE)
+    if realisations.inputs.draws or realisations.path_count > _MOST_PATHS.get(depth, np.inf):
+        return _OTHERWISE
+    return _AIMS.get(depth, _OTHERWISE)
 
 
 class QuietRisk(PathRisk):

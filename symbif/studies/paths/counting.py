@@ -22,7 +22,7 @@ from symbif.tipping.passage import Ends, Question
 Splitter = Callable[[PathRealisations, Question, Values, int], Split]
 Clouds = Callable[[Accuracy], Cloud]
 
-_FEWEST_FOR_POINTS = 4
+FEWEST_FOR_POINTS = 4
 """Inputs. In three, lines are several times better, unless one picks a path."""
 _TRIAL = 1 / 8
 """Of the work, for the lines and for the points."""
@@ -155,7 +155,7 @@ def _without_bias(
         if (
             clouds
             and split is by_end
-            and len(inputs.symbols) + bool(goal.cases) >= _FEWEST_FOR_POINTS
+            and len(inputs.symbols) + bool(goal.cases) >= FEWEST_FOR_POINTS
             and not inputs.draws
         ):
             mixture = _by_lines_or_points(realisations, own, goal, seed, clouds(own.accuracy))
