@@ -31,6 +31,9 @@ def bias_between(usual: Outcomes, finer: Outcomes, value: Array, goal: Goal, see
     resolution = Resolution(goal.allowed(value[seen].min(initial=1.0, keepdims=True)) / 20)
     if depth == 1:
         bundles = [Lines(np.zeros((1, 1)), np.ones(1))]
+    elif depth == 2 and goal.cases:
+        across, along = np.eye(2)[[goal.cases[0], 1 - goal.cases[0]]]
+        bundles = [Lines(np.outer(generator.standard_normal(_LINES), across), along)]
     else:
         pilot = pilot_of(usual, goal._replace(work=0.0), seed)
         directions = [pilot.direction_to(label) for label in seen if label in pilot.labels] or [

@@ -20,7 +20,7 @@ from symbif.expressions.operations import Op
 from symbif.expressions.straight_line import LANES_TO_COMPILE
 from symbif.expressions.truths import Truth, above, below, greatest, least, select
 from symbif.numerics.newton import Lanes, all_lanes_of
-from symbif.simulation.forced import ForcedODE, Tracer
+from symbif.simulation.forced import INFINITE, ForcedODE, Tracer
 from symbif.simulation.peaks import AT_AN_END, Ends, is_inner, peak_at_a_kink, smooth_peak
 from symbif.simulation.pulses import Pulses
 from symbif.simulation.schemes import Scheme, Stepped
@@ -33,8 +33,6 @@ _SHORTEST = 1e-13
 """Of the time's scale: a step that floats can just resolve. It stands whatever its error, as it must across a jump."""
 _BLOWING_UP = 1e-5
 """Of a state's scale. One that moves so far in the shortest step is on its way to infinity."""
-_INFINITE = 1e60
-"""In scales. The cube of such a state is still a float."""
 _NOTICEABLE = 10.0
 """Times the tolerance: a peak within a step that rises by less may be the step's own error."""
 _COMPILED = 0.5
@@ -209,7 +207,7 @@ class _Turn:
             ends = Ends(
                 here.margins[row], self.margins[row], here.slopes[row] * self.length, self.slopes[row] * self.length
             )
-            if margin.has(*KINKS, sp.Abs):
+            if ode.has_exact_peaks or margin.has(*KINKS, sp.Abs):
                 peak, share = peak_at_a_kink(ends, here.peaks[row], _SHORTEST * scale)
             else:
                 peak, share = smooth_peak(ends, here.peaks[row], _NOTICEABLE * scale * self.control.tolerance)
@@ -231,5 +229,5 @@ class _Turn:
         largest = self.tracer.graph.largest
         scale = self.tracer.ode.scale.tolist()
         speed = largest(abs(rate) / own for rate, own in zip(self.here.rates, scale))
-        size = largest(abs(state) / own for state, own in zip(self.there.states, scale))
-        return (is_stuck & above(speed * shortest, _BLOWING_UP)) | (stands & above(size, _INFINITE))
+        size = self.tracer.size(self.there.states)
+        return (is_stuck & above(speed * shortest, _BLOWING_UP)) | (stands & above(size, INFINITE))

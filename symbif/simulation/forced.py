@@ -18,6 +18,8 @@ TIME = sp.Symbol("#elapsed", real=True)
 LINE = sp.symbols("#level #slope #since", real=True)
 STRAIGHT = LINE[0] + LINE[1] * (TIME - LINE[2])
 """A path between two rows of a table. Its three symbols are the last of the fixed ones."""
+INFINITE = 1e60
+"""By `Tracer.size`. The cube of such a state is still a float."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,8 @@ class ForcedODE:
     parameter_scale: float = 1.0
     noise: Sequence[sp.Expr] = ()
     """For each state, the factor of its own dW."""
+    has_exact_peaks: bool = False
+    """Whether the steps close in on each peak of a margin, as they must if they need not resolve it otherwise."""
 
     @cached_property
     def programs(self) -> "Programs":
@@ -75,6 +79,10 @@ class Tracer:
 
     def rates(self, states: Sequence[Node], time: Node) -> list[Node]:
         return self.run(self.ode.programs.rates, states, self.level(time))
+
+    def size(self, states: Sequence[Node]) -> Node:
+        """In the scales, or in 1 if that is larger. A state may start at 1e-70, and grow to 1 without blowing up."""
+        return self.graph.largest(abs(state) / max(own, 1.0) for state, own in zip(states, self.ode.scale.tolist()))
 
     def derivatives(
         self, program: Program, states: Sequence[Node], level: Node

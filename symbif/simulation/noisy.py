@@ -20,13 +20,13 @@ from symbif.expressions.kernel import Kernel
 from symbif.expressions.operations import Op
 from symbif.expressions.straight_line import LANES_TO_COMPILE
 from symbif.expressions.truths import Truth, above, below, greatest
-from symbif.simulation.forced import ForcedODE, Tracer
+from symbif.simulation.forced import INFINITE, ForcedODE, Tracer
 from symbif.simulation.pulses import Pulses
 
 FINE_STEPS = 4
 """In a block, which is one call of the kernel. The coarse orbit takes half as many."""
-_INFINITE = 1e12
-"""In scales: an orbit that is so far from 0 has blown up."""
+_HUGE = 1e12
+"""By `Tracer.size`. A step that fails from so far out has overflown."""
 _CERTAIN = 1 - 1e-9
 
 
@@ -97,8 +97,8 @@ class NoisyStepper:
         margins, variances = self._margins(states, times[0])
         for start, end, increment in zip(times, times[1:], increments):
             moved = self._platen(states, start, end, length, increment)
-            sizes = (abs(state) / scale for state, scale in zip(moved, self._tracer.ode.scale.tolist()))
-            has_escaped = above(length.graph.largest(sizes), _INFINITE)
+            before, after = (self._tracer.size(own) for own in (states, moved))
+            has_escaped = above(after, INFINITE) | (above(before, _HUGE) & ~below(sum(moved, after), np.inf))
             states = has_escaped.choose_rows(states, moved)
             following, later = self._margins(states, end)
             chances = [

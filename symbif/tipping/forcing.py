@@ -1,7 +1,6 @@
 """A batch of orbits along their paths: a formula in one piece, or a table from row to row."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -92,29 +91,31 @@ class Forcing:
         """Rows of each path's lowest and highest value, which are NaN where it is not defined throughout."""
         if self.table is not None:
             return lanes_of(np.array([self.table.values.min(axis=0), self.table.values.max(axis=0)]), loads.column)
-        count = len(loads.column)
-        caps = np.full((2, count), np.inf)
-        *_, (found, _) = self._of_the_path.along(
-            loads, np.zeros((1, count)), caps, Accuracy(_FOR_EXTREMES), self.duration
-        )
-        return np.where(found.status == Status.RUNNING, found.peaks * np.array([[-1], [1]]), np.nan)
+        return self._of_the_path.peaks(loads)
 
     @cached_property
     def _of_the_path(self) -> "Forcing":
-        """The path's integral has steps that resolve it, and the path itself serves as the margins."""
-        p = self.ode.parameter
-        unit = self.ode.parameter_scale
-        ode = replace(
-            self.ode,
-            states=[sp.Dummy(real=True)],
-            rates=[p],
-            scale=np.array([unit * self.duration * _LONGEST]),
-            depth=np.ones(1),
-            margins=[-p, p],
-            margin_scale=[unit, unit],
-            noise=(),
+        ode = self.ode
+        return Forcing.of_a_path(ode.path, ode.fixed, ode.parameter_scale, self.duration)
+
+    @classmethod
+    def of_a_path(cls, path: sp.Expr, fixed: Sequence[sp.Symbol], span: float | None, duration: float) -> "Forcing":
+        """The path itself serves as the margins. If its span is known, the steps also resolve its integral."""
+        x, p = sp.Dummy(real=True), sp.Dummy(real=True)
+        scale = np.array([(span or 1.0) * duration * _LONGEST])
+        rate, units = (p, [span] * 2) if span else (sp.S.Zero, [0.0] * 2)
+        return cls(
+            ForcedODE([x], [rate], p, path, fixed, scale, np.ones(1), [-p, p], units, has_exact_peaks=bool(span)),
+            None,
+            duration,
         )
-        return Forcing(ode, None, self.duration)
+
+    def peaks(self, loads: Loads) -> Array:
+        """Of `of_a_path`."""
+        count = len(loads.column)
+        caps = np.full((2, count), np.inf)
+        ((found, _),) = self.along(loads, np.zeros((1, count)), caps, Accuracy(_FOR_EXTREMES), self.duration)
+        return np.where(found.status == Status.RUNNING, found.peaks * np.array([[-1], [1]]), np.nan)
 
     def along(
         self, loads: Loads, start: Array, caps: Array, accuracy: Accuracy, *stops: float

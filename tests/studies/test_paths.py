@@ -108,6 +108,27 @@ def test_a_narrow_band_is_not_stepped_over():
     assert_honest(symbif.risk(relaxing(), scenario).probability["tipped"], (2 + math.exp(-3) + 1e-7) / 4, 1e-7)
 
 
+@pytest.mark.parametrize(("offset", "width"), [(101325, 5), (0, 1e-3), (0, 0.02)])
+def test_a_pulses_own_height_decides_a_safe_overshoot(offset, width):
+    """The state is too slow to tip. The last pulse shows only its far flank at evenly spaced times."""
+    model = ode(f"x: (p - {offset} - x)/1000", {"A": "Normal(1, 0.1)"}, "p")
+    scenario = Scenario(path=f"{offset} + A*exp(-((t - 77.55)/{width})^2)", until=100, tips="x > 1")
+    result = symbif.risk(model, scenario)
+    assert result.probability["tipped"].value == 0
+    assert_honest(result.safe_overshoot, 0.5, 1e-7)
+
+
+def test_noise_beside_a_tiny_imperfection_is_no_blow_up():
+    scenario = Scenario(path=0, until=4, start={"x": -1}, tips="x > 0", noise={"x": 0.6, "y": 1})
+    found = symbif.risk(ode("x: p + x - x^3; y: 1e-40 - y", {}, "p"), scenario, tolerance=0.05).probability
+    assert_honest(found["tipped"], random_paths.escaped(0.6, 0, 4), 0.05)
+
+
+def test_a_noisy_orbit_that_blows_up_has_tipped():
+    scenario = Scenario(path="-1 + t", until=9, tips="x < -9", noise={"x": 0.1})
+    assert symbif.risk(ode("x: p + x^2", {}, "p"), scenario).probability["tipped"].value == pytest.approx(1)
+
+
 def test_a_time_at_which_the_risk_jumps():
     """Every pulse that lasts long enough carries x past 1 at the same time."""
     result = symbif.risk(relaxing(), Scenario(path="2*(t > 1)*(t < 1 + h)", until=10, tips="x > 1"))

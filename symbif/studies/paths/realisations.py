@@ -121,7 +121,16 @@ class PathRealisations:
                 raise SymbifError(
                     f"It has no value at the time {times[is_known.argmin(), 0]:.6g}. Check its roots and quotients."
                 )
-        return float(np.nanmedian(np.ptp(levels, axis=0))) or abs(self.origin) or 1.0
+        # A narrow pulse may lie between those times.
+        count = min(probes.count, _TRIAL)
+        fixed = np.array([np.broadcast_to(probes.values[symbol], probes.count)[:count] for symbol in self._fixed])
+        loads = Loads(fixed.reshape(-1, count), np.zeros(count, dtype=int))
+        peaks = Forcing.of_a_path(self._path, self._fixed, None, self.duration).peaks(loads)
+        return (
+            float(np.nanmedian(np.fmax(np.ptp(levels[:, :count], axis=0), np.ptp(peaks, axis=0))))
+            or abs(self.origin)
+            or 1.0
+        )
 
     def _drifter(self, tips: sp.Expr | None) -> Drifter:
         """Its parameter starts from the nominal first value in every realisation, and the rates make up the rest."""
@@ -248,9 +257,10 @@ class PathRealisations:
                     break
             if works:
                 self.accuracy = min(works, key=works.__getitem__)
-                # Copies keep the cost of a call out of that of a realisation.
-                copies = batch.take(np.arange(_TRIAL) % len(batch.loads.column))
-                self.work = max(float(self.passage(self.question(), copies).work.mean()), 1.0)
+                # The difference keeps the cost of a call out of that of a realisation.
+                once, twice = (batch.take(np.arange(k * _TRIAL) % len(batch.loads.column)) for k in (1, 2))
+                less, more = (self.passage(self.question(), own).work.sum() for own in (once, twice))
+                self.work = max(float(more - less) / _TRIAL, 1.0)
                 return
         with blaming("scenario", "until"):
             raise SymbifError(
