@@ -21,7 +21,7 @@ _CAUSES = {Reason.BIFURCATION: "as in a slow drift", Reason.RATE: "by the rate",
 
 def _scenario_text(record: PathRecord) -> str:
     scenario = record.scenario
-    first, last = map(number_text, record.times)
+    first, last = (number_text(time, 12) for time in record.times)
     tables = "a table" if record.path_count == 1 else f"one of {record.path_count:,} paths"
     path = tables if record.path_count else plain(str(scenario["path"]))
     noise = f", with noise in {', '.join(map(name_text, scenario['noise']))}" if scenario.get("noise") else ""

@@ -19,7 +19,7 @@ from symbif.expressions.kernel import Kernel, Loop
 from symbif.expressions.operations import Op
 from symbif.expressions.straight_line import LANES_TO_COMPILE
 from symbif.expressions.truths import Truth, above, below, greatest, least, select
-from symbif.numerics.newton import Lanes, all_lanes_of
+from symbif.numerics.newton import Lanes, all_lanes_of, lanes_of
 from symbif.simulation.forced import INFINITE, ForcedODE, Tracer
 from symbif.simulation.peaks import AT_AN_END, Ends, is_inner, peak_at_a_kink, smooth_peak
 from symbif.simulation.pulses import Pulses
@@ -32,7 +32,10 @@ gentle enough not to bounce off the edge of an explicit scheme's stability."""
 _SHORTEST = 1e-13
 """Of the time's scale: a step that floats can just resolve. It stands whatever its error, as it must across a jump."""
 _BLOWING_UP = 1e-5
-"""Of a state's scale. One that moves so far in the shortest step is on its way to infinity."""
+"""Of a state's scale. One that moves so far in the shortest step is on its way to infinity, if it is speeding up."""
+_TRANSIENT = 1e-10, 1e-60
+"""Of the time's scale. One that is slowing down goes on for the first, with steps down to the second."""
+_MOST_TRANSIENTS = 8
 _NOTICEABLE = 10.0
 """Times the tolerance: a peak within a step that rises by less may be the step's own error."""
 _COMPILED = 0.5
@@ -91,6 +94,8 @@ class Control(NamedTuple):
     longest: Any
     time_scale: Any
     most_steps: Any
+    resolution: Any = _SHORTEST
+    """The shortest step, in the time's scale."""
 
 
 class Integrator:
@@ -112,6 +117,14 @@ class Integrator:
         rates = tracer.rates(here.states, here.time)
         outputs = [*rates, *chain(*tracer.margins(here.states, rates, here.time))]
         self._start = Kernel([*here.states, here.time, *tracer.fixed], outputs)
+        sizes = [abs(state) + scale for state, scale in zip(here.states, ode.scale.tolist())]
+        speed = graph.largest(abs(rate) / size for rate, size in zip(rates, sizes))
+        changes = graph.slopes(rates, {state: rate / speed for state, rate in zip(here.states, rates)})
+        gain = sum(
+            (rate / size / speed * (change / size) for rate, change, size in zip(rates, changes, sizes)), 0 * speed
+        )
+        slows = below(gain, 0) & below(tracer.size(here.states), INFINITE)
+        self._slows_down = Kernel([*here.states, here.time, *tracer.fixed], [slows.node])
         self._ends = np.cumsum(row_counts[:-1])
         self.step_work = _COMPILED * self._loop.work
 
@@ -125,6 +138,30 @@ class Integrator:
 
     def advanced(self, orbits: Orbits, fixed: Array, origin: Array, caps: Array, control: Control) -> Orbits:
         """Each one that is running, to the end. Its error is measured against its distance from `origin` too."""
+        orbits = self._looped(orbits, fixed, origin, caps, control)
+        for _ in range(_MOST_TRANSIENTS):
+            if not len(lanes := self._in_transients(orbits, fixed)):
+                return orbits
+            own = orbits.take(lanes)
+            loads = lanes_of(fixed, lanes), lanes_of(origin, lanes), lanes_of(caps, lanes)
+            usual = Control(*(np.broadcast_to(part, len(orbits.time))[lanes] for part in control))
+            own.status[:] = Status.RUNNING
+            end = np.minimum(usual.end, own.time + _TRANSIENT[0] * (usual.time_scale + own.time))
+            own = self._looped(own, *loads, usual._replace(end=end, resolution=_TRANSIENT[1]))
+            orbits.put(lanes, self._looped(own, *loads, usual))
+        orbits.status[self._in_transients(orbits, fixed)] = Status.EXHAUSTED
+        return orbits
+
+    def _in_transients(self, orbits: Orbits, fixed: Array) -> Array:
+        """The lanes that seem to blow up, and only relax faster than the time's own digits resolve."""
+        lanes = np.flatnonzero(orbits.status == Status.ESCAPED)
+        if not len(lanes):
+            return lanes
+        return np.asarray(
+            lanes[self._slows_down(*all_lanes_of((orbits.states, orbits.books[:1], fixed), lanes))[0] > 0]
+        )
+
+    def _looped(self, orbits: Orbits, fixed: Array, origin: Array, caps: Array, control: Control) -> Orbits:
         settings = np.array(np.broadcast_arrays(orbits.time, *control)[1:], dtype=float)
         lanes = np.flatnonzero((orbits.status == Status.RUNNING) & (orbits.time < settings[0]))
         blocks = [*orbits, fixed, origin, caps, settings]
@@ -147,7 +184,15 @@ class _Turn:
         self.lands = ~below(here.books[1], room)
         self.length = self.lands.choose(room, here.books[1])
         self.end = self.lands.choose(control.end, here.time + self.length)
+        self.shortest = control.resolution * (control.time_scale + here.time)
+        self.is_shortest = below(self.length, 1.01 * self.shortest)
+        self.pulses = Pulses(tracer.ode)
+        self.to_kink = self.pulses.share_before_a_kink(tracer, here.time, self.end)
         self.there = scheme(tracer, here.states, here.rates, here.time, self.length)
+        if self.pulses.has_kinks:  # the states stand still across a jump of the forcing, whose far side may be stiff
+            across = Stepped(here.states, tracer.rates(here.states, self.end), [0 * state for state in here.states])
+            crosses = self.is_shortest & below(self.to_kink, 1.5)
+            self.there = Stepped(*(crosses.choose_rows(*parts) for parts in zip(across, self.there)))
         self.margins, self.slopes = tracer.margins(self.there.states, self.there.rates, self.end)
 
     def following(self, caps: list[Node]) -> Orbits:
@@ -155,15 +200,17 @@ class _Turn:
         graph = tracer.graph
         excess = self._excess(there)
         is_finite = below(excess + graph.largest(map(abs, there.rates)), np.inf)
-        shortest = _SHORTEST * (control.time_scale + here.time)
-        is_shortest = below(length, 1.01 * shortest)
+        shortest, is_shortest, to_kink = self.shortest, self.is_shortest, self.to_kink
+        is_stuck = is_shortest & ~below(excess, 1)
+        is_too_fast = is_stuck & self._is_far([rate * shortest for rate in here.rates])
+        is_unstable = is_stuck & self._is_far([new - old for new, old in zip(there.states, here.states)])
 
-        pulses = Pulses(tracer.ode)
-        smooth = pulses.smooth_share(tracer, here.time, self.end)
+        smooth = self.pulses.smooth_share(tracer, here.time, self.end)
         peaks, to_peak = self._peaks()
-        to_kink = pulses.share_before_a_kink(tracer, here.time, self.end)
         is_accurate = is_finite & below(excess, 1) & ~below(smooth, 1)
-        stands = (is_accurate & above(least(to_peak, to_kink), 1)) | (is_shortest & is_finite)
+        stands = (is_accurate & above(least(to_peak, to_kink), 1)) | (
+            is_shortest & is_finite & ~is_too_fast & ~is_unstable
+        )
 
         root = graph.apply(Op.SQRT, graph.apply(Op.SQRT, graph.apply(Op.SQRT, excess)))
         growth = least(greatest(graph.number(_GROWTH[0]), _SAFETY / root), _GROWTH[1], _SAFETY * smooth)
@@ -181,9 +228,9 @@ class _Turn:
         reached = sum((above(peak, cap).node for peak, cap in zip(peaks, caps)), graph.number(0))
         cases = [
             (stands & above(reached, 0), Status.REACHED),
-            (self._escapes(stands, is_shortest & ~below(excess, 1), shortest), Status.ESCAPED),
+            (is_too_fast | (stands & above(tracer.size(there.states), INFINITE)), Status.ESCAPED),
             (is_shortest & ~is_finite, Status.UNDEFINED),
-            (above(here.steps, control.most_steps), Status.EXHAUSTED),
+            (is_unstable | above(here.steps, control.most_steps), Status.EXHAUSTED),
         ]
         books = [stands.choose(self.end, here.time), next_length, here.steps + 1, select(cases, Status.RUNNING)]
         return Orbits._make([*(stands.choose_rows(new, old) for new, old in zip(moved, here)), books])
@@ -225,9 +272,6 @@ class _Turn:
         share = below(abs(tangent - chord), AT_AN_END).choose(tangent, chord)
         return self.here.time + self.length * above(after, 0).choose(share, above(before, after).choose(0, 1))
 
-    def _escapes(self, stands: Truth, is_stuck: Truth, shortest: Node) -> Truth:
-        largest = self.tracer.graph.largest
-        scale = self.tracer.ode.scale.tolist()
-        speed = largest(abs(rate) / own for rate, own in zip(self.here.rates, scale))
-        size = self.tracer.size(self.there.states)
-        return (is_stuck & above(speed * shortest, _BLOWING_UP)) | (stands & above(size, INFINITE))
+    def _is_far(self, moves: list[Node]) -> Truth:
+        scaled = (abs(move) / scale for move, scale in zip(moves, self.tracer.ode.scale.tolist()))
+        return above(self.tracer.graph.largest(scaled), _BLOWING_UP)

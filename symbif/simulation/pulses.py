@@ -43,6 +43,10 @@ class Pulses:
         programs = self._saturating, self._steep, self._periodic, self._singular, self._switches
         return not any(program.outputs for program in programs)
 
+    @property
+    def has_kinks(self) -> bool:
+        return bool(self._switches.outputs)
+
     def _hulls(self, tracer: Tracer, program: Program, start: Node, end: Node) -> list[Hull]:
         arithmetic = Hulls(tracer.graph)
         values = {symbol: Hull([node]) for symbol, node in zip(tracer.ode.fixed, tracer.fixed)}

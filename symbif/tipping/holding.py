@@ -38,6 +38,8 @@ _KICK = 1e-2
 """Of the scales: how far an orbit that rests on an unstable equilibrium is pushed off it."""
 _STEADY_SWING = 2e-3
 """The change from one window to the next within which a swing has reached its cycle."""
+_DAMPED = 1e-5
+"""Likewise: ten times the steps' own error. A swing about its target that falls by more may be a weak focus's."""
 _SAME_CYCLE = 0.03
 _TREND = 0.1
 """Of a swing: by how much two orbits on one cycle may differ, and how much a chaotic one varies between windows."""
@@ -211,7 +213,9 @@ class _Orbits:
         surrounds = self.swings[-1][None, :, own] > np.concatenate([-targets, targets], axis=1) - _SAME * np.vstack(
             [unit, unit]
         )
-        spirals_in = is_last & (growth[own] < -_TREND) & surrounds.all(axis=1).any(axis=0)
+        circles_target = surrounds.all(axis=1).any(axis=0)
+        spirals_in = is_last & (growth[own] < -_TREND) & circles_target
+        is_cycling[own] &= ~(circles_target & (growth[own] < -_DAMPED))
         is_resting = self.motion[own] == _Motion.RESTING
         cases = [
             (is_resting & _is_among(self.states[:, own], targets, unit), Settled.AT_TARGET),

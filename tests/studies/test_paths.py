@@ -129,6 +129,19 @@ def test_a_noisy_orbit_that_blows_up_has_tipped():
     assert symbif.risk(ode("x: p + x^2", {}, "p"), scenario).probability["tipped"].value == pytest.approx(1)
 
 
+@pytest.mark.parametrize("rate", ["1 - p*x", "1 - p*x^2"])
+def test_a_relaxation_too_fast_for_the_times_digits_is_no_blow_up(rate):
+    model = ode(f"x: {rate}", {"a": "LogUniform(1e6, 1e14)"}, "p")
+    found = symbif.risk(model, Scenario(path="if(t < 100, 1, a)", until=200, start={"x": 1}, tips="x > 2"))
+    assert found.probability["steady"].value == pytest.approx(1)
+    assert found.probability["steady"].error < 1e-9
+
+
+def test_a_weakly_damped_focus_is_no_cycle():
+    model = ode("x: y; y: p - x - 2e-6*y", {}, "p")
+    assert symbif.risk(model, Scenario(path="t", until=1)).probability["tipped"].value == 0
+
+
 def test_a_time_at_which_the_risk_jumps():
     """Every pulse that lasts long enough carries x past 1 at the same time."""
     result = symbif.risk(relaxing(), Scenario(path="2*(t > 1)*(t < 1 + h)", until=10, tips="x > 1"))

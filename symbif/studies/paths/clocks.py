@@ -38,15 +38,15 @@ class Clocks:
         self._times = times
         self._fineness = fineness
         self._gap = _GAP * times[-1]
-        self._now = np.zeros(len(loads.column))
+        self.now = np.zeros(len(loads.column))
 
     @property
     def have_ended(self) -> bool:
-        return bool((self._now >= self._times[-1]).all())
+        return bool((self.now >= self._times[-1]).all())
 
     def advanced(self) -> Blocks:
         """One that has ended gets a block of no length."""
-        now, gap = self._now, self._gap
+        now, gap = self.now, self._gap
         place = np.searchsorted(self._times, now, side="right").clip(max=len(self._times) - 1)
         fixed = self._forcing.fixed_from(self._loads, now)
         end = self._times[place]
@@ -61,6 +61,6 @@ class Clocks:
             is_cut = share <= 1
             lanes = lanes[is_cut]
             end[lanes] = np.maximum(first + share * length, first + 3 * gap)[is_cut]
-        self._now = end
+        self.now = end
         length = np.maximum(end - now - 2 * gap, np.finfo(float).tiny ** 0.5)
         return Blocks(fixed, np.array([np.minimum(now + gap, end), length]), place)

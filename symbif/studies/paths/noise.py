@@ -25,6 +25,7 @@ from symbif.integration.outcomes import WORK, Goal
 from symbif.integration.sampling import binomial_error
 from symbif.integration.sobol import REPLICATES, UNSEEN, sobol_scores
 from symbif.simulation.noisy import FINE_STEPS
+from symbif.studies.paths.clocks import Clocks
 from symbif.studies.paths.ensemble import Ensemble, Pool, Tally, Task
 from symbif.studies.paths.realisations import PathRealisations
 from symbif.tipping.courses import Met
@@ -161,7 +162,14 @@ class NoisyRun:
                 break
             times = np.union1d(times, (times[1:] + times[:-1])[is_long] / 2)
             _require_few_steps(len(times))
-        return times
+        # The kinks that all have in common become common times, at which the risk is known.
+        clocks = Clocks(forcing, self.ensemble.stepper, batch.loads, times, 1.0)
+        common = [0.0]
+        while not clocks.have_ended and not np.ptp(clocks.now):
+            common.append(clocks.now[0])
+            _require_few_steps(len(common))
+            clocks.advanced()
+        return np.union1d(times, common)
 
     def scores(self, size: int, seed: int) -> tuple[Array, Array, Array]:
         """For each replicate the scores of its pool, and for each member its weight and its stratum."""
@@ -266,7 +274,7 @@ class NoisyRun:
         block = int(np.clip(np.searchsorted(times, time), 1, len(times) - 1))
         rates = np.diff(self.curve) / np.diff(times)
         beside, distances = rates[max(block - 2, 0) : block + 1], np.abs(times[block - 1 : block + 1] - time)
-        bend = np.ptp(beside) * distances.min()
+        bend = min(np.ptp(beside) * distances.min(), rates[block - 1] * distances.max())
         if rates[block - 1] > 2 * beside.min() and distances.min():  # the whole rise may lie anywhere in the block
             bend = rates[block - 1] * distances.max()
         return Estimate(found.value, min(found.error + float(bend), 1.0), found.method)

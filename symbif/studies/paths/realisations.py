@@ -46,6 +46,9 @@ _TRIAL = 16
 """Realisations that choose the scheme: one vector's worth, twice."""
 _FEW_STEPS = 128
 """With fewer, the stiff scheme could not save the time that compiling it takes."""
+_SIDES = np.array([-1.0, 1.0])
+_RESIDUE = 1e-14
+"""Of its scale: what rounding leaves of a state that rests at 0."""
 _VANISHING_DEPTH = 1e-30
 _POSITIVE_DEPTH = 1e-4
 """Of a state whose rate vanishes with it, which may recover from any size, and of any other that stays positive."""
@@ -80,7 +83,9 @@ class PathRealisations:
             self.inputs = self.inputs.adding(COLUMN, distribution(families.UNIFORM, 0, self.path_count))
 
         self.origin = journey.nominal_origin(model.inputs)
-        self.span = self._typical_range()
+        self._reach = self._extremes()
+        self.span = float(np.nanmedian(np.ptp(self._reach, axis=0))) or abs(self.origin) or 1.0
+        """Of a typical path. For a level one, the parameter's own size stands in."""
         self.drifter = self._drifter(None)
         self.forcing = Forcing(self._ode(), self.table, self.duration)
         self.passage = Passage(RestFinder(self.drifter, None), self.forcing, len(self._fixed))
@@ -109,10 +114,10 @@ class PathRealisations:
                 )
 
     @np.errstate(all="ignore")
-    def _typical_range(self) -> float:
-        """Of the path. For a level one, the parameter's own size stands in."""
+    def _extremes(self) -> Array:
+        """Rows of the lowest and the highest value of a few paths, the nominal one first."""
         if self.table:
-            return float(np.ptp(self.table.values)) or abs(self.origin) or 1.0
+            return np.array([[self.table.values.min()], [self.table.values.max()]])
         probes = self.problem.probes
         times = np.linspace(0, self.duration, _TIMES)[:, None]
         levels = np.broadcast_to(Vectorised(self._path)(probes.values | {TIME: times}), (_TIMES, probes.count))
@@ -157,10 +162,19 @@ class PathRealisations:
     def drifter_with_tips(self) -> Drifter:
         return self._drifter(either(*self.conditions)) if self.conditions else self.drifter
 
+    @np.errstate(all="ignore")
+    def _bounded(self, scale: Array) -> Array:
+        """By each state's size in a slow drift to either side. Over decades of the path, a slope says far too much."""
+        drifter = self.drifter
+        drifted = drifter(Batch(np.repeat(drifter.nominal.reshape(-1, 1), 2, axis=1), self.origin + self.span * _SIDES))
+        points = np.hstack([drifter.start.point, drifted.courses.where.point])[:-1]
+        sizes = np.abs(np.nan_to_num(points)).max(axis=1)
+        return np.where(sizes > _RESIDUE * scale, np.minimum(scale, sizes), scale)
+
     def _ode(self) -> ForcedODE:
         system = self.problem.system
         start = self.drifter.heads_for_drifting(self.drifter.start, np.ones(1))[0]
-        scale = start.scale[:-1, 0]
+        scale = self._bounded(start.scale[:-1, 0])
         margins = list(map(margin_of, self.conditions))
         nominal = self.problem.probes.first | dict(zip(system.unknowns, start.point[:, 0]))
         spreads = dict(zip(system.unknowns, [*scale, self.span]))
