@@ -46,7 +46,6 @@ _TRIAL = 16
 """Realisations that choose the scheme: one vector's worth, twice."""
 _FEW_STEPS = 128
 """With fewer, the stiff scheme could not save the time that compiling it takes."""
-_SIDES = np.array([-1.0, 1.0])
 _RESIDUE = 1e-14
 """Of its scale: what rounding leaves of a state that rests at 0."""
 _VANISHING_DEPTH = 1e-30
@@ -131,11 +130,8 @@ class PathRealisations:
         fixed = np.array([np.broadcast_to(probes.values[symbol], probes.count)[:count] for symbol in self._fixed])
         loads = Loads(fixed.reshape(-1, count), np.zeros(count, dtype=int))
         peaks = Forcing.of_a_path(self._path, self._fixed, None, self.duration).peaks(loads)
-        return (
-            float(np.nanmedian(np.fmax(np.ptp(levels[:, :count], axis=0), np.ptp(peaks, axis=0))))
-            or abs(self.origin)
-            or 1.0
-        )
+        seen = np.vstack([levels[:, :count], peaks])
+        return np.array([np.fmin.reduce(seen), np.fmax.reduce(seen)])
 
     def _drifter(self, tips: sp.Expr | None) -> Drifter:
         """Its parameter starts from the nominal first value in every realisation, and the rates make up the rest."""
@@ -164,9 +160,9 @@ class PathRealisations:
 
     @np.errstate(all="ignore")
     def _bounded(self, scale: Array) -> Array:
-        """By each state's size in a slow drift to either side. Over decades of the path, a slope says far too much."""
+        """By each state's size in slow drifts along the path. Over decades of the path, a slope says far too much."""
         drifter = self.drifter
-        drifted = drifter(Batch(np.repeat(drifter.nominal.reshape(-1, 1), 2, axis=1), self.origin + self.span * _SIDES))
+        drifted = drifter(Batch(np.repeat(drifter.nominal.reshape(-1, 1), 2, axis=1), self._reach[:, 0]))
         points = np.hstack([drifter.start.point, drifted.courses.where.point])[:-1]
         sizes = np.abs(np.nan_to_num(points)).max(axis=1)
         return np.where(sizes > _RESIDUE * scale, np.minimum(scale, sizes), scale)
