@@ -20,7 +20,7 @@ _CAUTION = 2.0
 
 
 def bias_between(usual: Outcomes, finer: Outcomes, value: Array, goal: Goal, seed: int) -> Array:
-    """A bound for each label. `value` has their probabilities, and the last label is that of failed solves."""
+    """A bound for each label. `value` has their probabilities, and the last entry is what only `finer` fails on."""
     depth = len(usual.inputs.symbols)
     generator = np.random.default_rng([seed, 12])
     if not depth or usual.inputs.draws:
@@ -56,4 +56,4 @@ def bias_between(usual: Outcomes, finer: Outcomes, value: Array, goal: Goal, see
 def _moved(usual: Array, finer: Array) -> Array:
     """From each line's shares. What only the finer way fails to solve says nothing."""
     lost = np.maximum(finer[:, -1:] - usual[:, -1:], 0)
-    return np.asarray(_CAUTION * np.maximum(np.abs(finer - usual) - lost, 0).mean(axis=0))
+    return np.append(_CAUTION * np.maximum(np.abs(finer - usual) - lost, 0).mean(axis=0)[:-1], lost.mean())

@@ -29,12 +29,16 @@ _SAFETY = 0.88
 _GROWTH = 0.1, 5.0
 """The least and the most from one step to the next. Between them it goes as the error to the power −1/8, which is
 gentle enough not to bounce off the edge of an explicit scheme's stability."""
-_SHORTEST = 1e-13
-"""Of the time's scale: a step that floats can just resolve. It stands whatever its error, as it must across a jump."""
+SHORTEST = 3.2e-14
+"""Of the time: a step of some hundred floats. It stands whatever its error, as it must across a jump."""
+_AT_THE_START = 1e-15
+"""Of the time's scale. It is added to the time, which starts at 0."""
+_ROUNDING = 1e-13
+"""Of a margin's scale."""
 _BLOWING_UP = 1e-5
 """Of a state's scale. One that moves so far in the shortest step is on its way to infinity, if it is speeding up."""
 _TRANSIENT = 1e-10, 1e-60
-"""Of the time's scale. One that is slowing down goes on for the first, with steps down to the second."""
+"""Of the time. One that is slowing down goes on for the first, with steps down to the second."""
 _MOST_TRANSIENTS = 8
 _NOTICEABLE = 10.0
 """Times the tolerance: a peak within a step that rises by less may be the step's own error."""
@@ -94,8 +98,8 @@ class Control(NamedTuple):
     longest: Any
     time_scale: Any
     most_steps: Any
-    resolution: Any = _SHORTEST
-    """The shortest step, in the time's scale."""
+    resolution: Any = SHORTEST
+    """The shortest step, over the time."""
 
 
 class Integrator:
@@ -146,7 +150,7 @@ class Integrator:
             loads = lanes_of(fixed, lanes), lanes_of(origin, lanes), lanes_of(caps, lanes)
             usual = Control(*(np.broadcast_to(part, len(orbits.time))[lanes] for part in control))
             own.status[:] = Status.RUNNING
-            end = np.minimum(usual.end, own.time + _TRANSIENT[0] * (usual.time_scale + own.time))
+            end = np.minimum(usual.end, own.time + _TRANSIENT[0] * (_AT_THE_START * usual.time_scale + own.time))
             own = self._looped(own, *loads, usual._replace(end=end, resolution=_TRANSIENT[1]))
             orbits.put(lanes, self._looped(own, *loads, usual))
         orbits.status[self._in_transients(orbits, fixed)] = Status.EXHAUSTED
@@ -182,10 +186,12 @@ class _Turn:
         self.control = control
         room = control.end - here.time
         self.lands = ~below(here.books[1], room)
-        self.length = self.lands.choose(room, here.books[1])
-        self.end = self.lands.choose(control.end, here.time + self.length)
-        self.shortest = control.resolution * (control.time_scale + here.time)
-        self.is_shortest = below(self.length, 1.01 * self.shortest)
+        self.end = self.lands.choose(control.end, here.time + here.books[1])
+        self.shortest = control.resolution * (_AT_THE_START * control.time_scale + self.end)
+        planned = self.lands.choose(room, here.books[1])
+        self.is_shortest = below(planned, 1.01 * self.shortest)
+        # The states must go as far as the rounded time does, unless rounding could undo a shortening of the step.
+        self.length = above(planned, SHORTEST / 4 * here.time).choose(self.end - here.time, planned)
         self.pulses = Pulses(tracer.ode)
         self.to_kink = self.pulses.share_before_a_kink(tracer, here.time, self.end)
         self.there = scheme(tracer, here.states, here.rates, here.time, self.length)
@@ -255,7 +261,7 @@ class _Turn:
                 here.margins[row], self.margins[row], here.slopes[row] * self.length, self.slopes[row] * self.length
             )
             if ode.has_exact_peaks or margin.has(*KINKS, sp.Abs):
-                peak, share = peak_at_a_kink(ends, here.peaks[row], _SHORTEST * scale)
+                peak, share = peak_at_a_kink(ends, here.peaks[row], _ROUNDING * scale)
             else:
                 peak, share = smooth_peak(ends, here.peaks[row], _NOTICEABLE * scale * self.control.tolerance)
             chord = ends.before / (ends.before - ends.after)

@@ -11,12 +11,14 @@ from symbif.core import limits
 from symbif.expressions.floats import Array, Vectorised
 from symbif.model.path_table import PathTable
 from symbif.numerics.newton import Lanes, lanes_of
-from symbif.simulation.adaptive import Control, Integrator, Orbits, Status
+from symbif.simulation.adaptive import SHORTEST, Control, Integrator, Orbits, Status
 from symbif.simulation.forced import TIME, ForcedODE
 from symbif.simulation.schemes import Scheme, explicit, stiff
 
 _LONGEST = 1 / 32
 """Of the whole time. No step is longer, however flat the orbit."""
+_FINEST_SHORTEST = 1 / 16
+"""Of the shortest step. It shrinks with the longest, so that the time lost at a jump shows as bias."""
 _FIRST = 1e-3
 """Of the longest step."""
 _FOR_EXTREMES = 1e-10
@@ -127,7 +129,14 @@ class Forcing:
         ends = np.union1d(self.corners(stops[-1]), stops)
         most = limits.TIME_STEPS + len(ends)
         for calls, (time, end) in enumerate(zip([0.0, *ends], ends.tolist()), start=1):
-            control = Control(end, accuracy.tolerance, longest, self.duration, most)
+            control = Control(
+                end,
+                accuracy.tolerance,
+                longest,
+                self.duration,
+                most,
+                SHORTEST * max(accuracy.longest, _FINEST_SHORTEST),
+            )
             orbits = integrator.advanced(orbits, self.fixed_from(loads, time), start, caps, control)
             if end in stops:
                 yield orbits, float(orbits.steps.sum()) * integrator.step_work + calls * _OVERHEAD

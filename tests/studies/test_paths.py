@@ -137,6 +137,16 @@ def test_a_relaxation_too_fast_for_the_times_digits_is_no_blow_up(rate):
     assert found.probability["steady"].error < 1e-9
 
 
+@pytest.mark.parametrize(("since", "until"), [(1, 1e13), (5e8, 1e9)])
+@pytest.mark.parametrize(
+    ("pulse", "height"), [("(t < T + 1)", 1 - 1 / math.e), ("exp(-max(t - T, 0))", 1 / math.e)], ids=["box", "decay"]
+)
+def test_a_short_pulse_in_a_long_time(since, until, pulse, height):
+    model = ode("x: p - x", {"a": "Uniform(0, 4)", "T": since}, "p")
+    found = symbif.risk(model, Scenario(path=f"a*(t > T)*{pulse}", until=until, tips="x > 1")).probability
+    assert_honest(found["tipped"], 1 - 1 / height / 4, 1e-4)
+
+
 def test_a_weakly_damped_focus_is_no_cycle():
     model = ode("x: y; y: p - x - 2e-6*y", {}, "p")
     assert symbif.risk(model, Scenario(path="t", until=1)).probability["tipped"].value == 0

@@ -12,11 +12,11 @@ from symbif.numerics.newton import lanes_of
 from symbif.simulation.noisy import NoisyStepper
 from symbif.tipping.forcing import Forcing, Loads
 
-_GAP = 1e-11
+_GAP = 2e-14
 """Of the duration. It is left out at both ends of a block, so that a jump there is seen from one side only."""
 _SAFETY = 0.9
 _MOST_TRIES = 60
-"""At one block's length. Halving alone reaches the gap in 37."""
+"""At one block's length. Halving alone reaches the gap in 46."""
 
 
 class Blocks(NamedTuple):

@@ -163,7 +163,11 @@ def _without_bias(
             mixture = mixture_of(inputs, count, partial(split, realisations, own), work, goal, seed, may_resonate=True)
         value, error, method = mixture.found
         shares = np.append(mixture.shares @ value[:-1], value[-1])
-        bias = bias_between(outcomes(own), outcomes(_finer(own)), shares, goal, seed)[:count]
+        bias = bias_between(outcomes(own), outcomes(_finer(own)), shares, goal, seed)
+        if bias[-1] > goal.absolute:  # finer steps are out of reach, as where the time's own rounding shows
+            looser = own._replace(accuracy=own.accuracy._replace(tolerance=_FINER * own.accuracy.tolerance))
+            bias = np.maximum(bias, bias_between(outcomes(own), outcomes(looser), shares, goal, seed))
+        bias = bias[:count]
         if (bias <= np.maximum(goal.allowed(shares[:count]), error[:count]) / 2).all():
             break
     rounding = _RESOLUTION * np.minimum(_DENSITY * np.minimum(shares, 1 - shares)[:count], 1) * bool(inputs.symbols)

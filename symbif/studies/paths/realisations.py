@@ -68,7 +68,7 @@ class PathRealisations:
         self._noise = [journey.noise.get(state, sp.S.Zero).xreplace(system.eliminated) for state in system.states]
         self._require_known_states()
         self.table = journey.path if isinstance(journey.path, PathTable) else None
-        self._path = STRAIGHT if self.table else journey.path.xreplace({CLOCK: TIME})  # type: ignore[union-attr]
+        self._path = STRAIGHT if self.table else with_kinks_resolved(sp.S(journey.path).xreplace({CLOCK: TIME}))
         self.duration = journey.until - journey.first_time
 
         used = sp.Tuple(self._path, *system.rates, *self.conditions, *self._noise)
