@@ -1,5 +1,6 @@
 """A model's equations as the reduction needs them: with isolated equilibria, and smooth in the parameters."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,15 +33,17 @@ def system_of(model: Model) -> System:
     return model.system
 
 
-def simplified(model: Model, keep: sp.Symbol | None = None) -> Simplified:
-    """`keep` is a state that a conserved sum must not remove."""
+def simplified(model: Model, keep: sp.Symbol | None = None, order: Sequence[sp.Symbol] = ()) -> Simplified:
+    """`keep` is a state that a conserved sum must not remove. With an `order` of all states, it removes its last."""
     system = system_of(model)
     notes: list[str] = []
     while True:
         system = _without_counters(system, notes)
-        order = sorted(system.states, key=lambda s: not (s == keep or s.name == system.scaling or s in system.known))
+        states = [state for state in order if state in system.states] or sorted(
+            system.states, key=lambda s: not (s == keep or s.name == system.scaling or s in system.known)
+        )
         rates = dict(zip(system.states, system.rates))
-        sums = conserved_sums([rates[state] for state in order], order)
+        sums = conserved_sums([rates[state] for state in states], states)
         if not sums:
             break
         system = _without_sums(system, sums, notes)

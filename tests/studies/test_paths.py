@@ -147,6 +147,20 @@ def test_a_short_pulse_in_a_long_time(since, until, pulse, height):
     assert_honest(found["tipped"], 1 - 1 / height / 4, 1e-4)
 
 
+@pytest.mark.parametrize("equations", ["S: I - p*S*I; I: p*S*I - I", "I: p*S*I - I; S: I - p*S*I"])
+def test_a_state_of_a_conserved_sum_keeps_its_digits_as_it_dies_out(equations):
+    """Without transmission, I = e⁻ᵗ/2."""
+    rates = dict(entry.strip().split(":") for entry in equations.split(";"))
+    model = symbif.Model(rates, {"D": "Uniform(30, 70)"}, symbif.Bifurcation("p"), initial={"S": 0.5, "I": 0.5})
+    scenario = Scenario(path="2 - 2*(t > 1)*(t < 1 + D)", until=100, start={"I": 0.5}, tips="I < 1e-20")
+    assert_honest(symbif.risk(model, scenario).probability["tipped"], (70 - math.log(5e19)) / 40, 1e-7)
+
+
+def test_a_boundary_at_the_nominal_values_does_not_upset_the_audit():
+    result = symbif.risk(relaxing(f"Normal({2 + math.exp(-3)!r}, 0.1)"), RAMP)
+    assert result.probability["tipped"].error < 1e-7
+
+
 def test_a_weakly_damped_focus_is_no_cycle():
     model = ode("x: y; y: p - x - 2e-6*y", {}, "p")
     assert symbif.risk(model, Scenario(path="t", until=1)).probability["tipped"].value == 0

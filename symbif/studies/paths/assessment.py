@@ -135,7 +135,7 @@ class PathRisk(ABC):
         """Infinite if the level is never reached, and then with an infinite error if that cannot be told."""
         self._require_conditions()
         tipped = self.probability[Fate.TIPPED]
-        if tipped.value < level:
+        if tipped.value - tipped.error < level:
             return Estimate(math.inf, math.inf if tipped.value + tipped.error >= level else 0.0, tipped.method)
         way = crossing.Way(self.first_time, self.realisations.journey.until, self.realisations.duration, tipped)
         return self._time_of(level, way, is_rough)
@@ -185,7 +185,9 @@ class QuietRisk(PathRisk):
     def _audit(self, count: int) -> Audit:
         """A sample goes through the other scheme too, with shorter steps and without the shortcut."""
         realisations = self.realisations
-        batch = realisations.batch(*realisations.sample(count, self.effort.seed))
+        # The nominal values come first. They are no fair draw, and may lie just on a boundary.
+        batch = realisations.batch(*realisations.sample(count + 1, self.effort.seed))
+        batch = batch.take(np.arange(len(batch.loads.column))[-count:])
         question = realisations.question()
         usual = realisations.passed(question, batch)
         self._note(usual)
@@ -281,6 +283,8 @@ class QuietRisk(PathRisk):
 
     def _time_of(self, level: float, way: crossing.Way, is_rough: bool) -> Estimate:
         """Read off the sample, and then refined on `tipped_by` itself."""
+        if self._doubt:
+            return crossing.by_search(self.tipped_by, way, level).estimate
         times = self.first_time + self._sample[0].min(axis=0)
         count = len(times)
         times = times[np.isfinite(times)]

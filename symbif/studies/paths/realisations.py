@@ -18,12 +18,13 @@ from symbif.expressions.floats import Array, Values, Vectorised
 from symbif.expressions.program import derivative
 from symbif.expressions.removable import smoothed
 from symbif.integration.target import Target
-from symbif.model.journey import CLOCK, margin_of, read_journey
+from symbif.model.journey import CLOCK, Journey, margin_of, read_journey
 from symbif.model.model import Model
 from symbif.model.path_table import PathTable
 from symbif.model.probes import Probes
 from symbif.model.scenario import Drift, Scenario
 from symbif.model.simplified import simplified, system_of
+from symbif.model.system import System
 from symbif.reduction.realise import with_kinks
 from symbif.simulation.adaptive import Status
 from symbif.simulation.forced import LINE, STRAIGHT, TIME, ForcedODE
@@ -62,7 +63,7 @@ class PathRealisations:
         self.workload = workload
         self.journey = journey = read_journey(scenario, stated, model.names)
         self.scenario = journey.stated
-        self.problem = simplified(model)
+        self.problem = simplified(model, order=_by_need_of_digits(stated, journey))
         system = self.problem.system
         self.conditions = [condition.xreplace(system.eliminated) for condition in journey.tips.values()]
         self._noise = [journey.noise.get(state, sp.S.Zero).xreplace(system.eliminated) for state in system.states]
@@ -288,6 +289,13 @@ class PathRealisations:
     def with_values(self, given: Mapping[sp.Symbol, float]) -> "PathRealisations":
         """A view in which these inputs have fixed values."""
         return _Given(self, given)
+
+
+def _by_need_of_digits(system: System, journey: Journey) -> list[sp.Symbol]:
+    """A state that a conserved sum gives is a difference. One that can all but die out and recover must not be."""
+    watched = sp.Tuple(*journey.tips.values()).free_symbols
+    rates = dict(zip(system.states, system.rates))
+    return sorted(system.states, key=lambda state: (rates[state].xreplace({state: 0}) != 0, state not in watched))
 
 
 class _Given(PathRealisations):
