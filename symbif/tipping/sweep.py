@@ -31,6 +31,8 @@ PARAMETER_SCALE = 0.25
 """Of the drift's length."""
 STEPPING = Stepping(first=0.3, longest=1.0, bend=0.18, most_steps=400, widest=1 / 12)
 """Long steps, since the evidence shortens them where a point is near. The bounds are two drifts apart."""
+_EXTINCT = 1e-11
+"""Of its scale: what is left of a state at the crossing where it dies out."""
 _MOST_LEGS = 60
 """Crossings and corners on one drift. A realisation with more counts as failed."""
 _LEAST_WEIGHT = 2.0**-6
@@ -82,14 +84,25 @@ class Sweeper:
         self.physical = Physical(field, states)
         self.passes_hopf_points = passes_hopf_points
         self._tips = None if tips is None else Gauge(field, [tips])
+        self._when_extinct = {
+            row: Gauge(field, [rest], is_sided=False)
+            for row, (state, rate) in enumerate(zip(field.unknowns, field.rates))
+            if tips is not None
+            and rate.xreplace({state: sp.S.Zero}) == 0
+            and not (rest := tips.xreplace({state: sp.S.Zero})).has(*field.unknowns)
+        }
+        """For each state that can die out and decides the condition alone, the condition once it has."""
         self._nudge = _NUDGE * spreads[:, None] * matrices.generic_vectors((len(spreads), 1))
         self._unit = typical.scale[:-1]
         self._rate = float(np.abs(spectrum_at(field, typical).values[0, 0].real))
         self.step_work = 3 * self.detector.curve.work + self.detector.lookout.work + 2
 
     def holds(self, points: Points) -> Array:
-        """Whether the condition under `tips` does."""
-        return self._tips(points).value[0] != 0 if self._tips else np.zeros(len(points), dtype=bool)
+        """Whether the condition under `tips` does. A threshold within rounding of 0 is no corner of its own."""
+        holds = self._tips(points).value[0] != 0 if self._tips else np.zeros(len(points), dtype=bool)
+        for row, gauge in self._when_extinct.items():
+            holds |= (np.abs(points.point[row]) < _EXTINCT * points.scale[row]) & (gauge(points).value[0] != 0)
+        return holds
 
     @np.errstate(all="ignore")
     def __call__(self, courses: Courses, stepping: Stepping, log: Log, heeds_tips: bool = True) -> Courses:

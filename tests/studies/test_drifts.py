@@ -315,3 +315,11 @@ def test_a_fold_that_rounding_makes_of_a_pitchfork_is_none():
     realisations = Realisations(case.disguise.model(), case.disguise.scenario(0, 1), Workload())
     batch = realisations.batch({realisations.inputs.symbols[0]: np.linspace(0.255, 0.31, 300)}, 300)
     assert not realisations.fates(batch).tipped.any()
+
+
+def test_a_threshold_within_rounding_of_extinction():
+    """x = 1 − a/p dies out at p = a."""
+    model = ode("x: p*(1 - x)*x - a*x", {"a": "Uniform(0.5, 1.5)"}, "p")
+    result = symbif.risk(model, symbif.Scenario(2, 0.75, {"x": 0.5}, "x < 1e-20"))
+    assert_honest(result.probability["tipped"], 0.75, 1e-6)
+    assert_honest(result.safe_until(0.25), 1.25, 1e-5)
