@@ -78,7 +78,8 @@ def path_text(record: PathRecord) -> str:
         limits = [[f"{level:.0%}", limit_text("t", limit)] for level, limit in record.safe_until.items()]
         lines.append(labelled("Risk reaches", *table(limits, indent="").split("\n")))
     start = point_text({state: number_text(value) for state, value in record.start.items()})
-    lines.append(labelled("Start", start + (" at nominal values" if record.model.inputs.symbols else "")))
+    varies = record.model.inputs.symbols or record.path_count > 1
+    lines.append(labelled("Start", start + (" at nominal values" if varies else "")))
     lines.append(wrapped("Tipping", _meaning(record)))
     if record.check:
         lines.append(labelled("Audit", _audit_text(record.check)))

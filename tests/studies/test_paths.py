@@ -217,6 +217,14 @@ def test_a_narrow_pulse_with_noise(since):
     assert by_then.value == pytest.approx(at_the_end * (1 if since == "7.3" else 1.44 / 3), abs=by_then.error + 0.003)
 
 
+def test_a_threshold_that_dips_briefly_into_the_noise():
+    """It has tipped at least if the Gaussian x is beyond the dip's tip at that time."""
+    scenario = Scenario(path="2 - 1.6*exp(-((t - 3)/0.01)^2)", until=5, tips="x > p", noise={"x": 0.3})
+    found = symbif.risk(ode("x: 1e-9*p - x", {}, "p"), scenario).probability["tipped"]
+    at_the_tip = stats.norm.sf(0.4, 0, 0.3 * (-math.expm1(-6) / 2) ** 0.5)
+    assert at_the_tip < found.value + found.error < at_the_tip + 0.01
+
+
 def test_draws_and_the_share_of_each_input():
     rows = np.random.default_rng(0).uniform(0, 4, 4000)
     model = symbif.Model({"x": "p - x"}, {}, symbif.Bifurcation("p"), draws={"h": rows}, scenario=RAMP)

@@ -39,6 +39,9 @@ _FEWEST_BLOCKS = 24
 _BLOCK = 0.8
 """In the fastest time scale at the start: a coarse step of 0.4 is well within Heun's stability."""
 _MOST_CUTS = 40
+_FOR_A_MOVING_THRESHOLD = 8.0
+"""Times the blocks that resolve a pulse. The rates take up its area, but a bridge needs its very tip, which both step
+lengths miss alike unless they are short."""
 _RARE = 5e-3
 """Plain sampling would need more orbits for a tenth of this than for the absolute goal."""
 _STRATA = np.array([-np.inf, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, np.inf])
@@ -83,7 +86,9 @@ class NoisyRun:
 
     def __post_init__(self) -> None:
         self.ensemble = Ensemble(self.realisations.forcing)
-        self.plan = Plan(self._first_times())
+        ode = self.realisations.forcing.ode
+        fineness = _FOR_A_MOVING_THRESHOLD if sp.Tuple(*ode.margins, *ode.noise).has(ode.parameter) else 1.0
+        self.plan = Plan(self._first_times(fineness), fineness=fineness)
         self._pilot()
         self.replicates = []
         while True:
@@ -138,7 +143,7 @@ class NoisyRun:
             self.replicates = []
         return can_halve
 
-    def _first_times(self) -> Array:
+    def _first_times(self, fineness: float) -> Array:
         """Even blocks between a table's rows, each cut until it holds no pulse in most of a few realisations."""
         realisations = self.realisations
         forcing, duration = realisations.forcing, realisations.duration
@@ -157,13 +162,13 @@ class NoisyRun:
         for _ in range(_MOST_CUTS if realisations.table is None else 0):
             clock = np.repeat([times[:-1], np.diff(times)], count, axis=1)
             shares = self.ensemble.stepper.resolved_shares(np.tile(batch.loads.fixed, len(times) - 1), clock)
-            is_long = np.median(shares.reshape(2, -1, count), axis=2)[0] < 1
+            is_long = np.median(shares.reshape(2, -1, count), axis=2)[0] < fineness
             if not is_long.any():
                 break
             times = np.union1d(times, (times[1:] + times[:-1])[is_long] / 2)
             _require_few_steps(len(times))
         # The kinks that all have in common become common times, at which the risk is known.
-        clocks = Clocks(forcing, self.ensemble.stepper, batch.loads, times, 1.0)
+        clocks = Clocks(forcing, self.ensemble.stepper, batch.loads, times, fineness)
         common = [0.0]
         while not clocks.have_ended and not np.ptp(clocks.now):
             common.append(clocks.now[0])
