@@ -52,7 +52,8 @@ _PILOT = 8
 _ROUNDS = 4
 """An ensemble's size is such that the work buys so many rounds. The pilot's is smaller by the factor before."""
 _AT_A_KINK = 2.5
-"""Of the two steps' difference. At a corner of the threshold the order is 1/2, which leaves 1/(√2 − 1) times that."""
+"""Of the two steps' difference. At a corner of the threshold the order is 1/2, which leaves 1/(√2 − 1) times that.
+The tip of a moving threshold acts as a corner until the steps are very short."""
 _UNRESOLVED = 0.7
 """A relative error beyond which a few orbits carry the sum, and their spread says little."""
 
@@ -254,7 +255,8 @@ class NoisyRun:
             unseen = 0.0 if error < _UNRESOLVED * value else min(unseen, value / _SLIGHT)
         elif 0 < value < 1:
             unseen = UNSEEN / sum(own.size for own in self.replicates)
-        has_kinks = any(margin.has(*KINKS, sp.Abs) for margin in self.realisations.forcing.ode.margins)
+        ode = self.realisations.forcing.ode
+        has_kinks = sp.Tuple(*ode.margins).has(*KINKS, sp.Abs, ode.parameter)
         total = (
             np.hypot(error, doubt)
             + abs(bias) * (_AT_A_KINK if has_kinks else 1)
