@@ -90,7 +90,10 @@ class Risk:
         self.probability = by_plain_name(study.probability)
         self.check = study.check
         self.warnings = list(study.warnings)
-        self._dials = dials.Dials(self.model, self.scenario, study.effort, study.realisations.workload)
+
+    @cached_property
+    def _dials(self) -> dials.Dials:
+        return dials.Dials(self.model, self.scenario, self._study.effort, self._study.realisations.workload)
 
     def _of_a_drift(self, name: str) -> studies.Risk:
         if isinstance(self._study, PathRisk):

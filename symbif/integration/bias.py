@@ -7,8 +7,9 @@ import numpy as np
 
 from symbif.expressions.floats import Array
 from symbif.integration.directions import pilot_of
-from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
+from symbif.integration.lines import Lines, Resolution, grid, stretches_of
 from symbif.integration.outcomes import Goal, Outcomes
+from symbif.integration.probes import FARTHEST
 
 _LINES = 12
 """For each label. The boundaries move alike on all, so few serve."""

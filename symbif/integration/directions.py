@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from symbif.expressions.floats import Array
-from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
+from symbif.integration.lines import Lines, Resolution, grid, stretches_of
 from symbif.integration.outcomes import Goal, Outcomes
+from symbif.integration.probes import FARTHEST
 from symbif.integration.sobol import UNSEEN
 
 _WIDE = (2.0, 3.0)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from symbif.expressions.floats import Array
-from symbif.integration.lines import FARTHEST
 from symbif.integration.outcomes import Outcomes
+from symbif.integration.probes import FARTHEST
 
 _STEPS = np.repeat([1.0, 0.3, 0.1], 12)[:, None]
 """Of one round's trials, relative to the length of the last move."""

@@ -9,8 +9,9 @@ from scipy import special
 from symbif.expressions.floats import Array
 from symbif.integration.directions import Pilot, frame, pilot_of
 from symbif.integration.islands import islands_near
-from symbif.integration.lines import FARTHEST, Lines, Resolution, Stretches, grid, stretches_of
+from symbif.integration.lines import Lines, Resolution, Stretches, grid, stretches_of
 from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
+from symbif.integration.probes import FARTHEST
 from symbif.numerics.adaptive import Panels, integrate
 
 _BREAKS = np.array([-FARTHEST, -4.6, -2.3, 0.0, 2.3, 4.6, FARTHEST])

@@ -20,8 +20,9 @@ from symbif.integration.all_boundaries import basis_across
 from symbif.integration.corners import Faces, across_all, design_points, faces_of
 from symbif.integration.directions import Pilot, aimed_at, frame, pilot_of, wider_bounds
 from symbif.integration.interactions import Interactions
-from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
+from symbif.integration.lines import Lines, Resolution, grid, stretches_of
 from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
+from symbif.integration.probes import FARTHEST
 from symbif.integration.sobol import REPLICATES, UNSEEN, largest_jump, mean_and_error, sobol_scores, unseen_weight
 
 _SPACING = 1.1

@@ -12,18 +12,14 @@ import numpy as np
 from scipy import special
 
 from symbif.expressions.floats import Array
+from symbif.integration.hiding_places import at_poles, at_summits, in_hiding_places, turns, where_margins_end
 from symbif.integration.outcomes import Outcomes
-from symbif.integration.summits import unresolved_summits
-from symbif.numerics.newton import all_lanes_of
+from symbif.integration.probes import Probes, merged, normal_mass
 
-FARTHEST = 7.5
-"""The normal score at which lines end. Beyond it lies a probability of 3e-14."""
 _MOST_ROUNDS = 50
 """Enough for bisection alone to close a bracket."""
 _ROUNDS_FOR_DIPS = 12
 """A margin that only touches 0 would be probed for ever."""
-_REACH_OF_A_TREND = 2.0
-"""In gaps: a margin whose straight continuation vanishes within so many may, by its curvature, vanish within one."""
 _FEW_BRACKETS = 100
 """With no more, a round costs its overhead alone, so each bracket gets several points."""
 _SCATTER = 4
@@ -33,10 +29,6 @@ _WIDEST_SCATTER = 0.02
 """In normal scores: the finest grid's spacing. What the grid itself resolves is no scatter."""
 _BESIDE_FAILURES = 0.03
 """Of the probability of a line's failed solves, which is in the error anyway: a bracket this light is closed."""
-_TURN = np.cos(np.pi / 4)
-"""Between neighbours, of a denominator's phase. A resonance turns it by 180°, and so gets four probes or more."""
-_BESIDE_A_POLE = 1 / 16
-"""Of a gap: the chord's root is usually closer to the pole than this, and in a short gap than its square."""
 _RUNG = 10.0
 """The ratio of the distances at which a boundary is confirmed: up to a dozen probes on each side."""
 _OVERHEAD = 0.6
@@ -83,39 +75,10 @@ class Stretches(NamedTuple):
         return self.labels[(self.low <= s[self.owner]) & (s[self.owner] < self.high)]
 
 
-def normal_mass(low: Array, high: Array) -> Array:
-    """From the nearer tail, so that a far stretch keeps its digits."""
-    sign = np.where(low > 0, -1.0, 1.0)
-    return np.asarray(sign * (special.ndtr(sign * high) - special.ndtr(sign * low)))
-
-
 def grid(reach: float, spacing: float) -> Array:
     """Twice as wide at the ends as in the middle."""
     even = np.linspace(-1, 1, int(np.ceil(1.45 * reach / spacing)) + 1)
     return reach * even * (3 + even**2) / 4
-
-
-class _Probes(NamedTuple):
-    """Sorted by line, then by s."""
-
-    owner: Array
-    s: Array
-    labels: Array
-    margins: Array
-    denominators: Array
-
-    def take(self, chosen: Array) -> "_Probes":
-        return _Probes(*all_lanes_of(self, chosen))
-
-    def known_rows(self) -> "_Probes":
-        """Without the margins and denominators of which nothing is known."""
-        margins, denominators = (rows[~np.isnan(rows).all(axis=1)] for rows in (self.margins, self.denominators))
-        return self._replace(margins=margins, denominators=denominators)
-
-
-def _merged(*parts: _Probes) -> _Probes:
-    together = _Probes(*(np.concatenate(columns, axis=-1) for columns in zip(*parts)))
-    return together.take(np.argsort(together.owner + 1j * together.s, kind="stable"))  # sorted runs merge quickly
 
 
 @np.errstate(all="ignore")
@@ -124,11 +87,11 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Res
     count = len(nodes)
     work = 0.0
 
-    def probed(owner: Array, s: Array) -> _Probes:
+    def probed(owner: Array, s: Array) -> Probes:
         nonlocal work
         labels, margins, spent, denominators = outcomes.at_scores(lines.scores(owner, s))
         work += spent + len(s) * (_OVERHEAD + len(lines.direction) / 40)
-        return _Probes(owner, s, labels, margins, np.zeros((0, len(s))) if denominators is None else denominators)
+        return Probes(owner, s, labels, margins, np.zeros((0, len(s))) if denominators is None else denominators)
 
     probes = probed(np.repeat(np.arange(count), nodes.shape[1]), nodes.ravel())
     allowed = np.broadcast_to(resolution.mass, (count, outcomes.count + 1))
@@ -137,14 +100,14 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Res
     for attempt in range(_MOST_ROUNDS):
         allowed = np.maximum(allowed, _BESIDE_FAILURES * _mass_within(probes, outcomes.count, count)[:, None])
         known = probes.known_rows()
-        at_poles = _at_poles(known, resolution.width)
-        proposals = [_in_brackets(known, allowed, resolution.width, attempt), at_poles]
-        if len(at_poles[0]):
+        beside_poles = at_poles(known, resolution.width)
+        proposals = [_in_brackets(known, allowed, resolution.width, attempt), beside_poles]
+        if len(beside_poles[0]):
             last_pole = attempt
         if attempt < last_pole + _ROUNDS_FOR_DIPS:
-            proposals += [_in_hiding_places(known, allowed), _where_margins_end(known, allowed)]
+            proposals += [in_hiding_places(known, allowed), where_margins_end(known, allowed)]
         if attempt < _ROUNDS_FOR_DIPS and (outcomes.may_resonate or resolution.is_confirmed):
-            proposals.append(_at_summits(known, allowed))
+            proposals.append(at_summits(known, allowed))
         if resolution.is_confirmed:
             before, rungs = _confirmations(probes, resolution.width)
             proposals.append((probes.owner[before], rungs))
@@ -153,28 +116,28 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Res
             break
         is_open = np.bincount(owner, minlength=count)[probes.owner] > 0  # a line that gains no probe asks for no more
         finished.append(probes.take(~is_open))
-        probes = _merged(probes.take(is_open), probed(owner, s))
-    return _collected(_merged(*finished, probes), nodes, outcomes.count + 1, resolution, work)
+        probes = merged(probes.take(is_open), probed(owner, s))
+    return _collected(merged(*finished, probes), nodes, outcomes.count + 1, resolution, work)
 
 
-def _mass_within(probes: _Probes, label: int, count: int) -> Array:
+def _mass_within(probes: Probes, label: int, count: int) -> Array:
     """For each line, the probability between neighbours that both have this label."""
     has_it = probes.labels == label
     left = np.flatnonzero(has_it[:-1] & has_it[1:] & (np.diff(probes.owner) == 0))
     return np.bincount(probes.owner[left], normal_mass(probes.s[left], probes.s[left + 1]), count)
 
 
-def _changes(probes: _Probes) -> Array:
+def _changes(probes: Probes) -> Array:
     """The probes after which the label changes within their line."""
     return np.flatnonzero((np.diff(probes.owner) == 0) & (np.diff(probes.labels) != 0))
 
 
-def _stretch_starts(probes: _Probes) -> Array:
+def _stretch_starts(probes: Probes) -> Array:
     """The probes with which a line or a new label begins."""
     return np.flatnonzero((np.diff(probes.owner, prepend=-1) != 0) | (np.diff(probes.labels, prepend=-1) != 0))
 
 
-def _are_scattered(probes: _Probes, left: Array) -> Array:
+def _are_scattered(probes: Probes, left: Array) -> Array:
     """Of all changes. Closing in on these would only find more of them."""
     if len(left) < _SCATTER:
         return np.zeros(len(left), dtype=bool)
@@ -187,7 +150,7 @@ def _are_scattered(probes: _Probes, left: Array) -> Array:
     return np.convolve(starts_run, np.ones(_SCATTER)) > 0
 
 
-def _crossing_margin(probes: _Probes, left: Array) -> tuple[Array, Array]:
+def _crossing_margin(probes: Probes, left: Array) -> tuple[Array, Array]:
     """For each bracket: a margin that changes sign in it, and the share of the way at which it does so, or NaN."""
     if not len(probes.margins):
         return np.zeros(len(left), dtype=int), np.full(len(left), np.nan)
@@ -198,7 +161,7 @@ def _crossing_margin(probes: _Probes, left: Array) -> tuple[Array, Array]:
     return row, shares[row, np.arange(len(left))]
 
 
-def _in_brackets(probes: _Probes, allowed: Array, narrowest: float, attempt: int) -> tuple[Array, Array]:
+def _in_brackets(probes: Probes, allowed: Array, narrowest: float, attempt: int) -> tuple[Array, Array]:
     left = _changes(probes)
     left = left[~_are_scattered(probes, left)]
     owner = probes.owner[left]
@@ -225,7 +188,7 @@ def _in_brackets(probes: _Probes, allowed: Array, narrowest: float, attempt: int
     return np.broadcast_to(owner[:, None], points.shape)[inside], points[inside]
 
 
-def _confirmations(probes: _Probes, narrowest: float) -> tuple[Array, Array]:
+def _confirmations(probes: Probes, narrowest: float) -> tuple[Array, Array]:
     """The probe before each point that a bracket still needs beside it, and those points.
 
     A search closes in on a false label as it does on a boundary, which then hides in the gap behind that label. So
@@ -246,7 +209,7 @@ def _confirmations(probes: _Probes, narrowest: float) -> tuple[Array, Array]:
     return np.concatenate(before), np.concatenate(points)
 
 
-def _interpolated_root(probes: _Probes, left: Array, row: Array, secant: Array) -> tuple[Array, Array]:
+def _interpolated_root(probes: Probes, left: Array, row: Array, secant: Array) -> tuple[Array, Array]:
     """Through the bracket's ends and the nearer neighbour, and a cautious guess at its error."""
     if not len(probes.margins):
         return secant, secant
@@ -264,80 +227,7 @@ def _interpolated_root(probes: _Probes, left: Array, row: Array, secant: Array) 
     return np.where(is_sound, root, secant), np.where(is_sound, np.abs(root - secant), (s[left + 1] - s[left]) / 8)
 
 
-def _turns(probes: _Probes) -> tuple[Array, Array]:
-    """The probes after which a denominator turns, but the label stays, and the share of the gap to its least size."""
-    first, second = probes.denominators[:, :-1], probes.denominators[:, 1:]
-    alike = (np.diff(probes.owner) == 0) & (np.diff(probes.labels) == 0)
-    product = first * second.conj()
-    row, left = np.nonzero(alike & (product.real < _TURN * np.abs(product)))
-    left, once = np.unique(left, return_index=True)
-    first, second = first[row[once], left], second[row[once], left]
-    return left, np.nan_to_num((first / (first - second)).real, nan=0.5)
-
-
-def _at_poles(probes: _Probes, narrowest: float) -> tuple[Array, Array]:
-    """A pole is closed in on until the window of the other sign shows. That may be all of a rare label."""
-    left, share = _turns(probes)
-    owner, low, high = probes.owner[left], probes.s[left], probes.s[left + 1]
-    is_open = (normal_mass(low, high) > special.ndtr(-FARTHEST)) & (high - low > narrowest)
-    offset = np.clip(high - low, _BESIDE_A_POLE**2, _BESIDE_A_POLE)
-    points = low + (high - low) * (np.clip(share, 2 * offset, 1 - 2 * offset) + offset * np.array([[-1], [1]]))
-    return np.repeat(owner[is_open], 2), points.T[is_open].ravel()
-
-
-def _in_hiding_places(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
-    """Where another label may lie between probes of one label: a margin dips towards 0, or two change sign."""
-    owner, s, labels, margins, _ = probes
-    alike = (np.diff(owner) == 0) & (np.diff(labels) == 0)
-    both = np.flatnonzero(alike & ((margins[:, :-1] * margins[:, 1:] < 0).sum(axis=0) > 1))
-    # The parabola through three values of one sign falls at least halfway to 0 between them.
-    size, steps = np.abs(margins), np.diff(s)
-    slopes = np.diff(size) / steps
-    row, left = np.nonzero(
-        np.diff(slopes) > np.minimum(size[:, :-2], size[:, 2:]).clip(max=size[:, 1:-1]) / (steps[1:] + steps[:-1])
-    )
-    curvature = (slopes[row, left + 1] - slopes[row, left]) / (s[left + 2] - s[left])
-    bottom = (s[left] + s[left + 1]) / 2 - slopes[row, left] / (2 * curvature)
-    three = margins[row, left + np.arange(3)[:, None]]
-    depth = size[row, left + 1] - curvature * (s[left + 1] - bottom) ** 2
-    dips = alike[left] & alike[left + 1] & (np.abs(np.sign(three).sum(axis=0)) == 3)
-    dips &= (bottom > s[left]) & (bottom < s[left + 2]) & (depth < np.abs(three).min(axis=0) / 2)
-    left = np.append(both, left[dips])
-    points = np.append((s[both] + s[both + 1]) / 2, bottom[dips])
-    heavy = normal_mass(s[left], s[np.minimum(left + 2, len(s) - 1)].clip(min=s[left + 1])) > allowed[owner[left]].min(
-        axis=1
-    )
-    return owner[left][heavy], points[heavy]
-
-
-def _at_summits(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
-    owner, s, labels, margins, _ = probes
-    left = unresolved_summits(owner, s, labels, margins)
-    left = left[normal_mass(s[left], s[left + 1]) > allowed[owner[left]].min(axis=1)]
-    return owner[left], (s[left] + s[left + 1]) / 2
-
-
-def _where_margins_end(probes: _Probes, allowed: Array) -> tuple[Array, Array]:
-    """Between probes of one label, a margin that is heading for 0 may get there before it ceases to be known.
-
-    That is the tip of a wedge: a fold comes before the drift's end just where it is about to vanish in a cusp.
-    """
-    owner, s, labels, margins, _ = probes
-    alike = (np.diff(owner) == 0) & (np.diff(labels) == 0)
-    row, left = np.nonzero(alike & np.diff(np.isfinite(margins)))
-    is_known_left = np.isfinite(margins[row, left])
-    known, unknown = np.where(is_known_left, [left, left + 1], [left + 1, left])
-    behind = np.clip(2 * known - unknown, 0, len(s) - 1)
-    gap = s[unknown] - s[known]
-    slope = (margins[row, known] - margins[row, behind]) / (s[known] - s[behind])
-    share = np.where(owner[behind] == owner[known], -margins[row, known] / (slope * gap), np.nan)
-    may_cross = np.isnan(share) | ((share > 0) & (share < _REACH_OF_A_TREND))
-    may_cross &= normal_mass(s[left], s[left + 1]) > allowed[owner[left]].min(axis=1)
-    just_beyond = np.where(share < 0.8, 1.1 * share + 0.02, 0.5)
-    return owner[left][may_cross], (s[known] + just_beyond * gap)[may_cross]
-
-
-def _collected(probes: _Probes, nodes: Array, label_count: int, resolution: Resolution, work: float) -> Stretches:
+def _collected(probes: Probes, nodes: Array, label_count: int, resolution: Resolution, work: float) -> Stretches:
     starts_line = np.diff(probes.owner, prepend=-1) != 0
     first = _stretch_starts(probes)
     is_cut = ~starts_line[first]
@@ -353,7 +243,7 @@ def _collected(probes: _Probes, nodes: Array, label_count: int, resolution: Reso
         unresolved[between] += normal_mass(before[between], before[between + 1]).clip(min=0)
     for side in (left, left + 1):
         np.add.at(doubt, (probes.owner[left], probes.labels[side]), unresolved)
-    open_gaps = _turns(probes)[0]
+    open_gaps = turns(probes)[0]
     if resolution.is_confirmed:
         open_gaps = np.union1d(open_gaps, _confirmations(probes, resolution.width)[0])
     np.add.at(doubt, probes.owner[open_gaps], normal_mass(probes.s[open_gaps], probes.s[open_gaps + 1])[:, None])

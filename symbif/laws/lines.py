@@ -17,8 +17,9 @@ from symbif.expressions.floats import Array
 from symbif.integration.directions import frame, gradient
 from symbif.integration.divergence import diverging_signs
 from symbif.integration.heavy_tails import BARELY, Mean, Tails, about_the_middle, plain_order, power_of, reach_of
-from symbif.integration.lines import Lines, Resolution, grid, normal_mass, stretches_of
+from symbif.integration.lines import Lines, Resolution, grid, stretches_of
 from symbif.integration.outcomes import WORK, Outcomes
+from symbif.integration.probes import normal_mass
 from symbif.integration.signs import Sign, sign_outcomes
 from symbif.integration.sobol import REPLICATES, sobol_scores
 from symbif.integration.target import Target

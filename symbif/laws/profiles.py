@@ -9,7 +9,7 @@ from scipy import special
 
 from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array
-from symbif.integration.lines import normal_mass
+from symbif.integration.probes import normal_mass
 from symbif.integration.sobol import mean_and_error
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)

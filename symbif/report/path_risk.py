@@ -1,6 +1,5 @@
 """A risk along a path as text, as JSON data and as the blocks of a document."""
 
-import math
 from collections.abc import Iterator
 
 from symbif.core.digits import number_text
@@ -10,13 +9,13 @@ from symbif.report import as_json, document
 from symbif.report.blocks import Block, Math, Table, estimate_latex, says
 from symbif.report.latex import name_latex
 from symbif.report.layout import labelled, notes_text, paragraphs, point_text, table, wrapped
-from symbif.report.risk import limit_text, unreached_text
+from symbif.report.risk import audit_text, limits_table, limits_text
 from symbif.report.terminal import sensitivity_text
 from symbif.studies.paths.assessment import Reason
 from symbif.studies.paths.records import PathRecord
-from symbif.studies.risk.audit import Audit
 
 _CAUSES = {Reason.BIFURCATION: "as in a slow drift", Reason.RATE: "by the rate", Reason.NOISE: "by noise"}
+_PEER = "a second scheme in time"
 
 
 def _scenario_text(record: PathRecord) -> str:
@@ -56,11 +55,6 @@ def _first_text(record: PathRecord) -> str:
     return f"{' or '.join(names)} goes first most often."
 
 
-def _audit_text(audit: Audit) -> str:
-    undecided = f", and {audit.undecided} cannot be told" if audit.undecided else ""
-    return f"{audit.agreeing} of {audit.realisations} realisations agree with a second scheme in time{undecided}"
-
-
 def path_text(record: PathRecord) -> str:
     title = f"{plain(record.model.name)}: " if record.model.name else ""
     rows = []
@@ -75,14 +69,13 @@ def path_text(record: PathRecord) -> str:
     ]
     lines = [wrapped("Order", _first_text(record))]
     if record.safe_until:
-        limits = [[f"{level:.0%}", limit_text("t", limit)] for level, limit in record.safe_until.items()]
-        lines.append(labelled("Risk reaches", *table(limits, indent="").split("\n")))
+        lines.append(limits_text("t", record.safe_until))
     start = point_text({state: number_text(value) for state, value in record.start.items()})
     varies = record.model.inputs.symbols or record.path_count > 1
     lines.append(labelled("Start", start + (" at nominal values" if varies else "")))
     lines.append(wrapped("Tipping", _meaning(record)))
     if record.check:
-        lines.append(labelled("Audit", _audit_text(record.check)))
+        lines.append(labelled("Audit", audit_text(record.check, _PEER)))
     return paragraphs(
         f"{title}{name_text(record.parameter)} {_scenario_text(record)}",
         table(rows),
@@ -122,10 +115,6 @@ def path_blocks(record: PathRecord) -> Iterator[Block]:
         yield Table(["element", "tips", "tips first"], rows)
         yield says(_first_text(record))
     if record.safe_until:
-        rows = [
-            [f"{level:.0%}", unreached_text(limit) if math.isinf(limit.value) else estimate_latex(limit)]
-            for level, limit in record.safe_until.items()
-        ]
-        yield Table(["the risk reaches", "at the time"], rows)
+        yield limits_table("at the time", record.safe_until)
     if record.check:
-        yield says(f"{_audit_text(record.check)}.")
+        yield says(f"{audit_text(record.check, _PEER)}.")

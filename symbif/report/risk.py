@@ -1,7 +1,7 @@
 """A risk as text, as JSON data and as the blocks of a document."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from symbif.core.digits import number_text, rounded
 from symbif.core.estimate import Estimate, estimate_text
@@ -26,19 +26,32 @@ def event_text(kind: Kind) -> str:
     )
 
 
-def _audit_text(audit: Audit) -> str:
+def audit_text(audit: Audit, peer: str = "a plain small-step tracker") -> str:
     undecided = f", and {audit.undecided} cannot be told" if audit.undecided else ""
-    return f"{audit.agreeing} of {audit.realisations} realisations agree with a plain small-step tracker{undecided}"
+    return f"{audit.agreeing} of {audit.realisations} realisations agree with {peer}{undecided}"
 
 
-def unreached_text(limit: Estimate) -> str:
+def _unreached_text(limit: Estimate) -> str:
     return "cannot be told" if limit.error else "not reached"
 
 
 def limit_text(name: str, limit: Estimate) -> str:
     if math.isinf(limit.value):
-        return unreached_text(limit)
+        return _unreached_text(limit)
     return f"{name} = {' ± '.join(rounded(limit.value, max(limit.error, 1e-12 * abs(limit.value))))}"
+
+
+def limits_text(name: str, limits: Mapping[float, Estimate]) -> str:
+    rows = [[f"{level:.0%}", limit_text(name, limit)] for level, limit in limits.items()]
+    return labelled("Risk reaches", *table(rows, indent="").split("\n"))
+
+
+def limits_table(heading: str | Math, limits: Mapping[float, Estimate]) -> Table:
+    rows: list[list[str | Math]] = [
+        [f"{level:.0%}", _unreached_text(limit) if math.isinf(limit.value) else estimate_latex(limit)]
+        for level, limit in limits.items()
+    ]
+    return Table(["the risk reaches", heading], rows)
 
 
 def _jump_text(record: RiskRecord, jump: Jump) -> str:
@@ -84,15 +97,14 @@ def risk_text(record: RiskRecord) -> str:
     further = [[f"P({what})", estimate_text(found), found.method] for what, found in _further(record).items()]
     lines = []
     if record.safe_until:
-        limits = [[f"{level:.0%}", limit_text(name, limit)] for level, limit in record.safe_until.items()]
-        lines.append(labelled("Risk reaches", *table(limits, indent="").split("\n")))
+        lines.append(limits_text(name, record.safe_until))
     start = point_text({state: number_text(value) for state, value in record.start.items()})
     lines.append(labelled("Start", start + (" at nominal values" if record.model.inputs.symbols else "")))
     if record.jump:
         lines.append(wrapped("Jump", _jump_text(record, record.jump)))
     if record.extinct:
         lines.append(wrapped("Extinction", _extinct_text(record)))
-    lines.append(labelled("Audit", _audit_text(record.check)))
+    lines.append(labelled("Audit", audit_text(record.check)))
     return paragraphs(
         f"{title}{name} {_scenario_text(record)}",
         table(rows),
@@ -132,13 +144,9 @@ def risk_blocks(record: RiskRecord) -> Iterator[Block]:
         {**record.shown, **events, **_further(record)}, [ASSUMPTION, *record.warnings]
     )
     if record.safe_until:
-        rows: list[list[str | Math]] = [
-            [f"{level:.0%}", unreached_text(limit) if math.isinf(limit.value) else estimate_latex(limit)]
-            for level, limit in record.safe_until.items()
-        ]
-        yield Table(["the risk reaches", name], rows)
+        yield limits_table(name, record.safe_until)
     if record.jump:
         yield says(_jump_text(record, record.jump))
     if record.extinct:
         yield says(_extinct_text(record))
-    yield says(f"{_audit_text(record.check)}.")
+    yield says(f"{audit_text(record.check)}.")

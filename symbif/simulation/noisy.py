@@ -27,7 +27,8 @@ FINE_STEPS = 4
 """In a block, which is one call of the kernel. The coarse orbit takes half as many."""
 _HUGE = 1e12
 """By `Tracer.size`. A step that fails from so far out has overflown."""
-_CERTAIN = 1 - 1e-9
+CERTAIN = 1 - 1e-9
+"""The share beyond which an orbit has tipped for good."""
 
 
 class Noisy(NamedTuple):
@@ -66,7 +67,7 @@ class NoisyStepper:
         times = [time + k * step for k in range(FINE_STEPS + 1)]
         fine, high = self._stepped(Noisy(*rows[:2]), times, step, increments)
         coarse, other = self._stepped(Noisy(*rows[2:]), times[::2], 2 * step, doubled)
-        heights = above(fine.tipped[0], _CERTAIN).choose_rows(other, high)
+        heights = above(fine.tipped[0], CERTAIN).choose_rows(other, high)
         inputs = [*chain(*rows), *tracer.fixed, time, length, *normals]
         self._kernel = Kernel(inputs, [*chain(*fine), *chain(*coarse), *heights])
         self._ends = np.cumsum(row_counts)

@@ -10,6 +10,10 @@ from symbif.model.model import Model
 _WORTH_MENTIONING = 1e-12
 """Solves fail in the farthest tails of most models."""
 
+VAGUE = 1e-2
+"""An error that needs a word of explanation."""
+WORK_USED_UP = "The work was used up before two digits were reached. A tolerance buys ten times as much."
+
 
 def draws_notes(model: Model) -> list[str]:
     draws = model.inputs.draws

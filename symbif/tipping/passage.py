@@ -67,11 +67,6 @@ class Passed(NamedTuple):
     def has_failed(self) -> Array:
         return np.asarray(self.shares[Ends.FAILURE] > 0)
 
-    @property
-    def times(self) -> Array:
-        """At which each has tipped."""
-        return np.asarray(np.minimum(self.crossings.min(axis=0, initial=np.inf), self.blows_up))
-
 
 class Passage:
     """It can be sent to another process."""

@@ -8,7 +8,7 @@ from support import assert_honest, ode
 
 import symbif
 from symbif.continuation.homotopy import Homotopy
-from symbif.integration import lines
+from symbif.integration import hiding_places, lines
 
 AT_ORIGIN = {"near": {"x": 0, "y": 0, "p": 0}}
 RESONANCE = (
@@ -65,7 +65,8 @@ def test_a_fold_that_exists_three_standard_deviations_out(inputs):
 
 
 def test_the_audit_sees_a_window_that_the_lines_miss(monkeypatch):
-    monkeypatch.setattr(lines, "_turns", lambda probes: (np.zeros(0, dtype=int), np.zeros(0)))
+    for module in (hiding_places, lines):
+        monkeypatch.setattr(module, "turns", lambda probes: (np.zeros(0, dtype=int), np.zeros(0)))
     monkeypatch.setattr(lines, "_ROUNDS_FOR_DIPS", 0)
     monkeypatch.setattr("symbif.integration.line_quadrature.grid", lambda *_: np.array([-7.5, -3, 0, 3, 7.5]))
     analysis = numeric(ode("x: p*x + (0.1/a - 1)*x^3; y: -y", {"a": "Normal(1, 1.1)"}, "p", **AT_ORIGIN))

@@ -10,8 +10,9 @@ from symbif.core.errors import SymbifError
 from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.floats import Array
-from symbif.integration.lines import FARTHEST, Lines, Resolution, grid, stretches_of
+from symbif.integration.lines import Lines, Resolution, grid, stretches_of
 from symbif.integration.partition import Partition
+from symbif.integration.probes import FARTHEST
 from symbif.integration.section import Section
 from symbif.integration.signs import Sign, sign_outcomes
 from symbif.integration.target import Target

@@ -19,7 +19,7 @@ from symbif.integration.outcomes import WORK, Goal
 from symbif.integration.sampling import binomial_error
 from symbif.integration.sobol import FEW_HITS, REPLICATES, UNSEEN, mean_and_error
 from symbif.methods.probability import Effort
-from symbif.studies.notes import accuracy_notes, draws_notes
+from symbif.studies.notes import VAGUE, WORK_USED_UP, accuracy_notes, draws_notes
 from symbif.studies.paths.cloud import Cloud
 from symbif.studies.paths.counting import FEWEST_FOR_POINTS, Cause, Splitter, by_cause, by_end, integrated
 from symbif.studies.paths.realisations import COLUMN, PathRealisations
@@ -60,9 +60,6 @@ _MOST_PATHS = {1: 64, 2: 8}
 _LOCATED = 2e-5
 """Of the duration: the error of a crossing's own time, from a tangent over 2% of the longest step."""
 _AUDITED = 32
-VAGUE = 1e-2
-"""An error that needs a word of explanation."""
-WORK_USED_UP = "The work was used up before two digits were reached. A tolerance buys ten times as much."
 
 
 class Reason(Name):

@@ -8,13 +8,12 @@ from symbif.core import limits
 from symbif.expressions.floats import Array
 from symbif.integration.splitting import resampled
 from symbif.numerics.newton import all_lanes_of, lanes_of
-from symbif.simulation.noisy import FINE_STEPS, Noisy, NoisyStepper
+from symbif.simulation.noisy import CERTAIN, FINE_STEPS, Noisy, NoisyStepper
 from symbif.studies.paths.clocks import Clocks
 from symbif.tipping.forcing import Forcing, Loads
 
 _BINS = 40
 """From a margin's first value to 0. A risk of 1e-20 then falls by a factor of 3 from one to the next."""
-_CERTAIN = 1 - 1e-9
 _BETWEEN_SWEEPS = 8
 """Blocks after which the orbits that are finished are put aside, unless each block ends in splitting."""
 _MOST_CUTS = limits.TIME_STEPS // FINE_STEPS
@@ -121,7 +120,7 @@ class Ensemble:
             nearness = np.nan_to_num(1 + heights / lanes_of(depths, member)).max(axis=0).clip(0, 1)
             progress = np.maximum(progress, nearness)
             is_lost = np.isnan(np.array([fine.states.sum(axis=0), coarse.states.sum(axis=0)]))
-            is_decided = tipped[:, : 1 + self._conditions].min(axis=1) > _CERTAIN
+            is_decided = tipped[:, : 1 + self._conditions].min(axis=1) > CERTAIN
             is_done = is_last | (is_decided | is_lost).all(axis=0)
             done = np.flatnonzero(is_done)
             summed += np.bincount(member[done], progress[done], members)

@@ -231,10 +231,14 @@ class NoisyRun:
         steps = FINE_STEPS * (len(self.plan.times) - 1)
         return f"{orbits:,} orbits of {steps:,} steps{', with splitting' * self.plan.splits}"
 
+    @property
+    def failed(self) -> float:
+        """The probability of the starts and the orbits that have."""
+        return float(np.mean([own.failed + own.tally.failed for own in self.replicates]))
+
     def _irreducible(self) -> float:
         """What more orbits do not mend: failed ones, and the draws' own error."""
-        failed = np.mean([own.failed + own.tally.failed for own in self.replicates])
-        return float(failed + self._of_draws(np.mean([own.tally.shares[0, 0] for own in self.replicates])))
+        return float(self.failed + self._of_draws(np.mean([own.tally.shares[0, 0] for own in self.replicates])))
 
     def _of_draws(self, value: float) -> float:
         draws = self.realisations.inputs.draws
@@ -248,7 +252,6 @@ class NoisyRun:
         fine, coarse = np.array([of(own) for own in self.replicates]).T
         value, error = _mean_and_error(fine + (fine - coarse) / 3)
         bias, doubt = _mean_and_error(fine - coarse)
-        failed = float(np.mean([own.failed + own.tally.failed for own in self.replicates]))
         # What no orbit has met: a part of the inputs' range, or a rarer way to tip.
         unseen = UNSEEN / sum(len(own.scores) if own.scores.shape[1] else own.size for own in self.replicates or ())
         if self.plan.splits and value > 0:
@@ -260,7 +263,7 @@ class NoisyRun:
         total = (
             np.hypot(error, doubt)
             + abs(bias) * (_AT_A_KINK if has_kinks else 1)
-            + failed
+            + self.failed
             + unseen
             + self._of_draws(value)
         )

@@ -16,8 +16,8 @@ from symbif.integration.integrator import goal_for
 from symbif.integration.outcomes import Goal
 from symbif.integration.sobol import REPLICATES
 from symbif.methods.probability import Effort
-from symbif.studies.notes import accuracy_notes
-from symbif.studies.paths.assessment import VAGUE, WORK_USED_UP, PathRisk, Reason
+from symbif.studies.notes import VAGUE, WORK_USED_UP, accuracy_notes
+from symbif.studies.paths.assessment import PathRisk, Reason
 from symbif.studies.paths.counting import Cause, by_cause
 from symbif.studies.paths.noise import GOAL, NoisyRun, Replicate
 from symbif.studies.paths.realisations import PathRealisations
@@ -49,7 +49,7 @@ class NoisyRisk(PathRisk):
             Fate.STEADY: steady,
             Fate.UNSTABLE: unstable,
         }
-        failed = float(np.mean([own.failed + own.tally.failed for own in run.replicates]))
+        failed = run.failed
         self.warnings += accuracy_notes({Fate.TIPPED: tipped}, failed, effort.tolerance or 0.0)
         if tipped.error > VAGUE and not (effort.tolerance or realisations.inputs.draws or failed):
             self.warnings.append(WORK_USED_UP)

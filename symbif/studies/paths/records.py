@@ -9,7 +9,8 @@ from symbif.core.estimate import Estimate
 from symbif.core.kinds import Fate
 from symbif.model.model import Model, as_text
 from symbif.model.scenario import as_entries
-from symbif.studies.paths.assessment import VAGUE, PathRisk, Reason
+from symbif.studies.notes import VAGUE
+from symbif.studies.paths.assessment import PathRisk, Reason
 from symbif.studies.risk.audit import Audit
 from symbif.studies.risk.records import SAFETY_LEVELS
 from symbif.studies.sensitivity import Sensitivity

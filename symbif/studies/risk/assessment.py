@@ -24,7 +24,7 @@ from symbif.laws.sampled import SampledLaw
 from symbif.methods.probability import Effort
 from symbif.model.model import Model
 from symbif.model.scenario import Scenario
-from symbif.studies.notes import accuracy_notes, draws_notes
+from symbif.studies.notes import VAGUE, WORK_USED_UP, accuracy_notes, draws_notes
 from symbif.studies.risk import limits
 from symbif.studies.risk.audit import THOROUGH, Audit, audit_of, too_close_to_call
 from symbif.studies.risk.formulas import with_formulas
@@ -54,8 +54,6 @@ _SHORTER_STEP = 1 / 8
 """Of the sweep, after the audit has disagreed with it."""
 _RARE = 2e-3
 """The law of the tipping value comes from a few hundred fair points, which do not see less than this."""
-_VAGUE = 1e-2
-"""An error that needs a word of explanation."""
 _DENSITY = 20
 """Times a rare outcome's probability, this bounds the density at its boundary, up to 7.5 normal scores."""
 
@@ -241,8 +239,8 @@ def assess(
         probability, events = with_formulas(realisations, probability, events)
     notes += [*_scenario_notes(realisations, seen), *_audit_notes(audit, doubt)]
     notes += accuracy_notes(probability, mixture.failed, effort.tolerance or 0.0)
-    if not effort.tolerance and mixture.found.error[:-1].max() > _VAGUE and not realisations.inputs.draws:
-        notes.append("The work was used up before two digits were reached. A tolerance buys ten times as much.")
+    if not effort.tolerance and mixture.found.error[:-1].max() > VAGUE and not realisations.inputs.draws:
+        notes.append(WORK_USED_UP)
     unseen = doubt.added_to(mixture.unseen)
     return Risk(realisations, effort, probability, events, unseen, seen, audit, doubt, tuple(notes))
 
