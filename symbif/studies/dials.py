@@ -22,7 +22,7 @@ from symbif.methods.probability import Effort
 from symbif.model.model import Model
 from symbif.model.namespace import name_of
 from symbif.model.scenario import Scenario
-from symbif.studies.paths.noise import NoisyRun, one_orbit_each
+from symbif.studies.paths.noise import NoisyRun
 from symbif.studies.paths.study import assess_any, prepared
 from symbif.studies.risk import limits
 from symbif.studies.risk.realisations import Realisations
@@ -173,7 +173,7 @@ class Dials:
 
         def by_noise(values: Values, count: int) -> Array:
             batch = paths.batch(values, count)
-            (fine, coarse), has_failed, _ = one_orbit_each(paths, run.ensemble, run.plan.times, batch, seed)
+            (fine, coarse), has_failed, _ = run.one_orbit_each(batch, seed)
             return np.array([fine, np.where(has_failed, 1.0, fine - coarse)])
 
         return paths.inputs, paths.passage.rests.work + len(run.plan.times) * run.ensemble.work(False), by_noise

@@ -295,36 +295,24 @@ class NoisyRun:
         fine, coarse = np.mean([own.tally.by_time for own in self.replicates], axis=0)
         return np.asarray(np.maximum.accumulate((fine + (fine - coarse) / 3).clip(0, 1)))
 
-    def tipped_shares(self, batch: Passengers, seed: int) -> tuple[Array, Array]:
-        """For each realisation, that of one orbit, and whether its start has failed. See `one_orbit_each`."""
-        shares, has_failed, _ = one_orbit_each(self.realisations, self.ensemble, self.plan.times, batch, seed)
-        return shares[0], has_failed
+    def one_orbit_each(self, batch: Passengers, seed: int, is_watched: bool = False) -> tuple[Array, Array, Array]:
+        """Each realisation's share that tips by both steps, whether its start has failed, and the watched states.
+
+        An orbit's random numbers depend only on the seed and on its place in the batch.
+        """
+        count = len(batch.loads.column)
+        starts = self.realisations.passage.rests(batch.drift).starts
+        starts = starts.take(np.unique(starts.owner, return_index=True)[1])
+        has_start = starts.met == Met.NOTHING
+        pool = Pool(np.where(has_start, starts.states, np.nan), batch.loads, np.ones(count), np.zeros(count, dtype=int))
+        task = Task(pool, self.plan.times, count, False, (seed,), self.plan.fineness, True, count * is_watched)
+        tally = self.ensemble(task)
+        return tally.by_member * has_start, starts.met == Met.FAILURE, tally.track
 
     def pool_values(self) -> tuple[Values, int]:
         """The inputs of every replicate's pool, in order."""
         scores = np.vstack([own.scores for own in self.replicates])
         return self.realisations.inputs.from_scores(scores), len(scores)
-
-
-def one_orbit_each(
-    realisations: PathRealisations,
-    ensemble: Ensemble,
-    times: Array,
-    batch: Passengers,
-    seed: int,
-    is_watched: bool = False,
-) -> tuple[Array, Array, Array]:
-    """Each realisation's share that tips by both steps, whether its start has failed, and the watched states.
-
-    An orbit's random numbers depend only on the seed and on its place in the batch.
-    """
-    count = len(batch.loads.column)
-    starts = realisations.passage.rests(batch.drift).starts
-    starts = starts.take(np.unique(starts.owner, return_index=True)[1])
-    has_start = starts.met == Met.NOTHING
-    pool = Pool(np.where(has_start, starts.states, np.nan), batch.loads, np.ones(count), np.zeros(count, dtype=int))
-    tally = ensemble(Task(pool, times, count, False, (seed,), keeps_places=True, watched=count * is_watched))
-    return tally.by_member * has_start, starts.met == Met.FAILURE, tally.track
 
 
 def _mean_and_error(replicates: Array) -> tuple[float, float]:

@@ -131,7 +131,8 @@ class NoisyRisk(PathRisk):
 
         def output(z: Array) -> tuple[Array, Array]:
             batch = realisations.batch(realisations.inputs.from_scores(z[:, :-1]), len(z))
-            return run.tipped_shares(batch, int(np.float64(z[0, -1]).view(np.uint64)))
+            shares, has_failed, _ = run.one_orbit_each(batch, int(np.float64(z[0, -1]).view(np.uint64)))
+            return shares[0], has_failed
 
         work = realisations.passage.rests.work + len(run.plan.times) * run.ensemble.work(splits=False)
         power = points_for(work, len(inputs.symbols))

@@ -8,7 +8,6 @@ from symbif.continuation.points import Points
 from symbif.expressions.floats import Array
 from symbif.simulation.adaptive import Status
 from symbif.studies.paths.assessment import PathRisk
-from symbif.studies.paths.noise import one_orbit_each
 from symbif.studies.paths.noisy_risk import NoisyRisk
 from symbif.studies.paths.realisations import COLUMN, PathRealisations
 from symbif.studies.risk.picture import FAN_LEVELS, row_of_state
@@ -102,7 +101,7 @@ def _quiet(realisations: PathRealisations, batch: Passengers) -> tuple[Array, Ar
 
 def _noisy(risk: NoisyRisk, batch: Passengers) -> tuple[Array, Array, Array]:
     times = risk.run.plan.times
-    shares, _, track = one_orbit_each(risk.realisations, risk.run.ensemble, times, batch, risk.effort.seed, True)
+    shares, _, track = risk.run.one_orbit_each(batch, risk.effort.seed, True)
     every = -(-len(times) // (4 * _TIMES))
     return times[::every], track[::every], shares[0] > 0.5
 
