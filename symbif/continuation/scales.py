@@ -22,6 +22,8 @@ _FINEST_SHARE = 1e-11
 """Of a state's scale: its rounding error is no more than this, even if it inherits that from much larger states."""
 _SIGNIFICANT = 1e3
 """A value must exceed its own error by this factor to be a size, and not a zero."""
+_UNDERFLOW = float(np.finfo(float).tiny) / EPSILON
+"""Newton's method takes a state that rests at 0 down to here, where its residual underflows and shows no error."""
 _TRACE = 1e-12
 """Of the rough scale: so much of the other states may reach one through rounding in J⁻¹ alone."""
 _NEAR_ZERO = 0.02
@@ -39,7 +41,7 @@ def with_own_scales(field: VectorField, points: Points) -> Points:
     inverses = np.nan_to_num(np.abs(matrices.inverses(jacobians * rough.T[:, None]))) * rough.T[:, :, None]
 
     def significant(values: Array, residuals: Array, rounding: Array) -> Array:
-        error = matrices.times(inverses, np.abs(residuals) + rounding)
+        error = matrices.times(inverses, np.abs(residuals) + rounding) + _UNDERFLOW
         return np.where(np.abs(values) > _SIGNIFICANT * error, values, 0.0)
 
     # So would a state that is only a product of such entries.

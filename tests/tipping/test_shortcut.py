@@ -182,3 +182,12 @@ def test_what_a_simulation_leaves_of_an_extinct_state_serves_as_its_start(residu
     model = ode("x: x*(p - a + x - y); y: 1 - y + x/2", {"a": "Uniform(0, 2)"}, "p", near={"x": residue})
     tipped = symbif.risk(model, Scenario(0, 1.5, {"x": residue, "y": 1})).probability["tipped"]
     assert abs(tipped.value - 0.25) <= tipped.error < 1e-8
+
+
+def test_states_that_newton_takes_to_underflow_still_rest_at_zero():
+    model = ode("x: p - a - b - c + x^2; u: (v/2 - u)/1000; v: (u - v)/1000", NORMALS, "p", nonnegative=["u", "v"])
+    drifter = Realisations(model, Scenario(-9, 1, {"x": -3, "u": 0, "v": 0}), Workload()).drifter
+    carried = drifter.start.copy()
+    carried.point[1:3, 0] = 7e-322, 8e-323
+    heads, converged = drifter.heads_for_drifting(carried, np.ones(1))
+    assert converged.all() and heads.scale.min() > 1e-20
