@@ -22,8 +22,8 @@ from symbif.reduction.numeric.poles import determinant, rates_denominator
 from symbif.reduction.numeric.scan import fixed_values
 from symbif.reduction.table import Table, Wanted, stability_margin
 
-_WORK_PER_BATCH = 20_000
-"""About 20 ms, so that Ctrl-C is prompt and threads share the work evenly."""
+_WORK_PER_BATCH = 50_000
+"""At most 50 ms, so that Ctrl-C is prompt. In shorter batches, threads wait for each other's turns in Python."""
 _SOLVED = 1e-12
 """Of its scale: the error that Newton's method leaves in a concentration that rests at 0."""
 _FAR_APART = 0.5
@@ -85,7 +85,7 @@ class Realiser:
         """Of a typical realisation."""
         self.tracking_work = self._homotopy.tracking_work
         # The careful solver holds a dense matrix for each lane, in at most 100 MB.
-        self.batch_size = int(np.clip(min(_WORK_PER_BATCH / self.work, 4e6 / len(special.unknowns) ** 2), 16, 8192))
+        self.batch_size = int(np.clip(min(_WORK_PER_BATCH / self.work, 4e6 / len(special.unknowns) ** 2), 16, 2**15))
 
     def expect(self, count: int) -> None:
         """So many realisations are about to come."""
