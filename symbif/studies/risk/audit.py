@@ -5,6 +5,7 @@ the realisation's neighbours have it too, since the tracker cannot resolve what 
 shortcut has done the counting, it must agree with the sweep on the same sample.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from symbif.studies.risk.counting import differs
 from symbif.studies.risk.realisations import Realisations, Seen
 from symbif.tipping.courses import Courses, Met
 from symbif.tipping.drift import Batch, joined_batches
-from symbif.tipping.fates import Fates, fates_from, in_time, swept_past
+from symbif.tipping.fates import Fates, fates_from, fates_of, in_time, swept_past
 from symbif.tipping.sweep import PARAMETER_SCALE
 from symbif.tipping.tracker import STEPS, Tracked, tracked
 
@@ -38,6 +39,9 @@ _SAME_VALUE = 2e-3
 _NEIGHBOURS = 4
 _NEIGHBOURHOOD = 0.03
 """The share of the way to another realisation."""
+_SLIVER = 3e-5
+"""Likewise for the shortcut. An example of a fate may lie right on its boundary, where the two can differ over a
+probability that no error shows."""
 _OTHER_STEP = 0.71
 """Sweeping again with steps of another length shows the rounding in a point's value."""
 _SAME_POINT = 1e-5
@@ -86,11 +90,7 @@ def audit_of(realisations: Realisations, seen: Seen, seed: int, effort: int = 1)
     examples = [example for _, example in seen.examples.values()]
     batch = joined_batches([fair, *_beside_boundaries(realisations, fair, examples, count // 2)])
     agrees, disagrees, claimed, found, swept = _compared(realisations, batch)
-    if (suspects := np.flatnonzero(disagrees)).size and len(fair.end) > 1:
-        own = batch.take(np.repeat(suspects, _NEIGHBOURS))
-        others = fair.take(np.resize(np.arange(1, len(fair.end)), len(own.end)))
-        nearby = _compared(realisations, own.towards(others, _NEIGHBOURHOOD)).disagrees
-        disagrees[suspects] = nearby.reshape(-1, _NEIGHBOURS).mean(axis=1) >= 0.5
+    disagrees = _shared_by_neighbours(disagrees, lambda own: _compared(realisations, own).disagrees, batch, fair)
     name = realisations.drifter.field.free[0]
     sentences = []
     for lane in np.flatnonzero(disagrees):
@@ -103,8 +103,28 @@ def audit_of(realisations: Realisations, seen: Seen, seed: int, effort: int = 1)
     doubt = float((share + binomial_error(share, len(fair.end)))[0]) if sentences else 0.0
     total = len(batch.end)
     agreeing = int(agrees.sum())
-    faults_shortcut = bool(realisations.shortcut and differs(swept, realisations.fates(batch), realisations.span).any())
+    faults_shortcut = bool(realisations.shortcut) and _faults_shortcut(realisations, swept, batch, fair)
     return Audit(total, agreeing, total - agreeing - len(sentences), tuple(sentences), doubt, faults_shortcut)
+
+
+def _shared_by_neighbours(
+    faults: Array, test: Callable[[Batch], Array], batch: Batch, fair: Batch, reach: float = _NEIGHBOURHOOD
+) -> Array:
+    """Those of the faults that the test also finds in half of the neighbours."""
+    faults = faults.copy()
+    if (suspects := np.flatnonzero(faults)).size and len(fair.end) > 1:
+        own = batch.take(np.repeat(suspects, _NEIGHBOURS))
+        others = fair.take(np.resize(np.arange(1, len(fair.end)), len(own.end)))
+        faults[suspects] = test(own.towards(others, reach)).reshape(-1, _NEIGHBOURS).mean(axis=1) >= 0.5
+    return faults
+
+
+def _faults_shortcut(realisations: Realisations, swept: Fates, batch: Batch, fair: Batch) -> bool:
+    def test(own: Batch) -> Array:
+        return differs(fates_of(realisations.drifter, own), realisations.fates(own), realisations.span)
+
+    faults = differs(swept, realisations.fates(batch), realisations.span)
+    return bool(_shared_by_neighbours(faults, test, batch, fair, _SLIVER).any())
 
 
 def _beside_boundaries(realisations: Realisations, fair: Batch, examples: list[Batch], most: int) -> list[Batch]:

@@ -102,8 +102,11 @@ def differs(swept: Fates, counted: Fates, span: float) -> Array:
     """For each realisation. What the sweep cannot call is no fault of the shortcut."""
     ours, theirs = swept.margins[Margin.COEFFICIENT], counted.margins[Margin.COEFFICIENT]
     typical = np.median(np.abs(ours[np.isfinite(ours)])) if np.isfinite(ours).any() else 0.0
+    # A fold that lies all but at infinity is a runaway to one of them.
+    ends = [Met.FOLD, Met.RUNAWAY]
+    both_end = (swept.shares[ends].sum(axis=0) == 1) & (counted.shares[ends].sum(axis=0) == 1)
     differences = [
-        (swept.shares != counted.shares).any(axis=0),
+        (swept.shares != counted.shares).any(axis=0) & ~both_end,
         (swept.gentle != counted.gentle).any(axis=0),
         (swept.extinct != counted.extinct).any(axis=0),
         np.abs(swept.value - counted.value) > _SAME_VALUE * span,

@@ -27,10 +27,12 @@ def sampled_returns(realisations: Realisations, tipped: Estimate, seed: int) -> 
         return realisations.fates(realisations.batch(realisations.inputs.from_scores(scores), count), True)
 
     fates = sampled(_TRIAL)
-    if _BATCHES * fates.work.sum() < _BUDGET or not fates.tipped.any():
+    if _BATCHES * fates.work.sum() < _BUDGET:
         return None
     if (count := int(_BUDGET / fates.work.mean())) > 2 * _TRIAL:
         fates = sampled(count)
+    if not fates.tipped.any():
+        return Estimate(tipped.value / 2, tipped.value / 2 + tipped.error, f"{len(fates.work)} samples")
     share, unknown = np.minimum(fates.returns.sum(axis=1) / fates.tipped.sum(), 1)
     doubt = binomial_error(np.array([share, min(share + unknown, 1)]), fates.tipped.sum()).max() + unknown
     return Estimate(
