@@ -45,6 +45,11 @@ class End(Name):
     SINGULAR = "ends where the equations are singular"
     ROUNDING = "is lost in rounding"
     NO_FREQUENCY = "ends where the frequency falls to 0"
+    HOPF = "shrinks to a Hopf point"
+    JOINS = "joins another branch"
+    ENDLESS_PERIOD = "has a period that grows without bound"
+    NEUTRAL = "is a family of neutral cycles"
+    UNRESOLVED = "is not resolved by the finest mesh"
     CUT_SHORT = "was cut short"
 
 

@@ -146,6 +146,10 @@ def fineness_for(length: Array) -> Array:
     return np.asarray(np.clip(np.abs(length), _SHORTEST, _FULL_TOLERANCE) / _FULL_TOLERANCE)
 
 
+def _by_travel(before: Points, after: Points) -> Points:
+    return after.having_moved(after.point - before.point)
+
+
 @np.errstate(all="ignore")
 def follow(
     curve: Curve,
@@ -155,10 +159,11 @@ def follow(
     monitor: Monitor,
     stepping: Stepping,
     first: Array | None = None,
+    rescale: Callable[[Points, Points], Points] = _by_travel,
 ) -> Paths:
     """Each path until it reaches a bound on an unknown, on which it lands exactly, or until the monitor stops it.
 
-    `first` is the length of each first step, in place of the usual one.
+    `first` is the length of each first step, in place of the usual one. `rescale` gives a step's end its scales.
     """
     count = len(start)
     last = start.copy()
@@ -190,7 +195,7 @@ def follow(
             good &= _is_one_curve(curve, here, there)
             work += 2 * len(active) * curve.work
         unscaled = there.tangent
-        there = there.having_moved(there.point - here.point)
+        there = rescale(here, there)
         stretch = np.abs(unscaled / there.scale).max(axis=0)
         lengths = np.where(good, length * stretch * np.minimum(np.maximum(1 / strain, 0.5), _MOST_GROWTH), length / 3)
         stop = np.zeros(len(active), dtype=bool)

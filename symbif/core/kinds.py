@@ -11,7 +11,7 @@ class Name(StrEnum):
 
 
 class Kind(Name):
-    """Of a special point on a branch of equilibria, or on a curve of such points. A drift also has the last two."""
+    """Of a special point of equilibria, in one parameter or two, or of cycles. A drift also has the last two."""
 
     PITCHFORK = "pitchfork"
     HOPF = "hopf"
@@ -23,6 +23,15 @@ class Kind(Name):
     BAUTIN = "bautin"
     ZERO_HOPF = "zero-hopf"
     DOUBLE_HOPF = "double-hopf"
+    DEGENERATE_PITCHFORK = "degenerate-pitchfork"
+    DEGENERATE_TRANSCRITICAL = "degenerate-transcritical"
+    CYCLE_FOLD = "cycle-fold"
+    PERIOD_DOUBLING = "period-doubling"
+    TORUS = "torus"
+    CYCLE_CROSSING = "cycle-crossing"
+    HOMOCLINIC = "homoclinic"
+    HETEROCLINIC = "heteroclinic"
+    SNIC = "snic"
     RUNAWAY = "runaway"
     THRESHOLD = "threshold"
 
@@ -47,6 +56,14 @@ class Fate(Name):
     OSCILLATING = "oscillating"
     STEADY = "steady"
     UNSTABLE = "unstable"
+
+
+class CycleFate(Name):
+    """What becomes of the cycles that start in a drift."""
+
+    KEPT = "kept"
+    LOST = "lost"
+    COMPLEX = "complex"
 
 
 class Route(Name):

@@ -163,6 +163,25 @@ class Loop(Kernel):
                 table = table.compress(goes_on, axis=1)
         return last
 
+    def recorded(self, blocks: Sequence[Array], turns: int) -> Array:
+        """The state before each of so many turns and after the last, along the first axis. A lane that is done rests."""
+        size = self._state_count
+        table = np.concatenate(blocks, dtype=float)
+        states = np.empty((turns + 1, size, table.shape[1]))
+        states[0] = table[:size]
+        active = np.arange(table.shape[1])
+        for turn in range(1, turns + 1):
+            outputs = self._interpreted([table])
+            table[:size] = outputs[:-1]
+            states[turn][:, active] = outputs[:-1]
+            if not (goes_on := outputs[-1] > 0).all():
+                states[turn:, :, active[~goes_on]] = outputs[:-1, ~goes_on]
+                active = active[goes_on]
+                table = table.compress(goes_on, axis=1)
+                if not len(active):
+                    break
+        return states
+
 
 def _with_products_merged(nodes: list[Node], outputs: Sequence[Node]) -> list[tuple[Node, Op, tuple[Node, ...]]]:
     """c ± a·b as one instruction, where nothing else reads the product."""

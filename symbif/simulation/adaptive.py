@@ -132,7 +132,7 @@ class Integrator:
         self._ends = np.cumsum(row_counts[:-1])
         self.step_work = _COMPILED * self._loop.work
 
-    def started(self, states: Array, fixed: Array, length: float) -> Orbits:
+    def started(self, states: Array, fixed: Array, length: Array | float) -> Orbits:
         """At time 0, with a first step to try."""
         books = np.zeros((4, states.shape[1]))
         books[1] = length
@@ -155,6 +155,15 @@ class Integrator:
             orbits.put(lanes, self._looped(own, *loads, usual))
         orbits.status[self._in_transients(orbits, fixed)] = Status.EXHAUSTED
         return orbits
+
+    def recorded(
+        self, orbits: Orbits, fixed: Array, origin: Array, control: Control, tries: int
+    ) -> tuple[Orbits, Array]:
+        """Of an ODE without margins, after so many tries at a step. Also, for each try, the time, states and rates."""
+        settings = np.array(np.broadcast_arrays(orbits.time, *control)[1:], dtype=float)
+        log = self._loop.recorded([*orbits, fixed, origin, settings], tries)
+        rows = [self._ends[-1], *range(self._ends[1])]
+        return Orbits(*np.split(log[-1], self._ends)), log[:, rows]
 
     def _in_transients(self, orbits: Orbits, fixed: Array) -> Array:
         """The lanes that seem to blow up, and only relax faster than the time's own digits resolve."""

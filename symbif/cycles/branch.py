@@ -1,0 +1,119 @@
+"""A finished branch of cycles, the cycles on it at a value of the parameter, and its points to full accuracy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from symbif.continuation.branch import End
+from symbif.continuation.events import locate
+from symbif.continuation.points import Points, joined
+from symbif.core.kinds import Kind, Outcome
+from symbif.cycles import mesh
+from symbif.cycles.cycle import Cycle, Slopes
+from symbif.cycles.normal_form import critical_multiplier, cubic_coefficient
+from symbif.cycles.signals import CLEAR_SLOPE
+from symbif.cycles.walk import Passed, Step
+from symbif.cycles.walker import Walker, by_mesh
+from symbif.expressions.floats import Array
+
+_LOCATED = 1e-10
+"""As a length along the step."""
+_SAME_SIDE = 0.3
+"""A coefficient has a sign if halving the intervals changes it by less than this share."""
+_BESIDE = 0.02
+"""By `Cycle.distance`: the error of a cycle that was only simulated."""
+
+
+@dataclass(frozen=True, eq=False)
+class SpecialCycle:
+    """A bifurcation of cycles."""
+
+    kind: Kind
+    cycle: Cycle
+    """Where the period is endless, the last one that was followed."""
+    value: float
+    error: float
+    """Of that value of the parameter."""
+    outcome: Outcome | None = None
+    equilibria: Array | None = None
+    """Where the period is endless, a row of states for each that lies on the loop."""
+
+
+@dataclass(frozen=True, eq=False)
+class CycleBranch:
+    steps: list[Step]
+    ends: tuple[End, End]
+    doublings: int
+    """That lie between it and a branch that was found otherwise."""
+
+    @property
+    def cycles(self) -> list[Cycle]:
+        return [*(step.before for step in self.steps), self.steps[-1].after]
+
+    def passes(self, cycle: Cycle) -> bool:
+        """Whether a cycle lies within one of its steps."""
+        return any(
+            max(map(cycle.distance, step)) < step.before.distance(step.after) + _BESIDE
+            for step in steps_across(self.steps, cycle.value)
+        )
+
+
+def backwards(steps: list[Step]) -> list[Step]:
+    def turned(cycle: Cycle) -> Cycle:
+        return replace(cycle, where=cycle.where.reversed(), slopes=Slopes(*np.negative(cycle.slopes).tolist()))
+
+    return [Step(turned(after), turned(before)) for before, after in reversed(steps)]
+
+
+def steps_across(steps: list[Step], value: float) -> list[Step]:
+    """Each cycle with this value of the parameter lies in just one of them."""
+    starts = [step.before.value for step in steps[:1]] + [step.after.value for step in steps]
+    return [
+        step
+        for place, (step, start) in enumerate(zip(steps, starts))
+        if (start - value) * (step.after.value - value) < 0 or value in (step.after.value, *[start] * (not place))
+    ]
+
+
+@np.errstate(all="ignore")
+def _on_a_finer_mesh(
+    walker: Walker, steps: list[Step], test: Callable[[Points, Array], Array]
+) -> tuple[list[Cycle], Array]:
+    """The test's zero in each of some steps with the same number of intervals, and whether it was found."""
+    before, after = (mesh.bisected(walker.collocation, joined([own.where for own in ends])) for ends in zip(*steps))
+    found, is_zero, _ = locate(walker.collocation, before, after, test, _LOCATED)
+    return walker.examined(found), is_zero
+
+
+def cycles_with(walker: Walker, steps: list[Step], values: list[float]) -> list[Cycle]:
+    """In each step, the one with its value of the parameter."""
+    found = {}
+    for group in by_mesh(list(range(len(steps))), lambda place: steps[place].after):
+        own = np.array([values[place] for place in group])
+        test = partial(lambda wanted, points, lanes: points.point[-1] - wanted[lanes], own)
+        found.update(zip(group, _on_a_finer_mesh(walker, [steps[place] for place in group], test)[0]))
+    return [found[place] for place in range(len(steps))]
+
+
+def coefficients(walker: Walker, kind: Kind, cycles: list[Cycle]) -> Array:
+    """Of the normal form at doublings, or at torus points, with the same number of intervals."""
+    multiplier = critical_multiplier(np.array([cycle.exponents for cycle in cycles]))
+    multiplier = multiplier if kind is Kind.TORUS else np.full(len(cycles), -1.0)
+    return cubic_coefficient(walker.collocation, joined([cycle.where for cycle in cycles]), multiplier)
+
+
+def refined(walker: Walker, passed: Passed) -> SpecialCycle:
+    """Again with each interval halved. The difference is the error of the coarser, and so bounds that of this."""
+    kind, coarse, step, signal = passed
+    (fine,), (is_found,) = _on_a_finer_mesh(walker, [step], partial(walker.test, [signal]))
+    values = [cycle.value for cycle in (coarse, *((fine,) if is_found else step))]
+    error = float(np.ptp(values) + CLEAR_SLOPE / 100 * coarse.where.scale[-1, 0])
+    point = SpecialCycle(kind, fine if is_found else coarse, values[int(is_found)], error)
+    if kind not in (Kind.PERIOD_DOUBLING, Kind.TORUS):
+        return point
+    rough, coefficient = (coefficients(walker, kind, [cycle])[0] for cycle in (coarse, fine))
+    if not abs(coefficient - rough) < _SAME_SIDE * abs(coefficient):
+        return point
+    return replace(point, outcome=Outcome.SUBCRITICAL if coefficient > 0 else Outcome.SUPERCRITICAL)

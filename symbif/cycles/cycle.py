@@ -1,0 +1,143 @@
+"""One periodic orbit on a branch, with what the branch's follower needs to know of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.continuation.points import Points
+from symbif.cycles.collocation import Collocation
+from symbif.cycles.floquet import Floquet
+from symbif.cycles.profiles import Profiles, peaks
+from symbif.cycles.scales import swings
+from symbif.expressions.floats import Array
+
+_LEAST_NOISE = 1e-6
+_CAUTION = 10.0
+"""The logarithm of a multiplier has a sign once it exceeds the first, and the second times the trivial one's."""
+_REAL = 1e-6
+"""An angle within which a multiplier is real."""
+
+
+class Signature(NamedTuple):
+    """How many multipliers lie outside the unit circle."""
+
+    above_one: int
+    below_minus_one: int
+    complex: int
+
+
+class Slopes(NamedTuple):
+    """Along the tangent."""
+
+    parameter: float
+    """In its scale."""
+    period: float
+    """Of its logarithm."""
+    swing: float
+    """Of the logarithm of the swing that changes most slowly. It is 0 unless all change the same way."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    where: Points
+    """Of one lane."""
+    orbit: Profiles
+    exponents: Array
+    """The complex logarithms of the multipliers but the trivial one, by falling size."""
+    trivial: complex
+    """That one's logarithm."""
+    slopes: Slopes
+
+    @property
+    def value(self) -> float:
+        """Of the last free parameter."""
+        return float(self.where.point[-1, 0])
+
+    @cached_property
+    def period(self) -> float:
+        return float(self.orbit.period[0])
+
+    @property
+    def intervals(self) -> int:
+        return self.orbit.durations.shape[1]
+
+    @cached_property
+    def extremes(self) -> Array:
+        """Each state's lowest and highest value, as two rows. An angle that winds on has none, and gets 0."""
+        states = np.moveaxis(self.orbit.on_grid()[1][0], -1, 0)
+        return np.where(self.winding == 0, [-peaks(-states), peaks(states)], 0.0)
+
+    @property
+    def winding(self) -> Array:
+        """How far each state moves on in a period."""
+        return np.asarray(self.where.parameters[-self.orbit.values.shape[-1] :, 0])
+
+    @cached_property
+    def swings(self) -> Array:
+        """Of each state, and at least what counts for one at rest."""
+        units = Profiles.of(self.where.least_scale, *(part.shape[-1] for part in self.orbit[::2]))
+        return np.asarray(swings(self.orbit, units)[0])
+
+    @cached_property
+    def error(self) -> float:
+        """Of the logarithm of a multiplier near the unit circle. It is infinite if this is no orbit at all."""
+        is_sound = np.isfinite(self.trivial) and (self.orbit.durations > 0).all()
+        return abs(self.trivial) if is_sound and np.isfinite(self.where.tangent / self.where.scale).all() else np.inf
+
+    def shifted(self, laps: int) -> Array:
+        """The values at the nodes, the period over `laps` later. An angle is wound back by as much."""
+        orbit = self.orbit
+        turns, times = np.divmod(orbit.times + self.period / laps, self.period)
+        return np.asarray(orbit.at(orbit.places(times)) + (turns - 1 / laps)[..., None] * self.winding)
+
+    def unevenness(self, laps: int) -> float:
+        """In the swings, how far it is from going so many times round a shorter cycle."""
+        return float(np.abs((self.shifted(laps) - self.orbit.values) / self.swings).max())
+
+    @cached_property
+    def asymmetry(self) -> float:
+        """Between its two halves. It is 0 where a doubled branch meets its parent."""
+        return self.unevenness(2)
+
+    @cached_property
+    def is_clear(self) -> bool:
+        """Whether no multiplier lies on the unit circle, to within its error."""
+        return bool((np.abs(self.exponents.real) > _LEAST_NOISE + _CAUTION * self.error).all())
+
+    @property
+    def is_stable(self) -> bool:
+        return bool((self.exponents.real < 0).all())
+
+    @cached_property
+    def signature(self) -> Signature:
+        angles = np.abs(self.exponents.imag[self.exponents.real > 0])
+        above_one = int((angles < _REAL).sum())
+        below_minus_one = int((angles > np.pi - _REAL).sum())
+        return Signature(above_one, below_minus_one, len(angles) - above_one - below_minus_one)
+
+    def distance(self, other: "Cycle") -> float:
+        """In the period and the extremes, which depend neither on the mesh nor on where time starts."""
+        gaps = np.abs(self.extremes - other.extremes) / np.maximum(self.swings, other.swings)
+        return float(max(gaps.max(), abs(np.log(self.period / other.period))))
+
+
+@np.errstate(all="ignore")
+def cycles_at(collocation: Collocation, points: Points, multipliers: Floquet) -> list[Cycle]:
+    """One for each lane."""
+    orbits, tangents, units = map(collocation.profiles, (points.point, points.tangent, points.least_scale))
+    departures = orbits.values - orbits.values.mean(axis=(1, 2), keepdims=True)
+    growth = (departures * tangents.values).sum(axis=(1, 2)) / (departures**2).sum(axis=(1, 2))
+    growth = np.where(orbits.swings < swings(orbits, units), np.nan, growth)
+    least, most = np.fmin.reduce(growth, axis=1), np.fmax.reduce(growth, axis=1)
+    slopes = [
+        points.tangent[-1] / points.scale[-1],
+        tangents.period / orbits.period,
+        np.select([least > 0, most < 0], [least, most], 0.0),
+    ]
+    lanes = [points.take([lane]) for lane in range(len(points))]
+    return [
+        Cycle(where, collocation.profiles(where.point), own, complex(one), Slopes(*speeds))
+        for where, own, one, speeds in zip(lanes, *multipliers, np.transpose(slopes).tolist())
+    ]

@@ -1,0 +1,108 @@
+"""Choosing a cycle's intervals, so that each has the same error (de Boor, doi 10.1007/BFb0069121).
+
+The error of a polynomial's derivative is a Legendre polynomial, which is largest at the interval's ends. The jump in
+the derivative from one interval to the next therefore measures it, and stiffness does not magnify that.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from symbif.continuation.points import Points
+from symbif.cycles.collocation import Collocation
+from symbif.cycles.profiles import Profiles
+from symbif.cycles.scales import swings
+from symbif.cycles.stages import DEGREE, GAUSS
+from symbif.expressions.floats import Array
+
+COUNTS = (7, 11, 15, 23, 31, 47, 63, 95, 127, 191, 255, 383, 511, 767)
+"""Of intervals. There are few, so that lanes share them. They are odd, or a stiff mode would have the multiplier 1."""
+_SPARE = 1.15
+"""A new mesh has so many times the intervals that it needs, and lasts some steps."""
+_LEGENDRE_INTEGRAL = 0.03
+"""The largest value of the integral of P₅ over an interval of length 1."""
+_GRADING = 0.7
+"""An interval is longer than its neighbour by at most this share of their distance."""
+_LEAST_DEMAND = 0.4
+"""An interval grows by no more than the inverse at once, since its error says little of a far longer one."""
+
+
+@np.errstate(all="ignore")
+def demands(collocation: Collocation, points: Points, tolerance: Array) -> Array:
+    """Into how many parts each interval must be cut, as (lanes, intervals). `tolerance` has a value for each lane."""
+    orbits, scale, units = map(collocation.profiles, (points.point, points.scale, points.least_scale))
+    durations = orbits.durations
+    rates = orbits.end_rates
+    allowed = np.minimum(scale.values[:, :, 0], swings(orbits, units)[:, None])
+    # Beside a saddle the orbit must be right against its distance from that, which its speed shows.
+    speeds = (np.abs(rates).max(axis=2) / allowed).max(axis=2) * orbits.period[:, None]
+    allowed = allowed * (tolerance[:, None] * np.minimum(speeds, 1))[..., None]
+    jumps = np.abs(np.roll(rates[:, :, 0], -1, axis=1) - rates[:, :, 1])
+    share = 1 / (1 + (np.roll(durations, -1, axis=1) / durations) ** DEGREE)[..., None]
+    slope_errors = np.maximum(share * jumps, np.roll((1 - share) * jumps, 1, axis=1))
+    excess = _LEGENDRE_INTEGRAL * durations * np.nan_to_num(slope_errors / allowed).max(axis=2)
+    longest = durations / np.maximum(excess ** (1 / (DEGREE + 1)), _LEAST_DEMAND)
+    return np.asarray(durations / _graded(longest, durations))
+
+
+def _graded(longest: Array, durations: Array) -> Array:
+    """The largest function below `longest` whose slope in time is at most the grading, round the ring."""
+    count = longest.shape[1]
+    longest, durations = np.tile(longest, 3), np.tile(durations, 3)
+    ramp = _GRADING * (durations.cumsum(axis=1) - durations / 2)
+    from_before = np.minimum.accumulate(longest - ramp, axis=1) + ramp
+    from_after = np.minimum.accumulate((longest + ramp)[:, ::-1], axis=1)[:, ::-1] - ramp
+    return np.asarray(np.minimum(from_before, from_after)[:, count : 2 * count])
+
+
+def count_for(demand: float) -> int:
+    """The number of intervals for the sum of a cycle's demands, or the most that there may be."""
+    return next((count for count in COUNTS if count >= _SPARE * demand), COUNTS[-1])
+
+
+def equidistributed(collocation: Collocation, points: Points, parts: Array, count: int) -> Points:
+    """Guesses on a new mesh of `count` intervals, each of which takes the same share of `parts`."""
+    totals = np.concatenate([np.zeros((len(parts), 1)), parts.cumsum(axis=1)], axis=1)
+    places = [np.interp(np.linspace(0, own[-1], count + 1), own, np.arange(len(own))) for own in totals]
+    return resampled(collocation, points, np.array(places))
+
+
+def bisected(collocation: Collocation, points: Points) -> Points:
+    """Guesses with each interval halved. The two ends of a step stay comparable."""
+    intervals = collocation.profiles(points.point).durations.shape[1]
+    return resampled(collocation, points, np.tile(np.arange(2 * intervals + 1) / 2, (len(points), 1)))
+
+
+def one_lap(collocation: Collocation, points: Points, laps: int) -> Points:
+    """Guesses for the cycles that these go round so many times."""
+    orbits = collocation.profiles(points.point)
+    ends = orbits.places(orbits.period[:, None] / laps)
+    lap = resampled(collocation, points, ends * np.linspace(0, 1, orbits.durations.shape[1] + 1))
+    size = collocation.field.size
+    return replace(lap, parameters=np.vstack([lap.parameters[:-size], lap.parameters[-size:] / laps]))
+
+
+def resampled(collocation: Collocation, points: Points, edges: Array) -> Points:
+    """On the intervals between these places, which count the old intervals. There is a row for each lane."""
+    orbits, tangents, scale, units = map(
+        collocation.profiles, (points.point, points.tangent, points.scale, points.least_scale)
+    )
+    old_places = np.arange(orbits.durations.shape[1] + 1)
+
+    def times_at_edges(own: Profiles) -> Array:
+        return np.array([np.interp(places, old_places, times) for places, times in zip(edges, own.edges)])
+
+    times = times_at_edges(orbits)
+    durations = np.diff(times, axis=1)
+    nodes = times[:, :-1, None] + durations[..., None] * GAUSS.shares
+    places = orbits.places(nodes)
+    middles = places[:, :, DEGREE // 2 + 1].astype(int).clip(0, len(old_places) - 2)
+
+    def carried(own: Profiles) -> Array:
+        return Profiles(own.values[np.arange(len(points))[:, None], middles], durations, own.free).unknowns()
+
+    point = Profiles(orbits.at(places), durations, orbits.free).unknowns()
+    tangent = Profiles(tangents.at(places), np.diff(times_at_edges(tangents), axis=1), tangents.free).unknowns()
+    return replace(
+        points, point=point, tangent=tangent, scale=carried(scale), least_scale=carried(units), travel=0 * point
+    )

@@ -1,0 +1,261 @@
+"""Every branch of cycles that can be reached in a range of one parameter.
+
+Branches start at the Hopf points, then at the cycles that orbits in time come to, and at each crossing and doubling on
+those. A start that lies on a known branch is passed over.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from symbif.continuation.branch import Detected, End
+from symbif.continuation.field import VectorField
+from symbif.continuation.follower import OWN_SIZE, held_at
+from symbif.continuation.legs import Event
+from symbif.continuation.points import Points
+from symbif.continuation.special import SpecialPoint
+from symbif.continuation.survey import Survey
+from symbif.core.kinds import Kind, Outcome
+from symbif.cycles import attractors, mesh
+from symbif.cycles.branch import CycleBranch, SpecialCycle, backwards, refined
+from symbif.cycles.collocation import Collocation
+from symbif.cycles.cycle import Cycle
+from symbif.cycles.ends import ALL_BUT_EVEN, EndFinder, is_at_its_parent
+from symbif.cycles.profiles import Profiles
+from symbif.cycles.scales import rescaled
+from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
+from symbif.cycles.walk import Passed, Step, Walk
+from symbif.cycles.walker import Care, Walker
+from symbif.expressions.floats import Array
+from symbif.numerics.newton import Iteration
+
+PARAMETER_SCALE = 0.3
+"""Of the range."""
+MOST_DOUBLINGS = 3
+_MOST_BRANCHES = 24
+"""More could not be told apart in a picture."""
+_WORK_FOR_A_BRANCH = 2e7
+_WORK = 4e7
+_FROM_A_SIMULATION = Iteration(most=14, contraction=3.0, own_size=OWN_SIZE)
+"""A rough guess may need a few corrections before they start to shrink."""
+_SAME_VALUE = 1e-6
+_SAME_CYCLE = 3e-3
+"""Of the parameter's scale, and by `Cycle.distance`: two branches have met the same point."""
+_LAPS = (2, 3, 5, 7)
+"""An orbit that settles in alternating or rotating steps repeats best after several laps."""
+
+
+@dataclass
+class CycleSurvey:
+    branches: list[CycleBranch] = field(default_factory=list)
+    points: list[SpecialCycle] = field(default_factory=list)
+    hopf_points: int = 0
+    orbits: int = 0
+    """How many were run in time."""
+    unstarted: list[tuple[Kind | None, float]] = field(default_factory=list)
+    """The points from which no branch could be followed, with their values. A simulated cycle has no kind."""
+    unfollowed: bool = False
+    """Whether the budget ran out before the starts did."""
+
+
+@dataclass(eq=False)
+class _Junction:
+    """A crossing or a doubling, until the other branch through it is known."""
+
+    passed: Passed
+    point: SpecialCycle
+    doublings: int
+    is_an_end: bool
+    """Of the branch that met it."""
+
+
+class CycleSurveyor:
+    def __init__(self, vector_field: VectorField, fixed: Array, equilibria: Survey, care: Care | None = None) -> None:
+        self.field = vector_field
+        self.fixed = fixed
+        self.equilibria = equilibria
+        self.collocation = Collocation(vector_field)
+        self.walker = Walker(self.collocation, care or Care())
+        self.scale = PARAMETER_SCALE * float(np.ptp(equilibria.window))
+        self._ends = EndFinder(vector_field)
+        self._result = CycleSurvey()
+        self._reached: list[SpecialPoint] = []
+        """The Hopf points at which branches have ended."""
+        self._rejoined: list[SpecialCycle] = []
+        """The doublings at which branches have ended."""
+        self._doublings = 0
+        self._waiting: deque[_Junction] = deque()
+
+    @np.errstate(all="ignore")
+    def survey(self, given: Array) -> CycleSurvey:
+        """`given` has the user's rough value of each state, or NaN."""
+        result = self._result
+        for detected in self.equilibria.points:
+            if detected.frequency and self._may_go_on():
+                self._from_hopf_point(detected)
+        self._switch()
+        starts = attractors.launches(self.field, self.fixed, self.equilibria, given)
+        if (self.field.size > 1 or self.field.angles) and len(starts.values):
+            result.orbits = len(starts.values)
+            unexplained = attractors.run_until_explained(self.field, self.fixed, starts, self.scale, self._explains)
+            result.unstarted += [(None, value) for value in unexplained]
+        return result
+
+    def _may_go_on(self) -> bool:
+        result = self._result
+        result.unfollowed |= self.collocation.spent > _WORK or len(result.branches) >= _MOST_BRANCHES
+        return not result.unfollowed
+
+    def _from_hopf_point(self, detected: Detected) -> None:
+        self._result.hopf_points += 1
+        special, step = detected.special, None
+        if special and detected.event is Event.HOPF:
+            scale = np.append(detected.where.scale[:-1], self.scale)[:, None]
+            if any(_is_same_hopf_point(special, known, scale[:, 0]) for known in self._reached):
+                return
+            centre = Points.at(special.point[:, None], self.field.unsided(self.fixed[:, None]), scale)
+            q = special.definition.eigenvector(special.extra)[:, None]
+            (step,) = from_hopf_points(self.walker, centre, np.array([special.frequency]), q)
+        self._follow_from(step, Kind.HOPF, float(detected.point[-1]), 0)
+
+    def _explains(self, guess: Points) -> bool:
+        """Whether a simulated orbit is near a cycle. If that is new, its branch is followed."""
+        (rough,) = self.walker.examined(guess, with_multipliers=False)
+        if self._is_known(rough) or not self._may_go_on():
+            return True
+        found, converged, *_ = held_at(self.collocation, guess, iteration=_FROM_A_SIMULATION)
+        (cycle,) = self.walker.examined(rescaled(self.collocation, found))
+        if converged[0] and (cycle.swings < rough.swings / 10).all():  # it was a slowly damped oscillation
+            return True
+        if not (converged[0] and np.isfinite(cycle.error)):
+            return False
+        if laps := next((laps for laps in _LAPS if cycle.unevenness(laps) < ALL_BUT_EVEN / 10), 0):
+            return self._explains(mesh.one_lap(self.collocation, cycle.where, laps))
+        self._follow_both_ways(cycle, 0)
+        self._switch()
+        return True
+
+    def _is_known(self, cycle: Cycle) -> bool:
+        return any(branch.passes(cycle) for branch in self._result.branches)
+
+    def _follow_from(self, first: Step | None, kind: Kind, value: float, doublings: int) -> None:
+        if first is None:
+            self._result.unstarted.append((kind, value))
+        elif not self.walker.is_negative(first.after.where)[0]:
+            walk = self._walked(Walk(first.after, self.equilibria.window, [first]), doublings)
+            origin = End.HOPF if kind is Kind.HOPF else End.JOINS
+            self._result.branches.append(CycleBranch(walk.steps, (origin, walk.end or End.CUT_SHORT), doublings))
+
+    def _follow_both_ways(self, cycle: Cycle, doublings: int) -> None:
+        if self._is_known(cycle) or self.walker.is_negative(cycle.where)[0]:
+            return
+        forward = self._walked(Walk(cycle, self.equilibria.window), doublings)
+        backward = Walk(backwards([Step(cycle, cycle)])[0].after, self.equilibria.window, end=End.CLOSED)
+        if forward.end is not End.CLOSED:
+            backward = self._walked(replace(backward, end=None), doublings)
+        ends = backward.end or End.CUT_SHORT, forward.end or End.CUT_SHORT
+        steps = backwards(backward.steps) + forward.steps
+        self._result.branches.append(CycleBranch(steps or [Step(cycle, cycle)], ends, doublings))
+
+    def _walked(self, walk: Walk, doublings: int) -> Walk:
+        """To its end, with its points recorded."""
+        low, high = walk.bounds
+        walk.end = None if low <= walk.head.value <= high else End.RANGE
+        self.walker.finish([walk], self.collocation.spent + _WORK_FOR_A_BRANCH)
+        is_at_a_doubling = walk.end is End.JOINS and is_at_its_parent(walk.cycles)
+        for passed in walk.points:
+            self._add(passed, doublings, walk.end is End.JOINS and passed is walk.points[-1] and not is_at_a_doubling)
+        if is_at_a_doubling:
+            self._join_the_parent(walk, doublings)
+        if walk.end is End.HOPF and (hopf := self._ends.hopf_point(walk.head)):
+            self._reached.append(hopf)
+            walk.steps.append(Step(walk.head, self._at_rest(walk.head, hopf)))
+        if walk.end is End.ENDLESS_PERIOD and (loop := self._ends.loop(walk.cycles)).kind:
+            self._result.points.append(
+                SpecialCycle(loop.kind, walk.head, loop.value, loop.error, None, loop.equilibria)
+            )
+        return walk
+
+    def _at_rest(self, cycle: Cycle, hopf: SpecialPoint) -> Cycle:
+        orbit = cycle.orbit
+        durations = orbit.durations * 2 * np.pi / hopf.frequency / cycle.period
+        at_rest = Profiles(hopf.point[:-1] + 0 * orbit.values, durations, hopf.point[None, -1:])
+        inwards = Profiles(orbit.mean - orbit.values, 0 * durations, 0 * orbit.free)
+        return singular_end(cycle, at_rest.unknowns(), inwards.unknowns(), self.collocation)
+
+    def _is_same(self, first: Cycle, second: Cycle) -> bool:
+        return abs(first.value - second.value) < _SAME_VALUE * self.scale and first.distance(second) < _SAME_CYCLE
+
+    def _add(self, passed: Passed, doublings: int, is_an_end: bool) -> None:
+        known = self._result.points
+        if passed.kind is Kind.CYCLE_CROSSING:
+            if twin := next(
+                (own for own in known if own.kind is passed.kind and self._is_same(own.cycle, passed.cycle)), None
+            ):
+                for junction in [own for own in self._waiting if own.point is twin]:
+                    self._waiting.remove(junction)
+                    self._first_steps_across(junction)
+                return
+        known.append(point := refined(self.walker, passed))
+        if passed.kind is Kind.CYCLE_CROSSING or (passed.kind is Kind.PERIOD_DOUBLING and doublings < MOST_DOUBLINGS):
+            self._waiting.append(_Junction(passed, point, doublings, is_an_end))
+
+    def _join_the_parent(self, walk: Walk, doublings: int) -> None:
+        """That is followed if it is new, and the walk gets a last step to the doubling."""
+        cycle = walk.head
+        mean = cycle.orbit._replace(values=(cycle.orbit.values + cycle.shifted(2)) / 2)
+        guess = mesh.one_lap(self.collocation, replace(cycle.where, point=mean.unknowns()), 2)
+        (parent,) = self.walker.examined(guess, with_multipliers=False)
+        if not self._is_known(parent):
+            found, converged, *_ = held_at(self.collocation, guess)
+            if converged[0]:
+                self._follow_both_ways(self.walker.examined(rescaled(self.collocation, found))[0], max(doublings - 1, 0))
+        known = [point for point in self._result.points if point.kind is Kind.PERIOD_DOUBLING]
+        point = min(known, key=lambda own: parent.distance(own.cycle), default=None)
+        if point and parent.distance(point.cycle) < ALL_BUT_EVEN:
+            self._rejoined.append(point)
+            doubling = mean._replace(durations=mean.durations * 2 * point.cycle.period / cycle.period, free=np.array([[point.value]]))
+            inwards = Profiles(mean.values - cycle.orbit.values, 0 * mean.durations, 0 * mean.free)
+            walk.steps.append(Step(cycle, singular_end(cycle, doubling.unknowns(), inwards.unknowns(), self.collocation)))
+
+    def _switch(self) -> None:
+        while self._waiting and self._may_go_on():
+            junction = self._waiting.popleft()
+            kind, cycle = junction.passed[:2]
+            if kind is Kind.CYCLE_CROSSING:
+                for first in self._first_steps_across(junction):
+                    if not (first and self._is_on_a_returned_branch(first)):
+                        self._follow_from(first, kind, cycle.value, junction.doublings)
+                continue
+            # The cascades of unstable cycles are countless, and decide nothing that can be observed.
+            self._doublings += 1
+            is_wanted = self._doublings <= MOST_DOUBLINGS or any(own.is_stable for own in junction.passed.step)
+            if is_wanted and junction.point not in self._rejoined:
+                (first,) = from_doublings(self.walker, cycle.where)
+                self._follow_from(first, kind, cycle.value, junction.doublings + 1)
+
+    def _is_on_a_returned_branch(self, first: Step) -> bool:
+        """Whether the branch to the other side has come round to the same crossing from this one."""
+        last = self._result.branches[-1]
+        return last.ends == (End.JOINS, End.JOINS) and all(
+            self._is_same(first.before, own) for own in (last.cycles[0], last.cycles[-1])
+        )
+
+    def _first_steps_across(self, junction: _Junction) -> tuple[Step | None, ...]:
+        """They also say whether the crossing is supercritical: whether a new branch takes the stability over."""
+        (firsts,) = from_crossings(self.walker, junction.passed.cycle.where)
+        new = [step.after for step in firsts if step and not self.walker.is_negative(step.after.where)[0]]
+        if all(firsts) and new and all(cycle.is_clear for cycle in new):
+            old = junction.passed.step[: 1 if junction.is_an_end else 2]
+            ours, theirs = (min(sum(cycle.signature) for cycle in cycles) for cycles in (old, new))
+            is_gentle = ours <= theirs if junction.is_an_end else theirs <= ours
+            points = self._result.points
+            outcome = Outcome.SUPERCRITICAL if is_gentle else Outcome.SUBCRITICAL
+            points[points.index(junction.point)] = replace(junction.point, outcome=outcome)
+        return firsts
+
+
+def _is_same_hopf_point(first: SpecialPoint, second: SpecialPoint, scale: Array) -> bool:
+    is_close = (np.abs(first.point - second.point) < _SAME_VALUE * np.maximum(scale, second.scale[: len(scale)])).all()
+    return bool(is_close and np.isclose(first.frequency, second.frequency, rtol=_SAME_VALUE, atol=0))

@@ -1,0 +1,51 @@
+"""One way along a branch of cycles, as it is being followed, and the points that it has met."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from symbif.continuation.branch import End
+from symbif.core.kinds import Kind
+from symbif.cycles.cycle import Cycle
+from symbif.cycles.signals import Signal
+
+
+class Step(NamedTuple):
+    """Both ends have the same mesh, but for its motion."""
+
+    before: Cycle
+    after: Cycle
+
+
+class Passed(NamedTuple):
+    """A special point."""
+
+    kind: Kind
+    cycle: Cycle
+    step: Step
+    """That holds it."""
+    signal: Signal
+
+
+@dataclass(eq=False)
+class Walk:
+    head: Cycle
+    bounds: tuple[float, float]
+    """Of the parameter."""
+    steps: list[Step] = field(default_factory=list)
+    """The first may begin at the Hopf point or the crossing from which the branch springs."""
+    points: list[Passed] = field(default_factory=list)
+    end: End | None = None
+    length: float = 0.3
+    """Of the next step."""
+    fineness: float = 1.0
+    """The share of the mesh's usual tolerance that the multipliers have called for."""
+    last_clear: Cycle | None = None
+    """The latest cycle with no multiplier on the unit circle."""
+    signals: list[Signal] = field(default_factory=list)
+    """Of the last step, until they are located."""
+    needs_mesh: bool = True
+
+    @property
+    def cycles(self) -> list[Cycle]:
+        """Where the mesh was renewed, the one on the new mesh."""
+        return [*(step.before for step in self.steps), self.head]

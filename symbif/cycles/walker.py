@@ -1,0 +1,247 @@
+"""Following a batch of walks along their branches of cycles.
+
+The follower takes those that have the same number of intervals together. It stops a walk whose step has passed a point,
+or whose mesh no longer fits. The point is then located, or the mesh renewed, and the walk goes on.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from typing import TypeVar
+
+import numpy as np
+
+from symbif.continuation.branch import ENDS, End
+from symbif.continuation.events import locate
+from symbif.continuation.follower import Advice, Ending, Stepping, follow, settled
+from symbif.continuation.points import Points, joined
+from symbif.core.kinds import Kind
+from symbif.cycles import mesh
+from symbif.cycles.collocation import Collocation
+from symbif.cycles.cycle import Cycle, cycles_at
+from symbif.cycles.ends import end_of, endless_drift
+from symbif.cycles.floquet import Floquet, floquet
+from symbif.cycles.scales import rescaled
+from symbif.cycles.signals import CLEAR_SLOPE, Signal, Test, crossings, has_turned, longest_after, value_of
+from symbif.cycles.walk import Passed, Step, Walk
+from symbif.expressions.floats import Array
+
+Item = TypeVar("Item")
+
+STEPPING = Stepping(longest=0.6, bend=0.15, most_steps=60, widest=1 / 10, needs_tangents=False)
+"""A swing may lose 60% in a step, and so never passes through 0."""
+_WORN = 1.3
+_UNFIT = 2.0
+"""An interval's demand at which the mesh is renewed, and at which the step is refused: 5 and 64 times the tolerance."""
+_FINEST = 1e-4
+"""Of the mesh's usual tolerance."""
+_USELESS = 0.03
+"""An error in the trivial multiplier at which the others say nothing."""
+_SHORTEST = 1e-6
+"""A step that is this short stands even if it has passed several points."""
+_LOCATED = 1e-8
+"""As a length along the step."""
+_NEGATIVE = -1e-6
+"""Of its scale, for the mean over a period. A state at rest at 0 is far closer."""
+_ROUGH_END = 1e-3
+"""Of the scaled parameter: a walk that fails when no more than this is left has an endless period all the same."""
+_MOST_STEPS = 1500
+
+
+@dataclass(frozen=True)
+class Care:
+    """How closely a branch is followed."""
+
+    tolerance: float = 1e-5
+    """Of the polynomials between the nodes, in the swings. A point's value errs by about its square."""
+    multiplier_error: float = 1e-5
+    """Of the trivial multiplier. Beyond it the mesh is refined."""
+    at_endless_period: float = 1e-7
+    """Of the scaled parameter."""
+    is_whole: bool = True
+    """Whether it goes past its points, with all multipliers. Otherwise it is a stable cycle's, up to the first."""
+
+
+def by_mesh(items: list[Item], cycle_of: Callable[[Item], Cycle]) -> Iterator[list[Item]]:
+    """In groups with the same number of intervals."""
+
+    def intervals(item: Item) -> int:
+        return cycle_of(item).intervals
+
+    return (list(group) for _, group in groupby(sorted(items, key=intervals), intervals))
+
+
+class Walker:
+    def __init__(self, collocation: Collocation, care: Care, margin: Callable[[Points], Array] | None = None) -> None:
+        """`margin` is positive at the cycles that reach a threshold."""
+        self.collocation = collocation
+        self.care = care
+        self.margin = margin
+
+    def examined(self, points: Points, with_multipliers: bool = True) -> list[Cycle]:
+        """A cycle for each lane."""
+        unknown = Floquet(np.full((len(points), 0), np.nan), np.full(len(points), np.nan))
+        multipliers = floquet(self.collocation, points, self.care.is_whole) if with_multipliers else unknown
+        return cycles_at(self.collocation, points, multipliers)
+
+    @np.errstate(all="ignore")
+    def finish(self, walks: list[Walk], budget: float = np.inf) -> None:
+        """Until each has an end, or has met a point if that stops it, or the collocation has spent the budget."""
+        while walks := [walk for walk in walks if not walk.end and (self.care.is_whole or not walk.points)]:
+            for group in by_mesh([walk for walk in walks if walk.needs_mesh], lambda walk: walk.head):
+                self._remesh(group)
+            for group in by_mesh([walk for walk in walks if not walk.end], lambda walk: walk.head):
+                self._leg(group)
+                self._locate([(walk, signal) for walk in group for signal in walk.signals])
+            for walk in walks:
+                walk.signals = []
+                if not walk.end and (self.collocation.spent > budget or len(walk.steps) > _MOST_STEPS):
+                    walk.end = End.CUT_SHORT
+                if (
+                    walk.end in (End.SINGULAR, End.UNRESOLVED, End.CUT_SHORT)
+                    and endless_drift(walk.cycles) < _ROUGH_END
+                ):
+                    walk.end = End.ENDLESS_PERIOD
+
+    def _demands(self, walks: list[Walk], points: Points) -> Array:
+        return mesh.demands(self.collocation, points, self.care.tolerance * np.array([walk.fineness for walk in walks]))
+
+    def _remesh(self, walks: list[Walk]) -> None:
+        heads = joined([walk.head.where for walk in walks])
+        parts = self._demands(walks, heads)
+        counts = np.array([mesh.count_for(total) for total in parts.sum(axis=1)])
+        for count in np.unique(counts).tolist():
+            lanes = np.flatnonzero(counts == count)
+            guess = mesh.equidistributed(self.collocation, heads.take(lanes), parts[lanes], count)
+            found, converged, *_ = settled(self.collocation, guess, guess.border)
+            for lane, cycle, holds in zip(lanes, self.examined(rescaled(self.collocation, found)), converged):
+                walk = walks[lane]
+                walk.needs_mesh = False
+                if holds and np.isfinite(cycle.error):
+                    walk.head = cycle
+                if parts[lane].sum() > _WORN * count or (walk.head.error > _USELESS and walk.fineness <= _FINEST):
+                    walk.end = End.UNRESOLVED
+
+    def _leg(self, walks: list[Walk]) -> None:
+        heads = joined([walk.head.where for walk in walks])
+        low, high = np.full((2, *heads.point.shape), np.inf) * np.array([-1, 1])[:, None, None]
+        low[-1], high[-1] = np.transpose([walk.bounds for walk in walks])
+        stepping = STEPPING if self.care.is_whole else replace(STEPPING, widest=1.0)
+        first = np.array([walk.length for walk in walks])
+        paths = follow(
+            self.collocation,
+            heads,
+            low,
+            high,
+            partial(self._watched, walks),
+            stepping,
+            first,
+            lambda _, after: rescaled(self.collocation, after),
+        )
+        for walk, ending, head in zip(walks, paths.ending.tolist(), heads.point[-1]):
+            has_landed = walk.head.value in walk.bounds and (walk.head.value != head or ending == Ending.BOUNDARY)
+            if has_landed or ending == Ending.STALLED:
+                walk.end = walk.end or ENDS[Ending.BOUNDARY if has_landed else Ending.STALLED]
+            elif ending == Ending.EXHAUSTED and walk.head.value == head:
+                walk.end = End.SINGULAR
+
+    def _watched(self, walks: list[Walk], lanes: Array, before: Points, after: Points, lengths: Array) -> Advice:
+        own = [walks[lane] for lane in lanes]
+        parts = self._demands(own, after)
+        # A mesh that could not be made to fit must not hold every step back.
+        wear = parts.max(axis=1) / np.maximum(self._demands(own, before).max(axis=1) / _WORN, 1)
+        is_negative = self.is_negative(after)
+        is_reached = self.margin(after) > 0 if self.margin else np.zeros(len(own), dtype=bool)
+        advice = []
+        for place, (walk, cycle) in enumerate(zip(own, self.examined(after))):
+            length = float(lengths[place])
+            signals, is_plain = _signals(walk, cycle)
+            if not np.isfinite(cycle.error) or (length > _SHORTEST and (wear[place] > _UNFIT or not is_plain)):
+                advice.append((False, True, np.inf))
+                continue
+            longest = longest_after(walk.head, cycle, length)
+            walk.signals = [*signals, *[Signal(Test.THRESHOLD)] * int(is_reached[place])]
+            self._accept(walk, cycle, parts[place])
+            walk.end = End.NEGATIVE if is_negative[place] else end_of(walk, self.care.at_endless_period)
+            walk.length = min(max(length, walk.length / 2), longest)
+            advice.append((bool(walk.end or walk.signals or walk.needs_mesh), False, longest))
+        return Advice(*map(np.array, zip(*advice)))
+
+    def _accept(self, walk: Walk, cycle: Cycle, parts: Array) -> None:
+        walk.steps.append(Step(walk.head, cycle))
+        walk.head = cycle
+        walk.last_clear = cycle if cycle.is_clear else walk.last_clear
+        walk.needs_mesh = parts.max() > _WORN or mesh.count_for(parts.sum()) < 0.6 * cycle.intervals
+        if cycle.error > self.care.multiplier_error and walk.fineness > _FINEST:
+            # The error at the nodes goes as the tenth power of the intervals, and the tolerance as the sixth.
+            walk.fineness = max(walk.fineness * (self.care.multiplier_error / cycle.error / 5) ** 0.6, _FINEST)
+            walk.needs_mesh = True
+        elif cycle.error < self.care.multiplier_error / 30:
+            walk.fineness = min(1.5 * walk.fineness, 1.0)
+
+    def is_negative(self, points: Points) -> Array:
+        """Whether anything that may not be is, on average over the period."""
+        field = self.collocation.field
+        orbits, scale = map(self.collocation.profiles, (points.point, points.scale))
+        means = np.vstack([orbits.mean.T, orbits.free.T])
+        sizes = np.vstack([scale.values.max(axis=(1, 2)).T, scale.free.T])
+        return np.asarray(field.positivity(means, points.parameters[: -field.size], sizes) < _NEGATIVE)
+
+    def test(self, signals: list[Signal], points: Points, lanes: Array) -> Array:
+        """The test function of each lane's own signal."""
+        own = [signals[lane] for lane in lanes]
+        values = points.tangent[-1] / points.scale[-1]
+        if self.margin and Signal(Test.THRESHOLD) in own:
+            values = np.where([signal.test is Test.THRESHOLD for signal in own], self.margin(points), values)
+        if of_multipliers := {signal for signal in own if signal.test not in (Test.TURN, Test.THRESHOLD)}:
+            exponents = floquet(self.collocation, points, self.care.is_whole).exponents
+            for signal in of_multipliers:
+                values = np.where([other == signal for other in own], value_of(signal, exponents), values)
+        return values
+
+    def _locate(self, seen: list[tuple[Walk, Signal]]) -> None:
+        """In each walk's last step."""
+        if not seen:
+            return
+        steps = [walk.steps[-1] for walk, _ in seen]
+        before, after = (joined([cycle.where for cycle in ends]) for ends in zip(*steps))
+        # If the step began on the unit circle, to within the error, both ends may have one sign. It then stays there.
+        found, *_ = locate(self.collocation, before, after, partial(self.test, [own for _, own in seen]), _LOCATED)
+        order = np.argsort(before.length_to(found.point), kind="stable")
+        cycles = self.examined(found)
+        for lane in order.tolist():
+            (walk, signal), cycle, step = seen[lane], cycles[lane], steps[lane]
+            kind = _kind(signal, cycle, step)
+            if not kind or (walk.points and walk.points[-1].step is step and walk.end is End.JOINS):
+                continue
+            walk.points.append(Passed(kind, cycle, step, signal))
+            last = walk.steps.pop()
+            walk.steps.append(Step(last.before, cycle))
+            if signal.test is Test.TURN:
+                walk.end = End.JOINS
+            elif not (walk.end is End.NEGATIVE and kind is Kind.CYCLE_CROSSING):
+                walk.steps.append(Step(cycle, last.after))
+            else:
+                walk.end = End.JOINS
+
+
+def _signals(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
+    """Of the step to this cycle, and whether that is plain."""
+    known = walk.last_clear or (walk.head if walk.head.is_clear else None)
+    if not (known and cycle.is_clear):
+        return [], True
+    signals, is_plain = crossings(known.signature, cycle.signature)
+    if walk.head.is_clear and Signal(Test.PLUS_ONE) not in signals and has_turned(walk.head, cycle):
+        signals.append(Signal(Test.TURN))
+    return signals, is_plain
+
+
+def _kind(signal: Signal, cycle: Cycle, step: Step) -> Kind | None:
+    if signal.test is Test.TURN:
+        return Kind.CYCLE_CROSSING if np.abs(cycle.exponents).min(initial=1) < _USELESS else None
+    if signal.test is Test.PLUS_ONE:
+        slopes = [own.slopes.parameter for own in step]
+        goes_on = slopes[0] * slopes[1] > 0 and min(map(abs, slopes)) > CLEAR_SLOPE
+        return Kind.CYCLE_CROSSING if goes_on else Kind.CYCLE_FOLD
+    return {Test.MINUS_ONE: Kind.PERIOD_DOUBLING, Test.PAIR: Kind.TORUS, Test.THRESHOLD: Kind.THRESHOLD}[signal.test]

@@ -1,0 +1,91 @@
+"""The eigenvalues of a product B_K ⋯ B₁ whose factors are well conditioned, though the product is not.
+
+The periodic Schur form comes from orthogonal iteration, BₖQₖ₋₁ = QₖRₖ. A sweep round the factors parts eigenvalues of
+very different sizes. Those of like size stay together in a diagonal block, whose product is safe to form.
+References: Bojanczyk, Golub and Van Dooren, doi 10.1117/12.130915; Ding and Cvitanović, doi 10.1137/15M1037299.
+
+An eigenvalue is given as its complex logarithm, which does not overflow.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import lapack
+
+from symbif.expressions.floats import Array
+from symbif.numerics import matrices
+
+_DECOUPLED = 1e-11
+"""An entry of Q₀ᵀQ_K that may be dropped. It changes each eigenvalue by about this share."""
+_SAFE_SPREAD = np.log(1e7)
+"""Of the moduli in one block. The smallest keeps at least nine digits."""
+_MOST_SWEEPS = 30
+"""Each gains about seven powers of ten on a block, and floats span six hundred."""
+
+
+@np.errstate(all="ignore")
+def product(factors: Array) -> tuple[Array, Array]:
+    """Along the third last axis, by halves: a matrix whose largest entry is 1, and the logarithm of its size."""
+    logarithm = np.zeros(factors.shape[:-3])
+    while True:
+        sizes = np.abs(factors).max(axis=(-2, -1), keepdims=True)
+        factors = factors / sizes
+        logarithm += np.log(sizes).sum(axis=(-3, -2, -1))
+        count = factors.shape[-3]
+        if count == 1:
+            return factors[..., 0, :, :], logarithm
+        merged = factors[..., 1::2, :, :] @ factors[..., : count - 1 : 2, :, :]
+        factors = np.concatenate([merged, factors[..., -1:, :, :]], axis=-3) if count % 2 else merged
+
+
+@np.errstate(all="ignore")
+def leading_logarithms(factors: Array) -> Array:
+    """For a stack of products, a row each by falling size. Those below 1e-16 of the largest are only rounding."""
+    matrix, size = product(factors)
+    return _by_size(np.log(matrices.eigenvalues(matrix).T + 1e-300) + size[:, None])
+
+
+@np.errstate(all="ignore")
+def logarithms(factors: Array) -> Array:
+    """Of one product, by falling size, each to its own relative accuracy."""
+    size = factors.shape[-1]
+    if not np.isfinite(factors).all():
+        return np.full(size, np.nan, dtype=complex)
+    found, basis = _of_block(factors)
+    for _ in range(_MOST_SWEEPS):
+        if np.ptp(found.real) < _SAFE_SPREAD:
+            break
+        triangles, last = _swept(factors, basis)
+        turn = basis.T @ last
+        edges = [0, *(row for row in range(1, size) if np.abs(turn[row:, :row]).max() < _DECOUPLED), size]
+        blocks = [slice(*ends) for ends in pairwise(edges)]
+        parts = [_of_block(np.concatenate([turn[None, own, own], triangles[:, own, own]])) for own in blocks]
+        found = np.concatenate([part for part, _ in parts])
+        if all(np.ptp(part.real) < _SAFE_SPREAD for part, _ in parts):
+            break
+        basis = np.hstack([last[:, own] @ rotation for own, (_, rotation) in zip(blocks, parts)])
+    return _by_size(found)
+
+
+def _swept(factors: Array, basis: Array) -> tuple[Array, Array]:
+    """Each Rₖ, and Q_K."""
+    triangles = np.empty_like(factors)
+    for place, factor in enumerate(factors):
+        triangles[place], reflectors, *_ = lapack.dgeqrf(factor @ basis)
+        basis = lapack.dorgqr(triangles[place], reflectors)[0]
+    return np.triu(triangles), basis
+
+
+def _of_block(factors: Array) -> tuple[Array, Array]:
+    """The logarithms from the plain product, and its Schur vectors by falling size."""
+    matrix, size = product(factors)
+    if len(matrix) == 1 or not np.isfinite(matrix).all():
+        return np.log(np.diag(matrix) + 0j) + size, np.eye(len(matrix))
+    values, vectors = np.linalg.eig(matrix)
+    order = np.argsort(-np.abs(values), kind="stable")
+    spanning = np.where(values.imag < 0, vectors.imag, vectors.real)[:, order]
+    return np.log(values + 1e-300 + 0j) + size, np.linalg.qr(spanning)[0]
+
+
+def _by_size(found: Array) -> Array:
+    return np.take_along_axis(found, np.argsort(-found.real, axis=-1, kind="stable"), axis=-1)
