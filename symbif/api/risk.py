@@ -116,6 +116,19 @@ class Risk:
         return self._of_a_drift("reversible").reversible()
 
     @cached_property
+    def cycles(self) -> dict[str, Estimate]:
+        """The probability of starting to oscillate, split by the cycle's fate: "kept", "lost" or "complex"."""
+        return by_plain_name(self._of_a_drift("cycles").cycles())
+
+    @cached_property
+    def amplitude(self) -> dict[str, dict[float, Estimate]]:
+        """For each state, the 5%, 50% and 95% quantiles of its swing from trough to peak at the drift's end.
+
+        They are those of the realisations that are on a cycle there. It is empty if there are too few.
+        """
+        return self._of_a_drift("amplitude").amplitudes()
+
+    @cached_property
     def jump(self) -> Jump | None:
         """Where the likeliest kind of jump sets off and lands, in one realisation. None if there is none."""
         return typical_jump(self._of_a_drift("jump"))

@@ -4,6 +4,8 @@ FILE_BYTES = 1_000_000
 YAML_NESTING = 20
 YAML_ALIASES = 1000
 STATES = 1000
+CYCLE_STATES = 60
+"""Of a model whose cycles are followed. The work on each interval grows as their cube."""
 EXPRESSION_NESTING = 40
 EXPRESSION_TOKENS = 20_000
 EXPANDED_NODES = 100_000

@@ -1,5 +1,6 @@
 """Cycles that no Hopf point in the range leads to, found by letting orbits run until they repeat."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,13 +10,12 @@ import sympy as sp
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
 from symbif.continuation.survey import Survey
-from symbif.cycles import mesh
+from symbif.cycles.laps import Lap, last_lap
 from symbif.cycles.profiles import Profiles
-from symbif.cycles.scales import AT_REST, cycle_points
-from symbif.cycles.stages import GAUSS
+from symbif.cycles.scales import cycle_points
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
-from symbif.simulation.adaptive import Control, Integrator
+from symbif.simulation.adaptive import Control, Integrator, Status
 from symbif.simulation.forced import ForcedODE
 from symbif.simulation.schemes import stiff
 
@@ -26,15 +26,16 @@ _KICKS = (0.01, 0.4, 3.0)
 _MOST_EQUILIBRIA = 3
 """At one level, the unstable ones first."""
 _TOLERANCE = 1e-4
-_DEPTH = 1e-12
+DEPTH = 1e-12
 """Of its scale: a falling state keeps its digits down to here, since it may grow again."""
 _HORIZON = 1e9
 """In the fastest time scale at the start. An orbit that comes to rest gets there in a hundred steps."""
 _STAGES = (300, 700, 1500)
 """Steps between two looks at the orbits. A period takes from 20 to 200."""
-_RETURN = 0.03
-"""Of the swings: an orbit that comes back so closely twice is taken to repeat."""
-_STEPS_PER_INTERVAL = 2
+_JITTER = 10 * _TOLERANCE
+"""A smaller swing, against what the integrator's tolerance is a share of, may be its own doing."""
+_MOST_FAILURES = 2
+"""Of loose guesses at one level, in one stage. The other orbits there are mostly the same slow spiral."""
 
 
 class Launches(NamedTuple):
@@ -94,93 +95,42 @@ def run_until_explained(
     It returns the parameter's values at which an orbit has repeated closely, and has not been explained.
     """
     level = sp.Dummy(real=True)
-    scale = np.median(starts.units, axis=1)
-    ode = ForcedODE(field.states, field.rates, field.free[0], level, [*field.fixed, level], scale, _DEPTH + 0 * scale)
+    scale = _KICKS[0] * np.median(starts.units, axis=1)
+    ode = ForcedODE(field.states, field.rates, field.free[0], level, [*field.fixed, level], scale, DEPTH + 0 * scale)
     integrator = Integrator(ode, stiff)
     loads = np.vstack([np.repeat(fixed[:, None], len(starts.values), axis=1), starts.values])
     parameters = field.unsided(loads[:-1])
     fastest = np.abs(field.eigenvalues(np.vstack([starts.states, starts.values]), parameters)).max(axis=0)
     time_scale = 1 / np.where(fastest > 0, fastest, 1.0)
     orbits = integrator.started(starts.states, loads, _TOLERANCE * time_scale)
+
+    def guess(lane: int, lap: Lap) -> Points:
+        orbit = lap.profiles(starts.values[lane])
+        along = Profiles(0 * orbit.values, 0 * orbit.durations, np.ones((1, 1)))
+        units = np.append(starts.units[:, lane], parameter_scale)[:, None]
+        return cycle_points(orbit, along, np.append(parameters[:, lane], lap.winding)[:, None], units)
+
     lanes = np.arange(len(starts.values))
-    for steps in _STAGES:
+    for tries in _STAGES:
         horizon = _HORIZON * time_scale[lanes]
+        origin = starts.states[:, lanes]
         control = Control(horizon, _TOLERANCE, horizon, time_scale[lanes], np.inf)
-        orbits, log = integrator.recorded(orbits, loads[:, lanes], starts.states[:, lanes], control, steps)
-        goes_on = (orbits.status == 0) & (orbits.time < horizon)
-        laps = {place: lap for place in np.flatnonzero(goes_on) if (lap := _last_lap(log[:, :, place], field.angles))}
-        for place, lap in sorted(laps.items(), key=lambda item: item[1].times[-1] - item[1].start):
-            lane = lanes[place]
-            units = np.append(starts.units[:, lane], parameter_scale)[:, None]
-            orbit = lap.profiles(starts.values[lane])
-            along = Profiles(0 * orbit.values, 0 * orbit.durations, np.ones((1, 1)))
-            own = np.append(parameters[:, lane], lap.winding)[:, None]
-            goes_on[place] = not explains(cycle_points(orbit, along, own, units))
-        unexplained = {float(starts.values[lanes[place]]) for place, lap in laps.items() if goes_on[place] and lap.is_close}
+        orbits, log = integrator.recorded(orbits, loads[:, lanes], origin, control, tries)
+        goes_on = (orbits.status == Status.RUNNING) & (orbits.time < horizon)
+        jitter = _JITTER * np.minimum(scale[:, None] + np.abs(orbits.states - origin), scale[:, None] + np.abs(orbits.states))
+        laps = [
+            (last_lap(log[:, :, place], jitter[:, place], field.angles), place) for place in np.flatnonzero(goes_on)
+        ]
+        failures: Counter[float] = Counter()
+        unexplained = set()
+        for lap, place in sorted(((lap, place) for lap, place in laps if lap), key=lambda own: own[0].period):
+            value = float(starts.values[lanes[place]])
+            if lap.is_close or failures[value] < _MOST_FAILURES:
+                goes_on[place] = not explains(guess(lanes[place], lap))
+                failures[value] += goes_on[place]
+            if lap.is_close and goes_on[place]:
+                unexplained.add(value)
         orbits, lanes = orbits.take(goes_on), lanes[goes_on]
         if not len(lanes):
             break
     return sorted(unexplained)
-
-
-class _Lap(NamedTuple):
-    """One period of an orbit, with a row for each step, and a little more."""
-
-    times: Array
-    states: Array
-    rates: Array
-    start: float
-    winding: Array
-    is_close: bool
-
-    def profiles(self, value: float) -> Profiles:
-        from scipy.interpolate import CubicHermiteSpline
-
-        steps = np.append(self.start, self.times[self.times > self.start])
-        count = mesh.count_for(len(steps) / _STEPS_PER_INTERVAL)
-        edges = np.interp(np.linspace(0, len(steps) - 1, count + 1), np.arange(len(steps)), steps)
-        durations = np.diff(edges)
-        values = CubicHermiteSpline(self.times, self.states, self.rates)(
-            edges[:-1, None] + np.outer(durations, GAUSS.shares)
-        )
-        return Profiles(values[None], durations[None], np.array([[value]]))
-
-
-def _last_lap(log: Array, angles: list[int]) -> _Lap | None:
-    """From rows of the time, the states and their rates: by the returns to a plane across the orbit."""
-    log = log[np.unique(log[:, 0], return_index=True)[1]]
-    times, states, rates = log[:, 0], *np.split(log[:, 1:], 2, axis=1)
-    late = states[len(states) // 2 :]
-    swings = np.ptp(late, axis=0)
-    swings[angles] = np.minimum(swings[angles], 2 * np.pi)
-    # What is left of a state that dies away, or the integrator's own jitter about a rest, is no swing.
-    is_moving = (swings > 10 * _TOLERANCE * np.ptp(states, axis=0)) & (swings > AT_REST * np.abs(late).max(axis=0))
-    is_moving[angles] |= swings[angles] == 2 * np.pi
-    is_moving &= np.ptp(late[len(late) // 2 :], axis=0) > _RETURN * swings
-    if len(times) < 20 or not is_moving.any():
-        return None
-    weights = np.where(is_moving, 1 / swings, 0.0)
-    first = len(times) - len(times) // 5
-    last = first + int(np.linalg.norm(rates[first:] * weights, axis=1).argmax())
-    offsets = states[: last + 1] - states[last]
-    turns = np.zeros_like(offsets)
-    turns[:, angles] = 2 * np.pi * np.round(offsets[:, angles] / (2 * np.pi))
-    offsets = (offsets - turns) * weights
-    heights = offsets @ (rates[last] * weights)
-    steps = np.flatnonzero((heights[:-2] <= 0) & (heights[1:-1] > 0))
-    shares = heights[steps] / (heights[steps] - heights[steps + 1])
-    gaps = np.abs(offsets[steps] + shares[:, None] * (offsets[steps + 1] - offsets[steps])).max(axis=1)
-    returns = np.flatnonzero(gaps < 2 * _RETURN)[-2:]
-    if len(returns) < 2 or gaps[returns[-1]] > _RETURN:
-        return None
-    (earlier, start), (far, near) = (times[steps] + shares * np.diff(times)[steps])[returns], gaps[returns]
-    # By Aitken's extrapolation, a spiral into an equilibrium has half of a swing yet to go.
-    is_close = bool(near < _RETURN / 10)
-    is_settling = is_close or 0 < near**2 / (far - 2 * near) < 3 * _RETURN
-    if not is_settling or abs((times[last] - start) / (start - earlier) - 1) > _RETURN:
-        return None
-    step = steps[returns[-1]]
-    own = slice(step, last + 1)
-    unwound = states[own].copy()
-    unwound[:, angles] -= 2 * np.pi * np.round(states[step, angles] / (2 * np.pi))
-    return _Lap(times[own], unwound, rates[own], float(start), -turns[step], is_close)

@@ -13,13 +13,17 @@ from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import mesh
 from symbif.cycles.cycle import Cycle, Slopes
 from symbif.cycles.normal_form import critical_multiplier, cubic_coefficient
-from symbif.cycles.signals import CLEAR_SLOPE
+from symbif.cycles.signals import CLEAR_SLOPE, Test, value_of
 from symbif.cycles.walk import Passed, Step
 from symbif.cycles.walker import Walker, by_mesh
 from symbif.expressions.floats import Array
 
-_LOCATED = 1e-10
+SAME_VALUE = 1e-6
+"""Of the parameter's scale. On a canard, the values of two cycles differ by their errors alone."""
+_LOCATED = 1e-8
 """As a length along the step."""
+_CAUTION = 2.0
+"""On the trivial multiplier's error, as that of the critical one."""
 _SAME_SIDE = 0.3
 """A coefficient has a sign if halving the intervals changes it by less than this share."""
 _BESIDE = 0.02
@@ -52,11 +56,13 @@ class CycleBranch:
     def cycles(self) -> list[Cycle]:
         return [*(step.before for step in self.steps), self.steps[-1].after]
 
-    def passes(self, cycle: Cycle) -> bool:
+    def passes(self, cycle: Cycle, distance: Callable[[Cycle, Cycle], float]) -> bool:
         """Whether a cycle lies within one of its steps."""
+        slack = SAME_VALUE * cycle.where.scale[-1, 0]
         return any(
-            max(map(cycle.distance, step)) < step.before.distance(step.after) + _BESIDE
-            for step in steps_across(self.steps, cycle.value)
+            max(distance(cycle, end) for end in step) < distance(*step) + _BESIDE
+            for step in self.steps
+            if min(end.value for end in step) - slack < cycle.value < max(end.value for end in step) + slack
         )
 
 
@@ -110,6 +116,12 @@ def refined(walker: Walker, passed: Passed) -> SpecialCycle:
     (fine,), (is_found,) = _on_a_finer_mesh(walker, [step], partial(walker.test, [signal]))
     values = [cycle.value for cycle in (coarse, *((fine,) if is_found else step))]
     error = float(np.ptp(values) + CLEAR_SLOPE / 100 * coarse.where.scale[-1, 0])
+    if signal.test is not Test.TURN:
+        # At a kink the error falls slowly and unevenly, so the two may agree by chance.
+        change = np.ptp(value_of(signal, np.array([cycle.exponents for cycle in step])))
+        error += abs(step.after.value - step.before.value) * min(
+            _CAUTION * max(fine.error, coarse.error / 4) / change, 1
+        )
     point = SpecialCycle(kind, fine if is_found else coarse, values[int(is_found)], error)
     if kind not in (Kind.PERIOD_DOUBLING, Kind.TORUS):
         return point

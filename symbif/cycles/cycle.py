@@ -94,6 +94,8 @@ class Cycle:
 
     def unevenness(self, laps: int) -> float:
         """In the swings, how far it is from going so many times round a shorter cycle."""
+        if (np.round(self.winding / (2 * np.pi)) % laps).any():
+            return 1.0
         return float(np.abs((self.shifted(laps) - self.orbit.values) / self.swings).max())
 
     @cached_property
@@ -107,6 +109,10 @@ class Cycle:
         return bool((np.abs(self.exponents.real) > _LEAST_NOISE + _CAUTION * self.error).all())
 
     @property
+    def is_at_rest(self) -> bool:
+        return bool((self.orbit.swings[0] < self.swings).all())
+
+    @property
     def is_stable(self) -> bool:
         return bool((self.exponents.real < 0).all())
 
@@ -117,10 +123,12 @@ class Cycle:
         below_minus_one = int((angles > np.pi - _REAL).sum())
         return Signature(above_one, below_minus_one, len(angles) - above_one - below_minus_one)
 
+    def distance_in_extremes(self, other: "Cycle") -> float:
+        return float((np.abs(self.extremes - other.extremes) / np.maximum(self.swings, other.swings)).max())
+
     def distance(self, other: "Cycle") -> float:
         """In the period and the extremes, which depend neither on the mesh nor on where time starts."""
-        gaps = np.abs(self.extremes - other.extremes) / np.maximum(self.swings, other.swings)
-        return float(max(gaps.max(), abs(np.log(self.period / other.period))))
+        return max(self.distance_in_extremes(other), abs(float(np.log(self.period / other.period))))
 
 
 @np.errstate(all="ignore")

@@ -30,6 +30,10 @@ _LAST_STRETCH = 1.2
 """The factor in the period over which the parameter and the orbit's shape must have settled."""
 _SETTLED_SHAPE = 3e-3
 """Of the swings. A canard's period also grows while the parameter rests, but its shape changes."""
+_ALL_BUT_AT_REST = 0.02
+"""Of the swings: how far the state would go in a period at its least speed. On a slow manifold that is about 1."""
+_ENDLESS = 1e5
+"""Times the first period, where a time scale itself grows without bound."""
 _BESIDE_THE_ORBIT = 0.05
 _ON_THE_ORBIT = 1e-4
 """Of the swings. An equilibrium is on the limiting loop if it is within the second, or the first and coming nearer."""
@@ -59,7 +63,7 @@ def hopf_forecast(cycle: Cycle) -> float:
 
 def _is_at_a_hopf_point(cycles: list[Cycle]) -> bool:
     before, last = cycles[-2:]
-    if (last.orbit.swings[0] < last.swings).all():
+    if last.is_at_rest:
         return True
     if not (before.slopes.swing < 0 and last.slopes.swing < 0):
         return False
@@ -89,11 +93,19 @@ def _last_stretch(cycles: list[Cycle]) -> list[Cycle]:
     return []
 
 
+def _speeds(cycle: Cycle) -> Array:
+    """At the intervals' starts, in the swings."""
+    return np.asarray(np.abs(cycle.orbit.end_rates[0, :, 0] / cycle.swings).max(axis=1))
+
+
 def endless_drift(cycles: list[Cycle]) -> float:
     """How far the scaled parameter may yet move, if the period is growing without bound, and otherwise infinity."""
     stretch = _last_stretch(cycles)
     last = cycles[-1]
     if not stretch:
+        return np.inf
+    # So does a burst that gains a spike, but that nowhere comes near to rest.
+    if _speeds(last).min() * last.period > _ALL_BUT_AT_REST and last.period < _ENDLESS * cycles[0].period:
         return np.inf
     growth = np.log(last.period / stretch[0].period)
     if (
@@ -150,7 +162,7 @@ class EndFinder:
     def loop(self, cycles: list[Cycle]) -> Loop:
         field, last = self.field, cycles[-1]
         error = (endless_drift(cycles) + CLEAR_SLOPE / 100) * last.where.scale[-1, 0]
-        speeds = np.abs(last.orbit.end_rates[0, :, 0] / last.swings).max(axis=1)
+        speeds = _speeds(last)
         is_slowest = (speeds <= np.roll(speeds, 1)) & (speeds < np.roll(speeds, -1))
         guesses = _guess(field, last, last.orbit.values[0, is_slowest, 0][np.argsort(speeds[is_slowest])])
         fold = self._fold(guesses.take([0]), 0.0)

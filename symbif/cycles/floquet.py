@@ -24,7 +24,7 @@ from symbif.numerics import matrices, periodic_schur
 
 _REACH = 3.0
 """Of a piece's duration times its fastest rate. That mode's factor then errs by 1e-4, and one half as fast by 1e-7."""
-_TO_UNDERFLOW = 256
+TO_UNDERFLOW = 256
 """Pieces. A mode that these do not resolve has shrunk by e⁻³ in each, which is 0 in floats."""
 _MOST_PIECES = 8000
 _NEGLIGIBLE = 30.0
@@ -55,13 +55,16 @@ class _Pieces(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def floquet(collocation: Collocation, points: Points, is_whole: bool = True) -> Floquet:
-    """Unless it `is_whole`, only the largest multipliers are right, which is enough where a cycle is stable."""
+def floquet(collocation: Collocation, points: Points, has_all: bool = True, allowance: int = TO_UNDERFLOW) -> Floquet:
+    """Unless it `has_all`, only the largest multipliers are right, which is enough where a cycle is stable.
+
+    `allowance` is the number of pieces for a stiff model's fast modes. With none, their multipliers are merely tiny.
+    """
     field, size = collocation.field, collocation.field.size
     orbits = collocation.profiles(points.point)
     units = collocation.profiles(points.scale).values[:, :, 0]
     at_nodes = rates_at(field, orbits.values, orbits.free, points.parameters)
-    counts = _counts(orbits, at_nodes.derivatives[..., :size], _TO_UNDERFLOW * is_whole)
+    counts = _counts(orbits, at_nodes.derivatives[..., :size], allowance)
     pieces = _pieces(counts)
     own = pieces.lane, pieces.interval
     shares = (pieces.rank[:, None] + RADAU.shares) * pieces.share[:, None]
@@ -83,17 +86,17 @@ def floquet(collocation: Collocation, points: Points, is_whole: bool = True) -> 
     blocks[pieces.lane, np.arange(len(frames)) - firsts[pieces.lane]] = frames[following] @ transitions @ frames
     trivial = np.log(blocks[:, :, 0, 0] + 0j).sum(axis=1)
     collocation.count(counts.size / 2 + len(frames))
-    return Floquet(_exponents(blocks[:, :, 1:, 1:], is_whole), trivial.real + 1j * np.angle(np.exp(trivial)))
+    return Floquet(_exponents(blocks[:, :, 1:, 1:], has_all), trivial.real + 1j * np.angle(np.exp(trivial)))
 
 
-def _exponents(blocks: Array, is_whole: bool) -> Array:
+def _exponents(blocks: Array, has_all: bool) -> Array:
     count, _, size, _ = blocks.shape
     if not size:
         return np.zeros((count, 0), dtype=complex)
-    if size == 1 or not is_whole:
+    if size == 1 or not has_all:
         return periodic_schur.leading_logarithms(blocks)
     merged, sizes = periodic_schur.product(blocks.reshape(count, -1, _MERGED, size, size))
-    return np.array([periodic_schur.logarithms(own) for own in merged]) + sizes.sum(axis=1, keepdims=True)
+    return np.array([periodic_schur.logarithms(own) for own in merged * np.exp(sizes)[..., None, None]])
 
 
 def _counts(orbits: Profiles, jacobians: Array, allowance: int) -> Array:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
 from symbif.cycles.collocation import Collocation, Linearised
 from symbif.cycles.profiles import Profiles
@@ -30,8 +31,9 @@ def cycle_points(orbits: Profiles, tangents: Profiles, parameters: Array, units:
     return _with_state_scales(points, orbits, swings(orbits, own)[:, None])
 
 
-def units_of(points: Points, size: int, free_count: int = 1) -> Array:
-    return np.vstack([points.least_scale[:size], points.least_scale[-free_count:]])
+def units_of(points: Points, field: VectorField) -> Array:
+    """Those that `cycle_points` was given."""
+    return np.vstack([points.least_scale[: field.size], points.least_scale[-len(field.free) :]])
 
 
 def swings(orbits: Profiles, units: Profiles) -> Array:

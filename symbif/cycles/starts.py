@@ -16,7 +16,7 @@ from symbif.cycles.cycle import Cycle, Slopes
 from symbif.cycles.ends import NEAR_A_HOPF_POINT, hopf_forecast
 from symbif.cycles.normal_form import Variational
 from symbif.cycles.profiles import Profiles
-from symbif.cycles.scales import cycle_points, rescaled, units_of
+from symbif.cycles.scales import cycle_points, units_of
 from symbif.cycles.signals import CLEAR_SLOPE
 from symbif.cycles.stages import GAUSS
 from symbif.cycles.walk import Step
@@ -54,14 +54,12 @@ def _first_steps(walker: Walker, origins: Points, overreach: Overreach) -> list[
     too_long = np.full(len(origins), np.inf)
     lanes = np.arange(len(origins))
     for trial in range(1, _MOST_ROUNDS):
-        guesses = _guesses(collocation, origins.take(lanes), length[lanes])
-        found, converged, *_ = settled(collocation, guesses, guesses.border)
+        guesses = guesses_along(collocation, origins.take(lanes), length[lanes])
+        cycles = walker.solved(settled(collocation, guesses, guesses.border))
         is_done = np.zeros(len(lanes), dtype=bool)
-        for place, (lane, cycle) in enumerate(zip(lanes, walker.examined(rescaled(collocation, found)))):
-            step, ratio = None, np.inf
-            if converged[place] and np.isfinite(cycle.error):
-                step = _step_from(origins.point[:, [lane]], cycle, collocation)
-                ratio = overreach(guesses.take([place]), step)
+        for place, (lane, cycle) in enumerate(zip(lanes, cycles)):
+            step = cycle and _step_from(origins.point[:, [lane]], cycle, collocation)
+            ratio = overreach(guesses.take([place]), step) if step else np.inf
             if not (step or steps[lane]):
                 length[lane] = _TRIAL_LENGTHS[trial % len(_TRIAL_LENGTHS)]
                 continue
@@ -76,9 +74,10 @@ def _first_steps(walker: Walker, origins: Points, overreach: Overreach) -> list[
     return steps
 
 
-def _guesses(collocation: Collocation, origins: Points, length: Array) -> Points:
+def guesses_along(collocation: Collocation, origins: Points, length: Array) -> Points:
+    """At these lengths along the tangents, with scales that fit them."""
     orbits, tangents = map(collocation.profiles, (origins.point + length * origins.tangent, origins.tangent))
-    guesses = cycle_points(orbits, tangents, origins.parameters, units_of(origins, collocation.field.size))
+    guesses = cycle_points(orbits, tangents, origins.parameters, units_of(origins, collocation.field))
     # A state that the tangent leaves at rest is about to move.
     least = _MOVING * np.minimum(length, 1) * origins.scale
     return replace(guesses, scale=np.maximum(guesses.scale, np.maximum(least, np.abs(length * origins.tangent))))
@@ -91,17 +90,21 @@ def _step_from(origin: Array, cycle: Cycle, collocation: Collocation) -> Step:
     return Step(singular_end(cycle, origin, tangent, collocation), cycle)
 
 
-def from_hopf_points(walker: Walker, centres: Points, frequency: Array, q: Array) -> list[Step | None]:
-    """`centres` are the equilibria, with the field's unsided parameters, and q has a column for each."""
+def at_rest(centres: Points, frequency: Array, q: Array) -> Points:
+    """Hopf points as cycles of no size, heading outwards. They have the field's unsided parameters."""
     size, intervals = len(q), mesh.COUNTS[0]
     phases = 2 * np.pi * (np.arange(intervals)[:, None] + GAUSS.shares) / intervals
     q = q / np.abs(q / centres.scale[:size]).max(axis=0)
     ellipses = (np.exp(1j * phases)[..., None] * q.T[:, None, None]).real
     durations = np.repeat(2 * np.pi / frequency[:, None] / intervals, intervals, axis=1)
-    at_rest = Profiles(centres.point[:size].T[:, None, None] + 0 * ellipses, durations, centres.point[size:].T)
-    outwards = Profiles(ellipses, 0 * durations, 0 * at_rest.free)
-    origins = cycle_points(at_rest, outwards, np.vstack([centres.parameters, np.zeros(q.shape)]), centres.scale)
-    origins = replace(origins, scale=origins.least_scale, tangent=outwards.unknowns())
+    orbits = Profiles(centres.point[:size].T[:, None, None] + 0 * ellipses, durations, centres.point[size:].T)
+    outwards = Profiles(ellipses, 0 * durations, 0 * orbits.free)
+    points = cycle_points(orbits, outwards, np.vstack([centres.parameters, np.zeros(q.shape)]), centres.scale)
+    return replace(points, scale=points.least_scale, tangent=outwards.unknowns())
+
+
+def from_hopf_points(walker: Walker, centres: Points, frequency: Array, q: Array) -> list[Step | None]:
+    """The arguments are those of `at_rest`."""
 
     def overreach(guess: Points, step: Step) -> float:
         linear, units = map(walker.collocation.profiles, (guess.point, guess.least_scale))
@@ -118,7 +121,7 @@ def from_hopf_points(walker: Walker, centres: Points, frequency: Array, q: Array
             0.0 if is_quadratic else 2 * _WANTED[1],
         )
 
-    return _first_steps(walker, origins, overreach)
+    return _first_steps(walker, at_rest(centres, frequency, q), overreach)
 
 
 def _off_the_branch(walker: Walker, origins: Points) -> list[Step | None]:
@@ -152,4 +155,4 @@ def from_doublings(walker: Walker, doublings: Points) -> list[Step | None]:
     twice = Profiles(laps, np.tile(orbits.durations, 2), orbits.free)
     apart = Profiles(np.concatenate([mode, -mode], axis=1), 0 * twice.durations, 0 * twice.free)
     parameters = np.vstack([doublings.parameters[:-size], 2 * winding])
-    return _off_the_branch(walker, cycle_points(twice, apart, parameters, units_of(doublings, size)))
+    return _off_the_branch(walker, cycle_points(twice, apart, parameters, units_of(doublings, collocation.field)))

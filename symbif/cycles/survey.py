@@ -4,7 +4,6 @@ Branches start at the Hopf points, then at the cycles that orbits in time come t
 those. A start that lies on a known branch is passed over.
 """
 
-from collections import deque
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,12 +17,11 @@ from symbif.continuation.special import SpecialPoint
 from symbif.continuation.survey import Survey
 from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import attractors, mesh
-from symbif.cycles.branch import CycleBranch, SpecialCycle, backwards, refined
+from symbif.cycles.branch import SAME_VALUE, CycleBranch, SpecialCycle, backwards, refined
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle
 from symbif.cycles.ends import ALL_BUT_EVEN, EndFinder, is_at_its_parent
 from symbif.cycles.profiles import Profiles
-from symbif.cycles.scales import rescaled
 from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
 from symbif.cycles.walk import Passed, Step, Walk
 from symbif.cycles.walker import Care, Walker
@@ -35,13 +33,13 @@ PARAMETER_SCALE = 0.3
 MOST_DOUBLINGS = 3
 _MOST_BRANCHES = 24
 """More could not be told apart in a picture."""
-_WORK_FOR_A_BRANCH = 2e7
-_WORK = 4e7
+_WORK_FOR_A_BRANCH = 1e7
+_WORK = 2.5e7
+"""Some ten seconds. A burster's branch adds spikes without end, and a cascade's branches multiply."""
 _FROM_A_SIMULATION = Iteration(most=14, contraction=3.0, own_size=OWN_SIZE)
 """A rough guess may need a few corrections before they start to shrink."""
-_SAME_VALUE = 1e-6
 _SAME_CYCLE = 3e-3
-"""Of the parameter's scale, and by `Cycle.distance`: two branches have met the same point."""
+"""By `Cycle.distance`: two branches have met the same point."""
 _LAPS = (2, 3, 5, 7)
 """An orbit that settles in alternating or rotating steps repeats best after several laps."""
 
@@ -69,6 +67,10 @@ class _Junction:
     is_an_end: bool
     """Of the branch that met it."""
 
+    @property
+    def new_doublings(self) -> int:
+        return self.doublings + (self.point.kind is Kind.PERIOD_DOUBLING)
+
 
 class CycleSurveyor:
     def __init__(self, vector_field: VectorField, fixed: Array, equilibria: Survey, care: Care | None = None) -> None:
@@ -85,7 +87,7 @@ class CycleSurveyor:
         self._rejoined: list[SpecialCycle] = []
         """The doublings at which branches have ended."""
         self._doublings = 0
-        self._waiting: deque[_Junction] = deque()
+        self._waiting: list[_Junction] = []
 
     @np.errstate(all="ignore")
     def survey(self, given: Array) -> CycleSurvey:
@@ -94,12 +96,13 @@ class CycleSurveyor:
         for detected in self.equilibria.points:
             if detected.frequency and self._may_go_on():
                 self._from_hopf_point(detected)
-        self._switch()
+        self._switch(most_doublings=1)
         starts = attractors.launches(self.field, self.fixed, self.equilibria, given)
         if (self.field.size > 1 or self.field.angles) and len(starts.values):
             result.orbits = len(starts.values)
             unexplained = attractors.run_until_explained(self.field, self.fixed, starts, self.scale, self._explains)
             result.unstarted += [(None, value) for value in unexplained]
+        self._switch(MOST_DOUBLINGS)
         return result
 
     def _may_go_on(self) -> bool:
@@ -122,22 +125,24 @@ class CycleSurveyor:
     def _explains(self, guess: Points) -> bool:
         """Whether a simulated orbit is near a cycle. If that is new, its branch is followed."""
         (rough,) = self.walker.examined(guess, with_multipliers=False)
-        if self._is_known(rough) or not self._may_go_on():
+        # In time a deep trough is cut off, which leaves the extremes right and the period wrong.
+        is_cut_off = (
+            (np.abs(rough.orbit.values) < attractors.DEPTH * rough.orbit.swings).sum(axis=(0, 1, 2)) > 1
+        ).any()
+        if rough.is_at_rest or self._is_known(rough, by_period=not is_cut_off) or not self._may_go_on():
             return True
-        found, converged, *_ = held_at(self.collocation, guess, iteration=_FROM_A_SIMULATION)
-        (cycle,) = self.walker.examined(rescaled(self.collocation, found))
-        if converged[0] and (cycle.swings < rough.swings / 10).all():  # it was a slowly damped oscillation
+        (cycle,) = self.walker.solved(held_at(self.collocation, guess, iteration=_FROM_A_SIMULATION))
+        if cycle and (cycle.is_at_rest or (cycle.swings < rough.swings / 10).all()):  # a slowly damped oscillation
             return True
-        if not (converged[0] and np.isfinite(cycle.error)):
-            return False
-        if laps := next((laps for laps in _LAPS if cycle.unevenness(laps) < ALL_BUT_EVEN / 10), 0):
+        if cycle and (laps := next((laps for laps in _LAPS if cycle.unevenness(laps) < ALL_BUT_EVEN / 10), 0)):
             return self._explains(mesh.one_lap(self.collocation, cycle.where, laps))
-        self._follow_both_ways(cycle, 0)
-        self._switch()
-        return True
+        is_true = bool(cycle and self._follow_both_ways(cycle, 0))
+        self._switch(most_doublings=1)
+        return is_true
 
-    def _is_known(self, cycle: Cycle) -> bool:
-        return any(branch.passes(cycle) for branch in self._result.branches)
+    def _is_known(self, cycle: Cycle, by_period: bool = True) -> bool:
+        distance = Cycle.distance if by_period else Cycle.distance_in_extremes
+        return any(branch.passes(cycle, distance) for branch in self._result.branches)
 
     def _follow_from(self, first: Step | None, kind: Kind, value: float, doublings: int) -> None:
         if first is None:
@@ -147,16 +152,18 @@ class CycleSurveyor:
             origin = End.HOPF if kind is Kind.HOPF else End.JOINS
             self._result.branches.append(CycleBranch(walk.steps, (origin, walk.end or End.CUT_SHORT), doublings))
 
-    def _follow_both_ways(self, cycle: Cycle, doublings: int) -> None:
+    def _follow_both_ways(self, cycle: Cycle, doublings: int) -> bool:
+        """Whether the cycle is a true one."""
         if self._is_known(cycle) or self.walker.is_negative(cycle.where)[0]:
-            return
+            return True
         forward = self._walked(Walk(cycle, self.equilibria.window), doublings)
         backward = Walk(backwards([Step(cycle, cycle)])[0].after, self.equilibria.window, end=End.CLOSED)
         if forward.end is not End.CLOSED:
             backward = self._walked(replace(backward, end=None), doublings)
         ends = backward.end or End.CUT_SHORT, forward.end or End.CUT_SHORT
-        steps = backwards(backward.steps) + forward.steps
-        self._result.branches.append(CycleBranch(steps or [Step(cycle, cycle)], ends, doublings))
+        if steps := backwards(backward.steps) + forward.steps:
+            self._result.branches.append(CycleBranch(steps, ends, doublings))
+        return bool(steps)
 
     def _walked(self, walk: Walk, doublings: int) -> Walk:
         """To its end, with its points recorded."""
@@ -165,7 +172,9 @@ class CycleSurveyor:
         self.walker.finish([walk], self.collocation.spent + _WORK_FOR_A_BRANCH)
         is_at_a_doubling = walk.end is End.JOINS and is_at_its_parent(walk.cycles)
         for passed in walk.points:
-            self._add(passed, doublings, walk.end is End.JOINS and passed is walk.points[-1] and not is_at_a_doubling)
+            is_an_end = passed.cycle is walk.head
+            if not (is_an_end and is_at_a_doubling):
+                self._add(passed, doublings, is_an_end)
         if is_at_a_doubling:
             self._join_the_parent(walk, doublings)
         if walk.end is End.HOPF and (hopf := self._ends.hopf_point(walk.head)):
@@ -185,20 +194,18 @@ class CycleSurveyor:
         return singular_end(cycle, at_rest.unknowns(), inwards.unknowns(), self.collocation)
 
     def _is_same(self, first: Cycle, second: Cycle) -> bool:
-        return abs(first.value - second.value) < _SAME_VALUE * self.scale and first.distance(second) < _SAME_CYCLE
+        return abs(first.value - second.value) < SAME_VALUE * self.scale and first.distance(second) < _SAME_CYCLE
 
     def _add(self, passed: Passed, doublings: int, is_an_end: bool) -> None:
         known = self._result.points
-        if passed.kind is Kind.CYCLE_CROSSING:
-            if twin := next(
-                (own for own in known if own.kind is passed.kind and self._is_same(own.cycle, passed.cycle)), None
-            ):
-                for junction in [own for own in self._waiting if own.point is twin]:
-                    self._waiting.remove(junction)
-                    self._first_steps_across(junction)
-                return
+        twins = [own for own in known if own.kind is passed.kind and self._is_same(own.cycle, passed.cycle)]
+        if twins and passed.kind is Kind.CYCLE_CROSSING:  # both of its branches are now known
+            for junction in [own for own in self._waiting if own.point in twins]:
+                self._waiting.remove(junction)
+                self._first_steps_across(junction)
+            return
         known.append(point := refined(self.walker, passed))
-        if passed.kind is Kind.CYCLE_CROSSING or (passed.kind is Kind.PERIOD_DOUBLING and doublings < MOST_DOUBLINGS):
+        if passed.kind in (Kind.CYCLE_CROSSING, Kind.PERIOD_DOUBLING):
             self._waiting.append(_Junction(passed, point, doublings, is_an_end))
 
     def _join_the_parent(self, walk: Walk, doublings: int) -> None:
@@ -207,21 +214,26 @@ class CycleSurveyor:
         mean = cycle.orbit._replace(values=(cycle.orbit.values + cycle.shifted(2)) / 2)
         guess = mesh.one_lap(self.collocation, replace(cycle.where, point=mean.unknowns()), 2)
         (parent,) = self.walker.examined(guess, with_multipliers=False)
-        if not self._is_known(parent):
-            found, converged, *_ = held_at(self.collocation, guess)
-            if converged[0]:
-                self._follow_both_ways(self.walker.examined(rescaled(self.collocation, found))[0], max(doublings - 1, 0))
+        if not self._is_known(parent) and (found := self.walker.solved(held_at(self.collocation, guess))[0]):
+            self._follow_both_ways(found, max(doublings - 1, 0))
         known = [point for point in self._result.points if point.kind is Kind.PERIOD_DOUBLING]
         point = min(known, key=lambda own: parent.distance(own.cycle), default=None)
         if point and parent.distance(point.cycle) < ALL_BUT_EVEN:
             self._rejoined.append(point)
-            doubling = mean._replace(durations=mean.durations * 2 * point.cycle.period / cycle.period, free=np.array([[point.value]]))
+            doubling = mean._replace(
+                durations=mean.durations * 2 * point.cycle.period / cycle.period, free=np.array([[point.value]])
+            )
             inwards = Profiles(mean.values - cycle.orbit.values, 0 * mean.durations, 0 * mean.free)
-            walk.steps.append(Step(cycle, singular_end(cycle, doubling.unknowns(), inwards.unknowns(), self.collocation)))
+            walk.steps.append(
+                Step(cycle, singular_end(cycle, doubling.unknowns(), inwards.unknowns(), self.collocation))
+            )
 
-    def _switch(self) -> None:
-        while self._waiting and self._may_go_on():
-            junction = self._waiting.popleft()
+    def _switch(self, most_doublings: int) -> None:
+        """At each waiting point, unless the new branch would lie beyond so many doublings."""
+        while junction := next((own for own in self._waiting if own.new_doublings <= most_doublings), None):
+            if not self._may_go_on():
+                return
+            self._waiting.remove(junction)
             kind, cycle = junction.passed[:2]
             if kind is Kind.CYCLE_CROSSING:
                 for first in self._first_steps_across(junction):
@@ -233,7 +245,7 @@ class CycleSurveyor:
             is_wanted = self._doublings <= MOST_DOUBLINGS or any(own.is_stable for own in junction.passed.step)
             if is_wanted and junction.point not in self._rejoined:
                 (first,) = from_doublings(self.walker, cycle.where)
-                self._follow_from(first, kind, cycle.value, junction.doublings + 1)
+                self._follow_from(first, kind, cycle.value, junction.new_doublings)
 
     def _is_on_a_returned_branch(self, first: Step) -> bool:
         """Whether the branch to the other side has come round to the same crossing from this one."""
@@ -257,5 +269,5 @@ class CycleSurveyor:
 
 
 def _is_same_hopf_point(first: SpecialPoint, second: SpecialPoint, scale: Array) -> bool:
-    is_close = (np.abs(first.point - second.point) < _SAME_VALUE * np.maximum(scale, second.scale[: len(scale)])).all()
-    return bool(is_close and np.isclose(first.frequency, second.frequency, rtol=_SAME_VALUE, atol=0))
+    is_close = (np.abs(first.point - second.point) < SAME_VALUE * np.maximum(scale, second.scale[: len(scale)])).all()
+    return bool(is_close and np.isclose(first.frequency, second.frequency, rtol=SAME_VALUE, atol=0))

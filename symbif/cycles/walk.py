@@ -49,3 +49,9 @@ class Walk:
     def cycles(self) -> list[Cycle]:
         """Where the mesh was renewed, the one on the new mesh."""
         return [*(step.before for step in self.steps), self.head]
+
+    @property
+    def stable_steps(self) -> list[Step]:
+        """Of a walk that starts stable: those up to its first point."""
+        ends = [step.after for step in self.steps]
+        return self.steps[: ends.index(self.points[0].cycle) + 1] if self.points else self.steps

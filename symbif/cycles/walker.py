@@ -13,15 +13,16 @@ from typing import TypeVar
 import numpy as np
 
 from symbif.continuation.branch import ENDS, End
+from symbif.continuation.cubic import interpolated_tangent
 from symbif.continuation.events import locate
-from symbif.continuation.follower import Advice, Ending, Stepping, follow, settled
+from symbif.continuation.follower import Advice, Ending, Settled, Stepping, follow, settled
 from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle, cycles_at
 from symbif.cycles.ends import end_of, endless_drift
-from symbif.cycles.floquet import Floquet, floquet
+from symbif.cycles.floquet import TO_UNDERFLOW, Floquet, floquet
 from symbif.cycles.scales import rescaled
 from symbif.cycles.signals import CLEAR_SLOPE, Signal, Test, crossings, has_turned, longest_after, value_of
 from symbif.cycles.walk import Passed, Step, Walk
@@ -31,16 +32,18 @@ Item = TypeVar("Item")
 
 STEPPING = Stepping(longest=0.6, bend=0.15, most_steps=60, widest=1 / 10, needs_tangents=False)
 """A swing may lose 60% in a step, and so never passes through 0."""
-_WORN = 1.3
+WORN = 1.3
 _UNFIT = 2.0
 """An interval's demand at which the mesh is renewed, and at which the step is refused: 5 and 64 times the tolerance."""
 _FINEST = 1e-4
 """Of the mesh's usual tolerance."""
+_BESIDE_THE_PARENT = 1e-3
+"""Times the cube of a doubled cycle's asymmetry: an error that is too small to unfold its doubling into a false fold."""
 _USELESS = 0.03
 """An error in the trivial multiplier at which the others say nothing."""
 _SHORTEST = 1e-6
 """A step that is this short stands even if it has passed several points."""
-_LOCATED = 1e-8
+_LOCATED = 1e-7
 """As a length along the step."""
 _NEGATIVE = -1e-6
 """Of its scale, for the mean over a period. A state at rest at 0 is far closer."""
@@ -79,11 +82,22 @@ class Walker:
         self.care = care
         self.margin = margin
 
+    def _floquet(self, points: Points) -> Floquet:
+        return floquet(self.collocation, points, self.care.is_whole, TO_UNDERFLOW * self.care.is_whole)
+
     def examined(self, points: Points, with_multipliers: bool = True) -> list[Cycle]:
         """A cycle for each lane."""
         unknown = Floquet(np.full((len(points), 0), np.nan), np.full(len(points), np.nan))
-        multipliers = floquet(self.collocation, points, self.care.is_whole) if with_multipliers else unknown
+        multipliers = self._floquet(points) if with_multipliers else unknown
         return cycles_at(self.collocation, points, multipliers)
+
+    def solved(self, found: Settled) -> list[Cycle | None]:
+        """Each lane's cycle with its own scales, or None where the corrector has found none."""
+        cycles: list[Cycle | None] = [None] * len(found.converged)
+        if (lanes := np.flatnonzero(found.converged)).size:
+            for lane, cycle in zip(lanes, self.examined(rescaled(self.collocation, found.points.take(lanes)))):
+                cycles[lane] = cycle if np.isfinite(cycle.error) else None
+        return cycles
 
     @np.errstate(all="ignore")
     def finish(self, walks: list[Walk], budget: float = np.inf) -> None:
@@ -114,13 +128,11 @@ class Walker:
         for count in np.unique(counts).tolist():
             lanes = np.flatnonzero(counts == count)
             guess = mesh.equidistributed(self.collocation, heads.take(lanes), parts[lanes], count)
-            found, converged, *_ = settled(self.collocation, guess, guess.border)
-            for lane, cycle, holds in zip(lanes, self.examined(rescaled(self.collocation, found)), converged):
+            for lane, cycle in zip(lanes, self.solved(settled(self.collocation, guess, guess.border))):
                 walk = walks[lane]
                 walk.needs_mesh = False
-                if holds and np.isfinite(cycle.error):
-                    walk.head = cycle
-                if parts[lane].sum() > _WORN * count or (walk.head.error > _USELESS and walk.fineness <= _FINEST):
+                walk.head = cycle or walk.head
+                if parts[lane].sum() > WORN * count or (walk.head.error > _USELESS and walk.fineness <= _FINEST):
                     walk.end = End.UNRESOLVED
 
     def _leg(self, walks: list[Walk]) -> None:
@@ -150,7 +162,7 @@ class Walker:
         own = [walks[lane] for lane in lanes]
         parts = self._demands(own, after)
         # A mesh that could not be made to fit must not hold every step back.
-        wear = parts.max(axis=1) / np.maximum(self._demands(own, before).max(axis=1) / _WORN, 1)
+        wear = parts.max(axis=1) / np.maximum(self._demands(own, before).max(axis=1) / WORN, 1)
         is_negative = self.is_negative(after)
         is_reached = self.margin(after) > 0 if self.margin else np.zeros(len(own), dtype=bool)
         advice = []
@@ -172,12 +184,13 @@ class Walker:
         walk.steps.append(Step(walk.head, cycle))
         walk.head = cycle
         walk.last_clear = cycle if cycle.is_clear else walk.last_clear
-        walk.needs_mesh = parts.max() > _WORN or mesh.count_for(parts.sum()) < 0.6 * cycle.intervals
-        if cycle.error > self.care.multiplier_error and walk.fineness > _FINEST:
+        walk.needs_mesh = parts.max() > WORN or mesh.count_for(parts.sum()) < 0.6 * cycle.intervals
+        allowed = min(self.care.multiplier_error, _BESIDE_THE_PARENT * cycle.asymmetry**3)
+        if cycle.error > allowed and walk.fineness > _FINEST:
             # The error at the nodes goes as the tenth power of the intervals, and the tolerance as the sixth.
-            walk.fineness = max(walk.fineness * (self.care.multiplier_error / cycle.error / 5) ** 0.6, _FINEST)
+            walk.fineness = max(walk.fineness * (allowed / cycle.error / 5) ** 0.6, _FINEST)
             walk.needs_mesh = True
-        elif cycle.error < self.care.multiplier_error / 30:
+        elif cycle.error < allowed / 30:
             walk.fineness = min(1.5 * walk.fineness, 1.0)
 
     def is_negative(self, points: Points) -> Array:
@@ -195,10 +208,14 @@ class Walker:
         if self.margin and Signal(Test.THRESHOLD) in own:
             values = np.where([signal.test is Test.THRESHOLD for signal in own], self.margin(points), values)
         if of_multipliers := {signal for signal in own if signal.test not in (Test.TURN, Test.THRESHOLD)}:
-            exponents = floquet(self.collocation, points, self.care.is_whole).exponents
+            exponents = floquet(self.collocation, points, self.care.is_whole, allowance=0).exponents
             for signal in of_multipliers:
                 values = np.where([other == signal for other in own], value_of(signal, exponents), values)
         return values
+
+    def locate_threshold(self, walk: Walk) -> None:
+        """Which its first step has already passed."""
+        self._locate([(walk, Signal(Test.THRESHOLD))])
 
     def _locate(self, seen: list[tuple[Walk, Signal]]) -> None:
         """In each walk's last step."""
@@ -208,9 +225,11 @@ class Walker:
         before, after = (joined([cycle.where for cycle in ends]) for ends in zip(*steps))
         # If the step began on the unit circle, to within the error, both ends may have one sign. It then stays there.
         found, *_ = locate(self.collocation, before, after, partial(self.test, [own for _, own in seen]), _LOCATED)
-        order = np.argsort(before.length_to(found.point), kind="stable")
+        shares = before.length_to(found.point) / before.length_to(after.point)
+        # At a crossing the corrector's own tangent may be that of either branch.
+        found = found.heading(interpolated_tangent(before, after, shares))
         cycles = self.examined(found)
-        for lane in order.tolist():
+        for lane in np.argsort(shares, kind="stable").tolist():
             (walk, signal), cycle, step = seen[lane], cycles[lane], steps[lane]
             kind = _kind(signal, cycle, step)
             if not kind or (walk.points and walk.points[-1].step is step and walk.end is End.JOINS):
@@ -218,16 +237,16 @@ class Walker:
             walk.points.append(Passed(kind, cycle, step, signal))
             last = walk.steps.pop()
             walk.steps.append(Step(last.before, cycle))
-            if signal.test is Test.TURN:
-                walk.end = End.JOINS
-            elif not (walk.end is End.NEGATIVE and kind is Kind.CYCLE_CROSSING):
-                walk.steps.append(Step(cycle, last.after))
+            if signal.test is Test.TURN or (walk.end is End.NEGATIVE and kind is Kind.CYCLE_CROSSING):
+                walk.head, walk.end = cycle, End.JOINS
             else:
-                walk.end = End.JOINS
+                walk.steps.append(Step(cycle, last.after))
 
 
 def _signals(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
     """Of the step to this cycle, and whether that is plain."""
+    if cycle.asymmetry < walk.head.asymmetry / 4:  # it has all but reached its parent, with no time to refine the mesh
+        return [], False
     known = walk.last_clear or (walk.head if walk.head.is_clear else None)
     if not (known and cycle.is_clear):
         return [], True

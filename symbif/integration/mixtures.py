@@ -71,6 +71,7 @@ def mixture_of(
     goal: Goal,
     seed: int,
     may_resonate: bool = False,
+    integrator: Callable[[Outcomes, Goal, int], Probabilities] = probabilities,
 ) -> Mixture:
     """`count` is the number of outcomes, and `work` that of a typical realisation."""
     failed = count + _MOST_SPLITS
@@ -87,4 +88,4 @@ def mixture_of(
             labels[mixed[(shares[:, mixed] == column[:, None]).all(axis=0)]] = label
         return Labelled(labels, margins, spent, denominators)
 
-    return Mixture(table, probabilities(Outcomes(inputs, failed, classify, work, may_resonate), goal, seed))
+    return Mixture(table, integrator(Outcomes(inputs, failed, classify, work, may_resonate), goal, seed))

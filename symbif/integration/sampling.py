@@ -1,8 +1,11 @@
 """Counting outcomes: plain Monte Carlo, and the rows of joint draws."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import special
 
+from symbif.core.estimate import Estimate
 from symbif.distributions.draws import Draws, effective_size
 from symbif.expressions.floats import Array
 from symbif.integration.outcomes import Outcomes, Probabilities
@@ -23,6 +26,21 @@ def binomial_error(share: Array, count: Array | float) -> Array:
     low = np.where(hits > 0, special.betaincinv(np.maximum(hits, 1e-9), count - hits + 1, _MISS / 2), 0)
     high = np.where(hits < count, special.betaincinv(hits + 1, np.maximum(count - hits, 1e-9), 1 - _MISS / 2), 1)
     return np.maximum(share - low, high - share)
+
+
+def sample_quantiles(sample: Array, levels: Iterable[float], resolution: float) -> dict[float, Estimate]:
+    """Each with the error that the binomial law of its rank gives, and at least the resolution."""
+    found = {}
+    for level in levels if len(sample) else ():
+        doubt = _CAUTION * np.sqrt(level * (1 - level) / len(sample))
+        low, middle, high = np.quantile(sample, np.clip([level - doubt, level, level + doubt], 0, 1))
+        # Where the interval reaches beyond the sample, the law may go on for as far again as that spreads.
+        beyond = np.std(sample) if len(sample) > 1 else np.inf
+        low, high = low - beyond * (level < doubt), high + beyond * (level > 1 - doubt)
+        error = max(high - middle, middle - low, 1e-9 * abs(middle), resolution)
+        middle = 0.0 if abs(middle) < 1e-3 * resolution else middle
+        found[level] = Estimate(float(middle), float(error), f"{len(sample):,} samples")
+    return found
 
 
 def by_sampling(outcomes: Outcomes, samples: int, seed: int) -> Probabilities:

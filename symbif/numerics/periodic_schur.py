@@ -19,6 +19,8 @@ _DECOUPLED = 1e-11
 """An entry of Q₀ᵀQ_K that may be dropped. It changes each eigenvalue by about this share."""
 _SAFE_SPREAD = np.log(1e7)
 """Of the moduli in one block. The smallest keeps at least nine digits."""
+_UNDERFLOW = -745.0
+"""A logarithm below which an eigenvalue is 0 in floats, whatever its digits."""
 _MOST_SWEEPS = 30
 """Each gains about seven powers of ten on a block, and floats span six hundred."""
 
@@ -47,13 +49,13 @@ def leading_logarithms(factors: Array) -> Array:
 
 @np.errstate(all="ignore")
 def logarithms(factors: Array) -> Array:
-    """Of one product, by falling size, each to its own relative accuracy."""
+    """Of one product, by falling size, each to its own relative accuracy unless it underflows."""
     size = factors.shape[-1]
     if not np.isfinite(factors).all():
         return np.full(size, np.nan, dtype=complex)
     found, basis = _of_block(factors)
     for _ in range(_MOST_SWEEPS):
-        if np.ptp(found.real) < _SAFE_SPREAD:
+        if _is_safe(found):
             break
         triangles, last = _swept(factors, basis)
         turn = basis.T @ last
@@ -61,10 +63,14 @@ def logarithms(factors: Array) -> Array:
         blocks = [slice(*ends) for ends in pairwise(edges)]
         parts = [_of_block(np.concatenate([turn[None, own, own], triangles[:, own, own]])) for own in blocks]
         found = np.concatenate([part for part, _ in parts])
-        if all(np.ptp(part.real) < _SAFE_SPREAD for part, _ in parts):
+        if all(_is_safe(part) for part, _ in parts):
             break
         basis = np.hstack([last[:, own] @ rotation for own, (_, rotation) in zip(blocks, parts)])
     return _by_size(found)
+
+
+def _is_safe(found: Array) -> bool:
+    return bool(np.ptp(found.real) < _SAFE_SPREAD or found.real.max() < _UNDERFLOW)
 
 
 def _swept(factors: Array, basis: Array) -> tuple[Array, Array]:

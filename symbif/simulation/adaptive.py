@@ -159,10 +159,10 @@ class Integrator:
     def recorded(
         self, orbits: Orbits, fixed: Array, origin: Array, control: Control, tries: int
     ) -> tuple[Orbits, Array]:
-        """Of an ODE without margins, after so many tries at a step. Also, for each try, the time, states and rates."""
+        """Of an ODE without margins, after so many tries at a step. Also, for each try, the time and the states."""
         settings = np.array(np.broadcast_arrays(orbits.time, *control)[1:], dtype=float)
         log = self._loop.recorded([*orbits, fixed, origin, settings], tries)
-        rows = [self._ends[-1], *range(self._ends[1])]
+        rows = [self._ends[-1], *range(self._ends[0])]
         return Orbits(*np.split(log[-1], self._ends)), log[:, rows]
 
     def _in_transients(self, orbits: Orbits, fixed: Array) -> Array:

@@ -16,6 +16,7 @@ from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array, Values
 from symbif.integration.integrator import probabilities
 from symbif.integration.outcomes import WORK, Goal
+from symbif.integration.sampling import sample_quantiles
 from symbif.integration.shares import Shares
 from symbif.integration.signs import Sign, sign_outcomes
 from symbif.integration.sobol import sobol_scores
@@ -28,8 +29,6 @@ from symbif.studies.diagram_records import LEVELS, Band, Line, Spread
 
 _GOAL = Goal(5e-4, 1e-1, WORK / 10, WORK / 10)
 """Three digits serve a label. `analyze` gives more."""
-_CAUTION = 3.3
-"""Standard errors that hold the truth 999 times in 1,000."""
 _SAMPLES_ON_A_LINE = 120
 """Enough for a band's edge to look smooth."""
 _BAND_RADIUS = 0.3
@@ -60,19 +59,7 @@ def spread_of(model: Model, candidate: Candidate, seed: int) -> Spread | None:
     scores = np.random.default_rng(seed).standard_normal((count, len(value.inputs.symbols)))
     values = value.function(value.inputs.from_scores(scores), count)[0]
     resolution = 1e-9 * float(np.ptp(candidate.system.range or (0, 1)))
-    return Spread(exists, None if is_fold else shares.positive, _quantiles(values[np.isfinite(values)], resolution))
-
-
-def _quantiles(sample: Array, resolution: float) -> dict[float, Estimate]:
-    """Each with the error that the binomial law of its rank gives."""
-    found = {}
-    for level in LEVELS if len(sample) else ():
-        doubt = _CAUTION * np.sqrt(level * (1 - level) / len(sample))
-        low, middle, high = np.quantile(sample, np.clip([level - doubt, level, level + doubt], 0, 1))
-        error = max(high - middle, middle - low, 1e-9 * abs(middle), resolution)
-        middle = 0.0 if abs(middle) < 1e-3 * resolution else middle
-        found[level] = Estimate(float(middle), float(error), f"{len(sample):,} samples")
-    return found
+    return Spread(exists, None if is_fold else shares.positive, sample_quantiles(values[np.isfinite(values)], LEVELS, resolution))
 
 
 @dataclass(frozen=True, eq=False)

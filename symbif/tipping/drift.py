@@ -112,14 +112,14 @@ class Drifter:
         return Points.at(point, across.unsided(fixed), np.vstack([rough[:-1], [PARAMETER_SCALE]]))
 
     def heads_for_carrying(self, fixed: Array) -> tuple[Points, Array]:
-        return _heads(self.carrier, self._unmoved(self.carrier.field, fixed), 1.0)
+        return heads_at(self.carrier, self._unmoved(self.carrier.field, fixed), 1.0)
 
     def heads_for_drifting(self, carried: Points, direction: Array) -> tuple[Points, Array]:
         point = np.vstack([carried.point[:-1], np.full(len(carried), self.origin)])
         rough = np.maximum(carried.scale, carried.least_scale / AT_REST)
         rough[-1] = PARAMETER_SCALE * self.span
         fixed = carried.parameters[: len(self.field.fixed)]
-        return _heads(self.sweeper, Points.at(point, self.field.unsided(fixed), rough), direction)
+        return heads_at(self.sweeper, Points.at(point, self.field.unsided(fixed), rough), direction)
 
     def _starts(self, batch: Batch, log: Log) -> tuple[Courses, Array]:
         count = len(batch.end)
@@ -165,7 +165,7 @@ class Drifter:
 
 
 @np.errstate(all="ignore")
-def _heads(sweeper: Sweeper, guess: Points, direction: Array | float) -> tuple[Points, Array]:
+def heads_at(sweeper: Sweeper, guess: Points, direction: Array | float) -> tuple[Points, Array]:
     """Equilibria with their own scales and sides, and which of them converged."""
     field = sweeper.field
     found, converged, *_ = held_at(sweeper.detector.curve, guess, direction)

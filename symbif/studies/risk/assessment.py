@@ -12,7 +12,7 @@ import numpy as np
 from symbif.core import estimate
 from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
-from symbif.core.kinds import Fate, Kind
+from symbif.core.kinds import CycleFate, Fate, Kind
 from symbif.core.workload import Workload
 from symbif.expressions.floats import Array
 from symbif.integration.integrator import goal_for
@@ -25,7 +25,7 @@ from symbif.methods.probability import Effort
 from symbif.model.model import Model
 from symbif.model.scenario import Scenario
 from symbif.studies.notes import VAGUE, WORK_USED_UP, accuracy_notes, draws_notes
-from symbif.studies.risk import limits
+from symbif.studies.risk import cycles, limits
 from symbif.studies.risk.audit import THOROUGH, Audit, audit_of, too_close_to_call
 from symbif.studies.risk.formulas import with_formulas
 from symbif.studies.risk.realisations import Realisations, Seen
@@ -102,6 +102,22 @@ class Risk:
         if kind not in self.seen.gentle:
             return self.unseen
         return self._share(self.realisations.by_gentle_passage, GENTLE.index(kind), is_rough=is_rough)
+
+    @cached_property
+    def _oscillations(self) -> cycles.Oscillations:
+        return cycles.Oscillations(self.realisations, self.probability[Fate.OSCILLATING], self.effort.seed)
+
+    def cycles(self, is_rough: bool = False) -> dict[CycleFate, Estimate]:
+        """A result that is already known serves for a rough one too."""
+        tolerance = self.effort.tolerance
+        full = goal_for(tolerance) if tolerance else cycles.GOAL
+        goal = cycles.FOR_A_REPORT if is_rough and not tolerance and ("cycles", full) not in self._known else full
+        if ("cycles", goal) not in self._known:
+            self._known["cycles", goal] = self._oscillations.by_fate(goal)
+        return dict(self._known["cycles", goal])
+
+    def amplitudes(self, is_rough: bool = False) -> dict[str, dict[float, Estimate]]:
+        return self._oscillations.amplitudes((cycles.FOR_A_REPORT if is_rough else cycles.GOAL).work / 4)
 
     def reversible(self, is_rough: bool = False) -> Estimate:
         tipped = self.probability[Fate.TIPPED]

@@ -1,0 +1,121 @@
+"""The probability of each fate of a drift's cycles, and their amplitude at its end."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from symbif.core import limits
+from symbif.core.errors import SymbifError
+from symbif.core.estimate import Estimate
+from symbif.core.kinds import CycleFate
+from symbif.expressions.floats import Array, Values
+from symbif.integration.frugal import frugally
+from symbif.integration.mixtures import Split, mixture_of
+from symbif.integration.outcomes import WORK, Goal
+from symbif.integration.sampling import sample_quantiles
+from symbif.studies.risk.realisations import Realisations
+from symbif.tipping.drift import Batch
+from symbif.tipping.oscillations import VALUE_ERROR, CycleFates, Oscillator
+
+GOAL = Goal(6e-5, 1.0, 5 * WORK)
+FOR_A_REPORT = Goal(2e-3, 1.0, WORK)
+AMPLITUDE_LEVELS = (0.05, 0.5, 0.95)
+_BATCH = 64
+"""Realisations. Their cycles take about half a second, so that Ctrl-C is prompt."""
+_SAMPLES = 16, 1024
+"""The fewest and the most for the amplitude."""
+_AMPLITUDE_ERROR = 1e-4
+"""Relative, of one cycle's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Oscillations:
+    realisations: Realisations
+    oscillating: Estimate
+    seed: int
+
+    def __post_init__(self) -> None:
+        if self.oscillating.value and self.realisations.drifter.field.size > limits.CYCLE_STATES:
+            raise SymbifError(f"Cycles are followed in up to {limits.CYCLE_STATES} states, and this model has more.")
+
+    @cached_property
+    def _oscillator(self) -> Oscillator:
+        return Oscillator(self.realisations.drifter, self.realisations.tips)
+
+    def _fates(self, oscillator: Oscillator, batch: Batch) -> CycleFates:
+        workload, count = self.realisations.workload, len(batch.end)
+        workload.report(planned=count)
+        parts = []
+        for part in workload.map(oscillator, [batch.take(slice(i, i + _BATCH)) for i in range(0, count, _BATCH)]):
+            parts.append(part)
+            workload.report(done=len(part.work))
+        return CycleFates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
+
+    def by_fate(self, goal: Goal) -> dict[CycleFate, Estimate]:
+        """What is not lost or complex is kept, so that the boundary at the Hopf point need not be found again."""
+        realisations, oscillating = self.realisations, self.oscillating
+        if not oscillating.value:
+            return dict.fromkeys(CycleFate, oscillating)
+        rooms: list[Array] = []
+
+        def split(values: Values, count: int) -> Split:
+            fates = self._fates(self._oscillator, realisations.batch(values, count))
+            rooms.append(fates.margins[0] / realisations.span)
+            shares = np.vstack([1 - fates.shares[1:].sum(axis=0), fates.shares[1:]])
+            return Split(shares, fates.has_failed, fates.margins, fates.work.sum())
+
+        work = _BATCH * realisations.work
+        mixture = mixture_of(realisations.inputs, len(CycleFate), split, work, goal, self.seed, integrator=frugally)
+        too_close = _share_in_doubt(rooms[0])
+        lost, complex_, either = (
+            _within(replace(own, error=own.error + too_close * bool(own.value or too_close == 1)), oscillating)
+            for own in (mixture.of(1), mixture.of(2), mixture.of(1, 2))
+        )
+        kept = Estimate(oscillating.value - either.value, oscillating.error + either.error, either.method)
+        return {CycleFate.KEPT: _within(kept, oscillating), CycleFate.LOST: lost, CycleFate.COMPLEX: complex_}
+
+    def amplitudes(self, work: float) -> dict[str, dict[float, Estimate]]:
+        """Of each state, among the realisations that are on a cycle at the end. It is empty if a sample has none."""
+        realisations = self.realisations
+        if not self.oscillating.value:
+            return {}
+        oscillator = Oscillator(realisations.drifter, realisations.tips, wants_swings=True)
+
+        def sampled(count: int) -> CycleFates:
+            scores = np.random.default_rng([self.seed, 7]).standard_normal((count, len(realisations.inputs.symbols)))
+            return self._fates(oscillator, realisations.batch(realisations.inputs.from_scores(scores), count))
+
+        fates = sampled(_SAMPLES[0] if realisations.inputs.symbols else 1)
+        if realisations.inputs.symbols and (count := min(int(work / fates.work.mean()), _SAMPLES[1])) > 2 * _SAMPLES[0]:
+            fates = sampled(count)
+        swings = fates.swings[:, np.isfinite(fates.swings[0])]
+        found = {
+            state.name: sample_quantiles(row, AMPLITUDE_LEVELS, _AMPLITUDE_ERROR * row.max())
+            for state, row in zip(realisations.drifter.states, swings if swings.size else ())
+        }
+        if realisations.inputs.symbols:
+            return found
+        return {
+            name: dict.fromkeys(
+                AMPLITUDE_LEVELS, Estimate(own[0.5].value, _AMPLITUDE_ERROR * own[0.5].value, "collocation")
+            )
+            for name, own in found.items()
+        }
+
+
+def _share_in_doubt(rooms: Array) -> float:
+    """A bound on the probability that a point's own error decides whether it comes before the end."""
+    rooms = rooms[np.isfinite(rooms)]
+    if not len(rooms):
+        return 0.0
+    if np.ptp(rooms) < VALUE_ERROR:
+        return float(np.abs(rooms).min() < VALUE_ERROR)
+    return float(min(VALUE_ERROR / 10 / rooms.std(), 1.0))
+
+
+def _within(found: Estimate, whole: Estimate) -> Estimate:
+    """A part is no larger than its whole."""
+    value = min(max(found.value, 0.0), whole.value)
+    error = min(found.error + abs(value - found.value), max(value, whole.value + whole.error - value))
+    return Estimate(value, error, found.method)
