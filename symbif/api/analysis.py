@@ -28,9 +28,9 @@ from symbif.reduction.search import checked_route
 from symbif.report import as_json, document, files, terminal
 from symbif.report.notebook import markdown
 from symbif.studies import analysis as studies
-from symbif.studies.diagram import diagram_around
+from symbif.studies.diagram.study import View, diagram_around
 from symbif.studies.pictures import analysis_picture
-from symbif.studies.records import ALLOWANCE, AnalysisRecord
+from symbif.studies.records import ALLOWANCE, HYSTERESIS, AnalysisRecord
 from symbif.studies.summaries import analysis_record, verdict_of
 
 
@@ -84,6 +84,14 @@ class Analysis:
     def overshoot(self) -> Law:
         """The law of a fold's allowance 4/|ac|. A parabolic overshoot by R that lasts T is safe if RT² is below it."""
         return Law(self._study.overshoot, ALLOWANCE)
+
+    @cached_property
+    def hysteresis(self) -> Law:
+        """At a Hopf point, the law of how far the parameter must go back before the oscillation stops.
+
+        It is conditional on the point being subcritical, and takes some seconds.
+        """
+        return Law(self._study.hysteresis, HYSTERESIS)
 
     @property
     def branches(self) -> list[studies.Branch]:
@@ -157,7 +165,7 @@ def write_analysis_report(path: Path, study: studies.Analysis, record: AnalysisR
         with suppress(SymbifError):  # a constant or symbolic coefficient has no plot
             found.append(analysis_figure(study, record))
         with suppress(SymbifError):  # nor has a model without equations, or with free symbols, a diagram
-            found.append(diagram_figure(diagram_around(study.reduction, record.seed).picture()))
+            found.append(diagram_figure(diagram_around(study.reduction, record.seed), View(cycles=False)))
         return found
 
     title = study.reduction.model.name or "Bifurcation analysis"

@@ -1,8 +1,11 @@
 """`diagram`: what is there to see?"""
 
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from typing import Any
+
+import numpy as np
 
 from symbif.api.analysis import checked_effort
 from symbif.api.public import public
@@ -10,13 +13,14 @@ from symbif.model.model import Model
 from symbif.report import files
 from symbif.report.diagram import diagram_blocks, diagram_csv, diagram_data, diagram_text
 from symbif.report.notebook import markdown
-from symbif.studies import diagram as studies
-from symbif.studies.diagram_records import Band
+from symbif.studies.diagram import study as studies
+from symbif.studies.diagram.cycle_records import CycleLine, CyclePoint, Orbit
+from symbif.studies.diagram.records import Band
 
 
 @public
 class Diagram:
-    """The result of `diagram`. What depends on the random inputs is computed when it is first asked for.
+    """The result of `diagram`. The cycles, and what depends on the random inputs, are computed when first asked for.
 
     points: each with `.kind`, `.at` and `.coefficient`, and in one parameter with its `.spread`.
     branches: of equilibria, or in two parameters the curves of special points. `branch[name]` and `.stable` are arrays.
@@ -40,34 +44,79 @@ class Diagram:
         """For each branch, `.x` and `.y` of its 5%, 25%, 50%, 75% and 95% edges, in the plane that `plot` shows."""
         return self._study.bands(state)
 
-    def plot(self, ax: Any = None, state: Any = None, uncertainty: bool = True) -> Any:
-        """Draw one state against the parameter, or the plane of two. Without `ax` it returns a new figure."""
-        from symbif.report.diagram_plot import diagram_figure, draw_diagram
+    @property
+    def cycles(self) -> list[CycleLine]:
+        """The branches of periodic orbits, or in two parameters the curves of their folds from the Bautin points.
 
-        picture = self._study.picture(state, uncertainty)
+        `branch[parameter]`, `.period`, `.minimum[state]`, `.maximum[state]`, `.stable` and `.multipliers` are arrays.
+        """
+        return self._study.cycles.lines
+
+    @property
+    def cycle_points(self) -> list[CyclePoint]:
+        """In one parameter, the bifurcations of cycles, each with `.kind`, `.at`, `.period` and `.spread`."""
+        return self._study.cycle_points
+
+    @property
+    def cycle_warnings(self) -> list[str]:
+        """What was searched for cycles, and then each branch that could not be finished, with its reason."""
+        return self._study.cycles.warnings
+
+    def orbits(self, value: float) -> list[Orbit]:
+        """The cycles at this value, each with `.period`, `.stable`, `.multipliers`, `.time` and `orbit[state]`.
+
+        >>> hopf = {"x": "p*x - y - x*(x^2 + y^2)", "y": "x + p*y - y*(x^2 + y^2)"}
+        >>> model = symbif.Model(hopf, bifurcation=symbif.Bifurcation("p"))
+        >>> (orbit,) = symbif.diagram(model, {"p": (-1, 1)}).orbits(0.25)
+        >>> round(orbit.period, 6), round(float(orbit["x"].max()), 3), orbit.stable
+        (6.283185, 0.5, True)
+        """
+        return self._study.orbits(value)
+
+    def plot(self, ax: Any = None, state: Any = None, uncertainty: bool = True, cycles: bool = True) -> Any:
+        """Draw one state against the parameter, or the plane of two. Without `ax` it returns a new figure.
+
+        The cycles' periods go below it, or on the second of a list of axes.
+        """
+        from symbif.report.diagram_plot import diagram_figure, draw_on
+
+        view = self._study.view(state, uncertainty, cycles)
         if ax is None:
-            return diagram_figure(picture, shown=True)
-        draw_diagram(picture, ax)
+            return diagram_figure(self._study, view, shown=True)
+        draw_on(self._study, view, list(np.ravel(ax)))
         return ax
 
-    def to_dict(self) -> dict[str, Any]:
-        """The result as JSON data, with what is needed to repeat the run."""
-        return diagram_data(self._study)
+    def plot_orbits(self, value: float, ax: Any = None, state: Any = None) -> Any:
+        """Draw a phase portrait of the cycles and equilibria at this value. Without `ax` it returns a new figure."""
+        from symbif.report.cycle_plot import draw_portrait
+        from symbif.report.figures import laid_out
 
-    def to_csv(self, path: str | PathLike[str]) -> None:
+        draw = partial(draw_portrait, self._study.portrait(value, state))
+        if ax is None:
+            return laid_out([draw], shown=True)
+        draw(ax)
+        return ax
+
+    def to_dict(self, cycles: bool = True) -> dict[str, Any]:
+        """The result as JSON data, with what is needed to repeat the run."""
+        return diagram_data(self._study, self._study.view(cycles=cycles))
+
+    def to_csv(self, path: str | PathLike[str], cycles: bool = True) -> None:
         """Write a row for each sample of each branch, and one for each point."""
-        files.write_whole(files.checked_path(path, (".csv",)), diagram_csv(self._study).encode())
+        path = files.checked_path(path, (".csv",))
+        files.write_whole(path, diagram_csv(self._study, self._study.view(cycles=cycles)).encode())
 
     def __repr__(self) -> str:
-        return diagram_text(self._study)
+        return diagram_text(self._study, self._study.view())
 
     def _repr_markdown_(self) -> str:
         from base64 import b64encode
 
         from symbif.report.diagram_plot import diagram_figure
 
-        picture = b64encode(files.rendered(diagram_figure(self._study.picture()), ".png", dpi=110)).decode()
-        return f"![The diagram](data:image/png;base64,{picture})\n\n{markdown(diagram_blocks(self._study))}"
+        view = self._study.view()
+        picture = b64encode(files.rendered(diagram_figure(self._study, view), ".png", dpi=110)).decode()
+        return f"![The diagram](data:image/png;base64,{picture})\n\n{markdown(diagram_blocks(self._study, view))}"
 
 
 @public

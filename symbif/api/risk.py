@@ -176,9 +176,9 @@ class Risk:
         """The inputs, ranked by their share of the risk: Sobol' indices of tipping or not."""
         return Sensitivity(**vars(self._study.sensitivity()))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, cycles: bool = True) -> dict[str, Any]:
         """The result as JSON data, with what is needed to repeat the run."""
-        return RiskReport.of(self._study).data()
+        return RiskReport.of(self._study, with_cycles=cycles).data()
 
     def plot(self, ax: Any = None, state: Any = None) -> Any:
         """Draw P(tipped by), and below it the fan of one state's stable branch with its tipping points.

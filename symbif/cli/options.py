@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 File = Annotated[Path, Argument(help="A model in YAML, SBML or XPPAUT.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+NoCycles = Annotated[bool, Option("--no-cycles", help="Do not follow the periodic orbits.")]
 Latex = Annotated[bool, Option("--latex", help="Print LaTeX alone.")]
 RouteName = Annotated[str, Option("--route", help="Of the reduction: auto, symbolic or numeric.")]
 MethodName = Annotated[str, Option("--method", help="auto, exact, pce, sigma, quadrature or sampling.")]

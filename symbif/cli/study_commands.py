@@ -13,6 +13,7 @@ from symbif.cli.options import (
     KindName,
     MethodName,
     Near,
+    NoCycles,
     Origin,
     Parameter,
     Plot,
@@ -49,6 +50,9 @@ def analyze(
     sensitivity: Annotated[bool, output_option("--sensitivity", text="Rank the inputs by Sobol' indices.")] = False,
     overshoot: Annotated[
         bool, output_option("--overshoot", text="A fold's overshoot allowance, even if it has no formula.")
+    ] = False,
+    hysteresis: Annotated[
+        bool, output_option("--hysteresis", text="At a subcritical Hopf point, how far back the oscillation lasts.")
     ] = False,
     plot: Plot = None,
     report: Reports = None,
@@ -91,7 +95,7 @@ def analyze(
             indices = study.sensitivity("outcome") if sensitivity else None
         except SymbifError as error:
             study = replace(study, warnings=(*study.warnings, str(error)))
-        record = analysis_record(study, compare, indices, is_for_a_screen=not (json or reports), overshoot=overshoot)
+        record = analysis_record(study, compare, indices, not (json or reports), overshoot, hysteresis)
         output.append(as_json.dumps(as_json.analysis_data(record)) if json else terminal.analysis_text(record))
         for path in reports:
             write_analysis_report(path, study, record)
@@ -133,6 +137,7 @@ def risk(
         list[str] | None,
         Option(metavar="NAME LOW HIGH", help="Map the risk against a fixed parameter. Give one or two."),
     ] = None,
+    no_cycles: NoCycles = False,
     tolerance: Tolerance = None,
     seed: Seed = 0,
     json: Json = False,
@@ -175,7 +180,8 @@ def risk(
             indices = study.sensitivity() if sensitivity else None
         except SymbifError as error:
             notes.append(str(error))
-        found = RiskReport.of(study, sensitivity=indices, survey=survey_of(dials, ranges) if dials and ranges else None)
+        survey = survey_of(dials, ranges) if dials and ranges else None
+        found = RiskReport.of(study, sensitivity=indices, survey=survey, with_cycles=not no_cycles)
         found = replace(found, record=replace(found.record, warnings=(*found.record.warnings, *notes)))
         output.append(as_json.dumps(found.data()) if json else found.text())
         for own in reports:
@@ -191,6 +197,10 @@ def diagram(
         Option(metavar="NAME LOW HIGH", help="A parameter and its range. Give one or two."),
     ] = None,
     nominal: Annotated[bool, Option("--nominal", help="Leave out the bands and the points' spreads.")] = False,
+    no_cycles: NoCycles = False,
+    orbit: Annotated[
+        float | None, output_option(text="List the cycles at this value, and add their phase portrait to the plot.")
+    ] = None,
     seed: Seed = 0,
     json: Json = False,
     csv: Annotated[Path | None, output_option(text="Write the branches and points to a .csv file.")] = None,
@@ -208,7 +218,7 @@ def diagram(
     from symbif.formats.convert import is_foreign
     from symbif.report import as_json, files
     from symbif.report.diagram import diagram_csv, diagram_data, diagram_text
-    from symbif.studies.diagram import diagram_of
+    from symbif.studies.diagram.study import diagram_of
 
     plot = plot and files.checked_path(plot, files.PLOTS)
     csv = csv and files.checked_path(csv, (".csv",))
@@ -218,14 +228,14 @@ def diagram(
     study = diagram_of(
         loaded(file, parameter, window, kind, near, uncertain), ranges or None, checked_effort(None, seed).seed
     )
-    study.plane(state)
+    if no_cycles and orbit is not None:
+        raise SymbifError("--orbit shows cycles, and --no-cycles leaves them out. Give one of the two.")
     with printing() as output:
-        output.append(
-            as_json.dumps(diagram_data(study, state, not nominal)) if json else diagram_text(study, not nominal)
-        )
+        view = study.view(state, not nominal, not no_cycles, orbit)
+        output.append(as_json.dumps(diagram_data(study, view)) if json else diagram_text(study, view))
         if csv:
-            files.write_whole(csv, diagram_csv(study).encode())
+            files.write_whole(csv, diagram_csv(study, view).encode())
         if plot:
             from symbif.report.diagram_plot import diagram_figure
 
-            files.write_plot(diagram_figure(study.picture(state, not nominal)), plot)
+            files.write_plot(diagram_figure(study, view), plot)

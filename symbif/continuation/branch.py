@@ -52,6 +52,16 @@ class End(Name):
     UNRESOLVED = "is not resolved by the finest mesh"
     CUT_SHORT = "was cut short"
 
+    @property
+    def may_hide_more(self) -> bool:
+        """Whether the branch may go on beyond it."""
+        return self in (End.SINGULAR, End.UNRESOLVED, End.CUT_SHORT)
+
+    @property
+    def is_worth_a_note(self) -> bool:
+        """Whether it is the true end of a branch of cycles, and yet no Hopf point or other branch explains it."""
+        return self in (End.ENDLESS_PERIOD, End.INFINITE, End.NEUTRAL)
+
 
 @dataclass(frozen=True, eq=False)
 class Detected:

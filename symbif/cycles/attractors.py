@@ -117,7 +117,9 @@ def run_until_explained(
         control = Control(horizon, _TOLERANCE, horizon, time_scale[lanes], np.inf)
         orbits, log = integrator.recorded(orbits, loads[:, lanes], origin, control, tries)
         goes_on = (orbits.status == Status.RUNNING) & (orbits.time < horizon)
-        jitter = _JITTER * np.minimum(scale[:, None] + np.abs(orbits.states - origin), scale[:, None] + np.abs(orbits.states))
+        jitter = _JITTER * np.minimum(
+            scale[:, None] + np.abs(orbits.states - origin), scale[:, None] + np.abs(orbits.states)
+        )
         laps = [
             (last_lap(log[:, :, place], jitter[:, place], field.angles), place) for place in np.flatnonzero(goes_on)
         ]

@@ -43,6 +43,8 @@ class SpecialCycle:
     outcome: Outcome | None = None
     equilibria: Array | None = None
     """Where the period is endless, a row of states for each that lies on the loop."""
+    is_minor: bool = False
+    """Whether it lies on a doubled branch, between unstable cycles."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,11 @@ class CycleBranch:
     @property
     def cycles(self) -> list[Cycle]:
         return [*(step.before for step in self.steps), self.steps[-1].after]
+
+    @property
+    def stable(self) -> Array:
+        """For each step, by the end that is farther from losing or gaining stability."""
+        return np.array([max(step, key=lambda end: abs(end.growth)).is_stable for step in self.steps])
 
     def passes(self, cycle: Cycle, distance: Callable[[Cycle, Cycle], float]) -> bool:
         """Whether a cycle lies within one of its steps."""
@@ -95,7 +102,7 @@ def _on_a_finer_mesh(
 
 def cycles_with(walker: Walker, steps: list[Step], values: list[float]) -> list[Cycle]:
     """In each step, the one with its value of the parameter."""
-    found = {}
+    found: dict[int, Cycle] = {}
     for group in by_mesh(list(range(len(steps))), lambda place: steps[place].after):
         own = np.array([values[place] for place in group])
         test = partial(lambda wanted, points, lanes: points.point[-1] - wanted[lanes], own)

@@ -1,11 +1,12 @@
 """One periodic orbit on a branch, with what the branch's follower needs to know of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.floquet import Floquet
@@ -16,6 +17,8 @@ from symbif.expressions.floats import Array
 _LEAST_NOISE = 1e-6
 _CAUTION = 10.0
 """The logarithm of a multiplier has a sign once it exceeds the first, and the second times the trivial one's."""
+_NEUTRAL = 1e-9
+"""What the mesh's error may leave of a logarithm that is 0, where the trivial one happens to be better."""
 _REAL = 1e-6
 """An angle within which a multiplier is real."""
 
@@ -113,8 +116,14 @@ class Cycle:
         return bool((self.orbit.swings[0] < self.swings).all())
 
     @property
+    def growth(self) -> float:
+        """The logarithm of the largest multiplier's size, without the trivial one."""
+        return float(self.exponents.real.max(initial=-np.inf))
+
+    @property
     def is_stable(self) -> bool:
-        return bool((self.exponents.real < 0).all())
+        """Beyond doubt. A neutral cycle is not."""
+        return self.growth < -self.error - _NEUTRAL
 
     @cached_property
     def signature(self) -> Signature:
@@ -132,8 +141,9 @@ class Cycle:
 
 
 @np.errstate(all="ignore")
-def cycles_at(collocation: Collocation, points: Points, multipliers: Floquet) -> list[Cycle]:
+def cycles_at(collocation: Collocation, points: Points, multipliers: Floquet | None = None) -> list[Cycle]:
     """One for each lane."""
+    multipliers = multipliers or Floquet(np.zeros((len(points), 0)), np.full(len(points), np.nan))
     orbits, tangents, units = map(collocation.profiles, (points.point, points.tangent, points.least_scale))
     departures = orbits.values - orbits.values.mean(axis=(1, 2), keepdims=True)
     growth = (departures * tangents.values).sum(axis=(1, 2)) / (departures**2).sum(axis=(1, 2))
@@ -149,3 +159,13 @@ def cycles_at(collocation: Collocation, points: Points, multipliers: Floquet) ->
         Cycle(where, collocation.profiles(where.point), own, complex(one), Slopes(*speeds))
         for where, own, one, speeds in zip(lanes, *multipliers, np.transpose(slopes).tolist())
     ]
+
+
+def with_modes_at_rest(field: VectorField, cycle: Cycle) -> Cycle:
+    """A Hopf point as a cycle of no size, whose multipliers come from its eigenvalues."""
+    point = np.append(cycle.orbit.mean, cycle.orbit.free)[:, None]
+    logarithms = cycle.period * field.eigenvalues(point, cycle.where.parameters[: -field.size])[:, 0]
+    others = np.delete(logarithms, np.abs(logarithms - 2j * np.pi).argmin())
+    others[np.abs(others + 2j * np.pi).argmin()] = 0
+    exponents = others.real + 1j * np.angle(np.exp(1j * others.imag))
+    return replace(cycle, exponents=exponents[np.argsort(-exponents.real, kind="stable")], trivial=0j)

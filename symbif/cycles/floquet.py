@@ -132,8 +132,8 @@ def _directions(transitions: Array, pieces: _Pieces, counts: Array, rates: Array
     size = rates.shape[-1]
     so_far = np.tile(np.eye(size), (len(transitions), 1, 1))
     for rank in range(1, counts.max()):
-        own = np.flatnonzero(pieces.rank == rank)
-        so_far[own] = transitions[own - 1] @ so_far[own - 1]
+        later = np.flatnonzero(pieces.rank == rank)
+        so_far[later] = transitions[later - 1] @ so_far[later - 1]
     lasts = counts.cumsum() - 1
     whole = (transitions[lasts] @ so_far[lasts]).reshape(*counts.shape, size, size)
     carried = (whole @ rates[..., None])[..., 0]

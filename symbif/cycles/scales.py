@@ -22,7 +22,7 @@ _LOST_IN_FLOATS = 1e-250
 
 
 def cycle_points(orbits: Profiles, tangents: Profiles, parameters: Array, units: Array) -> Points:
-    """Guesses with rough scales. `units` has a row for each state and each free parameter, and stays with the points."""
+    """Guesses with rough scales. `units` has a row for each state and free parameter, and stays with the points."""
     size = orbits.values.shape[-1]
     own = Profiles(
         np.broadcast_to(units[:size].T[:, None, None], orbits.values.shape), orbits.durations, units[size:].T

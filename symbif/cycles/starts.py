@@ -58,7 +58,7 @@ def _first_steps(walker: Walker, origins: Points, overreach: Overreach) -> list[
         cycles = walker.solved(settled(collocation, guesses, guesses.border))
         is_done = np.zeros(len(lanes), dtype=bool)
         for place, (lane, cycle) in enumerate(zip(lanes, cycles)):
-            step = cycle and _step_from(origins.point[:, [lane]], cycle, collocation)
+            step = _step_from(origins.point[:, [lane]], cycle, collocation) if cycle else None
             ratio = overreach(guesses.take([place]), step) if step else np.inf
             if not (step or steps[lane]):
                 length[lane] = _TRIAL_LENGTHS[trial % len(_TRIAL_LENGTHS)]

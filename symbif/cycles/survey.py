@@ -19,7 +19,7 @@ from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import attractors, mesh
 from symbif.cycles.branch import SAME_VALUE, CycleBranch, SpecialCycle, backwards, refined
 from symbif.cycles.collocation import Collocation
-from symbif.cycles.cycle import Cycle
+from symbif.cycles.cycle import Cycle, with_modes_at_rest
 from symbif.cycles.ends import ALL_BUT_EVEN, EndFinder, is_at_its_parent
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
@@ -104,6 +104,12 @@ class CycleSurveyor:
             result.unstarted += [(None, value) for value in unexplained]
         self._switch(MOST_DOUBLINGS)
         return result
+
+    def with_own_multipliers(self, cycle: Cycle) -> Cycle:
+        """An end at a Hopf point or on another branch has only borrowed its neighbour's."""
+        if any(cycle.slopes):
+            return cycle
+        return with_modes_at_rest(self.field, cycle) if cycle.is_at_rest else self.walker.examined(cycle.where)[0]
 
     def _may_go_on(self) -> bool:
         result = self._result
@@ -204,7 +210,8 @@ class CycleSurveyor:
                 self._waiting.remove(junction)
                 self._first_steps_across(junction)
             return
-        known.append(point := refined(self.walker, passed))
+        is_minor = bool(doublings) and not any(cycle.is_stable for cycle in passed.step)
+        known.append(point := replace(refined(self.walker, passed), is_minor=is_minor))
         if passed.kind in (Kind.CYCLE_CROSSING, Kind.PERIOD_DOUBLING):
             self._waiting.append(_Junction(passed, point, doublings, is_an_end))
 

@@ -38,7 +38,7 @@ _UNFIT = 2.0
 _FINEST = 1e-4
 """Of the mesh's usual tolerance."""
 _BESIDE_THE_PARENT = 1e-3
-"""Times the cube of a doubled cycle's asymmetry: an error that is too small to unfold its doubling into a false fold."""
+"""Times the cube of a doubled cycle's asymmetry: an error too small to unfold its doubling into a false fold."""
 _USELESS = 0.03
 """An error in the trivial multiplier at which the others say nothing."""
 _SHORTEST = 1e-6
@@ -65,6 +65,11 @@ class Care:
     is_whole: bool = True
     """Whether it goes past its points, with all multipliers. Otherwise it is a stable cycle's, up to the first."""
 
+    def finer(self, share: float) -> "Care":
+        return Care(
+            share * self.tolerance, share * self.multiplier_error, share * self.at_endless_period, self.is_whole
+        )
+
 
 def by_mesh(items: list[Item], cycle_of: Callable[[Item], Cycle]) -> Iterator[list[Item]]:
     """In groups with the same number of intervals."""
@@ -87,9 +92,7 @@ class Walker:
 
     def examined(self, points: Points, with_multipliers: bool = True) -> list[Cycle]:
         """A cycle for each lane."""
-        unknown = Floquet(np.full((len(points), 0), np.nan), np.full(len(points), np.nan))
-        multipliers = self._floquet(points) if with_multipliers else unknown
-        return cycles_at(self.collocation, points, multipliers)
+        return cycles_at(self.collocation, points, self._floquet(points) if with_multipliers else None)
 
     def solved(self, found: Settled) -> list[Cycle | None]:
         """Each lane's cycle with its own scales, or None where the corrector has found none."""
@@ -112,10 +115,7 @@ class Walker:
                 walk.signals = []
                 if not walk.end and (self.collocation.spent > budget or len(walk.steps) > _MOST_STEPS):
                     walk.end = End.CUT_SHORT
-                if (
-                    walk.end in (End.SINGULAR, End.UNRESOLVED, End.CUT_SHORT)
-                    and endless_drift(walk.cycles) < _ROUGH_END
-                ):
+                if walk.end and walk.end.may_hide_more and endless_drift(walk.cycles) < _ROUGH_END:
                     walk.end = End.ENDLESS_PERIOD
 
     def _demands(self, walks: list[Walk], points: Points) -> Array:

@@ -164,7 +164,7 @@ class Loop(Kernel):
         return last
 
     def recorded(self, blocks: Sequence[Array], turns: int) -> Array:
-        """The state before each of so many turns and after the last, along the first axis. A lane that is done rests."""
+        """The state before each turn and after the last, along the first axis. A lane that is done rests."""
         size = self._state_count
         table = np.concatenate(blocks, dtype=float)
         states = np.empty((turns + 1, size, table.shape[1]))

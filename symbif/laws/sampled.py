@@ -215,8 +215,9 @@ class SampledLaw(Law):
         mean, error = self._mean_of_power(1)
         return self._mean_of_power(2, mean.real)[1] + error**2
 
-    def _mean_of_power(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
-        replicates, ordered, below, size, lost = self._sample
+    def _plain_mean(self, exponent: complex, centre: float) -> tuple[Array, Mean]:
+        """Each value's power, and their mean."""
+        replicates, ordered, below, size, _ = self._sample
         powers = (ordered - centre) ** exponent
         weights = np.diff(below)
         mean = weights @ powers
@@ -224,9 +225,13 @@ class SampledLaw(Law):
         if self._quasi_random and len(replicates) == REPLICATES:
             _, spread = mean_and_error(np.array([((part - centre) ** exponent).mean() for part in replicates]))
             error = min(error, spread + np.abs(powers).max() / size)
-        plain = Mean(complex(mean), float(error))
+        return powers, Mean(complex(mean), float(error))
+
+    def _mean_of_power(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
+        _, _, below, size, lost = self._sample
+        powers, plain = self._plain_mean(exponent, centre)
         tails = Tails(self.target, exponent, centre, self.seed)
-        found = tails.completed(plain, float(weights @ np.abs(powers)), reach_of(size))
+        found = tails.completed(plain, float(np.diff(below) @ np.abs(powers)), reach_of(size))
         return found.value, found.error + float(lost * np.abs(powers).max())
 
 

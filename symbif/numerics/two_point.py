@@ -1,7 +1,7 @@
 """Linear two-point problems in a batch: zₖ₊₁ = Gₖzₖ + rₖ for k < N, and Az₀ + Bz_N = c.
 
-Multiplying the Gₖ out would lose every mode but the fastest-growing one. In the order z₀, z_N, z₁, z_N₋₁, … the matrix is
-banded, so elimination with partial pivoting is stable, and takes time and memory in proportion to N.
+Multiplying the Gₖ out would lose every mode but the fastest-growing one. In the order z₀, z_N, z₁, z_N₋₁, … the
+matrix is banded, so elimination with partial pivoting is stable, and takes time and memory in proportion to N.
 Reference: Ascher, Mattheij and Russell, doi 10.1137/1.9781611971231, chapter 7.
 """
 
@@ -47,7 +47,7 @@ class TwoPointProblem:
     """Factored once. The first axis of every array runs over the batch, and a singular lane gives NaN."""
 
     def __init__(self, transfers: Array, conditions: Array) -> None:
-        """`transfers` has the shape (lanes, N, size, size), and `conditions` holds A and B as (lanes, 2, size, size)."""
+        """`transfers` is (lanes, N, size, size), and `conditions` holds A and B as (lanes, 2, size, size)."""
         count, steps, size, _ = transfers.shape
         self._layout = layout = _layout(steps, size)
         self._width = width = 2 * size - 1

@@ -11,6 +11,7 @@ from symbif.core.estimate import Estimate
 from symbif.core.version import __version__
 from symbif.densities.implicit import Parametric
 from symbif.expressions.factoring import renamed
+from symbif.expressions.floats import Array
 from symbif.formats.yaml_file import FORMAT
 from symbif.model.namespace import leaves
 from symbif.reduction.center_manifold import CenterManifold
@@ -35,6 +36,10 @@ def number(value: float) -> float | str | None:
     if math.isnan(value):
         return None
     return float(value) if math.isfinite(value) else str(float(value))
+
+
+def numbers(values: Array) -> list[float | str | None]:
+    return list(map(number, values.tolist()))
 
 
 def formula(expression: sp.Expr | None) -> str | None:
@@ -168,6 +173,7 @@ def analysis_data(record: AnalysisRecord) -> Data:
         law=law_data(record.law),
         critical_value=record.critical_value and law_data(record.critical_value),
         overshoot=record.overshoot and law_data(record.overshoot),
+        hysteresis=record.hysteresis and law_data(record.hysteresis),
         warnings=list(verdict.warnings),
     )
     if record.comparison:

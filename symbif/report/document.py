@@ -219,6 +219,10 @@ def derivation(record: AnalysisRecord) -> Iterator[Block]:
             ".",
         )
         yield from law_blocks(record.overshoot)
+    if record.hysteresis:
+        yield Heading("Law of the hysteresis")
+        yield says(phrases.HYSTERESIS)
+        yield from law_blocks(record.hysteresis)
     if record.comparison:
         outcome = next(iter(verdict.probability))
         served = {

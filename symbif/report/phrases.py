@@ -5,6 +5,7 @@ from symbif.core.kinds import Kind
 from symbif.studies.records import FormRecord, LawNumbers
 
 DOI = "10.1137/21M1392073"
+HYSTERESIS = "After a subcritical onset, the parameter must go back this far before the oscillation stops."
 
 
 def mean_and_sd(numbers: LawNumbers) -> list[tuple[str, ...]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from symbif.core.digits import number_text, rounded
 from symbif.core.estimate import Estimate, estimate_text
 from symbif.core.formula_text import name_text, plain
-from symbif.core.kinds import Kind
+from symbif.core.kinds import CycleFate, Fate, Kind
 from symbif.report import as_json, document, phrases
 from symbif.report.blocks import Block, Math, Table, estimate_latex, says
 from symbif.report.latex import name_latex
@@ -18,6 +18,11 @@ from symbif.studies.risk.records import Jump, Landing, RiskRecord
 
 _JUMP_DIGITS = 4
 """The state lands a little past the point, which moves it in the fifth."""
+_CYCLE_FATES = {
+    CycleFate.KEPT: "kept, or at rest again",
+    CycleFate.LOST: "lost in a jump",
+    CycleFate.COMPLEX: "complex: a doubling or a torus",
+}
 
 
 def event_text(kind: Kind) -> str:
@@ -74,6 +79,25 @@ def _extinct_text(record: RiskRecord) -> str:
     return f"{names} can fall to 0 at a gentle point, and stay there. That is no jump, so it is not counted as tipping."
 
 
+def _parts(record: RiskRecord, fate: Fate) -> dict[str, Estimate]:
+    if fate is Fate.TIPPED:
+        return {event_text(kind): event for kind, event in record.events.items() if event.value}
+    parts = (
+        record.cycles.items() if record.cycles and fate is Fate.OSCILLATING and record.probability[fate].value else ()
+    )
+    return {_CYCLE_FATES[own]: part for own, part in parts if part.value or own is CycleFate.LOST}
+
+
+def _amplitude_text(record: RiskRecord) -> str:
+    """Of the first state that moves."""
+    name, swings = next(
+        (item for item in record.amplitude.items() if item[1][0.5].value), next(iter(record.amplitude.items()))
+    )
+    low, middle, high = (" ± ".join(rounded(own.value, own.error)) for own in swings.values())
+    spread = f" in the median, from {low} at 5% to {high} at 95%" if record.model.inputs.symbols else ""
+    return f"On a cycle at the end, {name_text(name)} swings from trough to peak by {middle}{spread}."
+
+
 def _further(record: RiskRecord) -> dict[str, Estimate]:
     """What is no outcome of its own."""
     gentle = {f"passes a {kind} point gently": found for kind, found in record.gentle.items() if found.value}
@@ -92,8 +116,8 @@ def risk_text(record: RiskRecord) -> str:
     rows = []
     for fate, estimate in record.shown.items():
         rows.append([f"P({fate})", estimate_text(estimate), estimate.method])
-        events = record.events.items() if len(rows) == 1 else ()
-        rows += [[f"  {event_text(kind)}", estimate_text(event), ""] for kind, event in events if event.value]
+        parts = _parts(record, fate).items()
+        rows += [[f"  {what}", estimate_text(part), part.method * (fate is Fate.OSCILLATING)] for what, part in parts]
     further = [[f"P({what})", estimate_text(found), found.method] for what, found in _further(record).items()]
     lines = []
     if record.safe_until:
@@ -102,6 +126,8 @@ def risk_text(record: RiskRecord) -> str:
     lines.append(labelled("Start", start + (" at nominal values" if record.model.inputs.symbols else "")))
     if record.jump:
         lines.append(wrapped("Jump", _jump_text(record, record.jump)))
+    if record.amplitude:
+        lines.append(wrapped("Amplitude", _amplitude_text(record)))
     if record.extinct:
         lines.append(wrapped("Extinction", _extinct_text(record)))
     lines.append(labelled("Audit", audit_text(record.check)))
@@ -126,6 +152,8 @@ def risk_data(record: RiskRecord) -> as_json.Data:
         probability=as_json.estimates_data(record.probability),
         events=as_json.estimates_data(record.events),
         gentle=as_json.estimates_data(record.gentle),
+        cycles=record.cycles and as_json.estimates_data(record.cycles),
+        amplitude={name: as_json.estimates_data(swings) for name, swings in record.amplitude.items()},
         extinct=list(record.extinct),
         reversible=record.reversible and as_json.estimate_data(record.reversible),
         jump=record.jump and vars(record.jump) | {"size": record.jump.size},
@@ -139,7 +167,8 @@ def risk_data(record: RiskRecord) -> as_json.Data:
 def risk_blocks(record: RiskRecord) -> Iterator[Block]:
     name = Math(name_latex(record.parameter))
     yield says(name, f" {_scenario_text(record)}.")
-    events = {f"tipped {event_text(kind)}": event for kind, event in record.events.items() if event.value}
+    events = {f"tipped {what}": part for what, part in _parts(record, Fate.TIPPED).items()}
+    events |= {f"oscillating, {what}": part for what, part in _parts(record, Fate.OSCILLATING).items()}
     yield from document.probability_blocks(
         {**record.shown, **events, **_further(record)}, [ASSUMPTION, *record.warnings]
     )
@@ -147,6 +176,8 @@ def risk_blocks(record: RiskRecord) -> Iterator[Block]:
         yield limits_table(name, record.safe_until)
     if record.jump:
         yield says(_jump_text(record, record.jump))
+    if record.amplitude:
+        yield says(_amplitude_text(record))
     if record.extinct:
         yield says(_extinct_text(record))
     yield says(f"{audit_text(record.check)}.")

@@ -36,10 +36,11 @@ class RiskReport:
         is_whole: bool = True,
         sensitivity: Sensitivity | None = None,
         survey: Survey | None = None,
+        with_cycles: bool = True,
     ) -> "RiskReport":
         if isinstance(study, PathRisk):
             return cls(study, path_record(study, is_whole, sensitivity), survey)
-        return cls(study, risk_record(study, is_whole, sensitivity), survey)
+        return cls(study, risk_record(study, is_whole, sensitivity, with_cycles), survey)
 
     def text(self) -> str:
         own = path_text(self.record) if isinstance(self.record, PathRecord) else risk_text(self.record)

@@ -270,6 +270,9 @@ def analysis_text(record: AnalysisRecord) -> str:
         laws.append(_law_or_reason(record.critical_value, "Critical value", formulas=False))
     if record.overshoot:
         laws += [_law_or_reason(record.overshoot, "Allowance", formulas=True), wrapped("", _ALLOWANCE)]
+    if record.hysteresis:
+        laws.append(_law_or_reason(record.hysteresis, "Hysteresis", formulas=False))
+        laws += [] if isinstance(record.hysteresis, str) else [wrapped("", phrases.HYSTERESIS)]
     return paragraphs(
         _headline(verdict.form),
         _probabilities(verdict),

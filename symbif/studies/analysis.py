@@ -35,6 +35,7 @@ from symbif.reduction.overshoot import Allowance, allowance
 from symbif.reduction.realise import ByContinuation
 from symbif.reduction.table import Wanted
 from symbif.studies.analysis_audit import Estimates, tracked_doubt, widened_to
+from symbif.studies.hysteresis import hysteresis_law
 from symbif.studies.notes import accuracy_notes, draws_notes
 from symbif.studies.sensitivity import Sensitivity, sensitivity_of_sign
 
@@ -105,6 +106,13 @@ class Analysis:
         self._require_existence()
         target = _allowance_target(self.reduction, self.workload)
         return self._doubted(method_for(target, Auto(), self.method.effort, self.method.stated).law)
+
+    @cached_property
+    def hysteresis(self) -> Law:
+        if self.reduction.kind is not Kind.HOPF or not self.reduction.candidate:
+            raise SymbifError("The hysteresis belongs to a subcritical Hopf point, and this is none.")
+        self._require_existence()
+        return self._doubted(hysteresis_law(self.reduction, self.workload, self.method.effort.seed))
 
     @cached_property
     def branches(self) -> list[Branch]:

@@ -19,6 +19,8 @@ from symbif.studies.sensitivity import Sensitivity
 
 ALLOWANCE = "allowance"
 """The name of a fold's overshoot allowance."""
+HYSTERESIS = "H"
+"""That of a subcritical Hopf point's hysteresis."""
 LEVELS = (0.05, 0.5, 0.95)
 
 
@@ -141,6 +143,7 @@ class AnalysisRecord:
     comparison: dict[str, Compared | str] | None = None
     sensitivity: Sensitivity | None = None
     overshoot: LawRecord | str | None = None
+    hysteresis: LawRecord | str | None = None
 
     @property
     def critical_value_varies(self) -> bool:

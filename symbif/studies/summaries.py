@@ -23,6 +23,7 @@ from symbif.short_forms.doubles import rounding_of
 from symbif.studies.analysis import Analysis
 from symbif.studies.records import (
     ALLOWANCE,
+    HYSTERESIS,
     LEVELS,
     AnalysisRecord,
     Compared,
@@ -197,8 +198,9 @@ def analysis_record(
     sensitivity: Sensitivity | None = None,
     is_for_a_screen: bool = False,
     overshoot: bool = False,
+    hysteresis: bool = False,
 ) -> AnalysisRecord:
-    """A fold's allowance is left out where it has no formula, unless `overshoot` asks for it."""
+    """A fold's allowance is left out where it has no formula, unless `overshoot` asks for it. So is the hysteresis."""
     method = analysis.method
     candidate = analysis.reduction.candidate
     target = analysis.method.target
@@ -226,4 +228,5 @@ def analysis_record(
         comparison={name: _compared(other) for name, other in analysis.comparison.items()} if compare else None,
         sensitivity=sensitivity,
         overshoot=allowance,
+        hysteresis=_record_or_reason(lambda: analysis.hysteresis, HYSTERESIS, Formulas.NONE) if hysteresis else None,
     )

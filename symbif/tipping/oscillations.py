@@ -34,10 +34,9 @@ from symbif.tipping.fates import OVERSHOOT, fates_from, in_time, swept_past
 from symbif.tipping.onsets import least_damped
 from symbif.tipping.sweep import PARAMETER_SCALE, STEPPING, Log
 
-_CARE = Care(tolerance=1e-4, multiplier_error=1e-4, at_endless_period=1e-5, is_whole=False)
-"""A point's value then errs by about 1e-6 of the drift."""
-VALUE_ERROR = 1e-5
-"""Of the drift: a cautious bound on that."""
+_CARE = Care(at_endless_period=1e-6, is_whole=False)
+_AT_ZERO = 1e-5
+"""Of the swing that counts for a state at rest."""
 _MOST_ROUNDS = 12
 """Of starting to oscillate, changing to another cycle, or coming to rest."""
 _MOST_WORK = 2e6
@@ -92,7 +91,11 @@ class _Tally:
 class Oscillator:
     """Maps a batch of realisations to the fates of their cycles. It can be sent to another process."""
 
-    def __init__(self, drifter: Drifter, tips: sp.Expr | None, wants_swings: bool = False) -> None:
+    def __init__(
+        self, drifter: Drifter, tips: sp.Expr | None, wants_swings: bool = False, fineness: float = 1.0
+    ) -> None:
+        """`fineness` is a share of the usual tolerances."""
+        self._care = _CARE.finer(fineness)
         self.drifter = drifter
         self.field = drifter.field
         self.wants_swings = wants_swings
@@ -109,7 +112,7 @@ class Oscillator:
         swings = np.full((len(self.drifter.states), count), np.nan)
         tally = _Tally(CycleFates(np.zeros((len(CycleFate), count)), at_rest.has_failed, margins, swings, at_rest.work))
         tally.onsets = [drifted.courses.take(in_time(drifted.courses, batch.end).met == Met.SUPERCRITICAL_HOPF)]
-        walker = Walker(Collocation(self.field), _CARE, self._tips and self._highest_margin)
+        walker = Walker(Collocation(self.field), self._care, self._highest_margin if self._tips else None)
         for _ in range(_MOST_ROUNDS):
             onsets, tally.onsets = tally.onsets, []
             for courses in filter(len, onsets):
@@ -158,13 +161,13 @@ class Oscillator:
     def _judge(self, walker: Walker, tally: _Tally, walks: list[tuple[_Course, Walk]]) -> None:
         if self.wants_swings:
             self._measure(walker, tally, walks)
-        for kind in (Kind.PERIOD_DOUBLING, Kind.TORUS):
-            met = [(course, walk.points[0].cycle) for course, walk in walks if _first_kind(walk) is kind]
+        for either in (Kind.PERIOD_DOUBLING, Kind.TORUS):
+            met = [(course, walk.points[0].cycle) for course, walk in walks if _first_kind(walk) is either]
             for group in by_mesh(met, lambda own: own[1]):
-                for (course, cycle), c in zip(group, coefficients(walker, kind, [cycle for _, cycle in group])):
+                for (course, cycle), c in zip(group, coefficients(walker, either, [cycle for _, cycle in group])):
                     fate = CycleFate.LOST if c > 0 else CycleFate.COMPLEX if c < 0 else None
                     tally.settle(course, fate, cycle.value, c)
-        rests = []
+        rests: list[tuple[_Course, Points]] = []
         for course, walk in walks:
             kind = _first_kind(walk)
             if kind is Kind.CYCLE_CROSSING:
@@ -192,7 +195,7 @@ class Oscillator:
         beyond = [own for own in firsts if own and (own.after.value - crossing.value) * course.direction > 0]
         taken = [own for own in beyond if own.after.is_stable and not walker.is_negative(own.after.where)[0]]
         if len(beyond) == 1 and not self.field.nonnegative:  # a state that rests at 0 may not turn negative
-            is_zero = np.abs(crossing.extremes).max(axis=0) < crossing.swings * VALUE_ERROR
+            is_zero = np.abs(crossing.extremes).max(axis=0) < _AT_ZERO * crossing.swings
             taken = [own for own in taken if not (is_zero & (own.after.orbit.mean[0] < -crossing.swings)).any()]
         for first in taken:
             self._walk_on(walker, tally, course._replace(weight=course.weight / len(taken)), first)

@@ -2,6 +2,7 @@
 
     cusp              the fold's quadratic coefficient changes sign
     Bautin            Re c₁ changes sign
+    degenerate …      a pitchfork's or a transcritical point's coefficient changes sign
     Bogdanov-Takens   a second real eigenvalue passes 0, or a Hopf curve's frequency falls to 0
     zero-Hopf         a real eigenvalue passes 0 on a Hopf curve, or a pair crosses on one of the others
     double Hopf       a second pair crosses
@@ -39,6 +40,7 @@ _VANISHING = 1e-2
 vanishes too, which is no cusp."""
 _JUST_BEFORE = 0.999
 """The share of a Hopf curve's last step at which Re c₁ is taken, since it has a pole where the frequency is 0."""
+_DEGENERATE = {Kind.PITCHFORK: Kind.DEGENERATE_PITCHFORK, Kind.TRANSCRITICAL: Kind.DEGENERATE_TRANSCRITICAL}
 
 
 class Organising(NamedTuple):
@@ -161,7 +163,8 @@ class Examiner:
 
     def _leading(self, points: Points) -> Array:
         """c₁ or c, for the defining system's own eigenvector, which varies continuously along the curve."""
-        flow = manifold_at(self.field, self._critical(points)).flow((2, 1, 0) if self._is_hopf else (2, 0))
+        monomial = {Kind.HOPF: (2, 1, 0), Kind.PITCHFORK: (3, 0)}.get(self.kind, (2, 0))
+        flow = manifold_at(self.field, self._critical(points)).flow(monomial)
         return np.broadcast_to(flow, len(points))
 
     def _without_poles(self, leading: Array, others: Array) -> Array:
@@ -173,8 +176,6 @@ class Examiner:
         )
 
     def _degenerate_coefficients(self) -> Iterator[Organising]:
-        if self.kind not in (Kind.FOLD, Kind.HOPF):
-            return
         leading = self._leading(self._samples)
         is_clear = np.abs(leading.real) > _error(leading.real, self._leading(self._jittered).real)
         is_clear &= ~self.others.is_neutral.any(axis=0)
@@ -192,6 +193,10 @@ class Examiner:
         # Where the coefficient has no pole, the factor that should cancel it gives the test a false zero.
         nearby = np.abs(leading.real[[first, last]]).max(axis=0)
         is_zero &= np.abs(self._leading(located).real) < _VANISHING * nearby
+        if self.kind in _DEGENERATE:
+            for lane in np.flatnonzero(is_zero).tolist():
+                yield Organising(_DEGENERATE[self.kind], self.follower.seed_at(located.take([lane])), None)
+            return
         three = joined([located, before, after])
         at_point, *beside = unit_coefficient(
             self.field, self._critical(three), 5 if self._is_hopf else 3, three.scale

@@ -35,6 +35,10 @@ _MOST_CURVES = 40
 """More could not be told apart in a picture."""
 _SAME = 1e-5
 """The scaled distance within which two curves have met the same point."""
+_ON_A_CROSSING = Kind.DEGENERATE_PITCHFORK, Kind.DEGENERATE_TRANSCRITICAL
+"""The folds that touch a crossing there lose their quadratic term too, which is no cusp."""
+_BESIDE_A_CROSSING = 1e-3
+"""Their defining system is singular there, so they place the point less well."""
 _DEFINITIONS: dict[Event, Callable[[int], Definition]] = {Event.FOLD: Fold, Event.HOPF: Hopf, Event.CROSSING: Crossing}
 
 
@@ -114,6 +118,12 @@ class PlaneSurveyor:
                 if not any(_coincide(point, known) for known in points):
                     points.append(point)
                     waiting.extend(_other_curves(point, new[0]))
+        degenerate = [point for point in points if point.kind in _ON_A_CROSSING]
+        points = [
+            point
+            for point in points
+            if point.kind is not Kind.CUSP or all(_distance(point, own) > _BESIDE_A_CROSSING for own in degenerate)
+        ]
         unfollowed = sum(start.axis is not None and not is_known(start) for start in failed)
         return Plane([examiner for _, examiner in followed], points, survey, lines.shape[1], unfollowed)
 
@@ -162,7 +172,7 @@ class PlaneSurveyor:
 
 def _other_curves(point: Organising, met_on: Event) -> list[_Start]:
     seed = point.seed._replace(frequency=point.other_frequency)
-    if point.kind in (Kind.CUSP, Kind.BAUTIN):
+    if point.kind in (Kind.CUSP, Kind.BAUTIN, *_ON_A_CROSSING):
         return []
     start = _Start(seed, (Event.HOPF,))
     if met_on is Event.HOPF and point.kind is not Kind.DOUBLE_HOPF:
@@ -175,6 +185,10 @@ def _is_degenerate(branch: Branch) -> bool:
     return bool(neutral_samples(branch.spectrum).mean() > 0.5)
 
 
-def _coincide(first: Organising, second: Organising) -> bool:
+def _distance(first: Organising, second: Organising) -> float:
     scale = np.maximum(first.seed.scale, np.abs(first.seed.place))
-    return first.kind is second.kind and bool(np.abs((first.seed.place - second.seed.place) / scale).max() < _SAME)
+    return float(np.abs((first.seed.place - second.seed.place) / scale).max())
+
+
+def _coincide(first: Organising, second: Organising) -> bool:
+    return first.kind is second.kind and _distance(first, second) < _SAME

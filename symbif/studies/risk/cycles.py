@@ -13,10 +13,10 @@ from symbif.expressions.floats import Array, Values
 from symbif.integration.frugal import frugally
 from symbif.integration.mixtures import Split, mixture_of
 from symbif.integration.outcomes import WORK, Goal
-from symbif.integration.sampling import sample_quantiles
+from symbif.integration.smooth_quantiles import smooth_quantiles
 from symbif.studies.risk.realisations import Realisations
 from symbif.tipping.drift import Batch
-from symbif.tipping.oscillations import VALUE_ERROR, CycleFates, Oscillator
+from symbif.tipping.oscillations import CycleFates, Oscillator
 
 GOAL = Goal(6e-5, 1.0, 5 * WORK)
 FOR_A_REPORT = Goal(2e-3, 1.0, WORK)
@@ -25,6 +25,12 @@ _BATCH = 64
 """Realisations. Their cycles take about half a second, so that Ctrl-C is prompt."""
 _SAMPLES = 16, 1024
 """The fewest and the most for the amplitude."""
+_FOLLOWED_AGAIN = 4
+_FINER = 0.03
+"""Of the meshes' tolerances, for those realisations."""
+_CAUTION = 3.0
+_LEAST_BLUR = 1e-7
+"""Of the drift: the accuracy to which a point is located on one mesh."""
 _AMPLITUDE_ERROR = 1e-4
 """Relative, of one cycle's."""
 
@@ -57,17 +63,18 @@ class Oscillations:
         realisations, oscillating = self.realisations, self.oscillating
         if not oscillating.value:
             return dict.fromkeys(CycleFate, oscillating)
-        rooms: list[Array] = []
+        seen: list[tuple[Batch, Array]] = []
 
         def split(values: Values, count: int) -> Split:
-            fates = self._fates(self._oscillator, realisations.batch(values, count))
-            rooms.append(fates.margins[0] / realisations.span)
+            batch = realisations.batch(values, count)
+            fates = self._fates(self._oscillator, batch)
+            seen.append((batch, fates.margins[0]))
             shares = np.vstack([1 - fates.shares[1:].sum(axis=0), fates.shares[1:]])
             return Split(shares, fates.has_failed, fates.margins, fates.work.sum())
 
         work = _BATCH * realisations.work
         mixture = mixture_of(realisations.inputs, len(CycleFate), split, work, goal, self.seed, integrator=frugally)
-        too_close = _share_in_doubt(rooms[0])
+        too_close = self._share_in_doubt(*next((own for own in seen if np.isfinite(own[1]).any()), seen[0]))
         lost, complex_, either = (
             _within(replace(own, error=own.error + too_close * bool(own.value or too_close == 1)), oscillating)
             for own in (mixture.of(1), mixture.of(2), mixture.of(1, 2))
@@ -82,36 +89,40 @@ class Oscillations:
             return {}
         oscillator = Oscillator(realisations.drifter, realisations.tips, wants_swings=True)
 
-        def sampled(count: int) -> CycleFates:
-            scores = np.random.default_rng([self.seed, 7]).standard_normal((count, len(realisations.inputs.symbols)))
-            return self._fates(oscillator, realisations.batch(realisations.inputs.from_scores(scores), count))
+        inputs = realisations.inputs
+        scores = np.random.default_rng([self.seed, 7]).standard_normal((_SAMPLES[1], len(inputs.symbols)))
 
-        fates = sampled(_SAMPLES[0] if realisations.inputs.symbols else 1)
-        if realisations.inputs.symbols and (count := min(int(work / fates.work.mean()), _SAMPLES[1])) > 2 * _SAMPLES[0]:
-            fates = sampled(count)
-        swings = fates.swings[:, np.isfinite(fates.swings[0])]
-        found = {
-            state.name: sample_quantiles(row, AMPLITUDE_LEVELS, _AMPLITUDE_ERROR * row.max())
-            for state, row in zip(realisations.drifter.states, swings if swings.size else ())
-        }
-        if realisations.inputs.symbols:
-            return found
-        return {
-            name: dict.fromkeys(
-                AMPLITUDE_LEVELS, Estimate(own[0.5].value, _AMPLITUDE_ERROR * own[0.5].value, "collocation")
-            )
-            for name, own in found.items()
-        }
+        def sampled(own: Array) -> CycleFates:
+            return self._fates(oscillator, realisations.batch(inputs.from_scores(own), len(own)))
 
+        first = sampled(scores[: _SAMPLES[0] if inputs.symbols else 1])
+        swings = first.swings
+        if inputs.symbols and (count := int(work / first.work.mean())) > 2 * _SAMPLES[0]:
+            swings = np.hstack([swings, sampled(scores[_SAMPLES[0] : count]).swings])
+        if not np.isfinite(swings).any():
+            return {}
 
-def _share_in_doubt(rooms: Array) -> float:
-    """A bound on the probability that a point's own error decides whether it comes before the end."""
-    rooms = rooms[np.isfinite(rooms)]
-    if not len(rooms):
-        return 0.0
-    if np.ptp(rooms) < VALUE_ERROR:
-        return float(np.abs(rooms).min() < VALUE_ERROR)
-    return float(min(VALUE_ERROR / 10 / rooms.std(), 1.0))
+        def quantiles(row: Array) -> dict[float, Estimate]:
+            resolution = _AMPLITUDE_ERROR * float(np.nanmax(row))
+            if not inputs.symbols:
+                return dict.fromkeys(AMPLITUDE_LEVELS, Estimate(float(row[0]), resolution, "collocation"))
+            return smooth_quantiles(inputs, scores[: len(row)], row, AMPLITUDE_LEVELS, resolution)
+
+        return {state.name: quantiles(row) for state, row in zip(realisations.drifter.states, swings)}
+
+    def _share_in_doubt(self, batch: Batch, rooms: Array) -> float:
+        """A bound on the probability that a point's own error decides whether it comes before the end.
+
+        The realisations of the batch that are nearest to that are followed again, on finer meshes.
+        """
+        lanes = np.argsort(np.abs(rooms))[: min(_FOLLOWED_AGAIN, np.isfinite(rooms).sum())]
+        if not len(lanes):
+            return 0.0
+        finer = Oscillator(self.realisations.drifter, self.realisations.tips, fineness=_FINER)
+        changes = np.nan_to_num(np.abs(finer(batch.take(lanes)).margins[0] - rooms[lanes]))
+        blur = _CAUTION * changes.max() + _LEAST_BLUR * self.realisations.span
+        spread = np.nanstd(rooms)
+        return float(min(blur / spread, 1.0)) if spread > blur else float(np.abs(rooms[lanes[0]]) < blur)
 
 
 def _within(found: Estimate, whole: Estimate) -> Estimate:

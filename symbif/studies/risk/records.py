@@ -8,7 +8,7 @@ import numpy as np
 
 from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
-from symbif.core.kinds import Fate, Kind, Name
+from symbif.core.kinds import CycleFate, Fate, Kind, Name
 from symbif.distributions.distribution import number_text
 from symbif.model.model import Model, as_text
 from symbif.simulation.settling import Rest
@@ -76,6 +76,8 @@ class RiskRecord:
     safe_until: dict[float, Estimate] = field(default_factory=dict)
     reversible: Estimate | None = None
     jump: Jump | None = None
+    cycles: dict[CycleFate, Estimate] | None = None
+    amplitude: dict[str, dict[float, Estimate]] = field(default_factory=dict)
 
     @property
     def shown(self) -> dict[Fate, Estimate]:
@@ -83,8 +85,10 @@ class RiskRecord:
         return {fate: estimate for fate, estimate in self.probability.items() if estimate.value or fate is Fate.TIPPED}
 
 
-def risk_record(risk: Risk, is_whole: bool = True, sensitivity: Sensitivity | None = None) -> RiskRecord:
-    """Unless it `is_whole`, it leaves out the limits and what follows a jump, which take seconds."""
+def risk_record(
+    risk: Risk, is_whole: bool = True, sensitivity: Sensitivity | None = None, with_cycles: bool = True
+) -> RiskRecord:
+    """Unless it `is_whole`, it leaves out the limits, the cycles and what follows a jump, which take seconds."""
     realisations = risk.realisations
     drifter = realisations.drifter
     names = [state.name for state in drifter.states]
@@ -112,6 +116,11 @@ def risk_record(risk: Risk, is_whole: bool = True, sensitivity: Sensitivity | No
         return record
     with suppress(SymbifError):  # a limit that cannot be had must not cost the reader the probabilities
         record = replace(record, safe_until={level: risk.safe_until(level, is_rough=True) for level in SAFETY_LEVELS})
+    if with_cycles:
+        try:
+            record = replace(record, cycles=risk.cycles(is_rough=True), amplitude=risk.amplitudes(is_rough=True))
+        except SymbifError as error:
+            record = replace(record, warnings=(*record.warnings, str(error)))
     jump = typical_jump(risk)
     # A way back from a cycle is not followed, and trying it for every realisation would take long.
     is_followed = jump is None or jump.landing is not Landing.MOVING

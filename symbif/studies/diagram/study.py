@@ -4,61 +4,48 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import sympy as sp
 
 from symbif.continuation.branch import Detected, End
 from symbif.continuation.field import VectorField
 from symbif.continuation.survey import Surveyor
+from symbif.core import limits
 from symbif.core.errors import SymbifError, did_you_mean
 from symbif.core.kinds import Kind
 from symbif.distributions.draws import Drawn
 from symbif.distributions.marginal import Marginal
-from symbif.expressions.floats import Array, Values, Vectorised
-from symbif.model.axes import Axis, Range, along_axes, checked_ranges
+from symbif.expressions.floats import Array, Values
+from symbif.model.axes import Range, along_axes, checked_ranges
 from symbif.model.model import Model
 from symbif.model.namespace import name_of, spelling_among
-from symbif.model.probes import Probes
 from symbif.model.simplified import simplified, system_of
-from symbif.model.system import System
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.coverage import coverage_of
 from symbif.reduction.normal_form import Reduction
 from symbif.reduction.numeric.plane import PlaneSurveyor
 from symbif.reduction.numeric.scan import Scan, field_of, fixed_values, hints_of
 from symbif.reduction.realise import with_kinks
-from symbif.studies import diagram_uncertainty as uncertainty
-from symbif.studies.diagram_branches import amplitude_state, branch_line, location, special_point
-from symbif.studies.diagram_range import default_range, range_around
-from symbif.studies.diagram_records import Band, DiagramPicture, DiagramPoint, Line, Spread
-from symbif.studies.diagram_uncertainty import Fan, Track
+from symbif.studies.diagram import uncertainty
+from symbif.studies.diagram.branches import amplitude_state, branch_line, special_point
+from symbif.studies.diagram.cycle_folds import CycleFolds
+from symbif.studies.diagram.cycle_records import CyclePicture, CyclePoint, Orbit, Portrait
+from symbif.studies.diagram.cycles import CycleDiagram
+from symbif.studies.diagram.default_range import default_range, range_around
+from symbif.studies.diagram.frame import Frame
+from symbif.studies.diagram.records import Band, Columns, DiagramPicture, DiagramPoint, Line, Spread
+from symbif.studies.diagram.uncertainty import Fan, Track
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """A model along a diagram's axes."""
+class View(NamedTuple):
+    """What is to be shown of a diagram."""
 
-    model: Model
-    axes: tuple[Axis, ...]
-    system: System
-    probes: Probes
-
-    @cached_property
-    def nominal(self) -> dict[sp.Symbol, float]:
-        """Of the fixed symbols, in the order in which the fields take them."""
-        used = sp.Tuple(*self.system.rates, *self.system.nonnegative).free_symbols - {a.symbol for a in self.axes}
-        return {symbol: value for symbol, value in self.probes.first.items() if symbol in used}
-
-    def named(self, rows: Array, inputs: Values | None = None) -> dict[str, Array]:
-        """From the states and the axes, to the axes and all of the model's states."""
-        axes = [axis.symbol for axis in self.axes]
-        system = self.system
-        values = {**self.probes.first, **(inputs or {}), **dict(zip((*system.states, *axes), rows))}
-        values |= {state: Vectorised(formula)(values) for state, formula in system.eliminated.items()}
-        shown = [*axes, *(state for state in system_of(self.model).states if state in values)]
-        return {symbol.name: np.array(np.broadcast_to(values[symbol], rows.shape[1:])) for symbol in shown}
+    state: Any = None
+    uncertain: bool = True
+    cycles: bool = True
+    orbit: float | None = None
+    """The parameter's value at which the cycles are listed and drawn."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +57,7 @@ class Diagram:
     searched: str
     warnings: tuple[str, ...]
     seed: int
+    cycles: CycleDiagram | CycleFolds
 
     @property
     def lines(self) -> list[Line]:
@@ -98,6 +86,47 @@ class Diagram:
             [point.spread if uncertain else None for point in self.points],
             density,
         )
+
+    def view(self, state: Any = None, uncertain: bool = True, cycles: bool = True, orbit: float | None = None) -> View:
+        """Checked. A model that is too large for cycles is shown without them."""
+        self.plane(state)
+        if orbit is not None:
+            self.orbits(orbit)
+        return View(state, uncertain, cycles and len(self.frame.system.states) <= limits.CYCLE_STATES, orbit)
+
+    def cycle_picture(self, state: Any = None, uncertain: bool = True) -> CyclePicture:
+        points = self.cycle_points
+        spreads = [point.spread if uncertain and not point.is_minor else None for point in points]
+        return CyclePicture(self.cycles.outlines(self.plane(state)[1]), points, spreads)
+
+    @property
+    def cycle_points(self) -> list[CyclePoint]:
+        return self.cycles.points if isinstance(self.cycles, CycleDiagram) else []
+
+    def orbits(self, value: object) -> list[Orbit]:
+        if not isinstance(self.cycles, CycleDiagram):
+            raise SymbifError("The cycles at one value belong to a diagram in one parameter. Give one range alone.")
+        return self.cycles.orbits(value)
+
+    def portrait(self, value: Any, state: Any = None) -> Portrait:
+        """The other state is the one with which the cycles enclose the largest share of their box."""
+        orbits = self.orbits(value)
+        parameter, up = self.plane(state)
+
+        def area(name: str) -> float:
+            own = [(orbit[name], orbit[up]) for orbit in orbits if np.ptp(orbit[name]) * np.ptp(orbit[up])]
+            return sum(abs(np.trapezoid(y - y[0], x)) / np.ptp(x) / np.ptp(y) for x, y in own)
+
+        across = max((name for name in self.states if name != up), key=area, default=None)
+        equilibria = []
+        for line in self.lines:
+            for step in np.flatnonzero(np.diff(line[parameter] > value)):
+                ends = slice(step, step + 2)
+                share = (value - line[parameter][step]) / np.diff(line[parameter][ends])[0]
+                place = {name: float(np.interp(share, [0, 1], line[name][ends])) for name in self.states}
+                equilibria.append((place, bool(line.stable[ends].all())))
+        names = (None, up) if across is None else (up, across)
+        return Portrait({parameter: float(value)}, names, orbits, equilibria)
 
     def plane(self, state: Any) -> tuple[str, str]:
         """The names along the picture's axes. Unless a state is named, it is the first that varies."""
@@ -145,7 +174,7 @@ class Diagram:
     def _realisations(self) -> Values | None:
         frame = self.frame
         count = uncertainty.realisation_count(self.tracks)
-        inputs = frame.model.inputs.only(set(frame.model.inputs.symbols) - {axis.symbol for axis in frame.axes})
+        inputs = frame.inputs
         if not (count and frame.nominal and inputs.symbols):
             return None
         return with_kinks(frame.system, uncertainty.realisations(inputs, count, self.seed))
@@ -197,6 +226,8 @@ def diagram_of(model: Model, ranges: Mapping[Any, Any] | None, seed: int) -> Dia
     found = _in_one_parameter(model, frame, seed) if len(axes) == 1 else _in_two_parameters(model, frame, seed)
     if frame.nominal and found.tracks and not uncertainty.realisation_count(found.tracks):
         notes = (*notes, "The model is too large for bands around the lines, so only the points have a spread.")
+    if len(system.states) > limits.CYCLE_STATES:
+        notes = (*notes, f"Cycles are not followed in more than {limits.CYCLE_STATES} states.")
     return replace(found, warnings=(*notes, *found.warnings))
 
 
@@ -226,7 +257,7 @@ def _in_one_parameter(model: Model, frame: Frame, seed: int) -> Diagram:
         return uncertainty.spread_of(frame.model, candidate, seed) if candidate else None
 
     points = [
-        replace(special_point(system, field, detected, width, frame.named), estimate_spread=partial(spread, detected))
+        replace(special_point(frame, field, detected, width), estimate_spread=partial(spread, detected))
         for detected in real
     ]
     searched, gaps, _ = coverage_of(survey, axis.symbol.name)
@@ -235,7 +266,9 @@ def _in_one_parameter(model: Model, frame: Frame, seed: int) -> Diagram:
             *gaps,
             "An irregular point is a corner, or degenerate, or has several critical modes. It has no coefficient.",
         )
-    return Diagram(model, frame, tracks, _ordered(points), searched, gaps, seed)
+    return Diagram(
+        model, frame, tracks, _ordered(points), searched, gaps, seed, CycleDiagram(frame, field, survey, seed)
+    )
 
 
 def _candidate(frame: Frame, field: VectorField, detected: Detected) -> Candidate | None:
@@ -259,13 +292,15 @@ def _in_two_parameters(model: Model, frame: Frame, seed: int) -> Diagram:
     for examiner in plane.curves:
         curve = examiner.curve
         stable = examiner.others.unstable == 0
-        line = Line(examiner.kind, frame.named(curve.places), stable, np.array(examiner.coefficients), curve.ends)
+        line = Line(
+            examiner.kind, Columns(frame.named(curve.places)), stable, np.array(examiner.coefficients), curve.ends
+        )
         squared_frequency = -2 if examiner.kind is Kind.HOPF else None
         tracks.append(Track(line, curve.follower.equations, curve.points, curve.follower.place_rows, squared_frequency))
     points = [
         DiagramPoint(
             point.kind,
-            location(point.seed.place, point.seed.scale, frame.named),
+            frame.location(point.seed.place, point.seed.scale),
             point.coefficient,
             max(point.seed.frequency, point.other_frequency) or None,
         )
@@ -281,7 +316,8 @@ def _in_two_parameters(model: Model, frame: Frame, seed: int) -> Diagram:
         gaps.append(f"No curve could be followed from {plane.unfollowed} of the special points on those lines.")
     for kind, count in Counter(track.line.kind for track in tracks if track.line.is_cut_short).items():
         gaps.append(f"{count} of the {kind} curves could not be followed to the end.")
-    return Diagram(model, frame, tracks, _ordered(points), searched, tuple(gaps), seed)
+    folds = CycleFolds(frame, [point.seed for point in plane.points if point.kind is Kind.BAUTIN])
+    return Diagram(model, frame, tracks, _ordered(points), searched, tuple(gaps), seed, folds)
 
 
 def _ordered(points: list[DiagramPoint]) -> list[DiagramPoint]:

@@ -15,6 +15,15 @@ from symbif.model.namespace import name_of
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
+class Columns(dict[str, Array]):
+    """Arrays by the name of a state or a parameter. Its symbol serves too."""
+
+    def __missing__(self, name: Any) -> Array:
+        if name_of(name) not in self:
+            raise SymbifError(f"'{name}' is not one of {', '.join(self)}.{did_you_mean(str(name), self)}")
+        return self[name_of(name)]
+
+
 @dataclass(frozen=True)
 class Spread:
     """What the uncertain inputs do to a point."""
@@ -60,20 +69,18 @@ class Line:
 
     kind: Kind | None
     """None for equilibria."""
-    values: dict[str, Array] = field(repr=False)
+    values: Columns = field(repr=False)
     stable: Array = field(repr=False)
     """On a curve, whether all modes but the critical one are."""
     coefficient: Array | None = field(repr=False)
     ends: tuple[End, End]
 
     def __getitem__(self, name: Any) -> Array:
-        if name_of(name) not in self.values:
-            raise SymbifError(f"'{name}' is not one of {', '.join(self.values)}.{did_you_mean(str(name), self.values)}")
-        return self.values[name_of(name)]
+        return self.values[name]
 
     @property
     def is_cut_short(self) -> bool:
-        return bool({End.CUT_SHORT, End.SINGULAR} & set(self.ends))
+        return any(end.may_hide_more for end in self.ends)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """What the random inputs do to a diagram: the spread of each point, and bands around each line."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,23 +13,32 @@ from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
 from symbif.core.kinds import Kind
 from symbif.core.workload import Workload
+from symbif.cycles.carrying import Carried
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array, Values
 from symbif.integration.integrator import probabilities
 from symbif.integration.outcomes import WORK, Goal
-from symbif.integration.sampling import sample_quantiles
+from symbif.integration.sampling import binomial_error, sample_quantiles
 from symbif.integration.shares import Shares
 from symbif.integration.signs import Sign, sign_outcomes
+from symbif.integration.smooth_quantiles import smooth_quantiles
 from symbif.integration.sobol import sobol_scores
 from symbif.model.model import Model
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.normal_form import Reduction
 from symbif.reduction.table import Wanted
 from symbif.studies.analysis import target_of
-from symbif.studies.diagram_records import LEVELS, Band, Line, Spread
+from symbif.studies.diagram.frame import Frame
+from symbif.studies.diagram.records import LEVELS, Band, Line, Spread
 
 _GOAL = Goal(5e-4, 1e-1, WORK / 10, WORK / 10)
 """Three digits serve a label. `analyze` gives more."""
+_FEWEST_CARRIED = 16
+_CARRIED_AT_ONCE = 64
+_MOST_CARRIED = 1024
+"""Realisations for a point of cycles. Each takes milliseconds."""
+_CARRIED_ERROR = 1e-5
+"""Of the range, for each of them."""
 _SAMPLES_ON_A_LINE = 120
 """Enough for a band's edge to look smooth."""
 _BAND_RADIUS = 0.3
@@ -59,7 +69,32 @@ def spread_of(model: Model, candidate: Candidate, seed: int) -> Spread | None:
     scores = np.random.default_rng(seed).standard_normal((count, len(value.inputs.symbols)))
     values = value.function(value.inputs.from_scores(scores), count)[0]
     resolution = 1e-9 * float(np.ptp(candidate.system.range or (0, 1)))
-    return Spread(exists, None if is_fold else shares.positive, sample_quantiles(values[np.isfinite(values)], LEVELS, resolution))
+    return Spread(
+        exists, None if is_fold else shares.positive, sample_quantiles(values[np.isfinite(values)], LEVELS, resolution)
+    )
+
+
+def spread_of_a_cycle(frame: Frame, carry: Callable[[Array], Carried], work: float, seed: int) -> Spread | None:
+    """From as many realisations as the work allows. `carry` takes a column of the fixed symbols for each."""
+    inputs = frame.inputs.used_by(*frame.system.rates, *frame.system.named_kinks.values())
+    if not inputs.symbols:
+        return None
+    scores = np.random.default_rng([seed, 9]).standard_normal((_MOST_CARRIED, len(inputs.symbols)))
+    parts: list[Carried] = []
+    count, size = 0, _FEWEST_CARRIED
+    while size:
+        parts.append(carry(frame.fixed(inputs.from_scores(scores[count : count + size]), size)))
+        count += size
+        values, is_lost = (np.concatenate(own) for own in list(zip(*parts))[:2])
+        if is_lost.mean() > 0.5:
+            return None
+        affordable = int(count * (work / sum(part.work for part in parts) - 1))
+        size = min(affordable, _CARRIED_AT_ONCE, _MOST_CARRIED - count) if affordable >= _FEWEST_CARRIED else 0
+    share, lost = np.isfinite(values).mean(), is_lost.mean()
+    doubt = binomial_error(np.array([share, share + lost]), count).max() + lost / 2
+    exists = Estimate(float(share + lost / 2), float(doubt), f"{count:,} samples")
+    resolution = _CARRIED_ERROR * float(np.ptp(frame.axes[0].range))
+    return Spread(exists, None, smooth_quantiles(inputs, scores[:count], values, LEVELS, resolution))
 
 
 @dataclass(frozen=True, eq=False)

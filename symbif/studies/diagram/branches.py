@@ -16,7 +16,8 @@ from symbif.expressions.floats import Array
 from symbif.model.system import System
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
 from symbif.reduction.numeric.unit_scaling import crossing_kinds, unit_coefficient, unit_vectors
-from symbif.studies.diagram_records import Cycles, DiagramPoint, Line
+from symbif.studies.diagram.frame import Frame
+from symbif.studies.diagram.records import Columns, Cycles, DiagramPoint, Line
 
 Naming = Callable[[Array], dict[str, Array]]
 """From the states and the axes, as rows, to the values of the axes and of all the model's states."""
@@ -25,8 +26,6 @@ _CYCLE_REACH = 0.08
 """The share of the range over which cycles are sketched at most."""
 _NEXT_TERM = 0.3
 """The sketch also ends where the quintic term, or the second harmonic, has grown to this share of the leading one."""
-_ZERO = 1e-12
-"""Of its scale: a state that is 0, but for rounding."""
 _MOVING = 1e-9
 """Of its scale: the least change in a state that is not rounding."""
 _DEGENERATE = 1e-10
@@ -46,7 +45,7 @@ def branch_line(
     special = np.array([detected.point for detected in met]).reshape(-1, field.size + 1)
     rows = np.insert(points.point.T, places, special, axis=0).T
     stable = np.insert(stable, places, stable[places - 1] | stable[places])
-    return Line(None, named(rows), stable, None, branch.ends), points
+    return Line(None, Columns(named(rows)), stable, None, branch.ends), points
 
 
 def _position(branch: Branch, detected: Detected) -> float:
@@ -55,17 +54,13 @@ def _position(branch: Branch, detected: Detected) -> float:
     return detected.step + float(before.length_to(detected.point[:, None])[0] / before.length_to(after.point)[0])
 
 
-def location(place: Array, scale: Array, named: Naming) -> dict[str, float]:
-    tidy = np.where(np.abs(place) < _ZERO * scale, 0.0, place)
-    return {name: float(column[0]) for name, column in named(tidy[:, None]).items()}
-
-
 @np.errstate(all="ignore")
-def special_point(system: System, field: VectorField, detected: Detected, width: float, named: Naming) -> DiagramPoint:
+def special_point(frame: Frame, field: VectorField, detected: Detected, width: float) -> DiagramPoint:
+    system, named = frame.system, frame.named
     scale = detected.where.scale
     special = detected.special
     place = detected.point[:, None]
-    at = location(detected.point, scale[:, 0], named)
+    at = frame.location(detected.point, scale[:, 0])
     if special is None:
         return DiagramPoint(Kind.IRREGULAR, at, None, float(detected.frequency) or None)
     q = unit_vectors(special.definition.eigenvector(special.extra)[:, None], scale)

@@ -1,0 +1,29 @@
+"""The law of a positive quantity that takes milliseconds for each realisation, from one sample alone."""
+
+import numpy as np
+
+from symbif.expressions.floats import Array
+from symbif.integration.target import Target
+from symbif.laws.sampled import SampledLaw
+
+
+class CostlyLaw(SampledLaw):
+    """Its tails are not searched, so its moments take them to be light."""
+
+    follows_tails = False
+
+    def __init__(self, target: Target, samples: int, seed: int) -> None:
+        super().__init__(target, samples, seed, quasi_random=True)
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def rough_sample(self, count: int) -> Array:
+        return np.quantile(self._sample.ordered, (np.arange(count) + 0.5) / count)
+
+    def _moment(self, order: complex) -> tuple[complex, float]:
+        return self._mean_of_power(order)
+
+    def _mean_of_power(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
+        powers, plain = self._plain_mean(exponent, centre)
+        return plain.value, plain.error + float(self._sample.lost * np.abs(powers).max())

@@ -1,0 +1,158 @@
+"""The hysteresis of a subcritical Hopf point: how far the parameter must go back before the oscillation stops.
+
+The unstable cycles are followed from the Hopf point until they come back to its value as stable ones, which the state
+jumps onto. The last point on that way is where they end. That point is found for a typical realisation and carried to
+the others. Where carrying fails, the realisation's own branch is followed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.continuation.branch import End
+from symbif.continuation.junctions import critical_mode
+from symbif.continuation.points import Points
+from symbif.core import limits
+from symbif.core.errors import SymbifError
+from symbif.core.workload import Workload
+from symbif.cycles.carrying import Carrier
+from symbif.cycles.collocation import Collocation
+from symbif.cycles.starts import from_hopf_points
+from symbif.cycles.walk import Walk
+from symbif.cycles.walker import Care, Walker
+from symbif.expressions.floats import Array, Values
+from symbif.integration.outcomes import WORK
+from symbif.integration.target import Evaluation, Target
+from symbif.laws.costly import CostlyLaw
+from symbif.laws.law import Law
+from symbif.laws.sampled import PointLaw
+from symbif.reduction.normal_form import Reduction
+from symbif.reduction.numeric.scan import field_of
+from symbif.reduction.realise import with_kinks
+from symbif.reduction.table import Table, Wanted
+
+_SEARCHED = 256
+"""Realisations among which a typical subcritical one is sought."""
+_REACH = 50.0
+"""In the parameter's scale: how far back a branch is followed."""
+_BATCH = 64
+_TRIAL = 8
+"""Realisations whose work says how many can be afforded."""
+_SAMPLES = 64, 4096
+_WORK = 3 * WORK
+_WORK_FOR_A_BRANCH = 2 * WORK
+
+
+class _Batch(NamedTuple):
+    fixed: Array
+    onsets: Table
+
+
+class _Hysteresis:
+    """It can be sent to another process."""
+
+    def __init__(self, reduction: Reduction, typical: _Batch) -> None:
+        assert reduction.candidate
+        system, probes = reduction.candidate.system, reduction.candidate.probes
+        self.field = field_of(system, probes)
+        place = typical.onsets.point[:, 0]
+        sizes = np.abs(place) + np.abs(place[:-1]).max() * (place == 0)
+        self._scale = np.where(sizes > 0, sizes, 1.0)[:, None]
+        if system.range:
+            self._scale[-1] = np.ptp(system.range) / 3
+        (walk,), _ = self._walks(typical)
+        if not (walk and self._has_come_back(walk, place[-1])):
+            way = f"they {_ENDINGS.get(walk.end, 'cannot be followed')}" if walk else "none could be followed"
+            raise SymbifError(
+                f"The cycles from this Hopf point do not come back to it as stable ones: {way}. The state may jump "
+                "onto something else. `symbif diagram` shows what is there."
+            )
+        self._end = walk.points[-1]
+        self._carrier = Carrier(self.field, typical.fixed[:, 0])
+
+    def _walks(self, batch: _Batch) -> tuple[list[Walk | None], float]:
+        field, onsets = self.field, batch.onsets
+        walker = Walker(Collocation(field), Care())
+        centres = Points.at(onsets.point, field.unsided(batch.fixed), self._scale)
+        q = critical_mode(field, centres, 1j * onsets.frequency, None)
+        walks: list[Walk | None] = []
+        for first in from_hopf_points(walker, centres, onsets.frequency, q):
+            onset = first.before.value if first else 0.0
+            back = onset + np.copysign(_REACH * self._scale[-1, 0], first.after.value - onset if first else 0)
+            walks.append(first and Walk(first.after, (min(onset, back), max(onset, back)), [first]))
+        walker.finish([walk for walk in walks if walk], _WORK_FOR_A_BRANCH * len(walks))
+        return walks, walker.collocation.spent
+
+    def _has_come_back(self, walk: Walk, onset: float) -> bool:
+        return bool(walk.end is End.RANGE and walk.head.value == onset and walk.head.is_stable and walk.points)
+
+    def __call__(self, batch: _Batch) -> tuple[Array, float]:
+        """NaN where it could not be found, and the work."""
+        onset = batch.onsets.point[-1]
+        ends, _, work = self._carrier(self._end.kind, self._end.cycle, batch.fixed)
+        if (lanes := np.flatnonzero(np.isnan(ends))).size:
+            walks, spent = self._walks(_taken(batch, lanes))
+            work += spent
+            for lane, walk in zip(lanes, walks):
+                ends[lane] = walk.points[-1].cycle.value if walk and self._has_come_back(walk, onset[lane]) else np.nan
+        return np.abs(ends - onset), work
+
+
+_ENDINGS: dict[End | None, str] = {
+    End.RANGE: "stay unstable as far as they were followed",
+    End.HOPF: "shrink to another Hopf point",
+    End.ENDLESS_PERIOD: "end in a loop of infinite period",
+    End.INFINITE: "grow without bound",
+}
+
+
+def _taken(batch: _Batch, lanes: Array) -> _Batch:
+    onsets = batch.onsets
+    return _Batch(
+        batch.fixed[:, lanes], onsets._replace(point=onsets.point[:, lanes], frequency=onsets.frequency[lanes])
+    )
+
+
+def hysteresis_law(reduction: Reduction, workload: Workload, seed: int) -> Law:
+    """Given that the Hopf point exists and is subcritical."""
+    candidate = reduction.candidate
+    assert candidate
+    symbols = field_of(candidate.system, candidate.probes).fixed
+    if len(candidate.system.states) > limits.CYCLE_STATES:
+        raise SymbifError(f"Cycles are followed in up to {limits.CYCLE_STATES} states, and this model has more.")
+    inputs = reduction.model.inputs.used_by(*candidate.system.rates, *candidate.system.named_kinks.values())
+
+    def realised(values: Values, count: int) -> _Batch:
+        known = {**candidate.probes.first, **with_kinks(candidate.system, values)}
+        fixed = np.array([np.broadcast_to(known[symbol], count) for symbol in symbols]).reshape(-1, count)
+        return _Batch(fixed, reduction.realise(values, count, Wanted.COEFFICIENT, workload))
+
+    scores = np.random.default_rng([seed, 8]).standard_normal((_SEARCHED, len(inputs.symbols)))
+    scores[0] = 0
+    sample = realised(inputs.from_scores(scores), _SEARCHED)
+    subcritical = np.flatnonzero(sample.onsets.quantity > 0)
+    if not len(subcritical):
+        raise SymbifError("The Hopf point is all but never subcritical, so there is no hysteresis.")
+    # One beside the supercritical ones would have a fold too small to carry far.
+    middle = scores[subcritical].mean(axis=0) * (len(subcritical) < _SEARCHED)
+    typical = _taken(sample, subcritical[[((scores[subcritical] - middle) ** 2).sum(axis=1).argmin()]])
+    hysteresis = _Hysteresis(reduction, typical)
+
+    def evaluate(values: Values, count: int) -> Evaluation:
+        batch = realised(values, count)
+        onsets = batch.onsets
+        lanes = np.flatnonzero(onsets.quantity > 0)
+        parts = [lanes[first : first + _BATCH] for first in range(0, len(lanes), _BATCH)]
+        widths, work = np.full(count, np.nan), onsets.work
+        for own, (found, spent) in zip(parts, workload.map(hysteresis, [_taken(batch, own) for own in parts])):
+            widths[own] = found
+            work += spent
+        failed = onsets.failed | ((onsets.quantity > 0) & np.isnan(widths))
+        return Evaluation(widths, failed, np.vstack([onsets.margins, onsets.quantity]), work)
+
+    tried = subcritical[: _TRIAL if inputs.symbols else 1]
+    trial = evaluate(inputs.from_scores(scores[tried]), len(tried))
+    target = Target(inputs, evaluate, trial.work / len(tried) * len(subcritical) / _SEARCHED)
+    if not inputs.symbols:
+        return PointLaw(target, float(trial.value[0]))
+    return CostlyLaw(target, int(np.clip(_WORK / target.work, *_SAMPLES)), seed)
