@@ -43,8 +43,10 @@ class SpecialCycle:
     outcome: Outcome | None = None
     equilibria: Array | None = None
     """Where the period is endless, a row of states for each that lies on the loop."""
-    is_minor: bool = False
-    """Whether it lies on a doubled branch, between unstable cycles."""
+    borders_stable: bool = False
+    """Whether the cycles on one side of it are."""
+    doublings: int = 0
+    """As for its branch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +62,13 @@ class CycleBranch:
 
     @property
     def stable(self) -> Array:
-        """For each step, by the end that is farther from losing or gaining stability."""
-        return np.array([max(step, key=lambda end: abs(end.growth)).is_stable for step in self.steps])
+        """For each step, by the end that is farther from neutral. Where both are too close, by the nearest step."""
+        ends = [max(step, key=lambda end: abs(end.growth)) for step in self.steps]
+        decided = np.flatnonzero([end.is_stable or end.is_unstable for end in ends])
+        if not len(decided):
+            return np.zeros(len(ends), dtype=bool)
+        nearest = decided[np.abs(np.arange(len(ends))[:, None] - decided).argmin(axis=1)]
+        return np.array([ends[place].is_stable for place in nearest])
 
     def passes(self, cycle: Cycle, distance: Callable[[Cycle, Cycle], float]) -> bool:
         """Whether a cycle lies within one of its steps."""

@@ -125,6 +125,11 @@ class Cycle:
         """Beyond doubt. A neutral cycle is not."""
         return self.growth < -self.error - _NEUTRAL
 
+    @property
+    def is_unstable(self) -> bool:
+        """Likewise."""
+        return self.growth > self.error + _NEUTRAL
+
     @cached_property
     def signature(self) -> Signature:
         angles = np.abs(self.exponents.imag[self.exponents.real > 0])

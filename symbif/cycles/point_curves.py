@@ -19,7 +19,7 @@ from symbif.cycles.collocation import Collocation, Linearised
 from symbif.cycles.floquet import floquet
 from symbif.cycles.normal_form import critical_multiplier
 from symbif.cycles.scales import rescaled
-from symbif.cycles.starts import at_rest, guesses_along
+from symbif.cycles.starts import FROM_A_LINEAR_GUESS, at_rest, guesses_along
 from symbif.cycles.walker import STEPPING, WORN, Care
 from symbif.expressions.floats import Array
 
@@ -125,7 +125,7 @@ def from_a_bautin_point(curve: PointCurve, centre: Points, frequency: float, q: 
     collocation = curve.collocation
     origin = at_rest(centre, np.array([frequency]), q)
     guesses = guesses_along(collocation, origin.take([0] * len(_RADII)), _RADII)
-    found, converged, *_ = settled(curve, guesses, guesses.border)
+    found, converged, *_ = settled(curve, guesses, guesses.border, FROM_A_LINEAR_GUESS)
     linear, solved, units = map(collocation.profiles, (guesses.point, found.point, guesses.scale))
     changes = [
         np.ptp(solved.values - linear.values, axis=(1, 2)) / units.values[:, 0, 0],

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from symbif.continuation.follower import settled
+from symbif.continuation.follower import OWN_SIZE, settled
 from symbif.continuation.points import Points
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation, Linearised
@@ -22,7 +22,10 @@ from symbif.cycles.stages import GAUSS
 from symbif.cycles.walk import Step
 from symbif.cycles.walker import Walker
 from symbif.expressions.floats import Array
+from symbif.numerics.newton import Iteration
 
+FROM_A_LINEAR_GUESS = Iteration(most=10, own_size=OWN_SIZE, first_allowance=1e3)
+"""The first correction adds the second harmonic, and only the next one finds how far that moves the parameter."""
 _TRIAL_LENGTHS = (1e-2, 1e-4, 1.0, 1e-6, 1e2, 1e4, 1e6)
 """In the scales at hand. They are tried in turn until one converges."""
 _MOST_ROUNDS = 12
@@ -55,7 +58,7 @@ def _first_steps(walker: Walker, origins: Points, overreach: Overreach) -> list[
     lanes = np.arange(len(origins))
     for trial in range(1, _MOST_ROUNDS):
         guesses = guesses_along(collocation, origins.take(lanes), length[lanes])
-        cycles = walker.solved(settled(collocation, guesses, guesses.border))
+        cycles = walker.solved(settled(collocation, guesses, guesses.border, FROM_A_LINEAR_GUESS))
         is_done = np.zeros(len(lanes), dtype=bool)
         for place, (lane, cycle) in enumerate(zip(lanes, cycles)):
             step = _step_from(origins.point[:, [lane]], cycle, collocation) if cycle else None

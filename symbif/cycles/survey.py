@@ -187,9 +187,8 @@ class CycleSurveyor:
             self._reached.append(hopf)
             walk.steps.append(Step(walk.head, self._at_rest(walk.head, hopf)))
         if walk.end is End.ENDLESS_PERIOD and (loop := self._ends.loop(walk.cycles)).kind:
-            self._result.points.append(
-                SpecialCycle(loop.kind, walk.head, loop.value, loop.error, None, loop.equilibria)
-            )
+            point = SpecialCycle(loop.kind, walk.head, loop.value, loop.error, None, loop.equilibria)
+            self._result.points.append(replace(point, borders_stable=walk.head.is_stable, doublings=doublings))
         return walk
 
     def _at_rest(self, cycle: Cycle, hopf: SpecialPoint) -> Cycle:
@@ -210,8 +209,8 @@ class CycleSurveyor:
                 self._waiting.remove(junction)
                 self._first_steps_across(junction)
             return
-        is_minor = bool(doublings) and not any(cycle.is_stable for cycle in passed.step)
-        known.append(point := replace(refined(self.walker, passed), is_minor=is_minor))
+        borders_stable = any(cycle.is_stable for cycle in passed.step)
+        known.append(point := replace(refined(self.walker, passed), borders_stable=borders_stable, doublings=doublings))
         if passed.kind in (Kind.CYCLE_CROSSING, Kind.PERIOD_DOUBLING):
             self._waiting.append(_Junction(passed, point, doublings, is_an_end))
 
@@ -249,7 +248,7 @@ class CycleSurveyor:
                 continue
             # The cascades of unstable cycles are countless, and decide nothing that can be observed.
             self._doublings += 1
-            is_wanted = self._doublings <= MOST_DOUBLINGS or any(own.is_stable for own in junction.passed.step)
+            is_wanted = self._doublings <= MOST_DOUBLINGS or junction.point.borders_stable
             if is_wanted and junction.point not in self._rejoined:
                 (first,) = from_doublings(self.walker, cycle.where)
                 self._follow_from(first, kind, cycle.value, junction.new_doublings)

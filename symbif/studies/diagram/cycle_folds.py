@@ -23,8 +23,9 @@ from symbif.studies.diagram.cycles import line_of
 from symbif.studies.diagram.frame import Frame
 
 _WORK_FOR_A_CURVE = 2 * WORK
+_SHRUNK = 0.2
 _AT_A_BAUTIN_POINT = 0.02
-"""Of the rectangle: a curve whose cycles have shrunk again so near to one has ended there."""
+"""Of the largest swings, and of the rectangle: a curve that ends with so small a cycle, so near to one, ends there."""
 
 
 class CycleFolds:
@@ -69,17 +70,24 @@ class CycleFolds:
                 continue
             samples, end = whole_curve(curve, start, self._bounds, collocation.spent + _WORK_FOR_A_CURVE)
             cycles = [first, *(cycles_at(collocation, own, floquet(collocation, own))[0] for own in samples)]
-            gaps = [
-                np.abs((own.place[-2:] - samples[-1].point[-2:, 0]) / np.ptp(self._bounds, axis=1)).max()
-                for own in waiting
-            ]
-            if end is End.HOPF and min(gaps, default=1.0) < _AT_A_BAUTIN_POINT:
-                cycles.append(self._at_rest(waiting.pop(int(np.argmin(gaps))))[2])
+            if other := self._reached(cycles, waiting):
+                waiting = [own for own in waiting if own is not other]
+                cycles.append(self._at_rest(other)[2])
+                end = End.HOPF
             stable = [(np.delete(own.exponents, np.abs(own.exponents).argmin()).real < 0).all() for own in cycles]
             lines.append(
                 line_of(self.frame, cycles, kind=Kind.CYCLE_FOLD, stable=np.array(stable), ends=(End.HOPF, end))
             )
         return lines, unstarted
+
+    def _reached(self, cycles: list[Cycle], bautin_points: list[Seed]) -> Seed | None:
+        """The one to which a curve's cycles have shrunk again."""
+        last = cycles[-1]
+        has_shrunk = (last.orbit.swings < _SHRUNK * np.max([cycle.swings for cycle in cycles], axis=0)).all()
+        gaps = [
+            np.abs((own.place[-2:] - last.orbit.free) / np.ptp(self._bounds, axis=1)).max() for own in bautin_points
+        ]
+        return bautin_points[int(np.argmin(gaps))] if has_shrunk and min(gaps, default=1) < _AT_A_BAUTIN_POINT else None
 
     @property
     def lines(self) -> list[CycleLine]:

@@ -63,6 +63,8 @@ class CyclePoint:
     mean: dict[str, float] = field(repr=False)
     equilibria: list[dict[str, float]] = field(repr=False)
     """Those on the loop, where the period is infinite."""
+    borders_stable: bool = field(repr=False)
+    """Whether the cycles on one side of it are."""
     is_minor: bool = field(repr=False)
     """Whether it lies on a doubled branch, between unstable cycles."""
     estimate_spread: Callable[[], Spread | None] = field(repr=False)

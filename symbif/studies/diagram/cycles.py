@@ -70,6 +70,10 @@ def line_of(frame: Frame, cycles: list[Cycle], **given: object) -> CycleLine:
     )
 
 
+def _is_minor(point: SpecialCycle) -> bool:
+    return bool(point.doublings) and not point.borders_stable
+
+
 class CycleDiagram:
     """Nothing is computed until it is asked for."""
 
@@ -118,7 +122,7 @@ class CycleDiagram:
     @cached_property
     def points(self) -> list[CyclePoint]:
         found = sorted(self._survey.points, key=lambda own: (float(f"{own.value:.9g}"), own.cycle.period))
-        work = WORK * min(1.5 / max(sum(not point.is_minor for point in found), 1), 0.5)
+        work = WORK * min(1.5 / max(sum(not _is_minor(point) for point in found), 1), 0.5)
         return [self._point(point, work) for point in found]
 
     def _point(self, point: SpecialCycle, work: float) -> CyclePoint:
@@ -139,7 +143,8 @@ class CycleDiagram:
             maximum=highest,
             mean=mean,
             equilibria=[{name: value for name, value in own.items() if name != self._name} for own in equilibria],
-            is_minor=point.is_minor,
+            borders_stable=point.borders_stable,
+            is_minor=_is_minor(point),
             estimate_spread=partial(self._spread, point, work),
         )
 

@@ -96,7 +96,7 @@ class Diagram:
 
     def cycle_picture(self, state: Any = None, uncertain: bool = True) -> CyclePicture:
         points = self.cycle_points
-        spreads = [point.spread if uncertain and not point.is_minor else None for point in points]
+        spreads = [point.spread if uncertain and point.borders_stable else None for point in points]
         return CyclePicture(self.cycles.outlines(self.plane(state)[1]), points, spreads)
 
     @property
