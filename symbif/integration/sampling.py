@@ -28,11 +28,16 @@ def binomial_error(share: Array, count: Array | float) -> Array:
     return np.maximum(share - low, high - share)
 
 
-def sample_quantiles(sample: Array, levels: Iterable[float], resolution: float) -> dict[float, Estimate]:
-    """Each with the error that the binomial law of its rank gives, and at least the resolution."""
+def sample_quantiles(
+    sample: Array, levels: Iterable[float], resolution: float, miscount: float = np.inf
+) -> dict[float, Estimate]:
+    """Each with the error that the binomial law of its rank gives, and at least the resolution.
+
+    An even sample may have a `miscount`, which bounds the error of any rank.
+    """
     found = {}
     for level in levels if len(sample) else ():
-        doubt = _CAUTION * np.sqrt(level * (1 - level) / len(sample))
+        doubt = min(_CAUTION * np.sqrt(level * (1 - level) / len(sample)), miscount / len(sample))
         low, middle, high = np.quantile(sample, np.clip([level - doubt, level, level + doubt], 0, 1))
         # Where the interval reaches beyond the sample, the law may go on for as far again as that spreads.
         beyond = np.std(sample) if len(sample) > 1 else np.inf

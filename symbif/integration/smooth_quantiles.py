@@ -5,6 +5,7 @@ from itertools import combinations_with_replacement
 from math import comb
 
 import numpy as np
+from scipy import special
 
 from symbif.core.estimate import Estimate
 from symbif.distributions.inputs import Inputs
@@ -19,12 +20,29 @@ _CHEAP_POINTS = 1 << 16
 """At which the polynomial is evaluated."""
 
 
+def sample_scores(inputs: Inputs, count: int, seed: int) -> Array:
+    """A row for each point. With one input they are van der Corput's, of which any first so many lie evenly."""
+    if len(inputs.symbols) != 1:
+        return np.random.default_rng([seed, 7]).standard_normal((count, len(inputs.symbols)))
+    bits = np.arange(1, count + 1)[:, None] >> np.arange(count.bit_length()) & 1
+    return np.asarray(special.ndtri(bits @ 0.5 ** np.arange(1, count.bit_length() + 1)))[:, None]
+
+
+def _miscount(scores: Array, values: Array) -> float:
+    """Of the points below any value, with one input: the sequence's discrepancy for each piece that is monotone."""
+    rises = np.sign(np.nan_to_num(np.diff(values[np.argsort(scores)])))
+    pieces = 1 + np.count_nonzero(np.diff(rises))
+    discrepancy = np.abs(np.sort(special.ndtr(scores)) * len(scores) - np.arange(len(scores)) - 0.5).max() + 0.5
+    return float(pieces * discrepancy + 1)
+
+
 def smooth_quantiles(
     inputs: Inputs, scores: Array, values: Array, levels: Sequence[float], resolution: float
 ) -> dict[float, Estimate]:
-    """The sample has a row of scores for each value, which is NaN where the quantity is absent."""
-    plain = sample_quantiles(values[np.isfinite(values)], levels, resolution)
+    """`scores` are the first of `sample_scores`, with a value for each, which is NaN where the quantity is absent."""
     depth = len(inputs.symbols)
+    miscount = _miscount(scores[:, 0], values) if depth == 1 and not inputs.draws else np.inf
+    plain = sample_quantiles(values[np.isfinite(values)], levels, resolution, miscount)
     degrees = [own for own in range(1, _HIGHEST_DEGREE + 1) if _POINTS_PER_TERM * comb(depth + own, own) <= len(values)]
     if not degrees or inputs.draws or not np.isfinite(values).all():
         return plain

@@ -2,7 +2,7 @@
 
 The periodic Schur form comes from orthogonal iteration, BₖQₖ₋₁ = QₖRₖ. A sweep round the factors parts eigenvalues of
 very different sizes. Those of like size stay together in a diagonal block, whose product is safe to form.
-References: Bojanczyk, Golub and Van Dooren, doi 10.1117/12.130915; Ding and Cvitanović, doi 10.1137/15M1037299.
+Reference: Lust, doi 10.1142/S0218127401003486.
 
 An eigenvalue is given as its complex logarithm, which does not overflow.
 """

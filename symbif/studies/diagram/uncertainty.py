@@ -21,7 +21,7 @@ from symbif.integration.outcomes import WORK, Goal
 from symbif.integration.sampling import binomial_error, sample_quantiles
 from symbif.integration.shares import Shares
 from symbif.integration.signs import Sign, sign_outcomes
-from symbif.integration.smooth_quantiles import smooth_quantiles
+from symbif.integration.smooth_quantiles import sample_scores, smooth_quantiles
 from symbif.integration.sobol import sobol_scores
 from symbif.model.model import Model
 from symbif.reduction.candidate import Candidate
@@ -79,7 +79,7 @@ def spread_of_a_cycle(frame: Frame, carry: Callable[[Array], Carried], work: flo
     inputs = frame.inputs.used_by(*frame.system.rates, *frame.system.named_kinks.values())
     if not inputs.symbols:
         return None
-    scores = np.random.default_rng([seed, 9]).standard_normal((_MOST_CARRIED, len(inputs.symbols)))
+    scores = sample_scores(inputs, _MOST_CARRIED, seed)
     parts: list[Carried] = []
     count, size = 0, _FEWEST_CARRIED
     while size:

@@ -13,7 +13,7 @@ from symbif.expressions.floats import Array, Values
 from symbif.integration.frugal import frugally
 from symbif.integration.mixtures import Split, mixture_of
 from symbif.integration.outcomes import WORK, Goal
-from symbif.integration.smooth_quantiles import smooth_quantiles
+from symbif.integration.smooth_quantiles import sample_scores, smooth_quantiles
 from symbif.studies.risk.realisations import Realisations
 from symbif.tipping.drift import Batch
 from symbif.tipping.oscillations import CycleFates, Oscillator
@@ -90,7 +90,7 @@ class Oscillations:
         oscillator = Oscillator(realisations.drifter, realisations.tips, wants_swings=True)
 
         inputs = realisations.inputs
-        scores = np.random.default_rng([self.seed, 7]).standard_normal((_SAMPLES[1], len(inputs.symbols)))
+        scores = sample_scores(inputs, _SAMPLES[1], self.seed)
 
         def sampled(own: Array) -> CycleFates:
             return self._fates(oscillator, realisations.batch(inputs.from_scores(own), len(own)))
