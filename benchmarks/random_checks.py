@@ -85,6 +85,20 @@ def paths(rng):
     return case, lambda: random_paths.faults(case)
 
 
+def cycles(rng):
+    import random_cycles
+
+    case = random_cycles.problem(rng)
+    return case, lambda: random_cycles.diagram_faults(case)
+
+
+def oscillations(rng):
+    import random_cycles
+
+    case = random_cycles.problem(rng)
+    return case, lambda: random_cycles.risk_faults(case)
+
+
 def sbml(rng):
     import random_sbml
 
@@ -112,6 +126,8 @@ KINDS = {
         neighbours,
         shortcut,
         paths,
+        cycles,
+        oscillations,
         sbml,
         xppaut,
     )

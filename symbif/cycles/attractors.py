@@ -2,32 +2,28 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
-from symbif.continuation.survey import Survey
 from symbif.cycles.laps import Lap, last_lap
+from symbif.cycles.launches import Launches
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.scales import cycle_points
 from symbif.expressions.floats import Array
-from symbif.numerics import matrices
 from symbif.simulation.adaptive import Control, Integrator, Status
 from symbif.simulation.forced import ForcedODE
 from symbif.simulation.schemes import stiff
 
-LEVELS = np.array([0.017, 0.263, 0.509, 0.751, 0.983])
-"""Shares of the range at which orbits are run. They are not round, as critical values often are."""
-_KICKS = (0.01, 0.4, 3.0)
-"""Of an equilibrium's size: off it if it is unstable, and then out of its basin."""
-_MOST_EQUILIBRIA = 3
-"""At one level, the unstable ones first."""
 _TOLERANCE = 1e-4
-DEPTH = 1e-12
-"""Of its scale: a falling state keeps its digits down to here, since it may grow again."""
+_SCALE = 0.01
+"""Of a state's unit: a smaller swing is resolved less well."""
+_DEPTH = 1e-10
+"""Of that: a falling state keeps its digits down to here, since it may grow again."""
+TROUGH = 1e3 * _DEPTH * _SCALE
+"""Of its swing: one that has fallen lower may have been cut off."""
 _HORIZON = 1e9
 """In the fastest time scale at the start. An orbit that comes to rest gets there in a hundred steps."""
 _STAGES = (300, 700, 1500)
@@ -36,54 +32,6 @@ _JITTER = 10 * _TOLERANCE
 """A smaller swing, against what the integrator's tolerance is a share of, may be its own doing."""
 _MOST_FAILURES = 2
 """Of loose guesses at one level, in one stage. The other orbits there are mostly the same slow spiral."""
-
-
-class Launches(NamedTuple):
-    """The last axis runs over the orbits."""
-
-    states: Array
-    values: Array
-    """Of the parameter."""
-    units: Array
-    """Of the states."""
-
-
-@np.errstate(all="ignore")
-def launches(field: VectorField, fixed: Array, survey: Survey, given: Array) -> Launches:
-    """Around the equilibria at each level, and around the user's own values."""
-    low, high = survey.window
-    own = np.where(np.isfinite(given), given, 1.0)
-    columns = []
-    for level in low + LEVELS * (high - low):
-        centres = [
-            *_equilibria_near(survey, level)[:_MOST_EQUILIBRIA],
-            (own, np.where(own == 0, 1.0, np.abs(own)), None),
-        ]
-        for variant, (centre, unit, is_unstable) in enumerate(centres):
-            direction = matrices.generic_vectors((field.size, 1), variant)[:, 0]
-            kicks = [0.0] if is_unstable is None and len(centres) > 1 else _KICKS[not is_unstable :]
-            for kick in np.unique(np.outer(kicks, [1, -1])):
-                moved = centre + kick * direction * unit
-                if field.nonnegative:
-                    moved = np.where(centre < 0, moved, (centre + abs(kick) * unit / 10) * np.exp(kick * direction))
-                columns.append(np.concatenate([moved, [level], unit]))
-    states, values, units = np.split(np.transpose(columns), [field.size, field.size + 1])
-    parameters = field.unsided(np.repeat(fixed[:, None], len(columns), axis=1))
-    is_allowed = field.positivity(np.vstack([states, values]), parameters, np.vstack([units, values])) >= 0
-    return Launches(states[:, is_allowed], values[0, is_allowed], units[:, is_allowed])
-
-
-def _equilibria_near(survey: Survey, level: float) -> list[tuple[Array, Array, bool | None]]:
-    """The samples next to where the branches pass the level, each with its size and whether it is unstable."""
-    found: list[tuple[Array, Array, bool | None]] = []
-    for branch in survey.branches:
-        point = branch.points.point
-        for step in np.flatnonzero(np.diff(point[-1] > level)):
-            share = (level - point[-1, step]) / (point[-1, step + 1] - point[-1, step])
-            states = point[:-1, step] + share * (point[:-1, step + 1] - point[:-1, step])
-            size = np.maximum(np.abs(states), branch.points.scale[:-1, step])
-            found.append((states, size, bool(branch.spectrum.unstable[step : step + 2].any())))
-    return sorted(found, key=lambda own: not own[2])
 
 
 @np.errstate(all="ignore")
@@ -95,8 +43,8 @@ def run_until_explained(
     It returns the parameter's values at which an orbit has repeated closely, and has not been explained.
     """
     level = sp.Dummy(real=True)
-    scale = _KICKS[0] * np.median(starts.units, axis=1)
-    ode = ForcedODE(field.states, field.rates, field.free[0], level, [*field.fixed, level], scale, DEPTH + 0 * scale)
+    scale = _SCALE * np.median(starts.units, axis=1)
+    ode = ForcedODE(field.states, field.rates, field.free[0], level, [*field.fixed, level], scale, _DEPTH + 0 * scale)
     integrator = Integrator(ode, stiff)
     loads = np.vstack([np.repeat(fixed[:, None], len(starts.values), axis=1), starts.values])
     parameters = field.unsided(loads[:-1])
@@ -108,7 +56,7 @@ def run_until_explained(
         orbit = lap.profiles(starts.values[lane])
         along = Profiles(0 * orbit.values, 0 * orbit.durations, np.ones((1, 1)))
         units = np.append(starts.units[:, lane], parameter_scale)[:, None]
-        return cycle_points(orbit, along, np.append(parameters[:, lane], lap.winding)[:, None], units)
+        return cycle_points(field, orbit, along, np.append(parameters[:, lane], lap.winding)[:, None], units)
 
     lanes = np.arange(len(starts.values))
     for tries in _STAGES:

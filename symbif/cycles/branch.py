@@ -11,6 +11,7 @@ from symbif.continuation.events import locate
 from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import mesh
+from symbif.cycles.crossings import interpolated_crossing
 from symbif.cycles.cycle import Cycle, Slopes
 from symbif.cycles.normal_form import critical_multiplier, cubic_coefficient
 from symbif.cycles.signals import CLEAR_SLOPE, Test, value_of
@@ -127,9 +128,15 @@ def coefficients(walker: Walker, kind: Kind, cycles: list[Cycle]) -> Array:
 def refined(walker: Walker, passed: Passed) -> SpecialCycle:
     """Again with each interval halved. The difference is the error of the coarser, and so bounds that of this."""
     kind, coarse, step, signal = passed
-    (fine,), (is_found,) = _on_a_finer_mesh(walker, [step], partial(walker.test, [signal]))
+    test, doubt = partial(walker.test, [signal], cuts=2), 0.0
+    if kind is Kind.CYCLE_CROSSING:
+        before, after, rough_place = (mesh.bisected(walker.collocation, own.where) for own in (*step, coarse))
+        where, doubt = interpolated_crossing(walker.collocation, before, after, rough_place, test)
+        (fine,), is_found = walker.examined(where), np.isfinite(doubt)
+    else:
+        (fine,), (is_found,) = _on_a_finer_mesh(walker, [step], test)
     values = [cycle.value for cycle in (coarse, *((fine,) if is_found else step))]
-    error = float(np.ptp(values) + CLEAR_SLOPE / 100 * coarse.where.scale[-1, 0])
+    error = float(np.ptp(values) + (doubt if is_found else 0) + CLEAR_SLOPE / 100 * coarse.where.scale[-1, 0])
     if signal.test is not Test.TURN:
         # At a kink the error falls slowly and unevenly, so the two may agree by chance.
         change = np.ptp(value_of(signal, np.array([cycle.exponents for cycle in step])))

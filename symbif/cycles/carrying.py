@@ -55,7 +55,10 @@ class Carrier:
 
         parameters = np.vstack([self._field.unsided(fixed), own.parameters[-size:]])
         guess = Points.at(with_share(own.point, 0.0), parameters, with_share(own.scale, _SHARE_SCALE))
-        heads, converged, *_ = held_at(curve, replace(guess, least_scale=with_share(own.least_scale, _SHARE_SCALE)))
+        guess = replace(
+            guess, least_scale=with_share(own.least_scale, _SHARE_SCALE), travel=with_share(own.travel, 0.0)
+        )
+        heads, converged, *_ = held_at(curve, guess)
         heads.point[-1] = 0.0
 
         def has_ended(_: Array, before: Points, after: Points, length: Array) -> Advice:

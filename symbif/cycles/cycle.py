@@ -11,7 +11,7 @@ from symbif.continuation.points import Points
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.floquet import Floquet
 from symbif.cycles.profiles import Profiles, peaks
-from symbif.cycles.scales import swings
+from symbif.cycles.scales import swings_of
 from symbif.expressions.floats import Array
 
 _LEAST_NOISE = 1e-6
@@ -80,8 +80,7 @@ class Cycle:
     @cached_property
     def swings(self) -> Array:
         """Of each state, and at least what counts for one at rest."""
-        units = Profiles.of(self.where.least_scale, *(part.shape[-1] for part in self.orbit[::2]))
-        return np.asarray(swings(self.orbit, units)[0])
+        return np.asarray(swings_of(self.where, self.orbit.values.shape[-1])[0])
 
     @cached_property
     def error(self) -> float:
@@ -112,8 +111,13 @@ class Cycle:
         return bool((np.abs(self.exponents.real) > _LEAST_NOISE + _CAUTION * self.error).all())
 
     @property
+    def is_moving(self) -> Array:
+        """For each state."""
+        return np.asarray(self.orbit.swings[0] > self.swings / 2)
+
+    @property
     def is_at_rest(self) -> bool:
-        return bool((self.orbit.swings[0] < self.swings).all())
+        return not self.is_moving.any()
 
     @property
     def growth(self) -> float:
@@ -149,10 +153,10 @@ class Cycle:
 def cycles_at(collocation: Collocation, points: Points, multipliers: Floquet | None = None) -> list[Cycle]:
     """One for each lane."""
     multipliers = multipliers or Floquet(np.zeros((len(points), 0)), np.full(len(points), np.nan))
-    orbits, tangents, units = map(collocation.profiles, (points.point, points.tangent, points.least_scale))
+    orbits, tangents = map(collocation.profiles, (points.point, points.tangent))
     departures = orbits.values - orbits.values.mean(axis=(1, 2), keepdims=True)
     growth = (departures * tangents.values).sum(axis=(1, 2)) / (departures**2).sum(axis=(1, 2))
-    growth = np.where(orbits.swings < swings(orbits, units), np.nan, growth)
+    growth = np.where(orbits.swings < swings_of(points, collocation.field.size) / 2, np.nan, growth)
     least, most = np.fmin.reduce(growth, axis=1), np.fmax.reduce(growth, axis=1)
     slopes = [
         points.tangent[-1] / points.scale[-1],

@@ -30,6 +30,8 @@ _LAST_STRETCH = 1.2
 """The factor in the period over which the parameter and the orbit's shape must have settled."""
 _SETTLED_SHAPE = 3e-3
 """Of the swings. A canard's period also grows while the parameter rests, but its shape changes."""
+_BESIDE_A_FOLD = 1e-4
+"""Of the scaled parameter. The fold of equilibria then gives the value, and the period need not grow further."""
 _ALL_BUT_AT_REST = 0.02
 """Of the swings: how far the state would go in a period at its least speed. On a slow manifold that is about 1."""
 _ENDLESS = 1e5
@@ -47,7 +49,7 @@ def end_of(walk: Walk, accuracy: float) -> End | None:
         return End.HOPF
     if is_at_its_parent(cycles):
         return End.JOINS
-    if endless_drift(cycles) < accuracy:
+    if endless_drift(cycles) < (_BESIDE_A_FOLD if _slows_as_at_a_fold(cycles) else accuracy):
         return End.ENDLESS_PERIOD
     if (last.swings > _BOUNDLESS * cycles[1].swings).all():
         return End.INFINITE
@@ -91,6 +93,14 @@ def _last_stretch(cycles: list[Cycle]) -> list[Cycle]:
         if _LAST_STRETCH * cycles[place].period < cycles[-1].period:
             return cycles[place:]
     return []
+
+
+def _slows_as_at_a_fold(cycles: list[Cycle]) -> bool:
+    """Whether the parameter's way that is left goes as the period to the power −2. Beside a saddle it falls faster."""
+    if not (stretch := _last_stretch(cycles)):
+        return False
+    first, last = (np.divide(*cycle.slopes[:2]) * cycle.period**2 for cycle in (stretch[0], cycles[-1]))
+    return bool(abs(first - last) < _QUADRATIC / 5 * abs(last))
 
 
 def _speeds(cycle: Cycle) -> Array:
@@ -166,7 +176,11 @@ class EndFinder:
         is_slowest = (speeds <= np.roll(speeds, 1)) & (speeds < np.roll(speeds, -1))
         guesses = _guess(field, last, last.orbit.values[0, is_slowest, 0][np.argsort(speeds[is_slowest])])
         fold = self._fold(guesses.take([0]), 0.0)
-        if fold and abs(fold.point[-1] - last.value) < 2 * error and self._is_on_loop(cycles, fold.point[:-1]):
+        if (
+            fold
+            and abs(fold.point[-1] - last.value) < 2 * error
+            and self._distance(last, fold.point[:-1]) < _BESIDE_THE_ORBIT
+        ):
             return Loop(
                 Kind.SNIC, float(fold.point[-1]), CLEAR_SLOPE / 100 * last.where.scale[-1, 0], fold.point[None, :-1]
             )
@@ -186,9 +200,9 @@ class EndFinder:
         differences[..., angles] = (differences[..., angles] + np.pi) % (2 * np.pi) - np.pi
         return np.asarray(np.abs(differences / cycle.swings).max(axis=-1))
 
+    def _distance(self, cycle: Cycle, states: Array) -> float:
+        return float(self._gap(cycle, cycle.orbit.on_grid()[1] - states).min())
+
     def _is_on_loop(self, cycles: list[Cycle], states: Array) -> bool:
-        earlier, last = (
-            self._gap(cycle, cycle.orbit.on_grid()[1] - states).min()
-            for cycle in (_last_stretch(cycles)[0], cycles[-1])
-        )
+        earlier, last = (self._distance(cycle, states) for cycle in (_last_stretch(cycles)[0], cycles[-1]))
         return bool(last < _ON_THE_ORBIT or last < min(_BESIDE_THE_ORBIT, 0.8 * earlier))

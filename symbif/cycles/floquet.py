@@ -55,16 +55,19 @@ class _Pieces(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def floquet(collocation: Collocation, points: Points, has_all: bool = True, allowance: int = TO_UNDERFLOW) -> Floquet:
+def floquet(
+    collocation: Collocation, points: Points, has_all: bool = True, allowance: int = TO_UNDERFLOW, cuts: int = 1
+) -> Floquet:
     """Unless it `has_all`, only the largest multipliers are right, which is enough where a cycle is stable.
 
     `allowance` is the number of pieces for a stiff model's fast modes. With none, their multipliers are merely tiny.
+    Each piece is cut into `cuts`.
     """
     field, size = collocation.field, collocation.field.size
     orbits = collocation.profiles(points.point)
     units = collocation.profiles(points.scale).values[:, :, 0]
     at_nodes = rates_at(field, orbits.values, orbits.free, points.parameters)
-    counts = _counts(orbits, at_nodes.derivatives[..., :size], allowance)
+    counts = cuts * _counts(orbits, at_nodes.derivatives[..., :size], allowance)
     pieces = _pieces(counts)
     own = pieces.lane, pieces.interval
     shares = (pieces.rank[:, None] + RADAU.shares) * pieces.share[:, None]

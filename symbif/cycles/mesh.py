@@ -11,7 +11,7 @@ import numpy as np
 from symbif.continuation.points import Points
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.profiles import Profiles
-from symbif.cycles.scales import swings
+from symbif.cycles.scales import swings_of
 from symbif.cycles.stages import DEGREE, GAUSS
 from symbif.expressions.floats import Array
 
@@ -30,10 +30,10 @@ _LEAST_DEMAND = 0.4
 @np.errstate(all="ignore")
 def demands(collocation: Collocation, points: Points, tolerance: Array) -> Array:
     """Into how many parts each interval must be cut, as (lanes, intervals). `tolerance` has a value for each lane."""
-    orbits, scale, units = map(collocation.profiles, (points.point, points.scale, points.least_scale))
+    orbits, scale = map(collocation.profiles, (points.point, points.scale))
     durations = orbits.durations
     rates = orbits.end_rates
-    allowed = np.minimum(scale.values[:, :, 0], swings(orbits, units)[:, None])
+    allowed = np.minimum(scale.values[:, :, 0], swings_of(points, collocation.field.size)[:, None])
     # Beside a saddle the orbit must be right against its distance from that, which its speed shows.
     speeds = (np.abs(rates).max(axis=2) / allowed).max(axis=2) * orbits.period[:, None]
     allowed = allowed * (tolerance[:, None] * np.minimum(speeds, 1))[..., None]
@@ -84,9 +84,7 @@ def one_lap(collocation: Collocation, points: Points, laps: int) -> Points:
 
 def resampled(collocation: Collocation, points: Points, edges: Array) -> Points:
     """On the intervals between these places, which count the old intervals. There is a row for each lane."""
-    orbits, tangents, scale, units = map(
-        collocation.profiles, (points.point, points.tangent, points.scale, points.least_scale)
-    )
+    orbits, tangents = map(collocation.profiles, (points.point, points.tangent))
     old_places = np.arange(orbits.durations.shape[1] + 1)
 
     def times_at_edges(own: Profiles) -> Array:
@@ -98,11 +96,11 @@ def resampled(collocation: Collocation, points: Points, edges: Array) -> Points:
     places = orbits.places(nodes)
     middles = places[:, :, DEGREE // 2 + 1].astype(int).clip(0, len(old_places) - 2)
 
-    def carried(own: Profiles) -> Array:
+    def carried(rows: Array) -> Array:
+        own = collocation.profiles(rows)
         return Profiles(own.values[np.arange(len(points))[:, None], middles], durations, own.free).unknowns()
 
     point = Profiles(orbits.at(places), durations, orbits.free).unknowns()
     tangent = Profiles(tangents.at(places), np.diff(times_at_edges(tangents), axis=1), tangents.free).unknowns()
-    return replace(
-        points, point=point, tangent=tangent, scale=carried(scale), least_scale=carried(units), travel=0 * point
-    )
+    scale, units, swings = map(carried, (points.scale, points.least_scale, points.travel))
+    return replace(points, point=point, tangent=tangent, scale=scale, least_scale=units, travel=swings)

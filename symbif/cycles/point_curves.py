@@ -123,7 +123,7 @@ class PointCurve:
 def from_a_bautin_point(curve: PointCurve, centre: Points, frequency: float, q: Array) -> Points | None:
     """A small cycle on the curve of folds that leaves it, heading away."""
     collocation = curve.collocation
-    origin = at_rest(centre, np.array([frequency]), q)
+    origin = at_rest(collocation.field, centre, np.array([frequency]), q)
     guesses = guesses_along(collocation, origin.take([0] * len(_RADII)), _RADII)
     found, converged, *_ = settled(curve, guesses, guesses.border, FROM_A_LINEAR_GUESS)
     linear, solved, units = map(collocation.profiles, (guesses.point, found.point, guesses.scale))
@@ -131,7 +131,7 @@ def from_a_bautin_point(curve: PointCurve, centre: Points, frequency: float, q: 
         np.ptp(solved.values - linear.values, axis=(1, 2)) / units.values[:, 0, 0],
         np.abs(solved.free - linear.free) / units.free,
     ]
-    is_moving = np.append(np.abs(q / centre.scale[: len(q)]) > 1e-3 * np.abs(q / centre.scale[: len(q)]).max(), [1, 1])
+    is_moving = np.append(linear.swings[0] > units.values[0, 0, 0] / 2, [True, True])
     misfit = np.abs(np.log((np.hstack(changes) * is_moving).max(axis=1) / _DISTORTION))
     best = int(np.where(converged, misfit, np.inf).argmin())
     return curve.rescaled(found.take([best])) if converged[best] else None

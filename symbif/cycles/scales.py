@@ -1,7 +1,9 @@
 """The scales of a cycle's unknowns: how large a change in each one counts as large.
 
-A state's scale is its swing. Where it falls far below that and grows again, as prey does after a crash, the period
-depends on its relative error. The adjoint shows where, and the scale then follows the state down.
+A state's scale is its swing, which a point's `travel` holds. One that rests, or whose terms cancel, counts with a share
+of what the others would drive it to, so that the scaled Jacobian has no huge entry. Where a state falls far below its
+swing and grows again, as prey does after a crash, the period depends on its relative error. The adjoint shows where,
+and the scale then follows the state down.
 """
 
 from dataclasses import replace
@@ -10,25 +12,29 @@ import numpy as np
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
-from symbif.cycles.collocation import Collocation, Linearised
+from symbif.cycles.collocation import Collocation, Linearised, rates_at
 from symbif.cycles.profiles import Profiles
 from symbif.expressions.floats import Array
 
-AT_REST = 1e-6
+_AT_REST = 1e-8
 """Of a state's unit, or of its size. A smaller swing is measured against this, and so stays far above rounding."""
+_BESIDE_THE_OTHERS = 0.01
+"""Of the largest swing, in the units. Beside a crossing, rounding stirs a state at rest, and must not lead the way."""
+_DRIVEN = 0.03
+"""Of the swing that the others would give a state if their terms did not cancel."""
+_MEMORY = 0.8
+"""Of its last swing. A state whose swing alone shrinks, as beside a crossing, must not shorten the steps in turn."""
 _ABOVE_A_TROUGH = 10.0
-"""Times the state itself. A step may then take it through 0, as it must where a population invades a cycle."""
+"""Times the state itself: a step may change a trough by so much."""
 _LOST_IN_FLOATS = 1e-250
 
 
-def cycle_points(orbits: Profiles, tangents: Profiles, parameters: Array, units: Array) -> Points:
+def cycle_points(field: VectorField, orbits: Profiles, tangents: Profiles, parameters: Array, units: Array) -> Points:
     """Guesses with rough scales. `units` has a row for each state and free parameter, and stays with the points."""
-    size = orbits.values.shape[-1]
-    own = Profiles(
-        np.broadcast_to(units[:size].T[:, None, None], orbits.values.shape), orbits.durations, units[size:].T
-    )
-    points = replace(Points.at(orbits.unknowns(), parameters, own.unknowns()), tangent=tangents.unknowns())
-    return _with_state_scales(points, orbits, swings(orbits, own)[:, None])
+    own = _spread_over(orbits, units[: field.size].T[:, None], units[field.size :].T)
+    points = replace(Points.at(orbits.unknowns(), parameters, own), tangent=tangents.unknowns())
+    swings = _swings(field, orbits, points, 0.0)
+    return _with_state_scales(points, orbits, swings, swings[:, None])
 
 
 def units_of(points: Points, field: VectorField) -> Array:
@@ -36,38 +42,68 @@ def units_of(points: Points, field: VectorField) -> Array:
     return np.vstack([points.least_scale[: field.size], points.least_scale[-len(field.free) :]])
 
 
-def swings(orbits: Profiles, units: Profiles) -> Array:
-    """As (lanes, states), and at least what counts for a state at rest."""
-    return np.maximum(orbits.swings, AT_REST * np.maximum(units.values[:, 0, 0], np.abs(orbits.values[:, 0, 0])))
+def swings_of(points: Points, size: int) -> Array:
+    """As (lanes, states). That of a state at rest is what counts for it."""
+    return np.asarray(points.travel[:size].T)
+
+
+@np.errstate(all="ignore")
+def _swings(field: VectorField, orbits: Profiles, points: Points, least: Array | float) -> Array:
+    units = points.least_scale[: field.size].T
+    reach = np.minimum((orbits.swings / units).max(axis=1, keepdims=True), 1)
+    floors = np.maximum(
+        _BESIDE_THE_OTHERS * reach * units, _AT_REST * np.maximum(units, np.abs(orbits.values[:, 0, 0]))
+    )
+    swings = np.maximum(orbits.swings, np.maximum(floors, least))
+    derivatives = rates_at(field, orbits.values[:, :, 0], orbits.free, points.parameters).derivatives
+    gains = np.abs(derivatives[..., : field.size])
+    # A state responds within its own time scale, or else within a radian of the cycle.
+    responses = np.maximum(np.einsum("lkii->lki", gains), 2 * np.pi / orbits.period[:, None, None])
+    gains = np.einsum("lk,lkij->lij", orbits.durations / orbits.period[:, None], gains / responses[..., None])
+    for _ in range(field.size):
+        driven = _DRIVEN * np.nan_to_num(gains * swings[:, None], posinf=0.0).max(axis=2)
+        if not (driven > 2 * swings).any():
+            break
+        swings = np.where(driven > 2 * swings, driven, swings)
+    return np.asarray(swings)
 
 
 @np.errstate(all="ignore")
 def rescaled(collocation: Collocation, points: Points, other_borders: tuple[Array, ...] = ()) -> Points:
     """For cycles with their tangents. With two free parameters, one more border is needed."""
     orbits, tangents, units = map(collocation.profiles, (points.point, points.tangent, points.least_scale))
-    swing = swings(orbits, units)
+    earlier = swings_of(points, collocation.field.size)
+    shrinkage = np.minimum((orbits.swings / earlier).max(axis=1, keepdims=True), 1)
+    swings = _swings(collocation.field, orbits, points, np.nan_to_num(_MEMORY * shrinkage * earlier))
     # A small cycle may ride on a mean that moves far, which must not shorten the steps.
     drift = tangents.values.mean(axis=(1, 2))
     paces = [
-        np.abs(tangents.values - drift[:, None, None]).max(axis=(1, 2)) / swing,
+        np.abs(tangents.values - drift[:, None, None]).max(axis=(1, 2)) / swings,
         np.abs(tangents.durations / orbits.durations),
         np.abs(tangents.free / units.free),
     ]
     pace = np.concatenate(paces, axis=1).max(axis=1, keepdims=True)
-    scale = np.fmax(swing, np.abs(drift) / pace)[:, None]
+    scale = np.fmax(swings, np.abs(drift) / pace)[:, None]
 
     sizes = np.abs(orbits.values).max(axis=2)
-    is_present = sizes.max(axis=1, keepdims=True) > AT_REST**2 * units.values[:, :1, 0]
-    troughs = np.where(is_present, _ABOVE_A_TROUGH * sizes + _LOST_IN_FLOATS, np.inf)
+    highest = sizes.max(axis=1, keepdims=True)
+    depths = _ABOVE_A_TROUGH * sizes / highest + _LOST_IN_FLOATS
+    troughs = np.where(highest > _AT_REST * swings[:, None], depths * np.maximum(highest, swings[:, None]), np.inf)
     if (troughs < scale).any():
         borders = [points.border, *other_borders]
         influence = Linearised(collocation, points.point, points.parameters, borders, points.scale).influence()
         scale = np.minimum(scale, np.fmax(troughs, 1 / np.maximum(influence, np.roll(influence, -1, axis=1))))
-    return _with_state_scales(points, orbits, scale)
+    return _with_state_scales(points, orbits, swings, scale)
 
 
-def _with_state_scales(points: Points, orbits: Profiles, scale: Array) -> Points:
-    """`scale` broadcasts to (lanes, intervals, states)."""
-    values = np.broadcast_to(scale[:, :, None], orbits.values.shape)
+def _spread_over(orbits: Profiles, of_states: Array, of_free: Array) -> Array:
+    """The follower's rows, from what broadcasts to (lanes, intervals, states). A duration takes its own value."""
+    return Profiles(np.broadcast_to(of_states[:, :, None], orbits.values.shape), orbits.durations, of_free).unknowns()
+
+
+def _with_state_scales(points: Points, orbits: Profiles, swings: Array, scale: Array) -> Points:
     free = points.least_scale[-orbits.free.shape[1] :].T
-    return replace(points, scale=Profiles(values, orbits.durations, free).unknowns()).heading(points.tangent)
+    scaled = replace(
+        points, scale=_spread_over(orbits, scale, free), travel=_spread_over(orbits, swings[:, None], free)
+    )
+    return scaled.heading(points.tangent)

@@ -59,9 +59,9 @@ def value_of(signal: Signal, exponents: Array) -> Array:
     """A multiplier's test function, from a row of logarithms for each lane."""
     if signal.test is Test.PAIR:
         return np.asarray(np.arcsinh(exponents[:, signal.rank].real))
-    # The determinant of the monodromy matrix less ±1, over the sizes of the multipliers outside the circle.
+    # The determinant of the monodromy matrix less ±1, with each factor divided by √(1 + |μ|²).
     target = 1 if signal.test is Test.PLUS_ONE else -1
-    outside = np.maximum(exponents.real, 0)
+    outside = np.logaddexp(2 * exponents.real, 0) / 2
     return np.asarray((np.exp(exponents - outside) - target * np.exp(-outside)).prod(axis=1).real)
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from symbif.continuation.field import VectorField
 from symbif.continuation.follower import OWN_SIZE, settled
 from symbif.continuation.points import Points
 from symbif.cycles import mesh
@@ -19,6 +20,7 @@ from symbif.cycles.profiles import Profiles
 from symbif.cycles.scales import cycle_points, units_of
 from symbif.cycles.signals import CLEAR_SLOPE
 from symbif.cycles.stages import GAUSS
+from symbif.cycles.units import natural_units
 from symbif.cycles.walk import Step
 from symbif.cycles.walker import Walker
 from symbif.expressions.floats import Array
@@ -80,7 +82,9 @@ def _first_steps(walker: Walker, origins: Points, overreach: Overreach) -> list[
 def guesses_along(collocation: Collocation, origins: Points, length: Array) -> Points:
     """At these lengths along the tangents, with scales that fit them."""
     orbits, tangents = map(collocation.profiles, (origins.point + length * origins.tangent, origins.tangent))
-    guesses = cycle_points(orbits, tangents, origins.parameters, units_of(origins, collocation.field))
+    guesses = cycle_points(
+        collocation.field, orbits, tangents, origins.parameters, units_of(origins, collocation.field)
+    )
     # A state that the tangent leaves at rest is about to move.
     least = _MOVING * np.minimum(length, 1) * origins.scale
     return replace(guesses, scale=np.maximum(guesses.scale, np.maximum(least, np.abs(length * origins.tangent))))
@@ -93,16 +97,19 @@ def _step_from(origin: Array, cycle: Cycle, collocation: Collocation) -> Step:
     return Step(singular_end(cycle, origin, tangent, collocation), cycle)
 
 
-def at_rest(centres: Points, frequency: Array, q: Array) -> Points:
+def at_rest(field: VectorField, centres: Points, frequency: Array, q: Array) -> Points:
     """Hopf points as cycles of no size, heading outwards. They have the field's unsided parameters."""
     size, intervals = len(q), mesh.COUNTS[0]
     phases = 2 * np.pi * (np.arange(intervals)[:, None] + GAUSS.shares) / intervals
-    q = q / np.abs(q / centres.scale[:size]).max(axis=0)
+    units = centres.scale.copy()
+    for lane, own in enumerate(units.T):
+        own[:size] = natural_units(field, centres.point[:, lane], own[:size], centres.parameters[:, [lane]])
+    q = q / np.abs(q / units[:size]).max(axis=0)
     ellipses = (np.exp(1j * phases)[..., None] * q.T[:, None, None]).real
     durations = np.repeat(2 * np.pi / frequency[:, None] / intervals, intervals, axis=1)
     orbits = Profiles(centres.point[:size].T[:, None, None] + 0 * ellipses, durations, centres.point[size:].T)
     outwards = Profiles(ellipses, 0 * durations, 0 * orbits.free)
-    points = cycle_points(orbits, outwards, np.vstack([centres.parameters, np.zeros(q.shape)]), centres.scale)
+    points = cycle_points(field, orbits, outwards, np.vstack([centres.parameters, np.zeros(q.shape)]), units)
     return replace(points, scale=points.least_scale, tangent=outwards.unknowns())
 
 
@@ -124,16 +131,15 @@ def from_hopf_points(walker: Walker, centres: Points, frequency: Array, q: Array
             0.0 if is_quadratic else 2 * _WANTED[1],
         )
 
-    return _first_steps(walker, at_rest(centres, frequency, q), overreach)
+    return _first_steps(walker, at_rest(walker.collocation.field, centres, frequency, q), overreach)
 
 
 def _off_the_branch(walker: Walker, origins: Points) -> list[Step | None]:
     def overreach(guess: Points, step: Step) -> float:
         crossing, cycle = step
-        is_moving = crossing.orbit.swings[0] >= crossing.swings
         moves = np.abs(cycle.orbit.values - crossing.orbit.values).max(axis=(0, 1, 2)) / crossing.swings
         return max(
-            moves[is_moving].max() / (2 * _DISTORTION),
+            moves[crossing.is_moving].max(initial=0.0) / (2 * _DISTORTION),
             np.sqrt(np.abs(cycle.exponents).min() / _CLEAR_EXPONENT),
             np.sqrt(abs(cycle.value - crossing.value) / guess.scale[-1, 0] / _CLEAR_EXPONENT),
         )
@@ -143,6 +149,10 @@ def _off_the_branch(walker: Walker, origins: Points) -> list[Step | None]:
 
 def from_crossings(walker: Walker, crossings: Points) -> list[tuple[Step | None, Step | None]]:
     """For each, the steps to both sides."""
+    field = walker.collocation.field
+    # The other branch must lie across this one in the same scales as the first guesses have.
+    orbits, tangents = map(walker.collocation.profiles, (crossings.point, crossings.tangent))
+    crossings = cycle_points(field, orbits, tangents, crossings.parameters, units_of(crossings, field))
     across = Linearised(walker.collocation, crossings.point, crossings.parameters, [crossings.border], crossings.scale)
     heading = crossings.heading(across.null_vector())
     return list(zip(_off_the_branch(walker, heading), _off_the_branch(walker, heading.reversed())))
@@ -158,4 +168,6 @@ def from_doublings(walker: Walker, doublings: Points) -> list[Step | None]:
     twice = Profiles(laps, np.tile(orbits.durations, 2), orbits.free)
     apart = Profiles(np.concatenate([mode, -mode], axis=1), 0 * twice.durations, 0 * twice.free)
     parameters = np.vstack([doublings.parameters[:-size], 2 * winding])
-    return _off_the_branch(walker, cycle_points(twice, apart, parameters, units_of(doublings, collocation.field)))
+    return _off_the_branch(
+        walker, cycle_points(collocation.field, twice, apart, parameters, units_of(doublings, collocation.field))
+    )

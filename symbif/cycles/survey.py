@@ -21,6 +21,7 @@ from symbif.cycles.branch import SAME_VALUE, CycleBranch, SpecialCycle, backward
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle, with_modes_at_rest
 from symbif.cycles.ends import ALL_BUT_EVEN, EndFinder, is_at_its_parent
+from symbif.cycles.launches import launches
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
 from symbif.cycles.walk import Passed, Step, Walk
@@ -97,7 +98,7 @@ class CycleSurveyor:
             if detected.frequency and self._may_go_on():
                 self._from_hopf_point(detected)
         self._switch(most_doublings=1)
-        starts = attractors.launches(self.field, self.fixed, self.equilibria, given)
+        starts = launches(self.field, self.fixed, self.equilibria, given)
         if (self.field.size > 1 or self.field.angles) and len(starts.values):
             result.orbits = len(starts.values)
             unexplained = attractors.run_until_explained(self.field, self.fixed, starts, self.scale, self._explains)
@@ -133,7 +134,7 @@ class CycleSurveyor:
         (rough,) = self.walker.examined(guess, with_multipliers=False)
         # In time a deep trough is cut off, which leaves the extremes right and the period wrong.
         is_cut_off = (
-            (np.abs(rough.orbit.values) < attractors.DEPTH * rough.orbit.swings).sum(axis=(0, 1, 2)) > 1
+            (np.abs(rough.orbit.values) < attractors.TROUGH * rough.orbit.swings).sum(axis=(0, 1, 2)) > 1
         ).any()
         if rough.is_at_rest or self._is_known(rough, by_period=not is_cut_off) or not self._may_go_on():
             return True

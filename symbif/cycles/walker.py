@@ -20,6 +20,7 @@ from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation
+from symbif.cycles.crossings import interpolated_crossing
 from symbif.cycles.cycle import Cycle, cycles_at
 from symbif.cycles.ends import end_of, endless_drift
 from symbif.cycles.floquet import TO_UNDERFLOW, Floquet, floquet
@@ -201,14 +202,14 @@ class Walker:
         sizes = np.vstack([scale.values.max(axis=(1, 2)).T, scale.free.T])
         return np.asarray(field.positivity(means, points.parameters[: -field.size], sizes) < _NEGATIVE)
 
-    def test(self, signals: list[Signal], points: Points, lanes: Array) -> Array:
-        """The test function of each lane's own signal."""
+    def test(self, signals: list[Signal], points: Points, lanes: Array, cuts: int = 1) -> Array:
+        """The test function of each lane's own signal. `cuts` is as for `floquet`."""
         own = [signals[lane] for lane in lanes]
         values = points.tangent[-1] / points.scale[-1]
         if self.margin and Signal(Test.THRESHOLD) in own:
             values = np.where([signal.test is Test.THRESHOLD for signal in own], self.margin(points), values)
         if of_multipliers := {signal for signal in own if signal.test not in (Test.TURN, Test.THRESHOLD)}:
-            exponents = floquet(self.collocation, points, self.care.is_whole, allowance=0).exponents
+            exponents = floquet(self.collocation, points, self.care.is_whole, 0, cuts).exponents
             for signal in of_multipliers:
                 values = np.where([other == signal for other in own], value_of(signal, exponents), values)
         return values
@@ -234,6 +235,12 @@ class Walker:
             kind = _kind(signal, cycle, step)
             if not kind or (walk.points and walk.points[-1].step is step and walk.end is End.JOINS):
                 continue
+            if kind is Kind.CYCLE_CROSSING:
+                test = partial(self.test, [signal])
+                where, _ = interpolated_crossing(
+                    self.collocation, step.before.where, step.after.where, cycle.where, test
+                )
+                (cycle,) = self.examined(where)
             walk.points.append(Passed(kind, cycle, step, signal))
             last = walk.steps.pop()
             walk.steps.append(Step(last.before, cycle))

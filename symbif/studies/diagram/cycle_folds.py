@@ -49,7 +49,7 @@ class CycleFolds:
         centre = Points.at(seed.place[:, None], field.unsided(fixed), seed.scale[:, None])
         frequency = np.array([seed.frequency])
         q = critical_mode(field, centre, 1j * frequency, None)
-        (cycle,) = cycles_at(self._collocation, at_rest(centre, frequency, q))
+        (cycle,) = cycles_at(self._collocation, at_rest(field, centre, frequency, q))
         return centre, q, with_modes_at_rest(field, cycle)
 
     @cached_property

@@ -11,7 +11,7 @@ from symbif.continuation.survey import Survey
 from symbif.core import limits
 from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
-from symbif.cycles import attractors
+from symbif.cycles import launches
 from symbif.cycles.branch import CycleBranch, SpecialCycle, cycles_with, steps_across
 from symbif.cycles.carrying import Carrier
 from symbif.cycles.cycle import Cycle
@@ -201,7 +201,7 @@ class CycleDiagram:
         )
         notes = [
             f"{hopf_points}, {'and' if survey.hopf_points else 'so cycles were sought'} from {survey.orbits} orbits in "
-            f"time at {len(attractors.LEVELS)} values of {self._name}. A branch that none of these reaches is not "
+            f"time at {len(launches.LEVELS)} values of {self._name}. A branch that none of these reaches is not "
             f"seen, nor one beyond {MOST_DOUBLINGS} doublings."
         ]
         for branch in survey.branches:
