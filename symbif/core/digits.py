@@ -17,3 +17,8 @@ def rounded(value: float, error: float) -> tuple[str, str]:
     error += abs(float(f"{value:.{digits}g}") - value)
     unit = 10.0 ** (math.floor(math.log10(max(error, 1e-300))) - 1)
     return number_text(value, digits), number_text(math.ceil(error / unit - 1e-9) * unit, 2)
+
+
+def more_digits(low: float, high: float) -> int:
+    """Those that an offset takes from numbers in this range, beyond the first."""
+    return max(0, math.floor(math.log10(max(abs(low), abs(high)) / (high - low))) - 1) if high > low else 0

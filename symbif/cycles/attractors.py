@@ -30,6 +30,8 @@ _STAGES = (300, 700, 1500)
 """Steps between two looks at the orbits. A period takes from 20 to 200."""
 _JITTER = 10 * _TOLERANCE
 """A smaller swing, against what the integrator's tolerance is a share of, may be its own doing."""
+_WORTH_A_NOTE = 0.1
+"""Of the scale. The integrator may itself keep a smaller oscillation alive round a weakly damped rest."""
 _MOST_FAILURES = 2
 """Of loose guesses at one level, in one stage. The other orbits there are mostly the same slow spiral."""
 
@@ -78,7 +80,7 @@ def run_until_explained(
             if lap.is_close or failures[value] < _MOST_FAILURES:
                 goes_on[place] = not explains(guess(lanes[place], lap))
                 failures[value] += goes_on[place]
-            if lap.is_close and goes_on[place]:
+            if lap.is_close and goes_on[place] and (np.ptp(lap.states, axis=0) > _WORTH_A_NOTE * scale).any():
                 unexplained.add(value)
         orbits, lanes = orbits.take(goes_on), lanes[goes_on]
         if not len(lanes):

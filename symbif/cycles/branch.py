@@ -14,7 +14,7 @@ from symbif.cycles import mesh
 from symbif.cycles.crossings import interpolated_crossing
 from symbif.cycles.cycle import Cycle, Slopes
 from symbif.cycles.normal_form import critical_multiplier, cubic_coefficient
-from symbif.cycles.signals import CLEAR_SLOPE, Test, value_of
+from symbif.cycles.signals import Test, value_of
 from symbif.cycles.walk import Passed, Step
 from symbif.cycles.walker import Walker, by_mesh
 from symbif.expressions.floats import Array
@@ -23,6 +23,8 @@ SAME_VALUE = 1e-6
 """Of the parameter's scale. On a canard, the values of two cycles differ by their errors alone."""
 _LOCATED = 1e-8
 """As a length along the step."""
+_ROUNDING = 1e-12
+"""Of the parameter, after Newton's method."""
 _CAUTION = 2.0
 """On the trivial multiplier's error, as that of the critical one."""
 _SAME_SIDE = 0.3
@@ -136,12 +138,16 @@ def refined(walker: Walker, passed: Passed) -> SpecialCycle:
     else:
         (fine,), (is_found,) = _on_a_finer_mesh(walker, [step], test)
     values = [cycle.value for cycle in (coarse, *((fine,) if is_found else step))]
-    error = float(np.ptp(values) + (doubt if is_found else 0) + CLEAR_SLOPE / 100 * coarse.where.scale[-1, 0])
-    if signal.test is not Test.TURN:
+    error = float(
+        np.ptp(values) + (doubt if is_found else 0) + _ROUNDING * (abs(coarse.value) + coarse.where.scale[-1, 0])
+    )
+    if signal.test is Test.TURN:
+        error += fine.error * coarse.where.scale[-1, 0]
+    else:
         # At a kink the error falls slowly and unevenly, so the two may agree by chance.
         change = np.ptp(value_of(signal, np.array([cycle.exponents for cycle in step])))
         error += abs(step.after.value - step.before.value) * min(
-            _CAUTION * max(fine.error, coarse.error / 4) / change, 1
+            _CAUTION * max(fine.error, coarse.error / 4, _LOCATED) / change, 1
         )
     point = SpecialCycle(kind, fine if is_found else coarse, values[int(is_found)], error)
     if kind not in (Kind.PERIOD_DOUBLING, Kind.TORUS):

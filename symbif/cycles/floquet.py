@@ -29,6 +29,8 @@ TO_UNDERFLOW = 256
 _MOST_PIECES = 8000
 _NEGLIGIBLE = 30.0
 """A mode that decays by so many powers of e in a period decides no stability, and need not be resolved."""
+_DECAY_FOR_GROWTH = 3.0
+"""Pieces. A mode that decays by far more than it has grown leaves a tiny multiplier, whatever its digits."""
 _AMPLIFYING = 1e3
 """Within an interval the direction of f is carried by the flow, unless that magnifies its error by more."""
 _MERGED = 4
@@ -113,9 +115,12 @@ def _counts(orbits: Profiles, jacobians: Array, allowance: int) -> Array:
         modes = matrices.eigenvalues(middles.reshape(-1, *middles.shape[2:])).T.reshape(middles.shape[:3])
         lasting = np.abs(modes) * (modes.real * orbits.period[stiff, None, None] > -_NEGLIGIBLE)
         needed = np.nan_to_num(orbits.durations[stiff] * lasting.max(axis=2) / _REACH)
-        # What grows must be seen to decay again.
-        room = allowance + 2 * needed.sum(axis=1, keepdims=True)
-        wanted[stiff] = np.maximum(needed, wanted[stiff] * np.minimum(room / totals[stiff], 1))
+        # What has grown must be seen to decay again. That mode is the second, since the first is the flow's own.
+        second = np.nan_to_num(orbits.durations[stiff] * np.abs(modes[..., min(1, modes.shape[2] - 1)]) / _REACH)
+        share = np.fmin(_DECAY_FOR_GROWTH * needed.sum(axis=1) / second.sum(axis=1), 1)[:, None]
+        wanted[stiff] = np.maximum(
+            np.maximum(needed, share * second), wanted[stiff] * np.minimum(allowance / totals[stiff], 1)
+        )
     wanted *= np.minimum(_MOST_PIECES / wanted.sum(axis=1, keepdims=True), 1)
     return np.asarray(np.ceil(np.nan_to_num(wanted)).clip(min=1).astype(int))
 

@@ -1,9 +1,8 @@
 """The scales of a cycle's unknowns: how large a change in each one counts as large.
 
-A state's scale is its swing, which a point's `travel` holds. One that rests, or whose terms cancel, counts with a share
-of what the others would drive it to, so that the scaled Jacobian has no huge entry. Where a state falls far below its
-swing and grows again, as prey does after a crash, the period depends on its relative error. The adjoint shows where,
-and the scale then follows the state down.
+A state's scale is its swing, which a point's `travel` holds. One that rests counts with a share of its natural unit, so
+that the scaled Jacobian has no huge entry. Where a state falls far below its swing and grows again, as prey does after
+a crash, the period depends on its relative error. The adjoint shows where, and the scale then follows the state down.
 """
 
 from dataclasses import replace
@@ -12,7 +11,7 @@ import numpy as np
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
-from symbif.cycles.collocation import Collocation, Linearised, rates_at
+from symbif.cycles.collocation import Collocation, Linearised
 from symbif.cycles.profiles import Profiles
 from symbif.expressions.floats import Array
 
@@ -20,8 +19,6 @@ _AT_REST = 1e-8
 """Of a state's unit, or of its size. A smaller swing is measured against this, and so stays far above rounding."""
 _BESIDE_THE_OTHERS = 0.01
 """Of the largest swing, in the units. Beside a crossing, rounding stirs a state at rest, and must not lead the way."""
-_DRIVEN = 0.03
-"""Of the swing that the others would give a state if their terms did not cancel."""
 _MEMORY = 0.8
 """Of its last swing. A state whose swing alone shrinks, as beside a crossing, must not shorten the steps in turn."""
 _ABOVE_A_TROUGH = 10.0
@@ -33,7 +30,7 @@ def cycle_points(field: VectorField, orbits: Profiles, tangents: Profiles, param
     """Guesses with rough scales. `units` has a row for each state and free parameter, and stays with the points."""
     own = _spread_over(orbits, units[: field.size].T[:, None], units[field.size :].T)
     points = replace(Points.at(orbits.unknowns(), parameters, own), tangent=tangents.unknowns())
-    swings = _swings(field, orbits, points, 0.0)
+    swings = _swings(orbits, points, 0.0)
     return _with_state_scales(points, orbits, swings, swings[:, None])
 
 
@@ -47,25 +44,12 @@ def swings_of(points: Points, size: int) -> Array:
     return np.asarray(points.travel[:size].T)
 
 
-@np.errstate(all="ignore")
-def _swings(field: VectorField, orbits: Profiles, points: Points, least: Array | float) -> Array:
-    units = points.least_scale[: field.size].T
+def _swings(orbits: Profiles, points: Points, least: Array | float) -> Array:
+    units = points.least_scale[: orbits.values.shape[-1]].T
     reach = np.minimum((orbits.swings / units).max(axis=1, keepdims=True), 1)
-    floors = np.maximum(
-        _BESIDE_THE_OTHERS * reach * units, _AT_REST * np.maximum(units, np.abs(orbits.values[:, 0, 0]))
-    )
-    swings = np.maximum(orbits.swings, np.maximum(floors, least))
-    derivatives = rates_at(field, orbits.values[:, :, 0], orbits.free, points.parameters).derivatives
-    gains = np.abs(derivatives[..., : field.size])
-    # A state responds within its own time scale, or else within a radian of the cycle.
-    responses = np.maximum(np.einsum("lkii->lki", gains), 2 * np.pi / orbits.period[:, None, None])
-    gains = np.einsum("lk,lkij->lij", orbits.durations / orbits.period[:, None], gains / responses[..., None])
-    for _ in range(field.size):
-        driven = _DRIVEN * np.nan_to_num(gains * swings[:, None], posinf=0.0).max(axis=2)
-        if not (driven > 2 * swings).any():
-            break
-        swings = np.where(driven > 2 * swings, driven, swings)
-    return np.asarray(swings)
+    beside_the_others = _BESIDE_THE_OTHERS * reach * units
+    above_rounding = _AT_REST * np.maximum(units, np.abs(orbits.values[:, 0, 0]))
+    return np.maximum(np.maximum(orbits.swings, least), np.maximum(beside_the_others, above_rounding))
 
 
 @np.errstate(all="ignore")
@@ -74,7 +58,7 @@ def rescaled(collocation: Collocation, points: Points, other_borders: tuple[Arra
     orbits, tangents, units = map(collocation.profiles, (points.point, points.tangent, points.least_scale))
     earlier = swings_of(points, collocation.field.size)
     shrinkage = np.minimum((orbits.swings / earlier).max(axis=1, keepdims=True), 1)
-    swings = _swings(collocation.field, orbits, points, np.nan_to_num(_MEMORY * shrinkage * earlier))
+    swings = _swings(orbits, points, np.nan_to_num(_MEMORY * shrinkage * earlier))
     # A small cycle may ride on a mean that moves far, which must not shorten the steps.
     drift = tangents.values.mean(axis=(1, 2))
     paces = [

@@ -4,11 +4,15 @@ Every bifurcation is told by the multipliers. The parameter's turn alone would n
 by less than any mesh's error, and seems to turn a dozen times.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
+from symbif.continuation.cubic import interpolated
+from symbif.continuation.points import Points
 from symbif.cycles.cycle import Cycle, Signature
 from symbif.expressions.floats import Array
 
@@ -17,9 +21,13 @@ CLEAR_SLOPE = 1e-7
 _OVERSHOOT = 1.5
 _SHORTEST_APPROACH = 0.04
 """A step goes the first times as far as to where a multiplier would meet the unit circle at its present speed, or the
-second if that is more. One that only just crosses and comes back is then seen outside."""
-_TO_THE_PARENT = 0.7
-"""Of the way to where a doubled cycle's halves become one. Beyond that the branch would retrace itself."""
+second or a third of the last step. One that only just crosses and comes back is then seen outside."""
+_BESIDE_THE_TOP = 0.1
+"""Where a parabola has it turn back within this share of its earlier distance, the steps close in on that top."""
+_PART_OF_THE_WAY = 0.7
+"""To such a top, or to where a doubled cycle's halves become one. Beyond that its branch would retrace itself."""
+_READINGS = np.linspace(0, 1, 7)
+"""The shares of a step at which a threshold's margin is read."""
 
 
 class Test(Enum):
@@ -49,9 +57,35 @@ def crossings(before: Signature, after: Signature) -> tuple[list[Signal], bool]:
     return signals, moved <= 1 or moved == abs(change[-1]) == 2 or is_collision
 
 
+def threshold_in(margin: Callable[[Points], Array] | None, before: Points, after: Points) -> tuple[Array, Array]:
+    """For each step, whether its end has reached a threshold, and whether it may hide an earlier passage through one.
+
+    The margin is read along the cubic between the ends. A peak between two readings lies below the lines through the
+    pairs on either side.
+    """
+    count = len(before)
+    if margin is None:
+        return np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
+    lanes = np.tile(np.arange(count), len(_READINGS))
+    first, last = before.take(lanes), after.take(lanes)
+    values = margin(replace(last, point=interpolated(first, last, _READINGS.repeat(count)))).reshape(-1, count)
+    rises = np.diff(values, axis=0)
+    edge = np.full((1, count), np.inf)
+    from_before = values[:-1] + np.vstack([edge, rises[:-1]])
+    from_after = values[1:] - np.vstack([rises[1:], -edge])
+    highest = np.maximum(np.minimum(from_before, from_after), values[:-1])
+    is_within_for_good = np.minimum.accumulate(values[:0:-1] > 0)[::-1]
+    return values[-1] > 0, ((highest > 0) & ~is_within_for_good).any(axis=0)
+
+
+def heading(cycle: Cycle) -> float:
+    """The sign of the parameter's slope, or 0 where the mesh's error may decide it, as on a canard."""
+    slope = cycle.slopes.parameter
+    return float(np.sign(slope) * (abs(slope) > CLEAR_SLOPE + cycle.error))
+
+
 def has_turned(before: Cycle, after: Cycle) -> bool:
-    first, second = before.slopes.parameter, after.slopes.parameter
-    return first * second < 0 and min(abs(first), abs(second)) > CLEAR_SLOPE
+    return heading(before) * heading(after) < 0
 
 
 @np.errstate(all="ignore")
@@ -66,10 +100,25 @@ def value_of(signal: Signal, exponents: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def longest_after(before: Cycle, after: Cycle, length: float) -> float:
-    old, new = before.exponents.real, after.exponents.real
-    is_nearing = (old * new > 0) & (np.abs(new) < np.abs(old))
-    distance = np.where(is_nearing, length * new / (old - new), np.inf).min(initial=np.inf)
-    evening = before.asymmetry - after.asymmetry
-    to_the_parent = length * after.asymmetry / evening if evening > 0 else np.inf
-    return float(min(max(_OVERSHOOT * distance, _SHORTEST_APPROACH), _TO_THE_PARENT * to_the_parent))
+def longest_after(trail: list[tuple[float, Cycle]]) -> float:
+    """Of the next step, from the last two or three cycles and their places along the branch."""
+    places = np.array([place for place, _ in trail])
+    before, after = (cycle for _, cycle in trail[-2:])
+    sizes = np.array([cycle.exponents.real for _, cycle in trail])
+    slopes = np.diff(sizes, axis=0) / np.diff(places)[:, None]
+    is_nearing = (sizes[-2] * sizes[-1] > 0) & (slopes[-1] * sizes[-1] < 0)
+    to_the_circle = np.where(is_nearing, -sizes[-1] / slopes[-1], np.inf).min(initial=np.inf)
+    length = places[-1] - places[-2]
+    # Where a side branch meets its parent the multiplier touches 1 as the square of the slope. That must be passed.
+    slowing = np.log(abs(np.divide(after.slopes.parameter, before.slopes.parameter)))
+    may_turn = (is_nearing & (np.abs(np.log(sizes[-1] / sizes[-2]) / slowing - 2) < 0.5)).any()
+    limits = [max(_OVERSHOOT * to_the_circle, min(_SHORTEST_APPROACH, np.inf if may_turn else length / 3))]
+    if len(trail) == 3 and after.is_clear and not may_turn:
+        bend = (slopes[1] - slopes[0]) / (places[2] - places[0])
+        to_the_top = -(slopes[1] + bend * length) / (2 * bend)
+        top = (sizes[-1] - bend * to_the_top**2) * np.sign(sizes[-1])
+        may_touch = is_nearing & (to_the_top > 0) & (top < _BESIDE_THE_TOP * np.abs(sizes[-2]))
+        limits.append(max(_PART_OF_THE_WAY * to_the_top[may_touch].min(initial=np.inf), length / 10))
+    if (evening := before.asymmetry - after.asymmetry) > 0:
+        limits.append(_PART_OF_THE_WAY * length * after.asymmetry / evening)
+    return float(min(limits))

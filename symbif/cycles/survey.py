@@ -15,12 +15,13 @@ from symbif.continuation.legs import Event
 from symbif.continuation.points import Points
 from symbif.continuation.special import SpecialPoint
 from symbif.continuation.survey import Survey
+from symbif.core.errors import SymbifError
 from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import attractors, mesh
-from symbif.cycles.branch import SAME_VALUE, CycleBranch, SpecialCycle, backwards, refined
+from symbif.cycles.branch import SAME_VALUE, CycleBranch, SpecialCycle, backwards, cycles_with, refined, steps_across
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle, with_modes_at_rest
-from symbif.cycles.ends import ALL_BUT_EVEN, EndFinder, is_at_its_parent
+from symbif.cycles.ends import ALL_BUT_EVEN, is_at_its_parent
 from symbif.cycles.launches import launches
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
@@ -39,8 +40,8 @@ _WORK = 2.5e7
 """Some ten seconds. A burster's branch adds spikes without end, and a cascade's branches multiply."""
 _FROM_A_SIMULATION = Iteration(most=14, contraction=3.0, own_size=OWN_SIZE)
 """A rough guess may need a few corrections before they start to shrink."""
-_SAME_CYCLE = 3e-3
-"""By `Cycle.distance`: two branches have met the same point."""
+_SAME_CYCLE = 0.1
+"""By `Cycle.distance`, at one value: two branches have met the same point. Mirror images lie farther apart."""
 _LAPS = (2, 3, 5, 7)
 """An orbit that settles in alternating or rotating steps repeats best after several laps."""
 
@@ -81,7 +82,6 @@ class CycleSurveyor:
         self.collocation = Collocation(vector_field)
         self.walker = Walker(self.collocation, care or Care())
         self.scale = PARAMETER_SCALE * float(np.ptp(equilibria.window))
-        self._ends = EndFinder(vector_field)
         self._result = CycleSurvey()
         self._reached: list[SpecialPoint] = []
         """The Hopf points at which branches have ended."""
@@ -111,6 +111,21 @@ class CycleSurveyor:
         if any(cycle.slopes):
             return cycle
         return with_modes_at_rest(self.field, cycle) if cycle.is_at_rest else self.walker.examined(cycle.where)[0]
+
+    def cycles_at(self, value: float) -> list[Cycle]:
+        """Of all branches. One is followed further if the value lies between its last cycle and its loop."""
+        steps = [step for branch in self._result.branches for step in steps_across(branch.steps, value)]
+        for point in self._result.points:
+            if point.equilibria is not None and (point.cycle.value - value) * (point.value - value) < 0:
+                side = np.sign(value - point.cycle.value) * np.inf
+                walk = Walk(point.cycle, (min(value, -side), max(value, -side)))
+                Walker(self.collocation, Care(at_endless_period=0.0)).finish(
+                    [walk], self.collocation.spent + _WORK_FOR_A_BRANCH
+                )
+                if walk.end is not End.RANGE:
+                    raise SymbifError(f"That value is too close to the {point.kind} point to resolve its cycle.")
+                steps.append(walk.steps[-1])
+        return [cycle for cycle in cycles_with(self.walker, steps, [value] * len(steps)) if not cycle.is_at_rest]
 
     def _may_go_on(self) -> bool:
         result = self._result
@@ -184,10 +199,13 @@ class CycleSurveyor:
                 self._add(passed, doublings, is_an_end)
         if is_at_a_doubling:
             self._join_the_parent(walk, doublings)
-        if walk.end is End.HOPF and (hopf := self._ends.hopf_point(walk.head)):
-            self._reached.append(hopf)
-            walk.steps.append(Step(walk.head, self._at_rest(walk.head, hopf)))
-        if walk.end is End.ENDLESS_PERIOD and (loop := self._ends.loop(walk.cycles)).kind:
+        if walk.end is End.HOPF:
+            if hopf := self.walker.hopf_point(walk.head):
+                self._reached.append(hopf)
+                walk.steps.append(Step(walk.head, self._at_rest(walk.head, hopf)))
+            elif not walk.head.is_at_rest:
+                walk.end = End.SINGULAR
+        if walk.end is End.ENDLESS_PERIOD and (loop := walk.loop) and loop.kind:
             point = SpecialCycle(loop.kind, walk.head, loop.value, loop.error, None, loop.equilibria)
             self._result.points.append(replace(point, borders_stable=walk.head.is_stable, doublings=doublings))
         return walk

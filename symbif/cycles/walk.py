@@ -6,6 +6,7 @@ from typing import NamedTuple
 from symbif.continuation.branch import End
 from symbif.core.kinds import Kind
 from symbif.cycles.cycle import Cycle
+from symbif.cycles.loops import Loop
 from symbif.cycles.signals import Signal
 
 
@@ -44,6 +45,10 @@ class Walk:
     signals: list[Signal] = field(default_factory=list)
     """Of the last step, until they are located."""
     needs_mesh: bool = True
+    loop: Loop | None = None
+    """Where it has ended with an endless period."""
+    trail: list[tuple[float, Cycle]] = field(default_factory=list)
+    """The last three cycles at the ends of its steps, each with its place along the branch."""
 
     @property
     def cycles(self) -> list[Cycle]:

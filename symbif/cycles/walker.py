@@ -14,18 +14,21 @@ import numpy as np
 
 from symbif.continuation.branch import ENDS, End
 from symbif.continuation.cubic import interpolated_tangent
+from symbif.continuation.defining import Hopf
 from symbif.continuation.events import locate
 from symbif.continuation.follower import Advice, Ending, Settled, Stepping, follow, settled
 from symbif.continuation.points import Points, joined
+from symbif.continuation.special import Locator, SpecialPoint
 from symbif.core.kinds import Kind
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.crossings import interpolated_crossing
 from symbif.cycles.cycle import Cycle, cycles_at
-from symbif.cycles.ends import end_of, endless_drift
+from symbif.cycles.ends import end_of, hopf_point_of
 from symbif.cycles.floquet import TO_UNDERFLOW, Floquet, floquet
+from symbif.cycles.loops import LoopFinder
 from symbif.cycles.scales import rescaled
-from symbif.cycles.signals import CLEAR_SLOPE, Signal, Test, crossings, has_turned, longest_after, value_of
+from symbif.cycles.signals import Signal, Test, crossings, has_turned, heading, longest_after, threshold_in, value_of
 from symbif.cycles.walk import Passed, Step, Walk
 from symbif.expressions.floats import Array
 
@@ -87,6 +90,12 @@ class Walker:
         self.collocation = collocation
         self.care = care
         self.margin = margin
+        self._loops = LoopFinder(collocation.field)
+        self._hopf = Locator(collocation.field, Hopf(collocation.field.size))
+
+    def hopf_point(self, cycle: Cycle) -> SpecialPoint | None:
+        """To which a small cycle shrinks."""
+        return hopf_point_of(self._hopf, cycle)
 
     def _floquet(self, points: Points) -> Floquet:
         return floquet(self.collocation, points, self.care.is_whole, TO_UNDERFLOW * self.care.is_whole)
@@ -116,8 +125,9 @@ class Walker:
                 walk.signals = []
                 if not walk.end and (self.collocation.spent > budget or len(walk.steps) > _MOST_STEPS):
                     walk.end = End.CUT_SHORT
-                if walk.end and walk.end.may_hide_more and endless_drift(walk.cycles) < _ROUGH_END:
-                    walk.end = End.ENDLESS_PERIOD
+                if walk.end and walk.end.may_hide_more and self.care.at_endless_period:
+                    walk.loop = self._loops(walk.cycles, _ROUGH_END)
+                    walk.end = End.ENDLESS_PERIOD if walk.loop else walk.end
 
     def _demands(self, walks: list[Walk], points: Points) -> Array:
         return mesh.demands(self.collocation, points, self.care.tolerance * np.array([walk.fineness for walk in walks]))
@@ -165,18 +175,23 @@ class Walker:
         # A mesh that could not be made to fit must not hold every step back.
         wear = parts.max(axis=1) / np.maximum(self._demands(own, before).max(axis=1) / WORN, 1)
         is_negative = self.is_negative(after)
-        is_reached = self.margin(after) > 0 if self.margin else np.zeros(len(own), dtype=bool)
+        is_reached, may_have_passed = threshold_in(self.margin, before, after)
         advice = []
         for place, (walk, cycle) in enumerate(zip(own, self.examined(after))):
             length = float(lengths[place])
             signals, is_plain = _signals(walk, cycle)
-            if not np.isfinite(cycle.error) or (length > _SHORTEST and (wear[place] > _UNFIT or not is_plain)):
+            if not np.isfinite(cycle.error) or (
+                length > _SHORTEST and (wear[place] > _UNFIT or may_have_passed[place] or not is_plain)
+            ):
                 advice.append((False, True, np.inf))
                 continue
-            longest = longest_after(walk.head, cycle, length)
+            walk.trail = walk.trail[-2:] or [(0.0, walk.head)]
+            walk.trail.append((walk.trail[-1][0] + length, cycle))
+            longest = longest_after(walk.trail)
             walk.signals = [*signals, *[Signal(Test.THRESHOLD)] * int(is_reached[place])]
             self._accept(walk, cycle, parts[place])
-            walk.end = End.NEGATIVE if is_negative[place] else end_of(walk, self.care.at_endless_period)
+            walk.loop = self._loops(walk.cycles, self.care.at_endless_period)
+            walk.end = End.NEGATIVE if is_negative[place] else End.ENDLESS_PERIOD if walk.loop else end_of(walk.cycles)
             walk.length = min(max(length, walk.length / 2), longest)
             advice.append((bool(walk.end or walk.signals or walk.needs_mesh), False, longest))
         return Advice(*map(np.array, zip(*advice)))
@@ -258,7 +273,7 @@ def _signals(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
     if not (known and cycle.is_clear):
         return [], True
     signals, is_plain = crossings(known.signature, cycle.signature)
-    if walk.head.is_clear and Signal(Test.PLUS_ONE) not in signals and has_turned(walk.head, cycle):
+    if Signal(Test.PLUS_ONE) not in signals and has_turned(known, cycle):
         signals.append(Signal(Test.TURN))
     return signals, is_plain
 
@@ -267,7 +282,6 @@ def _kind(signal: Signal, cycle: Cycle, step: Step) -> Kind | None:
     if signal.test is Test.TURN:
         return Kind.CYCLE_CROSSING if np.abs(cycle.exponents).min(initial=1) < _USELESS else None
     if signal.test is Test.PLUS_ONE:
-        slopes = [own.slopes.parameter for own in step]
-        goes_on = slopes[0] * slopes[1] > 0 and min(map(abs, slopes)) > CLEAR_SLOPE
+        goes_on = heading(step.before) * heading(step.after) > 0
         return Kind.CYCLE_CROSSING if goes_on else Kind.CYCLE_FOLD
     return {Test.MINUS_ONE: Kind.PERIOD_DOUBLING, Test.PAIR: Kind.TORUS, Test.THRESHOLD: Kind.THRESHOLD}[signal.test]

@@ -30,7 +30,7 @@ def product(factors: Array) -> tuple[Array, Array]:
     """Along the third last axis, by halves: a matrix whose largest entry is 1, and the logarithm of its size."""
     logarithm = np.zeros(factors.shape[:-3])
     while True:
-        sizes = np.abs(factors).max(axis=(-2, -1), keepdims=True)
+        sizes = np.abs(factors).max(axis=(-2, -1), keepdims=True) + 1e-300
         factors = factors / sizes
         logarithm += np.log(sizes).sum(axis=(-3, -2, -1))
         count = factors.shape[-3]

@@ -98,5 +98,5 @@ def draw_portrait(portrait: Portrait, ax: Axes) -> None:
     finish(ax, label_of(across) if across else "time", label_of(up))
     ((name, value),) = portrait.at.items()
     entries = dict(zip(*ax.get_legend_handles_labels()[::-1]))
-    title = f"{label_of(name)} = {number_text(value)}"
+    title = f"{label_of(name)} = {number_text(value, 15)}"
     ax.legend(entries.values(), entries, ncols=2, title=title, title_fontsize=9, **LEGEND_ABOVE)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symbif.core.digits import number_text, rounded
+from symbif.core.digits import more_digits, number_text, rounded
 from symbif.core.formula_text import name_text
 from symbif.expressions.floats import Array
 from symbif.report import as_json
@@ -20,25 +20,29 @@ def numbered(points: list[CyclePoint], first: int) -> list[tuple[int, CyclePoint
     return list(enumerate((point for point in points if not point.is_minor), start=first))
 
 
-def _value_text(point: CyclePoint) -> str:
-    """With its error, unless seven digits hold."""
+def _value_text(point: CyclePoint, digits: int) -> str:
+    """With its error, unless so many digits hold."""
     (value,) = point.at.values()
     if abs(value) <= point.error:
         return f"0 ± {point.error:.1g}"
-    return number_text(value, 7) if point.error < 1e-6 * abs(value) else " ± ".join(rounded(value, point.error))
+    return (
+        number_text(value, digits)
+        if point.error < 10.0 ** (1 - digits) * abs(value)
+        else " ± ".join(rounded(value, point.error))
+    )
 
 
 def _extent_text(low: float, high: float) -> str:
-    digits = 4 + max(0, round(math.log10(max(abs(low), abs(high)) / (high - low)))) if high > low else 4
+    digits = 4 + more_digits(low, high)
     return " to ".join(number_text(0.0 if abs(end) < 1e-6 * (high - low) else end, digits) for end in (low, high))
 
 
-def point_rows(shown: list[tuple[int, CyclePoint]], state: str) -> list[list[str]]:
+def point_rows(shown: list[tuple[int, CyclePoint]], state: str, digits: int) -> list[list[str]]:
     rows = [["", "kind", *map(name_text, shown[0][1].at), "period", name_text(state), ""]]
     for number, point in shown:
         period = "infinite" if math.isinf(point.period) else number_text(point.period)
         extent = _extent_text(point.minimum[state], point.maximum[state])
-        rows.append([str(number), point.kind, _value_text(point), period, extent, point.outcome or ""])
+        rows.append([str(number), point.kind, _value_text(point, digits), period, extent, point.outcome or ""])
     return rows
 
 

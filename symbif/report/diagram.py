@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symbif.core.digits import number_text, rounded
+from symbif.core.digits import more_digits, number_text, rounded
 from symbif.core.estimate import Estimate
 from symbif.core.formula_text import name_text, plain
 from symbif.report import as_json, cycles
@@ -22,9 +22,14 @@ _MOST_STATES = 4
 """In a table. JSON has them all."""
 
 
+def _digits(diagram: Diagram) -> int:
+    """Of a point's place."""
+    return 7 + max(more_digits(*axis.range) for axis in diagram.frame.axes)
+
+
 def _title(diagram: Diagram) -> str:
     ranges = (
-        f"{name_text(axis.symbol)} from {number_text(axis.range[0])} to {number_text(axis.range[1])}"
+        f"{name_text(axis.symbol)} from {' to '.join(number_text(end, _digits(diagram) - 1) for end in axis.range)}"
         for axis in diagram.frame.axes
     )
     name = f"{plain(diagram.model.name)}: " if diagram.model.name else ""
@@ -35,7 +40,7 @@ def _point_rows(diagram: Diagram) -> list[list[str]]:
     names = [*(axis.symbol.name for axis in diagram.frame.axes), *diagram.states[:_MOST_STATES]]
     rows = [["", "kind", *map(name_text, names), "coefficient", ""]]
     for number, point in enumerate(diagram.points, start=1):
-        values = [number_text(point.at[name], 7) for name in names]
+        values = [number_text(point.at[name], _digits(diagram)) for name in names]
         coefficient = "" if point.coefficient is None else number_text(point.coefficient)
         rows.append([str(number), point.kind, *values, coefficient, point.outcome or ""])
     return rows
@@ -64,7 +69,7 @@ def _cycle_points(diagram: Diagram, view: View) -> list[tuple[int, CyclePoint]]:
 
 def _cycle_rows(diagram: Diagram, view: View) -> list[list[str]]:
     shown = _cycle_points(diagram, view)
-    return cycles.point_rows(shown, diagram.plane(view.state)[1]) if shown else []
+    return cycles.point_rows(shown, diagram.plane(view.state)[1], _digits(diagram)) if shown else []
 
 
 def _on_cycles(diagram: Diagram, view: View) -> list[str]:
@@ -83,7 +88,7 @@ def _on_cycles(diagram: Diagram, view: View) -> list[str]:
 def _orbit_text(diagram: Diagram, view: View) -> str:
     if view.orbit is None:
         return ""
-    where = f"{name_text(diagram.frame.axes[0].symbol)} = {number_text(view.orbit)}"
+    where = f"{name_text(diagram.frame.axes[0].symbol)} = {number_text(view.orbit, 15)}"
     if not (orbits := diagram.orbits(view.orbit)):
         return f"No cycle was found at {where}."
     return f"Cycles at {where}\n{table(cycles.orbit_rows(orbits, diagram.plane(view.state)[1]))}"

@@ -123,6 +123,11 @@ def _vertical_limits(picture: DiagramPicture, cycles: CyclePicture) -> tuple[flo
     low, high = picture.limits[1]
     if picture.is_plane:
         return low, high
+    heights = np.concatenate([np.zeros(0), *(line[picture.names[1]] for line in picture.lines)])
+    if cycles.outlines and not (
+        heights.size and np.ptp(heights) > 1e-9 * np.abs(heights).max()
+    ):  # its limits are made up
+        low, high = heights.min(initial=np.inf), heights.max(initial=-np.inf)
     for outline in cycles.outlines:
         # A branch that grows without bound counts by the share of the range that it spans.
         is_boundless = any(end is End.INFINITE or end.may_hide_more for end in outline.ends)

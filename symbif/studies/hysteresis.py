@@ -5,6 +5,7 @@ jumps onto. The last point on that way is where they end. That point is found fo
 the others. Where carrying fails, the realisation's own branch is followed.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from symbif.core.workload import Workload
 from symbif.cycles.carrying import Carrier
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.starts import from_hopf_points
+from symbif.cycles.units import natural_units
 from symbif.cycles.walk import Walk
 from symbif.cycles.walker import Care, Walker
 from symbif.expressions.floats import Array, Values
@@ -27,6 +29,7 @@ from symbif.laws.costly import CostlyLaw
 from symbif.laws.law import Law
 from symbif.laws.sampled import PointLaw
 from symbif.reduction.normal_form import Reduction
+from symbif.reduction.numeric.coefficient import Critical, manifold_at
 from symbif.reduction.numeric.scan import field_of
 from symbif.reduction.realise import with_kinks
 from symbif.reduction.table import Table, Wanted
@@ -55,13 +58,16 @@ class _Hysteresis:
         assert reduction.candidate
         system, probes = reduction.candidate.system, reduction.candidate.probes
         self.field = field_of(system, probes)
-        place = typical.onsets.point[:, 0]
-        sizes = np.abs(place) + np.abs(place[:-1]).max() * (place == 0)
-        self._scale = np.where(sizes > 0, sizes, 1.0)[:, None]
-        if system.range:
-            self._scale[-1] = np.ptp(system.range) / 3
+        place, frequency = typical.onsets.point, typical.onsets.frequency
+        self._scale = np.where(place == 0, 1.0, np.abs(place))
+        centre = Points.at(place, self.field.unsided(typical.fixed), self._scale)
+        self._scale[:-1, 0] = natural_units(self.field, place[:, 0], self._scale[:-1, 0], centre.parameters)
+        q = critical_mode(self.field, replace(centre, scale=self._scale), 1j * frequency, None)
+        # So far the parameter must move for the eigenvalue to change by a third of itself.
+        speed = manifold_at(self.field, Critical(place, typical.fixed, frequency, q)).flow((1, 0, 1))
+        self._scale[-1] = np.ptp(system.range) / 3 if system.range else frequency / np.abs(speed) / 3
         (walk,), _ = self._walks(typical)
-        if not (walk and self._has_come_back(walk, place[-1])):
+        if not (walk and self._has_come_back(walk, place[-1, 0])):
             way = f"they {_ENDINGS.get(walk.end, 'cannot be followed')}" if walk else "none could be followed"
             raise SymbifError(
                 f"The cycles from this Hopf point do not come back to it as stable ones: {way}. The state may jump "

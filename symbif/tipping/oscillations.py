@@ -12,7 +12,6 @@ import numpy as np
 import sympy as sp
 
 from symbif.continuation.branch import End
-from symbif.continuation.field import Gauge
 from symbif.continuation.follower import ahead
 from symbif.continuation.junctions import critical_mode
 from symbif.continuation.points import Points, joined
@@ -21,14 +20,13 @@ from symbif.core.kinds import CycleFate, Kind
 from symbif.cycles.branch import coefficients, cycles_with, steps_across
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle
-from symbif.cycles.ends import EndFinder
-from symbif.cycles.profiles import peaks
 from symbif.cycles.starts import from_crossings, from_hopf_points
 from symbif.cycles.walk import Step, Walk
 from symbif.cycles.walker import Care, Walker, by_mesh
 from symbif.expressions.floats import Array
 from symbif.model.journey import margin_of
 from symbif.tipping.courses import TIPPING, Courses, Met
+from symbif.tipping.cycle_margins import Highest
 from symbif.tipping.drift import Batch, Drifter, heads_at
 from symbif.tipping.fates import OVERSHOOT, fates_from, in_time, swept_past
 from symbif.tipping.onsets import least_damped
@@ -99,9 +97,8 @@ class Oscillator:
         self.drifter = drifter
         self.field = drifter.field
         self.wants_swings = wants_swings
-        self._tips = None if tips is None else Gauge(self.field, [margin_of(tips)], is_sided=False)
-        self._states = Gauge(self.field, list(drifter.states.values()), is_sided=False)
-        self._ends = EndFinder(self.field)
+        self._tips = None if tips is None else Highest(self.field, [margin_of(tips)])
+        self._extremes = Highest(self.field, [sign * state for sign in (1, -1) for state in drifter.states.values()])
 
     @np.errstate(all="ignore")
     def __call__(self, batch: Batch) -> CycleFates:
@@ -124,18 +121,9 @@ class Oscillator:
         tally.fates.has_failed[left] = True
         return tally.fates._replace(work=at_rest.work + walker.collocation.spent / max(count, 1))
 
-    def _along(self, gauge: Gauge, points: Points) -> Array:
-        """The gauge's quantities on each cycle's grid, as (quantities, lanes, intervals, grid)."""
-        orbits = Collocation(self.field).profiles(points.point)
-        states = orbits.on_grid()[1]
-        each = states[0, ..., 0].size
-        point = np.vstack([states.reshape(-1, self.field.size).T, np.repeat(points.point[-1], each)])
-        parameters = np.repeat(points.parameters[: -self.field.size], each, axis=1)
-        return np.asarray(gauge(Points.at(point, parameters, np.abs(point))).raw.reshape(-1, *states.shape[:-1]))
-
     def _highest_margin(self, points: Points) -> Array:
         assert self._tips
-        return np.asarray(peaks(self._along(self._tips, points))[0])
+        return np.asarray(self._tips(points)[0])
 
     def _start(self, walker: Walker, tally: _Tally, courses: Courses, ends: Array) -> None:
         field, where = self.field, courses.where
@@ -175,7 +163,7 @@ class Oscillator:
             elif kind in (Kind.CYCLE_FOLD, Kind.THRESHOLD):
                 tally.settle(course, CycleFate.LOST, walk.points[0].cycle.value)
             elif kind is None:
-                rests += [(course, rest) for rest in self._at_the_end(tally, course, walk)]
+                rests += [(course, rest) for rest in self._at_the_end(walker, tally, course, walk)]
         if rests:
             self._rest(walker, tally, rests)
 
@@ -184,8 +172,7 @@ class Oscillator:
         stable = [(course, step) for course, walk in walks for step in steps_across(walk.stable_steps, course.end)]
         cycles = cycles_with(walker, [step for _, step in stable], [course.end for course, _ in stable])
         for (course, _), cycle in zip(stable, cycles):
-            states = self._along(self._states, cycle.where)[:, 0]
-            tally.fates.swings[:, course.owner] = peaks(states) + peaks(-states)
+            tally.fates.swings[:, course.owner] = self._extremes(cycle.where).reshape(2, -1).sum(axis=0)
 
     def _cross(self, walker: Walker, tally: _Tally, course: _Course, crossing: Cycle) -> None:
         (firsts,) = from_crossings(walker, crossing.where)
@@ -202,13 +189,13 @@ class Oscillator:
         if not taken:
             tally.settle(course, CycleFate.LOST, crossing.value)
 
-    def _at_the_end(self, tally: _Tally, course: _Course, walk: Walk) -> Iterator[Points]:
+    def _at_the_end(self, walker: Walker, tally: _Tally, course: _Course, walk: Walk) -> Iterator[Points]:
         """Of a walk that has met no point. It gives a guess for the equilibrium, if the state comes to rest."""
         head = walk.head
         scale = np.append(head.swings, head.where.scale[-1])[:, None]
         parameters = head.where.parameters[: -self.field.size]
-        loop = self._ends.loop(walk.cycles) if walk.end is End.ENDLESS_PERIOD else None
-        if walk.end is End.HOPF and (hopf := self._ends.hopf_point(head)):
+        loop = walk.loop if walk.end is End.ENDLESS_PERIOD else None
+        if walk.end is End.HOPF and (hopf := walker.hopf_point(head)):
             point = hopf.point[:, None].copy()
             point[-1] += _PAST * self.drifter.span * course.direction
             yield Points.at(point, parameters, np.maximum(scale, head.where.least_scale[[*range(len(scale) - 1), -1]]))

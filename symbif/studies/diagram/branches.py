@@ -15,6 +15,7 @@ from symbif.core.kinds import Kind, Outcome
 from symbif.expressions.floats import Array
 from symbif.model.system import System
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
+from symbif.reduction.numeric.criticality import first_term, jittered
 from symbif.reduction.numeric.unit_scaling import crossing_kinds, unit_coefficient, unit_vectors
 from symbif.studies.diagram.frame import Frame
 from symbif.studies.diagram.records import Columns, Cycles, DiagramPoint, Line
@@ -28,8 +29,6 @@ _NEXT_TERM = 0.3
 """The sketch also ends where the quintic term, or the second harmonic, has grown to this share of the leading one."""
 _MOVING = 1e-9
 """Of its scale: the least change in a state that is not rounding."""
-_DEGENERATE = 1e-10
-"""Of the frequency: a cubic term whose sign is that of rounding."""
 
 
 @np.errstate(all="ignore")
@@ -77,10 +76,16 @@ def special_point(frame: Frame, field: VectorField, detected: Detected, width: f
     if kind is Kind.TRANSCRITICAL:
         sign *= amplitude_state(system, place, q, scale, named)[1]
     point = DiagramPoint(kind, at, coefficient, special.frequency or None)
-    if not abs(coefficient) / np.abs(q / scale[:-1]).max() ** 2 > _DEGENERATE * special.frequency:
+    if not abs(coefficient) > 0 or (kind is Kind.HOPF and _is_rounding(field, detected, critical)):
         return point
     point = replace(point, outcome=Outcome.SUBCRITICAL if sign > 0 else Outcome.SUPERCRITICAL)
     return replace(point, cycles=_cycles(field, critical, scale, width, named)) if kind is Kind.HOPF else point
+
+
+def _is_rounding(field: VectorField, detected: Detected, critical: Critical) -> bool:
+    """Whether a Hopf point's cubic term is."""
+    trials = [jittered(field, detected.where, critical, None, 0.0, variant) for variant in range(2)]
+    return not first_term(field, critical, trials, range(3, 4)).order[0]
 
 
 def amplitude_state(system: System, place: Array, q: Array, scale: Array, named: Naming) -> tuple[str, float]:

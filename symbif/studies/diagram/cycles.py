@@ -12,7 +12,7 @@ from symbif.core import limits
 from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.cycles import launches
-from symbif.cycles.branch import CycleBranch, SpecialCycle, cycles_with, steps_across
+from symbif.cycles.branch import CycleBranch, SpecialCycle
 from symbif.cycles.carrying import Carrier
 from symbif.cycles.cycle import Cycle
 from symbif.cycles.explosions import explosions
@@ -109,7 +109,7 @@ class CycleDiagram:
             kind=None,
             stable=np.append(stable, False) | np.append(False, stable),
             ends=branch.ends,
-            explosions=tuple(map(self._explosion, explosions(cycles))),
+            explosions=tuple(map(self._explosion, explosions(cycles, branch.ends))),
         )
 
     def _explosion(self, cycles: list[Cycle]) -> Explosion:
@@ -165,9 +165,8 @@ class CycleDiagram:
                 f"Give one value of {self._name} within the diagram's range, from {number_text(low)} to "
                 f"{number_text(high)}, not {value!r}."
             )
-        steps = [step for branch in self._survey.branches for step in steps_across(branch.steps, float(value))]
-        cycles = cycles_with(self._surveyor.walker, steps, [float(value)] * len(steps))
-        return [self._orbit(cycle) for cycle in sorted(cycles, key=lambda own: own.period) if not cycle.is_at_rest]
+        cycles = self._surveyor.cycles_at(float(value)) if self._survey.branches else []
+        return [self._orbit(cycle) for cycle in sorted(cycles, key=lambda own: own.period)]
 
     def _orbit(self, cycle: Cycle) -> Orbit:
         times, states = (part[0] for part in cycle.orbit.on_grid())
@@ -214,7 +213,8 @@ class CycleDiagram:
             notes.append(
                 f"No branch of cycles could be followed from the {kind} point at {where}."
                 if kind
-                else f"An orbit repeats at {where}, but no branch could be followed from it. Cycles may form a family."
+                else f"An orbit seemed to repeat at {where}, but no branch was found there. It may have been a slow "
+                "transient, or cycles may form a family."
             )
         if survey.unfollowed:
             notes.append(
