@@ -66,9 +66,8 @@ class Carrier:
             has_shrunk = (orbits.swings < _SHRUNK * cycle.swings).all(axis=1)
             # At the Hopf point the parameter turns too, and a long step may end there.
             has_collapsed = (orbits.swings < collocation.profiles(before.point).swings / 2).all(axis=1)
-            return Advice(
-                (after.tangent[-1] < 0) | has_shrunk | (orbits.period > _STRETCHED * cycle.period), has_collapsed
-            )
+            is_over = (after.tangent[-1] < 0) | has_shrunk | (orbits.period > _STRETCHED * cycle.period)
+            return Advice(is_over, np.asarray(has_collapsed))
 
         value = np.full(count, np.nan)
         is_lost = np.ones(count, dtype=bool)

@@ -116,7 +116,7 @@ def _counts(orbits: Profiles, jacobians: Array, allowance: int) -> Array:
         lasting = np.abs(modes) * (modes.real * orbits.period[stiff, None, None] > -_NEGLIGIBLE)
         needed = np.nan_to_num(orbits.durations[stiff] * lasting.max(axis=2) / _REACH)
         # What has grown must be seen to decay again. That mode is the second, since the first is the flow's own.
-        second = np.nan_to_num(orbits.durations[stiff] * np.abs(modes[..., min(1, modes.shape[2] - 1)]) / _REACH)
+        second = np.nan_to_num(orbits.durations[stiff] * np.abs(modes[..., :2][..., -1]) / _REACH)
         share = np.fmin(_DECAY_FOR_GROWTH * needed.sum(axis=1) / second.sum(axis=1), 1)[:, None]
         wanted[stiff] = np.maximum(
             np.maximum(needed, share * second), wanted[stiff] * np.minimum(allowance / totals[stiff], 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.survey import Survey
-from symbif.cycles.units import natural_units
+from symbif.continuation.units import natural_units
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 

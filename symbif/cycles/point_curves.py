@@ -31,16 +31,19 @@ _FLAT = 1e-4
 """Of the scaled parameters' second derivative at a fold. With less it is a canard's, and lost in the mesh's error."""
 _RADII = 10.0 ** np.arange(-4, 4.1, 0.5)
 """Of the first cycle beside a Bautin point, in the equilibrium's scales. They are tried all at once."""
-_DISTORTION = 0.03
-"""Of that cycle, against the eigenvector's ellipse."""
+_DISTORTION = 0.05
+"""The most that this cycle may differ from the eigenvector's ellipse."""
+_SHRUNK = 0.05
+"""Of the largest swings. The parameters are then within about its square of the next Bautin point."""
 _LONGEST_PERIOD = 30.0
 """Times the first. A fold of cycles then lies on a homoclinic curve, to within what a picture shows."""
 
 
 def _turning(curve: "PointCurve", points: Points) -> Array:
     """At a fold, one direction of the surface moves neither parameter."""
-    _, *directions = curve.linearised(points).solutions()
-    (a, b), (c, d) = (own[-2:] / points.scale[-2:] / np.abs(own / points.scale).max(axis=0) for own in directions)
+    _, along, across = (own / points.scale for own in curve.linearised(points).solutions())
+    along = along - across * (along * across).sum(axis=0) / (across**2).sum(axis=0)
+    (a, b), (c, d) = (own[-2:] / np.abs(own).max(axis=0) for own in (along, across))
     return np.asarray(a * d - b * c)
 
 
@@ -132,9 +135,9 @@ def from_a_bautin_point(curve: PointCurve, centre: Points, frequency: float, q: 
         np.abs(solved.free - linear.free) / units.free,
     ]
     is_moving = np.append(linear.swings[0] > units.values[0, 0, 0] / 2, [True, True])
-    misfit = np.abs(np.log((np.hstack(changes) * is_moving).max(axis=1) / _DISTORTION))
-    best = int(np.where(converged, misfit, np.inf).argmin())
-    return curve.rescaled(found.take([best])) if converged[best] else None
+    # Of a far smaller cycle, rounding hides whether it is a fold.
+    usable = np.flatnonzero(converged & ((np.hstack(changes) * is_moving).max(axis=1) < _DISTORTION))
+    return curve.rescaled(found.take(usable[-1:])) if len(usable) else None
 
 
 @np.errstate(all="ignore")
@@ -150,9 +153,12 @@ def whole_curve(curve: PointCurve, start: Points, bounds: Array, budget: float) 
 
     def monitor(_: Array, before: Points, after: Points, length: Array) -> Advice:
         orbit = collocation.profiles(after.point)
+        last, *earlier = (collocation.profiles(own.point).swings for own in samples[::-1])
+        if (orbit.swings < last / 3).all():  # cycles of no size solve the equations too
+            return Advice(reject=True)
         samples.append(after)
         cases = {
-            End.HOPF: (orbit.swings <= first.swings / 2).all(),
+            End.HOPF: (orbit.swings <= np.maximum(first.swings / 2, _SHRUNK * np.max([last, *earlier], axis=0))).all(),
             End.ENDLESS_PERIOD: orbit.period[0] > _LONGEST_PERIOD * first.period[0],
             End.CUT_SHORT: collocation.spent > budget,
         }

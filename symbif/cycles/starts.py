@@ -11,6 +11,7 @@ import numpy as np
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import OWN_SIZE, settled
 from symbif.continuation.points import Points
+from symbif.continuation.units import natural_units
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation, Linearised
 from symbif.cycles.cycle import Cycle, Slopes
@@ -20,7 +21,6 @@ from symbif.cycles.profiles import Profiles
 from symbif.cycles.scales import cycle_points, units_of
 from symbif.cycles.signals import CLEAR_SLOPE
 from symbif.cycles.stages import GAUSS
-from symbif.cycles.units import natural_units
 from symbif.cycles.walk import Step
 from symbif.cycles.walker import Walker
 from symbif.expressions.floats import Array

@@ -13,13 +13,13 @@ import numpy as np
 from symbif.continuation.branch import End
 from symbif.continuation.junctions import critical_mode
 from symbif.continuation.points import Points
+from symbif.continuation.units import natural_units
 from symbif.core import limits
 from symbif.core.errors import SymbifError
 from symbif.core.workload import Workload
 from symbif.cycles.carrying import Carrier
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.starts import from_hopf_points
-from symbif.cycles.units import natural_units
 from symbif.cycles.walk import Walk
 from symbif.cycles.walker import Care, Walker
 from symbif.expressions.floats import Array, Values

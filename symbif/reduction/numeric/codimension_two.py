@@ -164,7 +164,7 @@ class Examiner:
     def _leading(self, points: Points) -> Array:
         """c₁ or c, for the defining system's own eigenvector, which varies continuously along the curve."""
         monomial = {Kind.HOPF: (2, 1, 0), Kind.PITCHFORK: (3, 0)}.get(self.kind, (2, 0))
-        flow = manifold_at(self.field, self._critical(points)).flow(monomial)
+        flow = manifold_at(self.field, self._critical(points), points.scale[: self.field.size]).flow(monomial)
         return np.broadcast_to(flow, len(points))
 
     def _without_poles(self, leading: Array, others: Array) -> Array:

@@ -42,7 +42,7 @@ def _manifold(field: VectorField, arithmetic: Arithmetic, values: Sequence[Eleme
 class _Batch(Linearisation):
     """By LAPACK. The singular matrix is made regular by putting q in place of the column where q is largest."""
 
-    def __init__(self, jacobians: Array, critical: Critical) -> None:
+    def __init__(self, jacobians: Array, critical: Critical, scale: Array | float) -> None:
         self.hopf = bool(np.iscomplexobj(critical.q))
         self.q = list(critical.q)
         self.one = 1.0
@@ -50,7 +50,7 @@ class _Batch(Linearisation):
         self._shift = (1j * critical.frequency if self.hopf else 0 * critical.frequency)[:, None, None] * np.eye(
             len(self.q)
         )
-        self._pivots = np.nan_to_num(np.abs(critical.q)).argmax(axis=0), np.arange(len(jacobians))
+        self._pivots = np.nan_to_num(np.abs(critical.q / scale)).argmax(axis=0), np.arange(len(jacobians))
         self._bordered = matrices.with_column(jacobians - self._shift, self._pivots[0], critical.q)
 
     def _stacked(self, vector: Vector) -> Array:
@@ -71,10 +71,10 @@ class _Batch(Linearisation):
         return np.conj(value)
 
 
-def manifold_at(field: VectorField, critical: Critical) -> Manifold:
-    """Its `leading(order)` is the coefficient, in the amplitude along the given q."""
+def manifold_at(field: VectorField, critical: Critical, scale: Array | float = 1.0) -> Manifold:
+    """Its `leading(order)` is the coefficient, in the amplitude along the given q. `scale` is the states'."""
     jacobians = field.jacobians(critical.point, field.unsided(critical.fixed))
-    return _manifold(field, FLOATS, [*critical.point, *critical.fixed], _Batch(jacobians, critical))
+    return _manifold(field, FLOATS, [*critical.point, *critical.fixed], _Batch(jacobians, critical, scale))
 
 
 class _Traced(Linearisation):

@@ -20,6 +20,7 @@ from symbif.continuation.follower import Stepping
 from symbif.continuation.legs import CROSSINGS, Event
 from symbif.continuation.stability import neutral_samples
 from symbif.continuation.survey import Hints, Survey, Surveyor, state_bounds
+from symbif.continuation.units import natural_units
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.model.system import System
@@ -27,6 +28,9 @@ from symbif.reduction.numeric.codimension_two import Examiner, Organising
 
 _LINES = (0.497, 0.003, 0.997)
 """Shares of each side. A curve that is not closed meets an edge, and the edges themselves are often special values."""
+_BESIDE = 0.05
+_AT_ZERO = 1e-3
+"""A state at 0 has at least the second share of its natural unit as its scale, taken the first share further on."""
 _SCALE = 0.3
 """Of a side: the length below which a parameter's change counts as small."""
 _STEPPING = Stepping(first=0.1, longest=0.7, bend=0.12, widest=1 / 6)
@@ -165,6 +169,13 @@ class PlaneSurveyor:
         origin, change = detected.where.parameters[:4, 0].reshape(2, 2)
         place = np.append(detected.point[:-1], origin + detected.point[-1] * change)
         scale = np.append(detected.where.scale[:-1, 0], _SCALE * np.ptp(self._window, axis=1))
+        if (is_at_zero := np.abs(place[:-2]) < scale[:-2]).any():  # its scale may be mere rounding
+            field = self._follower(Event.FOLD, False).field
+            beside = place + np.append(0 * is_at_zero, _BESIDE * change)
+            units = natural_units(
+                field, beside, np.where(is_at_zero, 1.0, scale[:-2]), field.unsided(self._values[:, None]), 0.0
+            )
+            scale[:-2] = np.maximum(scale[:-2], _AT_ZERO * units * is_at_zero)
         # Two branches may cross on this line alone. The point then lies on a curve of folds.
         events = (Event.CROSSING, Event.FOLD) if detected.event in CROSSINGS else (detected.event,)
         return _Start(Seed(place, scale, detected.frequency), events, int(change.argmax()))

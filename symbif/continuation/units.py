@@ -14,8 +14,11 @@ _PROBES = 10.0 ** np.arange(-12, 12.1, 2 / 3)
 
 
 @np.errstate(all="ignore")
-def natural_units(field: VectorField, point: Array, size: Array, parameters: Array) -> Array:
-    """At one point, whose parameters are one column. `size` is a rough scale of each state, and the last resort."""
+def natural_units(field: VectorField, point: Array, size: Array, parameters: Array, last_resort: float = 1.0) -> Array:
+    """At one point, whose parameters are one column. `size` is a rough scale of each state.
+
+    A state that is neither nonlinear nor driven gets `last_resort` times that.
+    """
     count = field.size * len(_PROBES)
     moves = np.kron(np.diag(size), _PROBES)
     points = point[:, None] + np.pad(moves, [(0, len(field.free)), (1, 0)])
@@ -28,6 +31,8 @@ def natural_units(field: VectorField, point: Array, size: Array, parameters: Arr
     has_changed = has_changed[1:].reshape(field.size, -1)
     # At a singular point, the least move changes everything.
     is_known = has_changed.any(axis=1) & ~has_changed[:, 0]
+    if not has_changed.any() and (size < 1 / _PROBES[-1]).any():  # a state at rest at 0 may have rounding for its size
+        return natural_units(field, point, np.where(size < 1 / _PROBES[-1], 1.0, size), parameters, last_resort)
     units = np.where(is_known, size * _PROBES[has_changed.argmax(axis=1)], 0.0)
     driven = (np.abs(jacobians[0]) * units).max(axis=1) / np.maximum(np.abs(diagonals[0]), rate / field.size)
-    return np.asarray(np.where(is_known, units, np.where(driven > 0, driven, size)))
+    return np.asarray(np.where(is_known, units, np.where(driven > 0, driven, last_resort * size)))
