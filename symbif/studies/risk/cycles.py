@@ -1,6 +1,6 @@
 """The probability of each fate of a drift's cycles, and their amplitude at its end."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -75,8 +75,11 @@ class Oscillations:
         work = _BATCH * realisations.work
         mixture = mixture_of(realisations.inputs, len(CycleFate), split, work, goal, self.seed, integrator=frugally)
         too_close = self._share_in_doubt(*next((own for own in seen if np.isfinite(own[1]).any()), seen[0]))
+        method = mixture.found.method
+        if mixture.failed:
+            method += f", where {100 * mixture.failed:.2g}% have a cycle that could not be followed"
         lost, complex_, either = (
-            _within(replace(own, error=own.error + too_close * bool(own.value or too_close == 1)), oscillating)
+            _within(Estimate(own.value, own.error + too_close * bool(own.value or too_close == 1), method), oscillating)
             for own in (mixture.of(1), mixture.of(2), mixture.of(1, 2))
         )
         kept = Estimate(oscillating.value - either.value, oscillating.error + either.error, either.method)
