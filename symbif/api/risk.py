@@ -14,7 +14,7 @@ import numpy as np
 from symbif.api.analysis import by_plain_name, checked_effort
 from symbif.api.public import public
 from symbif.api.sensitivity import Sensitivity
-from symbif.core.errors import SymbifError
+from symbif.core.errors import SymbifError, warn
 from symbif.core.estimate import ZERO, Estimate
 from symbif.core.kinds import Fate
 from symbif.core.workload import Workload
@@ -31,6 +31,9 @@ from symbif.studies.paths.study import assess_any
 from symbif.studies.risk import assessment as studies
 from symbif.studies.risk.records import Jump, typical_jump
 from symbif.tipping.courses import GENTLE
+
+_WORTH_A_WARNING = 0.01
+"""An error in a probability that shows in its second digit."""
 
 
 class Limit(float):
@@ -118,7 +121,10 @@ class Risk:
     @cached_property
     def cycles(self) -> dict[str, Estimate]:
         """The probability of starting to oscillate, split by the cycle's fate: "kept", "lost" or "complex"."""
-        return by_plain_name(self._of_a_drift("cycles").cycles())
+        fates = self._of_a_drift("cycles").cycles()
+        if (worst := max(fates.values(), key=lambda own: own.error)).error > _WORTH_A_WARNING:
+            warn(f"The fates of the cycles are only good to ±{worst.error:.2g}: {worst.method}.")
+        return by_plain_name(fates)
 
     @cached_property
     def amplitude(self) -> dict[str, dict[float, Estimate]]:

@@ -9,8 +9,8 @@ import numpy as np
 from symbif.continuation.field import VectorField
 from symbif.expressions.floats import Array
 
-_PROBES = 10.0 ** np.arange(-12, 12.1, 2 / 3)
-"""Of a state's size: the moves that are tried."""
+_PROBES = 10.0 ** np.append(np.arange(-12, 12.1, 2 / 3), np.arange(13, 28))
+"""Of a state's size: the moves that are tried. One that rests at 0 may have mere rounding for its size."""
 
 
 @np.errstate(all="ignore")
@@ -31,8 +31,8 @@ def natural_units(field: VectorField, point: Array, size: Array, parameters: Arr
     has_changed = has_changed[1:].reshape(field.size, -1)
     # At a singular point, the least move changes everything.
     is_known = has_changed.any(axis=1) & ~has_changed[:, 0]
-    if not has_changed.any() and (size < 1 / _PROBES[-1]).any():  # a state at rest at 0 may have rounding for its size
-        return natural_units(field, point, np.where(size < 1 / _PROBES[-1], 1.0, size), parameters, last_resort)
     units = np.where(is_known, size * _PROBES[has_changed.argmax(axis=1)], 0.0)
-    driven = (np.abs(jacobians[0]) * units).max(axis=1) / np.maximum(np.abs(diagonals[0]), rate / field.size)
-    return np.asarray(np.where(is_known, units, np.where(driven > 0, driven, last_resort * size)))
+    damping = np.maximum(np.abs(diagonals[0]), rate / field.size)
+    for _ in range(field.size - is_known.sum()):  # one that is driven may drive the next
+        units = np.where(units > 0, units, (np.abs(jacobians[0]) * units).max(axis=1) / damping)
+    return np.asarray(np.where(units > 0, units, last_resort * size))

@@ -8,12 +8,13 @@ import sympy as sp
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
+from symbif.continuation.units import natural_units
 from symbif.cycles.laps import Lap, last_lap
 from symbif.cycles.launches import Launches
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.scales import cycle_points
 from symbif.expressions.floats import Array
-from symbif.simulation.adaptive import Control, Integrator, Status
+from symbif.simulation.adaptive import Control, Integrator, Orbits, Status
 from symbif.simulation.forced import ForcedODE
 from symbif.simulation.schemes import stiff
 
@@ -26,6 +27,9 @@ TROUGH = 1e3 * _DEPTH * _SCALE
 """Of its swing: one that has fallen lower may have been cut off."""
 _HORIZON = 1e9
 """In the fastest time scale at the start. An orbit that comes to rest gets there in a hundred steps."""
+_SLOWER = 1e3
+_MOST_HORIZONS = 5
+"""A start in the wrong units may be far faster than the attractor. One that has slowed so much gets a new horizon."""
 _STAGES = (300, 700, 1500)
 """Steps between two looks at the orbits. A period takes from 20 to 200."""
 _JITTER = 10 * _TOLERANCE
@@ -46,27 +50,39 @@ def run_until_explained(
     """
     level = sp.Dummy(real=True)
     scale = _SCALE * np.median(starts.units, axis=1)
-    ode = ForcedODE(field.states, field.rates, field.free[0], level, [*field.fixed, level], scale, _DEPTH + 0 * scale)
-    integrator = Integrator(ode, stiff)
     loads = np.vstack([np.repeat(fixed[:, None], len(starts.values), axis=1), starts.values])
     parameters = field.unsided(loads[:-1])
-    fastest = np.abs(field.eigenvalues(np.vstack([starts.states, starts.values]), parameters)).max(axis=0)
-    time_scale = 1 / np.where(fastest > 0, fastest, 1.0)
-    orbits = integrator.started(starts.states, loads, _TOLERANCE * time_scale)
+    depth = np.where(_pass_through_zero(field, starts, parameters), 1.0, _DEPTH)
+    ode = ForcedODE(field.states, field.rates, field.free[0], level, [*field.fixed, level], scale, depth)
+    integrator = Integrator(ode, stiff)
+
+    def time_scales(states: Array, lanes: Array) -> Array:
+        fastest = np.abs(field.eigenvalues(np.vstack([states, starts.values[lanes]]), parameters[:, lanes])).max(axis=0)
+        return 1 / np.where(fastest > 0, fastest, 1.0)
+
+    lanes = np.arange(len(starts.values))
+    orbits = integrator.started(starts.states, loads, _TOLERANCE * time_scales(starts.states, lanes))
 
     def guess(lane: int, lap: Lap) -> Points:
         orbit = lap.profiles(starts.values[lane])
         along = Profiles(0 * orbit.values, 0 * orbit.durations, np.ones((1, 1)))
-        units = np.append(starts.units[:, lane], parameter_scale)[:, None]
+        units = np.append(_units_on(field, lap, starts, lane, parameters), parameter_scale)[:, None]
         return cycle_points(field, orbit, along, np.append(parameters[:, lane], lap.winding)[:, None], units)
 
-    lanes = np.arange(len(starts.values))
+    def advanced(orbits: Orbits, tries: int) -> tuple[Orbits, Array, Array]:
+        """With the log of their steps, and whether each is still under way."""
+        for _ in range(_MOST_HORIZONS):
+            time_scale = time_scales(orbits.states, lanes)
+            horizon = orbits.time + _HORIZON * time_scale
+            control = Control(horizon, _TOLERANCE, horizon, time_scale, np.inf)
+            orbits, log = integrator.recorded(orbits, loads[:, lanes], starts.states[:, lanes], control, tries)
+            if not ((orbits.time >= horizon) & (time_scales(orbits.states, lanes) > _SLOWER * time_scale)).any():
+                break
+        return orbits, log, (orbits.status == Status.RUNNING) & (orbits.time < horizon)
+
     for tries in _STAGES:
-        horizon = _HORIZON * time_scale[lanes]
+        orbits, log, goes_on = advanced(orbits, tries)
         origin = starts.states[:, lanes]
-        control = Control(horizon, _TOLERANCE, horizon, time_scale[lanes], np.inf)
-        orbits, log = integrator.recorded(orbits, loads[:, lanes], origin, control, tries)
-        goes_on = (orbits.status == Status.RUNNING) & (orbits.time < horizon)
         jitter = _JITTER * np.minimum(
             scale[:, None] + np.abs(orbits.states - origin), scale[:, None] + np.abs(orbits.states)
         )
@@ -86,3 +102,19 @@ def run_until_explained(
         if not len(lanes):
             break
     return sorted(unexplained)
+
+
+def _pass_through_zero(field: VectorField, starts: Launches, parameters: Array) -> Array:
+    """For each state, whether its rate at 0 has either sign. Its digits near 0 are then only the others' errors."""
+    rates = [
+        field.equilibria.linearised(np.vstack([starts.states * others[:, None], starts.values]), parameters)[0][state]
+        for state, others in enumerate(1 - np.eye(field.size))
+    ]
+    return np.asarray((np.array(rates) > 0).any(axis=1) & (np.array(rates) < 0).any(axis=1))
+
+
+def _units_on(field: VectorField, lap: Lap, starts: Launches, lane: int, parameters: Array) -> Array:
+    """The states' natural units on a lap, which may lie far from its start."""
+    size = np.maximum(np.ptp(lap.states, axis=0), starts.units[:, lane])
+    places = [np.append(part[0], starts.values[lane]) for part in np.array_split(lap.states, 3)]
+    return np.asarray(np.median([natural_units(field, own, size, parameters[:, [lane]]) for own in places], axis=0))

@@ -27,9 +27,11 @@ _ROUNDING = 1e-12
 """Of the parameter, after Newton's method."""
 _CAUTION = 2.0
 """On the trivial multiplier's error, as that of the critical one."""
+_LEAST_ERROR = 3e-7
+"""Of the critical multiplier. A few of `floquet`'s halved pieces err so much, and the trivial one need not show it."""
 _SAME_SIDE = 0.3
 """A coefficient has a sign if halving the intervals changes it by less than this share."""
-_BESIDE = 0.02
+BESIDE = 0.02
 """By `Cycle.distance`: the error of a cycle that was only simulated."""
 
 
@@ -77,7 +79,7 @@ class CycleBranch:
         """Whether a cycle lies within one of its steps."""
         slack = SAME_VALUE * cycle.where.scale[-1, 0]
         return any(
-            max(distance(cycle, end) for end in step) < distance(*step) + _BESIDE
+            max(distance(cycle, end) for end in step) < distance(*step) + BESIDE
             for step in self.steps
             if min(end.value for end in step) - slack < cycle.value < max(end.value for end in step) + slack
         )
@@ -147,7 +149,7 @@ def refined(walker: Walker, passed: Passed) -> SpecialCycle:
         # At a kink the error falls slowly and unevenly, so the two may agree by chance.
         change = np.ptp(value_of(signal, np.array([cycle.exponents for cycle in step])))
         error += abs(step.after.value - step.before.value) * min(
-            _CAUTION * max(fine.error, coarse.error / 4, _LOCATED) / change, 1
+            _CAUTION * max(fine.error, coarse.error / 4, _LEAST_ERROR) / change, 1
         )
     point = SpecialCycle(kind, fine if is_found else coarse, values[int(is_found)], error)
     if kind not in (Kind.PERIOD_DOUBLING, Kind.TORUS):

@@ -19,6 +19,8 @@ _CAUTION = 10.0
 """The logarithm of a multiplier has a sign once it exceeds the first, and the second times the trivial one's."""
 _NEUTRAL = 1e-9
 """What the mesh's error may leave of a logarithm that is 0, where the trivial one happens to be better."""
+_NEAR_ONE = 0.1
+"""Of a multiplier's logarithm."""
 _REAL = 1e-6
 """An angle within which a multiplier is real."""
 
@@ -52,6 +54,8 @@ class Cycle:
     trivial: complex
     """That one's logarithm."""
     slopes: Slopes
+    widest: Array | float = 0.0
+    """Each state's largest swing on the way here."""
 
     @property
     def value(self) -> float:
@@ -94,11 +98,20 @@ class Cycle:
         turns, times = np.divmod(orbit.times + self.period / laps, self.period)
         return np.asarray(orbit.at(orbit.places(times)) + (turns - 1 / laps)[..., None] * self.winding)
 
+    def after(self, earlier: "Cycle") -> "Cycle":
+        """As one that lies further along that one's branch."""
+        return replace(self, widest=np.maximum(earlier.widest, earlier.swings))
+
     def unevenness(self, laps: int) -> float:
-        """In the swings, how far it is from going so many times round a shorter cycle."""
+        """How far it is from going so many times round a shorter cycle.
+
+        A state may owe its whole swing to a doubling, so one that has shrunk more than the others counts less.
+        """
         if (np.round(self.winding / (2 * np.pi)) % laps).any():
             return 1.0
-        return float(np.abs((self.shifted(laps) - self.orbit.values) / self.swings).max())
+        widest = np.maximum(self.widest, self.swings)
+        swings = np.maximum(widest * (self.orbit.swings / widest).max(), self.swings)
+        return float(np.abs((self.shifted(laps) - self.orbit.values) / swings).max())
 
     @cached_property
     def asymmetry(self) -> float:
@@ -106,9 +119,15 @@ class Cycle:
         return self.unevenness(2)
 
     @cached_property
+    def _errors(self) -> Array:
+        """Of each exponent. Beside its parent, the mesh's error unfolds the doubling and moves the one near 0 more."""
+        is_near_one = np.abs(self.exponents) < _NEAR_ONE
+        return np.where(is_near_one, self.error / np.clip(self.asymmetry, _NEAR_ONE**4, 1), self.error)
+
+    @cached_property
     def is_clear(self) -> bool:
         """Whether no multiplier lies on the unit circle, to within its error."""
-        return bool((np.abs(self.exponents.real) > _LEAST_NOISE + _CAUTION * self.error).all())
+        return bool((np.abs(self.exponents.real) > _LEAST_NOISE + _CAUTION * self._errors).all())
 
     @property
     def is_moving(self) -> Array:
@@ -127,12 +146,12 @@ class Cycle:
     @property
     def is_stable(self) -> bool:
         """Beyond doubt. A neutral cycle is not."""
-        return self.growth < -self.error - _NEUTRAL
+        return bool((self.exponents.real < -self._errors - _NEUTRAL).all() and np.isfinite(self.error))
 
     @property
     def is_unstable(self) -> bool:
         """Likewise."""
-        return self.growth > self.error + _NEUTRAL
+        return bool((self.exponents.real > self._errors + _NEUTRAL).any())
 
     @cached_property
     def signature(self) -> Signature:

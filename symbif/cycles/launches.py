@@ -10,7 +10,7 @@ from symbif.continuation.units import natural_units
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 
-LEVELS = np.array([0.017, 0.263, 0.509, 0.751, 0.983])
+LEVELS = np.linspace(0.017, 0.983, 9) + 0.004 * np.sin(np.arange(9))
 """Shares of the range at which orbits are run. They are not round, as critical values often are."""
 _KICKS = (0.01, 0.4, -0.4, 3.0, -3.0)
 """In the units: off an equilibrium if it is unstable, and then out of its basin."""
@@ -35,15 +35,14 @@ class _Centre(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def launches(field: VectorField, fixed: Array, survey: Survey, given: Array) -> Launches:
-    """`given` has the user's rough value of each state, or NaN."""
-    low, high = survey.window
+def launches(field: VectorField, fixed: Array, survey: Survey, given: Array, levels: Array) -> Launches:
+    """`given` has the user's rough value of each state, or NaN. `levels` are values of the parameter."""
     own = np.where(np.isfinite(given), given, 1.0)
     parameters = field.unsided(fixed[:, None])
     columns = []
-    for level in low + LEVELS * (high - low):
+    for level in levels:
         centres = _equilibria_near(survey, level)[:_MOST_EQUILIBRIA]
-        centres.append(_Centre(own, np.where(own == 0, 1.0, np.abs(own)), (0.0,) if centres else _KICKS))
+        centres.append(_Centre(own, np.where(own == 0, 1.0, np.abs(own)), (0.0,) if centres else (0.0, *_KICKS[1:])))
         for variant, (centre, size, kicks) in enumerate(centres):
             unit = natural_units(field, np.append(centre, level), size, parameters)
             for kick in np.outer(kicks, matrices.generic_vectors((field.size, 1), variant)):

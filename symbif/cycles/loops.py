@@ -81,7 +81,9 @@ class LoopFinder:
         slowest = slowest[np.argsort(speeds[slowest])]
         guesses = equilibrium_guesses(self.field, last, last.orbit.values[0, slowest, 0])
         fold = self._fold(guesses.take([0]), 0.0) if len(slowest) else None
-        if fold and abs(fold.point[-1] - last.value) < 2 * error and self._distance(last, fold.point[:-1]) < _NEAR:
+        ahead = np.divide(*last.slopes[:2]) * scale / 2
+        is_ahead = fold and abs(fold.point[-1] - last.value - ahead) < abs(ahead) / 2 + accuracy * scale
+        if fold and is_ahead and self._distance(last, fold.point[:-1]) < _NEAR:
             return Loop(Kind.SNIC, float(fold.point[-1]), _LEAST_ERROR * scale, fold.point[None, :-1])
         if not left < accuracy * scale:
             return None

@@ -29,10 +29,10 @@ _DIFFERENCE = 1e-5
 """In the scales. Newton's method then gains five digits in each correction, and a multiplier's noise costs none."""
 _FLAT = 1e-4
 """Of the scaled parameters' second derivative at a fold. With less it is a canard's, and lost in the mesh's error."""
-_RADII = 10.0 ** np.arange(-4, 4.1, 0.5)
+_RADII = 10.0 ** np.arange(-4, 4.1, 0.25)
 """Of the first cycle beside a Bautin point, in the equilibrium's scales. They are tried all at once."""
 _DISTORTION = 0.05
-"""The most that this cycle may differ from the eigenvector's ellipse."""
+"""That cycle is the largest that differs less from the eigenvector's ellipse, or else the smallest."""
 _SHRUNK = 0.05
 """Of the largest swings. The parameters are then within about its square of the next Bautin point."""
 _LONGEST_PERIOD = 30.0
@@ -136,8 +136,9 @@ def from_a_bautin_point(curve: PointCurve, centre: Points, frequency: float, q: 
     ]
     is_moving = np.append(linear.swings[0] > units.values[0, 0, 0] / 2, [True, True])
     # Of a far smaller cycle, rounding hides whether it is a fold.
-    usable = np.flatnonzero(converged & ((np.hstack(changes) * is_moving).max(axis=1) < _DISTORTION))
-    return curve.rescaled(found.take(usable[-1:])) if len(usable) else None
+    distortion = np.where(converged, (np.hstack(changes) * is_moving).max(axis=1), np.inf)
+    usable = [*np.flatnonzero(distortion < _DISTORTION)[::-1], *np.flatnonzero(distortion < 1)]
+    return curve.rescaled(found.take(usable[:1])) if usable else None
 
 
 @np.errstate(all="ignore")
@@ -158,7 +159,7 @@ def whole_curve(curve: PointCurve, start: Points, bounds: Array, budget: float) 
             return Advice(reject=True)
         samples.append(after)
         cases = {
-            End.HOPF: (orbit.swings <= np.maximum(first.swings / 2, _SHRUNK * np.max([last, *earlier], axis=0))).all(),
+            End.HOPF: (orbit.swings <= _SHRUNK * np.max([last, *earlier], axis=0)).all(),
             End.ENDLESS_PERIOD: orbit.period[0] > _LONGEST_PERIOD * first.period[0],
             End.CUT_SHORT: collocation.spent > budget,
         }

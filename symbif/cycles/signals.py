@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.cubic import interpolated
+from symbif.continuation.cubic import interpolated, interpolated_tangent
 from symbif.continuation.points import Points
 from symbif.cycles.cycle import Cycle, Signature
 from symbif.expressions.floats import Array
@@ -22,12 +22,16 @@ _OVERSHOOT = 1.5
 _SHORTEST_APPROACH = 0.04
 """A step goes the first times as far as to where a multiplier would meet the unit circle at its present speed, or the
 second or a third of the last step. One that only just crosses and comes back is then seen outside."""
+_ACROSS_THE_PARENT = 4.0
+"""Likewise. A parabola touches 0 twice as far away as its tangent does, and the step goes as far beyond."""
 _BESIDE_THE_TOP = 0.1
 """Where a parabola has it turn back within this share of its earlier distance, the steps close in on that top."""
 _PART_OF_THE_WAY = 0.7
 """To such a top, or to where a doubled cycle's halves become one. Beyond that its branch would retrace itself."""
+_SAGGING = 0.5
+"""Of the parameter's speed at a step's slower end."""
 _READINGS = np.linspace(0, 1, 7)
-"""The shares of a step at which a threshold's margin is read."""
+"""The shares of a step at which its cubic is read."""
 
 
 class Test(Enum):
@@ -88,6 +92,18 @@ def has_turned(before: Cycle, after: Cycle) -> bool:
     return heading(before) * heading(after) < 0
 
 
+def may_hide_folds(before: Cycle, after: Cycle) -> bool:
+    """Whether the parameter slows so much between a step's ends, on their cubic, that it may turn twice there."""
+    if heading(before) * heading(after) <= 0:
+        return False
+    first, last = (cycle.where.take([0] * len(_READINGS)) for cycle in (before, after))
+    speeds = interpolated_tangent(first, last, _READINGS)[-1] * heading(before)
+    slower, faster = sorted(speeds[[0, -1]])
+    # Towards a loop or a canard it slows exponentially, which no cubic follows, but the multipliers are far from 1.
+    is_smooth = slower > faster / 10 or min(np.abs(own.exponents).min(initial=np.inf) for own in (before, after)) < 1
+    return bool(is_smooth and speeds.min() < _SAGGING * slower)
+
+
 @np.errstate(all="ignore")
 def value_of(signal: Signal, exponents: Array) -> Array:
     """A multiplier's test function, from a row of logarithms for each lane."""
@@ -111,8 +127,11 @@ def longest_after(trail: list[tuple[float, Cycle]]) -> float:
     length = places[-1] - places[-2]
     # Where a side branch meets its parent the multiplier touches 1 as the square of the slope. That must be passed.
     slowing = np.log(abs(np.divide(after.slopes.parameter, before.slopes.parameter)))
-    may_turn = (is_nearing & (np.abs(np.log(sizes[-1] / sizes[-2]) / slowing - 2) < 0.5)).any()
-    limits = [max(_OVERSHOOT * to_the_circle, min(_SHORTEST_APPROACH, np.inf if may_turn else length / 3))]
+    may_turn = (is_nearing & (np.abs(np.log(sizes[-1] / sizes[-2]) / slowing - 2) < 0.75)).any()
+    if may_turn:
+        limits = [max(_ACROSS_THE_PARENT * to_the_circle, _SHORTEST_APPROACH)]
+    else:
+        limits = [max(_OVERSHOOT * to_the_circle, min(_SHORTEST_APPROACH, length / 3))]
     if len(trail) == 3 and after.is_clear and not may_turn:
         bend = (slopes[1] - slopes[0]) / (places[2] - places[0])
         to_the_top = -(slopes[1] + bend * length) / (2 * bend)

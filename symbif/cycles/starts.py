@@ -22,7 +22,7 @@ from symbif.cycles.scales import cycle_points, units_of
 from symbif.cycles.signals import CLEAR_SLOPE
 from symbif.cycles.stages import GAUSS
 from symbif.cycles.walk import Step
-from symbif.cycles.walker import Walker
+from symbif.cycles.walker import USELESS, Walker
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 
@@ -63,7 +63,8 @@ def _first_steps(walker: Walker, origins: Points, overreach: Overreach) -> list[
         cycles = walker.solved(settled(collocation, guesses, guesses.border, FROM_A_LINEAR_GUESS))
         is_done = np.zeros(len(lanes), dtype=bool)
         for place, (lane, cycle) in enumerate(zip(lanes, cycles)):
-            step = _step_from(origins.point[:, [lane]], cycle, collocation) if cycle else None
+            is_sound = cycle and cycle.error < USELESS
+            step = _step_from(origins.point[:, [lane]], cycle, collocation) if cycle and is_sound else None
             ratio = overreach(guesses.take([place]), step) if step else np.inf
             if not (step or steps[lane]):
                 length[lane] = _TRIAL_LENGTHS[trial % len(_TRIAL_LENGTHS)]

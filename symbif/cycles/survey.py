@@ -4,6 +4,7 @@ Branches start at the Hopf points, then at the cycles that orbits in time come t
 those. A start that lies on a known branch is passed over.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,15 +19,24 @@ from symbif.continuation.survey import Survey
 from symbif.core.errors import SymbifError
 from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import attractors, mesh
-from symbif.cycles.branch import SAME_VALUE, CycleBranch, SpecialCycle, backwards, cycles_with, refined, steps_across
+from symbif.cycles.branch import (
+    BESIDE,
+    SAME_VALUE,
+    CycleBranch,
+    SpecialCycle,
+    backwards,
+    cycles_with,
+    refined,
+    steps_across,
+)
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle, with_modes_at_rest
-from symbif.cycles.ends import ALL_BUT_EVEN, is_at_its_parent
-from symbif.cycles.launches import launches
+from symbif.cycles.ends import ALL_BUT_EVEN
+from symbif.cycles.launches import LEVELS, launches
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
 from symbif.cycles.walk import Passed, Step, Walk
-from symbif.cycles.walker import Care, Walker
+from symbif.cycles.walker import USELESS, Care, Walker
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 
@@ -42,6 +52,8 @@ _FROM_A_SIMULATION = Iteration(most=14, contraction=3.0, own_size=OWN_SIZE)
 """A rough guess may need a few corrections before they start to shrink."""
 _SAME_CYCLE = 0.1
 """By `Cycle.distance`, at one value: two branches have met the same point. Mirror images lie farther apart."""
+_AT_ITS_PARENT = 5 * ALL_BUT_EVEN
+"""An asymmetry. A step may pass through the parent, and the place where it did is found only roughly."""
 _LAPS = (2, 3, 5, 7)
 """An orbit that settles in alternating or rotating steps repeats best after several laps."""
 
@@ -75,12 +87,14 @@ class _Junction:
 
 
 class CycleSurveyor:
-    def __init__(self, vector_field: VectorField, fixed: Array, equilibria: Survey, care: Care | None = None) -> None:
+    def __init__(self, vector_field: VectorField, fixed: Array, equilibria: Survey, given: Array) -> None:
+        """`given` has the user's rough value of each state, or NaN."""
+        self.given = given
         self.field = vector_field
         self.fixed = fixed
         self.equilibria = equilibria
         self.collocation = Collocation(vector_field)
-        self.walker = Walker(self.collocation, care or Care())
+        self.walker = Walker(self.collocation, Care())
         self.scale = PARAMETER_SCALE * float(np.ptp(equilibria.window))
         self._result = CycleSurvey()
         self._reached: list[SpecialPoint] = []
@@ -91,20 +105,24 @@ class CycleSurveyor:
         self._waiting: list[_Junction] = []
 
     @np.errstate(all="ignore")
-    def survey(self, given: Array) -> CycleSurvey:
-        """`given` has the user's rough value of each state, or NaN."""
+    def survey(self) -> CycleSurvey:
         result = self._result
         for detected in self.equilibria.points:
             if detected.frequency and self._may_go_on():
                 self._from_hopf_point(detected)
         self._switch(most_doublings=1)
-        starts = launches(self.field, self.fixed, self.equilibria, given)
-        if (self.field.size > 1 or self.field.angles) and len(starts.values):
-            result.orbits = len(starts.values)
-            unexplained = attractors.run_until_explained(self.field, self.fixed, starts, self.scale, self._explains)
-            result.unstarted += [(None, value) for value in unexplained]
+        low, high = self.equilibria.window
+        result.orbits, unexplained = self._simulate(low + LEVELS * (high - low), self._explains)
+        result.unstarted += [(None, value) for value in unexplained]
         self._switch(MOST_DOUBLINGS)
         return result
+
+    def _simulate(self, levels: Array, explains: Callable[[Points], bool]) -> tuple[int, list[float]]:
+        """How many orbits were run at these values, and where one has repeated that is not explained."""
+        starts = launches(self.field, self.fixed, self.equilibria, self.given, levels)
+        if not ((self.field.size > 1 or self.field.angles) and len(starts.values)):
+            return 0, []
+        return len(starts.values), attractors.run_until_explained(self.field, self.fixed, starts, self.scale, explains)
 
     def with_own_multipliers(self, cycle: Cycle) -> Cycle:
         """An end at a Hopf point or on another branch has only borrowed its neighbour's."""
@@ -113,7 +131,22 @@ class CycleSurveyor:
         return with_modes_at_rest(self.field, cycle) if cycle.is_at_rest else self.walker.examined(cycle.where)[0]
 
     def cycles_at(self, value: float) -> list[Cycle]:
-        """Of all branches. One is followed further if the value lies between its last cycle and its loop."""
+        """Of all branches, and any that orbits in time come to there."""
+        cycles = self._on_the_branches(value)
+
+        def explains(guess: Points) -> bool:
+            (rough,) = self.walker.examined(guess, with_multipliers=False)
+            if rough.is_at_rest or any(rough.distance_in_extremes(own) < BESIDE for own in cycles):
+                return True
+            if (cycle := self._near(rough)) and not (cycle.is_at_rest or self.walker.is_negative(cycle.where)[0]):
+                cycles.extend([cycle] * (cycle.error < USELESS and all(cycle.distance(own) > BESIDE for own in cycles)))
+            return bool(cycle)
+
+        self._simulate(np.array([value]), explains)
+        return cycles
+
+    def _on_the_branches(self, value: float) -> list[Cycle]:
+        """One is followed further if the value lies between its last cycle and its loop."""
         steps = [step for branch in self._result.branches for step in steps_across(branch.steps, value)]
         for point in self._result.points:
             if point.equilibria is not None and (point.cycle.value - value) * (point.value - value) < 0:
@@ -125,7 +158,10 @@ class CycleSurveyor:
                 if walk.end is not End.RANGE:
                     raise SymbifError(f"That value is too close to the {point.kind} point to resolve its cycle.")
                 steps.append(walk.steps[-1])
-        return [cycle for cycle in cycles_with(self.walker, steps, [value] * len(steps)) if not cycle.is_at_rest]
+        cycles = [cycle for cycle in cycles_with(self.walker, steps, [value] * len(steps)) if not cycle.is_at_rest]
+        if not all(cycle.error < USELESS for cycle in cycles):
+            raise SymbifError("A cycle at that value could not be resolved. Try a value beside it.")
+        return cycles
 
     def _may_go_on(self) -> bool:
         result = self._result
@@ -153,14 +189,23 @@ class CycleSurveyor:
         ).any()
         if rough.is_at_rest or self._is_known(rough, by_period=not is_cut_off) or not self._may_go_on():
             return True
-        (cycle,) = self.walker.solved(held_at(self.collocation, guess, iteration=_FROM_A_SIMULATION))
-        if cycle and (cycle.is_at_rest or (cycle.swings < rough.swings / 10).all()):  # a slowly damped oscillation
+        cycle = self._near(rough)
+        if cycle and cycle.is_at_rest:
             return True
-        if cycle and (laps := next((laps for laps in _LAPS if cycle.unevenness(laps) < ALL_BUT_EVEN / 10), 0)):
-            return self._explains(mesh.one_lap(self.collocation, cycle.where, laps))
         is_true = bool(cycle and self._follow_both_ways(cycle, 0))
         self._switch(most_doublings=1)
         return is_true
+
+    def _near(self, rough: Cycle) -> Cycle | None:
+        """The cycle near a simulated lap, once round. For a slowly damped oscillation it is at rest."""
+        (cycle,) = self.walker.solved(held_at(self.collocation, rough.where, iteration=_FROM_A_SIMULATION))
+        if not cycle or cycle.is_at_rest:
+            return cycle
+        if (cycle.swings < rough.swings / 10).all():
+            return replace(cycle, orbit=cycle.orbit._replace(values=0 * cycle.orbit.values + cycle.orbit.mean))
+        if laps := next((laps for laps in _LAPS if cycle.unevenness(laps) < ALL_BUT_EVEN / 10), 0):
+            return self._near(*self.walker.examined(mesh.one_lap(self.collocation, cycle.where, laps), False))
+        return cycle
 
     def _is_known(self, cycle: Cycle, by_period: bool = True) -> bool:
         distance = Cycle.distance if by_period else Cycle.distance_in_extremes
@@ -192,7 +237,7 @@ class CycleSurveyor:
         low, high = walk.bounds
         walk.end = None if low <= walk.head.value <= high else End.RANGE
         self.walker.finish([walk], self.collocation.spent + _WORK_FOR_A_BRANCH)
-        is_at_a_doubling = walk.end is End.JOINS and is_at_its_parent(walk.cycles)
+        is_at_a_doubling = walk.end is End.JOINS and walk.head.asymmetry < _AT_ITS_PARENT
         for passed in walk.points:
             is_an_end = passed.cycle is walk.head
             if not (is_an_end and is_at_a_doubling):
@@ -242,7 +287,9 @@ class CycleSurveyor:
         if not self._is_known(parent) and (found := self.walker.solved(held_at(self.collocation, guess))[0]):
             self._follow_both_ways(found, max(doublings - 1, 0))
         known = [point for point in self._result.points if point.kind is Kind.PERIOD_DOUBLING]
-        point = min(known, key=lambda own: parent.distance(own.cycle), default=None)
+        point = min(
+            known, key=lambda own: parent.distance(own.cycle) + abs(own.value - parent.value) / self.scale, default=None
+        )
         if point and parent.distance(point.cycle) < ALL_BUT_EVEN:
             self._rejoined.append(point)
             doubling = mean._replace(

@@ -28,7 +28,17 @@ from symbif.cycles.ends import end_of, hopf_point_of
 from symbif.cycles.floquet import TO_UNDERFLOW, Floquet, floquet
 from symbif.cycles.loops import LoopFinder
 from symbif.cycles.scales import rescaled
-from symbif.cycles.signals import Signal, Test, crossings, has_turned, heading, longest_after, threshold_in, value_of
+from symbif.cycles.signals import (
+    Signal,
+    Test,
+    crossings,
+    has_turned,
+    heading,
+    longest_after,
+    may_hide_folds,
+    threshold_in,
+    value_of,
+)
 from symbif.cycles.walk import Passed, Step, Walk
 from symbif.expressions.floats import Array
 
@@ -43,7 +53,7 @@ _FINEST = 1e-4
 """Of the mesh's usual tolerance."""
 _BESIDE_THE_PARENT = 1e-3
 """Times the cube of a doubled cycle's asymmetry: an error too small to unfold its doubling into a false fold."""
-_USELESS = 0.03
+USELESS = 0.03
 """An error in the trivial multiplier at which the others say nothing."""
 _SHORTEST = 1e-6
 """A step that is this short stands even if it has passed several points."""
@@ -142,8 +152,8 @@ class Walker:
             for lane, cycle in zip(lanes, self.solved(settled(self.collocation, guess, guess.border))):
                 walk = walks[lane]
                 walk.needs_mesh = False
-                walk.head = cycle or walk.head
-                if parts[lane].sum() > WORN * count or (walk.head.error > _USELESS and walk.fineness <= _FINEST):
+                walk.head = cycle.after(walk.head) if cycle else walk.head
+                if parts[lane].sum() > WORN * count or (walk.head.error > USELESS and walk.fineness <= _FINEST):
                     walk.end = End.UNRESOLVED
 
     def _leg(self, walks: list[Walk]) -> None:
@@ -178,7 +188,7 @@ class Walker:
         is_reached, may_have_passed = threshold_in(self.margin, before, after)
         advice = []
         for place, (walk, cycle) in enumerate(zip(own, self.examined(after))):
-            length = float(lengths[place])
+            length, cycle = float(lengths[place]), cycle.after(walk.head)
             signals, is_plain = _signals(walk, cycle)
             if not np.isfinite(cycle.error) or (
                 length > _SHORTEST and (wear[place] > _UNFIT or may_have_passed[place] or not is_plain)
@@ -256,6 +266,7 @@ class Walker:
                     self.collocation, step.before.where, step.after.where, cycle.where, test
                 )
                 (cycle,) = self.examined(where)
+            cycle = cycle.after(step.before)
             walk.points.append(Passed(kind, cycle, step, signal))
             last = walk.steps.pop()
             walk.steps.append(Step(last.before, cycle))
@@ -269,6 +280,8 @@ def _signals(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
     """Of the step to this cycle, and whether that is plain."""
     if cycle.asymmetry < walk.head.asymmetry / 4:  # it has all but reached its parent, with no time to refine the mesh
         return [], False
+    if may_hide_folds(walk.head, cycle):
+        return [], False
     known = walk.last_clear or (walk.head if walk.head.is_clear else None)
     if not (known and cycle.is_clear):
         return [], True
@@ -280,7 +293,7 @@ def _signals(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
 
 def _kind(signal: Signal, cycle: Cycle, step: Step) -> Kind | None:
     if signal.test is Test.TURN:
-        return Kind.CYCLE_CROSSING if np.abs(cycle.exponents).min(initial=1) < _USELESS else None
+        return Kind.CYCLE_CROSSING if np.abs(cycle.exponents).min(initial=1) < USELESS else None
     if signal.test is Test.PLUS_ONE:
         goes_on = heading(step.before) * heading(step.after) > 0
         return Kind.CYCLE_CROSSING if goes_on else Kind.CYCLE_FOLD

@@ -9,7 +9,7 @@ from symbif.continuation.branch import Branch, Detected, End
 from symbif.continuation.stability import neutral_samples
 from symbif.continuation.starts import Orbit
 from symbif.continuation.survey import Survey
-from symbif.core.digits import number_text
+from symbif.core.digits import more_digits, number_text
 from symbif.expressions.floats import Array
 from symbif.simulation.long_run import Behaviour
 
@@ -99,7 +99,8 @@ def orbit_text(orbit: Orbit) -> str:
 
 def _span(parameter: str, low: float, high: float) -> str:
     low, high = (0.0 if abs(end) < 1e-9 * (high - low) else end for end in (low, high))
-    return f"for {parameter} from {number_text(low, 4)} to {number_text(high, 4)}"
+    digits = 4 + more_digits(low, high)
+    return f"for {parameter} from {number_text(low, digits)} to {number_text(high, digits)}"
 
 
 def _described(branch: Branch, parameter: str) -> str:

@@ -19,6 +19,8 @@ _HORIZON = 1e12
 """In units of the fastest time scale at the start. Beyond it a step's matrix is singular in floats."""
 _MOST_STEPS = 2000
 """Some tens of cycles."""
+_MOST_RESTARTS = 3
+"""Each with a new horizon, which covers the units of any model."""
 _DEPTH = 1e-9
 """A state that falls towards 0 keeps its digits down to this share of its peak."""
 _USED_UP = 1e-6
@@ -57,7 +59,18 @@ class LongRun(NamedTuple):
 @np.errstate(all="ignore")
 def long_run(linearised: Callable[[Array], tuple[Array, Array]], start: Array, scale: Array) -> LongRun:
     """`linearised` takes a column of states, and gives their rates and a stack of one Jacobian."""
+    run = _from_one_start(linearised, start, scale)
+    later = run
+    # A start in the wrong units is far from the attractor, and its time scale says nothing of that.
+    for _ in range(_MOST_RESTARTS * (run.behaviour is Behaviour.GROWS)):
+        later = _from_one_start(linearised, later.states, np.where(run.subjects, np.abs(run.states), scale))
+        if later.behaviour is not Behaviour.RESTS:
+            break
+    is_bounded = later.behaviour is Behaviour.OSCILLATES and not (later.swelling or later.climbing.any())
+    return later if is_bounded else run
 
+
+def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: Array, scale: Array) -> LongRun:
     def tolerant(here: Array) -> tuple[Array, Array]:
         """A root of a concentration has an infinite slope at 0, and no value where a step has gone a little below."""
         rates, jacobians = linearised(here)

@@ -1,8 +1,7 @@
 """The hysteresis of a subcritical Hopf point: how far the parameter must go back before the oscillation stops.
 
-The unstable cycles are followed from the Hopf point until they come back to its value as stable ones, which the state
-jumps onto. The last point on that way is where they end. That point is found for a typical realisation and carried to
-the others. Where carrying fails, the realisation's own branch is followed.
+Each realisation's cycles are followed from its Hopf point until they come back to that value as stable ones, which the
+state jumps onto. On the way back it may fall from one stable cycle to the next, so it oscillates as far as any reaches.
 """
 
 from dataclasses import replace
@@ -17,7 +16,6 @@ from symbif.continuation.units import natural_units
 from symbif.core import limits
 from symbif.core.errors import SymbifError
 from symbif.core.workload import Workload
-from symbif.cycles.carrying import Carrier
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.starts import from_hopf_points
 from symbif.cycles.walk import Walk
@@ -73,8 +71,6 @@ class _Hysteresis:
                 f"The cycles from this Hopf point do not come back to it as stable ones: {way}. The state may jump "
                 "onto something else. `symbif diagram` shows what is there."
             )
-        self._end = walk.points[-1]
-        self._carrier = Carrier(self.field, typical.fixed[:, 0])
 
     def _walks(self, batch: _Batch) -> tuple[list[Walk | None], float]:
         field, onsets = self.field, batch.onsets
@@ -95,17 +91,17 @@ class _Hysteresis:
     def __call__(self, batch: _Batch) -> tuple[Array, float]:
         """NaN where it could not be found, and the work."""
         onset = batch.onsets.point[-1]
-        ends, _, work = self._carrier(self._end.kind, self._end.cycle, batch.fixed)
-        if (lanes := np.flatnonzero(np.isnan(ends))).size:
-            walks, spent = self._walks(_taken(batch, lanes))
-            work += spent
-            for lane, walk in zip(lanes, walks):
-                ends[lane] = walk.points[-1].cycle.value if walk and self._has_come_back(walk, onset[lane]) else np.nan
-        return np.abs(ends - onset), work
+        walks, work = self._walks(batch)
+        widths = np.full(len(walks), np.nan)
+        for lane, walk in enumerate(walks):
+            if walk and self._has_come_back(walk, onset[lane]):
+                ends = [own.cycle.value for own in walk.points if any(cycle.is_stable for cycle in own.step)]
+                widths[lane] = np.abs(np.array(ends or [walk.points[-1].cycle.value]) - onset[lane]).max()
+        return widths, work
 
 
 _ENDINGS: dict[End | None, str] = {
-    End.RANGE: "stay unstable as far as they were followed",
+    End.RANGE: "stay unstable as far as they were followed, which a wider 'range:' extends",
     End.HOPF: "shrink to another Hopf point",
     End.ENDLESS_PERIOD: "end in a loop of infinite period",
     End.INFINITE: "grow without bound",

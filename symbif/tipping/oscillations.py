@@ -54,7 +54,10 @@ class CycleFates(NamedTuple):
     margins: Array
     """How far beyond the end the cycle meets its point, that point's coefficient, and the margins of `Fates`."""
     swings: Array
-    """Of each of the model's states at the drift's end, from trough to peak. NaN unless it is on a cycle there."""
+    """Of each of the model's states at the drift's end: from trough to peak, and then what its error is a share of.
+
+    They are NaN unless it is on a cycle there.
+    """
     work: Array
 
 
@@ -106,7 +109,7 @@ class Oscillator:
         drifted = swept_past(self.drifter, batch)
         at_rest = fates_from(self.drifter, batch, drifted)
         margins = np.vstack([np.full((2, count), np.nan), at_rest.margins])
-        swings = np.full((len(self.drifter.states), count), np.nan)
+        swings = np.full((2, len(self.drifter.states), count), np.nan)
         tally = _Tally(CycleFates(np.zeros((len(CycleFate), count)), at_rest.has_failed, margins, swings, at_rest.work))
         tally.onsets = [drifted.courses.take(in_time(drifted.courses, batch.end).met == Met.SUPERCRITICAL_HOPF)]
         walker = Walker(Collocation(self.field), self._care, self._highest_margin if self._tips else None)
@@ -172,7 +175,12 @@ class Oscillator:
         stable = [(course, step) for course, walk in walks for step in steps_across(walk.stable_steps, course.end)]
         cycles = cycles_with(walker, [step for _, step in stable], [course.end for course, _ in stable])
         for (course, _), cycle in zip(stable, cycles):
-            tally.fates.swings[:, course.owner] = self._extremes(cycle.where).reshape(2, -1).sum(axis=0)
+            swings = self._extremes(cycle.where).reshape(2, -1).sum(axis=0)
+            counted = dict(zip(self.field.states, cycle.swings))
+            tally.fates.swings[..., course.owner] = (
+                swings,
+                np.maximum(swings, [counted.get(own, 0) for own in self.drifter.states]),
+            )
 
     def _cross(self, walker: Walker, tally: _Tally, course: _Course, crossing: Cycle) -> None:
         (firsts,) = from_crossings(walker, crossing.where)

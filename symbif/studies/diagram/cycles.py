@@ -86,13 +86,16 @@ class CycleDiagram:
 
     @cached_property
     def _surveyor(self) -> CycleSurveyor:
-        return CycleSurveyor(self.field, fixed_values(self.field, self.frame.probes), self.equilibria)
+        system, probes = self.frame.system, self.frame.probes
+        return CycleSurveyor(
+            self.field, fixed_values(self.field, probes), self.equilibria, hints_of(system, probes).given
+        )
 
     @cached_property
     def _survey(self) -> CycleSurvey:
         if self.field.size > limits.CYCLE_STATES:
             raise SymbifError(f"Cycles are followed in up to {limits.CYCLE_STATES} states, and this model has more.")
-        return self._surveyor.survey(hints_of(self.frame.system, self.frame.probes).given)
+        return self._surveyor.survey()
 
     @cached_property
     def lines(self) -> list[CycleLine]:
@@ -162,10 +165,10 @@ class CycleDiagram:
         low, high = self.frame.axes[0].range
         if not (isinstance(value, Real) and low <= float(value) <= high):
             raise SymbifError(
-                f"Give one value of {self._name} within the diagram's range, from {number_text(low)} to "
-                f"{number_text(high)}, not {value!r}."
+                f"Give one value of {self._name} within the diagram's range, from {low:.15g} to {high:.15g}, "
+                f"not {value!r}."
             )
-        cycles = self._surveyor.cycles_at(float(value)) if self._survey.branches else []
+        cycles = self._surveyor.cycles_at(float(value)) if self._survey.orbits or self._survey.branches else []
         return [self._orbit(cycle) for cycle in sorted(cycles, key=lambda own: own.period)]
 
     def _orbit(self, cycle: Cycle) -> Orbit:

@@ -30,9 +30,9 @@ class Spread:
 
     exists: Estimate
     subcritical: Estimate | None
-    """The probability that it exists and is subcritical. None at a fold."""
+    """The probability that it exists and is subcritical. None at a fold, and at a point of cycles."""
     quantiles: dict[float, Estimate]
-    """Of its parameter value, given that it exists."""
+    """Of its parameter value, given that it exists. It is empty if they are not known."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What the random inputs do to a diagram: the spread of each point, and bands around each line."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -86,15 +86,25 @@ def spread_of_a_cycle(frame: Frame, carry: Callable[[Array], Carried], work: flo
         parts.append(carry(frame.fixed(inputs.from_scores(scores[count : count + size]), size)))
         count += size
         values, is_lost = (np.concatenate(own) for own in list(zip(*parts))[:2])
-        if is_lost.mean() > 0.5:
-            return None
-        affordable = int(count * (work / sum(part.work for part in parts) - 1))
+        affordable = int(count * (work / sum(part.work for part in parts) - 1)) * (is_lost.mean() < 0.5)
         size = min(affordable, _CARRIED_AT_ONCE, _MOST_CARRIED - count) if affordable >= _FEWEST_CARRIED else 0
     share, lost = np.isfinite(values).mean(), is_lost.mean()
     doubt = binomial_error(np.array([share, share + lost]), count).max() + lost / 2
-    exists = Estimate(float(share + lost / 2), float(doubt), f"{count:,} samples")
+    exists = Estimate(
+        float(share + lost / 2), float(doubt), f"{count:,} samples" + f", {lost:.0%} of them lost" * bool(lost)
+    )
     resolution = _CARRIED_ERROR * float(np.ptp(frame.axes[0].range))
-    return Spread(exists, None, smooth_quantiles(inputs, scores[:count], values, LEVELS, resolution))
+    # Those that were lost may all lie on one side of a quantile.
+    shift = lost / (share + lost) if lost else 0.0
+    if shift >= LEVELS[0]:
+        return Spread(exists, None, {})
+    below, quantiles, above = (
+        smooth_quantiles(inputs, scores[:count], values, [level + way * shift for level in LEVELS], resolution)
+        for way in (-1, 0, 1)
+    )
+    for (level, own), *beside in zip(quantiles.items(), below.values(), above.values()):
+        quantiles[level] = replace(own, error=max(abs(other.value - own.value) + other.error for other in beside))
+    return Spread(exists, None, quantiles)
 
 
 @dataclass(frozen=True, eq=False)

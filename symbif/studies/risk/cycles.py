@@ -1,7 +1,6 @@
 """The probability of each fate of a drift's cycles, and their amplitude at its end."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +24,8 @@ _BATCH = 64
 """Realisations. Their cycles take about half a second, so that Ctrl-C is prompt."""
 _SAMPLES = 16, 1024
 """The fewest and the most for the amplitude."""
+_USUAL_DOUBT = 1e-3
+"""In a probability, at the meshes' usual tolerances: their error of 1e-5 over a point's spread of 1%."""
 _FOLLOWED_AGAIN = 4
 _FINER = 0.03
 """Of the meshes' tolerances, for those realisations."""
@@ -45,9 +46,8 @@ class Oscillations:
         if self.oscillating.value and self.realisations.drifter.field.size > limits.CYCLE_STATES:
             raise SymbifError(f"Cycles are followed in up to {limits.CYCLE_STATES} states, and this model has more.")
 
-    @cached_property
-    def _oscillator(self) -> Oscillator:
-        return Oscillator(self.realisations.drifter, self.realisations.tips)
+    def _oscillator(self, fineness: float) -> Oscillator:
+        return Oscillator(self.realisations.drifter, self.realisations.tips, fineness=fineness)
 
     def _fates(self, oscillator: Oscillator, batch: Batch) -> CycleFates:
         workload, count = self.realisations.workload, len(batch.end)
@@ -64,17 +64,20 @@ class Oscillations:
         if not oscillating.value:
             return dict.fromkeys(CycleFate, oscillating)
         seen: list[tuple[Batch, Array]] = []
+        fineness = float(np.clip(goal.absolute / _USUAL_DOUBT, _FINER, 1))
+        oscillator = self._oscillator(fineness)
 
         def split(values: Values, count: int) -> Split:
             batch = realisations.batch(values, count)
-            fates = self._fates(self._oscillator, batch)
+            fates = self._fates(oscillator, batch)
             seen.append((batch, fates.margins[0]))
             shares = np.vstack([1 - fates.shares[1:].sum(axis=0), fates.shares[1:]])
             return Split(shares, fates.has_failed, fates.margins, fates.work.sum())
 
         work = _BATCH * realisations.work
         mixture = mixture_of(realisations.inputs, len(CycleFate), split, work, goal, self.seed, integrator=frugally)
-        too_close = self._share_in_doubt(*next((own for own in seen if np.isfinite(own[1]).any()), seen[0]))
+        batch, rooms = next((own for own in seen if np.isfinite(own[1]).any()), seen[0])
+        too_close = self._share_in_doubt(batch, rooms, self._oscillator(_FINER * fineness))
         method = mixture.found.method
         if mixture.failed:
             method += f", where {100 * mixture.failed:.2g}% have a cycle that could not be followed"
@@ -101,19 +104,19 @@ class Oscillations:
         first = sampled(scores[: _SAMPLES[0] if inputs.symbols else 1])
         swings = first.swings
         if inputs.symbols and (count := int(work / first.work.mean())) > 2 * _SAMPLES[0]:
-            swings = np.hstack([swings, sampled(scores[_SAMPLES[0] : count]).swings])
+            swings = np.dstack([swings, sampled(scores[_SAMPLES[0] : count]).swings])
         if not np.isfinite(swings).any():
             return {}
 
-        def quantiles(row: Array) -> dict[float, Estimate]:
-            resolution = _AMPLITUDE_ERROR * float(np.nanmax(row))
+        def quantiles(row: Array, sizes: Array) -> dict[float, Estimate]:
+            resolution = _AMPLITUDE_ERROR * float(np.nanmax(sizes))
             if not inputs.symbols:
                 return dict.fromkeys(AMPLITUDE_LEVELS, Estimate(float(row[0]), resolution, "collocation"))
             return smooth_quantiles(inputs, scores[: len(row)], row, AMPLITUDE_LEVELS, resolution)
 
-        return {state.name: quantiles(row) for state, row in zip(realisations.drifter.states, swings)}
+        return {state.name: quantiles(*rows) for state, *rows in zip(realisations.drifter.states, *swings)}
 
-    def _share_in_doubt(self, batch: Batch, rooms: Array) -> float:
+    def _share_in_doubt(self, batch: Batch, rooms: Array, finer: Oscillator) -> float:
         """A bound on the probability that a point's own error decides whether it comes before the end.
 
         The realisations of the batch that are nearest to that are followed again, on finer meshes.
@@ -121,7 +124,6 @@ class Oscillations:
         lanes = np.argsort(np.abs(rooms))[: min(_FOLLOWED_AGAIN, np.isfinite(rooms).sum())]
         if not len(lanes):
             return 0.0
-        finer = Oscillator(self.realisations.drifter, self.realisations.tips, fineness=_FINER)
         changes = np.nan_to_num(np.abs(finer(batch.take(lanes)).margins[0] - rooms[lanes]))
         blur = _CAUTION * changes.max() + _LEAST_BLUR * self.realisations.span
         spread = np.nanstd(rooms)
