@@ -10,8 +10,6 @@ import auto_peer
 import harness
 import numpy as np
 import problems
-import sympy as sp
-from scipy import optimize
 
 import symbif
 
@@ -32,18 +30,13 @@ PLANES = [
 
 def by_auto(arguments, ranges, guess, step):
     """A function that gives AUTO's points. Reading the equations and finding the start are not timed."""
-    equations, values, _ = arguments
-    states, parameters = sp.symbols(list(equations)), sp.symbols(list(ranges))
-    names = {name: sp.S(value) for name, value in values.items()} | {s.name: s for s in (*states, *parameters)}
-    rates = [sp.sympify(rate, names) for rate in equations.values()]
+    program = auto_peer.program_of(*arguments[:2], ranges, guess)
     first, *second = ranges
-    levels = [ranges[first][0] + 1e-3 * np.diff(ranges[first])[0], *(values[name] for name in second)]
-    function = sp.lambdify([states], [rate.subs(zip(parameters, levels)) for rate in rates])
-    start, bounds = [*optimize.fsolve(function, guess, xtol=1e-12), *levels], [sorted(ends) for ends in ranges.values()]
+    bounds = [sorted(ends) for ends in ranges.values()]
 
     def run():
         with tempfile.TemporaryDirectory() as folder:
-            auto = auto_peer.Auto(Path(folder), rates, states, parameters, start)
+            auto = auto_peer.Auto(Path(folder), *program)
             points = auto.run(bounds[:1], step * np.sign(np.diff(ranges[first])[0]))
             if second:  # one curve of each kind, both ways, as a user who has seen the picture would
                 seeds = {point.kind: point.label for point in points if point.kind in KINDS}

@@ -1,5 +1,7 @@
 """Models that the benchmarks share. Each comes as the arguments of `symbif.Model`, so that reading it is timed too."""
 
+from itertools import pairwise
+
 import numpy as np
 
 import symbif
@@ -67,3 +69,20 @@ def atmosphere():
         "U": "-1.04*U + 0.987*U*X + T",
     }
     return equations, {"T": 0.04}, symbif.Bifurcation("F")
+
+
+def firing_neuron(size):
+    """Morris-Lecar with a subcritical Hopf point. Its voltage feeds back weakly through a chain of further states."""
+    equations, values, _ = morris_lecar()
+    chain = ["V", *(f"u{i}" for i in range(size - 2))]
+    equations |= {after: f"({before} - {after})/{size}*8" for before, after in pairwise(chain)}
+    equations["V"] += f" + ({chain[-1]} - V)/500"
+    return equations, values | {"phi": 0.04}, symbif.Bifurcation("I")
+
+
+def rossler():
+    return {"x": "-y - z", "y": "x + a*y", "z": "2 + z*(x - 4)"}, {}, symbif.Bifurcation("a")
+
+
+def lorenz():
+    return {"x": "10*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8*z/3"}, {}, symbif.Bifurcation("r")

@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
+import random_cycles
 import random_densities
 import random_disguises
 import random_drifts
@@ -115,3 +116,10 @@ def test_sbml_means_what_roadrunner_takes_it_to(tmp_path, rng):
 @given(generators)
 def test_xppaut_means_what_the_program_takes_it_to(tmp_path, rng):
     assert random_xppaut.faults(random_xppaut.problem(rng), tmp_path) == []
+
+
+@pytest.mark.parametrize("kind", random_cycles.KINDS, ids=lambda kind: kind.__name__)
+def test_a_planted_point_of_cycles_is_found_and_decides_the_fate(kind):
+    case = random_cycles.problem(random.Random(1), [kind])
+    assert random_cycles.diagram_faults(case) == ([], [])
+    assert random_cycles.risk_faults(case)[0] == []

@@ -1,0 +1,196 @@
+"""Branches of cycles and their points, against exact cycles and against integration in time."""
+
+import numpy as np
+import pytest
+from scipy.integrate import simpson, solve_ivp
+from scipy.optimize import fsolve
+from support import example, ode
+
+import symbif
+from symbif import SymbifError
+
+S = "(x^2 + y^2)"
+
+
+def radial(growth, turning="1", more=""):
+    return f"x: ({growth})*x - ({turning})*y; y: ({growth})*y + ({turning})*x{more}"
+
+
+def diagram_of(equations, low, high, **hints):
+    return symbif.diagram(ode(equations, {}, "p", **hints), {"p": (low, high)})
+
+
+def assert_points(diagram, *expected):
+    assert [point.kind for point in diagram.cycle_points] == [kind for kind, _ in expected]
+    for point, (_, value) in zip(diagram.cycle_points, expected):
+        assert abs(point.at["p"] - value) <= point.error + 1e-14 < 1e-5
+    assert diagram.cycle_warnings[1:] == []
+
+
+def twisted(rate, cubic=-1, x="x", y="y", z="z"):
+    """A band round the unit circle with a half twist. Across it the exponents are `rate` and −1."""
+    s, r = f"(({x}^2 + {y}^2 - 1)/2)", f"sqrt({x}^2 + {y}^2)"
+    mean, half, damping = f"(({rate} - 1)/2 + {cubic}*({s}^2 + {z}^2))", f"({rate} + 1)/2", f"({x}^2 + {y}^2)"
+    growth = f"(-{z}/2 + {mean}*{s} + {half}*({x}*{s} + {y}*{z})/{r})/{damping}"
+    return f"{growth}*{x} - {y}", f"{growth}*{y} + {x}", f"{s}/2 + {mean}*{z} + {half}*({y}*{s} - {x}*{z})/{r}"
+
+
+def test_a_branch_between_two_hopf_points_is_followed_once():
+    (branch,) = diagram_of(radial(f"p*(1 - p) - {S}"), -0.5, 1.5).cycles
+    p = branch["p"]
+    assert branch.ends == ("shrinks to a Hopf point",) * 2
+    assert branch.maximum["x"] ** 2 == pytest.approx(p * (1 - p), abs=1e-6)
+    assert np.abs(branch.multipliers[:, 1]) == pytest.approx(np.exp(-4 * np.pi * p * (1 - p)), rel=1e-4)
+
+
+@pytest.mark.parametrize("a", [0.1, 1e-3, 1e-5])
+def test_two_folds_close_together(a):
+    half_width = 2 * (a / 3) ** 1.5
+    diagram = diagram_of(radial(f"p - ({S} - 1)^3 - 1 + {a}*{S}"), -1, 5)
+    assert_points(diagram, ("cycle-fold", 1 - a - half_width), ("cycle-fold", 1 - a + half_width))
+
+
+def test_an_isola_of_cycles_is_found_in_time():
+    diagram = diagram_of(radial(f"1/4 - ({S} - 1)^2 - p^2"), -1, 1)
+    assert_points(diagram, ("cycle-fold", -0.5), ("cycle-fold", 0.5))
+    assert [branch.ends for branch in diagram.cycles] == [("closes", "closes")]
+
+
+def test_orbits_are_also_sought_at_their_own_value():
+    diagram = diagram_of(radial(f"1/4 - ({S} - 1)^2 - (50*(p - 0.56))^2"), 0, 1)
+    assert diagram.cycles == []
+    (orbit,) = diagram.orbits(0.56)
+    assert (orbit.stable, np.hypot(orbit["x"], orbit["y"]).max()) == (True, pytest.approx(1.5**0.5, rel=1e-4))
+
+
+@pytest.mark.parametrize("top", [0.001, 0.003])
+def test_a_doubled_branch_ends_at_the_next_doubling(top):
+    """One state owes its whole swing to the doubling, and the parent is the same at both."""
+    diagram = diagram_of("x: {}; y: {}; z: {}".format(*twisted(f"({top} - (p - 0.37)^2)", -9)), 0, 1)
+    assert_points(diagram, ("period-doubling", 0.37 - top**0.5), ("period-doubling", 0.37 + top**0.5))
+    orbits = [(orbit.period / np.pi, orbit.stable) for orbit in diagram.orbits(0.37)]
+    assert (len(diagram.cycles), orbits) == (2, [(pytest.approx(2), False), (pytest.approx(4), True)])
+
+
+def test_a_cycle_far_from_every_start_and_with_no_equilibrium():
+    rates = twisted("(p - 0.3)", -9, "(x/1e9)", "(y/1e9)", "(1e9*z)")
+    diagram = diagram_of("x: 100*({}); y: 100*({}); z: 1e-16*({})".format(*rates), 0, 0.8)
+    assert_points(diagram, ("period-doubling", 0.3))
+    assert "without bound" not in " ".join(diagram.warnings)
+
+
+def test_a_start_on_the_cycle_finds_it_although_its_basin_is_narrow():
+    equations = "x: {}; y: {}; z: {}".format(*twisted("(p - 0.3)", 9))
+    (point,) = diagram_of(equations, -0.5, 0.8, near={"x": 1, "y": 0, "z": 0}).cycle_points
+    assert (point.kind, point.outcome, point.at["p"]) == ("period-doubling", "subcritical", pytest.approx(0.3))
+
+
+def test_a_symmetry_breaks_in_a_state_of_huge_unit():
+    diagram = diagram_of(radial(f"1 - {S}", "1 + x/2", "; z: (p - x^2)*z - z^3/1e18"), 0, 1)
+    assert_points(diagram, ("cycle-crossing", 4 - 2 * 3**0.5))
+    assert diagram.cycle_points[0].outcome == "supercritical"
+
+
+def test_a_loop_beside_a_transcritical_point_is_no_saddle_node():
+    """Yamada's laser. Shooting along the saddle's unstable manifold puts the loop at 6.79999131."""
+    laser = "g: 0.04*(p - g - g*i); q: 0.04*(5.8 - q - 1.8*q*i); i: (g - q - 1)*i"
+    (point,) = diagram_of(laser, 6, 9, nonnegative=["i"]).cycle_points
+    assert (point.kind, point.at["p"]) == ("homoclinic", pytest.approx(6.79999131, abs=1e-7))
+
+
+def test_a_rotation_is_born_in_a_saddle_node():
+    diagram = diagram_of("a: p - sin(a)", 0, 2)
+    assert_points(diagram, ("snic", 1))
+    assert diagram.orbits(1.25)[0].period == pytest.approx(2 * np.pi / 0.75)
+
+
+def test_a_canard_is_no_fold_and_its_multipliers_obey_liouville():
+    """The explosion lies at 1 − ε/8 − 3ε²/32 − 173ε³/1024 − …"""
+    diagram = diagram_of("x: 100*(y - x^3/3 + x); y: p - x", 0.9, 1.1)
+    (branch,) = diagram.cycles
+    (explosion,) = branch.explosions
+    assert diagram.cycle_points == []
+    assert explosion.at["p"] == pytest.approx(1 - 0.01 / 8 - 3e-4 / 32 - 173e-6 / 1024, abs=2e-8)
+    (orbit,) = diagram.orbits(0.95)
+    divergence = simpson(100 * (1 - orbit["x"] ** 2), x=orbit.time)
+    assert (divergence < -200, np.log(abs(orbit.multipliers[1]))) == (True, pytest.approx(divergence, rel=1e-3))
+
+
+def test_multipliers_beside_a_loop_span_forty_powers_of_ten():
+    """The trace of the Lorenz system's Jacobian is constant."""
+    diagram = diagram_of("x: 10*(y - x); y: p*x - y - x*z; z: x*y - 8*z/3", 10, 30)
+    assert [(point.kind, round(point.at["p"], 5)) for point in diagram.cycle_points] == [("homoclinic", 13.92656)] * 2
+    branch = diagram.cycles[0]
+    logarithms = np.log(np.abs(branch.multipliers))
+    assert np.ptp(logarithms[-1]) > 40 * np.log(10)
+    assert logarithms.sum(axis=1) == pytest.approx(-41 / 3 * branch.period, rel=1e-3)
+
+
+def test_rossler_has_no_hopf_point_here_and_doubles_where_shooting_says():
+    diagram = diagram_of("x: -y - z; y: x + 0.2*y; z: 0.2 + z*(x - p)", 2, 4.19)
+    assert [(point.kind, point.outcome) for point in diagram.cycle_points] == [("period-doubling", "supercritical")] * 4
+    point = diagram.cycle_points[0]
+    c = point.at["p"]
+
+    def rates(_, u):
+        x, y, z = u[:3]
+        jacobian = np.array([[0, -1, -1], [1, 0.2, 0], [z, 0, x - c]])
+        return [-y - z, x + 0.2 * y, 0.2 + z * (x - c), *(jacobian @ u[3:].reshape(3, 3)).ravel()]
+
+    def lap(x, z, period):
+        return solve_ivp(rates, (0, period), [x, 0, z, *np.eye(3).ravel()], "DOP853", rtol=1e-11, atol=1e-12).y[:, -1]
+
+    start = fsolve(lambda u: lap(*u)[:3] - [u[0], 0, u[1]], [-4.2, 0.03, 5.8], xtol=1e-11)
+    assert point.period == pytest.approx(start[2], rel=1e-8)
+    assert np.linalg.eigvals(lap(*start)[3:].reshape(3, 3)).real.min() == pytest.approx(-1, abs=1e-6)
+
+
+def test_hodgkin_huxley_fires_down_to_its_published_fold():
+    """Rinzel and Miller, doi 10.1016/0025-5564(80)90109-1, have folds near 6.26, 7.85 and 7.92."""
+    diagram = symbif.diagram(example("hodgkin-huxley"), {"J": (5, 7)})
+    (fold,) = diagram.cycle_points
+    assert (fold.kind, round(fold.at["J"], 2)) == ("cycle-fold", 6.26)
+
+
+def test_a_conservative_family_is_named():
+    diagram = diagram_of("x: y; y: p*y - x - x^3", -1, 1)
+    assert diagram.cycle_points == []
+    assert "family of neutral cycles" in diagram.cycle_warnings[1]
+
+
+def test_no_cycle_says_what_was_searched():
+    diagram = diagram_of("x: p - x; y: x - y", 0, 1)
+    assert (diagram.cycles, diagram.orbits(0.5)) == ([], [])
+    assert "There is no Hopf point, so cycles were sought from" in diagram.cycle_warnings[0]
+    with pytest.raises(SymbifError, match="within the diagram's range"):
+        diagram.orbits(2)
+
+
+@pytest.mark.parametrize(
+    "units", [("x", "y", 1, 1), ("(1e9*x)", "(y/1e9 - 20)", 1e-9, 1e9), ("(1e9*x)", "(y/1e9)", 1e-9, 1e9)]
+)
+def test_a_curve_of_folds_joins_two_bautin_points(units):
+    x, y, across, up = units
+    s = f"({x}^2 + {y}^2)"
+    growth = f"(p + (1 - b^2)*{s} - {s}^2)"
+    equations = f"x: {across}*({growth}*{x} - (1 + {s})*{y}); y: {up}*({growth}*{y} + (1 + {s})*{x})"
+    (curve,) = symbif.diagram(ode(equations, {"b": 0}, "p"), {"p": (-0.5, 0.5), "b": (-2, 1.5)}).cycles
+    assert sorted(curve["b"][[0, -1]]) == pytest.approx([-1, 1])
+    assert curve["p"] == pytest.approx(-((1 - curve["b"] ** 2) ** 2) / 4, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("equations", "kind"),
+    [
+        ("x: (p - b^2)*x + x*y - x^3 - x^5; y: b^2*x^2 - y", "degenerate-pitchfork"),
+        (
+            "x: (p - b^2 + y/1e9 - (1e9*x - 2)^2 - (1e9*x - 2)^4)*(x - 2e-9); y: 1e9*b^2*(1e9*x - 2)^2 - y",
+            "degenerate-pitchfork",
+        ),
+        ("x: x*(p - b^2 + y - x - x^2); y: b^2*x - y", "degenerate-transcritical"),
+    ],
+)
+def test_degenerate_crossings_are_named(equations, kind):
+    points = symbif.diagram(ode(equations, {"b": 0}, "p"), {"p": (-1, 3), "b": (-1.5, 1.6)}).points
+    places = sorted((point.at["b"], point.at["p"]) for point in points if point.kind == kind)
+    assert np.array(places) == pytest.approx(np.array([[-1, 1], [1, 1]]))
