@@ -17,7 +17,10 @@ from symbif.expressions.floats import Array
 
 _PLACES = np.array([-1.0, 1.0, -2.0, 2.0, -3.0, 3.0])
 _SPACING = 0.15
-"""Of the step that holds the crossing, which the multiplier's approach has kept short."""
+"""Of the step that holds the crossing, at most."""
+_NEARLY_LINEAR = 0.03
+_MOST_TRIALS = 3
+"""The test function levels off at 1, so the cycles move closer until it is as small as this."""
 
 
 @np.errstate(all="ignore")
@@ -27,8 +30,13 @@ def interpolated_crossing(
     """For one lane, from a rough place in its step. Also the parameter's error, which is infinite if that stays."""
     lanes = np.zeros(len(_PLACES), dtype=int)
     middle = before.length_to(rough.point) / before.length_to(after.point)
-    beside, converged, *_ = between(collocation, before.take(lanes), after.take(lanes), middle + _SPACING * _PLACES)
-    values = test(beside, lanes)
+    spacing = _SPACING
+    for _trial in range(_MOST_TRIALS):
+        beside, converged, *_ = between(collocation, before.take(lanes), after.take(lanes), middle + spacing * _PLACES)
+        values = test(beside, lanes)
+        if not np.abs(values).max() > 2 * _NEARLY_LINEAR:
+            break
+        spacing *= _NEARLY_LINEAR / np.abs(values).max()
     if not (converged.all() and np.isfinite(values).all()):
         return rough, np.inf
 
