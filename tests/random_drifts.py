@@ -19,7 +19,7 @@ import symbif
 from symbif.core.workload import Workload
 from symbif.studies.risk.counting import shortcut_for
 from symbif.studies.risk.realisations import Realisations
-from symbif.tipping.courses import Met
+from symbif.tipping.courses import FirstEvent
 from symbif.tipping.fates import fates_of, swept_past
 
 NEVER = np.inf, "steady"
@@ -259,8 +259,10 @@ def shortcut_faults(case):
     batch = realisations.batch(values, count)
     shortcut = shortcut_for(drifter, swept_past(drifter, batch.take(slice(16))))
     fates, is_declined = shortcut.plain_fates(batch)
-    words = np.select([fates.tipped > 0, fates.shares[Met.SUPERCRITICAL_HOPF] > 0], ["tipped", "oscillating"], "steady")
-    words[fates.shares[Met.NO_START] > 0] = "none"
+    words = np.select(
+        [fates.tipped > 0, fates.shares[FirstEvent.SUPERCRITICAL_HOPF] > 0], ["tipped", "oscillating"], "steady"
+    )
+    words[fates.shares[FirstEvent.NO_START] > 0] = "none"
     wrong = []
     for a, word in zip(next(iter(values.values()), [0.5] * count), np.where(is_declined, "", words)):
         planted = {fate for own in (a - 1e-3, a, a + 1e-3) for _, fate in case.firsts(np.clip(own, 0, 1))}

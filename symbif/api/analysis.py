@@ -16,6 +16,7 @@ from symbif.api.law import Law
 from symbif.api.public import public
 from symbif.api.reduction import NormalForm
 from symbif.api.sensitivity import Sensitivity
+from symbif.bifurcations.search import checked_route
 from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
 from symbif.core.workload import Workload
@@ -24,14 +25,15 @@ from symbif.methods.probability import Effort
 from symbif.methods.settings import Settings, checked_tolerance
 from symbif.methods.sigma import SigmaResult
 from symbif.model.model import Model
-from symbif.reduction.search import checked_route
-from symbif.report import as_json, document, files, terminal
-from symbif.report.notebook import markdown
-from symbif.studies import analysis as studies
+from symbif.report.analysis import data as analysis_json
+from symbif.report.analysis import document, terminal
+from symbif.report.output import files
+from symbif.report.output.notebook import markdown
+from symbif.studies.analysis import study as studies
+from symbif.studies.analysis.pictures import analysis_picture
+from symbif.studies.analysis.records import ALLOWANCE, HYSTERESIS, AnalysisRecord
+from symbif.studies.analysis.summaries import analysis_record, verdict_of
 from symbif.studies.diagram.study import View, diagram_around
-from symbif.studies.pictures import analysis_picture
-from symbif.studies.records import ALLOWANCE, HYSTERESIS, AnalysisRecord
-from symbif.studies.summaries import analysis_record, verdict_of
 
 
 def checked_effort(tolerance: Any, seed: Any) -> Effort:
@@ -94,7 +96,7 @@ class Analysis:
         return Law(self._study.hysteresis, HYSTERESIS)
 
     @property
-    def branches(self) -> list[studies.Branch]:
+    def branches(self) -> list[studies.FactorRoute]:
         """The independent factors of the coefficient, each with the way in which it is treated."""
         return self._study.branches
 
@@ -119,15 +121,15 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data, with what is needed to repeat the run."""
-        return as_json.analysis_data(analysis_record(self._study))
+        return analysis_json.analysis_data(analysis_record(self._study))
 
     def plot(self, ax: Any = None, compare: bool = False) -> Any:
         """Draw the density, the distribution function and, for two inputs, the map of outcomes.
 
         Without `ax` it returns a new figure. One axes gets the density, and a list of them the panels in turn.
         """
-        from symbif.report.figures import laid_out
-        from symbif.report.plots import analysis_panels
+        from symbif.report.analysis.plots import analysis_panels
+        from symbif.report.output.figures import laid_out
 
         panels = analysis_panels(analysis_picture(self._study, compare))
         if ax is None:
@@ -150,8 +152,8 @@ class Analysis:
 
 
 def analysis_figure(study: studies.Analysis, record: AnalysisRecord) -> Any:
-    from symbif.report.figures import laid_out
-    from symbif.report.plots import analysis_panels, sensitivity_panels
+    from symbif.report.analysis.plots import analysis_panels, sensitivity_panels
+    from symbif.report.output.figures import laid_out
 
     picture = analysis_picture(study, compare=bool(record.comparison))
     return laid_out(analysis_panels(picture), sensitivity_panels(record.sensitivity))
@@ -159,7 +161,7 @@ def analysis_figure(study: studies.Analysis, record: AnalysisRecord) -> Any:
 
 def write_analysis_report(path: Path, study: studies.Analysis, record: AnalysisRecord) -> None:
     def figures() -> list[Any]:
-        from symbif.report.diagram_plot import diagram_figure
+        from symbif.report.diagram.plot import diagram_figure
 
         found = []
         with suppress(SymbifError):  # a constant or symbolic coefficient has no plot

@@ -10,9 +10,9 @@ import numpy as np
 from symbif.api.analysis import checked_effort
 from symbif.api.public import public
 from symbif.model.model import Model
-from symbif.report import files
-from symbif.report.diagram import diagram_blocks, diagram_csv, diagram_data, diagram_text
-from symbif.report.notebook import markdown
+from symbif.report.diagram.summary import diagram_blocks, diagram_csv, diagram_data, diagram_text
+from symbif.report.output import files
+from symbif.report.output.notebook import markdown
 from symbif.studies.diagram import study as studies
 from symbif.studies.diagram.cycle_records import CycleLine, CyclePoint, Orbit
 from symbif.studies.diagram.records import Band
@@ -78,7 +78,7 @@ class Diagram:
 
         The cycles' periods go below it, or on the second of a list of axes.
         """
-        from symbif.report.diagram_plot import diagram_figure, draw_on
+        from symbif.report.diagram.plot import diagram_figure, draw_on
 
         view = self._study.view(state, uncertainty, cycles)
         if ax is None:
@@ -88,8 +88,8 @@ class Diagram:
 
     def plot_orbits(self, value: float, ax: Any = None, state: Any = None) -> Any:
         """Draw a phase portrait of the cycles and equilibria at this value. Without `ax` it returns a new figure."""
-        from symbif.report.cycle_plot import draw_portrait
-        from symbif.report.figures import laid_out
+        from symbif.report.diagram.cycle_plot import draw_portrait
+        from symbif.report.output.figures import laid_out
 
         draw = partial(draw_portrait, self._study.portrait(value, state))
         if ax is None:
@@ -112,7 +112,7 @@ class Diagram:
     def _repr_markdown_(self) -> str:
         from base64 import b64encode
 
-        from symbif.report.diagram_plot import diagram_figure
+        from symbif.report.diagram.plot import diagram_figure
 
         view = self._study.view()
         picture = b64encode(files.rendered(diagram_figure(self._study, view), ".png", dpi=110)).decode()

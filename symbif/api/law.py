@@ -13,15 +13,15 @@ from symbif.core.formula_text import name_text
 from symbif.laws import law as laws
 from symbif.methods.choice import as_settings
 from symbif.methods.settings import Settings
-from symbif.report import document, terminal
-from symbif.report.latex import law_latex
-from symbif.report.notebook import markdown
-from symbif.report.short_form import short_blocks, short_latex, short_lines
+from symbif.report.analysis import document, terminal
+from symbif.report.analysis.short_form import short_blocks, short_latex, short_lines
+from symbif.report.output.latex import law_latex
+from symbif.report.output.notebook import markdown
 from symbif.short_forms.choice import TOLERANCE, short_form
 from symbif.short_forms.form import ShortForm
-from symbif.studies.expression_law import law_of_expression
-from symbif.studies.pictures import law_curves
-from symbif.studies.summaries import Formulas, law_record, variable_for
+from symbif.studies.analysis.expression_law import law_of_expression
+from symbif.studies.analysis.pictures import law_curves
+from symbif.studies.analysis.summaries import ShownFormulas, law_record, variable_for
 
 _TOLERANCES = 1e-9, 0.5
 """No fit gets below the first, and any will do above the second."""
@@ -161,8 +161,8 @@ class Law:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the density, with its positive part shaded, and return the axes."""
-        from symbif.report.figures import PANEL_SIZE, new_figure
-        from symbif.report.plots import draw_density
+        from symbif.report.analysis.plots import draw_density
+        from symbif.report.output.figures import PANEL_SIZE, new_figure
 
         curves = law_curves(self._law)
         ax = ax or new_figure(PANEL_SIZE, shown=True).add_subplot()
@@ -170,7 +170,9 @@ class Law:
         return ax
 
     def __repr__(self) -> str:
-        return terminal.law_text(law_record(self._law, self._name, Formulas.NONE), f"Law of {name_text(self._name)}")
+        return terminal.law_text(
+            law_record(self._law, self._name, ShownFormulas.NONE), f"Law of {name_text(self._name)}"
+        )
 
     def _repr_markdown_(self) -> str:
         return markdown(document.law_blocks(law_record(self._law, self._name)))

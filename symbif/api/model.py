@@ -15,9 +15,9 @@ from symbif.formats.yaml_file import model_from_text, read_model
 from symbif.model import model
 from symbif.model.scenario import Scenario
 from symbif.model.system import Bifurcation
-from symbif.report import document, terminal
-from symbif.report.blocks import Heading
-from symbif.report.notebook import markdown
+from symbif.report.analysis import document, terminal
+from symbif.report.output.blocks import Heading
+from symbif.report.output.notebook import markdown
 
 
 @public

@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symbif.api.public import public
+from symbif.bifurcations import center_manifold as manifolds
+from symbif.bifurcations.normal_form import Conditions, Reduction, reduce
+from symbif.bifurcations.search import checked_route, search
 from symbif.core.errors import SymbifError, did_you_mean, warn
 from symbif.core.kinds import Route
 from symbif.expressions.floats import Values, Vectorised
 from symbif.model.model import Model
 from symbif.model.namespace import name_of, spelling_among
-from symbif.reduction import center_manifold as manifolds
 from symbif.reduction.candidate import ByName
-from symbif.reduction.normal_form import Conditions, Reduction, reduce
-from symbif.reduction.search import checked_route, search
 from symbif.reduction.table import Wanted
-from symbif.report import document, terminal
-from symbif.report.notebook import markdown
-from symbif.studies.records import PointRecord
-from symbif.studies.summaries import form_record, point_record, stated_conditions, stated_formulas
+from symbif.report.analysis import document, terminal
+from symbif.report.output.notebook import markdown
+from symbif.studies.analysis.records import PointRecord
+from symbif.studies.analysis.summaries import form_record, point_record, stated_conditions, stated_formulas
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,7 +94,7 @@ class NormalForm:
     def at(self, values: Mapping[Any, Any] | None = None) -> Numbers:
         """The numbers at these values of the random and free symbols, which may be arrays."""
         given, shape = self._read(values or {})
-        table = self._reduction.realise(given, int(np.prod(shape)), Wanted.BARE_COEFFICIENT)
+        table = self._reduction.evaluator(given, int(np.prod(shape)), Wanted.BARE_COEFFICIENT)
         if table.failed.any():
             warn(f"{table.failed.sum()} solves failed, and are NaN like absent points.")
 

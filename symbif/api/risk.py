@@ -21,10 +21,10 @@ from symbif.core.workload import Workload
 from symbif.formats.path_file import with_path_file
 from symbif.model.model import Model
 from symbif.model.scenario import Scenario
-from symbif.report import files
-from symbif.report.notebook import markdown
-from symbif.report.risk_map import Survey, draw_map, survey_text
-from symbif.report.risks import RiskReport, draw_on, figure_of
+from symbif.report.output import files
+from symbif.report.output.notebook import markdown
+from symbif.report.risk.either import RiskReport, draw_on, figure_of
+from symbif.report.risk.map import MapWithLimits, draw_map, survey_text
 from symbif.studies import dials
 from symbif.studies.paths.assessment import PathRisk, Reason
 from symbif.studies.paths.study import assess_any
@@ -62,7 +62,7 @@ class RiskMap(dials.RiskMap):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw it, with marks at 1%, 5% and 50%. Without `ax` it returns a new figure."""
-        from symbif.report.figures import laid_out
+        from symbif.report.output.figures import laid_out
 
         if ax is None:
             return laid_out([partial(draw_map, self)], shown=True)
@@ -70,7 +70,7 @@ class RiskMap(dials.RiskMap):
         return ax
 
     def __repr__(self) -> str:
-        return survey_text(Survey(self, {}))
+        return survey_text(MapWithLimits(self, {}))
 
 
 @public

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from symbif.api.public import public
-from symbif.report import document, terminal
-from symbif.report.notebook import markdown
+from symbif.report.analysis import document, terminal
+from symbif.report.output.notebook import markdown
 from symbif.studies import sensitivity
 
 
@@ -14,8 +14,8 @@ from symbif.studies import sensitivity
 class Sensitivity(sensitivity.Sensitivity):
     def plot(self) -> Any:
         """Draw the outcome's probability against each input, and return the figure."""
-        from symbif.report.figures import laid_out
-        from symbif.report.plots import sensitivity_panels
+        from symbif.report.analysis.plots import sensitivity_panels
+        from symbif.report.output.figures import laid_out
 
         return laid_out(sensitivity_panels(self), shown=True)
 

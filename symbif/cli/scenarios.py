@@ -8,7 +8,7 @@ from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
 from symbif.formats.path_file import with_path_file
 from symbif.model.scenario import Scenario
-from symbif.report.risk_map import Survey
+from symbif.report.risk.map import MapWithLimits
 from symbif.studies.dials import Dials, Ranges
 from symbif.studies.risk.records import SAFETY_LEVELS
 
@@ -48,7 +48,7 @@ def _conditions(tips: list[str]) -> str | dict[str, str]:
     return {(name or text).strip(): text.strip() for name, _, text in (tip.rpartition(":") for tip in tips)}
 
 
-def survey_of(dials: Dials, ranges: Ranges) -> Survey:
+def survey_of(dials: Dials, ranges: Ranges) -> MapWithLimits:
     risks = dials.map(ranges)
     limits: dict[float, Estimate | SymbifError] = {}
     for level in SAFETY_LEVELS if len(ranges) == 1 else ():
@@ -56,4 +56,4 @@ def survey_of(dials: Dials, ranges: Ranges) -> Survey:
             limits[level] = dials.safe_value(*next(iter(ranges.items())), level, is_rough=True)
         except SymbifError as error:
             limits[level] = error
-    return Survey(risks, limits)
+    return MapWithLimits(risks, limits)

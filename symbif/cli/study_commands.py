@@ -78,11 +78,13 @@ def analyze(
     """The probability of each outcome, and the law of the coefficient."""
     settings = _method_with(method, locals())
     from symbif.api.analysis import analysis_figure, checked_effort, write_analysis_report
+    from symbif.bifurcations.search import checked_route
     from symbif.cli.runtime import printing, workload_for
-    from symbif.reduction.search import checked_route
-    from symbif.report import as_json, files, terminal
-    from symbif.studies.analysis import analyse
-    from symbif.studies.summaries import analysis_record
+    from symbif.report.analysis import data as analysis_json
+    from symbif.report.analysis import terminal
+    from symbif.report.output import as_json, files
+    from symbif.studies.analysis.study import analyse
+    from symbif.studies.analysis.summaries import analysis_record
 
     plot = plot and files.checked_path(plot, files.PLOTS)
     reports = [files.checked_path(path, files.REPORTS) for path in report or []]
@@ -96,7 +98,7 @@ def analyze(
         except SymbifError as error:
             study = replace(study, warnings=(*study.warnings, str(error)))
         record = analysis_record(study, compare, indices, not (json or reports), overshoot, hysteresis)
-        output.append(as_json.dumps(as_json.analysis_data(record)) if json else terminal.analysis_text(record))
+        output.append(as_json.dumps(analysis_json.analysis_data(record)) if json else terminal.analysis_text(record))
         for path in reports:
             write_analysis_report(path, study, record)
         if plot:
@@ -161,8 +163,8 @@ def risk(
     from symbif.api.risk import write_risk_report
     from symbif.cli.runtime import printing, workload_for
     from symbif.cli.scenarios import scenario_from, survey_of
-    from symbif.report import as_json, files
-    from symbif.report.risks import RiskReport
+    from symbif.report.output import as_json, files
+    from symbif.report.risk.either import RiskReport
     from symbif.studies.dials import Dials
     from symbif.studies.paths.study import assess_any
 
@@ -216,8 +218,8 @@ def diagram(
     from symbif.api.analysis import checked_effort
     from symbif.cli.runtime import printing
     from symbif.formats.convert import is_foreign
-    from symbif.report import as_json, files
-    from symbif.report.diagram import diagram_csv, diagram_data, diagram_text
+    from symbif.report.diagram.summary import diagram_csv, diagram_data, diagram_text
+    from symbif.report.output import as_json, files
     from symbif.studies.diagram.study import diagram_of
 
     plot = plot and files.checked_path(plot, files.PLOTS)
@@ -236,6 +238,6 @@ def diagram(
         if csv:
             files.write_whole(csv, diagram_csv(study, view).encode())
         if plot:
-            from symbif.report.diagram_plot import diagram_figure
+            from symbif.report.diagram.plot import diagram_figure
 
             files.write_plot(diagram_figure(study, view), plot)

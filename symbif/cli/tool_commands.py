@@ -36,15 +36,17 @@ def find(
     uncertain: Uncertain = None,
 ) -> None:
     """List the model's bifurcations, each with the `near:` line that picks it."""
-    from symbif.reduction.search import checked_route, search
-    from symbif.report import as_json, terminal
-    from symbif.studies.summaries import point_record
+    from symbif.bifurcations.search import checked_route, search
+    from symbif.report.analysis import data as analysis_json
+    from symbif.report.analysis import terminal
+    from symbif.report.output import as_json
+    from symbif.studies.analysis.summaries import point_record
 
     findings = search(loaded(file, parameter, window, kind, near, uncertain), checked_route(route), everything=True)
     points = list(map(point_record, findings.listed()))
     if not points:
         raise findings.nothing_found()
-    data = as_json.stamped(candidates=list(map(as_json.candidate_data, points)), warnings=list(findings.remarks))
+    data = as_json.stamped(candidates=list(map(analysis_json.candidate_data, points)), warnings=list(findings.remarks))
     print(as_json.dumps(data) if json else terminal.candidates_text(points, findings.remarks))
 
 
@@ -64,11 +66,13 @@ def reduce(
 ) -> None:
     """The normal form and its conditions, with no probability."""
     _one_format(latex, json)
-    from symbif.reduction import normal_form
-    from symbif.reduction.center_manifold import center_manifold
-    from symbif.reduction.search import checked_route
-    from symbif.report import as_json, as_tex, document, terminal
-    from symbif.studies.summaries import form_record
+    from symbif.bifurcations import normal_form
+    from symbif.bifurcations.center_manifold import center_manifold
+    from symbif.bifurcations.search import checked_route
+    from symbif.report.analysis import data as analysis_json
+    from symbif.report.analysis import document, terminal
+    from symbif.report.output import as_json, as_tex
+    from symbif.studies.analysis.summaries import form_record
 
     model = loaded(file, parameter, window, kind, near, uncertain)
     form = form_record(normal_form.reduce(model, checked_route(route)))
@@ -80,7 +84,7 @@ def reduce(
             )
         )
     elif json:
-        print(as_json.dumps(as_json.reduction_data(form, manifold)))
+        print(as_json.dumps(analysis_json.reduction_data(form, manifold)))
     else:
         print(terminal.reduction_text(form, manifold))
 
@@ -112,11 +116,11 @@ def law(
         raise SymbifError("Choose one of --code, --latex and --json.")
     from symbif.api.law import checked_formula
     from symbif.methods.choice import as_settings
-    from symbif.report.law_command import LawOutput, Series
-    from symbif.report.source_code import checked_language, source_code
+    from symbif.report.analysis.law_command import LawOutput, Series
+    from symbif.report.analysis.source_code import checked_language, source_code
     from symbif.short_forms.choice import TOLERANCE
-    from symbif.studies.expression_law import law_of_expression
-    from symbif.studies.summaries import Formulas, law_record, variable_for
+    from symbif.studies.analysis.expression_law import law_of_expression
+    from symbif.studies.analysis.summaries import ShownFormulas, law_record, variable_for
 
     parameters: dict[str, str] = {}
     for entry in given or []:
@@ -132,7 +136,7 @@ def law(
         asked = TOLERANCE if tolerance is None else tolerance
         print(source_code(checked_formula(result, variable_for(result), asked), language))
         return
-    record = law_record(result, "X", Formulas.ALL if json else Formulas.FOR_A_SCREEN)
+    record = law_record(result, "X", ShownFormulas.ALL if json else ShownFormulas.FOR_A_SCREEN)
     if tolerance is not None:
         record = replace(record, short=checked_formula(result, record.variable, tolerance))
     expansion = Series(result.series(series, record.variable, order), series, order) if series else None

@@ -10,7 +10,7 @@ from symbif.continuation.detection import Detector
 from symbif.continuation.events import between, joints
 from symbif.continuation.evidence import VERTICAL
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Ending, Stepping
+from symbif.continuation.follower import Stepping, Termination
 from symbif.continuation.junctions import beyond_corner
 from symbif.continuation.legs import Event, Leg
 from symbif.continuation.points import Points, joined
@@ -34,7 +34,7 @@ _LONG = 1e-3
 """A step that reaches well beyond the blur around a true fold."""
 
 
-class End(Name):
+class BranchEnd(Name):
     """Why a branch was not followed further."""
 
     RANGE = "leaves the range"
@@ -55,12 +55,12 @@ class End(Name):
     @property
     def may_hide_more(self) -> bool:
         """Whether the branch may go on beyond it."""
-        return self in (End.SINGULAR, End.UNRESOLVED, End.CUT_SHORT)
+        return self in (BranchEnd.SINGULAR, BranchEnd.UNRESOLVED, BranchEnd.CUT_SHORT)
 
     @property
     def is_worth_a_note(self) -> bool:
         """Whether it is the true end of a branch of cycles, and yet no Hopf point or other branch explains it."""
-        return self in (End.ENDLESS_PERIOD, End.INFINITE, End.NEUTRAL)
+        return self in (BranchEnd.ENDLESS_PERIOD, BranchEnd.INFINITE, BranchEnd.NEUTRAL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ class Branch:
 
     points: Points
     spectrum: Spectrum
-    ends: tuple[End, End]
+    ends: tuple[BranchEnd, BranchEnd]
     detected: list[Detected]
 
     @property
@@ -156,7 +156,7 @@ class _Way:
 
     samples: list[_Sample]
     detected: list[Detected] = field(default_factory=list)
-    end: End | None = None
+    end: BranchEnd | None = None
 
 
 class _Recorder:
@@ -186,17 +186,17 @@ class _Recorder:
         is_huge = states.max(axis=0) > INFINITE_GROWTH * sizes.max(axis=0)
         has_asymptote = self.asymptotes.are_reached(ways, before, after) & (states > _FAR * sizes).any(axis=0)
         endings = {
-            End.CLOSED: returns_to(self.start.take(ways), before, after),
-            End.NEGATIVE: self.field.positivity(after.point, after.parameters, after.scale) < NEGATIVE,
-            End.INFINITE: is_huge | has_asymptote,
-            End.ROUNDING: self._is_blurred(after, (states > np.sqrt(_FAR) * sizes).any(axis=0)),
-            End.CUT_SHORT: np.array([len(self.ways[way].samples) >= self.most_steps for way in ways]),
+            BranchEnd.CLOSED: returns_to(self.start.take(ways), before, after),
+            BranchEnd.NEGATIVE: self.field.positivity(after.point, after.parameters, after.scale) < NEGATIVE,
+            BranchEnd.INFINITE: is_huge | has_asymptote,
+            BranchEnd.ROUNDING: self._is_blurred(after, (states > np.sqrt(_FAR) * sizes).any(axis=0)),
+            BranchEnd.CUT_SHORT: np.array([len(self.ways[way].samples) >= self.most_steps for way in ways]),
         }
         for place, way in enumerate(self.ways[way] for way in ways):
             own = slice(place, place + 1)
             way.end = next((end for end, holds in endings.items() if holds[place]), None)
             sample = _Sample(after.take(own), Spectrum(*(part[:, own] for part in spectrum)))
-            way.samples.append(way.samples[0] if way.end is End.CLOSED else sample)
+            way.samples.append(way.samples[0] if way.end is BranchEnd.CLOSED else sample)
         return np.logical_or.reduce(list(endings.values()))
 
     def _is_blurred(self, points: Points, is_far: Array) -> Array:
@@ -210,11 +210,11 @@ class _Recorder:
         way = self.ways[index]
         event = Event(leg.event[0])
         if event is Event.NONE:
-            way.end = way.end or ENDS[Ending(leg.ending[0])]
+            way.end = way.end or ENDS[Termination(leg.ending[0])]
             return None
         is_swamped = event in (Event.DEGENERATE, Event.JUMP) and self._is_swamped(way, leg.where)
         if is_swamped or (event is Event.FOLD and self._turns_by_rounding(leg)):
-            way.end = End.ROUNDING
+            way.end = BranchEnd.ROUNDING
             return None
         step = len(way.samples) - 1
         last = leg.where if event is Event.CORNER else leg.after
@@ -223,14 +223,14 @@ class _Recorder:
             return None if has_ended else self._round_corner(way, leg.where)
         to_point, to_start = (leg.before.length_to(end.point)[0] for end in (leg.where, way.samples[0].point))
         speeds = [abs(end.tangent[-1, 0] / end.scale[-1, 0]) for end in (leg.before, leg.after)]
-        if event is not Event.JUMP and not (way.end is End.CLOSED and to_point > to_start):
+        if event is not Event.JUMP and not (way.end is BranchEnd.CLOSED and to_point > to_start):
             nearby = self.detector.nearby(leg.before, leg.after, leg.where)
             special = self.detector.pinned(event, leg.where, leg.eigenvalue[0], nearby)
             frequency = special.frequency if special else float(leg.eigenvalue[0].imag)
             if max(speeds) > VERTICAL or (special and event is Event.FOLD):
                 way.detected.append(Detected(event, leg.where, frequency, step, special, nearby, leg.rising[0]))
         if not has_ended and (last.point == self.bounds).any():
-            way.end = End.RANGE
+            way.end = BranchEnd.RANGE
         return None if way.end else last
 
     def _is_swamped(self, way: _Way, where: Points) -> bool:
@@ -247,7 +247,7 @@ class _Recorder:
     def _round_corner(self, way: _Way, corner: Points) -> Points | None:
         leaving, exists = beyond_corner(self.field, corner)
         if not exists[0]:
-            way.end = End.JUMP
+            way.end = BranchEnd.JUMP
             return None
         way.samples.append(self._sample(leaving))
         arriving, beyond = (sample.spectrum.unstable[0] for sample in way.samples[-2:])
@@ -257,9 +257,9 @@ class _Recorder:
 
 
 def _branch_of(backward: _Way, forward: _Way) -> Branch:
-    last_end = forward.end or End.CUT_SHORT
-    if last_end is End.CLOSED:
-        backward = _Way(backward.samples[:1], end=End.CLOSED)
+    last_end = forward.end or BranchEnd.CUT_SHORT
+    if last_end is BranchEnd.CLOSED:
+        backward = _Way(backward.samples[:1], end=BranchEnd.CLOSED)
     behind = [_Sample(point.reversed(), spectrum) for point, spectrum in backward.samples[:0:-1]]
     points, spectra = zip(*behind, *forward.samples)
     spectrum = Spectrum(*map(np.hstack, zip(*spectra)))
@@ -275,7 +275,7 @@ def _branch_of(backward: _Way, forward: _Way) -> Branch:
             for point in detected
             if point.event is Event.CORNER or (point.special and not is_singular[point.step : point.step + 2].all())
         ]
-    return Branch(joined(list(points)), spectrum, (backward.end or End.CUT_SHORT, last_end), detected)
+    return Branch(joined(list(points)), spectrum, (backward.end or BranchEnd.CUT_SHORT, last_end), detected)
 
 
 @np.errstate(all="ignore")
@@ -295,4 +295,8 @@ def branches_through(detector: Detector, start: Points, bounds: Array, stepping:
     return [_branch_of(recorder.ways[way], recorder.ways[way + len(start)]) for way in range(len(start))]
 
 
-ENDS = {Ending.BOUNDARY: End.RANGE, Ending.STALLED: End.SINGULAR, Ending.EXHAUSTED: End.CUT_SHORT}
+ENDS = {
+    Termination.BOUNDARY: BranchEnd.RANGE,
+    Termination.STALLED: BranchEnd.SINGULAR,
+    Termination.EXHAUSTED: BranchEnd.CUT_SHORT,
+}

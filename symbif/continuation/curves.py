@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.branch import ENDS, INFINITE_GROWTH, NEGATIVE, End, returns_to
+from symbif.continuation.branch import ENDS, INFINITE_GROWTH, NEGATIVE, BranchEnd, returns_to
 from symbif.continuation.defining import Definition, Fold, Guess, Hopf
 from symbif.continuation.events import between, parts_for, subdivided
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import OWN_SIZE, Advice, Ending, Stepping, follow, settled
+from symbif.continuation.follower import OWN_SIZE, Advice, Stepping, Termination, follow, settled
 from symbif.continuation.points import Points, joined
 from symbif.continuation.special import PERFECT, Locator
 from symbif.expressions.floats import Array
@@ -44,7 +44,7 @@ class Seed(NamedTuple):
 class SpecialCurve:
     follower: "CurveFollower"
     points: Points
-    ends: tuple[End, End]
+    ends: tuple[BranchEnd, BranchEnd]
 
     @property
     def places(self) -> Array:
@@ -103,7 +103,7 @@ class CurveFollower:
         if start is None:
             return None
         forward, last_end = self._one_way(start)
-        backward, first_end = ([start], last_end) if last_end is End.CLOSED else self._one_way(start.reversed())
+        backward, first_end = ([start], last_end) if last_end is BranchEnd.CLOSED else self._one_way(start.reversed())
         points = joined([*(point.reversed() for point in backward[:0:-1]), *forward])
         if len(points) < 2:
             return None
@@ -134,7 +134,7 @@ class CurveFollower:
         own = slice(self.field.size + 1, -1)
         return bool(np.abs(imperfection(points.point[own])) <= PERFECT * imperfection(points.least_scale[own]))
 
-    def _one_way(self, start: Points) -> tuple[list[Points], End]:
+    def _one_way(self, start: Points) -> tuple[list[Points], BranchEnd]:
         low = np.full((self._count, 1), -np.inf)
         high = np.full((self._count, 1), np.inf)
         low[self.place_rows, 0], high[self.place_rows, 0] = self.bounds.T
@@ -142,21 +142,23 @@ class CurveFollower:
         if is_hopf:  # beyond ω² = 0 lie neutral saddles, which are no bifurcations
             low[-2] = 0
             if start.point[-2, 0] < PERFECT * start.least_scale[-2, 0] and start.tangent[-2, 0] < 0:
-                return [start], End.NO_FREQUENCY
+                return [start], BranchEnd.NO_FREQUENCY
         recorder = _Recorder(self, start)
         for _ in range(_MOST_RESTARTS):
             paths = follow(self.equations, recorder.head, low, high, recorder, _STEPPING)
-            if paths.ending[0] != Ending.STOPPED:
+            if paths.ending[0] != Termination.STOPPED:
                 has_no_frequency = is_hopf and abs(paths.last.point[-2, 0]) < PERFECT * paths.last.least_scale[-2, 0]
-                return recorder.samples, End.NO_FREQUENCY if has_no_frequency else ENDS[Ending(paths.ending[0])]
+                return recorder.samples, BranchEnd.NO_FREQUENCY if has_no_frequency else ENDS[
+                    Termination(paths.ending[0])
+                ]
             if recorder.end:
                 return recorder.samples, recorder.end
             head = self._restarted(paths.last)
             if head is None:
-                return recorder.samples, End.SINGULAR
+                return recorder.samples, BranchEnd.SINGULAR
             recorder.head = head
             recorder.samples.append(head)
-        return recorder.samples, End.CUT_SHORT
+        return recorder.samples, BranchEnd.CUT_SHORT
 
     def _restarted(self, last: Points) -> Points | None:
         """The same point and direction, with new reference vectors."""
@@ -171,14 +173,16 @@ class CurveFollower:
         square = float(self.definition.squared_frequency(self.extra(point))[0])
         return Seed(point.point[self.place_rows, 0], point.scale[self.place_rows, 0], max(square, 0.0) ** 0.5)
 
-    def end_at(self, point: Points, start: Points) -> End | None:
+    def end_at(self, point: Points, start: Points) -> BranchEnd | None:
         own = self.in_field(point)
         size = self.field.size
         if not self._is_perfect(point):
-            return End.SINGULAR
+            return BranchEnd.SINGULAR
         if self.field.positivity(own.point, own.parameters, own.scale)[0] < NEGATIVE:
-            return End.NEGATIVE
-        return End.INFINITE if np.abs(own.point[:size]).max() > INFINITE_GROWTH * start.scale[:size].max() else None
+            return BranchEnd.NEGATIVE
+        return (
+            BranchEnd.INFINITE if np.abs(own.point[:size]).max() > INFINITE_GROWTH * start.scale[:size].max() else None
+        )
 
 
 class _Recorder:
@@ -189,7 +193,7 @@ class _Recorder:
         self.start = start
         self.head = start
         self.samples = [start]
-        self.end: End | None = None
+        self.end: BranchEnd | None = None
 
     def __call__(self, lanes: Array, before: Points, after: Points, length: Array) -> Advice:
         follower = self.follower
@@ -202,7 +206,7 @@ class _Recorder:
             offset = ((self.start.point - before.point) / before.scale)[rows]
             closing = between(follower.equations, before, after, (offset * chord).sum(axis=0) / (chord**2).sum())[0]
             self.samples.append(closing)
-            self.end = End.CLOSED
+            self.end = BranchEnd.CLOSED
             return Advice(stop=True)
         self.samples.append(after.take([0]))
         own = slice(follower.field.size + 1, -1)

@@ -21,7 +21,7 @@ from symbif.continuation.equations import Curve
 from symbif.continuation.events import locate, located_across
 from symbif.continuation.evidence import FINEST, Lookout, Outlook, next_length
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Ending, Stepping, follow
+from symbif.continuation.follower import Stepping, Termination, follow
 from symbif.continuation.junctions import first_corner, junction_at
 from symbif.continuation.legs import CROSSINGS, Event, Leg, Observer, Watch
 from symbif.continuation.points import Points
@@ -80,7 +80,7 @@ class Detector:
         count = len(heads)
         leg = Leg(
             event=np.full(count, Event.NONE),
-            ending=np.full(count, Ending.STALLED),
+            ending=np.full(count, Termination.STALLED),
             before=heads.copy(),
             where=heads.copy(),
             after=heads.copy(),
@@ -118,7 +118,7 @@ class Detector:
             watch.wary_for[imperfect] = lengths[imperfect]
             watch.longest_event[crowded] = lengths[crowded] / _CROWDED
             first = lengths[watch.lanes] / 3
-        leg.ending[watch.lanes] = Ending.STALLED
+        leg.ending[watch.lanes] = Termination.STALLED
         leg.where.put(watch.lanes, heads)
         return leg
 

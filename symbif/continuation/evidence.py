@@ -21,7 +21,7 @@ import numpy as np
 from symbif.continuation.field import VectorField
 from symbif.continuation.interior import Interior
 from symbif.continuation.points import Points
-from symbif.continuation.resolution import Arguments, Resolution, coarseness, resolved_length, unexplained
+from symbif.continuation.resolution import Resolution, WatchedArguments, coarseness, resolved_length, unexplained
 from symbif.continuation.stability import Spectrum, spectrum_at
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes, all_lanes_of
@@ -78,8 +78,8 @@ class Outlook(NamedTuple):
         return Spectrum(self.eigenvalues, self.error)
 
     @property
-    def arguments(self) -> Arguments:
-        return Arguments(self.phase, self.phase_slope, self.log_slope, self.argument)
+    def arguments(self) -> WatchedArguments:
+        return WatchedArguments(self.phase, self.phase_slope, self.log_slope, self.argument)
 
     def take(self, chosen: Lanes) -> "Outlook":
         return Outlook(*all_lanes_of(self, chosen))
@@ -89,7 +89,7 @@ class Outlook(NamedTuple):
             part[..., chosen] = new
 
 
-class Verdict(NamedTuple):
+class StepVerdict(NamedTuple):
     """On each step of a batch."""
 
     stands: Array
@@ -191,7 +191,7 @@ def _is_within(value: Array, bounds: tuple[float, float]) -> Array:
     return (bounds[0] < value) & (value < bounds[1])
 
 
-def judged(before: Points, after: Points, first: Outlook, last: Outlook, length: Array) -> Verdict:
+def judged(before: Points, after: Points, first: Outlook, last: Outlook, length: Array) -> StepVerdict:
     arriving = np.abs(after.length_to(before.point))
     speeds = before.tangent[-1] / before.scale[-1], after.tangent[-1] / after.scale[-1]
     crossed = last.spectrum.unstable - first.spectrum.unstable
@@ -226,7 +226,7 @@ def judged(before: Points, after: Points, first: Outlook, last: Outlook, length:
     longest = np.where(is_finite, np.maximum(longest, FINEST), np.inf)
     leading = first.eigenvalues[0].real, last.eigenvalues[0].real
     peak = peak_of(*leading, first.leading_slope * length, -last.leading_slope * arriving, crossed > 0)
-    return Verdict(stands & is_finite, crossed, turned, np.asarray(last.passed.any(axis=0)), longest, peak)
+    return StepVerdict(stands & is_finite, crossed, turned, np.asarray(last.passed.any(axis=0)), longest, peak)
 
 
 def _paces(before: Points, after: Points, leaving: Array, arriving: Array) -> Array:

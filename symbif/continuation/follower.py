@@ -52,7 +52,7 @@ _LANE_OVERHEAD = 1.0
 """The work of one round's bookkeeping: in all, and for each path."""
 
 
-class Ending(IntEnum):
+class Termination(IntEnum):
     BOUNDARY = auto()
     """It reached a bound."""
     STOPPED = auto()
@@ -168,7 +168,7 @@ def follow(
     count = len(start)
     last = start.copy()
     before_last = start.copy()
-    ending = np.full(count, Ending.EXHAUSTED)
+    ending = np.full(count, Termination.EXHAUSTED)
     active = np.arange(count)
     # These have a column for each active lane alone.
     here = start
@@ -213,7 +213,9 @@ def follow(
         if (done := np.flatnonzero(is_done)).size:
             before_last.put(active[done], here.take(done))
             last.put(active[done], there.take(done))
-            ending[active[done]] = np.where(good, np.where(stop, Ending.STOPPED, Ending.BOUNDARY), Ending.STALLED)[done]
+            ending[active[done]] = np.where(
+                good, np.where(stop, Termination.STOPPED, Termination.BOUNDARY), Termination.STALLED
+            )[done]
             there = there.take(~is_done)
             active, lengths, low, high = all_lanes_of((active, lengths, low, high), ~is_done)
         here = there

@@ -39,7 +39,7 @@ _MOST_CUTS = 3
 _MONOTONE = (sp.exp, sp.log, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.sinh, sp.asinh)
 
 
-class Band(NamedTuple):
+class Enclosure(NamedTuple):
     low: Node
     high: Node
 
@@ -49,22 +49,22 @@ class Band(NamedTuple):
         )
 
 
-def _for_saturating(low: Node, high: Node) -> Band:
-    return Band(
+def _for_saturating(low: Node, high: Node) -> Enclosure:
+    return Enclosure(
         least(low * _FACTOR, low / _FACTOR) - LARGEST_CHANGE, greatest(high * _FACTOR, high / _FACTOR) + LARGEST_CHANGE
     )
 
 
-def _for_periodic(low: Node, high: Node) -> Band:
-    return Band(low - LARGEST_CHANGE, high + LARGEST_CHANGE)
+def _for_periodic(low: Node, high: Node) -> Enclosure:
+    return Enclosure(low - LARGEST_CHANGE, high + LARGEST_CHANGE)
 
 
-def _clear_of_zero(low: Node, high: Node) -> Band:
-    return Band(above(low, 0).choose(low / _FACTOR, -np.inf), below(high, 0).choose(high / _FACTOR, np.inf))
+def _clear_of_zero(low: Node, high: Node) -> Enclosure:
+    return Enclosure(above(low, 0).choose(low / _FACTOR, -np.inf), below(high, 0).choose(high / _FACTOR, np.inf))
 
 
-def _for_logarithm(low: Node, high: Node) -> Band:
-    return Band(low.graph.number(-np.inf), above(high, -np.inf).choose(high + LARGEST_CHANGE, np.inf))
+def _for_logarithm(low: Node, high: Node) -> Enclosure:
+    return Enclosure(low.graph.number(-np.inf), above(high, -np.inf).choose(high + LARGEST_CHANGE, np.inf))
 
 
 class Interior:
@@ -86,11 +86,11 @@ class Interior:
             self._gauge = Gauge(field, [u for u, _ in watched], is_sided=False)
             self._kernel = self._traced(field)
 
-    def bands(self, lows: Sequence[Node], highs: Sequence[Node]) -> list[Band]:
+    def bands(self, lows: Sequence[Node], highs: Sequence[Node]) -> list[Enclosure]:
         """From the least and the greatest value of each watched quantity at a step's ends."""
         return [rule(low, high) for rule, low, high in zip(self._rules, lows, highs)]
 
-    def is_enclosed(self, controls: Sequence[Sequence[Node]], bands: list[Band]) -> Truth:
+    def is_enclosed(self, controls: Sequence[Sequence[Node]], bands: list[Enclosure]) -> Truth:
         """Whether the bounds prove it. Each control point holds the unknowns, then the fixed parameters."""
         graph = controls[0][0].graph
         values = {

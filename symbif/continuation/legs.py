@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from symbif.continuation.evidence import DELICATE_NUDGE, FINEST, Lookout, Outlook, Verdict, judged
+from symbif.continuation.evidence import DELICATE_NUDGE, FINEST, Lookout, Outlook, StepVerdict, judged
 from symbif.continuation.follower import Advice
 from symbif.continuation.points import Points
 from symbif.continuation.stability import Spectrum
@@ -129,7 +129,7 @@ class Watch:
         return Advice(stop=stop, reject=~stands, longest=longest)
 
 
-def _likely_events(verdict: Verdict) -> Array:
+def _likely_events(verdict: StepVerdict) -> Array:
     count = np.abs(verdict.crossed)
     cases = {
         Event.MERGING: (count == 0) & verdict.turned,

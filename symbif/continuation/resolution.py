@@ -25,7 +25,7 @@ _OVER_A_ZERO = 1e-3
 numerator cancels, the quotient is rounding."""
 
 
-class Arguments(NamedTuple):
+class WatchedArguments(NamedTuple):
     """A row for each watched argument, and a column for each point."""
 
     phase: Array
@@ -42,9 +42,9 @@ class Resolution:
         self._phase_count = len(self.saturating) + len(self.periodic)
         self._gauge = Gauge(field, [*self.saturating, *self.periodic, *self.singular])
 
-    def at(self, points: Points) -> Arguments:
+    def at(self, points: Points) -> WatchedArguments:
         if not self._gauge.count:
-            return Arguments(*np.zeros((4, 0, len(points))))
+            return WatchedArguments(*np.zeros((4, 0, len(points))))
         value, slope, rounding, _ = self._gauge(points)
         phases = slice(self._phase_count)
         rest = slice(self._phase_count, None)
@@ -52,10 +52,10 @@ class Resolution:
         value[self._saturating] = np.arcsinh(value[self._saturating])
         # An argument that rests at 0 has the slope of its rounding errors, which says nothing.
         log_slope = slope[rest] / (value[rest] + rounding[rest] ** 2 / value[rest])
-        return Arguments(value[phases], slope[phases], log_slope, value[rest])
+        return WatchedArguments(value[phases], slope[phases], log_slope, value[rest])
 
 
-def coarseness(before: Arguments, after: Arguments, leaving: Array, arriving: Array) -> Array:
+def coarseness(before: WatchedArguments, after: WatchedArguments, leaving: Array, arriving: Array) -> Array:
     """Above 1 where a step is too long. Its length is `leaving` along the first tangent, `arriving` along the last."""
     first, last = before.log_slope * leaving, after.log_slope * arriving
     passes_zero = np.sign(before.value) != np.sign(after.value)
@@ -74,6 +74,6 @@ def unexplained(change: Array, first: Array, last: Array) -> Array:
     return np.asarray(np.maximum(np.minimum(first, last) - change, change - np.maximum(first, last)))
 
 
-def resolved_length(arguments: Arguments) -> Array:
+def resolved_length(arguments: WatchedArguments) -> Array:
     """A length for the next step that the phases are likely to allow."""
     return np.asarray(0.4 * LARGEST_CHANGE / np.fmax.reduce(np.abs(arguments.phase_slope), axis=0, initial=1e-300))

@@ -65,7 +65,7 @@ class Starts(NamedTuple):
     """How many guesses came to rest where the Jacobian is singular."""
 
 
-class Orbit(NamedTuple):
+class TrialOrbit(NamedTuple):
     field: VectorField
     level: float
     """Of the parameter."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from symbif.continuation.branch import NEGATIVE, Branch, Detected, End, branches_through
+from symbif.continuation.branch import NEGATIVE, Branch, BranchEnd, Detected, branches_through
 from symbif.continuation.detection import Detector
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, ahead
@@ -18,7 +18,7 @@ from symbif.continuation.legs import CROSSINGS
 from symbif.continuation.magnitudes import without_residues
 from symbif.continuation.points import Points, joined
 from symbif.continuation.scales import with_own_scales
-from symbif.continuation.starts import Orbit, Starter, Starts, guesses_from
+from symbif.continuation.starts import Starter, Starts, TrialOrbit, guesses_from
 from symbif.expressions.floats import Array
 
 _MARGIN = 0.1
@@ -69,7 +69,7 @@ class Survey:
     """Whether there are no branches because each equilibrium that was found has a negative state."""
     unfollowed: bool = False
     """Whether the budget ran out before the starts did."""
-    orbit: Orbit | None = None
+    orbit: TrialOrbit | None = None
     """What the model does in time, if no start has led to a branch."""
 
 
@@ -141,7 +141,7 @@ class Surveyor:
     def _with_finer_scales(self, branch: Branch, stepping: Stepping) -> Branch:
         """One that has stalled where a state is far below its scale is followed again from there."""
         for end, place in zip(branch.ends, (0, -1)):
-            if end is End.SINGULAR:
+            if end is BranchEnd.SINGULAR:
                 last = branch.points.take([place])
                 # A stall often lies on a fold, where no start can be taken, so the samples before it are tried too.
                 near = branch.points.take(slice(_NEAR_AN_END) if place == 0 else slice(None, -_NEAR_AN_END, -1))
@@ -205,7 +205,7 @@ class Surveyor:
             yield self.starter.integrate(own.points[:, 0])
         if not result.branches:
             starts, run = self.starter.in_the_long_run(own.points[:, 0])
-            result.orbit = Orbit(self.field, own.points[-1, 0], run, bool(np.isnan(given).any()))
+            result.orbit = TrialOrbit(self.field, own.points[-1, 0], run, bool(np.isnan(given).any()))
             yield starts
 
     def _add(self, result: Survey, branch: Branch) -> list[Points]:

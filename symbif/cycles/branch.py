@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from symbif.continuation.branch import End
+from symbif.continuation.branch import BranchEnd
 from symbif.continuation.events import locate
 from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind, Outcome
@@ -15,7 +15,7 @@ from symbif.cycles.crossings import interpolated_crossing
 from symbif.cycles.cycle import Cycle, Slopes
 from symbif.cycles.normal_form import critical_multiplier, cubic_coefficient
 from symbif.cycles.signals import Test, value_of
-from symbif.cycles.walk import Passed, Step
+from symbif.cycles.walk import PassedPoint, Step
 from symbif.cycles.walker import Walker, by_mesh
 from symbif.expressions.floats import Array
 
@@ -57,7 +57,7 @@ class SpecialCycle:
 @dataclass(frozen=True, eq=False)
 class CycleBranch:
     steps: list[Step]
-    ends: tuple[End, End]
+    ends: tuple[BranchEnd, BranchEnd]
     doublings: int
     """That lie between it and a branch that was found otherwise."""
 
@@ -129,7 +129,7 @@ def coefficients(walker: Walker, kind: Kind, cycles: list[Cycle]) -> Array:
     return cubic_coefficient(walker.collocation, joined([cycle.where for cycle in cycles]), multiplier)
 
 
-def refined(walker: Walker, passed: Passed) -> SpecialCycle:
+def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle:
     """Again with each interval halved. The difference is the error of the coarser, and so bounds that of this."""
     kind, coarse, step, signal = passed
     test, doubt = partial(walker.test, [signal], cuts=2), 0.0

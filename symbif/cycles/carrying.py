@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Advice, Ending, Stepping, held_at
+from symbif.continuation.follower import Advice, Stepping, Termination, held_at
 from symbif.continuation.points import Points
 from symbif.core.kinds import Kind
 from symbif.cycles.collocation import Collocation
@@ -27,7 +27,7 @@ _LARGEST_ERROR = 1e-2
 """Of the trivial multiplier, on a mesh that is not renewed on the way."""
 
 
-class Carried(NamedTuple):
+class CarriedCycles(NamedTuple):
     """The last axis runs over the batch."""
 
     value: Array
@@ -44,7 +44,7 @@ class Carrier:
         self._field = VectorField(rates, field.states, [*field.free, _SHARE], field.fixed)
 
     @np.errstate(all="ignore")
-    def __call__(self, kind: Kind, cycle: Cycle, fixed: Array) -> Carried:
+    def __call__(self, kind: Kind, cycle: Cycle, fixed: Array) -> CarriedCycles:
         count, size = fixed.shape[1], self._field.size
         collocation = Collocation(self._field)
         curve = PointCurve(collocation, kind, cycle.period)
@@ -78,5 +78,5 @@ class Carrier:
             is_sound = error < _LARGEST_ERROR + 10 * cycle.error
             has_arrived = (last.point[-1] == 1) & is_sound
             value[lanes] = np.where(has_arrived, last.point[-2], np.nan)
-            is_lost[lanes] = ~has_arrived & ~(is_sound & (ending == Ending.STOPPED))
-        return Carried(value, is_lost, collocation.spent)
+            is_lost[lanes] = ~has_arrived & ~(is_sound & (ending == Termination.STOPPED))
+        return CarriedCycles(value, is_lost, collocation.spent)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symbif.continuation.branch import End
+from symbif.continuation.branch import BranchEnd
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
 from symbif.continuation.special import Locator, SpecialPoint
@@ -22,18 +22,18 @@ _NEUTRAL_STEPS = 12
 """Beside a degenerate Hopf point the multiplier leaves 1 within fewer."""
 
 
-def end_of(cycles: list[Cycle]) -> End | None:
+def end_of(cycles: list[Cycle]) -> BranchEnd | None:
     """Of a walk with these cycles so far."""
     last = cycles[-1]
     if _is_at_a_hopf_point(cycles):
-        return End.HOPF
+        return BranchEnd.HOPF
     if is_at_its_parent(cycles):
-        return End.JOINS
+        return BranchEnd.JOINS
     if (last.swings > _BOUNDLESS * cycles[1].swings).all():
-        return End.INFINITE
+        return BranchEnd.INFINITE
     if len(cycles) > _NEUTRAL_STEPS and not any(cycle.is_clear for cycle in cycles[-_NEUTRAL_STEPS:]):
-        return End.NEUTRAL if last.error < NEAR_A_HOPF_POINT else End.UNRESOLVED
-    return End.CLOSED if _has_closed(cycles) else None
+        return BranchEnd.NEUTRAL if last.error < NEAR_A_HOPF_POINT else BranchEnd.UNRESOLVED
+    return BranchEnd.CLOSED if _has_closed(cycles) else None
 
 
 def hopf_forecast(cycle: Cycle) -> float:

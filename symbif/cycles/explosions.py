@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symbif.continuation.branch import End
+from symbif.continuation.branch import BranchEnd
 from symbif.cycles.cycle import Cycle
 
 _NARROW = 0.01
@@ -15,7 +15,7 @@ _SLOW_AND_FAST = 3.0
 """The logarithm of some multiplier there exceeds this. Beside a degenerate Hopf point all stay near 1."""
 
 
-def explosions(cycles: list[Cycle], ends: tuple[End, End]) -> Iterator[list[Cycle]]:
+def explosions(cycles: list[Cycle], ends: tuple[BranchEnd, BranchEnd]) -> Iterator[list[Cycle]]:
     """The cycles of each, along a branch with these ends. Running off to infinity is none."""
     values = np.array([cycle.value for cycle in cycles])
     swings = np.array([cycle.orbit.swings[0] for cycle in cycles])
@@ -28,7 +28,7 @@ def explosions(cycles: list[Cycle], ends: tuple[End, End]) -> Iterator[list[Cycl
         stretch = slice(first, first + int(np.count_nonzero(spreads <= _NARROW * way)))
         own = cycles[stretch]
         is_singular = any(np.abs(cycle.exponents.real).min(initial=np.inf) > _SLOW_AND_FAST for cycle in own)
-        runs_off = any(end is End.INFINITE and cycles[place] in own for end, place in zip(ends, (0, -1)))
+        runs_off = any(end is BranchEnd.INFINITE and cycles[place] in own for end, place in zip(ends, (0, -1)))
         if way and not runs_off and sizes[stretch].max() > _GROWTH * sizes[stretch].min() and is_singular:
             yield own
             first = stretch.stop

@@ -36,7 +36,7 @@ _LEAST_ERROR = 1e-9
 """Of the parameter's scale."""
 
 
-class Loop(NamedTuple):
+class Connection(NamedTuple):
     kind: Kind | None
     """None if no equilibrium lies on it."""
     value: float
@@ -61,7 +61,7 @@ class LoopFinder:
         self._fold = Locator(field, Fold(field.size))
 
     @np.errstate(all="ignore")
-    def __call__(self, cycles: list[Cycle], accuracy: float) -> Loop | None:
+    def __call__(self, cycles: list[Cycle], accuracy: float) -> Connection | None:
         """To which a walk's cycles have come, with the scaled parameter so accurate."""
         if not (stretch := _last_stretch(cycles)):
             return None
@@ -84,7 +84,7 @@ class LoopFinder:
         ahead = np.divide(*last.slopes[:2]) * scale / 2
         is_ahead = fold and abs(fold.point[-1] - last.value - ahead) < abs(ahead) / 2 + accuracy * scale
         if fold and is_ahead and self._distance(last, fold.point[:-1]) < _NEAR:
-            return Loop(Kind.SNIC, float(fold.point[-1]), _LEAST_ERROR * scale, fold.point[None, :-1])
+            return Connection(Kind.SNIC, float(fold.point[-1]), _LEAST_ERROR * scale, fold.point[None, :-1])
         if not left < accuracy * scale:
             return None
         saddles: list[Array] = []
@@ -98,7 +98,7 @@ class LoopFinder:
         if not saddles and last.period < _ENDLESS * cycles[0].period:
             return None
         kind = (None, Kind.HOMOCLINIC, Kind.HETEROCLINIC)[min(len(saddles), 2)]
-        return Loop(kind, last.value, error, np.array(saddles))
+        return Connection(kind, last.value, error, np.array(saddles))
 
     def _gap(self, cycle: Cycle, differences: Array) -> Array:
         """In the swings, with the states along the last axis. A whole turn of an angle is no gap."""

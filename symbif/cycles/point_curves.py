@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from symbif.continuation.branch import ENDS, End
+from symbif.continuation.branch import ENDS, BranchEnd
 from symbif.continuation.equations import Correction
-from symbif.continuation.follower import Advice, Ending, Monitor, Paths, Stepping, follow, settled
+from symbif.continuation.follower import Advice, Monitor, Paths, Stepping, Termination, follow, settled
 from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind
 from symbif.cycles import mesh
@@ -142,12 +142,12 @@ def from_a_bautin_point(curve: PointCurve, centre: Points, frequency: float, q: 
 
 
 @np.errstate(all="ignore")
-def whole_curve(curve: PointCurve, start: Points, bounds: Array, budget: float) -> tuple[list[Points], End]:
+def whole_curve(curve: PointCurve, start: Points, bounds: Array, budget: float) -> tuple[list[Points], BranchEnd]:
     """Its points from a small cycle on, each with a mesh of its own, until the collocation has spent the budget."""
     collocation = curve.collocation
     first = collocation.profiles(start.point)
     samples = [start]
-    ends: list[End] = []
+    ends: list[BranchEnd] = []
 
     def demands(points: Points) -> Array:
         return mesh.demands(collocation, points, np.array([Care().tolerance]))
@@ -159,20 +159,22 @@ def whole_curve(curve: PointCurve, start: Points, bounds: Array, budget: float) 
             return Advice(reject=True)
         samples.append(after)
         cases = {
-            End.HOPF: (orbit.swings <= _SHRUNK * np.max([last, *earlier], axis=0)).all(),
-            End.ENDLESS_PERIOD: orbit.period[0] > _LONGEST_PERIOD * first.period[0],
-            End.CUT_SHORT: collocation.spent > budget,
+            BranchEnd.HOPF: (orbit.swings <= _SHRUNK * np.max([last, *earlier], axis=0)).all(),
+            BranchEnd.ENDLESS_PERIOD: orbit.period[0] > _LONGEST_PERIOD * first.period[0],
+            BranchEnd.CUT_SHORT: collocation.spent > budget,
         }
         ends.extend(end for end, holds in cases.items() if holds)
         return Advice(stop=bool(ends) or demands(after).max() > WORN)
 
     head = start
     while not ends:
-        ending = Ending(curve.followed(head, bounds, monitor, replace(STEPPING, first=0.3, widest=1 / 25)).ending[0])
-        if ending in (Ending.BOUNDARY, Ending.STALLED) or (samples[-1] is head):
-            ends.append(ENDS.get(ending, End.SINGULAR))
+        ending = Termination(
+            curve.followed(head, bounds, monitor, replace(STEPPING, first=0.3, widest=1 / 25)).ending[0]
+        )
+        if ending in (Termination.BOUNDARY, Termination.STALLED) or (samples[-1] is head):
+            ends.append(ENDS.get(ending, BranchEnd.SINGULAR))
         elif (samples[-1].point[-2:] == bounds).any():
-            ends.append(End.RANGE)
+            ends.append(BranchEnd.RANGE)
         parts = demands(samples[-1])
         guess = mesh.equidistributed(collocation, samples[-1], parts, mesh.count_for(parts.sum()))
         found, converged, *_ = settled(curve, guess, guess.border)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from symbif.continuation.branch import Detected, End
+from symbif.continuation.branch import BranchEnd, Detected
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import OWN_SIZE, held_at
 from symbif.continuation.legs import Event
@@ -35,7 +35,7 @@ from symbif.cycles.ends import ALL_BUT_EVEN
 from symbif.cycles.launches import LEVELS, launches
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
-from symbif.cycles.walk import Passed, Step, Walk
+from symbif.cycles.walk import PassedPoint, Step, Walk
 from symbif.cycles.walker import USELESS, Care, Walker
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
@@ -75,7 +75,7 @@ class CycleSurvey:
 class _Junction:
     """A crossing or a doubling, until the other branch through it is known."""
 
-    passed: Passed
+    passed: PassedPoint
     point: SpecialCycle
     doublings: int
     is_an_end: bool
@@ -155,7 +155,7 @@ class CycleSurveyor:
                 Walker(self.collocation, Care(at_endless_period=0.0)).finish(
                     [walk], self.collocation.spent + _WORK_FOR_A_BRANCH
                 )
-                if walk.end is not End.RANGE:
+                if walk.end is not BranchEnd.RANGE:
                     raise SymbifError(f"That value is too close to the {point.kind} point to resolve its cycle.")
                 steps.append(walk.steps[-1])
         cycles = [cycle for cycle in cycles_with(self.walker, steps, [value] * len(steps)) if not cycle.is_at_rest]
@@ -216,18 +216,18 @@ class CycleSurveyor:
             self._result.unstarted.append((kind, value))
         elif not self.walker.is_negative(first.after.where)[0]:
             walk = self._walked(Walk(first.after, self.equilibria.window, [first]), doublings)
-            origin = End.HOPF if kind is Kind.HOPF else End.JOINS
-            self._result.branches.append(CycleBranch(walk.steps, (origin, walk.end or End.CUT_SHORT), doublings))
+            origin = BranchEnd.HOPF if kind is Kind.HOPF else BranchEnd.JOINS
+            self._result.branches.append(CycleBranch(walk.steps, (origin, walk.end or BranchEnd.CUT_SHORT), doublings))
 
     def _follow_both_ways(self, cycle: Cycle, doublings: int) -> bool:
         """Whether the cycle is a true one."""
         if self._is_known(cycle) or self.walker.is_negative(cycle.where)[0]:
             return True
         forward = self._walked(Walk(cycle, self.equilibria.window), doublings)
-        backward = Walk(backwards([Step(cycle, cycle)])[0].after, self.equilibria.window, end=End.CLOSED)
-        if forward.end is not End.CLOSED:
+        backward = Walk(backwards([Step(cycle, cycle)])[0].after, self.equilibria.window, end=BranchEnd.CLOSED)
+        if forward.end is not BranchEnd.CLOSED:
             backward = self._walked(replace(backward, end=None), doublings)
-        ends = backward.end or End.CUT_SHORT, forward.end or End.CUT_SHORT
+        ends = backward.end or BranchEnd.CUT_SHORT, forward.end or BranchEnd.CUT_SHORT
         if steps := backwards(backward.steps) + forward.steps:
             self._result.branches.append(CycleBranch(steps, ends, doublings))
         return bool(steps)
@@ -235,22 +235,22 @@ class CycleSurveyor:
     def _walked(self, walk: Walk, doublings: int) -> Walk:
         """To its end, with its points recorded."""
         low, high = walk.bounds
-        walk.end = None if low <= walk.head.value <= high else End.RANGE
+        walk.end = None if low <= walk.head.value <= high else BranchEnd.RANGE
         self.walker.finish([walk], self.collocation.spent + _WORK_FOR_A_BRANCH)
-        is_at_a_doubling = walk.end is End.JOINS and walk.head.asymmetry < _AT_ITS_PARENT
+        is_at_a_doubling = walk.end is BranchEnd.JOINS and walk.head.asymmetry < _AT_ITS_PARENT
         for passed in walk.points:
             is_an_end = passed.cycle is walk.head
             if not (is_an_end and is_at_a_doubling):
                 self._add(passed, doublings, is_an_end)
         if is_at_a_doubling:
             self._join_the_parent(walk, doublings)
-        if walk.end is End.HOPF:
+        if walk.end is BranchEnd.HOPF:
             if hopf := self.walker.hopf_point(walk.head):
                 self._reached.append(hopf)
                 walk.steps.append(Step(walk.head, self._at_rest(walk.head, hopf)))
             elif not walk.head.is_at_rest:
-                walk.end = End.SINGULAR
-        if walk.end is End.ENDLESS_PERIOD and (loop := walk.loop) and loop.kind:
+                walk.end = BranchEnd.SINGULAR
+        if walk.end is BranchEnd.ENDLESS_PERIOD and (loop := walk.loop) and loop.kind:
             point = SpecialCycle(loop.kind, walk.head, loop.value, loop.error, None, loop.equilibria)
             self._result.points.append(replace(point, borders_stable=walk.head.is_stable, doublings=doublings))
         return walk
@@ -265,7 +265,7 @@ class CycleSurveyor:
     def _is_same(self, first: Cycle, second: Cycle) -> bool:
         return abs(first.value - second.value) < SAME_VALUE * self.scale and first.distance(second) < _SAME_CYCLE
 
-    def _add(self, passed: Passed, doublings: int, is_an_end: bool) -> None:
+    def _add(self, passed: PassedPoint, doublings: int, is_an_end: bool) -> None:
         known = self._result.points
         twins = [own for own in known if own.kind is passed.kind and self._is_same(own.cycle, passed.cycle)]
         if twins and passed.kind is Kind.CYCLE_CROSSING:  # both of its branches are now known
@@ -322,7 +322,7 @@ class CycleSurveyor:
     def _is_on_a_returned_branch(self, first: Step) -> bool:
         """Whether the branch to the other side has come round to the same crossing from this one."""
         last = self._result.branches[-1]
-        return last.ends == (End.JOINS, End.JOINS) and all(
+        return last.ends == (BranchEnd.JOINS, BranchEnd.JOINS) and all(
             self._is_same(first.before, own) for own in (last.cycles[0], last.cycles[-1])
         )
 

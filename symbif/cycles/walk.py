@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from symbif.continuation.branch import End
+from symbif.continuation.branch import BranchEnd
 from symbif.core.kinds import Kind
 from symbif.cycles.cycle import Cycle
-from symbif.cycles.loops import Loop
+from symbif.cycles.loops import Connection
 from symbif.cycles.signals import Signal
 
 
@@ -17,7 +17,7 @@ class Step(NamedTuple):
     after: Cycle
 
 
-class Passed(NamedTuple):
+class PassedPoint(NamedTuple):
     """A special point."""
 
     kind: Kind
@@ -34,8 +34,8 @@ class Walk:
     """Of the parameter."""
     steps: list[Step] = field(default_factory=list)
     """The first may begin at the Hopf point or the crossing from which the branch springs."""
-    points: list[Passed] = field(default_factory=list)
-    end: End | None = None
+    points: list[PassedPoint] = field(default_factory=list)
+    end: BranchEnd | None = None
     length: float = 0.3
     """Of the next step."""
     fineness: float = 1.0
@@ -45,7 +45,7 @@ class Walk:
     signals: list[Signal] = field(default_factory=list)
     """Of the last step, until they are located."""
     needs_mesh: bool = True
-    loop: Loop | None = None
+    loop: Connection | None = None
     """Where it has ended with an endless period."""
     trail: list[tuple[float, Cycle]] = field(default_factory=list)
     """The last three cycles at the ends of its steps, each with its place along the branch."""

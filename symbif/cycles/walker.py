@@ -12,11 +12,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from symbif.continuation.branch import ENDS, End
+from symbif.continuation.branch import ENDS, BranchEnd
 from symbif.continuation.cubic import interpolated_tangent
 from symbif.continuation.defining import Hopf
 from symbif.continuation.events import locate
-from symbif.continuation.follower import Advice, Ending, Settled, Stepping, follow, settled
+from symbif.continuation.follower import Advice, Settled, Stepping, Termination, follow, settled
 from symbif.continuation.points import Points, joined
 from symbif.continuation.special import Locator, SpecialPoint
 from symbif.core.kinds import Kind
@@ -39,7 +39,7 @@ from symbif.cycles.signals import (
     threshold_in,
     value_of,
 )
-from symbif.cycles.walk import Passed, Step, Walk
+from symbif.cycles.walk import PassedPoint, Step, Walk
 from symbif.expressions.floats import Array
 
 Item = TypeVar("Item")
@@ -134,10 +134,10 @@ class Walker:
             for walk in walks:
                 walk.signals = []
                 if not walk.end and (self.collocation.spent > budget or len(walk.steps) > _MOST_STEPS):
-                    walk.end = End.CUT_SHORT
+                    walk.end = BranchEnd.CUT_SHORT
                 if walk.end and walk.end.may_hide_more and self.care.at_endless_period:
                     walk.loop = self._loops(walk.cycles, _ROUGH_END)
-                    walk.end = End.ENDLESS_PERIOD if walk.loop else walk.end
+                    walk.end = BranchEnd.ENDLESS_PERIOD if walk.loop else walk.end
 
     def _demands(self, walks: list[Walk], points: Points) -> Array:
         return mesh.demands(self.collocation, points, self.care.tolerance * np.array([walk.fineness for walk in walks]))
@@ -154,7 +154,7 @@ class Walker:
                 walk.needs_mesh = False
                 walk.head = cycle.after(walk.head) if cycle else walk.head
                 if parts[lane].sum() > WORN * count or (walk.head.error > USELESS and walk.fineness <= _FINEST):
-                    walk.end = End.UNRESOLVED
+                    walk.end = BranchEnd.UNRESOLVED
 
     def _leg(self, walks: list[Walk]) -> None:
         heads = joined([walk.head.where for walk in walks])
@@ -173,11 +173,11 @@ class Walker:
             lambda _, after: rescaled(self.collocation, after),
         )
         for walk, ending, head in zip(walks, paths.ending.tolist(), heads.point[-1]):
-            has_landed = walk.head.value in walk.bounds and (walk.head.value != head or ending == Ending.BOUNDARY)
-            if has_landed or ending == Ending.STALLED:
-                walk.end = walk.end or ENDS[Ending.BOUNDARY if has_landed else Ending.STALLED]
-            elif ending == Ending.EXHAUSTED and walk.head.value == head:
-                walk.end = End.SINGULAR
+            has_landed = walk.head.value in walk.bounds and (walk.head.value != head or ending == Termination.BOUNDARY)
+            if has_landed or ending == Termination.STALLED:
+                walk.end = walk.end or ENDS[Termination.BOUNDARY if has_landed else Termination.STALLED]
+            elif ending == Termination.EXHAUSTED and walk.head.value == head:
+                walk.end = BranchEnd.SINGULAR
 
     def _watched(self, walks: list[Walk], lanes: Array, before: Points, after: Points, lengths: Array) -> Advice:
         own = [walks[lane] for lane in lanes]
@@ -201,7 +201,13 @@ class Walker:
             walk.signals = [*signals, *[Signal(Test.THRESHOLD)] * int(is_reached[place])]
             self._accept(walk, cycle, parts[place])
             walk.loop = self._loops(walk.cycles, self.care.at_endless_period)
-            walk.end = End.NEGATIVE if is_negative[place] else End.ENDLESS_PERIOD if walk.loop else end_of(walk.cycles)
+            walk.end = (
+                BranchEnd.NEGATIVE
+                if is_negative[place]
+                else BranchEnd.ENDLESS_PERIOD
+                if walk.loop
+                else end_of(walk.cycles)
+            )
             walk.length = min(max(length, walk.length / 2), longest)
             advice.append((bool(walk.end or walk.signals or walk.needs_mesh), False, longest))
         return Advice(*map(np.array, zip(*advice)))
@@ -258,7 +264,7 @@ class Walker:
         for lane in np.argsort(shares, kind="stable").tolist():
             (walk, signal), cycle, step = seen[lane], cycles[lane], steps[lane]
             kind = _kind(signal, cycle, step)
-            if not kind or (walk.points and walk.points[-1].step is step and walk.end is End.JOINS):
+            if not kind or (walk.points and walk.points[-1].step is step and walk.end is BranchEnd.JOINS):
                 continue
             if kind is Kind.CYCLE_CROSSING:
                 test = partial(self.test, [signal])
@@ -267,11 +273,11 @@ class Walker:
                 )
                 (cycle,) = self.examined(where)
             cycle = cycle.after(step.before)
-            walk.points.append(Passed(kind, cycle, step, signal))
+            walk.points.append(PassedPoint(kind, cycle, step, signal))
             last = walk.steps.pop()
             walk.steps.append(Step(last.before, cycle))
-            if signal.test is Test.TURN or (walk.end is End.NEGATIVE and kind is Kind.CYCLE_CROSSING):
-                walk.head, walk.end = cycle, End.JOINS
+            if signal.test is Test.TURN or (walk.end is BranchEnd.NEGATIVE and kind is Kind.CYCLE_CROSSING):
+                walk.head, walk.end = cycle, BranchEnd.JOINS
             else:
                 walk.steps.append(Step(cycle, last.after))
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symbif.densities.partial_fractions import Fraction, partial_fractions
+from symbif.densities.partial_fractions import PartialFraction, partial_fractions
 from symbif.densities.pieces import NoRule, X, inside, is_finite, sign
 from symbif.densities.terms import by_function, with_signs_resolved
 from symbif.expressions.factoring import factor_powers, factored
@@ -147,7 +147,7 @@ def _rational(coefficient: sp.Expr, rate: sp.Expr, limits: Range) -> Primitive:
     return _summed([(fraction.weight, _power_times_exponential(fraction, rate)) for fraction in fractions])
 
 
-def _power(fraction: Fraction, limits: Range) -> Primitive:
+def _power(fraction: PartialFraction, limits: Range) -> Primitive:
     _, centre, power = fraction
 
     def primitive(end: sp.Expr) -> sp.Expr:
@@ -160,7 +160,7 @@ def _power(fraction: Fraction, limits: Range) -> Primitive:
     return primitive
 
 
-def _power_times_exponential(fraction: Fraction, rate: sp.Expr) -> Primitive:
+def _power_times_exponential(fraction: PartialFraction, rate: sp.Expr) -> Primitive:
     """By parts, down to the power 0 or up to the power −1."""
     _, centre, power = fraction
 
@@ -179,7 +179,7 @@ def _power_times_exponential(fraction: Fraction, rate: sp.Expr) -> Primitive:
     return primitive
 
 
-def _split_off_root(integrand: sp.Expr) -> tuple[sp.Expr, list[Fraction]]:
+def _split_off_root(integrand: sp.Expr) -> tuple[sp.Expr, list[PartialFraction]]:
     """a and the partial fractions of R, for tᵃR(t). If a is a number, it lies in (−1, 0]."""
     powers = factor_powers(integrand)
     power = sum((exponent for base, exponent in powers if base == T), sp.S.Zero)
@@ -203,7 +203,7 @@ def _fractional(integrand: sp.Expr, rate: sp.Expr, limits: Range) -> Primitive:
     for fraction in fractions:
         weight, centre, power = fraction
         if centre == 0 and rate == 0:
-            primitives.append((weight, _power(Fraction(weight, centre, power + root), limits)))
+            primitives.append((weight, _power(PartialFraction(weight, centre, power + root), limits)))
         elif centre == 0:
             primitives.append((weight, incomplete_gamma(power + root + 1)))
         elif rate == 0 and root.is_number:

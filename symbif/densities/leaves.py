@@ -65,7 +65,7 @@ def as_mellin_factor(density: Density) -> PowerOfInput:
     if not all(piece.formula.is_polynomial(X) and piece.formula.free_symbols <= {X} for piece in density.pieces):
         raise NoRule
     signed = transform.piecewise_polynomial(
-        *(transform.Piece(p.low, p.high, p.at(transform.X)) for p in density.pieces)
+        *(transform.TransformPiece(p.low, p.high, p.at(transform.X)) for p in density.pieces)
     )
     if signed is None or density.low.free_symbols | density.high.free_symbols:
         raise NoRule

@@ -14,7 +14,7 @@ _HIGHEST_DEGREE = 40
 """Of numerator and denominator together. The integral has about as many terms."""
 
 
-class Fraction(NamedTuple):
+class PartialFraction(NamedTuple):
     """weight · (t − centre)^power."""
 
     weight: sp.Expr
@@ -22,7 +22,7 @@ class Fraction(NamedTuple):
     power: int
 
 
-def partial_fractions(rational: sp.Expr, t: sp.Symbol) -> list[Fraction]:
+def partial_fractions(rational: sp.Expr, t: sp.Symbol) -> list[PartialFraction]:
     constant = sp.S.One
     above = []
     poles: dict[sp.Expr, int] = {}
@@ -46,12 +46,12 @@ def partial_fractions(rational: sp.Expr, t: sp.Symbol) -> list[Fraction]:
     numerator = sp.prod(above, start=sp.Poly(1, t))
     denominator = sp.prod((sp.Poly(t - pole, t) ** order for pole, order in poles.items()), start=sp.Poly(1, t))
     numerator, denominator = (part.to_field() for part in numerator.unify(denominator))
-    fractions = [Fraction(weight, sp.S.Zero, power) for (power,), weight in numerator.quo(denominator).terms()]
+    fractions = [PartialFraction(weight, sp.S.Zero, power) for (power,), weight in numerator.quo(denominator).terms()]
     for pole, order in poles.items():
         regular = denominator.quo(sp.Poly(t - pole, t) ** order)
         series = _quotient_series(numerator.shift(pole), regular.shift(pole), order)
-        fractions += [Fraction(weight, pole, k - order) for k, weight in enumerate(series)]
-    return [Fraction(constant * weight, centre, power) for weight, centre, power in fractions if weight != 0]
+        fractions += [PartialFraction(weight, pole, k - order) for k, weight in enumerate(series)]
+    return [PartialFraction(constant * weight, centre, power) for weight, centre, power in fractions if weight != 0]
 
 
 def _quotient_series(upper: sp.Poly, lower: sp.Poly, count: int) -> list[sp.Expr]:

@@ -25,9 +25,9 @@ from symbif.distributions.standard import (
     truncated_pdf,
 )
 from symbif.distributions.transform import (
-    Kernel,
-    Piece,
+    MellinKernel,
     Signed,
+    TransformPiece,
     X,
     beta,
     gamma,
@@ -68,8 +68,8 @@ class Family:
 
 
 def _triangle(low: sp.Expr, mode: sp.Expr, high: sp.Expr) -> Signed | None:
-    rising = [Piece(low, mode, 2 * (X - low) / ((high - low) * (mode - low)))] if mode != low else []
-    falling = [Piece(mode, high, 2 * (high - X) / ((high - low) * (high - mode)))] if mode != high else []
+    rising = [TransformPiece(low, mode, 2 * (X - low) / ((high - low) * (mode - low)))] if mode != low else []
+    falling = [TransformPiece(mode, high, 2 * (high - X) / ((high - low) * (high - mode)))] if mode != high else []
     return piecewise_polynomial(*rising, *falling)
 
 
@@ -102,7 +102,7 @@ UNIFORM = Family(
     scipy=lambda low, high: ("uniform", low, high - low),
     pdf=lambda x, low, high: 1 / (high - low),
     cdf=lambda x, low, high: (x - low) / (high - low),
-    transform=lambda low, high: piecewise_polynomial(Piece(low, high, 1 / (high - low))),
+    transform=lambda low, high: piecewise_polynomial(TransformPiece(low, high, 1 / (high - low))),
     support=lambda low, high: (low, high),
     increasing=("low", "high"),
     affine=_moved,
@@ -128,7 +128,7 @@ LOG_NORMAL = Family(
     scipy=lambda mu, sigma: ("lognorm", sigma, 0, sp.exp(mu)),
     pdf=lambda x, mu, sigma: normal_pdf((sp.log(x) - mu) / sigma) / (sigma * x),
     cdf=lambda x, mu, sigma: normal_cdf((sp.log(x) - mu) / sigma),
-    transform=lambda mu, sigma: Signed(scaled(sp.exp(mu), Kernel("normal", power=sigma))),
+    transform=lambda mu, sigma: Signed(scaled(sp.exp(mu), MellinKernel("normal", power=sigma))),
     positive=("sigma",),
     from_score=lambda z, mu, sigma: np.exp(mu + sigma * z),
     other_spelling=(("mean", "sd"), _log_moments),

@@ -13,7 +13,7 @@ X = sp.Dummy("x", positive=True)
 """The variable of a piece's density."""
 
 
-class Kernel(NamedTuple):
+class MellinKernel(NamedTuple):
     """E[Z^u] at u = power·t, for a standard positive variable Z.
 
     gamma: Γ(a + u)/Γ(a).  beta: Γ(a + u)Γ(a + b)/(Γ(a)Γ(a + b + u)).  normal: exp(u²/2).  flat: 1/u.
@@ -30,10 +30,10 @@ class Term(NamedTuple):
 
     weight: sp.Expr
     scale: sp.Expr
-    kernels: tuple[Kernel, ...]
+    kernels: tuple[MellinKernel, ...]
 
 
-class Piece(NamedTuple):
+class TransformPiece(NamedTuple):
     low: sp.Expr
     high: sp.Expr
     density: sp.Expr
@@ -49,7 +49,7 @@ class Part:
     terms: tuple[Term, ...]
     support: tuple[sp.Expr, sp.Expr]
     strip: tuple[sp.Expr, sp.Expr]
-    pieces: tuple[Piece, ...] = ()
+    pieces: tuple[TransformPiece, ...] = ()
 
 
 class Signed(NamedTuple):
@@ -57,15 +57,15 @@ class Signed(NamedTuple):
     negative: Part | None = None
 
 
-def gamma(shape: sp.Expr, power: sp.Expr = 1) -> Kernel:
-    return Kernel("gamma", sp.S(shape), power=sp.S(power))
+def gamma(shape: sp.Expr, power: sp.Expr = 1) -> MellinKernel:
+    return MellinKernel("gamma", sp.S(shape), power=sp.S(power))
 
 
-def beta(a: sp.Expr, b: sp.Expr, power: sp.Expr = 1) -> Kernel:
-    return Kernel("beta", sp.S(a), sp.S(b), sp.S(power))
+def beta(a: sp.Expr, b: sp.Expr, power: sp.Expr = 1) -> MellinKernel:
+    return MellinKernel("beta", sp.S(a), sp.S(b), sp.S(power))
 
 
-def scaled(scale: sp.Expr, *kernels: Kernel) -> Part:
+def scaled(scale: sp.Expr, *kernels: MellinKernel) -> Part:
     """The law of `scale` times a product of standard variables."""
     low = sp.S.Zero
     high = sp.oo
@@ -87,22 +87,22 @@ def symmetric(part: Part) -> Signed:
 
 def log_uniform(low: sp.Expr, high: sp.Expr) -> Signed:
     height = 1 / sp.log(high / low)
-    terms = (Term(height, high, (Kernel("flat"),)), Term(-height, low, (Kernel("flat"),)))
-    return Signed(Part(terms, (low, high), (-sp.oo, sp.oo), (Piece(low, high, height / X),)))
+    terms = (Term(height, high, (MellinKernel("flat"),)), Term(-height, low, (MellinKernel("flat"),)))
+    return Signed(Part(terms, (low, high), (-sp.oo, sp.oo), (TransformPiece(low, high, height / X),)))
 
 
-def piecewise_polynomial(*pieces: Piece) -> Signed | None:
+def piecewise_polynomial(*pieces: TransformPiece) -> Signed | None:
     """The transform of a density that is a polynomial on each piece, if the sign of each end is known."""
     if any(end.is_positive is None or end.is_negative is None for piece in pieces for end in piece[:2]):
         return None
-    mirrored = [Piece(-high, -low, density.subs(X, -X)) for low, high, density in reversed(pieces)]
+    mirrored = [TransformPiece(-high, -low, density.subs(X, -X)) for low, high, density in reversed(pieces)]
     return Signed(_right_of_zero(list(pieces)), _right_of_zero(mirrored))
 
 
-def _right_of_zero(pieces: list[Piece]) -> Part | None:
+def _right_of_zero(pieces: list[TransformPiece]) -> Part | None:
     """Integrate by parts: each jump of the density or of a derivative gives one term."""
     pieces = [
-        Piece(low if low.is_positive else sp.S.Zero, high, density)
+        TransformPiece(low if low.is_positive else sp.S.Zero, high, density)
         for low, high, density in pieces
         if high.is_positive and low != high
     ]
@@ -133,7 +133,7 @@ def shifted_beta(a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> Signed 
         return None
     height = (a + b - 1) * comb(a + b - 2, a - 1) / (high - low) ** (a + b - 1)
     if not (low.is_negative and high.is_positive):
-        return piecewise_polynomial(Piece(low, high, height * (X - low) ** (a - 1) * (high - X) ** (b - 1)))
+        return piecewise_polynomial(TransformPiece(low, high, height * (X - low) ** (a - 1) * (high - X) ** (b - 1)))
 
     def side(near: int, far: int, end: sp.Expr, other_end: sp.Expr) -> Part:
         """(x + other_end)^(near − 1) (end − x)^(far − 1) as a mixture of Betas: no term cancels another."""

@@ -34,7 +34,7 @@ class Operation(Enum):
     CALL = auto()
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     """`detail` is the symbol, the number, the rational exponent or the function."""
 
     operation: Operation
@@ -46,7 +46,7 @@ class Program:
     """Several expressions, with each shared subexpression computed once."""
 
     def __init__(self, expressions: Iterable[sp.Expr]) -> None:
-        self.steps: list[Step] = []
+        self.steps: list[Instruction] = []
         self.slots: dict[sp.Expr, int] = {}
         """The step that computes each subexpression."""
         self.outputs = [self._compile(sp.S(expression)) for expression in expressions]
@@ -55,14 +55,14 @@ class Program:
         if node in self.slots:
             return self.slots[node]
         if node.is_Symbol:
-            step = Step(Operation.SYMBOL, node)
+            step = Instruction(Operation.SYMBOL, node)
         elif node.is_Atom or isinstance(node, sp.CRootOf):
-            step = Step(Operation.CONSTANT, node)
+            step = Instruction(Operation.CONSTANT, node)
         elif node.is_Pow and node.exp.is_Rational:
-            step = Step(Operation.POWER, node.exp, (self._compile(node.base),))
+            step = Instruction(Operation.POWER, node.exp, (self._compile(node.base),))
         else:
             operation = {sp.Add: Operation.ADD, sp.Mul: Operation.MULTIPLY}.get(node.func, Operation.CALL)
-            step = Step(operation, node.func, tuple(self._compile(part) for part in node.args))
+            step = Instruction(operation, node.func, tuple(self._compile(part) for part in node.args))
         self.steps.append(step)
         self.slots[node] = len(self.steps) - 1
         return self.slots[node]

@@ -13,7 +13,7 @@ from symbif.core.errors import SymbifError, did_you_mean
 from symbif.core.kinds import ONE_PARAMETER_KINDS
 from symbif.distributions.distribution import number_text
 from symbif.formats.draft import Draft, symbol
-from symbif.formats.model_text import Hints, model_text
+from symbif.formats.model_text import BifurcationHints, model_text
 from symbif.formats.text_file import read_text
 from symbif.formats.uncertain import made_uncertain
 from symbif.formats.xppaut import read_xppaut
@@ -136,7 +136,7 @@ def _scenario(origin: str | None, end: str | None) -> str:
     return "scenario:\n  from: {}\n  to: {}\n".format(*entries)
 
 
-def _hints(draft: Draft, varied: sp.Symbol, options: Options) -> Hints:
+def _hints(draft: Draft, varied: sp.Symbol, options: Options) -> BifurcationHints:
     window = options.window
     if window is None and None not in options.drift:
         with suppress(ValueError):  # a distribution has no one value
@@ -151,4 +151,4 @@ def _hints(draft: Draft, varied: sp.Symbol, options: Options) -> Hints:
         if len(similar) != 1:
             raise SymbifError(f"--near takes {varied} or a state, not '{name}'.{did_you_mean(name, unknowns)}")
         near[unknowns[similar[0]]] = value
-    return Hints(varied, window, options.kind and options.kind.lower(), near)
+    return BifurcationHints(varied, window, options.kind and options.kind.lower(), near)

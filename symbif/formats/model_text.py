@@ -18,7 +18,7 @@ HOW_TO_EDIT = "Replace a parameter's number by a distribution, such as Uniform(1
 _JUMPS = {sp.floor: "floor, mod or flr", sp.ceiling: "floor, mod or ceil", sp.factorial: "factorial"}
 
 
-class Hints(NamedTuple):
+class BifurcationHints(NamedTuple):
     """The `bifurcation` section."""
 
     parameter: sp.Symbol
@@ -54,7 +54,7 @@ class _Printer(StrPrinter):
         return str(self.doprint(expression)).replace("**", "^").replace("Abs(", "abs(").replace("ceiling(", "ceil(")
 
 
-def model_text(draft: Draft, laws: dict[sp.Symbol, str], hints: Hints, source: str) -> str:
+def model_text(draft: Draft, laws: dict[sp.Symbol, str], hints: BifurcationHints, source: str) -> str:
     start = draft.starting_values()
     # An initial value that follows a parameter stays a formula, since a conserved sum may rest on it.
     following = draft.depending_on(draft.needed() & draft.parameters.keys() - draft.certain)

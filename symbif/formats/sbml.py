@@ -10,7 +10,7 @@ from symbif.core.errors import SymbifError
 from symbif.distributions.foreign import exact_number
 from symbif.formats.draft import TIME, Draft, Table, refusal, symbol
 from symbif.formats.forcing import remove_time
-from symbif.formats.sbml_events import Event, apply_events
+from symbif.formats.sbml_events import SbmlEvent, apply_events
 from symbif.formats.sbml_math import RATE_OF, expression_of
 from symbif.formats.sbml_totals import Flows, count_conserved_sums, eliminate_conserved_sums, require_known_totals
 
@@ -170,10 +170,10 @@ class _Reader:
         is_variable = model.getLevel() > 2 and not reference.getConstant()
         return symbol(name) if is_assigned or is_variable or name == self.varied else value
 
-    def _event(self, event: libsbml.Event) -> Event:
+    def _event(self, event: libsbml.Event) -> SbmlEvent:
         trigger = event.getTrigger()
         has_priority = event.isSetPriority() and event.getPriority().isSetMath()
-        return Event(
+        return SbmlEvent(
             name=event.getId() or event.getName() or "unnamed",
             trigger=self.math(trigger),
             holds_before_start=self.model.getLevel() < 3 or trigger.getInitialValue(),
@@ -204,7 +204,7 @@ class _Reader:
         draft.definitions |= {name: value.xreplace(first) for name, value in derived.items()}
         draft.set_once |= derived.keys()
 
-    def _write_balances(self, flows: Flows, events: list[Event]) -> Flows:
+    def _write_balances(self, flows: Flows, events: list[SbmlEvent]) -> Flows:
         """Reactions change amounts. Where a compartment's size varies, so does each concentration in it."""
         draft = self.draft
         varying = draft.depending_on(

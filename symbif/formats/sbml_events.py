@@ -17,7 +17,7 @@ from symbif.expressions.conditional import KINKS
 from symbif.formats.draft import TIME, Draft, Table, refusal, written_out
 
 
-class Event(NamedTuple):
+class SbmlEvent(NamedTuple):
     name: str
     trigger: sp.Expr
     """1 where it holds, and 0 elsewhere."""
@@ -32,7 +32,7 @@ class Event(NamedTuple):
 
 @dataclass(eq=False)
 class _Firing:
-    event: Event
+    event: SbmlEvent
     triggered: sp.Expr
     executed: sp.Expr
     priority: sp.Expr | None
@@ -43,7 +43,7 @@ class _Firing:
     """Whether the states may have moved since then."""
 
 
-def apply_events(draft: Draft, events: list[Event]) -> list[sp.Symbol]:
+def apply_events(draft: Draft, events: list[SbmlEvent]) -> list[sp.Symbol]:
     """Gives the states that an event overwrites."""
     acting = _with_feedback(draft, events)
     if idle := [event.name for event in events if event.name not in {other.name for other in acting}]:
@@ -62,7 +62,7 @@ def apply_events(draft: Draft, events: list[Event]) -> list[sp.Symbol]:
     return overwritten
 
 
-def _with_feedback(draft: Draft, events: list[Event]) -> list[Event]:
+def _with_feedback(draft: Draft, events: list[SbmlEvent]) -> list[SbmlEvent]:
     """Each with only those assignments that reach the equations, directly or through other events."""
     needed = draft.needed()
     while True:
@@ -78,7 +78,7 @@ def _with_feedback(draft: Draft, events: list[Event]) -> list[Event]:
         needed |= more
 
 
-def _firings(draft: Draft, event: Event, varying: set[sp.Symbol]) -> list[_Firing]:
+def _firings(draft: Draft, event: SbmlEvent, varying: set[sp.Symbol]) -> list[_Firing]:
     """Its trigger may only compare time with constants."""
     if (event.trigger.free_symbols | event.delay.free_symbols) & varying:
         raise refusal(f"events ({event.name}) that the state or another event sets off, such as resets")
@@ -102,7 +102,7 @@ def _firings(draft: Draft, event: Event, varying: set[sp.Symbol]) -> list[_Firin
     return firings
 
 
-def _stretches(event: Event, trigger: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+def _stretches(event: SbmlEvent, trigger: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     """Each time at which the trigger comes to hold, with that at which it ceases to."""
     thresholds = {sp.S.Zero}
     for test in (kink.args[0] for kink in trigger.atoms(*KINKS) if not kink.args[0].has(*KINKS)):
@@ -125,7 +125,7 @@ def _stretches(event: Event, trigger: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     return stretches
 
 
-def _values_at(draft: Draft, event: Event, time: sp.Expr) -> Table:
+def _values_at(draft: Draft, event: SbmlEvent, time: sp.Expr) -> Table:
     timed = _rules_of(draft, TIME)
     return {name: formula.xreplace(timed).xreplace({TIME: time}) for name, formula in event.assignments.items()}
 

@@ -6,7 +6,7 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from symbif.formats.draft import TIME, Draft, Table, refusal, written_out
-from symbif.formats.sbml_events import Event
+from symbif.formats.sbml_events import SbmlEvent
 from symbif.model.conservation import Weights, conserved_sums
 
 Flows = dict[sp.Symbol, dict[sp.Symbol, sp.Expr]]
@@ -76,7 +76,7 @@ def _sums(draft: Draft, changing: list[sp.Symbol]) -> list[Weights]:
     return conserved_sums(rates, list(draft.equations), changing)
 
 
-def count_conserved_sums(draft: Draft, events: list[Event]) -> int:
+def count_conserved_sums(draft: Draft, events: list[SbmlEvent]) -> int:
     """Of the sums that hold at all times, before the events as well as after."""
     assigned = [name for event in events for name in event.assignments if name not in draft.equations]
     return len(_sums(draft, [TIME, *assigned]))

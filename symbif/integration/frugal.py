@@ -10,12 +10,12 @@ import numpy as np
 from scipy import special
 
 from symbif.expressions.floats import Array
-from symbif.integration.directions import frame, gradient
 from symbif.integration.integrator import probabilities
-from symbif.integration.lines import Lines, Resolution, grid, stretches_of
+from symbif.integration.lines.directions import frame, gradient
+from symbif.integration.lines.labels import Lines, LineTolerance, grid, stretches_of
 from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
-from symbif.integration.sampling import binomial_error
-from symbif.integration.sobol import REPLICATES, UNSEEN, largest_jump, mean_and_error, sobol_scores
+from symbif.integration.sampling.monte_carlo import binomial_error
+from symbif.integration.sampling.sobol import REPLICATES, UNSEEN, largest_jump, mean_and_error, sobol_scores
 
 _FIRST_POWER = 1
 """Of two, of the pilot's points in each replicate."""
@@ -67,7 +67,7 @@ class _Frugal:
     def lines(self, basis: Array, across: Array, weights: Array) -> tuple[Array, Array]:
         """Each line's shares and doubts. A line of less weight is resolved less finely."""
         nodes = np.tile(grid(self.reach, _SPACING.get(self.depth, _OTHERWISE_SPACING)), (len(across), 1))
-        resolution = Resolution(self.goal.absolute / _TAILS / weights[:, None])
+        resolution = LineTolerance(self.goal.absolute / _TAILS / weights[:, None])
         found = stretches_of(self.outcomes, Lines(across @ basis[1:], basis[0]), nodes, resolution)
         self.work += found.work
         return found.shares(), found.doubt

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from symbif.integration.line_quadrature import across_lines, along_a_line_for_each, along_one_line
-from symbif.integration.line_sampling import by_line_sampling
+from symbif.integration.lines.quadrature import across_lines, along_a_line_for_each, along_one_line
+from symbif.integration.lines.sampling import by_line_sampling
 from symbif.integration.outcomes import WORK, Goal, Outcomes, Probabilities
-from symbif.integration.sampling import by_draws
+from symbif.integration.sampling.monte_carlo import by_draws
 
 _MOST_FOR_QUADRATURE = 2
 """Inputs. In three, lines through Sobol' points reach five digits sooner."""

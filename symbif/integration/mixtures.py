@@ -26,13 +26,13 @@ class Split(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Mixture:
+class SplitOutcomes:
     shares: Array
     """A row for each outcome, and a column for each label."""
     found: Probabilities
 
     @classmethod
-    def mean_of(cls, parts: list["Mixture"], method: str) -> "Mixture":
+    def mean_of(cls, parts: list["SplitOutcomes"], method: str) -> "SplitOutcomes":
         """Of equally likely cases."""
         count = len(parts[0].shares)
         rows = [[part.of(outcome) for outcome in range(count)] for part in parts]
@@ -72,7 +72,7 @@ def mixture_of(
     seed: int,
     may_resonate: bool = False,
     integrator: Callable[[Outcomes, Goal, int], Probabilities] = probabilities,
-) -> Mixture:
+) -> SplitOutcomes:
     """`count` is the number of outcomes, and `work` that of a typical realisation."""
     failed = count + _MOST_SPLITS
     table = np.hstack([np.eye(count), np.zeros((count, _MOST_SPLITS))])
@@ -88,4 +88,4 @@ def mixture_of(
             labels[mixed[(shares[:, mixed] == column[:, None]).all(axis=0)]] = label
         return Labelled(labels, margins, spent, denominators)
 
-    return Mixture(table, integrator(Outcomes(inputs, failed, classify, work, may_resonate), goal, seed))
+    return SplitOutcomes(table, integrator(Outcomes(inputs, failed, classify, work, may_resonate), goal, seed))

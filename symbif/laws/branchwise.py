@@ -9,9 +9,9 @@ import sympy as sp
 from symbif.expressions.bounds import value_range
 from symbif.expressions.factoring import factored
 from symbif.factorisation.factors import Factor, Factorisation
-from symbif.integration.divergence import diverging_signs
-from symbif.integration.expectation import expectation
-from symbif.integration.heavy_tails import about_the_middle
+from symbif.integration.moments.divergence import diverging_signs
+from symbif.integration.moments.expectation import expectation
+from symbif.integration.moments.heavy_tails import about_the_middle
 from symbif.integration.target import Target
 from symbif.laws.exact import ExactLaw
 from symbif.laws.law import divergent

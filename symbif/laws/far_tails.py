@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.expressions.floats import Array
-from symbif.integration.divergence import diverging_signs
-from symbif.integration.rare import DISCARDED, STEPS_FOR_A_LEVEL, Chains
-from symbif.integration.sobol import REPLICATES, mean_and_error
+from symbif.integration.moments.divergence import diverging_signs
+from symbif.integration.sampling.sobol import REPLICATES, mean_and_error
+from symbif.integration.sampling.subset_simulation import DISCARDED, STEPS_FOR_A_LEVEL, Chains
 from symbif.integration.target import Target
 
 SMALLEST = 1e-20

@@ -14,18 +14,26 @@ import numpy as np
 from scipy import special
 
 from symbif.expressions.floats import Array
-from symbif.integration.directions import frame, gradient
-from symbif.integration.divergence import diverging_signs
-from symbif.integration.heavy_tails import BARELY, Mean, Tails, about_the_middle, plain_order, power_of, reach_of
-from symbif.integration.lines import Lines, Resolution, grid, stretches_of
+from symbif.integration.lines.directions import frame, gradient
+from symbif.integration.lines.labels import Lines, LineTolerance, grid, stretches_of
+from symbif.integration.lines.probes import normal_mass
+from symbif.integration.moments.divergence import diverging_signs
+from symbif.integration.moments.heavy_tails import (
+    BARELY,
+    Mean,
+    Tails,
+    about_the_middle,
+    plain_order,
+    power_of,
+    reach_of,
+)
 from symbif.integration.outcomes import WORK, Outcomes
-from symbif.integration.probes import normal_mass
+from symbif.integration.sampling.sobol import REPLICATES, sobol_scores
 from symbif.integration.signs import Sign, sign_outcomes
-from symbif.integration.sobol import REPLICATES, sobol_scores
 from symbif.integration.target import Target
 from symbif.laws.far_tails import searched_support
 from symbif.laws.law import Law, divergent
-from symbif.laws.profiles import Curves, Profiles, Table, roughest, scores_along
+from symbif.laws.profiles import Curves, LineProfiles, ProfileTable, roughest, scores_along
 from symbif.numerics.adaptive import Panels, integrate
 from symbif.numerics.brackets import refine
 
@@ -95,12 +103,12 @@ class LineLaw(Law):
         """In all the inputs, although a formula's conditions may have fewer."""
         return sign_outcomes(replace(self.target.existence(), inputs=self.target.inputs))
 
-    def _tabulated(self, lines: Lines, replicates: Array, weights: Array) -> tuple[Profiles, float]:
+    def _tabulated(self, lines: Lines, replicates: Array, weights: Array) -> tuple[LineProfiles, float]:
         target = self.target
         count = len(lines.origins)
         nodes = np.tile(grid(self._reach, {1: 0.05, 2: 0.6}.get(self._depth, 1.3)), (count, 1))
         mass = self._bracket_mass
-        found = stretches_of(self.existence, lines, nodes, Resolution(np.full(1, mass)))
+        found = stretches_of(self.existence, lines, nodes, LineTolerance(np.full(1, mass)))
         exists = found.labels == Sign.POSITIVE
         owner = found.owner[exists]
         low = found.low[exists]
@@ -135,7 +143,7 @@ class LineLaw(Law):
                 cut = self._at_corners(lines, owner, cut, spacing).clip(low, high)
                 work += _SHARPENINGS * len(_STENCIL) * len(cut) * target.work
             owner, low, high = np.tile(owner, 2), np.append(low, cut), np.append(cut, high)
-        return Profiles._make([*map(np.concatenate, zip(*parts)), np.array([lost])]), work
+        return LineProfiles._make([*map(np.concatenate, zip(*parts)), np.array([lost])]), work
 
     def _at_corners(self, lines: Lines, owner: Array, s: Array, spacing: Array) -> Array:
         """From scores within one spacing of a corner each: where the secants from its two sides meet."""
@@ -151,11 +159,11 @@ class LineLaw(Law):
 
     @cached_property
     @np.errstate(all="ignore")
-    def table(self) -> Table:
+    def table(self) -> ProfileTable:
         """The lines are doubled until the distribution function meets its goal at the quartiles."""
         if self._depth == 1:
             line = Lines(np.zeros((1, 1)), np.ones(1))
-            return Table(self._reach, self._tabulated(line, np.zeros(1, dtype=int), np.ones(1))[0])
+            return ProfileTable(self._reach, self._tabulated(line, np.zeros(1, dtype=int), np.ones(1))[0])
         for table, work in self.growing_tables(self.gradient_frame()):
             if 2 * work > self._budget or table.fine.spread(table.quartiles).max() < _GOAL:
                 break
@@ -174,7 +182,7 @@ class LineLaw(Law):
         for block in sobol_scores(self._depth - 1, self.seed, first_power, self._most_power):
             yield block, np.ones(block.shape[:2])
 
-    def growing_tables(self, basis: Array) -> Iterator[tuple[Table, float]]:
+    def growing_tables(self, basis: Array) -> Iterator[tuple[ProfileTable, float]]:
         """Each has twice the lines of the last, along the first row of the basis. Also the work so far."""
         first_power = int(np.clip(np.log2(self._budget / self.target.work / 4000), 1, 5))
         parts = []
@@ -184,7 +192,7 @@ class LineLaw(Law):
             part, work = self._tabulated(lines, np.repeat(np.arange(REPLICATES), block.shape[1]), weights.ravel())
             parts.append(part)
             spent += work
-            yield Table(self._reach, Profiles(*map(np.concatenate, zip(*parts))), self._near_zero), spent
+            yield ProfileTable(self._reach, LineProfiles(*map(np.concatenate, zip(*parts))), self._near_zero), spent
 
     def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
         value, error = self._from_splines(function, x)

@@ -9,8 +9,8 @@ from scipy import special
 
 from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array
-from symbif.integration.probes import normal_mass
-from symbif.integration.sobol import mean_and_error
+from symbif.integration.lines.probes import normal_mass
+from symbif.integration.sampling.sobol import mean_and_error
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 """For each cell of a spline. They are exact for the square of a cubic."""
@@ -35,7 +35,7 @@ _FLAT = 1e-9
 """A relative range that may be rounding."""
 
 
-class Profiles(NamedTuple):
+class LineProfiles(NamedTuple):
     """The stretches of the lines on which the quantity exists, with its values at evenly spaced u from 0 to 1."""
 
     replicate: Array
@@ -95,10 +95,10 @@ def _spline_coefficients(heights: Array) -> Array:
     return np.asarray(coefficients)
 
 
-class Table:
+class ProfileTable:
     """The profiles through all their nodes, and through every other one."""
 
-    def __init__(self, reach: float, profiles: Profiles, near_zero: float | None = None) -> None:
+    def __init__(self, reach: float, profiles: LineProfiles, near_zero: float | None = None) -> None:
         """With `near_zero`, it is the logarithm of any larger size that is interpolated."""
         self.reach = reach
         self.profiles = profiles
@@ -167,7 +167,7 @@ class Table:
 class Curves:
     """Its sums have a row for each replicate."""
 
-    def __init__(self, table: Table, values: Array) -> None:
+    def __init__(self, table: ProfileTable, values: Array) -> None:
         self.table = table
         self.cells = values.shape[1] - 1
         self.heights = table.squeezed(values)

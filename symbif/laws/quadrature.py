@@ -14,9 +14,9 @@ from symbif.distributions.marginal import FARTHEST_SCORE
 from symbif.expressions.bounds import outer_range
 from symbif.expressions.floats import Array, Values, Vectorised, take
 from symbif.expressions.program import derivative
-from symbif.integration.partition import Partition
-from symbif.integration.quadrature import NEAR_REACH, Nested
-from symbif.integration.section import ROOT_ROUNDING, Section, ordered_for
+from symbif.integration.formulas.nested_quadrature import NEAR_REACH, Nested
+from symbif.integration.formulas.one_input import ROOT_ROUNDING, Section, ordered_for
+from symbif.integration.formulas.partition import Partition
 from symbif.integration.signs import LABELS, Sign
 from symbif.integration.target import Target
 from symbif.laws.as_input import LawInput

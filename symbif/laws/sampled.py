@@ -16,10 +16,10 @@ from symbif.distributions.draws import effective_size
 from symbif.expressions.bounds import outer_range
 from symbif.expressions.factoring import factor_powers
 from symbif.expressions.floats import Array
-from symbif.integration.divergence import diverging_signs
-from symbif.integration.heavy_tails import Mean, Tails, about_the_middle, plain_order, reach_of
-from symbif.integration.sampling import binomial_error
-from symbif.integration.sobol import CAUTION, REPLICATES, mean_and_error, sobol_scores
+from symbif.integration.moments.divergence import diverging_signs
+from symbif.integration.moments.heavy_tails import Mean, Tails, about_the_middle, plain_order, reach_of
+from symbif.integration.sampling.monte_carlo import binomial_error
+from symbif.integration.sampling.sobol import CAUTION, REPLICATES, mean_and_error, sobol_scores
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
 from symbif.laws.far_tails import searched_support

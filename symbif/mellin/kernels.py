@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from symbif.distributions.transform import Kernel, Part, Term, X
+from symbif.distributions.transform import MellinKernel, Part, Term, X
 from symbif.expressions.balls import BALLS, high_precision
 from symbif.expressions.floats import Array
 from symbif.expressions.program import Program, evaluate
@@ -104,7 +104,7 @@ class FloatTerm:
         self.log_weight = complex(logarithm_of(term.weight))
         self.offset = float((centre_of(term) - centre).real)
         self.offset = 0.0 if abs(self.offset) < 1e-200 else self.offset
-        self.kernels = [Kernel(kernel.kind, *map(float, kernel[1:])) for kernel in term.kernels]
+        self.kernels = [MellinKernel(kernel.kind, *map(float, kernel[1:])) for kernel in term.kernels]
 
     def __call__(self, t: Array) -> Scaled:
         logarithm = self.log_weight + self.offset * t

@@ -6,7 +6,7 @@ from typing import Any
 import flint
 import sympy as sp
 
-from symbif.distributions.transform import Kernel, Part
+from symbif.distributions.transform import MellinKernel, Part
 from symbif.expressions.balls import BALLS, high_precision
 from symbif.expressions.program import evaluate
 from symbif.mellin.product import Product, SignedPower
@@ -32,7 +32,7 @@ def absolute_moment(product: Product, sign: int, t: complex) -> Any:
     return flint.acb(0) if value is None else value * _ball(abs(product.constant)) ** point
 
 
-def _log_kernel(kernel: Kernel, t: Any) -> Any:
+def _log_kernel(kernel: MellinKernel, t: Any) -> Any:
     a = _ball(kernel.a)
     b = _ball(kernel.b)
     u = _ball(kernel.power) * t

@@ -21,7 +21,7 @@ from symbif.mellin.contour import Inverter, Transform
 from symbif.mellin.kernels import FloatPart, FloatTerm, Scaled, centre_of, logarithm_of
 from symbif.mellin.moments import absolute_moment
 from symbif.mellin.product import Product
-from symbif.mellin.residues import Residues, is_rational
+from symbif.mellin.residues import ResidueSeries, is_rational
 
 ACCURACY = 2e-11
 """Relative. A value that misses it is tried another way, which keeps the promise of 1e-10."""
@@ -71,7 +71,7 @@ class Side:
             self._parts |= {id(part): FloatPart(part, own, sums) for part in parts}
         self.scale = Scale(centre)
         self._inverters: dict[tuple[str, Hashable], Inverter] = {}
-        self._residues = cache(lambda kind: Residues(self._rational_terms, kind))
+        self._residues = cache(lambda kind: ResidueSeries(self._rational_terms, kind))
 
     def transform(self, t: Array) -> Scaled:
         known = cache(lambda key, exponent: self._parts[key](float(exponent) * t))  # both signs may share a part

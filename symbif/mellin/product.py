@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symbif.core.errors import SymbifError
-from symbif.distributions.transform import Kernel, Part, Term
+from symbif.distributions.transform import MellinKernel, Part, Term
 from symbif.factorisation.factors import PowerOfInput
 
 
@@ -151,7 +151,7 @@ def _raised(term: Term, exponent: sp.Expr) -> Term:
 
 
 def _merged(terms: list[Term]) -> list[Term]:
-    weights: dict[tuple[sp.Expr, tuple[Kernel, ...]], sp.Expr] = {}
+    weights: dict[tuple[sp.Expr, tuple[MellinKernel, ...]], sp.Expr] = {}
     for weight, scale, kernels in terms:
         key = (scale, tuple(sorted(kernels, key=lambda kernel: (kernel.kind, *map(sp.default_sort_key, kernel[1:])))))
         weights[key] = weights.get(key, 0) + weight
@@ -163,7 +163,7 @@ def gamma_constant(a: sp.Expr) -> sp.Expr:
     return sp.gamma(a, evaluate=not (a.is_number and a > 5))
 
 
-def kernel_formula(kernel: Kernel, t: sp.Expr) -> sp.Expr:
+def kernel_formula(kernel: MellinKernel, t: sp.Expr) -> sp.Expr:
     kind, a, b, power = kernel
     u = sp.expand(power * t)
     if kind == "normal":

@@ -27,7 +27,7 @@ def is_rational(term: Term) -> bool:
     )
 
 
-class Residues:
+class ResidueSeries:
     """The inverse of the sum of the terms, over ±t for a tail, between each pair of neighbouring scales."""
 
     @high_precision()

@@ -10,7 +10,7 @@ from symbif.distributions.inputs import Inputs, connected
 from symbif.expressions.conditional import KINKS
 from symbif.factorisation.factors import Factorisation
 from symbif.factorisation.known_laws import Rewritten, swapped
-from symbif.integration.quadrature import MOST_DIMENSIONS
+from symbif.integration.formulas.nested_quadrature import MOST_DIMENSIONS
 from symbif.integration.target import Target
 from symbif.laws.branchwise import Branchwise
 from symbif.laws.law import Law

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from symbif.core.errors import SymbifError
-from symbif.integration.sampling import by_draws, by_sampling
+from symbif.integration.sampling.monte_carlo import by_draws, by_sampling
 from symbif.integration.shares import Shares
 from symbif.integration.signs import sign_outcomes
 from symbif.integration.target import Target

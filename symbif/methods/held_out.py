@@ -7,10 +7,10 @@ degree. These references cost a few thousand evaluations, and are good to about 
 from symbif.core.estimate import Estimate
 from symbif.integration.integrator import probabilities
 from symbif.integration.outcomes import Goal
-from symbif.integration.sampling import by_draws, by_sobol_points
+from symbif.integration.sampling.monte_carlo import by_draws, by_sobol_points
+from symbif.integration.sampling.sobol import UNSEEN
 from symbif.integration.shares import Shares
 from symbif.integration.signs import Sign, sign_outcomes
-from symbif.integration.sobol import UNSEEN
 from symbif.integration.target import Target
 from symbif.methods.moments.sparse import SparseExpansion
 from symbif.methods.probability import possible_signs

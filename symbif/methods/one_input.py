@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from symbif.core.estimate import Estimate
-from symbif.integration.partition import Partition
+from symbif.integration.formulas.partition import Partition
 from symbif.integration.shares import Shares
 from symbif.integration.signs import Sign, labels_of
 from symbif.integration.target import Target

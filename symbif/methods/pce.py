@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from symbif.core.errors import SymbifError
-from symbif.integration.divergence import diverging_signs
+from symbif.integration.moments.divergence import diverging_signs
+from symbif.integration.sampling.sobol import sobol_scores
 from symbif.integration.shares import Shares
-from symbif.integration.sobol import sobol_scores
 from symbif.integration.target import Target
 from symbif.laws.approximate import ApproximateLaw
 from symbif.laws.law import Law

@@ -12,13 +12,13 @@ from symbif.core.estimate import Estimate
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.conditional import KINKS, Where
 from symbif.expressions.domain import real_conditions
+from symbif.integration.formulas.many_inputs import by_sections
+from symbif.integration.formulas.nested_quadrature import MOST_DIMENSIONS, OverBudget, by_nested_quadrature
+from symbif.integration.formulas.one_input import Section, ordered_for
+from symbif.integration.formulas.partition import Partition
 from symbif.integration.integrator import probabilities, usual_goal
 from symbif.integration.outcomes import Goal, Probabilities
-from symbif.integration.partition import Partition
-from symbif.integration.quadrature import MOST_DIMENSIONS, OverBudget, by_nested_quadrature
-from symbif.integration.sampling import mean_over_draws
-from symbif.integration.section import Section, ordered_for
-from symbif.integration.sections import by_sections
+from symbif.integration.sampling.monte_carlo import mean_over_draws
 from symbif.integration.shares import Shares
 from symbif.integration.signs import Sign, sign_outcomes
 from symbif.integration.target import Target

@@ -24,7 +24,7 @@ _DIAGNOSTICS = (
 """What ArviZ, PyMC, emcee and Turing write beside the parameters. Stan's end in __, and R's begin with a point."""
 
 
-class Table(Protocol):
+class DrawsTable(Protocol):
     """A DataFrame, a mapping from headings to arrays, or a file that has been split into cells."""
 
     def keys(self) -> Any: ...
@@ -36,7 +36,7 @@ class DrawsSource(ABC):
     """A file. Its row of headings can only be found by knowing the names to look for."""
 
     @abstractmethod
-    def open(self, wanted: Collection[str]) -> tuple[Table, list[str]]:
+    def open(self, wanted: Collection[str]) -> tuple[DrawsTable, list[str]]:
         """The table, and remarks on what was skipped."""
 
 
@@ -56,7 +56,7 @@ def _is_samplers_own(heading: str) -> bool:
     return is_marked or heading in _DIAGNOSTICS.split() or words_of(heading) in _CHAINS | _WEIGHTS | _LOG_WEIGHTS
 
 
-def read_draws(source: DrawsSource | Table, wanted: Collection[str], taken: Collection[str]) -> ReadDraws:
+def read_draws(source: DrawsSource | DrawsTable, wanted: Collection[str], taken: Collection[str]) -> ReadDraws:
     """`wanted` are the names that a column may give, and `taken` the model's other names."""
     if not isinstance(source, DrawsSource) and not hasattr(source, "keys"):
         raise SymbifError("Give a CSV file, a DataFrame, or a mapping from names to arrays.")

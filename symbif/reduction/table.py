@@ -18,7 +18,7 @@ class Wanted(Enum):
     """The other eigenvalues' margin."""
 
 
-class Table(NamedTuple):
+class NormalFormTable(NamedTuple):
     """NaN where the point is absent or its solve failed. The last axis runs over the realisations."""
 
     point: Array

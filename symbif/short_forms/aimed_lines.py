@@ -17,14 +17,14 @@ from symbif.distributions import families
 from symbif.distributions.distribution import Distribution, distribution
 from symbif.expressions.floats import Array
 from symbif.expressions.program import derivative
-from symbif.integration.directions import aimed_at, frame, pilot_of
-from symbif.integration.lattice import GENERATOR, lattice_scores
+from symbif.integration.lines.directions import aimed_at, frame, pilot_of
 from symbif.integration.outcomes import WORK, Goal
+from symbif.integration.sampling.lattice import GENERATOR, lattice_scores
+from symbif.integration.sampling.sobol import CAUTION
 from symbif.integration.signs import Sign
-from symbif.integration.sobol import CAUTION
 from symbif.integration.target import Target
 from symbif.laws.lines import LineLaw
-from symbif.laws.profiles import Table
+from symbif.laws.profiles import ProfileTable
 from symbif.methods.signs import undecided_conditions
 
 _NODES = {1: 513, 2: 129}
@@ -78,7 +78,7 @@ class AimedLines(LineLaw):
             return super().across_the_lines(first_power)
         return lattice_scores(self._depth - 1, self.seed, first_power, self._most_power)
 
-    def _noise(self, table: Table) -> float:
+    def _noise(self, table: ProfileTable) -> float:
         cells = np.diff(table.fine.below(np.array([-np.inf, *self._levels, np.inf])))
         return float(table.fine.error(cells).sum() / CAUTION)
 
@@ -91,7 +91,7 @@ class AimedLines(LineLaw):
         for axis in np.argsort(-np.abs(along_gradient[0])):
             yield frame(np.eye(self._depth)[axis], along_gradient[0])
 
-    def _best_trial(self) -> Iterator[tuple[Table, float]]:
+    def _best_trial(self) -> Iterator[tuple[ProfileTable, float]]:
         """The growing tables in the direction whose first lines have the least noise."""
         trials = []
         spent = 0.0
@@ -105,7 +105,7 @@ class AimedLines(LineLaw):
                     break
         return min(trials, key=lambda trial: trial[0])[1] if trials else iter([(self.table, 0.0)])
 
-    def quiet_tables(self) -> Iterator[Table]:
+    def quiet_tables(self) -> Iterator[ProfileTable]:
         """The first that meets the goal, or else the last. For still less noise, each further one follows."""
         if self._depth == 1:
             yield self.table

@@ -43,7 +43,7 @@ _FARTHEST = 600.0
 """A coordinate whose exponential floats still hold."""
 
 
-class Stretch(NamedTuple):
+class CellStretch(NamedTuple):
     """From one knot to the next. Its coordinate y is the logarithm of the distance from each finite end."""
 
     low: float
@@ -85,7 +85,7 @@ class Cells:
     def rule(self) -> tuple[Array, Array, Array]:
         """The nodes and weights of a Gauss rule in each cell, and where each cell's begin."""
         nodes, weights, owners = [], [], []
-        for stretch in map(Stretch._make, pairwise(self.knots)):
+        for stretch in map(CellStretch._make, pairwise(self.knots)):
             first, last = np.searchsorted(self.edges, stretch)
             y = stretch.y_of(self.edges[first + 1 : last])
             outwards = np.cumsum(1.5 ** np.arange(-6, 16))
@@ -151,7 +151,7 @@ def cells_of(reference: Reference, knots: Array, sample: Array, tolerance: float
     count = int(np.clip(reference.bulk_cells * (1e-3 / tolerance) ** 0.12, 12, 200))
     levels = special.ndtr(3.1 * np.sinh(1.3 * np.linspace(-1, 1, count)) / np.sinh(1.3))
     quantiles = np.quantile(sample, levels, method="nearest")
-    stretches = list(map(Stretch._make, pairwise(knots)))
+    stretches = list(map(CellStretch._make, pairwise(knots)))
     coordinates = [_inner(stretch, quantiles, sample) for stretch in stretches]
     edges = np.union1d(knots, np.concatenate([stretch.x_of(y)[0] for stretch, y in zip(stretches, coordinates)]))
     edges = _with_tails(reference, edges, stretches, coordinates, tolerance)
@@ -200,7 +200,7 @@ def refined(cells: Cells, reference: Reference, ends: list[float]) -> Cells:
 
 def _halved(cells: Cells) -> Array:
     middles = [cells.edges]
-    for stretch in map(Stretch._make, pairwise(cells.knots)):
+    for stretch in map(CellStretch._make, pairwise(cells.knots)):
         y = stretch.y_of(cells.edges[(stretch.low < cells.edges) & (cells.edges < stretch.high)])
         middles.append(stretch.x_of((y[1:] + y[:-1]) / 2)[0])
     return np.unique(np.concatenate(middles))
@@ -221,7 +221,7 @@ def _interpolated_shares(cells: Cells, edges: Array, owners: Array, degree: int)
     from scipy.interpolate import make_interp_spline
 
     masses = np.zeros(len(owners))
-    for stretch in map(Stretch._make, pairwise(cells.knots)):
+    for stretch in map(CellStretch._make, pairwise(cells.knots)):
         first, last = np.searchsorted(cells.edges, stretch)
         y = stretch.y_of(cells.edges[first + 1 : last])
         logits = _logits(cells.masses[first:last])
@@ -242,7 +242,7 @@ def _logits(masses: Array) -> Array:
     return np.asarray(np.log(np.cumsum(masses[:-1]) / np.cumsum(masses[:0:-1])[::-1]))
 
 
-def _inner(stretch: Stretch, quantiles: Array, sample: Array) -> Array:
+def _inner(stretch: CellStretch, quantiles: Array, sample: Array) -> Array:
     """The coordinates of the first edges. A stretch with few quantiles gets a grid."""
     y = stretch.y_of(np.unique(quantiles[(stretch.low < quantiles) & (quantiles < stretch.high)]))
     if len(y) >= 6:
@@ -254,7 +254,7 @@ def _inner(stretch: Stretch, quantiles: Array, sample: Array) -> Array:
 
 
 def _with_tails(
-    reference: Reference, edges: Array, stretches: list[Stretch], coordinates: list[Array], tolerance: float
+    reference: Reference, edges: Array, stretches: list[CellStretch], coordinates: list[Array], tolerance: float
 ) -> Array:
     """With edges towards both ends of each stretch, until the cell that is left there is light or is only noise."""
     sides = [(stretch, y, side) for stretch, y in zip(stretches, coordinates) for side in (0, -1)]
@@ -277,7 +277,9 @@ def _with_tails(
 
 
 @np.errstate(all="ignore")
-def _where_rough(reference: Reference, edges: Array, stretches: list[Stretch], tolerance: float) -> tuple[Array, Array]:
+def _where_rough(
+    reference: Reference, edges: Array, stretches: list[CellStretch], tolerance: float
+) -> tuple[Array, Array]:
     """The middles of the cells that are steep or beside a rough edge, and each stretch's roughest edge, if any."""
     masses, noise, _ = reference.masses(edges)
     middles, roughest = [np.zeros(0)], []

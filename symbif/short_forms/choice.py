@@ -23,7 +23,7 @@ from symbif.short_forms.doubles import (
 from symbif.short_forms.form import ShortForm, joined
 from symbif.short_forms.layout import Layout, layout_of
 from symbif.short_forms.outline import outline_of
-from symbif.short_forms.pieces import Piece, PieceFinder
+from symbif.short_forms.pieces import FittedPiece, PieceFinder
 from symbif.short_forms.point_masses import point_masses
 from symbif.short_forms.reference import AlongLines, ByDraws, ByTails, Reference
 from symbif.short_forms.scale_mixture import ScaleMixture, scale_rules
@@ -75,9 +75,9 @@ def short_form(law: Law, x: sp.Symbol, tolerance: float, is_patient: bool = True
     return best
 
 
-def _exact_pieces(density: sp.Expr) -> list[Piece]:
+def _exact_pieces(density: sp.Expr) -> list[FittedPiece]:
     return [
-        Piece(-sp.oo if low is None else low, sp.oo if high is None else high, part, part)
+        FittedPiece(-sp.oo if low is None else low, sp.oo if high is None else high, part, part)
         for part, low, high in pieces_of(density)
         if part != 0
     ]
@@ -99,7 +99,7 @@ class _Search:
         if density is not None and sp.count_ops(density) <= self._most and is_programmable(density):
             pieces = _exact_pieces(density)
             if may_round_below_zero(self._law, density, self._x):
-                pieces = [Piece(low, high, *[sp.Abs(own, evaluate=False)] * 2) for low, high, own, *_ in pieces]
+                pieces = [FittedPiece(low, high, *[sp.Abs(own, evaluate=False)] * 2) for low, high, own, *_ in pieces]
             exact = ShortForm(self._x, pieces, rounding_of(self._law, density, self._x), "exact", {})
             if exact.error < np.inf and sp.count_ops(exact.expression) <= self._most:
                 yield exact
@@ -185,7 +185,7 @@ class _Search:
                     yield self._measured(mixture.pieces(scales, weights, digits, self._x), cells, "mixture")
                 return
 
-    def _measured(self, pieces: list[Piece], cells: Cells, method: str) -> ShortForm:
+    def _measured(self, pieces: list[FittedPiece], cells: Cells, method: str) -> ShortForm:
         ends = [float(end) for piece in pieces for end in piece[:2]]
         error = cells.distance_to(in_doubles(joined(pieces, self._x), self._x), ends)
         return ShortForm(self._x, pieces, error, method, self._atoms.weights)

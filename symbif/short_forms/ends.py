@@ -12,7 +12,7 @@ import sympy as sp
 
 from symbif.short_forms.cells import Cells
 from symbif.short_forms.fitting import Fitter
-from symbif.short_forms.shapes import Chart, Shape, Term, rounded_to
+from symbif.short_forms.shapes import Chart, Shape, ShapeTerm, rounded_to
 from symbif.short_forms.tail_class import Fall, TailClass
 
 _OUTER = 0.05
@@ -27,28 +27,28 @@ _NEAR_A_HALF = 0.02
 """A power this close to a multiple of 1/2 is that."""
 
 
-class End(NamedTuple):
-    terms: tuple[Term, ...] = ()
+class EndForm(NamedTuple):
+    terms: tuple[ShapeTerm, ...] = ()
     leading: float | None = None
     """The coefficient of the last term in those cells."""
     most: float = np.inf
     least: float = -np.inf
     """The bounds within which that coefficient gives a finite integral."""
 
-    def held(self) -> "End":
+    def held(self) -> "EndForm":
         """With that coefficient fixed."""
         if self.leading is None:
             return self
         fixed = rounded_to(self.leading, min(self.most - self.leading, self.leading - self.least) / 100)
-        return End((*self.terms[:-1], self.terms[-1]._replace(fixed=fixed)))
+        return EndForm((*self.terms[:-1], self.terms[-1]._replace(fixed=fixed)))
 
 
 def end_of(
     cells: Cells, first: int, last: int, side: int, origin: float, is_tail: bool, known: TailClass | None
-) -> End:
+) -> EndForm:
     """Of the stretch of these cells, on its low side (−1) or its high one. Distances are from `origin`."""
     direction = side if is_tail else -side
-    logarithm = Term(origin, direction, 1, is_logarithm=True)
+    logarithm = ShapeTerm(origin, direction, 1, is_logarithm=True)
     if known and known.fall is Fall.POWER and np.isfinite(known.exponent):
         return _known_power(logarithm, _snapped(float(f"{known.exponent:.3g}")) * (-1 if is_tail else 1) - 1)
     masses = cells.masses[first:last][::-side]
@@ -58,7 +58,7 @@ def end_of(
     innermost = cells.edges[outer[side < 0]]
     chart = Chart.of(origin, direction * np.inf, innermost, 1)
     has_many = fitter.is_resolved.sum() > 6
-    best, least = End(), np.inf
+    best, least = EndForm(), np.inf
     forms = _forms(logarithm, is_tail)
     for end in [*forms] if known is None else [_of_class([*forms], known)]:
         # One power of u takes up what is not yet asymptotic. Without a start it may take the leading term's place.
@@ -74,7 +74,7 @@ def end_of(
     if not best.terms and known is not None:
         return end_of(cells, first, last, side, origin, is_tail, None)
     if not best.terms and is_tail:  # too little is known of it
-        return End((Term(origin, direction, 1, fixed=-float(f"{1 / abs(innermost - origin):.2g}")),))
+        return EndForm((ShapeTerm(origin, direction, 1, fixed=-float(f"{1 / abs(innermost - origin):.2g}")),))
     return best
 
 
@@ -83,23 +83,23 @@ def _snapped(power: float) -> float:
     return half if abs(power - half) < _NEAR_A_HALF else power
 
 
-def _known_power(logarithm: Term, power: float) -> End:
-    return End((logarithm._replace(fixed=round(power, 6)),) if power else ())
+def _known_power(logarithm: ShapeTerm, power: float) -> EndForm:
+    return EndForm((logarithm._replace(fixed=round(power, 6)),) if power else ())
 
 
-def _of_class(forms: list[End], known: TailClass) -> End:
+def _of_class(forms: list[EndForm], known: TailClass) -> EndForm:
     power, first, lognormal, *others = forms
     if known.fall is Fall.EXPONENTIAL:
         return min(first, *others, key=lambda end: abs(np.log(abs(float(end.terms[-1].power)) / known.exponent)))
     return power if known.fall is Fall.POWER else lognormal
 
 
-def _forms(logarithm: Term, is_tail: bool) -> Iterator[End]:
-    yield End((logarithm,), most=-1) if is_tail else End((logarithm,), least=-1)
+def _forms(logarithm: ShapeTerm, is_tail: bool) -> Iterator[EndForm]:
+    yield EndForm((logarithm,), most=-1) if is_tail else EndForm((logarithm,), least=-1)
     distance = logarithm._replace(is_logarithm=False)
     first, *others = _IN_A_TAIL if is_tail else _AT_A_KNOT
-    yield End((logarithm, distance._replace(power=first)), most=0)
-    yield End((logarithm, logarithm._replace(power=2)), most=0)
+    yield EndForm((logarithm, distance._replace(power=first)), most=0)
+    yield EndForm((logarithm, logarithm._replace(power=2)), most=0)
     for power in others:
         lower = [distance._replace(power=power // 2)] * (abs(power) == 2)  # a normal law's mean
-        yield End((logarithm, *lower, distance._replace(power=power)), most=0)
+        yield EndForm((logarithm, *lower, distance._replace(power=power)), most=0)

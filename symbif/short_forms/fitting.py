@@ -17,7 +17,7 @@ _NOTHING = 1e-17
 """The bound on a cell that is empty."""
 
 
-class Fit(NamedTuple):
+class ShapeFit(NamedTuple):
     shape: Shape
     coefficients: Array
     error: float
@@ -68,10 +68,10 @@ class Fitter:
         return self._least_squares(design[middles], (self._targets - widths)[is_inner] - known[middles], weights)
 
     @np.errstate(all="ignore")
-    def __call__(self, shape: Shape, guess: Array | None = None) -> Fit:
+    def __call__(self, shape: Shape, guess: Array | None = None) -> ShapeFit:
         """`guess` may be that of a lower degree."""
         design, known = shape.design(self._nodes)
-        failure = Fit(shape, np.zeros(design.shape[1]), np.inf, np.inf)
+        failure = ShapeFit(shape, np.zeros(design.shape[1]), np.inf, np.inf)
         if design.shape[1] == 1 and self._masses.sum() > 0:  # the mass alone decides, however rough the cells are
             return self._measured(shape, design, known, np.zeros(1), normalises=True)
         if self.is_resolved.sum() <= design.shape[1] or not np.isfinite(design).all():
@@ -92,7 +92,7 @@ class Fitter:
                 break
         return self._measured(shape, design, known, coefficients, normalises=True)
 
-    def _measured(self, shape: Shape, design: Array, known: Array, coefficients: Array, normalises: bool) -> Fit:
+    def _measured(self, shape: Shape, design: Array, known: Array, coefficients: Array, normalises: bool) -> ShapeFit:
         fitted, _, weights = self._linearised(design, known, coefficients)
         residual = float(np.linalg.norm(weights * (self._targets - fitted)) / np.linalg.norm(weights))
         if normalises:
@@ -100,10 +100,10 @@ class Fitter:
             fitted, coefficients = fitted + shift, coefficients + shift * (np.arange(len(coefficients)) == 0)
         masses = np.bincount(self._filled, np.exp(fitted), self._chosen.stop - self._chosen.start)
         error = self._cells.distance(masses, self._chosen)
-        return Fit(shape, coefficients, *np.nan_to_num([error, residual], nan=np.inf, posinf=np.inf))
+        return ShapeFit(shape, coefficients, *np.nan_to_num([error, residual], nan=np.inf, posinf=np.inf))
 
     @np.errstate(all="ignore")
-    def rounded(self, fit: Fit, relative_change: float) -> Fit:
+    def rounded(self, fit: ShapeFit, relative_change: float) -> ShapeFit:
         """With few digits. Each coefficient makes up for the rounding of those after it (Babai's nearest plane)."""
         design, known = fit.shape.design(self._nodes)
         _, slopes, weights = self._linearised(design, known, fit.coefficients)

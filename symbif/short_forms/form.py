@@ -6,13 +6,13 @@ from functools import cached_property
 import sympy as sp
 
 from symbif.short_forms.doubles import always_real, reparsable
-from symbif.short_forms.pieces import Piece
+from symbif.short_forms.pieces import FittedPiece
 
 
 @dataclass(frozen=True)
 class ShortForm:
     variable: sp.Symbol
-    pieces: list[Piece]
+    pieces: list[FittedPiece]
     error: float
     """A bound on ∫|formula − density|, in double precision."""
     method: str
@@ -28,7 +28,7 @@ class ShortForm:
         return joined([piece._replace(formula=reparsable(piece.formula)) for piece in self.pieces], self.variable)
 
 
-def joined(pieces: list[Piece], x: sp.Symbol) -> sp.Expr:
+def joined(pieces: list[FittedPiece], x: sp.Symbol) -> sp.Expr:
     """With 0 between them and beyond them. That is also the value at a piece's first end, if it has none there."""
     rows = []
     reached = -sp.oo

@@ -7,7 +7,7 @@ import numpy as np
 from symbif.expressions.floats import Array
 from symbif.integration.target import Target
 from symbif.laws.variates import wide_sample
-from symbif.short_forms.outline import SAME, Outline
+from symbif.short_forms.outline import SAME, LawOutline
 from symbif.short_forms.reference import Reference
 from symbif.short_forms.shapes import rounded_to
 
@@ -30,7 +30,7 @@ class Layout(NamedTuple):
     """Those at which a piece must end."""
 
 
-def layout_of(target: Target, outline: Outline, reference: Reference, tolerance: float) -> Layout:
+def layout_of(target: Target, outline: LawOutline, reference: Reference, tolerance: float) -> Layout:
     low, high, knots, _, sample = outline
     middle = float(np.median(sample))
     width = float(np.ptp(np.quantile(sample, [0.1, 0.9])))

@@ -37,7 +37,7 @@ SAME = 1e-10
 """Of the law's width."""
 
 
-class Outline(NamedTuple):
+class LawOutline(NamedTuple):
     low: float
     high: float
     knots: Array
@@ -48,7 +48,7 @@ class Outline(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def outline_of(law: Law) -> Outline:
+def outline_of(law: Law) -> LawOutline:
     sample = law.rough_sample(int(_SAMPLE / law.target.cost))
     values, counts = np.unique(sample[np.isfinite(sample)], return_counts=True)
     # Draws and a resampled rare quantity repeat themselves, and so do floats beside a crowded end.
@@ -57,13 +57,13 @@ def outline_of(law: Law) -> Outline:
     values = np.setdiff1d(values, atoms)
     low, high = law.support()
     if len(values) < 2:
-        return Outline(low, high, np.zeros(0), atoms, values)
+        return LawOutline(low, high, np.zeros(0), atoms, values)
     width = np.ptp(np.quantile(values, [0.1, 0.9]))
     corners = np.fromiter(_on_edges(law.target, width), float)
     knots = np.unique([0.0, *law.knots, *atoms, *corners])
     slack = np.maximum(SAME * width, _ROUNDING * np.spacing(np.abs(knots)))
     knots = knots[(knots > low + slack) & (knots < high - slack) & (np.diff(knots, prepend=-np.inf) > slack)]
-    return Outline(low, high, knots, atoms, values)
+    return LawOutline(low, high, knots, atoms, values)
 
 
 def _on_edges(target: Target, width: float) -> Iterator[float]:

@@ -11,8 +11,8 @@ import sympy as sp
 from symbif.core.errors import SymbifError
 from symbif.short_forms.cells import Cells
 from symbif.short_forms.doubles import in_doubles, is_programmable
-from symbif.short_forms.ends import End, end_of
-from symbif.short_forms.fitting import Fit, Fitter
+from symbif.short_forms.ends import EndForm, end_of
+from symbif.short_forms.fitting import Fitter, ShapeFit
 from symbif.short_forms.shapes import Chart, Shape, number, rounded_to
 from symbif.short_forms.tail_class import TailClass
 
@@ -41,7 +41,7 @@ _TAIL_WEIGHT = 0.1
 """Of the tolerance. A far cell that is off by a factor of e counts as much as this does in the bulk."""
 
 
-class Piece(NamedTuple):
+class FittedPiece(NamedTuple):
     low: sp.Expr
     high: sp.Expr
     formula: sp.Expr
@@ -60,7 +60,7 @@ class Piece(NamedTuple):
 
 
 class _Plan(NamedTuple):
-    fits: dict[tuple[int, int], Fit]
+    fits: dict[tuple[int, int], ShapeFit]
     error: float
     operations: int
 
@@ -80,7 +80,7 @@ class PieceFinder:
             lambda first, last: Fitter(cells, first, last, (_TAIL_WEIGHT * allowed) ** 2, _CUTOFF * allowed)
         )
 
-    def pieces(self, required: list[float], most_operations: int, x: sp.Symbol, u: sp.Symbol) -> list[Piece]:
+    def pieces(self, required: list[float], most_operations: int, x: sp.Symbol, u: sp.Symbol) -> list[FittedPiece]:
         """The required cuts, and then one at a time whichever helps most."""
         cuts = {0, len(self._cells.masses), *np.searchsorted(self._cells.edges, required).tolist()}
         best = self._plan(cuts, most_operations)
@@ -139,11 +139,11 @@ class PieceFinder:
                 return _Plan(fits, error if operations <= most_operations else np.inf, operations)
             _, ends, fits[ends] = max(steps, key=lambda step: step[0])
 
-    def _fits(self, first: int, last: int) -> list[Fit]:
+    def _fits(self, first: int, last: int) -> list[ShapeFit]:
         """Of rising degree, in each variable, until one has far less than its share of the error."""
         enough = self._allowed * max(self._cells.masses[first:last].sum(), 0.05) / 2
         ends = self._end(first, -1), self._end(last, 1)
-        fits: list[Fit] = []
+        fits: list[ShapeFit] = []
         for chart in self._charts(first, last):
             guess = None
             for degree in range(self._highest_degree(first, last, chart) + 1):
@@ -168,8 +168,8 @@ class PieceFinder:
         return int(min(_HIGHEST_DEGREE, _WIDEST_PHASE / max(widest, 1e-3), (last - first) // 2))
 
     def _integrable(
-        self, fitter: Fitter, ends: tuple[End, End], chart: Chart, degree: int, guess: np.ndarray | None
-    ) -> Fit:
+        self, fitter: Fitter, ends: tuple[EndForm, EndForm], chart: Chart, degree: int, guess: np.ndarray | None
+    ) -> ShapeFit:
         """If the polynomial has drawn an end's leading coefficient out of its bounds, those are held."""
         fit = fitter(Shape(ends[0].terms + ends[1].terms, chart, degree), guess)
         if _is_integrable(fit, ends) and fit.error < np.inf:
@@ -181,10 +181,10 @@ class PieceFinder:
         edges = self._cells.edges
         return place in (0, len(edges) - 1) and (place in self._joints or bool(np.isinf(edges[place])))
 
-    def _end_at(self, place: int, side: int) -> End:
+    def _end_at(self, place: int, side: int) -> EndForm:
         """Of the piece that ends there on this side."""
         if not self._is_open(place) and (place not in self._knots or place in self._joints):
-            return End()
+            return EndForm()
         edges = self._cells.edges
         other = self._knots[self._knots.index(place) - side]
         first, last = sorted((place, other))
@@ -232,7 +232,7 @@ class PieceFinder:
         )
         return rounded_to(nearest - side * step, step * 1.5) if is_outside else nearest
 
-    def _written(self, first: int, last: int, fit: Fit, x: sp.Symbol, u: sp.Symbol) -> Piece:
+    def _written(self, first: int, last: int, fit: ShapeFit, x: sp.Symbol, u: sp.Symbol) -> FittedPiece:
         ends = self._end(first, -1), self._end(last, 1)
         digits = self._digits
         while not _is_integrable(rounded := self._fitter(first, last).rounded(fit, digits), ends) and digits > 1e-17:
@@ -244,11 +244,11 @@ class PieceFinder:
         variable = shape.chart.formula(x)
         formula = shape.formula(coefficients, x, shape.chart.as_a_sum(x))
         if shape.degree < 2 or variable.is_Symbol:
-            return Piece(low, high, formula, shape.formula(coefficients, x, variable))
-        return Piece(low, high, formula, shape.formula(coefficients, x, u), (variable,))
+            return FittedPiece(low, high, formula, shape.formula(coefficients, x, variable))
+        return FittedPiece(low, high, formula, shape.formula(coefficients, x, u), (variable,))
 
 
-def _is_integrable(fit: Fit, ends: tuple[End, End]) -> bool:
+def _is_integrable(fit: ShapeFit, ends: tuple[EndForm, EndForm]) -> bool:
     """Whether each end's leading coefficient, unless it is held, lies within its bounds."""
     weights = dict(zip(fit.shape.free_terms, fit.coefficients[1:]))
     return all(end.least < weights[end.terms[-1]] < end.most for end in ends if end.terms and end.terms[-1] in weights)

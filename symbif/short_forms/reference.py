@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.expressions.floats import Array
-from symbif.integration.sobol import CAUTION
+from symbif.integration.sampling.sobol import CAUTION
 from symbif.laws.law import Law
-from symbif.laws.profiles import Table
+from symbif.laws.profiles import ProfileTable
 from symbif.short_forms.point_masses import PointMasses
 
 
@@ -83,7 +83,7 @@ class AlongLines(Reference):
 
     bulk_cells = 48
 
-    def __init__(self, table: Table, atoms: PointMasses) -> None:
+    def __init__(self, table: ProfileTable, atoms: PointMasses) -> None:
         """The table is of what lies apart from the atoms."""
         self._table = table
         self._atoms = atoms

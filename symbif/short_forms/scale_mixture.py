@@ -14,10 +14,10 @@ from scipy import special
 
 from symbif.core.formula_text import pieces_of
 from symbif.expressions.floats import Array
-from symbif.integration.sobol import sobol_scores
+from symbif.integration.sampling.sobol import sobol_scores
 from symbif.integration.target import Target
 from symbif.laws.law import Law
-from symbif.short_forms.pieces import Piece
+from symbif.short_forms.pieces import FittedPiece
 from symbif.short_forms.shapes import number
 
 _MOST_TERMS = 8
@@ -87,10 +87,10 @@ class ScaleMixture:
             return None
         return cls((rest / positive**power).xreplace({positive: y}), power, float(constant), y, parts[0][1] == 0)
 
-    def pieces(self, scales: Array, weights: Array, digits: int, x: sp.Symbol) -> list[Piece]:
+    def pieces(self, scales: Array, weights: Array, digits: int, x: sp.Symbol) -> list[FittedPiece]:
         if not self._is_positive:
             total = self._sum(scales, weights, digits, x)
-            return [Piece(-sp.oo, sp.oo, total, total)]
+            return [FittedPiece(-sp.oo, sp.oo, total, total)]
         pieces = []
         for sign in np.unique(np.sign(scales)).astype(int).tolist():
             own = np.sign(scales) == sign
@@ -100,7 +100,7 @@ class ScaleMixture:
                 evaluate=False,
             )
             total = total if self._power else total.args[1]
-            pieces.append(Piece(min(sp.S.Zero, sign * sp.oo), max(sp.S.Zero, sign * sp.oo), total, total))
+            pieces.append(FittedPiece(min(sp.S.Zero, sign * sp.oo), max(sp.S.Zero, sign * sp.oo), total, total))
         return pieces
 
     def _sum(self, scales: Array, weights: Array, digits: int, x: sp.Expr) -> sp.Expr:

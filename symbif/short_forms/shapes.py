@@ -38,7 +38,7 @@ def _distance(x: Any, origin: float, side: int) -> Any:
     return x - number(origin) if side > 0 else number(origin) - x
 
 
-class Term(NamedTuple):
+class ShapeTerm(NamedTuple):
     """Of the distance y = side·(x − origin): a power of it, or else a power of its logarithm."""
 
     origin: float
@@ -107,12 +107,12 @@ class Chart(NamedTuple):
 
 
 class Shape(NamedTuple):
-    terms: tuple[Term, ...]
+    terms: tuple[ShapeTerm, ...]
     chart: Chart
     degree: int
 
     @property
-    def free_terms(self) -> list[Term]:
+    def free_terms(self) -> list[ShapeTerm]:
         return [term for term in self.terms if term.fixed is None]
 
     @property

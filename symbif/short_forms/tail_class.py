@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.integration import ridges
-from symbif.integration.divergence import resolved_reaches
-from symbif.integration.poles import poles_of_formula
+from symbif.integration.moments import ridges
+from symbif.integration.moments.divergence import resolved_reaches
+from symbif.integration.moments.poles import poles_of_formula
 from symbif.integration.target import Target
 
 _RARITIES = np.array([60.0, 120.0, 240.0])

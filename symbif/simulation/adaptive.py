@@ -21,7 +21,7 @@ from symbif.expressions.straight_line import LANES_TO_COMPILE
 from symbif.expressions.truths import Truth, above, below, greatest, least, select
 from symbif.numerics.newton import Lanes, all_lanes_of, lanes_of
 from symbif.simulation.forced import INFINITE, ForcedODE, Tracer
-from symbif.simulation.peaks import AT_AN_END, Ends, is_inner, peak_at_a_kink, smooth_peak
+from symbif.simulation.peaks import AT_AN_END, StepEnds, is_inner, peak_at_a_kink, smooth_peak
 from symbif.simulation.pulses import Pulses
 from symbif.simulation.schemes import Scheme, Stepped
 
@@ -266,7 +266,7 @@ class _Turn:
         ode, here = self.tracer.ode, self.here
         peaks, shares = [], []
         for row, (margin, scale) in enumerate(zip(ode.margins, ode.margin_scale)):
-            ends = Ends(
+            ends = StepEnds(
                 here.margins[row], self.margins[row], here.slopes[row] * self.length, self.slopes[row] * self.length
             )
             if ode.has_exact_peaks or margin.has(*KINKS, sp.Abs):

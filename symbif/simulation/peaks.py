@@ -9,7 +9,7 @@ AT_AN_END = 0.02
 """Of the step. From so near a peak, a parabola gives its height to the cube of this."""
 
 
-class Ends(NamedTuple):
+class StepEnds(NamedTuple):
     """The margin at both ends of the step, and its slopes there in the step's own length."""
 
     before: Node
@@ -26,7 +26,7 @@ def is_inner(share: Node) -> Truth:
     return below(abs(share - 0.5), 0.5 - AT_AN_END)
 
 
-def smooth_peak(ends: Ends, record: Node, noticeable: Node) -> tuple[Node, Node]:
+def smooth_peak(ends: StepEnds, record: Node, noticeable: Node) -> tuple[Node, Node]:
     before, after, rise, slope = ends
     share = rise / (rise - slope)
     top = below(share, 0.5).choose(before + 0.5 * rise * share, after + 0.5 * slope * (share - 1))
@@ -36,7 +36,7 @@ def smooth_peak(ends: Ends, record: Node, noticeable: Node) -> tuple[Node, Node]
     return ends.turns.choose(greatest(highest, top), highest), (ends.turns & matters & is_inner(share)).choose(share, 2)
 
 
-def peak_at_a_kink(ends: Ends, record: Node, noticeable: float) -> tuple[Node, Node]:
+def peak_at_a_kink(ends: StepEnds, record: Node, noticeable: float) -> tuple[Node, Node]:
     """As in the middle of a band, however narrow. The steps close in on where the two tangents meet."""
     before, after, rise, slope = ends
     room = greatest(rise, -slope)

@@ -47,7 +47,7 @@ class Rest(IntEnum):
     """It goes round a cycle, or has not decided."""
 
 
-class Orbits(NamedTuple):
+class SettledOrbits(NamedTuple):
     states: Array
     """Where each has got to."""
     rest: Array
@@ -57,7 +57,7 @@ class Orbits(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def settle(linearised: Linearised, start: Array, reference: Array, scale: Array, tolerance: float) -> Orbits:
+def settle(linearised: Linearised, start: Array, reference: Array, scale: Array, tolerance: float) -> SettledOrbits:
     states = start.copy()
     reference = reference.copy()
     count = states.shape[1]
@@ -117,7 +117,7 @@ def settle(linearised: Linearised, start: Array, reference: Array, scale: Array,
         steps += len(active)
         overhead += _OVERHEAD
         active = active[rest[active] == Rest.MOVING]
-    return Orbits(states, rest, steps, overhead)
+    return SettledOrbits(states, rest, steps, overhead)
 
 
 def _allowed(here: Array, there: Array, origin: Array, scale: Array, tolerance: float) -> Array:

@@ -16,8 +16,8 @@ from symbif.core.workload import Workload
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array, Values
 from symbif.integration.outcomes import WORK, Goal
-from symbif.integration.sampling import binomial_error
-from symbif.integration.sobol import REPLICATES, UNSEEN, mean_and_error, sobol_scores
+from symbif.integration.sampling.monte_carlo import binomial_error
+from symbif.integration.sampling.sobol import REPLICATES, UNSEEN, mean_and_error, sobol_scores
 from symbif.methods.probability import Effort
 from symbif.model.model import Model
 from symbif.model.namespace import name_of
@@ -26,7 +26,7 @@ from symbif.studies.paths.noise import NoisyRun
 from symbif.studies.paths.study import assess_any, prepared
 from symbif.studies.risk import limits
 from symbif.studies.risk.realisations import Realisations
-from symbif.tipping.passage import Ends
+from symbif.tipping.paths.passage import Ends
 
 _SCAN = 7
 """Values across the range, among which the first crossing is bracketed."""

@@ -16,7 +16,7 @@ from symbif.core.kinds import Outcome
 from symbif.distributions.inputs import Inputs, connected
 from symbif.expressions.floats import Array
 from symbif.integration.outcomes import WORK
-from symbif.integration.sobol import REPLICATES, mean_and_error, sobol_scores
+from symbif.integration.sampling.sobol import REPLICATES, mean_and_error, sobol_scores
 from symbif.integration.target import Target
 
 _BINS = 32
@@ -31,7 +31,7 @@ class Index(NamedTuple):
     total: Estimate
 
 
-class Curve(NamedTuple):
+class MainEffect(NamedTuple):
     """The mean outcome given one input, in bins of equal probability."""
 
     values: Array
@@ -44,7 +44,7 @@ class Sensitivity:
     """`indices` are ranked by total effect, and `sensitivity["a"]` finds an input's."""
 
     indices: tuple[Index, ...]
-    curves: dict[str, Curve]
+    curves: dict[str, MainEffect]
     outcome: str
     notes: tuple[str, ...]
 
@@ -128,7 +128,7 @@ def sobol_indices(
     return Sensitivity(tuple(sorted(indices, key=lambda index: -index.total.value)), curves, str(subject), tuple(notes))
 
 
-def _curve(values: Array, outputs: Array) -> Curve:
+def _curve(values: Array, outputs: Array) -> MainEffect:
     order = np.argsort(values, kind="stable").reshape(_BINS, -1)
     errors = 2 * outputs[order].std(axis=1) / np.sqrt(order.shape[1])
-    return Curve(np.median(values[order], axis=1), outputs[order].mean(axis=1), errors)
+    return MainEffect(np.median(values[order], axis=1), outputs[order].mean(axis=1), errors)

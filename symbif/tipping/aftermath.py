@@ -8,7 +8,7 @@ import numpy as np
 from symbif.continuation.flow import Rested, rested
 from symbif.expressions.floats import Array
 from symbif.simulation.settling import Rest
-from symbif.tipping.courses import JUMPS, TIPPING, Courses, Met, forked, together
+from symbif.tipping.courses import JUMPS, TIPPING, Courses, FirstEvent, forked, together
 from symbif.tipping.departure import PAST
 from symbif.tipping.drift import Drifted, Drifter
 from symbif.tipping.sweep import STEPPING, Log, Sweeper
@@ -52,9 +52,11 @@ def _to_the_end(sweeper: Sweeper, courses: Courses, log: Log) -> Courses:
             break
         points, rest, work = landings(sweeper, courses)
         log.work += work
-        outcomes = {Met.NOTHING: rest == Rest.STABLE, Met.RUNAWAY: rest == Rest.ESCAPED}
-        courses = courses.heading_on(points).meeting(np.select(list(outcomes.values()), list(outcomes), Met.FAILURE))
-    return together([*finished, courses.meeting(Met.FAILURE)])
+        outcomes = {FirstEvent.NOTHING: rest == Rest.STABLE, FirstEvent.RUNAWAY: rest == Rest.ESCAPED}
+        courses = courses.heading_on(points).meeting(
+            np.select(list(outcomes.values()), list(outcomes), FirstEvent.FAILURE)
+        )
+    return together([*finished, courses.meeting(FirstEvent.FAILURE)])
 
 
 def _on_both_sides(sweeper: Sweeper, courses: Courses) -> Courses:
@@ -62,7 +64,7 @@ def _on_both_sides(sweeper: Sweeper, courses: Courses) -> Courses:
     sides = [courses, replace(courses, kick=-courses.kick)]
     kicked = [np.vstack([side.where.point[:-1] + side.kick, side.value]) for side in sides]
     is_barred = [sweeper.physical.has_negative(replace(courses.where, point=point)) for point in kicked]
-    takes_second = (courses.met == Met.PITCHFORK) & ~is_barred[1]
+    takes_second = (courses.met == FirstEvent.PITCHFORK) & ~is_barred[1]
     return forked(sides, np.array([~(is_barred[0] & takes_second), takes_second]))
 
 
@@ -71,8 +73,8 @@ def returns(drifter: Drifter, drifted: Drifted, courses: Courses) -> Returns:
     """`courses` are the drifted ones, with the ends at which they turn back."""
     sweeper = drifter.sweeper
     count = len(drifted.start_margin)
-    courses = courses.take(np.isin(courses.met, (*TIPPING, Met.FAILURE)))
-    courses = courses.meeting(np.where(courses.met == Met.THRESHOLD, Met.NOTHING, courses.met))
+    courses = courses.take(np.isin(courses.met, (*TIPPING, FirstEvent.FAILURE)))
+    courses = courses.meeting(np.where(courses.met == FirstEvent.THRESHOLD, FirstEvent.NOTHING, courses.met))
     turning = _to_the_end(sweeper, courses, drifted.log)
     turning = replace(turning, end=np.full(len(turning), drifter.origin), direction=-turning.direction)
     back = _to_the_end(sweeper, turning.heading_on(turning.where).meeting(turning.met), drifted.log)
@@ -89,6 +91,6 @@ def returns(drifter: Drifter, drifted: Drifted, courses: Courses) -> Returns:
         offset[angles] = (offset[angles] + np.pi) % (2 * np.pi) - np.pi
         gap = np.abs(offset / scale)[:-1].max(axis=0)
         is_home |= (starts.owner[own] == back.owner) & (gap < _HOME)
-    is_unknown = np.isin(back.met, (Met.FAILURE, Met.SUPERCRITICAL_HOPF))
-    shares = [is_home & (back.met == Met.NOTHING), is_unknown]
+    is_unknown = np.isin(back.met, (FirstEvent.FAILURE, FirstEvent.SUPERCRITICAL_HOPF))
+    shares = [is_home & (back.met == FirstEvent.NOTHING), is_unknown]
     return Returns(*(np.bincount(back.owner, back.weight * share, count) for share in shares))

@@ -11,7 +11,7 @@ from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes, all_lanes_of
 
 
-class Met(IntEnum):
+class FirstEvent(IntEnum):
     """The first point at which the state does not go on at rest."""
 
     NOTHING = 0
@@ -27,8 +27,8 @@ class Met(IntEnum):
     """The solver has failed, or the case is too close to call."""
 
 
-JUMPS = (Met.FOLD, Met.HOPF, Met.PITCHFORK, Met.TRANSCRITICAL)
-TIPPING = (*JUMPS, Met.RUNAWAY, Met.THRESHOLD)
+JUMPS = (FirstEvent.FOLD, FirstEvent.HOPF, FirstEvent.PITCHFORK, FirstEvent.TRANSCRITICAL)
+TIPPING = (*JUMPS, FirstEvent.RUNAWAY, FirstEvent.THRESHOLD)
 GENTLE = (Kind.TRANSCRITICAL, Kind.PITCHFORK)
 """The rows of `Courses.gentle`."""
 RESONANCES = (0, 2)
@@ -87,7 +87,7 @@ class Courses:
             weight=np.ones(count),
             end=end,
             direction=np.where(end < where.point[-1], -1.0, 1.0),
-            met=np.full(count, Met.NOTHING),
+            met=np.full(count, FirstEvent.NOTHING),
             is_on_crossing=np.zeros(count, dtype=bool),
             is_first_image=np.ones(count, dtype=bool),
             has_unseen_images=np.zeros(count, dtype=bool),
@@ -114,14 +114,14 @@ class Courses:
         where, *arrays = vars(self).values()
         return Courses(where.take(chosen), *all_lanes_of(arrays, chosen))
 
-    def meeting(self, met: Met | Array) -> "Courses":
+    def meeting(self, met: FirstEvent | Array) -> "Courses":
         return replace(self, met=np.array(np.broadcast_to(met, len(self))))
 
     def heading_on(self, where: Points) -> "Courses":
         """From other equilibria, whose tangents may point either way."""
         sign = np.where(where.tangent[-1] * self.direction < 0, -1.0, 1.0)
         onward = replace(self, where=replace(where, tangent=sign * where.tangent))
-        return replace(onward.meeting(Met.NOTHING), is_on_crossing=np.zeros(len(self), dtype=bool))
+        return replace(onward.meeting(FirstEvent.NOTHING), is_on_crossing=np.zeros(len(self), dtype=bool))
 
     def having_passed(self, kind: Array, value: Array, extinct: Array) -> "Courses":
         """Gently. `kind` is a row of `gentle`, and `extinct` says which states have fallen to 0."""

@@ -20,8 +20,8 @@ from symbif.expressions.floats import Array
 from symbif.reduction.classify import HIGHEST_ORDER
 from symbif.reduction.numeric.coefficient import Critical
 from symbif.reduction.numeric.criticality import Criticality, first_term, jittered
-from symbif.tipping.courses import GENTLE, Courses, Met, forked, together
-from symbif.tipping.physical import ZERO, Physical, Side
+from symbif.tipping.courses import GENTLE, Courses, FirstEvent, forked, together
+from symbif.tipping.physical import ZERO, CrossingSide, Physical
 
 _BESIDE = 1e-3
 """The length along the new branch at which its signs are read: before its next point, and far above rounding.
@@ -81,7 +81,7 @@ def at_crossings(
         _gently(field, courses, head, point, side, is_transcritical, will_fold)
         for head, point, side in zip(heads, beyond, sides)
     ]
-    met = np.select([has_folded, is_transcritical], [Met.FOLD, Met.TRANSCRITICAL], Met.PITCHFORK)
+    met = np.select([has_folded, is_transcritical], [FirstEvent.FOLD, FirstEvent.TRANSCRITICAL], FirstEvent.PITCHFORK)
     gentle = [_further(image, np.where(will_fold, gap, 0.0)) for image in gentle]
     jumped = _further(courses.meeting(met), np.where(has_folded, gap, 0.0))
     return together([forked(gentle, is_taken), jumped.take(jumps)]), is_left
@@ -145,7 +145,7 @@ def _gently(
     courses: Courses,
     head: Points,
     beyond: Points,
-    side: Side,
+    side: CrossingSide,
     is_transcritical: Array,
     folds: Array,
 ) -> Courses:
@@ -159,7 +159,9 @@ def _gently(
     kind = np.where(is_transcritical, GENTLE.index(Kind.TRANSCRITICAL), GENTLE.index(Kind.PITCHFORK))
     is_first_unsided = is_transcritical & ~side.is_decided & np.isnan(courses.unsided)
     return replace(
-        courses.having_passed(kind, courses.value, side.extinct).meeting(np.where(folds, Met.FOLD, Met.NOTHING)),
+        courses.having_passed(kind, courses.value, side.extinct).meeting(
+            np.where(folds, FirstEvent.FOLD, FirstEvent.NOTHING)
+        ),
         where=head,
         is_on_crossing=np.ones(len(courses), dtype=bool),
         kick=-courses.kick,

@@ -19,7 +19,7 @@ from symbif.continuation.stability import spectrum_at
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
 from symbif.simulation.settling import Rest
-from symbif.tipping.physical import Physical, Side
+from symbif.tipping.physical import CrossingSide, Physical
 
 PAST = 4e-4
 """Of the parameter's scale: near enough for the leading power of δ, and far enough for rates above rounding."""
@@ -49,7 +49,7 @@ class Departure(NamedTuple):
     points: Points
     """Where it settles, at the nearest distance."""
     kick: Array
-    side: Side
+    side: CrossingSide
 
 
 class Departures(NamedTuple):

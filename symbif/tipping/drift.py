@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from symbif.bifurcations.fields import field_of, fixed_values, hints_of
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, held_at
 from symbif.continuation.magnitudes import without_residues
@@ -22,8 +23,7 @@ from symbif.model.scenario import Drift
 from symbif.model.simplified import Simplified
 from symbif.numerics.newton import Lanes, lanes_of
 from symbif.reduction.numeric.poles import rates_denominator
-from symbif.reduction.numeric.scan import field_of, fixed_values, hints_of
-from symbif.tipping.courses import Courses, Met, together
+from symbif.tipping.courses import Courses, FirstEvent, together
 from symbif.tipping.physical import Physical
 from symbif.tipping.start import chosen_start
 from symbif.tipping.sweep import PARAMETER_SCALE, STEPPING, Log, Sweeper
@@ -127,7 +127,7 @@ class Drifter:
         courses = Courses.starting(heads, np.ones(count), len(self.states))
         own = Log()
         carried = self.carrier(
-            courses.meeting(np.where(converged, Met.NOTHING, Met.FAILURE)), _finer(_CARRYING, batch), own
+            courses.meeting(np.where(converged, FirstEvent.NOTHING, FirstEvent.FAILURE)), _finer(_CARRYING, batch), own
         )
         log.work += own.work
         log.has_crossed |= own.has_crossed
@@ -137,11 +137,11 @@ class Drifter:
         heads, converged = self.heads_for_drifting(carried.where, np.where(end < self.origin, -1.0, 1.0))
         heads.point[-1] = self.origin
         spectrum = spectrum_at(self.field, heads)
-        has_arrived = carried.met == Met.NOTHING
+        has_arrived = carried.met == FirstEvent.NOTHING
         is_unstable = (spectrum.unstable > 0) | self.sweeper.physical.has_negative(heads)
         cases = {
-            Met.FAILURE: (carried.met == Met.FAILURE) | (has_arrived & ~converged),
-            Met.NO_START: ~has_arrived | is_unstable,
+            FirstEvent.FAILURE: (carried.met == FirstEvent.FAILURE) | (has_arrived & ~converged),
+            FirstEvent.NO_START: ~has_arrived | is_unstable,
         }
         starts = replace(
             Courses.starting(heads, end, len(self.states)).meeting(np.select(list(cases.values()), list(cases))),
@@ -159,7 +159,7 @@ class Drifter:
         """`sweeper` is one with other rules than the usual."""
         log = Log(is_tracked=batch.is_tracked)
         starts, margin = self._starts(batch, log)
-        is_open = starts.met == Met.NOTHING
+        is_open = starts.met == FirstEvent.NOTHING
         courses = (sweeper or self.sweeper)(starts.take(is_open), _finer(STEPPING, batch), log)
         return Drifted(together([courses, starts.take(~is_open)]), starts, margin, log)
 

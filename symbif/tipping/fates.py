@@ -8,7 +8,7 @@ import numpy as np
 
 from symbif.expressions.floats import Array
 from symbif.tipping.aftermath import returns
-from symbif.tipping.courses import TIPPING, Courses, Met
+from symbif.tipping.courses import TIPPING, Courses, FirstEvent
 from symbif.tipping.drift import Batch, Drifted, Drifter
 
 OVERSHOOT = 0.2
@@ -33,7 +33,7 @@ class Fates(NamedTuple):
     """The last axis of every array runs over the realisations."""
 
     shares: Array
-    """A row for each member of `Met`."""
+    """A row for each member of `FirstEvent`."""
     value: Array
     """Of the parameter, where its first image meets its point. NaN if that meets none."""
     images_differ: Array
@@ -54,7 +54,7 @@ class Fates(NamedTuple):
 
     @property
     def has_failed(self) -> Array:
-        return np.asarray(self.shares[Met.FAILURE] > 0)
+        return np.asarray(self.shares[FirstEvent.FAILURE] > 0)
 
     @property
     def tipped(self) -> Array:
@@ -69,7 +69,7 @@ def swept_past(drifter: Drifter, batch: Batch) -> Drifted:
 def in_time(courses: Courses, end: Array) -> Courses:
     """What lies beyond its realisation's end does not happen, and a failure there does not matter."""
     is_late = (courses.value - end[courses.owner]) * courses.direction > 0
-    return replace(courses.meeting(np.where(is_late, Met.NOTHING, courses.met)), end=end[courses.owner])
+    return replace(courses.meeting(np.where(is_late, FirstEvent.NOTHING, courses.met)), end=end[courses.owner])
 
 
 def _denominators(drifter: Drifter, courses: Courses, count: int) -> Array:
@@ -102,25 +102,25 @@ def fates_from(drifter: Drifter, batch: Batch, drifted: Drifted, with_returns: b
         choose.at(result, courses.owner, values)
         return result
 
-    points = (Met.SUPERCRITICAL_HOPF, *TIPPING)
+    points = (FirstEvent.SUPERCRITICAL_HOPF, *TIPPING)
     is_point = np.isin(courses.met, points)
     rooms = np.where(np.isin(swept.met, points), room(swept.value), np.nan)
     earliest, latest = extreme(np.fmin, rooms), extreme(np.fmax, rooms)
     has_several = latest - earliest > _SAME_VALUE * drifter.span
     is_late = room(swept.value) > 0
-    coefficient = np.where(is_late & (swept.met != Met.NOTHING), np.nan, swept.coefficient)
+    coefficient = np.where(is_late & (swept.met != FirstEvent.NOTHING), np.nan, swept.coefficient)
     margins = [
         earliest,
         np.where(has_several, latest, np.nan),
         drifted.start_margin,
         extreme(np.fmax, coefficient),
         extreme(np.fmax, np.where(is_late, np.nan, swept.lead)),
-        extreme(np.fmax, np.where((swept.met == Met.NOTHING) == (swept.closest < 0), swept.closest, np.nan)),
+        extreme(np.fmax, np.where((swept.met == FirstEvent.NOTHING) == (swept.closest < 0), swept.closest, np.nan)),
     ]
-    shares = share(courses.met == np.arange(len(Met))[:, None])
+    shares = share(courses.met == np.arange(len(FirstEvent))[:, None])
     is_mixed = shares.max(axis=0) < 1
     # The shares of more than two images are not known, which matters once their fates differ.
-    shares[Met.FAILURE, is_mixed & (share(courses.has_unseen_images[None])[0] > 0)] = 1
+    shares[FirstEvent.FAILURE, is_mixed & (share(courses.has_unseen_images[None])[0] > 0)] = 1
     return Fates(
         shares=shares,
         value=extreme(np.fmin, np.where(is_point & courses.is_first_image, courses.value, np.nan)),

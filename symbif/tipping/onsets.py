@@ -18,7 +18,7 @@ from symbif.reduction.classify import HIGHEST_ORDER
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
 from symbif.reduction.numeric.criticality import Criticality, first_term, jittered
 from symbif.reduction.numeric.poles import determinant
-from symbif.tipping.courses import RESONANCES, Courses, Met
+from symbif.tipping.courses import RESONANCES, Courses, FirstEvent
 
 _GROWTH = 0.02
 """Of the frequency: the growth rate at the amplitude of the kick. The state then leaves within a few periods."""
@@ -34,7 +34,9 @@ def _critical(field: VectorField, where: Points, eigenvalue: Array, q: Array) ->
 
 def _decided(courses: Courses, coefficient: Array, order: Array, critical: Critical) -> Courses:
     radius = (_GROWTH * critical.frequency / np.abs(coefficient)) ** (1 / np.maximum(order - 1, 1))
-    met = np.select([coefficient > 0, coefficient < 0], [Met.HOPF, Met.SUPERCRITICAL_HOPF], Met.FAILURE)
+    met = np.select(
+        [coefficient > 0, coefficient < 0], [FirstEvent.HOPF, FirstEvent.SUPERCRITICAL_HOPF], FirstEvent.FAILURE
+    )
     return replace(courses.meeting(met), coefficient=coefficient, kick=2 * radius * critical.q.real)
 
 

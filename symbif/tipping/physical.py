@@ -21,7 +21,7 @@ ZERO = 1e-5
 so rounding alone does not bound what is left of a 0."""
 
 
-class Side(NamedTuple):
+class CrossingSide(NamedTuple):
     is_allowed: Array
     is_decided: Array
     """Whether anything that may not be negative is 0 at the crossing."""
@@ -52,7 +52,7 @@ class Physical:
         fixed = points.parameters[: len(self.field.fixed)]
         return self._gauge(replace(points, parameters=self.field.unsided(fixed))).value
 
-    def side(self, before: Points, crossing: Points, beyond: Points, is_transcritical: Array) -> Side:
+    def side(self, before: Points, crossing: Points, beyond: Points, is_transcritical: Array) -> CrossingSide:
         """`before` lies on the old branch, and `beyond` on the new one."""
         earlier, at, later = map(self._values, (before, crossing, beyond))
         change = ZERO * np.maximum(np.abs(earlier - at), np.abs(later - at))
@@ -66,4 +66,4 @@ class Physical:
         else:
             is_barred = (turns_negative & was_zero).any(axis=0) & is_transcritical
             is_decided = (is_zero & (change > 0)).any(axis=0)
-        return Side(~is_barred, is_decided, (is_zero & stays_zero & ~was_zero)[states])
+        return CrossingSide(~is_barred, is_decided, (is_zero & stays_zero & ~was_zero)[states])

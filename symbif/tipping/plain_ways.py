@@ -13,8 +13,8 @@ from symbif.continuation.branch import NEGATIVE
 from symbif.continuation.junctions import junction_at
 from symbif.continuation.points import Points
 from symbif.continuation.scales import AT_REST
-from symbif.continuation.traced_path import Arrival, Sighting, TracedPaths
-from symbif.continuation.traced_step import T_SCALE
+from symbif.continuation.traced.path import PathEnds, Sighting, TracedPaths
+from symbif.continuation.traced.step import T_SCALE
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import lanes_of
 from symbif.tipping.crossings import meets_a_line
@@ -33,7 +33,7 @@ _AT_A_CROSSING = 10.0
 """The work of LAPACK there, in corrections."""
 
 
-class Way(NamedTuple):
+class PlainWay(NamedTuple):
     """On which the sweeper's parameter is origin + t·extent. The last axis of every array runs over the paths."""
 
     sweeper: Sweeper
@@ -42,7 +42,7 @@ class Way(NamedTuple):
     rows: Array
     """As `TracedPaths` takes them."""
 
-    def take(self, lanes: Array) -> "Way":
+    def take(self, lanes: Array) -> "PlainWay":
         return self._replace(extent=self.extent[lanes], rows=lanes_of(self.rows, lanes))
 
     def in_own_terms(self, point: Array) -> Array:
@@ -84,7 +84,7 @@ class PlainWays:
         self._sizes = start.least_scale[:-1] / AT_REST
         self._unit = unit
 
-    def followed(self, way: Way, states: Array, lengths: tuple[float, float]) -> tuple[Arrival, Passages]:
+    def followed(self, way: PlainWay, states: Array, lengths: tuple[float, float]) -> tuple[PathEnds, Passages]:
         """A crossing that is sighted in the end is a jump. A path that has turned negative is declined."""
         count = states.shape[1]
         found = self._from(np.vstack([states, np.zeros(count)]), way, lengths)
@@ -113,10 +113,10 @@ class PlainWays:
         found.sighting[(room < NEGATIVE) & (found.sighting != Sighting.CROSSING)] = Sighting.DECLINED
         return found, passed
 
-    def _from(self, point: Array, way: Way, lengths: tuple[float, float]) -> Arrival:
+    def _from(self, point: Array, way: PlainWay, lengths: tuple[float, float]) -> PathEnds:
         return self.paths.followed(point, np.maximum(self._sizes, np.abs(point[:-1])), way.rows, lengths)
 
-    def _beyond(self, way: Way, found: Arrival) -> _Beyond:
+    def _beyond(self, way: PlainWay, found: PathEnds) -> _Beyond:
         sweeper = way.sweeper
         field = sweeper.field
         count = len(way.extent)
@@ -148,7 +148,7 @@ class PlainWays:
             work=work + count * _AT_A_CROSSING * field.equilibria.work,
         )
 
-    def _taken_up(self, way: Way, found: Arrival, slope: Array) -> tuple[Array, Array, float]:
+    def _taken_up(self, way: PlainWay, found: PathEnds, slope: Array) -> tuple[Array, Array, float]:
         """A point on each new branch, whether that is straight so far, and the work."""
         point = found.point.copy()
         is_straight = np.zeros(len(way.extent), dtype=bool)

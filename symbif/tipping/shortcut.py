@@ -7,19 +7,19 @@ decline goes through the sweep itself.
 import numpy as np
 
 from symbif.continuation.points import Points
-from symbif.continuation.traced_path import Arrival, Sighting, TracedPaths
-from symbif.continuation.traced_step import TracedStep
+from symbif.continuation.traced.path import PathEnds, Sighting, TracedPaths
+from symbif.continuation.traced.step import TracedStep
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.expressions.kernel import Kernel
 from symbif.expressions.straight_line import LANES_TO_COMPILE
 from symbif.numerics.newton import all_lanes_of, lanes_of
 from symbif.reduction.numeric.coefficient import RESIDUAL
-from symbif.tipping.courses import GENTLE, RESONANCES, Met
+from symbif.tipping.courses import GENTLE, RESONANCES, FirstEvent
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import OVERSHOOT, Fates, Margin, fates_of
 from symbif.tipping.onsets import first_term_at, least_damped
-from symbif.tipping.plain_ways import Passages, PlainWays, Way
+from symbif.tipping.plain_ways import Passages, PlainWay, PlainWays
 from symbif.tipping.sweep import CLEAR_PEAK, Log
 
 DRIFTING = 1.0, 1.5
@@ -67,12 +67,12 @@ class Shortcut:
             fates.denominators[1:, lanes] = np.nan
         return fates
 
-    def carried(self, batch: Batch) -> tuple[Arrival, Passages]:
+    def carried(self, batch: Batch) -> tuple[PathEnds, Passages]:
         """The nominal start, on its way to each realisation's inputs."""
         drifter = self._drifter
         count = len(batch.end)
         nominal = np.broadcast_to(self._start.point[:-1], (drifter.field.size, count))
-        carrying = Way(drifter.carrier, 0.0, np.ones(count), np.vstack([batch.fixed, np.zeros(count)]))
+        carrying = PlainWay(drifter.carrier, 0.0, np.ones(count), np.vstack([batch.fixed, np.zeros(count)]))
         return self.ways.followed(carrying, nominal, _CARRYING)
 
     @np.errstate(all="ignore")
@@ -85,7 +85,7 @@ class Shortcut:
         value = np.full(count, np.nan)
         carried, exchanged = self.carried(batch)
         is_crossed = carried.sighting == Sighting.CROSSING
-        met = np.where(np.isin(carried.sighting, ENDS), Met.NO_START, Met.FAILURE)
+        met = np.where(np.isin(carried.sighting, ENDS), FirstEvent.NO_START, FirstEvent.FAILURE)
         margins[Margin.START] = carried.vanishing * (carried.point[-1] - 1)
         # This row is free. It takes det J at the start, as it would be on the nominal branch.
         margins[Margin.LEAD] = np.where(is_crossed, carried.rate * (1 - carried.point[-1]), np.nan)
@@ -94,7 +94,7 @@ class Shortcut:
         fixed, end = lanes_of(batch.fixed, lanes), batch.end[lanes]
         direction = np.where(end < drifter.origin, -1.0, 1.0)
         drift = end - drifter.origin + direction * OVERSHOOT * drifter.span
-        drifting = Way(drifter.sweeper, drifter.origin, drift, np.vstack([fixed, drift]))
+        drifting = PlainWay(drifter.sweeper, drifter.origin, drift, np.vstack([fixed, drift]))
         found, passed = self.ways.followed(drifting, lanes_of(carried.point[:-1], lanes), DRIFTING)
         point = drifting.in_own_terms(found.point)
         is_unstable = found.sighting == Sighting.UNSTABLE
@@ -114,13 +114,13 @@ class Shortcut:
         )
         value[lanes] = np.where(room <= 0, point[-1], np.nan)
         cases = {
-            Met.FAILURE: (found.sighting == Sighting.DECLINED) | (is_unstable & (passed.crossings > 0)),
-            Met.NO_START: is_unstable,
-            Met.TRANSCRITICAL: (room <= 0) & (found.sighting == Sighting.CROSSING),
-            Met.RUNAWAY: (room <= 0) & (found.sighting == Sighting.RUNAWAY),
-            Met.FOLD: room <= 0,
+            FirstEvent.FAILURE: (found.sighting == Sighting.DECLINED) | (is_unstable & (passed.crossings > 0)),
+            FirstEvent.NO_START: is_unstable,
+            FirstEvent.TRANSCRITICAL: (room <= 0) & (found.sighting == Sighting.CROSSING),
+            FirstEvent.RUNAWAY: (room <= 0) & (found.sighting == Sighting.RUNAWAY),
+            FirstEvent.FOLD: room <= 0,
         }
-        met[lanes] = np.select(list(cases.values()), list(cases), Met.NOTHING)
+        met[lanes] = np.select(list(cases.values()), list(cases), FirstEvent.NOTHING)
         gentle_margins = np.full((len(GENTLE), count), np.nan)
         gentle_margins[GENTLE.index(Kind.TRANSCRITICAL), lanes] = (passed.first - end) * direction
         extinct = np.zeros((len(drifter.states), count), dtype=bool)
@@ -132,11 +132,11 @@ class Shortcut:
             at_hopf = all_lanes_of((point, fixed, found.scale, found.squared_frequency), own)
             coefficient, denominators[:, lanes[own]] = self._coefficient(*at_hopf)
             margins[Margin.COEFFICIENT, lanes[own]] = coefficient
-            kinds = {Met.HOPF: coefficient > 0, Met.SUPERCRITICAL_HOPF: coefficient < 0}
-            met[lanes[own]] = np.select(list(kinds.values()), list(kinds), Met.FAILURE)
+            kinds = {FirstEvent.HOPF: coefficient > 0, FirstEvent.SUPERCRITICAL_HOPF: coefficient < 0}
+            met[lanes[own]] = np.select(list(kinds.values()), list(kinds), FirstEvent.FAILURE)
         never = np.zeros(count, dtype=bool)
         fates = Fates(
-            shares=(met == np.arange(len(Met))[:, None]).astype(float),
+            shares=(met == np.arange(len(FirstEvent))[:, None]).astype(float),
             value=value,
             images_differ=never.copy(),
             margins=margins,
@@ -149,7 +149,7 @@ class Shortcut:
             returns=np.zeros((0, count)),
             work=np.full(count, (carried.work + found.work) / max(count, 1) + _BOOKS),
         )
-        return fates, met == Met.FAILURE
+        return fates, met == FirstEvent.FAILURE
 
     def _coefficient(self, point: Array, fixed: Array, scale: Array, square: Array) -> tuple[Array, Array]:
         """At Hopf points with these squared frequencies, and its denominators."""

@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy as sp
 
+from symbif.bifurcations.coverage import ONLY_NEGATIVE, orbit_text
 from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import spectrum_at
-from symbif.continuation.starts import Orbit, Starter, guesses_around, guesses_from
+from symbif.continuation.starts import Starter, TrialOrbit, guesses_around, guesses_from
 from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 from symbif.numerics.nearest import leads, nearest
-from symbif.reduction.coverage import ONLY_NEGATIVE, orbit_text
 from symbif.tipping.physical import Physical
 
 Hint = Mapping[sp.Symbol, float]
@@ -47,7 +47,7 @@ def chosen_start(
             if not len(equilibria):
                 is_negative = starter.finds_only_negative(np.array([level]))
                 found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was found"
-            behaviour = orbit_text(Orbit(field, level, run, bool(np.isnan(starter.given).any())))
+            behaviour = orbit_text(TrialOrbit(field, level, run, bool(np.isnan(starter.given).any())))
             raise SymbifError(
                 f"{found} at {where} for nominal values, so the drift has no stable start. {behaviour} Under "
                 "'scenario:', move 'from:' to where it has one, or add rough values such as "

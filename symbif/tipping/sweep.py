@@ -13,7 +13,7 @@ import sympy as sp
 from symbif.continuation.asymptotes import Asymptotes
 from symbif.continuation.detection import Detector
 from symbif.continuation.field import Gauge, VectorField
-from symbif.continuation.follower import Ending, Stepping
+from symbif.continuation.follower import Stepping, Termination
 from symbif.continuation.junctions import beyond_corner, critical_mode
 from symbif.continuation.legs import CROSSINGS, Event, Leg
 from symbif.continuation.points import Points
@@ -21,7 +21,7 @@ from symbif.continuation.stability import Spectrum, spectrum_at
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
-from symbif.tipping.courses import GENTLE, Courses, Met, forked, together
+from symbif.tipping.courses import GENTLE, Courses, FirstEvent, forked, together
 from symbif.tipping.crossings import at_crossings
 from symbif.tipping.departure import Change, departures
 from symbif.tipping.onsets import at_hopf_points, at_multiple_hopf_points
@@ -109,20 +109,20 @@ class Sweeper:
         """Each course that has met nothing so far goes on to its end, or to what it meets."""
         finished = []
         for _ in range(_MOST_LEGS):
-            is_open = courses.met == Met.NOTHING
+            is_open = courses.met == FirstEvent.NOTHING
             stops = {
-                Met.THRESHOLD: is_open & heeds_tips & self.holds(courses.where),
-                Met.FAILURE: is_open & (courses.weight < _LEAST_WEIGHT),
+                FirstEvent.THRESHOLD: is_open & heeds_tips & self.holds(courses.where),
+                FirstEvent.FAILURE: is_open & (courses.weight < _LEAST_WEIGHT),
             }
             courses = courses.meeting(np.select(list(stops.values()), list(stops), courses.met))
-            goes_on = (courses.met == Met.NOTHING) & ((courses.end - courses.value) * courses.direction > 0)
+            goes_on = (courses.met == FirstEvent.NOTHING) & ((courses.end - courses.value) * courses.direction > 0)
             log.note(courses, slice(None), courses.where)
             finished.append(courses.take(~goes_on))
             courses = courses.take(goes_on)
             if not len(courses):
                 break
             courses = self._leg(courses, stepping, log)
-        return together([*finished, courses.meeting(Met.FAILURE)])
+        return together([*finished, courses.meeting(FirstEvent.FAILURE)])
 
     def _leg(self, courses: Courses, stepping: Stepping, log: Log) -> Courses:
         asymptotes = Asymptotes(self.field.equilibria, len(courses))
@@ -141,7 +141,7 @@ class Sweeper:
         heads = courses.where
         leg = self.detector.advance(heads, bounds, stepping, observer, courses.is_on_crossing)
         log.work += leg.work
-        runs_away = (leg.event == Event.NONE) & (leg.ending == Ending.STOPPED)
+        runs_away = (leg.event == Event.NONE) & (leg.ending == Termination.STOPPED)
         leg.where.point[-1, runs_away] = asymptotes.values[runs_away]
         courses = replace(courses, where=leg.where, is_on_crossing=np.zeros(len(courses), dtype=bool))
         courses.closest = np.fmax(
@@ -168,13 +168,15 @@ class Sweeper:
         is_clear = ~leg.has_grazed & ~has_gone_back
         handled = [(own & is_clear, handle) for own, handle in handlers if (own & is_clear).any()]
         results = [handle(courses.take(own), leg.take(own), log) for own, handle in handled]
-        return together([*results, replace(courses, where=heads).take(~is_clear).meeting(Met.FAILURE)])
+        return together([*results, replace(courses, where=heads).take(~is_clear).meeting(FirstEvent.FAILURE)])
 
     def _at_ends(self, courses: Courses, leg: Leg, log: Log) -> Courses:
-        has_arrived = (leg.ending == Ending.BOUNDARY) & (leg.where.tangent[-1] * courses.direction > 0)
+        has_arrived = (leg.ending == Termination.BOUNDARY) & (leg.where.tangent[-1] * courses.direction > 0)
         courses.where.point[-1, has_arrived] = courses.end[has_arrived]
-        is_runaway = leg.ending == Ending.STOPPED
-        return courses.meeting(np.select([has_arrived, is_runaway], [Met.NOTHING, Met.RUNAWAY], Met.FAILURE))
+        is_runaway = leg.ending == Termination.STOPPED
+        return courses.meeting(
+            np.select([has_arrived, is_runaway], [FirstEvent.NOTHING, FirstEvent.RUNAWAY], FirstEvent.FAILURE)
+        )
 
     def _at_corners(self, courses: Courses, leg: Leg, log: Log) -> Courses:
         leaving, exists = beyond_corner(self.field, leg.where)
@@ -184,14 +186,16 @@ class Sweeper:
             is_growing &= spectrum.values.imag == 0
         goes_on = exists & (leaving.tangent[-1] * courses.direction > 0) & ~is_growing.any(axis=0)
         courses.where.put(goes_on, leaving.take(goes_on))
-        return replace(courses.meeting(np.where(goes_on, Met.NOTHING, Met.FOLD)), kick=0 * courses.kick)
+        return replace(courses.meeting(np.where(goes_on, FirstEvent.NOTHING, FirstEvent.FOLD)), kick=0 * courses.kick)
 
     def _at_folds(self, courses: Courses, leg: Leg, log: Log) -> Courses:
         lead = self._lead(leg, at_hopf=False)
         # Beside a Bogdanov-Takens point, rounding may leave a Hopf point in one step with its fold, and before it.
         was_pair = self.field.eigenvalues(leg.before.point, leg.before.parameters)[0].imag != 0
         is_second = (leg.event == Event.FOLD) & (lead < 0) & was_pair & (not self.passes_hopf_points)
-        return replace(courses.meeting(np.where(is_second, Met.FAILURE, Met.FOLD)), lead=lead, kick=0 * courses.kick)
+        return replace(
+            courses.meeting(np.where(is_second, FirstEvent.FAILURE, FirstEvent.FOLD)), lead=lead, kick=0 * courses.kick
+        )
 
     def _at_onsets(self, courses: Courses, leg: Leg, log: Log) -> Courses:
         if self.passes_hopf_points:
@@ -211,11 +215,11 @@ class Sweeper:
         log.work += 8 * len(courses) * self.detector.lookout.work
         # Two branches that meet for these inputs alone miss each other by less than rounding, on an unknown side.
         lasts = self.detector.still_cross(leg, self._nudge)
-        results = [courses.take(~lasts).meeting(Met.FAILURE)]
+        results = [courses.take(~lasts).meeting(FirstEvent.FAILURE)]
         if lasts.any():
             courses, leg = courses.take(lasts), leg.take(lasts)
             result, is_left = at_crossings(self.detector, self.physical, courses, leg, self._unit)
-            log.has_met_a_line |= bool(((result.met == Met.TRANSCRITICAL) & np.isnan(result.coefficient)).any())
+            log.has_met_a_line |= bool(((result.met == FirstEvent.TRANSCRITICAL) & np.isnan(result.coefficient)).any())
             results.append(result)
             if is_left.any():
                 results.append(self._at_irregular_points(courses.take(is_left), leg.take(is_left), log))
@@ -226,8 +230,8 @@ class Sweeper:
         q = critical_mode(self.field, leg.where, np.zeros(len(courses)), nearby)
         sides, is_taken, work = departures(self.physical, leg.before, leg.where, q, courses.direction)
         log.work += work
-        jump = np.where(_has_quadratic_term(self.field, leg.where, q), Met.TRANSCRITICAL, Met.PITCHFORK)
-        jump[leg.turned] = Met.FOLD
+        jump = np.where(_has_quadratic_term(self.field, leg.where, q), FirstEvent.TRANSCRITICAL, FirstEvent.PITCHFORK)
+        jump[leg.turned] = FirstEvent.FOLD
         courses = replace(courses, has_unseen_images=courses.has_unseen_images | (leg.crossed > 1))
         results = []
         for change, settled, kick, side in sides:
@@ -238,10 +242,10 @@ class Sweeper:
             onward = onward.heading_on(settled)
             onward.where.put(~is_gentle, leg.where.take(~is_gentle))
             onward.unsided = np.where(is_linear & ~side.is_decided, courses.value, courses.unsided)
-            met = np.select([is_gentle, change == Change.JUMP], [Met.NOTHING, jump], Met.FAILURE)
+            met = np.select([is_gentle, change == Change.JUMP], [FirstEvent.NOTHING, jump], FirstEvent.FAILURE)
             results.append(replace(onward.meeting(met), kick=kick))
         return together(
-            [forked(results, is_taken), courses.take(np.flatnonzero(~is_taken.any(axis=0))).meeting(Met.FAILURE)]
+            [forked(results, is_taken), courses.take(np.flatnonzero(~is_taken.any(axis=0))).meeting(FirstEvent.FAILURE)]
         )
 
     def _lead(self, leg: Leg, at_hopf: bool) -> Array:

@@ -18,7 +18,7 @@ from symbif.continuation.stability import spectrum_at
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 from symbif.tipping import small_cycles
-from symbif.tipping.courses import Met
+from symbif.tipping.courses import FirstEvent
 from symbif.tipping.departure import PAST, Change, departures
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.sweep import Sweeper
@@ -52,10 +52,14 @@ def tracked(drifter: Drifter, batch: Batch, claimed: Array) -> Tracked:
     carried, met = _followed(drifter.carrier, heads, np.ones(count), np.full((1, count), np.nan), _CARRYING_STEPS)
     heads, is_solved = drifter.heads_for_drifting(carried, np.ones(count))
     is_unstable = (spectrum_at(drifter.field, heads).unstable > 0) | drifter.sweeper.physical.has_negative(heads)
-    is_unclear = ~converged | (met == Met.FAILURE) | ((met == Met.NOTHING) & ~is_solved)
-    met = np.select([is_unclear, (met != Met.NOTHING) | is_unstable], [Met.FAILURE, Met.NO_START], Met.NOTHING)
+    is_unclear = ~converged | (met == FirstEvent.FAILURE) | ((met == FirstEvent.NOTHING) & ~is_solved)
+    met = np.select(
+        [is_unclear, (met != FirstEvent.NOTHING) | is_unstable],
+        [FirstEvent.FAILURE, FirstEvent.NO_START],
+        FirstEvent.NOTHING,
+    )
     value = np.full(count, drifter.origin)
-    lanes = np.flatnonzero(met == Met.NOTHING)
+    lanes = np.flatnonzero(met == FirstEvent.NOTHING)
     last, met[lanes] = _followed(drifter.sweeper, heads.take(lanes), batch.end[lanes], claimed[:, lanes], STEPS)
     value[lanes] = last.point[-1]
     return Tracked(met, value)
@@ -70,20 +74,22 @@ def _followed(sweeper: Sweeper, heads: Points, end: Array, claimed: Array, steps
     points = _unsided(sweeper.field, heads.copy())
     direction = np.sign(end - points.point[-1])
     widest = np.abs(end - points.point[-1]) / steps * np.random.default_rng(0).uniform(0.8, 1.2, len(end))
-    met = np.where(sweeper.holds(points), Met.THRESHOLD, Met.NOTHING)
+    met = np.where(sweeper.holds(points), FirstEvent.THRESHOLD, FirstEvent.NOTHING)
     for _ in range(_MOST_LOSSES):
-        lanes = np.flatnonzero((met == Met.NOTHING) & ((end - points.point[-1]) * direction > 0))
+        lanes = np.flatnonzero((met == FirstEvent.NOTHING) & ((end - points.point[-1]) * direction > 0))
         if not len(lanes):
             return points, met
         walk = _walked(sweeper, points.take(lanes), end[lanes], claimed[:, lanes], widest[lanes], steps)
         points.put(lanes, walk.last)
         met[lanes] = walk.met
-        if (own := np.flatnonzero(walk.met == Met.HOPF)).size:
+        if (own := np.flatnonzero(walk.met == FirstEvent.HOPF)).size:
             met[lanes[own]] = _at_onsets(sweeper.field, walk.last.take(own), walk.earlier.take(own))
-        if (own := np.flatnonzero(walk.met == Met.FOLD)).size:
+        if (own := np.flatnonzero(walk.met == FirstEvent.FOLD)).size:
             onward, met[lanes[own]] = _at_losses(sweeper, walk.last.take(own), walk.earlier.take(own))
             points.put(lanes[own], onward)
-    return points, np.where((met == Met.NOTHING) & ((end - points.point[-1]) * direction > 0), Met.FAILURE, met)
+    return points, np.where(
+        (met == FirstEvent.NOTHING) & ((end - points.point[-1]) * direction > 0), FirstEvent.FAILURE, met
+    )
 
 
 class _Walk(NamedTuple):
@@ -99,7 +105,7 @@ def _walked(sweeper: Sweeper, last: Points, end: Array, claimed: Array, widest: 
     earlier = last.copy()
     shortest = _SHORTEST * last.least_scale[-1]
     lengths = widest.copy()
-    met = np.full(len(end), Met.FAILURE)
+    met = np.full(len(end), FirstEvent.FAILURE)
     active = np.arange(len(end))
     for _ in range(2 * steps // _BLOCK + _ROUNDS_TO_CLOSE_IN):
         if not len(active):
@@ -107,7 +113,7 @@ def _walked(sweeper: Sweeper, last: Points, end: Array, claimed: Array, widest: 
         here = last.take(active)
         levels = _levels(here.point[-1], end[active], claimed[:, active], lengths[active], shortest[active])
         points, losses = _block_of_steps(sweeper, here, levels)
-        taken = (losses == Met.NOTHING).cumprod(axis=0).sum(axis=0)
+        taken = (losses == FirstEvent.NOTHING).cumprod(axis=0).sum(axis=0)
         lanes = np.arange(len(active))
         strides = np.abs(np.diff(levels, axis=0))
         is_whole = (strides > widest[active] / 4) & (np.arange(_BLOCK)[:, None] < taken)
@@ -123,7 +129,7 @@ def _walked(sweeper: Sweeper, last: Points, end: Array, claimed: Array, widest: 
         lengths[active] = np.where(has_failed, strides[failing] / (_BLOCK - 1), regrown)
         has_arrived = there.point[-1] == end[active]
         is_done = has_arrived | (has_failed & (strides[failing] <= shortest[active]))
-        met[active[is_done]] = np.where(has_arrived, Met.NOTHING, losses[failing])[is_done]
+        met[active[is_done]] = np.where(has_arrived, FirstEvent.NOTHING, losses[failing])[is_done]
         active = active[~is_done]
     return _Walk(last, earlier, met)
 
@@ -153,13 +159,13 @@ def _block_of_steps(sweeper: Sweeper, here: Points, levels: Array) -> tuple[Poin
     values, error = spectrum_at(field, there)
     is_real_growth, is_swinging = ((values.real > error) & part for part in (values.imag == 0, values.imag != 0))
     losses = {
-        Met.FOLD: ~is_same_branch | is_real_growth.any(axis=0),
-        Met.HOPF: is_swinging.any(axis=0) & (not sweeper.passes_hopf_points),
-        Met.THRESHOLD: sweeper.holds(there),
+        FirstEvent.FOLD: ~is_same_branch | is_real_growth.any(axis=0),
+        FirstEvent.HOPF: is_swinging.any(axis=0) & (not sweeper.passes_hopf_points),
+        FirstEvent.THRESHOLD: sweeper.holds(there),
         # Rounding may have carried it through a crossing, to the side that it may not take.
-        Met.FAILURE: sweeper.physical.has_negative(there) & ~sweeper.physical.has_negative(before),
+        FirstEvent.FAILURE: sweeper.physical.has_negative(there) & ~sweeper.physical.has_negative(before),
     }
-    return points, np.select(list(losses.values()), list(losses), Met.NOTHING).reshape(_BLOCK, -1)
+    return points, np.select(list(losses.values()), list(losses), FirstEvent.NOTHING).reshape(_BLOCK, -1)
 
 
 def _at_level(points: Points, level: Array) -> Points:
@@ -172,10 +178,10 @@ def _at_onsets(field: VectorField, last: Points, earlier: Points) -> Array:
     frequency = values[damping.argmin(axis=0), np.arange(len(last))].imag
     is_simple = (damping < 1e3 * damping.min(axis=0)).sum(axis=0) == 1
     if field.size > small_cycles.MOST_STATES:
-        return np.full(len(last), Met.FAILURE)
+        return np.full(len(last), FirstEvent.FAILURE)
     q = critical_mode(field, last, 1j * frequency, field.jacobians(earlier.point, earlier.parameters))
     side = small_cycles.side_of_cycles(field, last, frequency, q) * np.sign(last.tangent[-1]) * is_simple
-    return np.select([side < 0, side > 0], [Met.HOPF, Met.SUPERCRITICAL_HOPF], Met.FAILURE)
+    return np.select([side < 0, side > 0], [FirstEvent.HOPF, FirstEvent.SUPERCRITICAL_HOPF], FirstEvent.FAILURE)
 
 
 def _at_losses(sweeper: Sweeper, last: Points, earlier: Points) -> tuple[Points, Array]:
@@ -195,5 +201,7 @@ def _at_losses(sweeper: Sweeper, last: Points, earlier: Points) -> tuple[Points,
     is_jump = (jumps | ~is_taken).all(axis=0)
     is_gentle = np.isin(change, (Change.LINEAR, Change.ROOT)) & is_taken.any(axis=0)
     onward.put(~is_gentle, last.take(~is_gentle))
-    met = np.select([is_gentle, is_jump & is_taken.any(axis=0)], [Met.NOTHING, Met.FOLD], Met.FAILURE)
-    return onward, np.where(is_gentle & sweeper.holds(onward), Met.THRESHOLD, met)
+    met = np.select(
+        [is_gentle, is_jump & is_taken.any(axis=0)], [FirstEvent.NOTHING, FirstEvent.FOLD], FirstEvent.FAILURE
+    )
+    return onward, np.where(is_gentle & sweeper.holds(onward), FirstEvent.THRESHOLD, met)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
-from symbif.integration import digital_nets
+from symbif.integration.sampling import digital_nets
 
 
 def test_unscrambled_points_are_scipys():

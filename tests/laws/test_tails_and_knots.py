@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from support import X, coefficient, law, ode
 
 import symbif
-from symbif.integration.divergence import diverging_signs
+from symbif.integration.moments.divergence import diverging_signs
 from symbif.integration.target import Target
 from symbif.laws.sampled import SampledLaw
 

@@ -13,7 +13,7 @@ from symbif.expressions.floats import Vectorised
 from symbif.factorisation.factors import factorise
 from symbif.mellin.moments import absolute_moment
 from symbif.methods.settings import Auto
-from symbif.studies.expression_law import law_of_expression
+from symbif.studies.analysis.expression_law import law_of_expression
 
 SHAPE = st.sampled_from([1.5, 2, 3, 4.25, 7])
 SCALE = st.sampled_from([0.25, 1, 3])

@@ -10,10 +10,10 @@ import sympy as sp
 from support import ROOT, assert_honest, example, ode, run
 
 import symbif
+from symbif.bifurcations.normal_form import reduce
 from symbif.core.kinds import Route
 from symbif.expressions.floats import Vectorised
 from symbif.expressions.removable import smoothed
-from symbif.reduction.normal_form import reduce
 
 CO = "x: 5*(1-x-y-s)^2 - 2*x^2 - 10*x*y; y: q2*(1-x-y-s) - 0.1*y - 10*x*y; s: 0.0675*(1-x-y-s) - 0.4*0.0675*s"
 HH = "; ".join(f"{state}: {rate}" for state, rate in {

@@ -20,7 +20,7 @@ from symbif.continuation import evidence
 from symbif.core.workload import Workload
 from symbif.studies.risk.realisations import Realisations
 from symbif.tipping import onsets
-from symbif.tipping.courses import Met
+from symbif.tipping.courses import FirstEvent
 
 U = "Uniform(0, 1)"
 OCEAN = "y: p - y*(1 + m*(1 - y)^2)"
@@ -288,7 +288,7 @@ def test_a_step_that_lands_on_the_crossing_branch_is_no_fold():
     model = ode(equations, inputs, "p", nonnegative=["x", "y", "z"])
     realisations = Realisations(model, Scenario(0.0289, 0.02573, {"x": 1.55e9, "y": 1.89e10}), Workload())
     batch = realisations.batch(*realisations.sample(6000, 1))
-    assert realisations.fates(batch).shares[Met.NOTHING].all()
+    assert realisations.fates(batch).shares[FirstEvent.NOTHING].all()
 
 
 @pytest.mark.parametrize(("seed", "low", "high", "share"), [(2363, 0.097, 0.101, 0.5), (2471, 0.251, 0.255, 1)])
@@ -306,7 +306,7 @@ def test_the_rounding_of_a_mode_does_not_break_a_symmetry():
     realisations = Realisations(disguise.model(), disguise.scenario(0.03, 2.4835), Workload())
     batch = realisations.batch({realisations.inputs.symbols[0]: np.linspace(10, 12, 100)}, 100)
     for step in (1.0, 0.125):
-        assert not realisations.fates(batch._replace(step=step)).shares[Met.TRANSCRITICAL].any()
+        assert not realisations.fates(batch._replace(step=step)).shares[FirstEvent.TRANSCRITICAL].any()
 
 
 def test_a_fold_that_rounding_makes_of_a_pitchfork_is_none():

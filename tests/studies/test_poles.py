@@ -7,8 +7,9 @@ from scipy.integrate import quad
 from support import assert_honest, ode
 
 import symbif
-from symbif.continuation.homotopy import Homotopy
-from symbif.integration import hiding_places, lines
+from symbif.continuation.carrying.homotopy import Homotopy
+from symbif.integration.lines import hiding_places
+from symbif.integration.lines import labels as lines
 
 AT_ORIGIN = {"near": {"x": 0, "y": 0, "p": 0}}
 RESONANCE = (
@@ -68,7 +69,7 @@ def test_the_audit_sees_a_window_that_the_lines_miss(monkeypatch):
     for module in (hiding_places, lines):
         monkeypatch.setattr(module, "turns", lambda probes: (np.zeros(0, dtype=int), np.zeros(0)))
     monkeypatch.setattr(lines, "_ROUNDS_FOR_DIPS", 0)
-    monkeypatch.setattr("symbif.integration.line_quadrature.grid", lambda *_: np.array([-7.5, -3, 0, 3, 7.5]))
+    monkeypatch.setattr("symbif.integration.lines.quadrature.grid", lambda *_: np.array([-7.5, -3, 0, 3, 7.5]))
     analysis = numeric(ode("x: p*x + (0.1/a - 1)*x^3; y: -y", {"a": "Normal(1, 1.1)"}, "p", **AT_ORIGIN))
     found = analysis.probability["subcritical"]
     assert found.value == 0 and found.error > np.diff(stats.norm(1, 1.1).cdf([0, 0.1]))[0]

@@ -13,7 +13,7 @@ from symbif import Scenario
 from symbif.core.workload import Workload
 from symbif.studies.risk.counting import shortcut_for
 from symbif.studies.risk.realisations import Realisations
-from symbif.tipping.courses import Met
+from symbif.tipping.courses import FirstEvent
 from symbif.tipping.fates import swept_past
 from symbif.tipping.shortcut import Shortcut
 
@@ -58,7 +58,7 @@ def test_an_invasion_is_gentle_or_a_jump_by_its_coefficient():
     fates, is_declined, (a, b, c) = plain_fates("x: x*(p - a - b + (c - 0.5)*x - x^2)", Scenario(-9, 0.1, {"x": 0}))
     assert is_declined.mean() < 0.05
     assert (fates.gentle[0] == (a + b < 0.1) & (c < 0.5))[~is_declined].all()
-    assert (fates.shares[Met.TRANSCRITICAL] == (a + b < 0.1) & (c > 0.5))[~is_declined].all()
+    assert (fates.shares[FirstEvent.TRANSCRITICAL] == (a + b < 0.1) & (c > 0.5))[~is_declined].all()
 
 
 def test_an_extinction_and_then_a_fold():
@@ -123,7 +123,7 @@ def test_a_large_model_that_nears_a_hopf_point_is_not():
     realisations = Realisations(ring("-x0 - (p + a + b + c)*{}"), Scenario(0.5, 1.15), Workload())
     realisations.try_shortcut(0)
     assert realisations.shortcut is None
-    assert realisations.fates(realisations.batch(*realisations.sample(8, 0))).shares[Met.NOTHING].all()
+    assert realisations.fates(realisations.batch(*realisations.sample(8, 0))).shares[FirstEvent.NOTHING].all()
 
 
 def test_a_velocity_that_rests_at_zero():
@@ -135,7 +135,7 @@ def test_a_velocity_that_rests_at_zero():
 def test_a_state_in_billions_makes_no_line_of_a_branch():
     equations = "x: x*(p - a - b + (c - 0.5)*x/1e11 - x^2/1e19)"
     fates, is_declined, (a, b, c) = plain_fates(equations, Scenario(-9, 0.1, {"x": 0}))
-    assert (fates.shares[Met.TRANSCRITICAL] == (a + b < 0.1) & (c > 0.5))[~is_declined].all()
+    assert (fates.shares[FirstEvent.TRANSCRITICAL] == (a + b < 0.1) & (c > 0.5))[~is_declined].all()
 
 
 def test_a_saturated_removal_runs_away_on_the_drift_or_before_it():
@@ -144,8 +144,8 @@ def test_a_saturated_removal_runs_away_on_the_drift_or_before_it():
     capacity = np.exp(0.1 * inputs.sum(axis=0))
     runs_away = (capacity > 0.8) & (capacity < 1.1)
     assert is_declined.mean() < 0.02
-    assert (fates.shares[Met.NO_START] == (capacity < 0.8))[~is_declined].all()
-    assert (fates.shares[Met.RUNAWAY] == runs_away)[~is_declined].all()
+    assert (fates.shares[FirstEvent.NO_START] == (capacity < 0.8))[~is_declined].all()
+    assert (fates.shares[FirstEvent.RUNAWAY] == runs_away)[~is_declined].all()
     assert fates.value[runs_away & ~is_declined] == pytest.approx(capacity[runs_away & ~is_declined], abs=1e-8)
 
 
@@ -153,7 +153,7 @@ def test_a_saturated_removal_runs_away_on_the_drift_or_before_it():
 def test_a_small_leak_is_no_runaway(leak):
     equations = f"x: p - exp(0.1*(a + b + c))*x/(1 + x) - {leak}*x"
     fates, is_declined, _ = plain_fates(equations, Scenario(0.8, 1.1, {"x": 4}))
-    assert fates.shares[Met.NOTHING][~is_declined].all()
+    assert fates.shares[FirstEvent.NOTHING][~is_declined].all()
 
 
 def test_a_runaway_that_rounding_hides_in_two_coupled_cells():
@@ -167,7 +167,7 @@ def test_a_far_branch_is_not_taken_for_the_one_that_crosses():
     """The new branch rises to a fold at x = 1e-3, and is as straight as before, but falling, from x = −1 on."""
     equations = "x: x*(p - a - b - c + 1e-3*x - 4e-6*x/(1e-3 + x))"
     fates, is_declined, _ = plain_fates(equations, Scenario(-9, 9, {"x": 0}))
-    assert fates.shares[Met.FOLD][~is_declined].all()
+    assert fates.shares[FirstEvent.FOLD][~is_declined].all()
 
 
 def test_a_hill_term_of_a_state_at_zero_leaves_a_hopf_point_smooth():

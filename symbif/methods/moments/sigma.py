@@ -13,14 +13,14 @@ import sympy as sp
 from symbif.core.errors import SymbifError
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array
-from symbif.integration.divergence import diverging_signs
-from symbif.integration.expectation import expectation
-from symbif.integration.sobol import sobol_scores
+from symbif.integration.moments.divergence import diverging_signs
+from symbif.integration.moments.expectation import expectation
+from symbif.integration.sampling.sobol import sobol_scores
 from symbif.integration.target import Target
 
 
 @dataclass(frozen=True)
-class Points:
+class SigmaRule:
     values: dict[sp.Symbol, Array]
     snapped: dict[sp.Symbol, Array]
     """With those at or beyond an edge exactly on it."""
@@ -41,7 +41,7 @@ def standard_points(count: int, precision: int) -> tuple[Array, Array]:
     return np.array([np.zeros(count), *singles, *pairs]), np.array(weights)
 
 
-def sigma_points(inputs: Inputs, precision: int) -> Points:
+def sigma_points(inputs: Inputs, precision: int) -> SigmaRule:
     standard, weights = standard_points(len(inputs.symbols), precision)
     means, spreads = np.array([_mean_and_sd(inputs, symbol) for symbol in inputs.symbols]).T
     if inputs.ties:
@@ -57,7 +57,7 @@ def sigma_points(inputs: Inputs, precision: int) -> Points:
     on_edge = ((points < low + hair) | (points > high - hair)).any(axis=1) & ~outside
     inside = np.clip(points, low + hair, high - hair)
     snapped = np.where(points < low + hair, low, np.where(points > high - hair, high, points))
-    return Points(
+    return SigmaRule(
         dict(zip(inputs.symbols, inside.T)),
         dict(zip(inputs.symbols, snapped.T)),
         weights,

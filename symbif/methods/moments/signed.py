@@ -10,10 +10,10 @@ from symbif.core.errors import SymbifError
 from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.floats import Array
-from symbif.integration.lines import Lines, Resolution, grid, stretches_of
-from symbif.integration.partition import Partition
-from symbif.integration.probes import FARTHEST
-from symbif.integration.section import Section
+from symbif.integration.formulas.one_input import Section
+from symbif.integration.formulas.partition import Partition
+from symbif.integration.lines.labels import Lines, LineTolerance, grid, stretches_of
+from symbif.integration.lines.probes import FARTHEST
 from symbif.integration.signs import Sign, sign_outcomes
 from symbif.integration.target import Target
 
@@ -68,6 +68,6 @@ def _stretches(target: Target) -> tuple[Array, Array, Array]:
         partition = Partition(target)
         return Section(partition, target.inputs).stretches({}, 1, partition.cuts({}, 1, symbol, marginal))[1:]
     line = Lines(np.zeros((1, 1)), np.ones(1))
-    found = stretches_of(sign_outcomes(target), line, grid(FARTHEST, 0.1)[None], Resolution(np.full(1, 1e-13)))
+    found = stretches_of(sign_outcomes(target), line, grid(FARTHEST, 0.1)[None], LineTolerance(np.full(1, 1e-13)))
     ends = np.concatenate([marginal.knots[:1], marginal.from_score(found.low[1:]), marginal.knots[-1:]])
     return ends[:-1], ends[1:], found.labels

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from symbif.continuation.branch import End
+from symbif.continuation.branch import BranchEnd
 from symbif.continuation.curves import Seed
 from symbif.continuation.field import VectorField
 from symbif.continuation.junctions import critical_mode
@@ -73,10 +73,10 @@ class CycleFolds:
             if other := self._reached(cycles, waiting):
                 waiting = [own for own in waiting if own is not other]
                 cycles.append(self._at_rest(other)[2])
-                end = End.HOPF
+                end = BranchEnd.HOPF
             stable = [(np.delete(own.exponents, np.abs(own.exponents).argmin()).real < 0).all() for own in cycles]
             lines.append(
-                line_of(self.frame, cycles, kind=Kind.CYCLE_FOLD, stable=np.array(stable), ends=(End.HOPF, end))
+                line_of(self.frame, cycles, kind=Kind.CYCLE_FOLD, stable=np.array(stable), ends=(BranchEnd.HOPF, end))
             )
         return lines, unstarted
 

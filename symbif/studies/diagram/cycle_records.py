@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from symbif.continuation.branch import End
+from symbif.continuation.branch import BranchEnd
 from symbif.core.kinds import Kind, Outcome
 from symbif.expressions.floats import Array
 from symbif.studies.diagram.records import Columns, Spread
@@ -37,7 +37,7 @@ class CycleLine:
     """On a curve, whether all modes but the critical one are."""
     multipliers: Array = field(repr=False)
     """A row for each sample, by falling size, with the trivial one."""
-    ends: tuple[End, End]
+    ends: tuple[BranchEnd, BranchEnd]
     explosions: tuple[Explosion, ...] = ()
 
     def __getitem__(self, name: Any) -> Array:
@@ -101,7 +101,7 @@ class Outline(NamedTuple):
     period: Array
     stable: Array
     """Of each stretch between two samples."""
-    ends: tuple[End, End]
+    ends: tuple[BranchEnd, BranchEnd]
 
 
 class CyclePicture(NamedTuple):

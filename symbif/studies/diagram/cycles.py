@@ -5,6 +5,7 @@ from numbers import Real
 
 import numpy as np
 
+from symbif.bifurcations.fields import fixed_values, hints_of
 from symbif.continuation.cubic import interpolated
 from symbif.continuation.field import VectorField
 from symbif.continuation.survey import Survey
@@ -20,7 +21,6 @@ from symbif.cycles.profiles import Profiles, peaks
 from symbif.cycles.survey import MOST_DOUBLINGS, CycleSurvey, CycleSurveyor
 from symbif.expressions.floats import Array
 from symbif.integration.outcomes import WORK
-from symbif.reduction.numeric.scan import fixed_values, hints_of
 from symbif.studies.diagram.cycle_records import CycleLine, CyclePoint, Explosion, Orbit, Outline
 from symbif.studies.diagram.frame import Frame
 from symbif.studies.diagram.records import Columns, Spread

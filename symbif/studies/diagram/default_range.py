@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from symbif.bifurcations.search import search
 from symbif.core.errors import SymbifError
 from symbif.core.kinds import Route
 from symbif.core.workload import Workload
@@ -13,7 +14,6 @@ from symbif.model.model import Model
 from symbif.model.probes import Probes
 from symbif.model.scenario import Scenario, read_scenario
 from symbif.model.simplified import system_of
-from symbif.reduction.search import search
 from symbif.studies.paths.realisations import PathRealisations
 
 _PATHS = 64

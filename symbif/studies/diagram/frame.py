@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from symbif.bifurcations.evaluators import with_kinks
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array, Values, Vectorised
 from symbif.model.axes import Axis
@@ -13,7 +14,6 @@ from symbif.model.model import Model
 from symbif.model.probes import Probes
 from symbif.model.simplified import system_of
 from symbif.model.system import System
-from symbif.reduction.realise import with_kinks
 
 _ZERO = 1e-12
 """Of its scale: a state that is 0, but for rounding."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from symbif.continuation.branch import End
+from symbif.continuation.branch import BranchEnd
 from symbif.core.errors import SymbifError, did_you_mean
 from symbif.core.estimate import Estimate
 from symbif.core.kinds import Kind, Outcome
@@ -73,7 +73,7 @@ class Line:
     stable: Array = field(repr=False)
     """On a curve, whether all modes but the critical one are."""
     coefficient: Array | None = field(repr=False)
-    ends: tuple[End, End]
+    ends: tuple[BranchEnd, BranchEnd]
 
     def __getitem__(self, name: Any) -> Array:
         return self.values[name]

@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symbif.continuation.branch import Detected, End
+from symbif.bifurcations.coverage import coverage_of
+from symbif.bifurcations.evaluators import with_kinks
+from symbif.bifurcations.fields import field_of, fixed_values, hints_of
+from symbif.bifurcations.normal_form import Reduction
+from symbif.bifurcations.plane import PlaneSurveyor
+from symbif.bifurcations.scan import Scan
+from symbif.continuation.branch import BranchEnd, Detected
 from symbif.continuation.field import VectorField
 from symbif.continuation.survey import Surveyor
 from symbif.core import limits
@@ -22,11 +28,6 @@ from symbif.model.model import Model
 from symbif.model.namespace import name_of, spelling_among
 from symbif.model.simplified import simplified, system_of
 from symbif.reduction.candidate import Candidate
-from symbif.reduction.coverage import coverage_of
-from symbif.reduction.normal_form import Reduction
-from symbif.reduction.numeric.plane import PlaneSurveyor
-from symbif.reduction.numeric.scan import Scan, field_of, fixed_values, hints_of
-from symbif.reduction.realise import with_kinks
 from symbif.studies.diagram import uncertainty
 from symbif.studies.diagram.branches import amplitude_state, branch_line, special_point
 from symbif.studies.diagram.cycle_folds import CycleFolds
@@ -156,7 +157,7 @@ class Diagram:
         shown = [point.at[name] for point in self.points]
         for line in self.lines:
             values = line[name]
-            if End.INFINITE in line.ends or line.is_cut_short:
+            if BranchEnd.INFINITE in line.ends or line.is_cut_short:
                 # Its far ends would take the whole picture, so it counts by the share of the range that it spans.
                 weights = np.full(len(values), 1e-300)
                 for axis, (start, end) in ranges.items() if len(values) > 1 else ():

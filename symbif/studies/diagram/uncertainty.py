@@ -6,28 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symbif.bifurcations.normal_form import Reduction
+from symbif.continuation.carrying.transport import STAGES, transported
 from symbif.continuation.equations import Equations
 from symbif.continuation.points import Points
-from symbif.continuation.transport import STAGES, transported
 from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
 from symbif.core.kinds import Kind
 from symbif.core.workload import Workload
-from symbif.cycles.carrying import Carried
+from symbif.cycles.carrying import CarriedCycles
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array, Values
 from symbif.integration.integrator import probabilities
 from symbif.integration.outcomes import WORK, Goal
-from symbif.integration.sampling import binomial_error, sample_quantiles
+from symbif.integration.sampling.monte_carlo import binomial_error, sample_quantiles
+from symbif.integration.sampling.smooth_quantiles import sample_scores, smooth_quantiles
+from symbif.integration.sampling.sobol import sobol_scores
 from symbif.integration.shares import Shares
 from symbif.integration.signs import Sign, sign_outcomes
-from symbif.integration.smooth_quantiles import sample_scores, smooth_quantiles
-from symbif.integration.sobol import sobol_scores
 from symbif.model.model import Model
 from symbif.reduction.candidate import Candidate
-from symbif.reduction.normal_form import Reduction
 from symbif.reduction.table import Wanted
-from symbif.studies.analysis import target_of
+from symbif.studies.analysis.study import target_of
 from symbif.studies.diagram.frame import Frame
 from symbif.studies.diagram.records import LEVELS, Band, Line, Spread
 
@@ -65,7 +65,7 @@ def spread_of(model: Model, candidate: Candidate, seed: int) -> Spread | None:
     shares = Shares.measured(found, [Sign.POSITIVE, Sign.NEGATIVE, Sign.ZERO, Sign.ABSENT])
     exists = Estimate(1 - shares.absent.value, shares.absent.error, shares.absent.method)
 
-    count = int(np.clip(WORK / 20 / reduction.realise.work, 256, 16384))
+    count = int(np.clip(WORK / 20 / reduction.evaluator.work, 256, 16384))
     scores = np.random.default_rng(seed).standard_normal((count, len(value.inputs.symbols)))
     values = value.function(value.inputs.from_scores(scores), count)[0]
     resolution = 1e-9 * float(np.ptp(candidate.system.range or (0, 1)))
@@ -74,13 +74,13 @@ def spread_of(model: Model, candidate: Candidate, seed: int) -> Spread | None:
     )
 
 
-def spread_of_a_cycle(frame: Frame, carry: Callable[[Array], Carried], work: float, seed: int) -> Spread | None:
+def spread_of_a_cycle(frame: Frame, carry: Callable[[Array], CarriedCycles], work: float, seed: int) -> Spread | None:
     """From as many realisations as the work allows. `carry` takes a column of the fixed symbols for each."""
     inputs = frame.inputs.used_by(*frame.system.rates, *frame.system.named_kinks.values())
     if not inputs.symbols:
         return None
     scores = sample_scores(inputs, _MOST_CARRIED, seed)
-    parts: list[Carried] = []
+    parts: list[CarriedCycles] = []
     count, size = 0, _FEWEST_CARRIED
     while size:
         parts.append(carry(frame.fixed(inputs.from_scores(scores[count : count + size]), size)))

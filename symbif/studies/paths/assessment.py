@@ -14,10 +14,10 @@ from symbif.core.estimate import Estimate
 from symbif.core.kinds import Fate, Name
 from symbif.expressions.floats import Array
 from symbif.integration.integrator import goal_for
-from symbif.integration.mixtures import Mixture
+from symbif.integration.mixtures import SplitOutcomes
 from symbif.integration.outcomes import WORK, Goal
-from symbif.integration.sampling import binomial_error
-from symbif.integration.sobol import FEW_HITS, REPLICATES, UNSEEN, mean_and_error
+from symbif.integration.sampling.monte_carlo import binomial_error
+from symbif.integration.sampling.sobol import FEW_HITS, REPLICATES, UNSEEN, mean_and_error
 from symbif.methods.probability import Effort
 from symbif.studies.notes import VAGUE, WORK_USED_UP, accuracy_notes, draws_notes
 from symbif.studies.paths.cloud import Cloud
@@ -26,7 +26,7 @@ from symbif.studies.paths.realisations import COLUMN, PathRealisations
 from symbif.studies.risk import limits as crossing
 from symbif.studies.risk.audit import THOROUGH, Audit
 from symbif.studies.sensitivity import Sensitivity, points_for, sobol_indices
-from symbif.tipping.passage import Ends, Passed, Question
+from symbif.tipping.paths.passage import Ends, PathFates, Question
 
 _ENDS = {
     Fate.TIPPED: Ends.TIPPED,
@@ -169,10 +169,10 @@ class QuietRisk(PathRisk):
         if not effort.tolerance and mixture.found.error[:-1].max() > VAGUE and not realisations.inputs.draws:
             self.warnings.append(WORK_USED_UP)
 
-    def _mixture(self, split: Splitter, question: Question, goal: Goal) -> Mixture:
+    def _mixture(self, split: Splitter, question: Question, goal: Goal) -> SplitOutcomes:
         return integrated(self.realisations, split, question, goal, self.effort.seed, self._clouds)
 
-    def _share(self, mixture: Mixture, *outcomes: int) -> Estimate:
+    def _share(self, mixture: SplitOutcomes, *outcomes: int) -> Estimate:
         found = mixture.of(*outcomes)
         return replace(found, error=min(found.error + self._doubt, 1.0))
 
@@ -208,7 +208,7 @@ class QuietRisk(PathRisk):
         agreeing = int((~differs & ~is_undecided).sum())
         return Audit(total, agreeing, int(is_undecided.sum()), (sentence,) * bool(doubt), doubt)
 
-    def _note(self, sample: Passed) -> None:
+    def _note(self, sample: PathFates) -> None:
         notes = {
             "Some realisations blow up before any condition holds. They count as tipped.": (
                 self.names and (np.isfinite(sample.blows_up) & np.isinf(sample.crossings).all(axis=0)).any()

@@ -10,7 +10,7 @@ import numpy as np
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import lanes_of
 from symbif.simulation.noisy import NoisyStepper
-from symbif.tipping.forcing import Forcing, Loads
+from symbif.tipping.paths.forcing import Forcing, Loads
 
 _GAP = 2e-14
 """Of the duration. It is left out at both ends of a block, so that a jump there is seen from one side only."""

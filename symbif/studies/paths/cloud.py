@@ -7,12 +7,12 @@ condition needs lines of its own.
 import numpy as np
 
 from symbif.expressions.floats import Array
-from symbif.integration.mixtures import Mixture
+from symbif.integration.mixtures import SplitOutcomes
 from symbif.integration.outcomes import Goal, Probabilities
-from symbif.integration.sobol import REPLICATES, UNSEEN, mean_and_error, sobol_scores
+from symbif.integration.sampling.sobol import REPLICATES, UNSEEN, mean_and_error, sobol_scores
 from symbif.studies.paths.realisations import PathRealisations
-from symbif.tipping.forcing import Accuracy
-from symbif.tipping.passage import Ends, Question
+from symbif.tipping.paths.forcing import Accuracy
+from symbif.tipping.paths.passage import Ends, Question
 
 _FIRST_POWER = 4
 _LAST_POWER = 15
@@ -77,7 +77,7 @@ class Cloud:
         self.crossings = joined(self.crossings, crossings)
         self._is_cut_short = joined(self._is_cut_short, is_cut_short)
 
-    def mixture(self, question: Question) -> Mixture:
+    def mixture(self, question: Question) -> SplitOutcomes:
         """Its outcomes are the members of `Ends`."""
         shares = self.shares.copy()
         if question[1:] != self._question[1:]:
@@ -90,4 +90,4 @@ class Cloud:
         value, spread = mean_and_error(shares.mean(axis=-1, dtype=float).T)
         error = spread + 2 * UNSEEN / self.count
         error[-1] *= value[-1] > 0
-        return Mixture(np.eye(Ends.FAILURE), Probabilities(value, error, f"{self.count:,} Sobol' points"))
+        return SplitOutcomes(np.eye(Ends.FAILURE), Probabilities(value, error, f"{self.count:,} Sobol' points"))

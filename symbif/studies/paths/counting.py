@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 
 from symbif.expressions.floats import Array, Values
-from symbif.integration.bias import bias_between
-from symbif.integration.mixtures import Mixture, Split, mixture_of
+from symbif.integration.lines.bias import bias_between
+from symbif.integration.mixtures import Split, SplitOutcomes, mixture_of
 from symbif.integration.outcomes import Goal, Labelled, Outcomes, Probabilities, completed
 from symbif.studies.paths.cloud import Cloud
 from symbif.studies.paths.realisations import COLUMN, PathRealisations
 from symbif.studies.risk.realisations import in_batches
-from symbif.tipping.courses import Met
+from symbif.tipping.courses import FirstEvent
 from symbif.tipping.fates import Fates, Margin, fates_of
-from symbif.tipping.forcing import Accuracy
-from symbif.tipping.passage import Ends, Question
+from symbif.tipping.paths.forcing import Accuracy
+from symbif.tipping.paths.passage import Ends, Question
 
 Splitter = Callable[[PathRealisations, Question, Values, int], Split]
 Clouds = Callable[[Accuracy], Cloud]
@@ -92,7 +92,7 @@ def tips_slowly(realisations: PathRealisations, values: Values, count: int) -> t
             is_unknown[lanes] |= fates.has_failed
             rooms[side, lanes] = fates.margins[Margin.EARLIEST]
             work += fates.work.sum()
-            realisations.met_slowly.update(met for met in Met if fates.shares[met].any())
+            realisations.met_slowly.update(met for met in FirstEvent if fates.shares[met].any())
     return tipped, is_unknown & (tipped < 1), rooms, work
 
 
@@ -103,7 +103,7 @@ def integrated(
     goal: Goal,
     seed: int,
     clouds: Clouds | None = None,
-) -> Mixture:
+) -> SplitOutcomes:
     """Over the inputs and the paths. `clouds` keeps the points that earlier questions have followed."""
     count = realisations.path_count
     others = len(realisations.inputs.symbols) - 1
@@ -116,7 +116,7 @@ def integrated(
         return _without_bias(realisations, split, question, goal._replace(cases=cases), seed, clouds)
     own = goal._replace(work=goal.work / count, work_for_rare=goal.work_for_rare / count)
     parts = [_without_bias(realisations.with_values({COLUMN: k}), split, question, own, seed) for k in range(count)]
-    return Mixture.mean_of(parts, f"{parts[0].found.method}, for each of {count} paths")
+    return SplitOutcomes.mean_of(parts, f"{parts[0].found.method}, for each of {count} paths")
 
 
 def _finer(question: Question) -> Question:
@@ -124,12 +124,12 @@ def _finer(question: Question) -> Question:
     return question._replace(accuracy=Accuracy(max(tolerance / _FINER, _FINEST), is_stiff, _SHORTER * longest))
 
 
-def _path_by_path(realisations: PathRealisations, split: Splitter, question: Question) -> Mixture:
+def _path_by_path(realisations: PathRealisations, split: Splitter, question: Question) -> SplitOutcomes:
     count = realisations.path_count
     usual, finer = (split(realisations, own, {COLUMN: np.arange(count)}, count) for own in (question, _finer(question)))
     has_failed = usual.has_failed | (~finer.has_failed & (usual.shares != finer.shares).any(axis=0))
     value = np.append((usual.shares * ~has_failed).mean(axis=1), has_failed.mean())
-    return Mixture(np.eye(len(usual.shares)), Probabilities(value, 0 * value, f"{count:,} paths"))
+    return SplitOutcomes(np.eye(len(usual.shares)), Probabilities(value, 0 * value, f"{count:,} paths"))
 
 
 def _without_bias(
@@ -139,7 +139,7 @@ def _without_bias(
     goal: Goal,
     seed: int,
     clouds: Clouds | None = None,
-) -> Mixture:
+) -> SplitOutcomes:
     """The steps are refined, once, if their bias takes more than half of the error that is aimed at."""
     inputs, work = realisations.inputs, realisations.work
     count = len(Cause) if split is by_cause else int(Ends.FAILURE)
@@ -177,7 +177,7 @@ def _without_bias(
 
 def _by_lines_or_points(
     realisations: PathRealisations, question: Question, goal: Goal, seed: int, cloud: Cloud
-) -> Mixture:
+) -> SplitOutcomes:
     """Whichever does better on a trial of the main question, unless tipping or its opposite is rare."""
     works = []
 
@@ -186,10 +186,10 @@ def _by_lines_or_points(
         works.append(found.work)
         return found
 
-    def by_lines(own: Goal) -> Mixture:
+    def by_lines(own: Goal) -> SplitOutcomes:
         return mixture_of(realisations.inputs, Ends.FAILURE, split, realisations.work, own, seed, may_resonate=True)
 
-    def is_common(mixture: Mixture) -> bool:
+    def is_common(mixture: SplitOutcomes) -> bool:
         return _RARE < mixture.of(Ends.TIPPED).value < 1 - _RARE
 
     if question[1:] != realisations.question()[1:]:

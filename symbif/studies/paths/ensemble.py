@@ -6,11 +6,11 @@ import numpy as np
 
 from symbif.core import limits
 from symbif.expressions.floats import Array
-from symbif.integration.splitting import resampled
+from symbif.integration.sampling.splitting import resampled
 from symbif.numerics.newton import all_lanes_of, lanes_of
 from symbif.simulation.noisy import CERTAIN, FINE_STEPS, Noisy, NoisyStepper
 from symbif.studies.paths.clocks import Clocks
-from symbif.tipping.forcing import Forcing, Loads
+from symbif.tipping.paths.forcing import Forcing, Loads
 
 _BINS = 40
 """From a margin's first value to 0. A risk of 1e-20 then falls by a factor of 3 from one to the next."""

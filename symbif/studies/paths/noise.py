@@ -20,16 +20,16 @@ from symbif.core.errors import SymbifError, blaming
 from symbif.core.estimate import Estimate
 from symbif.expressions.conditional import KINKS
 from symbif.expressions.floats import Array, Values
-from symbif.integration.directions import gradient
+from symbif.integration.lines.directions import gradient
 from symbif.integration.outcomes import WORK, Goal
-from symbif.integration.sampling import binomial_error
-from symbif.integration.sobol import REPLICATES, UNSEEN, sobol_scores
+from symbif.integration.sampling.monte_carlo import binomial_error
+from symbif.integration.sampling.sobol import REPLICATES, UNSEEN, sobol_scores
 from symbif.simulation.noisy import FINE_STEPS
 from symbif.studies.paths.clocks import Clocks
 from symbif.studies.paths.ensemble import Ensemble, Pool, Tally, Task
 from symbif.studies.paths.realisations import PathRealisations
-from symbif.tipping.courses import Met
-from symbif.tipping.passage import Passengers
+from symbif.tipping.courses import FirstEvent
+from symbif.tipping.paths.passage import Passengers
 
 GOAL = Goal(2e-3, 0.1, 2.5 * WORK)
 """Sampling gains a digit for a hundred times the work."""
@@ -150,7 +150,7 @@ class NoisyRun:
         forcing, duration = realisations.forcing, realisations.duration
         batch = realisations.batch(*realisations.sample(REPLICATES, self.seed))
         starts = realisations.passage.rests(batch.drift).starts
-        starts = starts.take(starts.met == Met.NOTHING)
+        starts = starts.take(starts.met == FirstEvent.NOTHING)
         point = np.vstack([starts.states, np.full(len(starts.owner), realisations.origin)])
         field = realisations.drifter.field
         fastest = np.abs(field.eigenvalues(point, field.unsided(batch.drift.fixed[:, starts.owner]))).max(initial=0.0)
@@ -207,8 +207,10 @@ class NoisyRun:
         for replicate in range(REPLICATES):
             starts = rests.starts.take(rests.starts.owner // count == replicate)
             weight = weights[starts.owner % count] * starts.weight
-            unstable, failed = (float(weight[starts.met == met].sum()) for met in (Met.NO_START, Met.FAILURE))
-            weight, starts = weight[starts.met == Met.NOTHING], starts.take(starts.met == Met.NOTHING)
+            unstable, failed = (
+                float(weight[starts.met == met].sum()) for met in (FirstEvent.NO_START, FirstEvent.FAILURE)
+            )
+            weight, starts = weight[starts.met == FirstEvent.NOTHING], starts.take(starts.met == FirstEvent.NOTHING)
             pool = Pool(starts.states, batch.loads.take(starts.owner), weight, strata[starts.owner % count])
             task = Task(
                 pool, self.plan.times, size, self.plan.splits, (self.seed, self._rounds, replicate), self.plan.fineness
@@ -303,11 +305,11 @@ class NoisyRun:
         count = len(batch.loads.column)
         starts = self.realisations.passage.rests(batch.drift).starts
         starts = starts.take(np.unique(starts.owner, return_index=True)[1])
-        has_start = starts.met == Met.NOTHING
+        has_start = starts.met == FirstEvent.NOTHING
         pool = Pool(np.where(has_start, starts.states, np.nan), batch.loads, np.ones(count), np.zeros(count, dtype=int))
         task = Task(pool, self.plan.times, count, False, (seed,), self.plan.fineness, True, count * is_watched)
         tally = self.ensemble(task)
-        return tally.by_member * has_start, starts.met == Met.FAILURE, tally.track
+        return tally.by_member * has_start, starts.met == FirstEvent.FAILURE, tally.track
 
     def pool_values(self) -> tuple[Values, int]:
         """The inputs of every replicate's pool, in order."""

@@ -14,7 +14,7 @@ from symbif.distributions.distribution import distribution
 from symbif.expressions.floats import Array
 from symbif.integration.integrator import goal_for
 from symbif.integration.outcomes import Goal
-from symbif.integration.sobol import REPLICATES
+from symbif.integration.sampling.sobol import REPLICATES
 from symbif.methods.probability import Effort
 from symbif.studies.notes import VAGUE, WORK_USED_UP, accuracy_notes
 from symbif.studies.paths.assessment import PathRisk, Reason

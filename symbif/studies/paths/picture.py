@@ -11,9 +11,9 @@ from symbif.studies.paths.assessment import PathRisk
 from symbif.studies.paths.noisy_risk import NoisyRisk
 from symbif.studies.paths.realisations import COLUMN, PathRealisations
 from symbif.studies.risk.picture import FAN_LEVELS, row_of_state
-from symbif.tipping.courses import Met
+from symbif.tipping.courses import FirstEvent
 from symbif.tipping.fates import fates_of
-from symbif.tipping.passage import Ends, Passengers
+from symbif.tipping.paths.passage import Ends, Passengers
 
 _TIMES = 401
 _FINE_TIMES = 8001
@@ -88,7 +88,7 @@ def _quiet(realisations: PathRealisations, batch: Passengers) -> tuple[Array, Ar
     times = np.linspace(0, realisations.duration, _TIMES)
     starts = realisations.passage.rests(batch.drift).starts
     starts = starts.take(np.unique(starts.owner, return_index=True)[1])
-    first = np.where(starts.met == Met.NOTHING, starts.states, np.nan)
+    first = np.where(starts.met == FirstEvent.NOTHING, starts.states, np.nan)
     caps = realisations.passage.caps * np.full(len(starts.owner), np.inf)
     accuracy = realisations.accuracy._replace(tolerance=max(_TOLERANCE, realisations.accuracy.tolerance))
     later = [
@@ -114,5 +114,5 @@ def _thresholds(realisations: PathRealisations, batch: Passengers, levels: Array
         fates = fates_of(realisations.drifter_with_tips, realisations.passage.drift_to(batch, edge + 0 * levels[0]))
         if (fates.tipped > 0).mean() > FAN_LEVELS[0]:
             values = np.where(fates.tipped > 0, fates.value + levels[0] - realisations.origin, edge)
-            found.append(np.nanquantile(values[fates.shares[Met.NO_START] == 0], FAN_LEVELS))
+            found.append(np.nanquantile(values[fates.shares[FirstEvent.NO_START] == 0], FAN_LEVELS))
     return found

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import sympy as sp
 
+from symbif.bifurcations.evaluators import with_kinks
 from symbif.core import limits
 from symbif.core.errors import SymbifError, blaming
 from symbif.core.workload import Workload
@@ -25,16 +26,15 @@ from symbif.model.probes import Probes
 from symbif.model.scenario import Drift, Scenario
 from symbif.model.simplified import simplified, system_of
 from symbif.model.system import System
-from symbif.reduction.realise import with_kinks
 from symbif.simulation.adaptive import Status
 from symbif.simulation.forced import LINE, STRAIGHT, TIME, ForcedODE
 from symbif.studies.risk.counting import shortcut_for_inputs
 from symbif.studies.risk.realisations import in_batches, require_resting_values
-from symbif.tipping.courses import Met
+from symbif.tipping.courses import FirstEvent
 from symbif.tipping.drift import Batch, Drifter
-from symbif.tipping.forcing import Accuracy, Forcing, Loads
-from symbif.tipping.passage import Passage, Passed, Passengers, Question
-from symbif.tipping.rests import RestFinder
+from symbif.tipping.paths.forcing import Accuracy, Forcing, Loads
+from symbif.tipping.paths.passage import Passage, Passengers, PathFates, Question
+from symbif.tipping.paths.rests import RestFinder
 from symbif.tipping.shortcut import Shortcut
 
 COLUMN = sp.Symbol("the path", real=True)
@@ -89,7 +89,7 @@ class PathRealisations:
         self.drifter = self._drifter(None)
         self.forcing = Forcing(self._ode(), self.table, self.duration)
         self.passage = Passage(RestFinder(self.drifter, None), self.forcing, len(self._fixed))
-        self.met_slowly: set[Met] = set()
+        self.met_slowly: set[FirstEvent] = set()
         """What the slow drifts that tell the causes apart have met."""
         self.accuracy = Accuracy(np.nan)
         self.work = np.nan
@@ -282,9 +282,9 @@ class PathRealisations:
     def question(self, end: float | None = None, element: int | None = None) -> Question:
         return Question(self.accuracy, self.duration if end is None else end, element)
 
-    def passed(self, question: Question, batch: Passengers) -> Passed:
+    def passed(self, question: Question, batch: Passengers) -> PathFates:
         parts = in_batches(partial(self.passage, question), batch, len(batch.loads.column), self.work, self.workload)
-        return Passed(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
+        return PathFates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
 
     def with_values(self, given: Mapping[sp.Symbol, float]) -> "PathRealisations":
         """A view in which these inputs have fixed values."""

@@ -14,7 +14,7 @@ from symbif.studies.paths.assessment import PathRisk, Reason
 from symbif.studies.risk.audit import Audit
 from symbif.studies.risk.records import SAFETY_LEVELS
 from symbif.studies.sensitivity import Sensitivity
-from symbif.tipping.courses import Met
+from symbif.tipping.courses import FirstEvent
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,10 @@ def _notes_on(causes: dict[Reason, Estimate], safe_overshoot: Estimate, risk: Pa
     met = risk.realisations.met_slowly
     notes = {
         "Some slow drifts cannot be told, as at a degenerate point, so neither can the causes or safe overshoots.": (
-            Met.FAILURE in met and max(found.error for found in (*causes.values(), safe_overshoot)) > VAGUE
+            FirstEvent.FAILURE in met and max(found.error for found in (*causes.values(), safe_overshoot)) > VAGUE
         ),
         "Some slow drifts end where cycles start. If those cycles reach a condition, that counts as by the rate.": (
-            Met.SUPERCRITICAL_HOPF in met and risk.names and causes[Reason.RATE].value
+            FirstEvent.SUPERCRITICAL_HOPF in met and risk.names and causes[Reason.RATE].value
         ),
     }
     return [note for note, applies in notes.items() if applies]

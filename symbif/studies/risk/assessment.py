@@ -16,7 +16,7 @@ from symbif.core.kinds import CycleFate, Fate, Kind
 from symbif.core.workload import Workload
 from symbif.expressions.floats import Array
 from symbif.integration.integrator import goal_for
-from symbif.integration.mixtures import Mixture
+from symbif.integration.mixtures import SplitOutcomes
 from symbif.integration.outcomes import WORK, Goal
 from symbif.laws.law import Law
 from symbif.laws.lines import LineLaw
@@ -31,15 +31,15 @@ from symbif.studies.risk.formulas import with_formulas
 from symbif.studies.risk.realisations import Realisations, Seen
 from symbif.studies.risk.returns import sampled_returns
 from symbif.studies.sensitivity import Sensitivity, points_for, sobol_indices
-from symbif.tipping.courses import GENTLE, TIPPING, Met
+from symbif.tipping.courses import GENTLE, TIPPING, FirstEvent
 
 ASSUMPTION = "The drift is taken to be infinitely slow, and there is no noise."
 KINDS = {met: Kind[met.name] for met in TIPPING}
 _FATES = {
     Fate.TIPPED: TIPPING,
-    Fate.OSCILLATING: (Met.SUPERCRITICAL_HOPF,),
-    Fate.STEADY: (Met.NOTHING,),
-    Fate.UNSTABLE: (Met.NO_START,),
+    Fate.OSCILLATING: (FirstEvent.SUPERCRITICAL_HOPF,),
+    Fate.STEADY: (FirstEvent.NOTHING,),
+    Fate.UNSTABLE: (FirstEvent.NO_START,),
 }
 _GOALS = {1: Goal(1e-10, 1e-7), 2: Goal(5e-8, 1e-3, 2.4 * WORK)}
 _OTHERWISE = Goal(6e-5, 1e-2, 2 * WORK, WORK / 2)
@@ -231,7 +231,7 @@ def assess(
     realisations.try_shortcut(effort.seed)
     audited = partial(audit_of, realisations, seed=effort.seed, effort=THOROUGH if check else 1)
 
-    def integrated() -> tuple[Mixture, Seen, Audit]:
+    def integrated() -> tuple[SplitOutcomes, Seen, Audit]:
         mixture, seen = realisations.by_what_is_met(goal or _goal_of(realisations, effort), effort.seed)
         return mixture, seen, audited(seen)
 

@@ -16,10 +16,10 @@ from symbif.continuation.asymptotes import NEAR
 from symbif.core.digits import number_text
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
-from symbif.integration.sampling import binomial_error
+from symbif.integration.sampling.monte_carlo import binomial_error
 from symbif.studies.risk.counting import differs
 from symbif.studies.risk.realisations import Realisations, Seen
-from symbif.tipping.courses import Courses, Met
+from symbif.tipping.courses import Courses, FirstEvent
 from symbif.tipping.drift import Batch, joined_batches
 from symbif.tipping.fates import Fates, fates_from, fates_of, in_time, swept_past
 from symbif.tipping.sweep import PARAMETER_SCALE
@@ -51,15 +51,19 @@ _RESOLUTION = 1e-9
 trusted from a few thousand roundings on, which is this share of its change over an input's spread in a stiff model."""
 _LEAST_SPREAD = 0.01
 """Of the drift: what is assumed of the gap between a runaway and another point, which has no margin."""
-_AS_TRACKED = {Met.PITCHFORK: Met.FOLD, Met.TRANSCRITICAL: Met.FOLD, Met.RUNAWAY: Met.FOLD}
+_AS_TRACKED = {
+    FirstEvent.PITCHFORK: FirstEvent.FOLD,
+    FirstEvent.TRANSCRITICAL: FirstEvent.FOLD,
+    FirstEvent.RUNAWAY: FirstEvent.FOLD,
+}
 _WORDS = {
-    Met.NOTHING: "stays at rest",
-    Met.NO_START: "has no stable start",
-    Met.SUPERCRITICAL_HOPF: "starts to oscillate at {}",
-    Met.FOLD: "jumps at {}",
-    Met.HOPF: "jumps at a Hopf point at {}",
-    Met.THRESHOLD: "reaches the threshold at {}",
-    Met.FAILURE: "is still at rest at {}",
+    FirstEvent.NOTHING: "stays at rest",
+    FirstEvent.NO_START: "has no stable start",
+    FirstEvent.SUPERCRITICAL_HOPF: "starts to oscillate at {}",
+    FirstEvent.FOLD: "jumps at {}",
+    FirstEvent.HOPF: "jumps at a Hopf point at {}",
+    FirstEvent.THRESHOLD: "reaches the threshold at {}",
+    FirstEvent.FAILURE: "is still at rest at {}",
 }
 
 
@@ -95,7 +99,7 @@ def audit_of(realisations: Realisations, seen: Seen, seed: int, effort: int = 1)
     sentences = []
     for lane in np.flatnonzero(disagrees):
         ours, theirs = (
-            _WORDS[Met(result.met[lane])].format(f"{name} = {number_text(result.value[lane])}")
+            _WORDS[FirstEvent(result.met[lane])].format(f"{name} = {number_text(result.value[lane])}")
             for result in (claimed, found)
         )
         sentences.append(f"By continuation the state {ours}, but by small steps it {theirs}.")
@@ -149,20 +153,22 @@ def _compared(realisations: Realisations, batch: Batch) -> _Compared:
     count = len(batch.end)
     drifted = swept_past(realisations.drifter, batch)
     courses = in_time(drifted.courses, batch.end)
-    met = np.array([_AS_TRACKED.get(Met(own), own) for own in courses.met])
-    value = np.where(met == Met.NOTHING, courses.end, courses.value)
-    claimed = Tracked(np.full(count, Met.FAILURE), np.full(count, np.nan))
+    met = np.array([_AS_TRACKED.get(FirstEvent(own), own) for own in courses.met])
+    value = np.where(met == FirstEvent.NOTHING, courses.end, courses.value)
+    claimed = Tracked(np.full(count, FirstEvent.FAILURE), np.full(count, np.nan))
     first = courses.is_first_image
     claimed.met[courses.owner[first]], claimed.value[courses.owner[first]] = met[first], value[first]
     order = np.argsort(courses.owner, kind="stable")
     images = np.arange(len(order)) - np.searchsorted(courses.owner[order], courses.owner[order])
     claims = np.full((images.max() + 1, count), np.nan)
-    claims[images, courses.owner[order]] = np.where(met == Met.NOTHING, np.nan, value)[order]
+    claims[images, courses.owner[order]] = np.where(met == FirstEvent.NOTHING, np.nan, value)[order]
     found = tracked(realisations.drifter, batch, claims)
 
     lateness = (found.value[courses.owner] - value) * courses.direction / realisations.span
-    agrees = (met == found.met[courses.owner]) & (np.abs(lateness) <= _SAME_VALUE) & (met != Met.FAILURE)
-    may_agree = (met == Met.FAILURE) | ((found.met[courses.owner] == Met.FAILURE) & (lateness <= _SAME_VALUE))
+    agrees = (met == found.met[courses.owner]) & (np.abs(lateness) <= _SAME_VALUE) & (met != FirstEvent.FAILURE)
+    may_agree = (met == FirstEvent.FAILURE) | (
+        (found.met[courses.owner] == FirstEvent.FAILURE) & (lateness <= _SAME_VALUE)
+    )
     agreeing, possible = (np.bincount(courses.owner, holds, count) > 0 for holds in (agrees, agrees | may_agree))
     return _Compared(agreeing, ~possible, claimed, found, fates_from(realisations.drifter, batch, drifted))
 
@@ -182,9 +188,14 @@ def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> floa
     blur = 4 * (noise + EPSILON * (np.abs(batch.end).max() + realisations.span))
     shares = [
         _share_near_zero(rooms, blur + 0 * rooms),
-        _share_near_zero(np.where(courses.met == Met.FAILURE, np.nan, courses.coefficient), courses.coefficient_error),
+        _share_near_zero(
+            np.where(courses.met == FirstEvent.FAILURE, np.nan, courses.coefficient), courses.coefficient_error
+        ),
     ]
-    if Met.RUNAWAY in seen.examples and len(seen.examples.keys() - {Met.NOTHING, Met.NO_START}) > 1:
+    if (
+        FirstEvent.RUNAWAY in seen.examples
+        and len(seen.examples.keys() - {FirstEvent.NOTHING, FirstEvent.NO_START}) > 1
+    ):
         shares.append(NEAR * PARAMETER_SCALE / _LEAST_SPREAD)  # the other point may lie on the last bit of the way
     return min(_RESOLUTION + sum(shares), 1.0)
 
@@ -211,7 +222,9 @@ def _restepped(batch: Batch) -> Batch:
 
 def _rooms(courses: Courses, batch: Batch) -> Array:
     """For each realisation, how far beyond its end its first image meets a point."""
-    own = courses.take(courses.is_first_image & ~np.isin(courses.met, (Met.NOTHING, Met.NO_START, Met.FAILURE)))
+    own = courses.take(
+        courses.is_first_image & ~np.isin(courses.met, (FirstEvent.NOTHING, FirstEvent.NO_START, FirstEvent.FAILURE))
+    )
     rooms = np.full(len(batch.end), np.nan)
     rooms[own.owner] = (own.value - batch.end[own.owner]) * own.direction
     return rooms

@@ -6,14 +6,14 @@ from contextlib import suppress
 import numpy as np
 
 from symbif.continuation.junctions import critical_mode
-from symbif.continuation.traced_tests import MOST_STATES
+from symbif.continuation.traced.test_functions import MOST_STATES
 from symbif.core.kinds import Kind
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array, Values
 from symbif.expressions.kernel import Kernel
 from symbif.numerics.fixed_pivots import NotWorthTracing
 from symbif.reduction.numeric.coefficient import Critical, hopf_kernel
-from symbif.tipping.courses import GENTLE, Courses, Met
+from symbif.tipping.courses import GENTLE, Courses, FirstEvent
 from symbif.tipping.drift import Batch, Drifted, Drifter
 from symbif.tipping.fates import Fates, Margin, fates_from, swept_past
 from symbif.tipping.onsets import least_damped
@@ -88,7 +88,7 @@ def _pairs_keep_clear(drifter: Drifter, trial: Batch, drifted: Drifted) -> bool:
         margins[:, lane] = -values[:2].real.sum(axis=0).max(), (-pairs.real / np.abs(pairs)).min(initial=1)
     fair = margins[:, : trial_size(drifter)]
     fair = fair[:, np.isfinite(fair[0])]
-    has_onset = np.isin(drifted.courses.met, (Met.HOPF, Met.SUPERCRITICAL_HOPF)).any()
+    has_onset = np.isin(drifted.courses.met, (FirstEvent.HOPF, FirstEvent.SUPERCRITICAL_HOPF)).any()
     if has_onset or 2 * fair.shape[1] < trial_size(drifter):
         return False
     return bool((np.nanmin(margins, axis=1) > _CLEAR * fair.std(axis=1, ddof=1)).all())
@@ -103,7 +103,7 @@ def differs(swept: Fates, counted: Fates, span: float) -> Array:
     ours, theirs = swept.margins[Margin.COEFFICIENT], counted.margins[Margin.COEFFICIENT]
     typical = np.median(np.abs(ours[np.isfinite(ours)])) if np.isfinite(ours).any() else 0.0
     # A fold that lies all but at infinity is a runaway to one of them.
-    ends = [Met.FOLD, Met.RUNAWAY]
+    ends = [FirstEvent.FOLD, FirstEvent.RUNAWAY]
     both_end = (swept.shares[ends].sum(axis=0) == 1) & (counted.shares[ends].sum(axis=0) == 1)
     differences = [
         (swept.shares != counted.shares).any(axis=0) & ~both_end,
@@ -118,7 +118,7 @@ def differs(swept: Fates, counted: Fates, span: float) -> Array:
 
 def _hopf_kernel(drifter: Drifter, courses: Courses) -> Kernel | None:
     """For the coefficient at Hopf points, with the pivots of the first one that is met."""
-    lanes = np.flatnonzero(np.isin(courses.met, (Met.HOPF, Met.SUPERCRITICAL_HOPF)))
+    lanes = np.flatnonzero(np.isin(courses.met, (FirstEvent.HOPF, FirstEvent.SUPERCRITICAL_HOPF)))
     if not len(lanes):
         return None
     field = drifter.field

@@ -12,10 +12,10 @@ from symbif.expressions.floats import Array, Values
 from symbif.integration.frugal import frugally
 from symbif.integration.mixtures import Split, mixture_of
 from symbif.integration.outcomes import WORK, Goal
-from symbif.integration.smooth_quantiles import sample_scores, smooth_quantiles
+from symbif.integration.sampling.smooth_quantiles import sample_scores, smooth_quantiles
 from symbif.studies.risk.realisations import Realisations
+from symbif.tipping.cycles.fates import CycleFates, Oscillator
 from symbif.tipping.drift import Batch
-from symbif.tipping.oscillations import CycleFates, Oscillator
 
 GOAL = Goal(6e-5, 1.0, 5 * WORK)
 FOR_A_REPORT = Goal(2e-3, 1.0, WORK)

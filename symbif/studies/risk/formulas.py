@@ -11,6 +11,8 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symbif.bifurcations.algebraic.locate import WORK, locate
+from symbif.bifurcations.normal_form import derive
 from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
 from symbif.core.kinds import ONE_PARAMETER_KINDS, Fate, Kind
@@ -20,9 +22,7 @@ from symbif.integration.target import Target
 from symbif.methods.merging import in_fewer_inputs
 from symbif.methods.probability import Effort, shares_of
 from symbif.methods.signs import independent_groups
-from symbif.reduction.algebraic.locate import WORK, locate
 from symbif.reduction.algebraic.root import has_ranked_root
-from symbif.reduction.normal_form import derive
 from symbif.studies.risk.realisations import Realisations
 
 _MOST_STATES = 3

@@ -12,7 +12,7 @@ from scipy import special
 
 from symbif.core.estimate import Estimate
 from symbif.expressions.floats import Array
-from symbif.integration.sampling import binomial_error
+from symbif.integration.sampling.monte_carlo import binomial_error
 from symbif.laws.law import Law
 
 TippedBy = Callable[[float, bool], Estimate]

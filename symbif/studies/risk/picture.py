@@ -11,7 +11,7 @@ from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.model.namespace import name_of
 from symbif.studies.risk.assessment import KINDS, Risk
-from symbif.tipping.courses import TIPPING, Courses, Met
+from symbif.tipping.courses import TIPPING, Courses, FirstEvent
 from symbif.tipping.fates import in_time
 
 FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -78,7 +78,7 @@ def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
     shares = _by_kind(risk, grid, _curve(risk, grid, courses), tipping)
     if Kind.RUNAWAY in tipping:  # its states are infinite
         tipping[Kind.RUNAWAY] = last[:, :0]
-    onsets = last[:, courses.met == Met.SUPERCRITICAL_HOPF]
+    onsets = last[:, courses.met == FirstEvent.SUPERCRITICAL_HOPF]
     return RiskPicture(drifter.field.free[0].name, names[row], grid, shares, fan, tipping, onsets)
 
 

@@ -8,21 +8,21 @@ from typing import Any, TypeVar
 import numpy as np
 import sympy as sp
 
+from symbif.bifurcations.evaluators import with_kinks
 from symbif.core.errors import SymbifError, blaming
 from symbif.core.kinds import Kind
 from symbif.core.workload import Workload
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.floats import Array, Values, Vectorised
-from symbif.integration.mixtures import Mixture, Split, mixture_of
+from symbif.integration.mixtures import Split, SplitOutcomes, mixture_of
 from symbif.integration.outcomes import Goal
 from symbif.integration.target import Evaluation, Target
 from symbif.model.model import Model
 from symbif.model.scenario import Scenario, read_scenario
 from symbif.model.simplified import simplified, system_of
 from symbif.model.system import System
-from symbif.reduction.realise import with_kinks
 from symbif.studies.risk.counting import shortcut_for_inputs
-from symbif.tipping.courses import GENTLE, Met
+from symbif.tipping.courses import GENTLE, FirstEvent
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import Fates, Margin, fates_of
 from symbif.tipping.shortcut import Shortcut
@@ -45,7 +45,7 @@ _RETURN_COST = 6
 class Seen:
     """What the realisations of an integration have shown, besides their fates."""
 
-    examples: dict[Met, tuple[float, Batch]] = field(default_factory=dict)
+    examples: dict[FirstEvent, tuple[float, Batch]] = field(default_factory=dict)
     """Of each fate the most typical, with its distance from nominal values."""
     tipping_directions: set[float] = field(default_factory=set)
     extinct: set[int] = field(default_factory=set)
@@ -153,21 +153,27 @@ class Realisations:
         parts = in_batches(function, batch, len(batch.end), work, self.workload)
         return Fates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
 
-    def _mixture(self, count: int, split: Callable[[Batch], Split], goal: Goal, seed: int, work: float = 0) -> Mixture:
+    def _mixture(
+        self, count: int, split: Callable[[Batch], Split], goal: Goal, seed: int, work: float = 0
+    ) -> SplitOutcomes:
         work = work or self.work
         return mixture_of(self.inputs, count, lambda values, lanes: split(self.batch(values, lanes)), work, goal, seed)
 
-    def by_what_is_met(self, goal: Goal, seed: int) -> tuple[Mixture, Seen]:
+    def by_what_is_met(self, goal: Goal, seed: int) -> tuple[SplitOutcomes, Seen]:
         seen = Seen()
 
         def split(batch: Batch) -> Split:
             fates = self.fates(batch)
             self._note(seen, batch, fates)
             return Split(
-                fates.shares[: Met.FAILURE], fates.has_failed, fates.margins, fates.work.sum(), fates.denominators
+                fates.shares[: FirstEvent.FAILURE],
+                fates.has_failed,
+                fates.margins,
+                fates.work.sum(),
+                fates.denominators,
             )
 
-        return self._mixture(Met.FAILURE, split, goal, seed), seen
+        return self._mixture(FirstEvent.FAILURE, split, goal, seed), seen
 
     def _note(self, seen: Seen, batch: Batch, fates: Fates) -> None:
         if not seen.examples:  # later batches close in on boundaries, where slivers of no probability show anything
@@ -176,16 +182,16 @@ class Realisations:
             seen.turns_negative = bool(fates.turns_negative.any())
         distances = (((batch.fixed.T - self.drifter.nominal) / self.drifter.spreads) ** 2).sum(axis=1)
         distances += ((batch.end - self.nominal_end) / (np.std(self.probed_ends) or 1.0)) ** 2
-        for met in np.flatnonzero(fates.shares[: Met.FAILURE].any(axis=1)).tolist():
+        for met in np.flatnonzero(fates.shares[: FirstEvent.FAILURE].any(axis=1)).tolist():
             lane = int(np.where(fates.shares[met] > 0, distances, np.inf).argmin())
-            if Met(met) not in seen.examples or distances[lane] < seen.examples[Met(met)][0]:
-                seen.examples[Met(met)] = distances[lane], batch.take([lane])
+            if FirstEvent(met) not in seen.examples or distances[lane] < seen.examples[FirstEvent(met)][0]:
+                seen.examples[FirstEvent(met)] = distances[lane], batch.take([lane])
         seen.tipping_directions |= set(self.directions(batch)[fates.tipped > 0].tolist())
         seen.extinct |= set(np.flatnonzero(fates.extinct.any(axis=1)).tolist())
         seen.gentle |= {kind for kind, shares in zip(GENTLE, fates.gentle) if shares.any()}
         seen.images_differ |= bool(fates.images_differ.any())
 
-    def by_tipping_before(self, limit: float, goal: Goal, seed: int) -> Mixture:
+    def by_tipping_before(self, limit: float, goal: Goal, seed: int) -> SplitOutcomes:
         """Outcome 1 is tipping between the origin and `limit`. A drift to the other side has left that behind."""
 
         def split(batch: Batch) -> Split:
@@ -198,7 +204,7 @@ class Realisations:
 
         return self._mixture(_CAUSES, split, goal, seed)
 
-    def by_gentle_passage(self, row: int, goal: Goal, seed: int) -> Mixture:
+    def by_gentle_passage(self, row: int, goal: Goal, seed: int) -> SplitOutcomes:
         """Outcome 1 is passing a point of this kind without a jump."""
 
         def split(batch: Batch) -> Split:
@@ -208,7 +214,7 @@ class Realisations:
 
         return self._mixture(_CAUSES, split, goal, seed)
 
-    def by_return(self, goal: Goal, seed: int) -> Mixture:
+    def by_return(self, goal: Goal, seed: int) -> SplitOutcomes:
         """Outcome 1 is tipping, and yet coming home on the way back."""
 
         def split(batch: Batch) -> Split:
@@ -232,7 +238,7 @@ class Realisations:
 
 def _either(share: Array, has_failed: Array, margins: Array, fates: Fates, applies: Array | bool = True) -> Split:
     """Outcome 1 has this share. The rest is told apart by its cause, so that a thin wedge lies between two labels."""
-    no_start = fates.shares[Met.NO_START]
+    no_start = fates.shares[FirstEvent.NO_START]
     other_tipping = np.maximum(fates.tipped - share, 0)
     shares = np.array([1 - share - no_start - other_tipping, share, no_start, other_tipping])
     shares = np.where(applies, shares, np.eye(_CAUSES)[:, -1:])

@@ -7,7 +7,7 @@ import numpy as np
 
 from symbif.core.estimate import Estimate
 from symbif.integration.outcomes import WORK
-from symbif.integration.sampling import binomial_error
+from symbif.integration.sampling.monte_carlo import binomial_error
 from symbif.studies.risk.realisations import Realisations
 from symbif.tipping.fates import Fates
 

@@ -1,0 +1,1 @@
+"""Locating bifurcations by algebra."""

@@ -1,0 +1,135 @@
+"""What a numeric search has covered, in words, so that "none found" can be judged."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from symbif.continuation.branch import Branch, BranchEnd, Detected
+from symbif.continuation.stability import neutral_samples
+from symbif.continuation.starts import TrialOrbit
+from symbif.continuation.survey import Survey
+from symbif.core.digits import more_digits, number_text
+from symbif.expressions.floats import Array
+from symbif.simulation.long_run import Behaviour
+
+_MOST_DESCRIBED = 6
+"""Branches. More would bury the sentence."""
+
+
+class Coverage(NamedTuple):
+    searched: str
+    gaps: tuple[str, ...] = ()
+    """Why there may be points that the search could not see."""
+    has_branches: bool = True
+
+
+def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
+    """`parameter` is None for the lines across a rectangle, whose own parameter means nothing to the user."""
+    gaps = []
+    if not survey.branches:
+        found = ONLY_NEGATIVE if survey.has_only_negative else "No isolated equilibrium was reached"
+        advice = _NO_POSITIVE_START if survey.has_only_negative else _NO_START
+        behaviour = (orbit_text(survey.orbit),) if survey.orbit else ()
+        return Coverage(f"{found}, so no branch was searched.", (*behaviour, advice), has_branches=False)
+    if survey.singular_starts:
+        gaps.append(
+            "Some equilibria have a singular Jacobian, as on a line of equilibria or where a rate is not smooth, and "
+            "were not followed."
+        )
+    if survey.unfollowed:
+        gaps.append(f"The search was cut short after {len(survey.branches)} branches, and there are more.")
+    ends = Counter(end for branch in survey.branches for end in branch.ends)
+    if ends[BranchEnd.CUT_SHORT]:
+        gaps.append("A branch was cut short by the budget of steps. A narrower 'range:' helps.")
+    if stretches := [stretch for branch in survey.branches if (stretch := _degenerate_stretch(branch))]:
+        low = min(low for low, _ in stretches)
+        high = max(high for _, high in stretches)
+        where = f"{_span(parameter, low, high)} or on parts of that" if parameter else "in a part of the rectangle"
+        gaps.append(
+            f"An eigenvalue stays on the imaginary axis, to within rounding, {where}. No point can be told there."
+        )
+    if unexplained := [value for pair in zip(survey.branches, survey.owners) for value in _unexplained(*pair)]:
+        where = f"near {parameter} = {number_text(unexplained[0], 4)}" if parameter else "in the rectangle"
+        gaps.append(
+            f"Stability changes {where} where no point could be located, as at a pole or a jump of the equations."
+        )
+    if parameter is None:
+        return Coverage("", tuple(gaps))
+    described = [_described(branch, parameter) for branch in survey.branches[:_MOST_DESCRIBED]]
+    count = len(survey.branches)
+    more = f"; and {count - len(described)} more" if count > len(described) else ""
+    title = "One branch of equilibria was" if count == 1 else f"{count} branches of equilibria were"
+    return Coverage(f"{title} searched: {'; '.join(described)}{more}.", tuple(gaps))
+
+
+ONLY_NEGATIVE = "Each equilibrium that was found is left out for being negative in something under 'nonnegative'"
+_NO_POSITIVE_START = "Take that off the list if it may be negative, or give rough values of the states under 'near:'."
+_NO_START = "If it has an isolated equilibrium all the same, give rough values of the states under 'near:'."
+
+
+def orbit_text(orbit: TrialOrbit) -> str:
+    """What the model does in time, which is why it has no equilibrium to follow."""
+    field, level, (behaviour, subjects, states, time, climbing, swelling), is_guessed = orbit
+
+    def named(chosen: Array, singular: str, plural: str) -> str:
+        names = [state.name for state, is_chosen in zip(field.states, chosen) if is_chosen]
+        if len(names) > _MOST_DESCRIBED:
+            names[_MOST_DESCRIBED - 1 :] = [f"{len(names) - _MOST_DESCRIBED + 1} more"]
+        return f"{', '.join(names[:-1])} and {names[-1]} {plural}" if len(names) > 1 else f"{names[0]} {singular}"
+
+    if behaviour is Behaviour.RESTS:
+        does = "it comes to rest where the Jacobian is singular, as on a line of equilibria"
+    elif behaviour is Behaviour.GROWS:
+        ways = [(subjects & (states > 0), "grows", "grow"), (subjects & (states < 0), "falls", "fall")]
+        does = f"{', and '.join(named(*way) for way in ways if way[0].any())} without bound"
+    elif behaviour is Behaviour.OSCILLATES:
+        does = named(subjects, "oscillates", "oscillate") + {1: " ever more widely", 0: "", -1: " ever less"}[swelling]
+        if climbing.any():
+            does += f", while {named(climbing, 'keeps', 'keep')} moving away from 0"
+    elif behaviour is Behaviour.BREAKS_DOWN:
+        does = f"it gets to where a rate is undefined or jumps, at time {number_text(time, 3)}"
+    else:
+        does = f"it has neither settled nor begun to oscillate by time {number_text(time, 3)}"
+    if subjects.any() and behaviour not in (Behaviour.GROWS, Behaviour.OSCILLATES):
+        does = f"{named(subjects, 'is', 'are')} used up, and {does}"
+    start = "1 in each state that has no value" if is_guessed else "its given values"
+    return f"In time, from {start} and with {field.free[0]} = {number_text(level, 4)}, {does}."
+
+
+def _span(parameter: str, low: float, high: float) -> str:
+    low, high = (0.0 if abs(end) < 1e-9 * (high - low) else end for end in (low, high))
+    digits = 4 + more_digits(low, high)
+    return f"for {parameter} from {number_text(low, digits)} to {number_text(high, digits)}"
+
+
+def _described(branch: Branch, parameter: str) -> str:
+    values = branch.points.point[-1]
+    stable = branch.spectrum.unstable == 0
+    if stable.all():
+        stability = "neutral" if neutral_samples(branch.spectrum).all() else "stable"
+    elif stable.any():
+        stability = "partly stable"
+    else:
+        stability = "unstable"
+    text = f"{stability} {_span(parameter, values.min(), values.max())}"
+    if ends := dict.fromkeys(end for end in branch.ends if end is not BranchEnd.RANGE):
+        text += f", which {' and '.join(ends)}"
+    return text
+
+
+def _unexplained(branch: Branch, met: list[Detected]) -> list[float]:
+    """Where a stable stretch ends and no point was found. A last step may lie among negative concentrations."""
+    changes = np.diff(branch.spectrum.unstable == 0)
+    changes[[detected.step for detected in met]] = False
+    changes[: branch.ends[0] is BranchEnd.NEGATIVE] = False
+    changes[len(changes) - (branch.ends[1] is BranchEnd.NEGATIVE) :] = False
+    return [] if neutral_samples(branch.spectrum).any() else branch.points.point[-1, :-1][changes].tolist()
+
+
+def _degenerate_stretch(branch: Branch) -> tuple[float, float] | None:
+    neutral = neutral_samples(branch.spectrum)
+    if not neutral.any():
+        return None
+    values = branch.points.point[-1, neutral]
+    return float(values.min()), float(values.max())

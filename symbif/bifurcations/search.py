@@ -1,0 +1,325 @@
+"""Listing a model's bifurcations, and choosing the one that is meant."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symbif.bifurcations.algebraic.locate import WORK, locate
+from symbif.bifurcations.coverage import Coverage, coverage_of
+from symbif.bifurcations.evaluators import ByContinuation
+from symbif.bifurcations.fields import field_of, fixed_values
+from symbif.bifurcations.scan import Scan
+from symbif.core.errors import NoFormula, SymbifError, did_you_mean
+from symbif.core.kinds import Kind, Route
+from symbif.expressions.arguments import varies
+from symbif.expressions.balls import BALLS, high_precision, vanishes
+from symbif.expressions.floats import Array, Vectorised
+from symbif.expressions.program import Program
+from symbif.model.cases import kink_tests
+from symbif.model.model import Model
+from symbif.model.probes import Probes
+from symbif.model.simplified import Simplified, simplified, system_of
+from symbif.model.system import System
+from symbif.numerics import matrices
+from symbif.numerics.nearest import nearest
+from symbif.reduction.algebraic.root import has_ranked_root
+from symbif.reduction.candidate import Candidate
+from symbif.reduction.classify import Classification
+
+_GENERIC = sp.Rational(1571, 997)
+"""A value of the parameter that is special in no model."""
+_LARGE = 30
+"""States from which a search takes seconds, so that only two are made off nominal values."""
+_UNDECIDED = 0.25
+"""Where the coordinates of `near` favour two points about equally in any units, the distance in the model's decides."""
+_SAME_EIGENVALUE = 1e-5
+"""Of the largest: what rounding may leave of a double one."""
+_MOST_FOR_A_LIST = 3, 60
+"""States and operations beyond which `find` leaves algebra out, since a list needs no formulas."""
+_MOST_NONLINEAR_FOR_FORMULAS = 8
+"""Beyond this many states in nonlinear terms, elimination does not end within its budget."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    system: System
+    probes: Probes
+    candidates: list[Candidate]
+    gap: str | None
+    """Why algebra could not rule out other points."""
+    scanned: bool
+    coverage: Coverage | None
+    notes: tuple[str, ...]
+    """How the equations were simplified."""
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What a reader of the list should know."""
+        return (*self.notes, self.coverage.searched, *self.coverage.gaps) if self.coverage else self.notes
+
+    def matching(self) -> list[Candidate]:
+        return [candidate for candidate in self.candidates if candidate.fits()]
+
+    def listed(self) -> list[Candidate]:
+        """Mirror images are told apart if their critical values differ."""
+        return _distinct(self.matching(), by_value=True)
+
+    def chosen(self) -> Candidate:
+        candidates = self.matching()
+        if self.system.kind or not self.system.near:
+            candidates = _regular(candidates) or candidates
+        if candidates and self.system.near:
+            near = self.system.near
+            table = np.array([[candidate.point[unknown] for candidate in candidates] for unknown in near])
+            candidates = [candidates[place] for place in nearest(table, np.array(list(near.values())), _UNDECIDED)]
+            least = min(candidate.distance() for candidate in candidates)
+            candidates = [c for c in candidates if c.distance() <= least * (1 + 1e-9) + 1e-12]
+            candidates = _regular(candidates) or candidates
+        candidates = _distinct(candidates)
+        if not candidates:
+            raise self.nothing_found()
+        first = candidates[0]
+        if isinstance(first.classification, SymbifError):
+            raise SymbifError(f"At {self.system.parameter} = {first.value:.6g}: {first.classification}")
+        if len(candidates) > 1:
+            raise SymbifError(
+                f"There are {len(candidates)} bifurcations in {self.system.parameter}. Pick one by putting its line "
+                f"under 'bifurcation:'.\n{_listing(candidates)}"
+            )
+        return first
+
+    @high_precision()
+    def nothing_found(self) -> SymbifError:
+        system = self.system
+        if state := _moving_state(system, self.probes):
+            return SymbifError(
+                f"The stated equilibrium is not one: {state}' is not zero there. Correct it, or give rough values "
+                "under 'near:' instead."
+            )
+        what = f"{system.kind} bifurcation" if system.kind else "bifurcation"
+        where = f" in the range [{system.range[0]:g}, {system.range[1]:g}]" if system.range else ""
+        where += " at the stated equilibrium or value" if system.known else ""
+        message = f"No {what} in {system.parameter} was found{where}."
+        if self.coverage and not self.coverage.has_branches:
+            message = " ".join([message, self.coverage.searched, *self.coverage.gaps])
+        unasked = self.candidates
+        if system.kind and not self.scanned:
+            unasked = locate(replace(system, kind=None), self.probes)[0]
+        if others := _distinct(_regular(unasked)):
+            return SymbifError(f"{message} Change 'kind:' or 'range:' to take one of these:\n{_listing(others)}")
+        if self.coverage and not self.coverage.has_branches:
+            return SymbifError(message)
+        if self.coverage:
+            advice = "Another 'range:', or rough values of the states under 'near:', may show more."
+            return SymbifError(" ".join([message, self.coverage.searched, *self.coverage.gaps, advice]))
+        if self.gap:
+            return NoFormula(
+                f"{message} {self.gap} The numeric route can search further, given a number for each symbol."
+            )
+        return SymbifError(
+            f"{message} Algebra has searched every branch. Check the equations, and that this is the parameter to vary."
+        )
+
+
+def checked_route(route: Any) -> Route:
+    if route not in list(Route):
+        raise SymbifError(f"The route '{route}' is not one of {', '.join(Route)}.{did_you_mean(str(route), Route)}")
+    return Route(route)
+
+
+def search(model: Model, route: Route, everything: bool = False) -> Findings:
+    """Without `everything`, only as far as is needed to choose a point."""
+    findings = _search(simplified(model), route, everything, bool(model.names.free))
+    if everything or not findings.system.eliminated or findings.system.scaling:
+        return findings
+    # The default scaling is defined on the model's own states, so a conserved sum must not have removed that one.
+    state = _default_scaling(findings.chosen(), system_of(model))
+    if state not in findings.system.eliminated:
+        return findings
+    again = simplified(model, keep=state)
+    near = {unknown: findings.chosen().near[unknown.name] for unknown in again.system.unknowns}
+    return _search(again._replace(system=replace(again.system, near=near)), route, everything, bool(model.names.free))
+
+
+@high_precision()
+def _search(problem: Simplified, route: Route, everything: bool, has_free_symbols: bool) -> Findings:
+    system, probes, notes = problem
+    needs_formulas = route is Route.SYMBOLIC or has_free_symbols
+    candidates: list[Candidate] = []
+    gap: str | None = "It was asked for."
+    if route is not Route.NUMERIC:
+        candidates, gap = _by_algebra(system, probes, needs_formulas, everything)
+    if not gap and not needs_formulas and any(varies(test, system.unknowns) for test in kink_tests(*system.rates)):
+        gap = "A branch may end at a kink of the equations."
+    findings = Findings(system, probes, _without_other_ranks(candidates), gap, False, None, notes)
+    if not gap and not needs_formulas and not findings.matching():
+        return replace(findings, coverage=_if_no_equilibrium(system, probes))
+    if not gap or needs_formulas or (not everything and _is_settled(findings)):
+        return findings
+    field = field_of(system, probes)
+    home = Scan(system, field, probes)
+    found, survey = home.run(everything)
+    coverage = coverage_of(survey, system.parameter.name) if survey else None
+    findings = replace(_extended(findings, found), scanned=True, coverage=coverage)
+    scouts = {tuple(probes.values[symbol][place] for symbol in field.fixed): place for place in probes.scouts}
+    for place in list(scouts.values())[0 if field.size < _LARGE else -2 :] if field.fixed else ():
+        if _regular(findings.matching()):
+            break
+        found = Scan(system, field, probes.led_by(place), at_nominal=False).run(everything)[0]
+        findings = _extended(findings, [_carried_home(point, home) for point in _regular(found)], True)
+    return findings
+
+
+def _if_no_equilibrium(system: System, probes: Probes) -> Coverage | None:
+    """What the model does in time, where algebra has found no point because there is no branch to search."""
+    survey = Scan(system, field_of(system, probes), probes).surveyor.survey(lambda _: True)
+    return None if survey.branches else coverage_of(survey, system.parameter.name)
+
+
+def _carried_home(candidate: Candidate, home: Scan) -> Candidate:
+    """The same point at nominal values, if it exists there after all, beyond where the search has looked."""
+    with suppress(SymbifError):
+        if candidate.fits():
+            table = ByContinuation(candidate)({symbol: np.array([x]) for symbol, x in home.probes.first.items()}, 1)
+            again = home.at(table.point[:, 0]) if np.isfinite(table.point).all() else None
+            if again and again.kind == candidate.kind and again.fits():
+                return again
+    return candidate
+
+
+def _by_algebra(
+    system: System, probes: Probes, needs_formulas: bool, everything: bool
+) -> tuple[list[Candidate], str | None]:
+    if needs_formulas:
+        return locate(system, probes)
+    if everything:
+        is_small = len(system.states) <= _MOST_FOR_A_LIST[0] and len(Program(system.rates).steps) <= _MOST_FOR_A_LIST[1]
+        return locate(system, probes, WORK // 20) if is_small else ([], "The model is too large for algebra.")
+    states = set(system.states)
+    terms = [term for rate in system.rates for term in sp.Add.make_args(rate)]
+    nonlinear = {state for term in terms if not _is_linear(term, states) for state in term.free_symbols & states}
+    return locate(system, probes, WORK if len(nonlinear) <= _MOST_NONLINEAR_FOR_FORMULAS else 0)
+
+
+def _is_linear(node: sp.Expr, states: set[sp.Symbol]) -> bool:
+    varying = [part for part in node.args if part.free_symbols & states]
+    return not varying or (
+        (node.is_Add or (node.is_Mul and len(varying) == 1)) and all(_is_linear(part, states) for part in varying)
+    )
+
+
+def _is_settled(findings: Findings) -> bool:
+    """Whether algebra has found what is meant, although it could not rule out other points."""
+    if findings.system.near:
+        return any(candidate.is_meant() for candidate in findings.candidates)
+    return bool(_regular(findings.matching())) and not findings.system.range
+
+
+def _extended(findings: Findings, found: list[Candidate], only_fitting: bool = False) -> Findings:
+    found = [candidate for candidate in found if _is_as_stated(candidate)]
+    if only_fitting:
+        found = [candidate for candidate in _regular(found) if candidate.fits()]
+    old = findings.candidates
+    return replace(findings, candidates=old + [new for new in found if not any(_repeats(new, other) for other in old)])
+
+
+def _is_as_stated(candidate: Candidate) -> bool:
+    values = candidate.probes.first | candidate.point
+    known = candidate.system.known
+    stated = [float(Vectorised(formula)(values)) for formula in known.values()]
+    return bool(np.allclose(stated, [values[symbol] for symbol in known], rtol=1e-6, atol=1e-9))
+
+
+def _moving_state(system: System, probes: Probes) -> sp.Symbol | None:
+    """One whose rate is not 0 at a fully stated equilibrium."""
+    if not system.known.keys() >= set(system.states):
+        return None
+    values = probes.generic() | {system.parameter: BALLS.constant(_GENERIC)}
+    for unknown in (unknown for unknown in reversed(system.unknowns) if unknown in system.known):
+        values[unknown] = Program([system.known[unknown]]).run(BALLS, values)[0]
+    rates = Program(system.rates).run(BALLS, values)
+    return next((state for state, rate in zip(system.states, rates) if not vanishes(rate)), None)
+
+
+def _default_scaling(candidate: Candidate, stated: System) -> sp.Symbol:
+    """The first state that moves, or at a transcritical point the first that moves and is 0."""
+    system = candidate.system
+    q = dict(
+        zip(system.states, matrices.eigenvectors(_jacobian(candidate), np.array([1j * candidate.frequency]))[:, 0])
+    )
+    for state, formula in system.eliminated.items():
+        q[state] = sum(
+            Vectorised(formula.diff(s))(candidate.probes.first | candidate.point) * q[s] for s in system.states
+        )
+    moving = [state for state in stated.states if abs(q.get(state, 0)) > 1e-9]
+    found = candidate.classification
+    values = candidate.equilibrium
+    if isinstance(found, Classification) and found.kind is Kind.TRANSCRITICAL:
+        return next((s for s in moving if abs(values[s]) <= 1e-12 * max(map(abs, values.values()))), moving[0])
+    return moving[0]
+
+
+def _regular(candidates: list[Candidate]) -> list[Candidate]:
+    return [candidate for candidate in candidates if candidate.kind is not Kind.IRREGULAR]
+
+
+def _without_other_ranks(candidates: list[Candidate]) -> list[Candidate]:
+    """A root's rank changes where others appear, so one point can have a second formula away from nominal values."""
+    kept = [candidate for candidate in candidates if candidate.at_nominal]
+    for candidate in (candidate for candidate in candidates if not candidate.at_nominal):
+        has_rank = candidate.formulas and has_ranked_root(candidate.formulas.point.values())
+        if not (has_rank and any(_leads_to(other, candidate) for other in kept)):
+            kept.append(candidate)
+    return kept
+
+
+def _leads_to(start: Candidate, end: Candidate) -> bool:
+    if start.kind != end.kind or start.kind is Kind.IRREGULAR:
+        return False
+    try:
+        reached = ByContinuation(start)({symbol: np.array([value]) for symbol, value in end.probes.first.items()}, 1)
+    except SymbifError:
+        return False
+    return bool(np.allclose(reached.point[:, 0], [end.point[s] for s in end.system.unknowns], 1e-7, 1e-12))
+
+
+def _repeats(new: Candidate, old: Candidate) -> bool:
+    """A numeric point that could not be pinned down is known only roughly."""
+    rough = new.kind is Kind.IRREGULAR and np.allclose(list(new.point.values()), list(old.point.values()), 1e-3, 1e-4)
+    return bool(rough) or new.coincides(old)
+
+
+def _distinct(candidates: list[Candidate], by_value: bool = False) -> list[Candidate]:
+    """Mirror images count as one, for which the more positive stands."""
+    kept: list[Candidate] = []
+    for candidate in sorted(candidates, key=lambda c: [c.value < 0, *(-value for value in c.point.values())]):
+        if not any(candidate.mirrors(other) and (not by_value or _are_alike(candidate, other)) for other in kept):
+            kept.append(candidate)
+    return sorted(kept, key=lambda candidate: candidate.value)
+
+
+def _are_alike(first: Candidate, second: Candidate) -> bool:
+    """In their critical values and eigenvalues, as two images under a symmetry are."""
+    if not np.isclose(first.value, second.value, 1e-9, 0):
+        return False
+    mine, theirs = (_eigenvalues(candidate) for candidate in (first, second))
+    gaps = np.abs(mine[:, None] - theirs).min(axis=1)
+    return not (gaps > _SAME_EIGENVALUE * np.abs(mine).max()).any() or len(mine) == 1
+
+
+def _jacobian(candidate: Candidate) -> Array:
+    """As a stack of one."""
+    field = candidate.numeric[0] if candidate.numeric else field_of(candidate.system, candidate.probes)
+    point = np.array(list(candidate.point.values()))[:, None]
+    return field.jacobians(point, field.unsided(fixed_values(field, candidate.probes)[:, None]))
+
+
+def _eigenvalues(candidate: Candidate) -> Array:
+    return matrices.eigenvalues(_jacobian(candidate))[:, 0]
+
+
+def _listing(candidates: list[Candidate]) -> str:
+    return "\n".join(f"  {candidate.line()}  # {candidate.kind}" for candidate in candidates[:20])

@@ -1,0 +1,1 @@
+"""Carrying a solution, or a whole curve, from nominal parameters to those of each realisation."""

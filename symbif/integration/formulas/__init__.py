@@ -1,0 +1,1 @@
+"""The probability of a formula's sign, from the formula's own zeros."""

@@ -1,0 +1,1 @@
+"""Moments, and whether they exist."""

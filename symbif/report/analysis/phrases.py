@@ -1,0 +1,43 @@
+"""Wording that the terminal and the documents share."""
+
+from symbif.core.digits import number_text, rounded
+from symbif.core.kinds import Kind
+from symbif.studies.analysis.records import FormRecord, LawNumbers
+
+HYSTERESIS = "After a subcritical onset, the parameter must go back this far before the oscillation stops."
+
+
+def mean_and_sd(numbers: LawNumbers) -> list[tuple[str, ...]]:
+    """Each as text, with its error unless six digits hold."""
+    size = numbers.quantiles[-1] - numbers.quantiles[0]
+    pairs = (numbers.mean, numbers.mean_error), (numbers.sd, numbers.sd_error)
+    return [rounded(x, error) if error > 1e-6 * max(abs(x), size) else (number_text(x),) for x, error in pairs]
+
+
+def kind_name(kind: Kind | None) -> str:
+    longer = {Kind.HOPF: "Hopf bifurcation", Kind.TRANSCRITICAL: "transcritical bifurcation"}
+    return longer.get(kind, str(kind)) if kind else ""
+
+
+def normal_form_text(form: FormRecord) -> str:
+    order = form.order or 3
+    if form.kind is Kind.HOPF:
+        name = f"c{'₀₁₂₃'[order // 2]}"
+        return f"z' = (aμ + iω)z + {name}z|z|{_raised(order - 1)}, c = Re {name}"
+    return f"u' = aμ{'' if form.kind is Kind.FOLD else 'u'} + cu{_raised(order)}"
+
+
+def normal_form_latex(form: FormRecord) -> str:
+    order = form.order or 3
+    if form.kind is Kind.HOPF:
+        nonlinear = rf"c_{order // 2} z \left|z\right|^{order - 1}"
+        return rf"\dot z = (a\mu + i\omega) z + {nonlinear}, \quad c = \operatorname{{Re}} c_{order // 2}"
+    return rf"\dot u = a\mu{'' if form.kind is Kind.FOLD else ' u'} + c u^{{{order}}}"
+
+
+def _raised(digit: int) -> str:
+    return "⁰¹²³⁴⁵⁶⁷"[digit]
+
+
+def scaling_phrase(scaling: str | None) -> str:
+    return "unit eigenvector" if scaling == "unit" else f"amplitude in {scaling}"

@@ -1,0 +1,1 @@
+"""What all reports share: plain text, blocks and their file formats, JSON, and figures."""

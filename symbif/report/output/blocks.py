@@ -1,0 +1,74 @@
+"""The blocks of a document, which each file format lays out in its own way."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from symbif.core.digits import number_text, rounded
+from symbif.core.estimate import Estimate
+from symbif.report.output.latex import formula_latex, name_latex, number_latex
+
+LONGEST_SUM = 220
+"""Characters of LaTeX that fill about one printed line."""
+
+
+class Math(NamedTuple):
+    latex: str
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Display(NamedTuple):
+    latex: str
+
+
+class Paragraph(NamedTuple):
+    """Strings are text, and are escaped wherever they are shown."""
+
+    parts: Sequence[str | Math]
+
+
+class Table(NamedTuple):
+    header: Sequence[str | Math]
+    rows: Sequence[Sequence[str | Math]]
+
+
+Block = Heading | Display | Paragraph | Table
+
+
+def says(*parts: str | Math) -> Paragraph:
+    return Paragraph(parts)
+
+
+def listed(opening: str, parts: Sequence[str]) -> list[str | Math]:
+    """These formulas, joined by "and", after the opening words. Nothing if there are none."""
+    return [opening, *[own for part in parts for own in (" and ", Math(part))][1:]] if parts else []
+
+
+def equation(left: str, right: sp.Expr, after: str = "", letter: str = "P") -> Iterator[Block]:
+    """A sum too long for a line gets a name, and follows in running text, where it can break."""
+    names: dict[sp.Expr, sp.Symbol] = {}
+
+    def shortened(node: sp.Expr) -> sp.Expr:
+        if node.is_Add and len(formula_latex(node)) > LONGEST_SUM:
+            return names.setdefault(node, sp.Symbol(f"{letter}{len(names) + 1}"))
+        return node
+
+    short = sp.bottom_up(right, shortened) if len(formula_latex(right)) > LONGEST_SUM else right
+    if short in names.values() and len(names) == 1:
+        yield says(Math(f"{left} = {formula_latex(right)}{after}"))
+        return
+    yield Display(f"{left}{' = ' * bool(left)}{formula_latex(short)}{after}")
+    for total, name in names.items():
+        yield says("with ", Math(f"{name_latex(name)} = {formula_latex(total)}"))
+
+
+def estimate_latex(estimate: Estimate) -> Math:
+    if estimate.exact is None:
+        return Math(number_latex(" ± ".join(rounded(estimate.value, estimate.error))))
+    exact = formula_latex(estimate.exact)
+    decimal = number_latex(number_text(estimate.value, 12))
+    return Math(decimal if exact == decimal or len(exact) > 150 else f"{decimal} = {exact}")

@@ -1,0 +1,1 @@
+"""The reports of a risk, in a slow drift or along a path."""

@@ -1,0 +1,1 @@
+"""`analyze` and `law`: the outcomes of one bifurcation, and the laws behind them."""

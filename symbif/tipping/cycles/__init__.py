@@ -1,0 +1,1 @@
+"""What becomes of the cycles that a slow drift starts."""

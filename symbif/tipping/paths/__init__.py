@@ -1,0 +1,1 @@
+"""What becomes of a batch of realisations along a path in time."""
