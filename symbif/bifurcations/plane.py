@@ -13,13 +13,12 @@ import numpy as np
 import sympy as sp
 
 from symbif.bifurcations.codimension_two import Examiner, Organising
-from symbif.continuation.branch import Branch, Detected
+from symbif.continuation.branch import Detected
 from symbif.continuation.curves import CurveFollower, Seed
 from symbif.continuation.defining import Crossing, Definition, Fold, Hopf
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping
 from symbif.continuation.legs import CROSSINGS, Event
-from symbif.continuation.stability import neutral_samples
 from symbif.continuation.survey import Hints, Survey, Surveyor, state_bounds
 from symbif.continuation.units import natural_units
 from symbif.core.kinds import Kind
@@ -97,10 +96,7 @@ class PlaneSurveyor:
         lines = self._lines()
         survey = self._survey_of(lines)
         # On a line of equilibria, each path that rounding happens to take has a crossing of its own.
-        on_lines = [met for branch, met in zip(survey.branches, survey.owners) if _is_degenerate(branch)]
-        noise = {detected for met in on_lines for detected in met if detected.event in CROSSINGS}
-        starts = [detected for detected in survey.points if detected.event in (*_DEFINITIONS, *CROSSINGS)]
-        starts = [detected for detected in starts if detected not in noise]
+        starts = [detected for detected in survey.without_noise() if detected.event in (*_DEFINITIONS, *CROSSINGS)]
         waiting = deque(map(self._start_at, starts))
         followed: list[tuple[Event, Examiner]] = []
         points: list[Organising] = []
@@ -189,11 +185,6 @@ def _other_curves(point: Organising, met_on: Event) -> list[_Start]:
     if met_on is Event.HOPF and point.kind is not Kind.DOUBLE_HOPF:
         start = replace(start, events=(Event.CROSSING, Event.FOLD))
     return [start]
-
-
-def _is_degenerate(branch: Branch) -> bool:
-    """Whether an eigenvalue rests on the axis along most of it."""
-    return bool(neutral_samples(branch.spectrum).mean() > 0.5)
 
 
 def _distance(first: Organising, second: Organising) -> float:

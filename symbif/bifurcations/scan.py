@@ -10,7 +10,6 @@ from symbif.bifurcations.fields import fixed_values, hints_of
 from symbif.continuation.branch import Detected
 from symbif.continuation.field import VectorField
 from symbif.continuation.legs import Event
-from symbif.continuation.stability import neutral_samples
 from symbif.continuation.survey import Survey, Surveyor
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
@@ -56,16 +55,10 @@ class Scan:
             if direct and direct.kind is not Kind.IRREGULAR and direct.fits() and self.field.size > _LARGE:
                 return self._as_near_as(direct), None
         survey = self.surveyor.survey(self._holds_the_meant_point if is_aimed else None)
-        return [self.candidate(point) for point in survey.points if not self.is_noise(point, survey)], survey
+        return [self.candidate(point) for point in survey.without_noise()], survey
 
     def _holds_the_meant_point(self, points: list[Detected]) -> bool:
         return any(self.candidate(point).is_meant() for point in points)
-
-    def is_noise(self, point: Detected, survey: Survey) -> bool:
-        """On a line of equilibria every point is irregular. The stretch is reported once, in words."""
-        owners = [branch for branch, met in zip(survey.branches, survey.owners) if point in met]
-        is_degenerate = any(neutral_samples(branch.spectrum).any() for branch in owners)
-        return is_degenerate and self.candidate(point).kind is Kind.IRREGULAR
 
     def _as_near_as(self, found: Candidate) -> list[Candidate]:
         """This point, and any on its branch that is nearer to `near`. Those lie in a short window of the parameter."""

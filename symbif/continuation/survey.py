@@ -18,6 +18,7 @@ from symbif.continuation.legs import CROSSINGS
 from symbif.continuation.magnitudes import without_residues
 from symbif.continuation.points import Points, joined
 from symbif.continuation.scales import with_own_scales
+from symbif.continuation.stability import neutral_samples
 from symbif.continuation.starts import Starter, Starts, TrialOrbit, guesses_from
 from symbif.expressions.floats import Array
 
@@ -71,6 +72,15 @@ class Survey:
     """Whether the budget ran out before the starts did."""
     orbit: TrialOrbit | None = None
     """What the model does in time, if no start has led to a branch."""
+
+    def without_noise(self) -> list[Detected]:
+        """Its points, but for those that rounding makes on a line of equilibria. That is reported once, in words."""
+        noise = set()
+        for branch, met in zip(self.branches, self.owners):
+            if (neutral := neutral_samples(branch.spectrum)).any():
+                noise |= {own for own in met if own.special is None}
+                noise |= {own for own in met if own.event in CROSSINGS and neutral[own.step : own.step + 2].any()}
+        return [point for point in self.points if point not in noise]
 
 
 def _budgets(size: int) -> tuple[int, int, int]:

@@ -245,8 +245,6 @@ def _in_one_parameter(model: Model, frame: Frame, seed: int) -> Diagram:
     field = field_of(system, probes)
     width = axis.range[1] - axis.range[0]
     survey = Surveyor(field, fixed_values(field, probes), replace(hints_of(system, probes), exact_window=True)).survey()
-    scan = Scan(system, field, probes)
-    real = [detected for detected in survey.points if not scan.is_noise(detected, survey)]
     tracks = []
     for branch, met in zip(survey.branches, survey.owners):
         line, samples = branch_line(field, branch, met, width, frame.named)
@@ -259,7 +257,7 @@ def _in_one_parameter(model: Model, frame: Frame, seed: int) -> Diagram:
 
     points = [
         replace(special_point(frame, field, detected, width), estimate_spread=partial(spread, detected))
-        for detected in real
+        for detected in survey.without_noise()
     ]
     searched, gaps, _ = coverage_of(survey, axis.symbol.name)
     if any(point.kind is Kind.IRREGULAR for point in points):
