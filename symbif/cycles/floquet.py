@@ -108,7 +108,7 @@ def _counts(orbits: Profiles, jacobians: Array, allowance: int) -> Array:
     """Of pieces in each interval. In a stiff model, the modes that only decay get about the allowance in all."""
     # The root of Σ|JᵢⱼJⱼᵢ| is about the fastest rate, in any units.
     fastest = np.sqrt(np.abs(jacobians * jacobians.swapaxes(-1, -2)).sum(axis=(-1, -2)).max(axis=2))
-    wanted = np.nan_to_num(orbits.durations * fastest / _REACH, posinf=0.0)
+    wanted = np.nan_to_num(np.abs(orbits.durations) * fastest / _REACH, posinf=0.0)
     totals = wanted.sum(axis=1, keepdims=True)
     if (stiff := np.flatnonzero(totals[:, 0] > max(allowance, 2 * wanted.shape[1]))).size:
         middles = jacobians[stiff, :, len(GAUSS.shares) // 2]
@@ -121,6 +121,7 @@ def _counts(orbits: Profiles, jacobians: Array, allowance: int) -> Array:
         wanted[stiff] = np.maximum(
             np.maximum(needed, share * second), wanted[stiff] * np.minimum(allowance / totals[stiff], 1)
         )
+    wanted = np.nan_to_num(wanted).clip(0, _MOST_PIECES)  # a failed guess may have any duration
     wanted *= np.minimum(_MOST_PIECES / wanted.sum(axis=1, keepdims=True), 1)
     return np.asarray(np.ceil(np.nan_to_num(wanted)).clip(min=1).astype(int))
 
