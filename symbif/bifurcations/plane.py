@@ -95,7 +95,6 @@ class PlaneSurveyor:
     def survey(self) -> Plane:
         lines = self._lines()
         survey = self._survey_of(lines)
-        # On a line of equilibria, each path that rounding happens to take has a crossing of its own.
         starts = [detected for detected in survey.without_noise() if detected.event in (*_DEFINITIONS, *CROSSINGS)]
         waiting = deque(map(self._start_at, starts))
         followed: list[tuple[Event, Examiner]] = []
@@ -115,7 +114,7 @@ class PlaneSurveyor:
                 continue
             followed.append(new)
             for point in new[1].points():
-                if not any(_coincide(point, known) for known in points):
+                if self._holds(point.seed) and not any(_coincide(point, known) for known in points):
                     points.append(point)
                     waiting.extend(_other_curves(point, new[0]))
         degenerate = [point for point in points if point.kind in _ON_A_CROSSING]
@@ -126,6 +125,11 @@ class PlaneSurveyor:
         ]
         unfollowed = sum(start.axis is not None and not is_known(start) for start in failed)
         return Plane([examiner for _, examiner in followed], points, survey, lines.shape[1], unfollowed)
+
+    def _holds(self, seed: Seed) -> bool:
+        """Where a curve is singular, the search for a zero on it may end anywhere."""
+        offsets = (seed.place[-2:] - self._window.mean(axis=1)) / np.ptp(self._window, axis=1)
+        return bool((np.abs(offsets) < 0.5 + _BESIDE_A_CROSSING).all())
 
     def _curves_through(self, start: _Start) -> Iterator[tuple[Event, Examiner]]:
         for event in start.events:

@@ -14,6 +14,7 @@ from symbif.continuation.branch import NEGATIVE
 from symbif.continuation.field import VectorField
 from symbif.continuation.flow import rested
 from symbif.continuation.follower import held_at
+from symbif.continuation.guesses import Guesses, guesses_from, usual_size
 from symbif.continuation.magnitudes import balanced_sizes
 from symbif.continuation.points import Points
 from symbif.continuation.scales import with_own_scales
@@ -37,25 +38,12 @@ _BESIDE = 1e-4
 """A scaled distance well beyond the tolerance of polishing."""
 _REACH_OF_GUESSES = 3
 """Powers of ten by which an equilibrium may differ from the usual size, and yet be reached from scattered guesses."""
+_DISPARATE = 1e-10
+"""Between two states. `least_scales` takes the smaller for 0, unless its size is stated."""
 _FREE_GUESSES = 8
 """They only choose the words of a message."""
 _SINGULAR = 1e-14
 """Of the equilibrated Jacobian's smallest singular value."""
-
-
-class Guesses(NamedTuple):
-    points: Array
-    relaxes: Array
-    """For each, whether it follows the flow or Newton's method."""
-    stays_positive: Array
-    line: Array
-    """For each, which column of the fixed parameters it has."""
-
-    def followed_by(self, other: "Guesses") -> "Guesses":
-        return Guesses(*(np.concatenate(pair, axis=-1) for pair in zip(self, other)))
-
-    def take(self, chosen: Array | slice) -> "Guesses":
-        return Guesses(*(part[..., chosen] for part in self))
 
 
 class Starts(NamedTuple):
@@ -93,48 +81,6 @@ def least_scales(states: Array, given: Array) -> Array:
     return np.where(is_zero, 0.1 * np.where(stated > 0, stated, usual), np.maximum(0.05 * sizes, floor))
 
 
-def _usual_size(given: Array) -> float:
-    stated = np.abs(np.nan_to_num(given))
-    return float(np.exp(np.log(stated[stated > 0]).mean())) if stated.any() else 1.0
-
-
-def guesses_from(given: Array, levels: Array, count: int, nonnegative: bool) -> Guesses:
-    """The user's values at each level of the parameter, then `count` others scattered over orders of magnitude."""
-    stated = np.abs(np.nan_to_num(given))
-    usual = _usual_size(given)
-    plain = [np.where(np.isnan(given), filler, given) for filler in (1.0, 0.0, 0.1, 10.0, -1.0)]
-    nudged = np.where(plain[0] == 0, 1e-3 * usual, plain[0])  # off an invariant plane, and off log 0
-    rows = [(plain[0], levels[0], False), (plain[0], levels[0], True), (nudged, levels[0], True)]
-    if count:
-        rows += [
-            (guess, levels[0], False) for guess in (nudged, *plain[1 : 5 if np.isnan(given).any() else 1], 0 * nudged)
-        ]
-        rows += [(nudged, level, True) for level in levels[1:]]
-    generator = np.random.default_rng(0)
-    for place in range(count):
-        sizes = np.where(stated > 0, stated, usual) * 10 ** generator.uniform(-2, 1.5, len(given))
-        if place % 3 == 2:  # all of one size, since many models are symmetric
-            sizes = np.full(len(given), sizes[0]) * generator.uniform(0.5, 1.5, len(given))
-        signs = np.where(plain[0] < 0, -1, 1) if nonnegative or place % 4 < 2 else generator.choice([-1, 1], len(given))
-        rows.append((signs * sizes, levels[place % len(levels)], place % 2 == 1))
-    points = np.array([np.append(states, level) for states, level, _ in rows]).T
-    stays_positive = nonnegative | (np.arange(len(rows)) % 8 == 2) | (np.arange(len(rows)) % 8 == 7)
-    return Guesses(
-        points, np.array([relaxes for _, _, relaxes in rows]), stays_positive, np.zeros(len(rows), dtype=int)
-    )
-
-
-def guesses_around(known: Points, count: int, line: Array | None = None) -> Guesses:
-    """Beside known equilibria, at distances of many orders of their scales. No offset hides a neighbour from these."""
-    generator = np.random.default_rng(1)
-    chosen = np.resize(np.arange(len(known)), count if len(known) else 0)
-    offsets = generator.standard_normal((len(known.point), len(chosen))) * 10 ** generator.uniform(-1, 4, len(chosen))
-    offsets[-1] = 0
-    never = np.zeros(len(chosen), dtype=bool)
-    lines = np.zeros(len(chosen), dtype=int) if line is None else line[chosen]
-    return Guesses(known.point[:, chosen] + offsets * known.scale[:, chosen], never, never, lines)
-
-
 class Starter:
     def __init__(self, field: VectorField, fixed: Array, given: Array, parameter_scale: float) -> None:
         """`fixed` is one set of values, or has a column for each line of a plane that is searched."""
@@ -145,6 +91,12 @@ class Starter:
         self.has_seen_negative = False
         """Whether an equilibrium was left out because something under `nonnegative` is negative there."""
 
+    @property
+    def has_disparate_units(self) -> bool:
+        """Whether a state's value lies below the scale that it would get, if it had none, from the largest."""
+        sizes = np.abs(self.given[np.abs(self.given) > 0])
+        return bool(len(sizes) and sizes.min() < _DISPARATE * sizes.max())
+
     def in_other_units(self, level: float) -> "Starter | None":
         """With the sizes that the equations suggest for states that have none, if the usual guesses miss those."""
         fixed = self.parameters[: len(self.field.fixed)]
@@ -152,7 +104,7 @@ class Starter:
         if not has_none.any():
             return None
         sizes = balanced_sizes(self.field, fixed[:, 0], level)
-        is_missed = has_none & (np.abs(np.log10(sizes / _usual_size(self.given))) > _REACH_OF_GUESSES)
+        is_missed = has_none & (np.abs(np.log10(sizes / usual_size(self.given))) > _REACH_OF_GUESSES)
         if not is_missed.any():
             return None
         return Starter(self.field, fixed, np.where(has_none, sizes, self.given), self.parameter_scale)

@@ -13,13 +13,14 @@ from symbif.continuation.branch import NEGATIVE, Branch, BranchEnd, Detected, br
 from symbif.continuation.detection import Detector
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, ahead
+from symbif.continuation.guesses import guesses_from
 from symbif.continuation.junctions import junction_at
 from symbif.continuation.legs import CROSSINGS
 from symbif.continuation.magnitudes import without_residues
 from symbif.continuation.points import Points, joined
 from symbif.continuation.scales import with_own_scales
 from symbif.continuation.stability import neutral_samples
-from symbif.continuation.starts import Starter, Starts, TrialOrbit, guesses_from
+from symbif.continuation.starts import Starter, Starts, TrialOrbit
 from symbif.expressions.floats import Array
 
 _MARGIN = 0.1
@@ -121,6 +122,10 @@ class Surveyor:
         self.bounds = np.vstack([state_bounds(vector_field, hints.given), self.window])
         given = without_residues(vector_field, fixed if fixed.ndim == 1 else fixed[:, 0], self.levels[0], hints.given)
         self.starter = Starter(vector_field, fixed, given, self.parameter_scale)
+        self._plain = self.starter.given
+        self._other = self.starter.in_other_units(self.levels[0])
+        if self._other and self._other.has_disparate_units:  # the plain scales would take any point for an equilibrium
+            self.starter = self._other
         self.line_count = self.starter.parameters.shape[1]
 
     @np.errstate(all="ignore")
@@ -182,7 +187,7 @@ class Surveyor:
 
     def _starts(self, result: Survey, may_end_early: bool) -> Iterator[Starts]:
         """The cheap and likely ones first."""
-        given = self.starter.given
+        given = self._plain
         nonnegative = bool(self.field.nonnegative)
         count = _budgets(self.field.size)[0]
         own = guesses_from(given, self.levels, 0, nonnegative)
@@ -209,7 +214,7 @@ class Surveyor:
                 np.vstack([known.point, known.parameters]).astype(np.float32), axis=1, return_index=True
             )[1]
             yield self.starter.roam(scattered._replace(relaxes=np.zeros_like(scattered.relaxes)), known.take(distinct))
-        if other := self.starter.in_other_units(self.levels[0]):
+        if other := self._other:
             yield other.roam(guesses_from(other.given, self.levels, count, nonnegative))
         if not result.branches and not np.isnan(given).any():
             yield self.starter.integrate(own.points[:, 0])

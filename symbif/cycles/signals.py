@@ -13,6 +13,8 @@ import numpy as np
 
 from symbif.continuation.cubic import interpolated, interpolated_tangent
 from symbif.continuation.points import Points
+from symbif.continuation.resolution import Resolution, WatchedArguments, coarseness
+from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle, Signature
 from symbif.expressions.floats import Array
 
@@ -80,6 +82,25 @@ def threshold_in(margin: Callable[[Points], Array] | None, before: Points, after
     highest = np.maximum(np.minimum(from_before, from_after), values[:-1])
     is_within_for_good = np.minimum.accumulate(values[:0:-1] > 0)[::-1]
     return values[-1] > 0, ((highest > 0) & ~is_within_for_good).any(axis=0)
+
+
+def steps_over_a_feature(collocation: Collocation, resolution: Resolution, before: Points, after: Points) -> Array:
+    """For each step, whether it may have passed a narrow bump of the rates or of a threshold, all round the cycle."""
+    field, count = collocation.field, len(before)
+
+    def at_three_nodes(points: Points) -> WatchedArguments:
+        rows = []
+        for own in map(collocation.profiles, (points.point, points.tangent, points.scale)):
+            states = own.values[:, np.arange(3) * own.values.shape[1] // 3, 0]
+            rows.append(np.vstack([states.transpose(2, 1, 0).reshape(field.size, -1), np.tile(own.free.T, 3)]))
+        nodes = Points.at(rows[0], np.tile(points.parameters[: -field.size], 3), rows[2])
+        return resolution.at(replace(nodes, tangent=rows[1]))
+
+    leaving, arriving = (
+        np.tile(length, 3) for length in (before.length_to(after.point), -after.length_to(before.point))
+    )
+    strain = coarseness(at_three_nodes(before), at_three_nodes(after), leaving, arriving)
+    return np.asarray(strain.reshape(3, count).min(axis=0) > 1)
 
 
 def heading(cycle: Cycle) -> float:

@@ -26,6 +26,7 @@ from symbif.cycles.branch import (
     SpecialCycle,
     backwards,
     cycles_with,
+    error_of_the_mesh,
     refined,
     steps_across,
 )
@@ -67,6 +68,8 @@ class CycleSurvey:
     """How many were run in time."""
     unstarted: list[tuple[Kind | None, float]] = field(default_factory=list)
     """The points from which no branch could be followed, with their values. A simulated cycle has no kind."""
+    unknown_hopf_points: list[Array] = field(default_factory=list)
+    """The states and the parameter of each to which cycles shrink, although the survey of equilibria lacks it."""
     unfollowed: bool = False
     """Whether the budget ran out before the starts did."""
 
@@ -247,11 +250,16 @@ class CycleSurveyor:
         if walk.end is BranchEnd.HOPF:
             if hopf := self.walker.hopf_point(walk.head):
                 self._reached.append(hopf)
+                known = (own.special for own in self.equilibria.points if own.special)
+                scale = np.append(walk.head.swings, self.scale)
+                if not any(_is_same_hopf_point(hopf, own, scale) for own in known):
+                    self._result.unknown_hopf_points.append(hopf.point)
                 walk.steps.append(Step(walk.head, self._at_rest(walk.head, hopf)))
             elif not walk.head.is_at_rest:
                 walk.end = BranchEnd.SINGULAR
         if walk.end is BranchEnd.ENDLESS_PERIOD and (loop := walk.loop) and loop.kind:
-            point = SpecialCycle(loop.kind, walk.head, loop.value, loop.error, None, loop.equilibria)
+            error = loop.error + (0.0 if loop.kind is Kind.SNIC else error_of_the_mesh(self.collocation, walk.head))
+            point = SpecialCycle(loop.kind, walk.head, loop.value, error, None, loop.equilibria)
             self._result.points.append(replace(point, borders_stable=walk.head.is_stable, doublings=doublings))
         return walk
 

@@ -18,6 +18,7 @@ from symbif.continuation.defining import Hopf
 from symbif.continuation.events import locate
 from symbif.continuation.follower import Advice, Settled, Stepping, Termination, follow, settled
 from symbif.continuation.points import Points, joined
+from symbif.continuation.resolution import Resolution
 from symbif.continuation.special import Locator, SpecialPoint
 from symbif.core.kinds import Kind
 from symbif.cycles import mesh
@@ -36,6 +37,7 @@ from symbif.cycles.signals import (
     heading,
     longest_after,
     may_hide_folds,
+    steps_over_a_feature,
     threshold_in,
     value_of,
 )
@@ -100,6 +102,7 @@ class Walker:
         self.collocation = collocation
         self.care = care
         self.margin = margin
+        self._resolution = Resolution(collocation.field)
         self._loops = LoopFinder(collocation.field)
         self._hopf = Locator(collocation.field, Hopf(collocation.field.size))
 
@@ -186,6 +189,7 @@ class Walker:
         wear = parts.max(axis=1) / np.maximum(self._demands(own, before).max(axis=1) / WORN, 1)
         is_negative = self.is_negative(after)
         is_reached, may_have_passed = threshold_in(self.margin, before, after)
+        may_have_passed = may_have_passed | steps_over_a_feature(self.collocation, self._resolution, before, after)
         advice = []
         for place, (walk, cycle) in enumerate(zip(own, self.examined(after))):
             length, cycle = float(lengths[place]), cycle.after(walk.head)

@@ -6,9 +6,10 @@ import numpy as np
 import sympy as sp
 
 from symbif.bifurcations.coverage import ONLY_NEGATIVE, orbit_text
+from symbif.continuation.guesses import guesses_around, guesses_from
 from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import spectrum_at
-from symbif.continuation.starts import Starter, TrialOrbit, guesses_around, guesses_from
+from symbif.continuation.starts import Starter, TrialOrbit
 from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array

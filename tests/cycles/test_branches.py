@@ -161,7 +161,7 @@ def test_a_conservative_family_is_named():
 def test_no_cycle_says_what_was_searched():
     diagram = diagram_of("x: p - x; y: x - y", 0, 1)
     assert (diagram.cycles, diagram.orbits(0.5)) == ([], [])
-    assert "There is no Hopf point, so cycles were sought from" in diagram.cycle_warnings[0]
+    assert "No Hopf point was found, so cycles were sought from" in diagram.cycle_warnings[0]
     with pytest.raises(SymbifError, match="within the diagram's range"):
         diagram.orbits(2)
 

@@ -198,7 +198,7 @@ class CycleDiagram:
         survey = self._survey
         if self.field.size == 1 and not self.field.angles:
             return ["One state alone cannot oscillate."]
-        hopf_points = {0: "There is no Hopf point", 1: "Cycles were sought from the Hopf point"}.get(
+        hopf_points = {0: "No Hopf point was found", 1: "Cycles were sought from the Hopf point"}.get(
             survey.hopf_points, f"Cycles were sought from {survey.hopf_points} Hopf points"
         )
         notes = [
@@ -219,6 +219,9 @@ class CycleDiagram:
                 else f"An orbit seemed to repeat at {where}, but no branch was found there. It may have been a slow "
                 "transient, or cycles may form a family."
             )
+        for point in survey.unknown_hopf_points:
+            place = ", ".join(f"{name}: {value:.10g}" for name, value in self.frame.location(point, 0 * point).items())
+            notes.append(f"Cycles shrink to a Hopf point whose equilibria are missing. `near: {{{place}}}` adds them.")
         if survey.unfollowed:
             notes.append(
                 "The work was used up before every branch of cycles was followed. Narrow the range for the rest."
