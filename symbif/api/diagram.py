@@ -42,7 +42,7 @@ class Diagram:
 
     def bands(self, state: Any = None) -> list[Band]:
         """For each branch, `.x` and `.y` of its 5%, 25%, 50%, 75% and 95% edges, in the plane that `plot` shows."""
-        return self._study.bands(state)
+        return self._study.showing(state).bands(state)
 
     @property
     def cycles(self) -> list[CycleLine]:
@@ -74,16 +74,17 @@ class Diagram:
         return self._study.orbits(value)
 
     def plot(self, ax: Any = None, state: Any = None, uncertainty: bool = True, cycles: bool = True) -> Any:
-        """Draw one state against the parameter, or the plane of two. Without `ax` it returns a new figure.
+        """Draw a state or a definition against the parameter, or the plane of two.
 
-        The cycles' periods go below it, or on the second of a list of axes.
+        Without `ax` it returns a new figure. The cycles' periods go below it, or on the second of a list of axes.
         """
         from symbif.report.diagram.plot import diagram_figure, draw_on
 
-        view = self._study.view(state, uncertainty, cycles)
+        study = self._study.showing(state)
+        view = study.view(state, uncertainty, cycles)
         if ax is None:
-            return diagram_figure(self._study, view, shown=True)
-        draw_on(self._study, view, list(np.ravel(ax)))
+            return diagram_figure(study, view, shown=True)
+        draw_on(study, view, list(np.ravel(ax)))
         return ax
 
     def plot_orbits(self, value: float, ax: Any = None, state: Any = None) -> Any:
@@ -91,7 +92,7 @@ class Diagram:
         from symbif.report.diagram.cycle_plot import draw_portrait
         from symbif.report.output.figures import laid_out
 
-        draw = partial(draw_portrait, self._study.portrait(value, state))
+        draw = partial(draw_portrait, self._study.showing(state).portrait(value, state))
         if ax is None:
             return laid_out([draw], shown=True)
         draw(ax)

@@ -57,6 +57,8 @@ _BESIDE_THE_PARENT = 1e-3
 """Times the cube of a doubled cycle's asymmetry: an error too small to unfold its doubling into a false fold."""
 USELESS = 0.03
 """An error in the trivial multiplier at which the others say nothing."""
+_ON_THE_CIRCLE = 0.1
+"""Of a located multiplier's logarithm. At a kink it jumps by some hundredths."""
 _SHORTEST = 1e-6
 """A step that is this short stands even if it has passed several points."""
 _LOCATED = 1e-7
@@ -270,6 +272,9 @@ class Walker:
             kind = _kind(signal, cycle, step)
             if not kind or (walk.points and walk.points[-1].step is step and walk.end is BranchEnd.JOINS):
                 continue
+            if _has_jumped(signal, cycle):
+                walk.end = BranchEnd.UNRESOLVED
+                continue
             if kind is Kind.CYCLE_CROSSING:
                 test = partial(self.test, [signal])
                 where, _ = interpolated_crossing(
@@ -308,3 +313,9 @@ def _kind(signal: Signal, cycle: Cycle, step: Step) -> Kind | None:
         goes_on = heading(step.before) * heading(step.after) > 0
         return Kind.CYCLE_CROSSING if goes_on else Kind.CYCLE_FOLD
     return {Test.MINUS_ONE: Kind.PERIOD_DOUBLING, Test.PAIR: Kind.TORUS, Test.THRESHOLD: Kind.THRESHOLD}[signal.test]
+
+
+def _has_jumped(signal: Signal, cycle: Cycle) -> bool:
+    """Whether a multiplier has changed sides without passing the unit circle, as one does that is lost in rounding."""
+    of_a_multiplier = signal.test in (Test.PLUS_ONE, Test.MINUS_ONE, Test.PAIR)
+    return bool(of_a_multiplier and not np.abs(cycle.exponents.real).min(initial=np.inf) < _ON_THE_CIRCLE)

@@ -60,6 +60,17 @@ def _checked_range(model: Model, name: str, ends: Any) -> Range:
     return low, high
 
 
+def held_parameter(model: Model, axes: tuple[Axis, ...]) -> dict[sp.Symbol, sp.Expr]:
+    """The bifurcation parameter with its usual value, unless it is an axis."""
+    parameter = system_of(model).parameter
+    if parameter.name in (axis.symbol.name for axis in axes):
+        return {}
+    value = _axis(model, parameter, axes[0].range).usual
+    if value is None:
+        raise SymbifError(f"{parameter} needs a value while others vary. Give it one under parameters.")
+    return {parameter: exact_number(value)}
+
+
 def along_axes(model: Model, ranges: dict[str, Range]) -> tuple[Model, tuple[Axis, ...]]:
     """The first axis becomes the bifurcation parameter, and a second one an input that is uniform on its range."""
     if model.names.free:
@@ -74,13 +85,8 @@ def along_axes(model: Model, ranges: dict[str, Range]) -> tuple[Model, tuple[Axi
         if not sp.Tuple(*system.rates, *system.initial.values()).has(axis.symbol):
             raise SymbifError(f"The equations do not depend on {axis.symbol}. Choose a parameter that they use.")
 
-    held = {}
     first = axes[0]
-    if system.parameter.name not in ranges:
-        value = _axis(model, system.parameter, first.range).usual
-        if value is None:
-            raise SymbifError(f"{system.parameter} needs a value while others vary. Give it one under parameters.")
-        held[system.parameter] = exact_number(value)
+    held = held_parameter(model, axes)
     freed.system = replace(
         system,
         rates=tuple(rate.xreplace(held) for rate in system.rates),

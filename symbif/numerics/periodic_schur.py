@@ -19,6 +19,8 @@ _DECOUPLED = 1e-11
 """An entry of Q₀ᵀQ_K that may be dropped. It changes each eigenvalue by about this share."""
 _SAFE_SPREAD = np.log(1e7)
 """Of the moduli in one block. The smallest keeps at least nine digits."""
+_SAME = 1e-7
+"""Between the logarithms of the determinant from the eigenvalues and from the factors."""
 _UNDERFLOW = -745.0
 """A logarithm below which an eigenvalue is 0 in floats, whatever its digits."""
 _MOST_SWEEPS = 30
@@ -54,23 +56,27 @@ def logarithms(factors: Array) -> Array:
     if not np.isfinite(factors).all():
         return np.full(size, np.nan, dtype=complex)
     found, basis = _of_block(factors)
-    for _ in range(_MOST_SWEEPS):
-        if _is_safe(found):
-            break
+    for _ in range(0 if _is_safe(found, factors) else _MOST_SWEEPS):
         triangles, last = _swept(factors, basis)
         turn = basis.T @ last
         edges = [0, *(row for row in range(1, size) if np.abs(turn[row:, :row]).max() < _DECOUPLED), size]
         blocks = [slice(*ends) for ends in pairwise(edges)]
-        parts = [_of_block(np.concatenate([turn[None, own, own], triangles[:, own, own]])) for own in blocks]
+        products = [np.concatenate([turn[None, own, own], triangles[:, own, own]]) for own in blocks]
+        parts = list(map(_of_block, products))
         found = np.concatenate([part for part, _ in parts])
-        if all(_is_safe(part) for part, _ in parts):
+        if all(_is_safe(part, own) for (part, _), own in zip(parts, products)):
             break
         basis = np.hstack([last[:, own] @ rotation for own, (_, rotation) in zip(blocks, parts)])
     return _by_size(found)
 
 
-def _is_safe(found: Array) -> bool:
-    return bool(np.ptp(found.real) < _SAFE_SPREAD or found.real.max() < _UNDERFLOW)
+def _is_safe(found: Array, factors: Array) -> bool:
+    """Rounding may pass for an eigenvalue of like size, if the product has grown and shrunk. Its determinant tells."""
+    if len(found) == 1 or found.real.max() < _UNDERFLOW:
+        return True
+    return bool(
+        np.ptp(found.real) < _SAFE_SPREAD and abs(found.real.sum() - np.linalg.slogdet(factors)[1].sum()) < _SAME
+    )
 
 
 def _swept(factors: Array, basis: Array) -> tuple[Array, Array]:

@@ -47,3 +47,13 @@ def test_each_eigenvalue_of_a_long_product_keeps_its_relative_accuracy(seed, siz
         truth = sorted(((float(mpmath.log(abs(x))), abs(float(mpmath.arg(x)))) for x in values), reverse=True)
     found = periodic_schur.logarithms(factors)
     assert np.transpose([found.real, np.abs(found.imag)]) == pytest.approx(np.array(truth), abs=1e-6)
+
+
+def test_rounding_does_not_pass_for_an_eigenvalue_where_the_product_grows_and_shrinks():
+    """Triangular in turned frames: the eigenvalues are e^±11, and the entry between them reaches e^30."""
+    rates = np.concatenate([np.full(30, 1.0), np.full(19, -1.0)])
+    angles = np.linspace(0, 2 * np.pi, len(rates) + 1)
+    turns = np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]]).transpose(2, 0, 1)
+    triangles = np.array([[np.exp(rates), 1 + 0 * rates], [0 * rates, np.exp(-rates)]]).transpose(2, 0, 1)
+    found = periodic_schur.logarithms(turns[1:] @ triangles @ turns[:-1].swapaxes(1, 2))
+    assert found.real.sum() == pytest.approx(0, abs=1e-6)

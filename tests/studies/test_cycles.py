@@ -105,3 +105,11 @@ def test_cycles_cost_nothing_until_they_are_asked_for(monkeypatch):
     model = radial(f"p - {S}", {"a": "Uniform(0, 1)"}, turning="1 + a")
     assert [point.kind for point in symbif.diagram(model, {"p": (-1, 1)}).points] == ["hopf"]
     assert symbif.risk(model, symbif.Scenario(-1, 1)).probability["oscillating"].value == pytest.approx(1)
+
+
+def test_a_narrow_bump_of_the_cycle_is_not_stepped_over():
+    """The radius squared peaks near p = 2, at about 2 + c."""
+    model = radial(f"p + c*exp(-((p - 2)/0.05)^2) - {S}", {"c": "Uniform(2, 3)"})
+    risk = symbif.risk(model, symbif.Scenario(-1, 4, tips="x > 2.1"))
+    p = np.linspace(1.9, 2.1, 100_001)
+    assert_fates(risk, 3 - ((2.1**2 - p) * np.exp(((p - 2) / 0.05) ** 2)).min())

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -163,3 +164,57 @@ def test_the_command_with_a_random_second_parameter(tmp_path):
     for row in csv.DictReader((tmp_path / "d.csv").read_text().splitlines()):
         m, y = float(row["m"]), float(row["y"])
         assert m * (1 - y) * (3 * y - 1) == pytest.approx(1)
+
+
+def test_the_records_can_be_pickled_before_their_spreads_are_known():
+    model = ode(
+        "x: (p + a*s - s^2)*x - y; y: (p + a*s - s^2)*y + x".replace("s", "(x^2 + y^2)"), {"a": "Uniform(1, 2)"}, "p"
+    )
+    diagram = symbif.diagram(model, {"p": (-2, 1)})
+    (hopf,), (fold,), (branch,) = pickle.loads(pickle.dumps((diagram.points, diagram.cycle_points, diagram.cycles)))
+    assert hopf.spread.subcritical.value == pytest.approx(1)
+    assert fold.spread.quantiles[0.5].value == pytest.approx(-(1.5**2) / 4, abs=0.01)
+    assert branch.period == pytest.approx(2 * np.pi)
+    assert pickle.loads(pickle.dumps(diagram.branches))[0]["x"] == pytest.approx(0)
+
+
+def test_any_definition_can_be_shown():
+    equations = {"x": "(p - s)*x - y", "y": "(p - s)*y + x"}
+    definitions = {"s": "x^2 + y^2", "power": "k*x^2 + p"}
+    model = symbif.Model(equations, {"k": "Uniform(1, 3)"}, symbif.Bifurcation("p"), definitions=definitions)
+    diagram = symbif.diagram(model, {"p": (-1, 1)})
+    highest = max(line.get_ydata().max() for line in diagram.plot(state="power").axes[0].lines)
+    assert highest == pytest.approx(2 * 1 + 1, rel=1e-4)
+    with pytest.raises(symbif.SymbifError, match=r"nor one of the definitions \(s, power\)"):
+        diagram.plot(state="powr")
+
+
+def test_a_table_of_many_states_shows_those_that_move():
+    diagram = symbif.diagram(ode("a: 1 - a; b: 2 - b; c: 3 - c; d: 4 - d; x: p - x^2", {}, "p"), {"p": (-1, 1)})
+    assert repr(diagram).splitlines()[2].split() == ["kind", "p", "a", "b", "c", "x", "coefficient"]
+
+
+def test_a_subcritical_transcritical_point_has_a_positive_coefficient():
+    """The eigenvector is (−1, 1)/√2, and I′ = (p − 1)I + I² along it."""
+    (point,) = symbif.diagram(ode("S: 1 - S - I; I: I*(p - 1 + I)", {}, "p"), {"p": (0.5, 1.5)}).points
+    assert (point.outcome, point.coefficient) == ("subcritical", pytest.approx(0.5**0.5))
+
+
+def test_the_default_range_holds_a_points_spread():
+    low, high = symbif.diagram(ode("x: p - a - x^2", {"a": "Normal(1, 3)"}, "p")).ranges["p"]
+    assert low < 1 - 1.645 * 3 and high > 1 + 1.645 * 3
+
+
+def test_a_band_reaches_the_end_of_the_range():
+    (band,) = symbif.diagram(ode("x: p + a - x", {"a": "Normal(0, 0.1)"}, "p"), {"p": (0, 1)}).bands()
+    assert (band.x.min(axis=1) < 1e-9).all() and (band.x.max(axis=1) > 1 - 1e-9).all()
+    offsets = np.sort(band.y - band.x, axis=0)
+    assert np.abs(offsets.T - stats.norm(0, 0.1).ppf([0.05, 0.25, 0.5, 0.75, 0.95])).max() < 0.006
+
+
+@pytest.mark.parametrize("offset", [0, 3])
+def test_states_of_very_unequal_units(offset):
+    u, v = "(1e9*x)", f"(y/1e9 - {offset})"
+    model = ode(f"x: 1e-9*{u}*(p + {v} - {u} - {u}^2); y: 1e9*({u} - {v}/2)", {}, "p")
+    points = symbif.diagram(model, {"p": (-1, 1.2)}).points
+    assert [(point.kind, round(point.at["p"], 9)) for point in points] == [("fold", -0.25), ("transcritical", 0)]

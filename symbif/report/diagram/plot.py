@@ -57,7 +57,7 @@ _POINT_NAMES = {
     Kind.DEGENERATE_TRANSCRITICAL: "degenerate transcritical",
 } | cycle_plot.NAMES
 _SHAPES = MARKERS | {Kind.CUSP: "v", Kind.BOGDANOV_TAKENS: "D", Kind.BAUTIN: "s", Kind.ZERO_HOPF: "P"}
-_BANDS = (("90% of realisations", (0, -1), "#e3eaf2"), ("50%", (1, -2), "#c2d0e0"))
+_BANDS = (("90% of realisations", (0, 3), "#e3eaf2"), ("50%", (1, 2), "#c2d0e0"))
 _DIRECTIONS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1), (0, 1.5), (0, -1.5), (1.5, 0), (-1.5, 0)])
 """In which a label may lie from its point."""
 _LABEL_REACH = np.array([0.032, 0.036])
@@ -143,12 +143,13 @@ def _vertical_limits(picture: DiagramPicture, cycles: CyclePicture) -> tuple[flo
 
 
 def _band(ax: Axes, band: Band) -> None:
-    """As opaque quadrilaterals, since a band folds over itself where its line turns."""
+    """Between each two neighbouring edges, in opaque colours, since a band folds over itself where its line turns."""
     edges = np.stack([band.x, band.y], axis=-1)
-    for depth, (label, (first, second), colour) in enumerate(_BANDS):
-        corners = np.stack([edges[first, :-1], edges[first, 1:], edges[second, 1:], edges[second, :-1]], axis=1)
-        corners = corners[np.isfinite(corners).all(axis=(1, 2))]
-        ax.add_collection(PolyCollection(list(corners), color=colour, lw=0.6, zorder=0.1 * depth, label=label))
+    is_drawn = np.isfinite(edges).all(axis=(0, 2))
+    runs = [run for run in np.split(edges, np.flatnonzero(np.diff(is_drawn)) + 1, axis=1) if np.isfinite(run).all()]
+    for depth, (label, strips, colour) in enumerate(_BANDS):
+        outlines = [np.vstack([run[strip], run[strip + 1, ::-1]]) for run in runs for strip in strips]
+        ax.add_collection(PolyCollection(outlines, color=colour, lw=0.6, zorder=0.1 * depth, label=label))
 
 
 def _styles(line: Line) -> Array:

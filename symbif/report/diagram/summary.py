@@ -37,8 +37,9 @@ def _title(diagram: Diagram) -> str:
     return name + ", ".join(ranges) + (", at nominal values" if diagram.frame.nominal else "")
 
 
-def _point_rows(diagram: Diagram) -> list[list[str]]:
-    names = [*(axis.symbol.name for axis in diagram.frame.axes), *diagram.states[:_MOST_STATES]]
+def _point_rows(diagram: Diagram, view: View) -> list[list[str]]:
+    shown = diagram.by_importance(view.state)[:_MOST_STATES]
+    names = [*(axis.symbol.name for axis in diagram.frame.axes), *(name for name in diagram.states if name in shown)]
     rows = [["", "kind", *map(name_text, names), "coefficient", ""]]
     for number, point in enumerate(diagram.points, start=1):
         values = [number_text(point.at[name], _digits(diagram)) for name in names]
@@ -119,7 +120,7 @@ def diagram_text(diagram: Diagram, view: View) -> str:
     ]
     return paragraphs(
         _title(diagram),
-        table(_point_rows(diagram)) if diagram.points else _no_point(diagram),
+        table(_point_rows(diagram, view)) if diagram.points else _no_point(diagram),
         f"Of cycles\n{table(of_cycles)}" if of_cycles else "",
         f"With the random inputs\n{table(spreads)}" if spreads else "",
         _orbit_text(diagram, view),
@@ -131,7 +132,7 @@ def diagram_blocks(diagram: Diagram, view: View) -> Iterator[Block]:
     yield says(f"{_title(diagram)}.")
     if not diagram.points:
         yield says(_no_point(diagram))
-    for rows in (_point_rows(diagram), _cycle_rows(diagram, view), _spread_rows(diagram, view)):
+    for rows in (_point_rows(diagram, view), _cycle_rows(diagram, view), _spread_rows(diagram, view)):
         if len(rows) > 1:
             yield Table([*rows[0]], [[*row] for row in rows[1:]])
     yield from map(says, (_summary(diagram), *diagram.warnings, *_on_cycles(diagram, view)))

@@ -34,7 +34,9 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> None:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     ax.locator_params(nbins=5)
-    ax.ticklabel_format(scilimits=(-2, 4), useMathText=True)
+    ax.ticklabel_format(scilimits=(-3, 4), useMathText=True)
+    # The vertical axis's power of ten goes beside it, since a legend may lie above.
+    ax.yaxis.get_offset_text().set(x=-0.01, horizontalalignment="right")
 
 
 def new_figure(size: tuple[float, float], shown: bool) -> Figure:

@@ -72,13 +72,12 @@ def special_point(frame: Frame, field: VectorField, detected: Detected, width: f
         else crossing_kinds(field, detected.where, critical, detected.nearby)[0]
     )
     coefficient = float(unit_coefficient(field, critical, 2 if kind is Kind.TRANSCRITICAL else 3, scale)[0])
-    sign = coefficient
-    if kind is Kind.TRANSCRITICAL:
-        sign *= amplitude_state(system, place, q, scale, named)[1]
+    if kind is Kind.TRANSCRITICAL:  # its sign turns with q, which must raise the amplitude
+        coefficient *= amplitude_state(system, place, q, scale, named)[1]
     point = DiagramPoint(kind, at, coefficient, special.frequency or None)
     if not abs(coefficient) > 0 or (kind is Kind.HOPF and _is_rounding(field, detected, critical)):
         return point
-    point = replace(point, outcome=Outcome.SUBCRITICAL if sign > 0 else Outcome.SUPERCRITICAL)
+    point = replace(point, outcome=Outcome.SUBCRITICAL if coefficient > 0 else Outcome.SUPERCRITICAL)
     return replace(point, cycles=_cycles(field, critical, scale, width, named)) if kind is Kind.HOPF else point
 
 

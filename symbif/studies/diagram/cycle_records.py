@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from symbif.continuation.branch import BranchEnd
 from symbif.core.kinds import Kind, Outcome
 from symbif.expressions.floats import Array
-from symbif.studies.diagram.records import Columns, Spread
+from symbif.studies.diagram.records import Columns, Spread, WithSpread
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class CycleLine:
 
 
 @dataclass(frozen=True)
-class CyclePoint:
+class CyclePoint(WithSpread):
     """A bifurcation of cycles at nominal values. `at` holds the parameter, which is known to within `error`."""
 
     kind: Kind
@@ -67,12 +66,7 @@ class CyclePoint:
     """Whether the cycles on one side of it are."""
     is_minor: bool = field(repr=False)
     """Whether it lies on a doubled branch, between unstable cycles."""
-    estimate_spread: Callable[[], Spread | None] = field(repr=False)
-
-    @cached_property
-    def spread(self) -> Spread | None:
-        """None without random inputs, and at a point that cannot be carried to other inputs."""
-        return self.estimate_spread()
+    estimate_spread: Callable[[], Spread | None] | None = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)

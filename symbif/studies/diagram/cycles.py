@@ -37,8 +37,10 @@ def extents(frame: Frame, orbits: Profiles) -> tuple[dict[str, Array], ...]:
     along = frame.states_at(np.concatenate([states, free]))
     lowest = {name: -peaks(-values) for name, values in along.items()}
     highest = {name: peaks(values) for name, values in along.items()}
-    # A conserved sum is linear, so it passes the mean on.
-    return lowest, highest, frame.states_at(np.vstack([orbits.mean.T, orbits.free.T]))
+    states = np.moveaxis(orbits.values, -1, 0)
+    at_nodes = frame.states_at(np.concatenate([states, free[..., : states.shape[-1]]]))
+    means = orbits._replace(values=np.stack(list(at_nodes.values()), axis=-1)).mean
+    return lowest, highest, dict(zip(at_nodes, means.T))
 
 
 @np.errstate(all="ignore")

@@ -14,14 +14,16 @@ from symbif.model.model import Model
 from symbif.model.probes import Probes
 from symbif.model.scenario import Scenario, read_scenario
 from symbif.model.simplified import system_of
+from symbif.reduction.candidate import Candidate
+from symbif.studies.diagram.uncertainty import value_sample
 from symbif.studies.paths.realisations import PathRealisations
 
-_PATHS = 64
-"""Realisations of a path, whose extremes give the range."""
+_REALISATIONS = 256
+"""Of a point, or of a path, whose extremes give the range."""
 
 
 def default_range(model: Model) -> Range:
-    """The file's range or scenario, or else one around the bifurcations."""
+    """The file's range or scenario, or else one around the bifurcations and their spreads."""
     system = system_of(model)
     if system.range:
         return system.range
@@ -35,7 +37,8 @@ def default_range(model: Model) -> Range:
             ends = np.quantile(Probes.of(model).evaluate(end), [0.1, 0.9])
         return float(min(origin, *ends)), float(max(origin, *ends))
     unchosen = model.with_system(replace(system, kind=None, known={}))
-    values = [candidate.value for candidate in search(unchosen, Route.AUTO, everything=True).listed()]
+    candidates = search(unchosen, Route.AUTO, everything=True).listed()
+    values = [value for candidate in candidates for value in likely_values(model, candidate)]
     if not values:
         raise SymbifError(
             f"No bifurcation in {system.parameter} was found, so the diagram needs a range: give --over "
@@ -46,12 +49,19 @@ def default_range(model: Model) -> Range:
 
 def _path_range(model: Model, scenario: Scenario) -> Range:
     paths = PathRealisations(model, scenario, Workload())
-    lowest, highest = paths.forcing.extremes(paths.batch(*paths.sample(_PATHS, 0)).loads)
+    lowest, highest = paths.forcing.extremes(paths.batch(*paths.sample(_REALISATIONS // 4, 0)).loads)
     low, high = float(np.nanquantile(lowest, 0.1)), float(np.nanquantile(highest, 0.9))
     return (low, high) if low < high else range_around([low])
 
 
+def likely_values(model: Model, candidate: Candidate) -> list[float]:
+    """A point's nominal value, and the middle 80% of its values if the inputs move it."""
+    values = value_sample(model, candidate, _REALISATIONS, 0)
+    return [candidate.value, *(np.quantile(values, [0.1, 0.9]).tolist() if len(values) else [])]
+
+
 def range_around(values: list[float]) -> Range:
+    """With a margin that then holds about 90% of a spread."""
     low, high = min(values), max(values)
     size = max(abs(low), abs(high))
     margin = max(high - low, size * 2 / 3) / 2 or 1.0

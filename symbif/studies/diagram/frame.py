@@ -25,6 +25,8 @@ class Frame:
     axes: tuple[Axis, ...]
     system: System
     probes: Probes
+    definitions: dict[str, sp.Expr]
+    """Those that are shown like states."""
 
     @cached_property
     def nominal(self) -> dict[sp.Symbol, float]:
@@ -44,13 +46,20 @@ class Frame:
         return np.array([np.broadcast_to(values[symbol], count) for symbol in self.nominal]).reshape(-1, count)
 
     def named(self, rows: Array, inputs: Values | None = None) -> dict[str, Array]:
-        """From the states and the axes, to the axes and all of the model's states."""
+        """From the states and the axes, to the axes, all of the model's states, and the definitions."""
         axes = [axis.symbol for axis in self.axes]
         system = self.system
-        values = {**self.probes.first, **(inputs or {}), **dict(zip((*system.states, *axes), rows))}
+        values = {
+            **self.inputs.nominal(),
+            **self.probes.first,
+            **(inputs or {}),
+            **dict(zip((*system.states, *axes), rows)),
+        }
         values |= {state: Vectorised(formula)(values) for state, formula in system.eliminated.items()}
         shown = [*axes, *(state for state in system_of(self.model).states if state in values)]
-        return {symbol.name: np.array(np.broadcast_to(values[symbol], rows.shape[1:])) for symbol in shown}
+        named = {symbol.name: values[symbol] for symbol in shown}
+        named |= {name: Vectorised(formula)(values) for name, formula in self.definitions.items()}
+        return {name: np.array(np.broadcast_to(own, rows.shape[1:])) for name, own in named.items()}
 
     def states_at(self, rows: Array) -> dict[str, Array]:
         """Likewise, without the axes."""

@@ -44,8 +44,22 @@ class Cycles:
     highest: dict[str, Array]
 
 
+class WithSpread:
+    """A point whose spread is computed when it is first asked for, or when the point is pickled."""
+
+    estimate_spread: Callable[[], Spread | None] | None
+
+    @cached_property
+    def spread(self) -> Spread | None:
+        """None without random inputs, in two parameters, and at a point that cannot be followed."""
+        return self.estimate_spread() if self.estimate_spread else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"spread": self.spread, "estimate_spread": None}
+
+
 @dataclass(frozen=True)
-class DiagramPoint:
+class DiagramPoint(WithSpread):
     """A special point at nominal values. `at` holds the parameters and the states."""
 
     kind: Kind
@@ -55,12 +69,7 @@ class DiagramPoint:
     outcome: Outcome | None = None
     """Subcritical or supercritical, as `analyze` has it."""
     cycles: Cycles | None = field(default=None, repr=False)
-    estimate_spread: Callable[[], Spread | None] = field(default=lambda: None, repr=False)
-
-    @cached_property
-    def spread(self) -> Spread | None:
-        """None without random inputs, in two parameters, and at a point that cannot be followed."""
-        return self.estimate_spread()
+    estimate_spread: Callable[[], Spread | None] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

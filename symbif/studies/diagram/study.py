@@ -18,25 +18,28 @@ from symbif.continuation.branch import BranchEnd, Detected
 from symbif.continuation.field import VectorField
 from symbif.continuation.survey import Surveyor
 from symbif.core import limits
-from symbif.core.errors import SymbifError, did_you_mean
+from symbif.core.errors import SymbifError
 from symbif.core.kinds import Kind
 from symbif.distributions.draws import Drawn
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.floats import Array, Values
-from symbif.model.axes import Range, along_axes, checked_ranges
+from symbif.model.axes import Range, along_axes, checked_ranges, held_parameter
 from symbif.model.model import Model
-from symbif.model.namespace import name_of, spelling_among
+from symbif.model.quantities import quantity_of
 from symbif.model.simplified import simplified, system_of
 from symbif.reduction.candidate import Candidate
 from symbif.studies.diagram import uncertainty
+from symbif.studies.diagram.bands import Fan, Track, band_of, fan_of, realisation_count, realisations
 from symbif.studies.diagram.branches import amplitude_state, branch_line, special_point
 from symbif.studies.diagram.cycle_folds import CycleFolds
 from symbif.studies.diagram.cycle_records import CyclePicture, CyclePoint, Orbit, Portrait
 from symbif.studies.diagram.cycles import CycleDiagram
-from symbif.studies.diagram.default_range import default_range, range_around
+from symbif.studies.diagram.default_range import default_range, likely_values, range_around
 from symbif.studies.diagram.frame import Frame
 from symbif.studies.diagram.records import Band, Columns, DiagramPicture, DiagramPoint, Line, Spread
-from symbif.studies.diagram.uncertainty import Fan, Track
+
+_AT_REST = 1e-9
+"""Of a state's size: a smaller change along the lines is the corrector's error."""
 
 
 class View(NamedTuple):
@@ -66,8 +69,34 @@ class Diagram:
 
     @property
     def states(self) -> list[str]:
+        """Their names, and then those of any definitions that are shown."""
         system = self.frame.system
-        return [s.name for s in system_of(self.model).states if s in system.states or s in system.eliminated]
+        states = [s.name for s in system_of(self.model).states if s in system.states or s in system.eliminated]
+        return [*states, *self.frame.definitions]
+
+    def showing(self, state: Any) -> "Diagram":
+        """This diagram, or if `state` names a definition, one that has it among its states."""
+        if state is None or (name := quantity_of(self.model, state)[0]) in self.states:
+            return self
+        if name not in self._with_definition:
+            ranges = {axis.symbol.name: axis.range for axis in self.frame.axes}
+            self._with_definition[name] = diagram_of(self.model, ranges, self.seed, name)
+        return self._with_definition[name]
+
+    @cached_property
+    def _with_definition(self) -> dict[str, "Diagram"]:
+        return {}
+
+    def by_importance(self, state: Any = None) -> list[str]:
+        """The states: one that is named, and then by how much each varies along the lines, against its size."""
+
+        def variation(name: str) -> float:
+            values = self._all(name)
+            change = float(np.ptp(values) / np.abs(values).max()) if values.any() else 0.0
+            return round(change, 1) + (change > _AT_REST)
+
+        named = self.plane(state)[1] if state is not None else None
+        return sorted(self.states, key=lambda name: (name != named, -variation(name)))
 
     def picture(self, state: Any = None, uncertain: bool = True) -> DiagramPicture:
         names = self.plane(state)
@@ -136,14 +165,12 @@ class Diagram:
             varying = [
                 name
                 for name in self.states
-                if self.lines and np.ptp(self._all(name)) > 1e-9 * np.abs(self._all(name)).max()
+                if self.lines and np.ptp(self._all(name)) > _AT_REST * np.abs(self._all(name)).max()
             ]
             return first, [*others, *varying, *self.states][0]
-        name = spelling_among(name_of(state), self.states)
+        name = quantity_of(self.model, state)[0]
         if name not in self.states:
-            raise SymbifError(
-                f"'{name}' is not one of the states ({', '.join(self.states)}).{did_you_mean(name, self.states)}"
-            )
+            raise SymbifError(f"'{name}' has no resting value, since no rate depends on it. Choose another state.")
         return first, name
 
     def _all(self, name: str) -> Array:
@@ -168,17 +195,19 @@ class Diagram:
         high = max(shown, default=0.0)
         size = max(abs(low), abs(high))
         return (
-            (low, high) if high - low > 1e-9 * size and high - low > 1e-30 else (low - (size or 1), high + (size or 1))
+            (low, high)
+            if high - low > _AT_REST * size and high - low > 1e-30
+            else (low - (size or 1), high + (size or 1))
         )
 
     @cached_property
     def _realisations(self) -> Values | None:
         frame = self.frame
-        count = uncertainty.realisation_count(self.tracks)
+        count = realisation_count(self.tracks)
         inputs = frame.inputs
         if not (count and frame.nominal and inputs.symbols):
             return None
-        return with_kinks(frame.system, uncertainty.realisations(inputs, count, self.seed))
+        return with_kinks(frame.system, realisations(inputs, count, self.seed))
 
     @cached_property
     def _fans(self) -> list[Fan]:
@@ -188,13 +217,13 @@ class Diagram:
         names = [symbol.name for symbol in (*frame.system.states, *(axis.symbol for axis in frame.axes))]
         spans = np.ptp([self._extent(name) for name in names], axis=1)
         fixed = np.array([values[symbol] for symbol in frame.nominal])
-        return [uncertainty.fan_of(track, fixed, spans) for track in self.tracks]
+        return [fan_of(track, fixed, spans) for track in self.tracks]
 
     def bands(self, state: Any = None) -> list[Band]:
         names = self.plane(state)
         frame = self.frame
         bands = []
-        spans = np.ptp([self._extent(name) for name in names], axis=1)
+        limits = np.array([self._extent(name) for name in names])
 
         def drawn(rows: Array, inputs: Values | None = None) -> Array:
             named = frame.named(rows, inputs)
@@ -203,9 +232,7 @@ class Diagram:
         for line, fan in zip(self.lines, self._fans):
             nominal = drawn(fan.nominal)
             realised = drawn(fan.realised, self._realisations)
-            bands.append(
-                uncertainty.band_of(line, nominal, drawn(fan.nominal + fan.tangent) - nominal, realised, spans)
-            )
+            bands.append(band_of(line, nominal, drawn(fan.nominal + fan.tangent) - nominal, realised, limits))
         return bands
 
 
@@ -215,7 +242,8 @@ def _density(marginal: Marginal, grid: Array) -> Array:
     return np.asarray((marginal.numeric("cdf", grid + half) - marginal.numeric("cdf", grid - half)) / (2 * half))
 
 
-def diagram_of(model: Model, ranges: Mapping[Any, Any] | None, seed: int) -> Diagram:
+def diagram_of(model: Model, ranges: Mapping[Any, Any] | None, seed: int, state: Any = None) -> Diagram:
+    """The diagram over these ranges, or the model's default one. `state` may name a definition to be shown."""
     if ranges is None:
         ranges = {system_of(model).parameter.name: default_range(model)}
     freed, axes = along_axes(model, checked_ranges(model, ranges))
@@ -223,9 +251,12 @@ def diagram_of(model: Model, ranges: Mapping[Any, Any] | None, seed: int) -> Dia
     # A kink in the second axis moves with it, so it is no fixed parameter.
     moving = {symbol: kink for symbol, kink in system.named_kinks.items() if kink.has(axes[-1].symbol)}
     system = replace(system, rates=tuple(rate.xreplace(moving) for rate in system.rates))
-    frame = Frame(freed, axes, system, probes)
+    definitions = {}
+    if state is not None and (shown := quantity_of(freed, state))[1] not in system_of(freed).states:
+        definitions = {shown[0]: shown[1].xreplace(held_parameter(model, axes))}
+    frame = Frame(freed, axes, system, probes, definitions)
     found = _in_one_parameter(model, frame, seed) if len(axes) == 1 else _in_two_parameters(model, frame, seed)
-    if frame.nominal and found.tracks and not uncertainty.realisation_count(found.tracks):
+    if frame.nominal and found.tracks and not realisation_count(found.tracks):
         notes = (*notes, "The model is too large for bands around the lines, so only the points have a spread.")
     if len(system.states) > limits.CYCLE_STATES:
         notes = (*notes, f"Cycles are not followed in more than {limits.CYCLE_STATES} states.")
@@ -237,7 +268,11 @@ def diagram_around(reduction: Reduction, seed: int) -> Diagram:
     system = system_of(reduction.model)
     candidate = reduction.candidate
     assert candidate
-    return diagram_of(reduction.model, {system.parameter.name: system.range or range_around([candidate.value])}, seed)
+    return diagram_of(
+        reduction.model,
+        {system.parameter.name: system.range or range_around(likely_values(reduction.model, candidate))},
+        seed,
+    )
 
 
 def _in_one_parameter(model: Model, frame: Frame, seed: int) -> Diagram:
@@ -251,12 +286,10 @@ def _in_one_parameter(model: Model, frame: Frame, seed: int) -> Diagram:
         unsided = replace(samples, parameters=field.unsided(samples.parameters[: len(field.fixed)]))
         tracks.append(Track(line, field.equilibria, unsided, np.arange(field.size + 1)))
 
-    def spread(detected: Detected) -> Spread | None:
-        candidate = _candidate(frame, field, detected) if field.fixed else None
-        return uncertainty.spread_of(frame.model, candidate, seed) if candidate else None
-
     points = [
-        replace(special_point(frame, field, detected, width), estimate_spread=partial(spread, detected))
+        replace(
+            special_point(frame, field, detected, width), estimate_spread=partial(_spread, frame, field, detected, seed)
+        )
         for detected in survey.without_noise()
     ]
     searched, gaps, _ = coverage_of(survey, axis.symbol.name)
@@ -268,6 +301,11 @@ def _in_one_parameter(model: Model, frame: Frame, seed: int) -> Diagram:
     return Diagram(
         model, frame, tracks, _ordered(points), searched, gaps, seed, CycleDiagram(frame, field, survey, seed)
     )
+
+
+def _spread(frame: Frame, field: VectorField, detected: Detected, seed: int) -> Spread | None:
+    candidate = _candidate(frame, field, detected) if field.fixed else None
+    return uncertainty.spread_of(frame.model, candidate, seed) if candidate else None
 
 
 def _candidate(frame: Frame, field: VectorField, detected: Detected) -> Candidate | None:
