@@ -33,7 +33,8 @@ from symbif.studies.analysis import study as studies
 from symbif.studies.analysis.pictures import analysis_picture
 from symbif.studies.analysis.records import ALLOWANCE, HYSTERESIS, AnalysisRecord
 from symbif.studies.analysis.summaries import analysis_record, verdict_of
-from symbif.studies.diagram.study import View, diagram_around
+from symbif.studies.diagram.diagram import View
+from symbif.studies.diagram.study import diagram_around
 
 
 def checked_effort(tolerance: Any, seed: Any) -> Effort:

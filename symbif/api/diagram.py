@@ -13,9 +13,10 @@ from symbif.model.model import Model
 from symbif.report.diagram.summary import diagram_blocks, diagram_csv, diagram_data, diagram_text
 from symbif.report.output import files
 from symbif.report.output.notebook import markdown
-from symbif.studies.diagram import study as studies
+from symbif.studies.diagram import diagram as studies
 from symbif.studies.diagram.cycle_records import CycleLine, CyclePoint, Orbit
 from symbif.studies.diagram.records import Band
+from symbif.studies.diagram.study import diagram_of
 
 
 @public
@@ -133,4 +134,4 @@ def diagram(model: Model, ranges: Mapping[Any, Any] | None = None, *, seed: int 
     >>> [(point.kind, point.coefficient) for point in diagram(model, {"a": (-1, 1), "b": (-1, 2)}).points]
     [('cusp', -1.0)]
     """
-    return Diagram(studies.diagram_of(model, ranges, checked_effort(None, seed).seed))
+    return Diagram(diagram_of(model, ranges, checked_effort(None, seed).seed))

@@ -54,7 +54,7 @@ class Organising(NamedTuple):
 
 
 class Examiner:
-    """Of one curve."""
+    """Finds one curve's kind, its coefficients, and its points of codimension two."""
 
     def __init__(self, curve: SpecialCurve) -> None:
         self.curve = curve

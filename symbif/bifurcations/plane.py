@@ -47,6 +47,8 @@ _DEFINITIONS: dict[Event, Callable[[int], Definition]] = {Event.FOLD: Fold, Even
 
 @dataclass(frozen=True)
 class Plane:
+    """The curves and points that were found in a rectangle, and the survey of its lines."""
+
     curves: list[Examiner]
     points: list[Organising]
     survey: Survey
@@ -65,7 +67,10 @@ class _Start:
 
 
 class PlaneSurveyor:
-    """`nominal` has a value for each fixed symbol. `usual` is the model's own value of each axis, where it has one."""
+    """Finds the curves of special points in a rectangle.
+
+    `nominal` has a value for each fixed symbol. `usual` is the model's own value of each axis, where it has one.
+    """
 
     def __init__(
         self,

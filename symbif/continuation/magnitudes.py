@@ -74,7 +74,7 @@ class _Sizes:
 
 @np.errstate(all="ignore")
 def balanced_sizes(field: VectorField, fixed: Array, level: float) -> Array:
-    """One for each state. It is 1 where the equations say nothing."""
+    """A size for each state. It is 1 where the equations say nothing."""
     balances = [np.zeros(field.size + 1)]
     states = [_Size(form, balances) for form in np.eye(field.size + 1)[:-1]]
     values = dict(zip((*field.unknowns, *field.fixed), (*states, np.float64(level), *fixed)))

@@ -32,7 +32,10 @@ _NEAR_ZERO = 0.02
 
 @np.errstate(all="ignore")
 def with_own_scales(field: VectorField, points: Points) -> Points:
-    """For regular equilibria with tangents. The parameter keeps its scale, as does a state with no size at all."""
+    """The same points, with scales from the equations.
+
+    For regular equilibria with tangents. The parameter keeps its scale, as does a state with no size at all.
+    """
     residuals, noise, derivatives = field.equilibria.evaluated(points.point, points.parameters)
     rough = points.scale[:-1]
     # An entry that is only rounding, such as another resting state, would pass for a tiny coupling.

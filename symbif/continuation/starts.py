@@ -47,6 +47,8 @@ _SINGULAR = 1e-14
 
 
 class Starts(NamedTuple):
+    """What a batch of guesses has come to."""
+
     points: Points
     """Regular equilibria, in the order of their guesses."""
     singular: int
@@ -54,6 +56,8 @@ class Starts(NamedTuple):
 
 
 class TrialOrbit(NamedTuple):
+    """The one orbit that was run in time because no guess led to an equilibrium."""
+
     field: VectorField
     level: float
     """Of the parameter."""
@@ -82,6 +86,8 @@ def least_scales(states: Array, given: Array) -> Array:
 
 
 class Starter:
+    """Takes guesses to regular equilibria, in each of several ways."""
+
     def __init__(self, field: VectorField, fixed: Array, given: Array, parameter_scale: float) -> None:
         """`fixed` is one set of values, or has a column for each line of a plane that is searched."""
         self.field = field

@@ -60,6 +60,8 @@ class Hints:
 
 @dataclass
 class Survey:
+    """The branches of equilibria that were found, their points, and what was left undone."""
+
     window: tuple[float, float]
     """Of the parameter, as it was searched."""
     branches: list[Branch] = field(default_factory=list)
@@ -91,7 +93,7 @@ def _budgets(size: int) -> tuple[int, int, int]:
 
 
 def state_bounds(vector_field: VectorField, given: Array) -> Array:
-    """A row for each state. An angle is followed through one turn around its given value, since the rest repeats."""
+    """A row of bounds for each state. An angle is followed through one turn around its value, since the rest repeats."""
     bounds = np.tile([-np.inf, np.inf], (vector_field.size, 1))
     angles = vector_field.angles
     bounds[angles] = np.nan_to_num(given[angles])[:, None] + _OFF_ROUND + np.array([-np.pi, np.pi])
@@ -99,6 +101,8 @@ def state_bounds(vector_field: VectorField, given: Array) -> Array:
 
 
 class Surveyor:
+    """Finds starts, and follows the branch through each that lies on none so far."""
+
     def __init__(self, vector_field: VectorField, fixed: Array, hints: Hints) -> None:
         """`fixed` is one set of values, or has a column for each of several lines, which are searched together."""
         self.field = vector_field

@@ -15,7 +15,9 @@ _PROBES = 10.0 ** np.append(np.arange(-12, 12.1, 2 / 3), np.arange(13, 28))
 
 @np.errstate(all="ignore")
 def natural_units(field: VectorField, point: Array, size: Array, parameters: Array, last_resort: float = 1.0) -> Array:
-    """At one point, whose parameters are one column. `size` is a rough scale of each state.
+    """A unit for each state.
+
+    At one point, whose parameters are one column. `size` is a rough scale of each state.
 
     A state that is neither nonlinear nor driven gets `last_resort` times that.
     """

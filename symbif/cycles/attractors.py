@@ -44,9 +44,9 @@ _MOST_FAILURES = 2
 def run_until_explained(
     field: VectorField, fixed: Array, starts: Launches, parameter_scale: float, explains: Callable[[Points], bool]
 ) -> list[float]:
-    """Each orbit that repeats gives a guess for a cycle, of one lane, and goes on unless that `explains` it.
+    """The parameter's values at which an orbit has repeated closely, and has not been explained.
 
-    It returns the parameter's values at which an orbit has repeated closely, and has not been explained.
+    Each orbit that repeats gives a guess for a cycle, of one lane, and goes on unless that `explains` it.
     """
     level = sp.Dummy(real=True)
     scale = _SCALE * np.median(starts.units, axis=1)

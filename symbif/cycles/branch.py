@@ -1,6 +1,39 @@
 """A finished branch of cycles, the cycles on it at a value of the parameter, and its points to full accuracy."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+import numpy as np
+from symbif.continuation.branch import BranchEnd, Detected
+from symbif.continuation.field import VectorField
+from symbif.continuation.follower import OWN_SIZE, held_at
+from symbif.continuation.legs import Event
+from symbif.continuation.points import Points
+from symbif.continuation.special import SpecialPoint
+from symbif.continuation.survey import Survey
+from symbif.core.errors import SymbifError
+from symbif.core.kinds import Kind, Outcome
+from symbif.cycles import attractors, mesh
+    BESIDE,
+    SAME_VALUE,
+    CycleBranch,
+    SpecialCycle,
+    backwards,
+    cycles_with,
+    error_of_the_mesh,
+    refined,
+    steps_across,
+)
+from symbif.cycles.collocation import Collocation
+from symbif.cycles.cycle import Cycle, with_modes_at_rest
+from symbif.cycles.ends import ALL_BUT_EVEN
+from symbif.cycles.launches import LEVELS, launches
+from symbif.cycles.profiles import Profiles
+from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
+from symbif.cycles.walk import PassedPoint, Step, Walk
+from symbif.cycles.walker import USELESS, Care, Walker
+from symbif.expressions.floats import Array
+from symbif.numerics.newton import Iteration
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -58,6 +91,8 @@ class SpecialCycle:
 
 @dataclass(frozen=True, eq=False)
 class CycleBranch:
+    """The steps of a finished branch in their order, and why it stops at each end."""
+
     steps: list[Step]
     ends: tuple[BranchEnd, BranchEnd]
     doublings: int
@@ -88,6 +123,8 @@ class CycleBranch:
 
 
 def backwards(steps: list[Step]) -> list[Step]:
+    """The same steps from the last to the first, with their tangents reversed."""
+
     def turned(cycle: Cycle) -> Cycle:
         return replace(cycle, where=cycle.where.reversed(), slopes=Slopes(*np.negative(cycle.slopes).tolist()))
 
@@ -95,7 +132,7 @@ def backwards(steps: list[Step]) -> list[Step]:
 
 
 def steps_across(steps: list[Step], value: float) -> list[Step]:
-    """Each cycle with this value of the parameter lies in just one of them."""
+    """The steps that pass this value of the parameter. Each cycle there lies in just one of them."""
     starts = [step.before.value for step in steps[:1]] + [step.after.value for step in steps]
     return [
         step
@@ -123,7 +160,7 @@ def error_of_the_mesh(collocation: Collocation, cycle: Cycle) -> float:
 
 
 def cycles_with(walker: Walker, steps: list[Step], values: list[float]) -> list[Cycle]:
-    """In each step, the one with its value of the parameter."""
+    """For each step the cycle in it that has its value of the parameter, on a finer mesh."""
     found: dict[int, Cycle] = {}
     for group in by_mesh(list(range(len(steps))), lambda place: steps[place].after):
         own = np.array([values[place] for place in group])
@@ -133,14 +170,17 @@ def cycles_with(walker: Walker, steps: list[Step], values: list[float]) -> list[
 
 
 def coefficients(walker: Walker, kind: Kind, cycles: list[Cycle]) -> Array:
-    """Of the normal form at doublings, or at torus points, with the same number of intervals."""
+    """The normal form's cubic coefficient at each of some doublings, or torus points, with one number of intervals."""
     multiplier = critical_multiplier(np.array([cycle.exponents for cycle in cycles]))
     multiplier = multiplier if kind is Kind.TORUS else np.full(len(cycles), -1.0)
     return cubic_coefficient(walker.collocation, joined([cycle.where for cycle in cycles]), multiplier)
 
 
 def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle:
-    """Again with each interval halved. The difference is the error of the coarser, and so bounds that of this."""
+    """The point with its error and its outcome.
+
+    Again with each interval halved. The difference is the error of the coarser, and so bounds that of this.
+    """
     kind, coarse, step, signal = passed
     test, doubt = partial(walker.test, [signal], cuts=2), 0.0
     if kind is Kind.CYCLE_CROSSING:
@@ -168,3 +208,20 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle:
     if not abs(coefficient - rough) < _SAME_SIDE * abs(coefficient):
         return point
     return replace(point, outcome=Outcome.SUBCRITICAL if coefficient > 0 else Outcome.SUPERCRITICAL)
+
+
+@dataclass
+class CycleSurvey:
+    """The branches and points of cycles that were found, and what was tried in vain."""
+
+    branches: list[CycleBranch] = field(default_factory=list)
+    points: list[SpecialCycle] = field(default_factory=list)
+    hopf_points: int = 0
+    orbits: int = 0
+    """How many were run in time."""
+    unstarted: list[tuple[Kind | None, float]] = field(default_factory=list)
+    """The points from which no branch could be followed, with their values. A simulated cycle has no kind."""
+    unknown_hopf_points: list[Array] = field(default_factory=list)
+    """The states and the parameter of each to which cycles shrink, although the survey of equilibria lacks it."""
+    unfollowed: bool = False
+    """Whether the budget ran out before the starts did."""

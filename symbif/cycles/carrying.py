@@ -28,7 +28,7 @@ _LARGEST_ERROR = 1e-2
 
 
 class CarriedCycles(NamedTuple):
-    """The last axis runs over the batch."""
+    """Where a point of cycles lies in each realisation of a batch. The arrays are (lanes,)."""
 
     value: Array
     """Of the parameter. It is NaN where the point has ended on the way, or was lost."""
@@ -37,6 +37,8 @@ class CarriedCycles(NamedTuple):
 
 
 class Carrier:
+    """Maps a nominal point of cycles, and a column of the fixed parameters for each realisation, to its values."""
+
     def __init__(self, field: VectorField, nominal: Array) -> None:
         """The points that it carries lie at these values of the field's fixed parameters."""
         between = {s: s - (1 - _SHARE) * (s - sp.Float(x, 17)) for s, x in zip(field.fixed, nominal.tolist())}

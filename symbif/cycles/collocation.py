@@ -38,7 +38,10 @@ class Rates(NamedTuple):
 
 
 def rates_at(field: VectorField, states: Array, free: Array, parameters: Array) -> Rates:
-    """The states have the shape (lanes, …, n). `free` has a row for each lane, and `parameters` a column."""
+    """f and its derivatives at many states for each lane.
+
+    The states have the shape (lanes, …, n). `free` has a row for each lane, and `parameters` a column.
+    """
     each = states[0].size // field.size
     point = np.vstack([states.reshape(-1, field.size).T, np.repeat(free.T, each, axis=1)])
     values, rounding, derivatives = field.equilibria.evaluated(
@@ -49,7 +52,10 @@ def rates_at(field: VectorField, states: Array, free: Array, parameters: Array) 
 
 
 class Collocation:
-    """A point's parameters are the field's, and then how far each state winds on in a period, which an angle may."""
+    """The curve of a field's periodic orbits, with a count of the work spent on it.
+
+    A point's parameters are the field's, and then how far each state winds on in a period, which an angle may.
+    """
 
     def __init__(self, field: VectorField) -> None:
         self.field = field

@@ -27,7 +27,7 @@ _MOST_TRIALS = 3
 def interpolated_crossing(
     collocation: Collocation, before: Points, after: Points, rough: Points, test: Callable[[Points, Array], Array]
 ) -> tuple[Points, float]:
-    """For one lane, from a rough place in its step. Also the parameter's error, which is infinite if that stays."""
+    """The crossing in one lane's step, and the parameter's error, which is infinite if the rough place stays."""
     lanes = np.zeros(len(_PLACES), dtype=int)
     middle = before.length_to(rough.point) / before.length_to(after.point)
     spacing = _SPACING

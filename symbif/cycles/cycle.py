@@ -34,7 +34,7 @@ class Signature(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """Along the tangent."""
+    """How a cycle changes along its branch's tangent."""
 
     parameter: float
     """In its scale."""
@@ -46,6 +46,8 @@ class Slopes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
+    """A solved periodic orbit, with its multipliers and its place on its branch."""
+
     where: Points
     """Of one lane."""
     orbit: Profiles
@@ -170,7 +172,7 @@ class Cycle:
 
 @np.errstate(all="ignore")
 def cycles_at(collocation: Collocation, points: Points, multipliers: Floquet | None = None) -> list[Cycle]:
-    """One for each lane."""
+    """A record for each lane of these points, with its multipliers if they are given."""
     multipliers = multipliers or Floquet(np.zeros((len(points), 0)), np.full(len(points), np.nan))
     orbits, tangents = map(collocation.profiles, (points.point, points.tangent))
     departures = orbits.values - orbits.values.mean(axis=(1, 2), keepdims=True)

@@ -23,7 +23,7 @@ _NEUTRAL_STEPS = 12
 
 
 def end_of(cycles: list[Cycle]) -> BranchEnd | None:
-    """Of a walk with these cycles so far."""
+    """Why a walk with these cycles so far ends, or None if it goes on."""
     last = cycles[-1]
     if _is_at_a_hopf_point(cycles):
         return BranchEnd.HOPF
@@ -73,14 +73,14 @@ def _has_closed(cycles: list[Cycle]) -> bool:
 
 
 def equilibrium_guesses(field: VectorField, cycle: Cycle, states: Array) -> Points:
-    """At the cycle's parameters, from a row of states for each."""
+    """Points of the field at the cycle's parameters, from a row of states for each."""
     point = np.vstack([states.T, np.full(len(states), cycle.value)])
     parameters = np.repeat(cycle.where.parameters[: -field.size], len(states), axis=1)
     return Points.at(point, parameters, np.append(cycle.swings, cycle.where.scale[-1])[:, None])
 
 
 def hopf_point_of(locator: Locator, cycle: Cycle) -> SpecialPoint | None:
-    """To which a small cycle shrinks."""
+    """The Hopf point to which a small cycle shrinks, if there is one close by."""
     found = locator(equilibrium_guesses(locator.field, cycle, cycle.orbit.mean), 2j * np.pi / cycle.period)
     reach = 10 * NEAR_A_HOPF_POINT * cycle.where.scale[-1, 0]
     return found if found and abs(found.point[-1] - cycle.value) < reach else None

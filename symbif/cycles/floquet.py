@@ -60,7 +60,9 @@ class _Pieces(NamedTuple):
 def floquet(
     collocation: Collocation, points: Points, has_all: bool = True, allowance: int = TO_UNDERFLOW, cuts: int = 1
 ) -> Floquet:
-    """Unless it `has_all`, only the largest multipliers are right, which is enough where a cycle is stable.
+    """The multipliers of each lane's cycle.
+
+    Unless it `has_all`, only the largest multipliers are right, which is enough where a cycle is stable.
 
     `allowance` is the number of pieces for a stiff model's fast modes. With none, their multipliers are merely tiny.
     Each piece is cut into `cuts`.

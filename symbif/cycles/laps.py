@@ -44,7 +44,10 @@ class Lap(NamedTuple):
 
 
 def last_lap(log: Array, jitter: Array, angles: list[int]) -> Lap | None:
-    """From rows of the time and the states. A state counts as moving if its swing exceeds its `jitter`."""
+    """The last period of an orbit that repeats, or None.
+
+    From rows of the time and the states. A state counts as moving if its swing exceeds its `jitter`.
+    """
     log = log[np.unique(log[:, 0], return_index=True)[1]]
     times, states = log[:, 0], log[:, 1:]
     if len(times) < _FEWEST_STEPS:

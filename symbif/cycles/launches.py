@@ -19,7 +19,7 @@ _MOST_EQUILIBRIA = 3
 
 
 class Launches(NamedTuple):
-    """The last axis runs over the orbits."""
+    """The starts of some orbits. The last axis runs over them."""
 
     states: Array
     values: Array
@@ -36,7 +36,10 @@ class _Centre(NamedTuple):
 
 @np.errstate(all="ignore")
 def launches(field: VectorField, fixed: Array, survey: Survey, given: Array, levels: Array) -> Launches:
-    """`given` has the user's rough value of each state, or NaN. `levels` are values of the parameter."""
+    """Starts at each level, none of them negative where that is ruled out.
+
+    `given` has the user's rough value of each state, or NaN. `levels` are values of the parameter.
+    """
     own = np.where(np.isfinite(given), given, 1.0)
     parameters = field.unsided(fixed[:, None])
     columns = []

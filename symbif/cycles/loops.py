@@ -37,6 +37,8 @@ _LEAST_ERROR = 1e-9
 
 
 class Connection(NamedTuple):
+    """The loop through equilibria in which a branch's period becomes infinite, and the parameter's value there."""
+
     kind: Kind | None
     """None if no equilibrium lies on it."""
     value: float
@@ -56,6 +58,8 @@ def _last_stretch(cycles: list[Cycle]) -> list[Cycle]:
 
 
 class LoopFinder:
+    """Maps a walk's cycles to the connection that they have come to, or to None."""
+
     def __init__(self, field: VectorField) -> None:
         self.field = field
         self._fold = Locator(field, Fold(field.size))

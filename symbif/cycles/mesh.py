@@ -83,7 +83,10 @@ def one_lap(collocation: Collocation, points: Points, laps: int) -> Points:
 
 
 def resampled(collocation: Collocation, points: Points, edges: Array) -> Points:
-    """On the intervals between these places, which count the old intervals. There is a row for each lane."""
+    """Guesses for the same cycles on other intervals.
+
+    On the intervals between these places, which count the old intervals. There is a row for each lane.
+    """
     orbits, tangents = map(collocation.profiles, (points.point, points.tangent))
     old_places = np.arange(orbits.durations.shape[1] + 1)
 

@@ -69,7 +69,10 @@ _TESTS: dict[Kind, tuple[Test, ...]] = {
 
 
 class PointCurve:
-    """The collocation's field has two free parameters. An endless period is stood in for by a fixed, long one."""
+    """The curve of one kind of point of cycles.
+
+    The collocation's field has two free parameters. An endless period is stood in for by a fixed, long one.
+    """
 
     def __init__(self, collocation: Collocation, kind: Kind, period: float = np.nan) -> None:
         self.collocation = collocation

@@ -15,7 +15,10 @@ _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)[1] / 2
 
 
 class Profiles(NamedTuple):
-    """Here the first axis runs over the batch. A direction or a scale in the unknowns has the same form."""
+    """The values, durations and free parameters of a batch of orbits.
+
+    Here the first axis runs over the batch. A direction or a scale in the unknowns has the same form.
+    """
 
     values: Array
     """(lanes, intervals, 6, states): at each interval's start, and at its Gauss nodes."""

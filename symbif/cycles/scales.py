@@ -35,12 +35,12 @@ def cycle_points(field: VectorField, orbits: Profiles, tangents: Profiles, param
 
 
 def units_of(points: Points, field: VectorField) -> Array:
-    """Those that `cycle_points` was given."""
+    """The units that `cycle_points` was given, with a row for each state and free parameter."""
     return np.vstack([points.least_scale[: field.size], points.least_scale[-len(field.free) :]])
 
 
 def swings_of(points: Points, size: int) -> Array:
-    """As (lanes, states). That of a state at rest is what counts for it."""
+    """The swings as (lanes, states). That of a state at rest is what counts for it."""
     return np.asarray(points.travel[:size].T)
 
 
@@ -54,7 +54,7 @@ def _swings(orbits: Profiles, points: Points, least: Array | float) -> Array:
 
 @np.errstate(all="ignore")
 def rescaled(collocation: Collocation, points: Points, other_borders: tuple[Array, ...] = ()) -> Points:
-    """For cycles with their tangents. With two free parameters, one more border is needed."""
+    """The same cycles and tangents, with scales that fit them. With two free parameters, one more border is needed."""
     orbits, tangents, units = map(collocation.profiles, (points.point, points.tangent, points.least_scale))
     earlier = swings_of(points, collocation.field.size)
     shrinkage = np.minimum((orbits.swings / earlier).max(axis=1, keepdims=True), 1)

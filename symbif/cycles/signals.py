@@ -37,6 +37,8 @@ _READINGS = np.linspace(0, 1, 7)
 
 
 class Test(Enum):
+    """Which test function has changed its sign."""
+
     PLUS_ONE = auto()
     MINUS_ONE = auto()
     PAIR = auto()
@@ -46,6 +48,8 @@ class Test(Enum):
 
 
 class Signal(NamedTuple):
+    """A change of sign in a step, which is yet to be located."""
+
     test: Test
     rank: int = 0
     """Of a pair among the multipliers, by size."""
@@ -110,6 +114,7 @@ def heading(cycle: Cycle) -> float:
 
 
 def has_turned(before: Cycle, after: Cycle) -> bool:
+    """Whether the parameter clearly runs in opposite directions at the two."""
     return heading(before) * heading(after) < 0
 
 
@@ -138,7 +143,7 @@ def value_of(signal: Signal, exponents: Array) -> Array:
 
 @np.errstate(all="ignore")
 def longest_after(trail: list[tuple[float, Cycle]]) -> float:
-    """Of the next step, from the last two or three cycles and their places along the branch."""
+    """The longest next step, from the last two or three cycles and their places along the branch."""
     places = np.array([place for place, _ in trail])
     before, after = (cycle for _, cycle in trail[-2:])
     sizes = np.array([cycle.exponents.real for _, cycle in trail])

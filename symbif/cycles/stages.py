@@ -17,6 +17,8 @@ errors cancel where they would otherwise add up."""
 
 
 class Stages:
+    """The nodes of a collocation method on an interval of length 1, and the matrices of its polynomials."""
+
     def __init__(self, roots: Array) -> None:
         """`roots` are the nodes in (−1, 1]."""
         self.shares = np.append(0.0, (np.sort(roots) + 1) / 2)

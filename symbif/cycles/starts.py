@@ -81,7 +81,7 @@ def _first_steps(walker: Walker, origins: Points, overreach: Overreach) -> list[
 
 
 def guesses_along(collocation: Collocation, origins: Points, length: Array) -> Points:
-    """At these lengths along the tangents, with scales that fit them."""
+    """Guesses at these lengths along the tangents, with scales that fit them."""
     orbits, tangents = map(collocation.profiles, (origins.point + length * origins.tangent, origins.tangent))
     guesses = cycle_points(
         collocation.field, orbits, tangents, origins.parameters, units_of(origins, collocation.field)
@@ -115,7 +115,7 @@ def at_rest(field: VectorField, centres: Points, frequency: Array, q: Array) -> 
 
 
 def from_hopf_points(walker: Walker, centres: Points, frequency: Array, q: Array) -> list[Step | None]:
-    """The arguments are those of `at_rest`."""
+    """Each Hopf point's first step, or None. The arguments are those of `at_rest`."""
 
     def overreach(guess: Points, step: Step) -> float:
         linear, units = map(walker.collocation.profiles, (guess.point, guess.least_scale))
@@ -149,7 +149,7 @@ def _off_the_branch(walker: Walker, origins: Points) -> list[Step | None]:
 
 
 def from_crossings(walker: Walker, crossings: Points) -> list[tuple[Step | None, Step | None]]:
-    """For each, the steps to both sides."""
+    """For each crossing, the first steps to both sides along the other branch."""
     field = walker.collocation.field
     # The other branch must lie across this one in the same scales as the first guesses have.
     orbits, tangents = map(walker.collocation.profiles, (crossings.point, crossings.tangent))
@@ -160,7 +160,10 @@ def from_crossings(walker: Walker, crossings: Points) -> list[tuple[Step | None,
 
 
 def from_doublings(walker: Walker, doublings: Points) -> list[Step | None]:
-    """Round the cycle twice, with the critical mode added on one lap and taken away on the other."""
+    """Each doubling's first step along the doubled branch, or None.
+
+    Round the cycle twice, with the critical mode added on one lap and taken away on the other.
+    """
     collocation, size = walker.collocation, walker.collocation.field.size
     orbits = collocation.profiles(doublings.point)
     mode = Variational(collocation, doublings).mode(np.full(len(doublings), -1.0)).real

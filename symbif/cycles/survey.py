@@ -5,7 +5,7 @@ those. A start that lies on a known branch is passed over.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from symbif.cycles.branch import (
     BESIDE,
     SAME_VALUE,
     CycleBranch,
+    CycleSurvey,
     SpecialCycle,
     backwards,
     cycles_with,
@@ -59,21 +60,6 @@ _LAPS = (2, 3, 5, 7)
 """An orbit that settles in alternating or rotating steps repeats best after several laps."""
 
 
-@dataclass
-class CycleSurvey:
-    branches: list[CycleBranch] = field(default_factory=list)
-    points: list[SpecialCycle] = field(default_factory=list)
-    hopf_points: int = 0
-    orbits: int = 0
-    """How many were run in time."""
-    unstarted: list[tuple[Kind | None, float]] = field(default_factory=list)
-    """The points from which no branch could be followed, with their values. A simulated cycle has no kind."""
-    unknown_hopf_points: list[Array] = field(default_factory=list)
-    """The states and the parameter of each to which cycles shrink, although the survey of equilibria lacks it."""
-    unfollowed: bool = False
-    """Whether the budget ran out before the starts did."""
-
-
 @dataclass(eq=False)
 class _Junction:
     """A crossing or a doubling, until the other branch through it is known."""
@@ -90,6 +76,8 @@ class _Junction:
 
 
 class CycleSurveyor:
+    """Finds the cycles over the window of a survey of equilibria, at one set of the fixed parameters."""
+
     def __init__(self, vector_field: VectorField, fixed: Array, equilibria: Survey, given: Array) -> None:
         """`given` has the user's rough value of each state, or NaN."""
         self.given = given

@@ -11,7 +11,7 @@ from symbif.cycles.signals import Signal
 
 
 class Step(NamedTuple):
-    """Both ends have the same mesh, but for its motion."""
+    """Two neighbouring cycles of a branch. They have the same mesh, but for its motion."""
 
     before: Cycle
     after: Cycle
@@ -29,6 +29,8 @@ class PassedPoint(NamedTuple):
 
 @dataclass(eq=False)
 class Walk:
+    """The state of one way along a branch: its last cycle, its steps, and its points so far."""
+
     head: Cycle
     bounds: tuple[float, float]
     """Of the parameter."""

@@ -90,7 +90,7 @@ class Care:
 
 
 def by_mesh(items: list[Item], cycle_of: Callable[[Item], Cycle]) -> Iterator[list[Item]]:
-    """In groups with the same number of intervals."""
+    """The items in groups whose cycles have the same number of intervals."""
 
     def intervals(item: Item) -> int:
         return cycle_of(item).intervals
@@ -99,6 +99,8 @@ def by_mesh(items: list[Item], cycle_of: Callable[[Item], Cycle]) -> Iterator[li
 
 
 class Walker:
+    """Takes walks to their ends, and locates their points on the way."""
+
     def __init__(self, collocation: Collocation, care: Care, margin: Callable[[Points], Array] | None = None) -> None:
         """`margin` is positive at the cycles that reach a threshold."""
         self.collocation = collocation

@@ -113,3 +113,56 @@ def test_a_narrow_bump_of_the_cycle_is_not_stepped_over():
     risk = symbif.risk(model, symbif.Scenario(-1, 4, tips="x > 2.1"))
     p = np.linspace(1.9, 2.1, 100_001)
     assert_fates(risk, 3 - ((2.1**2 - p) * np.exp(((p - 2) / 0.05) ** 2)).min())
+
+
+def test_a_threshold_within_the_first_step():
+    risk = symbif.risk(radial(f"p - {S}", {}), symbif.Scenario(-1, 1, tips="x > 1e-4"))
+    assert_fates(risk, 1)
+
+
+def test_a_fixed_model_has_one_amplitude_and_none_if_it_is_lost():
+    model = radial(f"p - {S} + {S}^2/4", {})
+    start = {"x": 0, "y": 0}
+    assert symbif.risk(model, symbif.Scenario(-1, 0.75, start)).amplitude["x"][0.5].value == pytest.approx(2, rel=1e-4)
+    assert symbif.risk(model, symbif.Scenario(-1, 2, start)).amplitude == {}
+
+
+def test_an_invader_may_not_turn_negative_on_a_cycle():
+    model = radial(f"p - {S}", {}, more=f"; u: u*({S} - 1 + u)")
+    assert_fates(symbif.risk(model, symbif.Scenario(-1, 2, {"x": 0, "y": 0, "u": 0})), 1)
+
+
+def test_a_loop_has_its_spread_and_its_nearest_cycles():
+    """The cycles are the level curves of an energy, up to the saddle's 1/6."""
+    model = ode("x: y; y: x - x^2 + y*(p - a - (y^2/2 - x^2/2 + x^3/3 + 1/6))", {"a": "Normal(0, 0.01)"}, "p")
+    diagram = symbif.diagram(model, {"p": (-0.1, 0.3)})
+    (point,) = diagram.cycle_points
+    found = point.spread.quantiles[0.95]
+    assert abs(found.value - stats.norm(1 / 6, 0.01).ppf(0.95)) <= found.error < 0.01
+    (orbit,) = diagram.orbits(1 / 6 - 1e-9)
+    assert orbit["x"].min() == pytest.approx(2e-9**0.5, rel=1e-2)
+    assert "The loop at point 2 passes through (x, y) = (0, 0)" in " ".join(repr(diagram).split())
+
+
+def test_the_displays_of_a_diagram_agree_with_its_records(tmp_path):
+    model = radial(f"p + a*{S} - {S}^2", {"a": "Uniform(1.9, 2.1)"})
+    diagram = symbif.diagram(model, {"p": (-2, 1)})
+    data = diagram.to_dict()
+    assert data["cycle_points"][0]["spread"]["quantiles"]["0.5"]["value"] == pytest.approx(-1, abs=0.01)
+    assert data["branches"][0]["band"]["levels"] == [0.05, 0.25, 0.5, 0.75, 0.95]
+    assert "cycle-fold" in diagram._repr_markdown_()
+    diagram.to_csv(tmp_path / "d.csv", cycles=False)
+    assert "cycle" not in (tmp_path / "d.csv").read_text(encoding="utf-8")
+    radii = {round(float(line.get_xdata().max()), 2) for line in diagram.plot_orbits(-0.75).axes[0].lines}
+    assert radii == {0, 0.71, 1.22}
+    assert not diagram.cycles[0].is_cut_short
+    with pytest.raises(symbif.SymbifError, match="'z' is not one of x, y"):
+        diagram.cycles[0].maximum["z"]
+
+
+def test_too_many_states_for_cycles():
+    followers = "".join(f"; z{i}: x - z{i}" for i in range(60))
+    diagram = symbif.diagram(radial(f"p - {S}", {}, more=followers), {"p": (-1, 1)})
+    assert "Cycles are not followed in more than 60 states" in repr(diagram)
+    with pytest.raises(symbif.SymbifError, match="up to 60 states"):
+        _ = diagram.cycles

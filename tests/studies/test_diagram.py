@@ -218,3 +218,16 @@ def test_states_of_very_unequal_units(offset):
     model = ode(f"x: 1e-9*{u}*(p + {v} - {u} - {u}^2); y: 1e9*({u} - {v}/2)", {}, "p")
     points = symbif.diagram(model, {"p": (-1, 1.2)}).points
     assert [(point.kind, round(point.at["p"], 9)) for point in points] == [("fold", -0.25), ("transcritical", 0)]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "ends"),
+    [
+        ({"from_": 3, "to": 1}, (1, 3)),
+        ({"from_": 3, "to": "Normal(1, 0.1)"}, (0.75, 3)),
+        ({"path": "2 + sin(t)", "until": 7}, (1, 3)),
+    ],
+)
+def test_a_scenario_gives_the_default_range(scenario, ends):
+    model = symbif.Model({"x": "p - x^2"}, {}, symbif.Bifurcation("p"), scenario=symbif.Scenario(**scenario))
+    assert symbif.diagram(model).ranges["p"] == pytest.approx(ends, abs=0.01)

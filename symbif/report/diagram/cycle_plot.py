@@ -50,13 +50,14 @@ def _draw(ax: Axes, outline: Outline, heights: Array, style: dict[str, Any] | No
 
 
 def draw_extremes(ax: Axes, outlines: list[Outline], are_folds: bool) -> None:
+    """Draw each branch's lowest and highest values, or in a plane the curves of folds."""
     for outline in outlines:
         for heights in (outline.highest, outline.lowest)[: 1 if outline.lowest is outline.highest else 2]:
             _draw(ax, outline, heights, _FOLDS if are_folds else None)
 
 
 def draw_periods(picture: CyclePicture, name: str, ax: Axes) -> None:
-    """`name` is the parameter's."""
+    """Draw each branch's period against the parameter of this name."""
     usual = [float(np.median(outline.period[:: max(len(outline.period) - 1, 1)].min())) for outline in picture.outlines]
     for outline in picture.outlines:
         _draw(ax, outline, outline.period)
@@ -74,6 +75,7 @@ def draw_periods(picture: CyclePicture, name: str, ax: Axes) -> None:
 
 
 def draw_portrait(portrait: Portrait, ax: Axes) -> None:
+    """Draw the cycles and the equilibria in the plane of two states, or one state against time."""
     across, up = portrait.names
     for orbit in portrait.orbits:
         x, y = orbit[across] if across else orbit.time, orbit[up]

@@ -16,7 +16,7 @@ _SHOWN_MULTIPLIERS = 3
 
 
 def numbered(points: list[CyclePoint], first: int) -> list[tuple[int, CyclePoint]]:
-    """Those that a table and a picture show, each with its number."""
+    """The points that a table and a picture show, each with its number."""
     return list(enumerate((point for point in points if not point.is_minor), start=first))
 
 
@@ -38,6 +38,7 @@ def _extent_text(low: float, high: float) -> str:
 
 
 def point_rows(shown: list[tuple[int, CyclePoint]], state: str, digits: int) -> list[list[str]]:
+    """A heading and a row for each point, with the extent of one state."""
     rows = [["", "kind", *map(name_text, shown[0][1].at), "period", name_text(state), ""]]
     for number, point in shown:
         period = "infinite" if math.isinf(point.period) else number_text(point.period)
@@ -47,7 +48,7 @@ def point_rows(shown: list[tuple[int, CyclePoint]], state: str, digits: int) -> 
 
 
 def sentences(lines: list[CycleLine], points: list[CyclePoint], first: int, state: str) -> Iterator[str]:
-    """On the loops, the canards, and the points that the table leaves out."""
+    """Sentences on the loops, the canards, and the points that the table leaves out."""
     for number, point in numbered(points, first):
         if point.equilibria:
             places = (point_text({name: number_text(x) for name, x in own.items()}) for own in point.equilibria)
@@ -69,6 +70,7 @@ def _multiplier_text(multiplier: complex) -> str:
 
 
 def orbit_rows(orbits: list[Orbit], state: str) -> list[list[str]]:
+    """A heading and a row for each cycle, with the extent of one state and the largest multipliers."""
     rows = [["", "period", name_text(state), "multipliers"]]
     for orbit in orbits:
         distinct = orbit.multipliers[orbit.multipliers.imag >= 0].tolist()
@@ -93,6 +95,7 @@ def _complex(values: Array) -> list[list[float]]:
 
 
 def line_data(line: CycleLine) -> as_json.Data:
+    """A branch of cycles as JSON data."""
     return {
         "kind": str(line.kind or "cycle"),
         "values": _columns(line.values),
@@ -108,7 +111,7 @@ def line_data(line: CycleLine) -> as_json.Data:
 
 
 def point_data(point: CyclePoint) -> as_json.Data:
-    """Without its spread."""
+    """A point of cycles as JSON data, without its spread."""
     return {
         "kind": str(point.kind),
         "at": point.at,
@@ -122,6 +125,7 @@ def point_data(point: CyclePoint) -> as_json.Data:
 
 
 def orbit_data(orbit: Orbit) -> as_json.Data:
+    """One cycle as JSON data."""
     return {
         "at": orbit.at,
         "period": orbit.period,

@@ -14,8 +14,8 @@ from symbif.expressions.floats import Array
 from symbif.report.diagram import cycle_plot
 from symbif.report.output.figures import ALARM, GREEN, INK, MARKERS, VIOLET, finish, label_of, new_figure
 from symbif.studies.diagram.cycle_records import CyclePicture
+from symbif.studies.diagram.diagram import Diagram, View
 from symbif.studies.diagram.records import LEVELS, Band, DiagramPicture, Line, Spread
-from symbif.studies.diagram.study import Diagram, View
 
 _SIZE = (5.6, 4.6)
 """In inches: the width of a page's text, so the lettering prints at its own size."""
@@ -69,7 +69,10 @@ _DENSITY_WIDTH = 0.12
 
 
 def diagram_figure(diagram: Diagram, view: View, shown: bool = False) -> Figure:
-    """With the periods below it if there are cycles, and with a phase portrait beside it if the view has an orbit."""
+    """A new figure of the diagram.
+
+    With the periods below it if there are cycles, and with a phase portrait beside it if the view has an orbit.
+    """
     has_periods = view.cycles and len(diagram.frame.axes) == 1 and bool(diagram.cycles.lines)
     width, height = _SIZE
     figure = new_figure((width + _PORTRAIT * (view.orbit is not None), height + _PERIODS * has_periods), shown)
@@ -88,7 +91,7 @@ def diagram_figure(diagram: Diagram, view: View, shown: bool = False) -> Figure:
 
 
 def draw_on(diagram: Diagram, view: View, axes: list[Axes]) -> None:
-    """The diagram on the first, and the periods on any second."""
+    """Draw the diagram on the first axes, and the periods on any second."""
     picture = diagram.picture(view.state, view.uncertain)
     cycles = diagram.cycle_picture(view.state, view.uncertain) if view.cycles else _NO_CYCLES
     draw_diagram(picture, axes[0], cycles)
@@ -97,6 +100,7 @@ def draw_on(diagram: Diagram, view: View, axes: list[Axes]) -> None:
 
 
 def draw_diagram(picture: DiagramPicture, ax: Axes, cycles: CyclePicture = _NO_CYCLES) -> None:
+    """Draw the bands, the lines, the cycles and the points, with a legend above."""
     for band in picture.bands:
         _band(ax, band)
     for line in picture.lines:

@@ -16,8 +16,8 @@ from symbif.report.output import as_json
 from symbif.report.output.blocks import Block, Table, says
 from symbif.report.output.layout import notes_text, paragraphs, table, wrapped
 from symbif.studies.diagram.cycle_records import CycleLine, CyclePoint
+from symbif.studies.diagram.diagram import Diagram, View
 from symbif.studies.diagram.records import LEVELS, Band, DiagramPoint, Line, Spread
-from symbif.studies.diagram.study import Diagram, View
 
 _MOST_STATES = 4
 """In a table. JSON has them all."""
@@ -111,6 +111,7 @@ def _no_point(diagram: Diagram) -> str:
 
 
 def diagram_text(diagram: Diagram, view: View) -> str:
+    """The tables and notes that the terminal shows."""
     of_cycles, spreads = _cycle_rows(diagram, view), _spread_rows(diagram, view)
     on_cycles = _on_cycles(diagram, view)
     lines = [
@@ -129,6 +130,7 @@ def diagram_text(diagram: Diagram, view: View) -> str:
 
 
 def diagram_blocks(diagram: Diagram, view: View) -> Iterator[Block]:
+    """The same tables and notes as the blocks of a document."""
     yield says(f"{_title(diagram)}.")
     if not diagram.points:
         yield says(_no_point(diagram))
@@ -189,6 +191,7 @@ def _cycle_data(diagram: Diagram, view: View) -> as_json.Data:
 
 
 def diagram_data(diagram: Diagram, view: View) -> as_json.Data:
+    """The diagram as JSON data, with what is needed to repeat the run."""
     bands = {band.line: band for band in diagram.bands(view.state)} if view.uncertain else {}
     return as_json.stamped(
         model=diagram.model.to_dict(),

@@ -26,11 +26,13 @@ LEGEND_ABOVE: dict[str, Any] = {"frameon": False, "fontsize": 8, "loc": "lower c
 
 
 def label_of(name: Any) -> str:
+    """A name as an axis label: in mathematics if it is a letter, and otherwise as text."""
     latex = name_latex(name)
     return name_text(name) if r"\textit" in latex else f"${latex}$"
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str) -> None:
+    """Give the axes their labels, and the frame and ticks that all plots share."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     ax.locator_params(nbins=5)
@@ -40,7 +42,10 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> None:
 
 
 def new_figure(size: tuple[float, float], shown: bool) -> Figure:
-    """One that pyplot knows of is shown by a notebook, and one for a file need not touch a screen."""
+    """An empty figure of this size in inches.
+
+    One that pyplot knows of is shown by a notebook, and one for a file need not touch a screen.
+    """
     if not shown:
         return Figure(figsize=size, layout="constrained")
     from matplotlib import pyplot
@@ -49,7 +54,7 @@ def new_figure(size: tuple[float, float], shown: bool) -> Figure:
 
 
 def laid_out(*groups: list[Panel], shown: bool = False) -> Figure:
-    """Three panels to a row, and each group on rows of its own."""
+    """A new figure with three panels to a row, and each group on rows of its own."""
     rows = [group[start : start + 3] for group in groups for start in range(0, len(group), 3)]
     columns = max(map(len, rows))
     figure = new_figure((PANEL_SIZE[0] * columns, PANEL_SIZE[1] * len(rows)), shown)

@@ -116,7 +116,7 @@ def _taken(batch: _Batch, lanes: Array) -> _Batch:
 
 
 def hysteresis_law(reduction: Reduction, workload: Workload, seed: int) -> Law:
-    """Given that the Hopf point exists and is subcritical."""
+    """The law of the hysteresis, given that the Hopf point exists and is subcritical."""
     candidate = reduction.candidate
     assert candidate
     symbols = field_of(candidate.system, candidate.probes).fixed

@@ -77,13 +77,17 @@ def realisation_count(tracks: list[Track]) -> int:
 
 
 def realisations(inputs: Inputs, count: int, seed: int) -> Values:
+    """Each input's values at `count` Sobol' points, which is a power of 2."""
     power = int(np.log2(count))
     return inputs.from_scores(next(sobol_scores(len(inputs.symbols), seed, power, power))[0])
 
 
 @np.errstate(all="ignore")
 def fan_of(track: Track, fixed: Array, spans: Array) -> Fan:
-    """`spans` are the extents of the states and the axes in the diagram, by which distance is measured."""
+    """The line at some of its points, carried to each column of `fixed`.
+
+    `spans` are the extents of the states and the axes in the diagram, by which distance is measured.
+    """
     rows = track.place_rows
     # Evenly along the line as it is drawn. A step out towards infinity counts as a short one.
     lengths = np.linalg.norm(np.diff(track.points.point[rows], axis=1) / spans[:, None], axis=0)
@@ -106,9 +110,10 @@ def fan_of(track: Track, fixed: Array, spans: Array) -> Fan:
 
 @np.errstate(all="ignore")
 def band_of(line: Line, nominal: Array, tangent: Array, realised: Array, limits: Array) -> Band:
-    """The arrays' two rows are the picture's axes, and `limits` has the ends of each.
+    """A line's band, from its (2, samples) points and tangents and the realisations' (2, samples, count) points.
 
-    An edge is the mean of the realisations nearest to its rank, smoothed along the line.
+    The two rows are the picture's axes, and `limits` has the ends of each. An edge is the mean of the realisations
+    nearest to its rank, smoothed along the line.
     """
     spans = np.ptp(limits, axis=1)
     normal = np.array([-tangent[1] / spans[1], tangent[0] / spans[0]]) / spans[:, None]

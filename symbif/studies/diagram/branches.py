@@ -35,7 +35,10 @@ _MOVING = 1e-9
 def branch_line(
     field: VectorField, branch: Branch, met: list[Detected], width: float, named: Naming
 ) -> tuple[Line, Points]:
-    """With its special points among its samples, so that stability changes exactly there. Also the plain samples."""
+    """A branch as it is drawn.
+
+    With its special points among its samples, so that stability changes exactly there. Also the plain samples.
+    """
     parts = parts_for(branch.points, np.array([field.size]), np.array([width]))
     points, positions = subdivided(field.equilibria, branch.points, parts)
     stable = spectrum_at(field, points).unstable == 0
@@ -55,6 +58,7 @@ def _position(branch: Branch, detected: Detected) -> float:
 
 @np.errstate(all="ignore")
 def special_point(frame: Frame, field: VectorField, detected: Detected, width: float) -> DiagramPoint:
+    """The record of a detected point, with its kind, its coefficient and its outcome."""
     system, named = frame.system, frame.named
     scale = detected.where.scale
     special = detected.special

@@ -29,7 +29,7 @@ _AT_A_BAUTIN_POINT = 0.02
 
 
 class CycleFolds:
-    """Nothing is computed until it is asked for."""
+    """The curves of folds of cycles in a plane. Nothing is computed until it is asked for."""
 
     def __init__(self, frame: Frame, bautin_points: list[Seed]) -> None:
         self.frame = frame

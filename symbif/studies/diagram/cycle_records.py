@@ -99,6 +99,8 @@ class Outline(NamedTuple):
 
 
 class CyclePicture(NamedTuple):
+    """What a diagram's picture shows of its cycles. There is a spread, or None, for each point."""
+
     outlines: list[Outline]
     points: list[CyclePoint]
     spreads: list[Spread | None]

@@ -13,12 +13,12 @@ from symbif.core import limits
 from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.cycles import launches
-from symbif.cycles.branch import CycleBranch, SpecialCycle
+from symbif.cycles.branch import CycleBranch, CycleSurvey, SpecialCycle
 from symbif.cycles.carrying import Carrier
 from symbif.cycles.cycle import Cycle
 from symbif.cycles.explosions import explosions
 from symbif.cycles.profiles import Profiles, peaks
-from symbif.cycles.survey import MOST_DOUBLINGS, CycleSurvey, CycleSurveyor
+from symbif.cycles.survey import MOST_DOUBLINGS, CycleSurveyor
 from symbif.expressions.floats import Array
 from symbif.integration.outcomes import WORK
 from symbif.studies.diagram.cycle_records import CycleLine, CyclePoint, Explosion, Orbit, Outline
@@ -45,7 +45,7 @@ def extents(frame: Frame, orbits: Profiles) -> tuple[dict[str, Array], ...]:
 
 @np.errstate(all="ignore")
 def multipliers_of(cycle: Cycle) -> Array:
-    """All of them, by falling size. A real one has no imaginary part, even by rounding."""
+    """A cycle's multipliers by falling size. A real one has no imaginary part, even by rounding."""
     logarithms = np.append(cycle.exponents, cycle.trivial)
     logarithms = logarithms[np.argsort(-logarithms.real, kind="stable")]
     sines = np.where(np.abs(np.sin(logarithms.imag)) < 1e-12, 0.0, np.sin(logarithms.imag))
@@ -54,7 +54,7 @@ def multipliers_of(cycle: Cycle) -> Array:
 
 
 def line_of(frame: Frame, cycles: list[Cycle], **given: object) -> CycleLine:
-    """`given` are the fields that do not follow from the cycles alone."""
+    """The record of a row of cycles. `given` are the fields that do not follow from the cycles alone."""
 
     def columns(rows: tuple[dict[str, Array], ...]) -> Columns:
         return Columns({name: np.concatenate([row[name] for row in rows]) for name in rows[0]})
@@ -77,7 +77,7 @@ def _is_minor(point: SpecialCycle) -> bool:
 
 
 class CycleDiagram:
-    """Nothing is computed until it is asked for."""
+    """The cycles of a diagram in one parameter. Nothing is computed until it is asked for."""
 
     def __init__(self, frame: Frame, field: VectorField, equilibria: Survey, seed: int) -> None:
         self.frame = frame

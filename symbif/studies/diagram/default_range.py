@@ -61,7 +61,7 @@ def likely_values(model: Model, candidate: Candidate) -> list[float]:
 
 
 def range_around(values: list[float]) -> Range:
-    """With a margin that then holds about 90% of a spread."""
+    """A range around these values, whose margin then holds about 90% of a spread."""
     low, high = min(values), max(values)
     size = max(abs(low), abs(high))
     margin = max(high - low, size * 2 / 3) / 2 or 1.0

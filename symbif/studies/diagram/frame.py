@@ -21,6 +21,8 @@ _ZERO = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Frame:
+    """The model with its axes set free, and the way from a solver's rows to the user's names."""
+
     model: Model
     axes: tuple[Axis, ...]
     system: System

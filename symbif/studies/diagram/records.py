@@ -104,6 +104,8 @@ class Band:
 
 @dataclass(frozen=True)
 class DiagramPicture:
+    """What a diagram's picture shows of its equilibria. There is a spread, or None, for each point."""
+
     names: tuple[str, str]
     is_plane: bool
     """Whether both axes are parameters."""

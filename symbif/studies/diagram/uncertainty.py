@@ -75,7 +75,10 @@ def spread_of(model: Model, candidate: Candidate, seed: int) -> Spread | None:
 
 
 def spread_of_a_cycle(frame: Frame, carry: Callable[[Array], CarriedCycles], work: float, seed: int) -> Spread | None:
-    """From as many realisations as the work allows. `carry` takes a column of the fixed symbols for each."""
+    """What the inputs do to a point of cycles.
+
+    From as many realisations as the work allows. `carry` takes a column of the fixed symbols for each.
+    """
     inputs = frame.inputs.used_by(*frame.system.rates, *frame.system.named_kinks.values())
     if not inputs.symbols:
         return None

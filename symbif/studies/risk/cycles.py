@@ -38,6 +38,8 @@ _AMPLITUDE_ERROR = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Oscillations:
+    """What can be asked of the realisations of a drift that start to oscillate."""
+
     realisations: Realisations
     oscillating: Estimate
     seed: int

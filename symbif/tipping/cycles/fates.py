@@ -46,7 +46,7 @@ _ALONG_THE_FOLD = np.array([1e-2, -1e-2])
 
 
 class CycleFates(NamedTuple):
-    """The last axis of every array runs over the realisations."""
+    """What has become of each realisation's cycles. The last axis of every array runs over the realisations."""
 
     shares: Array
     """A row for each member of `CycleFate`. They add up to the share that starts to oscillate."""
@@ -193,7 +193,8 @@ class Oscillator:
         taken = [own for own in beyond if own.after.is_stable and not walker.is_negative(own.after.where)[0]]
         if len(beyond) == 1 and not self.field.nonnegative:  # a state that rests at 0 may not turn negative
             is_zero = np.abs(crossing.extremes).max(axis=0) < _AT_ZERO * crossing.swings
-            taken = [own for own in taken if not (is_zero & (own.after.orbit.mean[0] < -crossing.swings)).any()]
+            below_zero = -10 * _AT_ZERO * crossing.swings
+            taken = [own for own in taken if not (is_zero & (own.after.orbit.mean[0] < below_zero)).any()]
         for first in taken:
             self._walk_on(walker, tally, course._replace(weight=course.weight / len(taken)), first)
         if not taken:

@@ -19,7 +19,7 @@ _CANDIDATES = 3
 
 
 class HighestOnCycles:
-    """It can be sent to another process."""
+    """Maps a batch of cycles to the (quantities, lanes) highest values. It can be sent to another process."""
 
     def __init__(self, field: VectorField, expressions: Sequence[sp.Expr]) -> None:
         self._size = field.size
