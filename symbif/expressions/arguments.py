@@ -16,6 +16,8 @@ _STEEP = 4
 
 
 class Arguments(NamedTuple):
+    """The arguments of a formula's functions, by the kind of narrow feature that each may cause."""
+
     saturating: list[sp.Expr]
     """Of exp, tanh and the like, which are flat far from 0."""
     periodic: list[sp.Expr]
@@ -24,7 +26,7 @@ class Arguments(NamedTuple):
 
 
 def arguments_in(nodes: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Arguments:
-    """Those that vary with the unknowns, each once. `nodes` are all subexpressions."""
+    """The arguments that vary with the unknowns, each once. `nodes` are all subexpressions."""
     saturating = [node.args[-1] for node in nodes if isinstance(node, SATURATING)]
     periodic = [node.args[-1] for node in nodes if isinstance(node, _PERIODIC)]
     singular = [node.args[0] for node in nodes if isinstance(node, sp.log)]
@@ -38,7 +40,7 @@ def arguments_in(nodes: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Arg
 
 
 def varies(test: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:
-    """Smoothly, that is. A truth value only jumps, where a kink inside it does."""
+    """Whether it varies smoothly with the unknowns. A truth value only jumps, where a kink inside it does."""
     if isinstance(test, Where):
         return any(varies(part, unknowns) for part in test.args[1:])
     if isinstance(test, sp.sign):
@@ -47,7 +49,7 @@ def varies(test: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:
 
 
 def degree(u: sp.Expr, unknowns: Sequence[sp.Symbol]) -> float:
-    """As it is written. It is infinite for what is no polynomial."""
+    """The total degree in the unknowns, as it is written. It is infinite for what is no polynomial."""
     if not varies(u, unknowns):
         return 0
     if u.is_Add or u.is_Mul:
@@ -58,7 +60,7 @@ def degree(u: sp.Expr, unknowns: Sequence[sp.Symbol]) -> float:
 
 
 def steep_logarithms(nodes: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[sp.Expr]:
-    """Of each product of high powers, but for a single power of something affine, which has no peak."""
+    """The logarithm of each product of high powers, but for a single power of something affine, which has no peak."""
     logarithms = []
     for node in nodes:
         powers: Mapping[sp.Expr, sp.Expr] = {

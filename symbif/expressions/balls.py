@@ -24,6 +24,8 @@ def high_precision() -> Iterator[None]:
 
 
 class Balls:
+    """The arithmetic in which a `Program` runs on complex balls."""
+
     def constant(self, number: sp.Expr) -> flint.acb:
         if number.is_Rational or number.is_Float:
             ratio = sp.Rational(number)
@@ -51,6 +53,7 @@ class Balls:
         return getattr(first, _METHODS.get(function, function.__name__))(*others)
 
     def is_zero(self, value: flint.acb) -> bool:
+        """Whether it is a negligible ball around 0. A wide one around 0 raises `NoFormula`."""
         if not value.contains(0):
             return False
         if not value.rad() < _NEGLIGIBLE:
@@ -58,7 +61,7 @@ class Balls:
         return True
 
     def size(self, value: flint.acb) -> float:
-        """Smaller is the better pivot."""
+        """−log|value|, so that smaller is the better pivot."""
         return -float(abs(value).mid().log())
 
     def conjugate(self, value: flint.acb) -> flint.acb:
@@ -74,14 +77,17 @@ def _cleaned(value: flint.acb) -> flint.acb:
 
 
 def is_real(value: flint.acb) -> bool:
+    """Whether the ball is finite, has a negligible radius, and meets the real axis."""
     return bool(value.is_finite() and value.imag.contains(0) and value.rad() < _NEGLIGIBLE)
 
 
 def vanishes(value: flint.acb) -> bool:
+    """Whether the ball holds 0 and has a negligible radius."""
     return bool(value.contains(0) and value.rad() < _NEGLIGIBLE)
 
 
 def to_float(value: flint.acb) -> float:
+    """The real part of the ball's midpoint, or exactly 0 if the ball vanishes."""
     return 0.0 if vanishes(value) else float(value.real.mid())
 
 
@@ -90,7 +96,7 @@ BALLS = Balls()
 
 @high_precision()
 def sign_of_number(number: sp.Expr) -> int:
-    """0 also for a zero in disguise, such as log 6 − log 2 − log 3."""
+    """1, −1 or 0, which it is also for a zero in disguise, such as log 6 − log 2 − log 3."""
     if number.is_Rational or number.is_infinite:
         return int(sp.sign(number))
     ball = evaluate(number, BALLS, {}).real

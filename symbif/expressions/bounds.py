@@ -37,7 +37,7 @@ def middle(low: Array, high: Array) -> Array:
 
 
 class Boxes:
-    """`low` and `high` have a row for each symbol and a column for each box."""
+    """The boxes of a branch and bound. `low` and `high` have shape (symbols, boxes)."""
 
     def __init__(self, box: Box) -> None:
         self.symbols = by_name(box)
@@ -50,9 +50,11 @@ class Boxes:
         return int(self.low.shape[1])
 
     def enclose(self, program: Program) -> list[Interval]:
+        """Bounds on each of the program's expressions, with an entry for each box."""
         return enclose(program, {s: Interval(*ends) for s, *ends in zip(self.symbols, self.low, self.high)})
 
     def at(self, program: Program, point: Array) -> list[Array]:
+        """The values of each of the program's expressions, at points of shape (symbols, boxes)."""
         with np.errstate(all="ignore"):
             return [np.broadcast_to(row, len(self)) for row in program.run(FLOATS, dict(zip(self.symbols, point)))]
 
@@ -70,6 +72,7 @@ class Boxes:
             high[:] = np.where(is_smooth & (slope.high < 0), low, high)
 
     def split(self) -> None:
+        """Halve every box, across each side in turn from call to call."""
         side = self._splits % len(self.symbols)
         count = len(self)
         cut = middle(self.low[side], self.high[side])

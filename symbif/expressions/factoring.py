@@ -50,7 +50,7 @@ def groups_in(expression: sp.Basic) -> Groups:
 
 
 def regrouped(expression: sp.Expr, groups: Groups) -> sp.Expr:
-    """With each sum among its factors written in the groups, where that is shorter."""
+    """The expression with each sum among its factors written in the groups, where that is shorter."""
     if not groups:
         return expression
     factors = []
@@ -135,11 +135,12 @@ def product(*factors: sp.Expr) -> sp.Expr:
 
 
 def factored(expression: sp.Expr) -> sp.Expr:
+    """The expression as a product of powers of its factors."""
     return product(*(base**exponent for base, exponent in factor_powers(expression)))
 
 
 def replaced(expression: sp.Expr, replacements: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
-    """Like `xreplace`, but what is factored stays so."""
+    """The expression with these replacements, as by `xreplace`, but what is factored stays so."""
     if not replacements:
         return expression
     if expression.is_Mul:
@@ -148,7 +149,7 @@ def replaced(expression: sp.Expr, replacements: Mapping[sp.Expr, sp.Expr]) -> sp
 
 
 def renamed(expression: sp.Basic, replacements: Mapping[sp.Expr, sp.Expr]) -> sp.Basic:
-    """With other symbols, and nothing multiplied out: Γ(900), 3⁹⁰⁰ and 3(x + 1) stay as they are written."""
+    """The expression in other symbols, with nothing multiplied out: Γ(900), 3⁹⁰⁰ and 3(x + 1) stay as written."""
     if expression in replacements:
         return replacements[expression]
     parts = [renamed(part, replacements) for part in expression.args]

@@ -25,6 +25,8 @@ MOST_WORK = 30_000_000
 
 @dataclass(frozen=True, slots=True)
 class Fraction:
+    """A quotient of two integer polynomials in a field's variables, in lowest terms."""
+
     field: "RationalField"
     numerator: Polynomial
     denominator: Polynomial
@@ -71,6 +73,7 @@ class Fraction:
 
     @property
     def size(self) -> int:
+        """The number of terms, above and below together."""
         return len(self.numerator) + len(self.denominator)
 
 
@@ -100,12 +103,14 @@ class RationalField:
         return self.whole(self.context.gen(self.index(meaning)))
 
     def whole(self, polynomial: Polynomial) -> Fraction:
+        """The polynomial as a fraction over 1."""
         return Fraction(self, polynomial, self.one)
 
     def number(self, numerator: int, denominator: int = 1) -> Fraction:
         return Fraction(self, self.context.constant(numerator), self.context.constant(denominator))
 
     def fraction(self, numerator: Polynomial, denominator: Polynomial) -> Fraction:
+        """The quotient in lowest terms, with a positive leading coefficient below."""
         common = self.gcd(numerator, denominator)
         if denominator.leading_coefficient() < 0:
             common = -common
@@ -120,6 +125,7 @@ class RationalField:
         self._work_left = work
 
     def spend(self, work: int) -> None:
+        """Take this many operations on terms from the budget, and raise `NoFormula` once it is used up."""
         self._work_left -= work
         if self._work_left < 0:
             raise NoFormula("The algebra exceeds its budget of operations on terms.")
@@ -164,10 +170,11 @@ class RationalField:
         return not value
 
     def size(self, value: Fraction) -> float:
-        """Smaller is the better pivot."""
+        """The number of terms, so that smaller is the better pivot."""
         return value.size
 
     def convert(self, expression: sp.Expr) -> Fraction:
+        """The expression as a fraction, with a new variable for each part that is not rational."""
         if expression not in self._converted:
             self._converted[expression] = self._convert(expression)
         return self._converted[expression]
@@ -220,6 +227,7 @@ class RationalField:
 
 
 def variables_of(polynomial: Polynomial) -> set[int]:
+    """The indices of the variables that occur in the polynomial."""
     return {index for index, degree in enumerate(polynomial.degrees()) if degree > 0}
 
 

@@ -110,6 +110,7 @@ class Graph:
         return self._known[value]
 
     def apply(self, op: Op, *operands: Node) -> Node:
+        """The node of this operation: a known one if it was recorded before, and a constant if its operands are."""
         key = (op, operands)
         node = self._known.get(key)
         if node is None:
@@ -136,7 +137,7 @@ class Graph:
         return self.where(node, 1, self.where(-node, -1, 0))
 
     def largest(self, nodes: Iterable[Node]) -> Node:
-        """At least 0, and NaN if any is."""
+        """The greatest of 0 and the nodes, which is NaN if any is."""
         waiting = deque(nodes)
         if not any(node.op is Op.ABS or (node.value or 0) > 0 for node in waiting):
             waiting.append(self.number(0))
@@ -181,7 +182,7 @@ class Graph:
         return [node for node, is_needed in zip(self.nodes, needed) if is_needed]
 
     def jacobian(self, outputs: Sequence[Node], variables: Sequence[Node]) -> dict[tuple[int, int], Node]:
-        """The entries that are not plainly zero. A variable may be any node."""
+        """The Jacobian's entries that are not plainly zero, by row and column. A variable may be any node."""
         seeds = {variable: {column: self.number(1)} for column, variable in enumerate(variables)}
         gradients = self._gradients(outputs, seeds)
         return {

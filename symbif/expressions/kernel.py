@@ -116,6 +116,7 @@ class Kernel:
 
     @np.errstate(all="ignore")
     def in_numpy(self, inputs: Array) -> Array:
+        """The outputs, of shape (outputs, realisations), computed without machine code."""
         outputs = np.empty((self.output_count, inputs.shape[1]))
         registers: list[Array] = [np.zeros(0)] * self._register_count
         for op, result, *fields in self._code.tolist():

@@ -10,6 +10,8 @@ from symbif.expressions.conditional import Where
 
 
 class Op(IntEnum):
+    """The operation of a node or of an instruction. From `POW` on, each costs a call of a transcendental function."""
+
     INPUT = auto()
     OUTPUT = auto()
     CONSTANT = auto()

@@ -26,6 +26,8 @@ class Arithmetic(Protocol):
 
 
 class Operation(Enum):
+    """The kind of a program's step."""
+
     SYMBOL = auto()
     CONSTANT = auto()
     ADD = auto()
@@ -35,7 +37,10 @@ class Operation(Enum):
 
 
 class Instruction(NamedTuple):
-    """`detail` is the symbol, the number, the rational exponent or the function."""
+    """One step of a program: its operation, and the places of the steps that it reads.
+
+    `detail` is the symbol, the number, the rational exponent or the function.
+    """
 
     operation: Operation
     detail: Any
@@ -97,6 +102,7 @@ class Program:
 
 
 def evaluate(expression: sp.Expr, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Element]) -> Element:
+    """The value of one expression in this arithmetic."""
     return Program([expression]).run(arithmetic, values)[0]
 
 

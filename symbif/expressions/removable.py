@@ -103,6 +103,7 @@ class Sinc(Smooth):
 
 
 def smoothed(expression: sp.Expr, unknowns: Collection[sp.Symbol]) -> sp.Expr:
+    """The expression with its quotients that are 0/0 at some value of the unknowns written as `Bernoulli` or `Sinc`."""
     return expression.replace(lambda node: node.is_Mul, lambda node: _cancelled(node, set(unknowns)))
 
 

@@ -21,6 +21,8 @@ LARGE_PRIME = 2**521 - 1
 
 @dataclass(frozen=True, slots=True)
 class Residue:
+    """An array of integers modulo a prime."""
+
     value: Array
     prime: int
 
@@ -33,9 +35,12 @@ class Residue:
 
 @dataclass(frozen=True)
 class Residues:
+    """The arithmetic in which a `Program` runs modulo this prime."""
+
     prime: int
 
     def of(self, integers: Any) -> Residue:
+        """These integers, which are already reduced, as a residue with at least one axis."""
         return Residue(np.array(integers, dtype=np.int64 if self.prime == SMALL_PRIME else object, ndmin=1), self.prime)
 
     def constant(self, number: sp.Expr) -> Residue:

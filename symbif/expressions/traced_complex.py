@@ -9,6 +9,8 @@ from symbif.expressions.graph import Graph, Node, Operand
 
 @dataclass(frozen=True, slots=True)
 class Complex:
+    """A complex number whose two parts are nodes of a graph."""
+
     real: Node
     imag: Node
 

@@ -46,6 +46,7 @@ class Hull:
 
     @property
     def ends(self) -> Sequence[Node]:
+        """The least and the greatest value, or a constant's only one."""
         return self.corners if len(self.corners) == 1 else (self.low, self.high)
 
     def __add__(self, other: "Hull") -> "Hull":
@@ -66,6 +67,7 @@ class Hull:
         return Hull([a * b for a in self.ends for b in other.ends])
 
     def magnitude(self) -> "Hull":
+        """A hull of the absolute value."""
         largest = self.corners[0].graph.largest
         return Hull([largest([self.low, -self.high]), largest(map(abs, self.corners))])
 
@@ -85,7 +87,7 @@ def _product(first: Sequence[Node], second: Sequence[Operand]) -> list[Node]:
 
 
 class Hulls:
-    """The arithmetic in which a `Program` runs on them."""
+    """The arithmetic in which a `Program` runs on hulls."""
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph

@@ -9,6 +9,8 @@ from symbif.expressions.operations import Op
 
 @dataclass(frozen=True)
 class Truth:
+    """A traced truth value, with the operators &, |, ^ and ~."""
+
     node: Node
     """Positive where it holds, and 0 elsewhere."""
 
@@ -25,6 +27,7 @@ class Truth:
         return above(0.5, self.node)
 
     def choose(self, then: Operand, otherwise: Operand) -> Node:
+        """The node that is `then` where this holds, and `otherwise` elsewhere."""
         return self.node.graph.where(self.node, then, otherwise)
 
     def choose_rows(self, then: Sequence[Operand], otherwise: Sequence[Operand]) -> list[Node]:
@@ -38,11 +41,12 @@ def above(first: Operand, second: Operand) -> Truth:
 
 
 def below(first: Operand, second: Operand) -> Truth:
+    """Whether the first is less than the second. One of them is a node."""
     return above(second, first)
 
 
 def least(first: Operand, *others: Operand) -> Node:
-    """Any of the others that is NaN is passed over."""
+    """The least of the operands. Any but the first that is NaN is passed over."""
     for other in others:
         first = below(other, first).choose(other, first)
     assert isinstance(first, Node)
@@ -50,7 +54,7 @@ def least(first: Operand, *others: Operand) -> Node:
 
 
 def greatest(first: Operand, *others: Operand) -> Node:
-    """Any of the others that is NaN is passed over."""
+    """The greatest of the operands. Any but the first that is NaN is passed over."""
     for other in others:
         first = above(other, first).choose(other, first)
     assert isinstance(first, Node)

@@ -113,7 +113,7 @@ class _Frugal:
 
 
 def frugally(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities:
-    """Only the goal's absolute tolerance and its work count."""
+    """The probability of each label, from few realisations. Only the goal's absolute tolerance and its work count."""
     if not outcomes.inputs.symbols:
         return probabilities(outcomes, goal, seed)
     run = _Frugal(outcomes, goal, seed)

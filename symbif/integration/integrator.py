@@ -14,13 +14,13 @@ _PATIENCE = 10
 
 
 def goal_for(tolerance: float) -> Goal:
-    """For the user's relative tolerance. A rare label's work grows as that tightens, so a loose one is never slow."""
+    """The goal for the user's relative tolerance. A rare label's work grows only as that tightens."""
     for_rare = min(Goal(0, 0).work_for_rare * max(1, 1e-2 / tolerance), _PATIENCE * WORK)
     return Goal(tolerance, tolerance, _PATIENCE * WORK, for_rare)
 
 
 def usual_goal(outcomes: Outcomes, tolerance: float | None, by_quadrature: bool = False) -> Goal:
-    """`tolerance` is the user's, and relative."""
+    """The goal for the user's relative tolerance, or without one, what is reached quickly in so many inputs."""
     if tolerance is not None:
         return goal_for(tolerance)
     depth = len(outcomes.inputs.symbols)
@@ -30,6 +30,7 @@ def usual_goal(outcomes: Outcomes, tolerance: float | None, by_quadrature: bool 
 
 
 def probabilities(outcomes: Outcomes, goal: Goal, seed: int, by_quadrature: bool = False) -> Probabilities:
+    """The probability of each label with its error, by the method that suits the inputs."""
     depth = len(outcomes.inputs.symbols)
     if depth == 0:
         value = np.eye(outcomes.count + 1)[outcomes.classify({}, 1).labels[0]]

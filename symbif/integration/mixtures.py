@@ -17,6 +17,8 @@ _MOST_SPLITS = 12
 
 
 class Split(NamedTuple):
+    """How each realisation of a batch is shared among the outcomes. The other fields are as in `Labelled`."""
+
     shares: Array
     """A row for each outcome, and a column for each realisation."""
     has_failed: Array
@@ -27,13 +29,15 @@ class Split(NamedTuple):
 
 @dataclass(frozen=True)
 class SplitOutcomes:
+    """The probability of each label, and how each label is shared among the outcomes."""
+
     shares: Array
     """A row for each outcome, and a column for each label."""
     found: Probabilities
 
     @classmethod
     def mean_of(cls, parts: list["SplitOutcomes"], method: str) -> "SplitOutcomes":
-        """Of equally likely cases."""
+        """The mean of equally likely cases, with one label for each outcome."""
         count = len(parts[0].shares)
         rows = [[part.of(outcome) for outcome in range(count)] for part in parts]
         value = np.mean([[*(own.value for own in row), 0.0] for row in rows], axis=0)
@@ -42,11 +46,12 @@ class SplitOutcomes:
 
     @property
     def failed(self) -> float:
+        """The probability of the realisations whose solve failed."""
         return float(self.found.value[-1])
 
     @property
     def unseen(self) -> Estimate:
-        """Of anything that no realisation has shown."""
+        """An estimate of 0, whose error bounds the probability of anything that no realisation has shown."""
         return self.of()
 
     def of(self, *outcomes: int) -> Estimate:
@@ -73,7 +78,10 @@ def mixture_of(
     may_resonate: bool = False,
     integrator: Callable[[Outcomes, Goal, int], Probabilities] = probabilities,
 ) -> SplitOutcomes:
-    """`count` is the number of outcomes, and `work` that of a typical realisation."""
+    """The probabilities of outcomes among which `split` shares each realisation.
+
+    `count` is the number of outcomes, and `work` that of a typical realisation.
+    """
     failed = count + _MOST_SPLITS
     table = np.hstack([np.eye(count), np.zeros((count, _MOST_SPLITS))])
     labels_of: dict[bytes, int] = {}

@@ -16,6 +16,8 @@ WORK = 5e6
 
 
 class Labelled(NamedTuple):
+    """The label of each realisation of a batch, the margins of shape (margins, realisations), and the work done."""
+
     labels: Array
     margins: Array
     """A row for each smooth quantity at whose zeros the label may change. NaN where one is not known."""
@@ -26,7 +28,10 @@ class Labelled(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The labels are 0 to count − 1. The label `count` marks a realisation whose solve failed."""
+    """A vectorised function from the random inputs to a label.
+
+    The labels are 0 to count − 1. The label `count` marks a realisation whose solve failed.
+    """
 
     inputs: Inputs
     count: int
@@ -42,11 +47,12 @@ class Outcomes:
         return self.work < 0.3
 
     def at_scores(self, z: Array) -> Labelled:
+        """The labels and margins at normal scores of shape (realisations, inputs)."""
         return self.classify(self.inputs.from_scores(z), len(z))
 
 
 class Goal(NamedTuple):
-    """Each error must meet both tolerances. The integrator stops there, or when the work is used up."""
+    """The two tolerances that each error must meet. The integrator stops there, or when the work is used up."""
 
     absolute: float
     relative: float
@@ -59,11 +65,12 @@ class Goal(NamedTuple):
     """The place of an input that picks one of many equally likely cases, and their number."""
 
     def allowed(self, probability: Array) -> Array:
+        """The absolute error that each of these probabilities may have."""
         return np.maximum(np.minimum(self.absolute, self.relative * probability), _SMALLEST_ERROR)
 
 
 class Probabilities(NamedTuple):
-    """Of each label, the failed one last."""
+    """The probability of each label and its absolute error, the failed one last."""
 
     value: Array
     error: Array

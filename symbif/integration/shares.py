@@ -11,6 +11,8 @@ from symbif.integration.signs import Sign
 
 
 class Shares(NamedTuple):
+    """The probabilities that a quantity is positive, negative, 0 or absent."""
+
     positive: Estimate = estimate.ZERO
     negative: Estimate = estimate.ZERO
     zero: Estimate = estimate.ZERO
@@ -22,14 +24,14 @@ class Shares(NamedTuple):
 
     @classmethod
     def of_sign(cls, sign: float) -> "Shares":
-        """NaN stands for absent."""
+        """Those of a quantity that surely has this sign. NaN stands for absent."""
         cases = (sign > 0, sign < 0, sign == 0, np.isnan(sign))
         positive, negative, zero, absent = (estimate.ONE if holds else estimate.ZERO for holds in cases)
         return cls(positive, negative, zero, absent)
 
     @classmethod
     def measured(cls, found: Probabilities, possible: list[Sign], tolerance: float = 0.0) -> "Shares":
-        """Labels that are not `possible` are exactly 0, unless more than a stray node saw them."""
+        """The shares that were integrated. One that is not `possible` is 0, unless more than a stray node saw it."""
         value, error, method = found
         strays = [
             label

@@ -11,6 +11,8 @@ from symbif.integration.target import Target
 
 
 class Sign(IntEnum):
+    """The label of a realisation: the quantity's sign, or that it is absent, or that its solve failed."""
+
     POSITIVE = 0
     NEGATIVE = 1
     ZERO = 2
@@ -22,12 +24,13 @@ LABELS = len(Sign)
 
 
 def labels_of(value: Array, failed: Array) -> Array:
+    """The `Sign` of each value, as an array of integers. NaN is absent, unless its solve failed."""
     labels = np.where(value > 0, Sign.POSITIVE, np.where(value < 0, Sign.NEGATIVE, Sign.ZERO))
     return np.where(failed, Sign.FAILED, np.where(np.isnan(value), Sign.ABSENT, labels))
 
 
 def sign_outcomes(target: Target) -> Outcomes:
-    """The margins are the quantity itself, and those of its existence."""
+    """The quantity's sign as labelled outcomes. The margins are the quantity itself, and those of its existence."""
     bases = [Vectorised(base) for base in denominators(target.expression)] if target.expression is not None else []
 
     def classify(values: Values, count: int) -> Labelled:

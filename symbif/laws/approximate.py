@@ -12,6 +12,8 @@ from symbif.laws.law import Law
 
 
 class ApproximateLaw(Law):
+    """A fitted law, whose error is its distance from a reference law plus that law's own error."""
+
     follows_tails = False
 
     def __init__(self, fitted: Law, moment: Callable[[int], float], reference: Callable[[], Law], method: str) -> None:

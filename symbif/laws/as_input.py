@@ -10,6 +10,8 @@ from symbif.laws.law import Law
 
 
 class LawInput(Marginal):
+    """A computed law as the marginal of one input."""
+
     accuracy = 1e-11
 
     def __init__(self, law: Law, knots: tuple[float, ...]) -> None:

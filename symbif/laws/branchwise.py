@@ -25,6 +25,7 @@ _ROUNDED_ZERO = 1e-14
 
 
 def target_of(factor: Factor, factorisation: Factorisation) -> Target:
+    """One factor as a quantity of its own, which exists where its conditions hold."""
     return Target.of(factor.expression, factorisation.inputs, factor.conditions)
 
 
@@ -35,6 +36,7 @@ def exact_part(factorisation: Factorisation, constant: sp.Expr = sp.S.One) -> Ex
 
 
 def range_of(factor: Factor, factorisation: Factorisation) -> tuple[float, float]:
+    """The least and the greatest value of one factor where it exists, or else wider bounds."""
     expression = factor.expression
     low, high = value_range(expression, factorisation.inputs.box(expression, *factor.conditions), factor.conditions)
     if expression.has(sp.sin, sp.cos):  # a multiple of π is no float, so a sine that ends at 0 goes a little beyond
@@ -59,6 +61,8 @@ def product_range(*ranges: tuple[float, float]) -> tuple[float, float]:
 
 
 class Branchwise:
+    """The support, the moments and the variance of a product, from those of its independent factors."""
+
     def __init__(self, target: Target, factorisation: Factorisation, seed: int = 0) -> None:
         self.target = target
         self._seed = seed
@@ -97,7 +101,7 @@ class Branchwise:
         return exact, Target.of(rest, factorisation.inputs, conditions)
 
     def diverging_signs(self, order: float) -> set[int]:
-        """A branch's divergence takes every sign that the other branches can give it."""
+        """The signs on which the moment diverges: each that the other branches can give a diverging one."""
         own = [diverging_signs(target, order) for target in self._residuals]
         if self._exact:
             own.append(set(moments.diverging_signs(self._exact.product, order)))

@@ -12,7 +12,10 @@ Functions = Callable[[str, Array], tuple[Array, Array]]
 
 @np.errstate(all="ignore")
 def inconsistency(functions: Functions, quantiles: Array, is_accurate: bool) -> str | None:
-    """Each quantile has two windows side by side. A kink, a pole or an atom spoils one, and a lost piece both."""
+    """Where the density differs from the distribution function's slope, in words, or None if they agree.
+
+    Each quantile has two windows side by side. A kink, a pole or an atom spoils one, and a lost piece both.
+    """
     half = np.abs(quantiles).min() * 1e-9 + (quantiles[-1] - quantiles[0]) * (1e-4 if is_accurate else 0.02)
     centres = (quantiles[:, None] + half * np.array([-2.3, 2.3])).ravel()
     density, doubt = functions("pdf", centres)

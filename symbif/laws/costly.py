@@ -8,7 +8,7 @@ from symbif.laws.sampled import SampledLaw
 
 
 class CostlyLaw(SampledLaw):
-    """Its tails are not searched, so its moments take them to be light."""
+    """The sampled law of a costly positive quantity. Its tails are not searched, and are taken to be light."""
 
     follows_tails = False
 

@@ -22,6 +22,8 @@ _X = sp.Dummy("x", real=True)
 
 
 class ExactLaw(Law):
+    """The law of a constant times powers of independent inputs, from the product of their Mellin transforms."""
+
     method = "exact Mellin"
     promise = 1e-10
     evaluates_formula = False
@@ -139,12 +141,15 @@ class ExactLaw(Law):
 
 
 class ProductInput(LawInput):
+    """A product with an exact law, as the marginal of one input."""
+
     law: ExactLaw
 
     def __init__(self, law: ExactLaw) -> None:
         super().__init__(law, law.knots)
 
     def exact_cdf(self, x: sp.Expr) -> sp.Expr | None:
+        """The distribution function at x as a formula, or None if that is missing, long, or a Meijer G-function."""
         formula = self.law.formula(True)
         if formula is None or formula.has(sp.meijerg) or sp.count_ops(formula) > 200:
             return None

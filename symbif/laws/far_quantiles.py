@@ -21,7 +21,7 @@ _QUANTILE_ERROR = 0.1
 
 
 def warn_of_broken_promise(scores: Array, x: Array, errors: Errors, promise: float) -> None:
-    """At the farthest quantile on each side, of a law that promises this relative accuracy."""
+    """Warn if the tail at the farthest quantile on either side misses the relative accuracy that its law promises."""
     for function, sign in (("cdf", -1), ("sf", 1)):
         if (level := special.ndtr(-(sign * scores).max())) < _BULK**2:
             error = float(errors(function, x[(sign * scores).argmax()]))
@@ -32,7 +32,10 @@ def warn_of_broken_promise(scores: Array, x: Array, errors: Errors, promise: flo
 def resolved(
     scores: Array, x: Array, errors: Errors, tails: Callable[[int], FarTail] | None, median: float, method: str
 ) -> Array:
-    """The quantiles x of a law with no such promise. `tails` gives the tail of each sign, if it can be followed."""
+    """The quantiles x, with those that the law cannot tell taken again by subset simulation, or else warned of.
+
+    `tails` gives the tail of each sign, if it can be followed.
+    """
     poor = []
     for place in _unresolved(scores, x, errors):
         is_close = False

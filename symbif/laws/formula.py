@@ -25,7 +25,10 @@ _ROUNDINGS = 100
 
 
 class FormulaLaw(Law):
-    """`numeric` is the same law by another method. It serves for moments, and wherever a formula cannot."""
+    """A law whose density is a piecewise formula.
+
+    `numeric` is the same law by another method. It serves for moments, and wherever a formula cannot.
+    """
 
     evaluates_formula = False
 
@@ -95,10 +98,11 @@ class FormulaLaw(Law):
         return float(value.sum()), float(error.sum() + rounding)
 
     def mass(self) -> float:
+        """The integral of the density, which is 1 if the formula is right."""
         return self._expectation(np.ones_like)[0]
 
     def as_input(self) -> LawInput | None:
-        """None unless its distribution function is a formula too."""
+        """The law as the marginal of one input, or None unless its distribution function is a formula too."""
         if not (can_be_evaluated(self._pieces) and (cdf := self._cdf()) is not None and can_be_evaluated(cdf)):
             return None
         return LawInput(self, tuple(self.knots))

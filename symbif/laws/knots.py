@@ -26,6 +26,7 @@ _MOST_BITS = 24
 
 
 def is_round(x: Array) -> Array:
+    """Whether each point has few digits, in decimal or in binary, and so may be a knot."""
     with np.errstate(all="ignore"):
         digits = x / 10 ** np.floor(np.log10(np.abs(x)) - 5)
         is_short = np.ldexp(np.frexp(x)[0], _MOST_BITS) % 1 == 0
@@ -70,6 +71,7 @@ def _fits_its_limits(value: Array, error: Array, limits: Array, doubt: Array, be
 
 
 def limit_at(density: Density, x: Array, spread: float) -> tuple[Array, Array]:
+    """The density's limit at each point and its error: the mean of those from the sides that lie in the support."""
     limits, doubts = _one_sided_limits(density, x, spread)
     return _mean(limits), doubts.max(axis=0)
 

@@ -65,7 +65,7 @@ class Law(ABC):
 
     @abstractmethod
     def moment_with_error(self, order: complex) -> tuple[complex, float]:
-        """With its error: infinite or NaN where it diverges."""
+        """E[X^order] and its error. It is infinite or NaN where it diverges."""
 
     @abstractmethod
     def support(self) -> tuple[float, float]:
@@ -98,6 +98,7 @@ class Law(ABC):
         return self._resolved(function, x)[1][()]
 
     def with_error(self, function: str, x: ArrayLike) -> tuple[Array, Array]:
+        """pdf, cdf or sf and its absolute error, both with the shape of x, which may hold ±∞ and NaN."""
         x = _floats(x)
         finite = np.isfinite(x)
         is_one = (function != "pdf") * ((x > 0) == (function == "cdf"))  # at ±∞
@@ -138,6 +139,7 @@ class Law(ABC):
 
     @property
     def spread(self) -> float:
+        """A rough width of the bulk, which is never 0."""
         return float(np.ptp(self._landmarks[2:-2]) or np.ptp(self._landmarks) or 1.0)
 
     def _resolved(self, function: str, x: ArrayLike) -> tuple[Array, Array]:
@@ -157,6 +159,7 @@ class Law(ABC):
         return self.follows_tails and not (self.promise or self.is_constant or self.target.inputs.draws)
 
     def require_consistency(self) -> None:
+        """Refuse a density that fails its check against the distribution function."""
         if self._inconsistency:
             raise SymbifError(
                 f"The density fails its check against the distribution function: {self._inconsistency}. It is "
@@ -237,7 +240,7 @@ class Law(ABC):
         return variates(self.target, int(np.prod(shape)), np.random.default_rng(random_state)).reshape(shape)[()]
 
     def audited_moment(self, order: complex) -> tuple[complex, float]:
-        """With its error, which is unbounded if an audit has disagreed: those realisations may have any value."""
+        """The moment and its error, which is unbounded if an audit has disagreed: those values may be anything."""
         value, error = self.moment_with_error(order)
         return value, np.inf if self.doubt else error
 
@@ -275,6 +278,7 @@ class Law(ABC):
         return float(max(self.moment(2) - self.mean() ** 2, 0.0))
 
     def variance_error(self) -> float:
+        """The absolute error of the variance."""
         mean, error = self.audited_moment(1)
         return self.moment_with_error(2)[1] + (2 * abs(mean) + error) * error
 
@@ -324,7 +328,7 @@ def divergent(signs: Any, order: complex) -> tuple[complex, float]:
 
 
 def in_user_terms(formula: sp.Expr, own: sp.Symbol, x: Any, stated: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """With the user's symbols, and with `x`, a symbol or a point, for the formula's own variable."""
+    """The formula in the user's symbols, and with `x`, a symbol or a point, for its own variable."""
     x = sp.Symbol("x", real=True) if x is None else sp.S(x)
     if not x.is_Symbol:
         return formula.xreplace(stated).subs(own, x)

@@ -13,7 +13,10 @@ from symbif.laws.law import Law, divergent
 
 
 class MixtureLaw(Law):
-    """A case that is constant is an atom: the distribution function jumps there, and the density is infinite."""
+    """The mixture of the laws of a formula's cases, each weighted by its probability.
+
+    A case that is constant is an atom: the distribution function jumps there, and the density is infinite.
+    """
 
     def __init__(self, target: Target, parts: Sequence[tuple[Estimate, Law]]) -> None:
         super().__init__(target)

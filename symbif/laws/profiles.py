@@ -152,20 +152,25 @@ class ProfileTable:
         return [Curves(self, self.stretched(self.fine.heights + ripple)) for ripple in ripples]
 
     def squeezed(self, x: Array) -> Array:
+        """The heights that are interpolated for these values: an arsinh, linear in the bulk and logarithmic beyond."""
         return np.asarray(np.arcsinh((x - self._centre) / self._unit))
 
     def stretched(self, y: Array) -> Array:
+        """The values that have these heights: the inverse of `squeezed`."""
         return np.asarray(self._centre + self._unit * np.sinh(y))
 
     def estimate(self, sums: Callable[["Curves"], Array]) -> tuple[Array, Array]:
-        """Halving the nodes' spacing gains a factor of 16 where the profile is smooth, and of 2 at worst."""
+        """The mean of these sums, and its error, which includes the change to the coarse splines.
+
+        Halving the nodes' spacing gains a factor of 16 where the profile is smooth, and of 2 at worst.
+        """
         fine = sums(self.fine)
         value = self.fine.mean(fine)
         return value, self.fine.error(fine) + np.abs(self.coarse.mean(sums(self.coarse)) - value)
 
 
 class Curves:
-    """Its sums have a row for each replicate."""
+    """A cubic spline through each stretch's values. Sums over them have a row for each replicate."""
 
     def __init__(self, table: ProfileTable, values: Array) -> None:
         self.table = table
@@ -181,20 +186,22 @@ class Curves:
         return np.asarray(np.polyval(self._coefficients, 0.5).T)
 
     def mean(self, sums: Array) -> Array:
+        """The replicates' sums together, over the probability that the quantity exists."""
         return np.asarray(sums.sum(axis=0) / self._totals.sum())
 
     def error(self, sums: Array) -> Array:
-        """Of the ratio of two means. A single line has none."""
+        """The error of `mean`, which is a ratio of two means. A single line has none."""
         if len(sums) == 1:
             return np.zeros(sums.shape[1])
         deviations = (sums - self._totals[:, None] * self.mean(sums)) / self._totals.mean()
         return mean_and_error(deviations)[1]
 
     def spread(self, x: Array) -> Array:
+        """The sampling error of the distribution function at each x."""
         return self.error(self.below(x))
 
     def below(self, x: Array) -> Array:
-        """With a column for each level."""
+        """The mass at which the quantity is below each level, of shape (replicates, levels)."""
         levels, positions = np.unique(self.table.squeezed(x), return_inverse=True)
         step = max(_CROSSINGS // len(levels), 1)
         sums = sum(self._below(levels, slice(first, first + step)) for first in range(0, len(self.heights), step))
@@ -229,7 +236,7 @@ class Curves:
         return np.asarray(starts.reshape(shape).cumsum(axis=1) + turns.reshape(shape))[:, :-1]
 
     def integral(self, function: Callable[[Array], Array]) -> Array:
-        """By a Gauss rule in each cell."""
+        """The integral of a function of the quantity, of shape (replicates, 1), by a Gauss rule in each cell."""
         table, profiles = self.table, self.table.profiles
         totals = np.zeros((2, len(profiles.low)), dtype=complex)
         a, b, c, d = self._coefficients

@@ -58,8 +58,11 @@ def _without_offset(target: Target) -> tuple[float, Target]:
 
 
 class QuadratureLaw(Law):
-    """`reduced` is the same quantity in as few variables as known laws allow. With an exact factor among them,
-    this is a Mellin convolution."""
+    """The law of a formula, by solving for one variable and integrating over the others.
+
+    `reduced` is the same quantity in as few variables as known laws allow. With an exact factor among them, this is a
+    Mellin convolution.
+    """
 
     method = "quadrature"
 

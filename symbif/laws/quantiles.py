@@ -26,6 +26,8 @@ _FLOATS = 4
 
 
 class Inversion:
+    """The quantile function of a law, from normal scores to values."""
+
     def __init__(
         self, evaluate: Callable[[str, Array], tuple[Array, Array]], landmarks: Array, accuracy: float
     ) -> None:
@@ -61,7 +63,7 @@ class Inversion:
         return x
 
     def scores(self, x: Array, limit: float = _FARTHEST_SCORE) -> Array:
-        """Each from its nearer tail."""
+        """The normal score of each value, from its nearer tail."""
         lower = x <= np.median(self._landmarks)
         scores = np.empty(len(x))
         for function, chosen, sign in (("cdf", lower, 1), ("sf", ~lower, -1)):

@@ -71,7 +71,7 @@ def _may_have_a_pole(target: Target, order: float) -> bool:
 
 
 class SampledLaw(Law):
-    """The errors come from independent replicates, or from consecutive batches of the user's draws."""
+    """The law of a sample. Its errors come from independent replicates, or from consecutive batches of draws."""
 
     def __init__(
         self, target: Target, samples: int, seed: int, quasi_random: bool, branches: Branchwise | None = None

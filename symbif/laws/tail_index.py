@@ -22,6 +22,7 @@ _STEADY = 2e-3
 
 @np.errstate(all="ignore")
 def checked_against_tails(law: Law, order: complex, value: complex, error: float) -> tuple[complex, float]:
+    """The moment and its error: divergent if the law's tail index says so, and else with an error for the rest."""
     power = complex(order).real
     expression = law.target.expression
     has_pole = power < 0 or (expression is not None and any(map(_is_a_quotient, expression.atoms(sp.Pow, sp.tan))))

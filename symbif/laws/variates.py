@@ -17,6 +17,7 @@ _FEWEST = 200
 
 
 def variates(target: Target, count: int, generator: np.random.Generator) -> Array:
+    """An array of `count` independent values of the quantity, given that it exists."""
     kept = [np.zeros(0)]
     tried = 0
     while (missing := count - sum(map(len, kept))) > 0:

@@ -31,6 +31,8 @@ _SOBOL_POINTS = 1 << 18
 
 
 class AutoMethod(Method[Settings]):
+    """The default method: a Mellin transform, else a formula from the algebra of densities, else a numeric law."""
+
     def varying_law(self) -> Law:
         search = self.formula_search
         if self.is_exact:
@@ -63,6 +65,7 @@ class AutoMethod(Method[Settings]):
                     yield swapped(state, node, state.new_symbol(), node, marginal)
 
     def convolution(self) -> Law:
+        """The numeric law at a tight tolerance, for points at which the terms of an exact one cancel."""
         return replace(self, effort=replace(self.effort, tolerance=1e-11)).numeric_law()
 
     def numeric_law(self) -> Law:

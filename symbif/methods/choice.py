@@ -26,7 +26,7 @@ BY_NAME = {settings.name: settings for settings in METHODS}
 
 
 def as_settings(method: Any) -> Settings:
-    """From a settings object or a method's name."""
+    """The settings for a method's name, or those that are given."""
     if isinstance(method, Settings):
         return method
     word = str(method).lower()
@@ -36,4 +36,5 @@ def as_settings(method: Any) -> Settings:
 
 
 def method_for(target: Target, settings: Settings, effort: Effort, stated: dict[sp.Symbol, sp.Expr]) -> Method[Any]:
+    """The method that these settings name, for this quantity."""
     return METHODS[BY_NAME[settings.name]](target, settings, effort, stated)

@@ -36,7 +36,7 @@ Support = tuple[float, float]
 
 
 class Approximated(NamedTuple):
-    """One residual factor."""
+    """The approximate moments and the support of one residual factor, and how they were found."""
 
     moments: Callable[[int], Moments]
     trusted: int
@@ -47,12 +47,16 @@ class Approximated(NamedTuple):
 
 
 class Fit(NamedTuple):
+    """A density fitted to moments, and the method that combines it with the other factors."""
+
     method: AutoMethod
     """For the quantity with the fitted variable in it."""
     fitted: Fitted
 
 
 class FittingMethod(Method[OwnSettings]):
+    """A method that approximates moments and fits a density to them. A subclass says how it gets the moments."""
+
     title: str
 
     @property
@@ -63,6 +67,7 @@ class FittingMethod(Method[OwnSettings]):
     def approximate(self, target: Target, support: Support | None) -> Approximated: ...
 
     def residuals(self) -> list[tuple[Target, Support | None]]:
+        """The quantities to approximate, each with its range if that is known."""
         self.target.require_numbers()
         factorisation = self.factorisation
         if factorisation is None:
@@ -96,6 +101,7 @@ class FittingMethod(Method[OwnSettings]):
         return reduce(mul, parts)
 
     def reconstructed(self, count: int, support: Support) -> Fitted:
+        """The density fitted to the first `count` moments."""
         return reconstruct(self.moments(count, self.fits_whole), support, self.fit_settings)
 
     @cached_property
@@ -125,6 +131,7 @@ class FittingMethod(Method[OwnSettings]):
         return f"{self.title}, {self.fit.fitted.description}"
 
     def reference(self) -> Shares:
+        """The probability of each sign on held-out points, against which the error is measured."""
         return held_out_shares(self.target, self.effort.seed)
 
     def shares(self, target: Target) -> Shares:
@@ -134,6 +141,7 @@ class FittingMethod(Method[OwnSettings]):
         return with_errors([part.value for part in (*fitted.signs, fitted.absent)], self.reference(), self.description)
 
     def held_out_law(self) -> Law:
+        """The law of a sample of the quantity itself, against which the error is measured."""
         target = self.target
         factorisation = self.factorisation
         samples = 1 << 16 if factorisation else max(512, int(4096 / target.cost))
@@ -161,6 +169,7 @@ class FittingMethod(Method[OwnSettings]):
 
 
 def by_sigma_points(target: Target, support: Support | None, precision: int) -> Approximated:
+    """The quantity's moments from the unscented transform, of which two are trusted."""
     points = sigma_points(target.inputs, precision)
     values = target.function(points.values, len(points.weights))[0]
 

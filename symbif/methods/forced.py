@@ -22,6 +22,8 @@ _FUNCTION_SAMPLES = 1 << 14
 
 
 class ExactMethod(AutoMethod):
+    """The default method, but it refuses a probability or a law that is not exact."""
+
     def shares(self, target: Target) -> Shares:
         shares = super().shares(target)
         if not self.is_exact and any(estimate.exact is None for estimate in (*shares.signs, shares.absent)):
@@ -43,6 +45,8 @@ class ExactMethod(AutoMethod):
 
 
 class QuadratureMethod(Method[Quadrature]):
+    """Root finding and quadrature, even where an exact law is known."""
+
     @property
     def _auto(self) -> AutoMethod:
         effort = replace(self.effort, tolerance=self.settings.tolerance or self.effort.tolerance, by_quadrature=True)
@@ -59,6 +63,8 @@ class QuadratureMethod(Method[Quadrature]):
 
 
 class SamplingMethod(Method[Sampling]):
+    """Plain Monte Carlo on the unfactored quantity."""
+
     def shares(self, target: Target) -> Shares:
         self.target.require_numbers()
         if not target.inputs.symbols:
@@ -80,7 +86,7 @@ def _default_samples(target: Target) -> int:
 
 
 def sampled_shares(target: Target, samples: int | None, seed: int) -> Shares:
-    """From the unfactored function alone."""
+    """The probability of each sign, by sampling the unfactored function alone."""
     outcomes = sign_outcomes(target)
     if target.inputs.draws:
         return Shares.measured(by_draws(outcomes, seed), possible_signs(target))

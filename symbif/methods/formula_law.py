@@ -41,7 +41,10 @@ _LONGEST_NAMED = 70
 
 
 class FormulaSearch:
-    """`numeric_law_of` gives a law by quadrature or sampling, without this formula."""
+    """The search for a closed-form density: its `law` if there is one, and otherwise the `reason` why not.
+
+    `numeric_law_of` gives a law by quadrature or sampling, without this formula.
+    """
 
     def __init__(
         self, target: Target, numeric_law_of: Callable[[Target], Law], stated: dict[sp.Symbol, sp.Expr]
@@ -85,6 +88,7 @@ class FormulaSearch:
 
     @cached_property
     def law(self) -> FormulaLaw | None:
+        """The law, or None if the rules give no formula or it fails its checks."""
         density, target = self._found, self._target
         if isinstance(density, Obstacle) or density.obstacle is not None:
             return None
@@ -102,6 +106,7 @@ class FormulaSearch:
         return None if needs_mass and abs(law.mass() - 1) > 1e-6 else law
 
     def reason(self) -> str:
+        """Why there is no closed form, as a clause for a message."""
         found = self._found
         if isinstance(found, Obstacle):
             return f"{_named(found.part)} {found.reason}"

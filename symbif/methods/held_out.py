@@ -20,6 +20,7 @@ _GOAL = Goal(3e-4, 1.0, 2e5)
 
 
 def held_out_shares(target: Target, seed: int) -> Shares:
+    """The probability of each sign, counted on Sobol' points or on the draws."""
     outcomes = sign_outcomes(target)
     if target.inputs.draws:
         return Shares.measured(by_draws(outcomes, seed), possible_signs(target))
@@ -33,7 +34,10 @@ def held_out_shares(target: Target, seed: int) -> Shares:
 
 
 def shares_of_expansion(expansion: SparseExpansion, seed: int, method: str) -> Shares:
-    """An absence that no point has seen is not ruled out, and is not part of the other errors."""
+    """The probability of each sign of a sparse expansion, with the chance of a wrong sign in the error.
+
+    An absence that no point has seen is not ruled out, and is not part of the other errors.
+    """
     found = probabilities(sign_outcomes(expansion.in_scores()), _GOAL, seed)
     found = found._replace(error=found.error + expansion.sign_error(), method=method)
     shares = Shares.measured(found, [Sign.POSITIVE, Sign.NEGATIVE])
@@ -41,7 +45,7 @@ def shares_of_expansion(expansion: SparseExpansion, seed: int, method: str) -> S
 
 
 def with_errors(values: list[float], reference: Shares, method: str) -> Shares:
-    """`values` are the probabilities of the signs and of absence."""
+    """Shares from the `values` of the signs and of absence, with their distances from the reference in the errors."""
 
     def measured(value: float, other: Estimate) -> Estimate:
         if other.exact == 0 and not value:

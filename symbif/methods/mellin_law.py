@@ -19,7 +19,10 @@ def exact_law(
     stated: dict[sp.Symbol, sp.Expr],
     convolution: Callable[[], Law],
 ) -> ExactLaw:
-    """`convolution` is the same law by quadrature, for points at which the transform's terms cancel."""
+    """The law of a factorisation whose factors are all exact. A quantity with no formula is refused.
+
+    `convolution` is the same law by quadrature, for points at which the transform's terms cancel.
+    """
     if factorisation is None:
         raise SymbifError("The exact method needs a formula, and this coefficient is numeric. Use the default method.")
     law = ExactLaw(target, Product(factorisation.constant, tuple(factorisation.exact)), stated)

@@ -35,6 +35,7 @@ def in_fewer_inputs(target: Target, goal: int, *more_rules: Rule) -> Target:
 
 
 def with_one_exact_input(factorisation: Factorisation) -> Target:
+    """The same quantity, with its exact factors as one input where that leaves less to integrate."""
     inputs = factorisation.inputs
     exact = [factor.expression for factor in factorisation.factors if factor.power]
     if exact and factorisation.residuals and (len(exact) > 1 or not factorisation.exact[0].exponent.is_Integer):

@@ -31,6 +31,8 @@ class Treatment(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Method(ABC, Generic[OwnSettings]):
+    """One way to the probability of each sign of a quantity, and to its law."""
+
     target: Target
     settings: OwnSettings
     effort: Effort
@@ -50,7 +52,7 @@ class Method(ABC, Generic[OwnSettings]):
         return self.factorisation is not None and not self.factorisation.residuals
 
     def shares(self, target: Target) -> Shares:
-        """`target` is the quantity, or a stand-in with the same outcomes."""
+        """The probability of each sign of `target`, which is the quantity or a stand-in with the same outcomes."""
         return shares_of(target, self.effort)
 
     @cached_property

@@ -33,6 +33,8 @@ _SPARSE_MOMENTS = 4
 
 
 class ChaosMethod(FittingMethod[PCE]):
+    """The PCE-Mellin method: a tensor expansion in few inputs, a sparse one in more, and sigma points in very many."""
+
     title = "PCE-Mellin"
 
     @property

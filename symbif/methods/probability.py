@@ -37,6 +37,8 @@ _NEVER_MET = 1e-16
 
 @dataclass(frozen=True)
 class Effort:
+    """The tolerance and the seed of a computation, and whether quadrature is forced."""
+
     tolerance: float | None = None
     """Relative. None asks for what is reached quickly."""
     seed: int = 0
@@ -44,6 +46,7 @@ class Effort:
 
 
 def shares_of(target: Target, effort: Effort) -> Shares:
+    """The probability of each sign of the quantity, and of its absence."""
     if target.expression is None:
         return _along_lines(target, effort)
     sign, groups = independent_groups(target)
@@ -152,6 +155,7 @@ def _over_draws(partition: Partition, seed: int) -> Probabilities:
 
 
 def possible_signs(target: Target) -> list[Sign]:
+    """The labels that the quantity's form allows. 0 is among them only if it is identically 0."""
     expression = target.expression
     if expression is None:
         return [Sign.POSITIVE, Sign.NEGATIVE, Sign.ABSENT]

@@ -12,6 +12,8 @@ RECONSTRUCTIONS = ("entropy", "mixture", "legendre", "monic", "transformed")
 
 @dataclass(frozen=True)
 class Settings:
+    """A method's name and options, which are checked when they are made."""
+
     name: ClassVar[str]
 
     def to_dict(self) -> dict[str, Any]:
@@ -38,6 +40,7 @@ class Settings:
 
 
 def checked_tolerance(tolerance: Any) -> float | None:
+    """The user's relative tolerance as a float, or None. One outside [1e-15, 1) is refused."""
     if tolerance is not None and not (isinstance(tolerance, Real) and 1e-15 <= float(tolerance) < 1):
         raise SymbifError(f"The tolerance is relative, and must lie between 1e-15 and 1, not {tolerance!r}.")
     return None if tolerance is None else float(tolerance)
@@ -45,11 +48,15 @@ def checked_tolerance(tolerance: Any) -> float | None:
 
 @dataclass(frozen=True)
 class Auto(Settings):
+    """The settings of the default method, which has no options."""
+
     name = "auto"
 
 
 @dataclass(frozen=True)
 class Exact(Settings):
+    """The settings of the exact method, which has no options."""
+
     name = "exact"
 
 

@@ -31,6 +31,7 @@ class SigmaResult(NamedTuple):
 
     @property
     def subcritical(self) -> int:
+        """The number of points at which the coefficient is positive."""
         return int((self.labels == Sign.POSITIVE).sum())
 
     @property
@@ -44,7 +45,7 @@ class SigmaResult(NamedTuple):
 
 
 class SigmaMethod(FittingMethod[SigmaPoints]):
-    """Through each residual factor it gives two moments to fit. Through the whole, it counts points."""
+    """The unscented transform. Through each residual factor it gives two moments. Through all, it counts points."""
 
     title = "sigma points (rough)"
 

@@ -47,6 +47,8 @@ _RAREST = 1e-6
 
 
 class AimedLines(LineLaw):
+    """A law along lines whose direction and number are chosen to resolve its density."""
+
     def __init__(
         self, target: Target, atoms: list[float], seed: int, sample: Array, tolerance: float, density: int
     ) -> None:

@@ -58,7 +58,7 @@ class CellStretch(NamedTuple):
 
     @np.errstate(all="ignore")
     def x_of(self, y: Array) -> tuple[Array, Array]:
-        """With dx/dy."""
+        """The points that have these coordinates, and dx/dy there."""
         if np.isinf(self.low):
             return self.high - np.exp(-y), np.exp(-y)
         if np.isinf(self.high):
@@ -69,6 +69,8 @@ class CellStretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Cells:
+    """A law's probability in each cell between sorted `edges`, of which there is one more than of `masses`."""
+
     edges: Array
     masses: Array
     noise: Array
@@ -83,7 +85,7 @@ class Cells:
     @cached_property
     @np.errstate(all="ignore")
     def rule(self) -> tuple[Array, Array, Array]:
-        """The nodes and weights of a Gauss rule in each cell, and where each cell's begin."""
+        """The nodes and weights of a Gauss rule in each cell, and the cell of each node."""
         nodes, weights, owners = [], [], []
         for stretch in map(CellStretch._make, pairwise(self.knots)):
             first, last = np.searchsorted(self.edges, stretch)
@@ -103,10 +105,12 @@ class Cells:
 
     @property
     def size(self) -> float:
+        """The largest absolute value of a finite edge."""
         return float(np.abs(self.edges[np.isfinite(self.edges)]).max())
 
     @property
     def width(self) -> float:
+        """The range of the finite edges."""
         return float(np.ptp(self.edges[np.isfinite(self.edges)]))
 
     @np.errstate(all="ignore")
@@ -139,12 +143,12 @@ class Cells:
         return float(np.nan_to_num(gains, nan=np.inf, posinf=np.inf).sum())
 
     def distance(self, masses: Array, chosen: slice = slice(None)) -> float:
-        """Of these cells alone, and without the law's own error."""
+        """The L¹ distance of these masses from the chosen cells', with a margin but without the law's own error."""
         return float(_WITHIN_CELLS * np.abs(masses - self.masses[chosen]).sum())
 
 
 def cells_of(reference: Reference, knots: Array, sample: Array, tolerance: float) -> Cells:
-    """`knots` begin and end with the support, and at least one is finite.
+    """The cells that resolve a law to the tolerance. `knots` begin and end with the support, and one must be finite.
 
     Where the reference will not be asked again, a cell is also halved while it is too wide to be interpolated.
     """
@@ -185,7 +189,7 @@ def _are_unresolved(edges: Array, knots: Array) -> Array:
 
 
 def refined(cells: Cells, reference: Reference, ends: list[float]) -> Cells:
-    """With every cell halved, and with these edges. A formula may swing unseen in the cells to which it was fitted.
+    """The cells halved, and with these edges too. A formula may swing unseen in the cells to which it was fitted.
 
     A reference that is noisy or slow is not asked again. Its cells are split by interpolation, whose own error shows
     in the difference between two degrees, as far as that is more than noise.

@@ -47,13 +47,14 @@ _TIGHTER = 0.8
 
 
 def most_operations(tolerance: float) -> int:
+    """How many operations a formula of this tolerance may have."""
     (loose, few), (tight, many) = _MOST_OPERATIONS.items()
     return int(np.interp(np.log(tolerance), np.log([tight, loose]), [many, few]))
 
 
 @np.errstate(all="ignore")
 def short_form(law: Law, x: sp.Symbol, tolerance: float, is_patient: bool = True) -> ShortForm:
-    """The best that is found, which may miss the tolerance. Without patience, no slow method is asked to help it."""
+    """The best formula found, which may miss the tolerance. Without patience, no slow method is asked to help it."""
     if law.free_symbols:
         if (density := law.density(x)) is None:
             raise SymbifError(

@@ -40,6 +40,7 @@ _LARGEST_POWER = 12
 
 
 def is_programmable(formula: sp.Expr, *more: type) -> bool:
+    """Whether it has no integral, and only functions that the usual languages have or that are among `more`."""
     functions = (node for node in formula.atoms(sp.Function) if node.free_symbols)
     return all(isinstance(node, _ELEMENTARY + _IN_LIBRARIES + more) for node in functions) and not formula.has(
         sp.Integral
@@ -47,7 +48,7 @@ def is_programmable(formula: sp.Expr, *more: type) -> bool:
 
 
 def with_constants_as_floats(formula: sp.Expr) -> sp.Expr:
-    """Those that a language may lack, or that overflow its integers."""
+    """The formula with floats for the constants that a language may lack, or that overflow its integers."""
 
     def is_awkward(node: sp.Basic) -> bool:
         if isinstance(node, sp.Rational):
@@ -58,6 +59,7 @@ def with_constants_as_floats(formula: sp.Expr) -> sp.Expr:
 
 
 def in_doubles(formula: sp.Expr, x: sp.Symbol) -> Callable[[Array], Array]:
+    """The formula as a function of an array, evaluated as it is written by NumPy and SciPy."""
     return sp.lambdify(x, with_constants_as_floats(formula), "scipy")
 
 
@@ -113,7 +115,7 @@ def reparsable(formula: sp.Expr) -> sp.Expr:
 
 
 def always_real(formula: sp.Expr) -> sp.Expr:
-    """With |y|ᵖ for each yᵖ that Python would make complex. NumPy evaluates a piece beyond its own stretch too."""
+    """The formula with |y|ᵖ for each yᵖ that Python would make complex. NumPy evaluates a piece everywhere."""
 
     def wrapped(node: sp.Basic) -> sp.Basic:
         parts = [wrapped(part) for part in node.args]

@@ -28,6 +28,8 @@ _NEAR_A_HALF = 0.02
 
 
 class EndForm(NamedTuple):
+    """The terms of a log-density that give it its form at one end of a stretch."""
+
     terms: tuple[ShapeTerm, ...] = ()
     leading: float | None = None
     """The coefficient of the last term in those cells."""
@@ -46,7 +48,7 @@ class EndForm(NamedTuple):
 def end_of(
     cells: Cells, first: int, last: int, side: int, origin: float, is_tail: bool, known: TailClass | None
 ) -> EndForm:
-    """Of the stretch of these cells, on its low side (−1) or its high one. Distances are from `origin`."""
+    """The form at the low end (side −1) or the high end of the stretch of these cells. Distances are from `origin`."""
     direction = side if is_tail else -side
     logarithm = ShapeTerm(origin, direction, 1, is_logarithm=True)
     if known and known.fall is Fall.POWER and np.isfinite(known.exponent):

@@ -18,6 +18,8 @@ _NOTHING = 1e-17
 
 
 class ShapeFit(NamedTuple):
+    """A shape with its fitted coefficients, in the order of the columns of its `design`."""
+
     shape: Shape
     coefficients: Array
     error: float
@@ -27,7 +29,10 @@ class ShapeFit(NamedTuple):
 
 
 class Fitter:
-    """For the cells from `first` to before `last`. Each has its probability as its weight, and `floor` besides."""
+    """A function from a shape to its fit.
+
+    For the cells from `first` to before `last`. Each has its probability as its weight, and `floor` besides.
+    """
 
     def __init__(self, cells: Cells, first: int, last: int, floor: float, cutoff: float = 1e-13) -> None:
         """Singular values below `cutoff` times the largest are dropped: they need huge coefficients that cancel."""

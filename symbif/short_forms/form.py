@@ -11,6 +11,8 @@ from symbif.short_forms.pieces import FittedPiece
 
 @dataclass(frozen=True)
 class ShortForm:
+    """A density as a short piecewise formula, with its error and its method: "exact", "mixture" or "fit"."""
+
     variable: sp.Symbol
     pieces: list[FittedPiece]
     error: float
@@ -29,7 +31,10 @@ class ShortForm:
 
 
 def joined(pieces: list[FittedPiece], x: sp.Symbol) -> sp.Expr:
-    """With 0 between them and beyond them. That is also the value at a piece's first end, if it has none there."""
+    """The pieces as one expression in x, which is 0 between them and beyond them.
+
+    With 0 between them and beyond them. That is also the value at a piece's first end, if it has none there.
+    """
     rows = []
     reached = -sp.oo
     for piece in pieces:

@@ -22,6 +22,8 @@ _SAMPLE = 4096
 
 
 class Layout(NamedTuple):
+    """The sorted knots that bound the stretches of a fit, and the part that some of them play."""
+
     knots: Array
     """With the ends."""
     joints: list[float]
@@ -31,6 +33,7 @@ class Layout(NamedTuple):
 
 
 def layout_of(target: Target, outline: LawOutline, reference: Reference, tolerance: float) -> Layout:
+    """The layout of a fit: the law's true ends, and its inner knots that have any weight."""
     low, high, knots, _, sample = outline
     middle = float(np.median(sample))
     width = float(np.ptp(np.quantile(sample, [0.1, 0.9])))

@@ -38,6 +38,8 @@ SAME = 1e-10
 
 
 class LawOutline(NamedTuple):
+    """A law's support, its knots, the places of its point masses, and a sample of the rest."""
+
     low: float
     high: float
     knots: Array
@@ -49,6 +51,7 @@ class LawOutline(NamedTuple):
 
 @np.errstate(all="ignore")
 def outline_of(law: Law) -> LawOutline:
+    """The law's outline, from a sample and from the quantity's values along the edges of the inputs' box."""
     sample = law.rough_sample(int(_SAMPLE / law.target.cost))
     values, counts = np.unique(sample[np.isfinite(sample)], return_counts=True)
     # Draws and a resampled rare quantity repeat themselves, and so do floats beside a crowded end.

@@ -42,6 +42,8 @@ _TAIL_WEIGHT = 0.1
 
 
 class FittedPiece(NamedTuple):
+    """The formula of a density between `low` and `high`."""
+
     low: sp.Expr
     high: sp.Expr
     formula: sp.Expr
@@ -66,6 +68,8 @@ class _Plan(NamedTuple):
 
 
 class PieceFinder:
+    """The search for the cuts and the degrees that fit the cells within the allowed error in the fewest operations."""
+
     def __init__(self, cells: Cells, joints: list[float], allowed: float, classes: Classes) -> None:
         """`joints` are knots of the cells at which the density is smooth. `allowed` is for the fit and its digits."""
         self._cells = cells

@@ -16,13 +16,15 @@ _GOAL = Goal(2e-5, 1.0, WORK / 8, patience=1.0)
 
 
 class PointMasses(NamedTuple):
+    """The probability of each point mass, by its place."""
+
     weights: dict[float, float]
     error: float
     """Of their sum."""
 
 
 def point_masses(law: Law, places: Array) -> PointMasses:
-    """From the law's own jumps, or by lines where those are only sampled."""
+    """The probability at each of these places: from the law's own jumps, or by lines where those are only sampled."""
     (below, lower_error), (upto, upper_error) = (
         law.with_error("cdf", own) for own in (np.nextafter(places, -np.inf), places)
     )

@@ -13,6 +13,8 @@ from symbif.short_forms.point_masses import PointMasses
 
 
 class Masses(NamedTuple):
+    """The probability of each cell, and bounds on their errors."""
+
     masses: Array
     noise: Array
     """A bound on the error of each."""
@@ -21,6 +23,8 @@ class Masses(NamedTuple):
 
 
 class Reference(ABC):
+    """A source of a law's probabilities in cells, to which a formula is fitted."""
+
     bulk_cells: int
     """For a tolerance of 1e-3. Noise grows with their number."""
     resolves_tails = False
@@ -39,7 +43,7 @@ def _noisy(masses: Array, deviations: Array, biases: Array) -> Masses:
 
 
 class ByTails(Reference):
-    """From the law's own distribution function, without its point masses."""
+    """Cells' probabilities from the law's own distribution function, without its point masses."""
 
     bulk_cells = 64
 
@@ -68,7 +72,7 @@ class ByTails(Reference):
 
 
 class ByDraws(ByTails):
-    """Each cell's count has an error of its own, which is far below that of a tail."""
+    """Cells' probabilities from draws. Each count has an error of its own, which is far below that of a tail."""
 
     bulk_cells = 16
 
@@ -79,7 +83,10 @@ class ByDraws(ByTails):
 
 
 class AlongLines(Reference):
-    """The errors of neighbouring edges are nearly the same, and the replicates show what is left in a cell."""
+    """Cells' probabilities from splines along lines.
+
+    The errors of neighbouring edges are nearly the same, and the replicates show what is left in a cell.
+    """
 
     bulk_cells = 48
 

@@ -30,7 +30,7 @@ _POWER = 10
 
 
 def gauss_rule(points: Array, weights: Array, count: int) -> tuple[Array, Array]:
-    """Of a discrete measure, by Lanczos' method. It has the same moments up to the order 2·count − 1."""
+    """The nodes and weights with a discrete measure's moments up to the order 2·count − 1, by Lanczos' method."""
     basis = [np.sqrt(weights / weights.sum())]
     for _ in range(count - 1):
         vector = points * basis[-1]
@@ -65,7 +65,10 @@ def scale_rules(residual: Target) -> Iterator[tuple[Array, Array]]:
 
 
 class ScaleMixture:
-    """Y's density is C·yᵅ·g(y) on a half-line or on the whole line, so that each term needs only its own g."""
+    """The density of an exact factor Y, in the form from which mixtures of its scaled copies are written.
+
+    Y's density is C·yᵅ·g(y) on a half-line or on the whole line, so that each term needs only its own g.
+    """
 
     def __init__(self, kernel: sp.Expr, power: sp.Expr, constant: float, y: sp.Symbol, is_positive: bool) -> None:
         self._kernel, self._power, self._constant, self._y, self._is_positive = kernel, power, constant, y, is_positive
@@ -88,6 +91,7 @@ class ScaleMixture:
         return cls((rest / positive**power).xreplace({positive: y}), power, float(constant), y, parts[0][1] == 0)
 
     def pieces(self, scales: Array, weights: Array, digits: int, x: sp.Symbol) -> list[FittedPiece]:
+        """The mixture with these scales and weights, in so many digits: a piece for each half-line, or one for both."""
         if not self._is_positive:
             total = self._sum(scales, weights, digits, x)
             return [FittedPiece(-sp.oo, sp.oo, total, total)]

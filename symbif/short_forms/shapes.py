@@ -24,7 +24,7 @@ def rounded_to(value: float, step: float) -> float:
 
 
 def number(value: float) -> sp.Expr:
-    """It prints with the digits that it has."""
+    """The value as a SymPy number that prints with just the digits that it has."""
     if abs(value) < 1e4 and value == int(value):
         return sp.Integer(int(value))
     return sp.Float(repr(float(value)), 15 if float(f"{value:.15g}") == value else 17)
@@ -39,7 +39,7 @@ def _distance(x: Any, origin: float, side: int) -> Any:
 
 
 class ShapeTerm(NamedTuple):
-    """Of the distance y = side·(x − origin): a power of it, or else a power of its logarithm."""
+    """One term of a log-density: a power of the distance y = side·(x − origin), or else a power of its logarithm."""
 
     origin: float
     side: int
@@ -107,6 +107,8 @@ class Chart(NamedTuple):
 
 
 class Shape(NamedTuple):
+    """The form of one piece's log-density: the terms of its ends, and a polynomial of this degree in the chart's u."""
+
     terms: tuple[ShapeTerm, ...]
     chart: Chart
     degree: int

@@ -40,6 +40,7 @@ _MOST = 14
 def by_sections(
     partition: Partition, inputs: Inputs, wanted: Sequence[int], tolerance: float, seed: int
 ) -> Probabilities:
+    """The probability of each sign, with the last input solved for. The `wanted` signs aim at the tolerance."""
     sampler = _Sampler(Section(partition, inputs), tolerance, seed)
     value, error = sampler.run(None, wanted)
     is_weighted = False

@@ -133,7 +133,7 @@ def _rounding_of_scores(marginal: Marginal, x: Array, scores: Array) -> Array:
 
 
 def by_nested_quadrature(partition: Partition, inputs: Inputs, tolerance: float) -> Probabilities:
-    """The last input is solved for."""
+    """The probability of each sign, with the last input solved for and the others integrated by quadrature."""
     depth = len(inputs.symbols) - 1
     rows = None
     if depth:

@@ -29,6 +29,8 @@ _ACROSS = 0.05
 
 
 class Subspace(NamedTuple):
+    """The directions in which a boundary bends, of shape (directions, inputs), and the work of finding them."""
+
     directions: Array
     """Rows, by falling importance. There are none if the boundary has no margin."""
     work: float
@@ -36,6 +38,7 @@ class Subspace(NamedTuple):
 
 @np.errstate(all="ignore")
 def active_subspace(outcomes: Outcomes, direction: Array, label: int, seed: int) -> Subspace:
+    """The active subspace of this label's boundary, from its normals where lines along `direction` cross it."""
     depth = len(direction)
     generator = np.random.default_rng([seed, 3])
     origins = generator.standard_normal((_LINES, depth))

@@ -22,7 +22,10 @@ _EXPLAINED = 0.99
 
 @np.errstate(all="ignore")
 def basis_across(outcomes: Outcomes, pilot: Pilot) -> tuple[Array | None, float]:
-    """None unless the margins tell the labels apart, and one direction crosses their zeros. Also the work."""
+    """Orthonormal rows, of shape (inputs, inputs), of which the first crosses every boundary. Also the work.
+
+    There are none unless the margins tell the labels apart, and one direction crosses their zeros.
+    """
     labels, margins = pilot.labels[: pilot.bulk], pilot.margins[:, : pilot.bulk]
     nearest = {row: points for row, margin in enumerate(margins) if len(points := _beside_zero(margin, labels))}
     if not nearest or _explained_share(margins[list(nearest)], labels) < _EXPLAINED:

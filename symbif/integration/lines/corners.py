@@ -38,7 +38,10 @@ _FARTHER = 2.0
 
 
 class Faces(NamedTuple):
-    """The label, or else all others, hold about where n·z exceeds the offset, for any row n of the normals."""
+    """The flat faces of a label's boundary, with unit normals of shape (faces, inputs).
+
+    The label, or else all others, hold about where n·z exceeds the offset, for any row n of the normals.
+    """
 
     normals: Array
     offsets: Array
@@ -46,7 +49,7 @@ class Faces(NamedTuple):
     """It crosses them all."""
 
     def shares(self, origins: Array) -> Array:
-        """Of the lines along the direction, through these points across it."""
+        """The probability behind any face, on each line along the direction through these points across it."""
         entries = (self.offsets - origins @ self.normals.T) / (self.normals @ self.direction)
         return np.asarray(special.ndtr(-entries.min(axis=1)))
 
@@ -100,6 +103,7 @@ def design_points(outcomes: Outcomes, pilot: Pilot, label: int, budget: float) -
 
 
 def across_all(normals: Array) -> Array:
+    """The unit vector whose least cosine with these unit normals, of shape (faces, inputs), is greatest."""
     from scipy.optimize import nnls
 
     weights = nnls(np.vstack([normals.T, np.ones(len(normals))]), np.append(np.zeros(normals.shape[1]), 1.0))[0]
@@ -118,7 +122,7 @@ def _has_corners(normals: Array, aimed: Array) -> bool:
 
 @np.errstate(all="ignore")
 def faces_of(outcomes: Outcomes, pilot: Pilot, label: int, aimed: Array) -> tuple[Faces | None, float]:
-    """None if the boundary has no such corners. Also the work."""
+    """The faces of the label's boundary, or None if they meet in no sharp corners. Also the work."""
     # Fair points show the faces that matter, and wide ones those that few fair points lie behind.
     order = np.arange(2 * pilot.bulk).reshape(2, -1).T.ravel()
     points = pilot.z[order][: min(_MOST_POINTS, _MOST_SOLVES // len(aimed))]

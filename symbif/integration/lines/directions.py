@@ -28,6 +28,8 @@ _TURNS = 3
 
 
 class Pilot(NamedTuple):
+    """A first look at the labels: scores `z` of shape (points, inputs), the fair ones first and then the wide ones."""
+
     z: Array
     labels: Array
     margins: Array
@@ -41,6 +43,7 @@ class Pilot(NamedTuple):
     """For each real denominator that changes sign among the points, the direction in which it does."""
 
     def share(self, label: int) -> float:
+        """The share of the fair points that have this label."""
         return float(np.mean(self.labels[: self.bulk] == label))
 
     def bound_on(self, label: int) -> float:
@@ -65,6 +68,7 @@ def _unit(vector: Array) -> Array:
 
 
 def pilot_of(outcomes: Outcomes, goal: Goal, seed: int) -> Pilot:
+    """A pilot of a fair sample, a wide one, and probes along each margin's gradient."""
     depth = len(outcomes.inputs.symbols)
     generator = np.random.default_rng([seed, 1])
     count = int(np.clip(min(goal.work / outcomes.work / 100, 2 / goal.absolute), 64, 512))
@@ -111,7 +115,7 @@ def _across_poles(z: Array, denominators: Array) -> tuple[Array, ...]:
 
 
 def gradient(z: Array, margin: Array) -> Array | None:
-    """By least squares. Values are clipped, so that a pole does not decide."""
+    """The unit gradient of a linear fit to the margin, or None. Values are clipped, so that a pole does not decide."""
     known = np.isfinite(margin)
     if known.sum() < z.shape[1] + 10 or not np.ptp(margin[known]) > 0:
         return None
@@ -131,6 +135,8 @@ def frame(*directions: Array) -> Array:
 
 
 class Aim(NamedTuple):
+    """The unit direction of a label's lines, and the work of finding it."""
+
     direction: Array
     share: float
     """The label's probability on the line through the origin: the first-order estimate."""
@@ -141,6 +147,7 @@ class Aim(NamedTuple):
 
 @np.errstate(all="ignore")
 def aimed_at(outcomes: Outcomes, pilot: Pilot, label: int, budget: float = np.inf) -> Aim:
+    """The direction towards the label's design point, turned from the pilot's while the budget of work lasts."""
     direction = pilot.direction_to(label)
     best = Aim(direction, 0.0, 0.0)
     work = 0.0

@@ -27,7 +27,10 @@ def turns(probes: LineProbes) -> tuple[Array, Array]:
 
 
 def at_poles(probes: LineProbes, narrowest: float) -> tuple[Array, Array]:
-    """A pole is closed in on until the window of the other sign shows. That may be all of a rare label."""
+    """Lines and scores that close in on each pole, until the window of the other sign shows.
+
+    That may be all of a rare label.
+    """
     left, share = turns(probes)
     owner, low, high = probes.owner[left], probes.s[left], probes.s[left + 1]
     is_open = (normal_mass(low, high) > special.ndtr(-FARTHEST)) & (high - low > narrowest)
@@ -62,6 +65,7 @@ def in_hiding_places(probes: LineProbes, allowed: Array) -> tuple[Array, Array]:
 
 
 def at_summits(probes: LineProbes, allowed: Array) -> tuple[Array, Array]:
+    """The lines and the middle scores of the gaps beside unresolved summits that hold more than the allowed mass."""
     owner, s, labels, margins, _ = probes
     left = unresolved_summits(owner, s, labels, margins)
     left = left[normal_mass(s[left], s[left + 1]) > allowed[owner[left]].min(axis=1)]
@@ -69,7 +73,7 @@ def at_summits(probes: LineProbes, allowed: Array) -> tuple[Array, Array]:
 
 
 def where_margins_end(probes: LineProbes, allowed: Array) -> tuple[Array, Array]:
-    """Between probes of one label, a margin that is heading for 0 may get there before it ceases to be known.
+    """Lines and scores to probe where a margin that is heading for 0 may get there before it ceases to be known.
 
     That is the tip of a wedge: a fold comes before the drift's end just where it is about to vanish in a cusp.
     """

@@ -15,7 +15,7 @@ _HEADWAY = 0.7
 
 
 def islands_near(outcomes: Outcomes, z: Array, margins: Array, generator: np.random.Generator) -> tuple[Array, float]:
-    """A point in each that is found, from these scores and their margins. Also the work."""
+    """Scores in the islands that are found from these scores and margins, of shape (points, inputs). Also the work."""
     sizes = np.nan_to_num(np.abs(margins), nan=np.inf)
     signs = np.nan_to_num(np.sign(margins))
     rows = np.flatnonzero((np.abs(signs.sum(axis=1)) == np.abs(signs).sum(axis=1)) & (sizes.min(axis=1) < np.inf))

@@ -13,13 +13,13 @@ FARTHEST = 7.5
 
 
 def normal_mass(low: Array, high: Array) -> Array:
-    """From the nearer tail, so that a far stretch keeps its digits."""
+    """Φ(high) − Φ(low), from the nearer tail, so that a far stretch keeps its digits."""
     sign = np.where(low > 0, -1.0, 1.0)
     return np.asarray(sign * (special.ndtr(sign * high) - special.ndtr(sign * low)))
 
 
 class LineProbes(NamedTuple):
-    """Sorted by line, then by s."""
+    """Labelled points, sorted by line and then by s. Margins and denominators have a column for each point."""
 
     owner: Array
     s: Array
@@ -37,5 +37,6 @@ class LineProbes(NamedTuple):
 
 
 def merged(*parts: LineProbes) -> LineProbes:
+    """All these probes together, sorted by line and then by s."""
     together = LineProbes(*(np.concatenate(columns, axis=-1) for columns in zip(*parts)))
     return together.take(np.argsort(together.owner + 1j * together.s, kind="stable"))  # sorted runs merge quickly

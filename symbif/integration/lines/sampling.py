@@ -201,6 +201,7 @@ class _Run:
 
 
 def by_line_sampling(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities:
+    """The probability of each label, from lines that are doubled until the goal is met or its work is used up."""
     pilot = pilot_of(outcomes, goal, seed)
     runs, spent = _first_runs(outcomes, pilot, goal, seed)
     while True:

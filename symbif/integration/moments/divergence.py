@@ -120,6 +120,7 @@ def _heavy_tails(target: Target, order: float, centre: float, held: float) -> se
 
 
 def resolved_reaches(inputs: Inputs) -> Array:
+    """How far out each input's score is resolved by floats, below and above: sizes of shape (inputs, 2)."""
     return np.array([[_resolved_reach(marginal, side) for side in (-1, 1)] for marginal in inputs.marginals.values()])
 
 

@@ -50,6 +50,8 @@ _OF_A_FUNCTION = _Survey(13.0, 1.0, 2, 8)
 
 
 class Mean(NamedTuple):
+    """An expectation, and its absolute error."""
+
     value: complex
     error: float
 
@@ -60,7 +62,7 @@ def plain_order(order: complex) -> complex | float:
 
 
 def power_of(value: Array, order: complex, centre: float) -> Array:
-    """The principal one, and real if the order is whole."""
+    """(value − centre)^order: the principal power, and real if the order is whole."""
     return np.asarray((value - centre) ** plain_order(order))
 
 
@@ -87,7 +89,7 @@ def reach_of(count: float) -> float:
 
 
 class Tails:
-    """Of E[(X − centre)^order | X exists]."""
+    """The part of E[(X − centre)^order | X exists] that lies far out in the inputs' tails."""
 
     def __init__(self, target: Target, order: complex, centre: float, seed: int) -> None:
         self._target = target
@@ -98,7 +100,10 @@ class Tails:
 
     @np.errstate(all="ignore")
     def completed(self, plain: Mean, size: float, reach: float) -> Mean:
-        """`plain` has seen the scores up to `reach`, and found this mean of the absolute power there."""
+        """The moment with its tails: `plain` with a wider error, or else a better one by importance sampling.
+
+        `plain` has seen the scores up to `reach`, and found this mean of the absolute power there.
+        """
         if self._target.inputs.draws or not self._order.real:
             return plain
         masses, beyond = self._tabulated()

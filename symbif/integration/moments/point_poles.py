@@ -32,7 +32,7 @@ BORDERLINE = 0.998
 
 @np.errstate(all="ignore")
 def diverging_at_a_minimum(target: Target, order: float, base: sp.Expr) -> set[int]:
-    """The signs of X on which it does so, for a factor `base` of one sign."""
+    """The signs of X on which the moment diverges where `base`, a factor of one sign, touches 0."""
     inputs = target.inputs
     own = [symbol for symbol in inputs.symbols if base.has(symbol)]
     if len(own) > _MOST_INPUTS or not base.is_polynomial(*own):

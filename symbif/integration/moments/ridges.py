@@ -40,6 +40,8 @@ def final_slope(rarities: Array, heights: Array) -> Array:
 
 
 class Ridges(NamedTuple):
+    """What the ridges between the inputs' axes say of a moment."""
+
     diverging: set[int]
     """The signs of X on which the moment is infinite."""
     steepest: float
@@ -47,7 +49,7 @@ class Ridges(NamedTuple):
 
 
 class Highest(NamedTuple):
-    """A row for each orthant, and a column for each rarity."""
+    """The greatest heights and the quantity's values there, of shape (orthants, rarities)."""
 
     heights: Array
     values: Array
@@ -79,6 +81,7 @@ def highest(target: Target, height: Callable[[Array], Array], rarities: Array, r
 
 @np.errstate(all="ignore")
 def ridges_of(target: Target, order: float, centre: float, reaches: Array) -> Ridges:
+    """Where E[|X − centre|^order] diverges along a ridge. `reaches` are as in `highest`."""
     heights, values, shares = highest(target, lambda x: order * np.log(np.abs(x - centre)), _RARITIES, reaches)
     nearer, farther = (np.diff(heights) / np.diff(_RARITIES)).T
     bend = np.abs(farther - nearer)

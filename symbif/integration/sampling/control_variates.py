@@ -19,6 +19,8 @@ _MOST_FITTED = 256
 
 
 class Interactions:
+    """A running least-squares fit in the products zᵢzⱼ, and its `corrections` of shape (replicates, labels)."""
+
     def __init__(self, dimensions: int, labels: int) -> None:
         self._count = min(dimensions, _MOST_SCORES)
         self._pairs = np.triu_indices(self._count, 1)
@@ -31,7 +33,7 @@ class Interactions:
         """To each replicate's mean."""
 
     def add(self, scores: Array, values: Array) -> None:
-        """Both have a row for each replicate, and then one for each of its new points."""
+        """Take in new scores of shape (replicates, points, dimensions), and values of (replicates, points, labels)."""
         z = scores[..., : self._count]
         self._sums += (z.transpose(0, 2, 1) @ z)[:, *self._pairs]
         if self._points < _MOST_FITTED:

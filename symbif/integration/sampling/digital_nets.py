@@ -53,7 +53,7 @@ def _scrambled(directions: Array, noise: Array) -> Array:
 
 @cache
 def direction_numbers(dimensions: int) -> Array:
-    """As whole numbers of 53 bits, with a column for each dimension. The first is van der Corput's sequence."""
+    """Sobol's direction numbers as 53-bit integers, with a column for each dimension. The first is van der Corput's."""
     polynomials, initial = _table()
     columns = [[1] * _MOST_POWER]
     for polynomial, row in zip(polynomials[1:dimensions].tolist(), initial[1:dimensions].tolist()):

@@ -31,7 +31,7 @@ def binomial_error(share: Array, count: Array | float) -> Array:
 def sample_quantiles(
     sample: Array, levels: Iterable[float], resolution: float, miscount: float = np.inf
 ) -> dict[float, Estimate]:
-    """Each with the error that the binomial law of its rank gives, and at least the resolution.
+    """The quantile at each level, with the error that the binomial law of its rank gives, and at least the resolution.
 
     An even sample may have a `miscount`, which bounds the error of any rank.
     """
@@ -49,6 +49,7 @@ def sample_quantiles(
 
 
 def by_sampling(outcomes: Outcomes, samples: int, seed: int) -> Probabilities:
+    """The share of each label among so many independent samples, with its binomial error."""
     generator = np.random.default_rng(seed)
     counts = np.zeros(outcomes.count + 1)
     for start in range(0, samples, _CHUNK):
@@ -58,7 +59,7 @@ def by_sampling(outcomes: Outcomes, samples: int, seed: int) -> Probabilities:
 
 
 def by_sobol_points(outcomes: Outcomes, power: int, seed: int) -> Probabilities:
-    """2^power points in each replicate."""
+    """The share of each label among scrambled Sobol' points, 2^power in each replicate."""
     z = next(sobol_scores(len(outcomes.inputs.symbols), seed, power, 0))
     count = REPLICATES << power
     labels = outcomes.at_scores(z.reshape(count, -1)).labels.reshape(REPLICATES, -1)
@@ -68,7 +69,10 @@ def by_sobol_points(outcomes: Outcomes, power: int, seed: int) -> Probabilities:
 
 
 def by_draws(outcomes: Outcomes, seed: int) -> Probabilities:
-    """Inputs that are not among the draws are sampled for each row, several times if that is cheap."""
+    """The share of each label among the joint draws.
+
+    Inputs that are not among the draws are sampled for each row, several times if that is cheap.
+    """
     inputs = outcomes.inputs
     generator = np.random.default_rng(seed)
     assert inputs.draws
@@ -83,7 +87,7 @@ def by_draws(outcomes: Outcomes, seed: int) -> Probabilities:
 
 
 def mean_over_draws(shares: Array, draws: Draws) -> Probabilities:
-    """`shares` has a row for each draw. The error allows for their weights and their autocorrelation."""
+    """The mean of `shares`, of shape (draws, labels). Its error allows for the weights and the autocorrelation."""
     value = np.clip(
         np.average(shares, axis=0, weights=draws.weights) if draws.is_weighted else shares.mean(axis=0), 0, 1
     )

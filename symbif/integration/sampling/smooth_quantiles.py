@@ -21,7 +21,7 @@ _CHEAP_POINTS = 1 << 16
 
 
 def sample_scores(inputs: Inputs, count: int, seed: int) -> Array:
-    """A row for each point. With one input they are van der Corput's, of which any first so many lie evenly."""
+    """Normal scores of shape (count, inputs). In one input they are van der Corput's, so any first few lie evenly."""
     if len(inputs.symbols) != 1:
         return np.random.default_rng([seed, 7]).standard_normal((count, len(inputs.symbols)))
     bits = np.arange(1, count + 1)[:, None] >> np.arange(count.bit_length()) & 1
@@ -39,7 +39,10 @@ def _miscount(scores: Array, values: Array) -> float:
 def smooth_quantiles(
     inputs: Inputs, scores: Array, values: Array, levels: Sequence[float], resolution: float
 ) -> dict[float, Estimate]:
-    """`scores` are the first of `sample_scores`, with a value for each, which is NaN where the quantity is absent."""
+    """The quantile at each level, from the sample or from a polynomial fitted to it, whichever has less error.
+
+    `scores` are the first of `sample_scores`, with a value for each, which is NaN where the quantity is absent.
+    """
     depth = len(inputs.symbols)
     miscount = _miscount(scores[:, 0], values) if depth == 1 and not inputs.draws else np.inf
     plain = sample_quantiles(values[np.isfinite(values)], levels, resolution, miscount)

@@ -34,6 +34,7 @@ def sobol_scores(dimensions: int, seed: int, first: int, last: int) -> Iterator[
 
 
 def mean_and_error(replicates: Array) -> tuple[Array, Array]:
+    """The mean over the first axis, which is that of the replicates, and `CAUTION` standard errors of it."""
     return replicates.mean(axis=0), CAUTION * replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates))
 
 

@@ -102,6 +102,7 @@ class Proposal:
 
     @classmethod
     def fitted(cls, scores: Array, seed: int) -> "Proposal":
+        """The mixture for a sample of the region, of shape (points, dimensions)."""
         from scipy.cluster.vq import kmeans2
 
         identity = np.eye(scores.shape[1])

@@ -38,7 +38,10 @@ _HIGHEST_S = 31
 
 @dataclass(frozen=True)
 class Expansion:
-    """`coefficients` are those of the orthonormal polynomials, with an axis for each input."""
+    """A polynomial chaos expansion in a tensor basis, and the range of the values `observed` at its nodes.
+
+    `coefficients` are those of the orthonormal polynomials, with an axis for each input.
+    """
 
     coefficients: Array
     _germs: tuple[Germ, ...]
@@ -101,6 +104,7 @@ def _along_each_axis(tensor: Array, matrices: Sequence[Array]) -> Array:
 
 
 def project(target: Target, germs: Sequence[Germ], degree: int, nodes: int) -> Expansion:
+    """The expansion of this degree in each input, by a tensor Gauss rule with so many nodes on each axis."""
     rules = [germ.gauss(nodes) for germ in germs]
     scores = np.stack(np.meshgrid(*(germ.score(x) for germ, (x, _) in zip(germs, rules)), indexing="ij"), axis=-1)
     values = target.at_scores(scores.reshape(-1, len(germs)))[0]
@@ -112,6 +116,8 @@ def project(target: Target, germs: Sequence[Germ], degree: int, nodes: int) -> E
 
 
 class Expanded(NamedTuple):
+    """An expansion with its moments, and how far they have settled."""
+
     expansion: Expansion
     moments: Moments
     change: float = 0.0
@@ -121,7 +127,7 @@ class Expanded(NamedTuple):
 
 
 def expand(target: Target, settings: PCE, count: int, tolerance: float) -> Expanded:
-    """With `count` moments. Unless the degree is stated, each germ is tried at rising degrees, and the best is kept."""
+    """The expansion with `count` moments. Unless its degree is stated, it is the best of the germs and degrees."""
     exact_degree = _polynomial_degree(target)
     best: Expanded | None = None
     refusal = None

@@ -27,7 +27,7 @@ def _legendre_moment(moments: Moments, n: int) -> float:
 
 
 def maximum_entropy(moments: Moments, u: Array, weights: Array) -> Array | None:
-    """On the points u of a quadrature rule. None if no such density is found."""
+    """The density at the points u of a quadrature rule, or None if none with these moments is found."""
     from scipy import optimize
 
     count = len(moments)

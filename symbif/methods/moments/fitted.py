@@ -23,7 +23,7 @@ _NAMES = {"entropy": "maximum entropy", "mixture": "Gaussian mixture", "legendre
 
 
 class Fitted(Marginal):
-    """Tabulated on fine cells. A negative part of the fit is cut off, and the rest is scaled to total 1."""
+    """A fitted density, tabulated on fine cells. Its negative part is cut off, and the rest is scaled to total 1."""
 
     def __init__(self, edges: Array, heights: Array, moments: Moments, name: str) -> None:
         self.edges = edges
@@ -60,6 +60,7 @@ class Fitted(Marginal):
 
 
 def reconstruct(moments: Moments, support: tuple[float, float], settings: PCE) -> Fitted:
+    """The density that the settings' reconstruction fits to these moments."""
     if not moments.sd > 1e-12 * abs(moments.mean):
         raise SymbifError("These points see no spread in the coefficient, so no density fits. Use the default method.")
     name = _NAMES[settings.reconstruction]
@@ -88,7 +89,7 @@ def reconstruct(moments: Moments, support: tuple[float, float], settings: PCE) -
 
 
 def reconstruct_by_sign(parts: dict[int, tuple[float, Moments]], support: tuple[float, float], settings: PCE) -> Fitted:
-    """Each sign's fit is kept to its own side of zero, and gets that sign's probability."""
+    """A density from one fit for each sign, which is kept to its own side of zero and gets that sign's probability."""
     sides = {-1: (support[0], min(support[1], 0.0)), 1: (max(support[0], 0.0), support[1])}
     fits = {
         sign: reconstruct(moments, sides[sign], replace(settings, support=None)) for sign, (_, moments) in parts.items()

@@ -18,6 +18,8 @@ from symbif.expressions.floats import Array
 
 
 class Germ(ABC):
+    """A standard random variable ξ, with its orthonormal polynomials and its Gauss rules."""
+
     name: str
 
     @abstractmethod
@@ -29,7 +31,7 @@ class Germ(ABC):
         """The normal score of values of the germ, through which they map to an input."""
 
     def polynomials(self, degree: int, nodes: Array) -> Array:
-        """A row for each degree."""
+        """The orthonormal polynomials at the nodes, of shape (degree + 1, nodes)."""
         a, b = self.recurrence(degree + 1)
         rows = [np.zeros_like(nodes), np.ones_like(nodes)]
         for n in range(degree):
@@ -37,7 +39,7 @@ class Germ(ABC):
         return np.array(rows[1:])
 
     def gauss(self, count: int) -> tuple[Array, Array]:
-        """Weights come from the polynomials, not from eigenvectors, so that tiny ones keep their digits."""
+        """Nodes and weights. The weights come from the polynomials, not eigenvectors, so tiny ones keep digits."""
         from scipy import linalg
 
         a, b = self.recurrence(count)
@@ -76,6 +78,8 @@ class Jacobi(Germ):
 
 
 class Hermite(Germ):
+    """The standard normal germ."""
+
     name = "Hermite"
 
     def recurrence(self, count: int) -> tuple[Array, Array]:

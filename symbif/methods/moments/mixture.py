@@ -21,11 +21,14 @@ _STARTS = ([-3, -2, -1], [3, 2, 0.5])
 
 
 class Mixture(NamedTuple):
+    """A Gaussian mixture: the weight, the mean and the standard deviation of each component."""
+
     shares: Array
     means: Array
     sds: Array
 
     def moments(self, count: int) -> Array:
+        """The raw moments of orders 1 to `count`."""
         rows = [np.ones_like(self.means), self.means]
         for k in range(1, count):
             rows.append(self.means * rows[-1] + k * self.sds**2 * rows[-2])

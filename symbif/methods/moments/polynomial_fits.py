@@ -19,11 +19,12 @@ from symbif.methods.moments.sequence import Moments
 
 
 def legendre(moments: Moments, u: Array) -> Array:
+    """At the points u, the polynomial density that has these moments: a truncated Legendre series."""
     return _weighted_polynomial(moments, Fraction(1), Fraction(1), u)
 
 
 def monic(moments: Moments, u: Array) -> Array:
-    """The orthogonal polynomials of the Beta density that has the same mean and variance."""
+    """At the points u, the series in the orthogonal polynomials of the Beta density with the same mean and variance."""
     mean = moments.raw[1]
     variance = moments.raw[2] - moments.raw[1] ** 2
     total = mean * (1 - mean) / variance - 1

@@ -13,12 +13,13 @@ from symbif.expressions.floats import Array
 
 @dataclass(frozen=True)
 class Moments:
-    """`raw[k]` is E[X^k], from k = 0 on."""
+    """The raw moments of a variable as fractions: `raw[k]` is E[X^k], from k = 0 on."""
 
     raw: tuple[Fraction, ...]
 
     @classmethod
     def of_points(cls, values: Array, weights: Array, count: int) -> "Moments":
+        """The moments up to order `count` of these values, whose weights add up to 1."""
         centre = float(weights @ values)
         spread = float(np.abs(weights) @ np.abs(values - centre)) or 1.0
         with np.errstate(all="ignore"):
@@ -28,6 +29,7 @@ class Moments:
 
     @classmethod
     def of_mixture(cls, parts: Sequence[tuple[float, "Moments"]]) -> "Moments":
+        """The moments of a mixture, from each part's weight and moments."""
         weights = [Fraction(weight) for weight, _ in parts]
         columns = zip(*(moments.raw for _, moments in parts))
         return cls(tuple(Fraction(sum(map(mul, weights, column)), sum(weights)) for column in columns))
@@ -50,6 +52,7 @@ class Moments:
         return Moments(tuple(map(Fraction, shifted)))
 
     def on_unit_interval(self, low: float, high: float) -> "Moments":
+        """The moments of (X − low)/(high − low)."""
         width = Fraction(high) - Fraction(low)
         return self.mapped(1 / width, -Fraction(low) / width)
 

@@ -21,6 +21,8 @@ from symbif.integration.target import Target
 
 @dataclass(frozen=True)
 class SigmaRule:
+    """Each input's value at each sigma point, the points' weights, and how many lie on or beyond the support's edge."""
+
     values: dict[sp.Symbol, Array]
     snapped: dict[sp.Symbol, Array]
     """With those at or beyond an edge exactly on it."""
@@ -42,6 +44,7 @@ def standard_points(count: int, precision: int) -> tuple[Array, Array]:
 
 
 def sigma_points(inputs: Inputs, precision: int) -> SigmaRule:
+    """The sigma points of precision 3 or 5 for the inputs' means and covariance, kept within their support."""
     standard, weights = standard_points(len(inputs.symbols), precision)
     means, spreads = np.array([_mean_and_sd(inputs, symbol) for symbol in inputs.symbols]).T
     if inputs.ties:

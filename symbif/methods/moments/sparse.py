@@ -44,7 +44,10 @@ Term = tuple[int, ...]
 
 @dataclass(frozen=True, eq=False)
 class SparseExpansion:
-    """`coefficients` are those of the orthonormal polynomials in `terms`, each a tuple of its inputs' places."""
+    """A sparse polynomial chaos expansion, with its residuals at held-out points.
+
+    `coefficients` are those of the orthonormal polynomials in `terms`, each a tuple of its inputs' places.
+    """
 
     terms: list[Term]
     coefficients: Array
@@ -68,6 +71,7 @@ class SparseExpansion:
 
     @property
     def relative_error(self) -> float:
+        """The root mean square of the held-out residuals, over the standard deviation."""
         return float(np.sqrt(np.mean(self.residuals**2)) / (self.held_out.std() or 1.0))
 
     @cached_property
@@ -144,6 +148,7 @@ def _design(polynomials: Array, terms: list[Term]) -> Array:
 
 
 def sparse_expansion(target: Target, degree: int | None, tolerance: float | None, seed: int) -> SparseExpansion:
+    """The expansion with the least held-out error, up to this total degree. It stops growing at the tolerance."""
     inputs = target.inputs
     depth = len(target.inputs.symbols)
     count = int(np.clip(120 * depth / target.cost**0.5, max(300, 12 * depth), 3000))
