@@ -7,7 +7,7 @@ import sympy as sp
 from symbif.expressions.balls import BALLS, high_precision, to_float
 from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.floats import Array, Values, Vectorised
-from symbif.expressions.intervals import Interval, enclose
+from symbif.expressions.intervals import Interval, enclose, point_box
 from symbif.expressions.program import Program
 
 _CONFIRMED = 4
@@ -21,7 +21,7 @@ def blurred(expression: sp.Expr, values: Values, tolerance: float) -> tuple[Arra
     There are none unless it truly does so at one of the first few.
     """
     rounded = Vectorised(expression)(values)
-    (bound,) = enclose(FloatProgram([expression]), {symbol: Interval(x, x) for symbol, x in values.items()})
+    (bound,) = enclose(FloatProgram([expression]), point_box(values))
     with np.errstate(all="ignore"):
         is_wide = (bound.high - bound.low > tolerance * np.abs(rounded) + 1e-290) & np.isfinite(rounded)
         is_wide |= np.isinf(rounded) & np.isfinite(bound.low)  # a step has overflowed, and perhaps not the value

@@ -12,7 +12,7 @@ from math import prod
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from symbif.expressions.conditional import KINKS, Where
+from symbif.expressions.conditional import KINKS, Where, kink_on_side
 from symbif.expressions.program import Program, written_size
 
 _MOST_DOUBLINGS = 6
@@ -22,13 +22,17 @@ _MOST_TERMS = 64
 
 
 class FloatProgram(Program):
-    """For floats and intervals. The exact fields need a plain `Program`, since they have no conditional."""
+    """A program of the expressions written without cancellation, for floats and intervals.
+
+    The exact fields need a plain `Program`, since they have no conditional.
+    """
 
     def __init__(self, expressions: Iterable[sp.Expr]) -> None:
         super().__init__(without_cancellation(sp.S(expression)) for expression in expressions)
 
 
 def without_cancellation(expression: sp.Expr) -> sp.Expr:
+    """The same expression, in a form that keeps its digits in floats."""
     return _with_complements(with_kinks_resolved(expression))
 
 
@@ -96,7 +100,7 @@ def _one_plus(sign: sp.Expr, body: sp.Expr) -> sp.Expr | None:
 
 @lru_cache(maxsize=1 << 14)
 def with_kinks_resolved(node: sp.Expr, doublings: int = _MOST_DOUBLINGS) -> sp.Expr:
-    """Every kink keeps its test, so a branch still has the same corners."""
+    """The expression with its sums written out on both sides of their kinks. Each kink keeps its test."""
     if not node.is_Add or not doublings or not (meeting := _first_meeting(node)):
         return _rebuilt(node, [with_kinks_resolved(part) for part in node.args])
     kink, terms, is_alone = meeting
@@ -162,10 +166,7 @@ def _monomials(term: sp.Expr) -> set[sp.Expr]:
 def _on_side(term: sp.Expr, kink: sp.Expr, side: int) -> sp.Expr:
     if kink not in sp.Mul.make_args(term):
         return term
-    if isinstance(kink, Where):
-        value = kink.args[1 if side > 0 else 2]
-    else:
-        value = side * kink.args[0] if isinstance(kink, sp.Abs) else sp.Integer(side)
+    value = kink_on_side(kink, side)
     return _multiplied_out([value if factor == kink else factor for factor in sp.Mul.make_args(term)])
 
 

@@ -75,7 +75,7 @@ COMPARISONS = {
 
 
 def choose(condition: sp.Expr, then: Any, otherwise: Any) -> sp.Expr:
-    """`then` where the condition is not 0."""
+    """The expression that is `then` where the condition is not 0, and `otherwise` elsewhere."""
     if isinstance(condition, Where) and all(part.is_number for part in condition.args[1:]):
         test, *values = condition.args
         return Where(test, *(choose(value, then, otherwise) for value in values))
@@ -85,10 +85,12 @@ def choose(condition: sp.Expr, then: Any, otherwise: Any) -> sp.Expr:
 
 
 def is_truth_value(node: sp.Expr) -> bool:
+    """Whether it is 0, 1, or a conditional that chooses only among those."""
     return node in (0, 1) or (isinstance(node, Where) and all(map(is_truth_value, node.args[1:])))
 
 
 def both(*conditions: sp.Expr) -> sp.Expr:
+    """The expression that is 1 where no condition is 0, and 0 elsewhere."""
     result = sp.S.One
     for condition in reversed(conditions):
         result = choose(condition, result, 0)
@@ -96,6 +98,7 @@ def both(*conditions: sp.Expr) -> sp.Expr:
 
 
 def either(*conditions: sp.Expr) -> sp.Expr:
+    """The expression that is 1 where some condition is not 0, and 0 elsewhere."""
     result = sp.S.Zero
     for condition in reversed(conditions):
         result = choose(condition, 1, result)
@@ -103,17 +106,21 @@ def either(*conditions: sp.Expr) -> sp.Expr:
 
 
 def negation(condition: sp.Expr) -> sp.Expr:
+    """The expression that is 1 where the condition is 0, and 0 elsewhere."""
     return choose(condition, 0, 1)
+
+
+def kink_on_side(kink: sp.Expr, side: int) -> sp.Expr:
+    """What one of `KINKS` equals where its test has this sign (1, −1 or 0)."""
+    if isinstance(kink, Where):
+        return kink.args[1 if side > 0 else 2]
+    return side * kink.args[0] if isinstance(kink, sp.Abs) else sp.Integer(side)
 
 
 def on_side(expression: sp.Expr, test: sp.Expr, side: int) -> sp.Expr:
     """The expression where `test` has this sign (1, −1 or 0), with every kink that it decides written out."""
     signs = {test: side, -test: -side}
-
-    def resolved(kink: sp.Expr) -> sp.Expr:
-        sign = signs[kink.args[0]]
-        if isinstance(kink, Where):
-            return kink.args[1 if sign > 0 else 2]
-        return sign * kink.args[0] if isinstance(kink, sp.Abs) else sp.Integer(sign)
-
-    return expression.replace(lambda node: isinstance(node, KINKS) and node.args[0] in signs, resolved)
+    return expression.replace(
+        lambda node: isinstance(node, KINKS) and node.args[0] in signs,
+        lambda kink: kink_on_side(kink, signs[kink.args[0]]),
+    )

@@ -42,6 +42,8 @@ FUNCTIONS: dict[Any, Any] = {
 
 
 class Floats:
+    """The arithmetic in which a `Program` runs on arrays of floats."""
+
     @staticmethod
     @lru_cache(maxsize=4096)
     def constant(number: sp.Expr) -> Any:
@@ -75,5 +77,11 @@ class Vectorised:
         return np.broadcast_to(result, np.broadcast_shapes(*(np.shape(value) for value in values.values())))
 
 
+def count_of(values: Values) -> int:
+    """The number of realisations, for at least one symbol."""
+    return len(next(iter(values.values())))
+
+
 def take(values: Values, rows: Array) -> dict[sp.Symbol, Array]:
+    """Each symbol's values at these rows, which are indices or a mask."""
     return {symbol: column[rows] for symbol, column in values.items()}

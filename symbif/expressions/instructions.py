@@ -12,6 +12,8 @@ from math import factorial
 
 from symbif.expressions.operations import Op
 
+WIDEST = 8
+"""Doubles in a vector: one AVX-512 register, or a cache line. LLVM splits it on narrower machines."""
 _LN2_HEAD = 6.93147180369123816490e-01
 _LN2_TAIL = 1.90821492927058770002e-10
 """ln 2 in two parts. The first has 32 bits, so that its product with an exponent is exact (Cody and Waite)."""
@@ -154,7 +156,7 @@ def _lane_by_lane(op: Op, width: int) -> str:
 
 
 def in_width(text: str, width: int) -> str:
-    """With the vectors' types and constants written out."""
+    """The LLVM text with its types and constants written out, for vectors of this width."""
 
     def filled(match: re.Match[str]) -> str:
         number = match[1]
@@ -174,6 +176,7 @@ def template(op: Op, width: int) -> str:
 
 
 def declarations(width: int) -> str:
+    """The LLVM text that declares the intrinsics and the C library's functions, for vectors of this width."""
     lines = [f"declare V @llvm.{name}.SUFFIX(V)" for name in ("fabs", "sqrt")]
     lines += [f"declare double @{op.name.lower()}({'double, ' * (op is Op.POW)}double)" for op in IN_C_LIBRARY]
     return in_width("\n".join(lines), width)

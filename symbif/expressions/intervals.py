@@ -17,7 +17,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import log1p
 
 from symbif.expressions.conditional import Where
-from symbif.expressions.floats import FLOATS, FUNCTIONS, Array
+from symbif.expressions.floats import FLOATS, FUNCTIONS, Array, Values
 from symbif.expressions.program import Program
 
 _RANGES = {sp.sin: (-1, 1), sp.cos: (-1, 1), sp.tanh: (-1, 1), sp.erf: (-1, 1), sp.erfc: (0, 2), sp.cosh: (1, np.inf)}
@@ -64,6 +64,8 @@ def _is_plain(x: Any) -> Any:
 
 @dataclass(frozen=True, slots=True)
 class Interval:
+    """Lower and upper bounds, as floats or as arrays of one shape. Both are NaN where it is empty."""
+
     low: Any
     high: Any
 
@@ -107,13 +109,16 @@ class Interval:
         return (self.low <= 0) & (self.high >= 0)
 
     def within(self, low: float, high: float) -> "Interval":
+        """The intersection with [low, high]."""
         empty = np.where((self.high < low) | (self.low > high), np.nan, 0.0)
         return Interval(np.maximum(self.low, low) + empty, np.minimum(self.high, high) + empty)
 
     def magnitude(self) -> "Interval":
+        """Bounds on the absolute value."""
         return Interval(np.maximum(np.maximum(self.low, -self.high), 0.0), np.maximum(-self.low, self.high))
 
     def monotone(self, function: sp.FunctionClass) -> "Interval":
+        """Bounds on a function that is monotone here, from its values at the two ends."""
         rounding = _MAGNIFIED_ROUNDING if function is sp.erfc else _LIBRARY_ROUNDING
         ends = np.array(np.broadcast_arrays(self.low, self.high))
         values = FUNCTIONS[function](ends)
@@ -168,6 +173,8 @@ def _either(test: Interval, positive: Interval, otherwise: Interval) -> Interval
 
 
 class Intervals:
+    """The arithmetic in which a `Program` runs on intervals."""
+
     def constant(self, number: sp.Expr) -> Interval:
         return _enclosure(number)
 
@@ -199,6 +206,11 @@ class Intervals:
         if function is sp.cosh:
             x = x.magnitude()
         return (x.within(*_DOMAINS[function]) if function in _DOMAINS else x).monotone(function)
+
+
+def point_box(values: Values) -> dict[sp.Symbol, Interval]:
+    """Each symbol's values as intervals of no width."""
+    return {symbol: Interval(x, x) for symbol, x in values.items()}
 
 
 def enclose(program: Program, box: Mapping[sp.Symbol, Interval]) -> list[Interval]:

@@ -10,13 +10,11 @@ from collections.abc import Callable
 from functools import cache
 
 from symbif.expressions import jit
-from symbif.expressions.instructions import IN_C_LIBRARY, declarations, in_width, template
+from symbif.expressions.instructions import IN_C_LIBRARY, WIDEST, declarations, in_width, template
 from symbif.expressions.operations import ARITY, Op
 
 LANES = 64
 """A register has this many floats. A few hundred registers then fit into the second-level cache."""
-_WIDTH = 8
-"""Doubles in a vector: one AVX-512 register. LLVM splits it on narrower machines."""
 
 _MACHINE = """
 define void @run(ptr %code, i64 %length, ptr %constants, ptr %inputs, ptr %outputs, i64 %count, ptr %registers) {{
@@ -92,9 +90,9 @@ def _copy(op: Op, row: str, table: str, source: str, target: str) -> str:
 
 def _on_registers(op: Op) -> str:
     tag = op.name
-    width = 1 if op in IN_C_LIBRARY else _WIDTH
+    width = 1 if op in IN_C_LIBRARY else WIDEST
     if op is Op.CONSTANT:
-        before, body = _SPREAD.format(width=_WIDTH), ""
+        before, body = _SPREAD.format(width=WIDEST), ""
     else:
         names = {letter: f"{letter}.operand.{tag}" for letter in "abc"[: ARITY[op]]}
         loads = (
@@ -114,7 +112,7 @@ def _source() -> str:
         _copy(Op.OUTPUT, "%field.1", "%outputs", "%register.2", "%row.OUTPUT"),
         *map(_on_registers, (Op.CONSTANT, *ARITY)),
     ]
-    return declarations(_WIDTH) + _MACHINE.format(
+    return declarations(WIDEST) + _MACHINE.format(
         lanes=LANES,
         decode="".join(_DECODE.format(k=k, lanes=LANES) for k in range(5)),
         cases=" ".join(f"i64 {op.value}, label %{op.name}" for op in Op),
@@ -126,7 +124,7 @@ Machine = Callable[[int, int, int, int, int, int, int], None]
 
 
 def machine() -> Machine | None:
-    """`run` above, or None if no code can be generated here."""
+    """The register machine as a compiled function, or None if no code can be generated here."""
     with jit.COMPILING:
         return _compiled()
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from symbif.expressions import jit
 from symbif.expressions.floats import Array
-from symbif.expressions.instructions import declarations, in_width, template
+from symbif.expressions.instructions import WIDEST, declarations, in_width, template
 from symbif.expressions.operations import Op
 
 Native = Callable[[int, int, int, int, int], None]
@@ -24,8 +24,6 @@ _LONGEST = 40_000
 """Instructions. Longer code takes many seconds to compile, and no longer fits a cache."""
 _REMEMBERED = 128
 """Tables. One study uses a dozen."""
-_WIDEST = 8
-"""Doubles in a vector: one AVX-512 register, or a cache line."""
 _FUNCTION = """
 define void @run(ptr noalias %constants, ptr noalias %inputs, ptr noalias %outputs, i64 %count, i64 %stride) {{
 entry:
@@ -133,7 +131,7 @@ def if_worth_it(code: bytes, state_count: int, lanes: int) -> Native | None:
         table = np.frombuffer(code, np.int32).reshape(-1, 5)
         if not use.native and use.lanes >= LANES_TO_COMPILE and len(table) <= _LONGEST:
             _, features = jit.host() or ("", "")
-            source = _source(table.tolist(), state_count, _WIDEST if "+avx512f" in features else _WIDEST // 2)
+            source = _source(table.tolist(), state_count, WIDEST if "+avx512f" in features else WIDEST // 2)
             use.native = jit.compiled(source, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 2)
         return use.native
 
@@ -144,7 +142,7 @@ def run(
     """The tables of inputs and of outputs afterwards."""
     count = blocks[0].shape[-1]
     # With an odd number of cache lines in a row, the rows do not compete for the same places in the cache.
-    stride = _WIDEST * (-(-count // _WIDEST) | 1)
+    stride = WIDEST * (-(-count // WIDEST) | 1)
     inputs, outputs = np.split(np.empty((input_count + output_count, stride)), [input_count])
     np.concatenate(blocks, out=inputs[:, :count])
     if count:

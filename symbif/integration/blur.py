@@ -14,8 +14,8 @@ import sympy as sp
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.blur import blurred
 from symbif.expressions.cancellation import FloatProgram
-from symbif.expressions.floats import Array, Values
-from symbif.expressions.intervals import Interval, enclose
+from symbif.expressions.floats import Array, Values, count_of
+from symbif.expressions.intervals import Interval, enclose, point_box
 
 _BLURRED = 1e-3
 """A relative error that no sample has by merely lying near a zero."""
@@ -36,11 +36,14 @@ class Stratum(NamedTuple):
     """The probability for which each point of that sample stands."""
 
     def share_at(self, x: Array) -> Array:
+        """A bound on the probability of this stratum's values whose bounds hold each x."""
         hits = np.searchsorted(np.sort(self.low), x, side="right") - np.searchsorted(np.sort(self.high), x)
         return np.asarray(np.where(hits > 0, hits + 4 * np.sqrt(np.abs(hits)) + 4, 0) * self.weight)
 
 
 class Blur(NamedTuple):
+    """A formula's values that floats cannot give: where its terms cancel, and at the ends of the inputs' supports."""
+
     cancelling: Stratum = Stratum(np.zeros(0), np.zeros(0), 0.0)
     at_ends: tuple[Stratum, ...] = ()
 
@@ -49,10 +52,12 @@ class Blur(NamedTuple):
         return self.cancelling.share_at(x) + self.share_from_ends(x)
 
     def share_from_ends(self, x: Array) -> Array:
+        """The part of `share_at` that comes from the ends of the inputs' supports."""
         return sum((stratum.share_at(x) for stratum in self.at_ends), np.zeros(np.shape(x)))
 
     @property
     def note(self) -> str | None:
+        """A warning for the user, if any terms cancel or overflow."""
         low, high, weight = self.cancelling
         if not len(low):
             return None
@@ -63,8 +68,8 @@ class Blur(NamedTuple):
 
 
 def blur_of(expression: sp.Expr, inputs: Inputs, sample: Values) -> Blur:
-    """`sample` is a fair one, of the inputs for which the formula exists."""
-    count = max(len(next(iter(sample.values()))), 1)
+    """The formula's blur, from a fair sample of the inputs for which it exists."""
+    count = max(count_of(sample), 1)
     is_blurred, bound = blurred(expression, sample, _BLURRED)
     cancelling = Stratum(bound.low[is_blurred], bound.high[is_blurred], 1 / count)
     return Blur(cancelling, tuple(_at_ends(expression, inputs, sample)))
@@ -90,11 +95,11 @@ def _crowded_ends(inputs: Inputs) -> Iterator[_End]:
 @np.errstate(all="ignore")
 def _at_ends(expression: sp.Expr, inputs: Inputs, sample: Values) -> Iterator[Stratum]:
     ends = sorted(_crowded_ends(inputs), key=lambda end: -end.probability)[:_MOST_ENDS]
-    count = len(next(iter(sample.values())))
+    count = count_of(sample)
     for group in (*combinations(ends, 1), *combinations(ends, 2)) if count else ():
         if len({end.symbol for end in group}) < len(group):
             continue
-        box = {symbol: Interval(x, x) for symbol, x in sample.items()}
+        box = point_box(sample)
         box |= {end.symbol: Interval(np.full(count, end.low), np.full(count, end.high)) for end in group}
         (bound,) = enclose(FloatProgram([expression]), box)
         is_wide = bound.high - bound.low > _BLURRED * np.minimum(np.abs(bound.low), np.abs(bound.high))

@@ -12,7 +12,7 @@ from symbif.core.errors import SymbifError
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.floats import FLOATS, Array, Values, take
-from symbif.expressions.intervals import Interval, enclose
+from symbif.expressions.intervals import enclose, point_box
 from symbif.integration.blur import Blur, blur_of
 
 _CHUNK = 1 << 15
@@ -26,6 +26,8 @@ _BLUR_SAMPLES = 1024
 
 
 class Evaluation(NamedTuple):
+    """A quantity at a batch of realisations. Margins and denominators have a column for each realisation."""
+
     value: Array
     """NaN where the quantity is absent, or its solve failed."""
     failed: Array
@@ -38,7 +40,7 @@ class Evaluation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Always a vectorised function, and a formula too where there is one."""
+    """A random quantity: always a vectorised function of the inputs, and a formula too where there is one."""
 
     inputs: Inputs
     evaluate: Callable[[Values, int], Evaluation]
@@ -51,6 +53,7 @@ class Target:
 
     @classmethod
     def of(cls, expression: sp.Expr, inputs: Inputs, conditions: tuple[sp.Expr, ...] = ()) -> "Target":
+        """The target of a formula that exists where all conditions are positive, in only the inputs that they use."""
         program = FloatProgram([expression, *conditions])
         work = len(program.steps) / _STEPS_PER_WORK
 
@@ -69,13 +72,15 @@ class Target:
 
     @property
     def cost(self) -> float:
-        """1 for a small model. Samples shrink with it."""
+        """The relative cost of a realisation, which is 1 for a small model. Samples shrink with it."""
         return max(1.0, self.work / 20)
 
     def function(self, values: Values, count: int) -> tuple[Array, Array]:
+        """The value of each realisation, and whether its solve failed."""
         return self.evaluate(values, count)[:2]
 
     def at_scores(self, z: Array) -> tuple[Array, Array]:
+        """The same as `function`, at normal scores of shape (realisations, inputs)."""
         return self.function(self.inputs.from_scores(z), len(z))
 
     def existence(self) -> "Target":
@@ -105,14 +110,14 @@ class Target:
 
         def evaluate(values: Values, count: int) -> Evaluation:
             found = self.evaluate(values, count)
-            (bound,) = enclose(program, {symbol: Interval(x, x) for symbol, x in values.items()})
+            (bound,) = enclose(program, point_box(values))
             return found._replace(value=np.where(bound.holds_zero() & np.isfinite(found.value), 0.0, found.value))
 
         return Target(self.inputs, evaluate, 20 * self.work)
 
     @cached_property
     def blur(self) -> Blur:
-        """Of a sample. Most formulas have none."""
+        """The values that floats cannot give, as a sample shows them. Most formulas have none."""
         parts = sp.Tuple(self.expression or 0, *self.conditions)
         has_numbers = not self.inputs.free_symbols and parts.free_symbols <= {*self.inputs.symbols}
         if self.expression is None or not (has_numbers and self.inputs.symbols and self.expression.has(sp.Add)):

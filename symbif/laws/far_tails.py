@@ -10,6 +10,7 @@ import numpy as np
 
 from symbif.expressions.floats import Array
 from symbif.integration.moments.divergence import diverging_signs
+from symbif.integration.moments.poles import HIGH_ORDER
 from symbif.integration.sampling.sobol import REPLICATES, mean_and_error
 from symbif.integration.sampling.subset_simulation import DISCARDED, STEPS_FOR_A_LEVEL, Chains
 from symbif.integration.target import Target
@@ -27,8 +28,6 @@ _SETTLED_BY = 7.0
 """Normal scores. A bounded input has reached its end at the second, so an extreme that still moves has none."""
 _SEARCH_STEPS = np.repeat([4.0, 1.0, 0.3, 0.05, 0.005], 12)[:, None]
 _SEARCH_ROUNDS = 24
-_HIGH_ORDER = 10
-"""Of a moment that diverges at any pole worth the name."""
 _UNBOUNDED = 1e3
 """Of the law's spread. So far out, the search is closing in on a pole."""
 
@@ -41,7 +40,7 @@ class _Level(NamedTuple):
 
 
 class FarTail:
-    """Of sign·X. It is deepened as far as it is asked for, and gives the same in any order of questions."""
+    """The upper tail of sign·X. It is deepened as far as is asked, and gives the same in any order of questions."""
 
     def __init__(self, target: Target, sign: int, seed: int) -> None:
         self._target = target
@@ -110,10 +109,10 @@ class FarTail:
 
 
 def searched_support(target: Target, spread: float) -> tuple[float, float]:
-    """Each end is infinite, unless a random search settles on it."""
+    """The least and the greatest value. Each is infinite, unless a random search settles on it."""
     if target.inputs.draws:
         return -np.inf, np.inf
-    unbounded = diverging_signs(target, _HIGH_ORDER)
+    unbounded = diverging_signs(target, HIGH_ORDER)
     low, high = (sign * (np.inf if sign in unbounded else _highest(target, sign, spread)) for sign in (-1, 1))
     return low, high
 

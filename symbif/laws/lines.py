@@ -15,7 +15,7 @@ from scipy import special
 
 from symbif.expressions.floats import Array
 from symbif.integration.lines.directions import frame, gradient
-from symbif.integration.lines.labels import Lines, LineTolerance, grid, stretches_of
+from symbif.integration.lines.labels import ONLY_LINE, Lines, LineTolerance, grid, stretches_of
 from symbif.integration.lines.probes import normal_mass
 from symbif.integration.moments.divergence import diverging_signs
 from symbif.integration.moments.heavy_tails import (
@@ -83,6 +83,8 @@ def _jump(curves: Curves, x: Array, step: Array) -> Array:
 
 
 class LineLaw(Law):
+    """The law of any vectorised function of the inputs, from cubic splines of it along parallel lines."""
+
     def __init__(self, target: Target, seed: int, work: float = WORK / 2, may_diverge: bool = True) -> None:
         super().__init__(target)
         self.seed = seed
@@ -100,7 +102,7 @@ class LineLaw(Law):
 
     @cached_property
     def existence(self) -> Outcomes:
-        """In all the inputs, although a formula's conditions may have fewer."""
+        """Where the quantity exists, as outcomes in all the inputs, although a formula's conditions may have fewer."""
         return sign_outcomes(replace(self.target.existence(), inputs=self.target.inputs))
 
     def _tabulated(self, lines: Lines, replicates: Array, weights: Array) -> tuple[LineProfiles, float]:
@@ -160,17 +162,16 @@ class LineLaw(Law):
     @cached_property
     @np.errstate(all="ignore")
     def table(self) -> ProfileTable:
-        """The lines are doubled until the distribution function meets its goal at the quartiles."""
+        """The profiles, on lines that are doubled until the distribution function meets its goal at the quartiles."""
         if self._depth == 1:
-            line = Lines(np.zeros((1, 1)), np.ones(1))
-            return ProfileTable(self._reach, self._tabulated(line, np.zeros(1, dtype=int), np.ones(1))[0])
+            return ProfileTable(self._reach, self._tabulated(ONLY_LINE, np.zeros(1, dtype=int), np.ones(1))[0])
         for table, work in self.growing_tables(self.gradient_frame()):
             if 2 * work > self._budget or table.fine.spread(table.quartiles).max() < _GOAL:
                 break
         return table
 
     def gradient_frame(self) -> Array:
-        """Its first row is the direction in which the quantity changes most, over a sample."""
+        """Orthonormal rows, of which the first is the direction in which the quantity changes most over a sample."""
         count = int(np.clip(512 / self.target.cost, 100, 512))
         z = np.random.default_rng([self.seed, 3]).standard_normal((count, self._depth))
         value = self.target.at_scores(z)[0]

@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from symbif.core.estimate import Estimate
+from symbif.integration.formulas.one_input import OFF_MIDDLE
 from symbif.integration.formulas.partition import Partition
 from symbif.integration.shares import Shares
 from symbif.integration.signs import Sign, labels_of
@@ -14,7 +15,7 @@ from symbif.numerics.polynomials import polynomial_in
 
 
 def exact_shares(target: Target) -> Shares | None:
-    """None unless every boundary is a polynomial whose roots, and their probabilities, have formulas."""
+    """Each sign's exact probability, or None unless the boundaries' roots and their probabilities have formulas."""
     (symbol,), partition = target.inputs.symbols, Partition(target)
     marginal = target.inputs.marginals[symbol]
     roots: dict[float, sp.Expr] = {}
@@ -30,7 +31,7 @@ def exact_shares(target: Target) -> Shares | None:
     spread = marginal.spread
     ends = [max(marginal.knots[0], min([*places, marginal.median]) - spread), *places]
     ends.append(min(marginal.knots[-1], max([*places, marginal.median]) + spread))
-    inside = np.array([low + 0.4817 * (high - low) for low, high in pairwise(ends)])
+    inside = np.array([low + OFF_MIDDLE * (high - low) for low, high in pairwise(ends)])
     labels = labels_of(*target.function({symbol: inside}, len(inside)))
     if Sign.FAILED in labels or set(inside) & set(places):
         return None

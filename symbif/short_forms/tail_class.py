@@ -11,24 +11,26 @@ import numpy as np
 
 from symbif.integration.moments import ridges
 from symbif.integration.moments.divergence import resolved_reaches
-from symbif.integration.moments.poles import poles_of_formula
+from symbif.integration.moments.poles import HIGH_ORDER, poles_of_formula
 from symbif.integration.target import Target
 
 _RARITIES = np.array([60.0, 120.0, 240.0])
 """Each doubles the last, so that successive rises have the ratio 2, √2 or 1."""
-_HIGH_ORDER = 10
-"""Of a moment that diverges at any pole worth the name."""
 _NO_RISE = 0.02
 """A smaller one is that of a bounded quantity, or of one that grows like a logarithm."""
 
 
 class Fall(Enum):
+    """How a tail falls: like a power, like a lognormal density, or like exp(−c|x|ᵞ)."""
+
     POWER = auto()
     LOGNORMAL = auto()
     EXPONENTIAL = auto()
 
 
 class TailClass(NamedTuple):
+    """The way in which a tail falls, and its exponent if that is known."""
+
     fall: Fall
     exponent: float = np.nan
     """The γ of an exponential one, roughly. Of a power tail its index, unless it comes from a pole."""
@@ -36,11 +38,11 @@ class TailClass(NamedTuple):
 
 @np.errstate(all="ignore")
 def tail_class(target: Target, sign: int, at_zero: bool) -> TailClass | None:
-    """Of the values of this sign, at infinity or at 0. None where that cannot be told."""
+    """The class of the tail of the values of this sign, at infinity or at 0. None where that cannot be told."""
     if target.expression is None or target.inputs.draws or len(target.inputs.symbols) > ridges.MOST_INPUTS:
         return None
     order = -1 if at_zero else 1
-    if sign in poles_of_formula(target, order * _HIGH_ORDER):
+    if sign in poles_of_formula(target, order * HIGH_ORDER):
         return TailClass(Fall.POWER)
     # An offset would hide how the tail begins, and changes nothing of where it ends.
     centre = 0.0 if at_zero else np.nan_to_num(target.at_scores(np.zeros((1, len(target.inputs.symbols))))[0][0])

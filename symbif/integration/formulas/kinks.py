@@ -23,7 +23,7 @@ from symbif.distributions.marginal import Marginal
 from symbif.expressions.bounds import middle
 from symbif.expressions.cancellation import FloatProgram
 from symbif.expressions.floats import FLOATS, Array, Values, take
-from symbif.expressions.intervals import Interval, enclose
+from symbif.expressions.intervals import Interval, enclose, point_box
 from symbif.expressions.program import derivative
 from symbif.integration.formulas.roots import RootFinder
 from symbif.numerics.matrices import solve
@@ -57,7 +57,7 @@ Face = dict[sp.Symbol, float]
 
 
 class Kinks:
-    """Of the integrand in `symbol`, once the `inner` inputs are integrated out."""
+    """A finder of the kinks of the integrand in `symbol`, once the `inner` inputs are integrated out."""
 
     def __init__(
         self, boundaries: Sequence[sp.Expr], inputs: Inputs, symbol: sp.Symbol, inner: Sequence[sp.Symbol]
@@ -158,7 +158,7 @@ class Kinks:
                 low[side, len(cut) :] = cut
             if step % 4 and len(owner) < 500:
                 continue  # bounding a few boxes costs as much as bounding hundreds
-            box = {s: Interval(column, column) for s, column in take(values, owner).items()}
+            box = point_box(take(values, owner))
             box |= {s: Interval(*ends) for s, *ends in zip(symbols, low, high)}
             bounds = enclose(system.equations, box)
             alive = np.all([bound.holds_zero() & (bound.low < bound.high) for bound in bounds], axis=0)

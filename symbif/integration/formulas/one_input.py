@@ -13,6 +13,7 @@ from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import FARTHEST_SCORE
 from symbif.expressions.bounds import middle
 from symbif.expressions.floats import Array, Values, take
+from symbif.expressions.graph import EPSILON
 from symbif.integration.formulas.partition import Partition
 from symbif.integration.formulas.roots import Cuts
 from symbif.integration.signs import LABELS, Sign, labels_of
@@ -21,7 +22,7 @@ _THIN = 1e-2
 """Of its position. In a shorter stretch the rounding of its ends outweighs that of F."""
 ROOT_ROUNDING = 1e-15
 """Relative: a few units in the last place."""
-_OFF_MIDDLE = 0.4817
+OFF_MIDDLE = 0.4817
 """The share of a stretch at which it is labelled. The very middle is often a double root."""
 
 
@@ -84,7 +85,7 @@ class Section:
         room = self.marginal.spread + np.abs(nearest - centre) / 2  # far out, a formula may change only as slowly
         left = np.maximum(low, nearest - room)
         right = np.minimum(high, nearest + room)
-        inside = left + _OFF_MIDDLE * (right - left)
+        inside = left + OFF_MIDDLE * (right - left)
         if (lost := ~((inside > low) & (inside < high))).any():
             inside[lost] = middle(low[lost], high[lost])
         labels = labels_of(*self.partition.evaluate({**take(values, owner), self.symbol: inside}, len(owner)))
@@ -97,7 +98,7 @@ class Section:
             scores = self.inputs.own_score(z, self.marginal.to_score(np.stack([low, high])))
             tails = np.where(scores <= 0, 1.0, -1.0) * special.ndtr(-np.abs(scores))
             # The conditional variance 1 − ρ² is a rounded difference, and a far tail magnifies its error.
-            accuracy += 2.0**-52 * np.minimum(scores**2, FARTHEST_SCORE**2) / self.inputs.cholesky[-1, -1] ** 2
+            accuracy += EPSILON * np.minimum(scores**2, FARTHEST_SCORE**2) / self.inputs.cholesky[-1, -1] ** 2
         else:
             tails = np.stack([np.zeros(len(low)), np.full(len(low), -0.0)])
             inner = high < self.marginal.knots[-1]
@@ -112,7 +113,7 @@ class Section:
 
 
 def ordered_for(partition: Partition, inputs: Inputs, last: sp.Symbol | None = None) -> Inputs:
-    """With the input last that is best solved for: the one on which the label depends most, among the easy ones."""
+    """The inputs with that one last which is best solved for: among the easy ones, the label depends on it most."""
     undrawn = [symbol for symbol in inputs.symbols if symbol not in inputs.drawn]
     if last is None:
         bearable = max(2, min(map(partition.difficulty, undrawn)))  # a quadratic is always easy

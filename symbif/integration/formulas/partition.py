@@ -13,7 +13,7 @@ from symbif.expressions.conditional import KINKS
 from symbif.expressions.domain import real_conditions
 from symbif.expressions.factoring import factor_powers
 from symbif.expressions.floats import FLOATS, Array, Values, take
-from symbif.expressions.intervals import Interval, enclose
+from symbif.expressions.intervals import Interval, enclose, point_box
 from symbif.expressions.program import Program
 from symbif.integration.formulas.roots import UNSOLVABLE, Cuts, RootFinder
 from symbif.integration.signs import Sign
@@ -30,6 +30,8 @@ _NO_BOUNDARY = 100
 
 
 class Partition:
+    """The regions of the inputs in which a formula is positive, negative, 0 or absent, and their boundaries."""
+
     def __init__(self, target: Target) -> None:
         assert target.expression is not None
         self.target = target
@@ -51,6 +53,7 @@ class Partition:
 
     @property
     def is_affordable(self) -> bool:
+        """Whether the boundaries are short or simple enough to be solved for in every row of an integral."""
         symbols = self.target.inputs.symbols
         most = _MOST_STEPS_TO_BOUND.get(len(symbols), _OTHERWISE_MOST_STEPS)
         steps = len(Program(self.boundaries).steps)
@@ -60,12 +63,13 @@ class Partition:
         return easiest < UNSOLVABLE and not (len(symbols) == 3 and steps > _MOST_STEPS_WITH_TIPS and easiest > 2)
 
     def cuts(self, values: Values, count: int, symbol: sp.Symbol, marginal: Marginal) -> Cuts:
+        """The roots of all boundaries in this input, for each of `count` rows of the others' values."""
         found = [Cuts(np.zeros(0, dtype=int), np.zeros(0))]
         found += [finder(values, count, marginal.grid) for finder in self._finders(symbol)]
         owner, x, unresolved = zip(*found)
         rows, low, high = map(np.concatenate, zip(*unresolved))
         if len(rows) and self.target.conditions:  # where the formula surely does not exist, its roots do not matter
-            box = {s: Interval(column, column) for s, column in take(values, rows).items()}
+            box = point_box(take(values, rows))
             bounds = enclose(FloatProgram(self.target.conditions), box | {symbol: Interval(low, high)})
             may_exist = ~np.any([np.broadcast_to(bound.high <= 0, len(rows)) for bound in bounds], axis=0)
             rows, low, high = (part[may_exist] for part in (rows, low, high))
@@ -74,7 +78,7 @@ class Partition:
     @np.errstate(all="ignore")
     def rounding_of_roots(self, values: Values, symbol: sp.Symbol) -> Array:
         """By how much rounding may have moved each root in this input, on the boundary that passes nearest to it."""
-        box = {s: Interval(column, column) for s, column in values.items()}
+        box = point_box(values)
         distances, doubts = [np.full(len(values[symbol]), np.inf)], [np.zeros(len(values[symbol]))]
         for finder in self._finders(symbol):
             value, slope = enclose(finder.with_slope, box)

@@ -16,7 +16,7 @@ from symbif.expressions.cancellation import FloatProgram, with_kinks_resolved
 from symbif.expressions.conditional import Where
 from symbif.expressions.factoring import without_radicals
 from symbif.expressions.floats import FLOATS, Array, Values, take
-from symbif.expressions.intervals import Interval, enclose
+from symbif.expressions.intervals import Interval, enclose, point_box
 from symbif.expressions.program import derivative
 from symbif.numerics.brackets import refine
 from symbif.numerics.polynomials import HIGHEST_DEGREE, solvable
@@ -79,6 +79,8 @@ def _unwrapped(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
 
 
 class RootFinder:
+    """The roots of one formula in one input, as a function of the other inputs' values."""
+
     def __init__(
         self,
         expression: sp.Expr,
@@ -146,7 +148,7 @@ class RootFinder:
         unresolved = [Cuts(owner, low).unresolved]
         for depth in range(_MOST_HALVINGS):
             # Drop what holds no root, by the bound on f or by the mean value theorem.
-            box = {symbol: Interval(column, column) for symbol, column in take(values, owner).items()}
+            box = point_box(take(values, owner))
             bound, slope = enclose(self.with_slope, box | {self.symbol: Interval(low, high)})
             centre = middle(low, high)
             smooth = np.isfinite(bound.high - bound.low) & np.isfinite(slope.high - slope.low) & (not self.jumps)

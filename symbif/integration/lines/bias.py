@@ -7,7 +7,7 @@ import numpy as np
 
 from symbif.expressions.floats import Array
 from symbif.integration.lines.directions import pilot_of
-from symbif.integration.lines.labels import Lines, LineTolerance, grid, stretches_of
+from symbif.integration.lines.labels import ONLY_LINE, Lines, LineTolerance, grid, stretches_of
 from symbif.integration.lines.probes import FARTHEST
 from symbif.integration.outcomes import Goal, Outcomes
 
@@ -31,7 +31,7 @@ def bias_between(usual: Outcomes, finer: Outcomes, value: Array, goal: Goal, see
     nodes = grid(FARTHEST, _SPACING.get(depth, _OTHERWISE_SPACING))
     resolution = LineTolerance(goal.allowed(value[seen].min(initial=1.0, keepdims=True)) / 20)
     if depth == 1:
-        bundles = [Lines(np.zeros((1, 1)), np.ones(1))]
+        bundles = [ONLY_LINE]
     elif depth == 2 and goal.cases:
         across, along = np.eye(2)[[goal.cases[0], 1 - goal.cases[0]]]
         bundles = [Lines(np.outer(generator.standard_normal(_LINES), across), along)]

@@ -36,16 +36,23 @@ _OVERHEAD = 0.6
 
 
 class Lines(NamedTuple):
+    """Parallel lines in the normal scores: origins of shape (lines, inputs), and one unit direction."""
+
     origins: Array
     """A row for each line, across the direction."""
     direction: Array
 
     def scores(self, owner: Array, s: Array) -> Array:
+        """The points at s along the lines `owner`, of shape (points, inputs)."""
         return self.origins[owner] + s[:, None] * self.direction
 
 
+ONLY_LINE = Lines(np.zeros((1, 1)), np.ones(1))
+"""In one input: its normal score."""
+
+
 class LineTolerance(NamedTuple):
-    """A bracket is closed once it is as light or as narrow as this."""
+    """The mass and the width down to which a bracket is narrowed. Either one closes it."""
 
     mass: Array
     """For each line and label."""
@@ -71,19 +78,19 @@ class Stretches(NamedTuple):
         return np.bincount(places, normal_mass(self.low, self.high), self.doubt.size).reshape(self.doubt.shape)
 
     def label_at(self, s: Array) -> Array:
-        """At one point of each line."""
+        """The label at one point of each line."""
         return self.labels[(self.low <= s[self.owner]) & (s[self.owner] < self.high)]
 
 
 def grid(reach: float, spacing: float) -> Array:
-    """Twice as wide at the ends as in the middle."""
+    """Nodes from −reach to reach, about `spacing` apart in the middle and twice as far at the ends."""
     even = np.linspace(-1, 1, int(np.ceil(1.45 * reach / spacing)) + 1)
     return reach * even * (3 + even**2) / 4
 
 
 @np.errstate(all="ignore")
 def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: LineTolerance) -> Stretches:
-    """`nodes` has a sorted row for each line."""
+    """Each line's stretches of one label, from first probes at `nodes`, which has a sorted row for each line."""
     count = len(nodes)
     work = 0.0
 

@@ -9,7 +9,7 @@ from scipy import special
 from symbif.expressions.floats import Array
 from symbif.integration.lines.directions import Pilot, frame, pilot_of
 from symbif.integration.lines.islands import islands_near
-from symbif.integration.lines.labels import Lines, LineTolerance, Stretches, grid, stretches_of
+from symbif.integration.lines.labels import ONLY_LINE, Lines, LineTolerance, Stretches, grid, stretches_of
 from symbif.integration.lines.probes import FARTHEST
 from symbif.integration.outcomes import Goal, Outcomes, Probabilities, completed
 from symbif.numerics.adaptive import Panels, integrate
@@ -27,17 +27,17 @@ _MOST_PANELS = 600
 
 
 def along_one_line(outcomes: Outcomes, goal: Goal) -> Probabilities:
+    """The probability of each label in one input, from the roots along its normal score."""
     spacing = float(np.clip(outcomes.work / 3000, 0.02, 0.3))
-    lines = Lines(np.zeros((1, 1)), np.ones(1))
     nodes = grid(FARTHEST, spacing)[None]
     width = min(goal.absolute, goal.relative / FARTHEST) / 4
     resolution = LineTolerance(goal.allowed(np.zeros(1)) / 10, width, is_confirmed=True)
-    stretches = stretches_of(outcomes, lines, nodes, resolution)
+    stretches = stretches_of(outcomes, ONLY_LINE, nodes, resolution)
     return Probabilities(stretches.shares()[0], stretches.doubt[0] + 2e-16, "root finding")
 
 
 def along_a_line_for_each(outcomes: Outcomes, goal: Goal, axis: int, count: int) -> Probabilities:
-    """In two inputs, of which that on this axis picks one of so many cases."""
+    """The probability of each label in two inputs, of which that on this axis picks one of so many cases."""
     spacing = float(np.clip(count * outcomes.work / 3000, 0.02, _SPACING))
     lines = Lines(np.outer(special.ndtri((np.arange(count) + 0.5) / count), np.eye(2)[axis]), np.eye(2)[1 - axis])
     width = min(goal.absolute, goal.relative / FARTHEST) / 4
@@ -48,6 +48,7 @@ def along_a_line_for_each(outcomes: Outcomes, goal: Goal, axis: int, count: int)
 
 
 def across_lines(outcomes: Outcomes, goal: Goal, seed: int) -> Probabilities:
+    """The probability of each label in two or three inputs, by adaptive quadrature across parallel lines."""
     depth = len(outcomes.inputs.symbols)
     pilot = pilot_of(outcomes, goal._replace(work=goal.work / 4), seed)
     sampled = pilot.z[: 2 * pilot.bulk]

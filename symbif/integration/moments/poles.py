@@ -14,7 +14,7 @@ from symbif.distributions.inputs import Inputs
 from symbif.expressions.bounds import middle
 from symbif.expressions.domain import denominators
 from symbif.expressions.factoring import factor_powers
-from symbif.expressions.floats import Array, Values, Vectorised, take
+from symbif.expressions.floats import Array, Values, Vectorised, count_of, take
 from symbif.integration.formulas.roots import RootFinder
 from symbif.integration.moments.point_poles import BORDERLINE, diverging_at_a_minimum
 from symbif.integration.target import Target
@@ -24,6 +24,8 @@ APART = 30.0
 """The ratio of the two distances from which a power is estimated."""
 RISING = 0.05
 """A change in the estimated pk between two distances. Cancellation in a numerator causes a tenth of this."""
+HIGH_ORDER = 10
+"""Of a moment that diverges at any pole worth the name."""
 _BEYOND_THE_GRID = np.array([-1e3, 1e3])
 """Of an input's size. A pole counts even where its probability is too small for floats."""
 _CROSSINGS = 8
@@ -31,9 +33,10 @@ _CROSSINGS = 8
 
 
 def poles_of_formula(target: Target, order: float) -> set[int]:
+    """The signs of X on which the moment of this order diverges at a zero of one of its formula's factors."""
     signs: set[int] = set()
     probes = target.inputs.probes()
-    count = len(next(iter(probes.values())))
+    count = count_of(probes)
     values, _ = target.function(probes, count)
     for base, exponent in factor_powers(_with_plain_poles(target.expression)):
         inner = base.args[0] if isinstance(base, sp.Abs) else base
@@ -58,7 +61,7 @@ def poles_of_formula(target: Target, order: float) -> set[int]:
 
 
 def poles_of_exponent(target: Target, order: float) -> set[int]:
-    """exp(1/u) has no moment at all if u passes 0."""
+    """{1} if X is exp(u) and a pole of u makes the moment diverge, as all of exp(1/v) do if v passes 0. Else empty."""
     if not isinstance(target.expression, sp.exp) or not denominators(exponent := target.expression.exp):
         return set()
     return (
@@ -71,13 +74,13 @@ def _with_plain_poles(expression: Any) -> sp.Expr:
 
 
 def poles_of_function(target: Target, order: float) -> set[int]:
-    """At the zeros of its real denominators, or for a negative order at its own."""
+    """The signs of X on which the moment diverges at a zero of a real denominator, or for a negative order of X."""
     if target.inputs.draws:
         return set()
     probes = target.inputs.probes()
 
     def bases(values: Values) -> Array:
-        found = target.evaluate(values, len(next(iter(values.values()))))
+        found = target.evaluate(values, count_of(values))
         return found.value[None] if order < 0 or found.denominators is None else found.denominators
 
     def base(row: int, values: Values) -> Array:
@@ -127,7 +130,7 @@ def _growth_across(
     target: Target, base_at: Callable[[Values], Array], start: Values, end: Values
 ) -> tuple[Array, Array]:
     """On both sides of the base's zero in each bracket: the sign, and the p in |X| ~ distance⁻ᵖ at two distances."""
-    count = len(next(iter(start.values())))
+    count = count_of(start)
 
     def between(shares: Array, rows: Array) -> Values:
         return {s: start[s][rows] + shares * (end[s][rows] - start[s][rows]) for s in start}

@@ -12,7 +12,7 @@ from symbif.distributions.marginal import Marginal
 from symbif.expressions.floats import Array
 from symbif.integration.formulas.one_input import Section
 from symbif.integration.formulas.partition import Partition
-from symbif.integration.lines.labels import Lines, LineTolerance, grid, stretches_of
+from symbif.integration.lines.labels import ONLY_LINE, LineTolerance, grid, stretches_of
 from symbif.integration.lines.probes import FARTHEST
 from symbif.integration.signs import Sign, sign_outcomes
 from symbif.integration.target import Target
@@ -22,6 +22,8 @@ _MOST_STRETCHES = 12
 
 
 class Truncated(Marginal):
+    """A marginal given that it lies between `low` and `high`, which has the probability `mass`."""
+
     def __init__(self, whole: Marginal, low: float, high: float) -> None:
         self.whole = whole
         self.ends = (low, high)
@@ -67,7 +69,6 @@ def _stretches(target: Target) -> tuple[Array, Array, Array]:
     if target.expression is not None:
         partition = Partition(target)
         return Section(partition, target.inputs).stretches({}, 1, partition.cuts({}, 1, symbol, marginal))[1:]
-    line = Lines(np.zeros((1, 1)), np.ones(1))
-    found = stretches_of(sign_outcomes(target), line, grid(FARTHEST, 0.1)[None], LineTolerance(np.full(1, 1e-13)))
+    found = stretches_of(sign_outcomes(target), ONLY_LINE, grid(FARTHEST, 0.1)[None], LineTolerance(np.full(1, 1e-13)))
     ends = np.concatenate([marginal.knots[:1], marginal.from_score(found.low[1:]), marginal.knots[-1:]])
     return ends[:-1], ends[1:], found.labels
