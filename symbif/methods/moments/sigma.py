@@ -71,7 +71,10 @@ def sigma_points(inputs: Inputs, precision: int) -> SigmaRule:
 
 def _mean_and_sd(inputs: Inputs, symbol: sp.Symbol) -> tuple[float, float]:
     if inputs.draws and symbol in inputs.drawn:
-        return float(inputs.draws.columns[symbol].mean()), float(inputs.draws.columns[symbol].std())
+        column = inputs.draws.columns[symbol]
+        weights = inputs.draws.weights if inputs.draws.is_weighted else None
+        mean = float(np.average(column, weights=weights))
+        return mean, float(np.sqrt(np.average((column - mean) ** 2, weights=weights)))
     target = Target.of(symbol, inputs)
     if diverging_signs(target, 2):
         raise SymbifError(
