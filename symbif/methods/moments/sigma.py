@@ -21,6 +21,8 @@ from symbif.integration.target import Target
 
 @dataclass(frozen=True)
 class SigmaRule:
+    """Each input's value at each sigma point, the points' weights, and how many lie on or beyond the support's edge."""
+
     values: dict[sp.Symbol, Array]
     snapped: dict[sp.Symbol, Array]
     """With those at or beyond an edge exactly on it."""
@@ -42,6 +44,7 @@ def standard_points(count: int, precision: int) -> tuple[Array, Array]:
 
 
 def sigma_points(inputs: Inputs, precision: int) -> SigmaRule:
+    """The sigma points of precision 3 or 5 for the inputs' means and covariance, kept within their support."""
     standard, weights = standard_points(len(inputs.symbols), precision)
     means, spreads = np.array([_mean_and_sd(inputs, symbol) for symbol in inputs.symbols]).T
     if inputs.ties:
@@ -68,7 +71,10 @@ def sigma_points(inputs: Inputs, precision: int) -> SigmaRule:
 
 def _mean_and_sd(inputs: Inputs, symbol: sp.Symbol) -> tuple[float, float]:
     if inputs.draws and symbol in inputs.drawn:
-        return float(inputs.draws.columns[symbol].mean()), float(inputs.draws.columns[symbol].std())
+        column = inputs.draws.columns[symbol]
+        weights = inputs.draws.weights if inputs.draws.is_weighted else None
+        mean = float(np.average(column, weights=weights))
+        return mean, float(np.sqrt(np.average((column - mean) ** 2, weights=weights)))
     target = Target.of(symbol, inputs)
     if diverging_signs(target, 2):
         raise SymbifError(
