@@ -10,5 +10,5 @@ _SPELLINGS = str.maketrans({letter: name for name, letter in LETTERS.items()})
 
 
 def spelt_out(name: str) -> str:
-    """`θ1` as `theta1`."""
+    """The name with each Greek letter written out: `θ1` as `theta1`."""
     return name.translate(_SPELLINGS)

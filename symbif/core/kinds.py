@@ -4,14 +4,14 @@ from enum import StrEnum
 
 
 class Name(StrEnum):
-    """A member shows as its string, so a result reads the same as its JSON."""
+    """An enum of strings. A member shows as its string, so a result reads the same as its JSON."""
 
     def __repr__(self) -> str:
         return repr(self.value)
 
 
 class Kind(Name):
-    """Of a special point of equilibria, in one parameter or two, or of cycles. A drift also has the last two."""
+    """The kind of a special point of equilibria or of cycles. The last two are further ways for a drift to tip."""
 
     PITCHFORK = "pitchfork"
     HOPF = "hopf"

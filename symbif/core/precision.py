@@ -21,7 +21,7 @@ if hasattr(os, "register_at_fork"):  # a child has none of the threads that migh
 
 @contextmanager
 def own_precision() -> Iterator[None]:
-    """Only this thread may set either precision within, and both are put back at the end.
+    """A context in which only this thread may set either precision. Both are put back at its end.
 
     A batch of a `Workload` must not enter it: the thread that waits for that batch is inside.
     """

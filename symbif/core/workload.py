@@ -19,7 +19,7 @@ _PATIENCE = 120.0
 
 
 def thread_count() -> int:
-    """SYMBIF_THREADS, or else the cores that this process may use."""
+    """The number of threads to use: SYMBIF_THREADS, or else the cores that this process may use."""
     stated = os.environ.get("SYMBIF_THREADS", "")
     if stated.isdigit() and int(stated) > 0:
         return int(stated)
@@ -28,18 +28,25 @@ def thread_count() -> int:
 
 @dataclass(frozen=True)
 class Workload:
-    """Every batch is a pure function of its arguments, so a result does not depend on where it was computed."""
+    """Where batches run, and who hears of their progress.
+
+    Every batch is a pure function of its arguments, so a result does not depend on where it was computed.
+    """
 
     executor: Executor | None = None
     progress: Callable[[int, int], None] | None = None
     """Called with the number of realisations that were just planned, and that were just done."""
 
     def report(self, planned: int = 0, done: int = 0) -> None:
+        """Tell `progress`, if there is one, of realisations that were just planned or done."""
         if self.progress:
             self.progress(planned, done)
 
     def map(self, function: Callable[[Batch], Result], batches: Sequence[Batch]) -> Iterator[Result]:
-        """What the executor fails to deliver is computed here, with a warning."""
+        """The function's result for each batch, in order.
+
+        What the executor fails to deliver is computed here, with a warning.
+        """
         delivered = 0
         if self.executor is not None and len(batches) > 1:
             try:

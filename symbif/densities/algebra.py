@@ -36,7 +36,10 @@ class Obstacle(NoRule):
 
 
 def density_of(formula: sp.Expr, inputs: Inputs, conditions: Sequence[sp.Expr] = ()) -> Density:
-    """Given that all the conditions are positive. It may hold an unevaluated integral. Raises `Obstacle`."""
+    """The formula's density.
+
+    Given that all the conditions are positive. It may hold an unevaluated integral. Raises `Obstacle`.
+    """
     if inputs.used_by(formula, *conditions).ties:
         raise Obstacle(formula, "has inputs that depend on each other")
     return _Search(conditions, inputs).density(formula, inputs, {})

@@ -22,7 +22,10 @@ _THIN = 1e-8
 
 
 def agrees(pieces: Pieces, reference: Values, typical: Array) -> bool:
-    """At the typical values, and at one point of each piece that holds none of those."""
+    """Whether the pieces agree with the reference.
+
+    At the typical values, and at one point of each piece that holds none of those.
+    """
     points = list(typical)
     for low, high, formula in pieces:
         is_thin = float(high) - float(low) < _THIN * abs(float(low))
@@ -53,7 +56,10 @@ def _by_quadrature(integrand: sp.Expr, limits: sp.Tuple) -> sp.Expr:
 
 
 def integrals_between(integrand: Callable[[Array], Array], ends: Array) -> tuple[Array, Array]:
-    """Over each stretch between the sorted ends, by the tanh-sinh rule, which takes singular and infinite ends."""
+    """The integrals and their errors, each (ends − 1,), between sorted ends that may be singular or infinite.
+
+    They come from the tanh-sinh rule.
+    """
     from scipy.integrate import tanhsinh
 
     # The rule maps an infinite stretch as if its integrand changed on a scale of 1.

@@ -122,6 +122,8 @@ def _density(
 
 
 def sum_of(first: Density, second: Density, meaning: sp.Expr) -> Density:
+    """The density of the sum of two independent variables. `meaning` names it if an integral stays unevaluated."""
+
     def density(own: Density, other: Density, integrate: Integrate) -> Pieces:
         if integrate is _by_table and all(not piece.formula.has(X) for piece in other.pieces):
             with suppress(NoRule):
@@ -157,6 +159,8 @@ def _tail(density: Density, side: int) -> Pieces:
 
 
 def product_of(first: Density, second: Density, meaning: sp.Expr) -> Density:
+    """The density of the product of two independent variables. `meaning` is as for `sum_of`."""
+
     def density(own: Density, other: Density, integrate: Integrate) -> Pieces:
         pieces: Pieces = []
         for own_side, other_side in product((-1, 1), repeat=2):
@@ -177,6 +181,8 @@ def product_of(first: Density, second: Density, meaning: sp.Expr) -> Density:
 
 
 def extreme_of(first: Density, second: Density, is_maximum: bool) -> Density:
+    """The density of the maximum of two independent variables, or else of their minimum."""
+
     def weight(density: Density) -> Pieces:
         """The probability that this one is not the extreme."""
         cdf = on_whole_line(density.cdf)

@@ -74,7 +74,7 @@ def _branches(pieces: Pieces, function: Map) -> Iterator[_Branch]:
 
 
 def image(density: Density, formula: sp.Expr) -> Density:
-    """`formula` is elementary in t."""
+    """The density of formula(t), where t has this density and the formula is elementary in t."""
     if formula == T:
         return density
     function = map_of(formula, density.low, density.high)

@@ -40,6 +40,7 @@ class Parametric(NamedTuple):
 
     @property
     def term(self) -> sp.Expr:
+        """What one value of the variable adds to the density at its point."""
         slope = factored(derivative(self.point, self.variable))
         return self.constant * self.weight / sp.Abs(slope, evaluate=False)
 
@@ -59,7 +60,7 @@ class SolvedIntegral(NamedTuple):
 
     @property
     def expression(self) -> sp.Expr:
-        """With nothing left to the text beside it."""
+        """The density as one formula, with the root and the conditions inside the integral."""
         margins = [self.solved - self.low, self.high - self.solved, *self.conditions]
         root = {self.solved: self.root}
         holds = [sp.Gt(margin.xreplace(root), 0, evaluate=False) for margin in margins if not margin.has(sp.oo, -sp.oo)]
@@ -72,7 +73,10 @@ class SolvedIntegral(NamedTuple):
 def implicit_form(
     formula: sp.Expr, inputs: Inputs, conditions: Sequence[sp.Expr]
 ) -> Parametric | SolvedIntegral | None:
-    """Its constant is yet to be divided by the probability of the conditions."""
+    """The density in parametric form or as an integral, or None if it has neither.
+
+    Its constant is yet to be divided by the probability of the conditions.
+    """
     inputs = inputs.used_by(formula, *conditions)
     laws = {symbol: law for symbol, law in inputs.marginals.items() if isinstance(law, Distribution)}
     is_readable = len(laws) <= _MOST_INPUTS and sum(map(written_size, [formula, *conditions])) <= _LONGEST

@@ -30,18 +30,23 @@ Primitive = Callable[[sp.Expr], sp.Expr]
 
 
 class Range(NamedTuple):
-    """The limits may depend on x. Every sign that matters is the same for all x of a piece, and is read at `x`."""
+    """The limits of an integral over t.
+
+    The limits may depend on x. Every sign that matters is the same for all x of a piece, and is read at `x`.
+    """
 
     low: sp.Expr
     high: sp.Expr
     x: sp.Expr
 
     def sign_of(self, quantity: sp.Expr) -> int:
+        """The sign of a quantity in x and t, inside the range."""
         ends = (end.xreplace({X: self.x}) for end in (self.low, self.high))
         return sign(quantity.xreplace({X: self.x, T: inside(*ends)}))
 
 
 def definite(integrand: sp.Expr, limits: Range) -> sp.Expr:
+    """The integral over t between the limits. Raises `NoRule` if the table lacks a term."""
     terms = by_function(integrand, T)
     total = sp.Add(*(_of_term(coefficient, function, limits) for function, coefficient in terms.items()))
     if not is_finite(total):

@@ -31,6 +31,7 @@ from symbif.mellin.product import Product
 
 
 def of_family(law: Distribution) -> Density:
+    """The density of one input."""
     stretches = [(low, high) for low, high in pairwise(law.support) if low != high]
 
     def pieces(formula: sp.Expr) -> Pieces:
@@ -47,6 +48,8 @@ def of_family(law: Distribution) -> Density:
 
 
 def of_product(product: Product) -> Density:
+    """The density of a product of powers, by Mellin inversion. Raises `NoRule` if that gives no formula."""
+
     def pieces(cumulative: bool) -> Pieces:
         if (formula := closed_form(product, X, cumulative)) is None:
             raise NoRule
@@ -78,7 +81,7 @@ def _unused(*_: sp.Expr) -> sp.Expr:
 
 
 def truncated(density: Density, condition: sp.Expr) -> Density:
-    """Given that a condition in t, whose factors are linear or quadratic, is positive."""
+    """The density given that a condition in t, whose factors are linear or quadratic, is positive."""
     bases = [base for base, _ in factor_powers(condition) if base.has(T)]
     if not all(base.is_polynomial(T) for base in bases):
         raise NoRule

@@ -11,7 +11,7 @@ from symbif.expressions.factoring import factored
 
 
 class Map(NamedTuple):
-    """x = formula(t)."""
+    """A function x = formula(t), with its inverses."""
 
     formula: sp.Expr
     breaks: list[sp.Expr]
@@ -37,6 +37,7 @@ _EVEN: dict[type, Callable[[sp.Expr], sp.Expr]] = {sp.Abs: lambda x: x, sp.cosh:
 
 
 def is_elementary(formula: sp.Expr) -> bool:
+    """Whether `map_of` can invert it: a power, one known function of t, or a ratio of degree 1 or 2."""
     if formula.is_Pow and T in formula.args:
         return not formula.args[formula.base == T].has(T)
     if formula.args == (T,):
@@ -45,7 +46,7 @@ def is_elementary(formula: sp.Expr) -> bool:
 
 
 def map_of(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Map:
-    """Of an elementary formula in t, for t between `low` and `high`."""
+    """The breaks and the inverses of an elementary formula in t, for t between `low` and `high`."""
     if formula.is_Pow and formula.base == T and formula.exp not in (-1, 2):
         root = 1 / formula.exp
         return Map(formula, [sp.S.Zero], [X**root, -(X**root), -((-X) ** root)])
@@ -84,6 +85,7 @@ def _solutions(polynomial: sp.Poly) -> list[sp.Expr]:
 
 
 def real_roots(polynomial: sp.Poly) -> list[sp.Expr]:
+    """The real roots of a polynomial, as formulas. Raises `NoRule` above degree 2."""
     if polynomial.degree() > 2:
         raise NoRule
     if polynomial.degree() == 2 and sign(factored(polynomial.discriminant())) < 0:

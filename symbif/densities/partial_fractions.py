@@ -23,6 +23,7 @@ class PartialFraction(NamedTuple):
 
 
 def partial_fractions(rational: sp.Expr, t: sp.Symbol) -> list[PartialFraction]:
+    """The terms that add up to a rational function of t. Raises `NoRule` unless its poles are linear factors."""
     constant = sp.S.One
     above = []
     poles: dict[sp.Expr, int] = {}

@@ -23,11 +23,14 @@ class NoRule(Exception):
 
 
 class Piece(NamedTuple):
+    """A formula in `X` that holds between `low` and `high`."""
+
     low: sp.Expr
     high: sp.Expr
     formula: sp.Expr
 
     def at(self, point: sp.Expr) -> sp.Expr:
+        """The formula with this point in place of `X`."""
         return self.formula.xreplace({X: point})
 
 
@@ -37,6 +40,8 @@ Pieces = list[Piece]
 
 @dataclass(frozen=True)
 class Density:
+    """A density in pieces, with the means to build its distribution function."""
+
     pieces: Pieces
     integrated: Callable[[], Pieces]
     """Builds the distribution function, from the lower end of the support to infinity, or raises `NoRule`."""
@@ -45,19 +50,23 @@ class Density:
 
     @cached_property
     def cdf(self) -> Pieces:
+        """The distribution function's pieces. Raises `NoRule` if they have no formula."""
         if self.obstacle is not None:
             raise NoRule
         return self.integrated()
 
     @property
     def low(self) -> sp.Expr:
+        """The lower end of the support."""
         return self.pieces[0].low
 
     @property
     def high(self) -> sp.Expr:
+        """The upper end of the support."""
         return self.pieces[-1].high
 
     def mass_below(self, point: sp.Expr) -> sp.Expr:
+        """P(X ≤ point), as a formula."""
         if compared(point, self.low) <= 0:
             return sp.S.Zero
         if compared(point, self.high) >= 0:
@@ -69,12 +78,16 @@ class Density:
 
 
 def is_finite(value: sp.Expr) -> bool:
+    """Whether the formula holds nothing infinite or undefined."""
     return not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
 
 
 @cache
 def sign(value: sp.Expr) -> int:
-    """With free symbols, it must follow from their assumptions: a formula then holds for all their values."""
+    """The sign −1, 0 or 1 of an exact value. Raises `NoRule` if it is not known.
+
+    With free symbols, it must follow from their assumptions: a formula then holds for all their values.
+    """
     if value.is_Rational or value in (sp.oo, -sp.oo):
         return int(sp.sign(value))
     if not value.free_symbols:
@@ -145,15 +158,17 @@ def mirrored(pieces: Pieces) -> Pieces:
 
 
 def restricted(pieces: Pieces, low: sp.Expr, high: sp.Expr) -> Pieces:
+    """The pieces cut down to the stretch from `low` to `high`."""
     kept = [piece for piece in pieces if compared(piece.high, low) > 0 and compared(piece.low, high) < 0]
     return [Piece(ordered([piece.low, low])[-1], ordered([piece.high, high])[0], piece.formula) for piece in kept]
 
 
 def on_whole_line(pieces: Pieces) -> Pieces:
-    """With a piece of 0 for each gap."""
+    """The pieces, with one of 0 for each gap."""
     return overlaid([*pieces, Piece(-sp.oo, sp.oo, sp.S.Zero)])
 
 
 def as_piecewise(pieces: Pieces) -> sp.Expr:
+    """The pieces as SymPy's Piecewise in `X`, which is 0 outside them."""
     *first, last = on_whole_line(pieces)
     return sp.Piecewise(*((piece.formula, piece.high > X) for piece in first), (last.formula, True), evaluate=not first)

@@ -28,7 +28,10 @@ def _is_transcendental(node: sp.Expr, variable: sp.Symbol) -> bool:
 
 
 def by_function(formula: sp.Expr, variable: sp.Symbol) -> Terms:
-    """Only what holds a transcendental function of the variable is multiplied out."""
+    """The formula's coefficient of each product of transcendental functions of the variable.
+
+    Only what holds a transcendental function of the variable is multiplied out.
+    """
     if not _is_transcendental(formula, variable):
         return {sp.S.One: formula}
     base, exponent = formula.as_base_exp()
@@ -79,7 +82,7 @@ def _short_argument(argument: sp.Expr) -> sp.Expr:
 def with_signs_resolved(
     formula: sp.Expr, variable: sp.Symbol, point: sp.Expr, others: Mapping[sp.Symbol, sp.Expr] | None = None
 ) -> sp.Expr:
-    """Absolute values written out, and roots of products split, by the signs that hold at the point."""
+    """The formula with absolute values written out and roots of products split, by the signs at the point."""
 
     def sign_there(part: sp.Expr) -> int:
         return sign(part.xreplace({variable: point, **(others or {})}))
@@ -155,7 +158,7 @@ def _tidy_piece(piece: Piece) -> Piece:
 
 
 def tidied(pieces: Pieces) -> Pieces:
-    """Without pieces of 0, and with neighbours of one formula joined."""
+    """The pieces in tidy form, without those of 0, and with neighbours of one formula joined."""
     result: Pieces = []
     for piece in map(_tidy_piece, pieces):
         if result and result[-1].high == piece.low and _are_equal(result[-1].formula, piece.formula):

@@ -53,7 +53,10 @@ class _RealBalls:
 
 
 class PiecewiseValues:
-    """Where many points are asked for, each piece is interpolated between exact values."""
+    """A piecewise formula as a function of arrays (points,).
+
+    Where many points are asked for, each piece is interpolated between exact values.
+    """
 
     def __init__(self, pieces: Pieces) -> None:
         whole = on_whole_line(pieces)
@@ -83,7 +86,10 @@ class PiecewiseValues:
 
 
 def can_be_evaluated(pieces: Pieces) -> bool:
-    """Meijer's G and the hypergeometric functions are left to other methods."""
+    """Whether `PiecewiseValues` knows all of their functions.
+
+    Meijer's G and the hypergeometric functions are left to other methods.
+    """
     functions = sp.Tuple(*(piece.formula for piece in pieces)).atoms(sp.Function, sp.Integral)
     return all(function.func.__name__ in _FUNCTIONS for function in functions)
 

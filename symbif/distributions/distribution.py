@@ -23,6 +23,8 @@ _LARGEST_EXACT_SHAPE = 100
 
 @dataclass(frozen=True)
 class Distribution(Marginal):
+    """One of our families with its arguments, which are numbers or formulas in free symbols."""
+
     family: Family
     arguments: tuple[sp.Expr, ...]
     spelling: dict[str, sp.Expr] | None = field(default=None, compare=False)
@@ -36,6 +38,7 @@ class Distribution(Marginal):
 
     @cached_property
     def support(self) -> tuple[sp.Expr, ...]:
+        """The exact ends of the support, with any kink of the density between them."""
         return tuple(map(sp.S, self.family.support(*self.arguments)))
 
     @cached_property
@@ -46,6 +49,7 @@ class Distribution(Marginal):
 
     @cached_property
     def transform(self) -> Signed | None:
+        """The Mellin transform on each sign, or None if it is no finite sum of gamma products."""
         return self.family.transform(*self.arguments)
 
     def exact_cdf(self, x: sp.Expr) -> sp.Expr | None:
@@ -57,6 +61,7 @@ class Distribution(Marginal):
 
     @property
     def named(self) -> dict[str, sp.Expr]:
+        """The arguments by the names of the family's parameters."""
         return dict(zip(self.family.parameters, self.arguments))
 
     def numeric(self, function: str, x: Any) -> Array:
@@ -93,10 +98,11 @@ class Distribution(Marginal):
             raise SymbifError(f"{self} has free symbols, so it gives formulas but no numbers. Give {names} a value.")
 
     def subs(self, values: dict[sp.Symbol, sp.Expr]) -> "Distribution":
+        """The distribution with these values for its free symbols."""
         return Distribution(self.family, tuple(argument.subs(values) for argument in self.arguments))
 
     def with_large_shapes_hidden(self, largest: int, hidden: dict[sp.Symbol, sp.Expr]) -> "Distribution":
-        """With a new symbol for each, whose value is put in `hidden`."""
+        """The distribution with a new symbol for each shape above `largest`, whose value is put in `hidden`."""
         arguments = []
         for name, value in self.named.items():
             if name in _SHAPES and value.is_number and value > largest:
@@ -145,6 +151,7 @@ def distribution(family: Family, *arguments: sp.Expr) -> Distribution:
 
 
 def require_positive(family: Family, named: dict[str, sp.Expr], names: Any) -> None:
+    """Refuse an argument among `names` that is not known to be positive."""
     for name in names:
         if not named[name].is_positive:
             fix = "Declare its symbols as positive." if named[name].free_symbols else "A fixed value is a plain number."

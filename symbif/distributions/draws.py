@@ -18,7 +18,10 @@ _STANDARD_ERRORS = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Rows in the order in which they were drawn, one chain after the other."""
+    """Joint draws of some inputs, as a column (rows,) for each, with the rows' weights.
+
+    Rows in the order in which they were drawn, one chain after the other.
+    """
 
     columns: Mapping[sp.Symbol, Array]
     weights: Array
@@ -31,6 +34,7 @@ class Draws:
 
     @property
     def is_weighted(self) -> bool:
+        """Whether the weights differ."""
         return bool(np.ptp(self.weights) > 0)
 
     @cached_property
@@ -84,7 +88,10 @@ def _autocorrelation(series: Array) -> Array:
 
 
 def effective_size(series: Array) -> float:
-    """By Geyer's initial monotone sequence (doi 10.1214/ss/1177011137). At most the length."""
+    """The number of independent draws that a series is worth.
+
+    By Geyer's initial monotone sequence (doi 10.1214/ss/1177011137). At most the length.
+    """
     count = len(series)
     pairs = np.minimum.accumulate(_autocorrelation(series)[: count - count % 2].reshape(-1, 2).sum(axis=1))
     return count / max(1.0, 2 * float(pairs[pairs > 0].sum()) - 1)

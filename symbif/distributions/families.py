@@ -41,7 +41,7 @@ from symbif.distributions.transform import (
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Each formula takes the family's `parameters`, in order."""
+    """A family of distributions, as data and formulas. Each formula takes the family's `parameters`, in order."""
 
     name: str
     parameters: tuple[str, ...]

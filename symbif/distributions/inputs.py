@@ -18,7 +18,10 @@ from symbif.expressions.program import by_name
 
 @dataclass(frozen=True)
 class Inputs:
-    """Independent marginals, except for those tied by a Gaussian copula or given as joint draws."""
+    """The joint law of the random inputs.
+
+    Independent marginals, except for those tied by a Gaussian copula or given as joint draws.
+    """
 
     marginals: Mapping[sp.Symbol, Marginal]
     correlation: Mapping[frozenset[sp.Symbol], float] = field(default_factory=dict)
@@ -30,6 +33,7 @@ class Inputs:
 
     @property
     def drawn(self) -> list[sp.Symbol]:
+        """The inputs that are columns of the draws."""
         return [symbol for symbol in self.marginals if self.draws and symbol in self.draws.columns]
 
     @property
@@ -42,6 +46,7 @@ class Inputs:
         return [set(pair) for pair in self.correlation] + ([set(self.drawn)] if self.drawn else [])
 
     def is_independent(self, symbol: sp.Symbol) -> bool:
+        """Whether this input is independent of all the others."""
         return not any(symbol in tie for tie in self.ties)
 
     def only(self, symbols: Iterable[sp.Symbol]) -> "Inputs":
@@ -52,14 +57,16 @@ class Inputs:
         return Inputs({symbol: self.marginals[symbol] for symbol in chosen}, correlation, draws)
 
     def used_by(self, *expressions: sp.Expr) -> "Inputs":
+        """The law of the inputs that occur in these expressions."""
         return self.only(set().union(*(expression.free_symbols for expression in expressions)))
 
     def adding(self, symbol: sp.Symbol, marginal: Marginal) -> "Inputs":
+        """The law with one more input, which is independent of the others."""
         return Inputs({**self.marginals, symbol: marginal}, self.correlation, self.draws)
 
     @cached_property
     def cholesky(self) -> Array:
-        """Maps independent normal scores to correlated ones."""
+        """The Cholesky factor (inputs, inputs) of the correlations. It maps independent scores to correlated ones."""
         symbols = self.symbols
         matrix = np.eye(len(symbols))
         for pair, r in self.correlation.items():
@@ -107,9 +114,11 @@ class Inputs:
 
     @property
     def are_bounded(self) -> bool:
+        """Whether every input has a bounded support."""
         return all(np.isfinite(marginal.knots).all() for marginal in self.marginals.values())
 
     def nominal(self) -> dict[sp.Symbol, float]:
+        """Each input's median."""
         return {symbol: marginal.median for symbol, marginal in self.marginals.items()}
 
     def probes(self) -> dict[sp.Symbol, Array]:
@@ -123,11 +132,12 @@ class Inputs:
         return self.from_scores(np.clip(np.concatenate([*shells, 6.0 * corners]), -6, 6))
 
     def describe(self, symbols: Iterable[sp.Symbol]) -> list[str]:
+        """A line such as "a ~ Uniform(0, 1)" for each of these inputs, in the order of their names."""
         return [f"{symbol} ~ {self.marginals[symbol]}" for symbol in by_name(symbols)]
 
 
 def connected(groups: Iterable[set[sp.Symbol]]) -> list[set[sp.Symbol]]:
-    """Merge the sets that share a member."""
+    """The unions of the sets that are linked by shared members."""
     merged: list[set[sp.Symbol]] = []
     for group in filter(None, groups):
         touching = [other for other in merged if other & group]

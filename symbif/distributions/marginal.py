@@ -47,6 +47,7 @@ class Marginal(ABC):
         return None
 
     def exact_cdf(self, x: sp.Expr) -> sp.Expr | None:
+        """The distribution function at a point as a formula, or None if there is none."""
         return None
 
     def from_score(self, z: Any) -> Array:
@@ -86,7 +87,7 @@ class Marginal(ABC):
         return np.where(is_right, x, farther * (farther / nearer) ** ((rarities - second) / (second - first)))
 
     def inside_support(self, x: Array) -> Array:
-        """Strictly, and with room below overflow, so that formulas take their limits."""
+        """The values clipped to strictly inside the support and well below overflow, so that formulas take limits."""
         low = max(np.nextafter(self.knots[0], np.inf), -1e300)
         high = min(np.nextafter(self.knots[-1], -np.inf), 1e300)
         return np.clip(x, low, high)
@@ -103,6 +104,7 @@ class Marginal(ABC):
         return result
 
     def to_score(self, x: Any) -> Array:
+        """The normal score of each value: the inverse of `from_score`."""
         tail = self.tails(x)
         return np.where(np.signbit(tail), -1.0, 1.0) * special.ndtri(np.abs(tail))
 
@@ -114,6 +116,7 @@ class Marginal(ABC):
 
     @cached_property
     def spread(self) -> float:
+        """The distance between the values at the normal scores −1 and 1."""
         return float(np.diff(self.from_score(np.array([-1.0, 1.0])))[0])
 
     @cached_property

@@ -21,7 +21,10 @@ SIZE = _PIECES * len(_NODES)
 
 
 class QuantileTable:
-    """A piece whose series does not converge, as at a kink of the density, is left to the exact function."""
+    """An input's value as a function of its normal score, in Chebyshev series on short pieces.
+
+    A piece whose series does not converge, as at a kink of the density, is left to the exact function.
+    """
 
     @np.errstate(all="ignore")
     def __init__(self, exact: Callable[[Array], Array]) -> None:

@@ -34,6 +34,8 @@ class Term(NamedTuple):
 
 
 class TransformPiece(NamedTuple):
+    """A density as a formula in `X`, between `low` and `high`."""
+
     low: sp.Expr
     high: sp.Expr
     density: sp.Expr
@@ -53,15 +55,19 @@ class Part:
 
 
 class Signed(NamedTuple):
+    """The transform of a variable on each of its signs, or None for a sign that it never takes."""
+
     positive: Part | None
     negative: Part | None = None
 
 
 def gamma(shape: sp.Expr, power: sp.Expr = 1) -> MellinKernel:
+    """The kernel of Z^power, for a gamma variable Z of rate 1."""
     return MellinKernel("gamma", sp.S(shape), power=sp.S(power))
 
 
 def beta(a: sp.Expr, b: sp.Expr, power: sp.Expr = 1) -> MellinKernel:
+    """The kernel of Z^power, for Z ~ Beta(a, b)."""
     return MellinKernel("beta", sp.S(a), sp.S(b), sp.S(power))
 
 
@@ -81,11 +87,13 @@ def scaled(scale: sp.Expr, *kernels: MellinKernel) -> Part:
 
 
 def symmetric(part: Part) -> Signed:
+    """The transform of a variable whose size has this law, and whose signs are equally likely."""
     half = replace(part, terms=tuple(term._replace(weight=term.weight / 2) for term in part.terms))
     return Signed(half, half)
 
 
 def log_uniform(low: sp.Expr, high: sp.Expr) -> Signed:
+    """The transform of a variable whose logarithm is uniform between those of `low` and `high`."""
     height = 1 / sp.log(high / low)
     terms = (Term(height, high, (MellinKernel("flat"),)), Term(-height, low, (MellinKernel("flat"),)))
     return Signed(Part(terms, (low, high), (-sp.oo, sp.oo), (TransformPiece(low, high, height / X),)))
@@ -125,6 +133,7 @@ def _right_of_zero(pieces: list[TransformPiece]) -> Part | None:
 
 
 def shifted_beta(a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> Signed | None:
+    """The transform of Beta(a, b) on (low, high). None unless an end is 0 or the shapes are small integers."""
     if low == 0:
         return Signed(scaled(high, beta(a, b)))
     if high == 0:

@@ -34,6 +34,8 @@ class Factor:
 
 @dataclass(frozen=True)
 class Factorisation:
+    """A constant times independent factors. `meanings` has each new input in the original ones."""
+
     constant: sp.Expr
     factors: tuple[Factor, ...]
     inputs: Inputs
@@ -41,19 +43,24 @@ class Factorisation:
 
     @property
     def exact(self) -> list[PowerOfInput]:
+        """The factors that have a Mellin transform, each as a power of one input."""
         return [factor.power for factor in self.factors if factor.power]
 
     @property
     def residuals(self) -> list[Factor]:
+        """The factors that are no such power."""
         return [factor for factor in self.factors if not factor.power]
 
     def original(self, expression: sp.Expr) -> sp.Expr:
-        """In the inputs that the user gave."""
+        """The expression in the inputs that the user gave."""
         return expression.xreplace(self.meanings)
 
 
 def factorise(expression: sp.Expr, inputs: Inputs, conditions: Sequence[sp.Expr] = ()) -> Factorisation:
-    """Inputs that share a condition, or depend on each other, stay in one branch."""
+    """The expression as a constant times independent factors.
+
+    Inputs that share a condition, or depend on each other, stay in one branch.
+    """
     flat = product(*(base**exponent for base, exponent in _powers(expression, inputs)))
     state = with_known_laws([flat, *conditions], inputs)
     (expression, *rewritten), inputs = state.expressions, state.inputs

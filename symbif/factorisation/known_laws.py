@@ -25,30 +25,38 @@ _LARGEST_EXPONENT = 690
 
 @dataclass(frozen=True)
 class Rewritten:
+    """Expressions in which new inputs stand for subexpressions, with the law of all inputs."""
+
     expressions: tuple[sp.Expr, ...]
     inputs: Inputs
     meanings: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
     """What each new input stands for, in the original ones."""
 
     def nodes(self, kind: type) -> list[sp.Expr]:
+        """The subexpressions of this type, in a fixed order."""
         found = set().union(*(expression.atoms(kind) for expression in self.expressions))
         return sorted(found, key=sp.default_sort_key)
 
     def distribution_of(self, node: sp.Expr) -> Distribution | None:
-        """If the node is an independent input of a known family."""
+        """The node's distribution if it is an independent input of a known family, and else None."""
         marginal = self.inputs.marginals.get(node)
         return marginal if isinstance(marginal, Distribution) and self.inputs.is_independent(node) else None
 
     def random_in(self, node: sp.Expr) -> list[sp.Symbol]:
+        """The inputs that occur in the node, in the order of their names."""
         return by_name(node.free_symbols & self.inputs.marginals.keys())
 
     def uses(self, symbol: sp.Symbol) -> int:
+        """How often the symbol occurs in all the expressions."""
         return sum(expression.count(symbol) for expression in self.expressions)
 
     def after(
         self, rewrite: Callable[[sp.Expr], sp.Expr], new: dict[sp.Symbol, tuple[sp.Expr, Marginal]]
     ) -> "Rewritten | None":
-        """`new` gives the meaning and the law of each input that the rewrite brings in."""
+        """The state after a rewrite, or None if an input that it replaces still occurs.
+
+        `new` gives the meaning and the law of each input that the rewrite brings in.
+        """
         expressions = tuple(map(rewrite, self.expressions))
         old = {symbol for meaning, _ in new.values() for symbol in self.random_in(meaning)}
         if any(expression.free_symbols & old for expression in expressions):
@@ -61,7 +69,7 @@ class Rewritten:
         return Rewritten(expressions, inputs, meanings)
 
     def new_symbol(self, offset: int = 0) -> sp.Symbol:
-        """With a name that no model can use."""
+        """A symbol for a new input, with a name that no model can use."""
         taken = [int(symbol.name[1:]) for symbol in self.inputs.marginals if symbol.name.startswith("#")]
         return sp.Symbol(f"#{max(taken, default=0) + 1 + offset}", real=True)
 
@@ -70,6 +78,7 @@ Rule = Callable[[Rewritten], Iterator[Rewritten | None]]
 
 
 def with_known_laws(expressions: Sequence[sp.Expr], inputs: Inputs, *more_rules: Rule) -> Rewritten:
+    """The expressions rewritten until no rule applies. Very long ones are left as they are."""
     state = Rewritten(tuple(expressions), inputs)
     if sum(map(written_size, expressions)) > _LARGEST:
         return state
@@ -232,4 +241,5 @@ def lone_powers(state: Rewritten, node: sp.Expr) -> list[tuple[sp.Symbol, sp.Exp
 
 
 def swapped(state: Rewritten, node: sp.Expr, replacement: sp.Expr, meaning: sp.Expr, law: Marginal) -> Rewritten | None:
+    """The state with `node` replaced, where the next new symbol has this meaning and law. None as for `after`."""
     return state.after(lambda e: e.xreplace({node: replacement}), {state.new_symbol(): (meaning, law)})

@@ -45,7 +45,7 @@ def is_foreign(path: Path) -> bool:
 
 
 def converted(path: Path, parameter: str | None, options: Options) -> str:
-    """Without a parameter, the list of those to choose from."""
+    """The text of the model file. Without a parameter, the list of those to choose from."""
     text, _ = read_text(path, limits.IMPORT_BYTES)
     sigma = _checked_spread(options)
     try:

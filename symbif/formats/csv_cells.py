@@ -21,13 +21,16 @@ _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 
 
 def filled_lines(path: Path, most_bytes: int) -> list[tuple[int, str]]:
-    """Each with its number."""
+    """The file's lines that hold more than delimiters, each with its number."""
     text, _ = read_text(path, most_bytes)
     return [(n, line) for n, line in enumerate(text.split("\n"), start=1) if line.strip(' \t,;|"\xa0')]
 
 
 def without_comments(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """A comment right above a table that starts with numbers is its header, as NumPy writes it."""
+    """The numbered lines that are no comments.
+
+    A comment right above a table that starts with numbers is its header, as NumPy writes it.
+    """
     kept = [place for place, (_, line) in enumerate(lines) if not _COMMENT.match(line)]
     if kept and kept[0] and all(map(NUMBER.fullmatch, re.split(r"[\s,;|]+", lines[kept[0]][1].strip()))):
         number, header = lines[kept[0] - 1]
@@ -36,6 +39,7 @@ def without_comments(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, without quotes or surrounding spaces."""
     if delimiter == ",":  # theta[1,2] is one heading, with or without quotes
         line = re.sub(r"\[\d+(, ?\d+)+\]", lambda index: index[0].replace(",", "."), line)
     cells = next(csv.reader([line.strip() if delimiter == " " else line], delimiter=delimiter, skipinitialspace=True))
@@ -43,6 +47,7 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 
 def require_no_more_cells(path: Path, width: int, rows: list[Row]) -> None:
+    """Refuse a row that has a filled cell beyond the `width` of the headings."""
     for number, cells in rows:
         if any(cells[width:]):
             raise SymbifError(
@@ -52,6 +57,7 @@ def require_no_more_cells(path: Path, width: int, rows: list[Row]) -> None:
 
 
 def column_of(path: Path, name: str, place: int, rows: list[Row]) -> list[float]:
+    """The numbers in the column at this place, which may have decimal commas. `name` is for messages."""
     cells = [(number, cells[place] if place < len(cells) else "") for number, cells in rows]
     with_comma = [(number, cell) for number, cell in cells if "," in cell]
     decimal_comma = not any("." in cell for _, cell in cells)

@@ -14,15 +14,17 @@ Table = dict[sp.Symbol, sp.Expr]
 
 
 def symbol(name: str) -> sp.Symbol:
+    """The real symbol that stands for this name in a draft."""
     return sp.Symbol(name, real=True)
 
 
 def refusal(what: str) -> SymbifError:
+    """The error for a model that has `what`, and so is no plain autonomous ODE."""
     return SymbifError(f"The model has {what}. symbif needs a plain autonomous ODE: remove that first.")
 
 
 def written_out(table: Mapping[sp.Symbol, sp.Expr]) -> Table:
-    """With the table's entries put into each other. Each comes after those that it uses."""
+    """The table with its entries put into each other. Each comes after those that it uses."""
     needs = {name: sorted(value.free_symbols & table.keys(), key=str) for name, value in table.items()}
     result: Table = {}
     try:
@@ -35,6 +37,8 @@ def written_out(table: Mapping[sp.Symbol, sp.Expr]) -> Table:
 
 @dataclass
 class Draft:
+    """An imported model's equations, definitions and values, with remarks on how it was read."""
+
     name: str
     equations: Table = field(default_factory=dict)
     definitions: Table = field(default_factory=dict)
@@ -52,7 +56,7 @@ class Draft:
     remarks: list[str] = field(default_factory=list)
 
     def starting_values(self) -> Table:
-        """Of the states, the parameters, the species and the totals."""
+        """The values at time 0 of the states, the parameters, the species and the totals."""
         used = self.used_by([*self.initial.values(), *self.concentrations, *self.totals])
         definitions = {name: value for name, value in self.definitions.items() if name in used}
         return written_out({TIME: sp.S.Zero, **definitions, **self.parameters, **self.initial})
@@ -74,6 +78,7 @@ class Draft:
         return found
 
     def needed(self) -> set[sp.Symbol]:
+        """The names that the equations use, directly or through definitions."""
         return self.used_by(self.equations.values())
 
     def depending_on(self, names: Iterable[sp.Symbol]) -> set[sp.Symbol]:

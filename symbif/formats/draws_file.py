@@ -25,6 +25,8 @@ from symbif.model.draws_table import DrawsSource, words_of
 
 @dataclass(frozen=True)
 class DrawsFile(DrawsSource):
+    """A CSV file of draws, which is read when it is opened."""
+
     path: Path
 
     def __str__(self) -> str:

@@ -8,6 +8,7 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def example_texts() -> dict[str, str]:
+    """The text of each example's model file, by its name in alphabetical order."""
     folder = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent / "models"
     return {
         path.stem: path.read_text(encoding="utf-8")
@@ -16,6 +17,7 @@ def example_texts() -> dict[str, str]:
 
 
 def example_text(name: str) -> str:
+    """The text of one example's model file. Letter case and a final .yaml do not matter."""
     texts = example_texts()
     name = name.removesuffix(".yaml").lower()
     if name not in texts:

@@ -17,6 +17,7 @@ _SETTLED = 1e-25
 
 
 def remove_time(draft: Draft, varied: sp.Symbol | None) -> None:
+    """Make the draft autonomous in place, or refuse it. The `varied` parameter switches nothing off."""
     if TIME in draft.needed():
         _switch_off(draft, varied)
     if TIME in draft.needed():

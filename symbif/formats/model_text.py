@@ -55,6 +55,7 @@ class _Printer(StrPrinter):
 
 
 def model_text(draft: Draft, laws: dict[sp.Symbol, str], hints: BifurcationHints, source: str) -> str:
+    """The draft as the text of a model file. `laws` has distributions in place of some parameters' values."""
     start = draft.starting_values()
     # An initial value that follows a parameter stays a formula, since a conserved sum may rest on it.
     following = draft.depending_on(draft.needed() & draft.parameters.keys() - draft.certain)

@@ -33,6 +33,8 @@ _MOST_ABOVE = 20
 
 @dataclass(frozen=True)
 class PathFile(PathSource):
+    """A CSV file with a table of paths, which is read on demand."""
+
     path: Path
 
     def read(self) -> PathTable:
@@ -57,7 +59,7 @@ class PathFile(PathSource):
 
 
 def with_path_file(scenario: Any, folder: Path) -> Any:
-    """With a path that is a file's name as that file."""
+    """The scenario with a `PathFile` in place of a path that is a file's name, relative to `folder`."""
     if not isinstance(scenario, Scenario):
         return scenario
     path = scenario.path

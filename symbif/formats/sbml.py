@@ -16,6 +16,7 @@ from symbif.formats.sbml_totals import Flows, count_conserved_sums, eliminate_co
 
 
 def read_sbml(text: str, name: str, varied: str | None) -> Draft:
+    """The autonomous ODE in an SBML text, without its conserved sums. `name` serves if the model has none."""
     if "<!ENTITY" in text:
         raise SymbifError("XML entities are not read. Save the model as plain SBML.")
     if text.lstrip().startswith("<?xml"):  # the text is already decoded, whatever its declaration says

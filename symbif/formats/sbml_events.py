@@ -18,6 +18,8 @@ from symbif.formats.draft import TIME, Draft, Table, refusal, written_out
 
 
 class SbmlEvent(NamedTuple):
+    """An event's trigger, delay, priority and assignments, as formulas."""
+
     name: str
     trigger: sp.Expr
     """1 where it holds, and 0 elsewhere."""
@@ -44,7 +46,7 @@ class _Firing:
 
 
 def apply_events(draft: Draft, events: list[SbmlEvent]) -> list[sp.Symbol]:
-    """Gives the states that an event overwrites."""
+    """The states that an event overwrites. The draft is given the events' final values, in place."""
     acting = _with_feedback(draft, events)
     if idle := [event.name for event in events if event.name not in {other.name for other in acting}]:
         draft.remarks.append(f"Events that feed nothing back into the equations are left out: {', '.join(idle)}.")

@@ -98,7 +98,10 @@ RATE_OF = sp.Function("rateOf")
 
 
 def expression_of(node: libsbml.ASTNode, model: libsbml.Model, local: Mapping[str, sp.Expr], depth: int = 0) -> sp.Expr:
-    """Function definitions are written out. A function that symbif lacks stays as an undefined one."""
+    """A formula of libSBML in SymPy.
+
+    Function definitions are written out. A function that symbif lacks stays as an undefined one.
+    """
     if node is None or depth > _DEEPEST:
         raise SymbifError("A formula is missing, or a function definition calls itself.")
     kind = node.getType()

@@ -14,7 +14,10 @@ Flows = dict[sp.Symbol, dict[sp.Symbol, sp.Expr]]
 
 
 def eliminate_conserved_sums(draft: Draft, flows: Flows, volumes: Table, fresh: Callable[[str], sp.Symbol]) -> None:
-    """One species of each sum becomes a definition. The total stays a formula in whatever it came from."""
+    """Remove the conserved sums from the draft, in place.
+
+    One species of each sum becomes a definition. The total stays a formula in whatever it came from.
+    """
     varying = draft.depending_on(draft.equations)
     first = draft.first_values(*volumes.values())
     for weights in _conserved(draft, flows, varying):
@@ -77,13 +80,13 @@ def _sums(draft: Draft, changing: list[sp.Symbol]) -> list[Weights]:
 
 
 def count_conserved_sums(draft: Draft, events: list[SbmlEvent]) -> int:
-    """Of the sums that hold at all times, before the events as well as after."""
+    """The number of sums that are conserved at all times, before the events as well as after."""
     assigned = [name for event in events for name in event.assignments if name not in draft.equations]
     return len(_sums(draft, [TIME, *assigned]))
 
 
 def require_known_totals(draft: Draft, count_before: int, overwritten: list[sp.Symbol]) -> None:
-    """A total follows from the initial values only if nothing has changed it on the way."""
+    """Refuse a conserved total that something has changed on the way: it no longer follows from initial values."""
     sums, needed = _sums(draft, []), draft.needed()
     if len(sums) > count_before:
         raise refusal("an event or a term in time that changes a total which is conserved afterwards")

@@ -46,6 +46,7 @@ _SPAN = re.compile(r"\[(\d{1,4})\s*\.\.\s*(\d{1,4})\]")
 
 
 def read_xppaut(text: str, name: str, varied: str | None) -> Draft:
+    """The autonomous ODE in the text of an .ode file. `varied` names the bifurcation parameter."""
     reader = _Reader(name)
     for number, line in _unrolled(_statements(text)):
         reader.line = number

@@ -43,15 +43,20 @@ BUILT_IN: dict[str, Callable[..., sp.Expr]] = FUNCTIONS | {
 
 
 class Names(Protocol):
-    def value(self, name: str) -> sp.Expr: ...
+    """What the parser asks of a file's declarations."""
 
-    def call(self, name: str, arguments: list[sp.Expr]) -> sp.Expr: ...
+    def value(self, name: str) -> sp.Expr:
+        """What a name stands for."""
 
-    def whole_number(self, expression: sp.Expr) -> int: ...
+    def call(self, name: str, arguments: list[sp.Expr]) -> sp.Expr:
+        """A function's value at these arguments."""
+
+    def whole_number(self, expression: sp.Expr) -> int:
+        """The value of an expression that counts terms or places."""
 
 
 def parse(text: str, names: Names, local: dict[str, sp.Expr]) -> sp.Expr:
-    """`local` holds a function's arguments, in lower case."""
+    """The expression in `text`, in SymPy. `local` holds a function's arguments, in lower case."""
     parser = _Parser(text, names, dict(local))
     result = parser.operation()
     parser.expect("")

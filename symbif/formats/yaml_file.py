@@ -49,7 +49,7 @@ def read_model(path: str | os.PathLike[str], model_type: type[AnyModel]) -> AnyM
 
 
 def model_from_text(text: str, source: Path, model_type: type[AnyModel]) -> AnyModel:
-    """From the text that was converted from this file, whose lines the user has not seen. Its comments are kept."""
+    """The model in a text that was converted from `source`. Its comments become remarks, and errors name no line."""
     try:
         model = model_type(**_arguments(_Reader().read(text), source.parent))
     except SymbifError as error:

@@ -34,12 +34,14 @@ class pcfd(sp.Function):  # the name is mpmath's, so that `evalf` and `lambdify`
 
 
 class MellinBarnes(NamedTuple):
+    """A density as the Mellin transforms whose inverse it is."""
+
     variable: sp.Symbol
     transforms: BySign
     """M of the variable, for each sign that the quantity takes."""
 
     def expression(self, x: sp.Symbol) -> sp.Expr:
-        """Over the real line, with s = 1 + it."""
+        """The density at x, as an integral over the real line with s = 1 + it."""
         t = sp.Symbol(self.variable.name, real=True)
         s = 1 + sp.I * t
         pieces = [
@@ -51,7 +53,7 @@ class MellinBarnes(NamedTuple):
 
 
 def mellin_barnes(factorisation: Factorisation) -> MellinBarnes | None:
-    """None unless there are several branches, and each has a transform."""
+    """The product's density in this form. None unless there are several branches, and each has a transform."""
     normals = [_of_a_normal(factor, factorisation) for factor in factorisation.residuals]
     if len(factorisation.factors) < 2 or len(normals) > _MOST_NORMALS or not all(normals):
         return None

@@ -43,6 +43,8 @@ _CHUNK = 512
 
 
 class Inverted(NamedTuple):
+    """An inverse transform's values, their errors, and where each contour crosses the real axis, all (points,)."""
+
     value: Array
     error: Array
     saddle: Array

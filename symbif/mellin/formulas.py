@@ -28,6 +28,8 @@ _X = sp.Dummy("x", positive=True)
 
 
 class Stretch(NamedTuple):
+    """A formula in |x| that holds between `low` and `high`."""
+
     low: sp.Expr
     high: sp.Expr
     formula: sp.Expr
@@ -75,7 +77,7 @@ def _joined(sides: dict[int, list[Stretch]], x: sp.Symbol, cumulative: bool) -> 
 
 
 class besselk(sp.besselk):  # the name is the one that SymPy prints
-    """mpmath takes minutes at an order of some hundreds."""
+    """Bessel's K, evaluated in ball arithmetic: mpmath takes minutes at an order of some hundreds."""
 
     def _eval_evalf(self, precision: int) -> sp.Expr | None:
         if self.free_symbols:

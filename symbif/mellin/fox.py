@@ -50,10 +50,11 @@ class FoxH(sp.Function):
 
 
 class meijerg(sp.meijerg):  # the name is the one that SymPy prints
-    """mpmath gives 0 at 0, whatever the limit is, and its series do not end near the knot at 1."""
+    """Meijer's G. mpmath gives 0 at 0, whatever the limit is, and its series do not end near the knot at 1."""
 
     @classmethod
     def eval(cls, upper: sp.Tuple, lower: sp.Tuple, z: sp.Expr) -> sp.Expr | None:
+        """The limit at z = 0. Elsewhere None, which leaves the function as it is."""
         (an, ap), (bm, bq) = upper, lower
         if not z.is_zero or not all(b.is_comparable for b in bm):
             return None
@@ -75,7 +76,7 @@ class meijerg(sp.meijerg):  # the name is the one that SymPy prints
 
 
 def fox_value(an: Parameters, ap: Parameters, bm: Parameters, bq: Parameters, z: sp.Expr) -> float:
-    """By contour integration, from the parameters as printed."""
+    """Fox's H at z by contour integration, from the parameters as printed. NaN if it misses seven digits."""
     an, ap, bm, bq = ([(float(a), float(slope)) for a, slope in group] for group in (an, ap, bm, bq))
 
     def transform(t: Array) -> Scaled:
@@ -91,12 +92,16 @@ def fox_value(an: Parameters, ap: Parameters, bm: Parameters, bq: Parameters, z:
 
 
 def meijer_value(upper: sp.Tuple, lower: sp.Tuple, z: sp.Expr) -> sp.Expr:
+    """Meijer's G at z, by contour integration."""
     an, ap, bm, bq = ([(a, 1) for a in group] for group in (*upper, *lower))
     return sp.Float(fox_value(an, ap, bm, bq, z))
 
 
 def general_inverse(term: GammaProduct) -> Halves | None:
-    """None for a lognormal factor among gamma functions, which has no such form."""
+    """The term's inverse transform as Meijer's G or Fox's H.
+
+    None for a lognormal factor among gamma functions, which has no such form.
+    """
     if term.variance != 0:
         return None
     unit = term.with_unit_slopes()

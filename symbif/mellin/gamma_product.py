@@ -29,7 +29,10 @@ class Gamma(NamedTuple):
 
 @dataclass(frozen=True)
 class GammaProduct:
-    """The inverse transform is taken at `argument`, and multiplied by `constant`."""
+    """One term of a transform, as gamma functions above and below a fraction bar, and linear factors.
+
+    The inverse transform is taken at `argument`, and multiplied by `constant`.
+    """
 
     constant: sp.Expr
     argument: sp.Expr
@@ -43,7 +46,7 @@ class GammaProduct:
 
     @classmethod
     def of(cls, term: Term, x: sp.Symbol, tail: bool) -> "GammaProduct":
-        """Whose inverse is the term's density at x, or with `tail` its mass beyond x."""
+        """The product whose inverse is the term's density at x, or with `tail` its mass beyond x."""
         constant = term.weight
         variance = sp.S.Zero
         above: list[Gamma] = []
@@ -138,7 +141,7 @@ class GammaProduct:
         )
 
     def with_unit_slopes(self) -> "GammaProduct | None":
-        """By Gauss' multiplication formula. None if the slopes have no common measure, or only a very fine one."""
+        """The same with slopes ±1, by Gauss' formula. None if they have no common measure, or only a very fine one."""
         slopes = [abs(slope) for _, slope in self.above + self.below]
         if not slopes:
             return self

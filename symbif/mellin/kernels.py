@@ -28,11 +28,14 @@ _LARGEST_SPAN = 12
 
 @dataclass(frozen=True)
 class Scaled:
+    """Complex values as mantissa × exp(envelope), in two arrays of one shape."""
+
     mantissa: Array
     envelope: Array
 
     @classmethod
     def from_log(cls, logarithm: Array) -> "Scaled":
+        """The values that have these complex logarithms."""
         return cls(np.exp(1j * logarithm.imag), logarithm.real)
 
     def __mul__(self, other: "Scaled") -> "Scaled":
@@ -86,6 +89,7 @@ def _log_beta_moment(a: float, b: float, u: Array) -> Array:
 
 @high_precision()
 def logarithm_of(number: sp.Expr) -> flint.acb:
+    """The complex logarithm of an exact number, as a ball."""
     return evaluate(number, BALLS, {}).log()
 
 
@@ -121,7 +125,7 @@ class FloatTerm:
         return Scaled.from_log(logarithm)
 
     def poles(self) -> list[float]:
-        """Those that can bound the gap around a point of the whole transform's strip."""
+        """The poles that can bound the gap around a point of the whole transform's strip."""
         poles = []
         for kind, a, b, power in self.kernels:
             if kind == "beta" and b.is_integer():  # a rational function, whose strip may lie between its poles

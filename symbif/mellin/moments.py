@@ -45,7 +45,10 @@ def _log_kernel(kernel: MellinKernel, t: Any) -> Any:
 
 
 def diverging_signs(product: Product, t: float) -> list[int]:
-    """The order counts as the decimal that it prints as, since the strip's ends are exact."""
+    """The signs of X on which E[|X|^t] diverges.
+
+    The order counts as the decimal that it prints as, since the strip's ends are exact.
+    """
     order = sp.Rational(repr(float(t))) if math.isfinite(t) else t
     return [sign for sign in product.signs if not product.strip(sign)[0] < order < product.strip(sign)[1]]
 

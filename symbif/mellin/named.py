@@ -31,7 +31,7 @@ class Halves(NamedTuple):
 
 
 def named_inverse(term: GammaProduct) -> Halves | None:
-    """Split the linear factors into partial fractions, and look each part up. The halves refer to x = scale."""
+    """The term's inverse by partial fractions, or None if the table lacks a part. The halves refer to x = scale."""
     unit = term.cancelled(LONGEST_SHIFT).with_unit_slopes()
     if unit is None:
         return None

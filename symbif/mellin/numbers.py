@@ -43,7 +43,7 @@ class Scale:
         self.trailing = float(mantissa - self.leading)
 
     def log_ratio(self, x: Array, hair: Array) -> Array:
-        """`hair` stands in where x is the float that the scale rounds to."""
+        """log(x/scale) at each x. `hair` stands in where x is the float that the scale rounds to."""
         mantissa, exponent = np.frexp(x)
         shift = exponent - self.exponent
         nearby = np.ldexp(mantissa, np.clip(shift, -2, 3))
@@ -52,7 +52,10 @@ class Scale:
 
 
 class Side:
-    """`kind` is "density", "beyond" for P(|X| > x), or "within" for P(0 < |X| ≤ x), all on this sign of X."""
+    """The density and the tails of a product on one side of zero, called with a `kind` and points (points,).
+
+    `kind` is "density", "beyond" for P(|X| > x), or "within" for P(0 < |X| ≤ x), all on this sign of X.
+    """
 
     @high_precision()
     def __init__(self, product: Product, sign: int) -> None:
@@ -74,6 +77,7 @@ class Side:
         self._residues = cache(lambda kind: ResidueSeries(self._rational_terms, kind))
 
     def transform(self, t: Array) -> Scaled:
+        """The transform on this side, of |X|/scale, at each complex t."""
         known = cache(lambda key, exponent: self._parts[key](float(exponent) * t))  # both signs may share a part
         value: Scaled = self.product.fold(self.sign, lambda part, factor: known(id(part), factor.exponent))
         return value
@@ -101,7 +105,7 @@ class Side:
         return value, error
 
     def density_at_zero(self) -> float:
-        """The density goes like x^(−1 − t₀), with t₀ the strip's left end."""
+        """The density's limit at 0. The density goes like x^(−1 − t₀), with t₀ the strip's left end."""
         if self.low > 0 or self.strip[0] < -1:
             return 0.0
         if self.strip[0] > -1:

@@ -30,6 +30,8 @@ class SignedPower(NamedTuple):
 
 @dataclass(frozen=True)
 class Product:
+    """A constant of known sign times powers of independent inputs."""
+
     constant: sp.Expr
     powers: tuple[PowerOfInput, ...]
 
@@ -39,6 +41,7 @@ class Product:
 
     @cached_property
     def factors(self) -> list[SignedPower]:
+        """Each power's transform, by the sign of the power."""
         factors = []
         for law, exponent, absolute in self.powers:
             assert law.transform
@@ -54,6 +57,7 @@ class Product:
         return self.constant.free_symbols.union(*(p.law.free_symbols | p.exponent.free_symbols for p in self.powers))
 
     def subs(self, values: dict[sp.Expr, sp.Expr]) -> "Product":
+        """The product with these values for its free symbols."""
         powers = (
             PowerOfInput(law.subs(values), exponent.subs(values), absolute) for law, exponent, absolute in self.powers
         )
@@ -82,6 +86,7 @@ class Product:
 
     @cached_property
     def signs(self) -> list[int]:
+        """The signs that the product takes, −1 before 1."""
         return [sign for sign in (-1, 1) if self.fold(sign, lambda *_: 1) is not None]
 
     def strip(self, sign: int) -> tuple[sp.Expr, sp.Expr]:
@@ -96,7 +101,7 @@ class Product:
         return tuple(self.fold(sign, own, narrower, narrower))
 
     def support(self, sign: int) -> tuple[sp.Expr, sp.Expr]:
-        """Of |X| on this sign."""
+        """The least and the greatest value of |X| on this sign."""
 
         def own(part: Part, factor: SignedPower) -> list[sp.Expr]:
             return [
@@ -164,6 +169,7 @@ def gamma_constant(a: sp.Expr) -> sp.Expr:
 
 
 def kernel_formula(kernel: MellinKernel, t: sp.Expr) -> sp.Expr:
+    """The kernel at t, as a formula."""
     kind, a, b, power = kernel
     u = sp.expand(power * t)
     if kind == "normal":

@@ -21,6 +21,7 @@ Sum = dict[sp.Expr, Any]
 
 
 def is_rational(term: Term) -> bool:
+    """Whether the term is scaleᵗ times a rational function of t, of modest degree."""
     return all(
         kernel.kind == "flat" or (kernel.kind == "beta" and kernel.b.is_Integer and kernel.b <= 40)
         for kernel in term.kernels

@@ -22,6 +22,8 @@ Range = tuple[float, float]
 
 
 class Axis(NamedTuple):
+    """A parameter that a diagram varies, with its range."""
+
     symbol: sp.Symbol
     range: Range
     usual: float | None
@@ -31,6 +33,7 @@ class Axis(NamedTuple):
 
 
 def checked_ranges(model: Model, ranges: Any) -> dict[str, Range]:
+    """The one or two ranges of a diagram as numbers, by the model's own spelling of each parameter."""
     system = system_of(model)
     if not isinstance(ranges, Mapping) or not 1 <= len(ranges) <= 2:
         raise SymbifError(
@@ -61,7 +64,10 @@ def _checked_range(model: Model, name: str, ends: Any) -> Range:
 
 
 def along_axes(model: Model, ranges: dict[str, Range]) -> tuple[Model, tuple[Axis, ...]]:
-    """The first axis becomes the bifurcation parameter, and a second one an input that is uniform on its range."""
+    """The model with its axes set free, and those axes.
+
+    The first axis becomes the bifurcation parameter, and a second one an input that is uniform on its range.
+    """
     if model.names.free:
         raise SymbifError(
             f"A diagram needs numbers. Give {', '.join(map(str, model.names.free))} a value under parameters."

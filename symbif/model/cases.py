@@ -55,7 +55,7 @@ def _can_be_examined(expression: sp.Expr, inputs: Inputs) -> bool:
 
 
 def without_hidden_zeros(expression: sp.Expr, inputs: Inputs) -> sp.Expr:
-    """With 0 for each smooth subexpression that vanishes identically."""
+    """The expression with 0 for each smooth subexpression that vanishes identically."""
     if not _can_be_examined(expression, inputs):
         return expression
     program = Program([expression])
@@ -86,11 +86,15 @@ def kink_tests(*expressions: sp.Expr) -> list[sp.Expr]:
 
 
 def can_be_split(*expressions: sp.Expr) -> bool:
+    """Whether the expressions have kinks, and few enough to be examined case by case."""
     return 0 < len(kink_tests(*expressions)) <= MOST_KINKS
 
 
 def cases_of(expression: sp.Expr, inputs: Inputs, conditions: tuple[sp.Expr, ...] = ()) -> Iterator[Case]:
-    """They exclude each other, and together hold almost everywhere that the conditions do."""
+    """The expression's smooth cases.
+
+    They exclude each other, and together hold almost everywhere that the conditions do.
+    """
     tests = kink_tests(expression, *conditions)
     if not tests:
         smooth = [without_hidden_zeros(part, inputs) for part in (expression, *conditions)]

@@ -22,7 +22,10 @@ _MOST_SYMBOLIC = 6
 def conserved_sums(
     rates: Sequence[sp.Expr], states: Sequence[sp.Symbol], varying: Sequence[sp.Symbol] = ()
 ) -> list[Weights]:
-    """Each sum's last state has the weight 1, and is in no other sum. `varying` symbols change in time too."""
+    """The weights of each conserved sum, by state.
+
+    Each sum's last state has the weight 1, and is in no other sum. `varying` symbols change in time too.
+    """
     moving = [*states, *varying]
     first = _null_vectors(rates, moving, SMALL_PRIME, seed=0)
     if not first:

@@ -37,6 +37,7 @@ def is_distribution(text: str) -> bool:
 
 
 def read_distribution(text: str, resolve: Resolver) -> Distribution:
+    """The distribution that the text states. `resolve` gives the meaning of each name in its arguments."""
     text = normalised(text).removeprefix("~")
     name = text.partition("(")[0].strip()
     family = EXPONENTIAL if name == "Exp" else _BY_NAME.get(name.lower().replace("_", ""))

@@ -27,13 +27,14 @@ _DIAGNOSTICS = (
 class DrawsTable(Protocol):
     """A DataFrame, a mapping from headings to arrays, or a file that has been split into cells."""
 
-    def keys(self) -> Any: ...
+    def keys(self) -> Any:
+        """The headings."""
 
     def __getitem__(self, heading: Any, /) -> Any: ...
 
 
 class DrawsSource(ABC):
-    """A file. Its row of headings can only be found by knowing the names to look for."""
+    """A file of draws. Its row of headings can only be found by knowing the names to look for."""
 
     @abstractmethod
     def open(self, wanted: Collection[str]) -> tuple[DrawsTable, list[str]]:
@@ -41,13 +42,15 @@ class DrawsSource(ABC):
 
 
 class ReadDraws(NamedTuple):
+    """A column (rows,) for each parameter, weights (rows,) that add up to 1, and remarks on how they were read."""
+
     columns: dict[str, Array]
     weights: Array
     remarks: list[str]
 
 
 def words_of(heading: Any) -> tuple[str, ...]:
-    """What `theta.1`, `theta[1]`, `Theta_1` and `θ1` have in common."""
+    """A heading's words and numbers in lower case: what `theta.1`, `theta[1]`, `Theta_1` and `θ1` have in common."""
     return tuple(re.findall(r"\d+|[^\W\d_]+", spelt_out(str(heading)).lower()))
 
 
@@ -57,7 +60,10 @@ def _is_samplers_own(heading: str) -> bool:
 
 
 def read_draws(source: DrawsSource | DrawsTable, wanted: Collection[str], taken: Collection[str]) -> ReadDraws:
-    """`wanted` are the names that a column may give, and `taken` the model's other names."""
+    """The draws in a table, one chain after the other, without the rows of weight 0.
+
+    `wanted` are the names that a column may give, and `taken` the model's other names.
+    """
     if not isinstance(source, DrawsSource) and not hasattr(source, "keys"):
         raise SymbifError("Give a CSV file, a DataFrame, or a mapping from names to arrays.")
     table, remarks = source.open(wanted) if isinstance(source, DrawsSource) else (source, [])

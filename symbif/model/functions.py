@@ -13,10 +13,12 @@ from symbif.expressions.conditional import Where
 
 
 def largest(*values: sp.Expr) -> sp.Expr:
+    """The maximum, written with absolute values."""
     return reduce(lambda a, b: (a + b + sp.Abs(a - b)) / 2, values)
 
 
 def smallest(*values: sp.Expr) -> sp.Expr:
+    """The minimum, written with absolute values."""
     return reduce(lambda a, b: (a + b - sp.Abs(a - b)) / 2, values)
 
 
@@ -55,7 +57,7 @@ OF_FIXED_NUMBERS: dict[str, Callable[..., sp.Expr]] = {"floor": sp.floor, "ceil"
 
 
 def called(name: str, arguments: list[sp.Expr]) -> sp.Expr:
-    """A built-in function, by its name in lower case."""
+    """The value of a built-in function, which is named in lower case."""
     wanted = 2 if name in TWO_ARGUMENTS else 1
     if len(arguments) < 2 if name in ANY_ARGUMENTS else len(arguments) != wanted:
         count = "2 or more" if name in ANY_ARGUMENTS else wanted
@@ -73,7 +75,7 @@ def called(name: str, arguments: list[sp.Expr]) -> sp.Expr:
 
 
 def summed(terms: list[sp.Expr]) -> sp.Expr:
-    """Without a constant part that is zero in disguise, on which SymPy's tests of sign would hang."""
+    """The sum, without a constant part that is zero in disguise, on which SymPy's tests of sign would hang."""
     total = sp.Add(*terms)
     constant = sp.Add(*(term for term in sp.Add.make_args(total) if term.is_number))
     if constant.is_Add and constant.is_finite and not constant.has(sp.I) and sign_of_number(constant) == 0:
@@ -95,7 +97,7 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 
 
 def checked(value: sp.Expr) -> sp.Expr:
-    """Refuse a value that is not a real number of a usable size."""
+    """The value itself. One that is not real, or not of a usable size, is refused."""
     if value.has(sp.zoo, sp.nan, sp.AccumBounds):
         raise SymbifError("The expression divides by zero, or takes a function where it is undefined.")
     if value.has(sp.I):

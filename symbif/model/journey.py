@@ -25,7 +25,7 @@ _TIE = sp.Float(1e-300)
 
 
 class Journey(NamedTuple):
-    """In the model's own symbols."""
+    """A checked scenario in time, in the model's own symbols."""
 
     path: sp.Expr | PathTable
     """A table ends where the journey does."""
@@ -39,6 +39,7 @@ class Journey(NamedTuple):
 
     @property
     def first_time(self) -> float:
+        """The time at which the path starts: a table's first, or 0 for a formula."""
         return float(self.path.times[0]) if isinstance(self.path, PathTable) else 0.0
 
     @np.errstate(all="ignore")
@@ -52,6 +53,7 @@ class Journey(NamedTuple):
 
 
 def read_journey(scenario: Scenario, system: System, names: Namespace) -> Journey:
+    """A scenario that has a path, checked and in the model's own symbols."""
     for key, value in (("from", scenario.from_), ("to", scenario.to)):
         with blaming("scenario", key):
             if value is not None:

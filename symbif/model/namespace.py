@@ -44,6 +44,7 @@ def _is_function_of_time(node: Any) -> bool:
 
 
 def is_random_symbol(node: Any) -> bool:
+    """Whether it is a variable of sympy.stats."""
     return isinstance(node, sp.Expr) and hasattr(node, "pspace")
 
 
@@ -59,6 +60,7 @@ def leaves(expression: sp.Expr) -> list[sp.Expr]:
 
 
 def names_used(value: Any) -> list[str]:
+    """The names that a text or a SymPy expression uses as values. Anything else uses none."""
     if isinstance(value, str):
         return [name for name in names_in(value) if name.lower() not in ("inf", "oo")]
     names = []
@@ -72,7 +74,10 @@ def names_used(value: Any) -> list[str]:
 
 
 def spelling_among(name: str, known: Collection[str]) -> str:
-    """`zeta` for `ζ` and the reverse, unless the name is itself known: a model may use both."""
+    """The name as `known` spells it.
+
+    `zeta` for `ζ` and the reverse, unless the name is itself known: a model may use both.
+    """
     alike = [other for other in known if spelt_out(other) == spelt_out(name)] if name not in known else []
     return alike[0] if len(alike) == 1 else name
 
@@ -105,6 +110,7 @@ class Namespace:
         self._sizes: dict[sp.Expr, tuple[int, int]] = {}
 
     def claim(self, name: str, role: str) -> None:
+        """Reserve a name for a role, such as "a state". One that is taken is refused."""
         if name in self.roles:
             raise SymbifError(f"'{name}' is both {self.roles[name]} and {role}. Rename or remove one.")
         self.roles[name] = role
@@ -112,6 +118,7 @@ class Namespace:
             self._states.add(name)
 
     def declare(self, key: Any, role: str, **assumptions: bool) -> sp.Symbol:
+        """A new real symbol, whose name is reserved for this role."""
         self.claim(name_of(key), role)
         return self._symbol(key, **assumptions)
 
@@ -122,12 +129,14 @@ class Namespace:
         return symbol
 
     def declare_free(self, key: Any, assumption: Any) -> None:
+        """Declare a free symbol with one of `ASSUMPTIONS`, which is "real" by default."""
         word = str(assumption or "real").strip().lower()
         if word not in ASSUMPTIONS:
             raise SymbifError(f"'{word}' is not one of {', '.join(ASSUMPTIONS)}.{did_you_mean(word, ASSUMPTIONS)}")
         self.free.append(self.declare(key, "a free symbol", **{word: True}))
 
     def declare_random(self, key: Any, marginal: Marginal) -> sp.Symbol:
+        """A new symbol for a random input of this law."""
         symbol = self.declare(key, "a parameter")
         self.marginals[symbol] = marginal
         return symbol
@@ -179,7 +188,7 @@ class Namespace:
         return function
 
     def marginal_in(self, value: Any) -> Marginal | None:
-        """None if the value is no distribution."""
+        """The distribution that the value states, or None if it is no distribution."""
         if is_scipy_distribution(value):
             return from_scipy(value)
         if is_random_symbol(value) and value not in self.variables:
@@ -197,6 +206,7 @@ class Namespace:
         return marginal
 
     def resolve(self, name: str) -> sp.Expr:
+        """What a name stands for, with its definitions written out."""
         if (known := spelling_among(name, self.meanings)) in self.meanings and (
             known == name or name not in self.roles
         ):
@@ -214,7 +224,10 @@ class Namespace:
         raise SymbifError(f"'{name}' is not defined.{hint} Every name needs an entry under parameters or definitions.")
 
     def expression(self, value: Any, local: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
-        """`local` holds a function's arguments, which hide the model's names."""
+        """Text, SymPy or a number, as an expression in the model's own symbols.
+
+        `local` holds a function's arguments, which hide the model's names.
+        """
 
         def resolve(name: str) -> sp.Expr:
             return local[name] if local and name in local else self.resolve(name)

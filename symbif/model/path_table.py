@@ -12,6 +12,8 @@ from symbif.expressions.floats import Array
 
 
 class PathTable(NamedTuple):
+    """The times (rows,) and the values (rows, paths) of a table, with its headings."""
+
     headings: tuple[str, ...]
     """The time's comes first."""
     times: Array
@@ -23,19 +25,22 @@ class PathTable(NamedTuple):
         return dict(zip(self.headings, [self.times.tolist(), *self.values.T.tolist()]))
 
     def ending_at(self, until: float) -> "PathTable":
+        """The table cut off at this time, with a last row that is interpolated."""
         inner = self.times < until
         last = [np.interp(until, self.times, column) for column in self.values.T]
         return PathTable(self.headings, np.append(self.times[inner], until), np.vstack([self.values[inner], last]))
 
 
 class PathSource(ABC):
-    """A file."""
+    """A file that holds a table of paths."""
 
     @abstractmethod
-    def read(self) -> PathTable: ...
+    def read(self) -> PathTable:
+        """The file's table, checked."""
 
 
 def require_size(rows: int, paths: int) -> None:
+    """Refuse a table of paths that is too small to interpolate, or beyond the limits."""
     if rows < 2 or paths < 1:
         raise SymbifError("A table of paths needs two rows or more, each with a time and at least one value.")
     for count, most, what in ((rows, limits.PATH_ROWS, "rows"), (paths, limits.PATH_COLUMNS, "paths")):
@@ -46,7 +51,10 @@ def require_size(rows: int, paths: int) -> None:
 
 
 def checked_table(headings: Sequence[str], columns: Array, place_of: Sequence[str]) -> PathTable:
-    """`place_of` names each row for a message. Headings that are missing or repeated get their column's number."""
+    """The table of these columns, (1 + paths, rows), whose first must hold rising times.
+
+    `place_of` names each row for a message. Headings that are missing or repeated get their column's number.
+    """
     if (late := np.flatnonzero(np.diff(columns[0]) <= 0)).size:
         earlier, later = columns[0, late[0] : late[0] + 2]
         raise SymbifError(
@@ -61,7 +69,7 @@ def checked_table(headings: Sequence[str], columns: Array, place_of: Sequence[st
 
 
 def table_from(source: Any) -> PathTable:
-    """From a file, a DataFrame, a mapping of columns, or rows of numbers."""
+    """The checked table in a file, a DataFrame, a mapping of columns, or rows of numbers."""
     if isinstance(source, PathSource):
         return source.read()
     advice = "Give a formula in t, a .csv file, or a table of numbers with the time in its first column."

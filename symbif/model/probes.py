@@ -27,6 +27,7 @@ class Probes:
 
     @classmethod
     def of(cls, model: Model) -> "Probes":
+        """The model's nominal values, then its inputs' probes, then the scouts. Free symbols get stand-in laws."""
         stand_ins = {symbol: _stand_in(symbol, place) for place, symbol in enumerate(model.names.free)}
         typical = {symbol: sp.Rational(marginal.median) for symbol, marginal in stand_ins.items()}
         marginals = {
@@ -47,17 +48,21 @@ class Probes:
         return range(self.count - _SCOUTS, self.count)
 
     def evaluate(self, expression: sp.Expr) -> Array:
+        """The expression at each point, as (count,)."""
         return np.broadcast_to(Vectorised(expression)(self.values), self.count)
 
     def where(self, chosen: Array) -> "Probes":
+        """The points that a mask picks."""
         return Probes({symbol: column[chosen] for symbol, column in self.values.items()}, int(chosen.sum()))
 
     def led_by(self, place: int) -> "Probes":
+        """The same points, with the one at this place first."""
         order = np.append(place, np.delete(np.arange(self.count), place))
         return Probes({symbol: column[order] for symbol, column in self.values.items()}, self.count)
 
     @property
     def first(self) -> dict[sp.Symbol, float]:
+        """The most typical point."""
         return {symbol: float(column[0]) for symbol, column in self.values.items()}
 
     def generic(self) -> dict[sp.Symbol, Any]:
@@ -69,6 +74,7 @@ class Probes:
         }
 
     def spread(self, symbol: sp.Symbol) -> float:
+        """A symbol's median distance from its first value. If that is 0, the value's size stands in, or else 1."""
         column = self.values[symbol]
         return float(np.median(np.abs(column - column[0]))) or abs(float(column[0])) or 1.0
 

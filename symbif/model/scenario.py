@@ -58,15 +58,17 @@ class Drift(NamedTuple):
 
 
 def as_entries(scenario: Scenario) -> dict[str, Any]:
-    """By the keys of a model file."""
+    """The scenario's fields, by the keys of a model file."""
     return {key.rstrip("_"): value for key, value in vars(scenario).items()}
 
 
 def is_in_time(scenario: Any) -> bool:
+    """Whether it is a scenario that states a path, and not a slow drift."""
     return isinstance(scenario, Scenario) and scenario.is_in_time
 
 
 def read_scenario(scenario: Any, system: System, names: Namespace) -> Drift:
+    """The slow drift that a scenario states, checked."""
     for key in ("until", "noise"):
         with blaming("scenario", key):
             if getattr(scenario, key, None) is not None:
@@ -91,12 +93,13 @@ def read_scenario(scenario: Any, system: System, names: Namespace) -> Drift:
 
 
 def read_start(scenario: Scenario, system: System, names: Namespace) -> dict[sp.Symbol, float]:
+    """The rough value of each state that the scenario's `start` names."""
     with blaming("scenario", "start"):
         return {state: rough_number(value, names) for state, value in by_symbol(scenario.start, system.states).items()}
 
 
 def read_condition(value: Any, system: System, names: Namespace) -> sp.Expr:
-    """1 where it holds, and 0 elsewhere."""
+    """A condition on the states, as an expression that is 1 where it holds and 0 elsewhere."""
     advice = f"Write a comparison, such as '{system.states[0]} < 5'."
     if isinstance(value, Mapping | list | tuple):
         raise SymbifError(
@@ -119,6 +122,7 @@ def _expression(value: Any, system: System, names: Namespace) -> sp.Expr:
 
 
 def require_known_variables(value: Any, names: Namespace) -> None:
+    """Refuse an expression with a variable of sympy.stats that is not one of the model's inputs."""
     strangers = [leaf for leaf in leaves(value) if is_random_symbol(leaf)] if isinstance(value, sp.Expr) else []
     if any(variable not in names.variables for variable in strangers):
         raise SymbifError("List its random variables under parameters. Only 'to' may be a distribution by itself.")

@@ -20,12 +20,15 @@ from symbif.model.system import System
 
 
 class Simplified(NamedTuple):
+    """The simplified equations, the parameter values at which to examine them, and notes on what was removed."""
+
     system: System
     probes: Probes
     notes: tuple[str, ...]
 
 
 def system_of(model: Model) -> System:
+    """The model's ODE. Anything that has none is refused."""
     if not isinstance(model, Model):
         raise SymbifError(f"Expected a Model, but got {type(model).__name__}. Read a file with symbif.load(path).")
     if model.system is None:
@@ -34,7 +37,10 @@ def system_of(model: Model) -> System:
 
 
 def simplified(model: Model, keep: sp.Symbol | None = None, order: Sequence[sp.Symbol] = ()) -> Simplified:
-    """`keep` is a state that a conserved sum must not remove. With an `order` of all states, it removes its last."""
+    """The model's ODE without counters and conserved sums, and with its kinks in the inputs named.
+
+    `keep` is a state that a conserved sum must not remove. With an `order` of all states, it removes its last.
+    """
     system = system_of(model)
     notes: list[str] = []
     while True:

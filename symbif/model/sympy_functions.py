@@ -11,6 +11,7 @@ from symbif.model.functions import FUNCTIONS, angle, largest, smallest
 
 
 def in_own_functions(expression: sp.Expr) -> sp.Expr:
+    """The expression with Max, Min, Heaviside, Piecewise, atan2 and the likes of sec in our own functions."""
     translations: dict[type, Callable[..., sp.Expr]] = {
         sp.Max: largest,
         sp.Min: smallest,
@@ -41,6 +42,7 @@ def _conditional(*pairs: Any) -> sp.Expr:
 
 
 def truth_value(condition: Any) -> sp.Expr:
+    """A SymPy condition, as an expression that is 1 where it holds and 0 elsewhere."""
     if condition.is_Relational:
         return COMPARISONS[condition.rel_op](*condition.args)
     connectives: dict[type, Callable[..., sp.Expr]] = {sp.And: both, sp.Or: either, sp.Not: negation}

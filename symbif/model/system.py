@@ -67,6 +67,7 @@ class System:
 
     @property
     def unknowns(self) -> tuple[sp.Symbol, ...]:
+        """The states, and then the bifurcation parameter."""
         return (*self.states, self.parameter)
 
 
@@ -113,10 +114,12 @@ def read_hints(bifurcation: Bifurcation, unknowns: Sequence[sp.Symbol], names: N
 
 
 def read_initial(table: Any, states: Sequence[sp.Symbol], names: Namespace) -> dict[sp.Symbol, sp.Expr]:
+    """The initial value of each state that the table names, as a formula in the parameters."""
     return {state: _without(names.expression(value), states) for state, value in by_symbol(table, states).items()}
 
 
 def plain_number(value: Any, names: Namespace) -> float:
+    """The value of a number or a formula as a float. One that is not fixed and finite is refused."""
     number = names.expression(value)
     if not (number.is_number and number.is_finite):
         raise SymbifError(f"{value} is not a fixed number. Give a plain one, such as 0.5.")
@@ -124,7 +127,7 @@ def plain_number(value: Any, names: Namespace) -> float:
 
 
 def rough_number(value: Any, names: Namespace) -> float:
-    """What a simulation leaves of a 0 may be too small for a formula, and counts as 0."""
+    """A starting value as a float. What a simulation leaves of a 0 may be too small for a formula, and counts as 0."""
     with suppress(TypeError, ValueError, OverflowError):
         if abs(float(value)) < 10.0**-limits.DIGITS:
             return 0.0
@@ -132,6 +135,7 @@ def rough_number(value: Any, names: Namespace) -> float:
 
 
 def by_symbol(table: Any, allowed: Sequence[sp.Symbol]) -> dict[sp.Symbol, Any]:
+    """The user's table with the `allowed` symbols as its keys. Any other name is refused."""
     symbols = {symbol.name: symbol for symbol in allowed}
     if table is not None and not isinstance(table, Mapping):
         raise SymbifError(f"Give a value for each name, as in {{{allowed[0]}: 0}}.")

@@ -24,6 +24,8 @@ _TOKEN = re.compile(
 
 
 class Token(NamedTuple):
+    """One word of an expression. Its kind is "number", "name", "operator" or "end"."""
+
     kind: str
     text: str
 
@@ -32,13 +34,14 @@ END = Token("end", "")
 
 
 def normalised(text: str) -> str:
-    """One spelling for characters that mean the same."""
+    """The text with one spelling for characters that mean the same."""
     text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: f"^({match[0].translate(_SUPERSCRIPTS)})", text)
     text = re.sub("[¼-¾⅐-⅞]", lambda match: f"({match[0]})", text)
     return unicodedata.normalize("NFKC", text.translate(_LOOKALIKES)).translate(_LOOKALIKES).strip()
 
 
 def tokenize(text: str) -> list[Token]:
+    """The text's tokens, and `END` after them."""
     tokens = []
     for match in _TOKEN.finditer(normalised(text)):
         kind = str(match.lastgroup)

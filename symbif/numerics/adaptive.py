@@ -29,7 +29,10 @@ _CHUNK = 1000
 
 
 class Panels(NamedTuple):
-    """z = anchor + span·u^power for u from start to start + width. The power 2 smooths a square root at the anchor."""
+    """The panels of many integrals, as arrays of shape (panels,). `owner` numbers each one's integral.
+
+    z = anchor + span·u^power for u from start to start + width. The power 2 smooths a square root at the anchor.
+    """
 
     owner: Array
     anchor: Array
@@ -60,9 +63,11 @@ class Panels(NamedTuple):
         return cls(owner[ends], z[ends], span, 1 + is_kink[ends], np.zeros(len(ends)), np.ones(len(ends)))
 
     def take(self, chosen: Array | slice) -> "Panels":
+        """The panels that an index, a mask or a slice picks."""
         return Panels(*(column[chosen] for column in self))
 
     def halves(self) -> "Panels":
+        """Each panel split in two: all first halves, and then all second ones."""
         first = self._replace(width=self.width / 2)
         return Panels(*map(np.concatenate, zip(first, first._replace(start=first.start + first.width))))
 
@@ -76,7 +81,7 @@ def integrate(
     is_spent: Callable[[], bool] = bool,
     quarters: bool = False,
 ) -> tuple[Array, Array]:
-    """Each owner's integral and its error. A component is done at tolerance·|value| + floor.
+    """The integrals and their errors, each (owners, components). A component is done at tolerance·|value| + floor.
 
     `quarters` splits a panel in four, which saves rounds where each call of the integrand has a high fixed cost.
     """

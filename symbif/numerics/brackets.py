@@ -10,7 +10,7 @@ from symbif.expressions.floats import Array
 def refine(
     function: Callable[[Array, Array], Array], rows: Array, low: Array, high: Array, slack: float = 1e-300
 ) -> Array:
-    """The root in each bracket, to within `slack`. `function` takes points and their rows."""
+    """The root in each bracket, as (brackets,), to within `slack`. `function` takes points and their rows."""
     from scipy.optimize import elementwise
 
     if not len(rows):

@@ -27,7 +27,10 @@ class NotWorthTracing(Exception):
 
 
 class FixedPivots:
-    """The entries may be any numbers with +, −, × and ÷. `typical` is the dense matrix with its columns scaled."""
+    """The LU factors of a sparse matrix, with the pivots that suit a typical one.
+
+    The entries may be any numbers with +, −, × and ÷. `typical` is the dense matrix with its columns scaled.
+    """
 
     def __init__(self, entries: Mapping[tuple[int, int], Element], typical: Array) -> None:
         row_sizes = np.abs(typical).max(axis=1)
@@ -53,11 +56,12 @@ class FixedPivots:
                     rows[k][column] = rows[k].get(column, 0) - multiplier * entry
 
     def determinant(self, scale: Array) -> Element:
-        """Relative to the typical matrix's size, and up to a fixed sign. `scale` is that of its columns."""
+        """The determinant over the typical matrix's, up to a fixed sign. `scale` is that of its columns."""
         weights = (float(scale[j] / size) for (_, j, _, _), size in zip(self._upper, self._typical))
         return prod(pivot * weight for pivot, weight in zip(self.pivots, weights))
 
     def solve(self, right: Sequence[Element]) -> list[Element]:
+        """The x of Ax = right."""
         right = list(right)
         for target, source, multiplier in self._lower:
             right[target] = right[target] - multiplier * right[source]

@@ -15,7 +15,10 @@ Matrix = list[list[Node]]
 
 
 def routh_column(matrix: Matrix) -> list[Node]:
-    """r₀ = 1, r₁, …, rₙ. The matrix should be balanced, since the reflections mix all of its entries."""
+    """The first column of Routh's array: r₀ = 1, r₁, …, rₙ.
+
+    The matrix should be balanced, since the reflections mix all of its entries.
+    """
     coefficients = _characteristic_polynomial(_hessenberg(matrix))
     upper, lower = coefficients[::2], coefficients[1::2]
     column = [upper[0]]

@@ -28,7 +28,9 @@ class _Fit(NamedTuple):
 
 
 class Tabulated:
-    """Fits Chebyshev series on dyadic cells that many points fall in, and keeps those within the tolerance.
+    """A function of one variable, with a table of it that grows on demand.
+
+    Fits Chebyshev series on dyadic cells that many points fall in, and keeps those within the tolerance.
 
     Elsewhere, as beside a kink, the function itself is called. It returns values and their errors.
     """
@@ -89,7 +91,7 @@ class Tabulated:
 
 
 class TabulatedPositive:
-    """For a positive function of x > 0, to a relative tolerance: its logarithm is tabulated against log x."""
+    """A positive function of x > 0, whose logarithm is tabulated against log x for a relative tolerance."""
 
     def __init__(self, function: Callable[[Array], tuple[Array, Array]], tolerance: float) -> None:
         self.function = function

@@ -15,7 +15,10 @@ _NUDGES = (1e-13, 1e-6)
 
 @np.errstate(all="ignore")
 def solve(matrices: Array, *rights: Array) -> Array:
-    """One solution for each right-hand side. Rows are equilibrated first, which partial pivoting relies on."""
+    """The solutions (rights, n, lanes) for matrices (lanes, n, n) and right-hand sides that are each (n, lanes).
+
+    Rows are equilibrated first, which partial pivoting relies on.
+    """
     row_sizes = np.abs(matrices).max(axis=2, keepdims=True)
     matrices = matrices / row_sizes
     right = np.stack(rights).T / row_sizes
@@ -45,12 +48,13 @@ def _solve_sparse(matrix: Array, right: Array) -> Array:
 
 @np.errstate(all="ignore")
 def determinant_signs(matrices: Array) -> Array:
+    """The sign of each determinant, as (lanes,). It is 0 or NaN for a singular matrix."""
     return np.asarray(np.linalg.slogdet(matrices / np.abs(matrices).max(axis=2, keepdims=True))[0])
 
 
 @np.errstate(all="ignore")
 def eigenvalues(matrices: Array) -> Array:
-    """A column for each matrix, by falling real part."""
+    """The eigenvalues as (n, lanes): a column for each matrix, by falling real part."""
     if matrices.shape[1] == 1:
         return matrices[:, 0].T.astype(complex)
     if matrices.shape[1] == 2:
@@ -79,25 +83,29 @@ def _eigenvalues_of_two(matrices: Array) -> Array:
 
 @np.errstate(all="ignore")
 def inverses(matrices: Array) -> Array:
+    """The inverse of each matrix, as (lanes, n, n)."""
     size = matrices.shape[1]
     columns = np.broadcast_to(np.eye(size)[..., None], (size, size, len(matrices)))
     return solve(matrices, *columns).T
 
 
 def times(matrices: Array, vectors: Array) -> Array:
-    """Each matrix times its vector."""
+    """Each matrix times its vector, as (n, lanes)."""
     return np.asarray(np.einsum("lij,jl->il", matrices, vectors))
 
 
 def generic_vectors(shape: tuple[int, ...], variant: int = 0) -> Array:
-    """The same vector in each column. It lies in no plane that is special in a model, and nor do its variants."""
+    """An array of this shape, (n, lanes).
+
+    The same vector in each column. It lies in no plane that is special in a model, and nor do its variants.
+    """
     size, count = shape
     return np.cos((variant + 1) * np.arange(1.0, size + 1) + variant)[:, None] * np.ones(count)
 
 
 @np.errstate(all="ignore")
 def eigenvectors(matrices: Array, values: Array, nearby: Array | None = None) -> Array:
-    """For each matrix the vector of the eigenvalue nearest its value, by inverse iteration. Its largest entry is 1.
+    """The vectors (n, lanes) of the eigenvalues nearest to `values`, by inverse iteration, with largest entry 1.
 
     Given `nearby` matrices that lack a real eigenvalue, it is the direction in which J − λ has shrunk most from there.
     A mode that is merely slow is then not mistaken for the critical one. A frequency sets its mode apart by itself.

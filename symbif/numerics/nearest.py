@@ -13,7 +13,10 @@ _ROUNDING = 1e-11
 
 
 def leads(table: Array, rough: Array) -> Array:
-    """`table` has a row for each coordinate and a column for each point. Entry (i, j) is positive if i is nearer."""
+    """How much nearer each point is than each other, as (points, points), for a `table` of (coordinates, points).
+
+    Entry (i, j) is positive if i is nearer.
+    """
     size = np.maximum(np.abs(table).max(axis=1, initial=0), np.abs(rough))
     distances = np.abs(table - rough[:, None]) + _ROUNDING * size[:, None] + 1e-300
     first, second = distances[:, :, None], distances[:, None, :]

@@ -18,19 +18,23 @@ Corrector = Callable[[Array, Lanes], tuple[Array, Array]]
 
 
 def lanes_of(array: Array, lanes: Lanes | list[int]) -> Array:
-    """Plain indexing would lay the copy out by lanes, which makes every later pass over its rows slow."""
+    """The chosen lanes of an array, which are entries of its last axis.
+
+    Plain indexing would lay the copy out by lanes, which makes every later pass over its rows slow.
+    """
     if isinstance(lanes, slice):
         return array[..., lanes]
     return array.take(indices_of(lanes), axis=-1)
 
 
 def indices_of(lanes: Array | list[int]) -> Array:
+    """The lanes as an array of integers, from a mask or from their numbers."""
     lanes = np.asarray(lanes)
     return lanes.nonzero()[0] if lanes.dtype == bool else lanes.astype(np.intp, copy=False)
 
 
 def all_lanes_of(arrays: Iterable[Array], lanes: Lanes | list[int]) -> list[Array]:
-    """`lanes_of` for each."""
+    """The chosen lanes of each array, as `lanes_of` gives them."""
     if isinstance(lanes, slice):
         return [array[..., lanes] for array in arrays]
     indices = indices_of(lanes)
@@ -39,6 +43,8 @@ def all_lanes_of(arrays: Iterable[Array], lanes: Lanes | list[int]) -> list[Arra
 
 @dataclass(frozen=True)
 class Iteration:
+    """The settings that say when Newton's method has converged, and when it is given up."""
+
     tolerance: float = 1e-7
     """Of the last correction, relative to the scale. The error that it leaves is about its square."""
     most: int = 8
@@ -55,6 +61,8 @@ class Iteration:
 
 
 class Solution(NamedTuple):
+    """The last iterates (unknowns, lanes), which lanes have converged, and the corrector's last rows."""
+
     point: Array
     converged: Array
     by_products: Array
@@ -66,7 +74,10 @@ class Solution(NamedTuple):
 
 @np.errstate(all="ignore")
 def newton(corrector: Corrector, guess: Array, scale: Array, iteration: Iteration) -> Solution:
-    """`scale` is each unknown's typical size, or typical change."""
+    """The solution from each column of `guess`, which is (unknowns, lanes).
+
+    `scale` is each unknown's typical size, or typical change.
+    """
     point = np.array(guess, order="C")
     count = guess.shape[-1]
     converged = np.zeros(count, dtype=bool)

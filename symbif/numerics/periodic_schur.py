@@ -27,7 +27,7 @@ _MOST_SWEEPS = 30
 
 @np.errstate(all="ignore")
 def product(factors: Array) -> tuple[Array, Array]:
-    """Along the third last axis, by halves: a matrix whose largest entry is 1, and the logarithm of its size."""
+    """The product of factors (..., K, n, n), as (..., n, n) with largest entry 1, and the logarithm of its size."""
     logarithm = np.zeros(factors.shape[:-3])
     while True:
         sizes = np.abs(factors).max(axis=(-2, -1), keepdims=True) + 1e-300
@@ -42,14 +42,20 @@ def product(factors: Array) -> tuple[Array, Array]:
 
 @np.errstate(all="ignore")
 def leading_logarithms(factors: Array) -> Array:
-    """For a stack of products, a row each by falling size. Those below 1e-16 of the largest are only rounding."""
+    """The logarithms (lanes, n) of the eigenvalues of products (lanes, K, n, n), by falling size.
+
+    Those below 1e-16 of the largest are only rounding.
+    """
     matrix, size = product(factors)
     return _by_size(np.log(matrices.eigenvalues(matrix).T + 1e-300) + size[:, None])
 
 
 @np.errstate(all="ignore")
 def logarithms(factors: Array) -> Array:
-    """Of one product, by falling size, each to its own relative accuracy unless it underflows."""
+    """The logarithms (n,) of the eigenvalues of one product (K, n, n), by falling size.
+
+    Each has its own relative accuracy unless it underflows.
+    """
     size = factors.shape[-1]
     if not np.isfinite(factors).all():
         return np.full(size, np.nan, dtype=complex)

@@ -39,7 +39,7 @@ def polynomial_in(expression: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr] | Non
 
 
 class Polynomial:
-    """In a power of the symbol, which halves the degree of an even one."""
+    """A polynomial whose coefficients are formulas, held in a power of its symbol to halve an even one's degree."""
 
     def __init__(self, coefficients: list[sp.Expr]) -> None:
         self.step = gcd(*(power for power, coefficient in enumerate(coefficients) if coefficient != 0)) or 1
@@ -49,7 +49,7 @@ class Polynomial:
         self.coefficients = FloatProgram(coefficients[:: self.step])
 
     def roots(self, values: Values, count: int) -> tuple[Array, Array]:
-        """A row for each root, NaN where it is not real, and the columns that rounding may have spoilt."""
+        """The roots (roots, count), NaN where not real, and a mask (count,) of those that rounding may have spoilt."""
         rows = self.coefficients.run(FLOATS, values)
         coefficients = np.array([np.broadcast_to(row, count) for row in rows])
         roots, spoilt = _real_roots(coefficients)
@@ -64,7 +64,7 @@ class Polynomial:
 
 
 def solvable(expressions: Iterable[sp.Expr], symbol: sp.Symbol) -> list[Polynomial]:
-    """All of them as polynomials of low degree, or none."""
+    """The expressions that hold the symbol, as polynomials of low degree. The list is empty unless all are such."""
     found = [Polynomial(polynomial_in(part, symbol) or []) for part in expressions if part.has(symbol)]
     return found if all(0 < polynomial.degree <= HIGHEST_DEGREE for polynomial in found) else []
 

@@ -44,7 +44,7 @@ def _layout(steps: int, size: int) -> _Layout:
 
 
 class TwoPointProblem:
-    """Factored once. The first axis of every array runs over the batch, and a singular lane gives NaN."""
+    """A batch of such problems, factored once. First axes run over the batch, and a singular lane gives NaN."""
 
     def __init__(self, transfers: Array, conditions: Array) -> None:
         """`transfers` is (lanes, N, size, size), and `conditions` holds A and B as (lanes, 2, size, size)."""

@@ -55,6 +55,8 @@ class RiskMap:
 
 
 class Dials:
+    """A model and a scenario, whose risk is asked for at other values of the fixed parameters."""
+
     def __init__(self, model: Model, scenario: Scenario, effort: Effort, workload: Workload) -> None:
         self.model = model
         self.scenario = scenario
@@ -68,6 +70,7 @@ class Dials:
         return {name: float(formula) for name, formula in formulas.items() if formula.is_number}
 
     def checked(self, ranges: Any) -> Ranges:
+        """The ranges of one or two fixed parameters as numbers, by name."""
         if not isinstance(ranges, Mapping) or len(ranges) not in _GRID:
             raise SymbifError("Give one or two parameters with their ranges, as in {'peak': (1, 2)}.")
         fixed = self._own_values()
@@ -113,7 +116,10 @@ class Dials:
         return Estimate(math.inf, math.inf if is_unsure else 0.0, found.method)
 
     def map(self, ranges: Ranges) -> RiskMap:
-        """Every node gets the same realisations, so that the contours are smooth."""
+        """P(tipped) on a grid over the ranges.
+
+        Every node gets the same realisations, so that the contours are smooth.
+        """
         own = self._own_values()
         model = self.model.with_parameters(
             {name: _stand_in(own[name], *ranges[name]) for name in ranges}, self.scenario

@@ -16,6 +16,7 @@ WORK_USED_UP = "The work was used up before two digits were reached. A tolerance
 
 
 def draws_notes(model: Model) -> list[str]:
+    """Sentences on how the model's draws were read and what they are worth. There are none without draws."""
     draws = model.inputs.draws
     if draws is None:
         return []
@@ -23,6 +24,7 @@ def draws_notes(model: Model) -> list[str]:
 
 
 def accuracy_notes(estimates: Mapping[Any, Estimate], failed: float, tolerance: float) -> list[str]:
+    """Warnings of failed solves, whose probability is `failed`, and of a tolerance that was missed."""
     notes = []
     if failed > _WORTH_MENTIONING:
         notes.append(

@@ -41,7 +41,10 @@ class MainEffect(NamedTuple):
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """`indices` are ranked by total effect, and `sensitivity["a"]` finds an input's."""
+    """The Sobol' indices of an outcome, and its mean against each input.
+
+    `indices` are ranked by total effect, and `sensitivity["a"]` finds an input's.
+    """
 
     indices: tuple[Index, ...]
     curves: dict[str, MainEffect]
@@ -56,7 +59,7 @@ class Sensitivity:
 
 
 def sensitivity_of_sign(target: Target, subject: str, seed: int, stand_in_error: float) -> Sensitivity:
-    """Of "subcritical" or "fold" as an indicator, or of the "coefficient" itself."""
+    """The Sobol' indices of "subcritical" or "fold" as an indicator, or of the "coefficient" itself."""
 
     def output(z: Array) -> tuple[Array, Array]:
         value, failed = target.at_scores(z)
@@ -82,7 +85,10 @@ def sobol_indices(
     seed: int,
     doubt: float = 0.0,
 ) -> Sensitivity:
-    """`output` gives, for rows of scores, the quantity and where its solve failed."""
+    """The Sobol' indices of a quantity, from 2^power points in each replicate.
+
+    `output` gives, for rows of scores, the quantity and where its solve failed.
+    """
     symbols = inputs.symbols
     if not symbols:
         raise SymbifError("The model has no random input, so there is no sensitivity to measure.")

@@ -71,7 +71,10 @@ class Reason(Name):
 
 
 class PathRisk(ABC):
-    """Times are the path's own, and a rough estimate is one for a report."""
+    """The risk along a path, with noise or without.
+
+    Times are the path's own, and a rough estimate is one for a report.
+    """
 
     probability: dict[Fate, Estimate]
     check: Audit | None
@@ -85,15 +88,15 @@ class PathRisk(ABC):
 
     @abstractmethod
     def causes(self, is_rough: bool = False) -> tuple[dict[Reason, Estimate], Estimate]:
-        """And the safe overshoots."""
+        """The probability of tipping for each reason, and that of a safe overshoot."""
 
     @abstractmethod
     def element(self, place: int, is_rough: bool = False) -> Estimate:
-        """That one of several conditions holds at some time."""
+        """The probability that the condition at this place holds at some time."""
 
     @abstractmethod
     def first_element(self, place: int) -> Estimate:
-        """That it holds before any other, roughly."""
+        """Roughly the probability that the condition at this place holds before any other."""
 
     @abstractmethod
     def curve(self) -> tuple[Array, Array]:
@@ -106,9 +109,11 @@ class PathRisk(ABC):
     def _time_of(self, level: float, way: crossing.Way, is_rough: bool) -> Estimate: ...
 
     @abstractmethod
-    def sensitivity(self) -> Sensitivity: ...
+    def sensitivity(self) -> Sensitivity:
+        """The Sobol' indices of tipping or not."""
 
     def elements(self, is_rough: bool = False) -> dict[str, Estimate]:
+        """For each named condition, the probability that it holds at some time."""
         if len(self.names) == 1:
             return {name: self.probability[Fate.TIPPED] for name in self.names if name}
         return {name: self.element(place, is_rough) for place, name in enumerate(self.names)}
@@ -121,6 +126,7 @@ class PathRisk(ABC):
             )
 
     def tipped_by(self, time: float, is_rough: bool = False) -> Estimate:
+        """The probability of having tipped by this time."""
         self._require_conditions()
         if time < self.first_time:
             return estimate.ZERO
@@ -129,7 +135,10 @@ class PathRisk(ABC):
         return self._tipped_within(time - self.first_time, is_rough)
 
     def safe_until(self, level: float, is_rough: bool = False) -> Estimate:
-        """Infinite if the level is never reached, and then with an infinite error if that cannot be told."""
+        """The time at which `tipped_by` reaches the level.
+
+        Infinite if the level is never reached, and then with an infinite error if that cannot be told.
+        """
         self._require_conditions()
         tipped = self.probability[Fate.TIPPED]
         if tipped.value - tipped.error < level:
@@ -139,6 +148,7 @@ class PathRisk(ABC):
 
 
 def aim_of(realisations: PathRealisations, effort: Effort) -> _Aim:
+    """The goal of the integration over the inputs, and the tolerance of the time steps, without noise."""
     depth = len(set(realisations.inputs.symbols) - {COLUMN})
     if effort.tolerance:
         return _Aim(goal_for(effort.tolerance), float(np.clip(effort.tolerance / 1e3, 1e-12, 1e-6)))
@@ -150,7 +160,7 @@ def aim_of(realisations: PathRealisations, effort: Effort) -> _Aim:
 
 
 class QuietRisk(PathRisk):
-    """Without noise."""
+    """The risk along a path without noise, integrated over the inputs and audited."""
 
     def __init__(self, realisations: PathRealisations, effort: Effort, goal: Goal, check: bool) -> None:
         super().__init__(realisations, effort)

@@ -20,7 +20,7 @@ _MOST_TRIES = 60
 
 
 class Blocks(NamedTuple):
-    """One for each realisation."""
+    """Each realisation's next block: the ODE's `fixed` values (fixed, lanes), `clock` (2, lanes), `place` (lanes,)."""
 
     fixed: Array
     clock: Array
@@ -30,6 +30,8 @@ class Blocks(NamedTuple):
 
 
 class Clocks:
+    """The time that each realisation has reached, as `now` of shape (lanes,)."""
+
     def __init__(self, forcing: Forcing, stepper: NoisyStepper, loads: Loads, times: Array, fineness: float) -> None:
         """A pulse gets `fineness` times the blocks that just resolve it."""
         self._forcing = forcing
@@ -42,10 +44,11 @@ class Clocks:
 
     @property
     def have_ended(self) -> bool:
+        """Whether all have reached the path's end."""
         return bool((self.now >= self._times[-1]).all())
 
     def advanced(self) -> Blocks:
-        """One that has ended gets a block of no length."""
+        """Each realisation's next block, to whose end its clock moves. One that has ended gets a block of no length."""
         now, gap = self.now, self._gap
         place = np.searchsorted(self._times, now, side="right").clip(max=len(self._times) - 1)
         fixed = self._forcing.fixed_from(self._loads, now)

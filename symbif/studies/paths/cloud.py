@@ -23,7 +23,10 @@ _ROUGH = 8e-4
 
 
 class Cloud:
-    """The last two axes of its arrays run over the replicates and their points."""
+    """Sobol' points of the inputs, with how each ends and when it crosses each condition.
+
+    The last two axes of its arrays run over the replicates and their points.
+    """
 
     def __init__(self, realisations: PathRealisations, seed: int, accuracy: Accuracy) -> None:
         self._realisations = realisations
@@ -40,15 +43,19 @@ class Cloud:
 
     @property
     def count(self) -> int:
+        """The number of points, over all replicates."""
         return self.shares[0].size
 
     def grow(self, work: float) -> None:
-        """Once at least, and then while a doubling stays within this work."""
+        """Double the points, at least to a first set, and then while a doubling stays within this work."""
         while not self.count or (2 * self.work <= work and self.count < REPLICATES << _LAST_POWER):
             self._double()
 
     def grow_towards(self, goal: Goal) -> None:
-        """For three digits, several conditions together may take the work that lines would take for three."""
+        """Double the points until the goal is met or its work is spent.
+
+        For three digits, several conditions together may take the work that lines would take for three.
+        """
         patience = goal.patience * (3 if self._goes_on else 1)
         while self.count < REPLICATES << _LAST_POWER:
             elements = [self._question._replace(element=place) for place in range(len(self.crossings) - 1)]
@@ -78,7 +85,7 @@ class Cloud:
         self._is_cut_short = joined(self._is_cut_short, is_cut_short)
 
     def mixture(self, question: Question) -> SplitOutcomes:
-        """Its outcomes are the members of `Ends`."""
+        """The probability of each member of `Ends` for this question, read off the points."""
         shares = self.shares.copy()
         if question[1:] != self._question[1:]:
             times = self.crossings.min(axis=0) if question.element is None else self.crossings[question.element]

@@ -52,13 +52,13 @@ class Cause(IntEnum):
 
 
 def by_end(realisations: PathRealisations, question: Question, values: Values, count: int) -> Split:
-    """The outcomes are the members of `Ends`."""
+    """Each realisation's shares of the members of `Ends` before FAILURE, as (outcomes, count)."""
     passed = realisations.passed(question, realisations.batch(values, count))
     return Split(passed.shares[: Ends.FAILURE], passed.has_failed, passed.margins, passed.work.sum())
 
 
 def by_cause(realisations: PathRealisations, question: Question, values: Values, count: int) -> Split:
-    """The outcomes are the members of `Cause`."""
+    """Each realisation's shares of the members of `Cause`, as (outcomes, count)."""
     shares, has_failed, margins, work, _ = by_end(realisations, question, values, count)
     slowly, is_unknown, rooms, more = tips_slowly(realisations, values, count)
     tipped, has_start = shares[Ends.TIPPED], 1 - shares[Ends.UNSTABLE]
@@ -104,7 +104,10 @@ def integrated(
     seed: int,
     clouds: Clouds | None = None,
 ) -> SplitOutcomes:
-    """Over the inputs and the paths. `clouds` keeps the points that earlier questions have followed."""
+    """The probability of each outcome of `split`.
+
+    Over the inputs and the paths. `clouds` keeps the points that earlier questions have followed.
+    """
     count = realisations.path_count
     others = len(realisations.inputs.symbols) - 1
     if COLUMN not in realisations.inputs.symbols:

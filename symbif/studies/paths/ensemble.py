@@ -35,6 +35,8 @@ class Pool(NamedTuple):
 
 
 class Task(NamedTuple):
+    """All that one ensemble needs: its starts, its blocks of time, its size and its seed."""
+
     pool: Pool
     times: Array
     """The ends of the blocks, from 0."""
@@ -51,7 +53,7 @@ class Task(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Probabilities. Those of tipping have the fine steps' row, and then the coarse steps'."""
+    """The probabilities that one ensemble has found. Those of tipping have rows for the fine and the coarse steps."""
 
     shares: Array
     """For each step length, the rows of `Noisy.tipped`."""
@@ -67,7 +69,7 @@ class Tally(NamedTuple):
 
 
 class Ensemble:
-    """It can be sent to another process."""
+    """A function from a `Task` to its `Tally`. It can be sent to another process."""
 
     def __init__(self, forcing: Forcing) -> None:
         self.forcing = forcing

@@ -59,6 +59,8 @@ _UNRESOLVED = 0.7
 
 
 class Plan(NamedTuple):
+    """What the pilot has chosen: the blocks' ends, whether to split orbits, and strata of scores along a direction."""
+
     times: Array
     splits: bool = False
     direction: Array | None = None
@@ -67,6 +69,8 @@ class Plan(NamedTuple):
 
 
 class Replicate(NamedTuple):
+    """One ensemble's tally, its pool's scores (members, inputs), and the chances of no start or a failed one."""
+
     tally: Tally
     scores: Array
     weight: Array
@@ -78,6 +82,8 @@ class Replicate(NamedTuple):
 
 @dataclass
 class NoisyRun:
+    """Independent ensembles of noisy orbits. Making one runs them, until the goal is met or its work is spent."""
+
     realisations: PathRealisations
     goal: Goal
     seed: int
@@ -229,13 +235,14 @@ class NoisyRun:
 
     @property
     def method(self) -> str:
+        """The numbers of orbits and of steps, in words."""
         orbits = sum(own.size for own in self.replicates)
         steps = FINE_STEPS * (len(self.plan.times) - 1)
         return f"{orbits:,} orbits of {steps:,} steps{', with splitting' * self.plan.splits}"
 
     @property
     def failed(self) -> float:
-        """The probability of the starts and the orbits that have."""
+        """The probability of the starts and the orbits that have failed."""
         return float(np.mean([own.failed + own.tally.failed for own in self.replicates]))
 
     def _irreducible(self) -> float:
@@ -247,7 +254,7 @@ class NoisyRun:
         return float(binomial_error(np.array(value), draws.effective_size)) if draws else 0.0
 
     def estimate(self, of: Callable[[Replicate], Array]) -> Estimate:
-        """From each replicate's probability by the fine and by the coarse steps.
+        """A probability with its error, from each replicate's values by the fine and by the coarse steps.
 
         It is extrapolated as for the order 2. The whole difference is in the error, which covers the order 1 too.
         """
@@ -273,14 +280,18 @@ class NoisyRun:
 
     @property
     def tipped(self) -> Estimate:
+        """The probability of tipping by the path's end."""
         return self.share(0)
 
     def share(self, row: int) -> Estimate:
-        """Of a row of `Noisy.tipped`."""
+        """The probability in a row of `Noisy.tipped`."""
         return self.estimate(lambda own: own.tally.shares[:, row])
 
     def tipped_by(self, time: float) -> Estimate:
-        """Between the ends of two blocks it is interpolated, which errs by less than the rises beside it differ."""
+        """The probability of having tipped by this time, counted from the path's start.
+
+        Between the ends of two blocks it is interpolated, which errs by less than the rises beside it differ.
+        """
         times = self.plan.times
         found = self.estimate(lambda own: np.array([np.interp(time, times, row) for row in own.tally.by_time]))
         block = int(np.clip(np.searchsorted(times, time), 1, len(times) - 1))

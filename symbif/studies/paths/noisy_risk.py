@@ -30,10 +30,13 @@ _BISECTIONS = 30
 
 
 def noise_goal(effort: Effort) -> Goal:
+    """The error that a noisy run aims at, and the work that it may take."""
     return goal_for(effort.tolerance) if effort.tolerance else GOAL
 
 
 class NoisyRisk(PathRisk):
+    """The risk along a path with noise, read off one `NoisyRun`."""
+
     def __init__(self, realisations: PathRealisations, effort: Effort, goal: Goal) -> None:
         super().__init__(realisations, effort)
         self.run = run = NoisyRun(realisations, goal, effort.seed)

@@ -27,6 +27,8 @@ _BEYOND = 0.5
 
 @dataclass(frozen=True)
 class PathPicture:
+    """What is drawn of a risk along a path: the paths and their thresholds, some orbits, and the risk in time."""
+
     parameter: str
     state: str
     times: Array
@@ -45,6 +47,7 @@ class PathPicture:
 
 @np.errstate(all="ignore")
 def path_picture(risk: PathRisk, state: object = None) -> PathPicture:
+    """The picture of a risk, with the orbits of this state or else of the one that changes most."""
     realisations = risk.realisations
     names = [symbol.name for symbol in realisations.drifter.states]
     row = row_of_state(state, names)

@@ -57,6 +57,8 @@ _LOOSER = 1e3
 
 
 class PathRealisations:
+    """A model and a scenario in time, set up to follow batches of realisations along their paths."""
+
     def __init__(self, model: Model, scenario: Scenario, workload: Workload) -> None:
         stated = system_of(model)
         self.model = model
@@ -157,6 +159,7 @@ class PathRealisations:
 
     @cached_property
     def drifter_with_tips(self) -> Drifter:
+        """The slow drift in which any of the conditions counts as tipping too."""
         return self._drifter(either(*self.conditions)) if self.conditions else self.drifter
 
     @np.errstate(all="ignore")
@@ -209,7 +212,10 @@ class PathRealisations:
         return np.argsort(self.table.values.min(axis=0) + self.table.values.max(axis=0), kind="stable")
 
     def batch(self, values: Values, count: int, drifter: Drifter | None = None) -> Passengers:
-        """With a drift of no length. What `values` lacks is nominal."""
+        """So many realisations at these values of the inputs.
+
+        With a drift of no length. What `values` lacks is nominal.
+        """
         drifter = drifter or self.drifter
         given = with_kinks(self.problem.system, self.inputs.nominal() | dict(values))
         known: dict[sp.Symbol, Array | float] = {**self.problem.probes.first, **given}
@@ -232,7 +238,7 @@ class PathRealisations:
         }, count if values else 1
 
     def shortcut_for(self, drifter: Drifter, seed: int) -> Shortcut | None:
-        """On trial drifts to each path's farthest value."""
+        """The drifter's shortcut, or None unless it passes a trial on drifts to each path's farthest value."""
 
         def batch(values: Values, count: int) -> Batch:
             own = self.batch(values, count, drifter)
@@ -250,10 +256,14 @@ class PathRealisations:
         return self.shortcut_for(self.drifter_with_tips, 0) if shortcut and self.conditions else shortcut
 
     def use_shortcut(self, shortcut: Shortcut | None) -> None:
+        """Find the starts with this shortcut from now on, or with none."""
         self.passage.rests = RestFinder(self.drifter, shortcut)
 
     def choose_scheme(self, tolerance: float, seed: int) -> None:
-        """The one that takes less work on a trial. The stiff one is tried only if the other takes many steps."""
+        """Set `accuracy` and `work` by choosing a scheme in time.
+
+        The one that takes less work on a trial. The stiff one is tried only if the other takes many steps.
+        """
         batch = self.batch(*self.sample(_TRIAL, seed))
         starts = self.passage.rests(batch.drift).starts
         loads = batch.loads.take(starts.owner)
@@ -280,9 +290,11 @@ class PathRealisations:
             )
 
     def question(self, end: float | None = None, element: int | None = None) -> Question:
+        """Whether it tips within `end` of the start, by one condition or any. By default it is the whole path."""
         return Question(self.accuracy, self.duration if end is None else end, element)
 
     def passed(self, question: Question, batch: Passengers) -> PathFates:
+        """What becomes of each realisation along its path."""
         parts = in_batches(partial(self.passage, question), batch, len(batch.loads.column), self.work, self.workload)
         return PathFates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
 

@@ -19,6 +19,8 @@ from symbif.tipping.courses import FirstEvent
 
 @dataclass(frozen=True)
 class PathRecord:
+    """All that a report says of a risk along a path."""
+
     model: Model
     scenario: dict[str, Any]
     """As a model file holds it, with a table written out."""
@@ -48,7 +50,7 @@ class PathRecord:
 
 
 def path_record(risk: PathRisk, is_whole: bool = True, sensitivity: Sensitivity | None = None) -> PathRecord:
-    """Unless it `is_whole`, it leaves out all that takes further integrations."""
+    """The record of a risk. Unless it `is_whole`, it leaves out all that takes further integrations."""
     realisations = risk.realisations
     model, journey, drifter = realisations.model, realisations.journey, realisations.drifter
     start = drifter.sweeper.physical.states(drifter.start)[:, 0].tolist()

@@ -16,6 +16,7 @@ _BESIDE_NOISE = 1e-6
 
 
 def prepared(model: Model, scenario: Scenario, effort: Effort, workload: Workload) -> PathRealisations:
+    """The scenario's realisations, with their shortcut and their scheme in time chosen."""
     realisations = PathRealisations(model, scenario, workload)
     realisations.use_shortcut(realisations.shortcut_for(realisations.drifter, effort.seed))
     tolerance = _BESIDE_NOISE if realisations.journey.noise else aim_of(realisations, effort).tolerance
@@ -26,7 +27,10 @@ def prepared(model: Model, scenario: Scenario, effort: Effort, workload: Workloa
 def assess_any(
     model: Model, scenario: Scenario | None, effort: Effort, workload: Workload, check: bool, goal: Goal | None = None
 ) -> Risk | PathRisk:
-    """`check` makes the audit larger, and `goal` stands in for the one that the effort gives."""
+    """The risk in this scenario, or else in the model's own.
+
+    `check` makes the audit larger, and `goal` stands in for the one that the effort gives.
+    """
     rates = system_of(model).rates
     if not model.inputs.free_symbols:
         require_real(list(rates), model.inputs, is_ode=True)

@@ -66,6 +66,7 @@ class Doubt:
     too_close: float
 
     def added_to(self, found: Estimate) -> Estimate:
+        """The estimate with its error widened by this doubt."""
         is_unseen = not found.value and found.error < self.too_close < 1  # it then has no boundary to be close to
         rounding = 0.0 if is_unseen else self.too_close
         return replace(found, error=min(found.error + self.disagreeing + rounding, 1.0))
@@ -73,6 +74,8 @@ class Doubt:
 
 @dataclass(frozen=True, eq=False)
 class Risk:
+    """The audited probability of each fate in a slow drift. Further figures are integrated on demand."""
+
     realisations: Realisations
     effort: Effort
     probability: Mapping[Fate, Estimate]
@@ -99,6 +102,7 @@ class Risk:
         return self._known[key]
 
     def gentle(self, kind: Kind, is_rough: bool = False) -> Estimate:
+        """The probability of passing a point of this kind without a jump."""
         if kind not in self.seen.gentle:
             return self.unseen
         return self._share(self.realisations.by_gentle_passage, GENTLE.index(kind), is_rough=is_rough)
@@ -108,7 +112,10 @@ class Risk:
         return cycles.Oscillations(self.realisations, self.probability[Fate.OSCILLATING], self.effort.seed)
 
     def cycles(self, is_rough: bool = False) -> dict[CycleFate, Estimate]:
-        """A result that is already known serves for a rough one too."""
+        """The probability of oscillating, by the cycle's fate.
+
+        A result that is already known serves for a rough one too.
+        """
         tolerance = self.effort.tolerance
         full = goal_for(tolerance) if tolerance else cycles.GOAL
         goal = cycles.FOR_A_REPORT if is_rough and not tolerance and ("cycles", full) not in self._known else full
@@ -117,9 +124,11 @@ class Risk:
         return dict(self._known["cycles", goal])
 
     def amplitudes(self, is_rough: bool = False) -> dict[str, dict[float, Estimate]]:
+        """For each state, quantiles of its swing on the cycles at the drift's end."""
         return self._oscillations.amplitudes((cycles.FOR_A_REPORT if is_rough else cycles.GOAL).work / 4)
 
     def reversible(self, is_rough: bool = False) -> Estimate:
+        """The probability of tipping, and yet coming home on the way back."""
         tipped = self.probability[Fate.TIPPED]
         if not tipped.value:
             return tipped
@@ -131,6 +140,7 @@ class Risk:
         return sampled_returns(self.realisations, self.probability[Fate.TIPPED], self.effort.seed)
 
     def tipped_by(self, value: float, is_rough: bool = False) -> Estimate:
+        """The probability of tipping between the drift's start and this value of the parameter."""
         realisations = self.realisations
         side = float(np.sign(value - realisations.origin))
         is_behind = realisations.end.is_number and side == -realisations.direction
@@ -144,12 +154,13 @@ class Risk:
         return self._share(realisations.by_tipping_before, value, is_rough=is_rough)
 
     def way(self, direction: float) -> limits.Way:
+        """The drifts in this direction, ±1: how far they go, and the probability that one tips."""
         realisations = self.realisations
         farthest = direction * max((direction * realisations.probed_ends).max(), direction * realisations.origin)
         return limits.Way(realisations.origin, float(farthest), realisations.span, self.tipped_by(direction * math.inf))
 
     def tipping_law(self, way: limits.Way) -> Law | None:
-        """Of the parameter value at which it tips, given that it does. None where one value does not say it all."""
+        """The law of the value at which it tips, given that it does. None where one value does not say it all."""
         if self.seen.images_differ or way.tipped.value < _RARE or not self.realisations.inputs.symbols:
             return None
         if way.direction not in self._known:
@@ -162,7 +173,10 @@ class Risk:
         return self._known[way.direction]
 
     def safe_until(self, level: float, is_rough: bool = False) -> Estimate:
-        """Infinite if the level is never reached, and then with an infinite error if that cannot be told."""
+        """The value of the parameter at which `tipped_by` reaches the level.
+
+        Infinite if the level is never reached, and then with an infinite error if that cannot be told.
+        """
         realisations = self.realisations
         ways = [self.way(sign * realisations.direction) for sign in (1, -1)]
         way = next((way for way in ways if way.tipped.value >= level), None)
@@ -205,6 +219,7 @@ class Risk:
         return replace(limit, error=max(limit.error, way.span * bool(self.doubt.disagreeing)))
 
     def sensitivity(self) -> Sensitivity:
+        """The Sobol' indices of tipping or not."""
         realisations = self.realisations
 
         def output(z: Array) -> tuple[Array, Array]:
@@ -226,6 +241,7 @@ def _goal_of(realisations: Realisations, effort: Effort) -> Goal:
 def assess(
     model: Model, scenario: Scenario | None, effort: Effort, workload: Workload, check: bool, goal: Goal | None = None
 ) -> Risk:
+    """The risk in a slow drift. If the audit disagrees, it is tried without the shortcut and with shorter steps."""
     realisations = Realisations(model, scenario, workload)
     notes = [*realisations.problem.notes, *realisations.drifter.notes, *draws_notes(model)]
     realisations.try_shortcut(effort.seed)
@@ -294,6 +310,7 @@ def _audit_notes(audit: Audit, doubt: Doubt) -> list[str]:
 
 
 def checked_level(level: object) -> float:
+    """The level as a float. Anything but a number strictly between 0 and 1 is refused."""
     if not (isinstance(level, int | float) and 0 < level < 1):
         raise SymbifError(f"The level is a probability between 0 and 1, such as 0.05, not {level!r}.")
     return float(level)

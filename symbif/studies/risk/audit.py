@@ -69,6 +69,8 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Audit:
+    """How many realisations were audited and how many agree, with sentences on the disagreements."""
+
     realisations: int
     agreeing: int
     undecided: int
@@ -89,6 +91,7 @@ class _Compared(NamedTuple):
 
 
 def audit_of(realisations: Realisations, seen: Seen, seed: int, effort: int = 1) -> Audit:
+    """The audit of a fair sample and of realisations beside the boundaries. `effort` multiplies their number."""
     count = effort * int(np.clip(_WORK / STEPS / realisations.drifter.sweeper.step_work, _FEWEST, _MOST))
     fair = realisations.batch(*realisations.sample(count, seed))
     examples = [example for _, example in seen.examples.values()]

@@ -35,14 +35,17 @@ _MOST_DECLINED = 0.5
 
 
 def trial_size(drifter: Drifter) -> int:
-    """Its fair realisations. Half as many more are wide."""
+    """The number of fair realisations in the shortcut's trial. Half as many more are wide."""
     return int(np.clip(_TRIAL_WORK / drifter.work, *_TRIAL))
 
 
 def shortcut_for_inputs(
     drifter: Drifter, inputs: Inputs, batch_of: Callable[[Values, int], Batch], seed: int
 ) -> Shortcut | None:
-    """Tried on fair realisations, and on wide ones as far out as an integration mostly goes."""
+    """The shortcut, or None if it fails its trial.
+
+    Tried on fair realisations, and on wide ones as far out as an integration mostly goes.
+    """
     if drifter.field.switches:
         return None
     count = trial_size(drifter)
@@ -95,11 +98,12 @@ def _pairs_keep_clear(drifter: Drifter, trial: Batch, drifted: Drifted) -> bool:
 
 
 def shortcut_for(drifter: Drifter, trial: Drifted) -> Shortcut:
+    """The shortcut whose pivots suit the trial's drifts, not yet checked against them."""
     return Shortcut(drifter, _hopf_kernel(drifter, trial.courses), trial.log)
 
 
 def differs(swept: Fates, counted: Fates, span: float) -> Array:
-    """For each realisation. What the sweep cannot call is no fault of the shortcut."""
+    """Whether the shortcut's fate differs from the sweep's, as (lanes,). What the sweep cannot call is no fault."""
     ours, theirs = swept.margins[Margin.COEFFICIENT], counted.margins[Margin.COEFFICIENT]
     typical = np.median(np.abs(ours[np.isfinite(ours)])) if np.isfinite(ours).any() else 0.0
     # A fold that lies all but at infinity is a runaway to one of them.

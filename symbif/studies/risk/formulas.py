@@ -36,6 +36,7 @@ _SAMPLE = 128
 def with_formulas(
     realisations: Realisations, probability: Mapping[Fate, Estimate], events: Mapping[Kind, Estimate]
 ) -> tuple[dict[Fate, Estimate], dict[Kind, Estimate]]:
+    """The probabilities of the fates and of the events, with a formula where one is found and confirmed."""
     probability = dict(probability)
     events = dict(events)
     kinds = [kind for kind, event in events.items() if event.value]

@@ -36,16 +36,20 @@ class Way(NamedTuple):
 
     @property
     def direction(self) -> float:
+        """1 if the parameter rises, −1 if it falls, and 0 if it stays."""
         return float(np.sign(self.farthest - self.origin))
 
 
 class Rough(NamedTuple):
+    """A first estimate of the limit, with the slope of the risk there."""
+
     estimate: Estimate
     slope: float
     """Of the normal score, good to a tenth. It is 0 where the risk jumps."""
 
 
 def from_law(law: Law, way: Way, level: float) -> Rough:
+    """The limit as a quantile of the law of the tipping value."""
     share = min(level / way.tipped.value, 1 - 1e-9)
 
     def quantile(shares: Array | float) -> Array:
@@ -63,7 +67,7 @@ def from_law(law: Law, way: Way, level: float) -> Rough:
 
 
 def from_sample(values: Array, weights: Array, count: int, way: Way, level: float) -> Rough:
-    """From the courses that tip, among those of so many realisations."""
+    """The limit as a quantile of the values and weights (courses,) that tip, among so many realisations."""
     distances = way.direction * (values - way.origin)
     order = np.argsort(distances)[np.sort(distances) >= 0]
     shares = np.cumsum(weights[order]) / count
@@ -78,7 +82,10 @@ def from_sample(values: Array, weights: Array, count: int, way: Way, level: floa
 
 
 def by_search(tipped_by: TippedBy, way: Way, level: float) -> Rough:
-    """The error is the distance to the nearest values at which the risk is surely below the level, and surely above."""
+    """The limit by a bracketed secant search on `tipped_by`.
+
+    The error is the distance to the nearest values at which the risk is surely below the level, and surely above.
+    """
     target = special.ndtri(level)
     below, above = way.origin, way.farthest
     scores = [(above, special.ndtri(way.tipped.value))] if way.tipped.value < 1 else []
@@ -110,6 +117,7 @@ def _slope(first: tuple[float, float], second: tuple[float, float]) -> float:
 
 
 def refined(tipped_by: TippedBy, way: Way, level: float, rough: Rough) -> Estimate:
+    """The limit after secant steps from the rough one, which stays if no step has a smaller error."""
     best, slope = rough
     value = best.value
     previous = None

@@ -27,6 +27,8 @@ _KNOTS = 7
 
 @dataclass(frozen=True)
 class RiskPicture:
+    """What is drawn of a drift: the risk by kind along a grid, one state's fan, and where realisations tip."""
+
     parameter: str
     state: str
     grid: Array
@@ -41,12 +43,14 @@ class RiskPicture:
 
 
 def row_of_state(state: object, names: list[str]) -> int | None:
+    """The place of the named state among the names, or None if none is named."""
     if state is not None and name_of(state) not in names:
         raise SymbifError(f"'{state}' is not one of the states ({', '.join(names)}).")
     return None if state is None else names.index(name_of(state))
 
 
 def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
+    """The picture of a risk, with the fan of this state or else of the one that changes most."""
     realisations = risk.realisations
     drifter = realisations.drifter
     names = [symbol.name for symbol in drifter.states]

@@ -58,6 +58,7 @@ class Seen:
 
 
 def require_resting_values(expressions: list[sp.Expr], stated: System, simplified: System) -> None:
+    """Refuse expressions that use a state which the simplified system has set aside."""
     if aside := sp.Tuple(*expressions).free_symbols & {*stated.states} - {*simplified.states}:
         raise SymbifError(f"No rate depends on {min(map(str, aside))}, so it has no resting value. Use another.")
 
@@ -77,6 +78,8 @@ def in_batches(
 
 
 class Realisations:
+    """A model and a slow drift, set up to find what batches of realisations meet."""
+
     def __init__(self, model: Model, scenario: Scenario | None, workload: Workload) -> None:
         stated = system_of(model)
         scenario = scenario or model.scenario
@@ -117,15 +120,17 @@ class Realisations:
         self.shortcut: Shortcut | None = None
 
     def try_shortcut(self, seed: int) -> None:
+        """Use the shortcut from now on, if there are enough inputs and it passes its trial."""
         if len(self.inputs.symbols) >= _FEWEST_FOR_SHORTCUT:
             self.shortcut = shortcut_for_inputs(self.drifter, self.inputs, self.batch, seed)
 
     @property
     def work(self) -> float:
-        """Of a typical realisation."""
+        """The work of a typical realisation."""
         return self.shortcut.work if self.shortcut else self.drifter.work / self.step
 
     def batch(self, values: Values, count: int) -> Batch:
+        """So many realisations at these values of the inputs."""
         values = with_kinks(self.problem.system, values)
         nominal = self.problem.probes.first
         fixed = np.empty((len(self.drifter.field.fixed), count))
@@ -143,9 +148,11 @@ class Realisations:
         return {symbol: np.append(median, values[symbol]) for symbol, median in self.inputs.nominal().items()}, count
 
     def directions(self, batch: Batch) -> Array:
+        """The direction of each realisation's drift, ±1, as (lanes,)."""
         return np.where(batch.end < self.origin, -1.0, 1.0)
 
     def fates(self, batch: Batch, with_returns: bool = False) -> Fates:
+        """What each realisation meets, by the shortcut if there is one. `with_returns` adds the way back."""
         function: Callable[[Batch], Fates] = partial(fates_of, self.drifter, with_returns=with_returns)
         work = self.drifter.work / batch.step
         if self.shortcut and not with_returns:
@@ -160,6 +167,7 @@ class Realisations:
         return mixture_of(self.inputs, count, lambda values, lanes: split(self.batch(values, lanes)), work, goal, seed)
 
     def by_what_is_met(self, goal: Goal, seed: int) -> tuple[SplitOutcomes, Seen]:
+        """The probability of each `FirstEvent`, and what else the realisations have shown."""
         seen = Seen()
 
         def split(batch: Batch) -> Split:
@@ -225,7 +233,10 @@ class Realisations:
         return self._mixture(_CAUSES, split, goal, seed, _RETURN_COST * self.drifter.work / self.step)
 
     def tipping_value(self, direction: float) -> Target:
-        """Absent where it does not tip on a drift in this direction. It serves where mirror images do not differ."""
+        """The parameter's value at which it tips, as a function of the inputs.
+
+        Absent where it does not tip on a drift in this direction. It serves where mirror images do not differ.
+        """
 
         def evaluate(values: Values, count: int) -> Evaluation:
             batch = self.batch(values, count)

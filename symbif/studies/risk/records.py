@@ -24,6 +24,8 @@ _SAMPLE = 256
 
 
 class Landing(Name):
+    """What the state does after a jump."""
+
     AT_REST = "comes to rest"
     ESCAPES = "runs off to infinity"
     MOVING = "is not seen to come to rest"
@@ -51,11 +53,14 @@ class Jump:
 
     @property
     def size(self) -> float | None:
+        """The signed change of the state that jumps farthest, or None if it does not come to rest."""
         return self.after[self.state] - self.before[self.state] if self.after else None
 
 
 @dataclass(frozen=True)
 class RiskRecord:
+    """All that a report says of a risk in a slow drift."""
+
     model: Model
     parameter: str
     origin: float
@@ -88,7 +93,10 @@ class RiskRecord:
 def risk_record(
     risk: Risk, is_whole: bool = True, sensitivity: Sensitivity | None = None, with_cycles: bool = True
 ) -> RiskRecord:
-    """Unless it `is_whole`, it leaves out the limits, the cycles and what follows a jump, which take seconds."""
+    """The record of a risk.
+
+    Unless it `is_whole`, it leaves out the limits, the cycles and what follows a jump, which take seconds.
+    """
     realisations = risk.realisations
     drifter = realisations.drifter
     names = [state.name for state in drifter.states]
@@ -129,6 +137,7 @@ def risk_record(
 
 @np.errstate(all="ignore")
 def typical_jump(risk: Risk) -> Jump | None:
+    """The likeliest kind of jump in one realisation, the nominal one if that makes it. None if none jumps."""
     realisations = risk.realisations
     drifter = realisations.drifter
     mets = [met for met in JUMPS if met in risk.seen.examples and risk.events[KINDS[met]].value]

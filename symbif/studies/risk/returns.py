@@ -18,7 +18,10 @@ _BUDGET = WORK / 4
 
 
 def sampled_returns(realisations: Realisations, tipped: Estimate, seed: int) -> Estimate | None:
-    """None where the lines are affordable. The share among those that tip is counted, and is often all or none."""
+    """The probability of tipping and yet coming home, from a sample.
+
+    None where the lines are affordable. The share among those that tip is counted, and is often all or none.
+    """
     if len(realisations.inputs.symbols) < 3 or realisations.inputs.draws:
         return None
 
