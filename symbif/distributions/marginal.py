@@ -10,7 +10,6 @@ import sympy as sp
 from scipy import special
 
 from symbif.distributions.quantile_table import SIZE, QuantileTable
-from symbif.distributions.transform import Signed
 from symbif.expressions.floats import Array
 
 FARTHEST_SCORE = 37.0
@@ -41,10 +40,6 @@ class Marginal(ABC):
     @property
     def free_symbols(self) -> set[sp.Symbol]:
         return set()
-
-    @property
-    def transform(self) -> Signed | None:
-        return None
 
     def exact_cdf(self, x: sp.Expr) -> sp.Expr | None:
         """The distribution function at a point as a formula, or None if there is none."""
