@@ -174,7 +174,7 @@ class Dials:
             return np.array([passed.shares[Ends.TIPPED], passed.has_failed])
 
         if not paths.journey.noise:
-            return (paths.inputs, paths.work, by_path)
+            return paths.inputs, paths.work, by_path
         run = NoisyRun(paths, _FOR_THE_STEPS, seed)
 
         def by_noise(values: Values, count: int) -> Array:
@@ -182,7 +182,7 @@ class Dials:
             (fine, coarse), has_failed, _ = run.one_orbit_each(batch, seed)
             return np.array([fine, np.where(has_failed, 1.0, fine - coarse)])
 
-        return paths.inputs, paths.passage.rests.work + len(run.plan.times) * run.ensemble.work(False), by_noise
+        return paths.inputs, run.orbit_work, by_noise
 
 
 def _checked_ends(name: Any, ends: Any) -> tuple[float, float]:

@@ -24,6 +24,7 @@ from symbif.studies.paths.cloud import Cloud
 from symbif.studies.paths.counting import FEWEST_FOR_POINTS, Cause, Splitter, by_cause, by_end, integrated
 from symbif.studies.paths.realisations import COLUMN, PathRealisations
 from symbif.studies.risk import limits as crossing
+from symbif.studies.risk.assessment import as_part_of
 from symbif.studies.risk.audit import THOROUGH, Audit
 from symbif.studies.sensitivity import Sensitivity, points_for, sobol_indices
 from symbif.tipping.paths.passage import Ends, PathFates, Question
@@ -236,8 +237,8 @@ class QuietRisk(PathRisk):
         tipped = self.probability[Fate.TIPPED]
         bifurcation, rate = _better(bifurcation, tipped, rate), _better(rate, tipped, bifurcation)
         safe = _better(safe, self._share(mixture, Cause.BIFURCATION, Cause.SAFE_OVERSHOOT), bifurcation)
-        bifurcation, rate = _within(bifurcation, tipped), _within(rate, tipped)
-        safe = _within(safe, replace(tipped, value=1 - tipped.value))
+        bifurcation, rate = as_part_of(bifurcation, tipped), as_part_of(rate, tipped)
+        safe = as_part_of(safe, replace(tipped, value=1 - tipped.value))
         return {Reason.NOISE: estimate.ZERO, Reason.BIFURCATION: bifurcation, Reason.RATE: rate}, safe
 
     def element(self, place: int, is_rough: bool = False) -> Estimate:
@@ -329,7 +330,3 @@ def _better(part: Estimate, whole: Estimate, rest: Estimate) -> Estimate:
     error = whole.error + rest.error
     method = max(whole, rest, key=lambda own: own.error).method
     return Estimate(max(whole.value - rest.value, 0.0), error, method) if error < part.error else part
-
-
-def _within(part: Estimate, whole: Estimate) -> Estimate:
-    return replace(part, error=min(part.error, max(part.value, whole.value + whole.error - part.value)))

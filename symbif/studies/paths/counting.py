@@ -15,7 +15,7 @@ from symbif.studies.paths.cloud import Cloud
 from symbif.studies.paths.realisations import COLUMN, PathRealisations
 from symbif.studies.risk.realisations import in_batches
 from symbif.tipping.courses import FirstEvent
-from symbif.tipping.fates import Fates, Margin, fates_of
+from symbif.tipping.fates import Margin, fates_of
 from symbif.tipping.paths.forcing import Accuracy
 from symbif.tipping.paths.passage import Ends, Question
 
@@ -84,10 +84,8 @@ def tips_slowly(realisations: PathRealisations, values: Values, count: int) -> t
         lanes = np.flatnonzero(~is_unknown & ((drift.end < drifter.origin) | bool(side)))
         if len(lanes):
             function = shortcut or partial(fates_of, drifter)
-            parts = in_batches(
-                function, drift.take(lanes), len(lanes), (shortcut or drifter).work, realisations.workload
-            )
-            fates = Fates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
+            work_of_one = (shortcut or drifter).work
+            fates = in_batches(function, drift.take(lanes), len(lanes), work_of_one, realisations.workload)
             tipped[lanes] = np.maximum(tipped[lanes], fates.tipped)
             is_unknown[lanes] |= fates.has_failed
             rooms[side, lanes] = fates.margins[Margin.EARLIEST]

@@ -308,6 +308,11 @@ class NoisyRun:
         fine, coarse = np.mean([own.tally.by_time for own in self.replicates], axis=0)
         return np.asarray(np.maximum.accumulate((fine + (fine - coarse) / 3).clip(0, 1)))
 
+    @property
+    def orbit_work(self) -> float:
+        """The work of one realisation in `one_orbit_each`, its start included."""
+        return self.realisations.passage.rests.work + len(self.plan.times) * self.ensemble.work(splits=False)
+
     def one_orbit_each(self, batch: Passengers, seed: int, is_watched: bool = False) -> tuple[Array, Array, Array]:
         """Each realisation's share that tips by both steps, whether its start has failed, and the watched states.
 

@@ -137,7 +137,6 @@ class NoisyRisk(PathRisk):
             shares, has_failed, _ = run.one_orbit_each(batch, int(np.float64(z[0, -1]).view(np.uint64)))
             return shares[0], has_failed
 
-        work = realisations.passage.rests.work + len(run.plan.times) * run.ensemble.work(splits=False)
-        power = points_for(work, len(inputs.symbols))
+        power = points_for(run.orbit_work, len(inputs.symbols))
         found = sobol_indices(inputs, output, Fate.TIPPED, max(power, REPLICATES.bit_length()), self.effort.seed)
         return replace(found, curves={name: curve for name, curve in found.curves.items() if name != _NOISE.name})

@@ -29,7 +29,7 @@ from symbif.model.system import System
 from symbif.simulation.adaptive import Status
 from symbif.simulation.forced import LINE, STRAIGHT, TIME, ForcedODE
 from symbif.studies.risk.counting import shortcut_for_inputs
-from symbif.studies.risk.realisations import in_batches, require_resting_values
+from symbif.studies.risk.realisations import in_batches, require_resting_values, sample_of
 from symbif.tipping.courses import FirstEvent
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.paths.forcing import Accuracy, Forcing, Loads
@@ -229,13 +229,8 @@ class PathRealisations:
         return Passengers(Batch(rows(list(drifter.field.fixed)), np.full(count, self.origin)), loads)
 
     def sample(self, count: int, seed: int) -> tuple[Values, int]:
-        """Nominal values, then random ones."""
-        z = np.random.default_rng([seed, 5]).standard_normal((count, len(self.inputs.symbols)))
-        z[0] = 0
-        values = self.inputs.from_scores(z)
-        return {
-            s: np.append(median, values[s][1:]) for s, median in self.inputs.nominal().items()
-        }, count if values else 1
+        """Nominal values, then random ones, and their number."""
+        return sample_of(self.inputs, count, seed, skipped=1)
 
     def shortcut_for(self, drifter: Drifter, seed: int) -> Shortcut | None:
         """The drifter's shortcut, or None unless it passes a trial on drifts to each path's farthest value."""
@@ -295,8 +290,7 @@ class PathRealisations:
 
     def passed(self, question: Question, batch: Passengers) -> PathFates:
         """What becomes of each realisation along its path."""
-        parts = in_batches(partial(self.passage, question), batch, len(batch.loads.column), self.work, self.workload)
-        return PathFates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
+        return in_batches(partial(self.passage, question), batch, len(batch.loads.column), self.work, self.workload)
 
     def with_values(self, given: Mapping[sp.Symbol, float]) -> "PathRealisations":
         """A view in which these inputs have fixed values."""

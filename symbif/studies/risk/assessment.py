@@ -133,7 +133,7 @@ class Risk:
         if not tipped.value:
             return tipped
         found = (is_rough and self._sampled_returns) or self._share(self.realisations.by_return, is_rough=is_rough)
-        return replace(found, error=min(found.error, max(found.value, tipped.value + tipped.error - found.value)))
+        return as_part_of(found, tipped)
 
     @cached_property
     def _sampled_returns(self) -> Estimate | None:
@@ -228,6 +228,11 @@ class Risk:
 
         power = points_for(realisations.work, len(realisations.inputs.symbols))
         return sobol_indices(realisations.inputs, output, Fate.TIPPED, power, self.effort.seed)
+
+
+def as_part_of(part: Estimate, whole: Estimate) -> Estimate:
+    """The part, with no more error than it can have between 0 and the whole."""
+    return replace(part, error=min(part.error, max(part.value, whole.value + whole.error - part.value)))
 
 
 def _goal_of(realisations: Realisations, effort: Effort) -> Goal:

@@ -12,6 +12,7 @@ from symbif.bifurcations.evaluators import with_kinks
 from symbif.core.errors import SymbifError, blaming
 from symbif.core.kinds import Kind
 from symbif.core.workload import Workload
+from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.floats import Array, Values, Vectorised
 from symbif.integration.mixtures import Split, SplitOutcomes, mixture_of
@@ -27,7 +28,7 @@ from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import Fates, Margin, fates_of
 from symbif.tipping.shortcut import Shortcut
 
-Result = TypeVar("Result")
+Result = TypeVar("Result", bound=tuple[Array, ...])
 
 _SLIVER = 0.01
 """Of the first batch. Fewer may lie on a boundary by chance."""
@@ -63,10 +64,23 @@ def require_resting_values(expressions: list[sp.Expr], stated: System, simplifie
         raise SymbifError(f"No rate depends on {min(map(str, aside))}, so it has no resting value. Use another.")
 
 
-def in_batches(
-    function: Callable[[Any], Result], whole: Any, count: int, work: float, workload: Workload
-) -> list[Result]:
-    """For each part that `whole.take` cuts of so many realisations, of this work each."""
+def sample_of(inputs: Inputs, count: int, seed: int, skipped: int = 0) -> tuple[Values, int]:
+    """Each input's values (count,), the nominal one and then random ones, and their number: 1 if there is no input.
+
+    The first `skipped` rows of the seed's random numbers are not used.
+    """
+    if not inputs.symbols:
+        return {}, 1
+    z = np.random.default_rng([seed, 5]).standard_normal((skipped + count - 1, len(inputs.symbols)))
+    values = inputs.from_scores(z)
+    return {symbol: np.append(median, values[symbol][skipped:]) for symbol, median in inputs.nominal().items()}, count
+
+
+def in_batches(function: Callable[[Any], Result], whole: Any, count: int, work: float, workload: Workload) -> Result:
+    """The function's record of arrays (..., count) for so many realisations, of this work each.
+
+    It is computed for each part that `whole.take` cuts, and the parts are joined along the last axis.
+    """
     size = int(np.clip(_WORK_PER_BATCH / work, 32, 4096))
     firsts = range(0, max(count, 1), size)
     workload.report(planned=count)
@@ -74,7 +88,7 @@ def in_batches(
     for first, part in zip(firsts, workload.map(function, [whole.take(slice(own, own + size)) for own in firsts])):
         parts.append(part)
         workload.report(done=min(size, count - first))
-    return parts
+    return type(parts[0])(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
 
 
 class Realisations:
@@ -139,13 +153,8 @@ class Realisations:
         return Batch(fixed, np.array(np.broadcast_to(Vectorised(self.end)(values), count)), self.step)
 
     def sample(self, count: int, seed: int) -> tuple[Values, int]:
-        """Nominal values, then random ones."""
-        if not self.inputs.symbols:
-            return {}, 1
-        values = self.inputs.from_scores(
-            np.random.default_rng([seed, 5]).standard_normal((count - 1, len(self.inputs.symbols)))
-        )
-        return {symbol: np.append(median, values[symbol]) for symbol, median in self.inputs.nominal().items()}, count
+        """Nominal values, then random ones, and their number."""
+        return sample_of(self.inputs, count, seed)
 
     def directions(self, batch: Batch) -> Array:
         """The direction of each realisation's drift, ±1, as (lanes,)."""
@@ -157,8 +166,7 @@ class Realisations:
         work = self.drifter.work / batch.step
         if self.shortcut and not with_returns:
             function, work = self.shortcut, self.shortcut.work
-        parts = in_batches(function, batch, len(batch.end), work, self.workload)
-        return Fates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
+        return in_batches(function, batch, len(batch.end), work, self.workload)
 
     def _mixture(
         self, count: int, split: Callable[[Batch], Split], goal: Goal, seed: int, work: float = 0
