@@ -25,7 +25,8 @@ from symbif.densities.pieces import (
 )
 from symbif.densities.terms import tidied
 from symbif.expressions.factoring import factored
-from symbif.expressions.program import by_name, derivative
+from symbif.expressions.program import derivative
+from symbif.mellin.formulas import unrelated_values
 
 
 class _Branch(NamedTuple):
@@ -41,8 +42,7 @@ class _Branch(NamedTuple):
 
 def stand_ins(*formulas: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
     """Unrelated values for the free symbols."""
-    symbols = by_name(sp.Tuple(*formulas).free_symbols - {X, T})
-    return {s: sp.Rational(17 + 6 * i, 13) * (-1 if s.is_negative else 1) for i, s in enumerate(symbols)}
+    return unrelated_values(sp.Tuple(*formulas).free_symbols - {X, T})
 
 
 def _limit(function: Map, end: sp.Expr, if_unbounded: sp.Expr) -> sp.Expr:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -119,9 +120,14 @@ def _listing(draft: Draft) -> str:
     return "\n".join(["Choose the bifurcation parameter with --parameter NAME:", *rows, ""])
 
 
+def _spelt_like(name: str, known: Collection[str]) -> list[str]:
+    """The name itself if it is known, and else those that differ from it only in letter case."""
+    return [name] if name in known else [other for other in known if other.lower() == name.lower()]
+
+
 def _varied(draft: Draft, name: str) -> sp.Symbol:
     choices = _choices(draft)
-    similar = [name] if name in choices else [choice for choice in choices if choice.lower() == name.lower()]
+    similar = _spelt_like(name, choices)
     if len(similar) == 1:
         return choices[similar[0]]
     local = [choice for choice in choices if choice.endswith(f"_{name}")]
@@ -147,7 +153,7 @@ def _hints(draft: Draft, varied: sp.Symbol, options: Options) -> BifurcationHint
     unknowns = {unknown.name: unknown for unknown in (*draft.equations, varied)}
     near = {}
     for name, value in options.near.items():
-        similar = [name] if name in unknowns else [known for known in unknowns if known.lower() == name.lower()]
+        similar = _spelt_like(name, unknowns)
         if len(similar) != 1:
             raise SymbifError(f"--near takes {varied} or a state, not '{name}'.{did_you_mean(name, unknowns)}")
         near[unknowns[similar[0]]] = value

@@ -10,9 +10,9 @@ import sympy as sp
 
 from symbif.core.errors import SymbifError
 from symbif.distributions.foreign import exact_number
-from symbif.expressions.conditional import COMPARISONS, Where, both, choose, either, negation
+from symbif.expressions.conditional import COMPARISONS, both, choose, either, negation
 from symbif.formats.draft import TIME, refusal, symbol
-from symbif.model.functions import FUNCTIONS, OF_FIXED_NUMBERS, power
+from symbif.model.functions import FUNCTIONS, OF_FIXED_NUMBERS, power, quotient
 
 UNDEFINED = sp.Symbol("#undefined", real=True)
 """NaN, infinity, and a `piecewise` of which no piece holds."""
@@ -40,11 +40,6 @@ def _logarithm(base: sp.Expr, x: sp.Expr | None = None) -> sp.Expr:
     return sp.log(base) / sp.log(10) if x is None else sp.log(x) / sp.log(base)
 
 
-def _quotient(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    """Rounded towards 0."""
-    return Where(a / b, sp.floor(a / b), sp.ceiling(a / b))
-
-
 def _exclusive(*conditions: sp.Expr) -> sp.Expr:
     return reduce(lambda a, b: choose(a, negation(b), both(b)), conditions, sp.S.Zero)
 
@@ -62,8 +57,8 @@ _OPERATIONS: dict[str, Callable[..., sp.Expr]] = {
     "FUNCTION_FLOOR": sp.floor,
     "FUNCTION_CEILING": sp.ceiling,
     "FUNCTION_FACTORIAL": OF_FIXED_NUMBERS["factorial"],
-    "FUNCTION_QUOTIENT": _quotient,
-    "FUNCTION_REM": lambda a, b: a - b * _quotient(a, b),
+    "FUNCTION_QUOTIENT": quotient,
+    "FUNCTION_REM": lambda a, b: a - b * quotient(a, b),
     "FUNCTION_ARCSEC": lambda x: sp.acos(1 / x),
     "FUNCTION_ARCCSC": lambda x: sp.asin(1 / x),
     "FUNCTION_ARCCOT": lambda x: sp.atan(1 / x),

@@ -17,7 +17,7 @@ import sympy as sp
 from symbif.core import limits
 from symbif.core.errors import SymbifError
 from symbif.expressions.conditional import COMPARISONS, Where, both, choose, either, negation
-from symbif.model.functions import FUNCTIONS, decimal, power
+from symbif.model.functions import FUNCTIONS, decimal, power, quotient
 
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|i'|[a-z_]\w*|\*\*|[<>=!]=|\S", re.I)
 _LEVELS: list[dict[str, Callable[[sp.Expr, sp.Expr], sp.Expr]]] = [
@@ -30,7 +30,7 @@ _PRODUCT, _POWER = 1, 2
 
 def _modulo(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     """C's fmod, plus b where that is negative."""
-    remainder = a - b * Where(a / b, sp.floor(a / b), sp.ceiling(a / b))
+    remainder = a - b * quotient(a, b)
     return Where(-remainder, remainder + b, remainder)
 
 

@@ -167,11 +167,14 @@ def _length(formula: sp.Expr) -> int:
     return int(len(text) + sp.count_ops(formula) - 3 * text.count("*("))
 
 
+def unrelated_values(symbols: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """A fraction of the right sign for each symbol, at which a formula is checked."""
+    return {s: sp.Rational(17 + 6 * i, 13) * (-1 if s.is_negative else 1) for i, s in enumerate(by_name(symbols))}
+
+
 def _agrees(law: Product, sign: int, tail: bool, stretches: list[Stretch]) -> bool:
     """Compare each piece with the numerical inversion of the transform, at stand-ins for any free symbols."""
-    values = {
-        s: sp.Rational(17 + 6 * i, 13) * (-1 if s.is_negative else 1) for i, s in enumerate(by_name(law.free_symbols))
-    }
+    values = unrelated_values(law.free_symbols)
     law = law.subs(values)
     side = Side(law, sign)
     tiny = 1e-3 * min(1.0, float(law.strip(sign)[1]))

@@ -22,6 +22,11 @@ def smallest(*values: sp.Expr) -> sp.Expr:
     return reduce(lambda a, b: (a + b - sp.Abs(a - b)) / 2, values)
 
 
+def quotient(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    """a/b, rounded towards 0."""
+    return Where(a / b, sp.floor(a / b), sp.ceiling(a / b))
+
+
 def angle(y: sp.Expr, x: sp.Expr) -> sp.Expr:
     """atan2, in (−π, π]. Each quarter of the plane takes the formula that is smooth in it."""
     steep = Where(y, sp.pi / 2, -sp.pi / 2) - sp.atan(x / y) if y != 0 else sp.S.Zero
