@@ -143,7 +143,13 @@ def margin_of(condition: sp.Expr) -> sp.Expr:
         return sp.oo if condition else -sp.oo
     test, then, otherwise = condition.args
     test = margin_of(test) if is_truth_value(test) else test
-    return _larger(-_larger(-test, -margin_of(then)), -_larger(test - _TIE, -margin_of(otherwise)))
+    return _larger(-_larger(-test, -margin_of(then)), -_larger(_just_below(test), -margin_of(otherwise)))
+
+
+def _just_below(test: sp.Expr) -> sp.Expr:
+    """The test made negative where it is 0. A constant term would absorb `_TIE`, so that is lowered by one float."""
+    constant, rest = test.as_independent(*test.free_symbols, as_Add=True)
+    return rest + (sp.Float(np.nextafter(float(constant), -np.inf)) if constant else -_TIE)
 
 
 def _larger(first: sp.Expr, second: sp.Expr) -> sp.Expr:
