@@ -183,7 +183,7 @@ def _is_short(product: Product) -> bool:
     """Whether its density is. With a bounded factor, a gamma of whole shape n is written out in n terms."""
     terms = [term for sign in product.signs for term in product.terms(sign, _MOST_TERMS) or []]
     shapes = [kernel.a for term in terms for kernel in term.kernels if kernel.a.is_Integer]
-    return len(terms) <= len(product.signs) or max(shapes, default=0) <= _MOST_TERMS
+    return len(terms) <= len(product.signs) or bool(max(shapes, default=0) <= _MOST_TERMS)
 
 
 def _is_gaussian(density: Density) -> bool:
