@@ -17,7 +17,7 @@ import sympy as sp
 from symbif.core import limits
 from symbif.core.errors import SymbifError
 from symbif.expressions.conditional import COMPARISONS, Where, both, choose, either, negation
-from symbif.model.functions import FUNCTIONS, decimal, power
+from symbif.model.functions import FUNCTIONS, decimal, power, quotient
 
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|i'|[a-z_]\w*|\*\*|[<>=!]=|\S", re.I)
 _LEVELS: list[dict[str, Callable[[sp.Expr, sp.Expr], sp.Expr]]] = [
@@ -30,7 +30,7 @@ _PRODUCT, _POWER = 1, 2
 
 def _modulo(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     """C's fmod, plus b where that is negative."""
-    remainder = a - b * Where(a / b, sp.floor(a / b), sp.ceiling(a / b))
+    remainder = a - b * quotient(a, b)
     return Where(-remainder, remainder + b, remainder)
 
 
@@ -43,15 +43,20 @@ BUILT_IN: dict[str, Callable[..., sp.Expr]] = FUNCTIONS | {
 
 
 class Names(Protocol):
-    def value(self, name: str) -> sp.Expr: ...
+    """What the parser asks of a file's declarations."""
 
-    def call(self, name: str, arguments: list[sp.Expr]) -> sp.Expr: ...
+    def value(self, name: str) -> sp.Expr:
+        """What a name stands for."""
 
-    def whole_number(self, expression: sp.Expr) -> int: ...
+    def call(self, name: str, arguments: list[sp.Expr]) -> sp.Expr:
+        """A function's value at these arguments."""
+
+    def whole_number(self, expression: sp.Expr) -> int:
+        """The value of an expression that counts terms or places."""
 
 
 def parse(text: str, names: Names, local: dict[str, sp.Expr]) -> sp.Expr:
-    """`local` holds a function's arguments, in lower case."""
+    """The expression in `text`, in SymPy. `local` holds a function's arguments, in lower case."""
     parser = _Parser(text, names, dict(local))
     result = parser.operation()
     parser.expect("")

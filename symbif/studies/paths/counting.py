@@ -15,7 +15,7 @@ from symbif.studies.paths.cloud import Cloud
 from symbif.studies.paths.realisations import COLUMN, PathRealisations
 from symbif.studies.risk.realisations import in_batches
 from symbif.tipping.courses import FirstEvent
-from symbif.tipping.fates import Fates, Margin, fates_of
+from symbif.tipping.fates import Margin, fates_of
 from symbif.tipping.paths.forcing import Accuracy
 from symbif.tipping.paths.passage import Ends, Question
 
@@ -52,13 +52,13 @@ class Cause(IntEnum):
 
 
 def by_end(realisations: PathRealisations, question: Question, values: Values, count: int) -> Split:
-    """The outcomes are the members of `Ends`."""
+    """Each realisation's shares of the members of `Ends` before FAILURE, as (outcomes, count)."""
     passed = realisations.passed(question, realisations.batch(values, count))
     return Split(passed.shares[: Ends.FAILURE], passed.has_failed, passed.margins, passed.work.sum())
 
 
 def by_cause(realisations: PathRealisations, question: Question, values: Values, count: int) -> Split:
-    """The outcomes are the members of `Cause`."""
+    """Each realisation's shares of the members of `Cause`, as (outcomes, count)."""
     shares, has_failed, margins, work, _ = by_end(realisations, question, values, count)
     slowly, is_unknown, rooms, more = tips_slowly(realisations, values, count)
     tipped, has_start = shares[Ends.TIPPED], 1 - shares[Ends.UNSTABLE]
@@ -84,10 +84,8 @@ def tips_slowly(realisations: PathRealisations, values: Values, count: int) -> t
         lanes = np.flatnonzero(~is_unknown & ((drift.end < drifter.origin) | bool(side)))
         if len(lanes):
             function = shortcut or partial(fates_of, drifter)
-            parts = in_batches(
-                function, drift.take(lanes), len(lanes), (shortcut or drifter).work, realisations.workload
-            )
-            fates = Fates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
+            work_of_one = (shortcut or drifter).work
+            fates = in_batches(function, drift.take(lanes), len(lanes), work_of_one, realisations.workload)
             tipped[lanes] = np.maximum(tipped[lanes], fates.tipped)
             is_unknown[lanes] |= fates.has_failed
             rooms[side, lanes] = fates.margins[Margin.EARLIEST]
@@ -104,7 +102,10 @@ def integrated(
     seed: int,
     clouds: Clouds | None = None,
 ) -> SplitOutcomes:
-    """Over the inputs and the paths. `clouds` keeps the points that earlier questions have followed."""
+    """The probability of each outcome of `split`.
+
+    Over the inputs and the paths. `clouds` keeps the points that earlier questions have followed.
+    """
     count = realisations.path_count
     others = len(realisations.inputs.symbols) - 1
     if COLUMN not in realisations.inputs.symbols:

@@ -12,6 +12,7 @@ from symbif.bifurcations.evaluators import with_kinks
 from symbif.core.errors import SymbifError, blaming
 from symbif.core.kinds import Kind
 from symbif.core.workload import Workload
+from symbif.distributions.inputs import Inputs
 from symbif.distributions.marginal import Marginal
 from symbif.expressions.floats import Array, Values, Vectorised
 from symbif.integration.mixtures import Split, SplitOutcomes, mixture_of
@@ -27,7 +28,7 @@ from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import Fates, Margin, fates_of
 from symbif.tipping.shortcut import Shortcut
 
-Result = TypeVar("Result")
+Result = TypeVar("Result", bound=tuple[Array, ...])
 
 _SLIVER = 0.01
 """Of the first batch. Fewer may lie on a boundary by chance."""
@@ -58,14 +59,28 @@ class Seen:
 
 
 def require_resting_values(expressions: list[sp.Expr], stated: System, simplified: System) -> None:
+    """Refuse expressions that use a state which the simplified system has set aside."""
     if aside := sp.Tuple(*expressions).free_symbols & {*stated.states} - {*simplified.states}:
         raise SymbifError(f"No rate depends on {min(map(str, aside))}, so it has no resting value. Use another.")
 
 
-def in_batches(
-    function: Callable[[Any], Result], whole: Any, count: int, work: float, workload: Workload
-) -> list[Result]:
-    """For each part that `whole.take` cuts of so many realisations, of this work each."""
+def sample_of(inputs: Inputs, count: int, seed: int, skipped: int = 0) -> tuple[Values, int]:
+    """Each input's values (count,), the nominal one and then random ones, and their number: 1 if there is no input.
+
+    The first `skipped` rows of the seed's random numbers are not used.
+    """
+    if not inputs.symbols:
+        return {}, 1
+    z = np.random.default_rng([seed, 5]).standard_normal((skipped + count - 1, len(inputs.symbols)))
+    values = inputs.from_scores(z)
+    return {symbol: np.append(median, values[symbol][skipped:]) for symbol, median in inputs.nominal().items()}, count
+
+
+def in_batches(function: Callable[[Any], Result], whole: Any, count: int, work: float, workload: Workload) -> Result:
+    """The function's record of arrays (..., count) for so many realisations, of this work each.
+
+    It is computed for each part that `whole.take` cuts, and the parts are joined along the last axis.
+    """
     size = int(np.clip(_WORK_PER_BATCH / work, 32, 4096))
     firsts = range(0, max(count, 1), size)
     workload.report(planned=count)
@@ -73,10 +88,12 @@ def in_batches(
     for first, part in zip(firsts, workload.map(function, [whole.take(slice(own, own + size)) for own in firsts])):
         parts.append(part)
         workload.report(done=min(size, count - first))
-    return parts
+    return type(parts[0])(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
 
 
 class Realisations:
+    """A model and a slow drift, set up to find what batches of realisations meet."""
+
     def __init__(self, model: Model, scenario: Scenario | None, workload: Workload) -> None:
         stated = system_of(model)
         scenario = scenario or model.scenario
@@ -117,15 +134,17 @@ class Realisations:
         self.shortcut: Shortcut | None = None
 
     def try_shortcut(self, seed: int) -> None:
+        """Use the shortcut from now on, if there are enough inputs and it passes its trial."""
         if len(self.inputs.symbols) >= _FEWEST_FOR_SHORTCUT:
             self.shortcut = shortcut_for_inputs(self.drifter, self.inputs, self.batch, seed)
 
     @property
     def work(self) -> float:
-        """Of a typical realisation."""
+        """The work of a typical realisation."""
         return self.shortcut.work if self.shortcut else self.drifter.work / self.step
 
     def batch(self, values: Values, count: int) -> Batch:
+        """So many realisations at these values of the inputs."""
         values = with_kinks(self.problem.system, values)
         nominal = self.problem.probes.first
         fixed = np.empty((len(self.drifter.field.fixed), count))
@@ -134,24 +153,20 @@ class Realisations:
         return Batch(fixed, np.array(np.broadcast_to(Vectorised(self.end)(values), count)), self.step)
 
     def sample(self, count: int, seed: int) -> tuple[Values, int]:
-        """Nominal values, then random ones."""
-        if not self.inputs.symbols:
-            return {}, 1
-        values = self.inputs.from_scores(
-            np.random.default_rng([seed, 5]).standard_normal((count - 1, len(self.inputs.symbols)))
-        )
-        return {symbol: np.append(median, values[symbol]) for symbol, median in self.inputs.nominal().items()}, count
+        """Nominal values, then random ones, and their number."""
+        return sample_of(self.inputs, count, seed)
 
     def directions(self, batch: Batch) -> Array:
+        """The direction of each realisation's drift, ±1, as (lanes,)."""
         return np.where(batch.end < self.origin, -1.0, 1.0)
 
     def fates(self, batch: Batch, with_returns: bool = False) -> Fates:
+        """What each realisation meets, by the shortcut if there is one. `with_returns` adds the way back."""
         function: Callable[[Batch], Fates] = partial(fates_of, self.drifter, with_returns=with_returns)
         work = self.drifter.work / batch.step
         if self.shortcut and not with_returns:
             function, work = self.shortcut, self.shortcut.work
-        parts = in_batches(function, batch, len(batch.end), work, self.workload)
-        return Fates(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts)))
+        return in_batches(function, batch, len(batch.end), work, self.workload)
 
     def _mixture(
         self, count: int, split: Callable[[Batch], Split], goal: Goal, seed: int, work: float = 0
@@ -160,6 +175,7 @@ class Realisations:
         return mixture_of(self.inputs, count, lambda values, lanes: split(self.batch(values, lanes)), work, goal, seed)
 
     def by_what_is_met(self, goal: Goal, seed: int) -> tuple[SplitOutcomes, Seen]:
+        """The probability of each `FirstEvent`, and what else the realisations have shown."""
         seen = Seen()
 
         def split(batch: Batch) -> Split:
@@ -225,7 +241,10 @@ class Realisations:
         return self._mixture(_CAUSES, split, goal, seed, _RETURN_COST * self.drifter.work / self.step)
 
     def tipping_value(self, direction: float) -> Target:
-        """Absent where it does not tip on a drift in this direction. It serves where mirror images do not differ."""
+        """The parameter's value at which it tips, as a function of the inputs.
+
+        Absent where it does not tip on a drift in this direction. It serves where mirror images do not differ.
+        """
 
         def evaluate(values: Values, count: int) -> Evaluation:
             batch = self.batch(values, count)
