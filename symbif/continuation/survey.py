@@ -93,7 +93,7 @@ def _budgets(size: int) -> tuple[int, int, int]:
 
 
 def state_bounds(vector_field: VectorField, given: Array) -> Array:
-    """A row of bounds for each state. An angle is followed through one turn around its value, since the rest repeats."""
+    """A row of bounds for each state. An angle is followed through one turn around its value. The rest repeats."""
     bounds = np.tile([-np.inf, np.inf], (vector_field.size, 1))
     angles = vector_field.angles
     bounds[angles] = np.nan_to_num(given[angles])[:, None] + _OFF_ROUND + np.array([-np.pi, np.pi])

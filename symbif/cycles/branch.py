@@ -2,39 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-import numpy as np
-from symbif.continuation.branch import BranchEnd, Detected
-from symbif.continuation.field import VectorField
-from symbif.continuation.follower import OWN_SIZE, held_at
-from symbif.continuation.legs import Event
-from symbif.continuation.points import Points
-from symbif.continuation.special import SpecialPoint
-from symbif.continuation.survey import Survey
-from symbif.core.errors import SymbifError
-from symbif.core.kinds import Kind, Outcome
-from symbif.cycles import attractors, mesh
-    BESIDE,
-    SAME_VALUE,
-    CycleBranch,
-    SpecialCycle,
-    backwards,
-    cycles_with,
-    error_of_the_mesh,
-    refined,
-    steps_across,
-)
-from symbif.cycles.collocation import Collocation
-from symbif.cycles.cycle import Cycle, with_modes_at_rest
-from symbif.cycles.ends import ALL_BUT_EVEN
-from symbif.cycles.launches import LEVELS, launches
-from symbif.cycles.profiles import Profiles
-from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
-from symbif.cycles.walk import PassedPoint, Step, Walk
-from symbif.cycles.walker import USELESS, Care, Walker
-from symbif.expressions.floats import Array
-from symbif.numerics.newton import Iteration
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np

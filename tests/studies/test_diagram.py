@@ -231,3 +231,15 @@ def test_states_of_very_unequal_units(offset):
 def test_a_scenario_gives_the_default_range(scenario, ends):
     model = symbif.Model({"x": "p - x^2"}, {}, symbif.Bifurcation("p"), scenario=symbif.Scenario(**scenario))
     assert symbif.diagram(model).ranges["p"] == pytest.approx(ends, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "scenario", [symbif.Scenario(4, 1), symbif.Scenario(path="4 - t/1000", until=3000, tips="x < 0")]
+)
+def test_a_risk_shows_a_definition_too(scenario):
+    """At rest k·x² = p, whatever k is."""
+    model = symbif.Model(
+        {"x": "p - flow"}, {"k": "Uniform(1, 2)"}, symbif.Bifurcation("p"), definitions={"flow": "k*x^2"}
+    )
+    (ax,) = (ax for ax in symbif.risk(model, scenario).plot(state="flow").axes if "flow" in ax.get_ylabel())
+    assert ax.dataLim.intervaly == pytest.approx([1, 4], abs=0.01)

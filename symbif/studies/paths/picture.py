@@ -10,7 +10,7 @@ from symbif.simulation.adaptive import Status
 from symbif.studies.paths.assessment import PathRisk
 from symbif.studies.paths.noisy_risk import NoisyRisk
 from symbif.studies.paths.realisations import COLUMN, PathRealisations
-from symbif.studies.risk.picture import FAN_LEVELS, row_of_state
+from symbif.studies.risk.picture import FAN_LEVELS, heights_of
 from symbif.tipping.courses import FirstEvent
 from symbif.tipping.fates import fates_of
 from symbif.tipping.paths.passage import Ends, Passengers
@@ -49,8 +49,6 @@ class PathPicture:
 def path_picture(risk: PathRisk, state: object = None) -> PathPicture:
     """The picture of a risk, with the orbits of this state or else of the one that changes most."""
     realisations = risk.realisations
-    names = [symbol.name for symbol in realisations.drifter.states]
-    row = row_of_state(state, names)
     count = int(np.clip(1e6 / realisations.drifter.work, 50, _MOST_ORBITS))
     values, lanes = realisations.sample(count, risk.effort.seed)
     count = count if isinstance(risk, NoisyRisk) else lanes
@@ -67,21 +65,23 @@ def path_picture(risk: PathRisk, state: object = None) -> PathPicture:
         return drifter.sweeper.physical.states(Points.at(point, batch.drift.fixed, drifter.start.least_scale))
 
     orbits = np.array(list(map(stated, states, levels))).transpose(1, 2, 0)
-    if row is None:  # the one that changes most, against its size
+    if state is None:  # the one that changes most, against its size
         known = np.where(np.isfinite(orbits), orbits, orbits[..., :1])
         changes = np.ptp(known, axis=2) / np.abs(known).max(axis=2)
-        row = int(np.nan_to_num(changes).mean(axis=1).argmax())
+        state = list(realisations.drifter.states)[np.nan_to_num(changes).mean(axis=1).argmax()]
+    inputs = {symbol: np.reshape(own, (-1, 1)) for symbol, own in values.items()}
+    name, heights = heights_of(realisations.model, realisations.drifter, state, orbits, levels.T, inputs)
     fine = np.linspace(0, realisations.duration, _FINE_TIMES)
     nominal = realisations.batch({}, len(fine))
     curve = risk.curve() if risk.names else None
     return PathPicture(
         parameter=realisations.drifter.field.free[0].name,
-        state=names[row],
+        state=name,
         times=risk.first_time + times,
         path=(risk.first_time + fine, realisations.forcing.level(nominal.loads, fine)),
         band=np.nanquantile(levels, FAN_LEVELS[::4], axis=1),
         thresholds=_thresholds(realisations, realisations.batch(values, count, realisations.drifter_with_tips), levels),
-        orbits=orbits[row],
+        orbits=heights,
         has_tipped=has_tipped,
         curve=curve and (risk.first_time + curve[0], curve[1]),
     )

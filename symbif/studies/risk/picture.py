@@ -8,10 +8,12 @@ import numpy as np
 from symbif.continuation.points import Points
 from symbif.core.errors import SymbifError
 from symbif.core.kinds import Kind
-from symbif.expressions.floats import Array
-from symbif.model.namespace import name_of
+from symbif.expressions.floats import Array, Values, Vectorised, take
+from symbif.model.model import Model
+from symbif.model.quantities import quantity_of
 from symbif.studies.risk.assessment import KINDS, Risk
 from symbif.tipping.courses import TIPPING, Courses, FirstEvent
+from symbif.tipping.drift import Drifter
 from symbif.tipping.fates import in_time
 
 FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -42,21 +44,24 @@ class RiskPicture:
     """Likewise, of small oscillations."""
 
 
-def row_of_state(state: object, names: list[str]) -> int | None:
-    """The place of the named state among the names, or None if none is named."""
-    if state is not None and name_of(state) not in names:
-        raise SymbifError(f"'{state}' is not one of the states ({', '.join(names)}).")
-    return None if state is None else names.index(name_of(state))
+def heights_of(
+    model: Model, drifter: Drifter, state: object, states: Array, parameter: Array, inputs: Values
+) -> tuple[str, Array]:
+    """The name of a state or a definition, and its values. `states` has a row for each of the model's own."""
+    name, formula = quantity_of(model, state)
+    known = {**model.inputs.nominal(), **inputs, **dict(zip(drifter.states, states)), drifter.field.free[0]: parameter}
+    if missing := formula.free_symbols - known.keys():
+        raise SymbifError(f"No rate depends on {min(map(str, missing))}, so it has no resting value to be shown.")
+    return name, np.broadcast_to(Vectorised(formula)(known), states.shape[1:])
 
 
 def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
-    """The picture of a risk, with the fan of this state or else of the one that changes most."""
+    """The picture of a risk, with the fan of this state or definition, or else of the state that changes most."""
     realisations = risk.realisations
     drifter = realisations.drifter
-    names = [symbol.name for symbol in drifter.states]
-    named = row_of_state(state, names)
     count = int(np.clip(1e6 / drifter.work, 50, _MOST_IN_FAN))
-    batch = realisations.batch(*realisations.sample(count, risk.effort.seed))
+    values, count = realisations.sample(count, risk.effort.seed)
+    batch = realisations.batch(values, count)
     direction = realisations.direction
     grid = np.linspace(realisations.origin, direction * np.quantile(direction * batch.end, 0.99), _GRID)
     # Each goes to the plot's edge, whatever its own end: the fan would thin out there and turn ragged.
@@ -65,25 +70,27 @@ def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
     lanes, points = (np.concatenate(parts, axis=-1) for parts in zip(*drifted.log.track))
     states_at = drifter.sweeper.physical.states
     states = states_at(Points.at(points, batch.fixed[:, lanes], drifter.start.least_scale))
-    # Unless a state is named, the one that changes most along the way.
-    change = np.ptp(states[:, lanes == lanes[0]], axis=1) / (np.abs(states).max(axis=1) + 1e-300)
-    row = int(change.argmax()) if named is None else named
+    if state is None:  # the one that changes most along the way
+        change = np.ptp(states[:, lanes == lanes[0]], axis=1) / (np.abs(states).max(axis=1) + 1e-300)
+        state = list(drifter.states)[change.argmax()]
+    name, heights = heights_of(realisations.model, drifter, state, states, points[-1], take(values, lanes))
     curves = np.array(
         [
-            _along(direction * grid, direction * points[-1, lanes == lane], states[row, lanes == lane])
+            _along(direction * grid, direction * points[-1, lanes == lane], heights[lanes == lane])
             for lane in np.unique(lanes)
         ]
     )
     is_crowded = np.isfinite(curves).mean(axis=0) > 0.02
     fan = np.full((len(FAN_LEVELS), _GRID), np.nan)
     fan[:, is_crowded] = np.nanquantile(curves[:, is_crowded], FAN_LEVELS, axis=0)
-    last = np.array([courses.value, states_at(courses.where)[row]])
+    at_the_end = states_at(courses.where), courses.value, take(values, courses.owner)
+    last = np.array([courses.value, heights_of(realisations.model, drifter, state, *at_the_end)[1]])
     tipping = {kind: last[:, courses.met == met] for met, kind in KINDS.items() if risk.events[kind].value}
     shares = _by_kind(risk, grid, _curve(risk, grid, courses), tipping)
     if Kind.RUNAWAY in tipping:  # its states are infinite
         tipping[Kind.RUNAWAY] = last[:, :0]
     onsets = last[:, courses.met == FirstEvent.SUPERCRITICAL_HOPF]
-    return RiskPicture(drifter.field.free[0].name, names[row], grid, shares, fan, tipping, onsets)
+    return RiskPicture(drifter.field.free[0].name, name, grid, shares, fan, tipping, onsets)
 
 
 def _along(grid: Array, parameter: Array, state: Array) -> Array:
