@@ -10,7 +10,8 @@ import numpy as np
 from symbif.bifurcations.fields import fixed_values
 from symbif.continuation.carrying.homotopy import Homotopy, HomotopyStatus, logarithmic_way, straight_way
 from symbif.continuation.field import VectorField
-from symbif.continuation.special import PERFECT, SpecialPoint, traced_definition
+from symbif.continuation.special import SpecialPoint, traced_definition
+from symbif.continuation.tolerances import BLUR, CAUTION, LOCATED, PERFECT, SAME_POINT
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Node
 from symbif.expressions.kernel import Kernel
@@ -18,22 +19,16 @@ from symbif.model.probes import Probes
 from symbif.numerics.fixed_pivots import NotWorthTracing
 from symbif.reduction.classify import Classification
 from symbif.reduction.numeric.coefficient import Critical, coefficient_kernel, manifold_at
-from symbif.reduction.numeric.criticality import CAUTION, jitter
+from symbif.reduction.numeric.criticality import jitter
 from symbif.reduction.numeric.poles import determinant, rates_denominator
 from symbif.reduction.table import NormalFormTable, Wanted, stability_margin
 
 _WORK_PER_BATCH = 50_000
 """At most 50 ms, so that Ctrl-C is prompt. In shorter batches, threads wait for each other's turns in Python."""
-_SOLVED = 1e-12
-"""Of its scale: the error that Newton's method leaves in a concentration that rests at 0."""
 _FAR_APART = 0.5
 _NARROW = 0.1
 """Unless a parameter's logarithm moves by the first, the straight and the logarithmic way are within 3% of each other.
 One whose relative spread is below the second all but never does."""
-_BLUR = 1e-3
-"""The relative change by rounding that is allowed in the far tail where a point is ill-conditioned."""
-_SAME_POINT = 1e-5
-"""Of its scale: two solvers that have reached one point agree far better, unless it is all but singular."""
 
 
 class CarriedPoints(NamedTuple):
@@ -124,7 +119,7 @@ class PointCarrier:
             else:
                 quantity[chosen] = self._other_quantity(wanted, *own)
         # A path that is lost after ω² or a concentration has clearly fallen below 0 has ended all the same.
-        failed = ((arrival == HomotopyStatus.LOST) & (margins > -_BLUR).all(axis=0)) | (exists & np.isnan(quantity))
+        failed = ((arrival == HomotopyStatus.LOST) & (margins > -BLUR).all(axis=0)) | (exists & np.isnan(quantity))
         margins = np.vstack([np.where(arrival == HomotopyStatus.REACHED, margins, np.nan), room])
         exists &= ~failed
         point, frequency = np.where(exists, point, np.nan), np.where(exists, frequency, np.nan)
@@ -144,7 +139,7 @@ class PointCarrier:
         )
         differs = exists != np.isfinite(ours.quantity)
         scale = np.maximum(self._homotopy.scale[: size + 1], np.abs(point))
-        differs |= exists & (np.abs(point - ours.point) > _SAME_POINT * scale).any(axis=0)
+        differs |= exists & (np.abs(point - ours.point) > SAME_POINT * scale).any(axis=0)
         theirs = np.full(len(arrival), np.nan)
         if self.found.order and not self._has_kinks:
             frequency = np.sqrt(self.definition.squared_frequency(extra))
@@ -174,7 +169,7 @@ class PointCarrier:
 
         values = read(unknowns)
         moved = read(unknowns + self._homotopy.doubt(unknowns, fixed))
-        return np.asarray((np.abs(moved - values) <= _BLUR * np.abs(values)).all(axis=0))
+        return np.asarray((np.abs(moved - values) <= BLUR * np.abs(values)).all(axis=0))
 
     def _is_perfect(self, extra: Array) -> Array:
         tolerance = PERFECT * self.definition.imperfection(self._homotopy.scale[self.field.size + 1 :])
@@ -188,7 +183,7 @@ class PointCarrier:
         if field.nonnegative:
             point = unknowns[: field.size + 1]
             scale = np.broadcast_to(self._homotopy.scale[: field.size + 1], point.shape)
-            rows.append(field.positivity(point, field.unsided(fixed), scale) + _SOLVED)
+            rows.append(field.positivity(point, field.unsided(fixed), scale) + LOCATED)
         return np.array(rows).reshape(len(rows), fixed.shape[1])
 
     def _is_nonnegative(self, unknowns: Array, fixed: Array) -> Array:

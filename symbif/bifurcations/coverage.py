@@ -9,6 +9,7 @@ from symbif.continuation.branch import Branch, BranchEnd, Detected
 from symbif.continuation.stability import neutral_samples
 from symbif.continuation.starts import TrialOrbit
 from symbif.continuation.survey import Survey
+from symbif.continuation.tolerances import SAME_VALUE
 from symbif.core.digits import more_digits, number_text
 from symbif.expressions.floats import Array
 from symbif.simulation.long_run import Behaviour
@@ -98,7 +99,7 @@ def orbit_text(orbit: TrialOrbit) -> str:
 
 
 def _span(parameter: str, low: float, high: float) -> str:
-    low, high = (0.0 if abs(end) < 1e-9 * (high - low) else end for end in (low, high))
+    low, high = (0.0 if abs(end) < SAME_VALUE * (high - low) else end for end in (low, high))
     digits = 4 + more_digits(low, high)
     return f"for {parameter} from {number_text(low, digits)} to {number_text(high, digits)}"
 

@@ -9,6 +9,7 @@ import sympy as sp
 
 from symbif.bifurcations.evaluators import ByContinuation, Derived, Evaluator, FromFormulas
 from symbif.bifurcations.search import Findings, search
+from symbif.continuation.tolerances import FORMULA_ERROR, FORMULA_ERROR_IN_BULK, SAME_VALUE
 from symbif.core.errors import NoFormula, SymbifError
 from symbif.core.kinds import Kind, Route
 from symbif.expressions.balls import BALLS, high_precision, to_float
@@ -25,8 +26,7 @@ from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import Classification
 
 _BULK_PROBES = 193
-_BLURRED = 1e-4
-"""The probes with spreads of up to two standard deviations, and the rounding error there that rules a formula out."""
+"""The probes with spreads of up to two standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -117,10 +117,10 @@ class Reduction:
         with high_precision():
             exact = to_float(evaluate(derived.coefficient, BALLS, candidate.probes.generic()))
         rounded = candidate.probes.evaluate(derived.coefficient)
-        cancels = abs(rounded[0] - exact) > 1e-10 * max(abs(exact), np.median(np.abs(rounded)))
+        cancels = abs(rounded[0] - exact) > FORMULA_ERROR * max(abs(exact), np.median(np.abs(rounded)))
         probes = candidate.probes
         bulk = take(probes.values, np.arange(min(probes.count, _BULK_PROBES)))
-        cancels = cancels or bool(bulk and blurred(derived.coefficient, bulk, _BLURRED)[0].any())
+        cancels = cancels or bool(bulk and blurred(derived.coefficient, bulk, FORMULA_ERROR_IN_BULK)[0].any())
         return None if cancels and not self.model.names.free and not derived.coefficient.has(Where) else derived
 
     @cached_property
@@ -166,7 +166,7 @@ def _notes(findings: Findings, candidate: Candidate) -> list[str]:
     if candidate.at_nominal and candidate.is_far_from_near():
         notes.append(f"No such point was found close to 'near'. This is the nearest one: {candidate.line()}.")
     for other in findings.listed() if not system.near else ():
-        if other.mirrors(candidate) and not np.isclose(other.value, candidate.value, 1e-9, 0):
+        if other.mirrors(candidate) and not np.isclose(other.value, candidate.value, SAME_VALUE, 0):
             notes.append(f"A mirror image with the same coefficient lies at {other.line()}.")
     return notes
 

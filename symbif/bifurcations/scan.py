@@ -11,6 +11,7 @@ from symbif.continuation.branch import Detected
 from symbif.continuation.field import VectorField
 from symbif.continuation.legs import Event
 from symbif.continuation.survey import Survey, Surveyor
+from symbif.continuation.tolerances import NOISE
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.model.probes import Probes
@@ -90,7 +91,7 @@ class Scan:
         return self._candidates[detected]
 
     def _candidate(self, detected: Detected) -> Candidate:
-        numbers = np.where(np.abs(detected.point) < 1e-13 * detected.where.scale[:, 0], 0.0, detected.point)
+        numbers = np.where(np.abs(detected.point) < NOISE * detected.where.scale[:, 0], 0.0, detected.point)
         point = dict(zip(self.system.unknowns, numbers.tolist()))
         new = partial(Candidate, self.system, self.probes, point, float(detected.frequency), at_nominal=self.at_nominal)
         if detected.special is None:

@@ -12,6 +12,16 @@ from symbif.bifurcations.coverage import Coverage, coverage_of
 from symbif.bifurcations.evaluators import ByContinuation
 from symbif.bifurcations.fields import field_of, fixed_values
 from symbif.bifurcations.scan import Scan
+from symbif.continuation.tolerances import (
+    AS_STATED,
+    CORRECTOR,
+    DEFINING,
+    LOCATED,
+    MOVING,
+    ROUGHLY_SAME,
+    SAME_EIGENVALUE,
+    SAME_VALUE,
+)
 from symbif.core.errors import NoFormula, SymbifError, did_you_mean
 from symbif.core.kinds import Kind, Route
 from symbif.expressions.arguments import varies
@@ -35,8 +45,6 @@ _LARGE = 30
 """States from which a search takes seconds, so that only two are made off nominal values."""
 _UNDECIDED = 0.25
 """Where the coordinates of `near` favour two points about equally in any units, the distance in the model's decides."""
-_SAME_EIGENVALUE = 1e-5
-"""Of the largest: what rounding may leave of a double one."""
 _MOST_FOR_A_LIST = 3, 60
 """States and operations beyond which `find` leaves algebra out, since a list needs no formulas."""
 _MOST_NONLINEAR_FOR_FORMULAS = 8
@@ -76,7 +84,7 @@ class Findings:
             table = np.array([[candidate.point[unknown] for candidate in candidates] for unknown in near])
             candidates = [candidates[place] for place in nearest(table, np.array(list(near.values())), _UNDECIDED)]
             least = min(candidate.distance() for candidate in candidates)
-            candidates = [c for c in candidates if c.distance() <= least * (1 + 1e-9) + 1e-12]
+            candidates = [c for c in candidates if c.distance() <= least * (1 + SAME_VALUE) + LOCATED]
             candidates = _regular(candidates) or candidates
         candidates = _distinct(candidates)
         if not candidates:
@@ -230,7 +238,7 @@ def _is_as_stated(candidate: Candidate) -> bool:
     values = candidate.probes.first | candidate.point
     known = candidate.system.known
     stated = [float(Vectorised(formula)(values)) for formula in known.values()]
-    return bool(np.allclose(stated, [values[symbol] for symbol in known], rtol=1e-6, atol=1e-9))
+    return bool(np.allclose(stated, [values[symbol] for symbol in known], rtol=AS_STATED, atol=DEFINING))
 
 
 def _moving_state(system: System, probes: Probes) -> sp.Symbol | None:
@@ -254,11 +262,11 @@ def _default_scaling(candidate: Candidate, stated: System) -> sp.Symbol:
         q[state] = sum(
             Vectorised(formula.diff(s))(candidate.probes.first | candidate.point) * q[s] for s in system.states
         )
-    moving = [state for state in stated.states if abs(q.get(state, 0)) > 1e-9]
+    moving = [state for state in stated.states if abs(q.get(state, 0)) > MOVING]
     found = candidate.classification
     values = candidate.equilibrium
     if isinstance(found, Classification) and found.kind is Kind.TRANSCRITICAL:
-        return next((s for s in moving if abs(values[s]) <= 1e-12 * max(map(abs, values.values()))), moving[0])
+        return next((s for s in moving if abs(values[s]) <= LOCATED * max(map(abs, values.values()))), moving[0])
     return moving[0]
 
 
@@ -283,12 +291,14 @@ def _leads_to(start: Candidate, end: Candidate) -> bool:
         reached = ByContinuation(start)({symbol: np.array([value]) for symbol, value in end.probes.first.items()}, 1)
     except SymbifError:
         return False
-    return bool(np.allclose(reached.point[:, 0], [end.point[s] for s in end.system.unknowns], 1e-7, 1e-12))
+    return bool(np.allclose(reached.point[:, 0], [end.point[s] for s in end.system.unknowns], CORRECTOR, LOCATED))
 
 
 def _repeats(new: Candidate, old: Candidate) -> bool:
     """A numeric point that could not be pinned down is known only roughly."""
-    rough = new.kind is Kind.IRREGULAR and np.allclose(list(new.point.values()), list(old.point.values()), 1e-3, 1e-4)
+    rough = new.kind is Kind.IRREGULAR and np.allclose(
+        list(new.point.values()), list(old.point.values()), *ROUGHLY_SAME
+    )
     return bool(rough) or new.coincides(old)
 
 
@@ -303,11 +313,11 @@ def _distinct(candidates: list[Candidate], by_value: bool = False) -> list[Candi
 
 def _are_alike(first: Candidate, second: Candidate) -> bool:
     """In their critical values and eigenvalues, as two images under a symmetry are."""
-    if not np.isclose(first.value, second.value, 1e-9, 0):
+    if not np.isclose(first.value, second.value, SAME_VALUE, 0):
         return False
     mine, theirs = (_eigenvalues(candidate) for candidate in (first, second))
     gaps = np.abs(mine[:, None] - theirs).min(axis=1)
-    return not (gaps > _SAME_EIGENVALUE * np.abs(mine).max()).any() or len(mine) == 1
+    return not (gaps > SAME_EIGENVALUE * np.abs(mine).max()).any() or len(mine) == 1
 
 
 def _jacobian(candidate: Candidate) -> Array:

@@ -10,18 +10,18 @@ import numpy as np
 
 from symbif.continuation.equations import Equations
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import (
+    ASYMPTOTE_CAUTION,
+    ASYMPTOTE_IN_SIGHT,
+    CAUTION,
+    NEAR_ASYMPTOTE,
+    SAME_ASYMPTOTE,
+)
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Node
 from symbif.expressions.truths import Truth, above, below
 
-NEAR = 1e-7
-"""Of the parameter's scale: what may be left of the way to μ*. Another point within that is passed over."""
-IN_SIGHT = 1e-4
-"""Likewise, where rounding lets the branch be followed no further."""
-_BLURRED = 1e3
-"""That is so once the way that is left is no more than this many times the parameter's rounding error."""
-_SETTLED = 1e-10
-"""Of the same scale: how well two successive values of μ* agree."""
+NEAR = NEAR_ASYMPTOTE
 _STRIDING = 1e-2
 _KEEPING_PACE = 0.9
 """A step's least share of the state's travel, and of the step before. Towards a flat point, such as a cusp or a
@@ -41,7 +41,7 @@ class Asymptotes:
         earlier, later = (
             end.tangent[-1] * end.travel[growing] / np.abs(end.tangent[growing]) for end in (before, after)
         )
-        is_upright = np.abs(later) < _SETTLED * after.least_scale[-1] / 100  # the step in μ is then only rounding
+        is_upright = np.abs(later) < SAME_ASYMPTOTE * after.least_scale[-1] / 100  # the step in μ is then only rounding
         left = np.where(is_upright, 0.0, later * (after.point[-1] - before.point[-1]) / (earlier - later))
         drift = np.abs(after.point[-1] + left - self.values[lanes])
         self.values[lanes] = after.point[-1] + left
@@ -50,13 +50,13 @@ class Asymptotes:
         is_striding = move > np.maximum(_STRIDING * after.travel[growing], _KEEPING_PACE * self._moves[lanes])
         self._moves[lanes] = move
         is_slowing = (later / earlier > 0) & (later / earlier < 1) & is_striding
-        is_in_sight = is_slowing & (np.abs(left) < IN_SIGHT * unit)
+        is_in_sight = is_slowing & (np.abs(left) < ASYMPTOTE_IN_SIGHT * unit)
         rounding = np.spacing(np.abs(after.point[-1]))
         blur = np.zeros(len(lanes))
         if is_in_sight.any():
             blur[is_in_sight] = np.abs(self._equations.doubt(after.take(is_in_sight))[-1])
-        is_near = np.abs(left) < np.fmax(NEAR * unit, _BLURRED * blur)
-        return np.asarray(is_in_sight & is_near & (drift < _SETTLED * unit + 8 * np.fmax(rounding, blur)))
+        is_near = np.abs(left) < np.fmax(NEAR_ASYMPTOTE * unit, ASYMPTOTE_CAUTION * blur)
+        return np.asarray(is_in_sight & is_near & (drift < SAME_ASYMPTOTE * unit + CAUTION * np.fmax(rounding, blur)))
 
 
 def traced_asymptote(
@@ -70,4 +70,6 @@ def traced_asymptote(
     left = later * (parameter[1] - parameter[0]) / (earlier - later)
     value = parameter[1] + left
     is_slowing = above(later, 0) & below(later, (1 - _STRIDING) * earlier)
-    return value, is_slowing & below(left, IN_SIGHT * unit) & below(abs(value - last_value), _SETTLED * unit)
+    return value, is_slowing & below(left, ASYMPTOTE_IN_SIGHT * unit) & below(
+        abs(value - last_value), SAME_ASYMPTOTE * unit
+    )

@@ -8,7 +8,6 @@ import numpy as np
 from symbif.continuation.asymptotes import Asymptotes
 from symbif.continuation.detection import Detector
 from symbif.continuation.events import between, joints
-from symbif.continuation.evidence import VERTICAL
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, Termination
 from symbif.continuation.junctions import beyond_corner
@@ -16,22 +15,13 @@ from symbif.continuation.legs import Event, Leg
 from symbif.continuation.points import Points, joined
 from symbif.continuation.special import SpecialPoint
 from symbif.continuation.stability import Spectrum, neutral_samples, spectrum_at
+from symbif.continuation.tolerances import FAR_GROWTH, INFINITE_GROWTH, NEGATIVE, SAME_POINT, UNFOLDED, VERTICAL
 from symbif.core.kinds import Name
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes
 
-INFINITE_GROWTH = 1e9
-"""A state that has grown by this factor counts as infinite."""
-_FAR = 1e3
-"""So does one that has grown by this factor while the parameter has all but stopped. Its further turns are rounding."""
-NEGATIVE = -1e-7
-"""A concentration below this share of its scale is negative beyond rounding."""
 _MOST_LEGS = 60
 """Points and corners each way. More are rounding noise, or mean that the branch runs along a kink."""
-_SAME = 1e-5
-"""Two equilibria within this scaled distance are one."""
-_LONG = 1e-3
-"""A step that reaches well beyond the blur around a true fold."""
 
 
 class BranchEnd(Name):
@@ -119,19 +109,19 @@ class Branch:
     def _passes(self, field: VectorField, others: Array, finest: Array) -> Array:
         before, after = self.steps
         if not len(before):
-            return np.asarray(np.abs((others - self.points.point) / self.points.scale).max(axis=0) < _SAME)
+            return np.asarray(np.abs((others - self.points.point) / self.points.scale).max(axis=0) < SAME_POINT)
         scale = np.minimum(before.scale[..., None], finest[:, None])
         chords = (after.point - before.point)[..., None] / scale
         offsets = (others[:, None] - before.point[..., None]) / scale
         shares = np.clip(np.nan_to_num((offsets * chords).sum(axis=0) / (chords**2).sum(axis=0)), 0, 1)
         gaps = np.abs(offsets - shares * chords).max(axis=0)
-        steps, lanes = np.nonzero(gaps < 0.2 * np.abs(chords).max(axis=0) + _SAME)
+        steps, lanes = np.nonzero(gaps < 0.2 * np.abs(chords).max(axis=0) + SAME_POINT)
         start, end = before.take(steps), after.take(steps)
         share = np.nan_to_num(start.length_to(others[:, lanes]) / start.length_to(end.point))
         nearest, converged, *_ = between(field.equilibria, start, end, np.clip(share, -0.1, 1.1))
         scale = np.minimum(nearest.scale, finest[:, lanes])
-        is_same = np.abs((nearest.point - others[:, lanes]) / scale).max(axis=0) < _SAME
-        return np.isin(np.arange(others.shape[1]), lanes[(is_same & converged) | (gaps[steps, lanes] < _SAME)])
+        is_same = np.abs((nearest.point - others[:, lanes]) / scale).max(axis=0) < SAME_POINT
+        return np.isin(np.arange(others.shape[1]), lanes[(is_same & converged) | (gaps[steps, lanes] < SAME_POINT)])
 
 
 def returns_to(start: Points, before: Points, after: Points, rows: Lanes = slice(None)) -> Array:
@@ -184,12 +174,12 @@ class _Recorder:
         """Gives whether each way has ended with this step."""
         states, sizes = np.abs(after.point[:-1]), self.sizes[:, ways]
         is_huge = states.max(axis=0) > INFINITE_GROWTH * sizes.max(axis=0)
-        has_asymptote = self.asymptotes.are_reached(ways, before, after) & (states > _FAR * sizes).any(axis=0)
+        has_asymptote = self.asymptotes.are_reached(ways, before, after) & (states > FAR_GROWTH * sizes).any(axis=0)
         endings = {
             BranchEnd.CLOSED: returns_to(self.start.take(ways), before, after),
             BranchEnd.NEGATIVE: self.field.positivity(after.point, after.parameters, after.scale) < NEGATIVE,
             BranchEnd.INFINITE: is_huge | has_asymptote,
-            BranchEnd.ROUNDING: self._is_blurred(after, (states > np.sqrt(_FAR) * sizes).any(axis=0)),
+            BranchEnd.ROUNDING: self._is_blurred(after, (states > np.sqrt(FAR_GROWTH) * sizes).any(axis=0)),
             BranchEnd.CUT_SHORT: np.array([len(self.ways[way].samples) >= self.most_steps for way in ways]),
         }
         for place, way in enumerate(self.ways[way] for way in ways):
@@ -203,7 +193,7 @@ class _Recorder:
         """Far out, the terms of a rate may cancel until its zero is no longer sharp."""
         if not is_far.any():
             return is_far
-        return is_far & (np.abs(self.field.equilibria.doubt(points)) > _SAME * points.scale).any(axis=0)
+        return is_far & (np.abs(self.field.equilibria.doubt(points)) > SAME_POINT * points.scale).any(axis=0)
 
     def beyond(self, index: int, leg: Leg) -> Points | None:
         """Record how one way's leg has ended, and give the head of its next leg, if there is one."""
@@ -242,7 +232,7 @@ class _Recorder:
     def _turns_by_rounding(self, leg: Leg) -> bool:
         """Whether an eigenvalue is within its error of 0 at both ends of a long step, as far along an asymptote."""
         ends = spectrum_at(self.field, joined([leg.before, leg.after]), is_delicate=True)
-        return bool(ends.is_neutral.any(axis=0).all() and leg.before.length_to(leg.after.point)[0] > _LONG)
+        return bool(ends.is_neutral.any(axis=0).all() and leg.before.length_to(leg.after.point)[0] > UNFOLDED)
 
     def _round_corner(self, way: _Way, corner: Points) -> Points | None:
         leaving, exists = beyond_corner(self.field, corner)

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.branch import ENDS, INFINITE_GROWTH, NEGATIVE, BranchEnd, returns_to
+from symbif.continuation.branch import ENDS, BranchEnd, returns_to
 from symbif.continuation.defining import Definition, Fold, Guess, Hopf
 from symbif.continuation.events import between, parts_for, subdivided
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import OWN_SIZE, Advice, Stepping, Termination, follow, settled
+from symbif.continuation.follower import Advice, Stepping, Termination, follow, settled
 from symbif.continuation.points import Points, joined
-from symbif.continuation.special import PERFECT, Locator
+from symbif.continuation.special import Locator
+from symbif.continuation.tolerances import INFINITE_GROWTH, NEGATIVE, ON_THE_CURVE, OWN_SIZE, PERFECT
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 
@@ -27,8 +28,6 @@ _LARGEST_GROWTH = 20
 """Of an eigenvector's entry over its scale, before new reference vectors are taken."""
 _MOST_RESTARTS = 25
 """With new reference vectors. Each allows a turn of nearly 90°, so more go round in circles."""
-_ON_THE_CURVE = 1e-3
-"""A scaled distance. A curve's chords lie ten times closer to it."""
 
 
 class Seed(NamedTuple):
@@ -58,11 +57,11 @@ class SpecialCurve:
         offsets = (self.places - seed.place[:, None]) / scale[:, None]
         chords = np.diff(offsets, axis=1)
         shares = np.clip(np.nan_to_num(-(offsets[:, :-1] * chords).sum(axis=0) / (chords**2).sum(axis=0)), 0, 1)
-        is_close = np.abs(offsets[:, :-1] + shares * chords).max(axis=0) < _ON_THE_CURVE
+        is_close = np.abs(offsets[:, :-1] + shares * chords).max(axis=0) < ON_THE_CURVE
         # Two Hopf curves can share an equilibrium, and differ in their frequency.
         squares = follower.definition.squared_frequency(follower.extra(self.points))
         gaps = np.abs(squares[:-1] + shares * np.diff(squares) - seed.frequency**2)
-        return bool((is_close & (gaps <= np.abs(np.diff(squares)) + _ON_THE_CURVE * seed.frequency**2)).any())
+        return bool((is_close & (gaps <= np.abs(np.diff(squares)) + ON_THE_CURVE * seed.frequency**2)).any())
 
 
 class CurveFollower:
@@ -126,7 +125,7 @@ class CurveFollower:
         border[rows] = np.cos(np.arange(1.0, len(rows) + 1))[:, None] / scale[rows]
         parameters = np.vstack([self.fixed[:, None], guess.references])
         start, converged, *_ = settled(self.equations, Points.at(point, parameters, scale), border, _STARTING)
-        has_stayed = np.abs((start.point - point)[rows] / scale[rows]).max() < _ON_THE_CURVE
+        has_stayed = np.abs((start.point - point)[rows] / scale[rows]).max() < ON_THE_CURVE
         return start if converged[0] and has_stayed and self._is_perfect(start) else None
 
     def _is_perfect(self, points: Points) -> bool:

@@ -20,12 +20,10 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.field import Local
+from symbif.continuation.tolerances import LOCATED, TIE_BREAK
 from symbif.expressions.floats import Array
 from symbif.expressions.program import Element
 from symbif.numerics import matrices
-
-_TIE_BREAK = 1e-6
-"""Above what rounding leaves of a product that vanishes."""
 
 
 class Guess(NamedTuple):
@@ -71,7 +69,7 @@ def _modes(jacobians: Array, values: Array, scale: Array, nearby: Array | None) 
     q, p = (matrices.eigenvectors(own, values, other) for own, other in (stacks, transposed))  # type: ignore[arg-type]
     modes = []
     for vector, units in ((q, scale), (p, 1 / scale)):
-        pivot = np.nan_to_num(np.abs(p * q) + _TIE_BREAK * np.abs(vector)).argmax(axis=0)[None]
+        pivot = np.nan_to_num(np.abs(p * q) + TIE_BREAK * np.abs(vector)).argmax(axis=0)[None]
         reference = (np.arange(len(vector))[:, None] == pivot).astype(float)
         units = units / np.take_along_axis(units, pivot, 0)
         modes.append(_Mode(vector * units / np.take_along_axis(vector, pivot, 0), reference, units))
@@ -185,7 +183,7 @@ class Crossing(Definition):
         # β is a rate of the state that s picks, and γ is one relative to the state that r picks.
         if nearby is None:
             speed = np.abs(jacobians * scale.T[:, None, :] / scale.T[:, :, None]).max(axis=(1, 2))
-            speed = np.maximum(speed, 1.0) if self.size == 1 else speed + (speed < 1e-12)  # J itself may vanish
+            speed = np.maximum(speed, 1.0) if self.size == 1 else speed + (speed < LOCATED)  # J itself may vanish
         else:
             change = (p * matrices.times(nearby - jacobians, q)).sum(axis=0)
             speed = np.abs(change) * (r * scale).sum(axis=0) / (s * scale).sum(axis=0)

@@ -19,7 +19,7 @@ from symbif.continuation.cubic import interpolated_tangent
 from symbif.continuation.defining import Crossing, Fold, Hopf
 from symbif.continuation.equations import Curve
 from symbif.continuation.events import locate, located_across
-from symbif.continuation.evidence import FINEST, Lookout, Outlook, next_length
+from symbif.continuation.evidence import Lookout, Outlook, next_length
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, Termination, follow
 from symbif.continuation.junctions import first_corner, junction_at
@@ -27,6 +27,16 @@ from symbif.continuation.legs import CROSSINGS, Event, Leg, Observer, Watch
 from symbif.continuation.points import Points
 from symbif.continuation.special import Locator, SpecialPoint
 from symbif.continuation.stability import spectrum_at
+from symbif.continuation.tolerances import (
+    AT_A_FOLD,
+    BESIDE_A_SINGULARITY,
+    FINEST,
+    FOLD_CAUTION,
+    NOISE,
+    SAME_EIGENVALUE,
+    TOO_NEAR,
+    UNFOLDED,
+)
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import lanes_of
 
@@ -34,21 +44,12 @@ _MOST_RETRIES = 8
 """Imperfect crossings between one point and the next, or cuts of a step that hides a second point."""
 _CROWDED = 30.0
 """The factor of each such cut, so that five lead from the longest step to the finest."""
-TOO_NEAR = 1e-7
-"""Of the parameter's scale. Between a crossing and a fold this near, the corrector cannot tell the branches apart.
-The two count as one point, whose normal form says which comes first."""
-_UNFOLDED = 1e-3
-"""The cube root of rounding in a model with offsets: how far from a pitchfork that may put a fold."""
-_MADE_BY_ROUNDING = 12.0
-"""Such a fold is three times as far from the pitchfork as rounding moves it, and a trial may move it 4 times less."""
 _OFF_A_PITCHFORK = 0.01
 """The first step there. The parameter does not yet move along the tangent, so no other zero is forecast."""
 _IN_SIGHT = 1e-4
 """From the finest step, a zero of any order is forecast within this length."""
 _MAGNIFIED = 1.0, 20.0, 400.0
 """Of a change that is to part two branches, for as long as heavy rounding may have hidden that it does."""
-_SPLIT = 1e-5
-"""Of its change over the step: rounding splits a double real eigenvalue into a pair by less than this."""
 
 
 class Detector:
@@ -132,10 +133,10 @@ class Detector:
         jumped = lanes[:0]
         # Closer to a crossing than this, the corrector is singular, and the defining system does the rest.
         groups = {
-            (Event.FOLD,): (self._turns, 1e-9),  # the parameter's error is the square of this
-            (Event.MERGING,): (self._turns, 1e-3),
+            (Event.FOLD,): (self._turns, AT_A_FOLD),
+            (Event.MERGING,): (self._turns, BESIDE_A_SINGULARITY),
             (Event.CROSSING,): (self._zeros, FINEST),
-            (Event.HOPF, Event.MULTIPLE): (self._zeros, 1e-13),
+            (Event.HOPF, Event.MULTIPLE): (self._zeros, NOISE),
         }
         for events, (test_for, tolerance) in groups.items():
             if (own := lanes[np.isin(event, events)]).size:
@@ -144,7 +145,7 @@ class Detector:
                 leg.where.put(own, where)
                 leg.work += work
                 if Event.FOLD in events:
-                    jumped = own[~is_zero & (leg.before.take(own).length_to(leg.after.take(own).point) > _UNFOLDED)]
+                    jumped = own[~is_zero & (leg.before.take(own).length_to(leg.after.take(own).point) > UNFOLDED)]
                 if Event.HOPF in events:
                     self._name_modes(leg, own, is_zero)
         if (own := lanes[(leg.event[lanes] == Event.MULTIPLE) & ~leg.turned[lanes]]).size:
@@ -220,7 +221,7 @@ class Detector:
         ends = [spectrum_at(self.field, points.take(lanes)).values for points in (leg.before, leg.after)]
         shrinkage = np.abs(values.real) / np.maximum(*(_moved(values, other) for other in ends))
         critical = values[np.nan_to_num(shrinkage, nan=np.inf).argmin(axis=0), np.arange(len(lanes))]
-        is_pair = np.abs(critical.imag) > _SPLIT * _moved(critical[None], ends[1])[0]
+        is_pair = np.abs(critical.imag) > SAME_EIGENVALUE * _moved(critical[None], ends[1])[0]
         leg.eigenvalue[lanes] = np.where(is_pair, 1j * np.abs(critical.imag), 0.0)
         is_hopf = is_pair & (leg.event[lanes] == Event.HOPF)
         leg.event[lanes] = np.select([~is_zero, is_hopf], [Event.JUMP, Event.HOPF], Event.MULTIPLE)
@@ -252,7 +253,7 @@ class Detector:
 
     def _name_rounded_pitchforks(self, leg: Leg, lanes: Array) -> None:
         """Rounding unfolds a pitchfork, so a side branch that is followed closely enough turns in a fold beside it."""
-        lanes = lanes[leg.before.take(lanes).length_to(leg.after.take(lanes).point) < _UNFOLDED]
+        lanes = lanes[leg.before.take(lanes).length_to(leg.after.take(lanes).point) < UNFOLDED]
         if not len(lanes):
             return
         before, where, after = (points.take(lanes) for points in (leg.before, leg.where, leg.after))
@@ -263,14 +264,14 @@ class Detector:
         junction = junction_at(self.field, pinned, nearby, np.zeros(len(lanes)))
         tilt = np.abs(junction.tilt / pinned.scale[-1] / np.abs(junction.q / pinned.scale).max(axis=0))
         gaps = np.abs(pinned.point - where.point)
-        meets = solved.is_point & (np.maximum(tilt, (gaps / where.scale).max(axis=0)) < _UNFOLDED)
+        meets = solved.is_point & (np.maximum(tilt, (gaps / where.scale).max(axis=0)) < UNFOLDED)
         if (own := np.flatnonzero(meets & (gaps[-1] >= TOO_NEAR * where.least_scale[-1]))).size:
             fold = self._locators[Event.FOLD].solve(where.take(own), np.zeros(len(own)), nearby[own])
             leg.work += fold.work
             doubt, gap = (
                 np.abs(part / where.scale[:, own]).max(axis=0) for part in (fold.doubt[: len(gaps)], gaps[:, own])
             )
-            meets[own] = fold.converged & (gap < _MADE_BY_ROUNDING * doubt)
+            meets[own] = fold.converged & (gap < FOLD_CAUTION * doubt)
         leg.where.put(lanes[meets], pinned.take(meets))
         leg.doubt[:, lanes[meets]] = solved.doubt[: len(gaps), meets]
         leg.event[lanes[meets]] = Event.MERGING

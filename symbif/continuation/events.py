@@ -13,6 +13,7 @@ from symbif.continuation.cubic import interpolated
 from symbif.continuation.equations import Correction, Curve
 from symbif.continuation.follower import Settled, ahead, fineness_for
 from symbif.continuation.points import Points, joined
+from symbif.continuation.tolerances import BESIDE_A_SINGULARITY, NOISE, ROUGHLY_LOCATED
 from symbif.expressions.floats import Array
 
 TestFunction = Callable[[Points, Array], Array]
@@ -26,10 +27,6 @@ _LARGEST_DEPARTURE = 0.05
 """From the cubic, as a share of the step. On its own curve it is a hundred times less."""
 _MOST_TRIALS = 30
 """A simple zero takes about five."""
-_BESIDE = 1e-3
-"""At this length from a singular point the corrector errs by 1e-13, and a cubic across it by as much."""
-_NEAR_ENOUGH = 1e-5
-"""The length within which a search that was cut short must have placed the zero."""
 
 
 def between(curve: Curve, before: Points, after: Points, share: Array | float) -> Settled:
@@ -38,7 +35,7 @@ def between(curve: Curve, before: Points, after: Points, share: Array | float) -
 
 @np.errstate(all="ignore")
 def locate(
-    curve: Curve, before: Points, after: Points, test: TestFunction, tolerance: float = 1e-13
+    curve: Curve, before: Points, after: Points, test: TestFunction, tolerance: float = NOISE
 ) -> tuple[Points, Array, float]:
     """The points, whether each is a zero and not a pole, and the work."""
     everyone = np.arange(len(before))
@@ -79,7 +76,7 @@ def locate(
         at_new[active], new_length[active] = value, length
         has_stuck = (trial.point == previous.point).all(axis=0)  # floats have no point between
         active = active[~is_done & ~has_stuck & converged]
-    return new, np.abs(at_new) <= _NEAR_ENOUGH * slope, work
+    return new, np.abs(at_new) <= ROUGHLY_LOCATED * slope, work
 
 
 class _Uncorrected:
@@ -97,7 +94,7 @@ def located_across(curve: Curve, near: Points, test: TestFunction) -> Points:
 
     The corrector itself has only half of its digits there. A point stays as it is if those two are not to be had.
     """
-    before, after = (ahead(curve, near, np.full(len(near), way * _BESIDE)) for way in (-1, 1))
+    before, after = (ahead(curve, near, np.full(len(near), way * BESIDE_A_SINGULARITY)) for way in (-1, 1))
     everyone = np.arange(len(near))
 
     def on_cubic(points: Points, own: Array) -> Points:

@@ -23,13 +23,10 @@ from symbif.continuation.interior import Interior
 from symbif.continuation.points import Points
 from symbif.continuation.resolution import Resolution, WatchedArguments, coarseness, resolved_length, unexplained
 from symbif.continuation.stability import Spectrum, spectrum_at
+from symbif.continuation.tolerances import FINEST, SAME_ZERO, VERTICAL
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes, all_lanes_of
 
-FINEST = 1e-8
-"""A step this short stands without evidence. Two folds within it lie about 1e-16 from merging, which is rounding."""
-VERTICAL = 1e-9
-"""A branch whose scaled tangent has less than this in the parameter does not move in it. Its turns are noise."""
 _NUDGE = 1e-3
 """Of the step: the difference over which the eigenvalues' slopes are taken."""
 _DELICATE = 1e-4
@@ -45,8 +42,6 @@ _CLEAR = 5.0
 gives 2, and the parameter's speed may change by as much again within a step."""
 _CLEAR_AT_EACH_END = 0.4
 """Of each alone. A parabola that starts from its vertex has B = 1/2."""
-_TOGETHER = 1e-6
-"""Of the step: zeros this close are one, as a symmetry or a complex pair has them."""
 _UNEXPLAINED = 0.2
 """Of log|det J|. A smooth one that turns within the step leaves a few hundredths."""
 _OVERSHOOT = 1.3
@@ -202,7 +197,7 @@ def judged(before: Points, after: Points, first: Outlook, last: Outlook, length:
 
     latest = np.maximum(zeros - 1, 0)
     spread = (_entry(forward, latest) - forward[0]) + (_entry(backward, latest) - backward[0])
-    is_one_point = _is_within(forward[0] + backward[0], _ONE_ZERO) & (spread < _TOGETHER) & (~turned | (crossed != 0))
+    is_one_point = _is_within(forward[0] + backward[0], _ONE_ZERO) & (spread < SAME_ZERO) & (~turned | (crossed != 0))
     touches = turned & (zeros == 0) & _is_within(forward[0] + backward[0], _DOUBLE_ZERO)
     is_explained = np.where(zeros > 0, is_one_point, ~turned | touches)
     explained = np.where(touches, _count_together(forward), zeros)
@@ -245,7 +240,7 @@ def peak_of(start: Array, end: Array, rise: Array, fall: Array, crosses: Array) 
 
 
 def _count_together(distances: Array) -> Array:
-    return np.asarray((distances <= distances[0] * (1 + _TOGETHER)).sum(axis=0))
+    return np.asarray((distances <= distances[0] * (1 + SAME_ZERO)).sum(axis=0))
 
 
 def next_length(outlook: Outlook, to_turn: Array | float = np.inf) -> Array:

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symbif.continuation.equations import CheckedEquations, CompiledEquations, Curve, Equations, Traced
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import CONDITION, TINY
 from symbif.expressions.arguments import varies
 from symbif.expressions.cancellation import with_kinks_resolved
 from symbif.expressions.conditional import KINKS, Where
@@ -20,9 +21,6 @@ from symbif.expressions.program import Program
 from symbif.expressions.removable import smoothed
 from symbif.numerics import matrices
 from symbif.numerics.fixed_pivots import NotWorthTracing
-
-_CONDITION = 64.0
-"""A solved point is off by more than one rounding. This allows for the condition of a usual Jacobian."""
 
 
 class Local(NamedTuple):
@@ -139,11 +137,11 @@ class VectorField:
         graph, point, fixed, sides = self.placeholders()
         scale = graph.inputs(len(point))
         quantities = Program(self.nonnegative).run(graph, dict(zip((*self.unknowns, *self.fixed), point + fixed)))
-        sizes = [graph.number(1e-300)] * len(quantities)
+        sizes = [graph.number(TINY)] * len(quantities)
         for (row, column), slope in graph.jacobian(quantities, point).items():
             sizes[row] = sizes[row] + abs(slope) * scale[column]
         errors = graph.rounding(quantities, _sizes(point, scale))
-        outputs = [(value + _CONDITION * error) / size for value, error, size in zip(quantities, errors, sizes)]
+        outputs = [(value + CONDITION * error) / size for value, error, size in zip(quantities, errors, sizes)]
         return Kernel(point + fixed + sides + scale, outputs)
 
     def positivity(self, point: Array, parameters: Array, scale: Array) -> Array:
@@ -243,7 +241,7 @@ class Gauge:
     def __call__(self, points: Points) -> Reading:
         table = self._kernel(points.point, points.parameters, points.tangent, points.scale)
         value, slope, rounding = table.reshape(3, self.count, len(points))
-        rounding = _CONDITION * np.where(np.isfinite(rounding), rounding, 0.0)
+        rounding = CONDITION * np.where(np.isfinite(rounding), rounding, 0.0)
         return Reading(np.where(np.abs(value) <= rounding, 0.0, value), slope, rounding, value)
 
 

@@ -19,13 +19,11 @@ import numpy as np
 from symbif.continuation.cubic import interpolated, twist
 from symbif.continuation.equations import Curve
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import IDLE_CORRECTION, LOST_STEP, OWN_SIZE, POLISHING
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration, Lanes, all_lanes_of, newton
 
-OWN_SIZE = 1e-6
-"""With the corrector's tolerance, this share of an unknown's size is a few hundred roundings."""
-_CORRECTING = Iteration(own_size=OWN_SIZE, polishing=1e-5)
-"""The tangent is that of the last iterate. Beside a crossing it errs by the last correction over the distance."""
+_CORRECTING = Iteration(own_size=OWN_SIZE, polishing=POLISHING)
 _CARRYING = replace(_CORRECTING, polishing=1.0, first_allowance=100.0)
 """In a defining system, a correction that is small in one unknown's scale may cause a larger one in an eigenvector's,
 however short the step. The bend and the orientation still guard against a jump."""
@@ -39,14 +37,10 @@ MOST_TWIST = 0.1
 """Likewise, for the gap between the chord and the mean of the tangents."""
 CONTRACTION_MIDWAY = 0.02
 """The cubic's middle is a hundred times closer than a prediction, and the contraction falls in proportion."""
-_SOLVED = 1e-9
-"""A scaled correction that the tolerance at the step's ends may account for."""
 _ROUGH_TANGENTS = 1e-5
 """Steps this short are taken beside a crossing or a corner, where the tangents may have few digits."""
 _MOST_GROWTH = 2.5
 """From one step to the next. The prediction's error then grows about sixfold, which a contraction of 0.15 allows."""
-_SHORTEST = 1e-11
-"""Below this length a step is lost in rounding."""
 _OVERHEAD = 500.0
 _LANE_OVERHEAD = 1.0
 """The work of one round's bookkeeping: in all, and for each path."""
@@ -143,7 +137,7 @@ def ahead(
 
 
 def fineness_for(length: Array) -> Array:
-    return np.asarray(np.clip(np.abs(length), _SHORTEST, _FULL_TOLERANCE) / _FULL_TOLERANCE)
+    return np.asarray(np.clip(np.abs(length), LOST_STEP, _FULL_TOLERANCE) / _FULL_TOLERANCE)
 
 
 def _by_travel(before: Points, after: Points) -> Points:
@@ -209,7 +203,7 @@ def follow(
         lengths = np.minimum(lengths, stepping.longest)
         if not good.all():
             there = Points(*(np.where(good, new, old) for new, old in zip(there.parts, here.parts)))
-        is_done = np.where(good, stop | landing, ~(lengths > _SHORTEST))
+        is_done = np.where(good, stop | landing, ~(lengths > LOST_STEP))
         if (done := np.flatnonzero(is_done)).size:
             before_last.put(active[done], here.take(done))
             last.put(active[done], there.take(done))
@@ -241,7 +235,7 @@ def _predicted(here: Points, length: Array, low: Array, high: Array) -> tuple[Ar
 
 def _bend(here: Points, there: Points, guess: Array, length: Array) -> Array:
     """The larger of two measures that agree on a circle. A jump to another curve shows in one of them."""
-    correction = np.abs((there.point - guess) / here.scale).max(axis=0) / (length + 1000 * _SHORTEST)
+    correction = np.abs((there.point - guess) / here.scale).max(axis=0) / (length + 1000 * LOST_STEP)
     return np.maximum(correction, np.abs((there.tangent - here.tangent) / here.scale).max(axis=0) / 2)
 
 
@@ -257,6 +251,6 @@ def _is_one_curve(curve: Curve, here: Points, there: Points) -> Array:
     second = curve.correct(middle + first, here.parameters, here.border, here.scale).change
     first, second = (np.abs(change / here.scale).max(axis=0) for change in (first, second))
     length = np.abs(here.length_to(there.point))
-    holds = (first < OFF_THE_CUBIC * length + _SOLVED) & (second < CONTRACTION_MIDWAY * first + _SOLVED)
-    holds &= np.abs(twist(here, there) / here.scale).max(axis=0) < MOST_TWIST * length + _SOLVED
+    holds = (first < OFF_THE_CUBIC * length + IDLE_CORRECTION) & (second < CONTRACTION_MIDWAY * first + IDLE_CORRECTION)
+    holds &= np.abs(twist(here, there) / here.scale).max(axis=0) < MOST_TWIST * length + IDLE_CORRECTION
     return np.asarray(holds | (length < _ROUGH_TANGENTS))

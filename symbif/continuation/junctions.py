@@ -10,13 +10,9 @@ from symbif.continuation.events import locate
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import settled
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import CONTINUOUS, SAME_KINK
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
-
-_TOGETHER = 1e-9
-"""The length within which two kinks are one, since their tests are multiples of each other."""
-_CONTINUOUS = 1e-7
-"""The scaled distance within which the branches on both sides of a kink meet."""
 
 
 class Junction(NamedTuple):
@@ -101,14 +97,14 @@ def beyond_corner(field: VectorField, corner: Points) -> tuple[Points, Array]:
     distances = np.where(slope * field.sides(corner) < 0, np.abs(value / slope), np.inf)
     first = distances.argmin(axis=0), np.arange(len(corner))
     parameters = corner.parameters.copy()
-    parameters[len(field.fixed) :] *= np.where(distances <= distances[first] + _TOGETHER, -1, 1)
+    parameters[len(field.fixed) :] *= np.where(distances <= distances[first] + SAME_KINK, -1, 1)
     guess = replace(corner, parameters=parameters)
     # The new piece crosses the kink's surface, whose normal serves as the border.
     axes = np.eye(len(corner.point))[..., None] * np.ones(len(corner))
     normal = np.array([field.kinks(replace(guess, tangent=axis)).slope[first] for axis in axes])
     normal *= field.sides(guess)[first] / np.abs(normal * corner.scale).max(axis=0)
     leaving, converged, *_ = settled(field.equilibria, guess, normal)
-    return leaving, converged & (np.abs((leaving.point - corner.point) / corner.scale).max(axis=0) < _CONTINUOUS)
+    return leaving, converged & (np.abs((leaving.point - corner.point) / corner.scale).max(axis=0) < CONTINUOUS)
 
 
 def _insides(field: VectorField, points: Points) -> Array:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from symbif.continuation.evidence import DELICATE_NUDGE, FINEST, Lookout, Outlook, StepVerdict, judged
+from symbif.continuation.evidence import DELICATE_NUDGE, Lookout, Outlook, StepVerdict, judged
 from symbif.continuation.follower import Advice
 from symbif.continuation.points import Points
 from symbif.continuation.stability import Spectrum
+from symbif.continuation.tolerances import FINEST
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes, lanes_of
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from symbif.continuation.tolerances import TINY
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes, all_lanes_of
 
@@ -79,7 +80,7 @@ class Points:
         """With the scales that follow from this further travel, or else from the tangent."""
         move = np.abs(_FIRST_MOVE * self.tangent if distance is None else distance)
         travel = self.travel + move
-        progress = np.clip((travel / self.scale).max(axis=0), 1e-300, 1.0)
+        progress = np.clip((travel / self.scale).max(axis=0), TINY, 1.0)
         variation = travel / progress
         size = variation if distance is None else np.abs(self.point) + STRIDES * move
         scale = np.maximum(self.least_scale, np.clip(size, MEMORY * variation, variation))

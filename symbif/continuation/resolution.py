@@ -15,6 +15,7 @@ import numpy as np
 
 from symbif.continuation.field import Gauge, VectorField
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import TINY
 from symbif.expressions.arguments import arguments_in
 from symbif.expressions.floats import Array
 
@@ -76,4 +77,4 @@ def unexplained(change: Array, first: Array, last: Array) -> Array:
 
 def resolved_length(arguments: WatchedArguments) -> Array:
     """A length for the next step that the phases are likely to allow."""
-    return np.asarray(0.4 * LARGEST_CHANGE / np.fmax.reduce(np.abs(arguments.phase_slope), axis=0, initial=1e-300))
+    return np.asarray(0.4 * LARGEST_CHANGE / np.fmax.reduce(np.abs(arguments.phase_slope), axis=0, initial=TINY))

@@ -10,19 +10,21 @@ import numpy as np
 from symbif.continuation.defining import Definition
 from symbif.continuation.equations import Equations, Traced
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import OWN_SIZE
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import (
+    DEFINING,
+    DEFINING_OWN_SIZE,
+    IMPERFECTION_CAUTION,
+    LEAST_SQUARED_FREQUENCY,
+    PERFECT,
+)
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON, Graph, Node
 from symbif.numerics import matrices
 from symbif.numerics.newton import Iteration, Lanes, newton
 
-PERFECT = 1e-9
-"""A crossing's imperfection, relative to its scale, below which two branches really meet."""
-_ITERATION = Iteration(tolerance=1e-9, most=14, contraction=4, own_size=100 * OWN_SIZE)
+_ITERATION = Iteration(tolerance=DEFINING, most=14, contraction=4, own_size=DEFINING_OWN_SIZE)
 """The eigenvector may settle late, so a correction may grow. At a singular point 14 halvings do not get there."""
-_CAUTION = 16.0
-"""An imperfection is real if it exceeds the effect of rounding by this factor, which covers rounded constants."""
 
 
 def traced_definition(
@@ -127,12 +129,14 @@ class Locator:
         errors = [(rounding + np.abs(residuals)) * matrices.generic_vectors(rounding.shape, k) for k in range(3)]
         changes = matrices.solve(jacobians * scale.T[:, None], *errors) * scale
         doubt = np.take_along_axis(changes, np.abs(changes).argmax(axis=0)[None], axis=0)[0]
-        allowed = _CAUTION * definition.imperfection(np.abs(doubt[own]) + EPSILON * scale[own])
+        allowed = IMPERFECTION_CAUTION * definition.imperfection(np.abs(doubt[own]) + EPSILON * scale[own])
         is_point = converged & (np.abs(definition.imperfection(unknowns[own])) <= allowed)
-        is_point &= definition.squared_frequency(unknowns[own]) >= 1e-8 * definition.squared_frequency(scale[own])
-        is_blurred = allowed > PERFECT / _CAUTION * definition.imperfection(scale[own])
+        is_point &= definition.squared_frequency(
+            unknowns[own]
+        ) >= LEAST_SQUARED_FREQUENCY * definition.squared_frequency(scale[own])
+        is_blurred = allowed > PERFECT / IMPERFECTION_CAUTION * definition.imperfection(scale[own])
         # Those who carry the point elsewhere judge an imperfection by its scale, which must leave room for rounding.
-        scale[own] = np.fmax(scale[own], _CAUTION**2 * np.abs(doubt[own]) / PERFECT)
+        scale[own] = np.fmax(scale[own], IMPERFECTION_CAUTION**2 * np.abs(doubt[own]) / PERFECT)
         work = (iterations + len(near)) * self.equations.work
         return Solved(unknowns, converged, is_point, is_blurred, doubt, scale, guess.references, jacobians, work)
 

@@ -10,15 +10,10 @@ import numpy as np
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import CAUTION, QR_ERROR, SLOW_MODE
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 
-_QR_ERROR = 5e-13
-"""Of the largest eigenvalue: two thousand roundings, which allows for a matrix that is far from normal."""
-_SLOW = 1e-7
-"""Of the largest eigenvalue. A real part below this has under six digits, and is computed again."""
-_CAUTION = 8.0
-"""On the first-order bound for the smallest eigenvalue."""
 _FEWEST_NEUTRAL = 4
 """Consecutive samples with an eigenvalue on the axis that make a stretch degenerate. One or two are a bifurcation."""
 
@@ -49,7 +44,7 @@ def spectrum_at(field: VectorField, points: Points, is_delicate: Array | bool = 
     """Where a point `is_delicate`, the error includes cancellation within the Jacobian's entries."""
     jacobians = field.jacobians(points.point, points.parameters)
     spectrum = spectrum_of(jacobians)
-    is_slow = (np.abs(spectrum.values.real) * _QR_ERROR < _SLOW * spectrum.error).any(axis=0)
+    is_slow = (np.abs(spectrum.values.real) * QR_ERROR < SLOW_MODE * spectrum.error).any(axis=0)
     if (lanes := np.flatnonzero(is_slow | is_delicate)).size:
         own = points.take(lanes)
         similarity = own.scale[: field.size].T[:, None, :] / own.scale[: field.size].T[:, :, None]
@@ -61,7 +56,7 @@ def spectrum_at(field: VectorField, points: Points, is_delicate: Array | bool = 
 
 def spectrum_of(jacobians: Array) -> Spectrum:
     values = matrices.eigenvalues(jacobians)
-    return Spectrum(values, np.repeat(_QR_ERROR * np.abs(values).max(axis=0, keepdims=True), len(values), axis=0))
+    return Spectrum(values, np.repeat(QR_ERROR * np.abs(values).max(axis=0, keepdims=True), len(values), axis=0))
 
 
 def _with_slow_modes(jacobians: Array, rounding: Array, direct: Array) -> Spectrum:
@@ -72,16 +67,14 @@ def _with_slow_modes(jacobians: Array, rounding: Array, direct: Array) -> Spectr
     shifted = _by_size(matrices.eigenvalues(jacobians + rounding * np.eye(len(direct))))
     largest = np.abs(direct[-1])
     smallest = np.abs(inverted[0])
-    inverted_error = _QR_ERROR * np.abs(inverted) ** 2 / smallest
-    is_better = (inverted_error < np.minimum(_QR_ERROR * largest, np.abs(inverted))) & (
-        np.abs(direct) < _SLOW**0.5 * largest
+    inverted_error = QR_ERROR * np.abs(inverted) ** 2 / smallest
+    is_better = (inverted_error < np.minimum(QR_ERROR * largest, np.abs(inverted))) & (
+        np.abs(direct) < SLOW_MODE**0.5 * largest
     )
     # Errors in the entries change det J by this share, which falls on the smallest eigenvalue.
     share = np.einsum("lij,lji->l", np.abs(inverses), rounding)
-    direct_error = _QR_ERROR * largest + _CAUTION * np.nan_to_num(
-        np.abs(shifted.real - direct.real) * (direct.imag != 0)
-    )
-    error = np.where(is_better, inverted_error, direct_error) + _CAUTION * np.nan_to_num(share * smallest)
+    direct_error = QR_ERROR * largest + CAUTION * np.nan_to_num(np.abs(shifted.real - direct.real) * (direct.imag != 0))
+    error = np.where(is_better, inverted_error, direct_error) + CAUTION * np.nan_to_num(share * smallest)
     values = np.where(is_better, inverted, direct)
     order = np.argsort(values, axis=0)[::-1]
     return Spectrum(np.take_along_axis(values, order, axis=0), np.take_along_axis(error, order, axis=0))

@@ -11,6 +11,7 @@ import sympy as sp
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.special import SpecialPoint
+from symbif.continuation.tolerances import DEFINING, LOCATED, MIRRORED, SAME_DIGITS
 from symbif.core.errors import SymbifError
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Vectorised
@@ -123,15 +124,15 @@ class Candidate:
     def coincides(self, other: "Candidate") -> bool:
         """Each unknown is judged in its own unit. A zero has that of its scale, or else of the largest of its kind."""
         mine, theirs = (np.array(list(own.point.values())) for own in (self, other))
-        floors = 1e-12 * np.append(np.full(len(mine) - 1, np.abs(mine[:-1]).max()), 1.0)
+        floors = LOCATED * np.append(np.full(len(mine) - 1, np.abs(mine[:-1]).max()), 1.0)
         if numeric := self.numeric or other.numeric:
-            floors = 1e-9 * numeric[1].scale[: len(mine)]
-        is_same_place = (np.abs(mine - theirs) <= 1e-8 * np.abs(mine) + floors).all()
-        return bool(is_same_place) and math.isclose(self.frequency, other.frequency, rel_tol=1e-8)
+            floors = DEFINING * numeric[1].scale[: len(mine)]
+        is_same_place = (np.abs(mine - theirs) <= SAME_DIGITS * np.abs(mine) + floors).all()
+        return bool(is_same_place) and math.isclose(self.frequency, other.frequency, rel_tol=SAME_DIGITS)
 
     def mirrors(self, other: "Candidate") -> bool:
         """Whether it has the same coefficient, and the same critical value or a state of the opposite sign."""
-        same = partial(math.isclose, rel_tol=1e-10)
+        same = partial(math.isclose, rel_tol=MIRRORED)
         reflected = any(self.point[s] and same(self.point[s], -other.point[s]) for s in self.system.states)
         if self.kind != other.kind or not same(self.frequency, other.frequency):
             return False

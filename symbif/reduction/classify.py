@@ -8,6 +8,7 @@ import flint
 import numpy as np
 import sympy as sp
 
+from symbif.continuation.tolerances import COMPLEX_PAIR, ON_THE_AXIS, SAME_DIGITS
 from symbif.core.errors import NoFormula, SymbifError
 from symbif.core.kinds import Kind
 from symbif.expressions.arguments import varies
@@ -110,10 +111,11 @@ def _other_critical_frequencies(linear: SparseLinearisation) -> list[float]:
         dense[place] = to_float(entry)
     eigenvalues = matrices.eigenvalues(dense[None])[:, 0]
     suspects = eigenvalues[
-        (eigenvalues.imag > 1e-6 * np.abs(dense).max()) & (abs(eigenvalues.real) < 1e-11 * abs(eigenvalues))
+        (eigenvalues.imag > COMPLEX_PAIR * np.abs(dense).max())
+        & (abs(eigenvalues.real) < ON_THE_AXIS * abs(eigenvalues))
     ]
     own = float(linear.eigenvalue.imag.mid()) if linear.hopf else 0.0
-    return [value.imag for value in suspects if abs(value.imag - own) > 1e-8 * own]
+    return [value.imag for value in suspects if abs(value.imag - own) > SAME_DIGITS * own]
 
 
 def _kind(manifold: Manifold, system: System) -> tuple[Kind, int | None, Any]:

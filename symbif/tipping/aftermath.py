@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.flow import Rested, rested
+from symbif.continuation.tolerances import SAME_POINT
 from symbif.expressions.floats import Array
 from symbif.simulation.settling import Rest
 from symbif.tipping.courses import JUMPS, TIPPING, Courses, FirstEvent, forked, together
@@ -19,8 +20,6 @@ _LEAST_PAST = 1e-9
 """Of the parameter's scale. A jump just before the drift's end is followed at that end, but not at the point itself."""
 _MOST_JUMPS = 16
 """Each way. A cascade has one for each element."""
-_HOME = 1e-5
-"""The scaled distance within which the state is back in its start."""
 
 
 class Returns(NamedTuple):
@@ -90,7 +89,7 @@ def returns(drifter: Drifter, drifted: Drifted, courses: Courses) -> Returns:
         offset = back.where.point - starts.where.point[:, own]
         offset[angles] = (offset[angles] + np.pi) % (2 * np.pi) - np.pi
         gap = np.abs(offset / scale)[:-1].max(axis=0)
-        is_home |= (starts.owner[own] == back.owner) & (gap < _HOME)
+        is_home |= (starts.owner[own] == back.owner) & (gap < SAME_POINT)
     is_unknown = np.isin(back.met, (FirstEvent.FAILURE, FirstEvent.SUPERCRITICAL_HOPF))
     shares = [is_home & (back.met == FirstEvent.NOTHING), is_unknown]
     return Returns(*(np.bincount(back.owner, back.weight * share, count) for share in shares))

@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from symbif.continuation.detection import TOO_NEAR, Detector
+from symbif.continuation.detection import Detector
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import ahead
 from symbif.continuation.junctions import Junction, junction_at
 from symbif.continuation.legs import Event, Leg
 from symbif.continuation.points import Points
 from symbif.continuation.scales import AT_REST
+from symbif.continuation.tolerances import TOO_NEAR
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.reduction.classify import HIGHEST_ORDER

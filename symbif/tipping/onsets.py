@@ -12,6 +12,7 @@ from symbif.continuation.field import VectorField
 from symbif.continuation.junctions import critical_mode
 from symbif.continuation.legs import Leg
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import SAME_EIGENVALUE
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 from symbif.reduction.classify import HIGHEST_ORDER
@@ -24,8 +25,6 @@ _GROWTH = 0.02
 """Of the frequency: the growth rate at the amplitude of the kick. The state then leaves within a few periods."""
 _DIRECTIONS = 12
 """In a multiple eigenspace. The cubic term is a polynomial of low degree, and has no narrow features."""
-_SAME_MODE = 1e-5
-"""Of the frequency: eigenvalues this close belong to one eigenspace."""
 
 
 def _critical(field: VectorField, where: Points, eigenvalue: Array, q: Array) -> Critical:
@@ -68,7 +67,7 @@ def at_multiple_hopf_points(field: VectorField, courses: Courses, leg: Leg) -> C
     scale = where.scale[:-1]
     jacobians = field.jacobians(where.point, where.parameters) * scale.T[:, None, :] / scale.T[:, :, None]
     values, vectors = np.linalg.eig(np.nan_to_num(jacobians).astype(complex))
-    is_own = _SAME_MODE * leg.eigenvalue.imag > np.abs(values - leg.eigenvalue[:, None]).T
+    is_own = SAME_EIGENVALUE * leg.eigenvalue.imag > np.abs(values - leg.eigenvalue[:, None]).T
     inverses = matrices.inverses(vectors)
     generator = np.random.default_rng(0)
     growths = []

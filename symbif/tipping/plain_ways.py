@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.branch import NEGATIVE
 from symbif.continuation.junctions import junction_at
 from symbif.continuation.points import Points
 from symbif.continuation.scales import AT_REST
+from symbif.continuation.tolerances import NEGATIVE
 from symbif.continuation.traced.path import PathEnds, Sighting, TracedPaths
 from symbif.continuation.traced.step import T_SCALE
 from symbif.expressions.floats import Array

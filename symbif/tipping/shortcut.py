@@ -7,6 +7,7 @@ decline goes through the sweep itself.
 import numpy as np
 
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import EIGENVECTOR_RESIDUAL
 from symbif.continuation.traced.path import PathEnds, Sighting, TracedPaths
 from symbif.continuation.traced.step import TracedStep
 from symbif.core.kinds import Kind
@@ -14,7 +15,6 @@ from symbif.expressions.floats import Array
 from symbif.expressions.kernel import Kernel
 from symbif.expressions.straight_line import LANES_TO_COMPILE
 from symbif.numerics.newton import all_lanes_of, lanes_of
-from symbif.reduction.numeric.coefficient import RESIDUAL
 from symbif.tipping.courses import GENTLE, RESONANCES, FirstEvent
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import OVERSHOOT, Fates, Margin, fates_of
@@ -162,7 +162,9 @@ class Shortcut:
             rows[1:] = table[1::2] + 1j * table[2::2]
             # An error in the frequency mixes other modes into the eigenvector, whose terms may be far larger.
             change = self._hopf_kernel(point, fixed, square[None] * (1 + _DETUNING))[0] - table[0]
-            coefficient = np.where(np.abs(change) * RESIDUAL / _DETUNING < np.abs(table[0]) / 10, table[0], np.nan)
+            coefficient = np.where(
+                np.abs(change) * EIGENVECTOR_RESIDUAL / _DETUNING < np.abs(table[0]) / 10, table[0], np.nan
+            )
         if (lanes := np.flatnonzero(~np.isfinite(coefficient))).size:
             where = Points.at(point, fixed, scale).take(lanes)
             where.scale[-1] = self._start.scale[-1]

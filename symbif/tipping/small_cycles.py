@@ -7,8 +7,8 @@ The size of a small r depends on the units, so every power of ten is tried.
 import numpy as np
 
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import OWN_SIZE
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import OWN_SIZE
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 from symbif.numerics.newton import Iteration, Lanes, lanes_of, newton

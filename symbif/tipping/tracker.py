@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import OWN_SIZE, held_at
+from symbif.continuation.follower import held_at
 from symbif.continuation.junctions import critical_mode
 from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import spectrum_at
+from symbif.continuation.tolerances import OWN_SIZE
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 from symbif.tipping import small_cycles

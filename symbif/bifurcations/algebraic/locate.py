@@ -8,6 +8,7 @@ import sympy as sp
 
 from symbif.bifurcations.algebraic.solutions import solutions
 from symbif.bifurcations.algebraic.triangular import TRANSCENDENTAL, Component, Entry, Solver
+from symbif.continuation.tolerances import CLEAR_MISS
 from symbif.core.errors import NoFormula, SymbifError
 from symbif.core.kinds import Kind
 from symbif.expressions.balls import BALLS, is_real, to_float, vanishes
@@ -30,8 +31,6 @@ WORK = 8_000_000
 """Operations on terms, which take a second or two."""
 _MOST_TERMS_TO_SPLIT = 500
 """A longer characteristic polynomial takes seconds to factor, and hardly ever has small factors."""
-_FAR_BETTER = 1e6
-"""A true miss against a residual that is only rounding."""
 _TOO_MANY_FOR_HOPF = f"Hopf points of more than {MOST_HOPF_DEGREE} coupled states exceed the budget."
 _EIGENVALUE = sp.Dummy("lambda")
 _SQUARE = sp.Dummy("omega2")
@@ -263,7 +262,7 @@ def _changes_sine(system: System, formulas: Formulas, probes: Probes) -> bool:
         for rate in system.rates if arc.free_symbols else ():
             own = rate.xreplace(formulas.point)
             other = rate.xreplace({symbol: value.xreplace({arc: -arc}) for symbol, value in formulas.point.items()})
-            if (np.abs(probes.evaluate(own)) > _FAR_BETTER * np.abs(probes.evaluate(other))).any():
+            if (np.abs(probes.evaluate(own)) > CLEAR_MISS * np.abs(probes.evaluate(other))).any():
                 return True
     return False
 

@@ -20,6 +20,15 @@ from symbif.continuation.cubic import interpolated
 from symbif.continuation.equations import CompiledEquations, Curve, Equations, Traced
 from symbif.continuation.follower import Advice, Stepping, Termination, follow, held_at
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import (
+    ASYMPTOTE_IN_SIGHT,
+    BLUR,
+    FAR_GROWTH,
+    NEAR_ASYMPTOTE,
+    NEGLIGIBLE,
+    SAME_POINT,
+    SINGULAR_ERROR,
+)
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
 from symbif.expressions.kernel import Kernel
@@ -35,11 +44,6 @@ Way = Callable[[Sequence[Node], Array, Node], list[Node]]
 
 _STEPPING = Stepping(first=0.3, longest=0.7, bend=0.15, contraction=0.4, most_steps=120, needs_tangents=False)
 """Long steps, since only the path's end matters. 120 of them reach any size that floats can resolve."""
-_FAR = 1e3
-_ALMOST_THERE = 1e-4
-"""An unknown that has grown by that factor, with this share of t left to its asymptote, is on its way to infinity."""
-_TOO_CLOSE = 1e-7
-"""In t. An unknown with a pole this near has grown by 1e7, and its equations have lost as many digits or more."""
 _WIDE = 30.0
 """A ratio of a parameter to its nominal value. Beyond it, all would happen in the first or the last even step."""
 _NUDGE = 2.0**-10
@@ -50,15 +54,10 @@ _SPREADS = 50
 _LEAST_SIZE = 1e-3
 """An unknown is measured against its own size, unless that is mostly an offset: more than so many of its spreads. It
 then keeps this share of its size."""
-_SINGULAR = 2e-8
-"""Of its scale: the error of a solution that is singular, and to which the corrector has converged by halves. A fold's
-path passes a whole family of those where it meets a transcritical point."""
 _EVEN_STEPS = 32
 _SHORTEST_STEP = 1e-7
 _MOST_TRIALS = 160
 """Of the plain tracker, in t. They allow it to close in on a turn from anywhere."""
-_UNDONE = 1e-5
-"""Of the scale: how closely a step back must lead to where the step began."""
 
 
 class HomotopyStatus(IntEnum):
@@ -109,7 +108,7 @@ class Homotopy:
         spread = np.linalg.norm(moves, axis=0)
         size = np.clip(_SPREADS * spread, _LEAST_SIZE * np.abs(start), np.maximum(scale, np.abs(start)))
         self.scale = np.maximum(np.where(np.abs(start) > _LEAST_SIZE * scale, size, scale), spread)[:, None]
-        self._constants = np.append(np.abs(start) * (spread < _SINGULAR * np.abs(start)), 0)[:, None]
+        self._constants = np.append(np.abs(start) * (spread < SINGULAR_ERROR * np.abs(start)), 0)[:, None]
         """The sizes of the unknowns that no parameter moves. Their scales are too small to judge rounding by."""
         self._has_sign = np.abs(self._start) > _LEAST_SIZE * self.scale
         slopes = moves[: len(nominal)].T / spreads
@@ -167,7 +166,7 @@ class Homotopy:
             ahead = held_at(self._careful, Points.at(guess, own, scale))
             there = ahead.points.point
             back = held_at(self._careful, Points.at(np.vstack([there[:-1], here[-1]]), own, scale))
-            is_undone = (np.abs(back.points.point - here) < _UNDONE * np.maximum(scale, np.abs(here))).all(axis=0)
+            is_undone = (np.abs(back.points.point - here) < SAME_POINT * np.maximum(scale, np.abs(here))).all(axis=0)
             holds = ahead.converged & back.converged & is_undone
             point[:, lanes[holds]] = there[:, holds]
             step[lanes] = np.where(holds, np.minimum(2 * step[lanes], 1 / _EVEN_STEPS), step[lanes] / 4)
@@ -199,16 +198,16 @@ class Homotopy:
         )
         before, after = paths.before_last, paths.last
         # Far out and all but there, rounding decides whether the path turns or the asymptote comes first.
-        is_far = (np.abs(after.point[:-1]) > _FAR * np.maximum(self.scale, np.abs(self._start))).any(axis=0)
-        blind = np.clip(3 * before.tangent[-1], _TOO_CLOSE, _ALMOST_THERE)
+        is_far = (np.abs(after.point[:-1]) > FAR_GROWTH * np.maximum(self.scale, np.abs(self._start))).any(axis=0)
+        blind = np.clip(3 * before.tangent[-1], NEAR_ASYMPTOTE, ASYMPTOTE_IN_SIGHT)
         arrival[(arrival == HomotopyStatus.ENDED) & is_far & (after.point[-1] > 1 - blind)] = HomotopyStatus.LOST
         if (ended := np.flatnonzero((arrival == HomotopyStatus.ENDED) & is_far)).size:
             own = after.take(ended)
-            arrival[ended[~(np.abs(self._careful.doubt(own) / own.scale).max(axis=0) < _SHORT)]] = HomotopyStatus.LOST
+            arrival[ended[~(np.abs(self._careful.doubt(own) / own.scale).max(axis=0) < BLUR)]] = HomotopyStatus.LOST
         if (reached := np.flatnonzero(arrival == HomotopyStatus.REACHED)).size:
             own = after.take(reached)
             scale = np.maximum(own.scale, self._constants)
-            arrival[reached[~(np.abs(self._careful.doubt(own) / scale).max(axis=0) < _SINGULAR)]] = (
+            arrival[reached[~(np.abs(self._careful.doubt(own) / scale).max(axis=0) < SINGULAR_ERROR)]] = (
                 HomotopyStatus.BLURRED
             )
         slowing = (before.tangent[-1] - after.tangent[-1]) / before.length_to(after.point)
@@ -228,7 +227,7 @@ class Homotopy:
         # t is about a parabola around its turn. The step is taken again until its top is clearly below 1.
         top = _top(before, after) if turned.any() else t
         doubt = length * (before.tangent[-1] - speed) / 20
-        unclear = turned & (top + doubt > 1) & (doubt > 1e-14)
+        unclear = turned & (top + doubt > 1) & (doubt > NEGLIGIBLE)
         has_left = ~turned & ~self._is_allowed(after.point[:-1], self._between(after.parameters, t))
         stop = turned | self._has_escaped(before, after) | (has_left & (t < 1))
         return Advice(stop=stop, reject=(jumped | unclear) & ~has_left)
@@ -241,7 +240,9 @@ class Homotopy:
         t = after.point[-1]
         left = later * (t - before.point[-1]) / (earlier - later)
         is_slowing = (later > 0) & (later < earlier)
-        return np.asarray((growth[growing] > _FAR) & is_slowing & (left < _ALMOST_THERE * t) & (t + 10 * left < 1))
+        return np.asarray(
+            (growth[growing] > FAR_GROWTH) & is_slowing & (left < ASYMPTOTE_IN_SIGHT * t) & (t + 10 * left < 1)
+        )
 
     def _between(self, targets: Array, t: Array) -> Array:
         return self._way(targets, t[None]) if len(targets) else targets

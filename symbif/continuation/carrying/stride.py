@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.equations import Traced, eliminated
-from symbif.continuation.follower import OWN_SIZE
+from symbif.continuation.tolerances import LARGEST_RESIDUAL, OWN_SIZE
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node, Operand
 from symbif.expressions.kernel import Kernel, Loop
@@ -24,8 +24,6 @@ Residuals = Callable[[Sequence[Node], Sequence[Node]], list[Node]]
 
 _ITERATION = Iteration(contraction=0.6, own_size=100 * OWN_SIZE, last_contraction=0.4)
 """Slower contraction means a poor start, from which Newton's method may reach another point."""
-_LARGEST_RESIDUAL = 1e-4
-"""Before the last correction, relative to the equation's nominal size. It exposes a Jacobian that has overflowed."""
 _CLOSE = 0.05, 0.7
 """The corrections may add up to the first, and to the second share of the predicted move."""
 _TYPICAL_TURNS = 4
@@ -104,7 +102,7 @@ def _iteration(residuals: Residuals, typical: Array, origin: Origin) -> Loop:
     signs = (np.sign(origin.unknowns) * origin.has_sign).tolist()
     keeps_signs = (above(entry * sign, 0) for entry, sign in zip(corrected, signs) if sign)
     is_converged = below(size, _ITERATION.tolerance) & below(size, _ITERATION.last_contraction * previous)
-    is_accepted = is_converged & below(residual, _LARGEST_RESIDUAL) & below(_distance(corrected, guess, scale), reach)
+    is_accepted = is_converged & below(residual, LARGEST_RESIDUAL) & below(_distance(corrected, guess, scale), reach)
     is_accepted = reduce(and_, keeps_signs, is_accepted)
     is_shrinking = above(size, _ITERATION.tolerance) & below(size, _ITERATION.contraction * previous)
     goes_on = is_shrinking & below(turns + 1, _ITERATION.most)

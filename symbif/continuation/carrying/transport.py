@@ -10,15 +10,14 @@ slides along that curve until it lies on its own normal.
 import numpy as np
 
 from symbif.continuation.equations import Curve
-from symbif.continuation.follower import OWN_SIZE
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import DRAWING, OWN_SIZE
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration, Lanes, lanes_of, newton
 
 STAGES = 6
 """Fewer let points beside a crossing jump to the other branch."""
-_RETURNING = Iteration(tolerance=1e-4, most=12, contraction=2, own_size=OWN_SIZE)
-"""The error that this leaves, about 1e-8, is far below a line's width."""
+_RETURNING = Iteration(tolerance=DRAWING, most=12, contraction=2, own_size=OWN_SIZE)
 _LEAST_COSINE = 0.5
 """A tangent that turns by 60° in one stage belongs to another branch, which crosses this one close by."""
 _FARTHEST_TIP = 10

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symbif.continuation.asymptotes import NEAR, traced_asymptote
+from symbif.continuation.asymptotes import traced_asymptote
 from symbif.continuation.follower import MOST_STRAIN
+from symbif.continuation.tolerances import NEAR_ASYMPTOTE, TRACED_AT_A_TURN, TRACED_BESIDE_A_CROSSING, TRACED_LOCATED
 from symbif.continuation.traced.step import T_SCALE, Place, StepResult, TracedStep
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import Graph, Node
@@ -46,12 +47,6 @@ _SHORT_OF_A_CROSSING = 0.9
 """Of the way there. The corrector must start far nearer to its own branch than to the other."""
 _SHORT_OF_A_POINT = 1e-8
 """A length. On the point itself a pivot may vanish."""
-_LOCATED = 1e-5
-"""Newton's last step, which leaves about its square."""
-_BESIDE_A_CROSSING = 2e-4
-"""A longer last step, whose square is still within what the trial allows."""
-_AT_A_TURN = 1e-3
-"""The scaled speed of t that is left so close to a sharp fold."""
 _COMPILED = 0.6
 """Of a kernel's usual work: what is left in straight-line code, with the lanes that wait for their neighbours."""
 
@@ -223,7 +218,7 @@ def _next_step(here: Place, books: _Books, is_marching: Truth) -> tuple[Node, Tr
 def _settled(turn: _Turn, books: _Books, first: Node) -> tuple[_Books, Truth]:
     """After a step of no length. Also whether the start is found."""
     determinant, hurwitz = turn.there.values[:2]
-    is_settled = ~above(turn.verdict.last_correction, _LOCATED)
+    is_settled = ~above(turn.verdict.last_correction, TRACED_LOCATED)
     is_sound = below(abs(sum(chain(*turn.there))), np.inf) & above(determinant, 0)
     is_declined = (is_settled & ~is_sound) | (~is_settled & above(books.trials, _MOST_TRIALS))
     is_unstable = is_settled & turn.is_drift & above(turn.verdict.instability, 0)
@@ -284,7 +279,7 @@ def _towards_infinity(turn: _Turn, books: _Books, stands: Truth, sizes: list[Nod
     is_far = above(graph.largest(travel / size for travel, size in zip(turn.there.travel, sizes)), _FAR)
     is_settled &= stands & is_far & below(value, 1) & _is(books.sighting, Sighting.NOTHING)
     settled = is_settled.choose(value, books.settled_asymptote)
-    is_near = below(value - turn.there.point[-1], NEAR * T_SCALE) | ~turn.is_drift
+    is_near = below(value - turn.there.point[-1], NEAR_ASYMPTOTE * T_SCALE) | ~turn.is_drift
     is_stopped = _is(books.sighting, Sighting.DECLINED) & above(settled, turn.here.point[-1])
     runs_away = (is_settled & is_near) | is_stopped
     return books._replace(
@@ -310,13 +305,17 @@ def _closed_in(turn: _Turn, books: _Books) -> tuple[_Books, Truth]:
     _, there, verdict, length, *_ = turn
     is_real = ~_is(books.sighting, Sighting.HOPF)
     rest = is_real.choose(*_to_zeros(there))
-    is_nearer = below(verdict.curve_strain, MOST_STRAIN) & below(abs(rest), abs(length) + _LOCATED)
+    is_nearer = below(verdict.curve_strain, MOST_STRAIN) & below(abs(rest), abs(length) + TRACED_LOCATED)
     # At a Hopf point the frequency must be right too, and it is not carried over the last bit.
-    is_located = below(abs(rest), is_real.choose(_LOCATED, _LOCATED**1.5)) & below(verdict.last_correction, _LOCATED)
+    is_located = below(abs(rest), is_real.choose(TRACED_LOCATED, TRACED_LOCATED**1.5)) & below(
+        verdict.last_correction, TRACED_LOCATED
+    )
     # A step that has landed on another branch may seem to turn, and det J then vanishes where the two cross.
-    is_located &= ~_is(books.sighting, Sighting.FOLD) | below(abs(there.tangent[-1]), _AT_A_TURN * there.scale[-1])
+    is_located &= ~_is(books.sighting, Sighting.FOLD) | below(
+        abs(there.tangent[-1]), TRACED_AT_A_TURN * there.scale[-1]
+    )
     # Rounding may keep the corrector from getting any nearer to a crossing.
-    is_near_enough = _is(books.sighting, Sighting.CROSSING) & below(abs(books.length), _BESIDE_A_CROSSING)
+    is_near_enough = _is(books.sighting, Sighting.CROSSING) & below(abs(books.length), TRACED_BESIDE_A_CROSSING)
     is_located = (is_nearer & is_located) | (~is_nearer & is_near_enough)
     has_failed = ~is_located & (~is_nearer | ~below(books.trials, _MOST_TRIALS))
     return books._replace(

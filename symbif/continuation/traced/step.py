@@ -17,6 +17,7 @@ from symbif.continuation.follower import CONTRACTION_MIDWAY, MOST_STRAIN, MOST_T
 from symbif.continuation.points import MEMORY, STRIDES, Points
 from symbif.continuation.resolution import LARGEST_CHANGE
 from symbif.continuation.scales import AT_REST
+from symbif.continuation.tolerances import TRACED_IDLE_CORRECTION, TRACED_ZERO
 from symbif.continuation.traced.test_functions import MOST_STATES, Entries, Indicators, tests_for
 from symbif.expressions.graph import Node
 from symbif.expressions.operations import Op
@@ -31,12 +32,8 @@ _CONTRACTION = 0.15
 """What a step aims at, as in `Stepping`."""
 _LAST_CORRECTION = 1e-3
 """Of the step's length. What it leaves is about its square, and the steps that close in on a point are short."""
-_ROUNDING = 1e-8
-"""A scaled correction that says nothing of convergence."""
 _SMOOTH = 1e-3
 """A longer step is also checked midway, as in the follower. A shorter one only closes in on a point."""
-_TRACE = 1e-40
-"""Of its scale: a state that counts as 0."""
 _NUDGE = 1e-6
 """The length over which slopes are taken. They then keep four digits where J's eigenvalues lie 1e6 apart."""
 _LARGEST_RISE = 0.7
@@ -127,7 +124,7 @@ class TracedStep:
             point = [entry + own for entry, own in zip(point, change)]
             corrections.append(_norm(change, here.scale))
         if self._changes_branch:  # Newton's method takes a state that rests at 0 down to where its square underflows
-            point = [below(abs(entry), _TRACE * own).choose(0, entry) for entry, own in zip(point, here.scale)]
+            point = [below(abs(entry), TRACED_ZERO * own).choose(0, entry) for entry, own in zip(point, here.scale)]
 
         scale, travel = self._scales(here, point, direction, length)
         tangent = _along([0.0] * len(point), direction, 1 / _norm(direction, scale))
@@ -138,7 +135,7 @@ class TracedStep:
         slopes = [(other - value) * (1 / _NUDGE) for value, other in zip(values, beside)]
         there = Place(point, tangent, scale, travel, values, slopes)
 
-        span = abs(length) + _ROUNDING / _LAST_CORRECTION
+        span = abs(length) + TRACED_IDLE_CORRECTION / _LAST_CORRECTION
         forward = _along([0.0] * len(point), direction, 1 / _norm(direction, here.scale))
         turn = graph.where(abs(length), _norm(_along(forward, here.tangent, -1.0), here.scale), 0)
         curve_strains = [
@@ -181,7 +178,7 @@ class TracedStep:
         graph = length.graph
         has_moved = abs(length)
         moves = [
-            abs(graph.where(has_moved, new - old, _ROUNDING * speed))
+            abs(graph.where(has_moved, new - old, TRACED_IDLE_CORRECTION * speed))
             for new, old, speed in zip(point, here.point, direction)
         ]
         travel = [before + move for before, move in zip(here.travel, moves)]
@@ -206,7 +203,9 @@ class TracedStep:
         residuals = self._field.traced(graph, *self._on_the_way(_along(middle, first, 1.0), way))
         second = self._correction(traced._replace(residuals=residuals), entries, border, here.scale)[0]
         size, next_size = (_norm(change, here.scale) for change in (first, second))
-        holds = below(size, OFF_THE_CUBIC * leaving) & below(next_size, CONTRACTION_MIDWAY * size + _ROUNDING)
+        holds = below(size, OFF_THE_CUBIC * leaving) & below(
+            next_size, CONTRACTION_MIDWAY * size + TRACED_IDLE_CORRECTION
+        )
         chord = _along(there.point, here.point, -1.0)
         twist = _along(_along(chord, here.tangent, -leaving / 2), there.tangent, -arriving / 2)
         holds &= below(_norm(twist, here.scale), MOST_TWIST * leaving)

@@ -8,6 +8,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from symbif.continuation.tolerances import BALL_DIGITS
 from symbif.core.precision import own_precision
 from symbif.expressions.balls import BITS
 from symbif.expressions.floats import Array
@@ -32,7 +33,7 @@ class Root(sp.Function):
     @staticmethod
     def in_balls(index: Any, *coefficients: Any) -> Any:
         try:
-            roots = flint.acb_poly(list(coefficients)).roots(tol=1e-200, maxprec=2 * BITS)
+            roots = flint.acb_poly(list(coefficients)).roots(tol=10.0**-BALL_DIGITS, maxprec=2 * BITS)
         except ValueError:  # a multiple root
             return flint.acb("nan")
         real = sorted((root.real for root in roots if root.imag.contains(0)), key=lambda root: root.mid())

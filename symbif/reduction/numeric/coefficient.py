@@ -7,6 +7,7 @@ import numpy as np
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.special import SpecialPoint
+from symbif.continuation.tolerances import EIGENVECTOR_RESIDUAL
 from symbif.expressions.floats import FLOATS, Array
 from symbif.expressions.graph import Node
 from symbif.expressions.kernel import Kernel
@@ -18,9 +19,6 @@ from symbif.numerics.fixed_pivots import LARGEST_MULTIPLIER, FixedPivots
 from symbif.reduction.homological import Linearisation, Manifold
 from symbif.reduction.linear import Vector
 from symbif.reduction.series import Composition, rates_program
-
-RESIDUAL = 1e-5
-"""Of the frequency, in an eigenvector's equation. A located point leaves a hundred times less."""
 
 
 class Critical(NamedTuple):
@@ -201,7 +199,7 @@ def hopf_kernel(field: VectorField, typical: Critical, unit: Array) -> Kernel:
     linear = _Traced(entries, q, eigenvalue, nominal._replace(q=usual / usual[bordered.pivot]))
     coefficient = _real(_manifold(field, graph, point + parameters, linear).leading(3))
     length = sum(_real(entry * linear.conjugate(entry)) * size**-2 for entry, size in zip(q, unit.tolist()))
-    is_own_mode = RESIDUAL**2 * square - _real(residual * linear.conjugate(residual))
+    is_own_mode = EIGENVECTOR_RESIDUAL**2 * square - _real(residual * linear.conjugate(residual))
     outputs = [_checked(bordered, _checked(linear, graph.where(is_own_mode, coefficient / length, np.nan)))]
     return Kernel([*point, *parameters, square], outputs + linear.determinant(0) + linear.determinant(2))
 

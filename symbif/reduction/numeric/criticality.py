@@ -13,16 +13,12 @@ import numpy as np
 from symbif.continuation.field import VectorField
 from symbif.continuation.junctions import critical_mode
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import CAUTION, LOCATED
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
 from symbif.numerics import matrices
 from symbif.numerics.newton import lanes_of
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
-
-CAUTION = 8.0
-"""One trial of rounding may happen to have a small effect."""
-_LOCATED = 1e-12
-"""Of its scale: how well a point is located along its branch."""
 
 
 class Criticality(NamedTuple):
@@ -38,7 +34,7 @@ class Criticality(NamedTuple):
 
 def jitter(values: Array, scale: Array | float, variant: int = 0) -> Array:
     """A change in located values that is a little larger than their error."""
-    size = 16 * EPSILON * np.abs(values) + _LOCATED * scale
+    size = 16 * EPSILON * np.abs(values) + LOCATED * scale
     return np.asarray(size * matrices.generic_vectors(values.shape, variant))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from symbif.continuation.field import Local, VectorField
 from symbif.continuation.special import SpecialPoint
+from symbif.continuation.tolerances import BALL_DIGITS, NEGLIGIBLE
 from symbif.core.errors import NoFormula, SymbifError
 from symbif.expressions.balls import BALLS, high_precision, vanishes
 from symbif.model.probes import Probes
@@ -24,8 +25,6 @@ DEGENERATE = (
     "An eigenvalue crosses here, but the point is degenerate, as at a cusp or where more than two branches meet. Move "
     "another parameter off its special value. `symbif diagram` shows such points in two parameters."
 )
-_DIGITS = 200
-"""Well within the balls' 300, and far beyond any coefficient that is merely small."""
 _MOST_PASSES = 60
 """Enough if each gains four digits."""
 
@@ -66,12 +65,12 @@ def _refined(field: VectorField, special: SpecialPoint, parameters: dict[Any, An
         residuals = special.definition.residuals(local, unknowns[field.size + 1 :], references)
         change = -inverse @ np.array([float(ball.real.mid()) for ball in residuals])
         size = np.abs(change).max()
-        if size < 10.0**-_DIGITS:
-            radius = 1e30 * 10.0**-_DIGITS  # room for any condition number
+        if size < 10.0**-BALL_DIGITS:
+            radius = 1e30 * 10.0**-BALL_DIGITS  # room for any condition number
             return [
                 flint.acb(flint.arb(ball.real.mid(), radius * unit)) for ball, unit in zip(unknowns, scale.tolist())
             ]
-        if not size < previous and not size < 1e-14:
+        if not size < previous and not size < NEGLIGIBLE:
             return None
         unknowns = [(ball + flint.acb(step)).mid() for ball, step in zip(unknowns, (change * scale).tolist())]
         previous = size

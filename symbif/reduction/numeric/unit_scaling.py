@@ -4,20 +4,18 @@ import numpy as np
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import MOVING
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.reduction.classify import HIGHEST_ORDER
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
 from symbif.reduction.numeric.criticality import first_term, jittered
 
-_MOVING = 1e-9
-"""Of the eigenvector's largest scaled entry. Smaller ones are rounding."""
-
 
 def moving(q: Array, scale: Array) -> Array:
     """For each entry of each eigenvector. `scale` starts with the states'."""
     sizes = np.abs(q / scale[: len(q)])
-    return np.asarray(sizes > _MOVING * sizes.max(axis=0))
+    return np.asarray(sizes > MOVING * sizes.max(axis=0))
 
 
 def unit_vectors(q: Array, scale: Array) -> Array:
