@@ -32,6 +32,8 @@ One whose relative spread is below the second all but never does."""
 
 
 class CarriedPoints(NamedTuple):
+    """The carried points against the plain tracker's. Each array is (realisations,)."""
+
     disagrees: Array
     """Whether small even steps lead to another point or another sign."""
     coefficient: Array
@@ -40,7 +42,10 @@ class CarriedPoints(NamedTuple):
 
 
 class PointCarrier:
-    """It can be sent to another process."""
+    """Carries a nominal special point to each realisation, and computes its normal form there.
+
+    It can be sent to another process.
+    """
 
     def __init__(
         self,
@@ -90,6 +95,7 @@ class PointCarrier:
 
     @np.errstate(all="ignore")
     def __call__(self, batch: tuple[Array, Wanted]) -> NormalFormTable:
+        """The table for these fixed parameters, (parameters, realisations), with the wanted quantity."""
         fixed, wanted = batch
         size, definition = self.field.size, self.definition
         unknowns, arrival, room, work = self._homotopy.carry(fixed)
@@ -127,7 +133,10 @@ class PointCarrier:
 
     @np.errstate(all="ignore")
     def against_tracker(self, fixed: Array) -> CarriedPoints:
-        """The tracker shares neither the steps nor the compiled elimination. What either cannot call is no fault."""
+        """Where the plain tracker finds another point or another sign.
+
+        The tracker shares neither the steps nor the compiled elimination. What either cannot call is no fault.
+        """
         size = self.field.size
         ours = self((fixed, Wanted.COEFFICIENT))
         unknowns, arrival = self._homotopy.tracked(fixed)

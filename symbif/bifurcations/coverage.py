@@ -19,6 +19,8 @@ _MOST_DESCRIBED = 6
 
 
 class Coverage(NamedTuple):
+    """The sentences that say what a numeric search has covered, and what it has not."""
+
     searched: str
     gaps: tuple[str, ...] = ()
     """Why there may be points that the search could not see."""
@@ -26,7 +28,10 @@ class Coverage(NamedTuple):
 
 
 def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
-    """`parameter` is None for the lines across a rectangle, whose own parameter means nothing to the user."""
+    """What this survey has covered, in words.
+
+    `parameter` is None for the lines across a rectangle, whose own parameter means nothing to the user.
+    """
     gaps = []
     if not survey.branches:
         found = ONLY_NEGATIVE if survey.has_only_negative else "No isolated equilibrium was reached"

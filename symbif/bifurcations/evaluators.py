@@ -35,17 +35,20 @@ class Derived:
 
 
 class Evaluator(ABC):
+    """Gives the normal form's numbers for a batch of realisations."""
+
     work: float
     """Of a typical realisation."""
 
     @abstractmethod
     def __call__(
         self, values: Values, count: int, wanted: Wanted = Wanted.COEFFICIENT, workload: Workload = _HERE
-    ) -> NormalFormTable: ...
+    ) -> NormalFormTable:
+        """The table of `count` realisations, for which `values` has each input's values."""
 
 
 def with_kinks(system: System, values: Values) -> Values:
-    """With a value for each named kink that the given ones decide."""
+    """The values, with one more for each named kink that they decide."""
     kinks = system.named_kinks.items()
     return {
         **values,
@@ -54,6 +57,8 @@ def with_kinks(system: System, values: Values) -> Values:
 
 
 class FromFormulas(Evaluator):
+    """An evaluator that puts the values into the derived formulas."""
+
     def __init__(self, derived: Derived, system: System | None) -> None:
         self.derived = derived
         self.system = system
@@ -89,6 +94,8 @@ class FromFormulas(Evaluator):
 
 
 class ByContinuation(Evaluator):
+    """An evaluator that carries the candidate from its nominal values to each realisation."""
+
     def __init__(self, candidate: Candidate) -> None:
         system = candidate.system
         probes = candidate.probes
@@ -128,6 +135,7 @@ class ByContinuation(Evaluator):
         return NormalFormTable._make([*result, work])
 
     def against_tracker(self, values: Values, count: int) -> CarriedPoints:
+        """Where the plain tracker finds another point or another sign."""
         return self.carrier.against_tracker(self._fixed(values, count))
 
     def _fixed(self, values: Values, count: int) -> Array:

@@ -13,17 +13,22 @@ from symbif.model.system import System
 
 
 def field_of(system: System, probes: Probes, conditions: Sequence[sp.Expr] = ()) -> VectorField:
-    """Its fixed parameters are those of the probes that the equations use, in their order."""
+    """The system's vector field, with the bifurcation parameter free.
+
+    Its fixed parameters are those of the probes that the equations use, in their order.
+    """
     used = set().union(*(part.free_symbols for part in (*system.rates, *system.nonnegative, *conditions)))
     fixed = [symbol for symbol in probes.values if symbol in used]
     return VectorField(system.rates, system.states, [system.parameter], fixed, system.nonnegative, conditions)
 
 
 def fixed_values(field: VectorField, probes: Probes) -> Array:
+    """The field's fixed parameters at the first probe, (parameters,)."""
     return np.array([probes.first[symbol] for symbol in field.fixed])
 
 
 def hints_of(system: System, probes: Probes) -> Hints:
+    """Where a survey starts: the states and the parameter as far as the model gives them, and its range."""
     usual = system.at_rest.get(system.parameter) if system.usual_value is None else system.usual_value
     level = system.near.get(system.parameter, usual)
     values = probes.first | {system.parameter: 1.0 if level is None else level}

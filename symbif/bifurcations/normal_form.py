@@ -67,10 +67,12 @@ class Reduction:
 
     @property
     def is_plain_fold(self) -> bool:
+        """Whether it is a fold with a quadratic term."""
         return self.kind is Kind.FOLD and self.order == 2
 
     @property
     def scaling(self) -> str | None:
+        """The name of the state that measures the amplitude, or "unit"."""
         if self.candidate is None or self.classification is None:
             return None
         return self.candidate.system.scaling or self.candidate.system.states[self.classification.state].name
@@ -102,6 +104,7 @@ class Reduction:
 
     @cached_property
     def stability(self) -> tuple[sp.Expr, ...] | None:
+        """Formulas that are all positive where the other eigenvalues are stable, if they are to be had."""
         if self.exact is None or (conditions := self.exact.stability()) is None:
             return None
         return tuple(replaced(condition, self.exact.system.named_kinks) for condition in conditions)
@@ -125,6 +128,7 @@ class Reduction:
 
     @cached_property
     def evaluator(self) -> Evaluator:
+        """What gives the numbers: the formulas if they may be used, and else continuation."""
         if self.formulas:
             return FromFormulas(self.formulas, self.candidate.system if self.candidate else None)
         assert self.candidate
@@ -132,6 +136,7 @@ class Reduction:
 
 
 def reduce(model: Model, route: Route) -> Reduction:
+    """The normal form of the bifurcation that the model means, with formulas if the route and algebra allow."""
     if isinstance(model, Model) and model.coefficient is not None:
         return Reduction(model, None, Derived(first_nonzero(iter([model.coefficient]), model.inputs)))
     findings = search(model, route)
@@ -173,6 +178,7 @@ def _notes(findings: Findings, candidate: Candidate) -> list[str]:
 
 @high_precision()
 def derive(candidate: Candidate, model: Model) -> tuple[Derived, ExactReduction]:
+    """The formulas at a point that algebra has found, and the reduction that gave them. It may raise `NoFormula`."""
     system = candidate.system
     found = candidate.classification
     assert candidate.formulas and not isinstance(found, SymbifError)

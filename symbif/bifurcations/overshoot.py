@@ -16,14 +16,14 @@ from symbif.model.system import System
 
 
 def allowance(speed: sp.Expr, coefficient: sp.Expr, positive: Iterable[sp.Symbol]) -> sp.Expr:
-    """Without the bars around what these inputs make positive, so that it splits as c does."""
+    """The formula 4/|ac|, without the bars around what these inputs make positive, so that it splits as c does."""
     twins = {symbol: sp.Dummy(positive=True) for symbol in positive}
     size = sp.Abs(sp.factor_terms(speed * coefficient).xreplace(twins))
     return 4 / size.xreplace({twin: symbol for symbol, twin in twins.items()})
 
 
 class Allowance:
-    """From the null vectors q and p of the Jacobian: a = p·∂f/∂μ and c = p·B(q, q)/2, if p·q = 1."""
+    """Computes 4/|ac| from the Jacobian's null vectors: a = p·∂f/∂μ and c = p·B(q, q)/2, if p·q = 1."""
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -38,7 +38,10 @@ class Allowance:
 
     @np.errstate(all="ignore")
     def __call__(self, values: Values, point: Array) -> Array:
-        """`point` has rows of the states and the parameter, and is NaN where there is no fold."""
+        """The allowance of each realisation.
+
+        `point` has rows of the states and the parameter, and is NaN where there is no fold.
+        """
         system = self._system
         size, count = len(system.states), point.shape[1]
         known = {**with_kinks(system, values), **dict(zip(system.unknowns, point))}

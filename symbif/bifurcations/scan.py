@@ -36,7 +36,7 @@ _LARGE = 30
 
 
 class Scan:
-    """At the first of the probes."""
+    """A search by continuation, at the first of the probes."""
 
     def __init__(self, system: System, field: VectorField, probes: Probes, at_nominal: bool = True) -> None:
         self.system = system
@@ -47,7 +47,10 @@ class Scan:
         self._candidates: dict[Detected, Candidate] = {}
 
     def run(self, everything: bool) -> tuple[list[Candidate], Survey | None]:
-        """Unless `everything` is wanted, the search ends once it has the point that `near` means."""
+        """The candidates, and the survey unless none of the whole range was needed.
+
+        Unless `everything` is wanted, the search ends once it has the point that `near` means.
+        """
         is_aimed = bool(self.system.near) and not everything
         if is_aimed and self.system.near.keys() >= set(self.system.unknowns):
             direct = self.at(np.array([self.system.near[unknown] for unknown in self.system.unknowns]))
@@ -86,6 +89,7 @@ class Scan:
         return None
 
     def candidate(self, detected: Detected) -> Candidate:
+        """The detected point as a candidate, which is made only once."""
         if detected not in self._candidates:
             self._candidates[detected] = self._candidate(detected)
         return self._candidates[detected]

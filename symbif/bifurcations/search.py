@@ -53,6 +53,8 @@ _MOST_NONLINEAR_FOR_FORMULAS = 8
 
 @dataclass(frozen=True)
 class Findings:
+    """The bifurcations that a search has found, and how far it has looked."""
+
     system: System
     probes: Probes
     candidates: list[Candidate]
@@ -69,13 +71,18 @@ class Findings:
         return (*self.notes, self.coverage.searched, *self.coverage.gaps) if self.coverage else self.notes
 
     def matching(self) -> list[Candidate]:
+        """The candidates of the kind and in the range that the model asks for."""
         return [candidate for candidate in self.candidates if candidate.fits()]
 
     def listed(self) -> list[Candidate]:
-        """Mirror images are told apart if their critical values differ."""
+        """The matching candidates by rising value, with one for each set of mirror images.
+
+        Mirror images are told apart if their critical values differ.
+        """
         return _distinct(self.matching(), by_value=True)
 
     def chosen(self) -> Candidate:
+        """The one that is meant. It raises an error that says what to do if there is none, or several."""
         candidates = self.matching()
         if self.system.kind or not self.system.near:
             candidates = _regular(candidates) or candidates
@@ -101,6 +108,7 @@ class Findings:
 
     @high_precision()
     def nothing_found(self) -> SymbifError:
+        """The error for a search without a match, with the likely cause."""
         system = self.system
         if state := _moving_state(system, self.probes):
             return SymbifError(
@@ -133,13 +141,17 @@ class Findings:
 
 
 def checked_route(route: Any) -> Route:
+    """The `Route` of this name. It raises an error that lists the choices if there is none."""
     if route not in list(Route):
         raise SymbifError(f"The route '{route}' is not one of {', '.join(Route)}.{did_you_mean(str(route), Route)}")
     return Route(route)
 
 
 def search(model: Model, route: Route, everything: bool = False) -> Findings:
-    """Without `everything`, only as far as is needed to choose a point."""
+    """The model's bifurcations, by algebra, by continuation or by both.
+
+    Without `everything`, only as far as is needed to choose a point.
+    """
     findings = _search(simplified(model), route, everything, bool(model.names.free))
     if everything or not findings.system.eliminated or findings.system.scaling:
         return findings

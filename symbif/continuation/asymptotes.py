@@ -29,7 +29,7 @@ degenerate pitchfork, the parameter stops as well, but the steps shrink."""
 
 
 class Asymptotes:
-    """Of a batch of paths."""
+    """The latest estimate of μ* for each path of a batch, in `values`."""
 
     def __init__(self, equations: Equations, count: int) -> None:
         self._equations = equations
@@ -37,6 +37,7 @@ class Asymptotes:
         self._moves = np.full(count, np.inf)
 
     def are_reached(self, lanes: Array, before: Points, after: Points) -> Array:
+        """For each of these lanes, whether this step has all but reached μ*. It updates their estimates."""
         growing = (after.travel / after.least_scale)[:-1].argmax(axis=0), np.arange(len(lanes))
         earlier, later = (
             end.tangent[-1] * end.travel[growing] / np.abs(end.tangent[growing]) for end in (before, after)

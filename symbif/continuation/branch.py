@@ -71,12 +71,16 @@ class Detected:
 
     @property
     def point(self) -> Array:
+        """The states and the parameter, from the defining system if that is regular."""
         return self.special.point if self.special else self.where.point[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """A corner appears twice in a row, once with the formula of each side."""
+    """The samples of a branch of equilibria in order, with its special points and its two ends.
+
+    A corner appears twice in a row, once with the formula of each side.
+    """
 
     points: Points
     spectrum: Spectrum
@@ -85,6 +89,7 @@ class Branch:
 
     @property
     def steps(self) -> tuple[Points, Points]:
+        """The first and the last point of each step."""
         return self.points.take(slice(-1)), self.points.take(slice(1, None))
 
     @property
@@ -270,7 +275,7 @@ def _branch_of(backward: _Way, forward: _Way) -> Branch:
 
 @np.errstate(all="ignore")
 def branches_through(detector: Detector, start: Points, bounds: Array, stepping: Stepping) -> list[Branch]:
-    """One for each start. `bounds` has the lowest and the highest value of each unknown."""
+    """The branch through each start. `bounds` is (unknowns, 2), with the lowest and the highest values."""
     start = detector.field.sided(start)
     heads = joined([start.reversed(), start])
     recorder = _Recorder(detector, heads, bounds, stepping.most_steps)

@@ -15,7 +15,7 @@ def _cubic(before: Points, after: Points) -> tuple[Array, Array, Array]:
 
 
 def interpolated(before: Points, after: Points, share: Array | float) -> Array:
-    """At this share of the length."""
+    """The cubic's points at this share of each step's length, (unknowns, steps)."""
     chord, leaving, arriving = _cubic(before, after)
     return before.point + share * chord + share * (1 - share) * ((1 - share) * leaving - share * arriving)
 
@@ -27,13 +27,13 @@ def twist(before: Points, after: Points) -> Array:
 
 
 def control_points(before: Points, after: Points) -> Array:
-    """In Bézier's form: four points, each with a row for each unknown and a column for each step."""
+    """The cubic's four control points in Bézier's form, (4, unknowns, steps)."""
     chord, leaving, arriving = _cubic(before, after)
     inner = before.point + (chord + leaving) / 3, after.point - (chord + arriving) / 3
     return np.array([before.point, *inner, after.point])
 
 
 def interpolated_tangent(before: Points, after: Points, share: Array | float) -> Array:
-    """Its slope, which is sound where the corrector is singular."""
+    """The cubic's slope at this share, (unknowns, steps). It is sound where the corrector is singular."""
     chord, leaving, arriving = _cubic(before, after)
     return chord + (1 - share) * (1 - 3 * share) * leaving - share * (2 - 3 * share) * arriving

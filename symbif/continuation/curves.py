@@ -41,16 +41,20 @@ class Seed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SpecialCurve:
+    """A curve of special points of one kind in two parameters, with its two ends."""
+
     follower: "CurveFollower"
     points: Points
     ends: tuple[BranchEnd, BranchEnd]
 
     @property
     def places(self) -> Array:
+        """The states and then both axes, (states + 2, points)."""
         return self.points.point[self.follower.place_rows]
 
     @np.errstate(all="ignore")
     def passes(self, seed: Seed) -> bool:
+        """Whether the seed lies on this curve, with the same frequency."""
         follower = self.follower
         scale = np.maximum(seed.scale, np.ptp(self.places, axis=1).clip(max=np.abs(seed.place)))
         scale[-2:] = follower.widths
@@ -65,7 +69,7 @@ class SpecialCurve:
 
 
 class CurveFollower:
-    """For one kind of point, in a field with two free parameters.
+    """Follows the curves of one kind of point, in a field with two free parameters.
 
     The unknowns are the defining system's, then the field's second parameter. `bounds` has a row for each state and
     axis, and `swapped` says that the field lists the axes in reverse.
@@ -87,6 +91,7 @@ class CurveFollower:
             self.place_rows[-2:] = self.field_rows[:-3:-1]
 
     def extra(self, points: Points) -> Array:
+        """The rows of the defining system's unknowns after μ."""
         return points.point[self.field.size + 1 : -1]
 
     def in_field(self, points: Points) -> Points:
@@ -97,7 +102,7 @@ class CurveFollower:
 
     @np.errstate(all="ignore")
     def through(self, seed: Seed) -> SpecialCurve | None:
-        """None if no regular curve of this kind passes through the seed."""
+        """The curve through the seed, or None if no regular one of this kind passes through it."""
         start = self._start(seed)
         if start is None:
             return None
@@ -169,10 +174,12 @@ class CurveFollower:
         return head.reversed() if is_reversed else head
 
     def seed_at(self, point: Points) -> Seed:
+        """One point of a curve, as a seed for another."""
         square = float(self.definition.squared_frequency(self.extra(point))[0])
         return Seed(point.point[self.place_rows, 0], point.scale[self.place_rows, 0], max(square, 0.0) ** 0.5)
 
     def end_at(self, point: Points, start: Points) -> BranchEnd | None:
+        """Why the curve from `start` ends at this point, or None if it goes on."""
         own = self.in_field(point)
         size = self.field.size
         if not self._is_perfect(point):

@@ -77,7 +77,7 @@ def _modes(jacobians: Array, values: Array, scale: Array, nearby: Array | None) 
 
 
 class Definition(ABC):
-    """`size` is the number of states."""
+    """The defining system of one kind of point. `size` is the number of states."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -85,23 +85,25 @@ class Definition(ABC):
     @property
     @abstractmethod
     def counts(self) -> tuple[int, int]:
-        """Of the unknowns after μ, and of the reference vectors' entries."""
+        """How many unknowns follow μ, and how many entries the reference vectors have."""
 
     @abstractmethod
     def residuals(self, local: Local, extra: Sequence[Element], references: Sequence[Element]) -> list[Element]:
-        """In any kind of number."""
+        """The system's left sides, in any kind of number. `extra` are the unknowns after μ."""
 
     @abstractmethod
     def guess(self, jacobians: Array, eigenvalue: Array, scale: Array, nearby: Array | None = None) -> Guess:
-        """From the Jacobians close to the points, their critical eigenvalues, and the states' scales.
+        """A start for Newton's method, from the Jacobians close to the points, their critical eigenvalues and scales.
 
         `nearby` are those a step away on each branch, where that is known.
         """
 
     def squared_frequency(self, extra: Element) -> Element:
+        """ω² from the unknowns after μ. It is 0 at a real eigenvalue."""
         return 0 * extra[0]
 
     def eigenvector(self, extra: Array) -> Array:
+        """The critical eigenvector from the unknowns after μ, with a row for each state."""
         return extra[: self.size]
 
     def imperfection(self, extra: Element) -> Element:
@@ -110,6 +112,8 @@ class Definition(ABC):
 
 
 class Fold(Definition):
+    """The defining system of a fold. It has no unknowns beyond q."""
+
     @property
     def counts(self) -> tuple[int, int]:
         return self.size, self.size
@@ -123,7 +127,7 @@ class Fold(Definition):
 
 
 class Hopf(Definition):
-    """Its own unknowns are w and κ."""
+    """The defining system of a Hopf point. Its own unknowns are w and κ."""
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -157,7 +161,7 @@ class Hopf(Definition):
 
 
 class Crossing(Definition):
-    """A transcritical point or a pitchfork. Its own unknowns are p, γ and β."""
+    """The defining system of a transcritical point or a pitchfork. Its own unknowns are p, γ and β."""
 
     @property
     def counts(self) -> tuple[int, int]:

@@ -53,7 +53,10 @@ _MAGNIFIED = 1.0, 20.0, 400.0
 
 
 class Detector:
-    """It can be sent to another process."""
+    """Follows branches of equilibria to their next special points, and locates those.
+
+    It can be sent to another process.
+    """
 
     def __init__(self, field: VectorField, curve: Curve | None = None) -> None:
         """`curve` is a faster form of the field's equilibria."""
@@ -77,7 +80,10 @@ class Detector:
         observer: Observer,
         leaves_crossing: Array | bool = False,
     ) -> Leg:
-        """A head that `leaves_crossing` lies on one, and its tangent is that of a stable branch."""
+        """Each head's leg to its next point, to the `bounds` on the unknowns, or to where the observer stops it.
+
+        A head that `leaves_crossing` lies on one, and its tangent is that of a stable branch.
+        """
         count = len(heads)
         leg = Leg(
             event=np.full(count, Event.NONE),

@@ -34,6 +34,7 @@ class Traced(NamedTuple):
     parameters: Sequence[Node]
 
     def jacobian(self) -> dict[tuple[int, int], Node]:
+        """The entries that are not plainly zero, by row and column."""
         return self.unknowns[0].graph.jacobian(self.residuals, self.unknowns)
 
     def rounding(self) -> list[Node]:
@@ -42,6 +43,8 @@ class Traced(NamedTuple):
 
 
 class Correction(NamedTuple):
+    """A Newton step and the tangent, each (unknowns, lanes)."""
+
     change: Array
     tangent: Array
     orientation: Array
@@ -49,6 +52,8 @@ class Correction(NamedTuple):
 
 
 class Evaluated(NamedTuple):
+    """G and its rounding, each (equations, lanes), and the Jacobians, (lanes, equations, unknowns)."""
+
     residuals: Array
     rounding: Array
     """A bound on the error of each."""
@@ -56,13 +61,18 @@ class Evaluated(NamedTuple):
 
 
 class Curve(Protocol):
+    """What the follower needs of n equations in n + 1 unknowns."""
+
     work: float
     """Of one correction, for one lane."""
 
-    def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction: ...
+    def correct(self, point: Array, parameters: Array, border: Array, scale: Array) -> Correction:
+        """The Newton step from each point within the plane across `border`. Each array has a column for each lane."""
 
 
 class Equations:
+    """Traced equations as a kernel, whose Newton steps are solved by LAPACK."""
+
     def __init__(self, traced: Traced, oriented: bool = False) -> None:
         entries = traced.jacobian()
         self.shape = len(traced.residuals), len(traced.unknowns)
@@ -74,6 +84,7 @@ class Equations:
         self.work = self._kernel.work + (0.5 + size**2 / 60 + size**3 / 20_000) * (1 + oriented)
 
     def evaluated(self, point: Array, parameters: Array, spare_rows: int = 0) -> Evaluated:
+        """G as it is computed. Each Jacobian gets so many spare rows of zeros, for a border."""
         count = self.shape[0]
         table = self._kernel(point, parameters)
         jacobians = np.zeros((point.shape[1], count + spare_rows, self.shape[1]))
@@ -116,7 +127,10 @@ class Eliminated(NamedTuple):
 
 
 def eliminated(traced: Traced, entries: dict[tuple[int, int], Node], typical: Array) -> Eliminated:
-    """`typical` is the square part of the Jacobian at a typical point, with its columns scaled."""
+    """The traced Newton step with the last unknown held, by elimination with fixed pivots.
+
+    `typical` is the square part of the Jacobian at a typical point, with its columns scaled.
+    """
     graph = traced.unknowns[0].graph
     factors = FixedPivots({(i, j): entry for (i, j), entry in entries.items() if j < len(typical)}, typical)
     sign = graph.number(1)
@@ -145,6 +159,8 @@ def bordered_step(
 
 
 class CompiledEquations:
+    """A curve whose whole Newton step is one kernel, with the pivots of `typical`. It gives NaN where they are poor."""
+
     def __init__(self, traced: Traced, typical: Array, drops_rounding: bool = False) -> None:
         graph = traced.unknowns[0].graph
         size = len(typical)

@@ -30,6 +30,7 @@ _MOST_TRIALS = 30
 
 
 def between(curve: Curve, before: Points, after: Points, share: Array | float) -> Settled:
+    """The points of the curve at this share of each step's length."""
     return ahead(curve, before, share * before.length_to(after.point), interpolated(before, after, share))
 
 
@@ -37,7 +38,7 @@ def between(curve: Curve, before: Points, after: Points, share: Array | float) -
 def locate(
     curve: Curve, before: Points, after: Points, test: TestFunction, tolerance: float = NOISE
 ) -> tuple[Points, Array, float]:
-    """The points, whether each is a zero and not a pole, and the work."""
+    """The zero of `test` within each step, whether each is a zero and not a pole, and the work."""
     everyone = np.arange(len(before))
     old = before.copy()
     new = after.copy()
@@ -129,7 +130,10 @@ def subdivided(curve: Curve, points: Points, parts: Array) -> tuple[Points, Arra
 
 
 def parts_for(points: Points, rows: Array, widths: Array) -> Array:
-    """Enough to draw a smooth line, where the unknowns in `rows` run along axes of these widths."""
+    """For each step of a path, enough parts to draw a smooth line.
+
+    The unknowns in `rows` run along axes of these widths.
+    """
     travelled = (np.abs(np.diff(points.point[rows], axis=1)) / widths[:, None]).max(axis=0, initial=0)
     parts = np.maximum(np.ceil(_PARTS_PER_AXIS * travelled), _FEWEST_PARTS).astype(int)
     return np.where(joints(points), 1, parts)

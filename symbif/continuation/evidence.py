@@ -85,7 +85,7 @@ class Outlook(NamedTuple):
 
 
 class StepVerdict(NamedTuple):
-    """On each step of a batch."""
+    """Whether each step stands, and what it has met. Each array is (steps,)."""
 
     stands: Array
     crossed: Array
@@ -108,6 +108,8 @@ class StepVerdict(NamedTuple):
 
 
 class Lookout:
+    """Evaluates the test functions at points of a field's branches."""
+
     def __init__(self, field: VectorField) -> None:
         self.field = field
         self.resolution = Resolution(field)
@@ -116,7 +118,10 @@ class Lookout:
         """For each point."""
 
     def at(self, points: Points, length: Array) -> Outlook:
-        """`length` is that of the step beside each point, and is negative for one that lies behind it."""
+        """The test functions at these points, and where their tangents meet 0.
+
+        `length` is that of the step beside each point, and is negative for one that lies behind it.
+        """
         is_delicate = np.abs(length) < _DELICATE
         outlook = self._at(points, length, is_delicate)
         # Over the usual nudge, a real part that is this close to its error could head for 0 unseen.
@@ -159,7 +164,10 @@ class Lookout:
         return Outlook(here, error, slope, *determinant, passed, forward, backward, *self.resolution.at(points))
 
     def at_start(self, points: Points, length: Array, leaves_crossing: Array) -> Outlook:
-        """A start may lie on a corner, or leave a crossing for a stable branch. That zero does not count again."""
+        """As `at`, for the first point of a leg.
+
+        A start may lie on a corner, or leave a crossing for a stable branch. That zero does not count again.
+        """
         outlook = self.at(points, length)
         own_modes = leaves_crossing & (outlook.eigenvalues.real > 0)
         own_zeros = (leaves_crossing | outlook.passed.any(axis=0)) & (outlook.forward < FINEST)
@@ -187,6 +195,7 @@ def _is_within(value: Array, bounds: tuple[float, float]) -> Array:
 
 
 def judged(before: Points, after: Points, first: Outlook, last: Outlook, length: Array) -> StepVerdict:
+    """The verdict on steps of this length, from the outlooks at their `first` and `last` ends."""
     arriving = np.abs(after.length_to(before.point))
     speeds = before.tangent[-1] / before.scale[-1], after.tangent[-1] / after.scale[-1]
     crossed = last.spectrum.unstable - first.spectrum.unstable
@@ -232,7 +241,10 @@ def _paces(before: Points, after: Points, leaving: Array, arriving: Array) -> Ar
 
 
 def peak_of(start: Array, end: Array, rise: Array, fall: Array, crosses: Array) -> Array:
-    """Of a parabola with these values at a step's ends, which rises so much from the first and falls to the last."""
+    """The top of a parabola with these values at a step's ends, which rises from the first and falls to the last.
+
+    It is NaN unless it lies within the step, or the step `crosses` 0.
+    """
     top = end + fall**2 / (2 * np.maximum(rise + fall, 0))
     highest = np.maximum(start, end)
     inner = np.where((rise > 0) & (fall >= 0), np.clip(top, highest, highest / 100), np.nan)
@@ -244,7 +256,10 @@ def _count_together(distances: Array) -> Array:
 
 
 def next_length(outlook: Outlook, to_turn: Array | float = np.inf) -> Array:
-    """Just past the nearest zero, and well short of the next. `to_turn` is the likely length to the branch's turn."""
+    """The length of each next step: just past the nearest zero, and well short of the one after.
+
+    `to_turn` is the likely length to the branch's turn.
+    """
     nearest = outlook.forward[0]
     following = _entry(outlook.forward, _count_together(outlook.forward))
     length = np.minimum(_OVERSHOOT * nearest, (nearest + following) / 2)

@@ -31,7 +31,9 @@ class Local(NamedTuple):
 
 
 class VectorField:
-    """A point is the states followed by the free parameters. Its parameters are the fixed ones, then the `sides`.
+    """The rates f(x, λ; p), with their derivatives and kinks, for batches of points.
+
+    A point is the states followed by the free parameters. Its parameters are the fixed ones, then the `sides`.
 
     Each kink in the states has a side: 1 or −1 holds the formula on that side, so that it is smooth and can be followed
     past the corner, and 0 lets the point decide.
@@ -79,15 +81,18 @@ class VectorField:
         return (program or self.program).run(arithmetic, values)
 
     def local(self, graph: Graph, point: Sequence[Node], fixed: Sequence[Node]) -> Local:
+        """f and its Jacobian at a traced point, which decides at each kink."""
         rates = self.traced(graph, point, fixed)
         return Local(rates, graph.jacobian(rates, point[: self.size + 1]))
 
     def placeholders(self) -> tuple[Graph, list[Node], list[Node], list[Node]]:
+        """A new graph, with inputs for the unknowns, the fixed parameters and the sides."""
         graph = Graph()
         return graph, graph.inputs(len(self.unknowns)), graph.inputs(len(self.fixed)), graph.inputs(len(self.switches))
 
     @cached_property
     def equilibria(self) -> Equations:
+        """The equations f = 0."""
         graph, point, fixed, sides = self.placeholders()
         return Equations(Traced(self.traced(graph, point, fixed, sides), point, fixed + sides))
 
@@ -175,7 +180,7 @@ class VectorField:
         return replace(points, parameters=np.vstack([fixed, np.where(np.where(value == 0, tie, value) > 0, 1.0, -1.0)]))
 
     def is_on_kink(self, points: Points) -> Array:
-        """Of the rates."""
+        """For each point, whether it lies on a kink of the rates."""
         if not self.switches:
             return np.zeros(len(points), dtype=bool)
         return np.asarray(((self.kinks(points).value == 0) & self._is_in_rates).any(axis=0))
@@ -186,13 +191,15 @@ class VectorField:
         return np.array([switch in own for switch in self.switches])[:, None]
 
     def sides(self, points: Points) -> Array:
+        """The side on which each kink is held, (kinks, points)."""
         return points.parameters[len(self.fixed) :]
 
     def jacobians(self, point: Array, parameters: Array) -> Array:
-        """In the states alone."""
+        """∂f/∂x, (points, states, states)."""
         return self.equilibria.linearised(point, parameters)[1][:, :, : self.size]
 
     def eigenvalues(self, point: Array, parameters: Array) -> Array:
+        """Those of ∂f/∂x by falling real part, (states, points)."""
         return matrices.eigenvalues(self.jacobians(point, parameters))
 
     @cached_property
@@ -210,7 +217,7 @@ class VectorField:
 
 
 class Reading(NamedTuple):
-    """A row for each quantity, and a column for each point."""
+    """What a `Gauge` reads. Each array is (expressions, points)."""
 
     value: Array
     """Exactly 0 where rounding decides its sign."""

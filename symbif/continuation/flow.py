@@ -18,6 +18,8 @@ _WORK_PER_STEP = 5
 
 
 class Rested(NamedTuple):
+    """Where each orbit has got to, and how it has ended, as a member of `Rest`."""
+
     points: Points
     """Equilibria where `rest` says so, with the parameter rising along their tangents."""
     rest: Array
@@ -26,7 +28,10 @@ class Rested(NamedTuple):
 
 @np.errstate(all="ignore")
 def rested(field: VectorField, reference: Points, kick: Array, tolerance: float) -> Rested:
-    """Each orbit starts at its reference point plus its kick, with the parameter held."""
+    """Where the ODE leads from these points, refined by Newton's method where that is a stable equilibrium.
+
+    Each orbit starts at its reference point plus its kick, with the parameter held.
+    """
     level = reference.point[-1:]
     parameters = field.unsided(reference.parameters[: len(field.fixed)])
 

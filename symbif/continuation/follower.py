@@ -47,6 +47,8 @@ _LANE_OVERHEAD = 1.0
 
 
 class Termination(IntEnum):
+    """Why a path has ended. It is `EXHAUSTED` once it has used up its steps."""
+
     BOUNDARY = auto()
     """It reached a bound."""
     STOPPED = auto()
@@ -72,6 +74,8 @@ Monitor = Callable[[Array, Points, Points, Array], Advice]
 
 @dataclass(frozen=True)
 class Stepping:
+    """The step control of `follow`. Lengths are scaled."""
+
     first: float = 0.02
     longest: float = 0.15
     bend: float = 0.08
@@ -86,6 +90,8 @@ class Stepping:
 
 
 class Paths(NamedTuple):
+    """The last point of each path, and its `Termination` in `ending`."""
+
     last: Points
     before_last: Points
     """Where the last step began, if it landed or was stopped."""
@@ -94,6 +100,8 @@ class Paths(NamedTuple):
 
 
 class Settled(NamedTuple):
+    """The corrected points, whether each has converged, and the largest ratio of its successive corrections."""
+
     points: Points
     converged: Array
     work: float
@@ -120,7 +128,7 @@ def settled(
 
 
 def held_at(curve: Curve, guess: Points, direction: Array | float = 1.0, iteration: Iteration = _CORRECTING) -> Settled:
-    """With the last unknown held fixed. Their tangents point in this direction in it."""
+    """The points of the curve at the guesses' values of the last unknown, with tangents in this direction in it."""
     border = np.zeros_like(guess.point)
     border[-1] = direction / guess.scale[-1]
     return settled(curve, guess, border, iteration)
@@ -137,6 +145,7 @@ def ahead(
 
 
 def fineness_for(length: Array) -> Array:
+    """The factor, at most 1, by which steps of these lengths tighten the corrector's tolerance."""
     return np.asarray(np.clip(np.abs(length), LOST_STEP, _FULL_TOLERANCE) / _FULL_TOLERANCE)
 
 

@@ -40,10 +40,13 @@ _MONOTONE = (sp.exp, sp.log, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.sinh, sp.asin
 
 
 class Enclosure(NamedTuple):
+    """The band in which a watched quantity must stay during a step. Either end may be infinite."""
+
     low: Node
     high: Node
 
     def holds(self, hull: Hull) -> Truth:
+        """Whether these bounds lie within the band."""
         return (above(hull.low, self.low) | below(self.low, -np.finfo(float).max)) & (
             below(hull.high, self.high) | above(self.high, np.finfo(float).max)
         )
@@ -68,7 +71,7 @@ def _for_logarithm(low: Node, high: Node) -> Enclosure:
 
 
 class Interior:
-    """It can be sent to another process."""
+    """Interval bounds on a field's watched quantities between the ends of a step. It can be sent to another process."""
 
     def __init__(self, field: VectorField, resolution: Resolution) -> None:
         groups = {
@@ -87,7 +90,7 @@ class Interior:
             self._kernel = self._traced(field)
 
     def bands(self, lows: Sequence[Node], highs: Sequence[Node]) -> list[Enclosure]:
-        """From the least and the greatest value of each watched quantity at a step's ends."""
+        """The band of each watched quantity, from its least and its greatest value at a step's ends."""
         return [rule(low, high) for rule, low, high in zip(self._rules, lows, highs)]
 
     def is_enclosed(self, controls: Sequence[Sequence[Node]], bands: list[Enclosure]) -> Truth:
@@ -115,7 +118,7 @@ class Interior:
         return Kernel(inputs, [is_proved.node, strays])
 
     def hides_a_feature(self, before: Points, after: Points) -> Array:
-        """For each step, by branch and bound. Loose bounds reject nothing: only a point outside a band does."""
+        """For each step, whether branch and bound finds a point outside a band. Loose bounds reject nothing."""
         hides = np.zeros(len(before), dtype=bool)
         if not self._rules:
             return hides

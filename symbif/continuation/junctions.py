@@ -30,7 +30,10 @@ class Junction(NamedTuple):
 
 @np.errstate(all="ignore")
 def critical_mode(field: VectorField, points: Points, eigenvalue: Array, nearby: Array | None) -> Array:
-    """In the states alone, with 1 as its largest scaled entry. `nearby` are the Jacobians a step away."""
+    """The eigenvectors of these eigenvalues, (states, points), with 1 as the largest scaled entry.
+
+    `nearby` are the Jacobians a step away.
+    """
     scale = points.scale[: field.size]
     similarity = scale.T[:, None, :] / scale.T[:, :, None]
     jacobians = field.jacobians(points.point, points.parameters) * similarity
@@ -40,7 +43,9 @@ def critical_mode(field: VectorField, points: Points, eigenvalue: Array, nearby:
 
 @np.errstate(all="ignore")
 def junction_at(field: VectorField, crossing: Points, nearby: Array, rising: Array) -> Junction:
-    """Both tangents v solve pᵀf″(v, v) = 0 in the null space of f′, and one of them is known.
+    """The critical mode and the other branch's tangent at each crossing.
+
+    Both tangents v solve pᵀf″(v, v) = 0 in the null space of f′, and one of them is known.
 
     That is the algebraic bifurcation equation (Govaerts, doi 10.1137/1.9780898719543, section 7.8). The
     eigenvalue rises with the parameter along one branch, and falls along the other. `rising` is the sign of that on the
@@ -79,7 +84,7 @@ def junction_at(field: VectorField, crossing: Points, nearby: Array, rising: Arr
 
 @np.errstate(all="ignore")
 def first_corner(field: VectorField, curve: Curve, before: Points, after: Points) -> Points:
-    """Within each step."""
+    """The point within each step at which the branch first meets a kink."""
     at_start = np.maximum(_insides(field, before), 0)
     at_end = _insides(field, after)
     first = np.where(at_end < 0, at_start / (at_start - at_end), np.inf).argmin(axis=0)

@@ -17,6 +17,8 @@ from symbif.numerics.newton import Lanes, lanes_of
 
 
 class Event(IntEnum):
+    """What a step along a branch of equilibria has met."""
+
     NONE = auto()
     FOLD = auto()
     HOPF = auto()

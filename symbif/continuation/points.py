@@ -45,6 +45,7 @@ class Points:
 
     @property
     def parts(self) -> tuple[Array, ...]:
+        """The arrays, in the constructor's order."""
         return self.point, self.tangent, self.scale, self.least_scale, self.travel, self.parameters, self.orientation
 
     @property
@@ -57,23 +58,27 @@ class Points:
         return self.point.shape[1]
 
     def take(self, chosen: Lanes | list[int]) -> "Points":
+        """The points of the chosen paths."""
         return Points(*all_lanes_of(self.parts, chosen))
 
     def copy(self) -> "Points":
         return Points(*(part.copy() for part in self.parts))
 
     def put(self, chosen: Lanes, other: "Points") -> None:
+        """Overwrite the chosen paths' points in place."""
         for part, new in zip(self.parts, other.parts):
             part[..., chosen] = new
 
     def reversed(self) -> "Points":
+        """The same points, heading the other way."""
         return replace(self, tangent=-self.tangent)
 
     def length_to(self, point: Array) -> Array:
+        """The scaled length along each tangent to these unknowns. It is negative if they lie behind."""
         return np.asarray(((point - self.point) * self.border).sum(axis=0))
 
     def heading(self, tangent: Array) -> "Points":
-        """With a tangent of any length."""
+        """The same points with these tangents, which may have any length."""
         return replace(self, tangent=tangent / np.abs(tangent / self.scale).max(axis=0))
 
     def having_moved(self, distance: Array | None = None) -> "Points":
@@ -88,4 +93,5 @@ class Points:
 
 
 def joined(batches: list[Points]) -> Points:
+    """The batches as one, in order."""
     return Points(*(np.concatenate(arrays, axis=-1) for arrays in zip(*(points.parts for points in batches))))

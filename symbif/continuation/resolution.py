@@ -27,7 +27,7 @@ numerator cancels, the quotient is rounding."""
 
 
 class WatchedArguments(NamedTuple):
-    """A row for each watched argument, and a column for each point."""
+    """The watched arguments' values and slopes along the tangent, each (arguments, points)."""
 
     phase: Array
     phase_slope: Array
@@ -37,6 +37,8 @@ class WatchedArguments(NamedTuple):
 
 
 class Resolution:
+    """The arguments of a field's saturating, periodic and singular functions, which a step must resolve."""
+
     def __init__(self, field: VectorField) -> None:
         self.saturating, self.periodic, self.singular = arguments_in(field.nodes, field.unknowns)
         self._saturating = slice(len(self.saturating))
@@ -57,7 +59,10 @@ class Resolution:
 
 
 def coarseness(before: WatchedArguments, after: WatchedArguments, leaving: Array, arriving: Array) -> Array:
-    """Above 1 where a step is too long. Its length is `leaving` along the first tangent, `arriving` along the last."""
+    """Each step's largest change in a watched argument, over what is allowed. Above 1 the step is too long.
+
+    Its length is `leaving` along the first tangent, and `arriving` along the last.
+    """
     first, last = before.log_slope * leaving, after.log_slope * arriving
     passes_zero = np.sign(before.value) != np.sign(after.value)
     changes = [

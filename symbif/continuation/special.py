@@ -34,7 +34,7 @@ def traced_definition(
     fixed: Sequence[Node],
     references: Sequence[Node],
 ) -> list[Node]:
-    """The residuals. Any further free parameters are the last of the unknowns."""
+    """The defining system's residuals in a graph. Any further free parameters are the last of the unknowns."""
     graph = unknowns[0].graph
     end = field.size + 1 + definition.counts[0]
     point = [*unknowns[: field.size + 1], *unknowns[end : end + len(field.free) - 1]]
@@ -59,6 +59,7 @@ class SpecialPoint:
 
     @property
     def extra(self) -> Array:
+        """The unknowns after μ."""
         return self.unknowns[self.definition.size + 1 :]
 
     @property
@@ -84,7 +85,7 @@ class Solved(NamedTuple):
 
 
 class Locator:
-    """One kind of special point of a vector field. The defining system is traced when it is first needed."""
+    """Solves for one kind of special point of a field. The defining system is traced when it is first needed."""
 
     def __init__(self, field: VectorField, definition: Definition) -> None:
         self.field = field
@@ -105,8 +106,9 @@ class Locator:
 
     @np.errstate(all="ignore")
     def solve(self, near: Points, eigenvalue: Array, nearby: Array | None = None, moved: Array | None = None) -> Solved:
-        """From each point and its critical eigenvalue. `nearby` are the Jacobians a step away, if they are known.
+        """The defining system's solutions, from each point and its critical eigenvalue.
 
+        `nearby` are the Jacobians a step away, if they are known.
         `moved` are other values of the fixed parameters, at which to solve.
         """
         field, definition = self.field, self.definition

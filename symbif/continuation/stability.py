@@ -19,14 +19,14 @@ _FEWEST_NEUTRAL = 4
 
 
 class Spectrum(NamedTuple):
-    """A column for each point, by falling real part."""
+    """Eigenvalues by falling real part, and the error of each real part, both (states, points)."""
 
     values: Array
     error: Array
 
     @property
     def unstable(self) -> Array:
-        """How many are, beyond doubt."""
+        """For each point, how many eigenvalues lie right of the axis beyond doubt."""
         return np.asarray((self.values.real > self.error).sum(axis=0))
 
     @property
@@ -36,12 +36,16 @@ class Spectrum(NamedTuple):
 
     @property
     def is_stable(self) -> Array:
+        """For each point, whether all eigenvalues lie left of the axis beyond doubt."""
         return np.asarray((self.values.real < -self.error).all(axis=0))
 
 
 @np.errstate(all="ignore")
 def spectrum_at(field: VectorField, points: Points, is_delicate: Array | bool = False) -> Spectrum:
-    """Where a point `is_delicate`, the error includes cancellation within the Jacobian's entries."""
+    """The eigenvalues at these equilibria, with the slow ones from J⁻¹.
+
+    Where a point `is_delicate`, the error includes cancellation within the Jacobian's entries.
+    """
     jacobians = field.jacobians(points.point, points.parameters)
     spectrum = spectrum_of(jacobians)
     is_slow = (np.abs(spectrum.values.real) * QR_ERROR < SLOW_MODE * spectrum.error).any(axis=0)
@@ -55,6 +59,7 @@ def spectrum_at(field: VectorField, points: Points, is_delicate: Array | bool = 
 
 
 def spectrum_of(jacobians: Array) -> Spectrum:
+    """The eigenvalues of Jacobians (points, states, states), with the error of the QR algorithm alone."""
     values = matrices.eigenvalues(jacobians)
     return Spectrum(values, np.repeat(QR_ERROR * np.abs(values).max(axis=0, keepdims=True), len(values), axis=0))
 
@@ -85,6 +90,6 @@ def _by_size(values: Array) -> Array:
 
 
 def neutral_samples(spectrum: Spectrum) -> Array:
-    """Along a branch: those with an eigenvalue on the axis, if it has a whole stretch of them, and else none."""
+    """For each sample of a branch, whether an eigenvalue is on the axis. None is, unless a whole stretch is."""
     neutral = spectrum.is_neutral.any(axis=0)
     return np.asarray(neutral & (np.convolve(neutral, np.ones(_FEWEST_NEUTRAL)).max() >= _FEWEST_NEUTRAL))

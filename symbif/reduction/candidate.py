@@ -63,16 +63,17 @@ class Candidate:
 
     @cached_property
     def classification(self) -> Classification | SymbifError:
-        """Or the reason why the point is none of the four kinds."""
+        """Its kind and leading term, or the reason why it is none of the four kinds."""
         return self.examine()
 
     @property
     def value(self) -> float:
+        """The bifurcation parameter's critical value."""
         return self.point[self.system.parameter]
 
     @cached_property
     def equilibrium(self) -> ByName:
-        """With the states that conserved sums give."""
+        """Each state's value, with those that conserved sums give."""
         values = self.probes.first | self.point
         given = {state.name: float(Vectorised(formula)(values)) for state, formula in self.system.eliminated.items()}
         return ByName({state.name: self.point[state] for state in self.system.states} | given)
@@ -83,7 +84,7 @@ class Candidate:
         return {**self.equilibrium, self.system.parameter.name: self.value}
 
     def distance(self) -> float:
-        """From `near`."""
+        """The distance from `near`, with each unknown measured against 1 plus its size there."""
         return math.hypot(*((self.point[s] - value) / (1 + abs(value)) for s, value in self.system.near.items()))
 
     def fits(self) -> bool:
@@ -115,14 +116,17 @@ class Candidate:
         return math.sqrt(total)
 
     def is_far_from_near(self) -> bool:
-        """By a factor of 2 in some unknown. One that is 0 on either side is judged against the largest."""
+        """Whether some unknown is off by a factor of 2. One that is 0 on either side is judged against the largest."""
         near = self.system.near
         largest = max(map(abs, (*near.values(), *self.point.values())))
         pairs = [(rough, self.point[unknown]) for unknown, rough in near.items()]
         return any(abs(a - b) > (max(abs(a), abs(b)) if a and b else largest) / 2 for a, b in pairs)
 
     def coincides(self, other: "Candidate") -> bool:
-        """Each unknown is judged in its own unit. A zero has that of its scale, or else of the largest of its kind."""
+        """Whether both have the same place and frequency.
+
+        Each unknown is judged in its own unit. A zero has that of its scale, or else of the largest of its kind.
+        """
         mine, theirs = (np.array(list(own.point.values())) for own in (self, other))
         floors = LOCATED * np.append(np.full(len(mine) - 1, np.abs(mine[:-1]).max()), 1.0)
         if numeric := self.numeric or other.numeric:
@@ -155,4 +159,5 @@ class Candidate:
 
 
 def kind_of(found: Classification | SymbifError) -> Kind:
+    """The classification's kind, or `IRREGULAR` for an error."""
     return found.kind if isinstance(found, Classification) else Kind.IRREGULAR

@@ -39,6 +39,8 @@ class Irregular(SymbifError):
 
 @dataclass(frozen=True)
 class Classification:
+    """A point's kind, and the order and coefficient of its normal form's leading term."""
+
     kind: Kind
     order: int | None
     """None if every coefficient up to the highest order vanishes."""
@@ -54,7 +56,10 @@ class Classification:
 
 
 def classify(system: System, point: Mapping[sp.Symbol, Any], frequency: Any) -> Classification:
-    """`point` holds a ball for every symbol, and `frequency` is None at a zero eigenvalue."""
+    """The point's kind and leading term. It raises `NotCritical` or `Irregular` if it has none.
+
+    `point` holds a ball for every symbol, and `frequency` is None at a zero eigenvalue.
+    """
     program = rates_program(system.rates, system.unknowns)
     matrix = linearised(program, BALLS, point, system.states)[1]
     _require_no_kink(system, point)

@@ -40,7 +40,7 @@ class Linearisation(ABC):
 
 
 class SparseLinearisation(Linearisation):
-    """Over a field that can tell zero. Call `scale` before use."""
+    """A linearisation by sparse elimination. Over a field that can tell zero. Call `scale` before use."""
 
     def __init__(self, matrix: Matrix, size: int, eigenvalue: Any, field: Any, one: Any) -> None:
         self.matrix = matrix
@@ -62,6 +62,7 @@ class SparseLinearisation(Linearisation):
         self._normaliser = self.one / self.singular.obstruction(self.q)
 
     def regular(self, multiple: int) -> Elimination:
+        """The elimination of J − multiple·λ."""
         if multiple not in self._regular:
             shift = sum([self.eigenvalue] * multiple, self.one - self.one)
             self._regular[multiple] = Elimination(
@@ -99,6 +100,7 @@ class Manifold:
         self._flows: dict[Monomial, Element] = {}
 
     def is_resonant(self, monomial: Monomial) -> bool:
+        """Whether the monomial stays in the flow: any at a zero eigenvalue, and z|z|²ᵏμˡ at a Hopf point."""
         return not self.linear.hopf or monomial[0] - monomial[1] == 1
 
     def flow(self, monomial: Monomial) -> Element:

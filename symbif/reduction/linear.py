@@ -15,7 +15,7 @@ Vector = list[Element]
 
 @lru_cache(maxsize=16)
 def jacobian(rates: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...]) -> dict[tuple[int, int], sp.Expr]:
-    """The entries that are not plainly zero."""
+    """The formulas of the Jacobian's entries that are not plainly zero, by row and column."""
     place = {variable: j for j, variable in enumerate(variables)}
     pairs = sorted(
         (i, place[symbol]) for i, rate in enumerate(rates) for symbol in rate.free_symbols if symbol in place
@@ -26,6 +26,7 @@ def jacobian(rates: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...]) -> di
 def evaluated(
     matrix: Matrix, arithmetic: Arithmetic, values: Mapping[sp.Symbol, Element]
 ) -> dict[tuple[int, int], Element]:
+    """A sparse matrix of formulas at these values, in this arithmetic."""
     return dict(zip(matrix, Program(matrix.values()).run(arithmetic, values)))
 
 
@@ -85,7 +86,7 @@ class Elimination:
         return min((key for key in fill if fill[key] == least), key=lambda key: field.size(rows[key[0]][key[1]]))
 
     def determinant(self) -> Element:
-        """Up to its sign."""
+        """The determinant, up to its sign."""
         result = self.zero if self.free_columns else self.one
         for pivot in self.diagonal:
             result = result * pivot

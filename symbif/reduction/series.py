@@ -39,7 +39,7 @@ def _program(coefficient: sp.Expr, is_for_floats: bool) -> Program:
 
 @lru_cache(maxsize=16)
 def rates_program(rates: tuple[sp.Expr, ...], unknowns: tuple[sp.Symbol, ...]) -> Program:
-    """A program in which each function has one varying argument."""
+    """The rates as a program in which each function has one varying argument."""
 
     def varies_twice(node: sp.Expr) -> bool:
         return bool(node.is_Pow and all(part.free_symbols & set(unknowns) for part in node.args))

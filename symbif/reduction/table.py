@@ -9,6 +9,8 @@ from symbif.expressions.floats import Array
 
 
 class Wanted(Enum):
+    """The quantity that an evaluator is to compute."""
+
     COEFFICIENT = auto()
     """With its denominators, at whose zeros an integration must look."""
     BARE_COEFFICIENT = auto()
@@ -19,7 +21,10 @@ class Wanted(Enum):
 
 
 class NormalFormTable(NamedTuple):
-    """NaN where the point is absent or its solve failed. The last axis runs over the realisations."""
+    """The point, its frequency and the wanted quantity, for a batch of realisations.
+
+    NaN where the point is absent or its solve failed. The last axis runs over the realisations.
+    """
 
     point: Array
     frequency: Array
@@ -34,7 +39,7 @@ class NormalFormTable(NamedTuple):
 
 
 def noncritical(eigenvalues: Array, frequency: Array, hopf: bool) -> Array:
-    """Without the one at 0, or the pair at ±iω."""
+    """The eigenvalues, (states, points), without the one at 0 or the pair at ±iω."""
     nearness = np.abs(eigenvalues.real + 1j * (np.abs(eigenvalues.imag) - frequency))
     return np.take_along_axis(eigenvalues, np.argsort(nearness, axis=0)[1 + hopf :], axis=0)
 

@@ -3,6 +3,9 @@
 A step stands if the scheme's error is within the tolerance and it passes over no pulse. Each margin's highest value is
 kept. A step that holds a margin's peak or its first crossing is taken again to end there, so a threshold that is only
 grazed is still seen.
+
+This is the integrator for an orbit whose course in time matters. It takes any `Scheme`, and a new time-stepping method
+belongs in `schemes`. `rosenbrock` says why there is a second integrator.
 """
 
 from enum import IntEnum
@@ -47,6 +50,8 @@ _COMPILED = 0.5
 
 
 class Status(IntEnum):
+    """Why an orbit has stopped. One that is at the end of its time is still `RUNNING`."""
+
     RUNNING = 0
     REACHED = 1
     """A margin has passed its cap."""
@@ -57,7 +62,10 @@ class Status(IntEnum):
 
 
 class Orbits(NamedTuple):
-    """Each part has rows, and a column for each orbit, or is a list of placeholders."""
+    """The state of a batch of orbits, with what their margins have done so far.
+
+    Each part has rows, and a column for each orbit, or is a list of placeholders.
+    """
 
     states: Any
     rates: Any
@@ -91,7 +99,7 @@ class Orbits(NamedTuple):
 
 
 class Control(NamedTuple):
-    """Each is a number, or has one for each orbit."""
+    """The end time, the tolerance and the limits on the steps. Each is a number, or has one for each orbit."""
 
     end: Any
     tolerance: Any
@@ -103,7 +111,10 @@ class Control(NamedTuple):
 
 
 class Integrator:
-    """It can be sent to another process."""
+    """Advances a batch of orbits of a forced ODE by one scheme, with error control.
+
+    It can be sent to another process.
+    """
 
     def __init__(self, ode: ForcedODE, scheme: Scheme) -> None:
         graph = Graph()
@@ -133,7 +144,7 @@ class Integrator:
         self.step_work = _COMPILED * self._loop.work
 
     def started(self, states: Array, fixed: Array, length: Array | float) -> Orbits:
-        """At time 0, with a first step to try."""
+        """The orbits at time 0 in these states, (states, orbits), with a first step to try."""
         books = np.zeros((4, states.shape[1]))
         books[1] = length
         rates, rest = np.split(self._start(states, books[:1], fixed), [len(states)])
@@ -141,7 +152,10 @@ class Integrator:
         return Orbits(states.copy(), rates, margins, slopes, margins.copy(), np.where(margins > 0, 0.0, np.inf), books)
 
     def advanced(self, orbits: Orbits, fixed: Array, origin: Array, caps: Array, control: Control) -> Orbits:
-        """Each one that is running, to the end. Its error is measured against its distance from `origin` too."""
+        """The orbits at the end, or where they stop, as they do once a margin passes its cap.
+
+        An orbit's error is measured against its distance from `origin` too.
+        """
         orbits = self._looped(orbits, fixed, origin, caps, control)
         for _ in range(_MOST_TRANSIENTS):
             if not len(lanes := self._in_transients(orbits, fixed)):
@@ -159,7 +173,10 @@ class Integrator:
     def recorded(
         self, orbits: Orbits, fixed: Array, origin: Array, control: Control, tries: int
     ) -> tuple[Orbits, Array]:
-        """Of an ODE without margins, after so many tries at a step. Also, for each try, the time and the states."""
+        """The orbits of an ODE without margins after so many tries at a step, and a log of the time and the states.
+
+        The log is (tries + 1, 1 + states, orbits), and begins with the start.
+        """
         settings = np.array(np.broadcast_arrays(orbits.time, *control)[1:], dtype=float)
         log = self._loop.recorded([*orbits, fixed, origin, settings], tries)
         rows = [self._ends[-1], *range(self._ends[0])]

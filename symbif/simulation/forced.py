@@ -24,6 +24,8 @@ INFINITE = 1e60
 
 @dataclass(frozen=True, eq=False)
 class ForcedODE:
+    """The formulas of x′ = f(x, p(t)), with the scales in which its errors are measured."""
+
     states: Sequence[sp.Symbol]
     rates: Sequence[sp.Expr]
     parameter: sp.Symbol
@@ -49,6 +51,8 @@ class ForcedODE:
 
 
 class Programs(NamedTuple):
+    """A forced ODE's formulas as programs."""
+
     path: Program
     rates: Program
     margins: Program
@@ -65,15 +69,16 @@ class Tracer:
         self._known = dict(zip(ode.fixed, self.fixed))
 
     def run(self, program: Program, states: Sequence[Node], level: Node, time: Node | None = None) -> list[Node]:
+        """A program's values at these states and this level of the parameter."""
         values = self._known | dict(zip(self.ode.states, states)) | {self.ode.parameter: level, TIME: time}
         return program.run(self.graph, values)
 
     def level(self, time: Node) -> Node:
-        """Of the parameter."""
+        """The parameter's value at this time."""
         return self.ode.programs.path.run(self.graph, self._known | {TIME: time})[0]
 
     def speed(self, time: Node) -> Node:
-        """Of the parameter. Where that is not a number, as far from a pulse that overflows, it is taken for 0."""
+        """The parameter's rate of change. Where that is no number, as far from a pulse that overflows, it is 0."""
         (speed,) = self.graph.slopes([self.level(time)], {time: self.graph.number(1)})
         return below(abs(speed), np.inf).choose(speed, 0)
 
@@ -81,7 +86,7 @@ class Tracer:
         return self.run(self.ode.programs.rates, states, self.level(time))
 
     def size(self, states: Sequence[Node]) -> Node:
-        """In the scales, or in 1 if that is larger. A state may start at 1e-70, and grow to 1 without blowing up."""
+        """The largest state in its scale, or in 1 if that is larger. Growth from 1e-70 to 1 is no blow-up."""
         return self.graph.largest(abs(state) / max(own, 1.0) for state, own in zip(states, self.ode.scale.tolist()))
 
     def derivatives(
@@ -94,7 +99,7 @@ class Tracer:
         return values, self.graph.jacobian(values, variables)
 
     def margins(self, states: Sequence[Node], rates: Sequence[Node], time: Node) -> tuple[list[Node], list[Node]]:
-        """With their slopes in time."""
+        """The margins, and their slopes in time."""
         values, entries = self.derivatives(self.ode.programs.margins, states, self.level(time))
         speeds = [*rates, self.speed(time)]
         slopes = [self.graph.number(0)] * len(values)

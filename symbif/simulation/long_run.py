@@ -1,7 +1,7 @@
 """What one orbit does in the long run: it comes to rest, grows without bound, or oscillates.
 
 It is integrated with steps of its own choosing. Those grow geometrically unless it oscillates, so a few hundred of them
-cover twelve powers of ten in time.
+cover twelve powers of ten in time. They are those of `rosenbrock`, which says why they are not those of `adaptive`.
 """
 
 from collections.abc import Callable
@@ -35,6 +35,8 @@ _TREND = 1.2
 
 
 class Behaviour(Enum):
+    """What an orbit does in the long run."""
+
     RESTS = auto()
     GROWS = auto()
     OSCILLATES = auto()
@@ -44,6 +46,8 @@ class Behaviour(Enum):
 
 
 class LongRun(NamedTuple):
+    """An orbit's behaviour, the states that show it, and the time for which it was followed."""
+
     behaviour: Behaviour
     subjects: Array
     """For each state, whether it is one that is used up, that grows, or that oscillates."""
@@ -58,7 +62,10 @@ class LongRun(NamedTuple):
 
 @np.errstate(all="ignore")
 def long_run(linearised: Callable[[Array], tuple[Array, Array]], start: Array, scale: Array) -> LongRun:
-    """`linearised` takes a column of states, and gives their rates and a stack of one Jacobian."""
+    """What the orbit from `start` does. That and `scale` are (states,).
+
+    `linearised` takes a column of states, and gives their rates and a stack of one Jacobian.
+    """
     run = _from_one_start(linearised, start, scale)
     later = run
     # A start in the wrong units is far from the attractor, and its time scale says nothing of that.

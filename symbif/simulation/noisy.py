@@ -40,6 +40,8 @@ class Noisy(NamedTuple):
 
 
 class Block(NamedTuple):
+    """The orbits at both step lengths, after a block of steps."""
+
     fine: Noisy
     coarse: Noisy
     heights: Array
@@ -47,7 +49,7 @@ class Block(NamedTuple):
 
 
 class NoisyStepper:
-    """It can be sent to another process."""
+    """Advances a batch of noisy orbits by one block of steps at a time. It can be sent to another process."""
 
     def __init__(self, ode: ForcedODE) -> None:
         graph = Graph()
@@ -81,11 +83,15 @@ class NoisyStepper:
         del self._tracer
 
     def started(self, states: Array) -> tuple[Noisy, Noisy]:
+        """The fine and the coarse orbits at these states, (states, orbits), with no share tipped."""
         own = Noisy(states, np.zeros((self.share_count, states.shape[1])))
         return own, own
 
     def __call__(self, fine: Noisy, coarse: Noisy, fixed: Array, clock: Array, normals: Array) -> Block:
-        """`clock` has rows of the first time and the length."""
+        """The orbits a block later, driven by these standard `normals`, (`normal_count`, orbits).
+
+        `clock` has rows of the first time and the length.
+        """
         self._kernel.expect(LANES_TO_COMPILE)
         *parts, heights = np.split(self._kernel(*fine, *coarse, fixed, clock, normals), self._ends)
         return Block(Noisy(*parts[:2]), Noisy(*parts[2:]), heights)

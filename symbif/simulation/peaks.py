@@ -19,14 +19,17 @@ class StepEnds(NamedTuple):
 
     @property
     def turns(self) -> Truth:
+        """Whether the margin has a peak within the step."""
         return above(self.rise, 0) & below(self.slope, 0)
 
 
 def is_inner(share: Node) -> Truth:
+    """Whether this share of a step lies clear of both ends."""
     return below(abs(share - 0.5), 0.5 - AT_AN_END)
 
 
 def smooth_peak(ends: StepEnds, record: Node, noticeable: Node) -> tuple[Node, Node]:
+    """The new record, by a parabola, and the share at which to end the step if its peak matters, or else 2."""
     before, after, rise, slope = ends
     share = rise / (rise - slope)
     top = below(share, 0.5).choose(before + 0.5 * rise * share, after + 0.5 * slope * (share - 1))
@@ -37,7 +40,10 @@ def smooth_peak(ends: StepEnds, record: Node, noticeable: Node) -> tuple[Node, N
 
 
 def peak_at_a_kink(ends: StepEnds, record: Node, noticeable: float) -> tuple[Node, Node]:
-    """As in the middle of a band, however narrow. The steps close in on where the two tangents meet."""
+    """The new record, and the share at which to end the step or else 2, for a margin whose peak may be a corner.
+
+    As in the middle of a band, however narrow. The steps close in on where the two tangents meet.
+    """
     before, after, rise, slope = ends
     room = greatest(rise, -slope)
     meeting = (after - slope - before) / (rise - slope)

@@ -25,6 +25,8 @@ _LEAST_SHARE = 0.05
 
 
 class Pulses:
+    """The arguments in a forced ODE that depend on time alone, and the limits that they set on a step."""
+
     def __init__(self, ode: ForcedODE) -> None:
         clocks = TIME, ode.parameter
         nodes = list(Program([ode.path, *ode.rates, *ode.margins, *ode.noise]).slots)
@@ -71,7 +73,10 @@ class Pulses:
         return greatest(_LARGEST_CHANGE / greatest(graph.number(0), *changes), _LEAST_SHARE)
 
     def share_before_a_kink(self, tracer: Tracer, start: Node, end: Node) -> Node:
-        """By the secant, or a half where the bounds cannot rule out two kinks. It is 2 if there is none."""
+        """The share of the step before a kink, or 2 if there is none.
+
+        It is by the secant, or a half where the bounds cannot rule out two kinks.
+        """
         first, last = (tracer.run(self._switches, (), tracer.level(time), time) for time in (start, end))
         shares = []
         for hull, before, after in zip(self._hulls(tracer, self._switches, start, end), first, last):

@@ -2,6 +2,11 @@
 
     (I/(γh) − J) kᵢ = f(x + Σ aᵢⱼ kⱼ) + Σ cᵢⱼ kⱼ/h,   x ← x + 2k₁ + k₃ + k₄,   error ≈ k₄,   γ = 1/2
 
+This is the step under `settling` and `long_run`, which ask only where an orbit ends. They run on NumPy, from any
+function that gives rates and Jacobians, so continuation can use them with the kernel that it has and compile nothing
+more. They also work between the steps, with eigenvalues and kicks, which the traced loop of `adaptive` cannot do. That
+loop serves where the course in time matters, and a new time-stepping method belongs with its `schemes`.
+
 Reference: Sandu and others, doi 10.1016/S1352-2310(97)83212-8.
 """
 

@@ -1,5 +1,8 @@
 """One traced step of each scheme for x′ = f(x, t), with its error. The coefficients are those of Hairer and Wanner.
 
+A new time-stepping method goes here, as a function of the type `Scheme`. It is traced, so it may not branch on a value.
+`adaptive.Integrator` adds the step control, and `tipping.paths.forcing.Forcing.integrator` chooses among the schemes.
+
 References: Solving Ordinary Differential Equations I and II, doi 10.1007/978-3-540-78862-1 and
 doi 10.1007/978-3-642-05221-7.
 """
@@ -15,6 +18,8 @@ from symbif.simulation.forced import Tracer
 
 
 class Stepped(NamedTuple):
+    """The end of a traced step, with an estimate of each state's error."""
+
     states: list[Node]
     rates: list[Node]
     """At the new states."""

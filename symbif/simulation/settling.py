@@ -3,6 +3,8 @@
 The error is measured against the orbit's distance from a reference point, and not against the states' sizes. An orbit
 that starts a hair's breadth from an unstable equilibrium is thus seen to leave it, where an implicit method's long
 steps would hold it there. An orbit that comes to rest on a saddle all the same is kicked off it, and measured from it.
+
+The steps are those of `rosenbrock`, which says why they are not those of `adaptive`.
 """
 
 from collections.abc import Callable
@@ -40,6 +42,8 @@ _OVERHEAD = 250.0
 
 
 class Rest(IntEnum):
+    """How an orbit has ended."""
+
     STABLE = auto()
     """It is within the tolerance of a stable equilibrium."""
     ESCAPED = auto()
@@ -48,6 +52,8 @@ class Rest(IntEnum):
 
 
 class SettledOrbits(NamedTuple):
+    """The last states, (states, orbits), and each orbit's `Rest`."""
+
     states: Array
     """Where each has got to."""
     rest: Array
@@ -58,6 +64,7 @@ class SettledOrbits(NamedTuple):
 
 @np.errstate(all="ignore")
 def settle(linearised: Linearised, start: Array, reference: Array, scale: Array, tolerance: float) -> SettledOrbits:
+    """Where each orbit comes to rest. `start`, `reference` and `scale` are (states, orbits)."""
     states = start.copy()
     reference = reference.copy()
     count = states.shape[1]

@@ -23,7 +23,7 @@ _MOST_JUMPS = 16
 
 
 class Returns(NamedTuple):
-    """Shares of each realisation."""
+    """The shares of each realisation that tip and come back, and for which that is unknown. Each is (realisations,)."""
 
     reversible: Array
     unknown: Array
@@ -31,7 +31,7 @@ class Returns(NamedTuple):
 
 
 def landings(sweeper: Sweeper, courses: Courses) -> Rested:
-    """Of courses at a jump, with the parameter just past it."""
+    """Where the ODE leads from courses at a jump, with the parameter just past it."""
     where = courses.where
     point = where.point.copy()
     unit = where.least_scale[-1]
@@ -69,7 +69,10 @@ def _on_both_sides(sweeper: Sweeper, courses: Courses) -> Courses:
 
 @np.errstate(all="ignore")
 def returns(drifter: Drifter, drifted: Drifted, courses: Courses) -> Returns:
-    """`courses` are the drifted ones, with the ends at which they turn back."""
+    """The shares that tip and that a drift back to the origin brings to their start.
+
+    `courses` are the drifted ones, with the ends at which they turn back.
+    """
     sweeper = drifter.sweeper
     count = len(drifted.start_margin)
     courses = courses.take(np.isin(courses.met, (*TIPPING, FirstEvent.FAILURE)))

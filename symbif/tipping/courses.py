@@ -37,7 +37,10 @@ RESONANCES = (0, 2)
 
 @dataclass
 class Courses:
-    """The last axis of every array runs over the courses. A value of the parameter is NaN until it applies."""
+    """Where each course has got to in a drift, and what it has met and passed.
+
+    The last axis of every array runs over the courses. A value of the parameter is NaN until it applies.
+    """
 
     where: Points
     """Where each has got to, with its tangent in the direction of the drift."""
@@ -76,6 +79,7 @@ class Courses:
 
     @classmethod
     def starting(cls, where: Points, end: Array, state_count: int) -> "Courses":
+        """One course of weight 1 from each point to its end. The model has `state_count` states."""
         count = len(where)
 
         def blank(*rows: int) -> Array:
@@ -108,6 +112,7 @@ class Courses:
 
     @property
     def value(self) -> Array:
+        """The parameter's value where each has got to."""
         return self.where.point[-1]
 
     def take(self, chosen: Lanes | list[int]) -> "Courses":
@@ -115,16 +120,20 @@ class Courses:
         return Courses(where.take(chosen), *all_lanes_of(arrays, chosen))
 
     def meeting(self, met: FirstEvent | Array) -> "Courses":
+        """The same courses, having met this."""
         return replace(self, met=np.array(np.broadcast_to(met, len(self))))
 
     def heading_on(self, where: Points) -> "Courses":
-        """From other equilibria, whose tangents may point either way."""
+        """The courses going on from other equilibria, whose tangents may point either way."""
         sign = np.where(where.tangent[-1] * self.direction < 0, -1.0, 1.0)
         onward = replace(self, where=replace(where, tangent=sign * where.tangent))
         return replace(onward.meeting(FirstEvent.NOTHING), is_on_crossing=np.zeros(len(self), dtype=bool))
 
     def having_passed(self, kind: Array, value: Array, extinct: Array) -> "Courses":
-        """Gently. `kind` is a row of `gentle`, and `extinct` says which states have fallen to 0."""
+        """The courses with a gentle point noted at this value.
+
+        `kind` is a row of `gentle`, and `extinct` says which states have fallen to 0.
+        """
         is_first = (np.arange(len(GENTLE))[:, None] == kind) & np.isnan(self.gentle)
         return replace(
             self,
@@ -134,6 +143,7 @@ class Courses:
 
 
 def together(batches: list[Courses]) -> Courses:
+    """The batches of courses as one, in order."""
     wheres, *columns = zip(*(vars(courses).values() for courses in batches))
     return Courses(joined(list(wheres)), *(np.concatenate(parts, axis=-1) for parts in columns))
 

@@ -34,6 +34,8 @@ _TIME_TOLERANCE = 0.01
 
 
 class Change(IntEnum):
+    """How the state changes just past the point."""
+
     LINEAR = auto()
     """It moves to a branch that leaves in proportion to the parameter, as at a transcritical point."""
     ROOT = auto()
@@ -43,7 +45,7 @@ class Change(IntEnum):
 
 
 class Departure(NamedTuple):
-    """To one side."""
+    """What the state does when it is kicked to one side of each point."""
 
     change: Array
     points: Points
@@ -53,6 +55,8 @@ class Departure(NamedTuple):
 
 
 class Departures(NamedTuple):
+    """The departures to both sides of each point, and which of them the state takes."""
+
     sides: list[Departure]
     is_taken: Array
     """A row for each side."""
@@ -61,7 +65,10 @@ class Departures(NamedTuple):
 
 @np.errstate(all="ignore")
 def departures(physical: Physical, before: Points, point: Points, q: Array, direction: Array) -> Departures:
-    """`before` lies earlier on the branch, and `q` is the critical mode."""
+    """What the ODE does just past each point, as the parameter moves in this direction.
+
+    `before` lies earlier on the branch, and `q` is the critical mode.
+    """
     field = physical.field
     count = len(point)
     q = np.where((point.point[:-1] == 0) & (before.point[:-1] == 0), np.abs(q), q)  # all that rest at 0 may grow

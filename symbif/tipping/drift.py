@@ -36,6 +36,8 @@ _TYPICAL_STEPS = 18
 
 
 class Batch(NamedTuple):
+    """Realisations of a drift: their fixed parameters, (parameters, realisations), and the value at which each ends."""
+
     fixed: Array
     end: Array
     step: float = 1.0
@@ -46,17 +48,21 @@ class Batch(NamedTuple):
         return self._replace(fixed=lanes_of(self.fixed, chosen), end=lanes_of(self.end, chosen))
 
     def towards(self, other: "Batch", share: Array | float) -> "Batch":
+        """The realisations at this share of the straight way to the other batch's."""
         return self._replace(
             fixed=self.fixed + share * (other.fixed - self.fixed), end=self.end + share * (other.end - self.end)
         )
 
 
 def joined_batches(batches: list[Batch]) -> Batch:
+    """The batches as one, with the settings of the first."""
     fixed, end, *_ = zip(*batches)
     return batches[0]._replace(fixed=np.hstack(fixed), end=np.hstack(end))
 
 
 class Drifted(NamedTuple):
+    """The courses of a batch where they have ended, and where they began."""
+
     courses: Courses
     starts: Courses
     """At the drift's origin."""
@@ -112,9 +118,11 @@ class Drifter:
         return Points.at(point, across.unsided(fixed), np.vstack([rough[:-1], [PARAMETER_SCALE]]))
 
     def heads_for_carrying(self, fixed: Array) -> tuple[Points, Array]:
+        """The nominal start as the first point of the way to each realisation's inputs, and which converged."""
         return heads_at(self.carrier, self._unmoved(self.carrier.field, fixed), 1.0)
 
     def heads_for_drifting(self, carried: Points, direction: Array) -> tuple[Points, Array]:
+        """The carried equilibria as the first points of a drift in this direction, and which converged."""
         point = np.vstack([carried.point[:-1], np.full(len(carried), self.origin)])
         rough = np.maximum(carried.scale, carried.least_scale / AT_REST)
         rough[-1] = PARAMETER_SCALE * self.span
@@ -156,7 +164,10 @@ class Drifter:
 
     @np.errstate(all="ignore")
     def __call__(self, batch: Batch, sweeper: Sweeper | None = None) -> Drifted:
-        """`sweeper` is one with other rules than the usual."""
+        """The courses of each realisation, from its start to its end or to what it meets.
+
+        `sweeper` is one with other rules than the usual.
+        """
         log = Log(is_tracked=batch.is_tracked)
         starts, margin = self._starts(batch, log)
         is_open = starts.met == FirstEvent.NOTHING

@@ -30,7 +30,10 @@ class Margin(IntEnum):
 
 
 class Fates(NamedTuple):
-    """The last axis of every array runs over the realisations."""
+    """What each realisation meets first in a drift, and the margins at whose zeros that changes.
+
+    The last axis of every array runs over the realisations.
+    """
 
     shares: Array
     """A row for each member of `FirstEvent`."""
@@ -58,16 +61,21 @@ class Fates(NamedTuple):
 
     @property
     def tipped(self) -> Array:
+        """The share of each realisation that tips."""
         return np.asarray(self.shares[list(TIPPING)].sum(axis=0))
 
 
 def swept_past(drifter: Drifter, batch: Batch) -> Drifted:
+    """The sweep of a batch, continued by `OVERSHOOT` beyond each end."""
     direction = np.where(batch.end < drifter.origin, -1.0, 1.0)
     return drifter(batch._replace(end=batch.end + direction * OVERSHOOT * drifter.span))
 
 
 def in_time(courses: Courses, end: Array) -> Courses:
-    """What lies beyond its realisation's end does not happen, and a failure there does not matter."""
+    """The courses as they stand at their realisations' ends.
+
+    What lies beyond its realisation's end does not happen, and a failure there does not matter.
+    """
     is_late = (courses.value - end[courses.owner]) * courses.direction > 0
     return replace(courses.meeting(np.where(is_late, FirstEvent.NOTHING, courses.met)), end=end[courses.owner])
 
@@ -82,11 +90,13 @@ def _denominators(drifter: Drifter, courses: Courses, count: int) -> Array:
 
 
 def fates_of(drifter: Drifter, batch: Batch, with_returns: bool = False) -> Fates:
+    """The fates of a batch, by the sweep. `with_returns` also asks whether a drift back undoes each jump."""
     return fates_from(drifter, batch, swept_past(drifter, batch), with_returns)
 
 
 @np.errstate(all="ignore")
 def fates_from(drifter: Drifter, batch: Batch, drifted: Drifted, with_returns: bool = False) -> Fates:
+    """The fates of a batch that `swept_past` has already swept."""
     count = len(batch.end)
     swept = drifted.courses
     courses = in_time(swept, batch.end)

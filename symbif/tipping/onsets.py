@@ -46,7 +46,10 @@ def least_damped(eigenvalues: Array) -> Array:
 
 
 def first_term_at(field: VectorField, where: Points, eigenvalue: Array, unit: Array) -> tuple[Criticality, Critical]:
-    """`unit` is a fixed scale of the states, in which the coefficient varies smoothly between realisations."""
+    """The normal form's first term at each Hopf point, and the points with their eigenvectors.
+
+    `unit` is a fixed scale of the states, in which the coefficient varies smoothly between realisations.
+    """
     q = critical_mode(field, where, eigenvalue, None)
     critical = _critical(field, where, eigenvalue, q / np.linalg.norm(q / unit, axis=0))
     trial = jittered(field, where, critical, None, 0.0, 0)
@@ -54,6 +57,7 @@ def first_term_at(field: VectorField, where: Points, eigenvalue: Array, unit: Ar
 
 
 def at_hopf_points(field: VectorField, courses: Courses, leg: Leg, unit: Array) -> Courses:
+    """The courses at simple Hopf points, which are subcritical or supercritical by the first term's sign."""
     term, critical = first_term_at(field, leg.where, leg.eigenvalue, unit)
     if field.size > 2:
         eigenvalues = field.eigenvalues(leg.where.point, leg.where.parameters)
@@ -63,6 +67,7 @@ def at_hopf_points(field: VectorField, courses: Courses, leg: Leg, unit: Array) 
 
 
 def at_multiple_hopf_points(field: VectorField, courses: Courses, leg: Leg) -> Courses:
+    """The courses where several pairs cross at once. They fail unless the cubic term has one sign in all directions."""
     where = leg.where
     scale = where.scale[:-1]
     jacobians = field.jacobians(where.point, where.parameters) * scale.T[:, None, :] / scale.T[:, :, None]

@@ -22,6 +22,8 @@ so rounding alone does not bound what is left of a 0."""
 
 
 class CrossingSide(NamedTuple):
+    """Whether the state may take one side of each crossing. `extinct` is (states, crossings)."""
+
     is_allowed: Array
     is_decided: Array
     """Whether anything that may not be negative is 0 at the crossing."""
@@ -30,6 +32,8 @@ class CrossingSide(NamedTuple):
 
 
 class Physical:
+    """Reads the model's states, and the quantities that may not be negative, at a field's points."""
+
     def __init__(self, field: VectorField, states: Sequence[sp.Expr]) -> None:
         """`states` are all of the model's, as formulas in the field's."""
         self.field = field
@@ -37,6 +41,7 @@ class Physical:
         self._gauge = Gauge(field, [*states, *field.nonnegative])
 
     def states(self, points: Points) -> Array:
+        """All of the model's states, (states, points)."""
         return self._values(points)[: self.state_count]
 
     def has_negative(self, points: Points) -> Array:
@@ -53,7 +58,10 @@ class Physical:
         return self._gauge(replace(points, parameters=self.field.unsided(fixed))).value
 
     def side(self, before: Points, crossing: Points, beyond: Points, is_transcritical: Array) -> CrossingSide:
-        """`before` lies on the old branch, and `beyond` on the new one."""
+        """Whether the state may take the side of each crossing on which `beyond` lies.
+
+        `before` lies on the old branch, and `beyond` on the new one.
+        """
         earlier, at, later = map(self._values, (before, crossing, beyond))
         change = ZERO * np.maximum(np.abs(earlier - at), np.abs(later - at))
         was_zero, is_zero, stays_zero = (np.abs(values) <= change for values in (earlier, at, later))

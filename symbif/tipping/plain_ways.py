@@ -34,7 +34,7 @@ _AT_A_CROSSING = 10.0
 
 
 class PlainWay(NamedTuple):
-    """On which the sweeper's parameter is origin + t·extent. The last axis of every array runs over the paths."""
+    """Straight ways on which the sweeper's parameter is origin + t·extent. The last axis runs over the paths."""
 
     sweeper: Sweeper
     origin: float
@@ -46,6 +46,7 @@ class PlainWay(NamedTuple):
         return self._replace(extent=self.extent[lanes], rows=lanes_of(self.rows, lanes))
 
     def in_own_terms(self, point: Array) -> Array:
+        """The points, (states + 1, paths), with the sweeper's parameter in place of t."""
         return np.vstack([point[:-1], self.origin + point[-1] * self.extent])
 
 
@@ -71,7 +72,7 @@ class _Beyond(NamedTuple):
 
 
 class PlainWays:
-    """It can be sent to another process."""
+    """Follows traced paths, and changes branch at plain transcritical points. It can be sent to another process."""
 
     def __init__(self, paths: TracedPaths, start: Points, unit: Array, has_lines: bool) -> None:
         """`unit` is the sweep's fixed scale of the states.
@@ -85,7 +86,10 @@ class PlainWays:
         self._unit = unit
 
     def followed(self, way: PlainWay, states: Array, lengths: tuple[float, float]) -> tuple[PathEnds, Passages]:
-        """A crossing that is sighted in the end is a jump. A path that has turned negative is declined."""
+        """Where the paths from these states, (states, paths), end, and what they have passed.
+
+        A crossing that is sighted in the end is a jump. A path that has turned negative is declined.
+        """
         count = states.shape[1]
         found = self._from(np.vstack([states, np.zeros(count)]), way, lengths)
         blank = np.full((2 + way.sweeper.physical.state_count, count), np.nan)

@@ -35,7 +35,10 @@ _BOOKS = 1.0
 
 
 class Shortcut:
-    """It can be sent to another process."""
+    """Maps a batch of realisations to their fates, by traced steps where those serve.
+
+    It can be sent to another process.
+    """
 
     def __init__(self, drifter: Drifter, hopf_kernel: Kernel | None, seen: Log) -> None:
         """The kernel gives the coefficient at Hopf points like a typical one. Any others take LAPACK.
@@ -52,7 +55,7 @@ class Shortcut:
         """Of a typical realisation."""
 
     def compile(self) -> None:
-        """Now, since an integration is about to need it."""
+        """Compile the steps now, since an integration is about to need them."""
         self.ways.paths.expect(LANES_TO_COMPILE)
 
     def __call__(self, batch: Batch) -> Fates:
@@ -77,7 +80,7 @@ class Shortcut:
 
     @np.errstate(all="ignore")
     def plain_fates(self, batch: Batch) -> tuple[Fates, Array]:
-        """And the lanes that are declined, in which they mean nothing."""
+        """The fates by traced steps alone, and for each realisation whether it is declined and has none."""
         drifter = self._drifter
         count = len(batch.end)
         margins = np.full((len(Margin), count), np.nan)

@@ -26,7 +26,7 @@ _ITERATION = Iteration(tolerance=1e-6, most=7, contraction=2.0, own_size=OWN_SIZ
 
 @np.errstate(all="ignore")
 def side_of_cycles(field: VectorField, points: Points, frequency: Array, q: Array) -> Array:
-    """1 where they lie at higher values of the parameter, −1 at lower ones, and 0 where that is not clear."""
+    """For each Hopf point, 1 if its cycles lie at higher values of the parameter, −1 at lower ones, 0 if unclear."""
     lanes = np.repeat(np.arange(len(points)), len(_AMPLITUDES))
     radius = np.tile(_AMPLITUDES, len(points))
     own = points.take(lanes)

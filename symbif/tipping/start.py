@@ -32,7 +32,7 @@ _HALVED = 0.6
 def chosen_start(
     starter: Starter, physical: Physical, names: Sequence[sp.Symbol], level: float, hints: list[Hint]
 ) -> tuple[Points, list[str]]:
-    """The equilibrium, and what the user should know of the choice. Earlier hints decide first."""
+    """The stable equilibrium at this level, and what the user should know of the choice. Earlier hints decide first."""
     field = starter.field
     where = f"{field.free[0]} = {number_text(level)}"
     equilibria = _equilibria(starter, level, hints[0].keys() >= set(field.states))

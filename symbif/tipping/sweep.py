@@ -58,13 +58,17 @@ class Log:
     """Realisations with a point of each, in order."""
 
     def note(self, courses: Courses, lanes: Array | slice, points: Points) -> None:
+        """Add these points of the courses in `lanes` to the track, if one is kept."""
         if self.is_tracked:
             shown = courses.is_first_image[lanes]
             self.track.append((courses.owner[lanes][shown], points.point[:, shown]))
 
 
 class Sweeper:
-    """It can be sent to another process."""
+    """Takes courses along their stable branches, through gentle changes, to their ends or to what they meet.
+
+    It can be sent to another process.
+    """
 
     def __init__(
         self,

@@ -40,6 +40,8 @@ _RETURNED = 0.01
 
 
 class Tracked(NamedTuple):
+    """What each realisation meets first by the plain tracker, and at which value. Each array is (realisations,)."""
+
     met: Array
     """FOLD stands for any jump from a real eigenvalue or to infinity, and FAILURE for what could not be told."""
     value: Array
@@ -47,7 +49,10 @@ class Tracked(NamedTuple):
 
 @np.errstate(all="ignore")
 def tracked(drifter: Drifter, batch: Batch, claimed: Array) -> Tracked:
-    """`claimed` has rows of values, or NaN. The steps close in on each, so a point there is seen however narrow."""
+    """The fate of each realisation by small, even steps.
+
+    `claimed` has rows of values, or NaN. The steps close in on each, so a point there is seen however narrow.
+    """
     count = len(batch.end)
     heads, converged = drifter.heads_for_carrying(batch.fixed)
     carried, met = _followed(drifter.carrier, heads, np.ones(count), np.full((1, count), np.nan), _CARRYING_STEPS)

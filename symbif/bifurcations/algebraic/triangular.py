@@ -24,12 +24,17 @@ class Entry(NamedTuple):
 
 
 class Component(NamedTuple):
+    """A triangular set, and the polynomials that must not vanish on it."""
+
     entries: tuple[Entry, ...]
     nonzero: tuple[Polynomial, ...]
 
 
 class Solver:
-    """`ranks` maps each unknown's variable to a rank: the lower, the sooner it is solved for."""
+    """Splits polynomial equations into triangular sets.
+
+    `ranks` maps each unknown's variable to a rank: the lower, the sooner it is solved for.
+    """
 
     def __init__(self, field: RationalField, ranks: Mapping[int, int]) -> None:
         self.field = field
@@ -37,6 +42,7 @@ class Solver:
         self.steps = 0
 
     def components(self, equations: Sequence[Polynomial], nonzero: Sequence[Polynomial]) -> Iterator[Component]:
+        """Triangular sets that cover the solutions at which none of `nonzero` vanishes."""
         factors = [factor for polynomial in nonzero for factor in self._factors(polynomial)]
         return self._split([self._factors(e) for e in equations if not e.is_zero()], factors, (), None)
 

@@ -61,6 +61,8 @@ _MOST_TRIALS = 160
 
 
 class HomotopyStatus(IntEnum):
+    """How a path from the nominal parameters has ended."""
+
     REACHED = auto()
     ENDED = auto()
     """The solution does not exist at these parameters."""
@@ -71,6 +73,8 @@ class HomotopyStatus(IntEnum):
 
 
 class Carried(NamedTuple):
+    """The solutions, (unknowns, realisations), with the `HomotopyStatus` of each in `arrival`."""
+
     unknowns: Array
     """Where each path got to."""
     arrival: Array
@@ -80,7 +84,10 @@ class Carried(NamedTuple):
 
 
 class Homotopy:
-    """`spreads` say how far each parameter typically moves. This object can be sent to another process."""
+    """Carries the solution `start` of G = 0 from the nominal parameters to others.
+
+    `spreads` say how far each parameter typically moves. This object can be sent to another process.
+    """
 
     def __init__(
         self,
@@ -125,6 +132,7 @@ class Homotopy:
         self.tracking_work = 8 * _EVEN_STEPS * self._careful.work
 
     def expect(self, count: int) -> None:
+        """So many realisations are about to come, which may be worth compiling for."""
         if self._stride:
             self._stride.expect(count)
 
@@ -133,6 +141,7 @@ class Homotopy:
 
     @np.errstate(all="ignore")
     def carry(self, parameters: Array) -> Carried:
+        """The solutions at these values, (parameters, realisations), each by the fastest way that works."""
         count = parameters.shape[1]
         unknowns, accepted = (
             self._stride(parameters) if self._stride else (self._at_start(count)[:-1], np.zeros(count, bool))
@@ -274,7 +283,10 @@ def straight_way(targets: Sequence[Node], nominal: Array, t: Node) -> list[Node]
 
 
 def logarithmic_way(targets: Sequence[Node], nominal: Array, t: Node) -> list[Node]:
-    """A straight line in the logarithms of those that keep their sign. It stays in a region such as ab < 1."""
+    """The parameters at t, on a straight line in the logarithms of those that keep their sign.
+
+    It stays in a region such as ab < 1.
+    """
     graph = t.graph
     between = []
     for target, origin in zip(targets, nominal.tolist()):

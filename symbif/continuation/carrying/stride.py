@@ -42,7 +42,10 @@ class Origin(NamedTuple):
 
 
 class Stride:
-    """It can be sent to another process."""
+    """Solves G = 0 at other parameters from the nominal solution, in one compiled loop.
+
+    It can be sent to another process.
+    """
 
     def __init__(self, residuals: Residuals, typical: Array, origin: Origin) -> None:
         """`typical` is the nominal Jacobian with its columns scaled."""
@@ -53,6 +56,7 @@ class Stride:
         """Of a typical realisation."""
 
     def expect(self, count: int) -> None:
+        """So many realisations are about to come, which may be worth compiling for."""
         self._prediction.expect(count)
         self._loop.expect(_TYPICAL_TURNS * count)
 

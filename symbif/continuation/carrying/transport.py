@@ -26,7 +26,7 @@ _FARTHEST_TIP = 10
 
 @np.errstate(all="ignore")
 def transported(curve: Curve, points: Points, targets: Array, units: Array) -> Array:
-    """The unknowns for each point and each column of `targets`, or NaN where the curve is gone.
+    """The moved points, (unknowns, points, columns of `targets`), or NaN where the curve is gone.
 
     `targets` replace the first of the parameters. `units` measure distance, and are infinite for what does not count.
     """

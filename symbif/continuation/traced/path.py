@@ -52,6 +52,8 @@ _COMPILED = 0.6
 
 
 class Sighting(IntEnum):
+    """What a traced path has met. It is `DECLINED` if the detector must decide."""
+
     NOTHING = auto()
     FOLD = auto()
     HOPF = auto()
@@ -103,6 +105,8 @@ class _Turn(NamedTuple):
 
 
 class PathEnds(NamedTuple):
+    """Where each traced path has ended, and at what. The last axis of every array runs over the paths."""
+
     sighting: Array
     point: Array
     """The states and t, at the point or at the end."""
@@ -124,7 +128,7 @@ class PathEnds(NamedTuple):
 
 
 class TracedPaths:
-    """It can be sent to another process."""
+    """The compiled loop that follows a batch of paths. It can be sent to another process."""
 
     def __init__(self, step: TracedStep) -> None:
         graph = Graph()
@@ -157,11 +161,12 @@ class TracedPaths:
         self.step_work = _COMPILED * self._loop.work
 
     def expect(self, turns: int) -> None:
+        """So many turns of the loop are about to come, which may be worth compiling for."""
         self._loop.expect(turns)
 
     @np.errstate(all="ignore")
     def followed(self, guess: Array, sizes: Array, way: Array, lengths: tuple[float, float]) -> PathEnds:
-        """From points close to an equilibrium, whose states have these rough scales.
+        """The ends of the paths from points close to an equilibrium, (states + 1, paths), with these rough scales.
 
         `way` has p's end and then the length of μ's drift, which is 0 while p moves. `lengths` are those of the first
         step and of the longest. If they are 0, a path ends where it has settled.

@@ -60,7 +60,10 @@ class Place(NamedTuple):
 
 
 class StepResult(NamedTuple):
-    """Each strain is 1 where a step is as long as it should be, and grows in proportion to its length."""
+    """What is needed to judge a traced step.
+
+    Each strain is 1 where a step is as long as it should be, and grows in proportion to its length.
+    """
 
     curve_strain: Any
     test_strain: Any
@@ -73,6 +76,8 @@ class StepResult(NamedTuple):
 
 
 class TracedStep:
+    """Traces one step along a field's branch of equilibria into a graph."""
+
     def __init__(self, lookout: Lookout, typical: Points, changes_branch: bool) -> None:
         """`typical` is the stable equilibrium at nominal values, where μ is at its origin.
 
@@ -111,7 +116,10 @@ class TracedStep:
         return [reading.determinant, hurwitz, *field.traced(graph, *place, program=self._arguments)], reading
 
     def traced(self, here: Place, way: list[Node], length: Node, is_held: Node) -> tuple[Place, StepResult]:
-        """`way` has p's end and then the length of μ's drift, which is 0 while p moves. A step may hold t fixed."""
+        """The step's end, and its strains.
+
+        `way` has p's end and then the length of μ's drift, which is 0 while p moves. A step may hold t fixed.
+        """
         graph = length.graph
         guess = _along(here.point, here.tangent, length)
         holding = [0.0] * self._field.size + [1.0]

@@ -22,6 +22,8 @@ Entries = dict[tuple[int, int], Node]
 
 
 class Indicators(NamedTuple):
+    """The traced test functions at a point, with what they say of its eigenvalues."""
+
     determinant: Node
     hurwitz: Node
     instability: Node
@@ -34,7 +36,7 @@ Tests = Callable[[Graph, Entries], Indicators]
 
 
 def tests_for(typical: Array, scale: Array, changes_branch: bool) -> Tests:
-    """From the typical Jacobian and the states' scales there.
+    """The function that traces the test functions, scaled by the typical Jacobian and the states' scales there.
 
     Routh's det J loses as many digits as the slowest modes are slow. Elimination keeps them, but its pivots serve only
     along the typical point's own branch.

@@ -26,7 +26,7 @@ _VARIABLE = sp.Dummy("s")
 
 
 class ExactReduction:
-    """Construct and use it under `high_precision`."""
+    """The normal form's coefficients and conditions as formulas. Construct and use it under `high_precision`."""
 
     def __init__(
         self, system: System, formulas: Formulas, found: Classification, probes: Probes, projected: bool = False
@@ -50,6 +50,7 @@ class ExactReduction:
         self.manifold = Manifold(composition, self.linear)
 
     def tidy(self, value: Fraction) -> sp.Expr:
+        """The element as a short factored formula."""
         return tidy(value, self.tower)
 
     @cached_property
@@ -69,6 +70,7 @@ class ExactReduction:
             yield self.scaled(self.tidy(self.manifold.leading(order)), order - 1)
 
     def frequency(self) -> sp.Expr:
+        """The formula for ω, which is 0 at a real eigenvalue."""
         if self.square is None:
             return sp.S.Zero
         outside, inside = [], []

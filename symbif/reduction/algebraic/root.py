@@ -21,6 +21,7 @@ class Root(sp.Function):
 
     @staticmethod
     def in_floats(index: Any, *coefficients: Any) -> Array:
+        """The root for arrays of coefficients, or NaN where there are too few real ones."""
         *lower, leading = np.broadcast_arrays(*coefficients)
         degree = len(lower)
         companion = np.zeros((*leading.shape, degree, degree))
@@ -32,6 +33,7 @@ class Root(sp.Function):
 
     @staticmethod
     def in_balls(index: Any, *coefficients: Any) -> Any:
+        """The root for balls, or NaN if there are too few real ones or any root is multiple."""
         try:
             roots = flint.acb_poly(list(coefficients)).roots(tol=10.0**-BALL_DIGITS, maxprec=2 * BITS)
         except ValueError:  # a multiple root
@@ -61,5 +63,8 @@ class Root(sp.Function):
 
 
 def has_ranked_root(formulas: Iterable[sp.Expr]) -> bool:
-    """A root's rank changes where others appear, so such formulas mean one point only locally."""
+    """Whether any of them holds a `Root`.
+
+    A root's rank changes where others appear, so such formulas mean one point only locally.
+    """
     return any(formula.has(Root) for formula in formulas)

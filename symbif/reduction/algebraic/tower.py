@@ -21,6 +21,8 @@ from symbif.reduction.linear import Elimination
 
 
 class Tower(RationalField):
+    """Exact arithmetic in the parameters and the adjoined roots and functions, each with a ball at a generic point."""
+
     def __init__(self, probes: Probes, extensions: int) -> None:
         super().__init__(len(probes.values) + extensions)
         self.probes = probes
@@ -33,13 +35,16 @@ class Tower(RationalField):
         self._rewriting: set[sp.Expr] = set()
 
     def adjoin(self, meaning: sp.Expr, ball: Any) -> Fraction:
+        """The variable that stands for this expression, whose generic value is the ball."""
         self.balls.setdefault(self.index(meaning), ball)
         return self.variable(meaning)
 
     def element(self, expression: sp.Expr) -> Fraction:
+        """An expression in the parameters, as an element of the field."""
         return evaluate(expression, self, self.parameters)
 
     def ball(self, value: Fraction) -> Any:
+        """The element's value at the generic point."""
         self.spend(20 * value.size)
         return self._ball_of(value.numerator) / self._ball_of(value.denominator)
 
@@ -50,6 +55,7 @@ class Tower(RationalField):
         return total
 
     def is_zero(self, value: Fraction) -> bool:
+        """Whether it vanishes, plainly or by an identity among the adjoined quantities."""
         atoms = [index for index in variables_of(value.numerator) if not self.meanings[index].is_Symbol]
         return not value or (bool(atoms) and BALLS.is_zero(self.ball(self.whole(value.numerator))))
 
@@ -175,6 +181,7 @@ class Tower(RationalField):
         return Fraction(self, _reflected(value.numerator, self._imaginary), value.denominator)
 
     def inverse(self, value: Fraction) -> Fraction:
+        """1/value, with no algebraic generator in its denominator. It notes the irrational factors in `divisors`."""
         generators = variables_of(value.numerator) & self.relations.keys()
         if not generators:
             return super().inverse(value)

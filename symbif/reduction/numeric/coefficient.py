@@ -70,7 +70,10 @@ class _Batch(Linearisation):
 
 
 def manifold_at(field: VectorField, critical: Critical, scale: Array | float = 1.0) -> Manifold:
-    """Its `leading(order)` is the coefficient, in the amplitude along the given q. `scale` is the states'."""
+    """The center manifolds at a batch of points, in floats, with the amplitude along the given q.
+
+    Its `leading(order)` is the coefficient. `scale` is the states'.
+    """
     jacobians = field.jacobians(critical.point, field.unsided(critical.fixed))
     return _manifold(field, FLOATS, [*critical.point, *critical.fixed], _Batch(jacobians, critical, scale))
 

@@ -22,6 +22,8 @@ from symbif.reduction.numeric.coefficient import Critical, manifold_at
 
 
 class Criticality(NamedTuple):
+    """The normal form's first term that does not vanish. Each array is (points,), but `bend` is (states, points)."""
+
     order: Array
     """Of the first term that does not vanish, or 0 if all do."""
     coefficient: Array
@@ -58,7 +60,7 @@ def jittered(
 
 
 def first_term(field: VectorField, critical: Critical, trials: Sequence[Critical], orders: range) -> Criticality:
-    """`trials` are the same points, jittered."""
+    """The first term among these orders that is clear of rounding. `trials` are the same points, jittered."""
     count = len(critical.frequency)
     coefficient, error, following = np.zeros((3, count))
     result = Criticality(np.zeros(count, dtype=int), coefficient, error, following, np.zeros(critical.q.shape))

@@ -42,19 +42,24 @@ class Loads(NamedTuple):
 
 
 class Accuracy(NamedTuple):
+    """The tolerance of an integration in time, its scheme, and its longest step."""
+
     tolerance: float
     is_stiff: bool = False
     longest: float = 1.0
     """As a share of the usual."""
 
     def of_the_other_scheme(self) -> "Accuracy":
-        """With about the same true error."""
+        """The accuracy at which the other scheme has about the same true error."""
         factor = 1 / _STIFF_CAUTION if self.is_stiff else _STIFF_CAUTION
         return Accuracy(factor * self.tolerance, not self.is_stiff, self.longest)
 
 
 class Forcing:
-    """Its time starts at 0. It can be sent to another process."""
+    """Integrates batches of orbits while the parameter follows its path.
+
+    Its time starts at 0. It can be sent to another process.
+    """
 
     def __init__(self, ode: ForcedODE, table: PathTable | None, duration: float) -> None:
         """With a table, the ODE's path is `STRAIGHT`."""
@@ -64,6 +69,7 @@ class Forcing:
         self._integrators: dict[Scheme, Integrator] = {}
 
     def integrator(self, is_stiff: bool) -> Integrator:
+        """That of the stiff or the explicit scheme, which is traced when it is first needed."""
         scheme = stiff if is_stiff else explicit
         if scheme not in self._integrators:
             self._integrators[scheme] = Integrator(self.ode, scheme)
@@ -75,7 +81,7 @@ class Forcing:
         return times[(times > 0) & (times < end)]
 
     def fixed_from(self, loads: Loads, time: Array | float) -> Array:
-        """All of the ODE's, up to the next corner."""
+        """All of the ODE's fixed parameters, (parameters, orbits), as they hold from this time to the next corner."""
         if self.table is None:
             return loads.fixed
         _, times, values = self.table
@@ -85,7 +91,7 @@ class Forcing:
 
     @np.errstate(all="ignore")
     def level(self, loads: Loads, time: Array | float) -> Array:
-        """Of the parameter."""
+        """The parameter's value on each orbit's path at this time."""
         values = dict(zip(self.ode.fixed, self.fixed_from(loads, time))) | {TIME: time}
         return np.array(np.broadcast_to(Vectorised(self.ode.path)(values), len(loads.column)))
 
@@ -102,7 +108,10 @@ class Forcing:
 
     @classmethod
     def of_a_path(cls, path: sp.Expr, fixed: Sequence[sp.Symbol], span: float | None, duration: float) -> "Forcing":
-        """The path itself serves as the margins. If its span is known, the steps also resolve its integral."""
+        """A forcing whose `peaks` are the extremes of this path.
+
+        The path itself serves as the margins. If its span is known, the steps also resolve its integral.
+        """
         x, p = sp.Dummy(real=True), sp.Dummy(real=True)
         scale = np.array([(span or 1.0) * duration * _LONGEST])
         rate, units = (p, [span] * 2) if span else (sp.S.Zero, [0.0] * 2)
@@ -113,7 +122,7 @@ class Forcing:
         )
 
     def peaks(self, loads: Loads) -> Array:
-        """Of `of_a_path`."""
+        """Each path's lowest and highest value, (2, orbits), for a forcing from `of_a_path`."""
         count = len(loads.column)
         caps = np.full((2, count), np.inf)
         ((found, _),) = self.along(loads, np.zeros((1, count)), caps, Accuracy(_FOR_EXTREMES), self.duration)
@@ -144,7 +153,7 @@ class Forcing:
     def to_the_end(
         self, loads: Loads, start: Array, caps: Array, accuracy: Accuracy, end: float
     ) -> tuple[Orbits, float]:
-        """An orbit that the explicit scheme cannot finish gets the stiff one."""
+        """The orbits at the end, and the work. An orbit that the explicit scheme cannot finish gets the stiff one."""
         ((orbits, work),) = self.along(loads, start, caps, accuracy, end)
         if not accuracy.is_stiff and (lanes := np.flatnonzero(orbits.status == Status.EXHAUSTED)).size:
             own = loads.take(lanes), lanes_of(start, lanes), lanes_of(caps, lanes)

@@ -46,6 +46,8 @@ _TREND = 0.1
 
 
 class Settlement(IntEnum):
+    """Where an orbit settles: at the slow drift's equilibrium, on the cycles around it, or elsewhere."""
+
     UNDECIDED = auto()
     AT_TARGET = auto()
     ON_CYCLE = auto()
@@ -53,6 +55,8 @@ class Settlement(IntEnum):
 
 
 class Held(NamedTuple):
+    """Each orbit's `Settlement`. The arrays are (orbits,)."""
+
     settled: Array
     was_kicked: Array
     """Whether it came to rest on an unstable equilibrium, so that the side on which it left was a choice."""
@@ -67,7 +71,10 @@ class _Motion(IntEnum):
 
 
 class Holder:
-    """It can be sent to another process."""
+    """Integrates orbits with the parameter held, until it is clear where they settle.
+
+    It can be sent to another process.
+    """
 
     def __init__(self, ode: ForcedODE, fixed_count: int, duration: float) -> None:
         """The first so many of the ODE's fixed symbols are those of the loads."""
@@ -114,7 +121,10 @@ class Holder:
     def __call__(
         self, loads: Loads, level: Array, states: Array, targets: Array, centres: Array, tolerance: float
     ) -> Held:
-        """`targets` has a table of states for each mirror image. They and the `centres` of cycles may be NaN."""
+        """Where the orbits from these states, (states, orbits), settle at this level of the parameter.
+
+        `targets` has a table of states for each mirror image. They and the `centres` of cycles may be NaN.
+        """
         count = len(level)
         has_centre = np.flatnonzero(np.isfinite(centres[0]))
         companion = np.arange(count)

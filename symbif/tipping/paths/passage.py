@@ -27,6 +27,8 @@ class Ends(IntEnum):
 
 
 class Question(NamedTuple):
+    """How far and how accurately the orbits are to be followed, and which conditions count."""
+
     accuracy: Accuracy
     end: float
     """Counted from the path's start."""
@@ -48,7 +50,10 @@ class Passengers(NamedTuple):
 
 
 class PathFates(NamedTuple):
-    """The last axis of every array runs over the realisations."""
+    """What becomes of each realisation along its path, with a row of `shares` for each member of `Ends`.
+
+    The last axis of every array runs over the realisations.
+    """
 
     shares: Array
     margins: Array
@@ -69,7 +74,7 @@ class PathFates(NamedTuple):
 
 
 class Passage:
-    """It can be sent to another process."""
+    """Maps a batch of realisations to their `PathFates`. It can be sent to another process."""
 
     def __init__(self, rests: RestFinder, forcing: Forcing, fixed_count: int) -> None:
         self.rests = rests

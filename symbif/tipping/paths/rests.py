@@ -30,6 +30,7 @@ class Places(NamedTuple):
 
     @classmethod
     def of(cls, courses: Courses, owners: Array) -> "Places":
+        """Where these courses have got to. `owners` has the realisation for each of their own owners."""
         return cls(owners[courses.owner], courses.weight, courses.where.point[:-1], courses.met)
 
     def take(self, chosen: Lanes) -> "Places":
@@ -41,6 +42,8 @@ def _joined(*parts: Places) -> Places:
 
 
 class Rests(NamedTuple):
+    """Each realisation's equilibria at the start of a slow drift, and at its end."""
+
     starts: Places
     ends: Places
     """Past a supercritical Hopf point, the equilibrium that the cycles surround."""
@@ -50,7 +53,10 @@ class Rests(NamedTuple):
 
 
 class RestFinder:
-    """It can be sent to another process."""
+    """Maps a batch of realisations to their `Rests`, by traced steps where those serve.
+
+    It can be sent to another process.
+    """
 
     def __init__(self, drifter: Drifter, shortcut: Shortcut | None) -> None:
         self.drifter = drifter
