@@ -7,7 +7,7 @@ import numpy as np
 
 from symbif.continuation.asymptotes import Asymptotes
 from symbif.continuation.detection import Detector
-from symbif.continuation.events import between, joints
+from symbif.continuation.events import between
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, Termination
 from symbif.continuation.junctions import beyond_corner
@@ -91,11 +91,6 @@ class Branch:
     def steps(self) -> tuple[Points, Points]:
         """The first and the last point of each step."""
         return self.points.take(slice(-1)), self.points.take(slice(1, None))
-
-    @property
-    def corners(self) -> Array:
-        """For each step, whether it only changes sides."""
-        return joints(self.points)
 
     def passes(self, field: VectorField, others: Points, is_beside: bool = False) -> Array:
         """For each of some equilibria, whether it lies on this branch.
