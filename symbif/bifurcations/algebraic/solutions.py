@@ -99,8 +99,6 @@ def polynomial_roots(coefficients: list[sp.Expr]) -> list[sp.Expr]:
     if degree == 1:
         return [-coefficients[0] / coefficients[1]]
     step = gcd(*(power for power, coefficient in enumerate(coefficients) if coefficient != 0))
-    if step == 0:
-        return [sp.S.Zero]
     if step > 1:
         roots = []
         for power in polynomial_roots(coefficients[::step]):
