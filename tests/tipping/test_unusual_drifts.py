@@ -1,0 +1,71 @@
+"""Drifts that take the rarer ways through the sweep, the tracker and the search for a start."""
+
+import numpy as np
+import pytest
+from support import ode
+
+from symbif import Scenario
+from symbif.core.workload import Workload
+from symbif.studies.risk.realisations import Realisations
+from symbif.tipping import small_cycles, tracker
+from symbif.tipping.courses import FirstEvent
+from symbif.tipping.drift import Batch
+from symbif.tipping.paths.rests import RestFinder
+from symbif.tipping.shortcut import Shortcut
+from symbif.tipping.sweep import Log
+
+HOPF = "x: (p - a - x^2 - y^2)*x - y; y: x + (p - a - x^2 - y^2)*y"
+
+
+def drifter_of(equations, start):
+    model = ode(equations, {"a": "Normal(0, 0.3)"}, "p")
+    return Realisations(model, Scenario(-1, 1, start), Workload()).drifter
+
+
+def batch(*values):
+    return Batch(np.array([values], dtype=float), np.ones(len(values)))
+
+
+@pytest.fixture(scope="module")
+def oscillator():
+    return drifter_of(HOPF, {"x": 0, "y": 0})
+
+
+def test_an_unstable_start_gives_way_to_the_nearest_stable_one():
+    drifter = drifter_of("x: (2 + p + a)*x - x^3", {"x": 0.1})
+    assert drifter.start.point[0] == pytest.approx([1])
+    assert "nearest to 'start' is unstable" in drifter.notes[0]
+
+
+def test_the_start_is_carried_round_a_corner():
+    """With b = 0.1 + a, the start is b/1.5 for b > 0, and 2b otherwise."""
+    starts = drifter_of("x: p + 1.1 + a - x - abs(x)/2", {"x": 0})(batch(0.2, -0.4)).starts
+    assert starts.where.point[0, np.argsort(starts.owner)] == pytest.approx([0.3 / 1.5, -0.6])
+
+
+def test_a_crossing_with_no_term_up_to_the_highest_order_is_left_to_the_ode():
+    """x′ = (p − a)x + cx⁹ with c > 0 has no equilibrium but 0 beyond p = a, so the state jumps there."""
+    courses = drifter_of("x: (p - a)*x + 1e40*x^9", {"x": 0})(batch(0.2)).courses
+    assert set(courses.met) == {FirstEvent.PITCHFORK}
+    assert courses.value == pytest.approx(0.2)
+
+
+def test_what_the_traced_steps_decline_is_swept(oscillator):
+    rests = RestFinder(oscillator, Shortcut(oscillator, None, Log()))(batch(0.5, 1.5))
+    met = rests.ends.met[np.argsort(rests.ends.owner)]
+    assert met.tolist() == [FirstEvent.SUPERCRITICAL_HOPF, FirstEvent.NOTHING]
+    assert rests.ends.states == pytest.approx(0, abs=1e-9)
+
+
+def test_the_tracker_does_not_judge_a_hopf_point_of_too_many_states(oscillator, monkeypatch):
+    monkeypatch.setattr(small_cycles, "MOST_STATES", 1)
+    met, value = tracker.tracked(oscillator, batch(0.5), np.full((1, 1), np.nan))
+    assert met.tolist() == [FirstEvent.FAILURE]
+    assert value == pytest.approx([0.5], abs=1e-6)
+
+
+def test_the_tracker_fails_once_it_has_lost_the_state_too_often(monkeypatch):
+    monkeypatch.setattr(tracker, "_MOST_LOSSES", 1)
+    drifter = drifter_of("x: (p - a - x)*x", {"x": 0})
+    met, _ = tracker.tracked(drifter, batch(0.5, 1.5), np.full((1, 2), np.nan))
+    assert met.tolist() == [FirstEvent.FAILURE, FirstEvent.NOTHING]
