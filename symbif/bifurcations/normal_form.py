@@ -9,6 +9,7 @@ import sympy as sp
 
 from symbif.bifurcations.evaluators import ByContinuation, Derived, Evaluator, FromFormulas
 from symbif.bifurcations.search import Findings, search
+from symbif.continuation.tolerances import FORMULA_ERROR, FORMULA_ERROR_IN_BULK, SAME_VALUE
 from symbif.core.errors import NoFormula, SymbifError
 from symbif.core.kinds import Kind, Route
 from symbif.expressions.balls import BALLS, high_precision, to_float
@@ -25,8 +26,7 @@ from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import Classification
 
 _BULK_PROBES = 193
-_BLURRED = 1e-4
-"""The probes with spreads of up to two standard deviations, and the rounding error there that rules a formula out."""
+"""The probes with spreads of up to two standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,12 @@ class Reduction:
 
     @property
     def is_plain_fold(self) -> bool:
+        """Whether it is a fold with a quadratic term."""
         return self.kind is Kind.FOLD and self.order == 2
 
     @property
     def scaling(self) -> str | None:
+        """The name of the state that measures the amplitude, or "unit"."""
         if self.candidate is None or self.classification is None:
             return None
         return self.candidate.system.scaling or self.candidate.system.states[self.classification.state].name
@@ -102,6 +104,7 @@ class Reduction:
 
     @cached_property
     def stability(self) -> tuple[sp.Expr, ...] | None:
+        """Formulas that are all positive where the other eigenvalues are stable, if they are to be had."""
         if self.exact is None or (conditions := self.exact.stability()) is None:
             return None
         return tuple(replaced(condition, self.exact.system.named_kinks) for condition in conditions)
@@ -117,14 +120,15 @@ class Reduction:
         with high_precision():
             exact = to_float(evaluate(derived.coefficient, BALLS, candidate.probes.generic()))
         rounded = candidate.probes.evaluate(derived.coefficient)
-        cancels = abs(rounded[0] - exact) > 1e-10 * max(abs(exact), np.median(np.abs(rounded)))
+        cancels = abs(rounded[0] - exact) > FORMULA_ERROR * max(abs(exact), np.median(np.abs(rounded)))
         probes = candidate.probes
         bulk = take(probes.values, np.arange(min(probes.count, _BULK_PROBES)))
-        cancels = cancels or bool(bulk and blurred(derived.coefficient, bulk, _BLURRED)[0].any())
+        cancels = cancels or bool(bulk and blurred(derived.coefficient, bulk, FORMULA_ERROR_IN_BULK)[0].any())
         return None if cancels and not self.model.names.free and not derived.coefficient.has(Where) else derived
 
     @cached_property
     def evaluator(self) -> Evaluator:
+        """What gives the numbers: the formulas if they may be used, and else continuation."""
         if self.formulas:
             return FromFormulas(self.formulas, self.candidate.system if self.candidate else None)
         assert self.candidate
@@ -132,6 +136,7 @@ class Reduction:
 
 
 def reduce(model: Model, route: Route) -> Reduction:
+    """The normal form of the bifurcation that the model means, with formulas if the route and algebra allow."""
     if isinstance(model, Model) and model.coefficient is not None:
         return Reduction(model, None, Derived(first_nonzero(iter([model.coefficient]), model.inputs)))
     findings = search(model, route)
@@ -166,13 +171,14 @@ def _notes(findings: Findings, candidate: Candidate) -> list[str]:
     if candidate.at_nominal and candidate.is_far_from_near():
         notes.append(f"No such point was found close to 'near'. This is the nearest one: {candidate.line()}.")
     for other in findings.listed() if not system.near else ():
-        if other.mirrors(candidate) and not np.isclose(other.value, candidate.value, 1e-9, 0):
+        if other.mirrors(candidate) and not np.isclose(other.value, candidate.value, SAME_VALUE, 0):
             notes.append(f"A mirror image with the same coefficient lies at {other.line()}.")
     return notes
 
 
 @high_precision()
 def derive(candidate: Candidate, model: Model) -> tuple[Derived, ExactReduction]:
+    """The formulas at a point that algebra has found, and the reduction that gave them. It may raise `NoFormula`."""
     system = candidate.system
     found = candidate.classification
     assert candidate.formulas and not isinstance(found, SymbifError)

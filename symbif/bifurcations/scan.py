@@ -11,6 +11,7 @@ from symbif.continuation.branch import Detected
 from symbif.continuation.field import VectorField
 from symbif.continuation.legs import Event
 from symbif.continuation.survey import Survey, Surveyor
+from symbif.continuation.tolerances import NOISE
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.model.probes import Probes
@@ -35,7 +36,7 @@ _LARGE = 30
 
 
 class Scan:
-    """At the first of the probes."""
+    """A search by continuation, at the first of the probes."""
 
     def __init__(self, system: System, field: VectorField, probes: Probes, at_nominal: bool = True) -> None:
         self.system = system
@@ -46,7 +47,10 @@ class Scan:
         self._candidates: dict[Detected, Candidate] = {}
 
     def run(self, everything: bool) -> tuple[list[Candidate], Survey | None]:
-        """Unless `everything` is wanted, the search ends once it has the point that `near` means."""
+        """The candidates, and the survey unless none of the whole range was needed.
+
+        Unless `everything` is wanted, the search ends once it has the point that `near` means.
+        """
         is_aimed = bool(self.system.near) and not everything
         if is_aimed and self.system.near.keys() >= set(self.system.unknowns):
             direct = self.at(np.array([self.system.near[unknown] for unknown in self.system.unknowns]))
@@ -85,12 +89,13 @@ class Scan:
         return None
 
     def candidate(self, detected: Detected) -> Candidate:
+        """The detected point as a candidate, which is made only once."""
         if detected not in self._candidates:
             self._candidates[detected] = self._candidate(detected)
         return self._candidates[detected]
 
     def _candidate(self, detected: Detected) -> Candidate:
-        numbers = np.where(np.abs(detected.point) < 1e-13 * detected.where.scale[:, 0], 0.0, detected.point)
+        numbers = np.where(np.abs(detected.point) < NOISE * detected.where.scale[:, 0], 0.0, detected.point)
         point = dict(zip(self.system.unknowns, numbers.tolist()))
         new = partial(Candidate, self.system, self.probes, point, float(detected.frequency), at_nominal=self.at_nominal)
         if detected.special is None:

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.branch import ENDS, INFINITE_GROWTH, NEGATIVE, BranchEnd, returns_to
+from symbif.continuation.branch import ENDS, BranchEnd, returns_to
 from symbif.continuation.defining import Definition, Fold, Guess, Hopf
 from symbif.continuation.events import between, parts_for, subdivided
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import OWN_SIZE, Advice, Stepping, Termination, follow, settled
+from symbif.continuation.follower import Advice, Stepping, Termination, follow, settled
 from symbif.continuation.points import Points, joined
-from symbif.continuation.special import PERFECT, Locator
+from symbif.continuation.special import Locator
+from symbif.continuation.tolerances import INFINITE_GROWTH, NEGATIVE, ON_THE_CURVE, OWN_SIZE, PERFECT
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 
@@ -27,8 +28,6 @@ _LARGEST_GROWTH = 20
 """Of an eigenvector's entry over its scale, before new reference vectors are taken."""
 _MOST_RESTARTS = 25
 """With new reference vectors. Each allows a turn of nearly 90°, so more go round in circles."""
-_ON_THE_CURVE = 1e-3
-"""A scaled distance. A curve's chords lie ten times closer to it."""
 
 
 class Seed(NamedTuple):
@@ -42,31 +41,35 @@ class Seed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SpecialCurve:
+    """A curve of special points of one kind in two parameters, with its two ends."""
+
     follower: "CurveFollower"
     points: Points
     ends: tuple[BranchEnd, BranchEnd]
 
     @property
     def places(self) -> Array:
+        """The states and then both axes, (states + 2, points)."""
         return self.points.point[self.follower.place_rows]
 
     @np.errstate(all="ignore")
     def passes(self, seed: Seed) -> bool:
+        """Whether the seed lies on this curve, with the same frequency."""
         follower = self.follower
         scale = np.maximum(seed.scale, np.ptp(self.places, axis=1).clip(max=np.abs(seed.place)))
         scale[-2:] = follower.widths
         offsets = (self.places - seed.place[:, None]) / scale[:, None]
         chords = np.diff(offsets, axis=1)
         shares = np.clip(np.nan_to_num(-(offsets[:, :-1] * chords).sum(axis=0) / (chords**2).sum(axis=0)), 0, 1)
-        is_close = np.abs(offsets[:, :-1] + shares * chords).max(axis=0) < _ON_THE_CURVE
+        is_close = np.abs(offsets[:, :-1] + shares * chords).max(axis=0) < ON_THE_CURVE
         # Two Hopf curves can share an equilibrium, and differ in their frequency.
         squares = follower.definition.squared_frequency(follower.extra(self.points))
         gaps = np.abs(squares[:-1] + shares * np.diff(squares) - seed.frequency**2)
-        return bool((is_close & (gaps <= np.abs(np.diff(squares)) + _ON_THE_CURVE * seed.frequency**2)).any())
+        return bool((is_close & (gaps <= np.abs(np.diff(squares)) + ON_THE_CURVE * seed.frequency**2)).any())
 
 
 class CurveFollower:
-    """For one kind of point, in a field with two free parameters.
+    """Follows the curves of one kind of point, in a field with two free parameters.
 
     The unknowns are the defining system's, then the field's second parameter. `bounds` has a row for each state and
     axis, and `swapped` says that the field lists the axes in reverse.
@@ -88,6 +91,7 @@ class CurveFollower:
             self.place_rows[-2:] = self.field_rows[:-3:-1]
 
     def extra(self, points: Points) -> Array:
+        """The rows of the defining system's unknowns after μ."""
         return points.point[self.field.size + 1 : -1]
 
     def in_field(self, points: Points) -> Points:
@@ -98,7 +102,7 @@ class CurveFollower:
 
     @np.errstate(all="ignore")
     def through(self, seed: Seed) -> SpecialCurve | None:
-        """None if no regular curve of this kind passes through the seed."""
+        """The curve through the seed, or None if no regular one of this kind passes through it."""
         start = self._start(seed)
         if start is None:
             return None
@@ -126,7 +130,7 @@ class CurveFollower:
         border[rows] = np.cos(np.arange(1.0, len(rows) + 1))[:, None] / scale[rows]
         parameters = np.vstack([self.fixed[:, None], guess.references])
         start, converged, *_ = settled(self.equations, Points.at(point, parameters, scale), border, _STARTING)
-        has_stayed = np.abs((start.point - point)[rows] / scale[rows]).max() < _ON_THE_CURVE
+        has_stayed = np.abs((start.point - point)[rows] / scale[rows]).max() < ON_THE_CURVE
         return start if converged[0] and has_stayed and self._is_perfect(start) else None
 
     def _is_perfect(self, points: Points) -> bool:
@@ -170,10 +174,12 @@ class CurveFollower:
         return head.reversed() if is_reversed else head
 
     def seed_at(self, point: Points) -> Seed:
+        """One point of a curve, as a seed for another."""
         square = float(self.definition.squared_frequency(self.extra(point))[0])
         return Seed(point.point[self.place_rows, 0], point.scale[self.place_rows, 0], max(square, 0.0) ** 0.5)
 
     def end_at(self, point: Points, start: Points) -> BranchEnd | None:
+        """Why the curve from `start` ends at this point, or None if it goes on."""
         own = self.in_field(point)
         size = self.field.size
         if not self._is_perfect(point):

@@ -20,12 +20,10 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.field import Local
+from symbif.continuation.tolerances import LOCATED, TIE_BREAK
 from symbif.expressions.floats import Array
 from symbif.expressions.program import Element
 from symbif.numerics import matrices
-
-_TIE_BREAK = 1e-6
-"""Above what rounding leaves of a product that vanishes."""
 
 
 class Guess(NamedTuple):
@@ -71,7 +69,7 @@ def _modes(jacobians: Array, values: Array, scale: Array, nearby: Array | None) 
     q, p = (matrices.eigenvectors(own, values, other) for own, other in (stacks, transposed))  # type: ignore[arg-type]
     modes = []
     for vector, units in ((q, scale), (p, 1 / scale)):
-        pivot = np.nan_to_num(np.abs(p * q) + _TIE_BREAK * np.abs(vector)).argmax(axis=0)[None]
+        pivot = np.nan_to_num(np.abs(p * q) + TIE_BREAK * np.abs(vector)).argmax(axis=0)[None]
         reference = (np.arange(len(vector))[:, None] == pivot).astype(float)
         units = units / np.take_along_axis(units, pivot, 0)
         modes.append(_Mode(vector * units / np.take_along_axis(vector, pivot, 0), reference, units))
@@ -79,7 +77,7 @@ def _modes(jacobians: Array, values: Array, scale: Array, nearby: Array | None) 
 
 
 class Definition(ABC):
-    """`size` is the number of states."""
+    """The defining system of one kind of point. `size` is the number of states."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -87,23 +85,25 @@ class Definition(ABC):
     @property
     @abstractmethod
     def counts(self) -> tuple[int, int]:
-        """Of the unknowns after μ, and of the reference vectors' entries."""
+        """How many unknowns follow μ, and how many entries the reference vectors have."""
 
     @abstractmethod
     def residuals(self, local: Local, extra: Sequence[Element], references: Sequence[Element]) -> list[Element]:
-        """In any kind of number."""
+        """The system's left sides, in any kind of number. `extra` are the unknowns after μ."""
 
     @abstractmethod
     def guess(self, jacobians: Array, eigenvalue: Array, scale: Array, nearby: Array | None = None) -> Guess:
-        """From the Jacobians close to the points, their critical eigenvalues, and the states' scales.
+        """A start for Newton's method, from the Jacobians close to the points, their critical eigenvalues and scales.
 
         `nearby` are those a step away on each branch, where that is known.
         """
 
     def squared_frequency(self, extra: Element) -> Element:
+        """ω² from the unknowns after μ. It is 0 at a real eigenvalue."""
         return 0 * extra[0]
 
     def eigenvector(self, extra: Array) -> Array:
+        """The critical eigenvector from the unknowns after μ, with a row for each state."""
         return extra[: self.size]
 
     def imperfection(self, extra: Element) -> Element:
@@ -112,6 +112,8 @@ class Definition(ABC):
 
 
 class Fold(Definition):
+    """The defining system of a fold. It has no unknowns beyond q."""
+
     @property
     def counts(self) -> tuple[int, int]:
         return self.size, self.size
@@ -125,7 +127,7 @@ class Fold(Definition):
 
 
 class Hopf(Definition):
-    """Its own unknowns are w and κ."""
+    """The defining system of a Hopf point. Its own unknowns are w and κ."""
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -159,7 +161,7 @@ class Hopf(Definition):
 
 
 class Crossing(Definition):
-    """A transcritical point or a pitchfork. Its own unknowns are p, γ and β."""
+    """The defining system of a transcritical point or a pitchfork. Its own unknowns are p, γ and β."""
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -185,7 +187,7 @@ class Crossing(Definition):
         # β is a rate of the state that s picks, and γ is one relative to the state that r picks.
         if nearby is None:
             speed = np.abs(jacobians * scale.T[:, None, :] / scale.T[:, :, None]).max(axis=(1, 2))
-            speed = np.maximum(speed, 1.0) if self.size == 1 else speed + (speed < 1e-12)  # J itself may vanish
+            speed = np.maximum(speed, 1.0) if self.size == 1 else speed + (speed < LOCATED)  # J itself may vanish
         else:
             change = (p * matrices.times(nearby - jacobians, q)).sum(axis=0)
             speed = np.abs(change) * (r * scale).sum(axis=0) / (s * scale).sum(axis=0)

@@ -13,6 +13,7 @@ from symbif.continuation.cubic import interpolated
 from symbif.continuation.equations import Correction, Curve
 from symbif.continuation.follower import Settled, ahead, fineness_for
 from symbif.continuation.points import Points, joined
+from symbif.continuation.tolerances import BESIDE_A_SINGULARITY, NOISE, ROUGHLY_LOCATED
 from symbif.expressions.floats import Array
 
 TestFunction = Callable[[Points, Array], Array]
@@ -26,21 +27,18 @@ _LARGEST_DEPARTURE = 0.05
 """From the cubic, as a share of the step. On its own curve it is a hundred times less."""
 _MOST_TRIALS = 30
 """A simple zero takes about five."""
-_BESIDE = 1e-3
-"""At this length from a singular point the corrector errs by 1e-13, and a cubic across it by as much."""
-_NEAR_ENOUGH = 1e-5
-"""The length within which a search that was cut short must have placed the zero."""
 
 
 def between(curve: Curve, before: Points, after: Points, share: Array | float) -> Settled:
+    """The points of the curve at this share of each step's length."""
     return ahead(curve, before, share * before.length_to(after.point), interpolated(before, after, share))
 
 
 @np.errstate(all="ignore")
 def locate(
-    curve: Curve, before: Points, after: Points, test: TestFunction, tolerance: float = 1e-13
+    curve: Curve, before: Points, after: Points, test: TestFunction, tolerance: float = NOISE
 ) -> tuple[Points, Array, float]:
-    """The points, whether each is a zero and not a pole, and the work."""
+    """The zero of `test` within each step, whether each is a zero and not a pole, and the work."""
     everyone = np.arange(len(before))
     old = before.copy()
     new = after.copy()
@@ -79,7 +77,7 @@ def locate(
         at_new[active], new_length[active] = value, length
         has_stuck = (trial.point == previous.point).all(axis=0)  # floats have no point between
         active = active[~is_done & ~has_stuck & converged]
-    return new, np.abs(at_new) <= _NEAR_ENOUGH * slope, work
+    return new, np.abs(at_new) <= ROUGHLY_LOCATED * slope, work
 
 
 class _Uncorrected:
@@ -97,7 +95,7 @@ def located_across(curve: Curve, near: Points, test: TestFunction) -> Points:
 
     The corrector itself has only half of its digits there. A point stays as it is if those two are not to be had.
     """
-    before, after = (ahead(curve, near, np.full(len(near), way * _BESIDE)) for way in (-1, 1))
+    before, after = (ahead(curve, near, np.full(len(near), way * BESIDE_A_SINGULARITY)) for way in (-1, 1))
     everyone = np.arange(len(near))
 
     def on_cubic(points: Points, own: Array) -> Points:
@@ -132,7 +130,10 @@ def subdivided(curve: Curve, points: Points, parts: Array) -> tuple[Points, Arra
 
 
 def parts_for(points: Points, rows: Array, widths: Array) -> Array:
-    """Enough to draw a smooth line, where the unknowns in `rows` run along axes of these widths."""
+    """For each step of a path, enough parts to draw a smooth line.
+
+    The unknowns in `rows` run along axes of these widths.
+    """
     travelled = (np.abs(np.diff(points.point[rows], axis=1)) / widths[:, None]).max(axis=0, initial=0)
     parts = np.maximum(np.ceil(_PARTS_PER_AXIS * travelled), _FEWEST_PARTS).astype(int)
     return np.where(joints(points), 1, parts)

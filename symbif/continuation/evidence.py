@@ -23,13 +23,10 @@ from symbif.continuation.interior import Interior
 from symbif.continuation.points import Points
 from symbif.continuation.resolution import Resolution, WatchedArguments, coarseness, resolved_length, unexplained
 from symbif.continuation.stability import Spectrum, spectrum_at
+from symbif.continuation.tolerances import FINEST, SAME_ZERO, VERTICAL
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes, all_lanes_of
 
-FINEST = 1e-8
-"""A step this short stands without evidence. Two folds within it lie about 1e-16 from merging, which is rounding."""
-VERTICAL = 1e-9
-"""A branch whose scaled tangent has less than this in the parameter does not move in it. Its turns are noise."""
 _NUDGE = 1e-3
 """Of the step: the difference over which the eigenvalues' slopes are taken."""
 _DELICATE = 1e-4
@@ -45,8 +42,6 @@ _CLEAR = 5.0
 gives 2, and the parameter's speed may change by as much again within a step."""
 _CLEAR_AT_EACH_END = 0.4
 """Of each alone. A parabola that starts from its vertex has B = 1/2."""
-_TOGETHER = 1e-6
-"""Of the step: zeros this close are one, as a symmetry or a complex pair has them."""
 _UNEXPLAINED = 0.2
 """Of log|det J|. A smooth one that turns within the step leaves a few hundredths."""
 _OVERSHOOT = 1.3
@@ -90,7 +85,7 @@ class Outlook(NamedTuple):
 
 
 class StepVerdict(NamedTuple):
-    """On each step of a batch."""
+    """Whether each step stands, and what it has met. Each array is (steps,)."""
 
     stands: Array
     crossed: Array
@@ -113,6 +108,8 @@ class StepVerdict(NamedTuple):
 
 
 class Lookout:
+    """Evaluates the test functions at points of a field's branches."""
+
     def __init__(self, field: VectorField) -> None:
         self.field = field
         self.resolution = Resolution(field)
@@ -121,7 +118,10 @@ class Lookout:
         """For each point."""
 
     def at(self, points: Points, length: Array) -> Outlook:
-        """`length` is that of the step beside each point, and is negative for one that lies behind it."""
+        """The test functions at these points, and where their tangents meet 0.
+
+        `length` is that of the step beside each point, and is negative for one that lies behind it.
+        """
         is_delicate = np.abs(length) < _DELICATE
         outlook = self._at(points, length, is_delicate)
         # Over the usual nudge, a real part that is this close to its error could head for 0 unseen.
@@ -164,7 +164,10 @@ class Lookout:
         return Outlook(here, error, slope, *determinant, passed, forward, backward, *self.resolution.at(points))
 
     def at_start(self, points: Points, length: Array, leaves_crossing: Array) -> Outlook:
-        """A start may lie on a corner, or leave a crossing for a stable branch. That zero does not count again."""
+        """As `at`, for the first point of a leg.
+
+        A start may lie on a corner, or leave a crossing for a stable branch. That zero does not count again.
+        """
         outlook = self.at(points, length)
         own_modes = leaves_crossing & (outlook.eigenvalues.real > 0)
         own_zeros = (leaves_crossing | outlook.passed.any(axis=0)) & (outlook.forward < FINEST)
@@ -192,6 +195,7 @@ def _is_within(value: Array, bounds: tuple[float, float]) -> Array:
 
 
 def judged(before: Points, after: Points, first: Outlook, last: Outlook, length: Array) -> StepVerdict:
+    """The verdict on steps of this length, from the outlooks at their `first` and `last` ends."""
     arriving = np.abs(after.length_to(before.point))
     speeds = before.tangent[-1] / before.scale[-1], after.tangent[-1] / after.scale[-1]
     crossed = last.spectrum.unstable - first.spectrum.unstable
@@ -202,7 +206,7 @@ def judged(before: Points, after: Points, first: Outlook, last: Outlook, length:
 
     latest = np.maximum(zeros - 1, 0)
     spread = (_entry(forward, latest) - forward[0]) + (_entry(backward, latest) - backward[0])
-    is_one_point = _is_within(forward[0] + backward[0], _ONE_ZERO) & (spread < _TOGETHER) & (~turned | (crossed != 0))
+    is_one_point = _is_within(forward[0] + backward[0], _ONE_ZERO) & (spread < SAME_ZERO) & (~turned | (crossed != 0))
     touches = turned & (zeros == 0) & _is_within(forward[0] + backward[0], _DOUBLE_ZERO)
     is_explained = np.where(zeros > 0, is_one_point, ~turned | touches)
     explained = np.where(touches, _count_together(forward), zeros)
@@ -237,7 +241,10 @@ def _paces(before: Points, after: Points, leaving: Array, arriving: Array) -> Ar
 
 
 def peak_of(start: Array, end: Array, rise: Array, fall: Array, crosses: Array) -> Array:
-    """Of a parabola with these values at a step's ends, which rises so much from the first and falls to the last."""
+    """The top of a parabola with these values at a step's ends, which rises from the first and falls to the last.
+
+    It is NaN unless it lies within the step, or the step `crosses` 0.
+    """
     top = end + fall**2 / (2 * np.maximum(rise + fall, 0))
     highest = np.maximum(start, end)
     inner = np.where((rise > 0) & (fall >= 0), np.clip(top, highest, highest / 100), np.nan)
@@ -245,11 +252,14 @@ def peak_of(start: Array, end: Array, rise: Array, fall: Array, crosses: Array) 
 
 
 def _count_together(distances: Array) -> Array:
-    return np.asarray((distances <= distances[0] * (1 + _TOGETHER)).sum(axis=0))
+    return np.asarray((distances <= distances[0] * (1 + SAME_ZERO)).sum(axis=0))
 
 
 def next_length(outlook: Outlook, to_turn: Array | float = np.inf) -> Array:
-    """Just past the nearest zero, and well short of the next. `to_turn` is the likely length to the branch's turn."""
+    """The length of each next step: just past the nearest zero, and well short of the one after.
+
+    `to_turn` is the likely length to the branch's turn.
+    """
     nearest = outlook.forward[0]
     following = _entry(outlook.forward, _count_together(outlook.forward))
     length = np.minimum(_OVERSHOOT * nearest, (nearest + following) / 2)

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symbif.continuation.equations import CheckedEquations, CompiledEquations, Curve, Equations, Traced
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import CONDITION, TINY
 from symbif.expressions.arguments import varies
 from symbif.expressions.cancellation import with_kinks_resolved
 from symbif.expressions.conditional import KINKS, Where
@@ -21,9 +22,6 @@ from symbif.expressions.removable import smoothed
 from symbif.numerics import matrices
 from symbif.numerics.fixed_pivots import NotWorthTracing
 
-_CONDITION = 64.0
-"""A solved point is off by more than one rounding. This allows for the condition of a usual Jacobian."""
-
 
 class Local(NamedTuple):
     """f and its derivatives at a point, in any kind of number. The last column is that of the first free parameter."""
@@ -33,7 +31,9 @@ class Local(NamedTuple):
 
 
 class VectorField:
-    """A point is the states followed by the free parameters. Its parameters are the fixed ones, then the `sides`.
+    """The rates f(x, λ; p), with their derivatives and kinks, for batches of points.
+
+    A point is the states followed by the free parameters. Its parameters are the fixed ones, then the `sides`.
 
     Each kink in the states has a side: 1 or −1 holds the formula on that side, so that it is smooth and can be followed
     past the corner, and 0 lets the point decide.
@@ -81,15 +81,18 @@ class VectorField:
         return (program or self.program).run(arithmetic, values)
 
     def local(self, graph: Graph, point: Sequence[Node], fixed: Sequence[Node]) -> Local:
+        """f and its Jacobian at a traced point, which decides at each kink."""
         rates = self.traced(graph, point, fixed)
         return Local(rates, graph.jacobian(rates, point[: self.size + 1]))
 
     def placeholders(self) -> tuple[Graph, list[Node], list[Node], list[Node]]:
+        """A new graph, with inputs for the unknowns, the fixed parameters and the sides."""
         graph = Graph()
         return graph, graph.inputs(len(self.unknowns)), graph.inputs(len(self.fixed)), graph.inputs(len(self.switches))
 
     @cached_property
     def equilibria(self) -> Equations:
+        """The equations f = 0."""
         graph, point, fixed, sides = self.placeholders()
         return Equations(Traced(self.traced(graph, point, fixed, sides), point, fixed + sides))
 
@@ -139,11 +142,11 @@ class VectorField:
         graph, point, fixed, sides = self.placeholders()
         scale = graph.inputs(len(point))
         quantities = Program(self.nonnegative).run(graph, dict(zip((*self.unknowns, *self.fixed), point + fixed)))
-        sizes = [graph.number(1e-300)] * len(quantities)
+        sizes = [graph.number(TINY)] * len(quantities)
         for (row, column), slope in graph.jacobian(quantities, point).items():
             sizes[row] = sizes[row] + abs(slope) * scale[column]
         errors = graph.rounding(quantities, _sizes(point, scale))
-        outputs = [(value + _CONDITION * error) / size for value, error, size in zip(quantities, errors, sizes)]
+        outputs = [(value + CONDITION * error) / size for value, error, size in zip(quantities, errors, sizes)]
         return Kernel(point + fixed + sides + scale, outputs)
 
     def positivity(self, point: Array, parameters: Array, scale: Array) -> Array:
@@ -177,7 +180,7 @@ class VectorField:
         return replace(points, parameters=np.vstack([fixed, np.where(np.where(value == 0, tie, value) > 0, 1.0, -1.0)]))
 
     def is_on_kink(self, points: Points) -> Array:
-        """Of the rates."""
+        """For each point, whether it lies on a kink of the rates."""
         if not self.switches:
             return np.zeros(len(points), dtype=bool)
         return np.asarray(((self.kinks(points).value == 0) & self._is_in_rates).any(axis=0))
@@ -188,13 +191,15 @@ class VectorField:
         return np.array([switch in own for switch in self.switches])[:, None]
 
     def sides(self, points: Points) -> Array:
+        """The side on which each kink is held, (kinks, points)."""
         return points.parameters[len(self.fixed) :]
 
     def jacobians(self, point: Array, parameters: Array) -> Array:
-        """In the states alone."""
+        """∂f/∂x, (points, states, states)."""
         return self.equilibria.linearised(point, parameters)[1][:, :, : self.size]
 
     def eigenvalues(self, point: Array, parameters: Array) -> Array:
+        """Those of ∂f/∂x by falling real part, (states, points)."""
         return matrices.eigenvalues(self.jacobians(point, parameters))
 
     @cached_property
@@ -212,7 +217,7 @@ class VectorField:
 
 
 class Reading(NamedTuple):
-    """A row for each quantity, and a column for each point."""
+    """What a `Gauge` reads. Each array is (expressions, points)."""
 
     value: Array
     """Exactly 0 where rounding decides its sign."""
@@ -243,7 +248,7 @@ class Gauge:
     def __call__(self, points: Points) -> Reading:
         table = self._kernel(points.point, points.parameters, points.tangent, points.scale)
         value, slope, rounding = table.reshape(3, self.count, len(points))
-        rounding = _CONDITION * np.where(np.isfinite(rounding), rounding, 0.0)
+        rounding = CONDITION * np.where(np.isfinite(rounding), rounding, 0.0)
         return Reading(np.where(np.abs(value) <= rounding, 0.0, value), slope, rounding, value)
 
 

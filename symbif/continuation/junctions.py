@@ -10,13 +10,9 @@ from symbif.continuation.events import locate
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import settled
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import CONTINUOUS, SAME_KINK
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
-
-_TOGETHER = 1e-9
-"""The length within which two kinks are one, since their tests are multiples of each other."""
-_CONTINUOUS = 1e-7
-"""The scaled distance within which the branches on both sides of a kink meet."""
 
 
 class Junction(NamedTuple):
@@ -34,7 +30,10 @@ class Junction(NamedTuple):
 
 @np.errstate(all="ignore")
 def critical_mode(field: VectorField, points: Points, eigenvalue: Array, nearby: Array | None) -> Array:
-    """In the states alone, with 1 as its largest scaled entry. `nearby` are the Jacobians a step away."""
+    """The eigenvectors of these eigenvalues, (states, points), with 1 as the largest scaled entry.
+
+    `nearby` are the Jacobians a step away.
+    """
     scale = points.scale[: field.size]
     similarity = scale.T[:, None, :] / scale.T[:, :, None]
     jacobians = field.jacobians(points.point, points.parameters) * similarity
@@ -44,7 +43,9 @@ def critical_mode(field: VectorField, points: Points, eigenvalue: Array, nearby:
 
 @np.errstate(all="ignore")
 def junction_at(field: VectorField, crossing: Points, nearby: Array, rising: Array) -> Junction:
-    """Both tangents v solve pᵀf″(v, v) = 0 in the null space of f′, and one of them is known.
+    """The critical mode and the other branch's tangent at each crossing.
+
+    Both tangents v solve pᵀf″(v, v) = 0 in the null space of f′, and one of them is known.
 
     That is the algebraic bifurcation equation (Govaerts, doi 10.1137/1.9780898719543, section 7.8). The
     eigenvalue rises with the parameter along one branch, and falls along the other. `rising` is the sign of that on the
@@ -83,7 +84,7 @@ def junction_at(field: VectorField, crossing: Points, nearby: Array, rising: Arr
 
 @np.errstate(all="ignore")
 def first_corner(field: VectorField, curve: Curve, before: Points, after: Points) -> Points:
-    """Within each step."""
+    """The point within each step at which the branch first meets a kink."""
     at_start = np.maximum(_insides(field, before), 0)
     at_end = _insides(field, after)
     first = np.where(at_end < 0, at_start / (at_start - at_end), np.inf).argmin(axis=0)
@@ -101,14 +102,14 @@ def beyond_corner(field: VectorField, corner: Points) -> tuple[Points, Array]:
     distances = np.where(slope * field.sides(corner) < 0, np.abs(value / slope), np.inf)
     first = distances.argmin(axis=0), np.arange(len(corner))
     parameters = corner.parameters.copy()
-    parameters[len(field.fixed) :] *= np.where(distances <= distances[first] + _TOGETHER, -1, 1)
+    parameters[len(field.fixed) :] *= np.where(distances <= distances[first] + SAME_KINK, -1, 1)
     guess = replace(corner, parameters=parameters)
     # The new piece crosses the kink's surface, whose normal serves as the border.
     axes = np.eye(len(corner.point))[..., None] * np.ones(len(corner))
     normal = np.array([field.kinks(replace(guess, tangent=axis)).slope[first] for axis in axes])
     normal *= field.sides(guess)[first] / np.abs(normal * corner.scale).max(axis=0)
     leaving, converged, *_ = settled(field.equilibria, guess, normal)
-    return leaving, converged & (np.abs((leaving.point - corner.point) / corner.scale).max(axis=0) < _CONTINUOUS)
+    return leaving, converged & (np.abs((leaving.point - corner.point) / corner.scale).max(axis=0) < CONTINUOUS)
 
 
 def _insides(field: VectorField, points: Points) -> Array:

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from symbif.continuation.evidence import DELICATE_NUDGE, FINEST, Lookout, Outlook, StepVerdict, judged
+from symbif.continuation.evidence import DELICATE_NUDGE, Lookout, Outlook, StepVerdict, judged
 from symbif.continuation.follower import Advice
 from symbif.continuation.points import Points
 from symbif.continuation.stability import Spectrum
+from symbif.continuation.tolerances import FINEST
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Lanes, lanes_of
 
 
 class Event(IntEnum):
+    """What a step along a branch of equilibria has met."""
+
     NONE = auto()
     FOLD = auto()
     HOPF = auto()

@@ -15,6 +15,7 @@ import numpy as np
 
 from symbif.continuation.field import Gauge, VectorField
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import TINY
 from symbif.expressions.arguments import arguments_in
 from symbif.expressions.floats import Array
 
@@ -26,7 +27,7 @@ numerator cancels, the quotient is rounding."""
 
 
 class WatchedArguments(NamedTuple):
-    """A row for each watched argument, and a column for each point."""
+    """The watched arguments' values and slopes along the tangent, each (arguments, points)."""
 
     phase: Array
     phase_slope: Array
@@ -36,6 +37,8 @@ class WatchedArguments(NamedTuple):
 
 
 class Resolution:
+    """The arguments of a field's saturating, periodic and singular functions, which a step must resolve."""
+
     def __init__(self, field: VectorField) -> None:
         self.saturating, self.periodic, self.singular = arguments_in(field.nodes, field.unknowns)
         self._saturating = slice(len(self.saturating))
@@ -56,7 +59,10 @@ class Resolution:
 
 
 def coarseness(before: WatchedArguments, after: WatchedArguments, leaving: Array, arriving: Array) -> Array:
-    """Above 1 where a step is too long. Its length is `leaving` along the first tangent, `arriving` along the last."""
+    """Each step's largest change in a watched argument, over what is allowed. Above 1 the step is too long.
+
+    Its length is `leaving` along the first tangent, and `arriving` along the last.
+    """
     first, last = before.log_slope * leaving, after.log_slope * arriving
     passes_zero = np.sign(before.value) != np.sign(after.value)
     changes = [
@@ -76,4 +82,4 @@ def unexplained(change: Array, first: Array, last: Array) -> Array:
 
 def resolved_length(arguments: WatchedArguments) -> Array:
     """A length for the next step that the phases are likely to allow."""
-    return np.asarray(0.4 * LARGEST_CHANGE / np.fmax.reduce(np.abs(arguments.phase_slope), axis=0, initial=1e-300))
+    return np.asarray(0.4 * LARGEST_CHANGE / np.fmax.reduce(np.abs(arguments.phase_slope), axis=0, initial=TINY))

@@ -10,19 +10,21 @@ import numpy as np
 from symbif.continuation.defining import Definition
 from symbif.continuation.equations import Equations, Traced
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import OWN_SIZE
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import (
+    DEFINING,
+    DEFINING_OWN_SIZE,
+    IMPERFECTION_CAUTION,
+    LEAST_SQUARED_FREQUENCY,
+    PERFECT,
+)
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON, Graph, Node
 from symbif.numerics import matrices
 from symbif.numerics.newton import Iteration, Lanes, newton
 
-PERFECT = 1e-9
-"""A crossing's imperfection, relative to its scale, below which two branches really meet."""
-_ITERATION = Iteration(tolerance=1e-9, most=14, contraction=4, own_size=100 * OWN_SIZE)
+_ITERATION = Iteration(tolerance=DEFINING, most=14, contraction=4, own_size=DEFINING_OWN_SIZE)
 """The eigenvector may settle late, so a correction may grow. At a singular point 14 halvings do not get there."""
-_CAUTION = 16.0
-"""An imperfection is real if it exceeds the effect of rounding by this factor, which covers rounded constants."""
 
 
 def traced_definition(
@@ -32,7 +34,7 @@ def traced_definition(
     fixed: Sequence[Node],
     references: Sequence[Node],
 ) -> list[Node]:
-    """The residuals. Any further free parameters are the last of the unknowns."""
+    """The defining system's residuals in a graph. Any further free parameters are the last of the unknowns."""
     graph = unknowns[0].graph
     end = field.size + 1 + definition.counts[0]
     point = [*unknowns[: field.size + 1], *unknowns[end : end + len(field.free) - 1]]
@@ -57,6 +59,7 @@ class SpecialPoint:
 
     @property
     def extra(self) -> Array:
+        """The unknowns after μ."""
         return self.unknowns[self.definition.size + 1 :]
 
     @property
@@ -82,7 +85,7 @@ class Solved(NamedTuple):
 
 
 class Locator:
-    """One kind of special point of a vector field. The defining system is traced when it is first needed."""
+    """Solves for one kind of special point of a field. The defining system is traced when it is first needed."""
 
     def __init__(self, field: VectorField, definition: Definition) -> None:
         self.field = field
@@ -103,8 +106,9 @@ class Locator:
 
     @np.errstate(all="ignore")
     def solve(self, near: Points, eigenvalue: Array, nearby: Array | None = None, moved: Array | None = None) -> Solved:
-        """From each point and its critical eigenvalue. `nearby` are the Jacobians a step away, if they are known.
+        """The defining system's solutions, from each point and its critical eigenvalue.
 
+        `nearby` are the Jacobians a step away, if they are known.
         `moved` are other values of the fixed parameters, at which to solve.
         """
         field, definition = self.field, self.definition
@@ -127,12 +131,14 @@ class Locator:
         errors = [(rounding + np.abs(residuals)) * matrices.generic_vectors(rounding.shape, k) for k in range(3)]
         changes = matrices.solve(jacobians * scale.T[:, None], *errors) * scale
         doubt = np.take_along_axis(changes, np.abs(changes).argmax(axis=0)[None], axis=0)[0]
-        allowed = _CAUTION * definition.imperfection(np.abs(doubt[own]) + EPSILON * scale[own])
+        allowed = IMPERFECTION_CAUTION * definition.imperfection(np.abs(doubt[own]) + EPSILON * scale[own])
         is_point = converged & (np.abs(definition.imperfection(unknowns[own])) <= allowed)
-        is_point &= definition.squared_frequency(unknowns[own]) >= 1e-8 * definition.squared_frequency(scale[own])
-        is_blurred = allowed > PERFECT / _CAUTION * definition.imperfection(scale[own])
+        is_point &= definition.squared_frequency(
+            unknowns[own]
+        ) >= LEAST_SQUARED_FREQUENCY * definition.squared_frequency(scale[own])
+        is_blurred = allowed > PERFECT / IMPERFECTION_CAUTION * definition.imperfection(scale[own])
         # Those who carry the point elsewhere judge an imperfection by its scale, which must leave room for rounding.
-        scale[own] = np.fmax(scale[own], _CAUTION**2 * np.abs(doubt[own]) / PERFECT)
+        scale[own] = np.fmax(scale[own], IMPERFECTION_CAUTION**2 * np.abs(doubt[own]) / PERFECT)
         work = (iterations + len(near)) * self.equations.work
         return Solved(unknowns, converged, is_point, is_blurred, doubt, scale, guess.references, jacobians, work)
 

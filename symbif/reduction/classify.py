@@ -8,6 +8,7 @@ import flint
 import numpy as np
 import sympy as sp
 
+from symbif.continuation.tolerances import COMPLEX_PAIR, ON_THE_AXIS, SAME_DIGITS
 from symbif.core.errors import NoFormula, SymbifError
 from symbif.core.kinds import Kind
 from symbif.expressions.arguments import varies
@@ -38,6 +39,8 @@ class Irregular(SymbifError):
 
 @dataclass(frozen=True)
 class Classification:
+    """A point's kind, and the order and coefficient of its normal form's leading term."""
+
     kind: Kind
     order: int | None
     """None if every coefficient up to the highest order vanishes."""
@@ -53,7 +56,10 @@ class Classification:
 
 
 def classify(system: System, point: Mapping[sp.Symbol, Any], frequency: Any) -> Classification:
-    """`point` holds a ball for every symbol, and `frequency` is None at a zero eigenvalue."""
+    """The point's kind and leading term. It raises `NotCritical` or `Irregular` if it has none.
+
+    `point` holds a ball for every symbol, and `frequency` is None at a zero eigenvalue.
+    """
     program = rates_program(system.rates, system.unknowns)
     matrix = linearised(program, BALLS, point, system.states)[1]
     _require_no_kink(system, point)
@@ -110,10 +116,11 @@ def _other_critical_frequencies(linear: SparseLinearisation) -> list[float]:
         dense[place] = to_float(entry)
     eigenvalues = matrices.eigenvalues(dense[None])[:, 0]
     suspects = eigenvalues[
-        (eigenvalues.imag > 1e-6 * np.abs(dense).max()) & (abs(eigenvalues.real) < 1e-11 * abs(eigenvalues))
+        (eigenvalues.imag > COMPLEX_PAIR * np.abs(dense).max())
+        & (abs(eigenvalues.real) < ON_THE_AXIS * abs(eigenvalues))
     ]
     own = float(linear.eigenvalue.imag.mid()) if linear.hopf else 0.0
-    return [value.imag for value in suspects if abs(value.imag - own) > 1e-8 * own]
+    return [value.imag for value in suspects if abs(value.imag - own) > SAME_DIGITS * own]
 
 
 def _kind(manifold: Manifold, system: System) -> tuple[Kind, int | None, Any]:

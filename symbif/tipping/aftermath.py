@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.flow import Rested, rested
+from symbif.continuation.tolerances import SAME_POINT
 from symbif.expressions.floats import Array
 from symbif.simulation.settling import Rest
 from symbif.tipping.courses import JUMPS, TIPPING, Courses, FirstEvent, forked, together
@@ -19,12 +20,10 @@ _LEAST_PAST = 1e-9
 """Of the parameter's scale. A jump just before the drift's end is followed at that end, but not at the point itself."""
 _MOST_JUMPS = 16
 """Each way. A cascade has one for each element."""
-_HOME = 1e-5
-"""The scaled distance within which the state is back in its start."""
 
 
 class Returns(NamedTuple):
-    """Shares of each realisation."""
+    """The shares of each realisation that tip and come back, and for which that is unknown. Each is (realisations,)."""
 
     reversible: Array
     unknown: Array
@@ -32,7 +31,7 @@ class Returns(NamedTuple):
 
 
 def landings(sweeper: Sweeper, courses: Courses) -> Rested:
-    """Of courses at a jump, with the parameter just past it."""
+    """Where the ODE leads from courses at a jump, with the parameter just past it."""
     where = courses.where
     point = where.point.copy()
     unit = where.least_scale[-1]
@@ -70,7 +69,10 @@ def _on_both_sides(sweeper: Sweeper, courses: Courses) -> Courses:
 
 @np.errstate(all="ignore")
 def returns(drifter: Drifter, drifted: Drifted, courses: Courses) -> Returns:
-    """`courses` are the drifted ones, with the ends at which they turn back."""
+    """The shares that tip and that a drift back to the origin brings to their start.
+
+    `courses` are the drifted ones, with the ends at which they turn back.
+    """
     sweeper = drifter.sweeper
     count = len(drifted.start_margin)
     courses = courses.take(np.isin(courses.met, (*TIPPING, FirstEvent.FAILURE)))
@@ -90,7 +92,7 @@ def returns(drifter: Drifter, drifted: Drifted, courses: Courses) -> Returns:
         offset = back.where.point - starts.where.point[:, own]
         offset[angles] = (offset[angles] + np.pi) % (2 * np.pi) - np.pi
         gap = np.abs(offset / scale)[:-1].max(axis=0)
-        is_home |= (starts.owner[own] == back.owner) & (gap < _HOME)
+        is_home |= (starts.owner[own] == back.owner) & (gap < SAME_POINT)
     is_unknown = np.isin(back.met, (FirstEvent.FAILURE, FirstEvent.SUPERCRITICAL_HOPF))
     shares = [is_home & (back.met == FirstEvent.NOTHING), is_unknown]
     return Returns(*(np.bincount(back.owner, back.weight * share, count) for share in shares))

@@ -12,6 +12,7 @@ from symbif.continuation.field import VectorField
 from symbif.continuation.junctions import critical_mode
 from symbif.continuation.legs import Leg
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import SAME_EIGENVALUE
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 from symbif.reduction.classify import HIGHEST_ORDER
@@ -24,8 +25,6 @@ _GROWTH = 0.02
 """Of the frequency: the growth rate at the amplitude of the kick. The state then leaves within a few periods."""
 _DIRECTIONS = 12
 """In a multiple eigenspace. The cubic term is a polynomial of low degree, and has no narrow features."""
-_SAME_MODE = 1e-5
-"""Of the frequency: eigenvalues this close belong to one eigenspace."""
 
 
 def _critical(field: VectorField, where: Points, eigenvalue: Array, q: Array) -> Critical:
@@ -47,7 +46,10 @@ def least_damped(eigenvalues: Array) -> Array:
 
 
 def first_term_at(field: VectorField, where: Points, eigenvalue: Array, unit: Array) -> tuple[Criticality, Critical]:
-    """`unit` is a fixed scale of the states, in which the coefficient varies smoothly between realisations."""
+    """The normal form's first term at each Hopf point, and the points with their eigenvectors.
+
+    `unit` is a fixed scale of the states, in which the coefficient varies smoothly between realisations.
+    """
     q = critical_mode(field, where, eigenvalue, None)
     critical = _critical(field, where, eigenvalue, q / np.linalg.norm(q / unit, axis=0))
     trial = jittered(field, where, critical, None, 0.0, 0)
@@ -55,6 +57,7 @@ def first_term_at(field: VectorField, where: Points, eigenvalue: Array, unit: Ar
 
 
 def at_hopf_points(field: VectorField, courses: Courses, leg: Leg, unit: Array) -> Courses:
+    """The courses at simple Hopf points, which are subcritical or supercritical by the first term's sign."""
     term, critical = first_term_at(field, leg.where, leg.eigenvalue, unit)
     if field.size > 2:
         eigenvalues = field.eigenvalues(leg.where.point, leg.where.parameters)
@@ -64,11 +67,12 @@ def at_hopf_points(field: VectorField, courses: Courses, leg: Leg, unit: Array) 
 
 
 def at_multiple_hopf_points(field: VectorField, courses: Courses, leg: Leg) -> Courses:
+    """The courses where several pairs cross at once. They fail unless the cubic term has one sign in all directions."""
     where = leg.where
     scale = where.scale[:-1]
     jacobians = field.jacobians(where.point, where.parameters) * scale.T[:, None, :] / scale.T[:, :, None]
     values, vectors = np.linalg.eig(np.nan_to_num(jacobians).astype(complex))
-    is_own = _SAME_MODE * leg.eigenvalue.imag > np.abs(values - leg.eigenvalue[:, None]).T
+    is_own = SAME_EIGENVALUE * leg.eigenvalue.imag > np.abs(values - leg.eigenvalue[:, None]).T
     inverses = matrices.inverses(vectors)
     generator = np.random.default_rng(0)
     growths = []

@@ -7,6 +7,7 @@ decline goes through the sweep itself.
 import numpy as np
 
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import EIGENVECTOR_RESIDUAL
 from symbif.continuation.traced.path import PathEnds, Sighting, TracedPaths
 from symbif.continuation.traced.step import TracedStep
 from symbif.core.kinds import Kind
@@ -14,7 +15,6 @@ from symbif.expressions.floats import Array
 from symbif.expressions.kernel import Kernel
 from symbif.expressions.straight_line import LANES_TO_COMPILE
 from symbif.numerics.newton import all_lanes_of, lanes_of
-from symbif.reduction.numeric.coefficient import RESIDUAL
 from symbif.tipping.courses import GENTLE, RESONANCES, FirstEvent
 from symbif.tipping.drift import Batch, Drifter
 from symbif.tipping.fates import OVERSHOOT, Fates, Margin, fates_of
@@ -35,7 +35,10 @@ _BOOKS = 1.0
 
 
 class Shortcut:
-    """It can be sent to another process."""
+    """Maps a batch of realisations to their fates, by traced steps where those serve.
+
+    It can be sent to another process.
+    """
 
     def __init__(self, drifter: Drifter, hopf_kernel: Kernel | None, seen: Log) -> None:
         """The kernel gives the coefficient at Hopf points like a typical one. Any others take LAPACK.
@@ -52,7 +55,7 @@ class Shortcut:
         """Of a typical realisation."""
 
     def compile(self) -> None:
-        """Now, since an integration is about to need it."""
+        """Compile the steps now, since an integration is about to need them."""
         self.ways.paths.expect(LANES_TO_COMPILE)
 
     def __call__(self, batch: Batch) -> Fates:
@@ -77,7 +80,7 @@ class Shortcut:
 
     @np.errstate(all="ignore")
     def plain_fates(self, batch: Batch) -> tuple[Fates, Array]:
-        """And the lanes that are declined, in which they mean nothing."""
+        """The fates by traced steps alone, and for each realisation whether it is declined and has none."""
         drifter = self._drifter
         count = len(batch.end)
         margins = np.full((len(Margin), count), np.nan)
@@ -162,7 +165,9 @@ class Shortcut:
             rows[1:] = table[1::2] + 1j * table[2::2]
             # An error in the frequency mixes other modes into the eigenvector, whose terms may be far larger.
             change = self._hopf_kernel(point, fixed, square[None] * (1 + _DETUNING))[0] - table[0]
-            coefficient = np.where(np.abs(change) * RESIDUAL / _DETUNING < np.abs(table[0]) / 10, table[0], np.nan)
+            coefficient = np.where(
+                np.abs(change) * EIGENVECTOR_RESIDUAL / _DETUNING < np.abs(table[0]) / 10, table[0], np.nan
+            )
         if (lanes := np.flatnonzero(~np.isfinite(coefficient))).size:
             where = Points.at(point, fixed, scale).take(lanes)
             where.scale[-1] = self._start.scale[-1]

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import OWN_SIZE, held_at
+from symbif.continuation.follower import held_at
 from symbif.continuation.junctions import critical_mode
 from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import spectrum_at
+from symbif.continuation.tolerances import OWN_SIZE
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 from symbif.tipping import small_cycles
@@ -39,6 +40,8 @@ _RETURNED = 0.01
 
 
 class Tracked(NamedTuple):
+    """What each realisation meets first by the plain tracker, and at which value. Each array is (realisations,)."""
+
     met: Array
     """FOLD stands for any jump from a real eigenvalue or to infinity, and FAILURE for what could not be told."""
     value: Array
@@ -46,7 +49,10 @@ class Tracked(NamedTuple):
 
 @np.errstate(all="ignore")
 def tracked(drifter: Drifter, batch: Batch, claimed: Array) -> Tracked:
-    """`claimed` has rows of values, or NaN. The steps close in on each, so a point there is seen however narrow."""
+    """The fate of each realisation by small, even steps.
+
+    `claimed` has rows of values, or NaN. The steps close in on each, so a point there is seen however narrow.
+    """
     count = len(batch.end)
     heads, converged = drifter.heads_for_carrying(batch.fixed)
     carried, met = _followed(drifter.carrier, heads, np.ones(count), np.full((1, count), np.nan), _CARRYING_STEPS)
