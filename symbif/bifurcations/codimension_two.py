@@ -25,6 +25,7 @@ from symbif.continuation.defining import Fold, Hopf
 from symbif.continuation.events import between, joints, locate
 from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import Spectrum, spectrum_of
+from symbif.continuation.tolerances import CAUTION
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
@@ -33,8 +34,6 @@ from symbif.reduction.numeric.coefficient import Critical, manifold_at
 from symbif.reduction.numeric.criticality import jitter
 from symbif.reduction.numeric.unit_scaling import crossing_kinds, unit_coefficient
 
-_CAUTION = 8.0
-"""On the change that a point's own error makes. The largest among some neighbours is taken, since one may be lucky."""
 _VANISHING = 1e-2
 """Of its size one step away: a quantity that is 0 at the point. Where folds leave a degenerate pitchfork the cubic term
 vanishes too, which is no cusp."""
@@ -97,7 +96,7 @@ class Examiner:
         values = self._others(self._samples)
         jacobians = self._scaled_jacobians(self._samples)
         # The projection mixes all entries, and the largest may be far larger than any eigenvalue.
-        whole = spectrum_of(jacobians).error[: len(values)] + _CAUTION * EPSILON * np.abs(jacobians).max(axis=(1, 2))
+        whole = spectrum_of(jacobians).error[: len(values)] + CAUTION * EPSILON * np.abs(jacobians).max(axis=(1, 2))
         return Spectrum(values, whole + _error(values.real, self._others(self._jittered).real))
 
     @cached_property
@@ -248,7 +247,7 @@ def _error(values: Array, trials: Array) -> Array:
     changes = np.nan_to_num(np.abs(trials - values) / (np.abs(values) + np.abs(trials)), nan=1.0)
     padded = np.pad(changes, [(0, 0)] * (changes.ndim - 1) + [(1, 1)], mode="edge")
     nearby = np.median([padded[..., :-2], changes, padded[..., 2:]], axis=0)
-    return np.asarray(2 * _CAUTION * np.maximum(changes, nearby) * np.abs(values))
+    return np.asarray(2 * CAUTION * np.maximum(changes, nearby) * np.abs(values))
 
 
 def _sign_changes(samples: Points, signs: Array) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping
 from symbif.continuation.legs import CROSSINGS, Event
 from symbif.continuation.survey import Hints, Survey, Surveyor, state_bounds
+from symbif.continuation.tolerances import SAME_POINT
 from symbif.continuation.units import natural_units
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
@@ -36,8 +37,6 @@ _STEPPING = Stepping(first=0.1, longest=0.7, bend=0.12, widest=1 / 6)
 """Long steps, since a line is not drawn, and a curve that one line steps over is met by another."""
 _MOST_CURVES = 40
 """More could not be told apart in a picture."""
-_SAME = 1e-5
-"""The scaled distance within which two curves have met the same point."""
 _ON_A_CROSSING = Kind.DEGENERATE_PITCHFORK, Kind.DEGENERATE_TRANSCRITICAL
 """The folds that touch a crossing there lose their quadratic term too, which is no cusp."""
 _BESIDE_A_CROSSING = 1e-3
@@ -202,4 +201,4 @@ def _distance(first: Organising, second: Organising) -> float:
 
 
 def _coincide(first: Organising, second: Organising) -> bool:
-    return first.kind is second.kind and _distance(first, second) < _SAME
+    return first.kind is second.kind and _distance(first, second) < SAME_POINT

@@ -21,7 +21,6 @@ from symbif.expressions.floats import Array
 from symbif.expressions.graph import Node
 from symbif.expressions.truths import Truth, above, below
 
-NEAR = NEAR_ASYMPTOTE
 _STRIDING = 1e-2
 _KEEPING_PACE = 0.9
 """A step's least share of the state's travel, and of the step before. Towards a flat point, such as a cusp or a

@@ -12,11 +12,9 @@ import numpy as np
 import sympy as sp
 
 from symbif.continuation.field import VectorField
+from symbif.continuation.tolerances import LOCATED
 from symbif.expressions.conditional import Where
 from symbif.expressions.floats import FLOATS, Array
-
-_RESIDUE = 1e-12
-"""Of a state's balanced size. A simulation leaves such values of a state that has died out."""
 
 
 @dataclass(frozen=True)
@@ -87,4 +85,4 @@ def without_residues(field: VectorField, fixed: Array, level: float, given: Arra
     """The user's rough states, with 0 for each that is too small to say anything of its unit."""
     if not np.nan_to_num(given).any():
         return given
-    return np.where(np.abs(given) < _RESIDUE * balanced_sizes(field, fixed, level), 0.0, given)
+    return np.where(np.abs(given) < LOCATED * balanced_sizes(field, fixed, level), 0.0, given)

@@ -11,6 +11,7 @@ import numpy as np
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import LOCATED
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
 from symbif.numerics import matrices
@@ -24,8 +25,6 @@ _SIGNIFICANT = 1e3
 """A value must exceed its own error by this factor to be a size, and not a zero."""
 _UNDERFLOW = float(np.finfo(float).tiny) / EPSILON
 """Newton's method takes a state that rests at 0 down to here, where its residual underflows and shows no error."""
-_TRACE = 1e-12
-"""Of the rough scale: so much of the other states may reach one through rounding in J⁻¹ alone."""
 _NEAR_ZERO = 0.02
 """A state that starts near 0 by chance gets this share of its movement as its size."""
 
@@ -57,7 +56,7 @@ def with_own_scales(field: VectorField, points: Points) -> Points:
     movement = significant(along[:-1], matrices.times(derivatives, along), rounding)
     size = np.maximum(np.abs(states), _NEAR_ZERO * np.abs(movement))
     reached = matrices.times(inverses, matrices.times(np.abs(jacobians), size))
-    size = np.select([size > 0, reached > _TRACE * rough], [size, reached], rough)
+    size = np.select([size > 0, reached > LOCATED * rough], [size, reached], rough)
     least = np.maximum(AT_REST * size, matrices.times(inverses, noise) / _FINEST_SHARE)
     rescaled = replace(
         points,

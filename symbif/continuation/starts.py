@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.branch import NEGATIVE
 from symbif.continuation.field import VectorField
 from symbif.continuation.flow import rested
 from symbif.continuation.follower import held_at
@@ -18,15 +17,16 @@ from symbif.continuation.guesses import Guesses, guesses_from, usual_size
 from symbif.continuation.magnitudes import balanced_sizes
 from symbif.continuation.points import Points
 from symbif.continuation.scales import with_own_scales
+from symbif.continuation.tolerances import DEFINING, NEGATIVE
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 from symbif.numerics.newton import Iteration, Lanes, newton
 from symbif.simulation.long_run import LongRun, long_run
 
-_ROAMING = Iteration(tolerance=1e-9, most=140, contraction=np.inf)
-_DEFLATING = Iteration(tolerance=1e-9, most=30, contraction=np.inf)
+_ROAMING = Iteration(tolerance=DEFINING, most=140, contraction=np.inf)
+_DEFLATING = Iteration(tolerance=DEFINING, most=30, contraction=np.inf)
 """From a poor guess corrections may grow for a while, so neither of these two asks for contraction."""
-_POLISHING = Iteration(tolerance=1e-9, most=8, contraction=0.9)
+_POLISHING = Iteration(tolerance=DEFINING, most=8, contraction=0.9)
 """At a singular solution the corrections only halve, and so few do not converge."""
 _MOST_NEWTON_STEPS = 50
 """Newton's method that has not arrived by then is wandering. Relaxing may need the rest of the iterations."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from symbif.continuation.branch import NEGATIVE, Branch, BranchEnd, Detected, branches_through
+from symbif.continuation.branch import Branch, BranchEnd, Detected, branches_through
 from symbif.continuation.detection import Detector
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, ahead
@@ -21,6 +21,7 @@ from symbif.continuation.points import Points, joined
 from symbif.continuation.scales import with_own_scales
 from symbif.continuation.stability import neutral_samples
 from symbif.continuation.starts import Starter, Starts, TrialOrbit
+from symbif.continuation.tolerances import NEGATIVE
 from symbif.expressions.floats import Array
 
 _MARGIN = 0.1

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import OWN_SIZE, settled
+from symbif.continuation.follower import settled
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import OWN_SIZE
 from symbif.continuation.units import natural_units
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation, Linearised

@@ -11,11 +11,12 @@ import numpy as np
 
 from symbif.continuation.branch import BranchEnd, Detected
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import OWN_SIZE, held_at
+from symbif.continuation.follower import held_at
 from symbif.continuation.legs import Event
 from symbif.continuation.points import Points
 from symbif.continuation.special import SpecialPoint
 from symbif.continuation.survey import Survey
+from symbif.continuation.tolerances import OWN_SIZE
 from symbif.core.errors import SymbifError
 from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import attractors, mesh

@@ -30,6 +30,7 @@ A pitchfork's branch takes the root of this, at which the parameter has moved as
 _KICK = 0.03
 """Of the amplitude: small enough for the normal form, and large enough to leave soon."""
 _ALONG_A_LINE = 0.3
+_FAR_ALONG_A_LINE = 10.0 ** np.arange(0, 13, 1.5)
 _LEVEL = 1e-11
 """Of the states' sizes, and of the parameter's scale. A branch that leaves like u²⁰ has moved the parameter by more."""
 
@@ -99,6 +100,10 @@ def meets_a_line(field: VectorField, crossing: Points, q: Array, is_asked: Array
             near, far = (ahead(field.equilibria, head, np.full(len(own), share * length)) for share in (0.5, 1))
             rises = np.abs(np.diff([own.point[-1], near.points.point[-1], far.points.point[-1]], axis=0)) / sizes[-1]
             is_line[is_asked] |= near.converged & far.converged & (rises[0] < TOO_NEAR) & (rises[1] < _LEVEL)
+        # A state at 0 may have any size. With smooth rates a line stays level for ever, and a flat pitchfork does not.
+        for length in _FAR_ALONG_A_LINE if not field.switches else ():
+            far = ahead(field.equilibria, head, np.full(len(own), length))
+            is_line[is_asked] &= ~(far.converged & (np.abs(far.points.point[-1] - own.point[-1]) > _BESIDE * sizes[-1]))
     return is_line
 
 

@@ -323,3 +323,9 @@ def test_a_threshold_within_rounding_of_extinction():
     result = symbif.risk(model, symbif.Scenario(2, 0.75, {"x": 0.5}, "x < 1e-20"))
     assert_honest(result.probability["tipped"], 0.75, 1e-6)
     assert_honest(result.safe_until(0.25), 1.25, 1e-5)
+
+
+def test_a_very_flat_pitchfork_is_no_line_of_equilibria():
+    model = symbif.Model({"x": "(p - a)*x - x^9"}, {"a": "Normal(0, 0.3)"}, symbif.Bifurcation("p"))
+    tipped = symbif.risk(model, symbif.Scenario(-2, 0, {"x": 0}), tolerance=0.01).probability["tipped"]
+    assert tipped.value <= tipped.error

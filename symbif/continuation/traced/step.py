@@ -3,7 +3,7 @@
 The curve is f(x, μ; p) = 0 along a straight way from t = 0 to 1, on which either μ drifts or p moves away from its
 nominal value. Lengths and scales are those of `points` and `follower`.
 
-Where one of the `traced_tests` keeps its sign, its logarithm must be nearly a parabola with little bend: two zeros
+Where one of the `test_functions` keeps its sign, its logarithm must be nearly a parabola with little bend: two zeros
 within the step would raise the logarithm's slope by 8 or more. Where one changes sign, it must be nearly straight.
 """
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.asymptotes import NEAR
+from symbif.continuation.tolerances import NEAR_ASYMPTOTE
 from symbif.core.digits import number_text
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
@@ -199,7 +199,7 @@ def too_close_to_call(realisations: Realisations, seen: Seen, seed: int) -> floa
         FirstEvent.RUNAWAY in seen.examples
         and len(seen.examples.keys() - {FirstEvent.NOTHING, FirstEvent.NO_START}) > 1
     ):
-        shares.append(NEAR * PARAMETER_SCALE / _LEAST_SPREAD)  # the other point may lie on the last bit of the way
+        shares.append(NEAR_ASYMPTOTE * PARAMETER_SCALE / _LEAST_SPREAD)  # the other point may lie on that last bit
     return min(_RESOLUTION + sum(shares), 1.0)
 
 
