@@ -16,7 +16,7 @@ from symbif.cycles.scales import cycle_points
 from symbif.expressions.floats import Array
 from symbif.simulation.adaptive import Control, Integrator, Orbits, Status
 from symbif.simulation.forced import ForcedODE
-from symbif.simulation.schemes import stiff
+from symbif.simulation.schemes import scheme_for
 
 _TOLERANCE = 1e-4
 _SCALE = 0.01
@@ -54,7 +54,7 @@ def run_until_explained(
     parameters = field.unsided(loads[:-1])
     depth = np.where(_pass_through_zero(field, starts, parameters), 1.0, _DEPTH)
     ode = ForcedODE(field.states, field.rates, field.free[0], level, [*field.fixed, level], scale, depth)
-    integrator = Integrator(ode, stiff)
+    integrator = Integrator(ode, scheme_for(is_stiff=True))
 
     def time_scales(states: Array, lanes: Array) -> Array:
         fastest = np.abs(field.eigenvalues(np.vstack([states, starts.values[lanes]]), parameters[:, lanes])).max(axis=0)

@@ -1,1 +1,1 @@
-"""Step 1: locate the bifurcation and reduce the ODE to its normal form."""
+"""The center manifold and the normal form at a given point, in formulas and in numbers."""

@@ -1,7 +1,7 @@
 """One traced step of each scheme for x′ = f(x, t), with its error. The coefficients are those of Hairer and Wanner.
 
 A new time-stepping method goes here, as a function of the type `Scheme`. It is traced, so it may not branch on a value.
-`adaptive.Integrator` adds the step control, and `tipping.paths.forcing.Forcing.integrator` chooses among the schemes.
+`scheme_for` chooses among the schemes, and `adaptive.Integrator` adds the step control.
 
 References: Solving Ordinary Differential Equations I and II, doi 10.1007/978-3-540-78862-1 and
 doi 10.1007/978-3-642-05221-7.
@@ -100,3 +100,8 @@ def stiff(tracer: Tracer, states: Sequence[Node], rates: Sequence[Node], time: N
     for pivot in factors.pivots:
         sign = graph.where(pivot, sign, -sign)
     return Stepped(point, tracer.rates(point, time + length), [graph.where(sign, e, np.inf) for e in stages[-1]])
+
+
+def scheme_for(is_stiff: bool) -> Scheme:
+    """The scheme in use. A path takes the cheaper of the two, and the other one audits it."""
+    return stiff if is_stiff else explicit

@@ -13,7 +13,7 @@ from symbif.model.path_table import PathTable
 from symbif.numerics.newton import Lanes, lanes_of
 from symbif.simulation.adaptive import SHORTEST, Control, Integrator, Orbits, Status
 from symbif.simulation.forced import TIME, ForcedODE
-from symbif.simulation.schemes import Scheme, explicit, stiff
+from symbif.simulation.schemes import Scheme, scheme_for
 
 _LONGEST = 1 / 32
 """Of the whole time. No step is longer, however flat the orbit."""
@@ -70,7 +70,7 @@ class Forcing:
 
     def integrator(self, is_stiff: bool) -> Integrator:
         """That of the stiff or the explicit scheme, which is traced when it is first needed."""
-        scheme = stiff if is_stiff else explicit
+        scheme = scheme_for(is_stiff)
         if scheme not in self._integrators:
             self._integrators[scheme] = Integrator(self.ode, scheme)
         return self._integrators[scheme]

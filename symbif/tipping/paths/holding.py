@@ -18,7 +18,7 @@ from symbif.numerics import matrices
 from symbif.numerics.newton import all_lanes_of, lanes_of
 from symbif.simulation.adaptive import Control, Integrator, Status
 from symbif.simulation.forced import ForcedODE, Tracer
-from symbif.simulation.schemes import stiff
+from symbif.simulation.schemes import scheme_for
 from symbif.simulation.settling import growing_modes
 from symbif.tipping.paths.forcing import Loads
 
@@ -88,7 +88,7 @@ class Holder:
             noise=(),
         )
         self._duration = duration
-        self._integrator = Integrator(self._ode, stiff)
+        self._integrator = Integrator(self._ode, scheme_for(is_stiff=True))
         graph = Graph()
         tracer = Tracer(self._ode, graph)
         states = graph.inputs(len(ode.states))
