@@ -15,7 +15,7 @@ from symbif.formats.yaml_file import model_from_text, read_model
 from symbif.model import model
 from symbif.model.scenario import Scenario
 from symbif.model.system import Bifurcation
-from symbif.report.analysis import document, terminal
+from symbif.report.analysis import statement
 from symbif.report.output.blocks import Heading
 from symbif.report.output.notebook import markdown
 
@@ -39,7 +39,7 @@ class Model(model.Model):
 
     >>> Model({"x": "mu*x + a*x^3"}, {"a": "Normal(1, 1)"}, Bifurcation("mu"))
     Model, with the bifurcation parameter μ
-      x' = a·x³ + μ·x
+      x' = μ·x + a·x³
       a ~ Normal(1, 1)
     """
 
@@ -73,10 +73,10 @@ class Model(model.Model):
         )
 
     def __repr__(self) -> str:
-        return terminal.model_text(self)
+        return statement.model_text(self)
 
     def _repr_markdown_(self) -> str:
-        return markdown(chain([Heading(self.name)] if self.name else [], document.model_blocks(self)))
+        return markdown(chain([Heading(self.name)] if self.name else [], statement.model_blocks(self)))
 
 
 @public

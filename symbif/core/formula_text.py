@@ -28,6 +28,11 @@ def name_text(name: Any) -> str:
     )
 
 
+def raised(whole: int | str) -> str:
+    """A whole number in superscript digits."""
+    return str(whole).translate(_RAISED)
+
+
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
     """1 + ζ rather than ζ + 1, and b − a rather than −a + b."""
     terms = total.as_ordered_terms()
@@ -63,7 +68,7 @@ class _Printer(StrPrinter):
         if exponent == sp.S.Half:
             return f"√{base}"
         if exponent.is_Integer:
-            return base + str(exponent).translate(_RAISED)
+            return base + raised(exponent)
         return f"{base}^{self.parenthesize(exponent, PRECEDENCE['Pow'], strict=False)}"
 
     def _print_Float(self, expr: sp.Expr) -> str:
@@ -113,6 +118,11 @@ def formula_text(expression: sp.Expr, limit: int = LONGEST_ON_SCREEN, keeps_orde
     text = re.sub(r"([A-Za-z_]\d+)\*(?=\()", r"\1·", text)  # k1·(a + b), which is no function's call
     text = re.sub(r"(?<=[)\d⁰¹²³⁴-⁹α-ω])\*(?=\()", "", text).replace("*", "·")  # θ(1 + ζ)
     text = re.sub(r"(?<![\d]e)-", "−", text)
+    return shortened(text, limit)
+
+
+def shortened(text: str, limit: int = LONGEST_ON_SCREEN) -> str:
+    """The text, without its middle if it has more characters than the limit."""
     return text if len(text) <= limit else f"{text[: limit * 2 // 3]} … {text[-limit // 5 :]}  [shortened]"
 
 

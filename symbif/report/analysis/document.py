@@ -10,10 +10,10 @@ from symbif.core.digits import number_text, rounded
 from symbif.core.estimate import Estimate
 from symbif.core.formula_text import pieces_of
 from symbif.core.kinds import Kind
-from symbif.model.model import Model
 from symbif.report.analysis import phrases
 from symbif.report.analysis.exact_form import form_blocks, form_name
 from symbif.report.analysis.short_form import short_blocks
+from symbif.report.analysis.statement import model_blocks
 from symbif.report.output.blocks import (
     LONGEST_SUM,
     Block,
@@ -35,26 +35,6 @@ from symbif.report.output.latex import (
 )
 from symbif.studies.analysis.records import LEVELS, AnalysisRecord, Compared, FormRecord, LawRecord, PointRecord
 from symbif.studies.sensitivity import Sensitivity
-
-
-def model_blocks(model: Model) -> Iterator[Block]:
-    if system := model.system:
-        for state, rate in zip(system.states, system.rates):
-            yield from equation(
-                rf"\frac{{d{name_latex(state)}}}{{dt}}" if len(state.name) > 1 else rf"\dot{{{name_latex(state)}}}",
-                rate,
-            )
-        yield says("The bifurcation parameter is ", Math(name_latex(system.parameter)), ".")
-    else:
-        yield from equation("c", model.coefficient)
-    inputs = model.inputs
-    if inputs.marginals:
-        yield Table(["input", "distribution"], [[Math(name_latex(s)), str(law)] for s, law in inputs.marginals.items()])
-    for pair, r in inputs.correlation.items():
-        first, second = (Math(name_latex(name)) for name in sorted(map(str, pair)))
-        yield says(first, " and ", second, f" are tied by a Gaussian copula with correlation {r:g}.")
-    if inputs.drawn:
-        yield says(f"The columns {', '.join(map(str, inputs.drawn))} of the draws give the joint law of these inputs.")
 
 
 def _point_blocks(form: FormRecord, point: PointRecord) -> Iterator[Block]:

@@ -1,6 +1,7 @@
 """Wording that the terminal and the documents share."""
 
 from symbif.core.digits import number_text, rounded
+from symbif.core.formula_text import raised
 from symbif.core.kinds import Kind
 from symbif.studies.analysis.records import FormRecord, LawNumbers
 
@@ -23,8 +24,8 @@ def normal_form_text(form: FormRecord) -> str:
     order = form.order or 3
     if form.kind is Kind.HOPF:
         name = f"c{'₀₁₂₃'[order // 2]}"
-        return f"z' = (aμ + iω)z + {name}z|z|{_raised(order - 1)}, c = Re {name}"
-    return f"u' = aμ{'' if form.kind is Kind.FOLD else 'u'} + cu{_raised(order)}"
+        return f"z' = (aμ + iω)z + {name}z|z|{raised(order - 1)}, c = Re {name}"
+    return f"u' = aμ{'' if form.kind is Kind.FOLD else 'u'} + cu{raised(order)}"
 
 
 def normal_form_latex(form: FormRecord) -> str:
@@ -33,10 +34,6 @@ def normal_form_latex(form: FormRecord) -> str:
         nonlinear = rf"c_{order // 2} z \left|z\right|^{order - 1}"
         return rf"\dot z = (a\mu + i\omega) z + {nonlinear}, \quad c = \operatorname{{Re}} c_{order // 2}"
     return rf"\dot u = a\mu{'' if form.kind is Kind.FOLD else ' u'} + c u^{{{order}}}"
-
-
-def _raised(digit: int) -> str:
-    return "⁰¹²³⁴⁵⁶⁷"[digit]
 
 
 def scaling_phrase(scaling: str | None) -> str:

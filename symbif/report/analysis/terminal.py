@@ -11,7 +11,6 @@ from symbif.core.estimate import estimate_text
 from symbif.core.formula_text import LONGEST_ON_SCREEN, formula_text, name_text, pieces_of, plain, series_terms
 from symbif.core.kinds import Kind
 from symbif.expressions.factoring import replaced
-from symbif.model.model import Model
 from symbif.reduction.algebraic.root import Root
 from symbif.report.analysis import phrases
 from symbif.report.analysis.exact_form import form_latex, form_name
@@ -35,24 +34,6 @@ _LONGEST_HEADLINE = 90
 """Characters of formulas. With the title, more would wrap."""
 
 _ALLOWANCE = "A parabolic overshoot by R that lasts T is safe if R T^2 is below this, which is 4/|ac|."
-
-
-def model_text(model: Model) -> str:
-    lines = [plain(model.name or "Model")]
-    if system := model.system:
-        lines[0] += f", with the bifurcation parameter {name_text(system.parameter)}"
-        lines += [
-            f"  {name_text(s)}' = {formula_text(rate)}" for s, rate in zip(system.states[:MOST_STATES], system.rates)
-        ]
-        if len(system.states) > MOST_STATES:
-            lines.append(f"  … and {len(system.states) - MOST_STATES} more")
-    else:
-        lines.append(f"  c = {formula_text(model.coefficient)}")
-    lines += [f"  {name_text(symbol)} ~ {marginal}" for symbol, marginal in model.inputs.marginals.items()]
-    lines += [
-        f"  correlation({', '.join(sorted(map(str, pair)))}) = {r}" for pair, r in model.inputs.correlation.items()
-    ]
-    return "\n".join(lines)
 
 
 def _location(point: PointRecord) -> str:

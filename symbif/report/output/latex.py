@@ -76,6 +76,11 @@ class _Printer(LatexPrinter):
             "" if exp is None else f"^{{{exp}}}"
         )
 
+    def _print_Heaviside(self, expr: sp.Expr, exp: str | None = None) -> str:
+        """SymPy's θ is too often a parameter's name."""
+        text = rf"\mathrm{{heaviside}}\left({', '.join(map(self._print, expr.pargs))}\right)"
+        return text if exp is None else f"{text}^{{{exp}}}"
+
     def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
         argument = self._print(expr.args[0])
         if len(argument) < 30 and r"\frac" not in argument:

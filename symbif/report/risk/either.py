@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from symbif.report.analysis import document
+from symbif.report.analysis.statement import model_blocks
 from symbif.report.output import as_json
 from symbif.report.output.blocks import Block, Heading
 from symbif.report.output.layout import paragraphs
@@ -60,7 +61,7 @@ class RiskReport:
         if self.survey:
             yield from survey_blocks(self.survey)
         yield Heading("Model")
-        yield from document.model_blocks(self.record.model)
+        yield from model_blocks(self.record.model)
         if self.record.sensitivity:
             yield Heading("Sensitivity")
             yield from document.sensitivity_blocks(self.record.sensitivity)
