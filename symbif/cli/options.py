@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 from typer.core import TyperCommand
 
+from symbif.core.digits import MOST_DIGITS
 from symbif.core.errors import SymbifError
 
 if TYPE_CHECKING:
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 
 File = Annotated[Path, Argument(help="A model in YAML, SBML or XPPAUT.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Digits = Annotated[
+    int, Option(min=1, max=MOST_DIGITS, metavar="N", help="Significant digits to show. JSON and CSV keep all.")
+]
 NoCycles = Annotated[bool, Option("--no-cycles", help="Do not follow the periodic orbits.")]
 Latex = Annotated[bool, Option("--latex", help="Print LaTeX alone.")]
 RouteName = Annotated[str, Option("--route", help="Of the reduction: auto, symbolic or numeric.")]

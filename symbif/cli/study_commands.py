@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from symbif.cli.options import (
+    Digits,
     End,
     File,
     Json,
@@ -32,6 +33,7 @@ from symbif.cli.options import (
     ranges_from,
     setting,
 )
+from symbif.core.digits import USUAL_DIGITS, showing_digits
 from symbif.core.errors import SymbifError
 from symbif.methods.settings import Settings
 
@@ -43,6 +45,7 @@ def analyze(
     route: RouteName = "auto",
     seed: Seed = 0,
     json: Json = False,
+    digits: Digits = USUAL_DIGITS,
     check: Annotated[
         bool, output_option("--check", text="Sample the coefficient too, and warn if it disagrees.")
     ] = False,
@@ -90,7 +93,7 @@ def analyze(
     reports = [files.checked_path(path, files.REPORTS) for path in report or []]
     model = loaded(file, parameter, window, kind, near, uncertain)
     effort = checked_effort(tolerance, seed)
-    with printing() as output, workload_for(workers, scheduler) as workload:
+    with showing_digits(digits), printing() as output, workload_for(workers, scheduler) as workload:
         study = analyse(model, settings, effort, checked_route(route), workload, check)
         indices = None
         try:
@@ -143,6 +146,7 @@ def risk(
     tolerance: Tolerance = None,
     seed: Seed = 0,
     json: Json = False,
+    digits: Digits = USUAL_DIGITS,
     check: Annotated[bool, output_option("--check", text="Audit eight times as many realisations.")] = False,
     sensitivity: Annotated[
         bool, output_option("--sensitivity", text="Rank the inputs by their share of the risk.")
@@ -173,7 +177,7 @@ def risk(
     model = loaded(file, parameter, window, kind, near, uncertain)
     scenario = scenario_from(model.scenario, origin, end, path, until, named_values("--start", start), tips or [])
     effort = checked_effort(tolerance, seed)
-    with printing() as output, workload_for(workers, scheduler) as workload:
+    with showing_digits(digits), printing() as output, workload_for(workers, scheduler) as workload:
         dials = scenario and Dials(model, scenario, effort, workload)
         ranges = dials.checked(ranges_from(over)) if dials and over else None
         study = assess_any(model, scenario, effort, workload, check)
@@ -205,6 +209,7 @@ def diagram(
     ] = None,
     seed: Seed = 0,
     json: Json = False,
+    digits: Digits = USUAL_DIGITS,
     csv: Annotated[Path | None, output_option(text="Write the branches and points to a .csv file.")] = None,
     plot: Plot = None,
     state: State = None,
@@ -232,7 +237,7 @@ def diagram(
     )
     if no_cycles and orbit is not None:
         raise SymbifError("--orbit shows cycles, and --no-cycles leaves them out. Give one of the two.")
-    with printing() as output:
+    with showing_digits(digits), printing() as output:
         view = study.view(state, not nominal, not no_cycles, orbit)
         output.append(as_json.dumps(diagram_data(study, view)) if json else diagram_text(study, view))
         if csv:

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from symbif.cli.options import (
+    Digits,
     End,
     File,
     Json,
@@ -22,6 +23,7 @@ from symbif.cli.options import (
     loaded,
     named_values,
 )
+from symbif.core.digits import USUAL_DIGITS, showing_digits
 from symbif.core.errors import SymbifError
 
 
@@ -29,6 +31,7 @@ def find(
     file: File,
     route: RouteName = "auto",
     json: Json = False,
+    digits: Digits = USUAL_DIGITS,
     parameter: Parameter = None,
     window: Window = None,
     kind: KindName = None,
@@ -47,7 +50,8 @@ def find(
     if not points:
         raise findings.nothing_found()
     data = as_json.stamped(candidates=list(map(analysis_json.candidate_data, points)), warnings=list(findings.remarks))
-    print(as_json.dumps(data) if json else terminal.candidates_text(points, findings.remarks))
+    with showing_digits(digits):
+        print(as_json.dumps(data) if json else terminal.candidates_text(points, findings.remarks))
 
 
 def reduce(
@@ -58,6 +62,7 @@ def reduce(
     route: RouteName = "auto",
     latex: Latex = False,
     json: Json = False,
+    digits: Digits = USUAL_DIGITS,
     parameter: Parameter = None,
     window: Window = None,
     kind: KindName = None,
@@ -77,16 +82,14 @@ def reduce(
     model = loaded(file, parameter, window, kind, near, uncertain)
     form = form_record(normal_form.reduce(model, checked_route(route)))
     manifold = None if order is None else center_manifold(model, order)
-    if latex:
-        print(
-            as_tex.fragment(
-                [*document.normal_form_blocks(form), *(document.manifold_blocks(manifold) if manifold else ())]
-            )
-        )
-    elif json:
-        print(as_json.dumps(analysis_json.reduction_data(form, manifold)))
-    else:
-        print(terminal.reduction_text(form, manifold))
+    with showing_digits(digits):
+        if latex:
+            expansion = document.manifold_blocks(manifold) if manifold else ()
+            print(as_tex.fragment([*document.normal_form_blocks(form), *expansion]))
+        elif json:
+            print(as_json.dumps(analysis_json.reduction_data(form, manifold)))
+        else:
+            print(terminal.reduction_text(form, manifold))
 
 
 def _one_format(latex: bool, json: bool) -> None:
@@ -105,6 +108,7 @@ def law(
     order: Annotated[int, Option(help="Of the series.")] = 1,
     latex: Latex = False,
     json: Json = False,
+    digits: Digits = USUAL_DIGITS,
     code: Annotated[
         str | None, Option(metavar="LANGUAGE", help="Print the density as a function: python, julia, matlab or r.")
     ] = None,
@@ -141,12 +145,13 @@ def law(
         record = replace(record, short=checked_formula(result, record.variable, tolerance))
     expansion = Series(result.series(series, record.variable, order), series, order) if series else None
     output = LawOutput(record, cdf, result.distribution(record.variable) if cdf else None, expansion)
-    if latex:
-        print(output.as_latex())
-    elif json:
-        print(output.as_json())
-    else:
-        print(output.as_text())
+    with showing_digits(digits):
+        if latex:
+            print(output.as_latex())
+        elif json:
+            print(output.as_json())
+        else:
+            print(output.as_text())
 
 
 def convert(

@@ -4,18 +4,23 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symbif.core.digits import number_text, rounded
+from symbif.core.digits import number_text, rounded, shown_digits
 from symbif.core.formula_text import formula_text
 
 EXACT = "exact"
+_LONGEST_CLOSED_FORM = 60
+"""Characters, beside a number in a table."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """`error` is absolute and cautious. `exact` is the value as SymPy, where it has a formula.
+    """A number with its error, and the method that gave it.
+
+    `error` is absolute and cautious. `exact` is the value as SymPy, where it has a formula. It prints with six digits
+    and an error that covers their rounding, and `value` has them all.
 
     >>> print(Estimate(0.2899171, 3e-6, "root finding"))
-    0.2899171 ± 3e-6 (root finding)
+    0.289917 ± 3.1e-6 (root finding)
     """
 
     value: float
@@ -67,8 +72,13 @@ ZERO, ONE = Estimate.exactly(0), Estimate.exactly(1)
 
 
 def estimate_text(estimate: Estimate) -> str:
-    if estimate.exact is None:
+    """The value with its closed form if that is short, and otherwise with its error."""
+    if estimate.exact is None or len(formula := formula_text(estimate.exact, limit=10_000)) > _LONGEST_CLOSED_FORM:
         return " ± ".join(rounded(estimate.value, estimate.error))
-    formula = formula_text(estimate.exact, limit=10_000)
-    decimal = number_text(estimate.value, 12)
-    return decimal if formula == decimal or len(formula) > 60 else f"{decimal} = {formula}"
+    decimal = number_text(estimate.value)
+    return decimal if formula == decimal else f"{decimal} {'≈' if is_rounded(estimate) else '='} {formula}"
+
+
+def is_rounded(estimate: Estimate) -> bool:
+    """Whether the digits that are shown of its value differ from it."""
+    return abs(float(f"{estimate.value:.{shown_digits()}g}") - estimate.value) > 0

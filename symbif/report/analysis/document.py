@@ -41,9 +41,7 @@ def _point_blocks(form: FormRecord, point: PointRecord) -> Iterator[Block]:
     if form.equilibrium is None:
         yield says(f"The {phrases.kind_name(form.kind)} is located numerically. At nominal values it lies at")
         numbers = {point.parameter: point.value, **point.equilibrium}
-        entries = [
-            Math(f"{name_latex(name)} = {number_latex(number_text(value, 8))}") for name, value in numbers.items()
-        ]
+        entries = [Math(f"{name_latex(name)} = {number_latex(number_text(value))}") for name, value in numbers.items()]
         yield says(*(part for entry in entries for part in (entry, "  ")))
         return
     yield says(f"The {phrases.kind_name(form.kind)} lies at")
@@ -70,9 +68,7 @@ def normal_form_blocks(form: FormRecord, conditions: bool = True) -> Iterator[Bl
     )
     yield Display(phrases.normal_form_latex(form))
     if form.coefficient is None:
-        yield says(
-            "where ", Math(f"c = {number_latex(number_text(form.nominal_coefficient, 9))}"), " at nominal values."
-        )
+        yield says("where ", Math(f"c = {number_latex(number_text(form.nominal_coefficient))}"), " at nominal values.")
         return
     yield from equation("c", form.coefficient)
     if form.kind is Kind.HOPF:

@@ -1,6 +1,6 @@
 """Wording that the terminal and the documents share."""
 
-from symbif.core.digits import number_text, rounded
+from symbif.core.digits import number_text, rounded, shown_digits
 from symbif.core.formula_text import raised
 from symbif.core.kinds import Kind
 from symbif.studies.analysis.records import FormRecord, LawNumbers
@@ -9,10 +9,11 @@ HYSTERESIS = "After a subcritical onset, the parameter must go back this far bef
 
 
 def mean_and_sd(numbers: LawNumbers) -> list[tuple[str, ...]]:
-    """Each as text, with its error unless six digits hold."""
+    """The mean and the sd as text, each with its error unless the digits that are shown hold."""
     size = numbers.quantiles[-1] - numbers.quantiles[0]
     pairs = (numbers.mean, numbers.mean_error), (numbers.sd, numbers.sd_error)
-    return [rounded(x, error) if error > 1e-6 * max(abs(x), size) else (number_text(x),) for x, error in pairs]
+    resolution = 10.0 ** -shown_digits()
+    return [rounded(x, error) if error > resolution * max(abs(x), size) else (number_text(x),) for x, error in pairs]
 
 
 def kind_name(kind: Kind | None) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import sympy as sp
 
 from symbif.bifurcations.center_manifold import CenterManifold
-from symbif.core.digits import number_text, rounded
+from symbif.core.digits import number_text, rounded, shown_digits
 from symbif.core.estimate import estimate_text
 from symbif.core.formula_text import LONGEST_ON_SCREEN, formula_text, name_text, pieces_of, plain, series_terms
 from symbif.core.kinds import Kind
@@ -84,7 +84,7 @@ def _normal_form_block(form: FormRecord) -> str:
     lines = [f"{phrases.normal_form_text(form)}   ({offset})"]
     found = set() if form.coefficient is None else sp.Tuple(form.coefficient, form.frequency).atoms(Root)
     roots = {root: sp.Symbol(f"R{place}") for place, root in enumerate(sorted(found, key=str), start=1)}
-    nominal = number_text(form.nominal_coefficient, 9)
+    nominal = number_text(form.nominal_coefficient)
     if form.order is None:
         lines.append("c = 0, and so is every coefficient up to order 7")
     elif form.coefficient is None:
@@ -96,7 +96,7 @@ def _normal_form_block(form: FormRecord) -> str:
     if speed is not None and len(text := formula_text(replaced(speed, roots))) < 60:
         lines.append(f"a = {text}")
     if form.kind is Kind.HOPF and form.frequency is None:
-        lines.append(f"ω = {number_text(form.point.frequency, 9)}")
+        lines.append(f"ω = {number_text(form.point.frequency)}")
     elif form.kind is Kind.HOPF:
         lines.append(f"ω = {formula_text(replaced(form.frequency, roots))}")
     lines += [f"with {name} = {formula_text(root)}" for root, name in roots.items()]
@@ -175,7 +175,8 @@ def _law_lines(law: LawRecord) -> list[str]:
     mean, sd = map(" ± ".join, phrases.mean_and_sd(numbers))
     digits = _quantile_digits(law, numbers)
     quantiles = ", ".join(f"{level:.0%} {number_text(q, digits)}" for level, q in zip(LEVELS, numbers.quantiles))
-    doubt = "" if law.is_precise else f", cdf ± {rounded(1, numbers.cdf_error)[1]}"
+    digits_hold = law.is_precise and numbers.cdf_error <= 10.0 ** -shown_digits()
+    doubt = "" if digits_hold else f", cdf ± {rounded(1, numbers.cdf_error)[1]}"
     return [f"mean {mean}, sd {sd}", f"quantiles {quantiles}   ({law.method}{doubt})"]
 
 

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import sympy as sp
 
 from symbif.core.digits import number_text, rounded
-from symbif.core.estimate import Estimate
+from symbif.core.estimate import Estimate, is_rounded
 from symbif.report.output.latex import formula_latex, name_latex, number_latex
 
 LONGEST_SUM = 220
 """Characters of LaTeX that fill about one printed line."""
+_LONGEST_CLOSED_FORM = 150
+"""Characters of LaTeX, beside a number in a table."""
 
 
 class Math(NamedTuple):
@@ -67,8 +69,9 @@ def equation(left: str, right: sp.Expr, after: str = "", letter: str = "P") -> I
 
 
 def estimate_latex(estimate: Estimate) -> Math:
-    if estimate.exact is None:
+    """The value with its closed form if that is short, and otherwise with its error."""
+    if estimate.exact is None or len(exact := formula_latex(estimate.exact)) > _LONGEST_CLOSED_FORM:
         return Math(number_latex(" ± ".join(rounded(estimate.value, estimate.error))))
-    exact = formula_latex(estimate.exact)
-    decimal = number_latex(number_text(estimate.value, 12))
-    return Math(decimal if exact == decimal or len(exact) > 150 else f"{decimal} = {exact}")
+    decimal = number_latex(number_text(estimate.value))
+    relation = r"\approx" if is_rounded(estimate) else "="
+    return Math(decimal if exact == decimal else f"{decimal} {relation} {exact}")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
-from itertools import count
+from itertools import count, pairwise
 
 import sympy as sp
 
@@ -55,7 +55,7 @@ def typed_latex(formula: Typed, names: Collection[str]) -> str:
 
 
 def typed_equation(left: str, right: Typed, names: Collection[str]) -> Iterator[Block]:
-    """The blocks of left = right. A long sum goes into running text, where it can break, and a long part gets a name."""
+    """The blocks of left = right. A long sum goes into running text, where it can break. A long part is named."""
     if not isinstance(right, str):
         yield from equation(left, right)
         return
@@ -84,7 +84,7 @@ def _bracketed(latex: str) -> str:
 def _multiplied(factors: list[str]) -> str:
     """With a dot only where digits or words would otherwise run together."""
     text = factors[0]
-    for before, factor in zip(factors, factors[1:]):
+    for before, factor in pairwise(factors):
         is_word = any(own.startswith((r"\mathit", r"\textit")) for own in (before, factor))
         text += (r" \cdot " if is_word or re.match(r"[0-9.]", factor) else r"\, ") + factor
     return text
