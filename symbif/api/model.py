@@ -14,7 +14,6 @@ from symbif.formats.path_file import with_path_file
 from symbif.formats.yaml_file import model_from_text, read_model
 from symbif.model import model
 from symbif.model.scenario import Scenario
-from symbif.model.system import Bifurcation
 from symbif.report.analysis import statement
 from symbif.report.output.blocks import Heading
 from symbif.report.output.notebook import markdown
@@ -34,6 +33,7 @@ class Model(model.Model):
     symbols: free symbols with an assumption, such as {"alpha": "positive"}, for formulas in general parameters.
     correlation: the Gaussian copula's correlation for pairs of parameters, such as {("a", "b"): 0.5}.
     draws: joint draws of parameters: a CSV file, a DataFrame, or a mapping from names to arrays.
+    name: the title of its results and reports.
     initial: starting values of the states, which also fix any conserved sum.
     scenario: the way that the bifurcation parameter goes, for `risk`.
 
@@ -43,34 +43,10 @@ class Model(model.Model):
       a ~ Normal(1, 1)
     """
 
-    def __init__(
-        self,
-        equations: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
-        bifurcation: Bifurcation | None = None,
-        *,
-        coefficient: Any = None,
-        definitions: Mapping[Any, Any] | None = None,
-        symbols: Mapping[Any, Any] | None = None,
-        correlation: Mapping[Any, Any] | None = None,
-        draws: Any = None,
-        name: str | None = None,
-        initial: Mapping[Any, Any] | None = None,
-        scenario: Scenario | None = None,
-    ) -> None:
-        super().__init__(
-            equations,
-            parameters,
-            bifurcation,
-            coefficient=coefficient,
-            definitions=definitions,
-            symbols=symbols,
-            correlation=correlation,
-            draws=DrawsFile(Path(draws)) if isinstance(draws, str | os.PathLike) else draws,
-            name=name,
-            initial=initial,
-            scenario=with_path_file(scenario, Path()),
-        )
+    @staticmethod
+    def _with_files(draws: Any, scenario: Scenario | None) -> tuple[Any, Scenario | None]:
+        draws = DrawsFile(Path(draws)) if isinstance(draws, str | os.PathLike) else draws
+        return draws, with_path_file(scenario, Path())
 
     def __repr__(self) -> str:
         return statement.model_text(self)

@@ -52,6 +52,7 @@ class Model:
         initial: Mapping[Any, Any] | None = None,
         scenario: Scenario | None = None,
     ) -> None:
+        draws, scenario = self._with_files(draws, scenario)
         with blaming("equations"):
             equations = _as_table(equations)
         equations = _table("equations", equations)
@@ -107,6 +108,11 @@ class Model:
             self.inputs.cholesky  # noqa: B018
         if scenario is not None:
             self._read_scenario(scenario)
+
+    @staticmethod
+    def _with_files(draws: Any, scenario: Scenario | None) -> tuple[Any, Scenario | None]:
+        """The draws and the scenario as they are. `symbif.Model`, which knows the formats, takes files' names too."""
+        return draws, scenario
 
     def _read_scenario(self, scenario: Scenario) -> None:
         """A search for bifurcations starts where the scenario does."""
