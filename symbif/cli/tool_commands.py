@@ -17,6 +17,7 @@ from symbif.cli.options import (
     Near,
     Origin,
     Parameter,
+    Reports,
     RouteName,
     Uncertain,
     Window,
@@ -63,6 +64,7 @@ def reduce(
     latex: Latex = False,
     json: Json = False,
     digits: Digits = USUAL_DIGITS,
+    report: Reports = None,
     parameter: Parameter = None,
     window: Window = None,
     kind: KindName = None,
@@ -76,9 +78,10 @@ def reduce(
     from symbif.bifurcations.search import checked_route
     from symbif.report.analysis import data as analysis_json
     from symbif.report.analysis import document, terminal
-    from symbif.report.output import as_json, as_tex
+    from symbif.report.output import as_json, as_tex, files
     from symbif.studies.analysis.summaries import form_record
 
+    reports = [files.checked_path(path, files.REPORTS) for path in report or []]
     model = loaded(file, parameter, window, kind, near, uncertain)
     form = form_record(normal_form.reduce(model, checked_route(route)))
     manifold = None if order is None else center_manifold(model, order)
@@ -90,6 +93,8 @@ def reduce(
             print(as_json.dumps(analysis_json.reduction_data(form, manifold)))
         else:
             print(terminal.reduction_text(form, manifold))
+        for path in reports:
+            files.write_report(path, model.name or "Normal form", document.reduction_document(form, manifold))
 
 
 def _one_format(latex: bool, json: bool) -> None:

@@ -11,6 +11,7 @@ from symbif.core.estimate import Estimate
 from symbif.core.formula_text import pieces_of
 from symbif.core.kinds import Kind
 from symbif.report.analysis import phrases
+from symbif.report.analysis.answer import analysis_answer, reduction_answer
 from symbif.report.analysis.exact_form import form_blocks, form_name
 from symbif.report.analysis.short_form import short_blocks
 from symbif.report.analysis.statement import model_blocks
@@ -104,6 +105,19 @@ def manifold_blocks(manifold: CenterManifold) -> Iterator[Block]:
     yield series(rf"\dot{{{name_latex(manifold.coordinates[0])}}}", manifold.flow)
 
 
+def reduction_document(form: FormRecord, manifold: CenterManifold | None) -> Iterator[Block]:
+    """The whole report of a reduction: the answer, the model, the normal form and any center manifold."""
+    yield reduction_answer(form)
+    yield Heading("Model")
+    yield from model_blocks(form.model)
+    yield Heading("Reduction")
+    yield from normal_form_blocks(form)
+    yield from map(says, form.notes)
+    if manifold:
+        yield Heading("Center manifold")
+        yield from manifold_blocks(manifold)
+
+
 def probability_blocks(estimates: Mapping[Any, Estimate], notes: Iterable[str]) -> Iterator[Block]:
     rows: list[list[str | Math]] = [
         [name, estimate_latex(estimate), estimate.method] for name, estimate in estimates.items()
@@ -185,6 +199,7 @@ def _branch_blocks(record: AnalysisRecord) -> Iterator[Block]:
 
 def derivation(record: AnalysisRecord) -> Iterator[Block]:
     verdict, form = record.verdict, record.verdict.form
+    yield analysis_answer(verdict)
     yield Heading("Result")
     yield from probability_blocks(verdict.shown, verdict.warnings)
     yield Heading("Model")

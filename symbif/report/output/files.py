@@ -54,10 +54,15 @@ def write_plot(figure: "Figure", path: Path) -> None:
 
 
 def write_report(
-    path: Path, title: str, blocks: Iterable[Block], seed: int, figures: Callable[[], list["Figure"]]
+    path: Path,
+    title: str,
+    blocks: Iterable[Block],
+    seed: int | None = None,
+    figures: Callable[[], list["Figure"]] = list,
 ) -> None:
     """`figures` are only drawn for a format that shows them."""
-    blocks = [*blocks, says(f"Computed by symbif {__version__} with seed {seed}, after Kuehn and Lux, doi {DOI}.")]
+    sampled = "" if seed is None else f" with seed {seed}"
+    blocks = [*blocks, says(f"Computed by symbif {__version__}{sampled}, after Kuehn and Lux, doi {DOI}.")]
     if path.suffix.lower() == ".tex":
         write_whole(path, tex_document(title, blocks).encode())
         return

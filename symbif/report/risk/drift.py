@@ -9,9 +9,10 @@ from symbif.core.formula_text import name_text, plain
 from symbif.core.kinds import CycleFate, Fate, Kind
 from symbif.report.analysis import data as analysis_json
 from symbif.report.analysis import document, phrases
+from symbif.report.analysis.answer import probability_sentence
 from symbif.report.analysis.terminal import sensitivity_text
 from symbif.report.output import as_json
-from symbif.report.output.blocks import Block, Math, Table, estimate_latex, says
+from symbif.report.output.blocks import Block, Math, Paragraph, Table, estimate_latex, says
 from symbif.report.output.latex import name_latex
 from symbif.report.output.layout import labelled, notes_text, paragraphs, point_text, table, wrapped
 from symbif.studies.risk.assessment import ASSUMPTION
@@ -164,6 +165,13 @@ def risk_data(record: RiskRecord) -> as_json.Data:
         warnings=[ASSUMPTION, *record.warnings],
     )
     return data | {"sensitivity": analysis_json.sensitivity_data(record.sensitivity)} if record.sensitivity else data
+
+
+def risk_answer(record: RiskRecord) -> Paragraph:
+    """The sentence that says how likely the system is to tip in the drift."""
+    way = f" drifts from {number_text(record.origin)} to {record.end}"
+    name = Math(name_latex(record.parameter))
+    return probability_sentence(record.probability[Fate.TIPPED], "the system tips as ", name, way)
 
 
 def risk_blocks(record: RiskRecord) -> Iterator[Block]:

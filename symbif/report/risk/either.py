@@ -10,9 +10,9 @@ from symbif.report.analysis.statement import model_blocks
 from symbif.report.output import as_json
 from symbif.report.output.blocks import Block, Heading
 from symbif.report.output.layout import paragraphs
-from symbif.report.risk.drift import risk_blocks, risk_data, risk_text
+from symbif.report.risk.drift import risk_answer, risk_blocks, risk_data, risk_text
 from symbif.report.risk.map import MapWithLimits, draw_map, survey_blocks, survey_data, survey_text
-from symbif.report.risk.path import path_blocks, path_data, path_text
+from symbif.report.risk.path import path_answer, path_blocks, path_data, path_text
 from symbif.studies.paths.assessment import PathRisk
 from symbif.studies.paths.picture import path_picture
 from symbif.studies.paths.records import PathRecord, path_record
@@ -56,6 +56,7 @@ class RiskReport:
         return path_blocks(self.record) if isinstance(self.record, PathRecord) else risk_blocks(self.record)
 
     def document(self) -> Iterator[Block]:
+        yield path_answer(self.record) if isinstance(self.record, PathRecord) else risk_answer(self.record)
         yield Heading("Risk")
         yield from self.blocks()
         if self.survey:

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from symbif.core.digits import number_text
 from symbif.core.estimate import Estimate, estimate_text
 from symbif.core.formula_text import name_text, plain
+from symbif.core.kinds import Fate
 from symbif.report.analysis import data as analysis_json
 from symbif.report.analysis import document
+from symbif.report.analysis.answer import probability_sentence
 from symbif.report.analysis.terminal import sensitivity_text
 from symbif.report.output import as_json
-from symbif.report.output.blocks import Block, Math, Table, estimate_latex, says
+from symbif.report.output.blocks import Block, Math, Paragraph, Table, estimate_latex, says
 from symbif.report.output.latex import name_latex
 from symbif.report.output.layout import labelled, notes_text, paragraphs, point_text, table, wrapped
 from symbif.report.risk.drift import audit_text, limits_table, limits_text
@@ -105,6 +107,14 @@ def path_data(record: PathRecord) -> as_json.Data:
         warnings=list(record.warnings),
     )
     return data | {"sensitivity": analysis_json.sensitivity_data(record.sensitivity)} if record.sensitivity else data
+
+
+def path_answer(record: PathRecord) -> Paragraph:
+    """The sentence that says how likely the system is to tip along the path."""
+    first, last = (number_text(time, 12) for time in record.times)
+    way = f" follows its path from the time {first} to {last}"
+    name = Math(name_latex(record.parameter))
+    return probability_sentence(record.probability[Fate.TIPPED], "the system tips as ", name, way)
 
 
 def path_blocks(record: PathRecord) -> Iterator[Block]:
