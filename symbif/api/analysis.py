@@ -37,12 +37,14 @@ from symbif.studies.diagram.study import View, diagram_around
 
 
 def checked_effort(tolerance: Any, seed: Any) -> Effort:
+    """The effort for a user's tolerance and seed. A bad one is an error."""
     if not (isinstance(seed, Integral) and int(seed) >= 0):
         raise SymbifError(f"The seed must be a whole number from 0 on, not {seed!r}.")
     return Effort(checked_tolerance(tolerance), int(seed))
 
 
 def by_plain_name(estimates: Mapping[Any, Estimate]) -> dict[str, Estimate]:
+    """The estimates with plain strings as keys."""
     return {str(name): estimate for name, estimate in estimates.items()}
 
 
@@ -152,6 +154,7 @@ class Analysis:
 
 
 def analysis_figure(study: studies.Analysis, record: AnalysisRecord) -> Any:
+    """The figure that `symbif analyze --plot` writes."""
     from symbif.report.analysis.plots import analysis_panels, sensitivity_panels
     from symbif.report.output.figures import laid_out
 
@@ -160,6 +163,8 @@ def analysis_figure(study: studies.Analysis, record: AnalysisRecord) -> Any:
 
 
 def write_analysis_report(path: Path, study: studies.Analysis, record: AnalysisRecord) -> None:
+    """Write the derivation, in HTML with whichever of the plots and the diagram exist."""
+
     def figures() -> list[Any]:
         from symbif.report.diagram.plot import diagram_figure
 

@@ -28,6 +28,7 @@ _TOLERANCES = 1e-9, 0.5
 
 
 def checked_formula(law: laws.Law, x: sp.Symbol, tolerance: Any) -> ShortForm:
+    """The law's short formula in x. A bad tolerance is an error, and a missed one a warning."""
     if not (isinstance(tolerance, Real) and _TOLERANCES[0] <= float(tolerance) <= _TOLERANCES[1]):
         raise SymbifError(f"The tolerance is a number from 1e-9 to 0.5, such as 1e-3, not {tolerance!r}.")
     form = short_form(law, x, float(tolerance))
@@ -51,6 +52,7 @@ class Formula:
         self.point_masses = dict(form.atoms)
 
     def latex(self) -> str:
+        """The formula in one line of LaTeX."""
         return short_latex(self._form)
 
     def __repr__(self) -> str:
@@ -109,15 +111,19 @@ class Law:
         return self._law.moment(order)
 
     def mean(self) -> Any:
+        """E[X]: infinite, or NaN if it has no sign, where it diverges."""
         return self.moment(1)
 
     def median(self) -> float:
+        """The quantile at 1/2."""
         return float(self.ppf(0.5))
 
     def var(self) -> Any:
+        """The variance."""
         return self._law.var()
 
     def std(self) -> Any:
+        """The standard deviation."""
         return self._law.std()
 
     def support(self) -> tuple[Any, Any]:

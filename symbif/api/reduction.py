@@ -26,14 +26,14 @@ from symbif.studies.analysis.summaries import form_record, point_record, stated_
 
 @dataclass(frozen=True, repr=False)
 class Candidate(PointRecord):
-    """Its `kind`, and its `value`, `equilibrium`, `frequency` and `near` at nominal parameter values."""
+    """A bifurcation: its `kind`, and its `value`, `equilibrium`, `frequency` and `near` at nominal parameter values."""
 
     def __repr__(self) -> str:
         return terminal.candidate_text(self)
 
 
 class Candidates(list[Candidate]):
-    """A list whose `notes` say what was searched."""
+    """The result of `find`: a list of bifurcations, whose `notes` say what was searched."""
 
     notes: tuple[str, ...] = ()
 
@@ -89,6 +89,11 @@ class NormalForm:
 
     @cached_property
     def conditions(self) -> Conditions:
+        """Formulas for where it holds, each None if unknown.
+
+        All of `existence` are positive where the point exists, and all of `stability` where the other modes are stable.
+        `transversality` is the normal form's a, which must not be 0.
+        """
         return stated_conditions(self._reduction)
 
     def at(self, values: Mapping[Any, Any] | None = None) -> Numbers:
@@ -150,6 +155,14 @@ def normal_form(model: Model, route: str = "auto") -> NormalForm:
 @public
 @dataclass(frozen=True, repr=False)
 class CenterManifold(manifolds.CenterManifold):
+    """The result of `center_manifold`: polynomials in `coordinates` and `offset`.
+
+    states: the polynomial of each state, by its name.
+    flow: that of the amplitude's rate of change.
+    coordinates: (u,), the component along the critical eigenvector, or (z, z̄) at a Hopf point.
+    offset: the bifurcation parameter minus its critical `value`.
+    """
+
     def __repr__(self) -> str:
         return terminal.manifold_text(self)
 

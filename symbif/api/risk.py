@@ -45,6 +45,7 @@ class Limit(float):
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Limit":
+        """The limit that has this estimate's value, error and method."""
         limit = cls(estimate.value)
         limit.value = estimate.value
         limit.error = estimate.error
@@ -209,6 +210,7 @@ class Risk:
 
 
 def write_risk_report(path: Path, report: RiskReport) -> None:
+    """Write a risk's report, in HTML with its figure."""
     title = report.record.model.name or "Risk of tipping"
     files.write_report(path, title, report.document(), report.record.seed, lambda: [report.figure()])
 

@@ -12,6 +12,12 @@ from symbif.studies import sensitivity
 @public
 @dataclass(frozen=True, repr=False)
 class Sensitivity(sensitivity.Sensitivity):
+    """Sobol' indices: the shares of an outcome's variance that each input explains.
+
+    `indices` are ranked by total effect, and `sensitivity["a"]` finds an input's. Each has its `inputs`, and the
+    estimates `first_order` and `total`.
+    """
+
     def plot(self) -> Any:
         """Draw the outcome's probability against each input, and return the figure."""
         from symbif.report.analysis.plots import sensitivity_panels

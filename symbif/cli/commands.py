@@ -49,6 +49,7 @@ app.command(context_settings={"ignore_unknown_options": True})(tool_commands.law
 
 
 def main() -> None:
+    """Run the command in `sys.argv`. An error that the user can mend becomes a message and the status 1."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")

@@ -25,10 +25,12 @@ MethodName = Annotated[str, Option("--method", help="auto, exact, pce, sigma, qu
 
 
 def setting(text: str) -> Any:
+    """An option in the help's panel of a method's settings."""
     return Option(help=text, rich_help_panel="Settings of a method", show_default=False)
 
 
 def output_option(*names: str, text: str) -> Any:
+    """An option in the help's panel of further output."""
     return Option(*names, help=text, rich_help_panel="More output", show_default=False)
 
 
@@ -62,7 +64,7 @@ def loaded(
     near: list[str] | None,
     uncertain: str | None,
 ) -> "Model":
-    """What an import has changed is said on standard error."""
+    """The model in the file. What an import has changed is said on standard error."""
     from symbif.api.model import load
 
     hints = named_values("--near", near)
@@ -73,6 +75,7 @@ def loaded(
 
 
 def named_values(option: str, entries: list[str] | None) -> dict[str, float]:
+    """The numbers by name, from an option's NAME=VALUE entries."""
     values = {}
     for entry in entries or []:
         name, _, text = entry.partition("=")
@@ -84,6 +87,7 @@ def named_values(option: str, entries: list[str] | None) -> dict[str, float]:
 
 
 def ranges_from(entries: list[str] | None) -> dict[str, list[str]]:
+    """The two ends by name, still as text, from the entries of --over."""
     ranges = {name: ends for name, *ends in map(str.split, entries or [])}
     if len(ranges) < len(entries or []):
         raise SymbifError("--over names one parameter twice. Give two different ones.")
@@ -91,7 +95,7 @@ def ranges_from(entries: list[str] | None) -> dict[str, list[str]]:
 
 
 class WithRanges(TyperCommand):
-    """Typer has no repeated option of three values, so the three after each --over are joined into one."""
+    """A command that joins the three words after each --over, since Typer has no repeated option of three values."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         args = list(args)

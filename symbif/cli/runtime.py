@@ -20,13 +20,14 @@ _MOST_ON_WINDOWS = 61
 
 @contextmanager
 def workload_for(workers: int | None, scheduler: str | None) -> Iterator[Workload]:
+    """A workload with these workers and, on a terminal, a progress bar. Both end with the context."""
     with _executor(workers, scheduler) as executor, _progress_bar() as progress:
         yield Workload(executor, progress)
 
 
 @contextmanager
 def printing() -> Iterator[list[str]]:
-    """What is put into the list is printed at the end, even if writing a file then fails."""
+    """A list whose texts are printed at the end, even if writing a file then fails."""
     texts: list[str] = []
     try:
         yield texts

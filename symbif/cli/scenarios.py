@@ -22,7 +22,7 @@ def scenario_from(
     start: dict[str, float],
     tips: list[str],
 ) -> Scenario | None:
-    """Each option replaces the file's entry. A path replaces the file's drift, and the other way round."""
+    """The file's scenario with each option in place of its entry. A path replaces a drift, and the other way round."""
     if not (origin or end or path or until or start or tips):
         return own
     if path and (origin or end):
@@ -49,6 +49,7 @@ def _conditions(tips: list[str]) -> str | dict[str, str]:
 
 
 def survey_of(dials: Dials, ranges: Ranges) -> MapWithLimits:
+    """The map of the risk over these ranges, with the safe values if there is only one."""
     risks = dials.map(ranges)
     limits: dict[float, Estimate | SymbifError] = {}
     for level in SAFETY_LEVELS if len(ranges) == 1 else ():

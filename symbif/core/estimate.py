@@ -30,6 +30,7 @@ class Estimate:
 
     @classmethod
     def exactly(cls, exact: sp.Expr) -> "Estimate":
+        """The estimate of a number that has this formula. Its error is that of the float."""
         exact = sp.S(exact)
         value = float(sp.re(exact.evalf(25, maxn=500)))
         return cls(value, 0.0 if exact.is_Rational else 2.3e-16 * abs(value), EXACT, exact)
@@ -42,12 +43,14 @@ class Estimate:
 
 
 def total(*terms: Estimate) -> Estimate:
+    """The sum, whose error is the sum of the errors. It is exact if all terms are."""
     if all(term.exact is not None for term in terms):
         return Estimate.exactly(sp.Add(*(term.exact for term in terms)))
     return Estimate(sum(term.value for term in terms), sum(term.error for term in terms), _methods(terms))
 
 
 def times(a: Estimate, b: Estimate) -> Estimate:
+    """The product, with a bound on its error. It is exact if both factors are, or if one is exactly 0."""
     if a.exact == 0 or b.exact == 0:
         return ZERO
     if a.exact is not None and b.exact is not None:
@@ -57,7 +60,7 @@ def times(a: Estimate, b: Estimate) -> Estimate:
 
 
 def difference(a: Estimate, b: Estimate) -> Estimate:
-    """Of probabilities, where a's event holds b's. What cannot be told from 0 is 0."""
+    """The probability a − b, where a's event holds b's. What cannot be told from 0 is 0."""
     result = total(a, times(Estimate.exactly(-1), b))
     if result.exact is not None or result.value > result.error:
         return result

@@ -22,6 +22,7 @@ def plain(text: Any) -> str:
 
 
 def name_text(name: Any) -> str:
+    """A name with its Greek letter or its bar: `theta1` as θ1, and `xbar` as x̄."""
     head, rest = re.fullmatch(r"([A-Za-z]*)(.*)", plain(name)).groups()  # type: ignore[union-attr]
     return (
         f"{head[0]}\u0304" if len(head) == 4 and head.endswith("bar") and not rest else LETTERS.get(head, head) + rest
@@ -34,7 +35,7 @@ def raised(whole: int | str) -> str:
 
 
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
-    """1 + ζ rather than ζ + 1, and b − a rather than −a + b."""
+    """A sum's terms in the order of writing: 1 + ζ rather than ζ + 1, and b − a rather than −a + b."""
     terms = total.as_ordered_terms()
     leads_with_minus = terms[0].could_extract_minus_sign()
     if (len(terms) == 2 and terms[1] == 1) or (leads_with_minus and not terms[-1].could_extract_minus_sign()):
@@ -44,7 +45,7 @@ def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
 
 
 def float_text(value: float) -> str:
-    """With its own digits alone, so that 7.967e9 does not seem to have ten."""
+    """A float with its own digits alone, so that 7.967e9 does not seem to have ten."""
     text = f"{value:.15g}"
     if text.endswith("0000"):
         text = re.sub(r"\.?0*e", "e", f"{value:.14e}")
@@ -112,6 +113,7 @@ class _Printer(StrPrinter):
 
 
 def formula_text(expression: sp.Expr, limit: int = LONGEST_ON_SCREEN, keeps_order: bool = False) -> str:
+    """The expression on one line, shortened if it has more characters than the limit."""
     text = _Printer({"order": "none"} if keeps_order else {}).doprint(expression)
     text = re.sub(r"(?<![\w.√^/])(?<!\de-)(\d+)\*(?=[^\W\d](?![A-Za-z])|√)(?!e\b)", r"\1", text)  # 2x
     text = re.sub(r"(?<=[α-ω⁰¹²³⁴-⁹])\*(?=[α-ω])", "", text)  # αβ
@@ -127,7 +129,7 @@ def shortened(text: str, limit: int = LONGEST_ON_SCREEN) -> str:
 
 
 def series_terms(series: sp.Expr, variables: Sequence[sp.Symbol]) -> list[sp.Expr]:
-    """By rising degree."""
+    """The terms of a series, by rising degree in these variables."""
 
     def degrees(term: sp.Expr) -> tuple[Any, ...]:
         powers = [term.as_powers_dict().get(variable, 0) for variable in variables]

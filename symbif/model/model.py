@@ -323,6 +323,7 @@ def _check_shape(equations: dict[Any, Any], bifurcation: Any, coefficient: Any) 
 
 
 def as_text(value: Any, names: Namespace) -> Any:
+    """The value as a model file holds it: formulas and distributions as text, and no empty entries."""
     if isinstance(value, Mapping):
         entries = {str(key): as_text(entry, names) for key, entry in value.items() if entry is not None}
         return {key: entry for key, entry in entries.items() if entry != {}}

@@ -11,6 +11,7 @@ from symbif.studies.sensitivity import Sensitivity
 
 
 def sensitivity_data(sensitivity: Sensitivity) -> Data:
+    """Sobol' indices as JSON data."""
     indices = [
         {"inputs": list(i.inputs), "first_order": estimate_data(i.first_order), "total": estimate_data(i.total)}
         for i in sensitivity.indices
@@ -19,6 +20,7 @@ def sensitivity_data(sensitivity: Sensitivity) -> Data:
 
 
 def candidate_data(point: PointRecord) -> Data:
+    """A bifurcation's kind and place as JSON data."""
     return {
         "kind": str(point.kind),
         "value": point.value,
@@ -29,6 +31,7 @@ def candidate_data(point: PointRecord) -> Data:
 
 
 def normal_form_data(form: FormRecord) -> Data:
+    """A normal form's formulas and nominal numbers as JSON data."""
     nominal = None
     if form.point and not form.model.names.free:
         nominal = candidate_data(form.point) | {"coefficient": number(form.nominal_coefficient)}
@@ -56,6 +59,7 @@ def _manifold_data(manifold: CenterManifold) -> Data:
 
 
 def reduction_data(form: FormRecord, manifold: CenterManifold | None) -> Data:
+    """The JSON data of `symbif reduce`."""
     conditions = form.conditions
     return stamped(
         model=form.model.to_dict(),
@@ -85,6 +89,7 @@ def _exact_form_data(law: LawRecord) -> Data:
 
 
 def law_data(law: LawRecord | str) -> Data:
+    """A law as JSON data, or the reason why there is none."""
     if isinstance(law, str):
         return {"unavailable": law}
     data: Data = {"method": law.method, "density": formula(law.density), "latex": law_latex(law.density, law.variable)}
@@ -107,6 +112,7 @@ def law_data(law: LawRecord | str) -> Data:
 
 
 def analysis_data(record: AnalysisRecord) -> Data:
+    """The JSON data of `symbif analyze`."""
     verdict = record.verdict
     data = stamped(
         model=verdict.form.model.to_dict(),

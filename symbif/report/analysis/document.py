@@ -56,6 +56,7 @@ def _point_blocks(form: FormRecord, point: PointRecord) -> Iterator[Block]:
 
 
 def normal_form_blocks(form: FormRecord, conditions: bool = True) -> Iterator[Block]:
+    """The point, the normal form and its coefficient, and the conditions under which they hold."""
     if form.point is None:
         yield from equation("c", form.coefficient)
         return
@@ -93,6 +94,7 @@ def _condition_blocks(form: FormRecord) -> Iterator[Block]:
 
 
 def manifold_blocks(manifold: CenterManifold) -> Iterator[Block]:
+    """The series of the center manifold, and of the flow on it."""
     variables = (*manifold.coordinates, manifold.offset)
 
     def series(left: str, total: sp.Expr) -> Block:
@@ -119,6 +121,7 @@ def reduction_document(form: FormRecord, manifold: CenterManifold | None) -> Ite
 
 
 def probability_blocks(estimates: Mapping[Any, Estimate], notes: Iterable[str]) -> Iterator[Block]:
+    """A table of probabilities with their methods, and a paragraph for each note."""
     rows: list[list[str | Math]] = [
         [name, estimate_latex(estimate), estimate.method] for name, estimate in estimates.items()
     ]
@@ -140,6 +143,7 @@ def _closed_form_blocks(density: sp.Expr, x: sp.Symbol) -> Iterator[Block]:
 
 
 def law_blocks(law: LawRecord | str) -> Iterator[Block]:
+    """A law's density, moments and quantiles, or the reason why there is no law."""
     if isinstance(law, str):
         yield says(law)
         return
@@ -165,6 +169,7 @@ def law_blocks(law: LawRecord | str) -> Iterator[Block]:
 
 
 def sensitivity_blocks(sensitivity: Sensitivity) -> Iterator[Block]:
+    """A table of Sobol' indices, with their method and notes."""
     rows = [
         [Math(", ".join(map(name_latex, i.inputs))), estimate_latex(i.total), estimate_latex(i.first_order)]
         for i in sensitivity.indices
@@ -198,6 +203,7 @@ def _branch_blocks(record: AnalysisRecord) -> Iterator[Block]:
 
 
 def derivation(record: AnalysisRecord) -> Iterator[Block]:
+    """The whole report of an analysis: the answer, the model, and each step between them."""
     verdict, form = record.verdict, record.verdict.form
     yield analysis_answer(verdict)
     yield Heading("Result")

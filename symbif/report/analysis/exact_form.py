@@ -17,6 +17,7 @@ _DIGITS = 12
 
 
 def form_name(form: ExactForm) -> str:
+    """What kind of exact form it is, in words."""
     if isinstance(form, Parametric):
         return "a parametric form"
     if isinstance(form, MellinBarnes):
@@ -26,6 +27,7 @@ def form_name(form: ExactForm) -> str:
 
 
 def as_one_integral(form: SolvedIntegral | MellinBarnes | sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The density at x as one SymPy expression, with its integrals unevaluated."""
     if isinstance(form, MellinBarnes):
         return form.expression(x)
     return form.expression if isinstance(form, SolvedIntegral) else form
@@ -120,6 +122,7 @@ def _convolution(density: sp.Expr, x: sp.Symbol) -> Iterator[Block]:
 
 
 def form_blocks(form: ExactForm, x: sp.Symbol) -> Iterator[Block]:
+    """The exact form of the density at x, with what its letters stand for."""
     if isinstance(form, Parametric):
         return _parametric(form, x)
     if isinstance(form, MellinBarnes):
@@ -128,7 +131,7 @@ def form_blocks(form: ExactForm, x: sp.Symbol) -> Iterator[Block]:
 
 
 def form_latex(form: ExactForm, x: sp.Symbol) -> str:
-    """In one line of mathematics."""
+    """The exact form of the density at x, in one line of LaTeX."""
 
     def line(block: Block) -> str:
         parts = [Math(block.latex)] if isinstance(block, Display) else getattr(block, "parts", ())

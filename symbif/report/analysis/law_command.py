@@ -16,6 +16,8 @@ from symbif.studies.analysis.records import LawRecord
 
 
 class Series(NamedTuple):
+    """A density's Taylor series in a free symbol, up to this order."""
+
     formula: sp.Expr
     symbol: str
     order: int
@@ -31,6 +33,8 @@ class Series(NamedTuple):
 
 
 class LawOutput(NamedTuple):
+    """A law with the further formulas that were asked for, to be printed as text, LaTeX or JSON."""
+
     law: LawRecord
     wants_distribution: bool
     distribution: sp.Expr | None

@@ -17,11 +17,13 @@ def mean_and_sd(numbers: LawNumbers) -> list[tuple[str, ...]]:
 
 
 def kind_name(kind: Kind | None) -> str:
+    """The kind of point as a noun in a sentence. It is empty for None."""
     longer = {Kind.HOPF: "Hopf bifurcation", Kind.TRANSCRITICAL: "transcritical bifurcation"}
     return longer.get(kind, str(kind)) if kind else ""
 
 
 def normal_form_text(form: FormRecord) -> str:
+    """The normal form's equation in Unicode, with letters for its coefficients."""
     order = form.order or 3
     if form.kind is Kind.HOPF:
         name = f"c{'₀₁₂₃'[order // 2]}"
@@ -30,6 +32,7 @@ def normal_form_text(form: FormRecord) -> str:
 
 
 def normal_form_latex(form: FormRecord) -> str:
+    """The normal form's equation in LaTeX, with letters for its coefficients."""
     order = form.order or 3
     if form.kind is Kind.HOPF:
         nonlinear = rf"c_{order // 2} z \left|z\right|^{order - 1}"
@@ -38,4 +41,5 @@ def normal_form_latex(form: FormRecord) -> str:
 
 
 def scaling_phrase(scaling: str | None) -> str:
+    """The words that say how the critical eigenvector is scaled."""
     return "unit eigenvector" if scaling == "unit" else f"amplitude in {scaling}"

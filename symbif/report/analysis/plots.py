@@ -25,6 +25,7 @@ _MOST_CURVES = 12
 
 
 def draw_density(ax: Axes, curves: LawCurves, name: str, shaded: str | None) -> None:
+    """Draw a density. If `shaded` gives a label, its part over the positive values is shaded."""
     x, y = curves.x, curves.pdf
     ax.plot(x, y, color=INK, lw=1.6)
     if shaded:
@@ -34,6 +35,7 @@ def draw_density(ax: Axes, curves: LawCurves, name: str, shaded: str | None) -> 
 
 
 def analysis_panels(picture: AnalysisPicture) -> list[Panel]:
+    """The panels of the density, the distribution function and, for two inputs, the map of outcomes."""
     panels: list[Panel] = [partial(_density, picture), partial(_distribution, picture)]
     return [*panels, partial(_regions, picture, picture.outcomes)] if picture.outcomes else panels
 
@@ -103,6 +105,7 @@ def _regions(picture: AnalysisPicture, outcomes: OutcomeMap, ax: Axes) -> None:
 
 
 def sensitivity_panels(sensitivity: Sensitivity | None) -> list[Panel]:
+    """A panel of the mean outcome against each of the leading inputs."""
     if sensitivity is None:
         return []
     names = [name for index in sensitivity.indices for name in index.inputs if name in sensitivity.curves]

@@ -27,6 +27,7 @@ def _where(piece: FittedPiece, x: sp.Symbol, show: Callable[[sp.Expr], str]) -> 
 
 
 def error_text(form: ShortForm) -> str:
+    """The bound on ∫|error|, rounded up. Two densities never differ by more than 2."""
     return rounded(1, max(form.error, 1e-16))[1] if form.error < 1 else "2"
 
 
@@ -35,6 +36,8 @@ def _masses(form: ShortForm) -> Iterator[tuple[str, str]]:
 
 
 def short_lines(form: ShortForm) -> list[str]:
+    """The lines of the formula for a screen: its pieces, its point masses and its error."""
+
     def show(formula: sp.Expr) -> str:
         return formula_text(formula, _WHOLE, keeps_order=not form.is_exact)
 
@@ -49,7 +52,7 @@ def short_lines(form: ShortForm) -> list[str]:
 
 
 def short_latex(form: ShortForm) -> str:
-    """In one line. Each piece's variable u has its number."""
+    """The formula in one line of LaTeX. Each piece's variable u has its number."""
 
     def show(formula: sp.Expr) -> str:
         return formula_latex(formula, keeps_order=not form.is_exact)
@@ -74,7 +77,7 @@ def short_latex(form: ShortForm) -> str:
 
 
 def short_blocks(form: ShortForm) -> Iterator[Block]:
-    """A long sum gets a name, and follows in running text, where it can break."""
+    """The formula as blocks. A long sum gets a name, and follows in running text, where it can break."""
     x = form.variable
     for piece in form.pieces:
         sums = [
@@ -98,6 +101,7 @@ def short_blocks(form: ShortForm) -> Iterator[Block]:
 
 
 def short_data(form: ShortForm) -> dict[str, Any]:
+    """The formula and its error as JSON data."""
     return {
         "expression": sp.sstr(form.expression, full_prec=False),
         "latex": short_latex(form),

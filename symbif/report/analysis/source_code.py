@@ -113,12 +113,14 @@ _LANGUAGES = {
 
 
 def checked_language(name: str) -> str:
+    """The language's name in lower case. An unknown one is an error."""
     if name.lower() not in _LANGUAGES:
         raise SymbifError(f"--code takes {', '.join(_LANGUAGES)}, not '{name}'.{did_you_mean(name, _LANGUAGES)}")
     return name.lower()
 
 
 def source_code(form: ShortForm, name: str) -> str:
+    """The source of a function that computes the density, in the language of this name."""
     language = _LANGUAGES[checked_language(name)]
     if form.expression.free_symbols - {form.variable} or not is_programmable(form.expression):
         raise SymbifError("A function needs numbers. Give each free symbol a value.")

@@ -57,7 +57,7 @@ def _distributions(model: Model) -> dict[sp.Symbol, str]:
     laws = {}
     for symbol, marginal in model.inputs.marginals.items():
         text = None if symbol in model.inputs.drawn else stated.get(symbol.name)
-        laws[symbol] = plain(text).strip("~ ") if isinstance(text, str) else str(marginal)
+        laws[symbol] = plain(text).strip() if isinstance(text, str) else str(marginal)
     return laws
 
 

@@ -42,11 +42,13 @@ def _location(point: PointRecord) -> str:
 
 
 def candidate_text(point: PointRecord) -> str:
+    """One line with a bifurcation's kind and place."""
     frequency = f", ω = {number_text(point.frequency)}" if point.frequency else ""
     return f"{point.kind} at {_location(point)}{frequency}"
 
 
 def candidates_text(points: Sequence[PointRecord], notes: Sequence[str]) -> str:
+    """The text of `symbif find`."""
     blocks = []
     for point in points:
         lines = [candidate_text(point), f"  {point.line}"]
@@ -104,10 +106,12 @@ def _normal_form_block(form: FormRecord) -> str:
 
 
 def form_text(form: FormRecord) -> str:
+    """The headline and the normal form."""
     return paragraphs(_headline(form), _normal_form_block(form))
 
 
 def reduction_text(form: FormRecord, manifold: CenterManifold | None) -> str:
+    """The text of `symbif reduce`."""
     conditions = form.conditions
     blocks = []
     if form.point and form.equilibrium is not None and form.varies and not _exact_location(form):
@@ -124,6 +128,7 @@ def reduction_text(form: FormRecord, manifold: CenterManifold | None) -> str:
 
 
 def manifold_text(manifold: CenterManifold) -> str:
+    """The series of the center manifold, and of the flow on it."""
     variables = (*manifold.coordinates, manifold.offset)
     states = [f"{name_text(state)} = {series_text(value, variables)}" for state, value in manifold.states.items()]
     flow = f"{name_text(manifold.coordinates[0])}' = {series_text(manifold.flow, variables)}"
@@ -135,6 +140,7 @@ def manifold_text(manifold: CenterManifold) -> str:
 
 
 def series_text(series: sp.Expr, variables: Sequence[sp.Symbol]) -> str:
+    """A series by rising degree in these variables, cut short if it is too long for a screen."""
     text = " + ".join(formula_text(term) for term in series_terms(series, variables)).replace("+ −", "− ")
     return text if len(text) <= 2 * LONGEST_ON_SCREEN else f"{text[: 2 * LONGEST_ON_SCREEN]} …  [shortened]"
 
@@ -142,6 +148,7 @@ def series_text(series: sp.Expr, variables: Sequence[sp.Symbol]) -> str:
 def piecewise_lines(
     formula: sp.Expr, x: sp.Symbol, name: str = "f", show: Callable[[sp.Expr], str] = formula_text
 ) -> list[str]:
+    """A line for each piece that is not zero, with its range of x."""
     rows = []
     for part, low, high in pieces_of(formula):
         ends = [None if end is None else formula_text(end) for end in (low, high)]
@@ -201,6 +208,7 @@ def _exact_form_lines(law: LawRecord, is_whole: bool) -> list[str]:
 
 
 def law_text(law: LawRecord, label: str, formulas: bool = True, whole_latex: bool = False) -> str:
+    """A law's moments and quantiles under this label and, with `formulas`, its density."""
     blocks = [labelled(label, *_law_lines(law))]
     if formulas and law.density is not None and law.shows_density:
         short, polynomials = with_polynomials_named(law.density, law.variable)
@@ -223,6 +231,7 @@ def _probabilities(verdict: Verdict) -> str:
 
 
 def verdict_text(verdict: Verdict) -> str:
+    """The headline, the probabilities and the notes."""
     return paragraphs(_headline(verdict.form), _probabilities(verdict), notes_text(verdict.warnings))
 
 
@@ -244,6 +253,7 @@ def _law_or_reason(law: LawRecord | str, label: str, formulas: bool) -> str:
 
 
 def analysis_text(record: AnalysisRecord) -> str:
+    """The text of `symbif analyze`."""
     verdict = record.verdict
     laws = []
     if verdict.form.varies and record.law is not None:
@@ -279,6 +289,7 @@ def _comparison(comparison: dict[str, Compared | str]) -> str:
 
 
 def sensitivity_text(sensitivity: Sensitivity) -> str:
+    """A table of Sobol' indices, with their method and notes."""
     rows = [["input", "total", "first order"]]
     for index in sensitivity.indices:
         rows.append(

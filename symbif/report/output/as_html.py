@@ -57,7 +57,7 @@ def _block(block: Block) -> str:
 
 
 def html_document(title: str, blocks: Sequence[Block], figures: Iterable[str]) -> str:
-    """The figures follow the first section."""
+    """A whole page. The figures, which are SVG, follow the first section."""
     parts = list(map(_block, blocks))
     title = escape(plain(title))
     second = [place for place, block in enumerate(blocks) if isinstance(block, Heading)][1]

@@ -39,10 +39,11 @@ def _block(block: Block, fit: bool) -> str:
 
 
 def fragment(blocks: Iterable[Block]) -> str:
-    """To paste into a document that loads amsmath."""
+    """LaTeX to paste into a document that loads amsmath."""
     return "\n".join(_block(block, fit=False) for block in blocks).strip()
 
 
 def tex_document(title: str, blocks: Iterable[Block]) -> str:
+    """A whole document for pdflatex."""
     body = "\n".join(_block(block, fit=True) for block in blocks)
     return f"{_PREAMBLE}\\begin{{document}}\n{{\\LARGE {text_latex(title)}\\par}}\n{body}\n\\end{{document}}\n"

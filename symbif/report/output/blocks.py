@@ -16,24 +16,32 @@ _LONGEST_CLOSED_FORM = 150
 
 
 class Math(NamedTuple):
+    """A formula within a line."""
+
     latex: str
 
 
 class Heading(NamedTuple):
+    """The title of a section."""
+
     text: str
 
 
 class Display(NamedTuple):
+    """A formula on a line of its own."""
+
     latex: str
 
 
 class Paragraph(NamedTuple):
-    """Strings are text, and are escaped wherever they are shown."""
+    """Running text with formulas. Strings are text, and are escaped wherever they are shown."""
 
     parts: Sequence[str | Math]
 
 
 class Table(NamedTuple):
+    """A header and rows, whose cells are text or formulas."""
+
     header: Sequence[str | Math]
     rows: Sequence[Sequence[str | Math]]
 
@@ -42,6 +50,7 @@ Block = Heading | Display | Paragraph | Table
 
 
 def says(*parts: str | Math) -> Paragraph:
+    """A paragraph of these parts."""
     return Paragraph(parts)
 
 
@@ -51,7 +60,7 @@ def listed(opening: str, parts: Sequence[str]) -> list[str | Math]:
 
 
 def equation(left: str, right: sp.Expr, after: str = "", letter: str = "P") -> Iterator[Block]:
-    """A sum too long for a line gets a name, and follows in running text, where it can break."""
+    """The blocks of left = right. A sum too long for a line gets a name, and follows in running text."""
     names: dict[sp.Expr, sp.Symbol] = {}
 
     def shortened(node: sp.Expr) -> sp.Expr:

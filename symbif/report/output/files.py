@@ -19,6 +19,7 @@ PLOTS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 
 
 def checked_path(path: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Path:
+    """The path, if it has one of these suffixes and its folder exists."""
     path = Path(path)
     if path.suffix.lower() not in suffixes:
         raise SymbifError(f"{path}: the name must end in one of {', '.join(suffixes)}.")
@@ -28,6 +29,7 @@ def checked_path(path: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Pat
 
 
 def write_whole(path: Path, content: bytes) -> None:
+    """Write a file by way of a draft beside it, so that a failure leaves the old one."""
     path = path.resolve()
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
@@ -41,6 +43,7 @@ def write_whole(path: Path, content: bytes) -> None:
 
 
 def rendered(figure: "Figure", suffix: str, dpi: int = 200) -> bytes:
+    """The bytes of the figure, in the format that the suffix names."""
     from matplotlib import rc_context
 
     buffer = io.BytesIO()
@@ -50,6 +53,7 @@ def rendered(figure: "Figure", suffix: str, dpi: int = 200) -> bytes:
 
 
 def write_plot(figure: "Figure", path: Path) -> None:
+    """Write the figure in the format that the path's suffix names."""
     write_whole(path, rendered(figure, path.suffix))
 
 
@@ -60,7 +64,7 @@ def write_report(
     seed: int | None = None,
     figures: Callable[[], list["Figure"]] = list,
 ) -> None:
-    """`figures` are only drawn for a format that shows them."""
+    """Write the blocks as LaTeX or HTML, by the path's suffix. `figures` are only drawn for HTML."""
     sampled = "" if seed is None else f" with seed {seed}"
     blocks = [*blocks, says(f"Computed by symbif {__version__}{sampled}, after Kuehn and Lux, doi {DOI}.")]
     if path.suffix.lower() == ".tex":

@@ -26,6 +26,7 @@ _MOST_TERMS = 5
 
 
 def text_latex(text: Any) -> str:
+    """Any text as LaTeX in ASCII that prints it."""
     return "".join(map(_character_latex, plain(text)))
 
 
@@ -43,7 +44,7 @@ def _character_latex(character: str) -> str:
 
 
 def name_latex(name: Any) -> str:
-    """`theta_1` and `θ1` as θ₁, and a longer name as one italic word."""
+    """A name as mathematics: `theta_1` and `θ1` as θ₁, and a longer name as one italic word."""
     head, index = re.fullmatch(r"(.+?)(?:_(.+)|(\d+))?", str(name), re.S).expand(r"\1\n\2\3").rsplit("\n", 1)  # type: ignore[union-attr]
     return _word_latex(head) + (f"_{{{_word_latex(index)}}}" if index else "")
 
@@ -90,21 +91,24 @@ class _Printer(LatexPrinter):
 
 
 def formula_latex(expression: sp.Expr, keeps_order: bool = False, names: dict[str, str] | None = None) -> str:
-    """`names` has the LaTeX of any symbols that are not to be shown by their own."""
+    """The expression as LaTeX. `names` has that of any symbols that are not to be shown by their own."""
     settings = {"ln_notation": True, "inv_trig_style": "full", "symbol_names": names or {}}
     return str(_Printer(settings | {"order": "none" if keeps_order else None}).doprint(expression))
 
 
 def series_latex(series: sp.Expr, variables: Sequence[sp.Symbol]) -> str:
+    """A series by rising degree in these variables."""
     return " + ".join(map(formula_latex, series_terms(series, variables))).replace("+ -", "-")
 
 
 def number_latex(text: str) -> str:
+    """The text of a number, or of a number ± its error, as LaTeX."""
     text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
     return text.replace("∞", r"\infty").replace("±", r"\pm").replace("undefined", r"\text{undefined}")
 
 
 def piecewise_latex(formula: sp.Expr, variable: str = "x", show: Callable[[sp.Expr], str] = formula_latex) -> str:
+    """A formula as cases, each with its range of the variable."""
     pieces = pieces_of(formula)
     if len(pieces) == 1:
         return show(formula)
@@ -123,11 +127,12 @@ def piecewise_latex(formula: sp.Expr, variable: str = "x", show: Callable[[sp.Ex
 
 
 def law_latex(formula: sp.Expr | None, x: sp.Symbol, letter: str = "f") -> str | None:
+    """The equation f(x) = formula, or None if there is no formula."""
     return None if formula is None else f"{letter}({x}) = {piecewise_latex(formula, x.name)}"
 
 
 def with_polynomials_named(formula: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
-    """Long polynomials in x as P1, P2 and so on, so that the formula's shape shows and fits a page."""
+    """The formula with its long polynomials in x as P1, P2 and so on, and what each of those stands for."""
     sums = (node for node in sp.preorder_traversal(formula) if node.is_Add and len(node.args) > _MOST_TERMS)
     polynomials = dict.fromkeys(node for node in sums if node.has(x) and node.is_polynomial(x))
     taken = {symbol.name for symbol in formula.free_symbols}

@@ -12,6 +12,7 @@ _MOST_BLOCKS = 30
 
 
 def markdown(blocks: Iterable[Block]) -> str:
+    """The blocks as Markdown, without the middle ones if there are many."""
     parts = list(map(_block, blocks))
     return "\n\n".join(parts if len(parts) <= _MOST_BLOCKS else [*parts[:10], "⋮", *parts[-10:]])
 

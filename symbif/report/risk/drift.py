@@ -29,12 +29,14 @@ _CYCLE_FATES = {
 
 
 def event_text(kind: Kind) -> str:
+    """The words for where a drift tips, such as "at a fold"."""
     return {Kind.RUNAWAY: "by a runaway", Kind.THRESHOLD: "at the threshold"}.get(
         kind, f"at a {phrases.kind_name(kind)}"
     )
 
 
 def audit_text(audit: Audit, peer: str = "a plain small-step tracker") -> str:
+    """The words for how many of the audit's realisations agree with the `peer` method."""
     undecided = f", and {audit.undecided} cannot be told" if audit.undecided else ""
     return f"{audit.agreeing} of {audit.realisations} realisations agree with {peer}{undecided}"
 
@@ -44,17 +46,20 @@ def _unreached_text(limit: Estimate) -> str:
 
 
 def limit_text(name: str, limit: Estimate) -> str:
+    """A safe limit as name = value ± error, or the words for why there is none."""
     if math.isinf(limit.value):
         return _unreached_text(limit)
     return f"{name} = {' ± '.join(rounded(limit.value, max(limit.error, 1e-12 * abs(limit.value))))}"
 
 
 def limits_text(name: str, limits: Mapping[float, Estimate]) -> str:
+    """The labelled lines of the safe limit at each level of risk."""
     rows = [[f"{level:.0%}", limit_text(name, limit)] for level, limit in limits.items()]
     return labelled("Risk reaches", *table(rows, indent="").split("\n"))
 
 
 def limits_table(heading: str | Math, limits: Mapping[float, Estimate]) -> Table:
+    """A table of the safe limit at each level of risk."""
     rows: list[list[str | Math]] = [
         [f"{level:.0%}", _unreached_text(limit) if math.isinf(limit.value) else estimate_latex(limit)]
         for level, limit in limits.items()
@@ -114,6 +119,7 @@ def _scenario_text(record: RiskRecord) -> str:
 
 
 def risk_text(record: RiskRecord) -> str:
+    """The text of `symbif risk` for a slow drift."""
     name = name_text(record.parameter)
     title = f"{plain(record.model.name)}: " if record.model.name else ""
     rows = []
@@ -145,6 +151,7 @@ def risk_text(record: RiskRecord) -> str:
 
 
 def risk_data(record: RiskRecord) -> as_json.Data:
+    """The JSON data of `symbif risk` for a slow drift."""
     model = record.model.to_dict()
     scenario = {"from": record.origin, "to": record.end, "start": record.start}
     check = record.check
@@ -175,6 +182,7 @@ def risk_answer(record: RiskRecord) -> Paragraph:
 
 
 def risk_blocks(record: RiskRecord) -> Iterator[Block]:
+    """The scenario, the probabilities, the safe limits and the audit of a slow drift."""
     name = Math(name_latex(record.parameter))
     yield says(name, f" {_scenario_text(record)}.")
     events = {f"tipped {what}": part for what, part in _parts(record, Fate.TIPPED).items()}

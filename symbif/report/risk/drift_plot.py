@@ -36,7 +36,7 @@ _MOST_MARKERS = 250
 
 
 def draw_risk(picture: RiskPicture, axes: Sequence[Axes]) -> None:
-    """The first axes gets the probability, and a second one the branch."""
+    """Draw the probability on the first axes, and the branch on a second one."""
     for draw, ax in zip((_probability, _fan), axes):
         draw(picture, ax)
         ax.set_xlim(picture.grid[0], picture.grid[-1])  # the drift runs from left to right
@@ -77,6 +77,7 @@ def _fan(picture: RiskPicture, ax: Axes) -> None:
 
 
 def risk_figure(picture: RiskPicture, more: list[Panel], shown: bool = False) -> Figure:
+    """A figure of a drift's risk above its branch, with `more` panels beside them."""
     figure, axes = stacked(2, more, shown)
     draw_risk(picture, axes)
     axes[0].set_xlabel("")

@@ -27,6 +27,8 @@ _MOST_PANELS = 6
 
 @dataclass(frozen=True)
 class RiskReport:
+    """A risk of either kind with its record, to be laid out as text, data, blocks or a figure."""
+
     study: Risk | PathRisk
     record: RiskRecord | PathRecord
     survey: MapWithLimits | None = None
@@ -75,6 +77,7 @@ class RiskReport:
 
 
 def figure_of(study: Risk | PathRisk, state: object, more: list[Any], shown: bool = False) -> Any:
+    """The figure of a risk of either kind, with `more` panels beside its own."""
     from symbif.report.risk.drift_plot import risk_figure
     from symbif.report.risk.path_plot import path_figure
 
@@ -84,6 +87,7 @@ def figure_of(study: Risk | PathRisk, state: object, more: list[Any], shown: boo
 
 
 def draw_on(study: Risk | PathRisk, state: object, axes: list[Any]) -> None:
+    """Draw the panels of a risk of either kind on these axes, in turn."""
     from symbif.report.risk.drift_plot import draw_risk
     from symbif.report.risk.path_plot import draw_path
 

@@ -27,6 +27,8 @@ _DASHES = (":", "--", "-")
 
 
 class MapWithLimits(NamedTuple):
+    """A map of the risk, with the values at which it reaches each level."""
+
     map: RiskMap
     safe_values: Mapping[float, Estimate | SymbifError]
     """Of a single parameter, by level. An error says why there is none."""
@@ -62,11 +64,13 @@ def _limits(survey: MapWithLimits) -> list[list[str]]:
 
 
 def survey_text(survey: MapWithLimits) -> str:
+    """A table of some of the map's values, and its safe limits."""
     limits = labelled("Risk reaches", *table(_limits(survey), indent="").split("\n")) if survey.safe_values else ""
     return paragraphs(f"{labelled('Map', _title(survey.map))}\n{table(_rows(survey.map))}", limits)
 
 
 def survey_data(survey: MapWithLimits) -> as_json.Data:
+    """The whole map and its safe limits as JSON data."""
     risks = survey.map
     limits = {level: limit for level, limit in survey.safe_values.items() if isinstance(limit, Estimate)}
     return {
@@ -79,6 +83,7 @@ def survey_data(survey: MapWithLimits) -> as_json.Data:
 
 
 def survey_blocks(survey: MapWithLimits) -> Iterator[Block]:
+    """The map's section of a report."""
     header, *rows = _rows(survey.map)
     yield Heading("Map")
     yield says(_title(survey.map))
@@ -88,6 +93,7 @@ def survey_blocks(survey: MapWithLimits) -> Iterator[Block]:
 
 
 def draw_map(risks: RiskMap, ax: "Axes") -> None:
+    """Draw the risk as a curve in one parameter, or as colours with contours in two."""
     from matplotlib.ticker import PercentFormatter
 
     from symbif.report.output.figures import ALARM, BAND, INK, finish, label_of

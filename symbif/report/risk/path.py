@@ -60,6 +60,7 @@ def _first_text(record: PathRecord) -> str:
 
 
 def path_text(record: PathRecord) -> str:
+    """The text of `symbif risk` for a path."""
     title = f"{plain(record.model.name)}: " if record.model.name else ""
     rows = []
     for fate, estimate in record.shown.items():
@@ -92,6 +93,7 @@ def path_text(record: PathRecord) -> str:
 
 
 def path_data(record: PathRecord) -> as_json.Data:
+    """The JSON data of `symbif risk` for a path."""
     check = record.check
     data = as_json.stamped(
         model=record.model.to_dict() | {"scenario": record.scenario},
@@ -118,6 +120,7 @@ def path_answer(record: PathRecord) -> Paragraph:
 
 
 def path_blocks(record: PathRecord) -> Iterator[Block]:
+    """The scenario, the probabilities, the safe times and the audit of a path."""
     yield says(Math(name_latex(record.parameter)), f" {_scenario_text(record)}. {_meaning(record)}")
     causes = {f"tipped {words}": found for words, found in _causes(record).items()}
     yield from document.probability_blocks({**record.shown, **causes, **_further(record)}, record.warnings)

@@ -16,6 +16,7 @@ _PALE_ALARM = "#f3b79b"
 
 
 def draw_path(picture: PathPicture, axes: Sequence[Axes]) -> None:
+    """Draw the path, the orbits and, if there is one, the risk over time on these axes, in turn."""
     for draw, ax in zip((_path, _orbits, _risk) if picture.curve else (_path, _orbits), axes):
         draw(picture, ax)
         ax.set_xlim(picture.times[0], picture.times[-1])
@@ -65,6 +66,7 @@ def _risk(picture: PathPicture, ax: Axes) -> None:
 
 
 def path_figure(picture: PathPicture, more: list[Panel], shown: bool = False) -> Figure:
+    """A figure of the panels of `draw_path`, with `more` panels beside them."""
     figure, axes = stacked(3 if picture.curve else 2, more, shown)
     draw_path(picture, axes)
     for ax in axes[:-1]:

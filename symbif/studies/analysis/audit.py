@@ -36,7 +36,7 @@ _WIDE = 2.5
 
 
 def widened_to(ours: Estimates, sampled: Estimates) -> tuple[Estimates, list[str]]:
-    """With errors that cover the sampled shares, where they did not."""
+    """The estimates with errors that cover the sampled shares, and a note for each that did not."""
     result, notes = dict(ours), []
     for name, other in sampled.items():
         gap = abs(other.value - ours[name].value)
@@ -47,6 +47,8 @@ def widened_to(ours: Estimates, sampled: Estimates) -> tuple[Estimates, list[str
 
 
 class AuditDoubt(NamedTuple):
+    """What the audit against the plain tracker adds to the errors."""
+
     disagreeing: float = 0.0
     """A bound on the probability of the realisations on which the tracker disagrees. It is 0 if none is found."""
     rounding: float = 0.0
@@ -54,6 +56,7 @@ class AuditDoubt(NamedTuple):
 
 
 def tracked_doubt(evaluator: ByContinuation, target: Target, seed: int) -> AuditDoubt:
+    """The doubt that is left once the plain tracker has repeated a sample of realisations."""
     count = int(min(_WORK / evaluator.carrier.tracking_work, _MOST))
     depth = len(target.inputs.symbols)
     if not count or not depth:

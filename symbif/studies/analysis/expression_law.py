@@ -20,6 +20,7 @@ from symbif.studies.analysis.study import target_of
 
 
 def law_of_expression(expression: Any, parameters: Mapping[Any, Any] | None, settings: Settings) -> Law:
+    """The law of an expression, as text or SymPy, in parameters with these laws."""
     model = Model(coefficient=expression, parameters=parameters, symbols=_implied_symbols(expression, parameters or {}))
     if not model.inputs.free_symbols:
         require_real([model.coefficient], model.inputs)

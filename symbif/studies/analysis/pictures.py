@@ -22,6 +22,8 @@ _OVERLAID = ("auto", "pce", "sampling", "sigma")
 
 @dataclass(frozen=True)
 class LawCurves:
+    """The density and the distribution function on a grid, all of shape (points,)."""
+
     x: Array
     pdf: Array
     cdf: Array
@@ -29,7 +31,7 @@ class LawCurves:
 
 @dataclass(frozen=True)
 class OutcomeMap:
-    """The coefficient over the plane of two inputs."""
+    """The coefficient over the plane of two inputs. It, `x`, `y` and `density` have the shape (count, count)."""
 
     names: tuple[str, ...]
     x: Array
@@ -44,6 +46,8 @@ class OutcomeMap:
 
 @dataclass(frozen=True)
 class AnalysisPicture:
+    """All that the plots of an analysis show. `overlays` are the curves of other methods."""
+
     method: str
     law: LawCurves
     overlays: dict[str, LawCurves]
@@ -55,6 +59,7 @@ class AnalysisPicture:
 
 
 def law_curves(law: Law, x: Array | None = None) -> LawCurves:
+    """The law's curves at x, of shape (points,), or by default over its bulk."""
     if law.is_constant:
         raise SymbifError(
             "The coefficient does not vary, so there is no density to plot. Give a parameter a distribution."
@@ -81,6 +86,7 @@ def _grid(law: Law) -> Array:
 
 
 def analysis_picture(analysis: Analysis, compare: bool) -> AnalysisPicture:
+    """The picture of an analysis, with the other methods' curves if `compare` asks for them."""
     curves = law_curves(analysis.law)
     overlays = {}
     sigma = analysis.sigma_points
@@ -123,7 +129,7 @@ def _outcome_map(analysis: Analysis, inputs: Inputs) -> OutcomeMap:
 
 
 def axis_of(marginal: Marginal, count: int) -> Array:
-    """The bulk of an input, out to the ends of its support if those are close."""
+    """A grid of shape (count,) over the bulk of an input, out to the ends of its support if those are close."""
     low, high = marginal.from_score(np.array([-2.9, 2.9]))
     low = max(low, marginal.median - 4 * marginal.spread)
     high = min(high, marginal.median + 4 * marginal.spread)

@@ -65,6 +65,8 @@ class FormRecord:
 
 @dataclass(frozen=True)
 class LawNumbers:
+    """A law's moments, quantiles and support, with their errors."""
+
     mean: float
     mean_error: float
     sd: float
@@ -78,6 +80,8 @@ class LawNumbers:
 
 @dataclass(frozen=True)
 class LawRecord:
+    """A law's numbers, and whichever formulas it has for its density."""
+
     name: str
     method: str
     is_constant: bool
@@ -107,6 +111,8 @@ class LawRecord:
 
 @dataclass(frozen=True)
 class Verdict:
+    """The probability of each outcome, with the normal form that it belongs to."""
+
     form: FormRecord
     probability: Mapping[Outcome, Estimate]
     check: Mapping[Outcome, Estimate] | None
@@ -121,13 +127,15 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Compared:
+    """What one method gives in a comparison: the probabilities, and the coefficient's mean if it has one."""
+
     probability: Mapping[Outcome, Estimate]
     mean: Estimate | None
 
 
 @dataclass(frozen=True)
 class AnalysisRecord:
-    """Where a law or a method cannot serve, the reason stands in its place."""
+    """All that is shown of an analysis. Where a law or a method cannot serve, the reason stands in its place."""
 
     verdict: Verdict
     method: str

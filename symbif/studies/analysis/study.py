@@ -65,7 +65,7 @@ class FactorRoute:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The probabilities are fields. What costs more, such as a law, follows from them when it is first asked for."""
+    """The probabilities of a bifurcation's outcomes. What costs more, such as a law, follows when first asked for."""
 
     reduction: Reduction
     method: Method[Any]
@@ -172,6 +172,7 @@ class Analysis:
 def analyse(
     model: Model, settings: Settings, effort: Effort, route: Route, workload: Workload, check: bool
 ) -> Analysis:
+    """The analysis of the model's bifurcation, with errors that its audits have widened where need be."""
     if isinstance(model, Model) and not model.inputs.free_symbols:
         require_real(
             list(model.system.rates) if model.system else [model.coefficient], model.inputs, is_ode=bool(model.system)
@@ -184,6 +185,7 @@ def analyse(
 
 
 def target_of(reduction: Reduction, wanted: Wanted, workload: Workload) -> Target:
+    """The wanted quantity as a function of the inputs, by its formula if it has one."""
     inputs = reduction.model.inputs
     formulas = reduction.formulas
     if formulas and wanted is not Wanted.STABILITY:

@@ -40,6 +40,7 @@ _UNSTABLE = 1e-6
 
 
 def point_record(candidate: Candidate) -> PointRecord:
+    """The record of a bifurcation that a search has found."""
     return PointRecord(
         kind=candidate.kind,
         parameter=candidate.system.parameter.name,
@@ -54,6 +55,8 @@ def point_record(candidate: Candidate) -> PointRecord:
 
 
 class StatedFormulas(NamedTuple):
+    """A normal form's formulas in the user's own symbols, each None where there is none."""
+
     coefficient: sp.Expr | None = None
     value: sp.Expr | None = None
     frequency: sp.Expr | None = None
@@ -61,7 +64,7 @@ class StatedFormulas(NamedTuple):
 
 
 def stated_formulas(reduction: Reduction) -> StatedFormulas:
-    """In the user's own symbols."""
+    """The reduction's formulas in the user's own symbols."""
     derived = reduction.derived
     stated = reduction.model.names.as_stated
     if derived is None:
@@ -78,6 +81,7 @@ def stated_formulas(reduction: Reduction) -> StatedFormulas:
 
 
 def stated_conditions(reduction: Reduction) -> Conditions:
+    """The reduction's conditions in the user's own symbols."""
     own = reduction.conditions
     stated = reduction.model.names.as_stated
     return Conditions(
@@ -88,6 +92,7 @@ def stated_conditions(reduction: Reduction) -> Conditions:
 
 
 def form_record(reduction: Reduction) -> FormRecord:
+    """The record of a reduction, with its coefficient at nominal values."""
     candidate = reduction.candidate
     formulas = stated_formulas(reduction)
     return FormRecord(
@@ -111,13 +116,13 @@ def form_record(reduction: Reduction) -> FormRecord:
 
 
 def variable_for(law: Law) -> sp.Symbol:
-    """x, unless a free symbol has that name."""
+    """The symbol for a law's variable: x, unless a free symbol has that name."""
     taken = {symbol.name for symbol in law.free_symbols}
     return sp.Symbol(next(name for name in ("x", "y", "z", "w", "v", "xi") if name not in taken), real=True)
 
 
 class ShownFormulas(IntEnum):
-    """Which of them a record needs. A short one may take a second or two."""
+    """Which formulas a law's record needs. A short one may take a second or two."""
 
     NONE = auto()
     CLOSED = auto()
@@ -128,6 +133,7 @@ class ShownFormulas(IntEnum):
 
 @lru_cache(maxsize=16)
 def law_record(law: Law, name: str, formulas: ShownFormulas = ShownFormulas.ALL) -> LawRecord:
+    """The record of a law, with its numbers and these formulas."""
     x = variable_for(law)
     density = obstacle = exact_form = numbers = mean = None
     if formulas > ShownFormulas.NONE:
@@ -185,6 +191,7 @@ def _record_or_reason(law: Callable[[], Law], name: str, formulas: ShownFormulas
 
 
 def verdict_of(analysis: Analysis) -> Verdict:
+    """The part of an analysis' record that needs no law."""
     return Verdict(form_record(analysis.reduction), analysis.probability, analysis.check, analysis.warnings)
 
 
@@ -206,7 +213,7 @@ def analysis_record(
     overshoot: bool = False,
     hysteresis: bool = False,
 ) -> AnalysisRecord:
-    """A fold's allowance is left out where it has no formula, unless `overshoot` asks for it. So is the hysteresis."""
+    """The record of an analysis. The hysteresis, and an allowance with no formula, are left out unless asked for."""
     method = analysis.method
     candidate = analysis.reduction.candidate
     target = analysis.method.target
