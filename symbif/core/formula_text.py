@@ -77,8 +77,6 @@ class _Printer(StrPrinter):
 
     def _print_Function(self, expr: Any) -> str:
         names = {"gamma": "Γ", "uppergamma": "Γ", "lowergamma": "γ", "polygamma": "ψ", "besselk": "K"}
-        if type(expr).__name__ in ("meijerg", "FoxH", "hyper"):
-            return str(getattr(self, f"_print_{type(expr).__name__}")(expr))
         if isinstance(expr, sp.polygamma) and expr.args[0] == 0:
             return f"ψ({self._print(expr.args[1])})"
         if isinstance(expr, sp.Abs):

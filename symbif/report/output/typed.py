@@ -28,6 +28,11 @@ def typed_text(formula: Typed) -> str:
     return shortened(_text(tree) if tree else plain(formula))
 
 
+def _has_exponent(node: Node) -> bool:
+    """Whether it is a number such as 1e-3."""
+    return node.form is Form.NUMBER and "e" in node.text.lower()
+
+
 def _text(node: Node) -> str:
     parts = list(map(_text, node.parts))
     match node.form:
@@ -41,7 +46,8 @@ def _text(node: Node) -> str:
             return node.text.replace("-", "−") + parts[0]
         case Form.POWER:
             whole = re.fullmatch(r"\(?(−?[0-9]+)\)?", parts[1])
-            return parts[0] + (raised(whole[1].replace("−", "-")) if whole else f"^{parts[1]}")
+            base = f"({parts[0]})" if _has_exponent(node.parts[0]) else parts[0]
+            return base + (raised(whole[1].replace("−", "-")) if whole else f"^{parts[1]}")
     pairs = zip(node.operators, parts[1:])
     return parts[0] + "".join(_OPERATORS_TEXT.get(operator, f" {operator} ") + part for operator, part in pairs)
 
@@ -86,7 +92,11 @@ def _multiplied(factors: list[str]) -> str:
     text = factors[0]
     for before, factor in pairwise(factors):
         is_word = any(own.startswith((r"\mathit", r"\textit")) for own in (before, factor))
-        text += (r" \cdot " if is_word or re.match(r"[0-9.]", factor) else r"\, ") + factor
+        if is_word or re.match(r"[0-9.]", factor):
+            text += r" \cdot"
+        elif not factor.startswith(r"\left("):
+            text += r"\,"
+        text += f" {factor}"
     return text
 
 
@@ -122,8 +132,8 @@ class _Latex:
                 return node.text + self._factor(node.parts[0])
             case Form.POWER:
                 base = self.of(node.parts[0])
-                has_exponent = node.parts[0].form is Form.NUMBER and "^" in base
-                return f"{_bracketed(base) if has_exponent else base}^{{{self._enclosed(node.parts[1])}}}"
+                base = _bracketed(base) if _has_exponent(node.parts[0]) else base
+                return f"{base}^{{{self._enclosed(node.parts[1])}}}"
             case Form.PRODUCT:
                 return self._product(node)
             case Form.SUM:
