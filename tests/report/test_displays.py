@@ -13,11 +13,13 @@ from support import X, coefficient, law, ode
 import symbif
 from symbif.api.public import public
 from symbif.api.risk import RiskMap
+from symbif.report.analysis.document import law_blocks
 from symbif.report.analysis.exact_form import form_latex
 from symbif.report.output.blocks import Display, equation
 from symbif.report.output.latex import text_latex
 from symbif.report.output.layout import point_text
 from symbif.report.output.notebook import markdown
+from symbif.studies.analysis.records import LawRecord
 
 DRAWS = dict(zip("ab", np.random.default_rng(0).random((2, 200))))
 
@@ -89,6 +91,23 @@ def test_a_risk_is_shown_and_drawn(risk, tmp_path):
     assert risk.plot(Figure().subplots()).get_xlim() == (0, 2)
     risk.report(tmp_path / "risk.tex")
     assert "Fixed parameters: $k = 1$, $m = 1$." in (tmp_path / "risk.tex").read_text()
+
+
+def test_a_path_is_reported_and_drawn(tmp_path):
+    risk = symbif.risk(ode("x: p + x - x^3", {}, "p"), symbif.Scenario(path="t/10", until=20, start={"x": -1}))
+    risk.report(tmp_path / "path.tex")
+    assert "tips as $p$ follows its path from the time 0 to 20 is $1" in (tmp_path / "path.tex").read_text()
+    assert "is then held" in risk._repr_markdown_()
+    assert risk.plot(Figure().subplots(2))[1].get_xlim()[0] == 0
+    with pytest.raises(symbif.SymbifError, match="belongs to a slow drift"):
+        assert risk.events
+
+
+def test_a_long_piece_of_a_density_stands_alone():
+    density = sp.Piecewise((0, X < 0), (1 / sum(sp.exp(k * X) for k in range(1, 60)), X < 1), (0, True))
+    record = LawRecord("X", "exact", False, True, X, density, None)
+    assert next(law_blocks(record)).latex == r"f(x) = \frac{1}{Q_{1}}, \qquad 0 < x < 1"
+    assert next(law_blocks("No law.")).parts == ("No law.",)
 
 
 def test_a_map_in_two_parameters():

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from itertools import count, pairwise
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -12,7 +13,7 @@ from symbif.report.output.blocks import LONGEST_SUM, Block, Display, Math, equat
 from symbif.report.output.latex import formula_latex, name_latex, number_latex
 from symbif.report.output.syntax import Form, Node, syntax_tree
 
-Typed = str | sp.Expr
+Typed: TypeAlias = str | sp.Expr
 """Text in the grammar of a model file, or SymPy in plain symbols."""
 
 _OPERATORS_TEXT = {"*": "·", "/": "/", "-": " − ", "<=": " ≤ ", ">=": " ≥ ", "==": " = ", "!=": " ≠ "}
@@ -179,7 +180,7 @@ class _Latex:
                 runs.append(([part], []))
             else:
                 above.append(part)
-        factors = []
+        factors: list[str] = []
         for above, below in runs:
             factors += [rf"\frac{{{self._side(above)}}}{{{self._side(below)}}}"] if below else map(self._factor, above)
         return sign + _multiplied(factors)
