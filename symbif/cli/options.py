@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 from typer.core import TyperCommand
 
+from symbif.core.digits import MOST_DIGITS
 from symbif.core.errors import SymbifError
 
 if TYPE_CHECKING:
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 
 File = Annotated[Path, Argument(help="A model in YAML, SBML or XPPAUT.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Digits = Annotated[
+    int, Option(min=1, max=MOST_DIGITS, metavar="N", help="Significant digits to show. JSON and CSV keep all.")
+]
 NoCycles = Annotated[bool, Option("--no-cycles", help="Do not follow the periodic orbits.")]
 Latex = Annotated[bool, Option("--latex", help="Print LaTeX alone.")]
 RouteName = Annotated[str, Option("--route", help="Of the reduction: auto, symbolic or numeric.")]
@@ -21,10 +25,12 @@ MethodName = Annotated[str, Option("--method", help="auto, exact, pce, sigma, qu
 
 
 def setting(text: str) -> Any:
+    """An option in the help's panel of a method's settings."""
     return Option(help=text, rich_help_panel="Settings of a method", show_default=False)
 
 
 def output_option(*names: str, text: str) -> Any:
+    """An option in the help's panel of further output."""
     return Option(*names, help=text, rich_help_panel="More output", show_default=False)
 
 
@@ -58,7 +64,7 @@ def loaded(
     near: list[str] | None,
     uncertain: str | None,
 ) -> "Model":
-    """What an import has changed is said on standard error."""
+    """The model in the file. What an import has changed is said on standard error."""
     from symbif.api.model import load
 
     hints = named_values("--near", near)
@@ -69,6 +75,7 @@ def loaded(
 
 
 def named_values(option: str, entries: list[str] | None) -> dict[str, float]:
+    """The numbers by name, from an option's NAME=VALUE entries."""
     values = {}
     for entry in entries or []:
         name, _, text = entry.partition("=")
@@ -80,6 +87,7 @@ def named_values(option: str, entries: list[str] | None) -> dict[str, float]:
 
 
 def ranges_from(entries: list[str] | None) -> dict[str, list[str]]:
+    """The two ends by name, still as text, from the entries of --over."""
     ranges = {name: ends for name, *ends in map(str.split, entries or [])}
     if len(ranges) < len(entries or []):
         raise SymbifError("--over names one parameter twice. Give two different ones.")
@@ -87,7 +95,7 @@ def ranges_from(entries: list[str] | None) -> dict[str, list[str]]:
 
 
 class WithRanges(TyperCommand):
-    """Typer has no repeated option of three values, so the three after each --over are joined into one."""
+    """A command that joins the three words after each --over, since Typer has no repeated option of three values."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         args = list(args)

@@ -22,14 +22,20 @@ def plain(text: Any) -> str:
 
 
 def name_text(name: Any) -> str:
+    """A name with its Greek letter or its bar: `theta1` as θ1, and `xbar` as x̄."""
     head, rest = re.fullmatch(r"([A-Za-z]*)(.*)", plain(name)).groups()  # type: ignore[union-attr]
     return (
         f"{head[0]}\u0304" if len(head) == 4 and head.endswith("bar") and not rest else LETTERS.get(head, head) + rest
     )
 
 
+def raised(whole: int | str) -> str:
+    """A whole number in superscript digits."""
+    return str(whole).translate(_RAISED)
+
+
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
-    """1 + ζ rather than ζ + 1, and b − a rather than −a + b."""
+    """A sum's terms in the order of writing: 1 + ζ rather than ζ + 1, and b − a rather than −a + b."""
     terms = total.as_ordered_terms()
     leads_with_minus = terms[0].could_extract_minus_sign()
     if (len(terms) == 2 and terms[1] == 1) or (leads_with_minus and not terms[-1].could_extract_minus_sign()):
@@ -39,7 +45,7 @@ def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
 
 
 def float_text(value: float) -> str:
-    """With its own digits alone, so that 7.967e9 does not seem to have ten."""
+    """A float with its own digits alone, so that 7.967e9 does not seem to have ten."""
     text = f"{value:.15g}"
     if text.endswith("0000"):
         text = re.sub(r"\.?0*e", "e", f"{value:.14e}")
@@ -63,7 +69,7 @@ class _Printer(StrPrinter):
         if exponent == sp.S.Half:
             return f"√{base}"
         if exponent.is_Integer:
-            return base + str(exponent).translate(_RAISED)
+            return base + raised(exponent)
         return f"{base}^{self.parenthesize(exponent, PRECEDENCE['Pow'], strict=False)}"
 
     def _print_Float(self, expr: sp.Expr) -> str:
@@ -71,8 +77,6 @@ class _Printer(StrPrinter):
 
     def _print_Function(self, expr: Any) -> str:
         names = {"gamma": "Γ", "uppergamma": "Γ", "lowergamma": "γ", "polygamma": "ψ", "besselk": "K"}
-        if type(expr).__name__ in ("meijerg", "FoxH", "hyper"):
-            return str(getattr(self, f"_print_{type(expr).__name__}")(expr))
         if isinstance(expr, sp.polygamma) and expr.args[0] == 0:
             return f"ψ({self._print(expr.args[1])})"
         if isinstance(expr, sp.Abs):
@@ -107,17 +111,23 @@ class _Printer(StrPrinter):
 
 
 def formula_text(expression: sp.Expr, limit: int = LONGEST_ON_SCREEN, keeps_order: bool = False) -> str:
+    """The expression on one line, shortened if it has more characters than the limit."""
     text = _Printer({"order": "none"} if keeps_order else {}).doprint(expression)
     text = re.sub(r"(?<![\w.√^/])(?<!\de-)(\d+)\*(?=[^\W\d](?![A-Za-z])|√)(?!e\b)", r"\1", text)  # 2x
     text = re.sub(r"(?<=[α-ω⁰¹²³⁴-⁹])\*(?=[α-ω])", "", text)  # αβ
     text = re.sub(r"([A-Za-z_]\d+)\*(?=\()", r"\1·", text)  # k1·(a + b), which is no function's call
     text = re.sub(r"(?<=[)\d⁰¹²³⁴-⁹α-ω])\*(?=\()", "", text).replace("*", "·")  # θ(1 + ζ)
     text = re.sub(r"(?<![\d]e)-", "−", text)
+    return shortened(text, limit)
+
+
+def shortened(text: str, limit: int = LONGEST_ON_SCREEN) -> str:
+    """The text, without its middle if it has more characters than the limit."""
     return text if len(text) <= limit else f"{text[: limit * 2 // 3]} … {text[-limit // 5 :]}  [shortened]"
 
 
 def series_terms(series: sp.Expr, variables: Sequence[sp.Symbol]) -> list[sp.Expr]:
-    """By rising degree."""
+    """The terms of a series, by rising degree in these variables."""
 
     def degrees(term: sp.Expr) -> tuple[Any, ...]:
         powers = [term.as_powers_dict().get(variable, 0) for variable in variables]

@@ -52,6 +52,7 @@ class Model:
         initial: Mapping[Any, Any] | None = None,
         scenario: Scenario | None = None,
     ) -> None:
+        draws, scenario = self._with_files(draws, scenario)
         with blaming("equations"):
             equations = _as_table(equations)
         equations = _table("equations", equations)
@@ -107,6 +108,11 @@ class Model:
             self.inputs.cholesky  # noqa: B018
         if scenario is not None:
             self._read_scenario(scenario)
+
+    @staticmethod
+    def _with_files(draws: Any, scenario: Scenario | None) -> tuple[Any, Scenario | None]:
+        """The draws and the scenario as they are. `symbif.Model`, which knows the formats, takes files' names too."""
+        return draws, scenario
 
     def _read_scenario(self, scenario: Scenario) -> None:
         """A search for bifurcations starts where the scenario does."""
@@ -317,6 +323,7 @@ def _check_shape(equations: dict[Any, Any], bifurcation: Any, coefficient: Any) 
 
 
 def as_text(value: Any, names: Namespace) -> Any:
+    """The value as a model file holds it: formulas and distributions as text, and no empty entries."""
     if isinstance(value, Mapping):
         entries = {str(key): as_text(entry, names) for key, entry in value.items() if entry is not None}
         return {key: entry for key, entry in entries.items() if entry != {}}

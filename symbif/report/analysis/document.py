@@ -10,10 +10,11 @@ from symbif.core.digits import number_text, rounded
 from symbif.core.estimate import Estimate
 from symbif.core.formula_text import pieces_of
 from symbif.core.kinds import Kind
-from symbif.model.model import Model
 from symbif.report.analysis import phrases
+from symbif.report.analysis.answer import analysis_answer, reduction_answer
 from symbif.report.analysis.exact_form import form_blocks, form_name
 from symbif.report.analysis.short_form import short_blocks
+from symbif.report.analysis.statement import model_blocks
 from symbif.report.output.blocks import (
     LONGEST_SUM,
     Block,
@@ -37,33 +38,11 @@ from symbif.studies.analysis.records import LEVELS, AnalysisRecord, Compared, Fo
 from symbif.studies.sensitivity import Sensitivity
 
 
-def model_blocks(model: Model) -> Iterator[Block]:
-    if system := model.system:
-        for state, rate in zip(system.states, system.rates):
-            yield from equation(
-                rf"\frac{{d{name_latex(state)}}}{{dt}}" if len(state.name) > 1 else rf"\dot{{{name_latex(state)}}}",
-                rate,
-            )
-        yield says("The bifurcation parameter is ", Math(name_latex(system.parameter)), ".")
-    else:
-        yield from equation("c", model.coefficient)
-    inputs = model.inputs
-    if inputs.marginals:
-        yield Table(["input", "distribution"], [[Math(name_latex(s)), str(law)] for s, law in inputs.marginals.items()])
-    for pair, r in inputs.correlation.items():
-        first, second = (Math(name_latex(name)) for name in sorted(map(str, pair)))
-        yield says(first, " and ", second, f" are tied by a Gaussian copula with correlation {r:g}.")
-    if inputs.drawn:
-        yield says(f"The columns {', '.join(map(str, inputs.drawn))} of the draws give the joint law of these inputs.")
-
-
 def _point_blocks(form: FormRecord, point: PointRecord) -> Iterator[Block]:
     if form.equilibrium is None:
         yield says(f"The {phrases.kind_name(form.kind)} is located numerically. At nominal values it lies at")
         numbers = {point.parameter: point.value, **point.equilibrium}
-        entries = [
-            Math(f"{name_latex(name)} = {number_latex(number_text(value, 8))}") for name, value in numbers.items()
-        ]
+        entries = [Math(f"{name_latex(name)} = {number_latex(number_text(value))}") for name, value in numbers.items()]
         yield says(*(part for entry in entries for part in (entry, "  ")))
         return
     yield says(f"The {phrases.kind_name(form.kind)} lies at")
@@ -77,6 +56,7 @@ def _point_blocks(form: FormRecord, point: PointRecord) -> Iterator[Block]:
 
 
 def normal_form_blocks(form: FormRecord, conditions: bool = True) -> Iterator[Block]:
+    """The point, the normal form and its coefficient, and the conditions under which they hold."""
     if form.point is None:
         yield from equation("c", form.coefficient)
         return
@@ -90,9 +70,7 @@ def normal_form_blocks(form: FormRecord, conditions: bool = True) -> Iterator[Bl
     )
     yield Display(phrases.normal_form_latex(form))
     if form.coefficient is None:
-        yield says(
-            "where ", Math(f"c = {number_latex(number_text(form.nominal_coefficient, 9))}"), " at nominal values."
-        )
+        yield says("where ", Math(f"c = {number_latex(number_text(form.nominal_coefficient))}"), " at nominal values.")
         return
     yield from equation("c", form.coefficient)
     if form.kind is Kind.HOPF:
@@ -116,6 +94,7 @@ def _condition_blocks(form: FormRecord) -> Iterator[Block]:
 
 
 def manifold_blocks(manifold: CenterManifold) -> Iterator[Block]:
+    """The series of the center manifold, and of the flow on it."""
     variables = (*manifold.coordinates, manifold.offset)
 
     def series(left: str, total: sp.Expr) -> Block:
@@ -128,7 +107,21 @@ def manifold_blocks(manifold: CenterManifold) -> Iterator[Block]:
     yield series(rf"\dot{{{name_latex(manifold.coordinates[0])}}}", manifold.flow)
 
 
+def reduction_document(form: FormRecord, manifold: CenterManifold | None) -> Iterator[Block]:
+    """The whole report of a reduction: the answer, the model, the normal form and any center manifold."""
+    yield reduction_answer(form)
+    yield Heading("Model")
+    yield from model_blocks(form.model)
+    yield Heading("Reduction")
+    yield from normal_form_blocks(form)
+    yield from map(says, form.notes)
+    if manifold:
+        yield Heading("Center manifold")
+        yield from manifold_blocks(manifold)
+
+
 def probability_blocks(estimates: Mapping[Any, Estimate], notes: Iterable[str]) -> Iterator[Block]:
+    """A table of probabilities with their methods, and a paragraph for each note."""
     rows: list[list[str | Math]] = [
         [name, estimate_latex(estimate), estimate.method] for name, estimate in estimates.items()
     ]
@@ -150,6 +143,7 @@ def _closed_form_blocks(density: sp.Expr, x: sp.Symbol) -> Iterator[Block]:
 
 
 def law_blocks(law: LawRecord | str) -> Iterator[Block]:
+    """A law's density, moments and quantiles, or the reason why there is no law."""
     if isinstance(law, str):
         yield says(law)
         return
@@ -175,6 +169,7 @@ def law_blocks(law: LawRecord | str) -> Iterator[Block]:
 
 
 def sensitivity_blocks(sensitivity: Sensitivity) -> Iterator[Block]:
+    """A table of Sobol' indices, with their method and notes."""
     rows = [
         [Math(", ".join(map(name_latex, i.inputs))), estimate_latex(i.total), estimate_latex(i.first_order)]
         for i in sensitivity.indices
@@ -208,7 +203,9 @@ def _branch_blocks(record: AnalysisRecord) -> Iterator[Block]:
 
 
 def derivation(record: AnalysisRecord) -> Iterator[Block]:
+    """The whole report of an analysis: the answer, the model, and each step between them."""
     verdict, form = record.verdict, record.verdict.form
+    yield analysis_answer(verdict)
     yield Heading("Result")
     yield from probability_blocks(verdict.shown, verdict.warnings)
     yield Heading("Model")

@@ -1,6 +1,7 @@
 """Wording that the terminal and the documents share."""
 
-from symbif.core.digits import number_text, rounded
+from symbif.core.digits import number_text, rounded, shown_digits
+from symbif.core.formula_text import raised
 from symbif.core.kinds import Kind
 from symbif.studies.analysis.records import FormRecord, LawNumbers
 
@@ -8,26 +9,30 @@ HYSTERESIS = "After a subcritical onset, the parameter must go back this far bef
 
 
 def mean_and_sd(numbers: LawNumbers) -> list[tuple[str, ...]]:
-    """Each as text, with its error unless six digits hold."""
+    """The mean and the sd as text, each with its error unless the digits that are shown hold."""
     size = numbers.quantiles[-1] - numbers.quantiles[0]
     pairs = (numbers.mean, numbers.mean_error), (numbers.sd, numbers.sd_error)
-    return [rounded(x, error) if error > 1e-6 * max(abs(x), size) else (number_text(x),) for x, error in pairs]
+    resolution = 10.0 ** -shown_digits()
+    return [rounded(x, error) if error > resolution * max(abs(x), size) else (number_text(x),) for x, error in pairs]
 
 
 def kind_name(kind: Kind | None) -> str:
+    """The kind of point as a noun in a sentence. It is empty for None."""
     longer = {Kind.HOPF: "Hopf bifurcation", Kind.TRANSCRITICAL: "transcritical bifurcation"}
     return longer.get(kind, str(kind)) if kind else ""
 
 
 def normal_form_text(form: FormRecord) -> str:
+    """The normal form's equation in Unicode, with letters for its coefficients."""
     order = form.order or 3
     if form.kind is Kind.HOPF:
         name = f"c{'₀₁₂₃'[order // 2]}"
-        return f"z' = (aμ + iω)z + {name}z|z|{_raised(order - 1)}, c = Re {name}"
-    return f"u' = aμ{'' if form.kind is Kind.FOLD else 'u'} + cu{_raised(order)}"
+        return f"z' = (aμ + iω)z + {name}z|z|{raised(order - 1)}, c = Re {name}"
+    return f"u' = aμ{'' if form.kind is Kind.FOLD else 'u'} + cu{raised(order)}"
 
 
 def normal_form_latex(form: FormRecord) -> str:
+    """The normal form's equation in LaTeX, with letters for its coefficients."""
     order = form.order or 3
     if form.kind is Kind.HOPF:
         nonlinear = rf"c_{order // 2} z \left|z\right|^{order - 1}"
@@ -35,9 +40,6 @@ def normal_form_latex(form: FormRecord) -> str:
     return rf"\dot u = a\mu{'' if form.kind is Kind.FOLD else ' u'} + c u^{{{order}}}"
 
 
-def _raised(digit: int) -> str:
-    return "⁰¹²³⁴⁵⁶⁷"[digit]
-
-
 def scaling_phrase(scaling: str | None) -> str:
+    """The words that say how the critical eigenvector is scaled."""
     return "unit eigenvector" if scaling == "unit" else f"amplitude in {scaling}"

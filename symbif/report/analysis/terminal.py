@@ -6,12 +6,11 @@ from collections.abc import Callable, Sequence
 import sympy as sp
 
 from symbif.bifurcations.center_manifold import CenterManifold
-from symbif.core.digits import number_text, rounded
+from symbif.core.digits import number_text, rounded, shown_digits
 from symbif.core.estimate import estimate_text
 from symbif.core.formula_text import LONGEST_ON_SCREEN, formula_text, name_text, pieces_of, plain, series_terms
 from symbif.core.kinds import Kind
 from symbif.expressions.factoring import replaced
-from symbif.model.model import Model
 from symbif.reduction.algebraic.root import Root
 from symbif.report.analysis import phrases
 from symbif.report.analysis.exact_form import form_latex, form_name
@@ -37,35 +36,19 @@ _LONGEST_HEADLINE = 90
 _ALLOWANCE = "A parabolic overshoot by R that lasts T is safe if R T^2 is below this, which is 4/|ac|."
 
 
-def model_text(model: Model) -> str:
-    lines = [plain(model.name or "Model")]
-    if system := model.system:
-        lines[0] += f", with the bifurcation parameter {name_text(system.parameter)}"
-        lines += [
-            f"  {name_text(s)}' = {formula_text(rate)}" for s, rate in zip(system.states[:MOST_STATES], system.rates)
-        ]
-        if len(system.states) > MOST_STATES:
-            lines.append(f"  … and {len(system.states) - MOST_STATES} more")
-    else:
-        lines.append(f"  c = {formula_text(model.coefficient)}")
-    lines += [f"  {name_text(symbol)} ~ {marginal}" for symbol, marginal in model.inputs.marginals.items()]
-    lines += [
-        f"  correlation({', '.join(sorted(map(str, pair)))}) = {r}" for pair, r in model.inputs.correlation.items()
-    ]
-    return "\n".join(lines)
-
-
 def _location(point: PointRecord) -> str:
     where = point_text({name: number_text(value) for name, value in point.equilibrium.items()})
     return f"{name_text(point.parameter)} = {number_text(point.value)}, {where}"
 
 
 def candidate_text(point: PointRecord) -> str:
+    """One line with a bifurcation's kind and place."""
     frequency = f", ω = {number_text(point.frequency)}" if point.frequency else ""
     return f"{point.kind} at {_location(point)}{frequency}"
 
 
 def candidates_text(points: Sequence[PointRecord], notes: Sequence[str]) -> str:
+    """The text of `symbif find`."""
     blocks = []
     for point in points:
         lines = [candidate_text(point), f"  {point.line}"]
@@ -103,7 +86,7 @@ def _normal_form_block(form: FormRecord) -> str:
     lines = [f"{phrases.normal_form_text(form)}   ({offset})"]
     found = set() if form.coefficient is None else sp.Tuple(form.coefficient, form.frequency).atoms(Root)
     roots = {root: sp.Symbol(f"R{place}") for place, root in enumerate(sorted(found, key=str), start=1)}
-    nominal = number_text(form.nominal_coefficient, 9)
+    nominal = number_text(form.nominal_coefficient)
     if form.order is None:
         lines.append("c = 0, and so is every coefficient up to order 7")
     elif form.coefficient is None:
@@ -115,7 +98,7 @@ def _normal_form_block(form: FormRecord) -> str:
     if speed is not None and len(text := formula_text(replaced(speed, roots))) < 60:
         lines.append(f"a = {text}")
     if form.kind is Kind.HOPF and form.frequency is None:
-        lines.append(f"ω = {number_text(form.point.frequency, 9)}")
+        lines.append(f"ω = {number_text(form.point.frequency)}")
     elif form.kind is Kind.HOPF:
         lines.append(f"ω = {formula_text(replaced(form.frequency, roots))}")
     lines += [f"with {name} = {formula_text(root)}" for root, name in roots.items()]
@@ -123,10 +106,12 @@ def _normal_form_block(form: FormRecord) -> str:
 
 
 def form_text(form: FormRecord) -> str:
+    """The headline and the normal form."""
     return paragraphs(_headline(form), _normal_form_block(form))
 
 
 def reduction_text(form: FormRecord, manifold: CenterManifold | None) -> str:
+    """The text of `symbif reduce`."""
     conditions = form.conditions
     blocks = []
     if form.point and form.equilibrium is not None and form.varies and not _exact_location(form):
@@ -143,6 +128,7 @@ def reduction_text(form: FormRecord, manifold: CenterManifold | None) -> str:
 
 
 def manifold_text(manifold: CenterManifold) -> str:
+    """The series of the center manifold, and of the flow on it."""
     variables = (*manifold.coordinates, manifold.offset)
     states = [f"{name_text(state)} = {series_text(value, variables)}" for state, value in manifold.states.items()]
     flow = f"{name_text(manifold.coordinates[0])}' = {series_text(manifold.flow, variables)}"
@@ -154,6 +140,7 @@ def manifold_text(manifold: CenterManifold) -> str:
 
 
 def series_text(series: sp.Expr, variables: Sequence[sp.Symbol]) -> str:
+    """A series by rising degree in these variables, cut short if it is too long for a screen."""
     text = " + ".join(formula_text(term) for term in series_terms(series, variables)).replace("+ −", "− ")
     return text if len(text) <= 2 * LONGEST_ON_SCREEN else f"{text[: 2 * LONGEST_ON_SCREEN]} …  [shortened]"
 
@@ -161,6 +148,7 @@ def series_text(series: sp.Expr, variables: Sequence[sp.Symbol]) -> str:
 def piecewise_lines(
     formula: sp.Expr, x: sp.Symbol, name: str = "f", show: Callable[[sp.Expr], str] = formula_text
 ) -> list[str]:
+    """A line for each piece that is not zero, with its range of x."""
     rows = []
     for part, low, high in pieces_of(formula):
         ends = [None if end is None else formula_text(end) for end in (low, high)]
@@ -194,7 +182,8 @@ def _law_lines(law: LawRecord) -> list[str]:
     mean, sd = map(" ± ".join, phrases.mean_and_sd(numbers))
     digits = _quantile_digits(law, numbers)
     quantiles = ", ".join(f"{level:.0%} {number_text(q, digits)}" for level, q in zip(LEVELS, numbers.quantiles))
-    doubt = "" if law.is_precise else f", cdf ± {rounded(1, numbers.cdf_error)[1]}"
+    digits_hold = law.is_precise and numbers.cdf_error <= 10.0 ** -shown_digits()
+    doubt = "" if digits_hold else f", cdf ± {rounded(1, numbers.cdf_error)[1]}"
     return [f"mean {mean}, sd {sd}", f"quantiles {quantiles}   ({law.method}{doubt})"]
 
 
@@ -219,6 +208,7 @@ def _exact_form_lines(law: LawRecord, is_whole: bool) -> list[str]:
 
 
 def law_text(law: LawRecord, label: str, formulas: bool = True, whole_latex: bool = False) -> str:
+    """A law's moments and quantiles under this label and, with `formulas`, its density."""
     blocks = [labelled(label, *_law_lines(law))]
     if formulas and law.density is not None and law.shows_density:
         short, polynomials = with_polynomials_named(law.density, law.variable)
@@ -241,6 +231,7 @@ def _probabilities(verdict: Verdict) -> str:
 
 
 def verdict_text(verdict: Verdict) -> str:
+    """The headline, the probabilities and the notes."""
     return paragraphs(_headline(verdict.form), _probabilities(verdict), notes_text(verdict.warnings))
 
 
@@ -262,6 +253,7 @@ def _law_or_reason(law: LawRecord | str, label: str, formulas: bool) -> str:
 
 
 def analysis_text(record: AnalysisRecord) -> str:
+    """The text of `symbif analyze`."""
     verdict = record.verdict
     laws = []
     if verdict.form.varies and record.law is not None:
@@ -297,6 +289,7 @@ def _comparison(comparison: dict[str, Compared | str]) -> str:
 
 
 def sensitivity_text(sensitivity: Sensitivity) -> str:
+    """A table of Sobol' indices, with their method and notes."""
     rows = [["input", "total", "first order"]]
     for index in sensitivity.indices:
         rows.append(

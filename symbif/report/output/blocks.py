@@ -6,32 +6,42 @@ from typing import NamedTuple
 import sympy as sp
 
 from symbif.core.digits import number_text, rounded
-from symbif.core.estimate import Estimate
+from symbif.core.estimate import Estimate, is_rounded
 from symbif.report.output.latex import formula_latex, name_latex, number_latex
 
 LONGEST_SUM = 220
 """Characters of LaTeX that fill about one printed line."""
+_LONGEST_CLOSED_FORM = 150
+"""Characters of LaTeX, beside a number in a table."""
 
 
 class Math(NamedTuple):
+    """A formula within a line."""
+
     latex: str
 
 
 class Heading(NamedTuple):
+    """The title of a section."""
+
     text: str
 
 
 class Display(NamedTuple):
+    """A formula on a line of its own."""
+
     latex: str
 
 
 class Paragraph(NamedTuple):
-    """Strings are text, and are escaped wherever they are shown."""
+    """Running text with formulas. Strings are text, and are escaped wherever they are shown."""
 
     parts: Sequence[str | Math]
 
 
 class Table(NamedTuple):
+    """A header and rows, whose cells are text or formulas."""
+
     header: Sequence[str | Math]
     rows: Sequence[Sequence[str | Math]]
 
@@ -40,6 +50,7 @@ Block = Heading | Display | Paragraph | Table
 
 
 def says(*parts: str | Math) -> Paragraph:
+    """A paragraph of these parts."""
     return Paragraph(parts)
 
 
@@ -49,7 +60,7 @@ def listed(opening: str, parts: Sequence[str]) -> list[str | Math]:
 
 
 def equation(left: str, right: sp.Expr, after: str = "", letter: str = "P") -> Iterator[Block]:
-    """A sum too long for a line gets a name, and follows in running text, where it can break."""
+    """The blocks of left = right. A sum too long for a line gets a name, and follows in running text."""
     names: dict[sp.Expr, sp.Symbol] = {}
 
     def shortened(node: sp.Expr) -> sp.Expr:
@@ -67,8 +78,9 @@ def equation(left: str, right: sp.Expr, after: str = "", letter: str = "P") -> I
 
 
 def estimate_latex(estimate: Estimate) -> Math:
-    if estimate.exact is None:
+    """The value with its closed form if that is short, and otherwise with its error."""
+    if estimate.exact is None or len(exact := formula_latex(estimate.exact)) > _LONGEST_CLOSED_FORM:
         return Math(number_latex(" ± ".join(rounded(estimate.value, estimate.error))))
-    exact = formula_latex(estimate.exact)
-    decimal = number_latex(number_text(estimate.value, 12))
-    return Math(decimal if exact == decimal or len(exact) > 150 else f"{decimal} = {exact}")
+    decimal = number_latex(number_text(estimate.value))
+    relation = r"\approx" if is_rounded(estimate) else "="
+    return Math(decimal if exact == decimal else f"{decimal} {relation} {exact}")

@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any
 
 from symbif.report.analysis import document
+from symbif.report.analysis.statement import model_blocks
 from symbif.report.output import as_json
 from symbif.report.output.blocks import Block, Heading
 from symbif.report.output.layout import paragraphs
-from symbif.report.risk.drift import risk_blocks, risk_data, risk_text
+from symbif.report.risk.drift import risk_answer, risk_blocks, risk_data, risk_text
 from symbif.report.risk.map import MapWithLimits, draw_map, survey_blocks, survey_data, survey_text
-from symbif.report.risk.path import path_blocks, path_data, path_text
+from symbif.report.risk.path import path_answer, path_blocks, path_data, path_text
 from symbif.studies.paths.assessment import PathRisk
 from symbif.studies.paths.picture import path_picture
 from symbif.studies.paths.records import PathRecord, path_record
@@ -26,6 +27,8 @@ _MOST_PANELS = 6
 
 @dataclass(frozen=True)
 class RiskReport:
+    """A risk of either kind with its record, to be laid out as text, data, blocks or a figure."""
+
     study: Risk | PathRisk
     record: RiskRecord | PathRecord
     survey: MapWithLimits | None = None
@@ -55,12 +58,13 @@ class RiskReport:
         return path_blocks(self.record) if isinstance(self.record, PathRecord) else risk_blocks(self.record)
 
     def document(self) -> Iterator[Block]:
+        yield path_answer(self.record) if isinstance(self.record, PathRecord) else risk_answer(self.record)
         yield Heading("Risk")
         yield from self.blocks()
         if self.survey:
             yield from survey_blocks(self.survey)
         yield Heading("Model")
-        yield from document.model_blocks(self.record.model)
+        yield from model_blocks(self.record.model)
         if self.record.sensitivity:
             yield Heading("Sensitivity")
             yield from document.sensitivity_blocks(self.record.sensitivity)
@@ -73,6 +77,7 @@ class RiskReport:
 
 
 def figure_of(study: Risk | PathRisk, state: object, more: list[Any], shown: bool = False) -> Any:
+    """The figure of a risk of either kind, with `more` panels beside its own."""
     from symbif.report.risk.drift_plot import risk_figure
     from symbif.report.risk.path_plot import path_figure
 
@@ -82,6 +87,7 @@ def figure_of(study: Risk | PathRisk, state: object, more: list[Any], shown: boo
 
 
 def draw_on(study: Risk | PathRisk, state: object, axes: list[Any]) -> None:
+    """Draw the panels of a risk of either kind on these axes, in turn."""
     from symbif.report.risk.drift_plot import draw_risk
     from symbif.report.risk.path_plot import draw_path
 

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from symbif.core.digits import number_text
 from symbif.core.estimate import Estimate, estimate_text
 from symbif.core.formula_text import name_text, plain
+from symbif.core.kinds import Fate
 from symbif.report.analysis import data as analysis_json
 from symbif.report.analysis import document
+from symbif.report.analysis.answer import probability_sentence
 from symbif.report.analysis.terminal import sensitivity_text
 from symbif.report.output import as_json
-from symbif.report.output.blocks import Block, Math, Table, estimate_latex, says
+from symbif.report.output.blocks import Block, Math, Paragraph, Table, estimate_latex, says
 from symbif.report.output.latex import name_latex
 from symbif.report.output.layout import labelled, notes_text, paragraphs, point_text, table, wrapped
 from symbif.report.risk.drift import audit_text, limits_table, limits_text
@@ -58,6 +60,7 @@ def _first_text(record: PathRecord) -> str:
 
 
 def path_text(record: PathRecord) -> str:
+    """The text of `symbif risk` for a path."""
     title = f"{plain(record.model.name)}: " if record.model.name else ""
     rows = []
     for fate, estimate in record.shown.items():
@@ -90,6 +93,7 @@ def path_text(record: PathRecord) -> str:
 
 
 def path_data(record: PathRecord) -> as_json.Data:
+    """The JSON data of `symbif risk` for a path."""
     check = record.check
     data = as_json.stamped(
         model=record.model.to_dict() | {"scenario": record.scenario},
@@ -107,7 +111,16 @@ def path_data(record: PathRecord) -> as_json.Data:
     return data | {"sensitivity": analysis_json.sensitivity_data(record.sensitivity)} if record.sensitivity else data
 
 
+def path_answer(record: PathRecord) -> Paragraph:
+    """The sentence that says how likely the system is to tip along the path."""
+    first, last = (number_text(time, 12) for time in record.times)
+    way = f" follows its path from the time {first} to {last}"
+    name = Math(name_latex(record.parameter))
+    return probability_sentence(record.probability[Fate.TIPPED], "the system tips as ", name, way)
+
+
 def path_blocks(record: PathRecord) -> Iterator[Block]:
+    """The scenario, the probabilities, the safe times and the audit of a path."""
     yield says(Math(name_latex(record.parameter)), f" {_scenario_text(record)}. {_meaning(record)}")
     causes = {f"tipped {words}": found for words, found in _causes(record).items()}
     yield from document.probability_blocks({**record.shown, **causes, **_further(record)}, record.warnings)
