@@ -6,13 +6,11 @@ exclude_docs: |
   __pycache__/
 
 theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.sections]
+  name: readthedocs
+  highlightjs: false  # it would be fetched from the network
 
 markdown_extensions:
   - def_list
-  - pymdownx.superfences
   - toc: {permalink: true}
 
 validation:
@@ -28,7 +26,8 @@ plugins:
           options:
             docstring_style: null
             extensions: [docs/docstrings.py]
-            filters: ["!^_"]
+            filters: ["!^_", "!^with_"]
+            inherited_members: true
             heading_level: 3
             members_order: source
             merge_init_into_class: true

@@ -31,5 +31,5 @@ def redraw(page, folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(DOCS.parent / "models", Path(folder, "models"))
-        for page in [DOCS / name for name in sys.argv[1:]] or sorted(DOCS.glob("*.md")):
+        for page in [DOCS / name for name in sys.argv[1:]] or [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]:
             redraw(page, Path(folder))

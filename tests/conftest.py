@@ -16,6 +16,8 @@ settings.load_profile("quick")
 SLOW = (
     "test_page[tutorial.md]",
     "test_page[command-line.md]",
+    "test_page[cycles.md]",
+    "test_page[gallery.md]",
     "test_page[laws.md]",
     "test_page[paper.md]",
     "test_page[risk.md]",

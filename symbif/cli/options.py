@@ -37,7 +37,7 @@ def output_option(*names: str, text: str) -> Any:
 Tolerance = Annotated[float | None, Option(help="Relative tolerance.", show_default=False)]
 Seed = Annotated[int, Option(help="Of every sample.")]
 Plot = Annotated[Path | None, output_option(text="Write plots to a .png, .pdf or .svg file.")]
-State = Annotated[str | None, output_option(text="The state to plot.")]
+State = Annotated[str | None, output_option(text="The state or definition to plot.")]
 Reports = Annotated[list[Path] | None, output_option(text="Write a report to a .tex or .html file.")]
 Workers = Annotated[int | None, Option(min=1, max=1024, help="Processes for the realisations.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask cluster for the realisations.")]

@@ -233,7 +233,7 @@ def diagram(
     if parameter is None and ranges and is_foreign(file):
         parameter = next(iter(ranges))
     study = diagram_of(
-        loaded(file, parameter, window, kind, near, uncertain), ranges or None, checked_effort(None, seed).seed
+        loaded(file, parameter, window, kind, near, uncertain), ranges or None, checked_effort(None, seed).seed, state
     )
     if no_cycles and orbit is not None:
         raise SymbifError("--orbit shows cycles, and --no-cycles leaves them out. Give one of the two.")

@@ -20,6 +20,7 @@ from symbif.continuation.follower import Advice, Settled, Stepping, Termination,
 from symbif.continuation.points import Points, joined
 from symbif.continuation.resolution import Resolution
 from symbif.continuation.special import Locator, SpecialPoint
+from symbif.continuation.tolerances import NOISE
 from symbif.core.kinds import Kind
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation
@@ -61,8 +62,8 @@ _ON_THE_CIRCLE = 0.1
 """Of a located multiplier's logarithm. At a kink it jumps by some hundredths."""
 _SHORTEST = 1e-6
 """A step that is this short stands even if it has passed several points."""
-_LOCATED = 1e-7
-"""As a length along the step."""
+_LOCATED = 1e-7, NOISE
+"""As lengths along the step. The second serves where a huge multiplier changes its sign within the first."""
 _NEGATIVE = -1e-6
 """Of its scale, for the mean over a period. A state at rest at 0 is far closer."""
 _ROUGH_END = 1e-3
@@ -264,11 +265,14 @@ class Walker:
         steps = [walk.steps[-1] for walk, _ in seen]
         before, after = (joined([cycle.where for cycle in ends]) for ends in zip(*steps))
         # If the step began on the unit circle, to within the error, both ends may have one sign. It then stays there.
-        found, *_ = locate(self.collocation, before, after, partial(self.test, [own for _, own in seen]), _LOCATED)
-        shares = before.length_to(found.point) / before.length_to(after.point)
-        # At a crossing the corrector's own tangent may be that of either branch.
-        found = found.heading(interpolated_tangent(before, after, shares))
-        cycles = self.examined(found)
+        signals = [signal for _, signal in seen]
+        for tolerance in _LOCATED:
+            found, *_ = locate(self.collocation, before, after, partial(self.test, signals), tolerance)
+            shares = before.length_to(found.point) / before.length_to(after.point)
+            # At a crossing the corrector's own tangent may be that of either branch.
+            cycles = self.examined(found.heading(interpolated_tangent(before, after, shares)))
+            if not any(map(_has_jumped, signals, cycles)):
+                break
         for lane in np.argsort(shares, kind="stable").tolist():
             (walk, signal), cycle, step = seen[lane], cycles[lane], steps[lane]
             kind = _kind(signal, cycle, step)

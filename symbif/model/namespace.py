@@ -62,7 +62,7 @@ def leaves(expression: sp.Expr) -> list[sp.Expr]:
 def names_used(value: Any) -> list[str]:
     """The names that a text or a SymPy expression uses as values. Anything else uses none."""
     if isinstance(value, str):
-        return [name for name in names_in(value) if name.lower() not in ("inf", "oo")]
+        return [name for name in names_in(value.lstrip("~ ")) if name.lower() not in ("inf", "oo")]
     names = []
     for leaf in leaves(value) if isinstance(value, sp.Expr) else ():
         if is_random_symbol(leaf):  # it brings its own law, so it needs no entry but those of its arguments

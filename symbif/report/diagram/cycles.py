@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symbif.core.digits import more_digits, number_text, rounded
+from symbif.core.digits import more_digits, number_text, rounded, showing_digits, shown_digits
 from symbif.core.formula_text import name_text
 from symbif.expressions.floats import Array
 from symbif.report.output import as_json
@@ -24,12 +24,11 @@ def _value_text(point: CyclePoint, digits: int) -> str:
     """With its error, unless so many digits hold."""
     (value,) = point.at.values()
     if abs(value) <= point.error:
-        return f"0 ± {point.error:.1g}"
-    return (
-        number_text(value, digits)
-        if point.error < 10.0 ** (1 - digits) * abs(value)
-        else " ± ".join(rounded(value, point.error))
-    )
+        return " ± ".join(rounded(0.0, point.error + abs(value)))
+    if point.error < 10.0 ** -shown_digits(digits) * abs(value):
+        return number_text(value, digits)
+    with showing_digits(shown_digits(digits)):
+        return " ± ".join(rounded(value, point.error))
 
 
 def _extent_text(low: float, high: float) -> str:
@@ -57,7 +56,7 @@ def sentences(lines: list[CycleLine], points: list[CyclePoint], first: int, stat
         ((name, value),) = explosion.at.items()
         ends = (number_text(swings[state], 3) for swings in (explosion.before, explosion.after))
         yield (
-            f"A canard explosion at {name_text(name)} = {number_text(value, 7)}: the swing of {name_text(state)} grows "
+            f"A canard explosion at {name_text(name)} = {number_text(value, 8)}: the swing of {name_text(state)} grows "
             f"from {' to '.join(ends)} within {explosion.width:.1g}."
         )
     if minor := sum(point.is_minor for point in points):

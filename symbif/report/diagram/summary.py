@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symbif.core.digits import more_digits, number_text, rounded
+from symbif.core.digits import USUAL_DIGITS, more_digits, number_text, rounded
 from symbif.core.estimate import Estimate
 from symbif.core.formula_text import name_text, plain
 from symbif.report.diagram import cycles
@@ -25,12 +25,12 @@ _MOST_STATES = 4
 
 def _digits(diagram: Diagram) -> int:
     """Of a point's place."""
-    return 7 + max(more_digits(*axis.range) for axis in diagram.frame.axes)
+    return USUAL_DIGITS + max(more_digits(*axis.range) for axis in diagram.frame.axes)
 
 
 def _title(diagram: Diagram) -> str:
     ranges = (
-        f"{name_text(axis.symbol)} from {' to '.join(number_text(end, _digits(diagram) - 1) for end in axis.range)}"
+        f"{name_text(axis.symbol)} from {' to '.join(number_text(end, _digits(diagram)) for end in axis.range)}"
         for axis in diagram.frame.axes
     )
     name = f"{plain(diagram.model.name)}: " if diagram.model.name else ""
@@ -51,7 +51,7 @@ def _point_rows(diagram: Diagram, view: View) -> list[list[str]]:
 def _estimate(estimate: Estimate | None) -> str:
     if estimate is None:
         return ""
-    return " ± ".join(rounded(estimate.value, max(estimate.error, 1e-7 * abs(estimate.value))))
+    return " ± ".join(rounded(estimate.value, estimate.error))
 
 
 def _spread_rows(diagram: Diagram, view: View) -> list[list[str]]:
