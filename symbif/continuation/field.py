@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from math import lcm
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,9 @@ from symbif.expressions.program import Program
 from symbif.expressions.removable import smoothed
 from symbif.numerics import matrices
 from symbif.numerics.fixed_pivots import NotWorthTracing
+
+_HIGHEST_HARMONIC = 12
+"""A larger wave number is a change of unit."""
 
 
 class Local(NamedTuple):
@@ -203,17 +207,37 @@ class VectorField:
         return matrices.eigenvalues(self.jacobians(point, parameters))
 
     @cached_property
-    def angles(self) -> list[int]:
-        """The states that occur only in sines and cosines with the period 2π."""
+    def _turns(self) -> dict[int, float]:
         waves = [node for node in self.program.slots if isinstance(node, sp.sin | sp.cos | sp.tan)]
         if not waves:
-            return []
+            return {}
         outside = sp.Tuple(*self.rates, *self.nonnegative).xreplace({wave: sp.Dummy() for wave in waves}).free_symbols
-        return [
-            place
-            for place, state in enumerate(self.states)
-            if state not in outside and all(wave.args[0].diff(state).is_Integer for wave in waves)
-        ]
+        inside = [(place, state) for place, state in enumerate(self.states) if state not in outside]
+        turns = {place: _common_period([wave.args[0].diff(state) for wave in waves]) for place, state in inside}
+        return {place: turn for place, turn in turns.items() if turn}
+
+    @property
+    def angles(self) -> list[int]:
+        """The states that occur only in sines and cosines with a common period."""
+        return list(self._turns)
+
+    @property
+    def turns(self) -> Array:
+        """That period, for each angle."""
+        return np.array(list(self._turns.values()))
+
+
+def _common_period(wave_numbers: list[sp.Expr]) -> float | None:
+    """Of waves in one state. An angle in radians keeps 2π, even if only its harmonics occur."""
+    numbers = [number for number in wave_numbers if number != 0]
+    if not all(number.is_number for number in numbers):
+        return None
+    if all(number.is_Integer and abs(number) <= _HIGHEST_HARMONIC for number in numbers):
+        return 2 * np.pi
+    ratios = [number / numbers[0] for number in numbers]
+    if not all(ratio.is_Rational and ratio.q <= _HIGHEST_HARMONIC for ratio in ratios):
+        return None
+    return 2 * np.pi * lcm(*(ratio.q for ratio in ratios)) / abs(float(numbers[0]))
 
 
 class Reading(NamedTuple):

@@ -97,7 +97,9 @@ def state_bounds(vector_field: VectorField, given: Array) -> Array:
     """A row of bounds for each state. An angle is followed through one turn around its value. The rest repeats."""
     bounds = np.tile([-np.inf, np.inf], (vector_field.size, 1))
     angles = vector_field.angles
-    bounds[angles] = np.nan_to_num(given[angles])[:, None] + _OFF_ROUND + np.array([-np.pi, np.pi])
+    bounds[angles] = np.nan_to_num(given[angles])[:, None] + np.outer(
+        vector_field.turns, _OFF_ROUND / (2 * np.pi) + np.array([-0.5, 0.5])
+    )
     return bounds
 
 
@@ -183,7 +185,7 @@ class Surveyor:
         if angles := self.field.angles:
             point = starts.point.copy()
             lowest = self.bounds[angles, :1]
-            point[angles] = lowest + (point[angles] - lowest) % (2 * np.pi)
+            point[angles] = lowest + (point[angles] - lowest) % self.field.turns[:, None]
             starts = self.starter.polished(point, starts.parameters, np.zeros(len(starts), dtype=bool)).points
         return starts.take(self._is_inside(starts))
 

@@ -30,6 +30,8 @@ _HORIZON = 1e9
 _SLOWER = 1e3
 _MOST_HORIZONS = 5
 """A start in the wrong units may be far faster than the attractor. One that has slowed so much gets a new horizon."""
+_OF_A_TURN = 0.05
+"""The longest step of an angle, at its speed when a stage begins."""
 _STAGES = (300, 700, 1500)
 """Steps between two looks at the orbits. A period takes from 20 to 200."""
 _JITTER = 10 * _TOLERANCE
@@ -74,7 +76,10 @@ def run_until_explained(
         for _ in range(_MOST_HORIZONS):
             time_scale = time_scales(orbits.states, lanes)
             horizon = orbits.time + _HORIZON * time_scale
-            control = Control(horizon, _TOLERANCE, horizon, time_scale, np.inf)
+            # An angle that turns evenly has no error to bound its steps.
+            speeds = np.abs(orbits.rates[field.angles]) / field.turns[:, None]
+            longest = np.minimum(horizon, _OF_A_TURN / speeds.max(axis=0, initial=0))
+            control = Control(horizon, _TOLERANCE, longest, time_scale, np.inf)
             orbits, log = integrator.recorded(orbits, loads[:, lanes], starts.states[:, lanes], control, tries)
             if not ((orbits.time >= horizon) & (time_scales(orbits.states, lanes) > _SLOWER * time_scale)).any():
                 break
@@ -87,7 +92,8 @@ def run_until_explained(
             scale[:, None] + np.abs(orbits.states - origin), scale[:, None] + np.abs(orbits.states)
         )
         laps = [
-            (last_lap(log[:, :, place], jitter[:, place], field.angles), place) for place in np.flatnonzero(goes_on)
+            (last_lap(log[:, :, place], jitter[:, place], field.angles, field.turns), place)
+            for place in np.flatnonzero(goes_on)
         ]
         failures: Counter[float] = Counter()
         unexplained = set()

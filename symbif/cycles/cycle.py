@@ -56,6 +56,8 @@ class Cycle:
     trivial: complex
     """That one's logarithm."""
     slopes: Slopes
+    turns: Array
+    """Each state's period as an angle, or infinity."""
     widest: Array | float = 0.0
     """Each state's largest swing on the way here."""
 
@@ -109,7 +111,7 @@ class Cycle:
 
         A state may owe its whole swing to a doubling, so one that has shrunk more than the others counts less.
         """
-        if (np.round(self.winding / (2 * np.pi)) % laps).any():
+        if (np.round(self.winding / self.turns) % laps).any():
             return 1.0
         widest = np.maximum(self.widest, self.swings)
         swings = np.maximum(widest * (self.orbit.swings / widest).max(), self.swings)
@@ -184,9 +186,11 @@ def cycles_at(collocation: Collocation, points: Points, multipliers: Floquet | N
         tangents.period / orbits.period,
         np.select([least > 0, most < 0], [least, most], 0.0),
     ]
+    turns = np.full(collocation.field.size, np.inf)
+    turns[collocation.field.angles] = collocation.field.turns
     lanes = [points.take([lane]) for lane in range(len(points))]
     return [
-        Cycle(where, collocation.profiles(where.point), own, complex(one), Slopes(*speeds))
+        Cycle(where, collocation.profiles(where.point), own, complex(one), Slopes(*speeds), turns)
         for where, own, one, speeds in zip(lanes, *multipliers, np.transpose(slopes).tolist())
     ]
 

@@ -43,10 +43,11 @@ class Lap(NamedTuple):
         return Profiles(values[None], durations[None], np.array([[value]]))
 
 
-def last_lap(log: Array, jitter: Array, angles: list[int]) -> Lap | None:
+def last_lap(log: Array, jitter: Array, angles: list[int], turn: Array) -> Lap | None:
     """The last period of an orbit that repeats, or None.
 
     From rows of the time and the states. A state counts as moving if its swing exceeds its `jitter`.
+    `turn` has the period of each of the `angles`.
     """
     log = log[np.unique(log[:, 0], return_index=True)[1]]
     times, states = log[:, 0], log[:, 1:]
@@ -54,8 +55,8 @@ def last_lap(log: Array, jitter: Array, angles: list[int]) -> Lap | None:
         return None
     swings, latest = (np.ptp(states[-len(states) // part :], axis=0) for part in (2, 4))
     is_moving = (swings > jitter) & (latest > _RETURN * swings)
-    is_moving[angles] |= swings[angles] > 2 * np.pi
-    swings[angles] = np.minimum(swings[angles], 2 * np.pi)
+    is_moving[angles] |= swings[angles] > turn
+    swings[angles] = np.minimum(swings[angles], turn)
     if not is_moving.any():
         return None
     weights = np.where(is_moving, 1 / swings, 0.0)
@@ -67,7 +68,7 @@ def last_lap(log: Array, jitter: Array, angles: list[int]) -> Lap | None:
     last = first + int(np.linalg.norm(rates[first:] * weights, axis=1).argmax())
     offsets = states[: last + 1] - states[last]
     turns = np.zeros_like(offsets)
-    turns[:, angles] = 2 * np.pi * np.round(offsets[:, angles] / (2 * np.pi))
+    turns[:, angles] = turn * np.round(offsets[:, angles] / turn)
     offsets = (offsets - turns) * weights
     heights = offsets @ (rates[last] * weights)
     steps = np.flatnonzero((heights[:-2] <= 0) & (heights[1:-1] > 0))
@@ -86,6 +87,6 @@ def last_lap(log: Array, jitter: Array, angles: list[int]) -> Lap | None:
     step = steps[returns[-1]]
     own = slice(step, last + 1)
     unwound = states[own].copy()
-    unwound[:, angles] -= 2 * np.pi * np.round(states[step, angles] / (2 * np.pi))
+    unwound[:, angles] -= turn * np.round(states[step, angles] / turn)
     is_close = (gaps[steps < len(times) / 2] < _RETURN / 5).any()
     return Lap(times[own], unwound, rates[own], period, -turns[step], bool(is_close))

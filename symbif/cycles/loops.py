@@ -107,8 +107,8 @@ class LoopFinder:
     def _gap(self, cycle: Cycle, differences: Array) -> Array:
         """In the swings, with the states along the last axis. A whole turn of an angle is no gap."""
         differences = differences.copy()
-        angles = self.field.angles
-        differences[..., angles] = (differences[..., angles] + np.pi) % (2 * np.pi) - np.pi
+        angles, turns = self.field.angles, self.field.turns
+        differences[..., angles] = (differences[..., angles] + turns / 2) % turns - turns / 2
         return np.asarray(np.abs(differences / cycle.swings).max(axis=-1))
 
     def _distance(self, cycle: Cycle, states: Array) -> float:

@@ -118,6 +118,12 @@ def has_turned(before: Cycle, after: Cycle) -> bool:
     return heading(before) * heading(after) < 0
 
 
+def has_collapsed(before: Cycle, after: Cycle) -> bool:
+    """Whether a step has all but reached a cycle of no size, or passed through it and come out half a period later."""
+    first, last = ((own.orbit.values - own.orbit.values.mean(axis=(1, 2))) / before.swings for own in (before, after))
+    return bool((first * last).sum() < (first**2).sum() / 5)
+
+
 def may_hide_folds(before: Cycle, after: Cycle) -> bool:
     """Whether the parameter slows so much between a step's ends, on their cubic, that it may turn twice there."""
     if heading(before) * heading(after) <= 0:

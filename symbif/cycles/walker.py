@@ -34,6 +34,7 @@ from symbif.cycles.signals import (
     Signal,
     Test,
     crossings,
+    has_collapsed,
     has_turned,
     heading,
     longest_after,
@@ -301,7 +302,7 @@ def _signals(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
     """Of the step to this cycle, and whether that is plain."""
     if cycle.asymmetry < walk.head.asymmetry / 4:  # it has all but reached its parent, with no time to refine the mesh
         return [], False
-    if may_hide_folds(walk.head, cycle):
+    if may_hide_folds(walk.head, cycle) or has_collapsed(walk.head, cycle):
         return [], False
     known = walk.last_clear or (walk.head if walk.head.is_clear else None)
     if not (known and cycle.is_clear):

@@ -82,7 +82,7 @@ def returns(drifter: Drifter, drifted: Drifted, courses: Courses) -> Returns:
     back = _to_the_end(sweeper, turning.heading_on(turning.where).meeting(turning.met), drifted.log)
 
     starts = drifted.starts
-    angles = drifter.field.angles
+    angles, turns = drifter.field.angles, drifter.field.turns[:, None]
     is_home = np.zeros(len(back), dtype=bool)
     order = np.argsort(starts.owner, kind="stable")
     first = np.searchsorted(starts.owner[order], back.owner)
@@ -90,7 +90,7 @@ def returns(drifter: Drifter, drifted: Drifted, courses: Courses) -> Returns:
         own = order[np.minimum(first + image, len(order) - 1)]
         scale = np.maximum(back.where.scale, starts.where.scale[:, own])
         offset = back.where.point - starts.where.point[:, own]
-        offset[angles] = (offset[angles] + np.pi) % (2 * np.pi) - np.pi
+        offset[angles] = (offset[angles] + turns / 2) % turns - turns / 2
         gap = np.abs(offset / scale)[:-1].max(axis=0)
         is_home |= (starts.owner[own] == back.owner) & (gap < SAME_POINT)
     is_unknown = np.isin(back.met, (FirstEvent.FAILURE, FirstEvent.SUPERCRITICAL_HOPF))

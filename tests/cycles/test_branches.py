@@ -194,3 +194,23 @@ def test_degenerate_crossings_are_named(equations, kind):
     points = symbif.diagram(ode(equations, {"b": 0}, "p"), {"p": (-1, 3), "b": (-1.5, 1.6)}).points
     places = sorted((point.at["b"], point.at["p"]) for point in points if point.kind == kind)
     assert np.array(places) == pytest.approx(np.array([[-1, 1], [1, 1]]))
+
+
+@pytest.mark.parametrize("turn", [1, 360, 1e-9])
+def test_an_angle_may_have_any_unit(turn):
+    diagram = diagram_of(f"a: {turn}*(p - sin(2*pi*a/{turn}))", 0, 2)
+    assert_points(diagram, ("snic", 1))
+    assert (len(diagram.points), diagram.orbits(1.25)[0].period) == (1, pytest.approx(4 / 3))
+
+
+def test_two_phases_lock_between_two_folds():
+    """Their difference obeys Adler's equation φ′ = p − 1 − sin(φ)/2."""
+    diagram = diagram_of("a: 1 + 0.3*sin(b - a); b: p + 0.2*sin(a - b)", 0.1, 2)
+    assert_points(diagram, ("cycle-fold", 0.5), ("cycle-fold", 1.5))
+
+
+def test_a_step_does_not_pass_through_a_hopf_point():
+    """Li and Rinzel's calcium model, whose small cycles ride on a mean that moves."""
+    release = "(6*(p/(p + 0.13)*C/(C + 0.08234)*h)^3 + 0.11)*(2 - 1.185*C)"
+    equations = f"C: {release} - 0.9*C^2/(0.01 + C^2); h: 0.2*(1.049*(p + 0.13)/(p + 0.9434)*(1 - h) - C*h)"
+    assert [branch.ends for branch in diagram_of(equations, 0.2, 0.8).cycles] == [("shrinks to a Hopf point",) * 2]

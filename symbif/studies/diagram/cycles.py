@@ -213,6 +213,14 @@ class CycleDiagram:
                 if end.may_hide_more or (end.is_worth_a_note and not self._has_a_point_at(cycle)):
                     where = f"{self._name} = {number_text(cycle.value)}, with the period {number_text(cycle.period, 4)}"
                     notes.append(f"A branch of cycles {end} at {where}.")
+            for step in branch.steps[1:]:
+                low, high = sorted(own.value for own in step)
+                has_changed = any(a.is_stable and b.is_unstable for a, b in (step, step[::-1]))
+                if has_changed and not any(low - own.error <= own.value <= high + own.error for own in survey.points):
+                    notes.append(
+                        f"Cycles change their stability between {self._name} = {number_text(low)} and "
+                        f"{number_text(high)}, too slightly for the point to be located."
+                    )
         for kind, value in survey.unstarted:
             where = f"{self._name} = {number_text(value)}"
             notes.append(

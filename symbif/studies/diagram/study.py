@@ -52,7 +52,7 @@ def diagram_of(model: Model, ranges: Mapping[Any, Any] | None, seed: int, state:
     moving = {symbol: kink for symbol, kink in system.named_kinks.items() if kink.has(axes[-1].symbol)}
     system = replace(system, rates=tuple(rate.xreplace(moving) for rate in system.rates))
     definitions = {}
-    if state is not None and (shown := quantity_of(freed, state))[1] not in system_of(freed).states:
+    if state is not None and (shown := quantity_of(freed, state))[0] not in map(str, system_of(freed).states):
         definitions = {shown[0]: shown[1].xreplace(held_parameter(model, axes))}
     frame = Frame(freed, axes, system, probes, definitions)
     tracks, points, searched, gaps, cycles = (_in_one_parameter if len(axes) == 1 else _in_two_parameters)(frame, seed)
