@@ -39,15 +39,15 @@ class Guesses(NamedTuple):
         return Guesses(*(part[..., chosen] for part in self))
 
 
-class Solver(NamedTuple):
+class Approach(NamedTuple):
     """How a guess is taken to an equilibrium."""
 
     relaxes: bool
     stays_positive: bool = False
 
 
-_NEWTON = Solver(relaxes=False)
-_RELAXING = Solver(relaxes=True)
+_NEWTON = Approach(relaxes=False)
+_RELAXING = Approach(relaxes=True)
 
 
 def _each_its_own_size(generator: np.random.Generator, usual: Array) -> Array:
@@ -64,7 +64,7 @@ class Strategy(NamedTuple):
 
     sizes: Callable[[np.random.Generator, Array], Array]
     has_random_signs: bool
-    solver: Solver
+    approach: Approach
 
 
 _STRATEGIES = (
@@ -103,14 +103,14 @@ def guesses_from(given: Array, levels: Array, count: int, nonnegative: bool) -> 
 
     generator = np.random.default_rng(0)
     usual = np.where(np.abs(given) > 0, np.abs(given), usual_size(given))
-    for (sizes, has_random_signs, solver), level in islice(zip(cycle(_STRATEGIES), cycle(levels)), count):
+    for (sizes, has_random_signs, approach), level in islice(zip(cycle(_STRATEGIES), cycle(levels)), count):
         signs = np.where(own < 0, -1, 1)
         if has_random_signs and not nonnegative:
             signs = generator.choice([-1, 1], len(given))
-        rows.append((signs * sizes(generator, usual), level, solver))
+        rows.append((signs * sizes(generator, usual), level, approach))
 
     points = np.array([np.append(states, level) for states, level, _ in rows]).T
-    relaxes, stays_positive = np.array([solver for *_, solver in rows]).T
+    relaxes, stays_positive = np.array([approach for *_, approach in rows]).T
     return Guesses(points, relaxes, stays_positive | nonnegative, np.zeros(len(rows), dtype=int))
 
 
