@@ -25,7 +25,7 @@ from symbif.continuation.defining import Fold, Hopf
 from symbif.continuation.events import between, joints, locate
 from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import Spectrum, spectrum_of
-from symbif.continuation.tolerances import CAUTION
+from symbif.continuation.tolerances import CAUTION, SAME_EIGENVALUE, TINY
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
@@ -213,7 +213,9 @@ class Examiner:
         size = self.field.size
         pair = joined([point, replace(beside, scale=point.scale)])
         stack = np.nan_to_num(self._scaled_jacobians(pair))
-        rows = np.abs(stack).max(axis=(0, 2))[:, None] + 1e-300
+        # A row that is only rounding at both, as where a species is absent, must not be scaled up to a coupling.
+        second_rate = np.sort(np.abs(matrices.eigenvalues(stack[1:])[:, 0]))[1]
+        rows = np.abs(stack).max(axis=(0, 2))[:, None] + SAME_EIGENVALUE * second_rate + TINY
         left, singular_values, right = np.linalg.svd(stack / rows)
         if not singular_values[0, -2] > _VANISHING * singular_values[1, -2]:
             return []

@@ -92,16 +92,16 @@ class Starter:
         """`fixed` is one set of values, or has a column for each line of a plane that is searched."""
         self.field = field
         self.given = given
+        self._sizes = given
         self.parameter_scale = parameter_scale
         self.parameters = field.unsided(fixed if fixed.ndim == 2 else fixed[:, None])
         self.has_seen_negative = False
         """Whether an equilibrium was left out because something under `nonnegative` is negative there."""
 
-    @property
-    def has_disparate_units(self) -> bool:
-        """Whether a state's value lies below the scale that it would get, if it had none, from the largest."""
-        sizes = np.abs(self.given[np.abs(self.given) > 0])
-        return bool(len(sizes) and sizes.min() < _DISPARATE * sizes.max())
+    def heed_units(self, level: float) -> None:
+        """Where the equations suggest very unequal sizes, take the scales from those and not from the largest state."""
+        if (other := self.in_other_units(level)) and np.abs(other.given).min() < _DISPARATE * np.abs(other.given).max():
+            self._sizes = other.given
 
     def in_other_units(self, level: float) -> "Starter | None":
         """With the sizes that the equations suggest for states that have none, if the usual guesses miss those."""
@@ -122,7 +122,7 @@ class Starter:
         return self.has_seen_negative
 
     def scales(self, point: Array) -> Array:
-        return np.vstack([least_scales(point[:-1], self.given), np.full(point.shape[1], self.parameter_scale)])
+        return np.vstack([least_scales(point[:-1], self._sizes), np.full(point.shape[1], self.parameter_scale)])
 
     def guess_at(self, point: Array, parameters: Array) -> Points:
         """With rough scales, from the states' own sizes."""
@@ -140,7 +140,7 @@ class Starter:
             repels = (known.point[-1][:, None] == levels) & (known.parameters[..., None] == parameters[:, None]).all(
                 axis=0
             )
-        floors = least_scales(guesses.points[:-1], self.given)
+        floors = least_scales(guesses.points[:-1], self._sizes)
         inverse_steps = np.full(len(levels), np.nan)
         rounds = np.zeros(len(levels))
 

@@ -129,10 +129,7 @@ class Surveyor:
         self.bounds = np.vstack([state_bounds(vector_field, hints.given), self.window])
         given = without_residues(vector_field, fixed if fixed.ndim == 1 else fixed[:, 0], self.levels[0], hints.given)
         self.starter = Starter(vector_field, fixed, given, self.parameter_scale)
-        self._plain = self.starter.given
-        self._other = self.starter.in_other_units(self.levels[0])
-        if self._other and self._other.has_disparate_units:  # the plain scales would take any point for an equilibrium
-            self.starter = self._other
+        self.starter.heed_units(self.levels[0])
         self.line_count = self.starter.parameters.shape[1]
 
     @np.errstate(all="ignore")
@@ -194,7 +191,7 @@ class Surveyor:
 
     def _starts(self, result: Survey, may_end_early: bool) -> Iterator[Starts]:
         """The cheap and likely ones first."""
-        given = self._plain
+        given = self.starter.given
         nonnegative = bool(self.field.nonnegative)
         count = _budgets(self.field.size)[0]
         own = guesses_from(given, self.levels, 0, nonnegative)
@@ -221,7 +218,7 @@ class Surveyor:
                 np.vstack([known.point, known.parameters]).astype(np.float32), axis=1, return_index=True
             )[1]
             yield self.starter.roam(scattered._replace(relaxes=np.zeros_like(scattered.relaxes)), known.take(distinct))
-        if other := self._other:
+        if other := self.starter.in_other_units(self.levels[0]):
             yield other.roam(guesses_from(other.given, self.levels, count, nonnegative))
         if not result.branches and not np.isnan(given).any():
             yield self.starter.integrate(own.points[:, 0])

@@ -44,11 +44,12 @@ _MOST_FAILURES = 2
 
 @np.errstate(all="ignore")
 def run_until_explained(
-    field: VectorField, fixed: Array, starts: Launches, parameter_scale: float, explains: Callable[[Points], bool]
+    field: VectorField, fixed: Array, starts: Launches, parameter_scale: float, explains: Callable[[Points, bool], bool]
 ) -> list[float]:
     """The parameter's values at which an orbit has repeated closely, and has not been explained.
 
     Each orbit that repeats gives a guess for a cycle, of one lane, and goes on unless that `explains` it.
+    That is also told whether the orbit has returned only loosely.
     """
     level = sp.Dummy(real=True)
     scale = _SCALE * np.median(starts.units, axis=1)
@@ -92,15 +93,18 @@ def run_until_explained(
             scale[:, None] + np.abs(orbits.states - origin), scale[:, None] + np.abs(orbits.states)
         )
         laps = [
-            (last_lap(log[:, :, place], jitter[:, place], field.angles, field.turns), place)
+            (last_lap(log[:, :, place], jitter[:, place], field.angles, field.turns, is_loose), place)
             for place in np.flatnonzero(goes_on)
+            for is_loose in (False, True)[: 1 + (tries == _STAGES[-1])]
         ]
         failures: Counter[float] = Counter()
         unexplained = set()
         for lap, place in sorted(((lap, place) for lap, place in laps if lap), key=lambda own: own[0].period):
+            if not goes_on[place]:
+                continue
             value = float(starts.values[lanes[place]])
             if lap.is_close or failures[value] < _MOST_FAILURES:
-                goes_on[place] = not explains(guess(lanes[place], lap))
+                goes_on[place] = not explains(guess(lanes[place], lap), lap.is_loose)
                 failures[value] += goes_on[place]
             if lap.is_close and goes_on[place] and (np.ptp(lap.states, axis=0) > _WORTH_A_NOTE * scale).any():
                 unexplained.add(value)

@@ -8,11 +8,9 @@ import numpy as np
 
 from symbif.continuation.branch import BranchEnd
 from symbif.continuation.events import locate
-from symbif.continuation.follower import settled
 from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import mesh
-from symbif.cycles.collocation import Collocation
 from symbif.cycles.crossings import interpolated_crossing
 from symbif.cycles.cycle import Cycle, Slopes
 from symbif.cycles.normal_form import critical_multiplier, cubic_coefficient
@@ -116,14 +114,6 @@ def _on_a_finer_mesh(
     before, after = (mesh.bisected(walker.collocation, joined([own.where for own in ends])) for ends in zip(*steps))
     found, is_zero, _ = locate(walker.collocation, before, after, test, _LOCATED)
     return walker.examined(found), is_zero
-
-
-def error_of_the_mesh(collocation: Collocation, cycle: Cycle) -> float:
-    """In the parameter, beside a loop: twice its change when each interval is halved, or what the multiplier says."""
-    guess = mesh.bisected(collocation, cycle.where)
-    finer, (converged,), *_ = settled(collocation, guess, guess.border)
-    change = abs(finer.point[-1, 0] - cycle.value) if converged else cycle.error * cycle.where.scale[-1, 0]
-    return float(_CAUTION * change)
 
 
 def cycles_with(walker: Walker, steps: list[Step], values: list[float]) -> list[Cycle]:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.field import VectorField
+from symbif.continuation.follower import settled
 from symbif.continuation.points import Points
+from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.floquet import Floquet
 from symbif.cycles.profiles import Profiles, peaks
@@ -21,7 +23,7 @@ _NEUTRAL = 1e-9
 """What the mesh's error may leave of a logarithm that is 0, where the trivial one happens to be better."""
 _NEAR_ONE = 0.1
 """Of a multiplier's logarithm."""
-_REAL = 1e-6
+REAL = 1e-6
 """An angle within which a multiplier is real."""
 
 
@@ -160,8 +162,8 @@ class Cycle:
     @cached_property
     def signature(self) -> Signature:
         angles = np.abs(self.exponents.imag[self.exponents.real > 0])
-        above_one = int((angles < _REAL).sum())
-        below_minus_one = int((angles > np.pi - _REAL).sum())
+        above_one = int((angles < REAL).sum())
+        below_minus_one = int((angles > np.pi - REAL).sum())
         return Signature(above_one, below_minus_one, len(angles) - above_one - below_minus_one)
 
     def distance_in_extremes(self, other: "Cycle") -> float:
@@ -203,3 +205,11 @@ def with_modes_at_rest(field: VectorField, cycle: Cycle) -> Cycle:
     others[np.abs(others + 2j * np.pi).argmin()] = 0
     exponents = others.real + 1j * np.angle(np.exp(1j * others.imag))
     return replace(cycle, exponents=exponents[np.argsort(-exponents.real, kind="stable")], trivial=0j)
+
+
+def error_of_the_mesh(collocation: Collocation, cycle: Cycle) -> float:
+    """The error in the parameter: twice its change when each interval is halved, or what the multiplier says."""
+    guess = mesh.bisected(collocation, cycle.where)
+    finer, (converged,), *_ = settled(collocation, guess, guess.border)
+    change = abs(finer.point[-1, 0] - cycle.value) if converged else cycle.error * cycle.where.scale[-1, 0]
+    return float(2 * change)

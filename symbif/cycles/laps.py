@@ -11,6 +11,8 @@ from symbif.expressions.floats import Array
 
 _RETURN = 0.03
 """Of the swings: an orbit that comes back so closely twice is taken to repeat."""
+_LOOSE_RETURN = 0.35
+"""Newton's method finds a cycle from about so far."""
 _FEWEST_STEPS = 20
 """Two laps take more."""
 _STEPS_PER_INTERVAL = 2
@@ -26,6 +28,8 @@ class Lap(NamedTuple):
     winding: Array
     is_close: bool
     """Whether the orbit has kept to it for long."""
+    is_loose: bool
+    """Whether it has merely come back to the neighbourhood."""
 
     def profiles(self, value: float) -> Profiles:
         """By Hermite's cubic on each step, at this value of the parameter."""
@@ -43,11 +47,12 @@ class Lap(NamedTuple):
         return Profiles(values[None], durations[None], np.array([[value]]))
 
 
-def last_lap(log: Array, jitter: Array, angles: list[int], turn: Array) -> Lap | None:
+def last_lap(log: Array, jitter: Array, angles: list[int], turn: Array, is_loose: bool = False) -> Lap | None:
     """The last period of an orbit that repeats, or None.
 
     From rows of the time and the states. A state counts as moving if its swing exceeds its `jitter`.
     `turn` has the period of each of the `angles`.
+    If it `is_loose`, any rough return serves, as beside a weakly damped cycle.
     """
     log = log[np.unique(log[:, 0], return_index=True)[1]]
     times, states = log[:, 0], log[:, 1:]
@@ -74,7 +79,7 @@ def last_lap(log: Array, jitter: Array, angles: list[int], turn: Array) -> Lap |
     steps = np.flatnonzero((heights[:-2] <= 0) & (heights[1:-1] > 0))
     shares = heights[steps] / (heights[steps] - heights[steps + 1])
     gaps = np.abs(offsets[steps] + shares[:, None] * (offsets[steps + 1] - offsets[steps])).max(axis=1)
-    returns = np.flatnonzero(gaps < 2 * _RETURN)[-2:]
+    returns = np.flatnonzero(gaps < (_LOOSE_RETURN if is_loose else 2 * _RETURN))[-2:]
     if len(returns) < 2:
         return None
 
@@ -82,11 +87,11 @@ def last_lap(log: Array, jitter: Array, angles: list[int], turn: Array) -> Lap |
     period = float(times[last] - start)
     # By Aitken's extrapolation, a spiral into an equilibrium has half of a swing yet to go.
     is_settling = near < _RETURN / 10 or 0 < near**2 / (far - 2 * near) < 3 * _RETURN
-    if near > _RETURN or not is_settling or abs(period / (start - earlier) - 1) > _RETURN:
+    if not is_loose and (near > _RETURN or not is_settling or abs(period / (start - earlier) - 1) > _RETURN):
         return None
     step = steps[returns[-1]]
     own = slice(step, last + 1)
     unwound = states[own].copy()
     unwound[:, angles] -= turn * np.round(states[step, angles] / turn)
-    is_close = (gaps[steps < len(times) / 2] < _RETURN / 5).any()
-    return Lap(times[own], unwound, rates[own], period, -turns[step], bool(is_close))
+    is_close = not is_loose and (gaps[steps < len(times) / 2] < _RETURN / 5).any()
+    return Lap(times[own], unwound, rates[own], period, -turns[step], bool(is_close), is_loose)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.field import VectorField
+from symbif.continuation.legs import Event
 from symbif.continuation.survey import Survey
 from symbif.continuation.units import natural_units
 from symbif.expressions.floats import Array
@@ -12,8 +13,10 @@ from symbif.numerics import matrices
 
 LEVELS = np.linspace(0.017, 0.983, 9) + 0.004 * np.sin(np.arange(9))
 """Shares of the range at which orbits are run. They are not round, as critical values often are."""
-_KICKS = (0.01, 0.4, -0.4, 3.0, -3.0)
-"""In the units: off an equilibrium if it is unstable, and then out of its basin."""
+_KICKS = (0.01, 0.4, -0.4, 3.0, -3.0, 30.0)
+"""In the units: off an equilibrium if it is unstable, out of its basin, and from far outside."""
+_BESIDE_A_FOLD = np.array([-0.01, 0.01])
+"""Of the range."""
 _MOST_EQUILIBRIA = 3
 """At one level, the unstable ones first."""
 
@@ -54,6 +57,11 @@ def launches(field: VectorField, fixed: Array, survey: Survey, given: Array, lev
                     lowered = np.where(centre > 0, centre * np.exp(kick * unit / centre).clip(min=0.01), -kick * unit)
                     moved = np.where((centre >= 0) & (kick < 0), lowered, moved)
                 columns.append(np.concatenate([moved, [level], unit]))
+    # A cycle that is born in a saddle-node passes through that fold's place, just beyond it.
+    for fold in [own for own in survey.points if own.event is Event.FOLD][: _MOST_EQUILIBRIA * (len(levels) > 1)]:
+        unit = np.maximum(fold.where.scale[:-1, 0], np.abs(fold.point[:-1]))
+        beside = np.clip(fold.point[-1] + _BESIDE_A_FOLD * np.ptp(survey.window), *survey.window)
+        columns += [np.concatenate([fold.point[:-1], [level], unit]) for level in beside]
     states, values, units = np.split(np.transpose(columns), [field.size, field.size + 1])
     parameters = np.repeat(parameters, len(columns), axis=1)
     is_allowed = field.positivity(np.vstack([states, values]), parameters, np.vstack([units, values])) >= 0

@@ -66,6 +66,7 @@ _TESTS: dict[Kind, tuple[Test, ...]] = {
     Kind.TORUS: (_nearest(None),),
 }
 """A later one serves where the earlier is flat."""
+_LOOPS = (Kind.HOMOCLINIC, Kind.HETEROCLINIC, Kind.SNIC)
 
 
 class PointCurve:
@@ -78,7 +79,7 @@ class PointCurve:
         self.collocation = collocation
         self.work = collocation.work
         self._period = period
-        self._tests = _TESTS.get(kind, (PointCurve._period_gap,))
+        self._tests = (PointCurve._period_gap,) if kind in _LOOPS else _TESTS[kind]
 
     def _period_gap(self, points: Points) -> Array:
         return np.asarray(np.log(self.collocation.profiles(points.point).period / self._period))

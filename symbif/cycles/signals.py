@@ -15,7 +15,7 @@ from symbif.continuation.cubic import interpolated, interpolated_tangent
 from symbif.continuation.points import Points
 from symbif.continuation.resolution import Resolution, WatchedArguments, coarseness
 from symbif.cycles.collocation import Collocation
-from symbif.cycles.cycle import Cycle, Signature
+from symbif.cycles.cycle import REAL, Cycle, Signature
 from symbif.expressions.floats import Array
 
 CLEAR_SLOPE = 1e-7
@@ -118,6 +118,17 @@ def has_turned(before: Cycle, after: Cycle) -> bool:
     return heading(before) * heading(after) < 0
 
 
+def has_collided(before: Cycle, after: Cycle) -> bool:
+    """Whether the multiplier nearest to the unit circle is real at just one end of a step.
+
+    A pair may then have left the circle and met outside, and one of the two have come back.
+    """
+    first, last = (
+        abs(np.sin(own.exponents[np.abs(own.exponents.real).argmin()].imag)) < REAL for own in (before, after)
+    )
+    return bool(first != last)
+
+
 def has_collapsed(before: Cycle, after: Cycle) -> bool:
     """Whether a step has all but reached a cycle of no size, or passed through it and come out half a period later."""
     first, last = ((own.orbit.values - own.orbit.values.mean(axis=(1, 2))) / before.swings for own in (before, after))
@@ -142,7 +153,7 @@ def value_of(signal: Signal, exponents: Array) -> Array:
     if signal.test is Test.PAIR:
         return np.asarray(np.arcsinh(exponents[:, signal.rank].real))
     # The determinant of the monodromy matrix less ±1, with each factor divided by √(1 + |μ|²).
-    target = 1 if signal.test is Test.PLUS_ONE else -1
+    target = {Test.PLUS_ONE: 1, Test.MINUS_ONE: -1}[signal.test]
     outside = np.logaddexp(2 * exponents.real, 0) / 2
     return np.asarray((np.exp(exponents - outside) - target * np.exp(-outside)).prod(axis=1).real)
 

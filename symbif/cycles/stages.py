@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from symbif.expressions.floats import Array
+from symbif.numerics import matrices
 
 DEGREE = 5
 """The order is 10 at the ends of the intervals. An odd degree turns a stiff mode's sign in each interval, so that its
@@ -62,13 +63,10 @@ class Stages:
         result[..., 1:, :, size:] = forcing
         right = result[..., 1:, :, :]
         unknowns = DEGREE * size
-        try:
-            solved = np.linalg.solve(
-                matrix.reshape(-1, unknowns, unknowns), right.reshape(-1, unknowns, right.shape[-1])
-            )
-            right[...] = solved.reshape(right.shape)
-        except np.linalg.LinAlgError:  # a Jacobian has overflowed
-            right[...] = np.nan
+        solved = matrices.solve_stack(
+            matrix.reshape(-1, unknowns, unknowns), right.reshape(-1, unknowns, right.shape[-1])
+        )
+        right[...] = solved.reshape(right.shape)
         return result
 
     def ends(self, responses: Array) -> Array:

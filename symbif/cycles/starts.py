@@ -16,6 +16,7 @@ from symbif.continuation.units import natural_units
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation, Linearised
 from symbif.cycles.cycle import Cycle, Slopes
+from symbif.cycles.detection import USELESS
 from symbif.cycles.ends import NEAR_A_HOPF_POINT, hopf_forecast
 from symbif.cycles.normal_form import Variational
 from symbif.cycles.profiles import Profiles
@@ -23,7 +24,7 @@ from symbif.cycles.scales import cycle_points, units_of
 from symbif.cycles.signals import CLEAR_SLOPE
 from symbif.cycles.stages import GAUSS
 from symbif.cycles.walk import Step
-from symbif.cycles.walker import USELESS, Walker
+from symbif.cycles.walker import Walker
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 

@@ -28,18 +28,18 @@ from symbif.cycles.branch import (
     SpecialCycle,
     backwards,
     cycles_with,
-    error_of_the_mesh,
     refined,
     steps_across,
 )
 from symbif.cycles.collocation import Collocation
-from symbif.cycles.cycle import Cycle, with_modes_at_rest
+from symbif.cycles.cycle import Cycle, error_of_the_mesh, with_modes_at_rest
+from symbif.cycles.detection import USELESS
 from symbif.cycles.ends import ALL_BUT_EVEN
 from symbif.cycles.launches import LEVELS, launches
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
 from symbif.cycles.walk import PassedPoint, Step, Walk
-from symbif.cycles.walker import USELESS, Care, Walker
+from symbif.cycles.walker import Care, Walker
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 
@@ -57,6 +57,8 @@ _SAME_CYCLE = 0.1
 """By `Cycle.distance`, at one value: two branches have met the same point. Mirror images lie farther apart."""
 _AT_ITS_PARENT = 5 * ALL_BUT_EVEN
 """An asymmetry. A step may pass through the parent, and the place where it did is found only roughly."""
+_WEAKLY_UNSTABLE = 0.1
+"""Of a multiplier's logarithm. A chaotic orbit comes loosely near to countless cycles that are more so."""
 _LAPS = (2, 3, 5, 7)
 """An orbit that settles in alternating or rotating steps repeats best after several laps."""
 
@@ -109,7 +111,7 @@ class CycleSurveyor:
         self._switch(MOST_DOUBLINGS)
         return result
 
-    def _simulate(self, levels: Array, explains: Callable[[Points], bool]) -> tuple[int, list[float]]:
+    def _simulate(self, levels: Array, explains: Callable[[Points, bool], bool]) -> tuple[int, list[float]]:
         """How many orbits were run at these values, and where one has repeated that is not explained."""
         starts = launches(self.field, self.fixed, self.equilibria, self.given, levels)
         if not ((self.field.size > 1 or self.field.angles) and len(starts.values)):
@@ -126,11 +128,13 @@ class CycleSurveyor:
         """Of all branches, and any that orbits in time come to there."""
         cycles = self._on_the_branches(value)
 
-        def explains(guess: Points) -> bool:
+        def explains(guess: Points, is_loose: bool) -> bool:
             (rough,) = self.walker.examined(guess, with_multipliers=False)
             if rough.is_at_rest or any(rough.distance_in_extremes(own) < BESIDE for own in cycles):
                 return True
-            if (cycle := self._near(rough)) and not (cycle.is_at_rest or self.walker.is_negative(cycle.where)[0]):
+            if (cycle := self._near(rough, is_loose)) and not (
+                cycle.is_at_rest or self.walker.is_negative(cycle.where)[0]
+            ):
                 cycles.extend([cycle] * (cycle.error < USELESS and all(cycle.distance(own) > BESIDE for own in cycles)))
             return bool(cycle)
 
@@ -172,7 +176,7 @@ class CycleSurveyor:
             (step,) = from_hopf_points(self.walker, centre, np.array([special.frequency]), q)
         self._follow_from(step, Kind.HOPF, float(detected.point[-1]), 0)
 
-    def _explains(self, guess: Points) -> bool:
+    def _explains(self, guess: Points, is_loose: bool) -> bool:
         """Whether a simulated orbit is near a cycle. If that is new, its branch is followed."""
         (rough,) = self.walker.examined(guess, with_multipliers=False)
         # In time a deep trough is cut off, which leaves the extremes right and the period wrong.
@@ -181,14 +185,14 @@ class CycleSurveyor:
         ).any()
         if rough.is_at_rest or self._is_known(rough, by_period=not is_cut_off) or not self._may_go_on():
             return True
-        cycle = self._near(rough)
+        cycle = self._near(rough, is_loose)
         if cycle and cycle.is_at_rest:
             return True
         is_true = bool(cycle and self._follow_both_ways(cycle, 0))
         self._switch(most_doublings=1)
         return is_true
 
-    def _near(self, rough: Cycle) -> Cycle | None:
+    def _near(self, rough: Cycle, is_loose: bool) -> Cycle | None:
         """The cycle near a simulated lap, once round. For a slowly damped oscillation it is at rest."""
         (cycle,) = self.walker.solved(held_at(self.collocation, rough.where, iteration=_FROM_A_SIMULATION))
         if not cycle or cycle.is_at_rest:
@@ -196,8 +200,8 @@ class CycleSurveyor:
         if (cycle.swings < rough.swings / 10).all():
             return replace(cycle, orbit=cycle.orbit._replace(values=0 * cycle.orbit.values + cycle.orbit.mean))
         if laps := next((laps for laps in _LAPS if cycle.unevenness(laps) < ALL_BUT_EVEN / 10), 0):
-            return self._near(*self.walker.examined(mesh.one_lap(self.collocation, cycle.where, laps), False))
-        return cycle
+            return self._near(self.walker.examined(mesh.one_lap(self.collocation, cycle.where, laps), False)[0], False)
+        return None if is_loose and cycle.growth > _WEAKLY_UNSTABLE else cycle
 
     def _is_known(self, cycle: Cycle, by_period: bool = True) -> bool:
         distance = Cycle.distance if by_period else Cycle.distance_in_extremes
@@ -216,6 +220,9 @@ class CycleSurveyor:
         if self._is_known(cycle) or self.walker.is_negative(cycle.where)[0]:
             return True
         forward = self._walked(Walk(cycle, self.equilibria.window), doublings)
+        if not cycle.is_clear and (clear := [step for step in forward.steps if step.before.is_clear]):
+            # It may lie on a point, which neither way would pass. The way back therefore begins beyond it.
+            cycle, forward.steps = clear[0].before, forward.steps[forward.steps.index(clear[0]) :]
         backward = Walk(backwards([Step(cycle, cycle)])[0].after, self.equilibria.window, end=BranchEnd.CLOSED)
         if forward.end is not BranchEnd.CLOSED:
             backward = self._walked(replace(backward, end=None), doublings)

@@ -26,6 +26,7 @@ from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.crossings import interpolated_crossing
 from symbif.cycles.cycle import Cycle, cycles_at
+from symbif.cycles.detection import USELESS, has_jumped, kind_of, signals_in
 from symbif.cycles.ends import end_of, hopf_point_of
 from symbif.cycles.floquet import TO_UNDERFLOW, Floquet, floquet
 from symbif.cycles.loops import LoopFinder
@@ -33,12 +34,7 @@ from symbif.cycles.scales import rescaled
 from symbif.cycles.signals import (
     Signal,
     Test,
-    crossings,
-    has_collapsed,
-    has_turned,
-    heading,
     longest_after,
-    may_hide_folds,
     steps_over_a_feature,
     threshold_in,
     value_of,
@@ -57,10 +53,6 @@ _FINEST = 1e-4
 """Of the mesh's usual tolerance."""
 _BESIDE_THE_PARENT = 1e-3
 """Times the cube of a doubled cycle's asymmetry: an error too small to unfold its doubling into a false fold."""
-USELESS = 0.03
-"""An error in the trivial multiplier at which the others say nothing."""
-_ON_THE_CIRCLE = 0.1
-"""Of a located multiplier's logarithm. At a kink it jumps by some hundredths."""
 _SHORTEST = 1e-6
 """A step that is this short stands even if it has passed several points."""
 _LOCATED = 1e-7, NOISE
@@ -199,7 +191,7 @@ class Walker:
         advice = []
         for place, (walk, cycle) in enumerate(zip(own, self.examined(after))):
             length, cycle = float(lengths[place]), cycle.after(walk.head)
-            signals, is_plain = _signals(walk, cycle)
+            signals, is_plain = signals_in(walk, cycle)
             if not np.isfinite(cycle.error) or (
                 length > _SHORTEST and (wear[place] > _UNFIT or may_have_passed[place] or not is_plain)
             ):
@@ -224,8 +216,8 @@ class Walker:
 
     def _accept(self, walk: Walk, cycle: Cycle, parts: Array) -> None:
         walk.steps.append(Step(walk.head, cycle))
+        walk.last_clear = next((own for own in (cycle, walk.head) if own.is_clear), walk.last_clear)
         walk.head = cycle
-        walk.last_clear = cycle if cycle.is_clear else walk.last_clear
         walk.needs_mesh = parts.max() > WORN or mesh.count_for(parts.sum()) < 0.6 * cycle.intervals
         allowed = min(self.care.multiplier_error, _BESIDE_THE_PARENT * cycle.asymmetry**3)
         if cycle.error > allowed and walk.fineness > _FINEST:
@@ -272,14 +264,14 @@ class Walker:
             shares = before.length_to(found.point) / before.length_to(after.point)
             # At a crossing the corrector's own tangent may be that of either branch.
             cycles = self.examined(found.heading(interpolated_tangent(before, after, shares)))
-            if not any(map(_has_jumped, signals, cycles)):
+            if not any(map(has_jumped, signals, cycles, steps)):
                 break
         for lane in np.argsort(shares, kind="stable").tolist():
             (walk, signal), cycle, step = seen[lane], cycles[lane], steps[lane]
-            kind = _kind(signal, cycle, step)
+            kind = kind_of(self.collocation, signal, cycle, step)
             if not kind or (walk.points and walk.points[-1].step is step and walk.end is BranchEnd.JOINS):
                 continue
-            if _has_jumped(signal, cycle):
+            if has_jumped(signal, cycle, step):
                 walk.end = BranchEnd.UNRESOLVED
                 continue
             if kind is Kind.CYCLE_CROSSING:
@@ -296,33 +288,3 @@ class Walker:
                 walk.head, walk.end = cycle, BranchEnd.JOINS
             else:
                 walk.steps.append(Step(cycle, last.after))
-
-
-def _signals(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
-    """Of the step to this cycle, and whether that is plain."""
-    if cycle.asymmetry < walk.head.asymmetry / 4:  # it has all but reached its parent, with no time to refine the mesh
-        return [], False
-    if may_hide_folds(walk.head, cycle) or has_collapsed(walk.head, cycle):
-        return [], False
-    known = walk.last_clear or (walk.head if walk.head.is_clear else None)
-    if not (known and cycle.is_clear):
-        return [], True
-    signals, is_plain = crossings(known.signature, cycle.signature)
-    if Signal(Test.PLUS_ONE) not in signals and has_turned(known, cycle):
-        signals.append(Signal(Test.TURN))
-    return signals, is_plain
-
-
-def _kind(signal: Signal, cycle: Cycle, step: Step) -> Kind | None:
-    if signal.test is Test.TURN:
-        return Kind.CYCLE_CROSSING if np.abs(cycle.exponents).min(initial=1) < USELESS else None
-    if signal.test is Test.PLUS_ONE:
-        goes_on = heading(step.before) * heading(step.after) > 0
-        return Kind.CYCLE_CROSSING if goes_on else Kind.CYCLE_FOLD
-    return {Test.MINUS_ONE: Kind.PERIOD_DOUBLING, Test.PAIR: Kind.TORUS, Test.THRESHOLD: Kind.THRESHOLD}[signal.test]
-
-
-def _has_jumped(signal: Signal, cycle: Cycle) -> bool:
-    """Whether a multiplier has changed sides without passing the unit circle, as one does that is lost in rounding."""
-    of_a_multiplier = signal.test in (Test.PLUS_ONE, Test.MINUS_ONE, Test.PAIR)
-    return bool(of_a_multiplier and not np.abs(cycle.exponents.real).min(initial=np.inf) < _ON_THE_CIRCLE)

@@ -52,7 +52,10 @@ class Family:
     cdf: Callable[..., sp.Expr]
     """The distribution function, likewise."""
     transform: Callable[..., Signed | None]
-    """None where the Mellin transform is no finite sum of gamma products."""
+    """The variable as a constant times powers of independent `gamma` and `beta` variables, for each of its signs.
+
+    It gives None where there is no such form, and the family is then integrated numerically.
+    """
     support: Callable[..., tuple[sp.Expr, ...]] = lambda *_: (0, sp.oo)
     """The ends of the support, with any kink of the density between them."""
     positive: tuple[str, ...] = ()

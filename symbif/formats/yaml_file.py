@@ -163,7 +163,7 @@ class _Reader:
         self.nodes_left = limits.EXPANDED_NODES
 
     def line_of(self, key: Key) -> int | None:
-        if key[:1] == ("",):
+        if key[:1] == ("",) and key[1:] and key[1].isdigit():
             return int(key[1])
         lowered = {tuple(map(str.lower, known[:-1])) + known[-1:]: line for known, line in self.lines.items()}
         lowered = {tuple(map(str.lower, known)): line for known, line in lowered.items()} | lowered

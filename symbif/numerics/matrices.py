@@ -24,14 +24,18 @@ def solve(matrices: Array, *rights: Array) -> Array:
     right = np.stack(rights).T / row_sizes
     if matrices.shape[1] > _LARGEST_DENSE:
         return np.stack([_solve_sparse(*pair) for pair in zip(matrices, right)]).T
+    return np.ascontiguousarray(solve_stack(matrices, right).T)
+
+
+def solve_stack(matrices: Array, right: Array) -> Array:
+    """As `np.linalg.solve`, but a singular matrix gives NaN for its own lane alone. It may overwrite both."""
     try:
-        solution = np.linalg.solve(matrices, right)
+        return np.asarray(np.linalg.solve(matrices, right))
     except np.linalg.LinAlgError:
         singular = ~np.isfinite(np.linalg.slogdet(matrices)[1])
         matrices[singular] = np.eye(matrices.shape[1])
         right[singular] = np.nan
-        solution = np.linalg.solve(matrices, right)
-    return np.ascontiguousarray(solution.T)
+        return np.asarray(np.linalg.solve(matrices, right))
 
 
 def _solve_sparse(matrix: Array, right: Array) -> Array:

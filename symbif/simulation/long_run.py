@@ -74,6 +74,9 @@ def long_run(linearised: Callable[[Array], tuple[Array, Array]], start: Array, s
         if later.behaviour is not Behaviour.RESTS:
             break
     is_bounded = later.behaviour is Behaviour.OSCILLATES and not (later.swelling or later.climbing.any())
+    has_come_back = (np.abs(later.states) < np.abs(run.states) / 2)[run.subjects].all()
+    if run.behaviour is Behaviour.GROWS and has_come_back and not is_bounded:
+        return later._replace(behaviour=Behaviour.UNDECIDED, subjects=np.zeros_like(run.subjects))
     return later if is_bounded else run
 
 

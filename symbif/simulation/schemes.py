@@ -67,13 +67,26 @@ def _combined(weights: Sequence[float], stages: Sequence[Sequence[Node]]) -> lis
     return [sum((weight * entry for weight, entry in zip(weights, column)), zero) for column in zip(*stages)]
 
 
-def explicit(tracer: Tracer, states: Sequence[Node], rates: Sequence[Node], time: Node, length: Node) -> Stepped:
-    """Dormand and Prince's Runge-Kutta pair of orders 5 and 4."""
+def _runge_kutta(
+    tableau: Sequence[tuple[float, Sequence[float]]],
+    error_weights: Sequence[float],
+    tracer: Tracer,
+    states: Sequence[Node],
+    rates: Sequence[Node],
+    time: Node,
+    length: Node,
+) -> Stepped:
+    """An embedded explicit pair. The last row must be the step's end: if no stage is, add the solution's weights."""
     stages = [list(rates)]
-    for share, weights in _DORMAND_PRINCE:
+    for share, weights in tableau:
         point = [state + length * slope for state, slope in zip(states, _combined(weights, stages))]
         stages.append(tracer.rates(point, time + share * length))
-    return Stepped(point, stages[-1], [length * slope for slope in _combined(_DORMAND_PRINCE_ERROR, stages)])
+    return Stepped(point, stages[-1], [length * slope for slope in _combined(error_weights, stages)])
+
+
+def explicit(tracer: Tracer, states: Sequence[Node], rates: Sequence[Node], time: Node, length: Node) -> Stepped:
+    """Dormand and Prince's Runge-Kutta pair of orders 5 and 4."""
+    return _runge_kutta(_DORMAND_PRINCE, _DORMAND_PRINCE_ERROR, tracer, states, rates, time, length)
 
 
 def stiff(tracer: Tracer, states: Sequence[Node], rates: Sequence[Node], time: Node, length: Node) -> Stepped:

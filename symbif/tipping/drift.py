@@ -89,6 +89,7 @@ class Drifter:
         given = [drift.start.get(state, value) for state, value in zip(system.states, hints_of(system, probes).given)]
         guess = without_residues(field, self.nominal, self.origin, np.array(given))
         starter = Starter(field, self.nominal, guess, PARAMETER_SCALE * span)
+        starter.heed_units(self.origin)
         physical = Physical(field, formulas)
         self.start, self.notes = chosen_start(
             starter, physical, list(self.states), self.origin, [drift.start, system.near]

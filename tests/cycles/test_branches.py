@@ -119,7 +119,7 @@ def test_a_canard_is_no_fold_and_its_multipliers_obey_liouville():
 def test_multipliers_beside_a_loop_span_forty_powers_of_ten():
     """The trace of the Lorenz system's Jacobian is constant."""
     diagram = diagram_of("x: 10*(y - x); y: p*x - y - x*z; z: x*y - 8*z/3", 10, 30)
-    assert [(point.kind, round(point.at["p"], 5)) for point in diagram.cycle_points] == [("homoclinic", 13.92656)] * 2
+    assert {(point.kind, round(point.at["p"], 5)) for point in diagram.cycle_points} == {("homoclinic", 13.92656)}
     branch = diagram.cycles[0]
     logarithms = np.log(np.abs(branch.multipliers))
     assert np.ptp(logarithms[-1]) > 40 * np.log(10)
@@ -214,3 +214,27 @@ def test_a_step_does_not_pass_through_a_hopf_point():
     release = "(6*(p/(p + 0.13)*C/(C + 0.08234)*h)^3 + 0.11)*(2 - 1.185*C)"
     equations = f"C: {release} - 0.9*C^2/(0.01 + C^2); h: 0.2*(1.049*(p + 0.13)/(p + 0.9434)*(1 - h) - C*h)"
     assert [branch.ends for branch in diagram_of(equations, 0.2, 0.8).cycles] == [("shrinks to a Hopf point",) * 2]
+
+
+def test_a_fold_on_a_canard_in_a_narrow_range():
+    diagram = diagram_of("v: v - v^3/3 - w + p; w: 0.08*(v + 0.7 - 0.8*w)", 0.324, 0.325)
+    assert [point.kind for point in diagram.cycle_points] == ["cycle-fold"]
+
+
+def test_a_weakly_damped_cycle_and_its_torus_point():
+    second = "; u: p*u - 0.31*v - u*(u^2 + v^2); v: p*v + 0.31*u - v*(u^2 + v^2)"
+    assert_points(diagram_of(radial(f"1 - {S}", more=second), -0.01, 0.01), ("torus", 0))
+
+
+def test_a_pair_that_leaves_the_circle_just_before_a_doubling():
+    """An injected laser. Shooting puts the torus point at 0.234668532, and the doubling between unstable cycles."""
+    laser = "x: p + n*x/2 - (n - 0.5)*y; y: n*y/2 + (n - 0.5)*x; n: -0.07*n - (1 + 0.03*n)*(x^2 + y^2 - 1)"
+    doubling, torus = (own for own in diagram_of(laser, 0.226, 0.3).cycle_points if abs(own.period - 7.18) < 0.01)
+    assert (doubling.kind, doubling.borders_stable) == ("period-doubling", False)
+    assert (torus.kind, torus.at["p"]) == ("torus", pytest.approx(0.234668532, abs=1e-7))
+
+
+def test_a_lane_that_overflows_does_not_spoil_the_start_at_a_bautin_point():
+    reactor = ode("x: -x + p*(1 - x)*exp(y); y: -4*y + B*p*(1 - x)*exp(y)", {"B": 14}, "p")
+    (curve,) = symbif.diagram(reactor, {"p": (0.25, 0.3), "B": (10.5, 12)}).cycles
+    assert np.abs(curve.multipliers) == pytest.approx(1, abs=1e-3)

@@ -47,7 +47,7 @@ def printed(line):
         ("law a/3 --with a=Uniform(0,1)", "mean 0.166667,", "mean 0.166666667,"),
         ("find folds", "p = 0.666667,", "p = 0.666666667,"),
         ("reduce shifted", "= -0.142857\n", "= -0.142857143\n"),
-        ("diagram folds --over p -1 1", " 0.6666667 ", " 0.6666666667 "),
+        ("diagram folds --over p -1 1", " 0.666667 ", " 0.666666667 "),
     ],
 )
 def test_digits_hold_for_one_command(line, usual, longer):

@@ -243,3 +243,8 @@ def test_a_risk_shows_a_definition_too(scenario):
     )
     (ax,) = (ax for ax in symbif.risk(model, scenario).plot(state="flow").axes if "flow" in ax.get_ylabel())
     assert ax.dataLim.intervaly == pytest.approx([1, 4], abs=0.01)
+
+
+def test_two_invasions_at_once_are_no_bogdanov_takens_point():
+    model = ode("x: x*(p - x - y/2); y: y*(q - y - x/3)", {"q": 1}, "p")
+    assert symbif.diagram(model, {"p": (-1, 2), "q": (-0.7, 1.6)}).points == []

@@ -329,3 +329,13 @@ def test_a_very_flat_pitchfork_is_no_line_of_equilibria():
     model = symbif.Model({"x": "(p - a)*x - x^9"}, {"a": "Normal(0, 0.3)"}, symbif.Bifurcation("p"))
     tipped = symbif.risk(model, symbif.Scenario(-2, 0, {"x": 0}), tolerance=0.01).probability["tipped"]
     assert tipped.value <= tipped.error
+
+
+def test_a_state_at_zero_beside_one_of_a_far_larger_unit():
+    x, y = "(X/1e9 - 30)", "(1e9*Y)"
+    growth = f"(p - {x}^2 - {y}^2)"
+    model = symbif.Model(
+        {"X": f"1e9*({growth}*{x} - {y})", "Y": f"({growth}*{y} + {x})/1e9"}, {}, symbif.Bifurcation("p")
+    )
+    oscillating = symbif.risk(model, symbif.Scenario(-1, "Uniform(-0.5, 1.5)")).probability["oscillating"]
+    assert abs(oscillating.value - 0.75) <= oscillating.error < 1e-6

@@ -67,7 +67,7 @@ def draw_periods(picture: CyclePicture, name: str, ax: Axes) -> None:
         if np.isinf(point.period):
             ax.axvline(point.at[name], color="#777777", lw=0.6, zorder=0)
         elif not point.is_minor:
-            ax.plot(point.at[name], point.period, SHAPES[point.kind], **MARKER)
+            ax.plot(point.at[name], point.period, SHAPES.get(point.kind, "P"), **MARKER)
             usual.append(point.period / 2)
     longest = max((outline.period.max() for outline in picture.outlines), default=1.0)
     ax.set_ylim(0, 1.08 * min(longest, _LONGEST_SHOWN * max(usual, default=1.0)))

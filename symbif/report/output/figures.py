@@ -1,7 +1,7 @@
 """What all plots share. They stay readable in grey: things differ in hatching and dashes, not only in colour."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -35,8 +35,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> None:
     """Give the axes their labels, and the frame and ticks that all plots share."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.locator_params(nbins=5)
-    ax.ticklabel_format(scilimits=(-3, 4), useMathText=True)
+    names: tuple[Literal["x", "y"], ...] = ("x", "y")
+    for name, scale in zip(names, (ax.get_xscale(), ax.get_yscale())):
+        if scale == "linear":
+            ax.locator_params(axis=name, nbins=5)
+            ax.ticklabel_format(axis=name, scilimits=(-3, 4), useMathText=True)
     # The vertical axis's power of ten goes beside it, since a legend may lie above.
     ax.yaxis.get_offset_text().set(x=-0.01, horizontalalignment="right")
 

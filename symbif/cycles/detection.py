@@ -1,0 +1,68 @@
+"""What a step of cycles has passed, and of which kind that point is once it has been located."""
+
+import numpy as np
+
+from symbif.core.kinds import Kind
+from symbif.cycles.collocation import Collocation
+from symbif.cycles.cycle import Cycle, error_of_the_mesh
+from symbif.cycles.signals import (
+    Signal,
+    Test,
+    crossings,
+    has_collapsed,
+    has_collided,
+    has_turned,
+    heading,
+    may_hide_folds,
+)
+from symbif.cycles.walk import Step, Walk
+
+USELESS = 0.03
+"""An error in the trivial multiplier at which the others say nothing."""
+
+
+_ON_THE_CIRCLE = 0.1
+"""Of a located multiplier's logarithm. At a kink it jumps by some hundredths."""
+
+
+_CLEAR_MOVE = 5.0
+"""Of the parameter within a step, over its error."""
+
+
+def signals_in(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
+    """What the step to this cycle has passed, and whether it is plain enough to stand."""
+    if cycle.asymmetry < walk.head.asymmetry / 4:  # it has all but reached its parent, with no time to refine the mesh
+        return [], False
+    if may_hide_folds(walk.head, cycle) or has_collapsed(walk.head, cycle):
+        return [], False
+    known = walk.last_clear or (walk.head if walk.head.is_clear else None)
+    if not (known and cycle.is_clear):
+        return [], True
+    signals, is_plain = crossings(known.signature, cycle.signature)
+    is_plain &= not (signals and has_collided(known, cycle))
+    if Signal(Test.PLUS_ONE) not in signals and has_turned(known, cycle):
+        signals.append(Signal(Test.TURN))
+    return signals, is_plain
+
+
+def kind_of(collocation: Collocation, signal: Signal, cycle: Cycle, step: Step) -> Kind | None:
+    """The kind of the point that was located at this cycle, or None if it is none."""
+    if signal.test is Test.TURN:
+        return Kind.CYCLE_CROSSING if np.abs(cycle.exponents).min(initial=1) < USELESS else None
+    if signal.test is Test.PLUS_ONE:
+        goes_on = heading(step.before) * heading(step.after) > 0
+        # On a canard the parameter moves by the mesh's error alone, which a narrow range magnifies.
+        goes_on = (
+            goes_on
+            and abs(step.after.value - step.before.value)
+            > sum(error_of_the_mesh(collocation, own) for own in step) * _CLEAR_MOVE
+        )
+        return Kind.CYCLE_CROSSING if goes_on else Kind.CYCLE_FOLD
+    return {Test.MINUS_ONE: Kind.PERIOD_DOUBLING, Test.PAIR: Kind.TORUS, Test.THRESHOLD: Kind.THRESHOLD}[signal.test]
+
+
+def has_jumped(signal: Signal, cycle: Cycle, step: Step) -> bool:
+    """Whether a multiplier has changed sides without passing the unit circle, as one does that is lost in rounding."""
+    of_a_multiplier = signal.test in (Test.PLUS_ONE, Test.MINUS_ONE, Test.PAIR)
+    nearest = min(np.abs(own.exponents.real).min(initial=np.inf) for own in (*step, cycle))
+    return bool(of_a_multiplier and not nearest < _ON_THE_CIRCLE)
