@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
+import harness  # noqa: F401  (it limits the threads, and so comes before NumPy)
 import numpy as np
 import sympy as sp
 from scipy import optimize

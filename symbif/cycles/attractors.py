@@ -1,6 +1,6 @@
 """Cycles that no Hopf point in the range leads to, found by letting orbits run until they repeat."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 
 import numpy as np
@@ -86,6 +86,7 @@ def run_until_explained(
                 break
         return orbits, log, (orbits.status == Status.RUNNING) & (orbits.time < horizon)
 
+    explained: dict[float, list[Lap]] = defaultdict(list)
     for tries in _STAGES:
         orbits, log, goes_on = advanced(orbits, tries)
         origin = starts.states[:, lanes]
@@ -100,12 +101,14 @@ def run_until_explained(
         failures: Counter[float] = Counter()
         unexplained = set()
         for lap, place in sorted(((lap, place) for lap, place in laps if lap), key=lambda own: own[0].period):
+            value = float(starts.values[lanes[place]])
+            goes_on[place] &= not any(map(lap.resembles, explained[value]))
             if not goes_on[place]:
                 continue
-            value = float(starts.values[lanes[place]])
             if lap.is_close or failures[value] < _MOST_FAILURES:
                 goes_on[place] = not explains(guess(lanes[place], lap), lap.is_loose)
                 failures[value] += goes_on[place]
+                explained[value] += [] if goes_on[place] else [lap]
             if lap.is_close and goes_on[place] and (np.ptp(lap.states, axis=0) > _WORTH_A_NOTE * scale).any():
                 unexplained.add(value)
         orbits, lanes = orbits.take(goes_on), lanes[goes_on]

@@ -29,6 +29,8 @@ _CAUTION = 2.0
 """On the trivial multiplier's error, as that of the critical one."""
 _LEAST_ERROR = 3e-7
 """Of the critical multiplier. A few of `floquet`'s halved pieces err so much, and the trivial one need not show it."""
+_FAR_OFF = 5.0
+"""Of a multiplier's logarithm. If none is nearer to 0 on the finer mesh, the coarse ones were ill-conditioned."""
 _SAME_SIDE = 0.3
 """A coefficient has a sign if halving the intervals changes it by less than this share."""
 BESIDE = 0.02
@@ -133,8 +135,8 @@ def coefficients(walker: Walker, kind: Kind, cycles: list[Cycle]) -> Array:
     return cubic_coefficient(walker.collocation, joined([cycle.where for cycle in cycles]), multiplier)
 
 
-def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle:
-    """The point with its error and its outcome.
+def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
+    """The point with its error and its outcome, or None if it was the mesh's doing.
 
     Again with each interval halved. The difference is the error of the coarser, and so bounds that of this.
     """
@@ -146,6 +148,8 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle:
         (fine,), is_found = walker.examined(where), np.isfinite(doubt)
     else:
         (fine,), (is_found,) = _on_a_finer_mesh(walker, [step], test)
+    if not is_found and np.abs(fine.exponents.real).min(initial=np.inf) > _FAR_OFF:
+        return None
     values = [cycle.value for cycle in (coarse, *((fine,) if is_found else step))]
     error = float(
         np.ptp(values) + (doubt if is_found else 0) + _ROUNDING * (abs(coarse.value) + coarse.where.scale[-1, 0])
@@ -178,6 +182,8 @@ class CycleSurvey:
     """How many were run in time."""
     unstarted: list[tuple[Kind | None, float]] = field(default_factory=list)
     """The points from which no branch could be followed, with their values. A simulated cycle has no kind."""
+    unconfirmed: list[float] = field(default_factory=list)
+    """The values at which a multiplier seemed to cross, and on a finer mesh does not."""
     unknown_hopf_points: list[Array] = field(default_factory=list)
     """The states and the parameter of each to which cycles shrink, although the survey of equilibria lacks it."""
     unfollowed: bool = False

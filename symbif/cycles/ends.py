@@ -18,6 +18,8 @@ ALL_BUT_EVEN = 0.01
 """Of the swings, between a cycle's laps."""
 _BOUNDLESS = 1e8
 """Times the first cycle's swing."""
+_SAME_HOPF_POINT = 1e-6
+"""In the scales, and in the frequency."""
 _NEUTRAL_STEPS = 12
 """Beside a degenerate Hopf point the multiplier leaves 1 within fewer."""
 
@@ -84,3 +86,11 @@ def hopf_point_of(locator: Locator, cycle: Cycle) -> SpecialPoint | None:
     found = locator(equilibrium_guesses(locator.field, cycle, cycle.orbit.mean), 2j * np.pi / cycle.period)
     reach = 10 * NEAR_A_HOPF_POINT * cycle.where.scale[-1, 0]
     return found if found and abs(found.point[-1] - cycle.value) < reach else None
+
+
+def is_same_hopf_point(first: SpecialPoint, second: SpecialPoint, scale: Array) -> bool:
+    """Whether they agree in place and frequency. `scale` has one for each state and the parameter."""
+    is_close = (
+        np.abs(first.point - second.point) < _SAME_HOPF_POINT * np.maximum(scale, second.scale[: len(scale)])
+    ).all()
+    return bool(is_close and np.isclose(first.frequency, second.frequency, rtol=_SAME_HOPF_POINT, atol=0))

@@ -31,6 +31,12 @@ class Lap(NamedTuple):
     is_loose: bool
     """Whether it has merely come back to the neighbourhood."""
 
+    def resembles(self, other: "Lap") -> bool:
+        """Whether the two have about the same period and extremes."""
+        ours, theirs = (np.array([own.states.min(axis=0), own.states.max(axis=0)]) for own in (self, other))
+        has_same_extremes = (np.abs(ours - theirs) <= _RETURN * np.ptp(ours, axis=0)).all()
+        return bool(has_same_extremes and abs(self.period / other.period - 1) < _RETURN)
+
     def profiles(self, value: float) -> Profiles:
         """By Hermite's cubic on each step, at this value of the parameter."""
         steps = np.append(self.times[-1] - self.period, self.times[1:])

@@ -34,7 +34,7 @@ from symbif.cycles.branch import (
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle, error_of_the_mesh, with_modes_at_rest
 from symbif.cycles.detection import USELESS
-from symbif.cycles.ends import ALL_BUT_EVEN
+from symbif.cycles.ends import ALL_BUT_EVEN, is_same_hopf_point
 from symbif.cycles.launches import LEVELS, launches
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
@@ -169,7 +169,7 @@ class CycleSurveyor:
         special, step = detected.special, None
         if special and detected.event is Event.HOPF:
             scale = np.append(detected.where.scale[:-1], self.scale)[:, None]
-            if any(_is_same_hopf_point(special, known, scale[:, 0]) for known in self._reached):
+            if any(is_same_hopf_point(special, known, scale[:, 0]) for known in self._reached):
                 return
             centre = Points.at(special.point[:, None], self.field.unsided(self.fixed[:, None]), scale)
             q = special.definition.eigenvector(special.extra)[:, None]
@@ -248,7 +248,7 @@ class CycleSurveyor:
                 self._reached.append(hopf)
                 known = (own.special for own in self.equilibria.points if own.special)
                 scale = np.append(walk.head.swings, self.scale)
-                if not any(_is_same_hopf_point(hopf, own, scale) for own in known):
+                if not any(is_same_hopf_point(hopf, own, scale) for own in known):
                     self._result.unknown_hopf_points.append(hopf.point)
                 walk.steps.append(Step(walk.head, self._at_rest(walk.head, hopf)))
             elif not walk.head.is_at_rest:
@@ -277,8 +277,11 @@ class CycleSurveyor:
                 self._waiting.remove(junction)
                 self._first_steps_across(junction)
             return
+        if not (point := refined(self.walker, passed)):
+            self._result.unconfirmed.append(passed.cycle.value)
+            return
         borders_stable = any(cycle.is_stable for cycle in passed.step)
-        known.append(point := replace(refined(self.walker, passed), borders_stable=borders_stable, doublings=doublings))
+        known.append(point := replace(point, borders_stable=borders_stable, doublings=doublings))
         if passed.kind in (Kind.CYCLE_CROSSING, Kind.PERIOD_DOUBLING):
             self._waiting.append(_Junction(passed, point, doublings, is_an_end))
 
@@ -342,8 +345,3 @@ class CycleSurveyor:
             outcome = Outcome.SUPERCRITICAL if is_gentle else Outcome.SUBCRITICAL
             points[points.index(junction.point)] = replace(junction.point, outcome=outcome)
         return firsts
-
-
-def _is_same_hopf_point(first: SpecialPoint, second: SpecialPoint, scale: Array) -> bool:
-    is_close = (np.abs(first.point - second.point) < SAME_VALUE * np.maximum(scale, second.scale[: len(scale)])).all()
-    return bool(is_close and np.isclose(first.frequency, second.frequency, rtol=SAME_VALUE, atol=0))

@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from symbif.continuation.branch import ENDS, BranchEnd
-from symbif.continuation.cubic import interpolated_tangent
+from symbif.continuation.cubic import interpolated, interpolated_tangent
 from symbif.continuation.defining import Hopf
 from symbif.continuation.events import locate
 from symbif.continuation.follower import Advice, Settled, Stepping, Termination, follow, settled
@@ -262,6 +262,13 @@ class Walker:
         for tolerance in _LOCATED:
             found, *_ = locate(self.collocation, before, after, partial(self.test, signals), tolerance)
             shares = before.length_to(found.point) / before.length_to(after.point)
+            # Right at a crossing the corrector is singular, and may have gone anywhere.
+            on_the_cubic = interpolated(before, after, np.nan_to_num(shares).clip(0, 1))
+            is_astray = ~(
+                np.abs((found.point - on_the_cubic) / before.scale).max(axis=0) < before.length_to(after.point)
+            )
+            found = replace(found, point=np.where(is_astray, interpolated(before, after, 0.5), found.point))
+            shares = np.where(is_astray, 0.5, shares)
             # At a crossing the corrector's own tangent may be that of either branch.
             cycles = self.examined(found.heading(interpolated_tangent(before, after, shares)))
             if not any(map(has_jumped, signals, cycles, steps)):

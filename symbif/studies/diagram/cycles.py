@@ -219,7 +219,7 @@ class CycleDiagram:
                 if has_changed and not any(low - own.error <= own.value <= high + own.error for own in survey.points):
                     notes.append(
                         f"Cycles change their stability between {self._name} = {number_text(low)} and "
-                        f"{number_text(high)}, too slightly for the point to be located."
+                        f"{number_text(high)}, where no point could be located."
                     )
         for kind, value in survey.unstarted:
             where = f"{self._name} = {number_text(value)}"
@@ -228,6 +228,11 @@ class CycleDiagram:
                 if kind
                 else f"An orbit seemed to repeat at {where}, but no branch was found there. It may have been a slow "
                 "transient, or cycles may form a family."
+            )
+        if survey.unconfirmed:
+            where = ", ".join(dict.fromkeys(number_text(value, 2) for value in sorted(survey.unconfirmed)))
+            notes.append(
+                f"The multipliers are ill-conditioned near {self._name} = {where}. No point can be told there."
             )
         for point in survey.unknown_hopf_points:
             place = ", ".join(f"{name}: {value:.10g}" for name, value in self.frame.location(point, 0 * point).items())
