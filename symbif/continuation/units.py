@@ -7,10 +7,15 @@ that changes neither takes what the others drive it to.
 import numpy as np
 
 from symbif.continuation.field import VectorField
+from symbif.continuation.tolerances import LOCATED
 from symbif.expressions.floats import Array
 
 _PROBES = 10.0 ** np.append(np.arange(-12, 12.1, 2 / 3), np.arange(13, 28))
 """Of a state's size: the moves that are tried. One that rests at 0 may have mere rounding for its size."""
+_NO_SIZE = 1e-24
+"""Below this a size is what rounding has left of 0, and no probe would reach a usual unit."""
+_NUDGE = 1e-9
+"""Of a state: far more than its error."""
 
 
 @np.errstate(all="ignore")
@@ -21,20 +26,27 @@ def natural_units(field: VectorField, point: Array, size: Array, parameters: Arr
 
     A state that is neither nonlinear nor driven gets `last_resort` times that.
     """
-    count = field.size * len(_PROBES)
+    size = np.where(size < _NO_SIZE, 1.0, size)
+    first, jacobian, rate = _first_changes(field, point, size, parameters)
+    # A term such as z·y is nonlinear in y only by the rounding of a z that rests, and then a nudge changes that unit.
+    states = point[: field.size]
+    nudged = np.append(states * np.where(np.abs(states) < LOCATED * size, 1e3, 1 + _NUDGE), point[field.size :])
+    is_known = (first > 0) & (np.abs(first - _first_changes(field, nudged, size, parameters)[0]) <= 1)
+    units = np.where(is_known, size * _PROBES[first], 0.0)
+    damping = np.maximum(np.abs(np.diag(jacobian)), rate / field.size)
+    for _ in range(field.size - is_known.sum()):  # one that is driven may drive the next
+        units = np.where(units > 0, units, (np.abs(jacobian) * units).max(axis=1) / damping)
+    return np.asarray(np.where(units > 0, units, last_resort * size))
+
+
+def _first_changes(field: VectorField, point: Array, size: Array, parameters: Array) -> tuple[Array, Array, float]:
+    """For each state the first probe that changes J, or 0 if none or the least does. Also J, and its typical rate."""
     moves = np.kron(np.diag(size), _PROBES)
     points = point[:, None] + np.pad(moves, [(0, len(field.free)), (1, 0)])
-    jacobians = field.jacobians(points, np.repeat(parameters, count + 1, axis=1))
+    jacobians = field.jacobians(points, np.repeat(parameters, points.shape[1], axis=1))
     signs, logarithms = np.linalg.slogdet(np.nan_to_num(jacobians))
     diagonals = np.einsum("lii->li", jacobians)
     rate = max(np.abs(diagonals[0]).sum(), np.exp(logarithms[0] / field.size))
     has_changed = (signs != signs[0]) | (np.abs(logarithms - logarithms[0]) > np.log(1.5))
     has_changed |= np.abs((diagonals - diagonals[0]).sum(axis=1)) > rate / 2
-    has_changed = has_changed[1:].reshape(field.size, -1)
-    # At a singular point, the least move changes everything.
-    is_known = has_changed.any(axis=1) & ~has_changed[:, 0]
-    units = np.where(is_known, size * _PROBES[has_changed.argmax(axis=1)], 0.0)
-    damping = np.maximum(np.abs(diagonals[0]), rate / field.size)
-    for _ in range(field.size - is_known.sum()):  # one that is driven may drive the next
-        units = np.where(units > 0, units, (np.abs(jacobians[0]) * units).max(axis=1) / damping)
-    return np.asarray(np.where(units > 0, units, last_resort * size))
+    return has_changed[1:].reshape(field.size, -1).argmax(axis=1), jacobians[0], rate

@@ -113,7 +113,7 @@ class _Printer(StrPrinter):
 def formula_text(expression: sp.Expr, limit: int = LONGEST_ON_SCREEN, keeps_order: bool = False) -> str:
     """The expression on one line, shortened if it has more characters than the limit."""
     text = _Printer({"order": "none"} if keeps_order else {}).doprint(expression)
-    text = re.sub(r"(?<![\w.√^/])(?<!\de-)(\d+)\*(?=[^\W\d](?![A-Za-z])|√)(?!e\b)", r"\1", text)  # 2x
+    text = re.sub(r"(?<![\w.√^/])(?<!\de-)(\d+)\*(?=[^\W\d](?![A-Za-z])|√)(?!e\b|[eE]\d)", r"\1", text)  # 2x
     text = re.sub(r"(?<=[α-ω⁰¹²³⁴-⁹])\*(?=[α-ω])", "", text)  # αβ
     text = re.sub(r"([A-Za-z_]\d+)\*(?=\()", r"\1·", text)  # k1·(a + b), which is no function's call
     text = re.sub(r"(?<=[)\d⁰¹²³⁴-⁹α-ω])\*(?=\()", "", text).replace("*", "·")  # θ(1 + ζ)

@@ -238,3 +238,11 @@ def test_a_lane_that_overflows_does_not_spoil_the_start_at_a_bautin_point():
     reactor = ode("x: -x + p*(1 - x)*exp(y); y: -4*y + B*p*(1 - x)*exp(y)", {"B": 14}, "p")
     (curve,) = symbif.diagram(reactor, {"p": (0.25, 0.3), "B": (10.5, 12)}).cycles
     assert np.abs(curve.multipliers) == pytest.approx(1, abs=1e-3)
+
+
+def test_the_rounding_of_an_offset_does_not_set_a_states_unit():
+    """Maasch and Saltzman's ice ages. Shooting gives the multiplier 0.199125."""
+    y, z = "(Y - 3)", "(Z - 4)"
+    equations = f"x: 1e-4*(-x - {y}); Y: 1e-4*(p*{y} - {z} + 0.8*{z}^2 - {z}^2*{y}); Z: -1.2e-4*(x + {z})"
+    (orbit,) = diagram_of(equations, 0, 0.8).orbits(0.555)
+    assert orbit.multipliers[:2] == pytest.approx([1, 0.199125], abs=1e-6)

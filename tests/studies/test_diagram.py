@@ -248,3 +248,17 @@ def test_a_risk_shows_a_definition_too(scenario):
 def test_two_invasions_at_once_are_no_bogdanov_takens_point():
     model = ode("x: x*(p - x - y/2); y: y*(q - y - x/3)", {"q": 1}, "p")
     assert symbif.diagram(model, {"p": (-1, 2), "q": (-0.7, 1.6)}).points == []
+
+
+def test_a_band_is_drawn_although_its_line_runs_off_along_an_asymptote():
+    """p = h·x·exp(−x), so the 95% edge has its tip at h's quantile over e."""
+    model = ode("x: p*exp(x) - h*x", {"h": "LogNormal(mu=0, sigma=0.2)"}, "p")
+    (band,) = symbif.diagram(model, {"p": (0, 0.6)}).bands()
+    assert np.nanmax(band.x) == pytest.approx(stats.lognorm(0.2).ppf(0.95) / np.e, rel=0.03)
+
+
+def test_a_band_that_cannot_be_ranked_is_left_out_and_the_legend_says_so():
+    """The branch x = 3p/(1 − a) turns through the vertical."""
+    model = ode("x: 3*y - x; y: p*y + a*y^2 - x*y/3", {"a": "Normal(1.5, 0.5)"}, "p")
+    legend = symbif.diagram(model, {"p": (-1, 3)}).plot(cycles=False).axes[0].get_legend()
+    assert "a line's 90% band cannot be drawn" in [text.get_text() for text in legend.get_texts()]

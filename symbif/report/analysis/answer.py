@@ -25,7 +25,7 @@ def analysis_answer(verdict: Verdict) -> Paragraph:
     """The sentence that says how likely the bifurcation is to be a tipping point."""
     probability = verdict.probability
     if Outcome.FOLD in probability:
-        return probability_sentence(probability[Outcome.FOLD], "this fold exists, and so is a tipping point,")
+        return probability_sentence(probability[Outcome.FOLD], "this fold exists")
     verb = "exists and is" if probability[Outcome.ABSENT].value else "is"
     return probability_sentence(probability[Outcome.SUBCRITICAL], f"this {_noun(verdict.form.kind)} {verb} {_TIPS},")
 
@@ -41,7 +41,7 @@ def reduction_answer(form: FormRecord) -> Paragraph:
     if form.order is None:
         return says(*opening, ", which is degenerate.")
     if form.kind is Kind.FOLD:
-        return says(*opening, ", which is a tipping point", " wherever it exists." if form.varies else ".")
+        return says(*opening, ", which is a tipping point wherever a stable state reaches it.")
     if form.varies:
         return says(*opening, f", which is {_TIPS}, where the coefficient ", Math("c"), " below is positive.")
     outcome = _TIPS if form.nominal_coefficient > 0 else "supercritical, and so no tipping point"

@@ -1,6 +1,6 @@
 """The picture of a diagram. Lines differ in their dashes and points in their shapes, so it also reads in grey."""
 
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ _POINT_NAMES = {
     Kind.DEGENERATE_TRANSCRITICAL: "degenerate transcritical",
 } | cycle_plot.NAMES
 _SHAPES = MARKERS | {Kind.CUSP: "v", Kind.BOGDANOV_TAKENS: "D", Kind.BAUTIN: "s", Kind.ZERO_HOPF: "P"}
-_BANDS = (("90% of realisations", (0, 3), "#e3eaf2"), ("50%", (1, 2), "#c2d0e0"))
+_BANDS = (("90% of realisations", (0, 4), "#e3eaf2"), ("50%", (1, 3), "#c2d0e0"))
 _DIRECTIONS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1), (0, 1.5), (0, -1.5), (1.5, 0), (-1.5, 0)])
 """In which a label may lie from its point."""
 _LABEL_REACH = np.array([0.032, 0.036])
@@ -149,11 +149,16 @@ def _vertical_limits(picture: DiagramPicture, cycles: CyclePicture) -> tuple[flo
 def _band(ax: Axes, band: Band) -> None:
     """Between each two neighbouring edges, in opaque colours, since a band folds over itself where its line turns."""
     edges = np.stack([band.x, band.y], axis=-1)
-    is_drawn = np.isfinite(edges).all(axis=(0, 2))
-    runs = [run for run in np.split(edges, np.flatnonzero(np.diff(is_drawn)) + 1, axis=1) if np.isfinite(run).all()]
-    for depth, (label, strips, colour) in enumerate(_BANDS):
-        outlines = [np.vstack([run[strip], run[strip + 1, ::-1]]) for run in runs for strip in strips]
-        ax.add_collection(PolyCollection(outlines, color=colour, lw=0.6, zorder=0.1 * depth, label=label))
+    for depth, (label, (first, last), colour) in enumerate(_BANDS):
+        is_drawn = np.isfinite(edges[[first, last]]).all(axis=(0, 2))
+        runs = np.split(edges[first : last + 1], np.flatnonzero(np.diff(is_drawn)) + 1, axis=1)
+        outlines = [
+            np.vstack([one, other[::-1]]) for run in runs if np.isfinite(run).all() for one, other in pairwise(run)
+        ]
+        if outlines:
+            ax.add_collection(PolyCollection(outlines, color=colour, lw=0.6, zorder=0.1 * depth, label=label))
+        else:
+            ax.plot([], [], " ", label=f"a line's {label[:3]} band cannot be drawn")
 
 
 def _styles(line: Line) -> Array:

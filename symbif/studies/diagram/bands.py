@@ -10,6 +10,7 @@ from symbif.continuation.branch import BranchEnd
 from symbif.continuation.carrying.transport import STAGES, transported
 from symbif.continuation.equations import Equations
 from symbif.continuation.points import Points
+from symbif.continuation.tolerances import DRAWING
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array, Values
 from symbif.integration.outcomes import WORK
@@ -18,28 +19,20 @@ from symbif.studies.diagram.records import LEVELS, Band, Line
 
 _SAMPLES_ON_A_LINE = 120
 """Enough for a band's edge to look smooth."""
-
-
 _BAND_RADIUS = 0.3
 """In the picture's size. The outer edge of a band this wide is long at a bend, and gets its share of the samples."""
-
-
 _FEWEST_REALISATIONS = 32
-
-
 _MOST_REALISATIONS = 256
 """As the model's cost allows. The fewest still have a point beyond the 5% quantile."""
-
-
 _LANES_AT_ONCE = 4096
 """This bounds the memory of a large model's Jacobians."""
-
-
 _BESIDE_A_RANK = 0.02
 """In probability. Neighbours in rank lie at different places along the line, which would make an edge ragged."""
 _WINDOW = 11
 """Samples, over which an edge is smoothed: a tenth of the line."""
+_MOST_TURNING = 2 * np.pi
 _NEARLY_ALL = 0.98
+"""Of the realisations that the line usually has."""
 _AT_A_BOUND = 0.03
 """In the picture's size: one sample's step."""
 _PRESENT = 0.5
@@ -83,18 +76,19 @@ def realisations(inputs: Inputs, count: int, seed: int) -> Values:
 
 
 @np.errstate(all="ignore")
-def fan_of(track: Track, fixed: Array, spans: Array) -> Fan:
+def fan_of(track: Track, fixed: Array, limits: Array) -> Fan:
     """The line at some of its points, carried to each column of `fixed`.
 
-    `spans` are the extents of the states and the axes in the diagram, by which distance is measured.
+    `limits` has the ends of the states and the axes in the diagram, by whose extents distance is measured.
     """
+    spans = np.ptp(limits, axis=1)
     rows = track.place_rows
     # Evenly along the line as it is drawn. A step out towards infinity counts as a short one.
     lengths = np.linalg.norm(np.diff(track.points.point[rows], axis=1) / spans[:, None], axis=0)
     tangent = track.points.tangent[rows] / spans[:, None]
     turns = np.linalg.norm(np.diff(tangent / np.linalg.norm(tangent, axis=0), axis=1), axis=0)
     lengths += _BAND_RADIUS * np.nan_to_num(turns)
-    is_far = (np.abs(track.points.point[rows].T - np.median(track.points.point[rows], axis=1)) > 3 * spans).any(axis=1)
+    is_far = (np.abs(track.points.point[rows].T - limits.mean(axis=1)) > spans).any(axis=1)
     along = np.append(0, np.cumsum(np.where(is_far[1:] | is_far[:-1], 0, lengths)))
     chosen = np.unique(np.searchsorted(along, np.linspace(0, along[-1], _SAMPLES_ON_A_LINE)).clip(max=len(along) - 1))
     points = track.points.take(chosen)
@@ -105,6 +99,9 @@ def fan_of(track: Track, fixed: Array, spans: Array) -> Fan:
     moved = np.concatenate([transported(track.equations, points, batch, units) for batch in batches], axis=2)
     if track.positive_row is not None:
         moved[:, moved[track.positive_row] < 0] = np.nan
+    # Where its own branch is missing, a realisation may have slid onto one on which a state is 0.
+    nominal, realised = (np.abs(own[rows][:-1].T / spans[:-1]).T for own in (points.point, moved))
+    moved[:, ((realised < DRAWING**2) & (nominal[..., None] > _AT_A_BOUND)).any(axis=0)] = np.nan
     return Fan(points.point[rows], points.tangent[rows], moved[rows])
 
 
@@ -118,6 +115,10 @@ def band_of(line: Line, nominal: Array, tangent: Array, realised: Array, limits:
     spans = np.ptp(limits, axis=1)
     normal = np.array([-tangent[1] / spans[1], tangent[0] / spans[0]]) / spans[:, None]
     across = ((realised - nominal[..., None]) * normal[..., None]).sum(axis=0)
+    # A definition may have a pole between the line and a realisation's.
+    along = ((realised - nominal[..., None]) * (tangent / spans[:, None] ** 2)[..., None]).sum(axis=0)
+    across[np.abs(along) > np.linalg.norm(tangent / spans[:, None], axis=0)[:, None]] = np.nan
+    across[(np.abs(nominal.T - limits.mean(axis=1)) > spans).any(axis=1)] = np.nan
     count = across.shape[1]
     present = np.isfinite(across).sum(axis=1)
     beside = np.linspace(-_BESIDE_A_RANK, _BESIDE_A_RANK, 9)
@@ -136,11 +137,29 @@ def band_of(line: Line, nominal: Array, tangent: Array, realised: Array, limits:
         if len(run) > _WINDOW:
             steady = ndimage.median_filter(edges[:, run], size=(1, _WINDOW // 2, 1), mode="nearest")
             edges[:, run] = signal.savgol_filter(steady, _WINDOW, 2, axis=1)
+    edges[..., _is_jagged(edges, nominal, spans)] = np.nan
     if runs and min(len(runs[0]), len(runs[-1])) > _WINDOW:
         edges = edges[:, runs[0][0] : runs[-1][-1] + 1]
         for end, way in zip(line.ends, (-1, 1)):
             edges = _extended(edges[:, ::way], nominal[:, ::way][:, -1], end, limits)[:, ::way]
     return Band(line, edges[0].T, edges[1].T, count)
+
+
+def _is_jagged(edges: Array, nominal: Array, spans: Array) -> Array:
+    """For each level, whether it or its opposite turns far more than the line does.
+
+    Realisations that turn away from the line cannot be ranked across it, and their edge wanders from one to another.
+    """
+
+    def turning(points: Array) -> Array:
+        steps = np.diff(points[0] / spans[0] + 1j * points[1] / spans[1], axis=0)
+        is_seen = np.minimum(np.abs(steps[1:]), np.abs(steps[:-1])) > 1 / _SAMPLES_ON_A_LINE / 3
+        return np.asarray(np.nansum(np.abs(np.angle(steps[1:] / steps[:-1])) * is_seen, axis=0))
+
+    is_jagged = turning(edges) > turning(nominal) + _MOST_TURNING
+    is_jagged |= is_jagged[::-1]
+    is_jagged[[0, -1]] |= is_jagged[1]
+    return np.asarray(is_jagged)
 
 
 def _extended(edges: Array, tip: Array, end: BranchEnd, limits: Array) -> Array:
@@ -156,6 +175,14 @@ def _extended(edges: Array, tip: Array, end: BranchEnd, limits: Array) -> Array:
         return edges
     last = edges[:, -1]
     heading = last - edges[:, -_WINDOW // 2]
-    steps = np.nan_to_num((bounds[axis, side] - last[axis]) / heading[axis]).clip(min=0)
-    is_near = np.abs(steps * heading / spans[:, None]).max(axis=0) < _BAND_RADIUS
-    return np.concatenate([edges, (last + np.where(is_near, steps, 0) * heading)[:, None]], axis=1)
+    to_the_bound = (bounds[axis, side] - last[axis]) / heading[axis]
+    across_the_picture = 1 / np.abs(heading / spans[:, None]).max(axis=0)
+    if end is BranchEnd.NEGATIVE:
+        steps = np.where(to_the_bound < _BAND_RADIUS * across_the_picture, to_the_bound, 0)
+    else:  # an edge that turns away from the bound leaves the picture elsewhere
+        is_beyond = (last[axis] - bounds[axis, side]) * (2 * side - 1) >= 0
+        steps = (
+            np.where(to_the_bound > 0, np.minimum(to_the_bound, 3 * across_the_picture), across_the_picture)
+            * ~is_beyond
+        )
+    return np.concatenate([edges, (last + np.nan_to_num(steps, posinf=0).clip(min=0) * heading)[:, None]], axis=1)

@@ -126,7 +126,8 @@ class CycleDiagram:
 
     @cached_property
     def points(self) -> list[CyclePoint]:
-        found = sorted(self._survey.points, key=lambda own: (float(f"{own.value:.9g}"), own.cycle.period))
+        width = np.ptp(self.frame.axes[0].range)
+        found = sorted(self._survey.points, key=lambda own: (round(own.value / width, 9), own.cycle.period))
         work = WORK * min(1.5 / max(sum(not _is_minor(point) for point in found), 1), 0.5)
         return [self._point(point, work) for point in found]
 
@@ -213,7 +214,7 @@ class CycleDiagram:
                 if end.may_hide_more or (end.is_worth_a_note and not self._has_a_point_at(cycle)):
                     where = f"{self._name} = {number_text(cycle.value)}, with the period {number_text(cycle.period, 4)}"
                     notes.append(f"A branch of cycles {end} at {where}.")
-            for step in branch.steps[1:]:
+            for step in branch.steps[2:]:  # before that it is hard to tell from the branch that it leaves
                 low, high = sorted(own.value for own in step)
                 has_changed = any(a.is_stable and b.is_unstable for a, b in (step, step[::-1]))
                 if has_changed and not any(low - own.error <= own.value <= high + own.error for own in survey.points):

@@ -55,13 +55,13 @@ def _path_range(model: Model, scenario: Scenario) -> Range:
 
 
 def likely_values(model: Model, candidate: Candidate) -> list[float]:
-    """A point's nominal value, and the middle 80% of its values if the inputs move it."""
+    """A point's nominal value, and the middle 90% of its values if the inputs move it."""
     values = value_sample(model, candidate, _REALISATIONS, 0)
-    return [candidate.value, *(np.quantile(values, [0.1, 0.9]).tolist() if len(values) else [])]
+    return [candidate.value, *(np.quantile(values, [0.05, 0.95]).tolist() if len(values) else [])]
 
 
 def range_around(values: list[float]) -> Range:
-    """A range around these values, whose margin then holds about 90% of a spread."""
+    """A range around these values, with a margin."""
     low, high = min(values), max(values)
     size = max(abs(low), abs(high))
     margin = max(high - low, size * 2 / 3) / 2 or 1.0

@@ -199,9 +199,9 @@ class Diagram:
         if values is None:
             return []
         names = [symbol.name for symbol in (*frame.system.states, *(axis.symbol for axis in frame.axes))]
-        spans = np.ptp([self._extent(name) for name in names], axis=1)
+        limits = np.array([self._extent(name) for name in names])
         fixed = np.array([values[symbol] for symbol in frame.nominal])
-        return [fan_of(track, fixed, spans) for track in self.tracks]
+        return [fan_of(track, fixed, limits) for track in self.tracks]
 
     def bands(self, state: Any = None) -> list[Band]:
         names = self.plane(state)
