@@ -207,6 +207,11 @@ class CycleSurveyor:
         distance = Cycle.distance if by_period else Cycle.distance_in_extremes
         return any(branch.passes(cycle, distance) for branch in self._result.branches)
 
+    def _lies_on_a_branch(self, cycle: Cycle) -> bool:
+        """Solved for at its value, since an extreme that turns within a step takes a cycle far from both its ends."""
+        steps = [step for branch in self._result.branches for step in steps_across(branch.steps, cycle.value)]
+        return any(cycle.distance(own) < BESIDE for own in cycles_with(self.walker, steps, [cycle.value] * len(steps)))
+
     def _follow_from(self, first: Step | None, kind: Kind, value: float, doublings: int) -> None:
         if first is None:
             self._result.unstarted.append((kind, value))
@@ -217,7 +222,7 @@ class CycleSurveyor:
 
     def _follow_both_ways(self, cycle: Cycle, doublings: int) -> bool:
         """Whether the cycle is a true one."""
-        if self._is_known(cycle) or self.walker.is_negative(cycle.where)[0]:
+        if self._is_known(cycle) or self.walker.is_negative(cycle.where)[0] or self._lies_on_a_branch(cycle):
             return True
         forward = self._walked(Walk(cycle, self.equilibria.window), doublings)
         if not cycle.is_clear and (clear := [step for step in forward.steps if step.before.is_clear]):

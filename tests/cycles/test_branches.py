@@ -246,3 +246,9 @@ def test_the_rounding_of_an_offset_does_not_set_a_states_unit():
     equations = f"x: 1e-4*(-x - {y}); Y: 1e-4*(p*{y} - {z} + 0.8*{z}^2 - {z}^2*{y}); Z: -1.2e-4*(x + {z})"
     (orbit,) = diagram_of(equations, 0, 0.8).orbits(0.555)
     assert orbit.multipliers[:2] == pytest.approx([1, 0.199125], abs=1e-6)
+
+
+def test_a_cycle_whose_extremes_turn_within_a_step_is_listed_once():
+    """Lorenz's model of 1984. Integration in time finds one stable cycle here."""
+    diagram = diagram_of("x: 1 - y^2 - z^2 - x/4; y: x*y - 4*x*z - y + p; z: 4*x*y + x*z - z", 0.1, 1.2)
+    assert len(diagram.orbits(0.5)) == 1
