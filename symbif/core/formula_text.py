@@ -101,7 +101,8 @@ class _Printer(StrPrinter):
         return "π"
 
     def _print_Exp1(self, expr: sp.Expr) -> str:
-        return "e"
+        """A model may have a parameter e."""
+        return "exp(1)"
 
     def _print_ImaginaryUnit(self, expr: sp.Expr) -> str:
         return "i"

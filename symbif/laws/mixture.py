@@ -23,7 +23,8 @@ class MixtureLaw(Law):
         total = sum(weight.value for weight, _ in parts)
         self._parts = [(weight.value / total, 2 * weight.error / total, law) for weight, law in parts]
         varying = [law for _, law in parts if not law.is_constant]
-        self.method = f"{' and '.join(dict.fromkeys(law.method for law in varying)) or 'constant'} in {len(parts)} case{'s' * (len(parts) > 1)}"
+        methods = " and ".join(dict.fromkeys(law.method for law in varying)) or "constant"
+        self.method = f"{methods} in {len(parts)} case{'s' * (len(parts) > 1)}"
         self.is_quick = all(law.is_quick for law in varying)
         promises = [law.promise for law in varying]
         self.promise = max(filter(None, promises), default=1e-8) if all(promises) else None

@@ -56,7 +56,7 @@ def test_a_difference_within_its_error_is_zero():
         ("hyper([1, 2], [3], x)", "₂F₁(1, 2; 3; x)"),
         ("polygamma(0, x)", "ψ(x)"),
         ("Abs(x)", "|x|"),
-        ("Tuple(pi, E, I, oo)", "(π, e, i, ∞)"),
+        ("Tuple(pi, E, I, oo)", "(π, exp(1), i, ∞)"),
     ],
 )
 def test_special_functions_and_constants(source, text):

@@ -147,7 +147,8 @@ def test_a_failure_of_linear_algebra_is_our_own_error():
 def test_a_convolution_keeps_its_integral_and_names_a_long_constant():
     t = sp.Symbol("t")
     density = sp.exp(-X) * sp.Integral(sp.exp(t**3), (t, 0, X)) / 123456
-    assert form_latex(density, X).startswith(r"f(x) = C\,e^{- x}\int_{0}^{x} e^{t^{3}}\,dt \qquad \text{Here }C = 8.1")
+    latex = form_latex(density, X)
+    assert latex.startswith(r"f(x) = C\,\mathrm{e}^{- x}\int_{0}^{x} \mathrm{e}^{t^{3}}\,dt \qquad \text{Here }C = 8.1")
 
 
 def test_what_is_too_long_is_named_or_left_out():

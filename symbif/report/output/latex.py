@@ -82,10 +82,14 @@ class _Printer(LatexPrinter):
         text = rf"\mathrm{{heaviside}}\left({', '.join(map(self._print, expr.pargs))}\right)"
         return text if exp is None else f"{text}^{{{exp}}}"
 
+    def _print_Exp1(self, expr: sp.Expr, exp: str | None = None) -> str:
+        """Upright, since a model may have a parameter e."""
+        return r"\mathrm{e}"
+
     def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
         argument = self._print(expr.args[0])
         if len(argument) < 30 and r"\frac" not in argument:
-            return str(super()._print_ExpBase(expr, exp))
+            return str(self._do_exponent(rf"\mathrm{{e}}^{{{argument}}}", exp))
         text = rf"\exp\left({argument}\right)"
         return text if exp is None else f"{text}^{{{exp}}}"
 
