@@ -212,6 +212,14 @@ def test_a_band_reaches_the_end_of_the_range():
     assert np.abs(offsets.T - stats.norm(0, 0.1).ppf([0.05, 0.25, 0.5, 0.75, 0.95])).max() < 0.006
 
 
+def test_a_band_bends_towards_a_fold_just_beyond_the_range():
+    """On p = a − x², each edge keeps its own a."""
+    diagram = symbif.diagram(ode("x: a - p - x^2", {"a": "Normal(1, 0.2)"}, "p"), {"p": (0, 0.9)})
+    for band in diagram.bands():
+        a = np.sort((band.x + band.y**2)[:, (band.x <= 0.9).all(axis=0)], axis=0)
+        assert np.nanmax(np.abs(a.T - stats.norm(1, 0.2).ppf([0.05, 0.25, 0.5, 0.75, 0.95]))) < 0.03
+
+
 @pytest.mark.parametrize("offset", [0, 3])
 def test_states_of_very_unequal_units(offset):
     u, v = "(1e9*x)", f"(y/1e9 - {offset})"

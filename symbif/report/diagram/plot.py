@@ -64,6 +64,8 @@ _LABEL_REACH = np.array([0.032, 0.036])
 """From a point to the middle of its label, as shares of the axes."""
 _MOST_IN_LEGEND = 8
 """Points that get a line of their own, with their probabilities."""
+_MOSTLY = 0.75
+"""Of a band. Smaller gaps are usual where its line runs out of the picture."""
 _DENSITY_WIDTH = 0.12
 """The share of the picture that a parameter's density takes along its axis."""
 
@@ -140,9 +142,9 @@ def _vertical_limits(picture: DiagramPicture, cycles: CyclePicture) -> tuple[flo
         low = min(low, np.quantile(outline.lowest, tail, weights=weights, method="inverted_cdf"))
         high = max(high, np.quantile(outline.highest, 1 - tail, weights=weights, method="inverted_cdf"))
     span = high - low
-    shown = np.concatenate([[low, high], *(band.y.ravel() for band in picture.bands)]).clip(
-        low - span / 2, high + span / 2
-    )
+    left, right = picture.limits[0]
+    in_range = (band.y[(left <= band.x) & (band.x <= right)] for band in picture.bands)
+    shown = np.concatenate([[low, high], *in_range]).clip(low - span / 2, high + span / 2)
     return np.nanmin(shown) - 0.06 * span, np.nanmax(shown) + 0.06 * span
 
 
@@ -157,8 +159,9 @@ def _band(ax: Axes, band: Band) -> None:
         ]
         if outlines:
             ax.add_collection(PolyCollection(outlines, color=colour, lw=0.6, zorder=0.1 * depth, label=label))
-        else:
-            ax.plot([], [], " ", label=f"a line's {label[:3]} band cannot be drawn")
+        if is_drawn.mean() < _MOSTLY:
+            note = "is drawn only in part" if outlines else "cannot be drawn"
+            ax.plot([], [], " ", label=f"a line's {label[:3]} band {note}")
 
 
 def _styles(line: Line) -> Array:

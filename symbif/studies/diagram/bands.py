@@ -9,7 +9,8 @@ from scipy import ndimage, signal
 from symbif.continuation.branch import BranchEnd
 from symbif.continuation.carrying.transport import STAGES, transported
 from symbif.continuation.equations import Equations
-from symbif.continuation.points import Points
+from symbif.continuation.follower import ahead
+from symbif.continuation.points import Points, joined
 from symbif.continuation.tolerances import DRAWING
 from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array, Values
@@ -35,6 +36,10 @@ _NEARLY_ALL = 0.98
 """Of the realisations that the line usually has."""
 _AT_A_BOUND = 0.03
 """In the picture's size: one sample's step."""
+_BEYOND = 0.4
+"""In the picture's size. The normal from this far outside reaches in at the edge of a band that is about as wide."""
+_FARTHEST_ALONG = 30
+"""In the picture's size. A realisation that seems farther along the line lies beyond a pole of a definition."""
 _PRESENT = 0.5
 """A band is drawn where the line exists in at least this share of the realisations."""
 
@@ -92,6 +97,11 @@ def fan_of(track: Track, fixed: Array, limits: Array) -> Fan:
     along = np.append(0, np.cumsum(np.where(is_far[1:] | is_far[:-1], 0, lengths)))
     chosen = np.unique(np.searchsorted(along, np.linspace(0, along[-1], _SAMPLES_ON_A_LINE)).clip(max=len(along) - 1))
     points = track.points.take(chosen)
+    if track.line.ends[0] is BranchEnd.RANGE:
+        before = _beyond_the_range(track, points.take([0]).reversed(), limits)
+        points = joined([*(point.reversed() for point in before[::-1]), points])
+    if track.line.ends[1] is BranchEnd.RANGE:
+        points = joined([points, *_beyond_the_range(track, points.take([-1]), limits)])
     units = np.full(len(track.points.point), np.inf)
     units[rows] = spans
     size = max(1, _LANES_AT_ONCE // len(points))
@@ -105,6 +115,19 @@ def fan_of(track: Track, fixed: Array, limits: Array) -> Fan:
     return Fan(points.point[rows], points.tangent[rows], moved[rows])
 
 
+def _beyond_the_range(track: Track, tip: Points, limits: Array) -> list[Points]:
+    """The line's next points. Its normals are slanted, so a band would otherwise stop short of the range's end."""
+    rows, spans = track.place_rows, np.ptp(limits, axis=1)
+    points = []
+    for _ in range(round(_BEYOND / _AT_A_BOUND)):
+        length = _AT_A_BOUND / np.abs(tip.tangent[rows, 0] / spans).max(keepdims=True)
+        tip, converged = ahead(track.equations, tip, length)[:2]
+        if not converged[0] or (np.abs(tip.point[rows, 0] - limits.mean(axis=1)) < spans / 2).all():
+            break
+        points.append(tip)
+    return points
+
+
 @np.errstate(all="ignore")
 def band_of(line: Line, nominal: Array, tangent: Array, realised: Array, limits: Array) -> Band:
     """A line's band, from its (2, samples) points and tangents and the realisations' (2, samples, count) points.
@@ -115,9 +138,9 @@ def band_of(line: Line, nominal: Array, tangent: Array, realised: Array, limits:
     spans = np.ptp(limits, axis=1)
     normal = np.array([-tangent[1] / spans[1], tangent[0] / spans[0]]) / spans[:, None]
     across = ((realised - nominal[..., None]) * normal[..., None]).sum(axis=0)
-    # A definition may have a pole between the line and a realisation's.
-    along = ((realised - nominal[..., None]) * (tangent / spans[:, None] ** 2)[..., None]).sum(axis=0)
-    across[np.abs(along) > np.linalg.norm(tangent / spans[:, None], axis=0)[:, None]] = np.nan
+    heading = tangent / spans[:, None] / np.linalg.norm(tangent / spans[:, None], axis=0)
+    along = ((realised - nominal[..., None]) * (heading / spans[:, None])[..., None]).sum(axis=0)
+    across[np.abs(along) > _FARTHEST_ALONG] = np.nan
     across[(np.abs(nominal.T - limits.mean(axis=1)) > spans).any(axis=1)] = np.nan
     count = across.shape[1]
     present = np.isfinite(across).sum(axis=1)
@@ -141,7 +164,8 @@ def band_of(line: Line, nominal: Array, tangent: Array, realised: Array, limits:
     if runs and min(len(runs[0]), len(runs[-1])) > _WINDOW:
         edges = edges[:, runs[0][0] : runs[-1][-1] + 1]
         for end, way in zip(line.ends, (-1, 1)):
-            edges = _extended(edges[:, ::way], nominal[:, ::way][:, -1], end, limits)[:, ::way]
+            if end is BranchEnd.NEGATIVE:
+                edges = _extended_to_zero(edges[:, ::way], nominal[:, ::way][:, -1], spans)[:, ::way]
     return Band(line, edges[0].T, edges[1].T, count)
 
 
@@ -162,27 +186,16 @@ def _is_jagged(edges: Array, nominal: Array, spans: Array) -> Array:
     return np.asarray(is_jagged)
 
 
-def _extended(edges: Array, tip: Array, end: BranchEnd, limits: Array) -> Array:
-    """With a last column, in which each edge has gone straight on to the bound that the line reaches at its tip.
+def _extended_to_zero(edges: Array, tip: Array, spans: Array) -> Array:
+    """With a last column, in which each edge has gone straight on to the axis that the line reaches at its tip.
 
-    The normals there are slanted, so the edges stop short of that bound on one side. `edges` is (2, samples, levels).
+    `edges` is (2, samples, levels).
     """
-    spans = np.ptp(limits, axis=1)
-    bounds = {BranchEnd.RANGE: limits, BranchEnd.NEGATIVE: np.zeros((2, 1))}.get(end, np.full((2, 1), np.inf))
-    gaps = np.abs(bounds - tip[:, None]) / spans[:, None]
-    axis, side = np.unravel_index(gaps.argmin(), gaps.shape)
-    if gaps[axis, side] > _AT_A_BOUND:
+    axis = np.abs(tip / spans).argmin()
+    if abs(tip[axis]) > _AT_A_BOUND * spans[axis]:
         return edges
     last = edges[:, -1]
     heading = last - edges[:, -_WINDOW // 2]
-    to_the_bound = (bounds[axis, side] - last[axis]) / heading[axis]
-    across_the_picture = 1 / np.abs(heading / spans[:, None]).max(axis=0)
-    if end is BranchEnd.NEGATIVE:
-        steps = np.where(to_the_bound < _BAND_RADIUS * across_the_picture, to_the_bound, 0)
-    else:  # an edge that turns away from the bound leaves the picture elsewhere
-        is_beyond = (last[axis] - bounds[axis, side]) * (2 * side - 1) >= 0
-        steps = (
-            np.where(to_the_bound > 0, np.minimum(to_the_bound, 3 * across_the_picture), across_the_picture)
-            * ~is_beyond
-        )
-    return np.concatenate([edges, (last + np.nan_to_num(steps, posinf=0).clip(min=0) * heading)[:, None]], axis=1)
+    steps = -last[axis] / heading[axis]
+    is_near = steps * np.abs(heading / spans[:, None]).max(axis=0) < _BAND_RADIUS
+    return np.concatenate([edges, (last + np.where(is_near & (steps > 0), steps, 0) * heading)[:, None]], axis=1)

@@ -168,7 +168,7 @@ class Diagram:
         shown = [point.at[name] for point in self.points]
         for line in self.lines:
             values = line[name]
-            if BranchEnd.INFINITE in line.ends or line.is_cut_short:
+            if {BranchEnd.INFINITE, BranchEnd.ROUNDING} & set(line.ends) or line.is_cut_short:
                 # Its far ends would take the whole picture, so it counts by the share of the range that it spans.
                 weights = np.full(len(values), 1e-300)
                 for axis, (start, end) in ranges.items() if len(values) > 1 else ():
