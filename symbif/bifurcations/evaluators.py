@@ -7,8 +7,7 @@ import numpy as np
 import sympy as sp
 
 from symbif.bifurcations.carried_point import CarriedPoints, PointCarrier
-from symbif.bifurcations.fields import field_of
-from symbif.bifurcations.scan import Scan
+from symbif.bifurcations.scan import candidate_at
 from symbif.core.errors import SymbifError
 from symbif.core.workload import Workload
 from symbif.expressions.cancellation import FloatProgram
@@ -103,7 +102,7 @@ class ByContinuation(Evaluator):
         assert isinstance(found, Classification)
         numeric = candidate.numeric
         if numeric is None:
-            again = Scan(system, field_of(system, probes), probes).at(np.array(list(candidate.point.values())))
+            again = candidate_at(np.array(list(candidate.point.values())), system, probes)
             if again is None or again.numeric is None or again.kind != candidate.kind:
                 raise SymbifError(
                     "The point is degenerate at nominal values, so it cannot be followed numerically. Move an "

@@ -1,34 +1,21 @@
 """Finding a model's bifurcations by continuation, at one set of parameter values."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
-import sympy as sp
 
-from symbif.bifurcations.fields import fixed_values, hints_of
+from symbif.bifurcations.detected import candidate_of
+from symbif.bifurcations.fields import field_of, fixed_values, hints_of
 from symbif.continuation.branch import Detected
 from symbif.continuation.field import VectorField
 from symbif.continuation.legs import Event
 from symbif.continuation.survey import Survey, Surveyor
-from symbif.continuation.tolerances import NOISE
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.model.probes import Probes
 from symbif.model.system import System
-from symbif.reduction.candidate import Candidate, kind_of
-from symbif.reduction.classify import ON_A_KINK, Irregular
-from symbif.reduction.numeric.refinement import DEGENERATE, examined
+from symbif.reduction.candidate import Candidate
 
-_REASONS = {
-    Event.CORNER: ON_A_KINK,
-    Event.MULTIPLE: (
-        "Several eigenvalues cross at once: a double zero eigenvalue or two critical pairs. Break the symmetry that "
-        "makes them coincide. `symbif diagram` shows such points in two parameters."
-    ),
-}
-_PLAIN_KINDS = {Event.HOPF: Kind.HOPF, Event.FOLD: Kind.FOLD}
-"""A regular solution of these defining systems needs no further test."""
 _AT_NEAR = 2e-3
 """A point this close to `near` is what a rounded `near:` line stands for."""
 _LARGE = 30
@@ -91,28 +78,10 @@ class Scan:
     def candidate(self, detected: Detected) -> Candidate:
         """The detected point as a candidate, which is made only once."""
         if detected not in self._candidates:
-            self._candidates[detected] = self._candidate(detected)
+            self._candidates[detected] = candidate_of(detected, self.system, self.field, self.probes, self.at_nominal)
         return self._candidates[detected]
 
-    def _candidate(self, detected: Detected) -> Candidate:
-        numbers = np.where(np.abs(detected.point) < NOISE * detected.where.scale[:, 0], 0.0, detected.point)
-        point = dict(zip(self.system.unknowns, numbers.tolist()))
-        new = partial(Candidate, self.system, self.probes, point, float(detected.frequency), at_nominal=self.at_nominal)
-        if detected.special is None:
-            reason = Irregular(_REASONS.get(detected.event) or _not_smooth(self.system, point) or DEGENERATE)
-            return new(Kind.IRREGULAR, lambda: reason)
-        examine = partial(examined, self.system, self.field, detected.special, self.probes)
-        if detected.event in _PLAIN_KINDS:
-            return new(_PLAIN_KINDS[detected.event], examine, numeric=(self.field, detected.special))
-        found = examine()
-        return new(kind_of(found), lambda: found, numeric=(self.field, detected.special))
 
-
-def _not_smooth(system: System, point: dict[sp.Symbol, float]) -> str | None:
-    powers = (power for rate in system.rates for power in rate.atoms(sp.Pow) if not power.exp.is_Integer)
-    if not (resting := [power.base for power in powers if power.base in system.states and point[power.base] == 0]):
-        return None
-    return (
-        f"An eigenvalue crosses here, but {min(map(str, resting))} rests at 0 under a fractional power, where the "
-        "rates lack the derivatives for a normal form. If it stays at 0, remove its equation and put 0 in its place."
-    )
+def candidate_at(point: Array, system: System, probes: Probes) -> Candidate | None:
+    """The bifurcation at or beside this point, (states + 1,), if there is one."""
+    return Scan(system, field_of(system, probes), probes).at(point)

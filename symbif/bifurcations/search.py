@@ -10,8 +10,9 @@ import sympy as sp
 from symbif.bifurcations.algebraic.locate import WORK, locate
 from symbif.bifurcations.coverage import Coverage, coverage_of
 from symbif.bifurcations.evaluators import ByContinuation
-from symbif.bifurcations.fields import field_of, fixed_values
+from symbif.bifurcations.fields import field_of, fixed_values, hints_of
 from symbif.bifurcations.scan import Scan
+from symbif.continuation.survey import Surveyor
 from symbif.continuation.tolerances import (
     AS_STATED,
     CORRECTOR,
@@ -195,7 +196,8 @@ def _search(problem: Simplified, route: Route, everything: bool, has_free_symbol
 
 def _if_no_equilibrium(system: System, probes: Probes) -> Coverage | None:
     """What the model does in time, where algebra has found no point because there is no branch to search."""
-    survey = Scan(system, field_of(system, probes), probes).surveyor.survey(lambda _: True)
+    field = field_of(system, probes)
+    survey = Surveyor(field, fixed_values(field, probes), hints_of(system, probes)).survey(lambda _: True)
     return None if survey.branches else coverage_of(survey, system.parameter.name)
 
 

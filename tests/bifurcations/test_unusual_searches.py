@@ -12,6 +12,7 @@ from symbif.bifurcations import carried_point
 from symbif.bifurcations.algebraic import locate as locating
 from symbif.bifurcations.algebraic import solutions, triangular
 from symbif.bifurcations.coverage import coverage_of, orbit_text
+from symbif.bifurcations.detected import candidate_of
 from symbif.bifurcations.evaluators import ByContinuation
 from symbif.bifurcations.fields import field_of
 from symbif.bifurcations.normal_form import reduce
@@ -95,7 +96,7 @@ def test_a_wrong_route_or_order_is_named():
 def test_a_state_at_zero_under_a_fractional_power_is_named():
     system, probes, _ = simplified(ode("x: p*x - x^(3/2)", {}, "p"))
     origin = Points.at(np.zeros((2, 1)), np.zeros((0, 1)), np.ones((2, 1)))
-    point = Scan(system, field_of(system, probes), probes).candidate(Detected(Event.DEGENERATE, origin, 0.0, 0))
+    point = candidate_of(Detected(Event.DEGENERATE, origin, 0.0, 0), system, field_of(system, probes), probes)
     assert point.kind == "irregular"
     assert "x rests at 0 under a fractional power" in str(point.classification)
 

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symbif.bifurcations.coverage import coverage_of
+from symbif.bifurcations.detected import candidate_of
 from symbif.bifurcations.fields import field_of, fixed_values, hints_of
 from symbif.bifurcations.normal_form import Reduction
 from symbif.bifurcations.plane import PlaneSurveyor
-from symbif.bifurcations.scan import Scan
+from symbif.bifurcations.scan import candidate_at
 from symbif.continuation.branch import Detected
 from symbif.continuation.field import VectorField
 from symbif.continuation.survey import Surveyor
@@ -109,15 +110,13 @@ def _spread(frame: Frame, field: VectorField, detected: Detected, seed: int) -> 
 
 def _candidate(frame: Frame, field: VectorField, detected: Detected) -> Candidate | None:
     """The point as `analyze` takes it: a conserved sum must not have removed the state that measures the amplitude."""
-    candidate = Scan(frame.system, field, frame.probes).candidate(detected)
+    candidate = candidate_of(detected, frame.system, field, frame.probes)
     if candidate.kind is not Kind.TRANSCRITICAL or not frame.system.eliminated or detected.special is None:
         return candidate
     q = detected.special.definition.eigenvector(detected.special.extra)[:, None]
     name, _ = amplitude_state(frame.system, detected.point[:, None], q, detected.where.scale, frame.named)
     system, probes, _ = simplified(frame.model, keep=next(s for s in system_of(frame.model).states if s.name == name))
-    return Scan(system, field_of(system, probes), probes).at(
-        np.array([candidate.near[u.name] for u in system.unknowns])
-    )
+    return candidate_at(np.array([candidate.near[unknown.name] for unknown in system.unknowns]), system, probes)
 
 
 def _in_two_parameters(frame: Frame, seed: int) -> _Found:
