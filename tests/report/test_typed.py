@@ -115,3 +115,9 @@ def test_every_model_compiles(imported, tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "all.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
     assert (done.returncode, b"Overfull" in done.stdout) == (0, False)
+
+
+def test_names_that_print_alike_are_named():
+    alike = ode("x: p - k1*x + k_1*x^2", {"k1": 2, "k_1": 3}, "p")._repr_markdown_()
+    apart = ode("x: p - k1*x + k_2*x^2", {"k1": 2, "k_2": 3}, "p")._repr_markdown_()
+    assert ("share the symbol $k_{1}$" in alike, "share" in apart) == (True, False)

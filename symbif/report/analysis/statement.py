@@ -110,6 +110,18 @@ def model_blocks(model: Model) -> Iterator[Block]:
     initial = _by_name(model.source["initial"]).items()
     yield from _values(model, "Initial values: ", [(sp.Symbol(name), _typed(model, value)) for name, value in initial])
     yield from _input_blocks(model)
+    yield from _names_that_print_alike(model)
+
+
+def _names_that_print_alike(model: Model) -> Iterator[Block]:
+    by_symbol: dict[str, list[str]] = {}
+    for name in model.names.roles:
+        by_symbol.setdefault(name_latex(name), []).append(name)
+    for symbol, names in by_symbol.items():
+        if len(names) > 1:
+            yield says(
+                f"The names {' and '.join(names)} share the symbol ", Math(symbol), ". Rename one to tell them apart."
+            )
 
 
 def _input_blocks(model: Model) -> Iterator[Block]:
