@@ -143,7 +143,9 @@ def run(
     count = blocks[0].shape[-1]
     # With an odd number of cache lines in a row, the rows do not compete for the same places in the cache.
     stride = WIDEST * (-(-count // WIDEST) | 1)
-    inputs, outputs = np.split(np.empty((input_count + output_count, stride)), [input_count])
+    memory = np.empty((input_count + output_count) * stride + WIDEST)
+    first = -(memory.ctypes.data // memory.itemsize) % WIDEST  # no vector then straddles two cache lines
+    inputs, outputs = np.split(memory[first : first - WIDEST].reshape(-1, stride), [input_count])
     np.concatenate(blocks, out=inputs[:, :count])
     if count:
         inputs[:, count:] = inputs[:, count - 1 : count]  # so that the spare lanes of a loop end with the last one
