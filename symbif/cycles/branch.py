@@ -10,8 +10,7 @@ from symbif.continuation.branch import BranchEnd
 from symbif.continuation.events import locate
 from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind, Outcome
-from symbif.cycles import mesh
-from symbif.cycles.crossings import interpolated_crossing
+from symbif.cycles import crossings, mesh
 from symbif.cycles.cycle import Cycle, Slopes
 from symbif.cycles.normal_form import critical_multiplier, cubic_coefficient
 from symbif.cycles.signals import Test, value_of
@@ -143,8 +142,9 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
     kind, coarse, step, signal = passed
     test, doubt = partial(walker.test, [signal], cuts=2), 0.0
     if kind is Kind.CYCLE_CROSSING:
-        before, after, rough_place = (mesh.bisected(walker.collocation, own.where) for own in (*step, coarse))
-        where, doubt = interpolated_crossing(walker.collocation, before, after, rough_place, test)
+        where, doubt, *_ = crossings.on_a_finer_mesh(
+            walker.collocation, step.before.where, step.after.where, coarse.where, test
+        )
         (fine,), is_found = walker.examined(where), np.isfinite(doubt)
     else:
         (fine,), (is_found,) = _on_a_finer_mesh(walker, [step], test)
@@ -155,7 +155,10 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
         np.ptp(values) + (doubt if is_found else 0) + _ROUNDING * (abs(coarse.value) + coarse.where.scale[-1, 0])
     )
     if signal.test is Test.TURN:
-        error += fine.error * coarse.where.scale[-1, 0]
+        # On a side branch the multiplier's logarithm is in proportion to the parameter's distance from the crossing.
+        here, beyond = (np.abs(own.exponents).min(initial=1.0) for own in (fine, step.after))
+        left = abs(step.after.value - fine.value) * _CAUTION * here / abs(beyond - here)
+        error += fine.error * coarse.where.scale[-1, 0] + left
     else:
         # At a kink the error falls slowly and unevenly, so the two may agree by chance.
         change = np.ptp(value_of(signal, np.array([cycle.exponents for cycle in step])))

@@ -66,3 +66,9 @@ def has_jumped(signal: Signal, cycle: Cycle, step: Step) -> bool:
     of_a_multiplier = signal.test in (Test.PLUS_ONE, Test.MINUS_ONE, Test.PAIR)
     nearest = min(np.abs(own.exponents.real).min(initial=np.inf) for own in (*step, cycle))
     return bool(of_a_multiplier and not nearest < _ON_THE_CIRCLE)
+
+
+def has_fold_between(first: Cycle, second: Cycle) -> bool:
+    """Whether the parameter turns and a multiplier passes 1 between the two. At a crossing only one of these does."""
+    passes_one = (first.signature.above_one - second.signature.above_one) % 2 == 1
+    return first.is_clear and second.is_clear and passes_one and has_turned(first, second)

@@ -5,7 +5,7 @@ those. A start that lies on a known branch is passed over.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,11 +35,13 @@ from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle, error_of_the_mesh, with_modes_at_rest
 from symbif.cycles.detection import USELESS
 from symbif.cycles.ends import ALL_BUT_EVEN, is_same_hopf_point
+from symbif.cycles.examiner import Care
+from symbif.cycles.junction import Junction
 from symbif.cycles.launches import LEVELS, launches
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
 from symbif.cycles.walk import PassedPoint, Step, Walk
-from symbif.cycles.walker import Care, Walker
+from symbif.cycles.walker import Walker
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration
 
@@ -63,21 +65,6 @@ _LAPS = (2, 3, 5, 7)
 """An orbit that settles in alternating or rotating steps repeats best after several laps."""
 
 
-@dataclass(eq=False)
-class _Junction:
-    """A crossing or a doubling, until the other branch through it is known."""
-
-    passed: PassedPoint
-    point: SpecialCycle
-    doublings: int
-    is_an_end: bool
-    """Of the branch that met it."""
-
-    @property
-    def new_doublings(self) -> int:
-        return self.doublings + (self.point.kind is Kind.PERIOD_DOUBLING)
-
-
 class CycleSurveyor:
     """Finds the cycles over the window of a survey of equilibria, at one set of the fixed parameters."""
 
@@ -96,7 +83,7 @@ class CycleSurveyor:
         self._rejoined: list[SpecialCycle] = []
         """The doublings at which branches have ended."""
         self._doublings = 0
-        self._waiting: list[_Junction] = []
+        self._waiting: list[Junction] = []
 
     @np.errstate(all="ignore")
     def survey(self) -> CycleSurvey:
@@ -271,24 +258,28 @@ class CycleSurveyor:
         inwards = Profiles(orbit.mean - orbit.values, 0 * durations, 0 * orbit.free)
         return singular_end(cycle, at_rest.unknowns(), inwards.unknowns(), self.collocation)
 
-    def _is_same(self, first: Cycle, second: Cycle) -> bool:
-        return abs(first.value - second.value) < SAME_VALUE * self.scale and first.distance(second) < _SAME_CYCLE
+    def _is_same(self, first: Cycle, second: Cycle, error: float) -> bool:
+        is_near = abs(first.value - second.value) < SAME_VALUE * self.scale + error
+        return is_near and first.distance(second) < _SAME_CYCLE
 
     def _add(self, passed: PassedPoint, doublings: int, is_an_end: bool) -> None:
         known = self._result.points
-        twins = [own for own in known if own.kind is passed.kind and self._is_same(own.cycle, passed.cycle)]
-        if twins and passed.kind is Kind.CYCLE_CROSSING:  # both of its branches are now known
-            for junction in [own for own in self._waiting if own.point in twins]:
-                self._waiting.remove(junction)
-                self._first_steps_across(junction)
-            return
         if not (point := refined(self.walker, passed)):
             self._result.unconfirmed.append(passed.cycle.value)
+            return
+        twins = [
+            own
+            for own in known
+            if own.kind is point.kind and self._is_same(own.cycle, point.cycle, own.error + point.error)
+        ]
+        if twins and passed.kind is Kind.CYCLE_CROSSING:
+            for junction in [own for own in self._waiting if own.point in twins]:
+                junction.again.append(passed)
             return
         borders_stable = any(cycle.is_stable for cycle in passed.step)
         known.append(point := replace(point, borders_stable=borders_stable, doublings=doublings))
         if passed.kind in (Kind.CYCLE_CROSSING, Kind.PERIOD_DOUBLING):
-            self._waiting.append(_Junction(passed, point, doublings, is_an_end))
+            self._waiting.append(Junction(passed, point, doublings, is_an_end))
 
     def _join_the_parent(self, walk: Walk, doublings: int) -> None:
         """That is followed if it is new, and the walk gets a last step to the doubling."""
@@ -320,9 +311,7 @@ class CycleSurveyor:
             self._waiting.remove(junction)
             kind, cycle = junction.passed[:2]
             if kind is Kind.CYCLE_CROSSING:
-                for first in self._first_steps_across(junction):
-                    if not (first and self._is_on_a_returned_branch(first)):
-                        self._follow_from(first, kind, cycle.value, junction.doublings)
+                self._cross(junction)
                 continue
             # The cascades of unstable cycles are countless, and decide nothing that can be observed.
             self._doublings += 1
@@ -331,14 +320,25 @@ class CycleSurveyor:
                 (first,) = from_doublings(self.walker, cycle.where)
                 self._follow_from(first, kind, cycle.value, junction.new_doublings)
 
-    def _is_on_a_returned_branch(self, first: Step) -> bool:
-        """Whether the branch to the other side has come round to the same crossing from this one."""
+    def _cross(self, junction: Junction) -> None:
+        """Follow whatever leaves a crossing and is not yet known."""
+        kind, crossing = junction.passed[:2]
+        firsts = self._first_steps_across(junction)
+        for first in () if junction.has_both_branches else firsts:
+            if not (first and self._has_returned_to(junction.point)):
+                self._follow_from(first, kind, crossing.value, junction.doublings)
+        if len(junction.side_halves) == 1:  # the step that passed the crossing has ended on its mirror image
+            (half,) = junction.side_halves
+            self._follow_from(Step(half.cycle, half.step.after), kind, crossing.value, junction.doublings)
+
+    def _has_returned_to(self, crossing: SpecialCycle) -> bool:
+        """Whether the branch to one side of a crossing has come round to it from the other."""
         last = self._result.branches[-1]
         return last.ends == (BranchEnd.JOINS, BranchEnd.JOINS) and all(
-            self._is_same(first.before, own) for own in (last.cycles[0], last.cycles[-1])
+            self._is_same(crossing.cycle, own, crossing.error) for own in (last.cycles[0], last.cycles[-1])
         )
 
-    def _first_steps_across(self, junction: _Junction) -> tuple[Step | None, ...]:
+    def _first_steps_across(self, junction: Junction) -> tuple[Step | None, ...]:
         """They also say whether the crossing is supercritical: whether a new branch takes the stability over."""
         (firsts,) = from_crossings(self.walker, junction.passed.cycle.where)
         new = [step.after for step in firsts if step and not self.walker.is_negative(step.after.where)[0]]

@@ -52,6 +52,13 @@ class Walk:
     trail: list[tuple[float, Cycle]] = field(default_factory=list)
     """The last three cycles at the ends of its steps, each with its place along the branch."""
 
+    def undo_step(self, length: float) -> None:
+        """Go back to the last step's start, to take one of this length instead."""
+        self.head = self.last_clear = self.steps.pop().before
+        self.trail = self.trail[:-1]
+        self.end = self.loop = None
+        self.length = length
+
     @property
     def cycles(self) -> list[Cycle]:
         """Where the mesh was renewed, the one on the new mesh."""

@@ -5,7 +5,7 @@ or whose mesh no longer fits. The point is then located, or the mesh renewed, an
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import TypeVar
@@ -13,22 +13,18 @@ from typing import TypeVar
 import numpy as np
 
 from symbif.continuation.branch import ENDS, BranchEnd
-from symbif.continuation.cubic import interpolated, interpolated_tangent
 from symbif.continuation.defining import Hopf
-from symbif.continuation.events import locate
-from symbif.continuation.follower import Advice, Settled, Stepping, Termination, follow, settled
+from symbif.continuation.follower import Advice, Stepping, Termination, follow, settled
 from symbif.continuation.points import Points, joined
 from symbif.continuation.resolution import Resolution
 from symbif.continuation.special import Locator, SpecialPoint
-from symbif.continuation.tolerances import NOISE
-from symbif.core.kinds import Kind
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation
-from symbif.cycles.crossings import interpolated_crossing
-from symbif.cycles.cycle import Cycle, cycles_at
-from symbif.cycles.detection import USELESS, has_jumped, kind_of, signals_in
+from symbif.cycles.cycle import Cycle
+from symbif.cycles.detection import USELESS, signals_in
 from symbif.cycles.ends import end_of, hopf_point_of
-from symbif.cycles.floquet import TO_UNDERFLOW, Floquet, floquet
+from symbif.cycles.examiner import Care, Examiner
+from symbif.cycles.locating import locate_signals
 from symbif.cycles.loops import LoopFinder
 from symbif.cycles.scales import rescaled
 from symbif.cycles.signals import (
@@ -37,9 +33,8 @@ from symbif.cycles.signals import (
     longest_after,
     steps_over_a_feature,
     threshold_in,
-    value_of,
 )
-from symbif.cycles.walk import PassedPoint, Step, Walk
+from symbif.cycles.walk import Step, Walk
 from symbif.expressions.floats import Array
 
 Item = TypeVar("Item")
@@ -55,32 +50,9 @@ _BESIDE_THE_PARENT = 1e-3
 """Times the cube of a doubled cycle's asymmetry: an error too small to unfold its doubling into a false fold."""
 _SHORTEST = 1e-6
 """A step that is this short stands even if it has passed several points."""
-_LOCATED = 1e-7, NOISE
-"""As lengths along the step. The second serves where a huge multiplier changes its sign within the first."""
-_NEGATIVE = -1e-6
-"""Of its scale, for the mean over a period. A state at rest at 0 is far closer."""
 _ROUGH_END = 1e-3
 """Of the scaled parameter: a walk that fails when no more than this is left has an endless period all the same."""
 _MOST_STEPS = 1500
-
-
-@dataclass(frozen=True)
-class Care:
-    """How closely a branch is followed."""
-
-    tolerance: float = 1e-5
-    """Of the polynomials between the nodes, in the swings. A point's value errs by about its square."""
-    multiplier_error: float = 1e-5
-    """Of the trivial multiplier. Beyond it the mesh is refined."""
-    at_endless_period: float = 1e-7
-    """Of the scaled parameter."""
-    is_whole: bool = True
-    """Whether it goes past its points, with all multipliers. Otherwise it is a stable cycle's, up to the first."""
-
-    def finer(self, share: float) -> "Care":
-        return Care(
-            share * self.tolerance, share * self.multiplier_error, share * self.at_endless_period, self.is_whole
-        )
 
 
 def by_mesh(items: list[Item], cycle_of: Callable[[Item], Cycle]) -> Iterator[list[Item]]:
@@ -92,14 +64,11 @@ def by_mesh(items: list[Item], cycle_of: Callable[[Item], Cycle]) -> Iterator[li
     return (list(group) for _, group in groupby(sorted(items, key=intervals), intervals))
 
 
-class Walker:
+class Walker(Examiner):
     """Takes walks to their ends, and locates their points on the way."""
 
     def __init__(self, collocation: Collocation, care: Care, margin: Callable[[Points], Array] | None = None) -> None:
-        """`margin` is positive at the cycles that reach a threshold."""
-        self.collocation = collocation
-        self.care = care
-        self.margin = margin
+        super().__init__(collocation, care, margin)
         self._resolution = Resolution(collocation.field)
         self._loops = LoopFinder(collocation.field)
         self._hopf = Locator(collocation.field, Hopf(collocation.field.size))
@@ -107,21 +76,6 @@ class Walker:
     def hopf_point(self, cycle: Cycle) -> SpecialPoint | None:
         """To which a small cycle shrinks."""
         return hopf_point_of(self._hopf, cycle)
-
-    def _floquet(self, points: Points) -> Floquet:
-        return floquet(self.collocation, points, self.care.is_whole, TO_UNDERFLOW * self.care.is_whole)
-
-    def examined(self, points: Points, with_multipliers: bool = True) -> list[Cycle]:
-        """A cycle for each lane."""
-        return cycles_at(self.collocation, points, self._floquet(points) if with_multipliers else None)
-
-    def solved(self, found: Settled) -> list[Cycle | None]:
-        """Each lane's cycle with its own scales, or None where the corrector has found none."""
-        cycles: list[Cycle | None] = [None] * len(found.converged)
-        if (lanes := np.flatnonzero(found.converged)).size:
-            for lane, cycle in zip(lanes, self.examined(rescaled(self.collocation, found.points.take(lanes)))):
-                cycles[lane] = cycle if np.isfinite(cycle.error) else None
-        return cycles
 
     @np.errstate(all="ignore")
     def finish(self, walks: list[Walk], budget: float = np.inf) -> None:
@@ -131,7 +85,7 @@ class Walker:
                 self._remesh(group)
             for group in by_mesh([walk for walk in walks if not walk.end], lambda walk: walk.head):
                 self._leg(group)
-                self._locate([(walk, signal) for walk in group for signal in walk.signals])
+                locate_signals(self, [(walk, signal) for walk in group for signal in walk.signals])
             for walk in walks:
                 walk.signals = []
                 if not walk.end and (self.collocation.spent > budget or len(walk.steps) > _MOST_STEPS):
@@ -227,71 +181,6 @@ class Walker:
         elif cycle.error < allowed / 30:
             walk.fineness = min(1.5 * walk.fineness, 1.0)
 
-    def is_negative(self, points: Points) -> Array:
-        """Whether anything that may not be is, on average over the period."""
-        field = self.collocation.field
-        orbits, scale = map(self.collocation.profiles, (points.point, points.scale))
-        means = np.vstack([orbits.mean.T, orbits.free.T])
-        sizes = np.vstack([scale.values.max(axis=(1, 2)).T, scale.free.T])
-        return np.asarray(field.positivity(means, points.parameters[: -field.size], sizes) < _NEGATIVE)
-
-    def test(self, signals: list[Signal], points: Points, lanes: Array, cuts: int = 1) -> Array:
-        """The test function of each lane's own signal. `cuts` is as for `floquet`."""
-        own = [signals[lane] for lane in lanes]
-        values = points.tangent[-1] / points.scale[-1]
-        if self.margin and Signal(Test.THRESHOLD) in own:
-            values = np.where([signal.test is Test.THRESHOLD for signal in own], self.margin(points), values)
-        if of_multipliers := {signal for signal in own if signal.test not in (Test.TURN, Test.THRESHOLD)}:
-            exponents = floquet(self.collocation, points, self.care.is_whole, 0, cuts).exponents
-            for signal in of_multipliers:
-                values = np.where([other == signal for other in own], value_of(signal, exponents), values)
-        return values
-
     def locate_threshold(self, walk: Walk) -> None:
         """Which its first step has already passed."""
-        self._locate([(walk, Signal(Test.THRESHOLD))])
-
-    def _locate(self, seen: list[tuple[Walk, Signal]]) -> None:
-        """In each walk's last step."""
-        if not seen:
-            return
-        steps = [walk.steps[-1] for walk, _ in seen]
-        before, after = (joined([cycle.where for cycle in ends]) for ends in zip(*steps))
-        # If the step began on the unit circle, to within the error, both ends may have one sign. It then stays there.
-        signals = [signal for _, signal in seen]
-        for tolerance in _LOCATED:
-            found, *_ = locate(self.collocation, before, after, partial(self.test, signals), tolerance)
-            shares = before.length_to(found.point) / before.length_to(after.point)
-            # Right at a crossing the corrector is singular, and may have gone anywhere.
-            on_the_cubic = interpolated(before, after, np.nan_to_num(shares).clip(0, 1))
-            is_astray = ~(
-                np.abs((found.point - on_the_cubic) / before.scale).max(axis=0) < before.length_to(after.point)
-            )
-            found = replace(found, point=np.where(is_astray, interpolated(before, after, 0.5), found.point))
-            shares = np.where(is_astray, 0.5, shares)
-            # At a crossing the corrector's own tangent may be that of either branch.
-            cycles = self.examined(found.heading(interpolated_tangent(before, after, shares)))
-            if not any(map(has_jumped, signals, cycles, steps)):
-                break
-        for lane in np.argsort(shares, kind="stable").tolist():
-            (walk, signal), cycle, step = seen[lane], cycles[lane], steps[lane]
-            kind = kind_of(self.collocation, signal, cycle, step)
-            if not kind or (walk.points and walk.points[-1].step is step and walk.end is BranchEnd.JOINS):
-                continue
-            if has_jumped(signal, cycle, step):
-                walk.end = BranchEnd.UNRESOLVED
-                continue
-            if kind is Kind.CYCLE_CROSSING:
-                test = partial(self.test, [signal])
-                where, _ = interpolated_crossing(
-                    self.collocation, step.before.where, step.after.where, cycle.where, test
-                )
-                (cycle,) = self.examined(where)
-            cycle = cycle.after(step.before)
-            walk.points.append(PassedPoint(kind, cycle, step, signal))
-            last = walk.steps.pop()
-            walk.steps.append(Step(last.before, cycle))
-            if signal.test is Test.TURN or (walk.end is BranchEnd.NEGATIVE and kind is Kind.CYCLE_CROSSING):
-                walk.head, walk.end = cycle, BranchEnd.JOINS
-            else:
-                walk.steps.append(Step(cycle, last.after))
+        locate_signals(self, [(walk, Signal(Test.THRESHOLD))])

@@ -20,9 +20,10 @@ from symbif.core import limits
 from symbif.core.errors import SymbifError
 from symbif.core.workload import Workload
 from symbif.cycles.collocation import Collocation
+from symbif.cycles.examiner import Care
 from symbif.cycles.starts import from_hopf_points
 from symbif.cycles.walk import Walk
-from symbif.cycles.walker import Care, Walker
+from symbif.cycles.walker import Walker
 from symbif.expressions.floats import Array, Values
 from symbif.integration.outcomes import WORK
 from symbif.integration.target import Evaluation, Target

@@ -20,9 +20,10 @@ from symbif.core.kinds import CycleFate, Kind
 from symbif.cycles.branch import coefficients, cycles_with, steps_across
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle
+from symbif.cycles.examiner import Care
 from symbif.cycles.starts import from_crossings, from_hopf_points
 from symbif.cycles.walk import Step, Walk
-from symbif.cycles.walker import Care, Walker, by_mesh
+from symbif.cycles.walker import Walker, by_mesh
 from symbif.expressions.floats import Array
 from symbif.model.journey import margin_of
 from symbif.tipping.courses import TIPPING, Courses, FirstEvent
