@@ -32,8 +32,8 @@ _SPACING = 0.15
 _NEARLY_LINEAR = 0.03
 _MOST_TRIALS = 3
 """The test function levels off at 1, so the cycles move closer until it is as small as this."""
-_UNCHANGED = 0.5
-"""Of an imperfection, when each interval is halved. One that the mesh has caused falls a thousandfold."""
+_LEFT_BY_HALVING = 1 / 16
+"""Of an imperfection that the mesh has caused, at most. It is usually 2⁻¹⁰, and 2⁻⁶ in a stiff model."""
 
 
 class Crossing(NamedTuple):
@@ -95,4 +95,5 @@ def is_imperfect(collocation: Collocation, before: Points, after: Points, found:
     if found.imperfection < PERFECT:
         return False
     finer = on_a_finer_mesh(collocation, before, after, found.where, test)
-    return bool(finer.imperfection >= _UNCHANGED * found.imperfection)
+    is_of_the_mesh = finer.imperfection < _LEFT_BY_HALVING * found.imperfection < np.inf
+    return not (is_of_the_mesh or finer.imperfection < PERFECT)

@@ -116,14 +116,14 @@ class PointCurve:
         tangent = along - across * (values[1] - values[0]) / step / slope
         return Correction(change - across * values[0] / slope, tangent, np.ones(len(here)))
 
-    def rescaled(self, points: Points) -> Points:
-        return rescaled(self.collocation, points, (self._second_border(points.scale),))
+    def rescaled(self, points: Points, before: Points | None = None) -> Points:
+        return rescaled(self.collocation, points, before, (self._second_border(points.scale),))
 
     def followed(self, heads: Points, bounds: Array, monitor: Monitor, stepping: Stepping) -> Paths:
         """`bounds` has a row for each free parameter."""
         low, high = np.full((2, len(heads.point), 1), np.inf) * np.array([-1, 1])[:, None, None]
         low[-2:, 0], high[-2:, 0] = bounds.T
-        return follow(self, heads, low, high, monitor, stepping, rescale=lambda _, after: self.rescaled(after))
+        return follow(self, heads, low, high, monitor, stepping, rescale=lambda before, after: self.rescaled(after, before))
 
 
 @np.errstate(all="ignore")

@@ -53,8 +53,13 @@ def _swings(orbits: Profiles, points: Points, least: Array | float) -> Array:
 
 
 @np.errstate(all="ignore")
-def rescaled(collocation: Collocation, points: Points, other_borders: tuple[Array, ...] = ()) -> Points:
-    """The same cycles and tangents, with scales that fit them. With two free parameters, one more border is needed."""
+def rescaled(
+    collocation: Collocation, points: Points, before: Points | None = None, other_borders: tuple[Array, ...] = ()
+) -> Points:
+    """The same cycles and tangents, with scales that fit them.
+
+    `before` has the starts of the steps that led to them. With two free parameters, one more border is needed.
+    """
     orbits, tangents, units = map(collocation.profiles, (points.point, points.tangent, points.least_scale))
     earlier = swings_of(points, collocation.field.size)
     shrinkage = np.minimum((orbits.swings / earlier).max(axis=1, keepdims=True), 1)
@@ -67,7 +72,10 @@ def rescaled(collocation: Collocation, points: Points, other_borders: tuple[Arra
         np.abs(tangents.free / units.free),
     ]
     pace = np.concatenate(paces, axis=1).max(axis=1, keepdims=True)
-    scale = np.fmax(swings, np.abs(drift) / pace)[:, None]
+    # At a fold where only the mean moves that pace is 0. Beyond its unit, a scale grows by the mean's travel alone.
+    travel = np.abs(orbits.mean - collocation.profiles(before.point).mean) if before else 0.0
+    reach = collocation.profiles(points.scale).values.max(axis=(1, 2)) + travel
+    scale = np.fmax(swings, np.minimum(np.abs(drift) / pace, np.maximum(units.values[:, 0, 0], reach)))[:, None]
 
     sizes = np.abs(orbits.values).max(axis=2)
     highest = sizes.max(axis=1, keepdims=True)

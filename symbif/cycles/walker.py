@@ -125,7 +125,7 @@ class Walker(Examiner):
             partial(self._watched, walks),
             stepping,
             first,
-            lambda _, after: rescaled(self.collocation, after),
+            lambda before, after: rescaled(self.collocation, after, before),
         )
         for walk, ending, head in zip(walks, paths.ending.tolist(), heads.point[-1]):
             has_landed = walk.head.value in walk.bounds and (walk.head.value != head or ending == Termination.BOUNDARY)
