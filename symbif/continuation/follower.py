@@ -195,7 +195,7 @@ def follow(
         inside = ((there.point >= low) & (there.point <= high)).all(axis=0)
         good = converged & (strain < MOST_STRAIN) & (contraction < 3 * stepping.contraction) & (inside | landing)
         if stepping.needs_tangents:
-            good &= _is_one_curve(curve, here, there)
+            good &= is_one_curve(curve, here, there)
             work += 2 * len(active) * curve.work
         unscaled = there.tangent
         there = rescale(here, there)
@@ -248,7 +248,7 @@ def _bend(here: Points, there: Points, guess: Array, length: Array) -> Array:
     return np.maximum(correction, np.abs((there.tangent - here.tangent) / here.scale).max(axis=0) / 2)
 
 
-def _is_one_curve(curve: Curve, here: Points, there: Points) -> Array:
+def is_one_curve(curve: Curve, here: Points, there: Points) -> Array:
     """Whether the cubic between each step's ends stays with the curve, by two corrections of its middle.
 
     On one curve that errs by the cube of the bend. Between two, such as a branch before its fold and another beyond

@@ -11,7 +11,8 @@ from symbif.continuation.events import locate
 from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import crossings, mesh
-from symbif.cycles.cycle import Cycle, Slopes
+from symbif.cycles.collocation import Linearised
+from symbif.cycles.cycle import Cycle, Slopes, error_of_the_mesh
 from symbif.cycles.normal_form import critical_multiplier, cubic_coefficient
 from symbif.cycles.signals import Test, value_of
 from symbif.cycles.walk import PassedPoint, Step
@@ -150,10 +151,16 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
         (fine,), (is_found,) = _on_a_finer_mesh(walker, [step], test)
     if not is_found and np.abs(fine.exponents.real).min(initial=np.inf) > _FAR_OFF:
         return None
-    values = [cycle.value for cycle in (coarse, *((fine,) if is_found else step))]
-    error = float(
-        np.ptp(values) + (doubt if is_found else 0) + _ROUNDING * (abs(coarse.value) + coarse.where.scale[-1, 0])
-    )
+    cycle = fine if is_found else coarse
+    if is_found:
+        error = abs(fine.value - coarse.value) + doubt
+    else:
+        error = float(np.ptp([own.value for own in (coarse, *step)])) + error_of_the_mesh(walker.collocation, coarse)
+    error += _ROUNDING * (abs(coarse.value) + coarse.where.scale[-1, 0])
+    if kind is Kind.CYCLE_FOLD:
+        where = cycle.where
+        equations = Linearised(walker.collocation, where.point, where.parameters, [where.border], where.scale)
+        error += float(np.nan_to_num(equations.parameter_rounding()[0]))
     if signal.test is Test.TURN:
         # On a side branch the multiplier's logarithm is in proportion to the parameter's distance from the crossing.
         here, beyond = (np.abs(own.exponents).min(initial=1.0) for own in (fine, step.after))
@@ -165,7 +172,7 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
         error += abs(step.after.value - step.before.value) * min(
             _CAUTION * max(fine.error, coarse.error / 4, _LEAST_ERROR) / change, 1
         )
-    point = SpecialCycle(kind, fine if is_found else coarse, values[int(is_found)], error)
+    point = SpecialCycle(kind, cycle, cycle.value, float(error))
     if kind not in (Kind.PERIOD_DOUBLING, Kind.TORUS):
         return point
     rough, coefficient = (coefficients(walker, kind, [cycle])[0] for cycle in (coarse, fine))

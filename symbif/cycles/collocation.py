@@ -102,10 +102,8 @@ class Linearised:
         durations = orbits.durations[:, :, None, None]
         offsets = orbits.offsets
         blur = EPSILON * np.abs(orbits.values)
-        defects = _beyond(
-            durations * rates.values - GAUSS.derivative @ offsets,
-            durations * rates.rounding + np.abs(GAUSS.derivative) @ blur,
-        )
+        self._rounding = durations * rates.rounding + np.abs(GAUSS.derivative) @ blur
+        defects = _beyond(durations * rates.values - GAUSS.derivative @ offsets, self._rounding)
         following = np.roll(orbits.values[:, :, 0], -1, axis=1)
         following[:, -1] += parameters[-field.size :].T
         gaps = orbits.values[:, :, 0] - following + GAUSS.at_end @ offsets
@@ -170,16 +168,25 @@ class Linearised:
         forcing[:, :, : self._size, 0] = np.random.default_rng(0).standard_normal((intervals, self._size))
         return self._expanded(self._problem.solution(forcing, np.zeros((count, total, 1))), np.zeros(1))[0]
 
-    @np.errstate(all="ignore")
     def influence(self) -> Array:
         """How much an error in each state at each interval's start moves the scaled period or the free parameters."""
+        return np.asarray(self._influences().max(axis=-1))
+
+    def parameter_rounding(self) -> Array:
+        """For each lane, how far the residuals' rounding may move the last parameter. It is large at a sharp fold."""
+        at_starts = np.roll(self._rounding.mean(axis=2), 1, axis=1)
+        return np.asarray((self._influences()[..., -1] * at_starts).sum(axis=(1, 2)) * self._scale.free[:, -1])
+
+    @np.errstate(all="ignore")
+    def _influences(self) -> Array:
+        """On the period and then on each free parameter, by the adjoint, as (lanes, N, states, ·)."""
         count, intervals, total, _ = self._steps.shape
         size, free_count = self._size, len(self._borders)
         weights = np.zeros((count, intervals + 1, total, 1 + free_count))
         weights[:, :-1, size, 0] = self._orbits.durations / self._orbits.period[:, None]
         weights[:, 0, size + 1 : self._shared, 1:] = np.eye(free_count)
-        at_ends = np.abs(self._problem.sensitivity(weights)[:, :, :size]).max(axis=-1)
-        return np.asarray(np.roll(at_ends, 1, axis=1) / self._units)
+        at_ends = np.abs(self._problem.sensitivity(weights)[:, :, :size])
+        return np.asarray(np.roll(at_ends, 1, axis=1) / self._units[..., None])
 
     @np.errstate(all="ignore")
     def _expanded(self, solved: Array, constant: Array) -> list[Array]:

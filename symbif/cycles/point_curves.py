@@ -123,7 +123,9 @@ class PointCurve:
         """`bounds` has a row for each free parameter."""
         low, high = np.full((2, len(heads.point), 1), np.inf) * np.array([-1, 1])[:, None, None]
         low[-2:, 0], high[-2:, 0] = bounds.T
-        return follow(self, heads, low, high, monitor, stepping, rescale=lambda before, after: self.rescaled(after, before))
+        return follow(
+            self, heads, low, high, monitor, stepping, rescale=lambda before, after: self.rescaled(after, before)
+        )
 
 
 @np.errstate(all="ignore")

@@ -159,6 +159,19 @@ def value_of(signal: Signal, exponents: Array) -> Array:
 
 
 @np.errstate(all="ignore")
+def may_have_changed_branches(trail: list[tuple[float, Cycle]], length: float, after: Cycle) -> bool:
+    """Whether a real multiplier was due to pass 1 within a step that has met no point.
+
+    At a crossing the other branch goes on with that multiplier on the same side, so nothing else shows a turn onto it.
+    """
+    if len(trail) < 2 or not len(after.exponents):
+        return False
+    (first_place, first), (last_place, last) = trail[-2:]
+    forecast = last.exponents.real + (last.exponents.real - first.exponents.real) * length / (last_place - first_place)
+    return bool(((forecast * last.exponents.real < 0) & (np.abs(last.exponents.imag) < REAL)).any())
+
+
+@np.errstate(all="ignore")
 def longest_after(trail: list[tuple[float, Cycle]]) -> float:
     """The longest next step, from the last two or three cycles and their places along the branch."""
     places = np.array([place for place, _ in trail])

@@ -14,7 +14,7 @@ import numpy as np
 
 from symbif.continuation.branch import ENDS, BranchEnd
 from symbif.continuation.defining import Hopf
-from symbif.continuation.follower import Advice, Stepping, Termination, follow, settled
+from symbif.continuation.follower import Advice, Stepping, Termination, follow, is_one_curve, settled
 from symbif.continuation.points import Points, joined
 from symbif.continuation.resolution import Resolution
 from symbif.continuation.special import Locator, SpecialPoint
@@ -31,6 +31,7 @@ from symbif.cycles.signals import (
     Signal,
     Test,
     longest_after,
+    may_have_changed_branches,
     steps_over_a_feature,
     threshold_in,
 )
@@ -146,6 +147,8 @@ class Walker(Examiner):
         for place, (walk, cycle) in enumerate(zip(own, self.examined(after))):
             length, cycle = float(lengths[place]), cycle.after(walk.head)
             signals, is_plain = signals_in(walk, cycle)
+            if is_plain and not signals and may_have_changed_branches(walk.trail, length, cycle):
+                is_plain = bool(is_one_curve(self.collocation, before.take([place]), after.take([place]))[0])
             if not np.isfinite(cycle.error) or (
                 length > _SHORTEST and (wear[place] > _UNFIT or may_have_passed[place] or not is_plain)
             ):
