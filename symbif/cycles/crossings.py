@@ -16,7 +16,6 @@ from numpy.polynomial import polynomial
 
 from symbif.continuation.events import between
 from symbif.continuation.points import Points
-from symbif.continuation.tolerances import PERFECT
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation
 from symbif.expressions.floats import Array
@@ -32,8 +31,6 @@ _SPACING = 0.15
 _NEARLY_LINEAR = 0.03
 _MOST_TRIALS = 3
 """The test function levels off at 1, so the cycles move closer until it is as small as this."""
-_LEFT_BY_HALVING = 1 / 16
-"""Of an imperfection that the mesh has caused, at most. It is usually 2⁻¹⁰, and 2⁻⁶ in a stiff model."""
 
 
 class Crossing(NamedTuple):
@@ -88,12 +85,3 @@ def on_a_finer_mesh(
     """The same with each interval halved."""
     first, last, place = (mesh.bisected(collocation, own) for own in (before, after, rough))
     return interpolated_crossing(collocation, first, last, place, test)
-
-
-def is_imperfect(collocation: Collocation, before: Points, after: Points, found: Crossing, test: TestFunction) -> bool:
-    """Whether the step may have jumped a gap between two branches that is not the mesh's doing."""
-    if found.imperfection < PERFECT:
-        return False
-    finer = on_a_finer_mesh(collocation, before, after, found.where, test)
-    is_of_the_mesh = finer.imperfection < _LEFT_BY_HALVING * found.imperfection < np.inf
-    return not (is_of_the_mesh or finer.imperfection < PERFECT)

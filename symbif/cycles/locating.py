@@ -11,13 +11,14 @@ from symbif.continuation.events import locate
 from symbif.continuation.points import joined
 from symbif.continuation.tolerances import NOISE, PERFECT
 from symbif.core.kinds import Kind
-from symbif.cycles.crossings import interpolated_crossing, is_imperfect
+from symbif.cycles.crossings import Crossing, interpolated_crossing, on_a_finer_mesh
 from symbif.cycles.cycle import Cycle
 from symbif.cycles.detection import has_fold_between, has_jumped, kind_of
 from symbif.cycles.examiner import Examiner
 from symbif.cycles.signals import (
     Signal,
     Test,
+    is_on_a_canard,
 )
 from symbif.cycles.walk import PassedPoint, Step, Walk
 from symbif.expressions.floats import Array
@@ -27,6 +28,8 @@ _LOCATED = 1e-7, NOISE
 _SHORT_OF_A_GAP = 0.7
 _SHORTENED = 0.1, 0.5
 """A step that is taken again goes the first share of the way to the doubtful crossing, within these of its length."""
+_LEFT_BY_HALVING = 1 / 16
+"""At most, of an imperfection that the mesh has caused. It is usually 2⁻¹⁰, and 2⁻⁶ in a stiff model."""
 
 
 def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
@@ -38,13 +41,14 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
     cycles, shares = _zeros(examiner, steps, signals)
     kinds = [kind_of(examiner.collocation, *own) for own in zip(signals, cycles, steps)]
     undone = []
-    for lane in np.flatnonzero([kind is Kind.CYCLE_CROSSING for kind in kinds]).tolist():
-        (walk, signal), step = seen[lane], steps[lane]
-        if crossing := _confirmed(examiner, signal, step, cycles[lane]):
-            cycles[lane] = crossing
+    for lane, ((walk, signal), kind, step) in enumerate(zip(seen, kinds, steps)):
+        if kind is Kind.CYCLE_CROSSING:
+            cycles[lane], is_in_doubt = _crossing(examiner, signal, step, cycles[lane])
         else:
-            length = step.before.where.length_to(step.after.where.point)[0]
-            walk.undo_step(float(length * np.clip(_SHORT_OF_A_GAP * shares[lane], *_SHORTENED)))
+            is_in_doubt = signal.test is Test.TURN and not is_on_a_canard(*step)
+        length = float(step.before.where.length_to(step.after.where.point)[0])
+        if is_in_doubt and step.before.is_clear and length**2 > PERFECT:
+            walk.undo_step(length * float(np.clip(_SHORT_OF_A_GAP * shares[lane], *_SHORTENED)))
             undone.append(walk)
     for lane in np.argsort(shares, kind="stable").tolist():
         (walk, signal), kind, step = seen[lane], kinds[lane], steps[lane]
@@ -72,16 +76,24 @@ def _zeros(examiner: Examiner, steps: list[Step], signals: list[Signal]) -> tupl
     return cycles, shares
 
 
-def _confirmed(examiner: Examiner, signal: Signal, step: Step, rough: Cycle) -> Cycle | None:
-    """The crossing in a step, or None if the step's ends may lie on two branches that only pass close to each other."""
+def _crossing(examiner: Examiner, signal: Signal, step: Step, rough: Cycle) -> tuple[Cycle, bool]:
+    """The crossing in a step, and whether the step's ends may instead lie on two branches that only pass close."""
     test = partial(examiner.test, [signal])
     before, after = step.before.where, step.after.where
     found = interpolated_crossing(examiner.collocation, before, after, rough.where, test)
-    crossing, *beside = examiner.examined(joined([found.where, found.beside]))
-    if not step.before.is_clear or before.length_to(after.point)[0] ** 2 < PERFECT:
-        return crossing
-    is_in_doubt = has_fold_between(*beside) or is_imperfect(examiner.collocation, before, after, found, test)
-    return None if is_in_doubt else crossing
+    (crossing,) = examiner.examined(found.where)
+    if not _is_located(examiner, found):
+        return crossing, True
+    if found.imperfection < PERFECT:
+        return crossing, False
+    finer = on_a_finer_mesh(examiner.collocation, before, after, found.where, test)
+    is_of_the_mesh = finer.imperfection < max(_LEFT_BY_HALVING * found.imperfection, PERFECT)
+    return crossing, not (is_of_the_mesh and _is_located(examiner, finer))
+
+
+def _is_located(examiner: Examiner, found: Crossing) -> bool:
+    """Between two branches, the search may have ended at a fold of one of them."""
+    return bool(np.isfinite(found.error)) and not has_fold_between(*examiner.examined(found.beside))
 
 
 def _record(walk: Walk, point: PassedPoint) -> None:

@@ -135,6 +135,11 @@ def has_collapsed(before: Cycle, after: Cycle) -> bool:
     return bool((first * last).sum() < (first**2).sum() / 5)
 
 
+def is_on_a_canard(before: Cycle, after: Cycle) -> bool:
+    """Whether no multiplier is near 1 at a step's ends. The parameter may then rest, as it does towards a loop too."""
+    return bool(min(np.abs(own.exponents).min(initial=np.inf) for own in (before, after)) >= 1)
+
+
 def may_hide_folds(before: Cycle, after: Cycle) -> bool:
     """Whether the parameter slows so much between a step's ends, on their cubic, that it may turn twice there."""
     if heading(before) * heading(after) <= 0:
@@ -142,8 +147,8 @@ def may_hide_folds(before: Cycle, after: Cycle) -> bool:
     first, last = (cycle.where.take([0] * len(_READINGS)) for cycle in (before, after))
     speeds = interpolated_tangent(first, last, _READINGS)[-1] * heading(before)
     slower, faster = sorted(speeds[[0, -1]])
-    # Towards a loop or a canard it slows exponentially, which no cubic follows, but the multipliers are far from 1.
-    is_smooth = slower > faster / 10 or min(np.abs(own.exponents).min(initial=np.inf) for own in (before, after)) < 1
+    # Towards a loop or a canard it slows exponentially, which no cubic follows.
+    is_smooth = slower > faster / 10 or not is_on_a_canard(before, after)
     return bool(is_smooth and speeds.min() < _SAGGING * slower)
 
 

@@ -1,0 +1,81 @@
+"""Crossings of cycles, perfect and imperfect. With z′ = g(z, p) beside a circle, the cycles are the roots of g."""
+
+import numpy as np
+import pytest
+from support import ode
+
+import symbif
+
+MIXING = np.array([[1, 2, 0.5], [100, -30, 70], [1e-3, 2e-3, -3e-3]])
+
+
+def model_with(rate, is_mixed, parameters=None, **hints):
+    """The circle has s = p. Mixed, the states are u = 1 + MIXING·(x, y, z)."""
+    equations = {"x": "x*(p - s) - y", "y": "y*(p - s) + x", "z": rate}
+    definitions = {"s": "x^2 + y^2"}
+    if is_mixed:
+        for name, row in zip("xyz", np.linalg.inv(MIXING).tolist()):
+            definitions[name] = " + ".join(f"({weight!r})*(u{i} - 1)" for i, weight in enumerate(row))
+        rates = list(equations.values())
+        equations = {f"u{i}": " + ".join(map("({})*({})".format, row, rates)) for i, row in enumerate(MIXING.tolist())}
+    return symbif.Model(equations, parameters or {}, symbif.Bifurcation("p", **hints), definitions=definitions)
+
+
+def diagram_with(rate, is_mixed, **hints):
+    return symbif.diagram(model_with(rate, is_mixed, **hints), {"p": (-0.5, 3)})
+
+
+def assert_points(diagram, kind, values):
+    assert [point.kind for point in diagram.cycle_points] == [kind] * len(values)
+    for point, value in zip(diagram.cycle_points, values):
+        assert abs(point.at["p"] - value) <= point.error < 1e-4
+
+
+def stabilities(diagram, value):
+    return sorted(orbit.stable for orbit in diagram.orbits(value))
+
+
+@pytest.mark.parametrize("is_mixed", [False, True])
+@pytest.mark.parametrize("gap", [1e-3, 1e-6])
+def test_branches_that_avoid_each_other_have_no_point(gap, is_mixed):
+    diagram = diagram_with(f"z*(s - 1 - z) + {gap}", is_mixed)
+    assert (diagram.cycle_points, len(diagram.cycles), stabilities(diagram, 2)) == ([], 2, [False, True])
+
+
+@pytest.mark.parametrize("is_mixed", [False, True])
+@pytest.mark.parametrize("gap", [1e-4, 1e-6])
+def test_two_folds_that_face_each_other_have_no_cycle_between_them(gap, is_mixed):
+    diagram = diagram_with(f"z*(s - 1 - z) - {gap}", is_mixed)
+    assert_points(diagram, "cycle-fold", [1 - 2 * gap**0.5, 1 + 2 * gap**0.5])
+    assert diagram.orbits(1) == []
+
+
+def test_an_imperfect_pitchfork_has_one_fold():
+    diagram = diagram_with("z*(s - 1) - z^3 + 1e-6", is_mixed=True)
+    assert_points(diagram, "cycle-fold", [1 + 3 * 0.5e-6 ** (2 / 3)])
+    assert stabilities(diagram, 2) == [False, True, True]
+
+
+def test_a_drift_loses_the_cycle_at_a_narrow_gap():
+    model = model_with("z*(s - c - z) - 1e-4", True, {"c": "Uniform(0.8, 1.2)"})
+    lost = symbif.risk(model, symbif.Scenario(-0.5, 1.08), tolerance=5e-3).cycles["lost"]
+    assert abs(lost.value - 0.75) <= lost.error < 0.02  # the fold lies at c − 0.02
+
+
+def test_a_loop_of_side_branches_meets_each_crossing_once():
+    diagram = diagram_with("z*(0.0004 - (s - 1)^2) - z^3", is_mixed=True)
+    assert_points(diagram, "cycle-crossing", [0.98, 1.02])
+    assert (len(diagram.cycles), stabilities(diagram, 1)) == (3, [False, True, True])
+
+
+def test_both_halves_of_a_side_branch_are_followed():
+    diagram = diagram_with("z*(0.0009 - (s - 1)^2) + z^3", is_mixed=True)
+    assert_points(diagram, "cycle-crossing", [0.97, 1.03])
+    assert stabilities(diagram, 0.5) == [False, False, True]
+
+
+def test_a_fold_at_which_only_the_mean_moves_is_passed_far_from_the_origin():
+    equations = "x: x*(p - x^2 - y^2) - y; y: y*(p - x^2 - y^2) + x; z: (z - 5000)*(p - 0.5) + 5*(z - 5000)^2 + 1e-5"
+    diagram = symbif.diagram(ode(equations, {}, "p", near={"z": 5000}), {"p": (-0.2, 0.49)})
+    assert_points(diagram, "cycle-fold", [0.5 - 2 * 5e-5**0.5])
+    assert not any(branch.is_cut_short for branch in diagram.cycles)
