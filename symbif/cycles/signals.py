@@ -164,16 +164,15 @@ def value_of(signal: Signal, exponents: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def may_have_changed_branches(trail: list[tuple[float, Cycle]], length: float, after: Cycle) -> bool:
-    """Whether a real multiplier was due to pass 1 within a step that has met no point.
-
-    At a crossing the other branch goes on with that multiplier on the same side, so nothing else shows a turn onto it.
-    """
-    if len(trail) < 2 or not len(after.exponents):
+def is_due_to_pass_one(trail: list[tuple[float, Cycle]], length: float) -> bool:
+    """Whether the polynomial through these cycles' multipliers has a real one pass 1 within a step of this length."""
+    if len(trail) < 2:
         return False
-    (first_place, first), (last_place, last) = trail[-2:]
-    forecast = last.exponents.real + (last.exponents.real - first.exponents.real) * length / (last_place - first_place)
-    return bool(((forecast * last.exponents.real < 0) & (np.abs(last.exponents.imag) < REAL)).any())
+    places = np.array([place for place, _ in trail]) - trail[-1][0]
+    weights = np.linalg.solve(np.vander(places / length).T, np.ones(len(trail)))
+    last = trail[-1][1].exponents
+    forecast = weights @ np.array([cycle.exponents.real for _, cycle in trail])
+    return bool(((forecast * last.real < 0) & (np.abs(last.imag) < REAL)).any())
 
 
 @np.errstate(all="ignore")

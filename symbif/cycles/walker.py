@@ -30,8 +30,9 @@ from symbif.cycles.scales import rescaled
 from symbif.cycles.signals import (
     Signal,
     Test,
+    is_due_to_pass_one,
+    is_on_a_canard,
     longest_after,
-    may_have_changed_branches,
     steps_over_a_feature,
     threshold_in,
 )
@@ -147,8 +148,7 @@ class Walker(Examiner):
         for place, (walk, cycle) in enumerate(zip(own, self.examined(after))):
             length, cycle = float(lengths[place]), cycle.after(walk.head)
             signals, is_plain = signals_in(walk, cycle)
-            if is_plain and not signals and may_have_changed_branches(walk.trail, length, cycle):
-                is_plain = bool(is_one_curve(self.collocation, before.take([place]), after.take([place]))[0])
+            is_plain = is_plain and bool(signals or self._keeps_its_branch(walk, cycle, length))
             if not np.isfinite(cycle.error) or (
                 length > _SHORTEST and (wear[place] > _UNFIT or may_have_passed[place] or not is_plain)
             ):
@@ -170,6 +170,20 @@ class Walker(Examiner):
             walk.length = min(max(length, walk.length / 2), longest)
             advice.append((bool(walk.end or walk.signals or walk.needs_mesh), False, longest))
         return Advice(*map(np.array, zip(*advice)))
+
+    def _keeps_its_branch(self, walk: Walk, cycle: Cycle, length: float) -> bool:
+        """Of a step that has met no point.
+
+        At a crossing the other branch goes on with the same stability. A turn onto it shows in the step's shape, and in
+        a multiplier that was due to pass 1 and has not.
+        """
+        if not (walk.head.is_clear and cycle.is_clear):
+            return True
+        if is_due_to_pass_one(walk.trail, length):
+            return False
+        if walk.steps and not is_due_to_pass_one(walk.trail[-2:], length):
+            return True
+        return is_on_a_canard(walk.head, cycle) or bool(is_one_curve(self.collocation, walk.head.where, cycle.where)[0])
 
     def _accept(self, walk: Walk, cycle: Cycle, parts: Array) -> None:
         walk.steps.append(Step(walk.head, cycle))
