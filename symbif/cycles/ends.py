@@ -1,4 +1,4 @@
-"""How a branch of cycles ends: in a Hopf point, at its parent, at infinity, or back at its start."""
+"""How a branch of cycles ends: in a Hopf point, at its parent, or at infinity."""
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def end_of(cycles: list[Cycle]) -> BranchEnd | None:
         return BranchEnd.INFINITE
     if len(cycles) > _NEUTRAL_STEPS and not any(cycle.is_clear for cycle in cycles[-_NEUTRAL_STEPS:]):
         return BranchEnd.NEUTRAL if last.error < NEAR_A_HOPF_POINT else BranchEnd.UNRESOLVED
-    return BranchEnd.CLOSED if _has_closed(cycles) else None
+    return None
 
 
 def hopf_forecast(cycle: Cycle) -> float:
@@ -63,15 +63,6 @@ def is_at_its_parent(cycles: list[Cycle]) -> bool:
     if not last.asymmetry < min(before.asymmetry, ALL_BUT_EVEN):
         return False
     return last.asymmetry < ALL_BUT_EVEN**2 / 10 or np.abs(last.exponents).min(initial=np.inf) < _QUADRATIC
-
-
-def _has_closed(cycles: list[Cycle]) -> bool:
-    """Whether the last step has passed the first cycle again, in the same direction."""
-    first, (before, last) = cycles[0], cycles[-2:]
-    is_across = (before.value - first.value) * (last.value - first.value) <= 0
-    if len(cycles) < 4 or not is_across or first.slopes.parameter * (last.value - before.value) <= 0:
-        return False
-    return max(first.distance(before), first.distance(last)) < 1.2 * before.distance(last)
 
 
 def equilibrium_guesses(field: VectorField, cycle: Cycle, states: Array) -> Points:

@@ -19,6 +19,7 @@ from symbif.continuation.points import Points, joined
 from symbif.continuation.resolution import Resolution
 from symbif.continuation.special import Locator, SpecialPoint
 from symbif.cycles import mesh
+from symbif.cycles.closure import end_if_closed
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle
 from symbif.cycles.detection import USELESS, signals_in
@@ -86,8 +87,11 @@ class Walker(Examiner):
             for group in by_mesh([walk for walk in walks if walk.needs_mesh], lambda walk: walk.head):
                 self._remesh(group)
             for group in by_mesh([walk for walk in walks if not walk.end], lambda walk: walk.head):
+                known = [len(walk.steps) for walk in group]
                 self._leg(group)
                 locate_signals(self, [(walk, signal) for walk in group for signal in walk.signals])
+                for walk, count in zip(group, known):
+                    end_if_closed(self, walk, count)
             for walk in walks:
                 walk.signals = []
                 if not walk.end and (self.collocation.spent > budget or len(walk.steps) > _MOST_STEPS):

@@ -56,6 +56,15 @@ def test_an_isola_of_cycles_is_found_in_time():
     assert [branch.ends for branch in diagram.cycles] == [("closes", "closes")]
 
 
+@pytest.mark.parametrize("turning", ["1", f"1 + {S}", f"3 - {S}/2"])
+@pytest.mark.parametrize("window", [(0, 1), (-1, 2), (0.19, 0.81)])
+def test_an_isola_is_followed_exactly_once(turning, window):
+    diagram = diagram_of(radial(f"0.09 - (p - 0.5)^2 - ({S} - 1)^2", turning), *window)
+    assert_points(diagram, ("cycle-fold", 0.2), ("cycle-fold", 0.8))
+    (branch,) = diagram.cycles
+    assert np.abs(np.diff(branch["p"])).sum() == pytest.approx(1.2, rel=1e-6)
+
+
 def test_orbits_are_also_sought_at_their_own_value():
     diagram = diagram_of(radial(f"1/4 - ({S} - 1)^2 - (50*(p - 0.56))^2"), 0, 1)
     assert diagram.cycles == []

@@ -1,0 +1,42 @@
+"""A walk that has come round to its own start, on an isolated loop of cycles."""
+
+import numpy as np
+
+from symbif.continuation.branch import BranchEnd
+from symbif.continuation.events import locate
+from symbif.cycles.cycle import Cycle
+from symbif.cycles.examiner import Examiner
+from symbif.cycles.walk import Step, Walk
+
+_LOCATED = 1e-8
+"""As a length along the step."""
+_SAME_CYCLE = 1e-3
+"""By `Cycle.distance`. On two meshes, the extremes of one cycle differ a hundred times less."""
+
+
+def end_if_closed(examiner: Examiner, walk: Walk, known_steps: int) -> None:
+    """Cut the walk off where a step after the known ones passes its first clear cycle again.
+
+    Its steps have been cut at the folds, so the parameter runs one way in each.
+    """
+    if not (walk.steps and any(walk.steps[0].before.slopes)):  # one from a Hopf point or a crossing ends at such
+        return
+    start = next((place for place, step in enumerate(walk.steps) if step.before.is_clear), len(walk.steps))
+    for place in range(max(known_steps, start + 1), len(walk.steps)):
+        step = walk.steps[place]
+        if again := _passed_again(examiner, walk.steps[start].before, step):
+            walk.steps[place:] = [Step(step.before, again)]
+            walk.points = [point for point in walk.points if any(point.cycle is own.after for own in walk.steps)]
+            walk.head, walk.end, walk.loop = again, BranchEnd.CLOSED, None
+            return
+
+
+def _passed_again(examiner: Examiner, first: Cycle, step: Step) -> Cycle | None:
+    """The step's cycle at the first one's value, if it is that cycle and is passed in the same direction."""
+    before, after = (np.sign(first.slopes.parameter) * (own.value - first.value) for own in step)
+    if not before < 0 <= after:
+        return None
+    ends = step.before.where, step.after.where
+    found, *_ = locate(examiner.collocation, *ends, lambda points, _: points.point[-1] - first.value, _LOCATED)
+    (cycle,) = examiner.examined(found)
+    return cycle.after(step.before) if cycle.distance(first) < _SAME_CYCLE else None
