@@ -24,6 +24,8 @@ from symbif.numerics import matrices, periodic_schur
 
 _REACH = 3.0
 """Of a piece's duration times its fastest rate. That mode's factor then errs by 1e-4, and one half as fast by 1e-7."""
+LARGEST_TURN = 1.2
+"""Of a lasting mode within a piece. Its size then errs by 1e-8, which a fast oscillation adds up many times."""
 TO_UNDERFLOW = 256
 """Pieces. A mode that these do not resolve has shrunk by e⁻³ in each, which is 0 in floats."""
 _MOST_PIECES = 8000
@@ -112,11 +114,10 @@ def _counts(orbits: Profiles, jacobians: Array, allowance: int) -> Array:
     fastest = np.sqrt(np.abs(jacobians * jacobians.swapaxes(-1, -2)).sum(axis=(-1, -2)).max(axis=2))
     wanted = np.nan_to_num(np.abs(orbits.durations) * fastest / _REACH, posinf=0.0)
     totals = wanted.sum(axis=1, keepdims=True)
-    if (stiff := np.flatnonzero(totals[:, 0] > max(allowance, 2 * wanted.shape[1]))).size:
-        middles = jacobians[stiff, :, len(GAUSS.shares) // 2]
-        modes = matrices.eigenvalues(middles.reshape(-1, *middles.shape[2:])).T.reshape(middles.shape[:3])
-        lasting = np.abs(modes) * (modes.real * orbits.period[stiff, None, None] > -_NEGLIGIBLE)
-        needed = np.nan_to_num(orbits.durations[stiff] * lasting.max(axis=2) / _REACH)
+    if (stiff := np.flatnonzero(totals[:, 0] > 2 * wanted.shape[1])).size:
+        modes, lasting = _modes(jacobians[stiff], orbits.period[stiff])
+        speeds = np.maximum(np.abs(lasting) / _REACH, np.abs(lasting.imag) / LARGEST_TURN)
+        needed = np.nan_to_num(orbits.durations[stiff] * speeds.max(axis=2))
         # What has grown must be seen to decay again. That mode is the second, since the first is the flow's own.
         second = np.nan_to_num(orbits.durations[stiff] * np.abs(modes[..., :2][..., -1]) / _REACH)
         share = np.fmin(_DECAY_FOR_GROWTH * needed.sum(axis=1) / second.sum(axis=1), 1)[:, None]
@@ -126,6 +127,19 @@ def _counts(orbits: Profiles, jacobians: Array, allowance: int) -> Array:
     wanted = np.nan_to_num(wanted).clip(0, _MOST_PIECES)  # a failed guess may have any duration
     wanted *= np.minimum(_MOST_PIECES / wanted.sum(axis=1, keepdims=True), 1)
     return np.asarray(np.ceil(np.nan_to_num(wanted)).clip(min=1).astype(int))
+
+
+def _modes(jacobians: Array, period: Array) -> tuple[Array, Array]:
+    """The eigenvalues in the middle of each interval, and the same with 0 for each that decays to nothing."""
+    middles = jacobians[:, :, len(GAUSS.shares) // 2]
+    modes = matrices.eigenvalues(middles.reshape(-1, *middles.shape[2:])).T.reshape(middles.shape[:3])
+    return modes, modes * (modes.real * period[:, None, None] > -_NEGLIGIBLE)
+
+
+def largest_turn(jacobians: Array, orbits: Profiles) -> float:
+    """The angle by which a lasting mode turns within one interval, at most. The orbit itself need not show it."""
+    lasting = _modes(jacobians, orbits.period)[1]
+    return float(np.nan_to_num(orbits.durations * np.abs(lasting.imag).max(axis=2)).max())
 
 
 def _pieces(counts: Array) -> _Pieces:

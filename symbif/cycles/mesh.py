@@ -67,10 +67,15 @@ def equidistributed(collocation: Collocation, points: Points, parts: Array, coun
     return resampled(collocation, points, np.array(places))
 
 
-def bisected(collocation: Collocation, points: Points) -> Points:
-    """Guesses with each interval halved. The two ends of a step stay comparable."""
+def divided(collocation: Collocation, points: Points, parts: int) -> Points:
+    """Guesses with each interval cut into so many equal ones. The two ends of a step stay comparable."""
     intervals = collocation.profiles(points.point).durations.shape[1]
-    return resampled(collocation, points, np.tile(np.arange(2 * intervals + 1) / 2, (len(points), 1)))
+    return resampled(collocation, points, np.tile(np.arange(parts * intervals + 1) / parts, (len(points), 1)))
+
+
+def bisected(collocation: Collocation, points: Points) -> Points:
+    """Guesses with each interval halved."""
+    return divided(collocation, points, 2)
 
 
 def one_lap(collocation: Collocation, points: Points, laps: int) -> Points:

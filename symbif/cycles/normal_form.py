@@ -14,16 +14,22 @@ place of the last two 2s. Reference: Kuznetsov, Govaerts, Doedel and Dhooge, doi
 
 from functools import lru_cache
 from itertools import product
+from math import ceil
 
 import numpy as np
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
+from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation, rates_at
+from symbif.cycles.floquet import LARGEST_TURN, largest_turn
 from symbif.cycles.stages import GAUSS
 from symbif.expressions.floats import Array
 from symbif.expressions.kernel import Kernel
 from symbif.numerics.two_point import TwoPointProblem
+
+_MOST_INTERVALS = 4 * mesh.COUNTS[-1]
+"""For a mode that turns far faster than the cycle. They resolve some hundreds of its turns."""
 
 
 class Variational:
@@ -106,8 +112,16 @@ def _multilinear(field: VectorField, order: int) -> Kernel:
 
 @np.errstate(all="ignore")
 def cubic_coefficient(collocation: Collocation, points: Points, multiplier: Array) -> Array:
-    """Re d times the period, at doublings or at torus points. It is positive where the point is subcritical."""
+    """Re d times the period, at doublings or at torus points. It is positive where the point is subcritical.
+
+    It is NaN if no mesh resolves the critical mode.
+    """
     operator = Variational(collocation, points)
+    orbits = collocation.profiles(points.point)
+    if (parts := ceil(largest_turn(operator.jacobians, orbits) / LARGEST_TURN)) > 1:
+        if parts * orbits.durations.shape[1] > _MOST_INTERVALS:
+            return np.full(len(points), np.nan)
+        operator = Variational(collocation, mesh.divided(collocation, points, parts))
     is_doubling = bool((multiplier == -1).all())
     v = operator.mode(multiplier)
     h11, a = operator.solved(np.ones(len(points)), operator.form(v, v.conj()), operator.flow)
@@ -116,7 +130,7 @@ def cubic_coefficient(collocation: Collocation, points: Points, multiplier: Arra
     weight = 3 if is_doubling else 2
     slowing = weight * a[:, None, None, None] * (operator.jacobians @ v[..., None])[..., 0]
     d = operator.solved(multiplier, cubic - slowing, v)[1] / weight
-    return np.asarray(d.real * collocation.profiles(points.point).period)
+    return np.asarray(d.real * orbits.period)
 
 
 def critical_multiplier(exponents: Array) -> Array:

@@ -261,3 +261,17 @@ def test_a_cycle_whose_extremes_turn_within_a_step_is_listed_once():
     """Lorenz's model of 1984. Integration in time finds one stable cycle here."""
     diagram = diagram_of("x: 1 - y^2 - z^2 - x/4; y: x*y - 4*x*z - y + p; z: 4*x*y + x*z - z", 0.1, 1.2)
     assert len(diagram.orbits(0.5)) == 1
+
+
+@pytest.mark.parametrize(
+    ("feedback", "outcome", "fate"), [(2, "subcritical", "lost"), (0.5, "supercritical", "complex")]
+)
+def test_a_torus_point_of_a_mode_far_faster_than_the_cycle(feedback, outcome, fate):
+    """The mode's square R drives S by `feedback`, so R grows as (feedback − 1)R² at the point."""
+    rate = f"({S} - c + x/2 - u^2 - v^2)"
+    equations = radial(f"p - {S} + {feedback}*(u^2 + v^2)", more=f"; u: {rate}*u - 60.3*v; v: {rate}*v + 60.3*u")
+    model = ode(equations, {"c": "Uniform(0.69, 0.71)"}, "p")
+    (point,) = symbif.diagram(model, {"p": (-0.2, 0.75)}).cycle_points
+    assert (point.kind, point.outcome, point.at["p"]) == ("torus", outcome, pytest.approx(0.7, abs=1e-6))
+    share = symbif.risk(model, symbif.Scenario(-0.1, 0.705)).cycles[fate]
+    assert abs(share.value - 0.75) <= share.error < 2e-3
