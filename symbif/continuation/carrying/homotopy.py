@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symbif.continuation.carrying.stride import Origin, Residuals, Stride
-from symbif.continuation.cubic import interpolated
+from symbif.continuation.cubic import control_points, interpolated
 from symbif.continuation.equations import CompiledEquations, Curve, Equations, Traced
 from symbif.continuation.follower import Advice, Stepping, Termination, follow, held_at
 from symbif.continuation.points import Points
@@ -237,6 +237,7 @@ class Homotopy:
         top = _top(before, after) if turned.any() else t
         doubt = length * (before.tangent[-1] - speed) / 20
         unclear = turned & (top + doubt > 1) & (doubt > NEGLIGIBLE)
+        unclear |= ~turned & _may_turn_twice(before, after) & (length > _SHORT)
         has_left = ~turned & ~self._is_allowed(after.point[:-1], self._between(after.parameters, t))
         stop = turned | self._has_escaped(before, after) | (has_left & (t < 1))
         return Advice(stop=stop, reject=(jumped | unclear) & ~has_left)
@@ -261,6 +262,14 @@ def _top(before: Points, after: Points) -> Array:
     """The greatest t in a step that turns."""
     share = np.clip(before.tangent[-1] / (before.tangent[-1] - after.tangent[-1]), 0, 1)
     return np.asarray(interpolated(before, after, share)[-1])
+
+
+def _may_turn_twice(before: Points, after: Points) -> Array:
+    """Whether t slows to half between a step's ends, on their cubic. Beside a swallowtail it goes back and on again."""
+    first, middle, last = np.diff(control_points(before, after)[:, -1], axis=0)
+    bend = first - 2 * middle + last
+    slowest = np.where(middle < np.minimum(first, last), (first * last - middle**2) / bend, np.inf)
+    return np.asarray(slowest < np.minimum(first, last) / 2)
 
 
 def straight_way(targets: Sequence[Node], nominal: Array, t: Node) -> list[Node]:
