@@ -128,7 +128,8 @@ class PointCarrier:
         failed = ((arrival == HomotopyStatus.LOST) & (margins > -BLUR).all(axis=0)) | (exists & np.isnan(quantity))
         margins = np.vstack([np.where(arrival == HomotopyStatus.REACHED, margins, np.nan), room])
         exists &= ~failed
-        point, frequency = np.where(exists, point, np.nan), np.where(exists, frequency, np.nan)
+        if not exists.all():
+            point, frequency = np.where(exists, point, np.nan), np.where(exists, frequency, np.nan)
         return NormalFormTable(point, frequency, quantity, failed, margins, denominators, work)
 
     @np.errstate(all="ignore")

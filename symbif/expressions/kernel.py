@@ -34,6 +34,8 @@ class Kernel:
         self._code = np.array(self._assembled(inputs, outputs), dtype=np.int32).reshape(-1, 5)
         self._constant_table = np.array([*self._constants, 0.0])
         self._code_bytes = self._code.tobytes()
+        self.length = len(self._code)
+        """In instructions."""
         calls = int(np.count_nonzero(self._code[:, 0] >= Op.POW))
         self.work = (len(self._code) + _CALL_COST * calls) / _OPERATIONS_PER_WORK
         """For each realisation."""

@@ -125,7 +125,7 @@ class Homotopy:
             typical = jacobians[0, :, :-1] * self.scale.T
             self._curves.insert(0, CompiledEquations(path, typical))
             self._stride = Stride(
-                residuals, typical, Origin(start, nominal, slopes, self.scale[:, 0], self._has_sign[:, 0])
+                residuals, typical, Origin(start, nominal, spreads, slopes, self.scale[:, 0], self._has_sign[:, 0])
             )
         self.work = self._stride.work if self._stride else 12 * self._careful.work
         """Of a typical realisation."""

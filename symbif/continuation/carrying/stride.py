@@ -1,4 +1,4 @@
-"""From a solution of G(u; p₀) = 0 to that at other parameters in one stride: a linear prediction, then Newton's method.
+"""From a solution of G(u; p₀) = 0 to that at other parameters in one stride: Taylor's prediction, then Newton's method.
 
 The whole iteration is one traced loop, with the rules of `numerics.newton`. A lane is accepted only if its residual is
 small, its pivots were sound, the determinant has kept its sign, and the prediction was close.
@@ -6,7 +6,8 @@ small, its pivots were sound, the determinant has kept its sign, and the predict
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from operator import and_
+from itertools import combinations_with_replacement
+from operator import and_, mul
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,13 @@ _ITERATION = Iteration(contraction=0.6, own_size=100 * OWN_SIZE, last_contractio
 _CLOSE = 0.05, 0.7
 """The corrections may add up to the first, and to the second share of the predicted move."""
 _TYPICAL_TURNS = 4
+_SMALL_BEND = 0.3
+"""Of the linear move. Beyond it the quadratic term is no better than the ones after it, and is left out."""
+_DIFFERENCE = 0.5
+"""Of a spread: the step of the second differences, which then fit the bulk of the realisations."""
+
+Curvatures = dict[tuple[int, int], Array]
+"""For a pair of parameters, the unknowns' coefficients of the product of their moves."""
 
 
 class Origin(NamedTuple):
@@ -34,6 +42,8 @@ class Origin(NamedTuple):
 
     unknowns: Array
     parameters: Array
+    spreads: Array
+    """How far each parameter typically moves."""
     slopes: Array
     """A row for each unknown, and a column for each parameter."""
     scale: Array
@@ -49,11 +59,28 @@ class Stride:
 
     def __init__(self, residuals: Residuals, typical: Array, origin: Origin) -> None:
         """`typical` is the nominal Jacobian with its columns scaled."""
-        self._prediction = _prediction(origin)
+        self._prediction = _prediction(origin, {})
         self._loop = _iteration(residuals, typical, origin)
         self._orientation = self._solved(origin.parameters[:, None])[-1, 0]
         self.work = _TYPICAL_TURNS * (self._loop.work + len(typical) / 100)
         """Of a typical realisation."""
+        pairs = list(combinations_with_replacement(range(len(origin.parameters)), 2))
+        if 0 < len(pairs) * len(typical) < self._loop.length / 2:  # the quadratic terms save about one turn
+            self._prediction = _prediction(origin, self._curvatures(origin, pairs))
+
+    def _curvatures(self, origin: Origin, pairs: list[tuple[int, int]]) -> Curvatures:
+        """By central differences along each pair's diagonal. There are none unless all of those points are reached."""
+        steps = _DIFFERENCE * origin.spreads
+        moves = np.array([np.isin(np.arange(len(steps)), pair) * steps for pair in pairs]).T
+        unknowns, is_accepted = self(origin.parameters[:, None] + np.hstack([moves, -moves]))
+        if not (is_accepted.all() and steps.all()):
+            return {}
+        ahead, behind = np.split(unknowns.T, 2)
+        bends = dict(zip(pairs, (ahead + behind) / 2 - origin.unknowns))
+        return {
+            (i, j): (bend if i == j else bend - bends[i, i] - bends[j, j]) / (steps[i] * steps[j])
+            for (i, j), bend in bends.items()
+        }
 
     def expect(self, count: int) -> None:
         """So many realisations are about to come, which may be worth compiling for."""
@@ -71,7 +98,7 @@ class Stride:
         return self._loop(guess[:-1], np.broadcast_to([[np.inf], [0], [0]], (3, guess.shape[1])), guess, parameters)
 
 
-def _prediction(origin: Origin) -> Kernel:
+def _prediction(origin: Origin, curvatures: Curvatures) -> Kernel:
     """The guess, and how far from it the solution may lie.
 
     It is a kernel and not a matrix product, whose rounding would depend on the batch and on BLAS's threads.
@@ -83,7 +110,16 @@ def _prediction(origin: Origin) -> Kernel:
         sum((offset * slope for offset, slope in zip(offsets, row)), graph.number(value))
         for value, row in zip(origin.unknowns.tolist(), origin.slopes.tolist())
     ]
-    reach = _CLOSE[0] + _CLOSE[1] * _distance(rows, origin.unknowns.tolist(), origin.scale.tolist())
+    scale = origin.scale.tolist()
+    move = _distance(rows, origin.unknowns.tolist(), scale)
+    reach = _CLOSE[0] + _CLOSE[1] * move
+    if curvatures:
+        products = [offsets[i] * offsets[j] for i, j in curvatures]
+        bends = [sum(map(mul, products, row), graph.number(0)) for row in np.transpose([*curvatures.values()]).tolist()]
+        size = _distance(bends, [0.0] * len(bends), scale)
+        is_small = below(size, _SMALL_BEND * move)
+        rows = [is_small.choose(row + bend, row) for row, bend in zip(rows, bends)]
+        reach = is_small.choose(reach - size, reach)
     return Kernel(parameters, [*rows, reach])
 
 
