@@ -88,7 +88,7 @@ class Kernel:
     def __call__(self, *blocks: Array) -> Array:
         """The blocks hold the inputs' rows, in order."""
         if native := self._native(blocks[0].shape[-1]):
-            return straight_line.run(native, self._constant_table, blocks, self.input_count, self.output_count)[1]
+            return straight_line.run(native, self._constant_table, blocks, self.input_count, self.output_count)
         return self._interpreted(blocks)
 
     def expect(self, lanes: int) -> None:
@@ -153,7 +153,7 @@ class Loop(Kernel):
         """From the rows of the first state and of the parameters, to the last state."""
         size = self._state_count
         if native := self._native(self._typical_turns * blocks[0].shape[-1]):
-            return straight_line.run(native, self._constant_table, blocks, self.input_count, size + 1)[0][:size]
+            return straight_line.run(native, self._constant_table, blocks, self.input_count, size)
         table = np.concatenate(blocks, dtype=float)
         last = np.empty((size, table.shape[1]))
         active = np.arange(table.shape[1])
