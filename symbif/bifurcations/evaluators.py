@@ -120,17 +120,25 @@ class ByContinuation(Evaluator):
     ) -> NormalFormTable:
         size = self.carrier.batch_size
         fixed = self._fixed(values, count)
-        starts = range(0, max(count, 1), size)
         workload.report(planned=count)
         self.carrier.expect(count)
-        result, work = None, 0.0
-        for start, table in zip(starts, workload.map(self.carrier, [(fixed[:, i : i + size], wanted) for i in starts])):
-            result = result or [np.empty((*part.shape[:-1], count), part.dtype) for part in table[:-1]]
+        if count <= size:
+            table = self.carrier((fixed, wanted))
+            workload.report(done=count)
+            return table
+        layout = self.carrier((fixed[:, :0], wanted))[:-1]
+        result = [np.empty((*part.shape[:-1], count), part.dtype) for part in layout]
+
+        def store(place: int, table: NormalFormTable) -> tuple[int, float]:
             for whole, part in zip(result, table[:-1]):
-                whole[..., start : start + size] = part
-            work += table.work
-            workload.report(done=len(table.failed))
-        assert result
+                whole[..., place * size : (place + 1) * size] = part
+            return len(table.failed), table.work
+
+        batches = [(fixed[:, start : start + size], wanted) for start in range(0, count, size)]
+        work = 0.0
+        for done, spent in workload.map_into(store, self.carrier, batches):
+            work += spent
+            workload.report(done=done)
         return NormalFormTable._make([*result, work])
 
     def against_tracker(self, values: Values, count: int) -> CarriedPoints:

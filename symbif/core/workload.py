@@ -5,12 +5,14 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import starmap
 from typing import TypeVar
 
 from symbif.core.errors import warn
 
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
+Stored = TypeVar("Stored")
 
 _IN_FLIGHT = 64
 """Batches that are submitted ahead: enough to keep a cluster busy, and few enough to hold in memory."""
@@ -62,6 +64,17 @@ class Workload:
                 delivered += 1
                 yield result
         yield from _here(function, batches[delivered:])
+
+    def map_into(
+        self, store: Callable[[int, Result], Stored], function: Callable[[Batch], Result], batches: Sequence[Batch]
+    ) -> Iterator[Stored]:
+        """What `store` gives for each batch's place and result, in order.
+
+        On threads it runs beside the function, while the result is still in that core's cache.
+        """
+        if self.executor is not None:
+            return starmap(store, enumerate(self.map(function, batches)))
+        return _here(lambda place: store(place, function(batches[place])), range(len(batches)))
 
 
 def _here(function: Callable[[Batch], Result], batches: Sequence[Batch]) -> Iterator[Result]:
