@@ -12,6 +12,7 @@ import resource, sys, time, numpy, symbif
 model = symbif.load({str(HODGKIN_HUXLEY)!r})
 generator = numpy.random.default_rng(0)
 values = {{"gNa": generator.uniform(108, 132, 10**6), "gK": generator.uniform(32, 40, 10**6)}}
+symbif.normal_form
 start = time.perf_counter()
 form = symbif.normal_form(model)
 mean = form.at(values).coefficient.mean()
