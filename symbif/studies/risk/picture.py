@@ -8,7 +8,9 @@ import numpy as np
 from symbif.continuation.points import Points
 from symbif.core.errors import SymbifError
 from symbif.core.kinds import Kind
+from symbif.distributions.inputs import Inputs
 from symbif.expressions.floats import Array, Values, Vectorised, take
+from symbif.integration.sampling.sobol import sobol_scores
 from symbif.model.model import Model
 from symbif.model.quantities import quantity_of
 from symbif.studies.risk.assessment import KINDS, Risk
@@ -21,6 +23,8 @@ _GRID = 160
 """Values of the parameter: enough for a smooth curve."""
 _MOST_IN_FAN = 1000
 """Realisations, which give its quantiles to about a line's width."""
+_NEIGHBOURS = np.linspace(-0.007, 0.007, 15)
+"""In probability: the standard error of the outer levels in that many."""
 _STEP = 0.4
 """Of the sweep's usual one, so that a spline through its points is smooth."""
 _KNOTS = 7
@@ -60,7 +64,7 @@ def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
     realisations = risk.realisations
     drifter = realisations.drifter
     count = int(np.clip(1e6 / drifter.work, 50, _MOST_IN_FAN))
-    values, count = realisations.sample(count, risk.effort.seed)
+    values, count = _even_sample(realisations.inputs, count, risk.effort.seed)
     batch = realisations.batch(values, count)
     direction = realisations.direction
     grid = np.linspace(realisations.origin, direction * np.quantile(direction * batch.end, 0.99), _GRID)
@@ -82,7 +86,7 @@ def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
     )
     is_crowded = np.isfinite(curves).mean(axis=0) > 0.02
     fan = np.full((len(FAN_LEVELS), _GRID), np.nan)
-    fan[:, is_crowded] = np.nanquantile(curves[:, is_crowded], FAN_LEVELS, axis=0)
+    fan[:, is_crowded] = _steady_quantiles(curves[:, is_crowded])
     at_the_end = states_at(courses.where), courses.value, take(values, courses.owner)
     last = np.array([courses.value, heights_of(realisations.model, drifter, state, *at_the_end)[1]])
     tipping = {kind: last[:, courses.met == met] for met, kind in KINDS.items() if risk.events[kind].value}
@@ -91,6 +95,21 @@ def risk_picture(risk: Risk, state: object = None) -> RiskPicture:
         tipping[Kind.RUNAWAY] = last[:, :0]
     onsets = last[:, courses.met == FirstEvent.SUPERCRITICAL_HOPF]
     return RiskPicture(drifter.field.free[0].name, name, grid, shares, fan, tipping, onsets)
+
+
+def _even_sample(inputs: Inputs, count: int, seed: int) -> tuple[Values, int]:
+    """The nominal values and then Sobol' points, and their number."""
+    if not inputs.symbols:
+        return {}, 1
+    (block,) = sobol_scores(len(inputs.symbols), seed, count.bit_length(), count.bit_length())
+    values = inputs.from_scores(block[0, : count - 1])
+    return {symbol: np.append(median, values[symbol]) for symbol, median in inputs.nominal().items()}, count
+
+
+def _steady_quantiles(curves: Array) -> Array:
+    """Of each column, averaged over neighbouring ranks. One rank jerks whenever a realisation tips and leaves."""
+    levels = np.add.outer(FAN_LEVELS, _NEIGHBOURS)
+    return np.asarray(np.nanquantile(curves, levels.ravel(), axis=0).reshape(*levels.shape, -1).mean(axis=1))
 
 
 def _along(grid: Array, parameter: Array, state: Array) -> Array:
