@@ -11,10 +11,11 @@ import numpy as np
 
 from symbif.continuation.cubic import interpolated
 from symbif.continuation.equations import Correction, Curve
-from symbif.continuation.follower import Settled, ahead, fineness_for
+from symbif.continuation.follower import CORRECTING, Settled, ahead, fineness_for
 from symbif.continuation.points import Points, joined
 from symbif.continuation.tolerances import BESIDE_A_SINGULARITY, NOISE, ROUGHLY_LOCATED
 from symbif.expressions.floats import Array
+from symbif.numerics.newton import Iteration
 
 TestFunction = Callable[[Points, Array], Array]
 """From points, and the steps that they belong to, to a number that changes sign at the event."""
@@ -36,7 +37,12 @@ def between(curve: Curve, before: Points, after: Points, share: Array | float) -
 
 @np.errstate(all="ignore")
 def locate(
-    curve: Curve, before: Points, after: Points, test: TestFunction, tolerance: float = NOISE
+    curve: Curve,
+    before: Points,
+    after: Points,
+    test: TestFunction,
+    tolerance: float = NOISE,
+    iteration: Iteration = CORRECTING,
 ) -> tuple[Points, Array, float]:
     """The zero of `test` within each step, whether each is a zero and not a pole, and the work."""
     everyone = np.arange(len(before))
@@ -59,7 +65,7 @@ def locate(
         previous = new.take(active)
         opposite = old.take(active)
         guess = interpolated(previous, opposite, np.clip(share, 0, 1))
-        trial, converged, spent, _ = ahead(curve, start, length, guess, fineness[active])
+        trial, converged, spent, _ = ahead(curve, start, length, guess, fineness[active], iteration)
         work += spent
         # Right at a crossing the corrector is singular. The cubic is then the better point, and the last.
         trial.point[:, ~converged] = guess[:, ~converged]

@@ -23,8 +23,8 @@ from symbif.continuation.tolerances import IDLE_CORRECTION, LOST_STEP, OWN_SIZE,
 from symbif.expressions.floats import Array
 from symbif.numerics.newton import Iteration, Lanes, all_lanes_of, newton
 
-_CORRECTING = Iteration(own_size=OWN_SIZE, polishing=POLISHING)
-_CARRYING = replace(_CORRECTING, polishing=1.0, first_allowance=100.0)
+CORRECTING = Iteration(own_size=OWN_SIZE, polishing=POLISHING)
+_CARRYING = replace(CORRECTING, polishing=1.0, first_allowance=100.0)
 """In a defining system, a correction that is small in one unknown's scale may cause a larger one in an eigenvector's,
 however short the step. The bend and the orientation still guard against a jump."""
 _FULL_TOLERANCE = 1e-4
@@ -110,7 +110,7 @@ class Settled(NamedTuple):
 
 @np.errstate(all="ignore")
 def settled(
-    curve: Curve, guess: Points, border: Array, iteration: Iteration = _CORRECTING, fineness: Array | float = 1.0
+    curve: Curve, guess: Points, border: Array, iteration: Iteration = CORRECTING, fineness: Array | float = 1.0
 ) -> Settled:
     """The points of the curve in the planes through the guesses across `border`. `fineness` scales the tolerance."""
 
@@ -127,7 +127,7 @@ def settled(
     return Settled(points, converged, iterations * curve.work, contraction)
 
 
-def held_at(curve: Curve, guess: Points, direction: Array | float = 1.0, iteration: Iteration = _CORRECTING) -> Settled:
+def held_at(curve: Curve, guess: Points, direction: Array | float = 1.0, iteration: Iteration = CORRECTING) -> Settled:
     """The points of the curve at the guesses' values of the last unknown, with tangents in this direction in it."""
     border = np.zeros_like(guess.point)
     border[-1] = direction / guess.scale[-1]
@@ -135,13 +135,18 @@ def held_at(curve: Curve, guess: Points, direction: Array | float = 1.0, iterati
 
 
 def ahead(
-    curve: Curve, start: Points, length: Array, guess: Array | None = None, fineness: Array | float = 1.0
+    curve: Curve,
+    start: Points,
+    length: Array,
+    guess: Array | None = None,
+    fineness: Array | float = 1.0,
+    iteration: Iteration = CORRECTING,
 ) -> Settled:
     """The points at these lengths along the tangents. A better guess than the tangent's may be given."""
     predicted = start.point + length * start.tangent
     if guess is not None:
         predicted = guess + (length - start.length_to(guess)) * start.tangent
-    return settled(curve, replace(start, point=predicted), start.border, fineness=fineness)
+    return settled(curve, replace(start, point=predicted), start.border, iteration, fineness)
 
 
 def fineness_for(length: Array) -> Array:
@@ -177,7 +182,7 @@ def follow(
     here = start
     lengths = np.full(count, stepping.first) if first is None else first
     low, high = (np.broadcast_to(bound, start.point.shape) for bound in (low, high))
-    iteration = _CORRECTING if stepping.needs_tangents else _CARRYING
+    iteration = CORRECTING if stepping.needs_tangents else _CARRYING
     work = 0.0
     for _ in range(stepping.most_steps):
         if not len(active):

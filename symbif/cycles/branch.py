@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from symbif.continuation.branch import BranchEnd
-from symbif.continuation.events import locate
 from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import crossings, mesh
 from symbif.cycles.collocation import Linearised
 from symbif.cycles.cycle import Cycle, Slopes, error_of_the_mesh
+from symbif.cycles.detection import USELESS
 from symbif.cycles.normal_form import critical_multiplier, cubic_coefficient
 from symbif.cycles.signals import Test, value_of
 from symbif.cycles.walk import PassedPoint, Step
@@ -29,6 +29,8 @@ _CAUTION = 2.0
 """On the trivial multiplier's error, as that of the critical one."""
 _LEAST_ERROR = 3e-7
 """Of the critical multiplier. A few of `floquet`'s halved pieces err so much, and the trivial one need not show it."""
+_WORSE = 100.0
+"""Times the trivial multiplier's error at a step's ends, which may be small there by chance."""
 _FAR_OFF = 5.0
 """Of a multiplier's logarithm. If none is nearer to 0 on the finer mesh, the coarse ones were ill-conditioned."""
 _SAME_SIDE = 0.3
@@ -114,7 +116,7 @@ def _on_a_finer_mesh(
 ) -> tuple[list[Cycle], Array]:
     """The test's zero in each of some steps with the same number of intervals, and whether it was found."""
     before, after = (mesh.bisected(walker.collocation, joined([own.where for own in ends])) for ends in zip(*steps))
-    found, is_zero, _ = locate(walker.collocation, before, after, test, _LOCATED)
+    found, is_zero = walker.zeros(before, after, test, _LOCATED)
     return walker.examined(found), is_zero
 
 
@@ -126,6 +128,11 @@ def cycles_with(walker: Walker, steps: list[Step], values: list[float]) -> list[
         test = partial(lambda wanted, points, lanes: points.point[-1] - wanted[lanes], own)
         found.update(zip(group, _on_a_finer_mesh(walker, [steps[place] for place in group], test)[0]))
     return [found[place] for place in range(len(steps))]
+
+
+def is_solved(cycle: Cycle, step: Step) -> bool:
+    """Of one from `cycles_with`. Where the corrector fails that is a mere guess, whose trivial multiplier is not 1."""
+    return cycle.error < min(max(_WORSE * max(own.error for own in step), _LEAST_ERROR), USELESS)
 
 
 def coefficients(walker: Walker, kind: Kind, cycles: list[Cycle]) -> Array:
@@ -140,7 +147,7 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
 
     Again with each interval halved. The difference is the error of the coarser, and so bounds that of this.
     """
-    kind, coarse, step, signal = passed
+    kind, coarse, step, signal, since = passed
     test, doubt = partial(walker.test, [signal], cuts=2), 0.0
     if kind is Kind.CYCLE_CROSSING:
         where, doubt, *_ = crossings.on_a_finer_mesh(
@@ -155,7 +162,9 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
     if is_found:
         error = abs(fine.value - coarse.value) + doubt
     else:
-        error = float(np.ptp([own.value for own in (coarse, *step)])) + error_of_the_mesh(walker.collocation, coarse)
+        error = float(np.ptp([own.value for own in (since, coarse, *step)])) + error_of_the_mesh(
+            walker.collocation, coarse
+        )
     error += _ROUNDING * (abs(coarse.value) + coarse.where.scale[-1, 0])
     if kind is Kind.CYCLE_FOLD:
         where = cycle.where
@@ -190,8 +199,10 @@ class CycleSurvey:
     hopf_points: int = 0
     orbits: int = 0
     """How many were run in time."""
-    unstarted: list[tuple[Kind | None, float]] = field(default_factory=list)
-    """The points from which no branch could be followed, with their values. A simulated cycle has no kind."""
+    unstarted: list[tuple[Kind, float]] = field(default_factory=list)
+    """The points from which no branch could be followed, with their values."""
+    unexplained: list[float] = field(default_factory=list)
+    """The values at which an orbit has repeated in time, and no cycle could be solved for near it."""
     unconfirmed: list[float] = field(default_factory=list)
     """The values at which a multiplier seemed to cross, and on a finer mesh does not."""
     unknown_hopf_points: list[Array] = field(default_factory=list)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from symbif.continuation.branch import BranchEnd
-from symbif.continuation.events import locate
 from symbif.cycles.cycle import Cycle
 from symbif.cycles.examiner import Examiner
 from symbif.cycles.walk import Step, Walk
@@ -37,6 +36,6 @@ def _passed_again(examiner: Examiner, first: Cycle, step: Step) -> Cycle | None:
     if not before < 0 <= after:
         return None
     ends = step.before.where, step.after.where
-    found, *_ = locate(examiner.collocation, *ends, lambda points, _: points.point[-1] - first.value, _LOCATED)
+    found, _ = examiner.zeros(*ends, lambda points, _: points.point[-1] - first.value, _LOCATED)
     (cycle,) = examiner.examined(found)
     return cycle.after(step.before) if cycle.distance(first) < _SAME_CYCLE else None

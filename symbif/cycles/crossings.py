@@ -7,20 +7,17 @@ Where an imperfection ε parts them, they are the hyperbola u·s = ε, with s al
 has jumped from one of its arms to the other therefore has the pole ε/s in its cycles, which a divided difference shows.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from symbif.continuation.events import between
+from symbif.continuation.events import TestFunction, between
 from symbif.continuation.points import Points
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation
 from symbif.expressions.floats import Array
-
-TestFunction = Callable[[Points, Array], Array]
 
 _PLACES = np.array([-1.0, 1.0, -2.0, 2.0, -3.0, 3.0])
 _HIGHEST_DIFFERENCE = np.linalg.inv(polynomial.polyvander(_PLACES, len(_PLACES) - 1))[-1]

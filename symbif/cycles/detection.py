@@ -35,7 +35,7 @@ def signals_in(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
         return [], False
     if may_hide_folds(walk.head, cycle) or has_collapsed(walk.head, cycle):
         return [], False
-    known = walk.last_clear or (walk.head if walk.head.is_clear else None)
+    known = walk.head if walk.head.is_clear else walk.last_clear
     if not (known and cycle.is_clear):
         return [], True
     signals, is_plain = crossings(known.signature, cycle.signature)

@@ -1,11 +1,12 @@
 """What is read off a batch of solved cycles: their multipliers, their signs and their test functions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symbif.continuation.follower import Settled
+from symbif.continuation.events import TestFunction, locate
+from symbif.continuation.follower import CORRECTING, Settled
 from symbif.continuation.points import Points
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle, cycles_at
@@ -18,6 +19,8 @@ from symbif.cycles.signals import (
 )
 from symbif.expressions.floats import Array
 
+_WITHIN_A_STEP = replace(CORRECTING, first_allowance=100.0)
+"""On a weakly damped cycle the first correction moves the parameter astray, and the second takes that back."""
 _NEGATIVE = -1e-6
 """Of its scale, for the mean over a period. A state at rest at 0 is far closer."""
 
@@ -64,6 +67,10 @@ class Examiner:
             for lane, cycle in zip(lanes, self.examined(rescaled(self.collocation, found.points.take(lanes)))):
                 cycles[lane] = cycle if np.isfinite(cycle.error) else None
         return cycles
+
+    def zeros(self, before: Points, after: Points, test: TestFunction, tolerance: float) -> tuple[Points, Array]:
+        """Where the test is 0 within each step, to this length along it, and whether that was found."""
+        return locate(self.collocation, before, after, test, tolerance, _WITHIN_A_STEP)[:2]
 
     def is_negative(self, points: Points) -> Array:
         """Whether anything that may not be is, on average over the period."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from symbif.continuation.branch import BranchEnd
 from symbif.continuation.cubic import interpolated, interpolated_tangent
-from symbif.continuation.events import locate
 from symbif.continuation.points import joined
 from symbif.continuation.tolerances import NOISE, PERFECT
 from symbif.core.kinds import Kind
@@ -39,7 +38,8 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
     steps = [walk.steps[-1] for walk, _ in seen]
     signals = [signal for _, signal in seen]
     cycles, shares = _zeros(examiner, steps, signals)
-    kinds = [kind_of(examiner.collocation, *own) for own in zip(signals, cycles, steps)]
+    spans = [Step(walk.last_clear or step.before, step.after) for (walk, _), step in zip(seen, steps)]
+    kinds = [kind_of(examiner.collocation, *own) for own in zip(signals, cycles, spans)]
     undone = []
     for lane, ((walk, signal), kind, step) in enumerate(zip(seen, kinds, steps)):
         if kind is Kind.CYCLE_CROSSING:
@@ -54,7 +54,7 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
         (walk, signal), kind, step = seen[lane], kinds[lane], steps[lane]
         has_ended = walk.points and walk.points[-1].step is step and walk.end is BranchEnd.JOINS
         if kind and not has_ended and walk not in undone:
-            _record(walk, PassedPoint(kind, cycles[lane].after(step.before), step, signal))
+            _record(walk, PassedPoint(kind, cycles[lane].after(step.before), step, signal, spans[lane].before))
 
 
 def _zeros(examiner: Examiner, steps: list[Step], signals: list[Signal]) -> tuple[list[Cycle], Array]:
@@ -62,7 +62,7 @@ def _zeros(examiner: Examiner, steps: list[Step], signals: list[Signal]) -> tupl
     before, after = (joined([cycle.where for cycle in ends]) for ends in zip(*steps))
     # If the step began on the unit circle, to within the error, both ends may have one sign. It then stays there.
     for tolerance in _LOCATED:
-        found, *_ = locate(examiner.collocation, before, after, partial(examiner.test, signals), tolerance)
+        found, _ = examiner.zeros(before, after, partial(examiner.test, signals), tolerance)
         shares = before.length_to(found.point) / before.length_to(after.point)
         # Right at a crossing the corrector is singular, and may have gone anywhere.
         on_the_cubic = interpolated(before, after, np.nan_to_num(shares).clip(0, 1))
@@ -98,7 +98,7 @@ def _is_located(examiner: Examiner, found: Crossing) -> bool:
 
 def _record(walk: Walk, point: PassedPoint) -> None:
     """Cut the walk's last step at the point. A side branch ends where it meets its parent."""
-    kind, cycle, step, signal = point
+    kind, cycle, step, signal, _ = point
     if has_jumped(signal, cycle, step):
         walk.end = BranchEnd.UNRESOLVED
         return

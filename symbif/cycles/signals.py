@@ -168,8 +168,9 @@ def is_due_to_pass_one(trail: list[tuple[float, Cycle]], length: float) -> bool:
     """Whether the polynomial through these cycles' multipliers has a real one pass 1 within a step of this length."""
     if len(trail) < 2:
         return False
-    places = np.array([place for place, _ in trail]) - trail[-1][0]
-    weights = np.linalg.solve(np.vander(places / length).T, np.ones(len(trail)))
+    places = np.array([place for place, _ in trail])
+    others = ~np.eye(len(places), dtype=bool)
+    weights = np.prod((places[-1] + length - places) / np.subtract.outer(places, places), axis=1, where=others)
     last = trail[-1][1].exponents
     forecast = weights @ np.array([cycle.exponents.real for _, cycle in trail])
     return bool(((forecast * last.real < 0) & (np.abs(last.imag) < REAL)).any())

@@ -28,6 +28,7 @@ from symbif.cycles.branch import (
     SpecialCycle,
     backwards,
     cycles_with,
+    is_solved,
     refined,
     steps_across,
 )
@@ -93,8 +94,7 @@ class CycleSurveyor:
                 self._from_hopf_point(detected)
         self._switch(most_doublings=1)
         low, high = self.equilibria.window
-        result.orbits, unexplained = self._simulate(low + LEVELS * (high - low), self._explains)
-        result.unstarted += [(None, value) for value in unexplained]
+        result.orbits, result.unexplained = self._simulate(low + LEVELS * (high - low), self._explains)
         self._switch(MOST_DOUBLINGS)
         return result
 
@@ -141,10 +141,10 @@ class CycleSurveyor:
                 if walk.end is not BranchEnd.RANGE:
                     raise SymbifError(f"That value is too close to the {point.kind} point to resolve its cycle.")
                 steps.append(walk.steps[-1])
-        cycles = [cycle for cycle in cycles_with(self.walker, steps, [value] * len(steps)) if not cycle.is_at_rest]
-        if not all(cycle.error < USELESS for cycle in cycles):
+        cycles = cycles_with(self.walker, steps, [value] * len(steps))
+        if not all(cycle.is_at_rest or is_solved(cycle, step) for cycle, step in zip(cycles, steps)):
             raise SymbifError("A cycle at that value could not be resolved. Try a value beside it.")
-        return cycles
+        return [cycle for cycle in cycles if not cycle.is_at_rest]
 
     def _may_go_on(self) -> bool:
         result = self._result

@@ -25,6 +25,8 @@ class PassedPoint(NamedTuple):
     step: Step
     """That holds it."""
     signal: Signal
+    since: Cycle
+    """The last cycle before it with no multiplier on the unit circle. Usually the step starts there."""
 
 
 @dataclass(eq=False)
@@ -43,7 +45,7 @@ class Walk:
     fineness: float = 1.0
     """The share of the mesh's usual tolerance that the multipliers have called for."""
     last_clear: Cycle | None = None
-    """The latest cycle with no multiplier on the unit circle."""
+    """The latest cycle before the head with no multiplier on the unit circle."""
     signals: list[Signal] = field(default_factory=list)
     """Of the last step, until they are located."""
     needs_mesh: bool = True
@@ -54,7 +56,7 @@ class Walk:
 
     def undo_step(self, length: float) -> None:
         """Go back to the last step's start, to take one of this length instead."""
-        self.head = self.last_clear = self.steps.pop().before
+        self.head = self.steps.pop().before
         self.trail = self.trail[:-1]
         self.end = self.loop = None
         self.length = length

@@ -191,7 +191,7 @@ class Walker(Examiner):
 
     def _accept(self, walk: Walk, cycle: Cycle, parts: Array) -> None:
         walk.steps.append(Step(walk.head, cycle))
-        walk.last_clear = next((own for own in (cycle, walk.head) if own.is_clear), walk.last_clear)
+        walk.last_clear = walk.head if walk.head.is_clear else walk.last_clear
         walk.head = cycle
         walk.needs_mesh = parts.max() > WORN or mesh.count_for(parts.sum()) < 0.6 * cycle.intervals
         allowed = min(self.care.multiplier_error, _BESIDE_THE_PARENT * cycle.asymmetry**3)

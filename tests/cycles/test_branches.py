@@ -275,3 +275,13 @@ def test_a_torus_point_of_a_mode_far_faster_than_the_cycle(feedback, outcome, fa
     assert (point.kind, point.outcome, point.at["p"]) == ("torus", outcome, pytest.approx(0.7, abs=1e-6))
     share = symbif.risk(model, symbif.Scenario(-0.1, 0.705)).cycles[fate]
     assert abs(share.value - 0.75) <= share.error < 2e-3
+
+
+@pytest.mark.parametrize("damping", [1e-3, 1e-5])
+def test_weakly_damped_cycles_whose_frequency_grows_with_their_size(damping):
+    diagram = diagram_of(radial(f"{damping}*(p + 2*{S} - {S}^2)", f"1 + 10*{S}"), -2, 1)
+    (fold,) = diagram.cycle_points
+    assert (fold.kind, abs(fold.at["p"] + 1) <= fold.error) == ("cycle-fold", True)
+    for value in np.linspace(-0.9, -0.1, 9):
+        squares = 1 + np.array([1, -1]) * np.sqrt(1 + value)
+        assert [orbit.period for orbit in diagram.orbits(value)] == pytest.approx(2 * np.pi / (1 + 10 * squares), 1e-6)

@@ -224,11 +224,12 @@ class CycleDiagram:
                     )
         for kind, value in survey.unstarted:
             where = f"{self._name} = {number_text(value)}"
+            notes.append(f"No branch of cycles could be followed from the {kind} point at {where}.")
+        if survey.unexplained:
+            where = f"{self._name} = {', '.join(map(number_text, survey.unexplained))}"
             notes.append(
-                f"No branch of cycles could be followed from the {kind} point at {where}."
-                if kind
-                else f"An orbit seemed to repeat at {where}, but no branch was found there. It may have been a slow "
-                "transient, or cycles may form a family."
+                f"An orbit in time seemed to repeat at {where}, but no cycle could be solved for near it. It may have "
+                "been a slow transient, or cycles may form a family."
             )
         if survey.unconfirmed:
             where = ", ".join(dict.fromkeys(number_text(value, 2) for value in sorted(survey.unconfirmed)))

@@ -1,6 +1,6 @@
 """The probability of each fate of a drift's cycles, and their amplitude at its end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -103,10 +103,11 @@ class Oscillations:
         def sampled(own: Array) -> CycleFates:
             return self._fates(oscillator, realisations.batch(inputs.from_scores(own), len(own)))
 
-        first = sampled(scores[: _SAMPLES[0] if inputs.symbols else 1])
-        swings = first.swings
-        if inputs.symbols and (count := int(work / first.work.mean())) > 2 * _SAMPLES[0]:
-            swings = np.dstack([swings, sampled(scores[_SAMPLES[0] : count]).swings])
+        parts = [sampled(scores[: _SAMPLES[0] if inputs.symbols else 1])]
+        if inputs.symbols and (count := int(work / parts[0].work.mean())) > 2 * _SAMPLES[0]:
+            parts.append(sampled(scores[_SAMPLES[0] : count]))
+        swings = np.dstack([part.swings for part in parts])
+        has_failed = np.concatenate([part.has_failed for part in parts])
         if not np.isfinite(swings).any():
             return {}
 
@@ -114,7 +115,11 @@ class Oscillations:
             resolution = _AMPLITUDE_ERROR * float(np.nanmax(sizes))
             if not inputs.symbols:
                 return dict.fromkeys(AMPLITUDE_LEVELS, Estimate(float(row[0]), resolution, "collocation"))
-            return smooth_quantiles(inputs, scores[: len(row)], row, AMPLITUDE_LEVELS, resolution)
+            found = smooth_quantiles(inputs, scores[: len(row)], row, AMPLITUDE_LEVELS, resolution)
+            return {
+                level: replace(own, error=own.error + _moved_by_failures(row, has_failed, level))
+                for level, own in found.items()
+            }
 
         return {state.name: quantiles(*rows) for state, *rows in zip(realisations.drifter.states, *swings)}
 
@@ -137,3 +142,14 @@ def _within(found: Estimate, whole: Estimate) -> Estimate:
     value = min(max(found.value, 0.0), whole.value)
     error = min(found.error + abs(value - found.value), max(value, whole.value + whole.error - value))
     return Estimate(value, error, found.method)
+
+
+def _moved_by_failures(swings: Array, has_failed: Array, level: float) -> float:
+    """How far a quantile may move if the cycles that could not be followed are all smaller, or all larger."""
+    known = np.sort(swings[np.isfinite(swings)])
+    unknown = int((has_failed & np.isnan(swings)).sum())
+    if not unknown:
+        return 0.0
+    ends = [np.append(np.zeros(unknown), known), np.append(known, np.full(unknown, np.inf))]
+    lowest, highest = (np.quantile(own, level, method="nearest") for own in ends)
+    return float(highest - lowest)

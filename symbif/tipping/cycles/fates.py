@@ -17,7 +17,7 @@ from symbif.continuation.junctions import critical_mode
 from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import spectrum_at
 from symbif.core.kinds import CycleFate, Kind
-from symbif.cycles.branch import coefficients, cycles_with, steps_across
+from symbif.cycles.branch import coefficients, cycles_with, is_solved, steps_across
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle
 from symbif.cycles.examiner import Care
@@ -177,7 +177,10 @@ class Oscillator:
         """Mirror images have the same swings, but for their order, so the last one stands for all."""
         stable = [(course, step) for course, walk in walks for step in steps_across(walk.stable_steps, course.end)]
         cycles = cycles_with(walker, [step for _, step in stable], [course.end for course, _ in stable])
-        for (course, _), cycle in zip(stable, cycles):
+        for (course, step), cycle in zip(stable, cycles):
+            if not is_solved(cycle, step):
+                tally.fates.has_failed[course.owner] = True
+                continue
             swings = self._extremes(cycle.where).reshape(2, -1).sum(axis=0)
             counted = dict(zip(self.field.states, cycle.swings))
             tally.fates.swings[..., course.owner] = (
