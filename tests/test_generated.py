@@ -122,4 +122,6 @@ def test_xppaut_means_what_the_program_takes_it_to(tmp_path, rng):
 def test_a_planted_point_of_cycles_is_found_and_decides_the_fate(kind):
     case = random_cycles.problem(random.Random(1), [kind])
     assert random_cycles.diagram_faults(case) == ([], [])
-    assert random_cycles.risk_faults(case)[0] == []
+    wrong, vague = random_cycles.risk_faults(case)
+    assert wrong == []
+    assert not any("could not be followed" in text for text in vague)

@@ -16,6 +16,8 @@ _NO_SIZE = 1e-24
 """Below this a size is what rounding has left of 0, and no probe would reach a usual unit."""
 _NUDGE = 1e-9
 """Of a state: far more than its error."""
+_UNDRIVEN = _NUDGE
+"""Of a drive: a linear part this small is what the errors of the states leave."""
 
 
 @np.errstate(all="ignore")
@@ -35,8 +37,17 @@ def natural_units(field: VectorField, point: Array, size: Array, parameters: Arr
     units = np.where(is_known, size * _PROBES[first], 0.0)
     damping = np.maximum(np.abs(np.diag(jacobian)), rate / field.size)
     for _ in range(field.size - is_known.sum()):  # one that is driven may drive the next
-        units = np.where(units > 0, units, (np.abs(jacobian) * units).max(axis=1) / damping)
+        linear = (np.abs(jacobian) * units).max(axis=1)
+        whole = _change_of_rates(field, point, units, parameters)
+        units = np.where(units > 0, units, np.where(linear < _UNDRIVEN * whole, whole, linear) / damping)
     return np.asarray(np.where(units > 0, units, last_resort * size))
+
+
+def _change_of_rates(field: VectorField, point: Array, moves: Array, parameters: Array) -> Array:
+    """Of each, when all the states make these moves together. A drive such as x·y has no linear part at 0."""
+    points = np.transpose([point, point + np.pad(moves, (0, len(field.free)))])
+    rates = field.equilibria.linearised(points, np.repeat(parameters, 2, axis=1))[0]
+    return np.asarray(np.nan_to_num(np.abs(rates[:, 1] - rates[:, 0]), posinf=0.0))
 
 
 def _first_changes(field: VectorField, point: Array, size: Array, parameters: Array) -> tuple[Array, Array, float]:

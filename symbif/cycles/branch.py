@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from symbif.continuation.branch import BranchEnd
+from symbif.continuation.follower import CORRECTING, settled
 from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import crossings, mesh
@@ -29,8 +30,7 @@ _CAUTION = 2.0
 """On the trivial multiplier's error, as that of the critical one."""
 _LEAST_ERROR = 3e-7
 """Of the critical multiplier. A few of `floquet`'s halved pieces err so much, and the trivial one need not show it."""
-_WORSE = 100.0
-"""Times the trivial multiplier's error at a step's ends, which may be small there by chance."""
+_ONE_CORRECTION = replace(CORRECTING, most=1)
 _FAR_OFF = 5.0
 """Of a multiplier's logarithm. If none is nearer to 0 on the finer mesh, the coarse ones were ill-conditioned."""
 _SAME_SIDE = 0.3
@@ -130,9 +130,18 @@ def cycles_with(walker: Walker, steps: list[Step], values: list[float]) -> list[
     return [found[place] for place in range(len(steps))]
 
 
-def is_solved(cycle: Cycle, step: Step) -> bool:
-    """Of one from `cycles_with`. Where the corrector fails that is a mere guess, whose trivial multiplier is not 1."""
-    return cycle.error < min(max(_WORSE * max(own.error for own in step), _LEAST_ERROR), USELESS)
+def is_solved(walker: Walker, cycle: Cycle) -> bool:
+    """Of one from `cycles_with`, which is a mere guess where the corrector has failed.
+
+    Its trivial multiplier or one more correction shows that it is not. The first is poor on a very unstable cycle, and
+    the second beside a crossing.
+    """
+    if cycle.error < _LEAST_ERROR:
+        return True
+    where = cycle.where
+    return cycle.error < USELESS and bool(
+        settled(walker.collocation, where, where.border, _ONE_CORRECTION).converged[0]
+    )
 
 
 def coefficients(walker: Walker, kind: Kind, cycles: list[Cycle]) -> Array:

@@ -22,6 +22,8 @@ _SAME_HOPF_POINT = 1e-6
 """In the scales, and in the frequency."""
 _NEUTRAL_STEPS = 12
 """Beside a degenerate Hopf point the multiplier leaves 1 within fewer."""
+_SMALL = 0.3
+"""Of a state's natural unit: a swing at which the nonlinear terms are still a tenth of their usual size."""
 
 
 def end_of(cycles: list[Cycle]) -> BranchEnd | None:
@@ -34,8 +36,18 @@ def end_of(cycles: list[Cycle]) -> BranchEnd | None:
     if (last.swings > _BOUNDLESS * cycles[1].swings).all():
         return BranchEnd.INFINITE
     if len(cycles) > _NEUTRAL_STEPS and not any(cycle.is_clear for cycle in cycles[-_NEUTRAL_STEPS:]):
-        return BranchEnd.NEUTRAL if last.error < NEAR_A_HOPF_POINT else BranchEnd.UNRESOLVED
+        return _end_on_the_unit_circle(cycles[-_NEUTRAL_STEPS], last)
     return None
+
+
+def _end_on_the_unit_circle(first: Cycle, last: Cycle) -> BranchEnd | None:
+    """A weakly damped cycle is all but neutral while it is small, so one that is still growing goes on."""
+    if last.error >= NEAR_A_HOPF_POINT:
+        return BranchEnd.UNRESOLVED
+    units = last.where.least_scale[: len(last.swings), 0]
+    if (last.swings > _SMALL * units).any():
+        return BranchEnd.NEUTRAL
+    return None if (last.swings > 2 * first.swings).any() else BranchEnd.SINGULAR
 
 
 def hopf_forecast(cycle: Cycle) -> float:

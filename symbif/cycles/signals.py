@@ -165,15 +165,16 @@ def value_of(signal: Signal, exponents: Array) -> Array:
 
 @np.errstate(all="ignore")
 def is_due_to_pass_one(trail: list[tuple[float, Cycle]], length: float) -> bool:
-    """Whether the polynomial through these cycles' multipliers has a real one pass 1 within a step of this length."""
+    """Whether the polynomial through these cycles' multipliers has the nearest pass 1 within a step of this length."""
     if len(trail) < 2:
         return False
     places = np.array([place for place, _ in trail])
     others = ~np.eye(len(places), dtype=bool)
     weights = np.prod((places[-1] + length - places) / np.subtract.outer(places, places), axis=1, where=others)
     last = trail[-1][1].exponents
-    forecast = weights @ np.array([cycle.exponents.real for _, cycle in trail])
-    return bool(((forecast * last.real < 0) & (np.abs(last.imag) < REAL)).any())
+    nearest = np.abs(last).argmin()
+    forecast = weights @ [cycle.exponents[nearest].real for _, cycle in trail]
+    return bool(forecast * last[nearest].real < 0 and abs(last[nearest].imag) < REAL)
 
 
 @np.errstate(all="ignore")

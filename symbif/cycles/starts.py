@@ -30,7 +30,7 @@ from symbif.numerics.newton import Iteration
 
 FROM_A_LINEAR_GUESS = Iteration(most=10, own_size=OWN_SIZE, first_allowance=1e3)
 """The first correction adds the second harmonic, and only the next one finds how far that moves the parameter."""
-_TRIAL_LENGTHS = (1e-2, 1e-4, 1.0, 1e-6, 1e2, 1e4, 1e6)
+_TRIAL_LENGTHS = (1e-2, 1e-1, 1e-4, 1.0, 1e-6, 1e2, 1e4, 1e6)
 """In the scales at hand. They are tried in turn until one converges."""
 _MOST_ROUNDS = 12
 _WANTED = 0.1, 2.0

@@ -142,7 +142,7 @@ class CycleSurveyor:
                     raise SymbifError(f"That value is too close to the {point.kind} point to resolve its cycle.")
                 steps.append(walk.steps[-1])
         cycles = cycles_with(self.walker, steps, [value] * len(steps))
-        if not all(cycle.is_at_rest or is_solved(cycle, step) for cycle, step in zip(cycles, steps)):
+        if not all(cycle.is_at_rest or is_solved(self.walker, cycle) for cycle in cycles):
             raise SymbifError("A cycle at that value could not be resolved. Try a value beside it.")
         return [cycle for cycle in cycles if not cycle.is_at_rest]
 

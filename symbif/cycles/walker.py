@@ -181,13 +181,13 @@ class Walker(Examiner):
         At a crossing the other branch goes on with the same stability. A turn onto it shows in the step's shape, and in
         a multiplier that was due to pass 1 and has not.
         """
-        if not (walk.head.is_clear and cycle.is_clear):
+        if not (walk.head.is_clear and cycle.is_clear) or is_on_a_canard(walk.head, cycle):
             return True
         if is_due_to_pass_one(walk.trail, length):
             return False
         if walk.steps and not is_due_to_pass_one(walk.trail[-2:], length):
             return True
-        return is_on_a_canard(walk.head, cycle) or bool(is_one_curve(self.collocation, walk.head.where, cycle.where)[0])
+        return bool(is_one_curve(self.collocation, walk.head.where, cycle.where)[0])
 
     def _accept(self, walk: Walk, cycle: Cycle, parts: Array) -> None:
         walk.steps.append(Step(walk.head, cycle))

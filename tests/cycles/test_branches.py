@@ -285,3 +285,12 @@ def test_weakly_damped_cycles_whose_frequency_grows_with_their_size(damping):
     for value in np.linspace(-0.9, -0.1, 9):
         squares = 1 + np.array([1, -1]) * np.sqrt(1 + value)
         assert [orbit.period for orbit in diagram.orbits(value)] == pytest.approx(2 * np.pi / (1 + 10 * squares), 1e-6)
+
+
+def test_a_state_that_only_a_product_drives_does_not_stop_the_first_step():
+    x, y = "(u - 0.3)", "(v - 0.7)"
+    growth = f"(0.1*(p - {x}^2 - {y}^2))"
+    equations = f"u: {growth}*{x} - {y}; v: {growth}*{y} + {x}; w: 10*({x}*{y} + {x}^2 + 30*p - w)"
+    diagram = diagram_of(equations, -1, 1)
+    assert [branch.ends for branch in diagram.cycles] == [("shrinks to a Hopf point", "leaves the range")]
+    assert diagram.cycle_warnings[1:] == []

@@ -177,8 +177,8 @@ class Oscillator:
         """Mirror images have the same swings, but for their order, so the last one stands for all."""
         stable = [(course, step) for course, walk in walks for step in steps_across(walk.stable_steps, course.end)]
         cycles = cycles_with(walker, [step for _, step in stable], [course.end for course, _ in stable])
-        for (course, step), cycle in zip(stable, cycles):
-            if not is_solved(cycle, step):
+        for (course, _), cycle in zip(stable, cycles):
+            if not is_solved(walker, cycle):
                 tally.fates.has_failed[course.owner] = True
                 continue
             swings = self._extremes(cycle.where).reshape(2, -1).sum(axis=0)
