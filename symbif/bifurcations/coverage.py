@@ -34,8 +34,11 @@ def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
     """
     gaps = []
     if not survey.branches:
-        found = ONLY_NEGATIVE if survey.has_only_negative else "No isolated equilibrium was reached"
-        advice = _NO_POSITIVE_START if survey.has_only_negative else _NO_START
+        run = survey.orbit and survey.orbit.run
+        rests = run and run.behaviour is Behaviour.RESTS and (run.states >= 0).all()
+        is_negative = survey.has_only_negative and not rests
+        found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was reached"
+        advice = _NO_POSITIVE_START if is_negative else _NO_START
         behaviour = (orbit_text(survey.orbit),) if survey.orbit else ()
         return Coverage(f"{found}, so no branch was searched.", (*behaviour, advice), has_branches=False)
     if survey.singular_starts:

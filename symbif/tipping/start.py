@@ -26,6 +26,8 @@ _SAME = 1e-6
 _CLEARLY = 1 / 3
 """The lead of an equilibrium that is half as far from a hint as another."""
 _MOST_LISTED = 12
+_MOST_NAMED = 2
+"""Equilibria, in an error and in a note."""
 _HALVED = 0.6
 """A half, with room for rounding. At a simple root the ratio is 1."""
 
@@ -58,8 +60,8 @@ def chosen_start(
     options = np.flatnonzero(is_stable)
     for hint in hints:
         options = options[nearest(*_hinted(table[:, options], names, hint), _SAME)]
-    nonnegative = (table[:, options] >= -_SAME * np.ptp(table, axis=1, keepdims=True)).all(axis=0)
-    options = options[nonnegative] if nonnegative.any() else options
+    is_nonnegative = (table >= -_SAME * np.ptp(table, axis=1, keepdims=True)).all(axis=0)
+    options = options[is_nonnegative[options]] if is_nonnegative[options].any() else options
     if len(options) > 1:
         lines = [f"  start: {{{_line(table, names, option)}}}" for option in options[:_MOST_LISTED]]
         raise SymbifError(
@@ -67,6 +69,13 @@ def chosen_start(
             + "\n".join(lines)
         )
     notes = []
+    others = np.setdiff1d(np.flatnonzero(is_stable & (is_nonnegative | ~is_nonnegative[options[0]])), options)
+    if len(others) and hints[1] and not hints[0]:
+        lines = [f"`start: {{{_line(table, names, other)}}}`" for other in others[:_MOST_NAMED]]
+        notes.append(
+            f"At {where} there are {len(others) + 1} stable equilibria. The drift begins in the one nearest to 'near', "
+            f"which need not be where those values lead in time. Another is {', or '.join(lines)}."
+        )
     rivals = leads(*_hinted(table, names, hints[0]))[:, options[0]]
     if rivals.max() > _CLEARLY:
         notes.append(

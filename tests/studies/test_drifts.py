@@ -339,3 +339,9 @@ def test_a_state_at_zero_beside_one_of_a_far_larger_unit():
     )
     oscillating = symbif.risk(model, symbif.Scenario(-1, "Uniform(-0.5, 1.5)")).probability["oscillating"]
     assert abs(oscillating.value - 0.75) <= oscillating.error < 1e-6
+
+
+def test_a_note_names_the_stable_starts_that_near_has_passed_over():
+    model = ode("x: p + (x - 2) - (x - 2)^3", {}, "p", near={"x": 2.8})
+    notes = symbif.risk(model, symbif.Scenario(0, 0.1)).warnings
+    assert any("2 stable equilibria" in note and "`start: {x: 1}`" in note for note in notes)

@@ -82,6 +82,11 @@ def _jump_text(record: RiskRecord, jump: Jump) -> str:
     return text + (f" It lands at {landed}." if len(jump.after) > 1 else "")
 
 
+def _has_extinction(record: RiskRecord) -> bool:
+    """One that only a far probe has met has no probability to be reported."""
+    return bool(record.extinct) and any(found.value for found in record.gentle.values())
+
+
 def _extinct_text(record: RiskRecord) -> str:
     names = " and ".join(map(name_text, record.extinct))
     return f"{names} can fall to 0 at a gentle point, and stay there. That is no jump, so it is not counted as tipping."
@@ -137,7 +142,7 @@ def risk_text(record: RiskRecord) -> str:
         lines.append(wrapped("Jump", _jump_text(record, record.jump)))
     if record.amplitude:
         lines.append(wrapped("Amplitude", _amplitude_text(record)))
-    if record.extinct:
+    if _has_extinction(record):
         lines.append(wrapped("Extinction", _extinct_text(record)))
     lines.append(labelled("Audit", audit_text(record.check)))
     return paragraphs(
@@ -196,6 +201,6 @@ def risk_blocks(record: RiskRecord) -> Iterator[Block]:
         yield says(_jump_text(record, record.jump))
     if record.amplitude:
         yield says(_amplitude_text(record))
-    if record.extinct:
+    if _has_extinction(record):
         yield says(_extinct_text(record))
     yield says(f"{audit_text(record.check)}.")
