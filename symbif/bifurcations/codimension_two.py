@@ -32,7 +32,7 @@ from symbif.expressions.graph import EPSILON
 from symbif.numerics import matrices
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
 from symbif.reduction.numeric.criticality import jitter
-from symbif.reduction.numeric.unit_scaling import crossing_kinds, unit_coefficient
+from symbif.reduction.numeric.unit_scaling import crossing_kind, crossing_terms, unit_coefficient
 
 _VANISHING = 1e-2
 """Of its size one step away: a quantity that is 0 at the point. Where folds leave a degenerate pitchfork the cubic term
@@ -66,7 +66,8 @@ class Examiner:
     def kind(self) -> Kind:
         if self._is_hopf or isinstance(self.definition, Fold):
             return Kind.HOPF if self._is_hopf else Kind.FOLD
-        kinds = crossing_kinds(self.field, self.follower.in_field(self._samples), self._critical(self._samples))
+        terms = crossing_terms(self.field, self.follower.in_field(self._samples), self._critical(self._samples))
+        kinds = list(map(crossing_kind, terms.order))
         return max(set(kinds), key=kinds.count)
 
     @cached_property

@@ -154,7 +154,9 @@ def search(model: Model, route: Route, everything: bool = False) -> Findings:
     Without `everything`, only as far as is needed to choose a point.
     """
     findings = _search(simplified(model), route, everything, bool(model.names.free))
-    if everything or not findings.system.eliminated or findings.system.scaling:
+    if everything or not findings.system.eliminated or not findings.system.rises_from_zero:
+        return findings
+    if findings.system.scaling and findings.chosen().kind is not Kind.TRANSCRITICAL:
         return findings
     # The default scaling is defined on the model's own states, so a conserved sum must not have removed that one.
     state = _default_scaling(findings.chosen(), system_of(model))

@@ -90,7 +90,7 @@ def model_text(draft: Draft, laws: dict[sp.Symbol, str], hints: BifurcationHints
     if hints.window:
         lines.append(f"  range: [{hints.window[0]:.15g}, {hints.window[1]:.15g}]")
     lines += [f"  {line}" for line in _section("near", near)]
-    lines.append("  scaling: unit")
+    lines += ["  scaling: unit", "  sign_from: zero"]
     if concentrations:
         listed = f"nonnegative: [{', '.join(map(str, concentrations))}]"
         lines += textwrap.wrap(listed, 116, initial_indent="  ", subsequent_indent="    ", break_long_words=False)

@@ -25,6 +25,8 @@ class Bifurcation:
     equilibrium, value: the exact equilibrium and critical value, if known. Both are verified.
     scaling: the state in which the amplitude is measured, or "unit" for an eigenvector of length 1.
     nonnegative: states or definitions, such as concentrations. A point at which one is negative is left out.
+    sign_from: with the scaling "unit", the state that the eigenvector raises at a transcritical point: the "first" that
+        moves, or as in the default scaling the first that moves and is "zero".
 
     >>> Bifurcation("I", kind="hopf", near={"I": 10}).kind
     'hopf'
@@ -38,6 +40,7 @@ class Bifurcation:
     value: Any = None
     scaling: Any = None
     nonnegative: Sequence[Any] | None = None
+    sign_from: str | None = None
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ class System:
     known: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     """The stated equilibrium and critical value."""
     scaling: str | None = None
+    rises_from_zero: bool = True
+    """Whether a transcritical point's eigenvector raises a state that is 0 there, if one moves."""
     usual_value: float | None = None
     """The parameter's entry under `parameters`, where a search starts for want of `near`."""
     initial: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
@@ -105,6 +110,13 @@ def read_hints(bifurcation: Bifurcation, unknowns: Sequence[sp.Symbol], names: N
             hints["scaling"] = word if word in choices else word.lower()
             if hints["scaling"] not in (*choices, "unit"):
                 raise SymbifError(f"'{word}' is neither a state nor 'unit'.{did_you_mean(word, [*choices, 'unit'])}")
+    with blaming("bifurcation", "sign_from"):
+        if bifurcation.sign_from not in (None, "first", "zero"):
+            raise SymbifError(f"'{bifurcation.sign_from}' is neither 'first' nor 'zero'.")
+        hints["rises_from_zero"] = (hints.get("scaling"), bifurcation.sign_from) == (
+            "unit",
+            "zero",
+        ) or "scaling" not in hints
     with blaming("bifurcation", "nonnegative"):
         if bifurcation.nonnegative is not None:
             if not isinstance(bifurcation.nonnegative, list | tuple):

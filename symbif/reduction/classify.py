@@ -165,6 +165,6 @@ def _scaling_state(system: System, kind: Kind, moving: list[int], point: Mapping
                 f"Choose one of {', '.join(names[i] for i in moving[:10])}, or unit."
             )
         return names.index(system.scaling)
-    if kind is Kind.TRANSCRITICAL and system.scaling is None:
+    if kind is Kind.TRANSCRITICAL and system.rises_from_zero:
         return next((i for i in moving if BALLS.is_zero(point[system.states[i]])), moving[0])
     return moving[0]

@@ -51,3 +51,13 @@ def test_what_is_missing_is_named(source, options, advice):
 def test_a_model_file_takes_no_options():
     with pytest.raises(symbif.SymbifError, match="into the file"):
         symbif.load(ROOT / "models" / "lorenz.yaml", uncertain="5%")
+
+
+@pytest.mark.parametrize("route", ["symbolic", "numeric"])
+def test_an_imported_epidemic_sets_in_gently_although_its_first_state_falls(route, tmp_path):
+    path = tmp_path / "sir.ode"
+    path.write_text("s'=0.1*(1-s)-beta*s*i\ni'=beta*s*i-0.5*i\npar beta=0.4\ninit s=1, i=0\ndone\n", encoding="utf-8")
+    model = symbif.load(path, parameter="beta", range=(0.1, 1))
+    # The eigenvector is (−5, 1), and with s = 1 − 5i the second equation is i′ = −2.5i².
+    assert symbif.normal_form(model, route=route).at().coefficient == pytest.approx(-2.5 / 26**0.5)
+    assert [point.outcome for point in symbif.diagram(model).points] == ["supercritical"]

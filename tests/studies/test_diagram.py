@@ -270,3 +270,11 @@ def test_a_band_that_cannot_be_ranked_is_left_out_and_the_legend_says_so():
     model = ode("x: 3*y - x; y: p*y + a*y^2 - x*y/3", {"a": "Normal(1.5, 0.5)"}, "p")
     legend = symbif.diagram(model, {"p": (-1, 3)}).plot(cycles=False).axes[0].get_legend()
     assert "a line's 90% band cannot be drawn" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_a_crossing_with_a_line_of_equilibria_is_degenerate():
+    """Two strains that differ by p alone. At p = 1 every mixture of them is at rest."""
+    equations = "a: a*(2.7*(1 - a - b)/(1 + 0.3*a + 0.3*b) - 1); b: b*(2.7*p*(1 - a - b)/(1 + 0.3*a + 0.3*b) - 1)"
+    points = symbif.diagram(ode(equations, {}, "p", nonnegative=["a", "b"]), {"p": (0.5, 1.5)}).points
+    crossings = [(point.coefficient, point.outcome) for point in points if point.kind != "irregular"]
+    assert crossings == [(0, "degenerate")] * 2

@@ -9,7 +9,7 @@ from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
 from symbif.reduction.classify import HIGHEST_ORDER
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
-from symbif.reduction.numeric.criticality import first_term, jittered
+from symbif.reduction.numeric.criticality import Criticality, first_term, jittered
 
 
 def moving(q: Array, scale: Array) -> Array:
@@ -33,11 +33,12 @@ def unit_coefficient(field: VectorField, critical: Critical, order: int, scale: 
     return np.broadcast_to(np.real(manifold.leading(order)), len(critical.frequency))
 
 
-def crossing_kinds(field: VectorField, points: Points, critical: Critical, nearby: Array | None = None) -> list[Kind]:
-    """The kind of each crossing: transcritical if the first term that does not vanish is even, else a pitchfork.
-
-    `nearby` are the Jacobians a step away.
-    """
+def crossing_terms(field: VectorField, points: Points, critical: Critical, nearby: Array | None = None) -> Criticality:
+    """The first term that does not vanish at each crossing. `nearby` are the Jacobians a step away."""
     trials = [jittered(field, points, critical, nearby, 0.0, variant) for variant in range(2)]
-    orders = first_term(field, critical, trials, range(2, HIGHEST_ORDER + 1)).order
-    return [Kind.TRANSCRITICAL if order and order % 2 == 0 else Kind.PITCHFORK for order in orders]
+    return first_term(field, critical, trials, range(2, HIGHEST_ORDER + 1))
+
+
+def crossing_kind(order: int) -> Kind:
+    """Transcritical if the first term that does not vanish is even, else a pitchfork."""
+    return Kind.TRANSCRITICAL if order and order % 2 == 0 else Kind.PITCHFORK

@@ -16,7 +16,7 @@ from symbif.expressions.floats import Array
 from symbif.model.system import System
 from symbif.reduction.numeric.coefficient import Critical, manifold_at
 from symbif.reduction.numeric.criticality import first_term, jittered
-from symbif.reduction.numeric.unit_scaling import crossing_kinds, unit_coefficient, unit_vectors
+from symbif.reduction.numeric.unit_scaling import crossing_kind, crossing_terms, unit_coefficient, unit_vectors
 from symbif.studies.diagram.frame import Frame
 from symbif.studies.diagram.records import Columns, Cycles, DiagramPoint, Line
 
@@ -59,7 +59,6 @@ def _position(branch: Branch, detected: Detected) -> float:
 @np.errstate(all="ignore")
 def special_point(frame: Frame, field: VectorField, detected: Detected, width: float) -> DiagramPoint:
     """The record of a detected point, with its kind, its coefficient and its outcome."""
-    system, named = frame.system, frame.named
     scale = detected.where.scale
     special = detected.special
     place = detected.point[:, None]
@@ -70,19 +69,30 @@ def special_point(frame: Frame, field: VectorField, detected: Detected, width: f
     critical = Critical(place, detected.where.parameters[: len(field.fixed)], np.array([special.frequency]), q)
     if detected.event is Event.FOLD:
         return DiagramPoint(Kind.FOLD, at, float(unit_coefficient(field, critical, 2, scale)[0]))
-    kind = (
-        Kind.HOPF
-        if detected.event is Event.HOPF
-        else crossing_kinds(field, detected.where, critical, detected.nearby)[0]
-    )
-    coefficient = float(unit_coefficient(field, critical, 2 if kind is Kind.TRANSCRITICAL else 3, scale)[0])
-    if kind is Kind.TRANSCRITICAL:  # its sign turns with q, which must raise the amplitude
-        coefficient *= amplitude_state(system, place, q, scale, named)[1]
-    point = DiagramPoint(kind, at, coefficient, special.frequency or None)
-    if not abs(coefficient) > 0 or (kind is Kind.HOPF and _is_rounding(field, detected, critical)):
+    if detected.event is not Event.HOPF:
+        return _crossing(frame, field, detected, critical, at)
+    coefficient = float(unit_coefficient(field, critical, 3, scale)[0])
+    point = DiagramPoint(Kind.HOPF, at, coefficient, special.frequency)
+    if not abs(coefficient) > 0 or _is_rounding(field, detected, critical):
         return point
-    point = replace(point, outcome=Outcome.SUBCRITICAL if coefficient > 0 else Outcome.SUPERCRITICAL)
-    return replace(point, cycles=_cycles(field, critical, scale, width, named)) if kind is Kind.HOPF else point
+    return replace(point, outcome=_outcome(coefficient), cycles=_cycles(field, critical, scale, width, frame.named))
+
+
+def _outcome(coefficient: float) -> Outcome:
+    return Outcome.SUBCRITICAL if coefficient > 0 else Outcome.SUPERCRITICAL
+
+
+def _crossing(
+    frame: Frame, field: VectorField, detected: Detected, critical: Critical, at: dict[str, float]
+) -> DiagramPoint:
+    """Where its usual term vanishes, its coefficient is 0, and the first term that does not decides the outcome."""
+    term = crossing_terms(field, detected.where, critical, detected.nearby)
+    order, coefficient = int(term.order[0]), float(term.coefficient[0])
+    kind = crossing_kind(order)
+    if kind is Kind.TRANSCRITICAL:  # its sign turns with q, which must raise the amplitude
+        coefficient *= amplitude_state(frame.system, critical.point, critical.q, detected.where.scale, frame.named)[1]
+    outcome = _outcome(coefficient) if order else Outcome.DEGENERATE
+    return DiagramPoint(kind, at, coefficient if order <= 3 else 0.0, outcome=outcome)
 
 
 def _is_rounding(field: VectorField, detected: Detected, critical: Critical) -> bool:
@@ -102,7 +112,7 @@ def amplitude_state(system: System, place: Array, q: Array, scale: Array, named:
     changes = {name: moved[name][0] - at[name][0] for name in at}
     moving = [name for name in at if abs(changes[name]) > _MOVING * sizes[name]]
     preferred = [name for name in moving if name == system.scaling]
-    if system.scaling is None:
+    if system.rises_from_zero:
         preferred = [name for name in moving if abs(at[name][0]) <= _MOVING * sizes[name]]
     name = [*preferred, *moving][0]
     return name, float(np.sign(changes[name]))
