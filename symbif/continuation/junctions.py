@@ -10,7 +10,7 @@ from symbif.continuation.events import locate
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import settled
 from symbif.continuation.points import Points
-from symbif.continuation.tolerances import CONTINUOUS, SAME_KINK
+from symbif.continuation.tolerances import CORRECTOR, SAME_VALUE
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 
@@ -102,14 +102,14 @@ def beyond_corner(field: VectorField, corner: Points) -> tuple[Points, Array]:
     distances = np.where(slope * field.sides(corner) < 0, np.abs(value / slope), np.inf)
     first = distances.argmin(axis=0), np.arange(len(corner))
     parameters = corner.parameters.copy()
-    parameters[len(field.fixed) :] *= np.where(distances <= distances[first] + SAME_KINK, -1, 1)
+    parameters[len(field.fixed) :] *= np.where(distances <= distances[first] + SAME_VALUE, -1, 1)
     guess = replace(corner, parameters=parameters)
     # The new piece crosses the kink's surface, whose normal serves as the border.
     axes = np.eye(len(corner.point))[..., None] * np.ones(len(corner))
     normal = np.array([field.kinks(replace(guess, tangent=axis)).slope[first] for axis in axes])
     normal *= field.sides(guess)[first] / np.abs(normal * corner.scale).max(axis=0)
     leaving, converged, *_ = settled(field.equilibria, guess, normal)
-    return leaving, converged & (np.abs((leaving.point - corner.point) / corner.scale).max(axis=0) < CONTINUOUS)
+    return leaving, converged & (np.abs((leaving.point - corner.point) / corner.scale).max(axis=0) < CORRECTOR)
 
 
 def _insides(field: VectorField, points: Points) -> Array:

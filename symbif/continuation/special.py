@@ -14,8 +14,8 @@ from symbif.continuation.points import Points
 from symbif.continuation.tolerances import (
     DEFINING,
     DEFINING_OWN_SIZE,
+    HALF_PRECISION,
     IMPERFECTION_CAUTION,
-    LEAST_SQUARED_FREQUENCY,
     PERFECT,
 )
 from symbif.expressions.floats import Array
@@ -133,9 +133,9 @@ class Locator:
         doubt = np.take_along_axis(changes, np.abs(changes).argmax(axis=0)[None], axis=0)[0]
         allowed = IMPERFECTION_CAUTION * definition.imperfection(np.abs(doubt[own]) + EPSILON * scale[own])
         is_point = converged & (np.abs(definition.imperfection(unknowns[own])) <= allowed)
-        is_point &= definition.squared_frequency(
-            unknowns[own]
-        ) >= LEAST_SQUARED_FREQUENCY * definition.squared_frequency(scale[own])
+        is_point &= definition.squared_frequency(unknowns[own]) >= HALF_PRECISION * definition.squared_frequency(
+            scale[own]
+        )
         is_blurred = allowed > PERFECT / IMPERFECTION_CAUTION * definition.imperfection(scale[own])
         # Those who carry the point elsewhere judge an imperfection by its scale, which must leave room for rounding.
         scale[own] = np.fmax(scale[own], IMPERFECTION_CAUTION**2 * np.abs(doubt[own]) / PERFECT)

@@ -18,7 +18,7 @@ ROUNDING = 1e-16
 NOISE = 1e3 * ROUNDING
 """What rounding leaves in a computed point. The zero of a test function is sought to this length."""
 HALF_PRECISION = sqrt(ROUNDING)
-"""How well floats determine a double root."""
+"""How well floats determine a double root, such as a fold along its branch, or a double zero's ω²."""
 CORRECTOR = Iteration().tolerance
 """Of the last correction on a branch. The error that it leaves is about its square."""
 DEFINING = 1e-9
@@ -37,7 +37,7 @@ DEFINING_OWN_SIZE = NOISE / DEFINING
 POLISHING = 1e-5
 """Of the corrector's tolerance: how far it goes on where tangents matter. The tangent is that of the last iterate, and
 beside a crossing it errs by the last correction over the distance."""
-IDLE_CORRECTION = 1e-9
+IDLE_CORRECTION = CORRECTOR / 100
 """A correction midway through a step that the tolerance at the step's ends may account for."""
 NEGLIGIBLE = 100 * ROUNDING
 """A correction or a doubt that floats cannot be relied on to make smaller."""
@@ -52,8 +52,6 @@ FINEST = HALF_PRECISION
 """A step this short stands without evidence. Two folds within it lie its square from merging, which is rounding."""
 LOST_STEP = 1e-11
 """Below this length a step is lost in rounding."""
-AT_A_FOLD = 1e-9
-"""To this length a fold is located. The parameter's error is its square."""
 BESIDE_A_SINGULARITY = ROUNDING / NOISE
 """The corrector errs by rounding over its distance from a singular point. This is as near as that stays noise."""
 ROUGHLY_LOCATED = 1e-5
@@ -78,14 +76,12 @@ TRACED_ZERO = 1e-40
 
 TINY = 1e-300
 """It stands for 0 in a denominator."""
-NEGATIVE = -1e-7
-"""A concentration below this is negative beyond rounding."""
+NEGATIVE = -CORRECTOR
+"""A concentration below this is negative beyond the corrector's error."""
 VERTICAL = 1e-9
 """A branch whose tangent has less than this in the parameter does not move in it. Its turns are noise."""
 PERFECT = 1e-9
 """A crossing's imperfection below which two branches really meet, and the ω² at which a curve of Hopf points ends."""
-LEAST_SQUARED_FREQUENCY = 1e-8
-"""Of the guess's ω². A solution of the Hopf system with less is a double zero or a neutral saddle."""
 MOVING = 1e-9
 """Of an eigenvector's largest entry. Smaller ones are rounding."""
 TIE_BREAK = 1e-6
@@ -95,27 +91,22 @@ TIE_BREAK = 1e-6
 
 SAME_POINT = 1e-5
 """Two solvers that have reached one equilibrium or special point agree far better, unless it is all but singular."""
-SAME_DIGITS = 1e-8
-"""The relative difference within which two routes have found one bifurcation, or one frequency."""
-SAME_VALUE = 1e-9
-"""The relative difference within which two values of the parameter, or two distances, are not told apart."""
-MIRRORED = 1e-10
-"""The relative difference between the numbers of two images under a symmetry."""
+SAME_DIGITS = HALF_PRECISION
+"""The relative difference within which two routes have found one bifurcation or one frequency, or two points are
+mirror images."""
+SAME_VALUE = DEFINING
+"""The relative difference within which two values of the parameter, two distances or two kinks are one."""
 AS_STATED = 1e-6
 """The relative difference within which a located point is the one that the model states."""
 ROUGHLY_SAME = 1e-3, 1e-4
 """The relative and the absolute difference, for a point that no defining system has pinned down."""
 ON_THE_CURVE = 1e-3
 """The distance within which a point lies on a curve in two parameters. Its chords lie ten times closer."""
-TOO_NEAR = 1e-7
+TOO_NEAR = CORRECTOR
 """In the parameter. Between a crossing and a fold this near, the corrector cannot tell the branches apart. The two
 count as one point, whose normal form says which comes first."""
 SAME_ZERO = 1e-6
 """Of a step: zeros of test functions this close are one, as a symmetry or a complex pair has them."""
-SAME_KINK = 1e-9
-"""The length within which two kinks are one, since their tests are multiples of each other."""
-CONTINUOUS = 1e-7
-"""The distance within which the branches on both sides of a kink meet."""
 
 # Eigenvalues
 

@@ -11,7 +11,7 @@ import sympy as sp
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.special import SpecialPoint
-from symbif.continuation.tolerances import DEFINING, LOCATED, MIRRORED, SAME_DIGITS
+from symbif.continuation.tolerances import DEFINING, LOCATED, SAME_DIGITS
 from symbif.core.errors import SymbifError
 from symbif.core.kinds import Kind
 from symbif.expressions.floats import Vectorised
@@ -136,7 +136,7 @@ class Candidate:
 
     def mirrors(self, other: "Candidate") -> bool:
         """Whether it has the same coefficient, and the same critical value or a state of the opposite sign."""
-        same = partial(math.isclose, rel_tol=MIRRORED)
+        same = partial(math.isclose, rel_tol=SAME_DIGITS)
         reflected = any(self.point[s] and same(self.point[s], -other.point[s]) for s in self.system.states)
         if self.kind != other.kind or not same(self.frequency, other.frequency):
             return False
