@@ -95,6 +95,12 @@ class VectorField:
         return graph, graph.inputs(len(self.unknowns)), graph.inputs(len(self.fixed)), graph.inputs(len(self.switches))
 
     @cached_property
+    def has_fractional_power(self) -> bool:
+        """Of a state, which is then undefined just below 0."""
+        powers = (power for rate in self.rates for power in rate.atoms(sp.Pow))
+        return any(not power.exp.is_Integer and power.base.has(*self.states) for power in powers)
+
+    @cached_property
     def equilibria(self) -> Equations:
         """The equations f = 0."""
         graph, point, fixed, sides = self.placeholders()

@@ -192,3 +192,14 @@ def test_a_conserved_sum_leaves_the_scaling_with_the_first_state():
     reduction = reduce(symbif.Model(equations, {}, bifurcation, initial={"y": 1, "z": 1}), Route.NUMERIC)
     assert reduction.candidate.system.eliminated
     assert (reduction.scaling, reduction.classification.coefficient) == ("x", pytest.approx(-3))
+
+
+@pytest.mark.parametrize(
+    ("equations", "kind"),
+    [("x: x*(p - x) - x^2.5", "transcritical"), ("x: p*x - x*y; y: x^2 + x^4.5 - y", "pitchfork")],
+)
+def test_a_point_under_a_fractional_power_of_zero_is_found(equations, kind):
+    model = ode(equations, {}, "p", range=(-0.1, 1))
+    assert len(symbif.find(model)) == 1
+    (point,) = symbif.diagram(model).points
+    assert (point.kind, point.coefficient, point.outcome) == (kind, pytest.approx(-1), "supercritical")

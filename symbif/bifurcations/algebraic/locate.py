@@ -202,8 +202,10 @@ class _Search:
         conditions = [c for value in (*point.values(), square or sp.S.One) for c in real_conditions(value).values()]
         signs = [values[index] * sign.xreplace(point) for index, sign in self.signs.items() if index in values]
         conditions += [sign for sign in signs if sign != 0]  # a point on a kink is kept, to be refused by name
-        for rate in self.system.rates:
-            conditions += [c.xreplace(point) for c in real_conditions(rate).values() if c.has(*self.system.unknowns)]
+        domain = [c for rate in self.system.rates for c in real_conditions(rate).values() if c.has(*point)]
+        conditions += (margins := [condition.xreplace(point) for condition in domain])
+        if 0 in margins:
+            self.gaps.append("A point may lie where a fractional power has the base 0, and no power series.")
         conditions += [square] if hopf else []
         conditions += [
             value for quantity in self.system.nonnegative if (value := factored(quantity.xreplace(point))) != 0

@@ -48,7 +48,7 @@ def jittered(
     The modes get a jitter of their own, since so small a move may leave their rounding errors as they were.
     """
     change = change + jitter(critical.point, points.scale, variant)
-    if critical.frequency.any():  # a state that rests at 0 may stand under a fractional power
+    if critical.frequency.any() or field.has_fractional_power:  # a state that rests at 0 must stay in its domain
         change = np.where(critical.point == 0, np.abs(change), change)
     moved = replace(points, point=critical.point + change)
     mode = critical_mode(
