@@ -35,6 +35,8 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
     """Record each signal's point in its walk's last step, or undo that step if it may have jumped to another branch."""
     if not seen:
         return
+    for walk, signal in seen:
+        _extend_last_step(examiner, walk, signal)
     steps = [walk.steps[-1] for walk, _ in seen]
     signals = [signal for _, signal in seen]
     cycles, shares = _zeros(examiner, steps, signals)
@@ -57,10 +59,20 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
             _record(walk, PassedPoint(kind, cycles[lane].after(step.before), step, signal, spans[lane].before))
 
 
+def _extend_last_step(examiner: Examiner, walk: Walk, signal: Signal) -> None:
+    """Back to where the test changed its sign. A step that ended on the unit circle may have passed the point."""
+    steps = walk.steps
+    while len(steps) > 2 and not steps[-1].before.is_clear and steps[-2].after is steps[-1].before:
+        ends = joined([cycle.where for cycle in steps[-1]])
+        if examiner.test([signal], ends, np.zeros(2, dtype=int)).prod() < 0:
+            return
+        steps[-2:] = [Step(steps[-2].before, steps[-1].after)]
+
+
 def _zeros(examiner: Examiner, steps: list[Step], signals: list[Signal]) -> tuple[list[Cycle], Array]:
     """The cycle at which each signal's test function is 0, and the share of its step that lies before it."""
     before, after = (joined([cycle.where for cycle in ends]) for ends in zip(*steps))
-    # If the step began on the unit circle, to within the error, both ends may have one sign. It then stays there.
+    # If the mesh was renewed on the unit circle, both ends may have one sign. The point then stays at the start.
     for tolerance in _LOCATED:
         found, _ = examiner.zeros(before, after, partial(examiner.test, signals), tolerance)
         shares = before.length_to(found.point) / before.length_to(after.point)

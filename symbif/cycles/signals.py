@@ -190,7 +190,7 @@ def longest_after(trail: list[tuple[float, Cycle]]) -> float:
     # Where a side branch meets its parent the multiplier touches 1 as the square of the slope. That must be passed.
     slowing = np.log(abs(np.divide(after.slopes.parameter, before.slopes.parameter)))
     may_turn = (is_nearing & (np.abs(np.log(sizes[-1] / sizes[-2]) / slowing - 2) < 0.75)).any()
-    if may_turn:
+    if may_turn or not after.is_clear:
         limits = [max(_ACROSS_THE_PARENT * to_the_circle, _SHORTEST_APPROACH)]
     else:
         limits = [max(_OVERSHOOT * to_the_circle, min(_SHORTEST_APPROACH, length / 3))]

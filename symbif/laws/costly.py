@@ -6,9 +6,12 @@ from symbif.expressions.floats import Array
 from symbif.integration.target import Target
 from symbif.laws.sampled import SampledLaw
 
+_HEAVY = 0.7
+"""The Pareto shape above which no feasible sample gives a mean's error (Vehtari and others, arXiv 1507.02646)."""
+
 
 class CostlyLaw(SampledLaw):
-    """The sampled law of a costly positive quantity. Its tails are not searched, and are taken to be light."""
+    """The sampled law of a costly positive quantity. Its tails are not searched, so a heavy one leaves moments open."""
 
     follows_tails = False
 
@@ -26,4 +29,13 @@ class CostlyLaw(SampledLaw):
 
     def _mean_of_power(self, exponent: complex, centre: float = 0.0) -> tuple[complex, float]:
         powers, plain = self._plain_mean(exponent, centre)
+        if _is_heavy(np.abs(powers)):
+            return plain.value, np.inf
         return plain.value, plain.error + float(self._sample.lost * np.abs(powers).max())
+
+
+def _is_heavy(terms: Array) -> bool:
+    """By Hill's estimate of the shape from the largest √n of them."""
+    positive = np.sort(terms[terms > 0])
+    largest = positive[-int(np.sqrt(len(positive))) - 1 :]
+    return len(largest) > 1 and float(np.log(largest[1:] / largest[0]).mean()) > _HEAVY

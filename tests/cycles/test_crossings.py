@@ -79,3 +79,13 @@ def test_a_fold_at_which_only_the_mean_moves_is_passed_far_from_the_origin():
     diagram = symbif.diagram(ode(equations, {}, "p", near={"z": 5000}), {"p": (-0.2, 0.49)})
     assert_points(diagram, "cycle-fold", [0.5 - 2 * 5e-5**0.5])
     assert not any(branch.is_cut_short for branch in diagram.cycles)
+
+
+@pytest.mark.parametrize("value", [0.8, 0.7001])
+def test_side_branches_from_their_own_hopf_points_meet_in_one_crossing(value):
+    rate = "(x^2 + y^2 - 0.7 - u^2 - v^2)"
+    equations = "x: x*(p - x^2 - y^2) - y; y: y*(p - x^2 - y^2) + x; "
+    equations += f"u: {rate}*u - 1.37*v; v: {rate}*v + 1.37*u; z: z*(x^2 + y^2 + z^2 - {value})"
+    diagram = symbif.diagram(ode(equations, {}, "p"), {"p": (-0.3, 1.5)})
+    assert [point.kind for point in diagram.cycle_points] == ["torus"] * 3 + ["cycle-crossing"]
+    assert (len(diagram.cycles), stabilities(diagram, 0.4)) == (3, [False, False, True])

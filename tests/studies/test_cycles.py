@@ -9,6 +9,8 @@ from scipy import stats
 from support import ROOT, ode, run
 
 import symbif
+from symbif.integration.target import Target
+from symbif.laws.costly import CostlyLaw
 
 S = "(x^2 + y^2)"
 
@@ -166,3 +168,14 @@ def test_too_many_states_for_cycles():
     assert "Cycles are not followed in more than 60 states" in repr(diagram)
     with pytest.raises(symbif.SymbifError, match="up to 60 states"):
         _ = diagram.cycles
+
+
+def test_a_hysteresis_far_beyond_the_scale_of_the_onset():
+    assert symbif.analyze(radial(f"p + 30*{S} - {S}^2", {}, kind="hopf")).hysteresis.median() == pytest.approx(225)
+
+
+@pytest.mark.parametrize(("sigma", "is_open"), [(0.3, False), (3, True)])
+def test_a_heavy_tail_leaves_the_moments_of_a_costly_law_open(sigma, is_open):
+    inputs = symbif.Model(coefficient="a", parameters={"a": f"LogNormal(mu=0, sigma={sigma})"}).inputs
+    error = CostlyLaw(Target.of(inputs.symbols[0], inputs), 1024, 0).error(1, "moment")
+    assert np.isinf(error) == is_open

@@ -37,6 +37,8 @@ _SEARCHED = 256
 """Realisations among which a typical subcritical one is sought."""
 _REACH = 50.0
 """In the parameter's scale: how far back a branch is followed."""
+_STRETCHES = (1.0, _REACH, _REACH**2)
+"""Of that scale, in turn."""
 _BATCH = 64
 _TRIAL = 8
 """Realisations whose work says how many can be afforded."""
@@ -74,14 +76,35 @@ class _Hysteresis:
             )
 
     def _walks(self, batch: _Batch) -> tuple[list[Walk | None], float]:
+        """Each realisation's, and the work. One that is still going back at its end starts again in longer steps."""
+        onset = batch.onsets.point[-1]
+        walks: list[Walk | None] = [None] * len(onset)
+        lanes, work = list(range(len(onset))), 0.0
+        for stretch in _STRETCHES:
+            found, spent = self._walks_in(_taken(batch, np.array(lanes)), stretch)
+            work += spent
+            for lane, walk in zip(lanes, found):
+                walks[lane] = walk or walks[lane]
+            lanes = [
+                lane
+                for lane, walk in zip(lanes, found)
+                if walk and walk.end is BranchEnd.RANGE and walk.head.value != onset[lane]
+            ]
+            if not lanes:
+                break
+        return walks, work
+
+    def _walks_in(self, batch: _Batch, stretch: float) -> tuple[list[Walk | None], float]:
+        """With the parameter's scale stretched by this factor."""
         field, onsets = self.field, batch.onsets
+        scale = np.vstack([self._scale[:-1], stretch * self._scale[-1]])
         walker = Walker(Collocation(field), Care())
-        centres = Points.at(onsets.point, field.unsided(batch.fixed), self._scale)
+        centres = Points.at(onsets.point, field.unsided(batch.fixed), scale)
         q = critical_mode(field, centres, 1j * onsets.frequency, None)
         walks: list[Walk | None] = []
         for first in from_hopf_points(walker, centres, onsets.frequency, q):
             onset = first.before.value if first else 0.0
-            back = onset + np.copysign(_REACH * self._scale[-1, 0], first.after.value - onset if first else 0)
+            back = onset + np.copysign(_REACH * scale[-1, 0], first.after.value - onset if first else 0)
             walks.append(first and Walk(first.after, (min(onset, back), max(onset, back)), [first]))
         walker.finish([walk for walk in walks if walk], _WORK_FOR_A_BRANCH * len(walks))
         return walks, walker.collocation.spent
