@@ -47,6 +47,8 @@ class Draft:
     """Each state's value at time 0, which may use any other name."""
     concentrations: list[sp.Symbol] = field(default_factory=list)
     """The species that reactions change."""
+    ruled_species: list[sp.Symbol] = field(default_factory=list)
+    """Those that rate rules change."""
     certain: set[sp.Symbol] = field(default_factory=set)
     """Parameters that describe the set-up, such as a compartment's size. `--uncertain` leaves them alone."""
     set_once: set[sp.Symbol] = field(default_factory=set)

@@ -13,6 +13,7 @@ from sympy.printing.str import StrPrinter
 from symbif.core.errors import SymbifError
 from symbif.distributions.distribution import number_text
 from symbif.formats.draft import Draft, symbol
+from symbif.formats.ruled_species import that_stay_nonnegative
 
 HOW_TO_EDIT = "Replace a parameter's number by a distribution, such as Uniform(1, 2), to make it uncertain."
 _JUMPS = {sp.floor: "floor, mod or flr", sp.ceiling: "floor, mod or ceil", sp.factorial: "factorial"}
@@ -65,6 +66,7 @@ def model_text(draft: Draft, laws: dict[sp.Symbol, str], hints: BifurcationHints
     concentrations = [name for name in draft.concentrations if start[name].is_nonnegative]
     needed = draft.used_by([*draft.equations.values(), *concentrations, *initial.values()]) | draft.equations.keys()
     _require_known(draft, needed, hints.parameter)
+    concentrations += that_stay_nonnegative(draft, hints.parameter, hints.window)
     printer = _Printer(pi_is_taken=symbol("pi") in needed)
     remarks = [f"Converted from {source}."]
     if not laws:

@@ -75,6 +75,7 @@ class _Reader:
                 table[symbol(rule.getVariable())] = self.math(rule)
         flows = self._flows()
         draft.concentrations = list(flows)
+        draft.ruled_species = [name for name in self.volumes if name in draft.equations]
         draft.equations |= dict.fromkeys(flows, sp.S.Zero)
         events = [self._event(event) for event in model.getListOfEvents() if _can_fire(event)]
         self._sort_values()

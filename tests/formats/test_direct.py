@@ -61,3 +61,20 @@ def test_an_imported_epidemic_sets_in_gently_although_its_first_state_falls(rout
     # The eigenvector is (−5, 1), and with s = 1 − 5i the second equation is i′ = −2.5i².
     assert symbif.normal_form(model, route=route).at().coefficient == pytest.approx(-2.5 / 26**0.5)
     assert [point.outcome for point in symbif.diagram(model).points] == ["supercritical"]
+
+
+def ruled_sbml(rate):
+    return f"""<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model>
+    <listOfCompartments><compartment id="cell" size="1" constant="true"/></listOfCompartments>
+    <listOfSpecies><species id="x" compartment="cell" initialConcentration="1" hasOnlySubstanceUnits="false"
+    boundaryCondition="true" constant="false"/></listOfSpecies>
+    <listOfParameters><parameter id="p" value="1" constant="true"/></listOfParameters>
+    <listOfRules><rateRule variable="x"><math xmlns="http://www.w3.org/1998/Math/MathML">{rate}</math></rateRule>
+    </listOfRules></model></sbml>"""
+
+
+@pytest.mark.parametrize(("window", "listed"), [((0, 2), ["x"]), ((-1, 2), None)])
+def test_a_species_with_a_rate_rule_is_nonnegative_if_its_rate_keeps_it_so(window, listed, tmp_path):
+    path = tmp_path / "ruled.xml"
+    path.write_text(ruled_sbml("<apply><minus/><ci>p</ci><ci>x</ci></apply>"), encoding="utf-8")
+    assert symbif.load(path, parameter="p", range=window).to_dict()["bifurcation"].get("nonnegative") == listed
