@@ -129,6 +129,9 @@ def _orbit(
         there, error = rosenbrock.step(lambda x: linearised(x)[0], here, rates, jacobians, length, unit)
         allowed = _TOLERANCE * (np.maximum(np.abs(here), np.abs(there)) + _DEPTH * np.maximum(peak, scale))
         excess = np.nan_to_num(np.abs(error / allowed).max(), nan=np.inf)
+        if (is_barred := _cannot_pass_zero(linearised, here, there)).any():
+            excess = max(excess, np.abs(there / allowed)[is_barred].max())
+            there = np.where(is_barred, -there, there)
         if excess <= 1:
             here = there
             peak = np.maximum(peak, np.abs(here))
@@ -145,3 +148,15 @@ def _orbit(
             ending = next(behaviour for behaviour, holds in endings.items() if holds)
             break
     return np.array(times), np.array(states), ending
+
+
+def _cannot_pass_zero(linearised: Callable[[Array], tuple[Array, Array]], here: Array, there: Array) -> Array:
+    """For each state, whether a step has taken it through 0 although its rate there does not lead across.
+
+    A substrate that is used up at a steady rate stops within a hair of 0, and a long step would not see that.
+    """
+    is_barred = here * there < 0
+    for state in np.flatnonzero(is_barred):
+        on_the_plane = (np.where(np.arange(len(end))[:, None] == state, 0.0, end) for end in (here, there))
+        is_barred[state] = all(linearised(own)[0][state] * here[state] >= 0 for own in on_the_plane)
+    return np.asarray(is_barred)

@@ -59,3 +59,11 @@ def test_a_start_that_attracts_from_one_side_is_not_stable():
     model = symbif.Model({"x": "-p*k*x^2"}, {"k": "Uniform(1, 2)"}, symbif.Bifurcation("p"), initial={"x": 1})
     with pytest.raises(symbif.SymbifError, match="no stable start"):
         symbif.risk(model, symbif.Scenario(1, 2))
+
+
+def test_a_culture_that_uses_up_its_substrate_abruptly_does_not_grow_without_bound():
+    """X + 1e12·S never rises."""
+    equations = {"S": "-p*S*X/(1e-6 + S)/1e12", "X": "p*S*X/(1e-6 + S) - 1e-9*X"}
+    model = symbif.Model(equations, {}, symbif.Bifurcation("p"), initial={"S": 1e-2, "X": 1e3})
+    with pytest.raises(symbif.SymbifError, match="S and X are used up"):
+        symbif.risk(model, symbif.Scenario(1e-4, 2e-4))
