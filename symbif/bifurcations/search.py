@@ -126,6 +126,8 @@ class Findings:
         if system.kind and not self.scanned:
             unasked = locate(replace(system, kind=None), self.probes)[0]
         if others := _distinct(_regular(unasked)):
+            if self.coverage and self.coverage.has_branches:
+                message = " ".join([message, self.coverage.searched, *self.coverage.gaps])
             return SymbifError(f"{message} Change 'kind:' or 'range:' to take one of these:\n{_listing(others)}")
         if self.coverage and not self.coverage.has_branches:
             return SymbifError(message)

@@ -24,6 +24,8 @@ from symbif.continuation.starts import Starter, Starts, TrialOrbit
 from symbif.continuation.tolerances import NEGATIVE
 from symbif.expressions.floats import Array
 
+_BEYOND_THE_GUESSES = 1e3
+"""Times a given value. Scattered guesses reach 30 times, and Newton's method about as far again."""
 _MARGIN = 0.1
 """The share of a range by which a branch is followed beyond it, since it may fold back."""
 _WITHOUT_RANGE = 1e6
@@ -91,6 +93,15 @@ def _budgets(size: int) -> tuple[int, int, int]:
     """Scattered guesses, branches, and steps each way. They shrink as the cost of the eigenvalues grows."""
     cost = max(1.0, (size / 30) ** 2)
     return int(48 / cost), int(np.clip(24 / cost, 2, 24)), int(np.clip(3000 / cost, 100, 800))
+
+
+def _sizes_beyond(given: Array, branches: list[Branch]) -> Array | None:
+    """The given values, with its size on the branches for a state that is beyond the scattered guesses there."""
+    if not branches:
+        return None
+    sizes = np.max([np.median(np.abs(branch.points.point[:-1]), axis=1) for branch in branches], axis=0)
+    is_beyond = (given > 0) & (sizes > _BEYOND_THE_GUESSES * given)
+    return np.where(is_beyond, sizes, given) if is_beyond.any() else None
 
 
 def state_bounds(vector_field: VectorField, given: Array) -> Array:
@@ -218,6 +229,9 @@ class Surveyor:
                 np.vstack([known.point, known.parameters]).astype(np.float32), axis=1, return_index=True
             )[1]
             yield self.starter.roam(scattered._replace(relaxes=np.zeros_like(scattered.relaxes)), known.take(distinct))
+        if count and (sizes := _sizes_beyond(given, result.branches)) is not None:
+            guesses = guesses_from(sizes, self.levels, count, nonnegative)
+            yield self.starter.roam(guesses._replace(line=np.resize(lines, len(guesses.line))))
         if other := self.starter.in_other_units(self.levels[0]):
             yield other.roam(guesses_from(other.given, self.levels, count, nonnegative))
         if not result.branches and not np.isnan(given).any():

@@ -177,7 +177,7 @@ def _numbers(law: Law) -> LawNumbers:
     sd_error = 0.0
     if math.isfinite(sd) and (doubt := law.variance_error()):
         # |√v − √w| is |v − w|/(√v + √w), and at most √|v − w|.
-        sd_error = doubt / max(sd + max(sd**2 - doubt, 0) ** 0.5, doubt**0.5)
+        sd_error = min(doubt**0.5, doubt / (sd + max(sd**2 - doubt, 0) ** 0.5) if sd else math.inf)
     quantiles = tuple(map(float, law.ppf(LEVELS)))
     return LawNumbers(mean, mean_error, sd, sd_error, quantiles, float(max(law.error(quantiles))), law.support())
 
