@@ -39,6 +39,7 @@ from symbif.numerics.nearest import nearest
 from symbif.reduction.algebraic.root import has_ranked_root
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import Classification
+from symbif.reduction.table import noncritical
 
 _GENERIC = sp.Rational(1571, 997)
 """A value of the parameter that is special in no model."""
@@ -321,12 +322,21 @@ def _repeats(new: Candidate, old: Candidate) -> bool:
 
 
 def _distinct(candidates: list[Candidate], by_value: bool = False) -> list[Candidate]:
-    """Mirror images count as one, for which the more positive stands."""
+    """Mirror images count as one, for which the most stable and then the more positive stands."""
     kept: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda c: [c.value < 0, *(-value for value in c.point.values())]):
-        if not any(candidate.mirrors(other) and (not by_value or _are_alike(candidate, other)) for other in kept):
+        twins = (other for other in kept if candidate.mirrors(other) and (not by_value or _are_alike(candidate, other)))
+        if (twin := next(twins, None)) is None:
             kept.append(candidate)
+        elif not by_value and _unstable_modes(candidate) < _unstable_modes(twin):
+            kept[kept.index(twin)] = candidate
     return sorted(kept, key=lambda candidate: candidate.value)
+
+
+def _unstable_modes(candidate: Candidate) -> int:
+    eigenvalues = _eigenvalues(candidate)
+    others = noncritical(eigenvalues[:, None], np.array([candidate.frequency]), bool(candidate.frequency))
+    return int((others.real > SAME_EIGENVALUE * np.abs(eigenvalues).max()).sum())
 
 
 def _are_alike(first: Candidate, second: Candidate) -> bool:

@@ -203,3 +203,8 @@ def test_a_point_under_a_fractional_power_of_zero_is_found(equations, kind):
     assert len(symbif.find(model)) == 1
     (point,) = symbif.diagram(model).points
     assert (point.kind, point.coefficient, point.outcome) == (kind, pytest.approx(-1), "supercritical")
+
+
+def test_of_points_with_one_normal_form_the_stable_one_is_analysed():
+    model = ode("x: x*(p - x^2 - y^2) - y; y: y*(p - x^2 - y^2) + x; z: z*(z^2 - 1)", {}, "p")
+    assert symbif.normal_form(model).at().equilibrium["z"] == 0
