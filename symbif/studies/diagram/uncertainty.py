@@ -100,7 +100,7 @@ def spread_of_a_cycle(frame: Frame, carry: Callable[[Array], CarriedCycles], wor
     )
     resolution = _CARRIED_ERROR * float(np.ptp(frame.axes[0].range))
     # Those that were lost may all lie on one side of a quantile.
-    shift = lost / (share + lost) if lost else 0.0
+    shift = float(lost / (share + lost)) if lost else 0.0
     if shift >= LEVELS[0]:
         return Spread(exists, None, {})
     below, quantiles, above = (
