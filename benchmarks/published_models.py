@@ -36,7 +36,8 @@ def converted(folder, journey):
     options += [f"--near={name}={value}" for name, value in near.items()]
     command = [sys.executable, "-m", "symbif", "convert", folder / f"{journey['id']}.xml", *options]
     file = folder / f"{journey['id']}.yaml"
-    file.write_bytes(subprocess.run(command, capture_output=True, check=True).stdout)
+    text = subprocess.run(command, capture_output=True, check=True).stdout
+    file.write_bytes(text.replace(b"  sign_from: zero\n", b""))  # the release lacks that key, and `risk` ignores it
     return file
 
 
@@ -44,7 +45,9 @@ def measured(source, file, journey):
     """Seconds, and the largest error or None if it was stopped."""
     try:
         return harness.numbers_from(source, RUN, file, json.dumps(journey))
-    except subprocess.CalledProcessError:
+    except subprocess.CalledProcessError as error:
+        if error.returncode > 0:  # it has failed, and was not stopped
+            raise
         return SECONDS, None
 
 
