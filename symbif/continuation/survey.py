@@ -21,7 +21,7 @@ from symbif.continuation.points import Points, joined
 from symbif.continuation.scales import with_own_scales
 from symbif.continuation.stability import neutral_samples
 from symbif.continuation.starts import Starter, Starts, TrialOrbit
-from symbif.continuation.tolerances import NEGATIVE
+from symbif.continuation.tolerances import DEFINING, NEGATIVE, SAME_POINT
 from symbif.expressions.floats import Array
 
 _BEYOND_THE_GUESSES = 1e3
@@ -102,6 +102,17 @@ def _sizes_beyond(given: Array, branches: list[Branch]) -> Array | None:
     sizes = np.max([np.median(np.abs(branch.points.point[:-1]), axis=1) for branch in branches], axis=0)
     is_beyond = (given > 0) & (sizes > _BEYOND_THE_GUESSES * given)
     return np.where(is_beyond, sizes, given) if is_beyond.any() else None
+
+
+def _are_at_a_pole(vector_field: VectorField, starts: Points) -> Array:
+    """Newton's corrections vanish within rounding of a pole too. There a rate's slope falls off to both sides."""
+    if not len(starts):
+        return np.zeros(0, dtype=bool)
+    move = DEFINING * starts.point * np.linspace(1, 0, len(starts.point))[:, None]
+    here, above, below = (
+        np.abs(vector_field.jacobians(starts.point + way * move, starts.parameters)).max(axis=2) for way in (0, 1, -1)
+    )
+    return np.asarray((np.maximum(above, below) < SAME_POINT * here).any(axis=1))
 
 
 def state_bounds(vector_field: VectorField, given: Array) -> Array:
@@ -195,7 +206,7 @@ class Surveyor:
             lowest = self.bounds[angles, :1]
             point[angles] = lowest + (point[angles] - lowest) % self.field.turns[:, None]
             starts = self.starter.polished(point, starts.parameters, np.zeros(len(starts), dtype=bool)).points
-        return starts.take(self._is_inside(starts))
+        return starts.take(self._is_inside(starts) & ~_are_at_a_pole(self.field, starts))
 
     def _is_inside(self, points: Points) -> Array:
         return np.asarray(((points.point >= self.bounds[:, :1]) & (points.point <= self.bounds[:, 1:])).all(axis=0))
