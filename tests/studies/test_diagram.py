@@ -278,3 +278,18 @@ def test_a_crossing_with_a_line_of_equilibria_is_degenerate():
     points = symbif.diagram(ode(equations, {}, "p", nonnegative=["a", "b"]), {"p": (0.5, 1.5)}).points
     crossings = [(point.coefficient, point.outcome) for point in points if point.kind != "irregular"]
     assert crossings == [(0, "degenerate")] * 2
+
+
+def test_no_branch_runs_along_a_pole():
+    """Electrostatic pull-in. The equilibria solve x(g − x)² = 4.427e-20·p²."""
+    equations = "x: v; v: (-x - 2e-5*v + 8.854e-20*p^2/(2*(2e-6 - x)^2))/1e-10"
+    for branch in symbif.diagram(ode(equations, {}, "p"), {"p": (0, 8)}).branches:
+        assert branch["x"] * (2e-6 - branch["x"]) ** 2 == pytest.approx(4.427e-20 * branch["p"] ** 2, 1e-5, 1e-26)
+
+
+def test_a_band_keeps_its_width_through_a_crossing():
+    """The lines x = 1 − p − a are parallel."""
+    diagram = symbif.diagram(ode("x: x*(1 - p - a - x)", {"a": "Uniform(0.15, 0.35)"}, "p"), {"p": (0.5, 1)})
+    band = max(diagram._study.bands(), key=lambda own: np.nanstd(own.y))  # noqa: SLF001
+    levels = np.sort(1 - band.x - band.y, axis=0)
+    assert levels == pytest.approx(np.broadcast_to([[0.16], [0.2], [0.25], [0.3], [0.34]], levels.shape), abs=0.004)

@@ -7,6 +7,8 @@ Outside a bend, the nearest points all lie on the flanks of the moved curve and 
 slides along that curve until it lies on its own normal.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from symbif.continuation.equations import Curve
@@ -20,6 +22,8 @@ STAGES = 6
 _RETURNING = Iteration(tolerance=DRAWING, most=12, contraction=2, own_size=OWN_SIZE)
 _LEAST_COSINE = 0.5
 """A tangent that turns by 60° in one stage belongs to another branch, which crosses this one close by."""
+_NEXT_DOOR = 0.03
+"""In the units: one step between the points. A longer correction has left the curve that is being filled in."""
 _FARTHEST_TIP = 10
 """In distances to the nearest point. A normal that runs farther has met some other part of the curve."""
 
@@ -36,30 +40,58 @@ def transported(curve: Curve, points: Points, targets: Array, units: Array) -> A
     shift[: len(targets)] = np.tile(targets, len(points)) - lanes.parameters[: len(targets)]
     point = lanes.point
     tangent = lanes.tangent
-    scale = lanes.scale
     weights = 1 / units[:, None] ** 2
     for stage in range(1, STAGES + 1):
-
-        def corrector(
-            point: Array,
-            own: Lanes,
-            parameters: Array = lanes.parameters + shift * stage / STAGES,
-            border: Array = tangent * weights,
-        ) -> tuple[Array, Array]:
-            change, along, _ = curve.correct(point, *(lanes_of(part, own) for part in (parameters, border, scale)))
-            excess = (change * along * weights).sum(axis=0) / (along**2 * weights).sum(axis=0)
-            return change - excess * along, along
-
-        before = _unit(tangent, weights)
-        point, converged, tangent, *_ = newton(corrector, point, scale, _RETURNING)
-        cosine = (before * _unit(tangent, weights) * weights).sum(axis=0)
-        point[:, ~(converged & (cosine > _LEAST_COSINE))] = np.nan
+        parameters = lanes.parameters + shift * stage / STAGES
+        point, tangent = _returned(curve, point, tangent, parameters, lanes.scale, weights)
     if len(points) > 2:
         curvature = np.repeat(np.gradient(_unit(points.tangent, weights), axis=1), count, axis=1)
         outside = np.flatnonzero(((point - lanes.point) * curvature * weights).sum(axis=0) < 0)
         targeted = (lanes.parameters + shift)[:, outside]
         point[:, outside] = _on_the_normals(curve, lanes.take(outside), point[:, outside], targeted, weights)
     return point.reshape(len(point), len(points), count)
+
+
+@np.errstate(all="ignore")
+def refilled(
+    curve: Curve, points: Points, targets: Array, units: Array, moved: Array, is_astray: Callable[[Array], Array]
+) -> Array:
+    """The result of `transported`, with its gaps filled along each moved curve itself, from either side.
+
+    Beside a crossing the shortest way leads onto the other branch, which `is_astray` tells from a batch of points.
+    """
+    moved = np.where(is_astray(moved), np.nan, moved)
+    weights = 1 / units[:, None] ** 2
+    for order in (range(len(points)), range(len(points) - 1, -1, -1)):
+        offsets = np.full(moved[:, 0].shape, np.nan)
+        for place in order:
+            own = moved[:, place]
+            if (gaps := np.flatnonzero(np.isnan(own[0]) & np.isfinite(offsets[0]))).size:
+                lanes = points.take([place] * len(gaps))
+                parameters = np.vstack([targets[:, gaps], lanes.parameters[len(targets) :]])
+                guess = lanes.point + offsets[:, gaps]
+                found, _ = _returned(curve, guess, lanes.tangent, parameters, lanes.scale, weights)
+                is_near = (((found - guess) ** 2 * weights).sum(axis=0) < _NEXT_DOOR**2) & ~is_astray(found)
+                own[:, gaps] = np.where(is_near, found, np.nan)
+            offsets = np.where(np.isnan(own[0]), offsets, own - points.point[:, [place]])
+    return moved
+
+
+def _returned(
+    curve: Curve, guess: Array, tangent: Array, parameters: Array, scale: Array, weights: Array
+) -> tuple[Array, Array]:
+    """The curve's points nearest to the guesses, or NaN where it runs across these tangents, and its own tangents."""
+    border = tangent * weights
+
+    def corrector(point: Array, own: Lanes) -> tuple[Array, Array]:
+        change, along, _ = curve.correct(point, *(lanes_of(part, own) for part in (parameters, border, scale)))
+        excess = (change * along * weights).sum(axis=0) / (along**2 * weights).sum(axis=0)
+        return change - excess * along, along
+
+    point, converged, along, *_ = newton(corrector, guess, scale, _RETURNING)
+    cosine = (_unit(tangent, weights) * _unit(along, weights) * weights).sum(axis=0)
+    point[:, ~(converged & (cosine > _LEAST_COSINE))] = np.nan
+    return point, along
 
 
 def _unit(tangent: Array, weights: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from symbif.continuation.branch import BranchEnd
-from symbif.continuation.carrying.transport import STAGES, transported
+from symbif.continuation.carrying.transport import STAGES, refilled, transported
 from symbif.continuation.equations import Equations
 from symbif.continuation.follower import ahead
 from symbif.continuation.points import Points, joined
@@ -109,9 +109,14 @@ def fan_of(track: Track, fixed: Array, limits: Array) -> Fan:
     moved = np.concatenate([transported(track.equations, points, batch, units) for batch in batches], axis=2)
     if track.positive_row is not None:
         moved[:, moved[track.positive_row] < 0] = np.nan
-    # Where its own branch is missing, a realisation may have slid onto one on which a state is 0.
-    nominal, realised = (np.abs(own[rows][:-1].T / spans[:-1]).T for own in (points.point, moved))
-    moved[:, ((realised < DRAWING**2) & (nominal[..., None] > _AT_A_BOUND)).any(axis=0)] = np.nan
+    leaves_zero = np.nanmax(np.abs(points.point[rows][:-1]), axis=1) > _AT_A_BOUND * spans[:-1]
+
+    def is_astray(own: Array) -> Array:
+        """Whether each point has slid onto a branch on which a state is 0."""
+        return np.asarray((np.abs(own[rows][:-1].T / spans[:-1]).T[leaves_zero] < DRAWING**2).any(axis=0))
+
+    if is_astray(moved).any() or BranchEnd.NEGATIVE in track.line.ends:
+        moved = refilled(track.equations, points, fixed, units, moved, is_astray)
     return Fan(points.point[rows], points.tangent[rows], moved[rows])
 
 
@@ -198,4 +203,7 @@ def _extended_to_zero(edges: Array, tip: Array, spans: Array) -> Array:
     heading = last - edges[:, -_WINDOW // 2]
     steps = -last[axis] / heading[axis]
     is_near = steps * np.abs(heading / spans[:, None]).max(axis=0) < _BAND_RADIUS
-    return np.concatenate([edges, (last + np.where(is_near & (steps > 0), steps, 0) * heading)[:, None]], axis=1)
+    edges = np.concatenate([edges, (last + np.where(is_near & (steps > 0), steps, 0) * heading)[:, None]], axis=1)
+    if axis == 1:  # the realisations' lines go on below 0, where they mean nothing
+        edges[axis] = np.where(edges[axis] * heading[axis, len(LEVELS) // 2] > 0, 0.0, edges[axis])
+    return edges
