@@ -290,6 +290,6 @@ def test_no_branch_runs_along_a_pole():
 def test_a_band_keeps_its_width_through_a_crossing():
     """The lines x = 1 − p − a are parallel."""
     diagram = symbif.diagram(ode("x: x*(1 - p - a - x)", {"a": "Uniform(0.15, 0.35)"}, "p"), {"p": (0.5, 1)})
-    band = max(diagram._study.bands(), key=lambda own: np.nanstd(own.y))  # noqa: SLF001
+    band = max(diagram.bands(), key=lambda own: np.nanstd(own.y))
     levels = np.sort(1 - band.x - band.y, axis=0)
     assert levels == pytest.approx(np.broadcast_to([[0.16], [0.2], [0.25], [0.3], [0.34]], levels.shape), abs=0.004)
