@@ -84,4 +84,5 @@ def estimate_text(estimate: Estimate) -> str:
 
 def is_rounded(estimate: Estimate) -> bool:
     """Whether the digits that are shown of its value differ from it."""
-    return abs(float(f"{estimate.value:.{shown_digits()}g}") - estimate.value) > 0
+    is_irrational = estimate.exact is not None and not estimate.exact.is_Rational  # floats may have rounded it to 1
+    return is_irrational or abs(float(f"{estimate.value:.{shown_digits()}g}") - estimate.value) > 0

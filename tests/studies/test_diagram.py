@@ -4,6 +4,7 @@ import csv
 import json
 import pickle
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -293,3 +294,15 @@ def test_a_band_keeps_its_width_through_a_crossing():
     band = max(diagram.bands(), key=lambda own: np.nanstd(own.y))
     levels = np.sort(1 - band.x - band.y, axis=0)
     assert levels == pytest.approx(np.broadcast_to([[0.16], [0.2], [0.25], [0.3], [0.34]], levels.shape), abs=0.004)
+
+
+@pytest.mark.parametrize("formula", ["log10(x)", "log10(1 + x)"])
+def test_a_logarithm_is_drawn_where_it_has_a_value(formula):
+    bifurcation = symbif.Bifurcation("p", nonnegative=["x"])
+    model = symbif.Model(
+        {"x": "x*(p - a - x/1e6)"}, {"a": "Uniform(0.9, 1.1)"}, bifurcation, definitions={"load": formula}
+    )
+    _, axes = plt.subplots()
+    symbif.diagram(model, {"p": (0, 2)}).plot(axes, state="load")
+    assert 6 <= axes.get_ylim()[1] < 9
+    plt.close(axes.figure)

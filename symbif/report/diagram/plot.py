@@ -130,6 +130,7 @@ def _vertical_limits(picture: DiagramPicture, cycles: CyclePicture) -> tuple[flo
     if picture.is_plane:
         return low, high
     heights = np.concatenate([np.zeros(0), *(line[picture.names[1]] for line in picture.lines)])
+    heights = heights[np.isfinite(heights)]
     if cycles.outlines and not (
         heights.size and np.ptp(heights) > 1e-9 * np.abs(heights).max()
     ):  # its limits are made up
@@ -139,8 +140,10 @@ def _vertical_limits(picture: DiagramPicture, cycles: CyclePicture) -> tuple[flo
         is_boundless = any(end is BranchEnd.INFINITE or end.may_hide_more for end in outline.ends)
         weights = np.abs(np.gradient(outline.parameter)) + 1e-300
         tail = _TAIL * is_boundless
-        low = min(low, np.quantile(outline.lowest, tail, weights=weights, method="inverted_cdf"))
-        high = max(high, np.quantile(outline.highest, 1 - tail, weights=weights, method="inverted_cdf"))
+        ends = ((outline.lowest, tail), (outline.highest, 1 - tail))
+        reached = np.array([np.quantile(own, level, weights=weights, method="inverted_cdf") for own, level in ends])
+        reached = reached[np.isfinite(reached)]
+        low, high = reached.min(initial=low), reached.max(initial=high)
     span = high - low
     left, right = picture.limits[0]
     in_range = (band.y[(left <= band.x) & (band.x <= right)] for band in picture.bands)

@@ -19,7 +19,15 @@ Data = dict[str, Any]
 
 def dumps(data: Data) -> str:
     """The data as strict JSON, which has no NaN."""
-    return json.dumps(data, indent=2, allow_nan=False)
+    return json.dumps(_strict(data), indent=2, allow_nan=False)
+
+
+def _strict(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _strict(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return list(map(_strict, data))
+    return number(data) if isinstance(data, float) else data
 
 
 def stamped(**content: Any) -> Data:

@@ -149,7 +149,7 @@ class Diagram:
             varying = [
                 name
                 for name in self.states
-                if self.lines and np.ptp(self._all(name)) > _AT_REST * np.abs(self._all(name)).max()
+                if self._all(name).size and np.ptp(self._all(name)) > _AT_REST * np.abs(self._all(name)).max()
             ]
             return first, [*others, *varying, *self.states][0]
         name = quantity_of(self.model, state)[0]
@@ -158,21 +158,25 @@ class Diagram:
         return first, name
 
     def _all(self, name: str) -> Array:
-        return np.concatenate([np.zeros(0), *(line[name] for line in self.lines)])
+        """The values on all lines, where it has any."""
+        values = np.concatenate([np.zeros(0), *(line[name] for line in self.lines)])
+        return np.asarray(values[np.isfinite(values)])
 
     def _extent(self, name: str) -> Range:
         """An axis's range, or that of a state without the tails that run off to infinity."""
         ranges = {axis.symbol.name: axis.range for axis in self.frame.axes}
         if name in ranges:
             return ranges[name]
-        shown = [point.at[name] for point in self.points]
+        shown = [point.at[name] for point in self.points if np.isfinite(point.at[name])]
         for line in self.lines:
-            values = line[name]
+            if not (has_value := np.isfinite(line[name])).any():  # as a logarithm on a branch at 0
+                continue
+            values = line[name][has_value]
             if {BranchEnd.INFINITE, BranchEnd.ROUNDING} & set(line.ends) or line.is_cut_short:
                 # Its far ends would take the whole picture, so it counts by the share of the range that it spans.
                 weights = np.full(len(values), 1e-300)
                 for axis, (start, end) in ranges.items() if len(values) > 1 else ():
-                    weights += np.abs(np.gradient(line[axis])) / (end - start)
+                    weights += np.abs(np.gradient(line[axis][has_value])) / (end - start)
                 values = np.quantile(values, [0.04, 0.96], weights=weights, method="inverted_cdf")
             shown += [values.min(), values.max()]
         low = min(shown, default=0.0)
@@ -203,6 +207,7 @@ class Diagram:
         fixed = np.array([values[symbol] for symbol in frame.nominal])
         return [fan_of(track, fixed, limits) for track in self.tracks]
 
+    @np.errstate(invalid="ignore")
     def bands(self, state: Any = None) -> list[Band]:
         names = self.plane(state)
         frame = self.frame
