@@ -231,8 +231,11 @@ def _labels(ax: Axes, marks: list[_Mark]) -> None:
     spans = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
     places = [(np.array(mark.place) - corner) / spans for mark in marks]
     drawn = (np.vstack([np.zeros((0, 2)), *(line.get_xydata() for line in ax.lines)]) - corner) / spans
-    taken = list(places)
+    drawn = drawn[np.isfinite(drawn).all(axis=1)]
+    taken = [place for place in places if np.isfinite(place).all()]
     for number, (mark, place) in enumerate(zip(marks, places), start=1):
+        if not np.isfinite(place).all():  # a logarithm has no value where its state is 0
+            continue
         options = place + _DIRECTIONS * _LABEL_REACH
         to_labels, to_lines = (
             np.nanmin(np.abs((options[:, None] - np.array(others)) / _LABEL_REACH).max(axis=2), axis=1)
