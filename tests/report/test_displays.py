@@ -163,3 +163,11 @@ def test_what_is_too_long_is_named_or_left_out():
 
 def test_greek_and_raised_letters_in_text():
     assert text_latex("μ²") == r"\ensuremath{\mu}\textsuperscript{2}"
+
+
+def test_no_label_of_a_contour_is_cut_at_the_frame():
+    figure = Figure()
+    axes = figure.subplots(1, 3)
+    symbif.analyze(symbif.Model(coefficient="-a*b", parameters=dict.fromkeys("ab", "Uniform(1, 2)"))).plot(axes)
+    assert axes[2].texts
+    assert not any(label.get_clip_on() for label in axes[2].texts)

@@ -81,9 +81,9 @@ def _regions(picture: AnalysisPicture, outcomes: OutcomeMap, ax: Axes) -> None:
     handles: list[Any] = []
     if len(fields) == 1 and np.ptp(value) > 0:  # one flat colour would say nothing
         levels = np.unique([float(f"{level:.2g}") for level in np.quantile(value, np.linspace(0.08, 0.92, 6))])
-        ax.clabel(
-            ax.contour(x, y, value, levels, colors=ALARM, linewidths=0.8, linestyles="dashed"), fontsize=7, fmt="%g"
-        )
+        contours = ax.contour(x, y, value, levels, colors=ALARM, linewidths=0.8, linestyles="dashed")
+        for label in ax.clabel(contours, fontsize=7, fmt="%g"):
+            label.set_clip_on(False)  # one that lost its sign or a digit at the frame would read as another number
         handles += ax.plot([], [], color=ALARM, lw=0.8, ls="--", label=f"$c$ (all {next(iter(fields))})")
         fields = {}
     for name, field in fields.items():
