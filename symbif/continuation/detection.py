@@ -28,10 +28,10 @@ from symbif.continuation.points import Points
 from symbif.continuation.special import Locator, SpecialPoint
 from symbif.continuation.stability import spectrum_at
 from symbif.continuation.tolerances import (
+    AT_A_FOLD,
     BESIDE_A_SINGULARITY,
     FINEST,
     FOLD_CAUTION,
-    HALF_PRECISION,
     NOISE,
     SAME_EIGENVALUE,
     TOO_NEAR,
@@ -139,7 +139,7 @@ class Detector:
         jumped = lanes[:0]
         # Closer to a crossing than this, the corrector is singular, and the defining system does the rest.
         groups = {
-            (Event.FOLD,): (self._turns, HALF_PRECISION),
+            (Event.FOLD,): (self._turns, AT_A_FOLD),
             (Event.MERGING,): (self._turns, BESIDE_A_SINGULARITY),
             (Event.CROSSING,): (self._zeros, FINEST),
             (Event.HOPF, Event.MULTIPLE): (self._zeros, NOISE),

@@ -18,7 +18,7 @@ ROUNDING = 1e-16
 NOISE = 1e3 * ROUNDING
 """What rounding leaves in a computed point. The zero of a test function is sought to this length."""
 HALF_PRECISION = sqrt(ROUNDING)
-"""How well floats determine a double root, such as a fold along its branch, or a double zero's ω²."""
+"""How well floats determine a double root, or the ω² of a double zero."""
 CORRECTOR = Iteration().tolerance
 """Of the last correction on a branch. The error that it leaves is about its square."""
 DEFINING = 1e-9
@@ -52,6 +52,8 @@ FINEST = HALF_PRECISION
 """A step this short stands without evidence. Two folds within it lie its square from merging, which is rounding."""
 LOST_STEP = 1e-11
 """Below this length a step is lost in rounding."""
+AT_A_FOLD = HALF_PRECISION / 10
+"""To this length a fold is located. The parameter's error is its square, which must be well below rounding."""
 BESIDE_A_SINGULARITY = ROUNDING / NOISE
 """The corrector errs by rounding over its distance from a singular point. This is as near as that stays noise."""
 ROUGHLY_LOCATED = 1e-5
