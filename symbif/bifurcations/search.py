@@ -11,6 +11,7 @@ from symbif.bifurcations.algebraic.locate import WORK, locate
 from symbif.bifurcations.coverage import Coverage, coverage_of
 from symbif.bifurcations.evaluators import ByContinuation
 from symbif.bifurcations.fields import field_of, fixed_values, hints_of
+from symbif.bifurcations.mirrors import distinct, jacobian_at
 from symbif.bifurcations.scan import Scan
 from symbif.continuation.survey import Surveyor
 from symbif.continuation.tolerances import (
@@ -20,14 +21,13 @@ from symbif.continuation.tolerances import (
     LOCATED,
     MOVING,
     ROUGHLY_SAME,
-    SAME_EIGENVALUE,
     SAME_VALUE,
 )
 from symbif.core.errors import NoFormula, SymbifError, did_you_mean
 from symbif.core.kinds import Kind, Route
 from symbif.expressions.arguments import varies
 from symbif.expressions.balls import BALLS, high_precision, vanishes
-from symbif.expressions.floats import Array, Vectorised
+from symbif.expressions.floats import Vectorised
 from symbif.expressions.program import Program
 from symbif.model.cases import kink_tests
 from symbif.model.model import Model
@@ -39,7 +39,6 @@ from symbif.numerics.nearest import nearest
 from symbif.reduction.algebraic.root import has_ranked_root
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import Classification
-from symbif.reduction.table import noncritical
 
 _GENERIC = sp.Rational(1571, 997)
 """A value of the parameter that is special in no model."""
@@ -81,7 +80,7 @@ class Findings:
 
         Mirror images are told apart if their critical values differ.
         """
-        return _distinct(self.matching(), by_value=True)
+        return distinct(self.matching(), by_value=True)
 
     def chosen(self) -> Candidate:
         """The one that is meant. It raises an error that says what to do if there is none, or several."""
@@ -95,7 +94,7 @@ class Findings:
             least = min(candidate.distance() for candidate in candidates)
             candidates = [c for c in candidates if c.distance() <= least * (1 + SAME_VALUE) + LOCATED]
             candidates = _regular(candidates) or candidates
-        candidates = _distinct(candidates)
+        candidates = distinct(candidates)
         if not candidates:
             raise self.nothing_found()
         first = candidates[0]
@@ -126,7 +125,7 @@ class Findings:
         unasked = self.candidates
         if system.kind and not self.scanned:
             unasked = locate(replace(system, kind=None), self.probes)[0]
-        if others := _distinct(_regular(unasked)):
+        if others := distinct(_regular(unasked)):
             if self.coverage and self.coverage.has_branches:
                 message = " ".join([message, self.coverage.searched, *self.coverage.gaps])
             return SymbifError(f"{message} Change 'kind:' or 'range:' to take one of these:\n{_listing(others)}")
@@ -275,7 +274,7 @@ def _default_scaling(candidate: Candidate, stated: System) -> sp.Symbol:
     """The first state that moves, or at a transcritical point the first that moves and is 0."""
     system = candidate.system
     q = dict(
-        zip(system.states, matrices.eigenvectors(_jacobian(candidate), np.array([1j * candidate.frequency]))[:, 0])
+        zip(system.states, matrices.eigenvectors(jacobian_at(candidate), np.array([1j * candidate.frequency]))[:, 0])
     )
     for state, formula in system.eliminated.items():
         q[state] = sum(
@@ -319,44 +318,6 @@ def _repeats(new: Candidate, old: Candidate) -> bool:
         list(new.point.values()), list(old.point.values()), *ROUGHLY_SAME
     )
     return bool(rough) or new.coincides(old)
-
-
-def _distinct(candidates: list[Candidate], by_value: bool = False) -> list[Candidate]:
-    """Mirror images count as one, for which the most stable and then the more positive stands."""
-    kept: list[Candidate] = []
-    for candidate in sorted(candidates, key=lambda c: [c.value < 0, *(-value for value in c.point.values())]):
-        twins = (other for other in kept if candidate.mirrors(other) and (not by_value or _are_alike(candidate, other)))
-        if (twin := next(twins, None)) is None:
-            kept.append(candidate)
-        elif not by_value and _unstable_modes(candidate) < _unstable_modes(twin):
-            kept[kept.index(twin)] = candidate
-    return sorted(kept, key=lambda candidate: candidate.value)
-
-
-def _unstable_modes(candidate: Candidate) -> int:
-    eigenvalues = _eigenvalues(candidate)
-    others = noncritical(eigenvalues[:, None], np.array([candidate.frequency]), bool(candidate.frequency))
-    return int((others.real > SAME_EIGENVALUE * np.abs(eigenvalues).max()).sum())
-
-
-def _are_alike(first: Candidate, second: Candidate) -> bool:
-    """In their critical values and eigenvalues, as two images under a symmetry are."""
-    if not np.isclose(first.value, second.value, SAME_VALUE, 0):
-        return False
-    mine, theirs = (_eigenvalues(candidate) for candidate in (first, second))
-    gaps = np.abs(mine[:, None] - theirs).min(axis=1)
-    return not (gaps > SAME_EIGENVALUE * np.abs(mine).max()).any() or len(mine) == 1
-
-
-def _jacobian(candidate: Candidate) -> Array:
-    """As a stack of one."""
-    field = candidate.numeric[0] if candidate.numeric else field_of(candidate.system, candidate.probes)
-    point = np.array(list(candidate.point.values()))[:, None]
-    return field.jacobians(point, field.unsided(fixed_values(field, candidate.probes)[:, None]))
-
-
-def _eigenvalues(candidate: Candidate) -> Array:
-    return matrices.eigenvalues(_jacobian(candidate))[:, 0]
 
 
 def _listing(candidates: list[Candidate]) -> str:
