@@ -113,10 +113,8 @@ def read_hints(bifurcation: Bifurcation, unknowns: Sequence[sp.Symbol], names: N
     with blaming("bifurcation", "sign_from"):
         if bifurcation.sign_from not in (None, "first", "zero"):
             raise SymbifError(f"'{bifurcation.sign_from}' is neither 'first' nor 'zero'.")
-        hints["rises_from_zero"] = (hints.get("scaling"), bifurcation.sign_from) == (
-            "unit",
-            "zero",
-        ) or "scaling" not in hints
+        scaling = hints.get("scaling")
+        hints["rises_from_zero"] = scaling is None or (scaling == "unit" and bifurcation.sign_from == "zero")
     with blaming("bifurcation", "nonnegative"):
         if bifurcation.nonnegative is not None:
             if not isinstance(bifurcation.nonnegative, list | tuple):
