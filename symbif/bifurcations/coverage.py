@@ -24,7 +24,8 @@ class Coverage(NamedTuple):
     searched: str
     gaps: tuple[str, ...] = ()
     """Why there may be points that the search could not see."""
-    has_branches: bool = True
+    has_isolated: bool = True
+    """Whether an isolated equilibrium was reached. If not, `gaps` say what the model does in time."""
 
 
 def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
@@ -40,7 +41,10 @@ def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
         found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was reached"
         advice = _NO_POSITIVE_START if is_negative else _NO_START
         behaviour = (orbit_text(survey.orbit),) if survey.orbit else ()
-        return Coverage(f"{found}, so no branch was searched.", (*behaviour, advice), has_branches=False)
+        return Coverage(f"{found}, so no branch was searched.", (*behaviour, advice), has_isolated=False)
+    if survey.orbit and not survey.has_isolated:
+        found = "No isolated equilibrium was reached, only ones with a singular Jacobian, where no point can be told."
+        return Coverage(found, (orbit_text(survey.orbit), _NO_START), has_isolated=False)
     if survey.singular_starts:
         gaps.append(
             "Some equilibria have a singular Jacobian, as on a line of equilibria or where a rate is not smooth, and "

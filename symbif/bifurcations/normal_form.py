@@ -8,7 +8,8 @@ import numpy as np
 import sympy as sp
 
 from symbif.bifurcations.evaluators import ByContinuation, Derived, Evaluator, FromFormulas
-from symbif.bifurcations.search import Findings, search
+from symbif.bifurcations.findings import Findings
+from symbif.bifurcations.search import search
 from symbif.continuation.tolerances import FORMULA_ERROR, FORMULA_ERROR_IN_BULK, SAME_VALUE
 from symbif.core.errors import NoFormula, SymbifError
 from symbif.core.kinds import Kind, Route

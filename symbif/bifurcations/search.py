@@ -1,7 +1,7 @@
-"""Listing a model's bifurcations, and choosing the one that is meant."""
+"""The search for a model's bifurcations: by algebra, and by continuation where that leaves a gap."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from symbif.bifurcations.algebraic.locate import WORK, locate
 from symbif.bifurcations.coverage import Coverage, coverage_of
 from symbif.bifurcations.evaluators import ByContinuation
 from symbif.bifurcations.fields import field_of, fixed_values, hints_of
-from symbif.bifurcations.mirrors import distinct, jacobian_at
+from symbif.bifurcations.findings import Findings, regular
+from symbif.bifurcations.mirrors import jacobian_at
 from symbif.bifurcations.scan import Scan
 from symbif.continuation.survey import Surveyor
 from symbif.continuation.tolerances import (
@@ -21,12 +22,11 @@ from symbif.continuation.tolerances import (
     LOCATED,
     MOVING,
     ROUGHLY_SAME,
-    SAME_VALUE,
 )
-from symbif.core.errors import NoFormula, SymbifError, did_you_mean
+from symbif.core.errors import SymbifError, did_you_mean
 from symbif.core.kinds import Kind, Route
 from symbif.expressions.arguments import varies
-from symbif.expressions.balls import BALLS, high_precision, vanishes
+from symbif.expressions.balls import high_precision
 from symbif.expressions.floats import Vectorised
 from symbif.expressions.program import Program
 from symbif.model.cases import kink_tests
@@ -35,112 +35,16 @@ from symbif.model.probes import Probes
 from symbif.model.simplified import Simplified, simplified, system_of
 from symbif.model.system import System
 from symbif.numerics import matrices
-from symbif.numerics.nearest import nearest
 from symbif.reduction.algebraic.root import has_ranked_root
 from symbif.reduction.candidate import Candidate
 from symbif.reduction.classify import Classification
 
-_GENERIC = sp.Rational(1571, 997)
-"""A value of the parameter that is special in no model."""
 _LARGE = 30
 """States from which a search takes seconds, so that only two are made off nominal values."""
-_UNDECIDED = 0.25
-"""Where the coordinates of `near` favour two points about equally in any units, the distance in the model's decides."""
 _MOST_FOR_A_LIST = 3, 60
 """States and operations beyond which `find` leaves algebra out, since a list needs no formulas."""
 _MOST_NONLINEAR_FOR_FORMULAS = 8
 """Beyond this many states in nonlinear terms, elimination does not end within its budget."""
-
-
-@dataclass(frozen=True)
-class Findings:
-    """The bifurcations that a search has found, and how far it has looked."""
-
-    system: System
-    probes: Probes
-    candidates: list[Candidate]
-    gap: str | None
-    """Why algebra could not rule out other points."""
-    scanned: bool
-    coverage: Coverage | None
-    notes: tuple[str, ...]
-    """How the equations were simplified."""
-
-    @property
-    def remarks(self) -> tuple[str, ...]:
-        """What a reader of the list should know."""
-        return (*self.notes, self.coverage.searched, *self.coverage.gaps) if self.coverage else self.notes
-
-    def matching(self) -> list[Candidate]:
-        """The candidates of the kind and in the range that the model asks for."""
-        return [candidate for candidate in self.candidates if candidate.fits()]
-
-    def listed(self) -> list[Candidate]:
-        """The matching candidates by rising value, with one for each set of mirror images.
-
-        Mirror images are told apart if their critical values differ.
-        """
-        return distinct(self.matching(), by_value=True)
-
-    def chosen(self) -> Candidate:
-        """The one that is meant. It raises an error that says what to do if there is none, or several."""
-        candidates = self.matching()
-        if self.system.kind or not self.system.near:
-            candidates = _regular(candidates) or candidates
-        if candidates and self.system.near:
-            near = self.system.near
-            table = np.array([[candidate.point[unknown] for candidate in candidates] for unknown in near])
-            candidates = [candidates[place] for place in nearest(table, np.array(list(near.values())), _UNDECIDED)]
-            least = min(candidate.distance() for candidate in candidates)
-            candidates = [c for c in candidates if c.distance() <= least * (1 + SAME_VALUE) + LOCATED]
-            candidates = _regular(candidates) or candidates
-        candidates = distinct(candidates)
-        if not candidates:
-            raise self.nothing_found()
-        first = candidates[0]
-        if isinstance(first.classification, SymbifError):
-            raise SymbifError(f"At {self.system.parameter} = {first.value:.6g}: {first.classification}")
-        if len(candidates) > 1:
-            raise SymbifError(
-                f"There are {len(candidates)} bifurcations in {self.system.parameter}. Pick one by putting its line "
-                f"under 'bifurcation:'.\n{_listing(candidates)}"
-            )
-        return first
-
-    @high_precision()
-    def nothing_found(self) -> SymbifError:
-        """The error for a search without a match, with the likely cause."""
-        system = self.system
-        if state := _moving_state(system, self.probes):
-            return SymbifError(
-                f"The stated equilibrium is not one: {state}' is not zero there. Correct it, or give rough values "
-                "under 'near:' instead."
-            )
-        what = f"{system.kind} bifurcation" if system.kind else "bifurcation"
-        where = f" in the range [{system.range[0]:g}, {system.range[1]:g}]" if system.range else ""
-        where += " at the stated equilibrium or value" if system.known else ""
-        message = f"No {what} in {system.parameter} was found{where}."
-        if self.coverage and not self.coverage.has_branches:
-            message = " ".join([message, self.coverage.searched, *self.coverage.gaps])
-        unasked = self.candidates
-        if system.kind and not self.scanned:
-            unasked = locate(replace(system, kind=None), self.probes)[0]
-        if others := distinct(_regular(unasked)):
-            if self.coverage and self.coverage.has_branches:
-                message = " ".join([message, self.coverage.searched, *self.coverage.gaps])
-            return SymbifError(f"{message} Change 'kind:' or 'range:' to take one of these:\n{_listing(others)}")
-        if self.coverage and not self.coverage.has_branches:
-            return SymbifError(message)
-        if self.coverage:
-            advice = "Another 'range:', or rough values of the states under 'near:', may show more."
-            return SymbifError(" ".join([message, self.coverage.searched, *self.coverage.gaps, advice]))
-        if self.gap:
-            return NoFormula(
-                f"{message} {self.gap} The numeric route can search further, given a number for each symbol."
-            )
-        return SymbifError(
-            f"{message} Algebra has searched every branch. Check the equations, and that this is the parameter to vary."
-        )
 
 
 def checked_route(route: Any) -> Route:
@@ -155,7 +59,7 @@ def search(model: Model, route: Route, everything: bool = False) -> Findings:
 
     Without `everything`, only as far as is needed to choose a point.
     """
-    findings = _search(simplified(model), route, everything, bool(model.names.free))
+    findings = _search(model, simplified(model), route, everything)
     if everything or not findings.system.eliminated or not findings.system.rises_from_zero:
         return findings
     if findings.system.scaling and findings.chosen().kind is not Kind.TRANSCRITICAL:
@@ -166,20 +70,20 @@ def search(model: Model, route: Route, everything: bool = False) -> Findings:
         return findings
     again = simplified(model, keep=state)
     near = {unknown: findings.chosen().near[unknown.name] for unknown in again.system.unknowns}
-    return _search(again._replace(system=replace(again.system, near=near)), route, everything, bool(model.names.free))
+    return _search(model, again._replace(system=replace(again.system, near=near)), route, everything)
 
 
 @high_precision()
-def _search(problem: Simplified, route: Route, everything: bool, has_free_symbols: bool) -> Findings:
+def _search(model: Model, problem: Simplified, route: Route, everything: bool) -> Findings:
     system, probes, notes = problem
-    needs_formulas = route is Route.SYMBOLIC or has_free_symbols
+    needs_formulas = route is Route.SYMBOLIC or bool(model.names.free)
     candidates: list[Candidate] = []
     gap: str | None = "It was asked for."
     if route is not Route.NUMERIC:
         candidates, gap = _by_algebra(system, probes, needs_formulas, everything)
     if not gap and not needs_formulas and any(varies(test, system.unknowns) for test in kink_tests(*system.rates)):
         gap = "A branch may end at a kink of the equations."
-    findings = Findings(system, probes, _without_other_ranks(candidates), gap, False, None, notes)
+    findings = Findings(system_of(model), system, probes, _without_other_ranks(candidates), gap, False, None, notes)
     if not gap and not needs_formulas and not findings.matching():
         return replace(findings, coverage=_if_no_equilibrium(system, probes))
     if not gap or needs_formulas or (not everything and _is_settled(findings)):
@@ -191,18 +95,18 @@ def _search(problem: Simplified, route: Route, everything: bool, has_free_symbol
     findings = replace(_extended(findings, found), scanned=True, coverage=coverage)
     scouts = {tuple(probes.values[symbol][place] for symbol in field.fixed): place for place in probes.scouts}
     for place in list(scouts.values())[0 if field.size < _LARGE else -2 :] if field.fixed else ():
-        if _regular(findings.matching()):
+        if regular(findings.matching()):
             break
         found = Scan(system, field, probes.led_by(place), at_nominal=False).run(everything)[0]
-        findings = _extended(findings, [_carried_home(point, home) for point in _regular(found)], True)
+        findings = _extended(findings, [_carried_home(point, home) for point in regular(found)], True)
     return findings
 
 
 def _if_no_equilibrium(system: System, probes: Probes) -> Coverage | None:
-    """What the model does in time, where algebra has found no point because there is no branch to search."""
+    """What the model does in time, where algebra has found no point because it has no isolated equilibrium."""
     field = field_of(system, probes)
     survey = Surveyor(field, fixed_values(field, probes), hints_of(system, probes)).survey(lambda _: True)
-    return None if survey.branches else coverage_of(survey, system.parameter.name)
+    return None if survey.has_isolated else coverage_of(survey, system.parameter.name)
 
 
 def _carried_home(candidate: Candidate, home: Scan) -> Candidate:
@@ -241,13 +145,13 @@ def _is_settled(findings: Findings) -> bool:
     """Whether algebra has found what is meant, although it could not rule out other points."""
     if findings.system.near:
         return any(candidate.is_meant() for candidate in findings.candidates)
-    return bool(_regular(findings.matching())) and not findings.system.range
+    return bool(regular(findings.matching())) and not findings.system.range
 
 
 def _extended(findings: Findings, found: list[Candidate], only_fitting: bool = False) -> Findings:
     found = [candidate for candidate in found if _is_as_stated(candidate)]
     if only_fitting:
-        found = [candidate for candidate in _regular(found) if candidate.fits()]
+        found = [candidate for candidate in regular(found) if candidate.fits()]
     old = findings.candidates
     return replace(findings, candidates=old + [new for new in found if not any(_repeats(new, other) for other in old)])
 
@@ -257,17 +161,6 @@ def _is_as_stated(candidate: Candidate) -> bool:
     known = candidate.system.known
     stated = [float(Vectorised(formula)(values)) for formula in known.values()]
     return bool(np.allclose(stated, [values[symbol] for symbol in known], rtol=AS_STATED, atol=DEFINING))
-
-
-def _moving_state(system: System, probes: Probes) -> sp.Symbol | None:
-    """One whose rate is not 0 at a fully stated equilibrium."""
-    if not system.known.keys() >= set(system.states):
-        return None
-    values = probes.generic() | {system.parameter: BALLS.constant(_GENERIC)}
-    for unknown in (unknown for unknown in reversed(system.unknowns) if unknown in system.known):
-        values[unknown] = Program([system.known[unknown]]).run(BALLS, values)[0]
-    rates = Program(system.rates).run(BALLS, values)
-    return next((state for state, rate in zip(system.states, rates) if not vanishes(rate)), None)
 
 
 def _default_scaling(candidate: Candidate, stated: System) -> sp.Symbol:
@@ -286,10 +179,6 @@ def _default_scaling(candidate: Candidate, stated: System) -> sp.Symbol:
     if isinstance(found, Classification) and found.kind is Kind.TRANSCRITICAL:
         return next((s for s in moving if abs(values[s]) <= LOCATED * max(map(abs, values.values()))), moving[0])
     return moving[0]
-
-
-def _regular(candidates: list[Candidate]) -> list[Candidate]:
-    return [candidate for candidate in candidates if candidate.kind is not Kind.IRREGULAR]
 
 
 def _without_other_ranks(candidates: list[Candidate]) -> list[Candidate]:
@@ -318,7 +207,3 @@ def _repeats(new: Candidate, old: Candidate) -> bool:
         list(new.point.values()), list(old.point.values()), *ROUGHLY_SAME
     )
     return bool(rough) or new.coincides(old)
-
-
-def _listing(candidates: list[Candidate]) -> str:
-    return "\n".join(f"  {candidate.line()}  # {candidate.kind}" for candidate in candidates[:20])

@@ -77,7 +77,16 @@ class Survey:
     unfollowed: bool = False
     """Whether the budget ran out before the starts did."""
     orbit: TrialOrbit | None = None
-    """What the model does in time, if no start has led to a branch."""
+    """What the model does in time, if no start has led to an isolated equilibrium."""
+
+    @property
+    def has_isolated(self) -> bool:
+        """Whether some branch is more than a path within a line of equilibria, where an eigenvalue is always 0."""
+        for branch in self.branches:
+            values, error = branch.spectrum
+            if not (np.abs(values) <= error).any(axis=0).all():
+                return True
+        return False
 
     def without_noise(self) -> list[Detected]:
         """Its points, but for those that rounding makes on a line of equilibria. That is reported once, in words."""
@@ -172,7 +181,7 @@ class Surveyor:
                 branches = branches_through(self.detector, waiting.take(first), self.bounds, stepping)
                 branches = [self._with_finer_scales(branch, stepping) for branch in branches]
                 switched = [start for branch in branches for start in self._add(result, branch)]
-                if is_enough and not switched and is_enough(result.points):
+                if is_enough and not switched and result.has_isolated and is_enough(result.points):
                     return result
                 rest = self._not_on(branches, waiting.take(np.delete(np.arange(len(waiting)), first)))
                 waiting = joined([*(self._not_on(result.branches, start, is_beside=True) for start in switched), rest])
@@ -245,12 +254,18 @@ class Surveyor:
             yield self.starter.roam(guesses._replace(line=np.resize(lines, len(guesses.line))))
         if other := self.starter.in_other_units(self.levels[0]):
             yield other.roam(guesses_from(other.given, self.levels, count, nonnegative))
-        if not result.branches and not np.isnan(given).any():
+        if not result.has_isolated and not np.isnan(given).any():
             yield self.starter.integrate(own.points[:, 0])
-        if not result.branches:
-            starts, run = self.starter.in_the_long_run(own.points[:, 0])
-            result.orbit = TrialOrbit(self.field, own.points[-1, 0], run, bool(np.isnan(given).any()))
+        if not result.has_isolated:
+            starts, result.orbit = self.trial_orbit()
             yield starts
+
+    def trial_orbit(self) -> tuple[Starts, TrialOrbit]:
+        """Any equilibrium to which the given values lead in time, at the first level, and what the orbit does."""
+        given = self.starter.given
+        guess = guesses_from(given, self.levels, 0, bool(self.field.nonnegative)).points[:, 0]
+        starts, run = self.starter.in_the_long_run(guess)
+        return starts, TrialOrbit(self.field, guess[-1], run, bool(np.isnan(given).any()))
 
     def _add(self, result: Survey, branch: Branch) -> list[Points]:
         """Record the branch and its new points, and give a start on each branch that crosses it."""

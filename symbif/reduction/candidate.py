@@ -67,6 +67,13 @@ class Candidate:
         return self.examine()
 
     @property
+    def is_flat(self) -> bool:
+        """Whether every coefficient vanishes. A fold or a Hopf point from continuation is not examined for it."""
+        if self.numeric and self.kind in (Kind.FOLD, Kind.HOPF):
+            return False
+        return isinstance(self.classification, Classification) and self.classification.order is None
+
+    @property
     def value(self) -> float:
         """The bifurcation parameter's critical value."""
         return self.point[self.system.parameter]

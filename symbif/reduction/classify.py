@@ -22,6 +22,10 @@ from symbif.reduction.series import Composition, linearised, rates_program
 
 HIGHEST_ORDER = 7
 """What vanishes at orders 3, 5 and 7 nearly always vanishes at all, as in a conservative system."""
+FLAT = (
+    f"It is degenerate: every coefficient up to order {HIGHEST_ORDER} vanishes, as where a whole family of "
+    "equilibria or cycles exists at this one value."
+)
 ON_A_KINK = (
     "The point lies on a kink of abs, min, max, sign or if, where no normal form exists. Smooth it, or ask `symbif "
     "risk`, which counts a corner where the branch ends as a fold."

@@ -59,6 +59,13 @@ class LongRun(NamedTuple):
     swelling: int = 0
     """Whether that oscillation grows (1) or dies down (−1)."""
 
+    @property
+    def unbounded(self) -> Array:
+        """For each state, whether it grows without bound, alone or beside an oscillation."""
+        if self.behaviour is Behaviour.OSCILLATES:
+            return self.climbing
+        return self.subjects & (self.behaviour is Behaviour.GROWS)
+
 
 @np.errstate(all="ignore")
 def long_run(linearised: Callable[[Array], tuple[Array, Array]], start: Array, scale: Array) -> LongRun:

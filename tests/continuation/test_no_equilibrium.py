@@ -67,3 +67,33 @@ def test_a_culture_that_uses_up_its_substrate_abruptly_does_not_grow_without_bou
     model = symbif.Model(equations, {}, symbif.Bifurcation("p"), initial={"S": 1e-2, "X": 1e3})
     with pytest.raises(symbif.SymbifError, match="S and X are used up"):
         symbif.risk(model, symbif.Scenario(1e-4, 2e-4))
+
+
+@pytest.mark.parametrize("route", ["auto", "numeric"])
+def test_a_batch_culture_comes_to_rest_on_a_line(route):
+    """Monod's model without inflow: any amount of substrate is an equilibrium once the cells have died."""
+    model = symbif.Model(
+        {"S": "-2*mu*S*X/(0.004 + S)", "X": "mu*S*X/(0.004 + S) - 0.001*X"},
+        bifurcation=symbif.Bifurcation("mu", near={"S": 20, "X": 0.01, "mu": 0.5}),
+    )
+    with pytest.warns(symbif.SymbifWarning, match="S and X are used up, and it comes to rest where the Jacobian"):
+        assert not symbif.find(model, route=route)
+
+
+def test_a_state_that_is_set_aside_is_named_if_it_grows():
+    """A body falls at its terminal speed, so the speed has an equilibrium and the height has none."""
+    falling = symbif.Model(
+        {"h": "-v", "v": "9.81 - c*v^2"}, bifurcation=symbif.Bifurcation("c", near={"h": 4000, "v": 0, "c": 0.003})
+    )
+    with pytest.raises(symbif.SymbifError, match="h falls without bound"):
+        symbif.normal_form(falling)
+    braking = symbif.Model(
+        {"h": "-v", "v": "-(1 + c^2)*v"}, bifurcation=symbif.Bifurcation("c", near={"h": 4000, "v": 1, "c": 0.003})
+    )
+    with pytest.raises(symbif.SymbifError, match="this is the parameter to vary[.]$"):
+        symbif.normal_form(braking)
+
+
+def test_a_linear_crossing_is_listed_as_degenerate():
+    with pytest.raises(symbif.SymbifError, match="# pitchfork, degenerate"):
+        symbif.normal_form(symbif.Model({"x": "p*x"}, bifurcation=symbif.Bifurcation("p", range=(1, 2))))

@@ -38,7 +38,7 @@ class PointRecord:
     """The `near:` line that picks it."""
     at_nominal: bool
     reason: str | None
-    """Why an irregular point has no normal form."""
+    """Why an irregular or degenerate point has no coefficient."""
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from symbif.expressions.factoring import factored
 from symbif.laws.law import Law
 from symbif.methods.signs import sign_carrier
 from symbif.reduction.candidate import ByName, Candidate
+from symbif.reduction.classify import FLAT
 from symbif.short_forms.choice import TOLERANCE, most_operations, short_form
 from symbif.short_forms.doubles import rounding_of
 from symbif.studies.analysis.records import (
@@ -41,6 +42,11 @@ _UNSTABLE = 1e-6
 
 def point_record(candidate: Candidate) -> PointRecord:
     """The record of a bifurcation that a search has found."""
+    reason = None
+    if candidate.kind is Kind.IRREGULAR:
+        reason = str(candidate.classification)
+    elif candidate.is_flat:
+        reason = FLAT
     return PointRecord(
         kind=candidate.kind,
         parameter=candidate.system.parameter.name,
@@ -50,7 +56,7 @@ def point_record(candidate: Candidate) -> PointRecord:
         near=candidate.near,
         line=candidate.line(),
         at_nominal=candidate.at_nominal,
-        reason=str(candidate.classification) if candidate.kind is Kind.IRREGULAR else None,
+        reason=reason,
     )
 
 
