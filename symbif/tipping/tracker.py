@@ -91,7 +91,9 @@ def _followed(sweeper: Sweeper, heads: Points, end: Array, claimed: Array, steps
         if (own := np.flatnonzero(walk.met == FirstEvent.HOPF)).size:
             met[lanes[own]] = _at_onsets(sweeper.field, walk.last.take(own), walk.earlier.take(own))
         if (own := np.flatnonzero(walk.met == FirstEvent.FOLD)).size:
-            onward, met[lanes[own]] = _at_losses(sweeper, walk.last.take(own), walk.earlier.take(own))
+            onward, met[lanes[own]] = _at_losses(
+                sweeper, walk.last.take(own), walk.earlier.take(own), claimed[:, lanes[own]]
+            )
             points.put(lanes[own], onward)
     return points, np.where(
         (met == FirstEvent.NOTHING) & ((end - points.point[-1]) * direction > 0), FirstEvent.FAILURE, met
@@ -190,7 +192,7 @@ def _at_onsets(field: VectorField, last: Points, earlier: Points) -> Array:
     return np.select([side < 0, side > 0], [FirstEvent.HOPF, FirstEvent.SUPERCRITICAL_HOPF], FirstEvent.FAILURE)
 
 
-def _at_losses(sweeper: Sweeper, last: Points, earlier: Points) -> tuple[Points, Array]:
+def _at_losses(sweeper: Sweeper, last: Points, earlier: Points, claimed: Array) -> tuple[Points, Array]:
     """Where each goes on, or else stays, and what it has met. Of two gentle sides it takes the first."""
     field = sweeper.field
     q = critical_mode(field, last, np.zeros(len(last)), field.jacobians(earlier.point, earlier.parameters))
@@ -204,6 +206,9 @@ def _at_losses(sweeper: Sweeper, last: Points, earlier: Points) -> tuple[Points,
     )
     approach *= np.sqrt(PAST * last.least_scale[-1] / np.abs(last.point[-1] - earlier.point[-1]))
     jumps = np.array([(side.change == Change.JUMP) & (gap > 3 * approach) for side, gap in zip(sides, gaps)])
+    # A steep stretch of branch that is shorter than the kicks' distance looks like a jump too, but has no hysteresis.
+    is_claimed = (np.abs(claimed - last.point[-1]) < PAST * last.least_scale[-1]).any(axis=0)
+    jumps &= np.array([is_claimed | ~_is_undone(field, last, side.points) for side in sides])
     is_jump = (jumps | ~is_taken).all(axis=0)
     is_gentle = np.isin(change, (Change.LINEAR, Change.ROOT)) & is_taken.any(axis=0)
     onward.put(~is_gentle, last.take(~is_gentle))
@@ -211,3 +216,11 @@ def _at_losses(sweeper: Sweeper, last: Points, earlier: Points) -> tuple[Points,
         [is_gentle, is_jump & is_taken.any(axis=0)], [FirstEvent.NOTHING, FirstEvent.FOLD], FirstEvent.FAILURE
     )
     return onward, np.where(is_gentle & sweeper.holds(onward), FirstEvent.THRESHOLD, met)
+
+
+def _is_undone(field: VectorField, last: Points, landed: Points) -> Array:
+    """Whether the state has landed in an equilibrium that is stable past the point, and unstable as far before it."""
+    past = held_at(field.equilibria, landed)
+    before = held_at(field.equilibria, _at_level(landed, 2 * last.point[-1] - landed.point[-1]))
+    is_stable = past.converged & spectrum_at(field, past.points).is_stable
+    return np.asarray(is_stable & before.converged & (spectrum_at(field, before.points).unstable > 0))

@@ -90,7 +90,7 @@ def test_a_state_that_is_set_aside_is_named_if_it_grows():
     braking = symbif.Model(
         {"h": "-v", "v": "-(1 + c^2)*v"}, bifurcation=symbif.Bifurcation("c", near={"h": 4000, "v": 1, "c": 0.003})
     )
-    with pytest.raises(symbif.SymbifError, match="this is the parameter to vary[.]$"):
+    with pytest.raises(symbif.SymbifError, match=r"this is the parameter to vary[.]$"):
         symbif.normal_form(braking)
 
 
