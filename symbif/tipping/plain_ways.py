@@ -24,7 +24,7 @@ _MOST_CROSSINGS = 4
 _BEYOND = 1e-4, 1e-6, 1e-8
 """Of t's scale: where the new branch is taken up, in turn. A fold that is nearer shows as a bend."""
 _EXCHANGE = 0.25
-"""The share by which det J and the states' move may differ there from those of straight branches."""
+"""The share by which det J and the gap between the branches may differ there from those of straight branches."""
 _NEARBY = 1e-2
 """The length over which the critical eigenvalue is told from those that are merely slow."""
 _TRACE = 1e-13
@@ -165,8 +165,10 @@ class PlainWays:
             move = offset * lanes_of(slope, lanes)
             settled = self._from(crossing + move, way.take(lanes), (0.0, 0.0))
             exchange = settled.at_start[0] / (-found.rate[lanes] * offset)
+            # The new branch may not move at all, as where a disease has died out. The two branches part all the same.
+            parting = move - offset * lanes_of(found.tangent / found.tangent[-1], lanes)
             predicted, missed = (
-                np.abs(own[:-1] / self._sizes).max(axis=0) for own in (move, settled.point - crossing - move)
+                np.abs(own[:-1] / self._sizes).max(axis=0) for own in (parting, settled.point - crossing - move)
             )
             is_straight[lanes] = (settled.sighting == Sighting.NOTHING) & (np.abs(exchange - 1) < _EXCHANGE)
             is_straight[lanes] &= missed < _EXCHANGE * predicted
