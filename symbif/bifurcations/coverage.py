@@ -26,6 +26,8 @@ class Coverage(NamedTuple):
     """Why there may be points that the search could not see."""
     has_isolated: bool = True
     """Whether an isolated equilibrium was reached. If not, `gaps` say what the model does in time."""
+    runs_away: bool = False
+    """Whether a stable branch goes to infinity."""
 
 
 def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
@@ -35,12 +37,12 @@ def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
     """
     gaps = []
     if not survey.branches:
-        run = survey.orbit and survey.orbit.run
-        rests = run and run.behaviour is Behaviour.RESTS and (run.states >= 0).all()
+        orbit = survey.orbit
+        rests = orbit and orbit.run.behaviour is Behaviour.RESTS and not orbit.ends_negative
         is_negative = survey.has_only_negative and not rests
         found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was reached"
         advice = _NO_POSITIVE_START if is_negative else _NO_START
-        behaviour = (orbit_text(survey.orbit),) if survey.orbit else ()
+        behaviour = (orbit_text(orbit),) if orbit else ()
         return Coverage(f"{found}, so no branch was searched.", (*behaviour, advice), has_isolated=False)
     if survey.orbit and not survey.has_isolated:
         found = "No isolated equilibrium was reached, only ones with a singular Jacobian, where no point can be told."
@@ -72,8 +74,13 @@ def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
     described = [_described(branch, parameter) for branch in survey.branches[:_MOST_DESCRIBED]]
     count = len(survey.branches)
     more = f"; and {count - len(described)} more" if count > len(described) else ""
+    runs_away = any(
+        end is BranchEnd.INFINITE and branch.spectrum.unstable[place] == 0
+        for branch in survey.branches
+        for end, place in zip(branch.ends, (0, -1))
+    )
     title = "One branch of equilibria was" if count == 1 else f"{count} branches of equilibria were"
-    return Coverage(f"{title} searched: {'; '.join(described)}{more}.", tuple(gaps))
+    return Coverage(f"{title} searched: {'; '.join(described)}{more}.", tuple(gaps), runs_away=runs_away)
 
 
 ONLY_NEGATIVE = "Each equilibrium that was found is left out for being negative in something under 'nonnegative'"
@@ -83,7 +90,8 @@ _NO_START = "If it has an isolated equilibrium all the same, give rough values o
 
 def orbit_text(orbit: TrialOrbit) -> str:
     """What the model does in time, which is why it has no equilibrium to follow."""
-    field, level, (behaviour, subjects, states, time, climbing, swelling), is_guessed = orbit
+    field = orbit.field
+    behaviour, subjects, states, time, climbing, swelling = orbit.run
 
     def named(chosen: Array, singular: str, plural: str) -> str:
         names = [state.name for state, is_chosen in zip(field.states, chosen) if is_chosen]
@@ -91,7 +99,11 @@ def orbit_text(orbit: TrialOrbit) -> str:
             names[_MOST_DESCRIBED - 1 :] = [f"{len(names) - _MOST_DESCRIBED + 1} more"]
         return f"{', '.join(names[:-1])} and {names[-1]} {plural}" if len(names) > 1 else f"{names[0]} {singular}"
 
-    if behaviour is Behaviour.RESTS:
+    if behaviour is Behaviour.RESTS and orbit.ends_negative:
+        does = "it comes to rest where something under 'nonnegative' is negative"
+    elif behaviour is Behaviour.RESTS and orbit.ends_unstable:
+        does = "it rests in an equilibrium that is not stable"
+    elif behaviour is Behaviour.RESTS:
         does = "it comes to rest where the Jacobian is singular, as on a line of equilibria"
     elif behaviour is Behaviour.GROWS:
         ways = [(subjects & (states > 0), "grows", "grow"), (subjects & (states < 0), "falls", "fall")]
@@ -106,8 +118,8 @@ def orbit_text(orbit: TrialOrbit) -> str:
         does = f"it has neither settled nor begun to oscillate by time {number_text(time, 3)}"
     if subjects.any() and behaviour not in (Behaviour.GROWS, Behaviour.OSCILLATES):
         does = f"{named(subjects, 'is', 'are')} used up, and {does}"
-    start = "1 in each state that has no value" if is_guessed else "its given values"
-    return f"In time, from {start} and with {field.free[0]} = {number_text(level, 4)}, {does}."
+    start = "1 in each state that has no value" if orbit.is_guessed else "its given values"
+    return f"In time, from {start} and with {field.free[0]} = {number_text(orbit.level, 4)}, {does}."
 
 
 def _span(parameter: str, low: float, high: float) -> str:

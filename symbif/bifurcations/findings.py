@@ -101,6 +101,8 @@ class Findings:
         message = f"No {what} in {system.parameter} was found{where}."
         if self.coverage:
             message = " ".join([message, self.coverage.searched, *self.coverage.gaps])
+        if self.coverage and self.coverage.runs_away:
+            message += " A runaway has no normal form, but `symbif risk` counts it as tipping."
         unasked = self.candidates
         if system.kind and not self.scanned:
             unasked = locate(replace(system, kind=None), self.probes)[0]

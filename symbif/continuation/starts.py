@@ -64,6 +64,10 @@ class TrialOrbit(NamedTuple):
     run: LongRun
     is_guessed: bool
     """Whether it starts from 1 in states that have no value."""
+    ends_negative: bool = False
+    """Whether something under `nonnegative` is negative where it ends."""
+    ends_unstable: bool = False
+    """Whether it is known to end at or around an isolated equilibrium that is not stable."""
 
 
 def least_scales(states: Array, given: Array) -> Array:
@@ -176,7 +180,7 @@ class Starter:
         reached = rested(self.field, start, np.zeros((self.field.size, 1)), _TIME_TOLERANCE).points
         return self.polished(reached.point, start.parameters, np.zeros(1, dtype=bool))
 
-    def in_the_long_run(self, guess: Array) -> tuple[Starts, LongRun]:
+    def in_the_long_run(self, guess: Array) -> tuple[Starts, TrialOrbit]:
         """The last resort: what the flow does from one guess, and any equilibrium where it rests or goes round."""
         start = self.guess_at(guess[:, None], self.parameters[:, :1])
 
@@ -186,7 +190,11 @@ class Starter:
 
         run = long_run(linearised, guess[:-1], start.scale[:-1, 0])
         never = np.zeros(1, dtype=bool)
-        return self.roam(Guesses(np.append(run.states, guess[-1])[:, None], never, never, never.astype(int))), run
+        end = self.guess_at(np.append(run.states, guess[-1])[:, None], start.parameters)
+        starts = self.roam(Guesses(end.point, never, never, never.astype(int)))
+        is_negative = bool(self.field.positivity(end.point, end.parameters, end.scale)[0] < NEGATIVE)
+        is_guessed = bool(np.isnan(self.given).any())
+        return starts, TrialOrbit(self.field, guess[-1], run, is_guessed, is_negative)
 
     @np.errstate(all="ignore")
     def project(self, guesses: Guesses) -> Starts:

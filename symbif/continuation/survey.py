@@ -262,10 +262,8 @@ class Surveyor:
 
     def trial_orbit(self) -> tuple[Starts, TrialOrbit]:
         """Any equilibrium to which the given values lead in time, at the first level, and what the orbit does."""
-        given = self.starter.given
-        guess = guesses_from(given, self.levels, 0, bool(self.field.nonnegative)).points[:, 0]
-        starts, run = self.starter.in_the_long_run(guess)
-        return starts, TrialOrbit(self.field, guess[-1], run, bool(np.isnan(given).any()))
+        guesses = guesses_from(self.starter.given, self.levels, 0, bool(self.field.nonnegative))
+        return self.starter.in_the_long_run(guesses.points[:, 0])
 
     def _add(self, result: Survey, branch: Branch) -> list[Points]:
         """Record the branch and its new points, and give a start on each branch that crosses it."""

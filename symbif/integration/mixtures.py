@@ -1,7 +1,8 @@
 """Outcomes among which a realisation may be split, as between two mirror images. Each split is one more label."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from symbif.integration.outcomes import Goal, Labelled, Outcomes, Probabilities
 
 _MOST_SPLITS = 12
 """Three pitchforks give seven. A further one counts as failed, and so goes into the error."""
+_BESIDE_COMMON = 0.1
+"""Of the absolute tolerance: one digit beyond those that the common labels have."""
 
 
 class Split(NamedTuple):
@@ -77,16 +80,18 @@ def mixture_of(
     seed: int,
     may_resonate: bool = False,
     integrator: Callable[[Outcomes, Goal, int], Probabilities] = probabilities,
+    quick_split: Callable[[Values, int], Split] | None = None,
 ) -> SplitOutcomes:
     """The probabilities of outcomes among which `split` shares each realisation.
 
-    `count` is the number of outcomes, and `work` that of a typical realisation.
+    `count` is the number of outcomes, and `work` that of a typical realisation. A `quick_split` may fail where
+    `split` does not. It closes in on the boundaries, unless what it leaves open would spoil an error.
     """
     failed = count + _MOST_SPLITS
     table = np.hstack([np.eye(count), np.zeros((count, _MOST_SPLITS))])
     labels_of: dict[bytes, int] = {}
 
-    def classify(values: Values, lanes: int) -> Labelled:
+    def classify(split: Callable[[Values, int], Split], values: Values, lanes: int) -> Labelled:
         shares, has_failed, margins, spent, denominators = split(values, lanes)
         labels = np.where(has_failed, failed, shares.argmax(axis=0))
         mixed = np.flatnonzero(~has_failed & (shares.max(axis=0) < 1))
@@ -96,4 +101,20 @@ def mixture_of(
             labels[mixed[(shares[:, mixed] == column[:, None]).all(axis=0)]] = label
         return Labelled(labels, margins, spent, denominators)
 
-    return SplitOutcomes(table, integrator(Outcomes(inputs, failed, classify, work, may_resonate), goal, seed))
+    outcomes = Outcomes(inputs, failed, partial(classify, split), work, may_resonate)
+    if quick_split:
+        found = integrator(replace(outcomes, classify_quickly=partial(classify, quick_split)), goal, seed)
+        if _has_few_failures(found, goal):
+            return SplitOutcomes(table, found)
+    return SplitOutcomes(table, integrator(outcomes, goal, seed))
+
+
+def _has_few_failures(found: Probabilities, goal: Goal) -> bool:
+    """Whether they are less likely than each seen label's error, or than what the goal allows of that.
+
+    Beside common labels, a far rarer one is not worth a second integration.
+    """
+    value = found.value[:-1]
+    errors = np.maximum(found.error[:-1], goal.allowed(value))[value > 0]
+    negligible = _BESIDE_COMMON * goal.absolute * (1 - value.max())
+    return bool(len(errors) and found.value[-1] <= max(errors.min(), negligible))

@@ -40,15 +40,18 @@ class Outcomes:
     """Of a typical realisation, in units of about a microsecond."""
     may_resonate: bool = False
     """Whether a margin may have summits that are far narrower than the inputs' spread."""
+    classify_quickly: Callable[[Values, int], Labelled] | None = None
+    """For closing in on a boundary. It gives up on what is costly, which is mostly the sliver right beside one."""
 
     @property
     def is_cheap(self) -> bool:
         """Whether a realisation costs less than the books that are kept on it."""
         return self.work < 0.3
 
-    def at_scores(self, z: Array) -> Labelled:
+    def at_scores(self, z: Array, is_quick: bool = False) -> Labelled:
         """The labels and margins at normal scores of shape (realisations, inputs)."""
-        return self.classify(self.inputs.from_scores(z), len(z))
+        classify = self.classify_quickly if is_quick and self.classify_quickly else self.classify
+        return classify(self.inputs.from_scores(z), len(z))
 
 
 class Goal(NamedTuple):

@@ -126,6 +126,8 @@ def _orbit(
 ) -> tuple[Array, Array, Behaviour]:
     """The times, a row of states for each, and what its end suggests."""
     rates, jacobians = linearised(here)
+    if not rates.any():
+        return np.zeros(1), here.T, Behaviour.RESTS
     fastest = np.nanmax(np.abs(np.append(jacobians[0] * scale.T / scale, rates / scale)), initial=1e-300)
     length = np.array([_TOLERANCE / fastest])
     peak = np.abs(here)

@@ -52,6 +52,8 @@ class Departure(NamedTuple):
     """Where it settles, at the nearest distance."""
     kick: Array
     side: CrossingSide
+    may_be_steep: Array
+    """Whether it is a jump with no hysteresis. A steep stretch of branch that ends within δ looks just the same."""
 
 
 class Departures(NamedTuple):
@@ -99,13 +101,21 @@ def departures(physical: Physical, before: Points, point: Points, q: Array, dire
         is_gentle = np.isin(change, (Change.LINEAR, Change.ROOT))
         beyond.put(is_gentle, settled.take(is_gentle))
         own = physical.side(_as_near(before, point, beyond), point, beyond, change != Change.ROOT)
-        sides.append(Departure(change, settled, kicks[side], own))
+        may_be_steep = (change == Change.JUMP) & (rest[lanes[-1]] == Rest.STABLE) & _is_undone(field, point, settled)
+        sides.append(Departure(change, settled, kicks[side], own, may_be_steep))
 
     is_taken = np.array([departure.side.is_allowed for departure in sides])
     changes = np.array([departure.change for departure in sides])
     # Where nothing says which side of a transcritical point is physical, it is the gentle one.
     is_preferred = is_taken & (changes == Change.LINEAR)
     return Departures(sides, np.where(is_preferred.any(axis=0), is_preferred, is_taken), work)
+
+
+def _is_undone(field: VectorField, point: Points, settled: Points) -> Array:
+    """Whether the equilibrium in which the state has settled is unstable as far before the point."""
+    mirrored = np.vstack([settled.point[:-1], 2 * point.point[-1] - settled.point[-1]])
+    found, converged, *_ = held_at(field.equilibria, replace(settled, point=mirrored))
+    return np.asarray(converged & (spectrum_at(field, found).unstable > 0))
 
 
 def _as_near(before: Points, point: Points, beyond: Points) -> Points:

@@ -70,6 +70,10 @@ class Shortcut:
             fates.denominators[1:, lanes] = np.nan
         return fates
 
+    def quickly(self, batch: Batch) -> Fates:
+        """The fates without the sweep, so that a declined realisation has failed."""
+        return self.plain_fates(batch)[0]
+
     def carried(self, batch: Batch) -> tuple[PathEnds, Passages]:
         """The nominal start, on its way to each realisation's inputs."""
         drifter = self._drifter

@@ -9,7 +9,7 @@ from symbif.bifurcations.coverage import ONLY_NEGATIVE, orbit_text
 from symbif.continuation.guesses import guesses_around, guesses_from
 from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import spectrum_at
-from symbif.continuation.starts import Starter, TrialOrbit
+from symbif.continuation.starts import Starter
 from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.expressions.floats import Array
@@ -42,7 +42,7 @@ def chosen_start(
     is_stable = _are_stable(starter, equilibria)
     if not is_stable.any():
         guess = np.append(np.nan_to_num(starter.given, nan=1.0), level)
-        (reached, _), run = starter.in_the_long_run(guess)
+        (reached, _), orbit = starter.in_the_long_run(guess)
         equilibria = _distinct(joined([equilibria, reached]))
         is_stable = _are_stable(starter, equilibria)
         if not is_stable.any():
@@ -50,10 +50,10 @@ def chosen_start(
             if not len(equilibria):
                 is_negative = starter.finds_only_negative(np.array([level]))
                 found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was found"
-            behaviour = orbit_text(TrialOrbit(field, level, run, bool(np.isnan(starter.given).any())))
+            orbit = orbit._replace(ends_unstable=len(reached) > 0)
             raise SymbifError(
-                f"{found} at {where} for nominal values, so the drift has no stable start. {behaviour} Under "
-                "'scenario:', move 'from:' to where it has one, or add rough values such as "
+                f"{found} at {where} for nominal values, so the drift has no stable start. {orbit_text(orbit)} "
+                "Under 'scenario:', move 'from:' to where it has one, or add rough values such as "
                 f"'start: {{{field.states[0]}: 1}}'."
             )
     table = physical.states(equilibria)

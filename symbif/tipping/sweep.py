@@ -238,7 +238,11 @@ class Sweeper:
         jump[leg.turned] = FirstEvent.FOLD
         courses = replace(courses, has_unseen_images=courses.has_unseen_images | (leg.crossed > 1))
         results = []
-        for change, settled, kick, side in sides:
+        # A smooth line of equilibria has a regular crossing, and is known by that.
+        cannot_be_a_line = (leg.event == Event.DEGENERATE) & (leg.crossed == 1) & ~self.field.is_on_kink(leg.where)
+        is_unclear = cannot_be_a_line & np.any([departure.may_be_steep for departure in sides], axis=0)
+        for change, settled, kick, side, _ in sides:
+            is_jump = (change == Change.JUMP) & ~is_unclear
             is_linear = change == Change.LINEAR
             is_gentle = is_linear | (change == Change.ROOT)
             kind = np.where(is_linear, GENTLE.index(Kind.TRANSCRITICAL), GENTLE.index(Kind.PITCHFORK))
@@ -246,7 +250,7 @@ class Sweeper:
             onward = onward.heading_on(settled)
             onward.where.put(~is_gentle, leg.where.take(~is_gentle))
             onward.unsided = np.where(is_linear & ~side.is_decided, courses.value, courses.unsided)
-            met = np.select([is_gentle, change == Change.JUMP], [FirstEvent.NOTHING, jump], FirstEvent.FAILURE)
+            met = np.select([is_gentle, is_jump], [FirstEvent.NOTHING, jump], FirstEvent.FAILURE)
             results.append(replace(onward.meeting(met), kick=kick))
         return together(
             [forked(results, is_taken), courses.take(np.flatnonzero(~is_taken.any(axis=0))).meeting(FirstEvent.FAILURE)]

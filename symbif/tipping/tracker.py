@@ -206,9 +206,8 @@ def _at_losses(sweeper: Sweeper, last: Points, earlier: Points, claimed: Array) 
     )
     approach *= np.sqrt(PAST * last.least_scale[-1] / np.abs(last.point[-1] - earlier.point[-1]))
     jumps = np.array([(side.change == Change.JUMP) & (gap > 3 * approach) for side, gap in zip(sides, gaps)])
-    # A steep stretch of branch that is shorter than the kicks' distance looks like a jump too, but has no hysteresis.
     is_claimed = (np.abs(claimed - last.point[-1]) < PAST * last.least_scale[-1]).any(axis=0)
-    jumps &= np.array([is_claimed | ~_is_undone(field, last, side.points) for side in sides])
+    jumps &= np.array([is_claimed | ~side.may_be_steep for side in sides])
     is_jump = (jumps | ~is_taken).all(axis=0)
     is_gentle = np.isin(change, (Change.LINEAR, Change.ROOT)) & is_taken.any(axis=0)
     onward.put(~is_gentle, last.take(~is_gentle))
@@ -216,11 +215,3 @@ def _at_losses(sweeper: Sweeper, last: Points, earlier: Points, claimed: Array) 
         [is_gentle, is_jump & is_taken.any(axis=0)], [FirstEvent.NOTHING, FirstEvent.FOLD], FirstEvent.FAILURE
     )
     return onward, np.where(is_gentle & sweeper.holds(onward), FirstEvent.THRESHOLD, met)
-
-
-def _is_undone(field: VectorField, last: Points, landed: Points) -> Array:
-    """Whether the state has landed in an equilibrium that is stable past the point, and unstable as far before it."""
-    past = held_at(field.equilibria, landed)
-    before = held_at(field.equilibria, _at_level(landed, 2 * last.point[-1] - landed.point[-1]))
-    is_stable = past.converged & spectrum_at(field, past.points).is_stable
-    return np.asarray(is_stable & before.converged & (spectrum_at(field, before.points).unstable > 0))

@@ -97,3 +97,17 @@ def test_a_state_that_is_set_aside_is_named_if_it_grows():
 def test_a_linear_crossing_is_listed_as_degenerate():
     with pytest.raises(symbif.SymbifError, match="# pitchfork, degenerate"):
         symbif.normal_form(symbif.Model({"x": "p*x"}, bifurcation=symbif.Bifurcation("p", range=(1, 2))))
+
+
+@pytest.mark.parametrize(
+    ("rate", "start", "words"),
+    [("p*x", 0, "rests in an equilibrium that is not stable"), ("x*(p + x)", -0.5, "under 'nonnegative' is negative")],
+)
+def test_a_rest_that_cannot_start_a_drift_is_not_called_singular(rate, start, words):
+    with pytest.raises(symbif.SymbifError, match=words):
+        symbif.risk(ode(f"x: {rate}", {}, "p", nonnegative=["x"]), symbif.Scenario(1, 2, {"x": start}))
+
+
+def test_a_runaway_is_referred_to_risk():
+    with pytest.raises(symbif.SymbifError, match="`symbif risk` counts it as tipping"):
+        symbif.normal_form(ode("x: p - tanh(x)", {}, "p", range=(0, 2)))

@@ -70,6 +70,12 @@ def test_an_extinction_and_then_a_fold():
     assert fates.value[~is_declined] == pytest.approx(np.where(fold < 3, fold, np.nan)[~is_declined], nan_ok=True)
 
 
+def test_an_extinction_onto_a_branch_that_does_not_move():
+    fates, is_declined, inputs = plain_fates("x: x*(a + b + c - p - x)", Scenario(-15, 1, {"x": 15}))
+    assert is_declined.mean() < 0.05
+    assert (fates.extinct[0] == (inputs.sum(axis=0) < 1))[~is_declined].all()
+
+
 def test_a_pitchfork_is_left_to_the_sweep():
     _, is_declined, inputs = plain_fates("x: x*(p - a - b - c - x^2)", Scenario(-9, 0.1, {"x": 0}))
     assert is_declined[inputs.sum(axis=0) < 0.1].all()
@@ -191,3 +197,21 @@ def test_states_that_newton_takes_to_underflow_still_rest_at_zero():
     carried.point[1:3, 0] = 7e-322, 8e-323
     heads, converged = drifter.heads_for_drifting(carried, np.ones(1))
     assert converged.all() and heads.scale.min() > 1e-20
+
+
+def prey_held_at_one(crowding):
+    """The predator dies out at p = s - crowding and its prey at p = s, where s = a + b + c. Nothing jumps."""
+    equations = f"x: x*(a + b + c - p - {crowding}*x - y); y: y*(x - 1 - y)"
+    return ode(equations, NORMALS, "p", nonnegative=["x", "y"]), Scenario(-15, 1, {"x": 16, "y": 15})
+
+
+def test_the_audit_takes_no_steep_branch_for_a_jump():
+    found = symbif.risk(*prey_held_at_one(2e-4))
+    assert_close(found.probability["tipped"], 0)
+    assert_close(found.gentle["transcritical"], stats.norm.cdf((1 + 2e-4) / np.sqrt(3)))
+
+
+@pytest.mark.parametrize("crowding", [3e-5, 1e-8])
+def test_a_branch_too_steep_to_follow_is_no_jump(crowding):
+    realisations = Realisations(*prey_held_at_one(crowding), Workload())
+    assert not realisations.fates(realisations.batch(*realisations.sample(30, 0))).tipped.any()

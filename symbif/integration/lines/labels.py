@@ -94,9 +94,9 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Lin
     count = len(nodes)
     work = 0.0
 
-    def probed(owner: Array, s: Array) -> LineProbes:
+    def probed(owner: Array, s: Array, is_quick: bool = False) -> LineProbes:
         nonlocal work
-        labels, margins, spent, denominators = outcomes.at_scores(lines.scores(owner, s))
+        labels, margins, spent, denominators = outcomes.at_scores(lines.scores(owner, s), is_quick)
         work += spent + len(s) * (_OVERHEAD + len(lines.direction) / 40)
         return LineProbes(owner, s, labels, margins, np.zeros((0, len(s))) if denominators is None else denominators)
 
@@ -123,7 +123,7 @@ def stretches_of(outcomes: Outcomes, lines: Lines, nodes: Array, resolution: Lin
             break
         is_open = np.bincount(owner, minlength=count)[probes.owner] > 0  # a line that gains no probe asks for no more
         finished.append(probes.take(~is_open))
-        probes = merged(probes.take(is_open), probed(owner, s))
+        probes = merged(probes.take(is_open), probed(owner, s, is_quick=True))
     return _collected(merged(*finished, probes), nodes, outcomes.count + 1, resolution, work)
 
 

@@ -170,7 +170,7 @@ class _Run:
 
         # The audit adds what the stretches got wrong at one random point, whose mean is their bias.
         s = self._generator.standard_normal(len(scores))
-        audit = self.outcomes.at_scores(lines.scores(np.arange(len(scores)), s))
+        audit = self.outcomes.at_scores(lines.scores(np.arange(len(scores)), s), is_quick=True)
         expected = stretches.label_at(s)
         missed = np.flatnonzero(audit.labels != expected)
         shares[missed, audit.labels[missed]] += 1

@@ -94,7 +94,7 @@ def _in_one_parameter(frame: Frame, seed: int) -> _Found:
         )
         for detected in survey.without_noise()
     ]
-    searched, gaps, _ = coverage_of(survey, axis.symbol.name)
+    searched, gaps, *_ = coverage_of(survey, axis.symbol.name)
     if any(point.kind is Kind.IRREGULAR for point in points):
         gaps = (
             *gaps,

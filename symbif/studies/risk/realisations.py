@@ -29,6 +29,8 @@ from symbif.tipping.fates import Fates, Margin, fates_of
 from symbif.tipping.shortcut import Shortcut
 
 Result = TypeVar("Result", bound=tuple[Array, ...])
+FatesFor = Callable[[Batch], Fates]
+Splitter = Callable[[Batch, FatesFor], Split]
 
 _SLIVER = 0.01
 """Of the first batch. Fewer may lie on a boundary by chance."""
@@ -160,26 +162,31 @@ class Realisations:
         """The direction of each realisation's drift, ±1, as (lanes,)."""
         return np.where(batch.end < self.origin, -1.0, 1.0)
 
-    def fates(self, batch: Batch, with_returns: bool = False) -> Fates:
-        """What each realisation meets, by the shortcut if there is one. `with_returns` adds the way back."""
+    def fates(self, batch: Batch, with_returns: bool = False, is_quick: bool = False) -> Fates:
+        """What each realisation meets, by the shortcut if there is one.
+
+        `with_returns` adds the way back. If it `is_quick`, what the shortcut declines has failed.
+        """
         function: Callable[[Batch], Fates] = partial(fates_of, self.drifter, with_returns=with_returns)
         work = self.drifter.work / batch.step
         if self.shortcut and not with_returns:
-            function, work = self.shortcut, self.shortcut.work
+            function = self.shortcut.quickly if is_quick else self.shortcut
+            work = self.shortcut.work
         return in_batches(function, batch, len(batch.end), work, self.workload)
 
-    def _mixture(
-        self, count: int, split: Callable[[Batch], Split], goal: Goal, seed: int, work: float = 0
-    ) -> SplitOutcomes:
-        work = work or self.work
-        return mixture_of(self.inputs, count, lambda values, lanes: split(self.batch(values, lanes)), work, goal, seed)
+    def _mixture(self, count: int, split: Splitter, goal: Goal, seed: int) -> SplitOutcomes:
+        def on_inputs(is_quick: bool, values: Values, lanes: int) -> Split:
+            return split(self.batch(values, lanes), partial(self.fates, is_quick=is_quick))
+
+        quick = partial(on_inputs, True) if self.shortcut else None
+        return mixture_of(self.inputs, count, partial(on_inputs, False), self.work, goal, seed, quick_split=quick)
 
     def by_what_is_met(self, goal: Goal, seed: int) -> tuple[SplitOutcomes, Seen]:
         """The probability of each `FirstEvent`, and what else the realisations have shown."""
         seen = Seen()
 
-        def split(batch: Batch) -> Split:
-            fates = self.fates(batch)
+        def split(batch: Batch, fates_for: FatesFor) -> Split:
+            fates = fates_for(batch)
             self._note(seen, batch, fates)
             return Split(
                 fates.shares[: FirstEvent.FAILURE],
@@ -210,12 +217,12 @@ class Realisations:
     def by_tipping_before(self, limit: float, goal: Goal, seed: int) -> SplitOutcomes:
         """Outcome 1 is tipping between the origin and `limit`. A drift to the other side has left that behind."""
 
-        def split(batch: Batch) -> Split:
+        def split(batch: Batch, fates_for: FatesFor) -> Split:
             direction = self.directions(batch)
             is_ahead = direction * (limit - self.origin) >= 0
             end = np.where(is_ahead & (direction * (batch.end - limit) > 0), limit, batch.end)
             # A drift of no length must keep its direction.
-            fates = self.fates(batch._replace(end=np.where(end == self.origin, np.nextafter(end, batch.end), end)))
+            fates = fates_for(batch._replace(end=np.where(end == self.origin, np.nextafter(end, batch.end), end)))
             return _either(fates.tipped, fates.has_failed, fates.margins, fates, is_ahead)
 
         return self._mixture(_CAUSES, split, goal, seed)
@@ -223,8 +230,8 @@ class Realisations:
     def by_gentle_passage(self, row: int, goal: Goal, seed: int) -> SplitOutcomes:
         """Outcome 1 is passing a point of this kind without a jump."""
 
-        def split(batch: Batch) -> Split:
-            fates = self.fates(batch)
+        def split(batch: Batch, fates_for: FatesFor) -> Split:
+            fates = fates_for(batch)
             margins = np.vstack([fates.gentle_margins[row], fates.margins[Margin.START :]])
             return _either(fates.gentle[row], fates.has_failed & (fates.gentle[row] < 1), margins, fates)
 
@@ -233,12 +240,12 @@ class Realisations:
     def by_return(self, goal: Goal, seed: int) -> SplitOutcomes:
         """Outcome 1 is tipping, and yet coming home on the way back."""
 
-        def split(batch: Batch) -> Split:
-            fates = self.fates(batch, with_returns=True)
+        def split(values: Values, count: int) -> Split:
+            fates = self.fates(self.batch(values, count), with_returns=True)
             reversible, unknown = fates.returns
             return _either(reversible, unknown > 0, fates.margins, fates)
 
-        return self._mixture(_CAUSES, split, goal, seed, _RETURN_COST * self.drifter.work / self.step)
+        return mixture_of(self.inputs, _CAUSES, split, _RETURN_COST * self.drifter.work / self.step, goal, seed)
 
     def tipping_value(self, direction: float) -> Target:
         """The parameter's value at which it tips, as a function of the inputs.
