@@ -110,4 +110,4 @@ def test_a_rest_that_cannot_start_a_drift_is_not_called_singular(rate, start, wo
 
 def test_a_runaway_is_referred_to_risk():
     with pytest.raises(symbif.SymbifError, match="`symbif risk` counts it as tipping"):
-        symbif.normal_form(ode("x: p - tanh(x)", {}, "p", range=(0, 2)))
+        symbif.normal_form(ode("x: p - tanh(x)", {}, "p", range=(0, 2)), route="numeric")
