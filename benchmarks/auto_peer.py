@@ -68,10 +68,12 @@ class Auto:
             self.restart_from_last_run()
         return found
 
-    def cycles(self, bounds, longest_period, step, restart, intervals, doubled=False):
-        """From a Hopf point's label, or from a doubling's."""
+    def cycles(self, bounds, longest_period, step, restart, intervals, doubled=False, folds=0):
+        """From a Hopf point's label, or from a doubling's. It stops at so many `folds`, if that is not 0."""
         stops = f"1: [{bounds[0]}, {bounds[1]}], 11: {longest_period}"
         problem = f"IPS=2, ICP=[1, 11], ISW={-1 if doubled else 1}, NTST={intervals}, NCOL=4, IAD=3, UZSTOP={{{stops}}}"
+        if folds:
+            problem += f", STOP=['LP{folds}']"
         return self._labelled(problem, step, restart, 1)
 
     def restart_from_last_run(self):

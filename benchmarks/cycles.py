@@ -1,7 +1,8 @@
 """`diagram` beside AUTO-07p, from equations to the points of cycles, with compilation counted on both sides.
 
 AUTO is given an equilibrium, a step size, a mesh and a longest period, and follows the cycles from each Hopf point on
-that one branch. symbif is given none of these, and also runs orbits in time to find other cycles.
+that one branch, and the doubled ones that symbif follows. symbif is given none of these, and also
+runs orbits in time to find other cycles.
 """
 
 import tempfile
@@ -31,15 +32,24 @@ class Problem(NamedTuple):
     """AUTO's longest, as long as still finds the points."""
     intervals: int = 40
     longest_period: float = 1e4
-    doublings: int = 0
-    """At how many AUTO switches, one after the other."""
+    doublings: tuple = ()
+    """For each at which AUTO switches in turn, the number of folds after which it stops, or 0 for none.
+
+    It does not notice that a doubled branch has come back to its parent, and would go round and round."""
 
 
 PROBLEMS = [
     Problem("Morris-Lecar, 2 states", problems.firing_neuron(2), {"I": (50, 150)}, [-40, 0.05], 2),
-    Problem("Rössler, 3 states", problems.rossler(), {"a": (0.05, 0.385)}, [0, -0.5, 0.5], 0.1, doublings=3),
+    Problem("Rössler, 3 states", problems.rossler(), {"a": (0.05, 0.385)}, [0, -0.5, 0.5], 0.1, doublings=(0, 0, 0)),
     Problem("Lorenz, 3 states", problems.lorenz(), {"r": (30, 5)}, [9, 9, 29], 0.5, longest_period=5),
-    Problem("Hodgkin-Huxley, 4 states", problems.hodgkin_huxley(), {"J": (0, 20)}, [0, 0.05, 0.3, 0.6], 0.5, 60),
+    Problem(
+        "Hodgkin-Huxley, 4 states",
+        problems.hodgkin_huxley(),
+        {"J": (0, 20)},
+        [0, 0.05, 0.3, 0.6],
+        0.3,
+        doublings=(3, 2),
+    ),
     Problem("Morris-Lecar, 10 states", problems.firing_neuron(10), {"I": (50, 150)}, [-40, 0.05] + [-40] * 8, 4),
     Problem("Morris-Lecar, 20 states", problems.firing_neuron(20), {"I": (50, 150)}, [-40, 0.05] + [-40] * 18, 6),
     Problem("Goodwin, 20 states", problems.goodwin(20), {"v": (0.5, 5)}, [0.5] * 20, 0.5, 20),
@@ -56,14 +66,16 @@ def by_auto(problem):
         with tempfile.TemporaryDirectory() as folder:
             auto = auto_peer.Auto(Path(folder), *program)
 
-            def cycles(label, doubled=False):
-                return auto.cycles(bounds, problem.longest_period, problem.step, label, problem.intervals, doubled)
+            def cycles(label, doubled=False, folds=0, laps=1):
+                intervals = laps * problem.intervals
+                return auto.cycles(bounds, problem.longest_period, problem.step, label, intervals, doubled, folds)
 
             equilibria = auto.run([bounds], problem.step * np.sign(end - start))
             last = points = [point for hopf in equilibria if hopf.kind == "HB" for point in cycles(hopf.label)]
-            for _ in range(problem.doublings):
+            for count, folds in enumerate(problem.doublings, start=1):
                 auto.restart_from_last_run()
-                last = cycles(next(point.label for point in last if point.kind == "PD"), doubled=True)
+                doubling = next(point.label for point in last if point.kind == "PD")
+                last = cycles(doubling, doubled=True, folds=folds, laps=2**count if folds else 1)
                 points = points + last
             return [(KINDS[point.kind], *point.parameters) for point in points if point.kind in KINDS]
 

@@ -43,8 +43,12 @@ def locate(
     test: TestFunction,
     tolerance: float = NOISE,
     iteration: Iteration = CORRECTING,
+    rough: Points | None = None,
 ) -> tuple[Points, Array, float]:
-    """The zero of `test` within each step, whether each is a zero and not a pole, and the work."""
+    """The zero of `test` within each step, whether each is a zero and not a pole, and the work.
+
+    Where a `rough` zero is known, that is the first trial.
+    """
     everyone = np.arange(len(before))
     old = before.copy()
     new = after.copy()
@@ -65,6 +69,9 @@ def locate(
         previous = new.take(active)
         opposite = old.take(active)
         guess = interpolated(previous, opposite, np.clip(share, 0, 1))
+        if rough:
+            guess = rough.point[:, active]
+            length = start.length_to(guess)
         trial, converged, spent, _ = ahead(curve, start, length, guess, fineness[active], iteration)
         work += spent
         # Right at a crossing the corrector is singular. The cubic is then the better point, and the last.
@@ -82,7 +89,8 @@ def locate(
         is_done = (np.abs(value) <= tolerance * local_slope) | (np.abs(length - old_length[active]) < tolerance)
         at_new[active], new_length[active] = value, length
         has_stuck = (trial.point == previous.point).all(axis=0)  # floats have no point between
-        active = active[~is_done & ~has_stuck & converged]
+        active = active[(~is_done & ~has_stuck | bool(rough)) & converged]
+        rough = None
     return new, np.abs(at_new) <= ROUGHLY_LOCATED * slope, work
 
 

@@ -9,7 +9,7 @@ import sympy as sp
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
 from symbif.continuation.units import natural_units
-from symbif.cycles.laps import Lap, last_lap
+from symbif.cycles.laps import Lap, last_laps
 from symbif.cycles.launches import Launches
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.scales import cycle_points
@@ -94,13 +94,13 @@ def run_until_explained(
             scale[:, None] + np.abs(orbits.states - origin), scale[:, None] + np.abs(orbits.states)
         )
         laps = [
-            (last_lap(log[:, :, place], jitter[:, place], field.angles, field.turns, is_loose), place)
+            (lap, place)
             for place in np.flatnonzero(goes_on)
-            for is_loose in (False, True)[: 1 + (tries == _STAGES[-1])]
+            for lap in last_laps(log[:, :, place], jitter[:, place], field.angles, field.turns, tries == _STAGES[-1])
         ]
         failures: Counter[float] = Counter()
         unexplained = set()
-        for lap, place in sorted(((lap, place) for lap, place in laps if lap), key=lambda own: own[0].period):
+        for lap, place in sorted(laps, key=lambda own: own[0].period):
             value = float(starts.values[lanes[place]])
             goes_on[place] &= not any(map(lap.resembles, explained[value]))
             if not goes_on[place]:

@@ -112,11 +112,11 @@ def steps_across(steps: list[Step], value: float) -> list[Step]:
 
 @np.errstate(all="ignore")
 def _on_a_finer_mesh(
-    walker: Walker, steps: list[Step], test: Callable[[Points, Array], Array]
+    walker: Walker, steps: list[Step], test: Callable[[Points, Array], Array], rough: Points | None = None
 ) -> tuple[list[Cycle], Array]:
     """The test's zero in each of some steps with the same number of intervals, and whether it was found."""
     before, after = (mesh.bisected(walker.collocation, joined([own.where for own in ends])) for ends in zip(*steps))
-    found, is_zero = walker.zeros(before, after, test, _LOCATED)
+    found, is_zero = walker.zeros(before, after, test, _LOCATED, rough and mesh.bisected(walker.collocation, rough))
     return walker.examined(found), is_zero
 
 
@@ -164,7 +164,7 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
         )
         (fine,), is_found = walker.examined(where), np.isfinite(doubt)
     else:
-        (fine,), (is_found,) = _on_a_finer_mesh(walker, [step], test)
+        (fine,), (is_found,) = _on_a_finer_mesh(walker, [step], test, coarse.where)
     if not is_found and np.abs(fine.exponents.real).min(initial=np.inf) > _FAR_OFF:
         return None
     cycle = fine if is_found else coarse
@@ -186,7 +186,7 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
         error += fine.error * coarse.where.scale[-1, 0] + left
     else:
         # At a kink the error falls slowly and unevenly, so the two may agree by chance.
-        change = np.ptp(value_of(signal, np.array([cycle.exponents for cycle in step])))
+        change = np.ptp(value_of(signal._replace(size=None), np.array([cycle.exponents for cycle in step])))
         error += abs(step.after.value - step.before.value) * min(
             _CAUTION * max(fine.error, coarse.error / 4, _LEAST_ERROR) / change, 1
         )

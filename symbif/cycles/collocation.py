@@ -19,7 +19,7 @@ import numpy as np
 
 from symbif.continuation.equations import Correction
 from symbif.continuation.field import VectorField
-from symbif.cycles.profiles import Profiles
+from symbif.cycles.profiles import Profiles, of_next, of_previous
 from symbif.cycles.stages import DEGREE, GAUSS
 from symbif.expressions.floats import Array
 from symbif.expressions.graph import EPSILON
@@ -104,7 +104,7 @@ class Linearised:
         blur = EPSILON * np.abs(orbits.values)
         self._rounding = durations * rates.rounding + np.abs(GAUSS.derivative) @ blur
         defects = _beyond(durations * rates.values - GAUSS.derivative @ offsets, self._rounding)
-        following = np.roll(orbits.values[:, :, 0], -1, axis=1)
+        following = of_next(orbits.values[:, :, 0])
         following[:, -1] += parameters[-field.size :].T
         gaps = orbits.values[:, :, 0] - following + GAUSS.at_end @ offsets
         self._gaps = _beyond(gaps, np.abs(GAUSS.at_end) @ blur)
@@ -123,8 +123,8 @@ class Linearised:
     def _steps(self) -> Array:
         """For each interval the next z as (lanes, N, size of z, ·), in this one's (η, ρ, δλ) and then 1."""
         size, shared, orbits = self._size, self._shared, self._orbits
-        next_units = np.roll(self._units, -1, axis=1)
-        next_durations = np.roll(orbits.durations, -1, axis=1)
+        next_units = of_next(self._units)
+        next_durations = of_next(orbits.durations)
         steps = np.zeros((*orbits.durations.shape, shared + len(self._borders), shared + 1))
         steps[:, :, :size] = GAUSS.ends(self._responses) * (self._units / next_units)[..., None]
         steps[:, :, :size, -1] += self._gaps / next_units
@@ -174,7 +174,7 @@ class Linearised:
 
     def parameter_rounding(self) -> Array:
         """For each lane, how far the residuals' rounding may move the last parameter. It is large at a sharp fold."""
-        at_starts = np.roll(self._rounding.mean(axis=2), 1, axis=1)
+        at_starts = of_previous(self._rounding.mean(axis=2))
         return np.asarray((self._influences()[..., -1] * at_starts).sum(axis=(1, 2)) * self._scale.free[:, -1])
 
     @np.errstate(all="ignore")
@@ -186,7 +186,7 @@ class Linearised:
         weights[:, :-1, size, 0] = self._orbits.durations / self._orbits.period[:, None]
         weights[:, 0, size + 1 : self._shared, 1:] = np.eye(free_count)
         at_ends = np.abs(self._problem.sensitivity(weights)[:, :, :size])
-        return np.asarray(np.roll(at_ends, 1, axis=1) / self._units[..., None])
+        return np.asarray(of_previous(at_ends) / self._units[..., None])
 
     @np.errstate(all="ignore")
     def _expanded(self, solved: Array, constant: Array) -> list[Array]:

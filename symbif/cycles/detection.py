@@ -11,6 +11,7 @@ from symbif.cycles.signals import (
     crossings,
     has_collapsed,
     has_collided,
+    has_swung,
     has_turned,
     heading,
     may_hide_folds,
@@ -42,6 +43,8 @@ def signals_in(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
     is_plain &= not (signals and has_collided(known, cycle))
     if Signal(Test.PLUS_ONE) not in signals and has_turned(known, cycle):
         signals.append(Signal(Test.TURN))
+    elif has_swung(known, cycle) and has_turned(known, cycle) == (Signal(Test.PLUS_ONE) in signals):
+        return [signal._replace(size=known.growth) for signal in signals], True
     return signals, is_plain
 
 

@@ -68,9 +68,11 @@ class Examiner:
                 cycles[lane] = cycle if np.isfinite(cycle.error) else None
         return cycles
 
-    def zeros(self, before: Points, after: Points, test: TestFunction, tolerance: float) -> tuple[Points, Array]:
+    def zeros(
+        self, before: Points, after: Points, test: TestFunction, tolerance: float, rough: Points | None = None
+    ) -> tuple[Points, Array]:
         """Where the test is 0 within each step, to this length along it, and whether that was found."""
-        return locate(self.collocation, before, after, test, tolerance, _WITHIN_A_STEP)[:2]
+        return locate(self.collocation, before, after, test, tolerance, _WITHIN_A_STEP, rough)[:2]
 
     def is_negative(self, points: Points) -> Array:
         """Whether anything that may not be is, on average over the period."""

@@ -17,7 +17,7 @@ import numpy as np
 
 from symbif.continuation.points import Points
 from symbif.cycles.collocation import Collocation, rates_at
-from symbif.cycles.profiles import Profiles
+from symbif.cycles.profiles import Profiles, of_next, of_previous
 from symbif.cycles.stages import GAUSS, RADAU
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices, periodic_schur
@@ -83,7 +83,7 @@ def floquet(
     rows = ((orbits.durations[own] * pieces.share)[:, None] / units[own])[:, None, :, None]
     transitions = RADAU.responses(rows * jacobians[..., :size] * units[own][:, None, None])[:, -1]
     lasts = counts.cumsum() - 1
-    transitions[lasts] *= (units / np.roll(units, -1, axis=1)).reshape(-1, size, 1)
+    transitions[lasts] *= (units / of_next(units)).reshape(-1, size, 1)
 
     rough = (GAUSS.slopes(shares[:, :1]) @ offsets)[:, 0] / units[own]
     frames = _frames(_directions(transitions, pieces, counts, at_nodes.values[:, :, 0] / units, rough))
@@ -162,10 +162,10 @@ def _directions(transitions: Array, pieces: _Pieces, counts: Array, rates: Array
     lasts = counts.cumsum() - 1
     whole = (transitions[lasts] @ so_far[lasts]).reshape(*counts.shape, size, size)
     carried = (whole @ rates[..., None])[..., 0]
-    following = np.roll(rates, -1, axis=1)
+    following = of_next(rates)
     gain = np.abs(whole).max(axis=(2, 3)) * np.abs(rates).max(axis=2) / np.abs(following).max(axis=2)
     is_calm = gain < _AMPLIFYING
-    starts = np.roll(np.where(is_calm[..., None], carried, following), 1, axis=1)
+    starts = of_previous(np.where(is_calm[..., None], carried, following))
     own = pieces.lane, pieces.interval
     inner = (so_far @ starts[own][..., None])[..., 0]
     return np.where((is_calm[own] | (pieces.rank == 0))[:, None], inner, rough)

@@ -1,5 +1,6 @@
 """Whether an orbit in time has begun to repeat, by its returns to a Poincaré section, and its last lap if so."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -53,23 +54,23 @@ class Lap(NamedTuple):
         return Profiles(values[None], durations[None], np.array([[value]]))
 
 
-def last_lap(log: Array, jitter: Array, angles: list[int], turn: Array, is_loose: bool = False) -> Lap | None:
-    """The last period of an orbit that repeats, or None.
+def last_laps(log: Array, jitter: Array, angles: list[int], turn: Array, allows_loose: bool = False) -> Iterator[Lap]:
+    """The last period of an orbit, if that repeats.
 
     From rows of the time and the states. A state counts as moving if its swing exceeds its `jitter`.
     `turn` has the period of each of the `angles`.
-    If it `is_loose`, any rough return serves, as beside a weakly damped cycle.
+    If it `allows_loose`, the lap since any rough return follows, as beside a weakly damped cycle.
     """
     log = log[np.unique(log[:, 0], return_index=True)[1]]
     times, states = log[:, 0], log[:, 1:]
     if len(times) < _FEWEST_STEPS:
-        return None
+        return
     swings, latest = (np.ptp(states[-len(states) // part :], axis=0) for part in (2, 4))
     is_moving = (swings > jitter) & (latest > _RETURN * swings)
     is_moving[angles] |= swings[angles] > turn
     swings[angles] = np.minimum(swings[angles], turn)
     if not is_moving.any():
-        return None
+        return
     weights = np.where(is_moving, 1 / swings, 0.0)
     # In a stiff model, differences give far better rates than f does.
     rates = np.gradient(states, times, axis=0)
@@ -85,19 +86,20 @@ def last_lap(log: Array, jitter: Array, angles: list[int], turn: Array, is_loose
     steps = np.flatnonzero((heights[:-2] <= 0) & (heights[1:-1] > 0))
     shares = heights[steps] / (heights[steps] - heights[steps + 1])
     gaps = np.abs(offsets[steps] + shares[:, None] * (offsets[steps + 1] - offsets[steps])).max(axis=1)
-    returns = np.flatnonzero(gaps < (_LOOSE_RETURN if is_loose else 2 * _RETURN))[-2:]
-    if len(returns) < 2:
-        return None
+    for is_loose in (False, True) if allows_loose else (False,):
+        returns = np.flatnonzero(gaps < (_LOOSE_RETURN if is_loose else 2 * _RETURN))[-2:]
+        if len(returns) < 2:
+            continue
 
-    (earlier, start), (far, near) = (times[steps] + shares * np.diff(times)[steps])[returns], gaps[returns]
-    period = float(times[last] - start)
-    # By Aitken's extrapolation, a spiral into an equilibrium has half of a swing yet to go.
-    is_settling = near < _RETURN / 10 or 0 < near**2 / (far - 2 * near) < 3 * _RETURN
-    if not is_loose and (near > _RETURN or not is_settling or abs(period / (start - earlier) - 1) > _RETURN):
-        return None
-    step = steps[returns[-1]]
-    own = slice(step, last + 1)
-    unwound = states[own].copy()
-    unwound[:, angles] -= turn * np.round(states[step, angles] / turn)
-    is_close = not is_loose and (gaps[steps < len(times) / 2] < _RETURN / 5).any()
-    return Lap(times[own], unwound, rates[own], period, -turns[step], bool(is_close), is_loose)
+        (earlier, start), (far, near) = (times[steps] + shares * np.diff(times)[steps])[returns], gaps[returns]
+        period = float(times[last] - start)
+        # By Aitken's extrapolation, a spiral into an equilibrium has half of a swing yet to go.
+        is_settling = near < _RETURN / 10 or 0 < near**2 / (far - 2 * near) < 3 * _RETURN
+        if not is_loose and (near > _RETURN or not is_settling or abs(period / (start - earlier) - 1) > _RETURN):
+            continue
+        step = steps[returns[-1]]
+        own = slice(step, last + 1)
+        unwound = states[own].copy()
+        unwound[:, angles] -= turn * np.round(states[step, angles] / turn)
+        is_close = not is_loose and (gaps[steps < len(times) / 2] < _RETURN / 5).any()
+        yield Lap(times[own], unwound, rates[own], period, -turns[step], bool(is_close), is_loose)

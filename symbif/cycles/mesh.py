@@ -10,7 +10,7 @@ import numpy as np
 
 from symbif.continuation.points import Points
 from symbif.cycles.collocation import Collocation
-from symbif.cycles.profiles import Profiles
+from symbif.cycles.profiles import Profiles, of_next, of_previous
 from symbif.cycles.scales import swings_of
 from symbif.cycles.stages import DEGREE, GAUSS
 from symbif.expressions.floats import Array
@@ -37,9 +37,9 @@ def demands(collocation: Collocation, points: Points, tolerance: Array) -> Array
     # Beside a saddle the orbit must be right against its distance from that, which its speed shows.
     speeds = (np.abs(rates).max(axis=2) / allowed).max(axis=2) * orbits.period[:, None]
     allowed = allowed * (tolerance[:, None] * np.minimum(speeds, 1))[..., None]
-    jumps = np.abs(np.roll(rates[:, :, 0], -1, axis=1) - rates[:, :, 1])
-    share = 1 / (1 + (np.roll(durations, -1, axis=1) / durations) ** DEGREE)[..., None]
-    slope_errors = np.maximum(share * jumps, np.roll((1 - share) * jumps, 1, axis=1))
+    jumps = np.abs(of_next(rates[:, :, 0]) - rates[:, :, 1])
+    share = 1 / (1 + (of_next(durations) / durations) ** DEGREE)[..., None]
+    slope_errors = np.maximum(share * jumps, of_previous((1 - share) * jumps))
     excess = _LEGENDRE_INTEGRAL * durations * np.nan_to_num(slope_errors / allowed).max(axis=2)
     longest = durations / np.maximum(excess ** (1 / (DEGREE + 1)), _LEAST_DEMAND)
     return np.asarray(durations / _graded(longest, durations))

@@ -23,6 +23,7 @@ from symbif.continuation.points import Points
 from symbif.cycles import mesh
 from symbif.cycles.collocation import Collocation, rates_at
 from symbif.cycles.floquet import LARGEST_TURN, largest_turn
+from symbif.cycles.profiles import of_next
 from symbif.cycles.stages import GAUSS
 from symbif.expressions.floats import Array
 from symbif.expressions.kernel import Kernel
@@ -63,7 +64,7 @@ class Variational:
         # The two-point problem is in (y, κ, σ), where σ adds up the product.
         steps = np.zeros((*units.shape[:2], states + 2, states + 3), dtype=complex)
         own = [*range(states + 1), -1]
-        steps[:, :, :states, own] = GAUSS.ends(responses) * (units / np.roll(units, -1, axis=1))[:, :, 0, :, None]
+        steps[:, :, :states, own] = GAUSS.ends(responses) * (units / of_next(units))[:, :, 0, :, None]
         steps[:, :, -1, own] = np.einsum("lkji,lkjic->lkc", column.conj() / units, responses)
         steps[:, :, -2, -3] = steps[:, :, -1, -2] = 1
         first, last = conditions = np.zeros((2, len(units), states + 2, states + 2), dtype=complex)

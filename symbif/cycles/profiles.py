@@ -14,6 +14,16 @@ _AT_ENDS = GAUSS.slopes(np.array([0.0, 1.0]))
 _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)[1] / 2
 
 
+def of_next(table: Array) -> Array:
+    """For each interval the entry of the next one round the cycle, in a table (lanes, intervals, …)."""
+    return np.concatenate([table[:, 1:], table[:, :1]], axis=1)
+
+
+def of_previous(table: Array) -> Array:
+    """Likewise, of the one before."""
+    return np.concatenate([table[:, -1:], table[:, :-1]], axis=1)
+
+
 class Profiles(NamedTuple):
     """The values, durations and free parameters of a batch of orbits.
 

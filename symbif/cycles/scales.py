@@ -12,7 +12,7 @@ import numpy as np
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
 from symbif.cycles.collocation import Collocation, Linearised
-from symbif.cycles.profiles import Profiles
+from symbif.cycles.profiles import Profiles, of_next
 from symbif.expressions.floats import Array
 
 _AT_REST = 1e-8
@@ -84,7 +84,7 @@ def rescaled(
     if (troughs < scale).any():
         borders = [points.border, *other_borders]
         influence = Linearised(collocation, points.point, points.parameters, borders, points.scale).influence()
-        scale = np.minimum(scale, np.fmax(troughs, 1 / np.maximum(influence, np.roll(influence, -1, axis=1))))
+        scale = np.minimum(scale, np.fmax(troughs, 1 / np.maximum(influence, of_next(influence))))
     return _with_state_scales(points, orbits, swings, scale)
 
 

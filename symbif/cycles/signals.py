@@ -32,6 +32,8 @@ _PART_OF_THE_WAY = 0.7
 """To such a top, or to where a doubled cycle's halves become one. Beyond that its branch would retrace itself."""
 _SAGGING = 0.5
 """Of the parameter's speed at a step's slower end."""
+_FAR_OUTSIDE = 3.0
+"""Of the logarithm of two multipliers' product. It changes by about 1 in a step, and so stays above 0 between them."""
 _READINGS = np.linspace(0, 1, 7)
 """The shares of a step at which its cubic is read."""
 
@@ -53,6 +55,8 @@ class Signal(NamedTuple):
     test: Test
     rank: int = 0
     """Of a pair among the multipliers, by size."""
+    size: float | None = None
+    """Where the leading multiplier `has_swung`, the logarithm of its size at the step's start."""
 
 
 def crossings(before: Signature, after: Signature) -> tuple[list[Signal], bool]:
@@ -129,6 +133,19 @@ def has_collided(before: Cycle, after: Cycle) -> bool:
     return bool(first != last)
 
 
+def has_swung(before: Cycle, after: Cycle) -> bool:
+    """Whether the two leading multipliers of a very unstable cycle have changed their common sign.
+
+    Their sum T then runs straight through 0, while their product P hardly changes. A fold lies at T = P + 1 and a
+    doubling at T = −P − 1, as close together as 1e-10. Between those the two stay outside the unit circle.
+    """
+    exponents = np.array([before.exponents, after.exponents])
+    pairs, others = exponents[:, :2], exponents[:, 2:]
+    signs = np.where(np.abs(np.sin(pairs.imag)) < REAL, np.sign(np.cos(pairs.imag)), 0).sum(axis=1)
+    is_outside = (pairs.real.sum(axis=1) > _FAR_OUTSIDE).all()
+    return bool(signs.prod() == -4 and is_outside and (others.real < 0).all())
+
+
 def has_collapsed(before: Cycle, after: Cycle) -> bool:
     """Whether a step has all but reached a cycle of no size, or passed through it and come out half a period later."""
     first, last = ((own.orbit.values - own.orbit.values.mean(axis=(1, 2))) / before.swings for own in (before, after))
@@ -160,7 +177,9 @@ def value_of(signal: Signal, exponents: Array) -> Array:
     # The determinant of the monodromy matrix less ±1, with each factor divided by √(1 + |μ|²).
     target = {Test.PLUS_ONE: 1, Test.MINUS_ONE: -1}[signal.test]
     outside = np.logaddexp(2 * exponents.real, 0) / 2
-    return np.asarray((np.exp(exponents - outside) - target * np.exp(-outside)).prod(axis=1).real)
+    value = (np.exp(exponents - outside) - target * np.exp(-outside)).prod(axis=1).real
+    # Where the multipliers have swung, that quotient is a step function, and the determinant itself is straight.
+    return np.asarray(value if signal.size is None else value * np.exp(outside.sum(axis=1) - signal.size))
 
 
 @np.errstate(all="ignore")

@@ -96,8 +96,11 @@ def _swept(factors: Array, basis: Array) -> tuple[Array, Array]:
 
 def _of_block(factors: Array) -> tuple[Array, Array]:
     """The logarithms from the plain product, and its Schur vectors by falling size."""
+    if factors.shape[-1] == 1:
+        entries = factors[:, 0]
+        return np.log(np.sign(entries).prod(axis=0) + 0j) + np.log(np.abs(entries)).sum(axis=0), np.eye(1)
     matrix, size = product(factors)
-    if len(matrix) == 1 or not np.isfinite(matrix).all():
+    if not np.isfinite(matrix).all():
         return np.log(np.diag(matrix) + 0j) + size, np.eye(len(matrix))
     values, vectors = np.linalg.eig(matrix)
     order = np.argsort(-np.abs(values), kind="stable")
