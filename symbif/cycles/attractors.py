@@ -9,7 +9,7 @@ import sympy as sp
 from symbif.continuation.field import VectorField
 from symbif.continuation.points import Points
 from symbif.continuation.units import natural_units
-from symbif.cycles.laps import Lap, last_laps
+from symbif.cycles.laps import Lap, are_spiralling_out, last_laps
 from symbif.cycles.launches import Launches
 from symbif.cycles.profiles import Profiles
 from symbif.cycles.scales import cycle_points
@@ -93,10 +93,11 @@ def run_until_explained(
         jitter = _JITTER * np.minimum(
             scale[:, None] + np.abs(orbits.states - origin), scale[:, None] + np.abs(orbits.states)
         )
+        allows_loose = (tries == _STAGES[-1]) & ~are_spiralling_out(log, starts.units[:, lanes])
         laps = [
             (lap, place)
             for place in np.flatnonzero(goes_on)
-            for lap in last_laps(log[:, :, place], jitter[:, place], field.angles, field.turns, tries == _STAGES[-1])
+            for lap in last_laps(log[:, :, place], jitter[:, place], field.angles, field.turns, allows_loose[place])
         ]
         failures: Counter[float] = Counter()
         unexplained = set()

@@ -54,6 +54,15 @@ class Lap(NamedTuple):
         return Profiles(values[None], durations[None], np.array([[value]]))
 
 
+def are_spiralling_out(logs: Array, units: Array) -> Array:
+    """For each orbit, whether two swings are beyond their units, and still grow too fast for a cycle to be near.
+
+    `logs` is (steps, 1 + states, orbits). One state alone may be a clock, or an angle.
+    """
+    early, late = (np.ptp(half, axis=0) for half in np.array_split(logs[:, 1:], 2))
+    return np.asarray((late > np.maximum((1 + _LOOSE_RETURN) * early, units)).sum(axis=0) > 1)
+
+
 def last_laps(log: Array, jitter: Array, angles: list[int], turn: Array, allows_loose: bool = False) -> Iterator[Lap]:
     """The last period of an orbit, if that repeats.
 
@@ -61,7 +70,7 @@ def last_laps(log: Array, jitter: Array, angles: list[int], turn: Array, allows_
     `turn` has the period of each of the `angles`.
     If it `allows_loose`, the lap since any rough return follows, as beside a weakly damped cycle.
     """
-    log = log[np.unique(log[:, 0], return_index=True)[1]]
+    log = log[np.diff(log[:, 0], prepend=-np.inf) > 0]
     times, states = log[:, 0], log[:, 1:]
     if len(times) < _FEWEST_STEPS:
         return

@@ -34,6 +34,8 @@ class Kernel:
         self._code = np.array(self._assembled(inputs, outputs), dtype=np.int32).reshape(-1, 5)
         self._constant_table = np.array([*self._constants, 0.0])
         self._code_bytes = self._code.tobytes()
+        self._constant_bytes = self._constant_table.tobytes()
+        """Bytes pass as a pointer far sooner than an array does."""
         self.length = len(self._code)
         """In instructions."""
         calls = int(np.count_nonzero(self._code[:, 0] >= Op.POW))
@@ -112,8 +114,8 @@ class Kernel:
         if outputs.size:
             registers = np.zeros((self._register_count + 1) * LANES)
             address = -(-registers.ctypes.data // 64) * 64  # no vector then straddles two cache lines
-            tables = self._constant_table.ctypes.data, inputs.ctypes.data, outputs.ctypes.data
-            run(self._code.ctypes.data, len(self._code), *tables, inputs.shape[1], address)
+            tables = self._constant_bytes, inputs.ctypes.data, outputs.ctypes.data
+            run(self._code_bytes, self.length, *tables, inputs.shape[1], address)
         return outputs
 
     @np.errstate(all="ignore")

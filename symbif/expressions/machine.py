@@ -120,7 +120,7 @@ def _source() -> str:
     )
 
 
-Machine = Callable[[int, int, int, int, int, int, int], None]
+Machine = Callable[[bytes, int, bytes, int, int, int, int], None]
 
 
 def machine() -> Machine | None:

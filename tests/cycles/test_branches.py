@@ -294,3 +294,15 @@ def test_a_state_that_only_a_product_drives_does_not_stop_the_first_step():
     diagram = diagram_of(equations, -1, 1)
     assert [branch.ends for branch in diagram.cycles] == [("shrinks to a Hopf point", "leaves the range")]
     assert diagram.cycle_warnings[1:] == []
+
+
+def test_folds_and_doublings_of_very_unstable_cycles_come_in_pairs():
+    """Hodgkin and Huxley's doubled branches have multipliers of 1e15. The values are AUTO-07p's, to six decimals."""
+    points = symbif.diagram(example("hodgkin-huxley"), {"J": (7, 10)}).cycle_points
+    folds, doublings = (
+        np.array([point.at["J"] for point in points if point.kind == kind])
+        for kind in ("cycle-fold", "period-doubling")
+    )
+    assert folds == pytest.approx([7.842347, 7.855705, 7.855723, 7.906804, 7.908104, 7.917785], abs=1e-6)
+    assert doublings[:3] == pytest.approx([7.845337, 7.846481, 7.846747], abs=1e-6)
+    assert (np.abs(folds[1:, None] - doublings).min(axis=1) < 1e-5).all()
