@@ -101,6 +101,11 @@ class VectorField:
         return any(not power.exp.is_Integer and power.base.has(*self.states) for power in powers)
 
     @cached_property
+    def keeps_sign(self) -> Array:
+        """For each state, whether its rate vanishes with it, as that of a species does. It then never passes 0."""
+        return np.array([rate.xreplace({state: sp.S.Zero}) == 0 for state, rate in zip(self.unknowns, self.rates)])
+
+    @cached_property
     def equilibria(self) -> Equations:
         """The equations f = 0."""
         graph, point, fixed, sides = self.placeholders()

@@ -41,7 +41,9 @@ def rested(field: VectorField, reference: Points, kick: Array, tolerance: float)
         return rates, derivatives[:, :, :-1]
 
     origin = reference.point[:-1]
-    states, rest, steps, overhead = settle(linearised, origin + kick, origin, reference.scale[:-1], tolerance)
+    states, rest, steps, overhead = settle(
+        linearised, origin + kick, origin, reference.scale[:-1], tolerance, field.keeps_sign
+    )
     point = np.vstack([states, level])
     scale = np.maximum(reference.scale, np.abs(point - reference.point))
     points = Points.at(point, parameters, scale)

@@ -17,6 +17,10 @@ Box = Mapping[sp.Symbol, tuple[float, float]]
 
 _MOST_BOXES = 4000
 """A fraction of a second. A sign that so many leave open is treated as unknown."""
+_MOST_OPERATIONS = 4000
+"""On intervals, which each take up to 0.1 ms however few the boxes. A long formula thus gets only a few halvings."""
+_FOR_AN_EXTREME = 5 * _MOST_OPERATIONS
+"""That takes more halvings than a sign does, and is asked for far less often."""
 _TIGHT = 1e-6
 """Relative. A bound so near the greatest value so far, as 1 is for a sine, is kept."""
 _SETTLING = 4
@@ -45,12 +49,15 @@ class Boxes:
             np.array([box[symbol] for symbol in self.symbols], dtype=float).reshape(-1, 2).T[..., None]
         )
         self._splits = 0
+        self.operations = 0
+        """On intervals, so far."""
 
     def __len__(self) -> int:
         return int(self.low.shape[1])
 
     def enclose(self, program: Program) -> list[Interval]:
         """Bounds on each of the program's expressions, with an entry for each box."""
+        self.operations += len(program.steps)
         return enclose(program, {s: Interval(*ends) for s, *ends in zip(self.symbols, self.low, self.high)})
 
     def at(self, program: Program, point: Array) -> list[Array]:
@@ -100,6 +107,8 @@ def fixed_sign(expression: sp.Expr, box: Box) -> int:
             return 0
         if not len(boxes):
             return int(signs.pop()) if signs else 0
+        if boxes.operations > _MOST_OPERATIONS:
+            return 0
         boxes.split()
     return 0
 
@@ -147,6 +156,8 @@ def _greatest(expression: sp.Expr, box: Box, conditions: Sequence[sp.Expr]) -> f
             break
         if len(boxes) > _CLUSTER and np.isinf(ceiling) and 0 < 2 * history[-_SETTLING] < best:
             return np.inf  # it is still growing, and no bound is in sight
+        if boxes.operations > _FOR_AN_EXTREME:
+            return np.inf if ceiling > 1e100 else float(ceiling)
         is_clustered |= len(boxes) > _CLUSTER and np.isfinite(ceiling) and not expression.has(*KINKS)
         if is_clustered:
             is_regular = np.all([np.isfinite(bound.high - bound.low), *(held.low > 0 for held in possible)], axis=0)

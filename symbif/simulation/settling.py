@@ -63,8 +63,18 @@ class SettledOrbits(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def settle(linearised: Linearised, start: Array, reference: Array, scale: Array, tolerance: float) -> SettledOrbits:
-    """Where each orbit comes to rest. `start`, `reference` and `scale` are (states, orbits)."""
+def settle(
+    linearised: Linearised,
+    start: Array,
+    reference: Array,
+    scale: Array,
+    tolerance: float,
+    keeps_sign: Array | bool = False,
+) -> SettledOrbits:
+    """Where each orbit comes to rest. `start`, `reference` and `scale` are (states, orbits).
+
+    `keeps_sign` says of each state that it cannot pass 0, which a step's error might make it do in a deep trough.
+    """
     states = start.copy()
     reference = reference.copy()
     count = states.shape[1]
@@ -101,6 +111,7 @@ def settle(linearised: Linearised, start: Array, reference: Array, scale: Array,
         allowed = _allowed(here, there, origin, unit, tolerance)
         excess = np.nan_to_num(np.abs(error / allowed).max(axis=0), nan=np.inf)
         good = excess <= 1
+        there = np.where(np.reshape(keeps_sign, (-1, 1)) & (np.sign(here) * there < 0), -there, there)
         states[:, active[good]] = there[:, good]
         np.minimum(lowest, states, out=lowest)
         np.maximum(highest, states, out=highest)

@@ -76,6 +76,13 @@ def chosen_start(
             f"At {where} there are {len(others) + 1} stable equilibria. The drift begins in the one nearest to 'near', "
             f"which need not be where those values lead in time. Another is {', or '.join(lines)}."
         )
+    is_guess_positive = np.array([hints[1].get(name, 0) > 0 and name not in hints[0] for name in names])
+    if (turned := np.flatnonzero(is_guess_positive & (table[:, options[0]] < 0))).size and not field.nonnegative:
+        name = names[turned[0]]
+        notes.append(
+            f"The drift begins where {name} is negative, although its value under 'near' is positive. If it cannot be "
+            f"negative, add 'nonnegative: [{name}]' under 'bifurcation:', or choose another start."
+        )
     rivals = leads(*_hinted(table, names, hints[0]))[:, options[0]]
     if rivals.max() > _CLEARLY:
         notes.append(

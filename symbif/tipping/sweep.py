@@ -90,9 +90,9 @@ class Sweeper:
         self._tips = None if tips is None else Gauge(field, [tips])
         self._when_extinct = {
             row: Gauge(field, [rest], is_sided=False)
-            for row, (state, rate) in enumerate(zip(field.unknowns, field.rates))
+            for row, state in enumerate(field.unknowns[: field.size])
             if tips is not None
-            and rate.xreplace({state: sp.S.Zero}) == 0
+            and field.keeps_sign[row]
             and not (rest := tips.xreplace({state: sp.S.Zero})).has(*field.unknowns)
         }
         """For each state that can die out and decides the condition alone, the condition once it has."""

@@ -31,3 +31,17 @@ def test_orbits_rest_escape_or_leave_a_saddle():
     orbits = settle(linearised, start, start.round(), np.ones_like(start), 1e-3)
     assert orbits.rest.tolist() == [Rest.STABLE, Rest.STABLE, Rest.ESCAPED, Rest.STABLE]
     assert orbits.states[0, [0, 1, 3]] == pytest.approx([1, -1, 1], abs=1e-4)
+
+
+def test_a_state_that_cannot_pass_zero_keeps_its_sign_in_a_deep_trough():
+    """x falls by e^-200 while the clock y runs down, and then recovers to 1. From below 0 it would blow up."""
+
+    def linearised(states, _):
+        x, y = states
+        jacobians = np.array([[1 - 2 * x - y, -x], [0 * x, -0.1 + 0 * x]]).transpose(2, 0, 1)
+        return np.array([x * (1 - x - y), -0.1 * y]), jacobians
+
+    start = np.array([np.ones(20), np.linspace(10, 30, 20)])
+    orbits = settle(linearised, start, start, np.ones_like(start), 1e-3, np.array([True, True]))
+    assert (orbits.rest == Rest.STABLE).all()
+    assert orbits.states[0] == pytest.approx(1, abs=1e-2)

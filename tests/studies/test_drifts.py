@@ -345,3 +345,15 @@ def test_a_note_names_the_stable_starts_that_near_has_passed_over():
     model = ode("x: p + (x - 2) - (x - 2)^3", {}, "p", near={"x": 2.8})
     notes = symbif.risk(model, symbif.Scenario(0, 0.1)).warnings
     assert any("2 stable equilibria" in note and "`start: {x: 1}`" in note for note in notes)
+
+
+def test_an_escape_names_a_state_that_goes_to_infinity():
+    """y has moved all the way, and then falls to 0."""
+    jump = symbif.risk(ode("y: 1/(1 + exp(x)) - y; x: p + x^2/(1 + x^2)", {}, "p"), Scenario(-0.5, 0.5, {"x": -1})).jump
+    assert (jump.state, jump.falls, jump.after) == ("x", False, None)
+
+
+def test_a_start_that_has_turned_negative_is_pointed_out():
+    """Selkov's model with more supply than its sink can take. Its one equilibrium lies beyond the pole at y = −1."""
+    model = ode("x: v - x*y^2; y: x*y^2 - y/(1 + y)", {}, "v", near={"x": 1, "y": 1})
+    assert any("where y is negative" in warning for warning in symbif.risk(model, Scenario(1.5, 2)).warnings)

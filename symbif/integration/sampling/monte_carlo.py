@@ -41,7 +41,8 @@ def sample_quantiles(
         low, middle, high = np.quantile(sample, np.clip([level - doubt, level, level + doubt], 0, 1))
         # Where the interval reaches beyond the sample, the law may go on for as far again as that spreads.
         beyond = np.std(sample) if len(sample) > 1 else np.inf
-        low, high = low - beyond * (level < doubt), high + beyond * (level > 1 - doubt)
+        low -= beyond if level < doubt else 0.0
+        high += beyond if level > 1 - doubt else 0.0
         error = max(high - middle, middle - low, 1e-9 * abs(middle), resolution)
         middle = 0.0 if abs(middle) < 1e-3 * resolution else middle
         found[level] = Estimate(float(middle), float(error), f"{len(sample):,} samples")

@@ -106,6 +106,9 @@ def _amplitude_text(record: RiskRecord) -> str:
     name, swings = next(
         (item for item in record.amplitude.items() if item[1][0.5].value), next(iter(record.amplitude.items()))
     )
+    if math.isinf(swings[0.5].error):
+        example = f"{name_text(name)} swings from trough to peak by {number_text(swings[0.5].value, _JUMP_DIGITS)}"
+        return f"Too few of a sample are known to be on a cycle at the end for quantiles. In one that is, {example}."
     low, middle, high = (" ± ".join(rounded(own.value, own.error)) for own in swings.values())
     spread = f" in the median, from {low} at 5% to {high} at 95%" if record.model.inputs.symbols else ""
     return f"On a cycle at the end, {name_text(name)} swings from trough to peak by {middle}{spread}."

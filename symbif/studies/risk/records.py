@@ -46,7 +46,7 @@ class Jump:
     after: dict[str, float] | None
     """Where it comes to rest, if it does."""
     state: str
-    """The one that jumps farthest, against how much it varies otherwise."""
+    """The one that jumps farthest, against how much it varies otherwise. In an escape, one that goes to infinity."""
     is_nominal: bool
     falls: bool
     """Whether that state goes down."""
@@ -158,6 +158,9 @@ def typical_jump(risk: Risk) -> Jump | None:
     sizes = np.abs(after - before) / np.maximum(np.abs(before - start), np.abs(after - before) / 10)
     if rest[0] != Rest.STABLE:  # a velocity, which was at rest all the way, then says least
         sizes = np.where(before == start, 0.0, sizes + 1)
+    if rest[0] == Rest.ESCAPED:  # other states may stay bounded, or be used up
+        growth = np.abs((landed.point - course.where.point) / course.where.scale)[:-1, 0]
+        sizes = np.array([state == drifter.field.states[np.nan_to_num(growth).argmax()] for state in drifter.states])
     farthest = int(np.nan_to_num(sizes).argmax())
     names = [state.name for state in drifter.states]
     return Jump(
