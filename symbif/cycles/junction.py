@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from symbif.core.kinds import Kind
+from symbif.core.kinds import Kind, Outcome
 from symbif.cycles.branch import SpecialCycle
 from symbif.cycles.signals import Test
-from symbif.cycles.walk import PassedPoint
+from symbif.cycles.walk import PassedPoint, Step
+from symbif.cycles.walker import Walker
 
 
 @dataclass(eq=False)
@@ -32,3 +33,13 @@ class Junction:
     @property
     def new_doublings(self) -> int:
         return self.doublings + (self.point.kind is Kind.PERIOD_DOUBLING)
+
+    def outcome(self, firsts: tuple[Step | None, ...], walker: Walker) -> Outcome | None:
+        """Whether a crossing is supercritical: whether the new branch's first steps take the stability over."""
+        new = [step.after for step in firsts if step and not walker.is_negative(step.after.where)[0]]
+        if not (all(firsts) and new and all(cycle.is_clear for cycle in new)):
+            return None
+        old = self.passed.step[: 1 if self.is_an_end else 2]
+        ours, theirs = (min(sum(cycle.signature) for cycle in cycles) for cycles in (old, new))
+        is_gentle = ours <= theirs if self.is_an_end else theirs <= ours
+        return Outcome.SUPERCRITICAL if is_gentle else Outcome.SUBCRITICAL

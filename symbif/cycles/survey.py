@@ -16,10 +16,8 @@ from symbif.continuation.legs import Event
 from symbif.continuation.points import Points
 from symbif.continuation.special import SpecialPoint
 from symbif.continuation.survey import Survey
-from symbif.continuation.tolerances import OWN_SIZE
-from symbif.core.errors import SymbifError
-from symbif.core.kinds import Kind, Outcome
-from symbif.cycles import attractors, mesh
+from symbif.core.kinds import Kind
+from symbif.cycles import attractors
 from symbif.cycles.branch import (
     BESIDE,
     SAME_VALUE,
@@ -28,42 +26,34 @@ from symbif.cycles.branch import (
     SpecialCycle,
     backwards,
     cycles_with,
-    is_solved,
     refined,
     steps_across,
 )
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle, error_of_the_mesh, with_modes_at_rest
-from symbif.cycles.detection import USELESS
 from symbif.cycles.ends import ALL_BUT_EVEN, is_same_hopf_point
 from symbif.cycles.examiner import Care
 from symbif.cycles.junction import Junction
+from symbif.cycles.last_steps import parent_guess, to_doubling, to_hopf_point
 from symbif.cycles.launches import LEVELS, launches
-from symbif.cycles.profiles import Profiles
-from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points, singular_end
+from symbif.cycles.simulated import cycle_near
+from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points
 from symbif.cycles.walk import PassedPoint, Step, Walk
 from symbif.cycles.walker import Walker
 from symbif.expressions.floats import Array
-from symbif.numerics.newton import Iteration
 
 PARAMETER_SCALE = 0.3
 """Of the range."""
 MOST_DOUBLINGS = 3
 _MOST_BRANCHES = 24
 """More could not be told apart in a picture."""
-_WORK_FOR_A_BRANCH = 1e7
+WORK_FOR_A_BRANCH = 1e7
 _WORK = 2.5e7
 """Some ten seconds. A burster's branch adds spikes without end, and a cascade's branches multiply."""
-_FROM_A_SIMULATION = Iteration(most=14, contraction=3.0, own_size=OWN_SIZE)
-"""A rough guess may need a few corrections before they start to shrink."""
 _SAME_CYCLE = 0.1
 """By `Cycle.distance`, at one value: two branches have met the same point. Mirror images lie farther apart."""
 _AT_ITS_PARENT = 5 * ALL_BUT_EVEN
 """An asymmetry. A step may pass through the parent, and the place where it did is found only roughly."""
-_WEAKLY_UNSTABLE = 0.1
-"""Of a multiplier's logarithm. A chaotic orbit comes loosely near to countless cycles that are more so."""
-_LAPS = (2, 3, 5, 7)
-"""An orbit that settles in alternating or rotating steps repeats best after several laps."""
 
 
 class CycleSurveyor:
@@ -94,11 +84,11 @@ class CycleSurveyor:
                 self._from_hopf_point(detected)
         self._switch(most_doublings=1)
         low, high = self.equilibria.window
-        result.orbits, result.unexplained = self._simulate(low + LEVELS * (high - low), self._explains)
+        result.orbits, result.unexplained = self.simulate(low + LEVELS * (high - low), self._explains)
         self._switch(MOST_DOUBLINGS)
         return result
 
-    def _simulate(self, levels: Array, explains: Callable[[Points, bool], bool]) -> tuple[int, list[float]]:
+    def simulate(self, levels: Array, explains: Callable[[Points, bool], bool]) -> tuple[int, list[float]]:
         """How many orbits were run at these values, and where one has repeated that is not explained."""
         starts = launches(self.field, self.fixed, self.equilibria, self.given, levels)
         if not ((self.field.size > 1 or self.field.angles) and len(starts.values)):
@@ -110,41 +100,6 @@ class CycleSurveyor:
         if any(cycle.slopes):
             return cycle
         return with_modes_at_rest(self.field, cycle) if cycle.is_at_rest else self.walker.examined(cycle.where)[0]
-
-    def cycles_at(self, value: float) -> list[Cycle]:
-        """Of all branches, and any that orbits in time come to there."""
-        cycles = self._on_the_branches(value)
-
-        def explains(guess: Points, is_loose: bool) -> bool:
-            (rough,) = self.walker.examined(guess, with_multipliers=False)
-            if rough.is_at_rest or any(rough.distance_in_extremes(own) < BESIDE for own in cycles):
-                return True
-            if (cycle := self._near(rough, is_loose)) and not (
-                cycle.is_at_rest or self.walker.is_negative(cycle.where)[0]
-            ):
-                cycles.extend([cycle] * (cycle.error < USELESS and all(cycle.distance(own) > BESIDE for own in cycles)))
-            return bool(cycle)
-
-        self._simulate(np.array([value]), explains)
-        return cycles
-
-    def _on_the_branches(self, value: float) -> list[Cycle]:
-        """One is followed further if the value lies between its last cycle and its loop."""
-        steps = [step for branch in self._result.branches for step in steps_across(branch.steps, value)]
-        for point in self._result.points:
-            if point.equilibria is not None and (point.cycle.value - value) * (point.value - value) < 0:
-                side = np.sign(value - point.cycle.value) * np.inf
-                walk = Walk(point.cycle, (min(value, -side), max(value, -side)))
-                Walker(self.collocation, Care(at_endless_period=0.0)).finish(
-                    [walk], self.collocation.spent + _WORK_FOR_A_BRANCH
-                )
-                if walk.end is not BranchEnd.RANGE:
-                    raise SymbifError(f"That value is too close to the {point.kind} point to resolve its cycle.")
-                steps.append(walk.steps[-1])
-        cycles = cycles_with(self.walker, steps, [value] * len(steps))
-        if not all(cycle.is_at_rest or is_solved(self.walker, cycle) for cycle in cycles):
-            raise SymbifError("A cycle at that value could not be resolved. Try a value beside it.")
-        return [cycle for cycle in cycles if not cycle.is_at_rest]
 
     def _may_go_on(self) -> bool:
         result = self._result
@@ -172,23 +127,12 @@ class CycleSurveyor:
         ).any()
         if rough.is_at_rest or self._is_known(rough, by_period=not is_cut_off) or not self._may_go_on():
             return True
-        cycle = self._near(rough, is_loose)
+        cycle = cycle_near(self.walker, rough, is_loose)
         if cycle and cycle.is_at_rest:
             return True
         is_true = bool(cycle and self._follow_both_ways(cycle, 0))
         self._switch(most_doublings=1)
         return is_true
-
-    def _near(self, rough: Cycle, is_loose: bool) -> Cycle | None:
-        """The cycle near a simulated lap, once round. For a slowly damped oscillation it is at rest."""
-        (cycle,) = self.walker.solved(held_at(self.collocation, rough.where, iteration=_FROM_A_SIMULATION))
-        if not cycle or cycle.is_at_rest:
-            return cycle
-        if (cycle.swings < rough.swings / 10).all():
-            return replace(cycle, orbit=cycle.orbit._replace(values=0 * cycle.orbit.values + cycle.orbit.mean))
-        if laps := next((laps for laps in _LAPS if cycle.unevenness(laps) < ALL_BUT_EVEN / 10), 0):
-            return self._near(self.walker.examined(mesh.one_lap(self.collocation, cycle.where, laps), False)[0], False)
-        return None if is_loose and cycle.growth > _WEAKLY_UNSTABLE else cycle
 
     def _is_known(self, cycle: Cycle, by_period: bool = True) -> bool:
         distance = Cycle.distance if by_period else Cycle.distance_in_extremes
@@ -227,7 +171,7 @@ class CycleSurveyor:
         """To its end, with its points recorded."""
         low, high = walk.bounds
         walk.end = None if low <= walk.head.value <= high else BranchEnd.RANGE
-        self.walker.finish([walk], self.collocation.spent + _WORK_FOR_A_BRANCH)
+        self.walker.finish([walk], self.collocation.spent + WORK_FOR_A_BRANCH)
         is_at_a_doubling = walk.end is BranchEnd.JOINS and walk.head.asymmetry < _AT_ITS_PARENT
         for passed in walk.points:
             is_an_end = passed.cycle is walk.head
@@ -242,7 +186,7 @@ class CycleSurveyor:
                 scale = np.append(walk.head.swings, self.scale)
                 if not any(is_same_hopf_point(hopf, own, scale) for own in known):
                     self._result.unknown_hopf_points.append(hopf.point)
-                walk.steps.append(Step(walk.head, self._at_rest(walk.head, hopf)))
+                walk.steps.append(to_hopf_point(self.collocation, walk.head, hopf))
             elif not walk.head.is_at_rest:
                 walk.end = BranchEnd.SINGULAR
         if walk.end is BranchEnd.ENDLESS_PERIOD and (loop := walk.loop) and loop.kind:
@@ -250,13 +194,6 @@ class CycleSurveyor:
             point = SpecialCycle(loop.kind, walk.head, loop.value, error, None, loop.equilibria)
             self._result.points.append(replace(point, borders_stable=walk.head.is_stable, doublings=doublings))
         return walk
-
-    def _at_rest(self, cycle: Cycle, hopf: SpecialPoint) -> Cycle:
-        orbit = cycle.orbit
-        durations = orbit.durations * 2 * np.pi / hopf.frequency / cycle.period
-        at_rest = Profiles(hopf.point[:-1] + 0 * orbit.values, durations, hopf.point[None, -1:])
-        inwards = Profiles(orbit.mean - orbit.values, 0 * durations, 0 * orbit.free)
-        return singular_end(cycle, at_rest.unknowns(), inwards.unknowns(), self.collocation)
 
     def _is_same(self, first: Cycle, second: Cycle, error: float) -> bool:
         is_near = abs(first.value - second.value) < SAME_VALUE * self.scale + error
@@ -283,9 +220,7 @@ class CycleSurveyor:
 
     def _join_the_parent(self, walk: Walk, doublings: int) -> None:
         """That is followed if it is new, and the walk gets a last step to the doubling."""
-        cycle = walk.head
-        mean = cycle.orbit._replace(values=(cycle.orbit.values + cycle.shifted(2)) / 2)
-        guess = mesh.one_lap(self.collocation, replace(cycle.where, point=mean.unknowns()), 2)
+        guess = parent_guess(self.collocation, walk.head)
         (parent,) = self.walker.examined(guess, with_multipliers=False)
         if not self._is_known(parent) and (found := self.walker.solved(held_at(self.collocation, guess))[0]):
             self._follow_both_ways(found, max(doublings - 1, 0))
@@ -295,13 +230,7 @@ class CycleSurveyor:
         )
         if point and parent.distance(point.cycle) < ALL_BUT_EVEN:
             self._rejoined.append(point)
-            doubling = mean._replace(
-                durations=mean.durations * 2 * point.cycle.period / cycle.period, free=np.array([[point.value]])
-            )
-            inwards = Profiles(mean.values - cycle.orbit.values, 0 * mean.durations, 0 * mean.free)
-            walk.steps.append(
-                Step(cycle, singular_end(cycle, doubling.unknowns(), inwards.unknowns(), self.collocation))
-            )
+            walk.steps.append(to_doubling(self.collocation, walk.head, point.cycle))
 
     def _switch(self, most_doublings: int) -> None:
         """At each waiting point, unless the new branch would lie beyond so many doublings."""
@@ -339,14 +268,9 @@ class CycleSurveyor:
         )
 
     def _first_steps_across(self, junction: Junction) -> tuple[Step | None, ...]:
-        """They also say whether the crossing is supercritical: whether a new branch takes the stability over."""
+        """They also give the crossing its outcome."""
         (firsts,) = from_crossings(self.walker, junction.passed.cycle.where)
-        new = [step.after for step in firsts if step and not self.walker.is_negative(step.after.where)[0]]
-        if all(firsts) and new and all(cycle.is_clear for cycle in new):
-            old = junction.passed.step[: 1 if junction.is_an_end else 2]
-            ours, theirs = (min(sum(cycle.signature) for cycle in cycles) for cycles in (old, new))
-            is_gentle = ours <= theirs if junction.is_an_end else theirs <= ours
+        if outcome := junction.outcome(firsts, self.walker):
             points = self._result.points
-            outcome = Outcome.SUPERCRITICAL if is_gentle else Outcome.SUBCRITICAL
             points[points.index(junction.point)] = replace(junction.point, outcome=outcome)
         return firsts

@@ -13,6 +13,7 @@ from symbif.core import limits
 from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.cycles import launches
+from symbif.cycles.at_a_value import cycles_at_value
 from symbif.cycles.branch import CycleBranch, CycleSurvey, SpecialCycle
 from symbif.cycles.carrying import Carrier
 from symbif.cycles.cycle import Cycle
@@ -171,7 +172,9 @@ class CycleDiagram:
                 f"Give one value of {self._name} within the diagram's range, from {low:.15g} to {high:.15g}, "
                 f"not {value!r}."
             )
-        cycles = self._surveyor.cycles_at(float(value)) if self._survey.orbits or self._survey.branches else []
+        if not (self._survey.orbits or self._survey.branches):
+            return []
+        cycles = cycles_at_value(self._surveyor, self._survey, float(value))
         return [self._orbit(cycle) for cycle in sorted(cycles, key=lambda own: own.period)]
 
     def _orbit(self, cycle: Cycle) -> Orbit:
