@@ -18,13 +18,16 @@ from symbif.model.axes import Range
 from symbif.model.model import Model
 from symbif.model.quantities import quantity_of
 from symbif.model.simplified import system_of
-from symbif.studies.diagram.bands import Fan, Track, band_of, fan_of, realisation_count, realisations
+from symbif.studies.diagram.bands import band_of
 from symbif.studies.diagram.cycle_folds import CycleFolds
 from symbif.studies.diagram.cycle_records import CyclePicture, CyclePoint, Orbit, Portrait
 from symbif.studies.diagram.cycles import CycleDiagram
+from symbif.studies.diagram.fans import Fan, Track, fan_of, realisation_count, realisations
 from symbif.studies.diagram.frame import Frame
 from symbif.studies.diagram.records import Band, DiagramPicture, DiagramPoint, Line
 
+_NUDGE = 1e-6
+"""Of a tangent: a move over which a definition is still straight."""
 _AT_REST = 1e-9
 """Of a state's size: a smaller change along the lines is the corrector's error."""
 
@@ -197,31 +200,41 @@ class Diagram:
             return None
         return with_kinks(frame.system, realisations(inputs, count, self.seed))
 
-    @cached_property
-    def _fans(self) -> list[Fan]:
-        frame, values = self.frame, self._realisations
-        if values is None:
-            return []
-        names = [symbol.name for symbol in (*frame.system.states, *(axis.symbol for axis in frame.axes))]
-        limits = np.array([self._extent(name) for name in names])
-        fixed = np.array([values[symbol] for symbol in frame.nominal])
-        return [fan_of(track, fixed, limits) for track in self.tracks]
-
     @np.errstate(invalid="ignore")
     def bands(self, state: Any = None) -> list[Band]:
-        names = self.plane(state)
-        frame = self.frame
-        bands = []
-        limits = np.array([self._extent(name) for name in names])
+        plane = self.plane(state)
+        if plane not in self._bands:
+            self._bands[plane] = self._bands_in(plane, self._realisations) if self._realisations else []
+        return self._bands[plane]
 
-        def drawn(rows: Array, inputs: Values | None = None) -> Array:
-            named = frame.named(rows, inputs)
+    @cached_property
+    def _bands(self) -> dict[tuple[str, str], list[Band]]:
+        return {}
+
+    def _bands_in(self, plane: tuple[str, str], inputs: Values) -> list[Band]:
+        frame = self.frame
+        unknowns = [symbol.name for symbol in (*frame.system.states, *(axis.symbol for axis in frame.axes))]
+        shown = frame.named(np.ones((len(unknowns), 1)))
+        # A line that turns negative ends where one of these vanishes.
+        bounded = [str(own) for own in system_of(frame.model).nonnegative if str(own) in shown]
+        names = [*plane, *bounded]
+        extents, limits = (np.array([self._extent(name) for name in own]) for own in (unknowns, names))
+        fixed = np.array([inputs[symbol] for symbol in frame.nominal])
+
+        def drawn(rows: Array, values: Values | None = None) -> Array:
+            named = frame.named(rows, values)
             return np.array([named[name] for name in names])
 
-        for line, fan in zip(self.lines, self._fans):
+        def pictured(rows: Array) -> Array:
+            return np.asarray(((drawn(rows) - limits[:, :1]) / np.ptp(limits, axis=1, keepdims=True))[:2])
+
+        bands = []
+        for track in self.tracks:
+            fan = fan_of(track, fixed, extents, pictured)
             nominal = drawn(fan.nominal)
-            realised = drawn(fan.realised, self._realisations)
-            bands.append(band_of(line, nominal, drawn(fan.nominal + fan.tangent) - nominal, realised, limits))
+            tangent = drawn(fan.nominal + _NUDGE * fan.tangent) - nominal
+            fan = Fan(nominal, tangent, drawn(fan.realised, inputs))
+            bands.append(band_of(track.line, fan, limits, plane[1] in frame.definitions))
         return bands
 
 

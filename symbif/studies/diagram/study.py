@@ -25,12 +25,12 @@ from symbif.model.quantities import quantity_of
 from symbif.model.simplified import simplified, system_of
 from symbif.reduction.candidate import Candidate
 from symbif.studies.diagram import uncertainty
-from symbif.studies.diagram.bands import Track, realisation_count
 from symbif.studies.diagram.branches import amplitude_state, branch_line, special_point
 from symbif.studies.diagram.cycle_folds import CycleFolds
 from symbif.studies.diagram.cycles import CycleDiagram
 from symbif.studies.diagram.default_range import default_range, likely_values, range_around
 from symbif.studies.diagram.diagram import Diagram
+from symbif.studies.diagram.fans import Track, realisation_count
 from symbif.studies.diagram.frame import Frame
 from symbif.studies.diagram.records import Columns, DiagramPoint, Line, Spread
 
