@@ -46,6 +46,8 @@ def cycles_at_value(surveyor: CycleSurveyor, survey: CycleSurvey, value: float) 
 
 def _on_the_branches(walker: Walker, survey: CycleSurvey, value: float) -> list[Cycle]:
     steps = [step for branch in survey.branches for step in steps_across(branch.steps, value)]
+    # Where a branch springs from a point, its cycle is at rest or is its parent's.
+    steps = [step for step in steps if all(end.value != value or any(end.slopes) for end in step)]
     for point in survey.points:
         if point.equilibria is not None and (point.cycle.value - value) * (point.value - value) < 0:
             steps.append(_towards_the_loop(walker.collocation, point, value))

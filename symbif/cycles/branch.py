@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from symbif.continuation.branch import BranchEnd
-from symbif.continuation.follower import CORRECTING, settled
+from symbif.continuation.follower import CORRECTING, held_at, settled
 from symbif.continuation.points import Points, joined
 from symbif.core.kinds import Kind, Outcome
 from symbif.cycles import crossings, mesh
@@ -127,7 +127,19 @@ def cycles_with(walker: Walker, steps: list[Step], values: list[float]) -> list[
         own = np.array([values[place] for place in group])
         test = partial(lambda wanted, points, lanes: points.point[-1] - wanted[lanes], own)
         found.update(zip(group, _on_a_finer_mesh(walker, [steps[place] for place in group], test)[0]))
-    return [found[place] for place in range(len(steps))]
+    cycles = [found[place] for place in range(len(steps))]
+    # The search takes a step's end as it is, if that has the value.
+    return [
+        _corrected(walker, cycle) if value == step.after.value else cycle
+        for cycle, step, value in zip(cycles, steps, values)
+    ]
+
+
+def _corrected(walker: Walker, cycle: Cycle) -> Cycle:
+    """At its own value, unless that fails as it does at a fold."""
+    where = cycle.where
+    (held,) = walker.solved(held_at(walker.collocation, where))
+    return held or walker.solved(settled(walker.collocation, where, where.border))[0] or cycle
 
 
 def is_solved(walker: Walker, cycle: Cycle) -> bool:

@@ -109,20 +109,29 @@ class Cycle:
         return replace(self, widest=np.maximum(earlier.widest, earlier.swings))
 
     def unevenness(self, laps: int) -> float:
-        """How far it is from going so many times round a shorter cycle.
+        """How far it is from going so many times round a shorter cycle."""
+        return float(np.abs(self._change_after(laps)).max())
+
+    def _change_after(self, laps: int) -> Array:
+        """At each node, after the period over `laps`, in the swings.
 
         A state may owe its whole swing to a doubling, so one that has shrunk more than the others counts less.
         """
         if (np.round(self.winding / self.turns) % laps).any():
-            return 1.0
+            return np.ones_like(self.orbit.values)
         widest = np.maximum(self.widest, self.swings)
         swings = np.maximum(widest * (self.orbit.swings / widest).max(), self.swings)
-        return float(np.abs((self.shifted(laps) - self.orbit.values) / swings).max())
+        return np.asarray((self.shifted(laps) - self.orbit.values) / swings)
+
+    @cached_property
+    def odd_part(self) -> Array:
+        """The difference between its two halves. It changes its sign where a doubled branch passes its parent."""
+        return self._change_after(2)
 
     @cached_property
     def asymmetry(self) -> float:
         """Between its two halves. It is 0 where a doubled branch meets its parent."""
-        return self.unevenness(2)
+        return float(np.abs(self.odd_part).max())
 
     @cached_property
     def _errors(self) -> Array:

@@ -15,6 +15,7 @@ from symbif.cycles.signals import (
     has_turned,
     heading,
     may_hide_folds,
+    value_of,
 )
 from symbif.cycles.walk import Step, Walk
 
@@ -26,6 +27,10 @@ _ON_THE_CIRCLE = 0.1
 """Of a located multiplier's logarithm. At a kink it jumps by some hundredths."""
 
 
+_LEFT_OF_A_SWING = 1e-3
+"""Of a swung multiplier's test function at the step's start. A jump would leave all of it."""
+
+
 _CLEAR_MOVE = 5.0
 """Of the parameter within a step, over its error."""
 
@@ -34,11 +39,15 @@ def signals_in(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
     """What the step to this cycle has passed, and whether it is plain enough to stand."""
     if cycle.asymmetry < walk.head.asymmetry / 4:  # it has all but reached its parent, with no time to refine the mesh
         return [], False
+    if (cycle.odd_part * walk.head.odd_part).sum() < 0:  # it has passed its parent, and would retrace its way
+        return [], False
     if may_hide_folds(walk.head, cycle) or has_collapsed(walk.head, cycle):
         return [], False
     known = walk.head if walk.head.is_clear else walk.last_clear
-    if not (known and cycle.is_clear):
+    if not cycle.is_clear:
         return [], True
+    if known is None:
+        return _beside_the_origin(walk.head, cycle)
     signals, is_plain = crossings(known.signature, cycle.signature)
     is_plain &= not (signals and has_collided(known, cycle))
     if Signal(Test.PLUS_ONE) not in signals and has_turned(known, cycle):
@@ -46,6 +55,13 @@ def signals_in(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
     elif has_swung(known, cycle) and has_turned(known, cycle) == (Signal(Test.PLUS_ONE) in signals):
         return [signal._replace(size=known.growth) for signal in signals], True
     return signals, is_plain
+
+
+def _beside_the_origin(head: Cycle, cycle: Cycle) -> tuple[list[Signal], bool]:
+    """Of the first step to a clear cycle. A multiplier that is still too near to 1 to have a side hides no doubling."""
+    has_doubled = (head.signature.below_minus_one - cycle.signature.below_minus_one) % 2 == 1
+    is_near_minus_one = (np.abs(np.exp(head.exponents) + 1) < _ON_THE_CIRCLE).any()
+    return [Signal(Test.MINUS_ONE)] * bool(has_doubled and not is_near_minus_one), True
 
 
 def kind_of(collocation: Collocation, signal: Signal, cycle: Cycle, step: Step) -> Kind | None:
@@ -66,6 +82,8 @@ def kind_of(collocation: Collocation, signal: Signal, cycle: Cycle, step: Step) 
 
 def has_jumped(signal: Signal, cycle: Cycle, step: Step) -> bool:
     """Whether a multiplier has changed sides without passing the unit circle, as one does that is lost in rounding."""
+    if signal.size is not None:  # it swings past so fast that its own error moves the point, by all but nothing
+        return not abs(value_of(signal, cycle.exponents[None])[0]) < _LEFT_OF_A_SWING
     of_a_multiplier = signal.test in (Test.PLUS_ONE, Test.MINUS_ONE, Test.PAIR)
     nearest = min(np.abs(own.exponents.real).min(initial=np.inf) for own in (*step, cycle))
     return bool(of_a_multiplier and not nearest < _ON_THE_CIRCLE)

@@ -19,6 +19,8 @@ COUNTS = (7, 11, 15, 23, 31, 47, 63, 95, 127, 191, 255, 383, 511, 767)
 """Of intervals. There are few, so that lanes share them. They are odd, or a stiff mode would have the multiplier 1."""
 _SPARE = 1.15
 """A new mesh has so many times the intervals that it needs, and lasts some steps."""
+_BESIDE_A_DOUBLING = 0.1
+"""Of the swings, between a cycle's halves. A mesh's error moves a multiplier by itself over the cube of this."""
 _LEGENDRE_INTEGRAL = 0.03
 """The largest value of the integral of P₅ over an interval of length 1."""
 _GRADING = 0.7
@@ -55,16 +57,32 @@ def _graded(longest: Array, durations: Array) -> Array:
     return np.asarray(np.minimum(from_before, from_after)[:, count : 2 * count])
 
 
-def count_for(demand: float) -> int:
-    """The number of intervals for the sum of a cycle's demands, or the most that there may be."""
-    return next((count for count in COUNTS if count >= _SPARE * demand), COUNTS[-1])
+def count_for(demand: float, asymmetry: float = 1.0) -> int:
+    """The number of intervals for the sum of a cycle's demands, or the most that there may be.
+
+    It is even if the cycle has so little `asymmetry` that it lies beside a doubling.
+    """
+    laps = 2 if asymmetry < _BESIDE_A_DOUBLING else 1
+    counts = [laps * count for count in COUNTS if laps * count <= COUNTS[-1]]
+    return next((count for count in counts if count >= _SPARE * demand), counts[-1])
 
 
 def equidistributed(collocation: Collocation, points: Points, parts: Array, count: int) -> Points:
-    """Guesses on a new mesh of `count` intervals, each of which takes the same share of `parts`."""
-    totals = np.concatenate([np.zeros((len(parts), 1)), parts.cumsum(axis=1)], axis=1)
-    places = [np.interp(np.linspace(0, own[-1], count + 1), own, np.arange(len(own))) for own in totals]
-    return resampled(collocation, points, np.array(places))
+    """Guesses on a new mesh of `count` intervals, each of which takes the same share of `parts`.
+
+    An even count gives both halves of the period the same intervals. Beside a doubling any other mesh breaks the
+    symmetry between them, which unfolds the point into a false fold.
+    """
+    laps = 2 - count % 2
+    orbits = collocation.profiles(points.point)
+    times = []
+    for edges, own in zip(orbits.edges, parts):
+        starts = edges[-1] / laps * np.arange(laps)[:, None]
+        lap = np.append(np.unique(edges[:-1] % (edges[-1] / laps)), edges[-1] / laps)
+        totals = np.interp(lap + starts, edges, np.append(0, own.cumsum())).sum(axis=0)
+        within = np.interp(np.linspace(totals[0], totals[-1], count // laps, endpoint=False), totals, lap)
+        times.append(np.append(within + starts, edges[-1]))
+    return resampled(collocation, points, orbits.places(np.array(times)))
 
 
 def divided(collocation: Collocation, points: Points, parts: int) -> Points:

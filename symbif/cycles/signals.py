@@ -143,6 +143,8 @@ def has_swung(before: Cycle, after: Cycle) -> bool:
     pairs, others = exponents[:, :2], exponents[:, 2:]
     signs = np.where(np.abs(np.sin(pairs.imag)) < REAL, np.sign(np.cos(pairs.imag)), 0).sum(axis=1)
     is_outside = (pairs.real.sum(axis=1) > _FAR_OUTSIDE).all()
+    # An end among the two points may have another pair of them close ahead, which only short steps see.
+    is_outside &= (pairs.real[:, -1:] < -1).all()
     return bool(signs.prod() == -4 and is_outside and (others.real < 0).all())
 
 

@@ -29,6 +29,7 @@ from symbif.cycles.branch import (
     refined,
     steps_across,
 )
+from symbif.cycles.closure import end_at_a_known_point
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle, error_of_the_mesh, with_modes_at_rest
 from symbif.cycles.ends import ALL_BUT_EVEN, is_same_hopf_point
@@ -73,6 +74,7 @@ class CycleSurveyor:
         """The Hopf points at which branches have ended."""
         self._rejoined: list[SpecialCycle] = []
         """The doublings at which branches have ended."""
+        self._on_doubled_branches: list[PassedPoint] = []
         self._doublings = 0
         self._waiting: list[Junction] = []
 
@@ -172,6 +174,9 @@ class CycleSurveyor:
         low, high = walk.bounds
         walk.end = None if low <= walk.head.value <= high else BranchEnd.RANGE
         self.walker.finish([walk], self.collocation.spent + WORK_FOR_A_BRANCH)
+        if doublings:
+            end_at_a_known_point(walk, self._on_doubled_branches)
+            self._on_doubled_branches += walk.points
         is_at_a_doubling = walk.end is BranchEnd.JOINS and walk.head.asymmetry < _AT_ITS_PARENT
         for passed in walk.points:
             is_an_end = passed.cycle is walk.head

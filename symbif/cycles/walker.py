@@ -19,7 +19,7 @@ from symbif.continuation.points import Points, joined
 from symbif.continuation.resolution import Resolution
 from symbif.continuation.special import Locator, SpecialPoint
 from symbif.cycles import mesh
-from symbif.cycles.closure import end_if_closed
+from symbif.cycles.closure import end_if_circling, end_if_closed
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.cycle import Cycle
 from symbif.cycles.detection import USELESS, signals_in
@@ -50,7 +50,8 @@ _UNFIT = 2.0
 _FINEST = 1e-4
 """Of the mesh's usual tolerance."""
 _BESIDE_THE_PARENT = 1e-3
-"""Times the cube of a doubled cycle's asymmetry: an error too small to unfold its doubling into a false fold."""
+"""Times the square of a doubled cycle's asymmetry, as the multiplier's distance from 1 is: an error that leaves that a
+side."""
 _SHORTEST = 1e-6
 """A step that is this short stands even if it has passed several points."""
 _ROUGH_END = 1e-3
@@ -92,6 +93,8 @@ class Walker(Examiner):
                 locate_signals(self, [(walk, signal) for walk in group for signal in walk.signals])
                 for walk, count in zip(group, known):
                     end_if_closed(self, walk, count)
+                    if walk.signals:
+                        end_if_circling(walk)
             for walk in walks:
                 walk.signals = []
                 if not walk.end and (self.collocation.spent > budget or len(walk.steps) > _MOST_STEPS):
@@ -106,7 +109,7 @@ class Walker(Examiner):
     def _remesh(self, walks: list[Walk]) -> None:
         heads = joined([walk.head.where for walk in walks])
         parts = self._demands(walks, heads)
-        counts = np.array([mesh.count_for(total) for total in parts.sum(axis=1)])
+        counts = np.array([mesh.count_for(own.sum(), walk.head.asymmetry) for own, walk in zip(parts, walks)])
         for count in np.unique(counts).tolist():
             lanes = np.flatnonzero(counts == count)
             guess = mesh.equidistributed(self.collocation, heads.take(lanes), parts[lanes], count)
@@ -193,8 +196,10 @@ class Walker(Examiner):
         walk.steps.append(Step(walk.head, cycle))
         walk.last_clear = walk.head if walk.head.is_clear else walk.last_clear
         walk.head = cycle
-        walk.needs_mesh = parts.max() > WORN or mesh.count_for(parts.sum()) < 0.6 * cycle.intervals
-        allowed = min(self.care.multiplier_error, _BESIDE_THE_PARENT * cycle.asymmetry**3)
+        count = mesh.count_for(parts.sum(), cycle.asymmetry)
+        lacks_equal_halves = count % 2 < cycle.intervals % 2
+        walk.needs_mesh = parts.max() > WORN or count < 0.6 * cycle.intervals or lacks_equal_halves
+        allowed = min(self.care.multiplier_error, _BESIDE_THE_PARENT * cycle.asymmetry**2)
         if cycle.error > allowed and walk.fineness > _FINEST:
             # The error at the nodes goes as the tenth power of the intervals, and the tolerance as the sixth.
             walk.fineness = max(walk.fineness * (allowed / cycle.error / 5) ** 0.6, _FINEST)

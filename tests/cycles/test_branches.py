@@ -306,3 +306,42 @@ def test_folds_and_doublings_of_very_unstable_cycles_come_in_pairs():
     assert folds == pytest.approx([7.842347, 7.855705, 7.855723, 7.906804, 7.908104, 7.917785], abs=1e-6)
     assert doublings[:3] == pytest.approx([7.845337, 7.846481, 7.846747], abs=1e-6)
     assert (np.abs(folds[1:, None] - doublings).min(axis=1) < 1e-5).all()
+
+
+def hodgkin_huxley_at(celsius, low, high):
+    speed = round(3 ** ((celsius - 6.3) / 10), 6)
+    equations = [
+        "V: p - 120*m^3*h*(V - 115) - 36*n^4*(V + 12) - 0.3*(V - 10.599)",
+        f"m: {speed}*(0.1*(25 - V)/(exp((25 - V)/10) - 1)*(1 - m) - 4*exp(-V/18)*m)",
+        f"n: {speed}*(0.01*(10 - V)/(exp((10 - V)/10) - 1)*(1 - n) - 0.125*exp(-V/80)*n)",
+        f"h: {speed}*(0.07*exp(-V/20)*(1 - h) - h/(exp((30 - V)/10) + 1))",
+    ]
+    return diagram_of("; ".join(equations), low, high)
+
+
+def test_two_doublings_just_past_a_fold_of_an_unstable_cycle():
+    """The values are from multiple shooting."""
+    points = hodgkin_huxley_at(7.5, 4, 14).cycle_points
+    doublings = [point.at["p"] for point in points if point.kind == "period-doubling"]
+    assert doublings == pytest.approx([7.8893022243, 7.8919695628], abs=1e-6)
+
+
+def test_a_doubled_branch_has_no_false_fold_at_its_start_and_no_point_twice():
+    """By shooting, the branch that leaves the doubling at 7.64594 rises steadily from there."""
+    points = hodgkin_huxley_at(0, 0, 20).cycle_points
+    assert [point.kind for point in points if abs(point.at["p"] - 7.64594) < 1e-4] == ["period-doubling"]
+    assert len({(point.kind, round(point.period, 3)) for point in points}) == len(points)
+
+
+def test_a_doubling_in_the_first_step_of_a_doubled_branch():
+    """In time the attractor has 16 loops at 0.33147, and 32 at 0.331486."""
+    points = diagram_of("x: -y - z; y: x + p*y; z: 0.3*x - 4.5*z + x*z", 0, 0.45).cycle_points
+    assert [point.kind for point in points if 0.33147 < point.at["p"] < 0.331486] == ["period-doubling"]
+
+
+def test_the_orbits_at_a_branchs_own_values():
+    diagram = diagram_of("x: y; y: z; z: -0.4*z - y + p*x - x^2", 0.2, 1.1)
+    first = diagram.cycles[0]
+    for value, period in zip(first["p"][2::4], first.period[2::4]):
+        assert min(abs(orbit.period - period) for orbit in diagram.orbits(value)) < 1e-4
+    assert diagram.orbits(1.1)
