@@ -34,6 +34,10 @@ _SAGGING = 0.5
 """Of the parameter's speed at a step's slower end."""
 _FAR_OUTSIDE = 3.0
 """Of the logarithm of two multipliers' product. It changes by about 1 in a step, and so stays above 0 between them."""
+_STEADY_PRODUCT = 0.3
+"""Likewise: the most that it changes in a step over which their sum is straight."""
+_STEPS_AMONG_A_SWING = 8
+"""To each side of its middle. Two or three then show where a multiplier is heading, before it gets there."""
 _READINGS = np.linspace(0, 1, 7)
 """The shares of a step at which its cubic is read."""
 
@@ -140,12 +144,14 @@ def has_swung(before: Cycle, after: Cycle) -> bool:
     doubling at T = −P − 1, as close together as 1e-10. Between those the two stay outside the unit circle.
     """
     exponents = np.array([before.exponents, after.exponents])
+    if exponents.shape[1] < 2:
+        return False
     pairs, others = exponents[:, :2], exponents[:, 2:]
     signs = np.where(np.abs(np.sin(pairs.imag)) < REAL, np.sign(np.cos(pairs.imag)), 0).sum(axis=1)
     is_outside = (pairs.real.sum(axis=1) > _FAR_OUTSIDE).all()
-    # An end among the two points may have another pair of them close ahead, which only short steps see.
-    is_outside &= (pairs.real[:, -1:] < -1).all()
-    return bool(signs.prod() == -4 and is_outside and (others.real < 0).all())
+    # In a long step that ends among the two points, T may have passed one of them and come back.
+    is_straight = (pairs.real[:, -1] < -1).all() or np.ptp(pairs.real.sum(axis=1)) < _STEADY_PRODUCT
+    return bool(signs.prod() == -4 and is_outside and is_straight and (others.real < 0).all())
 
 
 def has_collapsed(before: Cycle, after: Cycle) -> bool:
@@ -221,6 +227,10 @@ def longest_after(trail: list[tuple[float, Cycle]]) -> float:
         top = (sizes[-1] - bend * to_the_top**2) * np.sign(sizes[-1])
         may_touch = is_nearing & (to_the_top > 0) & (top < _BESIDE_THE_TOP * np.abs(sizes[-2]))
         limits.append(max(_PART_OF_THE_WAY * to_the_top[may_touch].min(initial=np.inf), length / 10))
+    if has_swung(before, after) and sizes[-1, 1] > -1:
+        # It has ended among the two points, where the sum T may turn. The steps must resolve the stretch with |T| < P.
+        stretch = length * min(np.exp(sizes[-1, :2].sum() - np.logaddexp(*sizes[-2:, 0])), 1)
+        limits.append(stretch / _STEPS_AMONG_A_SWING)
     if (evening := before.asymmetry - after.asymmetry) > 0:
         limits.append(_PART_OF_THE_WAY * length * after.asymmetry / evening)
     return float(min(limits))

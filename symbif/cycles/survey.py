@@ -239,9 +239,11 @@ class CycleSurveyor:
 
     def _switch(self, most_doublings: int) -> None:
         """At each waiting point, unless the new branch would lie beyond so many doublings."""
-        while junction := next((own for own in self._waiting if own.new_doublings <= most_doublings), None):
+        while due := [own for own in self._waiting if own.new_doublings <= most_doublings]:
             if not self._may_go_on():
                 return
+            # What can be observed must not wait for the work to be used up.
+            junction = max(due, key=lambda own: own.point.borders_stable)
             self._waiting.remove(junction)
             kind, cycle = junction.passed[:2]
             if kind is Kind.CYCLE_CROSSING:
