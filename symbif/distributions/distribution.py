@@ -128,7 +128,9 @@ def number_text(value: sp.Expr) -> str:
     if value.is_Rational and 10**400 % value.q == 0 and len(str(value.p).strip("-0")) < 25:
         decimal = (Decimal(value.p) / Decimal(value.q)).normalize()
         if sp.Rational(*decimal.as_integer_ratio()) == value:
-            return format(decimal, "f" if -6 <= decimal.adjusted() < 12 else "e")
+            # As for six digits of a float, unless a long number has hardly any zeros to save.
+            is_plain = -4 <= decimal.adjusted() < max(6, len(decimal.as_tuple().digits) + 2)
+            return format(decimal, "f" if is_plain else "e").replace("e+", "e")
     return {sp.oo: "inf", -sp.oo: "-inf"}.get(value) or str(value.subs(sp.E, sp.Symbol("exp(1)"))).replace("**", "^")
 
 

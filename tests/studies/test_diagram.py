@@ -306,3 +306,29 @@ def test_a_logarithm_is_drawn_where_it_has_a_value(formula):
     symbif.diagram(model, {"p": (0, 2)}).plot(axes, state="load")
     assert 6 <= axes.get_ylim()[1] < 9
     plt.close(axes.figure)
+
+
+def test_a_fold_with_no_quadratic_term_has_the_coefficient_zero():
+    """Sellers' energy balance, at T = 0 of its T⁴."""
+    model = ode("T: (p/4*(0.5 + 0.2*tanh((T - 265)/10)) - 3.4587e-8*T^4)/4e8", {}, "p", near={"T": 275, "p": 1250})
+    first = symbif.diagram(model).points[0]
+    assert (first.kind, first.at["T"], first.coefficient) == ("fold", 0, 0)
+
+
+def test_a_band_ends_where_another_state_vanishes():
+    """S = g/p meets S = 1 where I does 0, at p = g."""
+    model = ode("S: 1 - S - p*S*I; I: p*S*I - g*I", {"g": "Uniform(1, 2)"}, "p", nonnegative=["S", "I"])
+    band = max(symbif.diagram(model, {"p": (0.5, 4)}).bands("S"), key=lambda own: np.nanstd(own.y))
+    assert np.nanmax(band.y, axis=1) == pytest.approx(1, abs=0.01)
+
+
+def test_a_definitions_band_has_its_own_quantiles():
+    """On x = p/a and y = a·√p the total is monotone in a over this range, so each edge keeps one a."""
+    equations, definitions = {"x": "p/a - x", "y": "5*a*sqrt(p) - y"}, {"total": "x + y"}
+    model = symbif.Model(equations, {"a": "Uniform(1, 2)"}, symbif.Bifurcation("p"), definitions=definitions)
+    (band,) = symbif.diagram(model, {"p": (0.01, 4)}).bands("total")
+    for a, x, y in zip(
+        1 + np.array([0.05, 0.25, 0.5, 0.75, 0.95]), *np.array([band.x, band.y])[:, band.y[:, 60].argsort()]
+    ):
+        inside = (x > 0.1) & (x < 4)
+        assert y[inside] == pytest.approx((x / a + 5 * a * np.sqrt(np.abs(x)))[inside], abs=0.15)

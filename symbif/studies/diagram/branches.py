@@ -11,6 +11,7 @@ from symbif.continuation.field import VectorField
 from symbif.continuation.legs import Event
 from symbif.continuation.points import Points
 from symbif.continuation.stability import spectrum_at
+from symbif.continuation.tolerances import CAUTION, ROUGHLY_LOCATED
 from symbif.core.kinds import Kind, Outcome
 from symbif.expressions.floats import Array
 from symbif.model.system import System
@@ -68,7 +69,7 @@ def special_point(frame: Frame, field: VectorField, detected: Detected, width: f
     q = unit_vectors(special.definition.eigenvector(special.extra)[:, None], scale)
     critical = Critical(place, detected.where.parameters[: len(field.fixed)], np.array([special.frequency]), q)
     if detected.event is Event.FOLD:
-        return DiagramPoint(Kind.FOLD, at, float(unit_coefficient(field, critical, 2, scale)[0]))
+        return _fold(frame, field, critical, scale)
     if detected.event is not Event.HOPF:
         return _crossing(frame, field, detected, critical, at)
     coefficient = float(unit_coefficient(field, critical, 3, scale)[0])
@@ -76,6 +77,18 @@ def special_point(frame: Frame, field: VectorField, detected: Detected, width: f
     if not abs(coefficient) > 0 or _is_rounding(field, detected, critical):
         return point
     return replace(point, outcome=_outcome(coefficient), cycles=_cycles(field, critical, scale, width, frame.named))
+
+
+def _fold(frame: Frame, field: VectorField, critical: Critical, scale: Array) -> DiagramPoint:
+    """Where the quadratic term vanishes the point is only roughly located, and its coefficient is that error's."""
+    move = ROUGHLY_LOCATED * critical.q / np.abs(critical.q / scale[:-1]).max()
+    beside = critical._replace(point=critical.point + np.vstack([move, [0.0]]))
+    coefficient, other = (float(unit_coefficient(field, own, 2, scale)[0]) for own in (critical, beside))
+    is_flat = abs(other - coefficient) > CAUTION * abs(coefficient)
+    place = critical.point[:, 0].copy()
+    if is_flat:
+        place[:-1] *= np.abs(place[:-1]) > np.abs(move[:, 0])
+    return DiagramPoint(Kind.FOLD, frame.location(place, scale[:, 0]), 0.0 if is_flat else coefficient)
 
 
 def _outcome(coefficient: float) -> Outcome:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from symbif.bifurcations.search import search
+from symbif.continuation.tolerances import SAME_VALUE
 from symbif.core.errors import SymbifError
 from symbif.core.kinds import Route
 from symbif.core.workload import Workload
@@ -20,6 +21,8 @@ from symbif.studies.paths.realisations import PathRealisations
 
 _REALISATIONS = 256
 """Of a point, or of a path, whose extremes give the range."""
+_BELOW_ZERO = 10
+"""A lowest point at 0 gets this much less of a margin: enough to show it."""
 
 
 def default_range(model: Model) -> Range:
@@ -66,4 +69,7 @@ def range_around(values: list[float]) -> Range:
     size = max(abs(low), abs(high))
     margin = max(high - low, size * 2 / 3) / 2 or 1.0
     # A parameter that is positive at every point may mean nothing below 0.
-    return max(low - margin, low / 2) if low > 0 else low - margin, high + margin
+    if low > SAME_VALUE * size:
+        return max(low - margin, low / 2), high + margin
+    is_lowest_zero = low > -SAME_VALUE * size
+    return low - margin / (_BELOW_ZERO if is_lowest_zero else 1), high + margin
