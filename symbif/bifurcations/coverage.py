@@ -113,7 +113,7 @@ def orbit_text(orbit: TrialOrbit) -> str:
         if climbing.any():
             does += f", while {named(climbing, 'keeps', 'keep')} moving away from 0"
     elif behaviour is Behaviour.BREAKS_DOWN:
-        does = f"it gets to where a rate is undefined or jumps, at time {number_text(time, 3)}"
+        does = f"it could not be followed beyond time {number_text(time, 3)}, as where a rate is undefined or jumps"
     else:
         does = f"it has neither settled nor begun to oscillate by time {number_text(time, 3)}"
     if subjects.any() and behaviour not in (Behaviour.GROWS, Behaviour.OSCILLATES):
@@ -129,7 +129,7 @@ def _span(parameter: str, low: float, high: float) -> str:
 
 
 def _described(branch: Branch, parameter: str) -> str:
-    values = branch.points.point[-1]
+    values = np.append(branch.points.point[-1], [detected.point[-1] for detected in branch.detected])
     stable = branch.spectrum.unstable == 0
     if stable.all():
         stability = "neutral" if neutral_samples(branch.spectrum).all() else "stable"

@@ -149,6 +149,7 @@ def _moving_state(system: System, probes: Probes) -> sp.Symbol | None:
 
 
 def _listing(candidates: list[Candidate]) -> str:
-    return "\n".join(
-        f"  {candidate.line()}  # {candidate.kind}{', degenerate' * candidate.is_flat}" for candidate in candidates[:20]
-    )
+    def remarks(candidate: Candidate) -> str:
+        return ", degenerate" * candidate.is_flat + ", only off nominal values" * (not candidate.at_nominal)
+
+    return "\n".join(f"  {candidate.line()}  # {candidate.kind}{remarks(candidate)}" for candidate in candidates[:20])

@@ -33,6 +33,8 @@ _LEAST_ERROR = 3e-7
 _ONE_CORRECTION = replace(CORRECTING, most=1)
 _FAR_OFF = 5.0
 """Of a multiplier's logarithm. If none is nearer to 0 on the finer mesh, the coarse ones were ill-conditioned."""
+_FARTHEST_ZERO = 100.0
+"""In steps. A secant says nothing of what lies farther off."""
 _SAME_SIDE = 0.3
 """A coefficient has a sign if halving the intervals changes it by less than this share."""
 BESIDE = 0.02
@@ -128,18 +130,20 @@ def cycles_with(walker: Walker, steps: list[Step], values: list[float]) -> list[
         test = partial(lambda wanted, points, lanes: points.point[-1] - wanted[lanes], own)
         found.update(zip(group, _on_a_finer_mesh(walker, [steps[place] for place in group], test)[0]))
     cycles = [found[place] for place in range(len(steps))]
-    # The search takes a step's end as it is, if that has the value.
-    return [
-        _corrected(walker, cycle) if value == step.after.value else cycle
-        for cycle, step, value in zip(cycles, steps, values)
-    ]
+    return [_at_exactly(walker, cycle, value, step) for cycle, value, step in zip(cycles, values, steps)]
 
 
-def _corrected(walker: Walker, cycle: Cycle) -> Cycle:
-    """At its own value, unless that fails as it does at a fold."""
+def _at_exactly(walker: Walker, cycle: Cycle, value: float, step: Step) -> Cycle:
+    """The search takes a step's end as it is, and stops short if the finer mesh has moved the step off the value."""
     where = cycle.where
-    (held,) = walker.solved(held_at(walker.collocation, where))
-    return held or walker.solved(settled(walker.collocation, where, where.border))[0] or cycle
+    is_there = abs(cycle.value - value) <= _LOCATED * abs(step.after.value - step.before.value)
+    if is_there and value != step.after.value:
+        return cycle
+    guess = replace(where, point=np.vstack([where.point[:-1], [value]]))
+    (held,) = walker.solved(held_at(walker.collocation, guess))
+    if held and held.distance(cycle) < Cycle.distance(*step) + BESIDE:
+        return held
+    return walker.solved(settled(walker.collocation, where, where.border))[0] or cycle  # as at a fold
 
 
 def is_solved(walker: Walker, cycle: Cycle) -> bool:
@@ -163,6 +167,14 @@ def coefficients(walker: Walker, kind: Kind, cycles: list[Cycle]) -> Array:
     return cubic_coefficient(walker.collocation, joined([cycle.where for cycle in cycles]), multiplier)
 
 
+def _beyond_the_step(walker: Walker, step: Step, test: Callable[[Points, Array], Array]) -> float:
+    """In the parameter, twice the way to the zero of the test's secant on the finer mesh, if that lies outside."""
+    ends = mesh.bisected(walker.collocation, joined([cycle.where for cycle in step]))
+    first, last = test(settled(walker.collocation, ends, ends.border).points, np.zeros(2, dtype=int))
+    steps_away = max(abs(first), abs(last)) / abs(last - first) if first * last > 0 else 0.0
+    return _CAUTION * min(float(steps_away), _FARTHEST_ZERO) * abs(step.after.value - step.before.value)
+
+
 def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
     """The point with its error and its outcome, or None if it was the mesh's doing.
 
@@ -183,9 +195,8 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
     if is_found:
         error = abs(fine.value - coarse.value) + doubt
     else:
-        error = float(np.ptp([own.value for own in (since, coarse, *step)])) + error_of_the_mesh(
-            walker.collocation, coarse
-        )
+        error = float(np.ptp([own.value for own in (since, coarse, *step)]))
+        error += error_of_the_mesh(walker.collocation, coarse) + _beyond_the_step(walker, step, test)
     error += _ROUNDING * (abs(coarse.value) + coarse.where.scale[-1, 0])
     if kind is Kind.CYCLE_FOLD:
         where = cycle.where
@@ -199,9 +210,10 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
     else:
         # At a kink the error falls slowly and unevenly, so the two may agree by chance.
         change = np.ptp(value_of(signal._replace(size=None), np.array([cycle.exponents for cycle in step])))
-        error += abs(step.after.value - step.before.value) * min(
-            _CAUTION * max(fine.error, coarse.error / 4, _LEAST_ERROR) / change, 1
-        )
+        doubt = max(fine.error, coarse.error / 4, _LEAST_ERROR)
+        if is_found and signal.size is None:  # two multipliers that are about to collide err far more than that one
+            doubt = max(doubt, abs(test(fine.where, np.zeros(1, dtype=int), cuts=4)[0]))
+        error += abs(step.after.value - step.before.value) * min(_CAUTION * doubt / change, 1)
     point = SpecialCycle(kind, cycle, cycle.value, float(error))
     if kind not in (Kind.PERIOD_DOUBLING, Kind.TORUS):
         return point

@@ -62,6 +62,8 @@ class Cycle:
     """Each state's period as an angle, or infinity."""
     widest: Array | float = 0.0
     """Each state's largest swing on the way here."""
+    is_on_its_parents_mesh: bool = False
+    """Whether it is the first after a doubling, whose symmetry that mesh keeps exactly."""
 
     @property
     def value(self) -> float:
@@ -136,7 +138,7 @@ class Cycle:
     @cached_property
     def _errors(self) -> Array:
         """Of each exponent. Beside its parent, the mesh's error unfolds the doubling and moves the one near 0 more."""
-        is_near_one = np.abs(self.exponents) < _NEAR_ONE
+        is_near_one = (np.abs(self.exponents) < _NEAR_ONE) & (not self.is_on_its_parents_mesh)
         return np.where(is_near_one, self.error / np.clip(self.asymmetry, _NEAR_ONE**4, 1), self.error)
 
     @cached_property

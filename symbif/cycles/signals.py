@@ -227,6 +227,11 @@ def longest_after(trail: list[tuple[float, Cycle]]) -> float:
         top = (sizes[-1] - bend * to_the_top**2) * np.sign(sizes[-1])
         may_touch = is_nearing & (to_the_top > 0) & (top < _BESIDE_THE_TOP * np.abs(sizes[-2]))
         limits.append(max(_PART_OF_THE_WAY * to_the_top[may_touch].min(initial=np.inf), length / 10))
+    first, last = np.exp([before.exponents, after.exponents]).real
+    if (has_passed_zero := (first * last < 0) & (np.abs(last) < 1) & (np.abs(first) < 1)).any():
+        # Its logarithm then says nothing of its speed.
+        steps_left = ((1 - np.abs(last)) / np.abs(last - first))[has_passed_zero].min()
+        limits.append(max(_PART_OF_THE_WAY * length * steps_left, _SHORTEST_APPROACH))
     if has_swung(before, after) and sizes[-1, 1] > -1:
         # It has ended among the two points, where the sum T may turn. The steps must resolve the stretch with |T| < P.
         stretch = length * min(np.exp(sizes[-1, :2].sum() - np.logaddexp(*sizes[-2:, 0])), 1)

@@ -174,6 +174,8 @@ def from_doublings(walker: Walker, doublings: Points) -> list[Step | None]:
     twice = Profiles(laps, np.tile(orbits.durations, 2), orbits.free)
     apart = Profiles(np.concatenate([mode, -mode], axis=1), 0 * twice.durations, 0 * twice.free)
     parameters = np.vstack([doublings.parameters[:-size], 2 * winding])
-    return _off_the_branch(
-        walker, cycle_points(collocation.field, twice, apart, parameters, units_of(doublings, collocation.field))
-    )
+    origins = cycle_points(collocation.field, twice, apart, parameters, units_of(doublings, collocation.field))
+    return [
+        step and step._replace(after=replace(step.after, is_on_its_parents_mesh=True))
+        for step in _off_the_branch(walker, origins)
+    ]

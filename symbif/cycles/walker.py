@@ -198,7 +198,8 @@ class Walker(Examiner):
         walk.head = cycle
         count = mesh.count_for(parts.sum(), cycle.asymmetry)
         lacks_equal_halves = count % 2 < cycle.intervals % 2
-        walk.needs_mesh = parts.max() > WORN or count < 0.6 * cycle.intervals or lacks_equal_halves
+        is_wasteful = count < 0.6 * cycle.intervals and count % 2 == 1
+        walk.needs_mesh = parts.max() > WORN or is_wasteful or lacks_equal_halves
         allowed = min(self.care.multiplier_error, _BESIDE_THE_PARENT * cycle.asymmetry**2)
         if cycle.error > allowed and walk.fineness > _FINEST:
             # The error at the nodes goes as the tenth power of the intervals, and the tolerance as the sixth.

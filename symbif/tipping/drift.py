@@ -94,6 +94,13 @@ class Drifter:
         self.start, self.notes = chosen_start(
             starter, physical, list(self.states), self.origin, [drift.start, system.near]
         )
+        ends = np.array([np.append(guess, self.origin), self.start.point[:, 0]]).T
+        is_chosen = drift.start.keys() >= set(system.states)
+        if not is_chosen and self.denominator(ends, np.repeat(self.nominal[:, None], 2, axis=1)).prod() < 0:
+            self.notes.append(
+                "A pole of the rates lies between the model's given values and the equilibrium in which the drift "
+                "begins, so they cannot lead there. To rule it out, list what cannot be negative under 'nonnegative'."
+            )
         self.sweeper = Sweeper(field, formulas, self.start, self.spreads, drift.tips)
         self.carrier = self._carrier(formulas)
         self.work = _TYPICAL_STEPS * self.sweeper.step_work

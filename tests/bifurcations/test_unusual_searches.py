@@ -168,7 +168,7 @@ def test_an_orbit_that_breaks_down_with_many_states_used_up():
     run = LongRun(Behaviour.BREAKS_DOWN, np.ones(8, dtype=bool), np.zeros(8), 2.5)
     text = orbit_text(TrialOrbit(field, 1.0, run, False))
     assert "x0, x1, x2, x3, x4 and 3 more are used up" in text
-    assert "undefined or jumps, at time 2.5" in text
+    assert "beyond time 2.5, as where a rate is undefined" in text
 
 
 def test_a_degenerate_fold_cannot_be_carried():

@@ -345,3 +345,11 @@ def test_the_orbits_at_a_branchs_own_values():
     for value, period in zip(first["p"][2::4], first.period[2::4]):
         assert min(abs(orbit.period - period) for orbit in diagram.orbits(value)) < 1e-4
     assert diagram.orbits(1.1)
+
+
+@pytest.mark.slow
+def test_a_doubling_beside_a_resonance_has_an_honest_error():
+    """Lorenz's model of 1984, where two multipliers are about to meet at −1. The value is from multiple shooting."""
+    equations = "x: -y^2 - z^2 - x/4 + p/4; y: x*y - 4*x*z - y + 1; z: 4*x*y + x*z - z"
+    (point,) = (own for own in diagram_of(equations, 3.5, 5.2).cycle_points if abs(own.at["p"] - 4.57149) < 1e-5)
+    assert abs(point.at["p"] - 4.571490516371) <= point.error < 1e-5

@@ -357,3 +357,10 @@ def test_a_start_that_has_turned_negative_is_pointed_out():
     """Selkov's model with more supply than its sink can take. Its one equilibrium lies beyond the pole at y = −1."""
     model = ode("x: v - x*y^2; y: x*y^2 - y/(1 + y)", {}, "v", near={"x": 1, "y": 1})
     assert any("where y is negative" in warning for warning in symbif.risk(model, Scenario(1.5, 2)).warnings)
+
+
+def test_a_start_beyond_a_pole_is_pointed_out():
+    """An enzyme with more influx than it can take."""
+    model = ode("s: v - s/(0.5 + s)", {}, "v", near={"s": 0})
+    assert any("A pole of the rates" in warning for warning in symbif.risk(model, Scenario(2, 4)).warnings)
+    assert not any("A pole" in warning for warning in symbif.risk(model, Scenario(0.2, 0.4)).warnings)
