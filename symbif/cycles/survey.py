@@ -39,6 +39,7 @@ from symbif.cycles.last_steps import parent_guess, to_doubling, to_hopf_point
 from symbif.cycles.launches import LEVELS, launches
 from symbif.cycles.simulated import cycle_near
 from symbif.cycles.starts import from_crossings, from_doublings, from_hopf_points
+from symbif.cycles.unfolding import doubt_stability_beside, is_an_unfolded_doubling
 from symbif.cycles.walk import PassedPoint, Step, Walk
 from symbif.cycles.walker import Walker
 from symbif.expressions.floats import Array
@@ -179,12 +180,11 @@ class CycleSurveyor:
             end_at_a_known_point(walk, self._on_doubled_branches)
             self._on_doubled_branches += walk.points
         is_at_a_doubling = walk.end is BranchEnd.JOINS and walk.head.asymmetry < _AT_ITS_PARENT
-        for passed in walk.points:
-            is_an_end = passed.cycle is walk.head
-            if not (is_an_end and is_at_a_doubling):
-                self._add(passed, doublings, is_an_end)
         if is_at_a_doubling:
             self._join_the_parent(walk, doublings)
+        for passed in walk.points:
+            if not (passed.cycle is walk.head and is_at_a_doubling):
+                self._add(walk, passed, doublings)
         if walk.end is BranchEnd.HOPF:
             if hopf := self.walker.hopf_point(walk.head):
                 self._reached.append(hopf)
@@ -205,10 +205,13 @@ class CycleSurveyor:
         is_near = abs(first.value - second.value) < SAME_VALUE * self.scale + error
         return is_near and first.distance(second) < _SAME_CYCLE
 
-    def _add(self, passed: PassedPoint, doublings: int, is_an_end: bool) -> None:
+    def _add(self, walk: Walk, passed: PassedPoint, doublings: int) -> None:
         known = self._result.points
         if not (point := refined(self.walker, passed)):
             self._result.unconfirmed.append(passed.cycle.value)
+            return
+        if is_an_unfolded_doubling(point, known):
+            doubt_stability_beside(walk, passed)
             return
         twins = [
             own
@@ -222,7 +225,7 @@ class CycleSurveyor:
         borders_stable = any(cycle.is_stable for cycle in passed.step)
         known.append(point := replace(point, borders_stable=borders_stable, doublings=doublings))
         if passed.kind in (Kind.CYCLE_CROSSING, Kind.PERIOD_DOUBLING):
-            self._waiting.append(Junction(passed, point, doublings, is_an_end))
+            self._waiting.append(Junction(passed, point, doublings, is_an_end=passed.cycle is walk.head))
 
     def _join_the_parent(self, walk: Walk, doublings: int) -> None:
         """That is followed if it is new, and the walk gets a last step to the doubling."""

@@ -353,3 +353,12 @@ def test_a_doubling_beside_a_resonance_has_an_honest_error():
     equations = "x: -y^2 - z^2 - x/4 + p/4; y: x*y - 4*x*z - y + 1; z: 4*x*y + x*z - z"
     (point,) = (own for own in diagram_of(equations, 3.5, 5.2).cycle_points if abs(own.at["p"] - 4.57149) < 1e-5)
     assert abs(point.at["p"] - 4.571490516371) <= point.error < 1e-5
+
+
+def test_a_doubled_branch_meets_its_parent_with_no_fold():
+    """By shooting, the doubled cycles of this autocatalator are stable and move one way, up to the doubling."""
+    equations = "x: p*(65 + z) - x*y^2 - x; y: (x*y^2 + x - y)/0.005; z: (y - z)/0.02"
+    diagram = diagram_of(equations, 0.01, 0.2, nonnegative=["x", "y", "z"])
+    assert [point.kind for point in diagram.cycle_points if abs(point.at["p"] - 0.155613) < 1e-5] == ["period-doubling"]
+    for branch in diagram.cycles:
+        assert branch.stable[(np.abs(branch["p"] - 0.155613) < 1e-5) & (np.abs(branch.period - 0.2254) < 1e-3)].all()

@@ -14,7 +14,7 @@ from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.cycles import launches
 from symbif.cycles.at_a_value import cycles_at_value
-from symbif.cycles.branch import CycleBranch, CycleSurvey, SpecialCycle
+from symbif.cycles.branch import SAME_VALUE, CycleBranch, CycleSurvey, SpecialCycle
 from symbif.cycles.carrying import Carrier
 from symbif.cycles.cycle import Cycle
 from symbif.cycles.explosions import explosions
@@ -220,7 +220,9 @@ class CycleDiagram:
             for step in branch.steps[2:]:  # before that it is hard to tell from the branch that it leaves
                 low, high = sorted(own.value for own in step)
                 has_changed = any(a.is_stable and b.is_unstable for a, b in (step, step[::-1]))
-                if has_changed and not any(low - own.error <= own.value <= high + own.error for own in survey.points):
+                slack = SAME_VALUE * self._surveyor.scale  # a point's value is that of a finer mesh
+                gaps = (max(low - own.value, own.value - high) - own.error for own in survey.points)
+                if has_changed and not any(gap <= slack for gap in gaps):
                     notes.append(
                         f"Cycles change their stability between {self._name} = {number_text(low)} and "
                         f"{number_text(high)}, where no point could be located."
