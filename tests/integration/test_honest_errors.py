@@ -9,6 +9,8 @@ from scipy import stats
 from support import coefficient
 
 import symbif
+from symbif.integration.integrator import probabilities
+from symbif.integration.outcomes import Goal, Labelled, Outcomes
 
 U = "Uniform(0, 1)"
 
@@ -84,3 +86,18 @@ def test_the_stated_error_holds_the_truth(name):
         held += abs(estimate.value - truth) <= estimate.error + 1e-14 * truth  # the reference is rounded too
     print(f"\n{name}: {held} of 100")
     assert held >= 99
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rare_region_of_failed_solves_is_in_the_error(seed):
+    names = "abcde"
+    inputs = symbif.Model(coefficient="*".join(names), parameters=dict.fromkeys(names, "Normal(0, 1)")).inputs
+    edge = 3.15
+
+    def classify(values, count):
+        a, *others = values.values()
+        labels = np.where(sum(others) / 2 > edge, 2, a > 0)
+        return Labelled(labels, np.zeros((0, count)), 100.0 * count)
+
+    found = probabilities(Outcomes(inputs, 2, classify, 100.0), Goal(1e-3, 1e-2), seed)
+    assert abs(found.value[2] - stats.norm.sf(edge)) <= found.error[2] < 1e-4

@@ -38,6 +38,8 @@ _FINE_SPACING = 0.5
 """For cheap outcomes."""
 _RARE = 0.01
 """The fair part of the pilot has only a handful of points of such a label."""
+_MANY_FAILURES = 0.04
+"""Of the pilot's wide points. A half-space that holds so many has a probability of about 1e-5."""
 _MOST_POWER = 14
 """Of two, of the lines in each replicate."""
 _MOST_AT_ONCE = 8192
@@ -247,6 +249,9 @@ def _first_runs(outcomes: Outcomes, pilot: Pilot, goal: Goal, seed: int) -> tupl
     common = [label for label in seen if shares[label] >= _RARE]
     shared, spent = basis_across(outcomes, pilot) if len(common) > 2 else (None, 0.0)
     aimed_labels = seen[1 if shared is None else len(common) :]
+    # Failed solves are in every error, so a rare region of them must be measured as well as a rare label is.
+    if shares[-1] < _RARE and np.mean(pilot.labels[pilot.bulk : 2 * pilot.bulk] == outcomes.count) > _MANY_FAILURES:
+        aimed_labels.append(np.int64(outcomes.count))
     aims = {label: aimed_at(outcomes, pilot, label, goal.work * _FOR_AIMING) for label in aimed_labels}
     spent += pilot.work + sum(aim.work for aim in aims.values())
     guess = np.where(shares >= _RARE, shares, 1.0)
