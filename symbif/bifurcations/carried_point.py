@@ -2,13 +2,20 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from symbif.bifurcations.fields import fixed_values
-from symbif.continuation.carrying.homotopy import Homotopy, HomotopyStatus, logarithmic_way, straight_way
+from symbif.continuation.carrying.homotopy import Homotopy, HomotopyStatus, Way, logarithmic_way, straight_way
+from symbif.continuation.carrying.normalisation import (
+    Normalisation,
+    by_entry,
+    by_length,
+    has_lost_its_entry,
+    renormalised,
+)
 from symbif.continuation.field import VectorField
 from symbif.continuation.special import SpecialPoint, traced_definition
 from symbif.continuation.tolerances import BLUR, CAUTION, LOCATED, PERFECT, SAME_POINT
@@ -63,17 +70,11 @@ class PointCarrier:
         self.unit_scaling = unit_scaling
         self._special = special
         nominal = fixed_values(field, probes)
-
-        def residuals(unknowns: Sequence[Node], fixed: Sequence[Node]) -> list[Node]:
-            references = [unknowns[0].graph.number(entry) for entry in special.references.tolist()]
-            return traced_definition(field, special.definition, unknowns, fixed, references)
-
-        spreads = np.array([probes.spread(symbol) for symbol in field.fixed])
-        along = partial(Homotopy, residuals, special.unknowns, special.scale, nominal, spreads, self._is_nonnegative)
-        self._homotopy = along(straight_way)
         self._nominal = nominal[:, None]
-        may_differ = len(nominal) > 1 and (spreads > _NARROW * np.abs(nominal)).any()
-        self._detour = along(logarithmic_way) if may_differ else None
+        self._spreads = np.array([probes.spread(symbol) for symbol in field.fixed])
+        self._homotopy = self._along(straight_way, by_entry)
+        may_differ = len(nominal) > 1 and (self._spreads > _NARROW * np.abs(nominal)).any()
+        self._detour = self._along(logarithmic_way, by_entry) if may_differ else None
         self._kernel: Kernel | None = None
         with suppress(NotWorthTracing):
             self._kernel = coefficient_kernel(field, special, nominal, found.order) if found.order else None
@@ -87,6 +88,24 @@ class PointCarrier:
         # The careful solver holds a dense matrix for each lane, in at most 100 MB.
         self.batch_size = int(np.clip(min(_WORK_PER_BATCH / self.work, 4e6 / len(special.unknowns) ** 2), 16, 2**15))
 
+    def _along(self, way: Way, references: Normalisation) -> Homotopy:
+        special = self._special
+
+        def residuals(unknowns: Sequence[Node], fixed: Sequence[Node]) -> list[Node]:
+            return traced_definition(self.field, special.definition, unknowns, fixed, references(special, unknowns))
+
+        nominal = self._nominal[:, 0]
+        return Homotopy(residuals, special.unknowns, special.scale, nominal, self._spreads, self._is_nonnegative, way)
+
+    @cached_property
+    def _by_length(self) -> Homotopy:
+        return self._along(straight_way, by_length)
+
+    def _without_entry(self, unknowns: Array, arrival: Array) -> Array:
+        """The lanes whose path has stopped only because its eigenvector could not be normalised."""
+        stopped = np.flatnonzero((arrival == HomotopyStatus.ENDED) | (arrival == HomotopyStatus.LOST))
+        return np.asarray(stopped[has_lost_its_entry(self._special, unknowns[:, stopped])])
+
     def expect(self, count: int) -> None:
         """So many realisations are about to come."""
         self._homotopy.expect(count)
@@ -99,6 +118,11 @@ class PointCarrier:
         fixed, wanted = batch
         size, definition = self.field.size, self.definition
         unknowns, arrival, room, work = self._homotopy.carry(fixed)
+        if (lanes := self._without_entry(unknowns, arrival)).size:
+            again = self._by_length.carry(fixed[:, lanes])
+            unknowns[:, lanes], arrival[lanes] = renormalised(self._special, again.unknowns), again.arrival
+            room[lanes] = again.room
+            work += again.work
         if self._detour and (ended := self._worth_a_detour(arrival, fixed)).size:
             again = self._detour.carry(fixed[:, ended])
             is_reached = again.arrival == HomotopyStatus.REACHED
@@ -141,6 +165,9 @@ class PointCarrier:
         size = self.field.size
         ours = self((fixed, Wanted.COEFFICIENT))
         unknowns, arrival = self._homotopy.tracked(fixed)
+        if (lanes := self._without_entry(unknowns, arrival)).size:
+            again, arrival[lanes] = self._by_length.tracked(fixed[:, lanes])
+            unknowns[:, lanes] = renormalised(self._special, again)
         if self._detour and (ended := self._worth_a_detour(arrival, fixed)).size:
             unknowns[:, ended], arrival[ended] = self._detour.tracked(fixed[:, ended])
         point, extra = unknowns[: size + 1], unknowns[size + 1 :]

@@ -79,6 +79,9 @@ def _modes(jacobians: Array, values: Array, scale: Array, nearby: Array | None) 
 class Definition(ABC):
     """The defining system of one kind of point. `size` is the number of states."""
 
+    real_modes = 0
+    """How many real eigenvectors follow μ, each with its reference. A complex entry all but never vanishes."""
+
     def __init__(self, size: int) -> None:
         self.size = size
 
@@ -113,6 +116,8 @@ class Definition(ABC):
 
 class Fold(Definition):
     """The defining system of a fold. It has no unknowns beyond q."""
+
+    real_modes = 1
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -162,6 +167,8 @@ class Hopf(Definition):
 
 class Crossing(Definition):
     """The defining system of a transcritical point or a pitchfork. Its own unknowns are p, γ and β."""
+
+    real_modes = 2
 
     @property
     def counts(self) -> tuple[int, int]:
