@@ -76,7 +76,7 @@ class Drifter:
 
     def __init__(self, problem: Simplified, stated: Sequence[sp.Symbol], drift: Drift, span: float) -> None:
         """`stated` are the model's own states, and `span` is the typical length of the drift."""
-        system, probes, _ = problem
+        system, probes, simplified = problem
         conditions = [*system.eliminated.values(), *([] if drift.tips is None else [drift.tips])]
         self.field = field = field_of(system, probes, conditions)
         self.denominator = rates_denominator(field)
@@ -92,7 +92,7 @@ class Drifter:
         starter.heed_units(self.origin)
         physical = Physical(field, formulas)
         self.start, self.notes = chosen_start(
-            starter, physical, list(self.states), self.origin, [drift.start, system.near]
+            starter, physical, list(self.states), self.origin, [drift.start, system.near], simplified
         )
         ends = np.array([np.append(guess, self.origin), self.start.point[:, 0]]).T
         is_chosen = drift.start.keys() >= set(system.states)

@@ -33,9 +33,17 @@ _HALVED = 0.6
 
 
 def chosen_start(
-    starter: Starter, physical: Physical, names: Sequence[sp.Symbol], level: float, hints: list[Hint]
+    starter: Starter,
+    physical: Physical,
+    names: Sequence[sp.Symbol],
+    level: float,
+    hints: list[Hint],
+    simplified: Sequence[str],
 ) -> tuple[Points, list[str]]:
-    """The stable equilibrium at this level, and what the user should know of the choice. Earlier hints decide first."""
+    """The stable equilibrium at this level, and what the user should know of the choice. Earlier hints decide first.
+
+    `simplified` say how these equations differ from the stated ones, which matters to what is said of them in time.
+    """
     field = starter.field
     where = f"{field.free[0]} = {number_text(level)}"
     equilibria = _equilibria(starter, level, hints[0].keys() >= set(field.states))
@@ -50,9 +58,9 @@ def chosen_start(
             if not len(equilibria):
                 is_negative = starter.finds_only_negative(np.array([level]))
                 found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was found"
-            orbit = orbit._replace(ends_unstable=len(reached) > 0)
+            in_time = " ".join([*simplified, orbit_text(orbit._replace(ends_unstable=len(reached) > 0))])
             raise SymbifError(
-                f"{found} at {where} for nominal values, so the drift has no stable start. {orbit_text(orbit)} "
+                f"{found} at {where} for nominal values, so the drift has no stable start. {in_time} "
                 "Under 'scenario:', move 'from:' to where it has one, or add rough values such as "
                 f"'start: {{{field.states[0]}: 1}}'."
             )
