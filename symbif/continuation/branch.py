@@ -40,12 +40,13 @@ class BranchEnd(Name):
     ENDLESS_PERIOD = "has a period that grows without bound"
     NEUTRAL = "is a family of neutral cycles"
     UNRESOLVED = "is not resolved by the finest mesh"
+    SHARP_TURN = "turns where a multiplier changes too fast to name the point"
     CUT_SHORT = "was cut short"
 
     @property
     def may_hide_more(self) -> bool:
         """Whether the branch may go on beyond it."""
-        return self in (BranchEnd.SINGULAR, BranchEnd.UNRESOLVED, BranchEnd.CUT_SHORT)
+        return self in (BranchEnd.SINGULAR, BranchEnd.UNRESOLVED, BranchEnd.SHARP_TURN, BranchEnd.CUT_SHORT)
 
     @property
     def is_worth_a_note(self) -> bool:

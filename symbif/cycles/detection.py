@@ -14,6 +14,7 @@ from symbif.cycles.signals import (
     has_swung,
     has_turned,
     heading,
+    is_on_a_canard,
     may_hide_folds,
     value_of,
 )
@@ -67,7 +68,7 @@ def _beside_the_origin(head: Cycle, cycle: Cycle) -> tuple[list[Signal], bool]:
 def kind_of(collocation: Collocation, signal: Signal, cycle: Cycle, step: Step) -> Kind | None:
     """The kind of the point that was located at this cycle, or None if it is none."""
     if signal.test is Test.TURN:
-        return Kind.CYCLE_CROSSING if np.abs(cycle.exponents).min(initial=1) < USELESS else None
+        return Kind.CYCLE_CROSSING if _has_multiplier_one(cycle) else None
     if signal.test is Test.PLUS_ONE:
         goes_on = heading(step.before) * heading(step.after) > 0
         # On a canard the parameter moves by the mesh's error alone, which a narrow range magnifies.
@@ -78,6 +79,25 @@ def kind_of(collocation: Collocation, signal: Signal, cycle: Cycle, step: Step) 
         )
         return Kind.CYCLE_CROSSING if goes_on else Kind.CYCLE_FOLD
     return {Test.MINUS_ONE: Kind.PERIOD_DOUBLING, Test.PAIR: Kind.TORUS, Test.THRESHOLD: Kind.THRESHOLD}[signal.test]
+
+
+def is_unexplained_turn(collocation: Collocation, signal: Signal, cycle: Cycle, step: Step) -> bool:
+    """Whether the parameter truly turns at this cycle, though no multiplier shows a fold or the meeting with a parent.
+
+    A very unstable symmetric cycle has a fold and a crossing so close together that its multiplier dips below 1 unseen.
+    The period goes on there, whereas it turns too where a side branch passes through its parent.
+    """
+    if signal.test is not Test.TURN or not is_on_a_canard(*step):
+        return False
+    has_period_turned = step.before.slopes.period * step.after.slopes.period <= 0
+    if has_period_turned and _has_multiplier_one(cycle):
+        return False
+    move = max(abs(cycle.value - own.value) for own in step)
+    return move > sum(error_of_the_mesh(collocation, own) for own in step) * _CLEAR_MOVE
+
+
+def _has_multiplier_one(cycle: Cycle) -> bool:
+    return bool(np.abs(cycle.exponents).min(initial=1) < USELESS)
 
 
 def has_jumped(signal: Signal, cycle: Cycle, step: Step) -> bool:

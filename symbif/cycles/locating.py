@@ -12,7 +12,7 @@ from symbif.continuation.tolerances import NOISE, PERFECT
 from symbif.core.kinds import Kind
 from symbif.cycles.crossings import Crossing, interpolated_crossing, on_a_finer_mesh
 from symbif.cycles.cycle import Cycle
-from symbif.cycles.detection import has_fold_between, has_jumped, kind_of
+from symbif.cycles.detection import has_fold_between, has_jumped, is_unexplained_turn, kind_of
 from symbif.cycles.examiner import Examiner
 from symbif.cycles.signals import (
     Signal,
@@ -32,7 +32,10 @@ _LEFT_BY_HALVING = 1 / 16
 
 
 def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
-    """Record each signal's point in its walk's last step, or undo that step if it may have jumped to another branch."""
+    """Record each signal's point in its walk's last step, or undo that step if it may have jumped to another branch.
+
+    A walk ends at a turn that cannot be named.
+    """
     if not seen:
         return
     for walk, signal in seen:
@@ -42,8 +45,13 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
     cycles, shares = _zeros(examiner, steps, signals)
     spans = [Step(walk.last_clear or step.before, step.after) for (walk, _), step in zip(seen, steps)]
     kinds = [kind_of(examiner.collocation, *own) for own in zip(signals, cycles, spans)]
-    undone = []
+    given_up = []
     for lane, ((walk, signal), kind, step) in enumerate(zip(seen, kinds, steps)):
+        if is_unexplained_turn(examiner.collocation, signal, cycles[lane], step):
+            walk.steps[-1] = Step(step.before, cycles[lane])
+            walk.head, walk.end = cycles[lane], BranchEnd.SHARP_TURN
+            given_up.append(walk)
+            continue
         if kind is Kind.CYCLE_CROSSING:
             cycles[lane], is_in_doubt = _crossing(examiner, signal, step, cycles[lane])
         else:
@@ -51,11 +59,11 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
         length = float(step.before.where.length_to(step.after.where.point)[0])
         if is_in_doubt and step.before.is_clear and length**2 > PERFECT:
             walk.undo_step(length * float(np.clip(_SHORT_OF_A_GAP * shares[lane], *_SHORTENED)))
-            undone.append(walk)
+            given_up.append(walk)
     for lane in np.argsort(shares, kind="stable").tolist():
         (walk, signal), kind, step = seen[lane], kinds[lane], steps[lane]
         has_ended = walk.points and walk.points[-1].step is step and walk.end is BranchEnd.JOINS
-        if kind and not has_ended and walk not in undone:
+        if kind and not has_ended and walk not in given_up:
             _record(walk, PassedPoint(kind, cycles[lane].after(step.before), step, signal, spans[lane].before))
 
 

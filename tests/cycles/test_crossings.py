@@ -89,3 +89,12 @@ def test_side_branches_from_their_own_hopf_points_meet_in_one_crossing(value):
     diagram = symbif.diagram(ode(equations, {}, "p"), {"p": (-0.3, 1.5)})
     assert [point.kind for point in diagram.cycle_points] == ["torus"] * 3 + ["cycle-crossing"]
     assert (len(diagram.cycles), stabilities(diagram, 0.4)) == (3, [False, False, True])
+
+
+def test_a_fold_and_a_crossing_too_close_to_resolve_are_not_passed_in_silence():
+    """Moore and Spiegel's symmetric cycles have multipliers of 1e18 there. The folds are from multiple shooting."""
+    equations = {"x": "y", "y": "z", "z": "-z - (p - 100 + 100*x^2)*y - p*x"}
+    diagram = symbif.diagram(symbif.Model(equations, {}, symbif.Bifurcation("p")), {"p": (22, 30.5)})
+    stops = [branch["p"][-1] for branch in diagram.cycles if branch.is_cut_short]
+    folds = [point.at["p"] for point in diagram.cycle_points if point.kind == "cycle-fold"]
+    assert np.abs(np.array(stops + folds) - 30.0984350865).min() < 1e-6
