@@ -111,3 +111,8 @@ def test_a_rest_that_cannot_start_a_drift_is_not_called_singular(rate, start, wo
 def test_a_runaway_is_referred_to_risk():
     with pytest.raises(symbif.SymbifError, match="`symbif risk` counts it as tipping"):
         symbif.normal_form(ode("x: p - tanh(x)", {}, "p", range=(0, 2)), route="numeric")
+
+
+def test_a_drift_that_comes_to_rest_names_the_counter_that_is_left_out():
+    with pytest.raises(symbif.SymbifError, match=r"Set aside[^.]*: c\. In time.*comes to rest"):
+        symbif.risk(ode("x: -p*x^2; y: 1 - y; c: y", {}, "p", near={"x": 1}), symbif.Scenario(1, 2))
