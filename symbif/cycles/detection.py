@@ -4,7 +4,7 @@ import numpy as np
 
 from symbif.core.kinds import Kind
 from symbif.cycles.collocation import Collocation
-from symbif.cycles.cycle import Cycle, error_of_the_mesh
+from symbif.cycles.cycle import REAL, Cycle, error_of_the_mesh
 from symbif.cycles.signals import (
     Signal,
     Test,
@@ -94,6 +94,14 @@ def is_unexplained_turn(collocation: Collocation, signal: Signal, cycle: Cycle, 
         return False
     move = max(abs(cycle.value - own.value) for own in step)
     return move > sum(error_of_the_mesh(collocation, own) for own in step) * _CLEAR_MOVE
+
+
+def is_false_torus(signal: Signal, cycle: Cycle) -> bool:
+    """Whether the multiplier that was located on the unit circle is real.
+
+    Beside a 1:1 or 1:2 resonance a pair splits, its two pass the circle one by one, and they join again outside.
+    """
+    return signal.test is Test.PAIR and bool(abs(np.sin(cycle.exponents[signal.rank].imag)) < REAL)
 
 
 def _has_multiplier_one(cycle: Cycle) -> bool:

@@ -12,7 +12,7 @@ from symbif.continuation.tolerances import NOISE, PERFECT
 from symbif.core.kinds import Kind
 from symbif.cycles.crossings import Crossing, interpolated_crossing, on_a_finer_mesh
 from symbif.cycles.cycle import Cycle
-from symbif.cycles.detection import has_fold_between, has_jumped, is_unexplained_turn, kind_of
+from symbif.cycles.detection import has_fold_between, has_jumped, is_false_torus, is_unexplained_turn, kind_of
 from symbif.cycles.examiner import Examiner
 from symbif.cycles.signals import (
     Signal,
@@ -56,6 +56,7 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
             cycles[lane], is_in_doubt = _crossing(examiner, signal, step, cycles[lane])
         else:
             is_in_doubt = signal.test is Test.TURN and not is_on_a_canard(*step)
+            is_in_doubt |= is_false_torus(signal, cycles[lane])
         length = float(step.before.where.length_to(step.after.where.point)[0])
         if is_in_doubt and step.before.is_clear and length**2 > PERFECT:
             walk.undo_step(length * float(np.clip(_SHORT_OF_A_GAP * shares[lane], *_SHORTENED)))

@@ -362,3 +362,18 @@ def test_a_doubled_branch_meets_its_parent_with_no_fold():
     assert [point.kind for point in diagram.cycle_points if abs(point.at["p"] - 0.155613) < 1e-5] == ["period-doubling"]
     for branch in diagram.cycles:
         assert branch.stable[(np.abs(branch["p"] - 0.155613) < 1e-5) & (np.abs(branch.period - 0.2254) < 1e-3)].all()
+
+
+def test_two_doublings_beside_a_resonance_are_no_torus_point():
+    """With u = (p − 1)/5, the multipliers across the circle are −exp(2π(u/2 ± √(p/10⁴ − u²)))."""
+    equations = {
+        "x": "(p - s)*x - y",
+        "y": "(p - s)*y + x",
+        "z": "u/2*z + (x*z + y*w)/100 - (1/2 + u)*w - z*(z^2 + w^2)",
+        "w": "u/2*w + (y*z - x*w)/100 + (1/2 + u)*z - w*(z^2 + w^2)",
+    }
+    model = symbif.Model(equations, {}, symbif.Bifurcation("p"), definitions={"s": "x^2 + y^2", "u": "(s - 1)/5"})
+    points = [point for point in symbif.diagram(model, {"p": (-0.5, 2)}).cycle_points if point.period < 7]
+    assert [point.kind for point in points] == ["period-doubling"] * 2
+    for point, value in zip(points, np.sort(np.roots([1, -2 - 1 / 500, 1]))):
+        assert abs(point.at["p"] - value) <= point.error < 1e-4
