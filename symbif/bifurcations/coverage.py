@@ -115,7 +115,7 @@ def orbit_text(orbit: TrialOrbit) -> str:
     elif behaviour is Behaviour.BREAKS_DOWN:
         does = f"it could not be followed beyond time {number_text(time, 3)}, as where a rate is undefined or jumps"
     else:
-        does = f"it has neither settled nor begun to oscillate by time {number_text(time, 3)}"
+        does = f"it has not settled by time {number_text(time, 3)}"
     if subjects.any() and behaviour not in (Behaviour.GROWS, Behaviour.OSCILLATES):
         does = f"{named(subjects, 'is', 'are')} used up, and {does}"
     start = "1 in each state that has no value" if orbit.is_guessed else "its given values"

@@ -83,7 +83,7 @@ def long_run(linearised: Callable[[Array], tuple[Array, Array]], start: Array, s
     is_bounded = later.behaviour is Behaviour.OSCILLATES and not (later.swelling or later.climbing.any())
     has_come_back = (np.abs(later.states) < np.abs(run.states) / 2)[run.subjects].all()
     if run.behaviour is Behaviour.GROWS and has_come_back and not is_bounded:
-        return later._replace(behaviour=Behaviour.UNDECIDED, subjects=np.zeros_like(run.subjects))
+        return later._replace(behaviour=Behaviour.UNDECIDED, subjects=np.zeros_like(run.subjects), time=run.time)
     return later if is_bounded else run
 
 
@@ -101,6 +101,7 @@ def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: A
     late = states[len(states) // 2 :]
     middle = (late.max(axis=0) + late.min(axis=0)) / 2
     swings = np.count_nonzero(np.diff(late > middle, axis=0), axis=0) / 2
+    swings = np.maximum(swings, [_deep_swings(own) for own in late.T])
     oscillating = (swings >= _FEWEST_SWINGS) & (np.ptp(late, axis=0) > 10 * _TOLERANCE * np.abs(late).max(axis=0))
     oscillating &= np.ptp(late, axis=0) > _USED_UP * sizes.max(axis=0)
     if ending is Behaviour.UNDECIDED and oscillating.any():
@@ -117,8 +118,18 @@ def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: A
         growing &= sizes[-1] > np.sqrt(_BOUNDLESS) * scale
     if growing.any():
         return LongRun(Behaviour.GROWS, growing, last, times[-1])
-    used_up = sizes[-1] < _USED_UP * sizes.max(axis=0)
+    # An orbit that is still moving may only be in a trough.
+    left = np.abs(late).max(axis=0) if ending is Behaviour.UNDECIDED else sizes[-1]
+    used_up = left < _USED_UP * sizes.max(axis=0)
     return LongRun(ending, used_up, np.where(used_up, 0.0, last), times[-1])
+
+
+def _deep_swings(values: Array) -> float:
+    """How often one state falls by half and rises again. If its peaks grow fast, only the last reach the middle."""
+    extremes = values[1:-1][np.diff(values)[:-1] * np.diff(values)[1:] < 0]
+    heights = np.maximum(np.abs(extremes[:-1]), np.abs(extremes[1:]))
+    is_deep = np.abs(np.diff(extremes)) > np.maximum(heights / 2, _USED_UP * np.abs(values).max())
+    return np.count_nonzero(is_deep) / 2
 
 
 def _orbit(

@@ -99,7 +99,8 @@ class Drifter:
         if not is_chosen and self.denominator(ends, np.repeat(self.nominal[:, None], 2, axis=1)).prod() < 0:
             self.notes.append(
                 "A pole of the rates lies between the model's given values and the equilibrium in which the drift "
-                "begins, so they cannot lead there. To rule it out, list what cannot be negative under 'nonnegative'."
+                "begins, so they cannot lead there while every input is constant. To rule it out, list what cannot be "
+                "negative under 'nonnegative'."
             )
         self.sweeper = Sweeper(field, formulas, self.start, self.spreads, drift.tips)
         self.carrier = self._carrier(formulas)
