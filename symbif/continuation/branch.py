@@ -41,12 +41,14 @@ class BranchEnd(Name):
     NEUTRAL = "is a family of neutral cycles"
     UNRESOLVED = "is not resolved by the finest mesh"
     SHARP_TURN = "turns where a multiplier changes too fast to name the point"
+    DOUBLE_MULTIPLIER = "has two real multipliers that cross the unit circle together"
     CUT_SHORT = "was cut short"
 
     @property
     def may_hide_more(self) -> bool:
         """Whether the branch may go on beyond it."""
-        return self in (BranchEnd.SINGULAR, BranchEnd.UNRESOLVED, BranchEnd.SHARP_TURN, BranchEnd.CUT_SHORT)
+        unnamed = (BranchEnd.SHARP_TURN, BranchEnd.DOUBLE_MULTIPLIER)
+        return self in (BranchEnd.SINGULAR, BranchEnd.UNRESOLVED, BranchEnd.CUT_SHORT, *unnamed)
 
     @property
     def is_worth_a_note(self) -> bool:

@@ -34,7 +34,7 @@ _LEFT_BY_HALVING = 1 / 16
 def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
     """Record each signal's point in its walk's last step, or undo that step if it may have jumped to another branch.
 
-    A walk ends at a turn that cannot be named.
+    A walk ends at a point that cannot be named.
     """
     if not seen:
         return
@@ -48,8 +48,7 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
     given_up = []
     for lane, ((walk, signal), kind, step) in enumerate(zip(seen, kinds, steps)):
         if is_unexplained_turn(examiner.collocation, signal, cycles[lane], step):
-            walk.steps[-1] = Step(step.before, cycles[lane])
-            walk.head, walk.end = cycles[lane], BranchEnd.SHARP_TURN
+            _end_at(walk, cycles[lane], BranchEnd.SHARP_TURN)
             given_up.append(walk)
             continue
         if kind is Kind.CYCLE_CROSSING:
@@ -61,11 +60,19 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
         if is_in_doubt and step.before.is_clear and length**2 > PERFECT:
             walk.undo_step(length * float(np.clip(_SHORT_OF_A_GAP * shares[lane], *_SHORTENED)))
             given_up.append(walk)
+        elif is_false_torus(signal, cycles[lane]) and walk not in given_up:
+            _end_at(walk, cycles[lane], BranchEnd.DOUBLE_MULTIPLIER)
+            given_up.append(walk)
     for lane in np.argsort(shares, kind="stable").tolist():
         (walk, signal), kind, step = seen[lane], kinds[lane], steps[lane]
         has_ended = walk.points and walk.points[-1].step is step and walk.end is BranchEnd.JOINS
         if kind and not has_ended and walk not in given_up:
             _record(walk, PassedPoint(kind, cycles[lane].after(step.before), step, signal, spans[lane].before))
+
+
+def _end_at(walk: Walk, cycle: Cycle, end: BranchEnd) -> None:
+    walk.steps[-1] = Step(walk.steps[-1].before, cycle)
+    walk.head, walk.end = cycle, end
 
 
 def _extend_last_step(examiner: Examiner, walk: Walk, signal: Signal) -> None:

@@ -98,3 +98,17 @@ def test_a_fold_and_a_crossing_too_close_to_resolve_are_not_passed_in_silence():
     stops = [branch["p"][-1] for branch in diagram.cycles if branch.is_cut_short]
     folds = [point.at["p"] for point in diagram.cycle_points if point.kind == "cycle-fold"]
     assert np.abs(np.array(stops + folds) - 30.0984350865).min() < 1e-6
+
+
+def test_a_double_real_multiplier_is_no_torus_point():
+    """Across the circle, a + ib obeys A′ = (s − 1)A + Ā²/2 − |A|²A, so both multipliers pass 1 at p = 1."""
+    equations = {
+        "x": "x*(p - s) - y",
+        "y": "y*(p - s) + x",
+        "a": "a*(s - 1 - a^2 - b^2) + (a^2 - b^2)/2",
+        "b": "b*(s - 1 - a^2 - b^2) - a*b",
+    }
+    model = symbif.Model(equations, {}, symbif.Bifurcation("p"), definitions={"s": "x^2 + y^2"})
+    diagram = symbif.diagram(model, {"p": (-0.5, 2)})
+    assert "torus" not in [point.kind for point in diagram.cycle_points]
+    assert any("cross the unit circle together at p = 1," in note for note in diagram.cycle_warnings)
