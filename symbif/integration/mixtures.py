@@ -110,11 +110,11 @@ def mixture_of(
 
 
 def _has_few_failures(found: Probabilities, goal: Goal) -> bool:
-    """Whether they are less likely than each seen label's error, or than what the goal allows of that.
+    """Whether their probability and its error are below each seen label's error, or what the goal allows of that.
 
     Beside common labels, a far rarer one is not worth a second integration.
     """
     value = found.value[:-1]
     errors = np.maximum(found.error[:-1], goal.allowed(value))[value > 0]
     negligible = _BESIDE_COMMON * goal.absolute * (1 - value.max())
-    return bool(len(errors) and found.value[-1] <= max(errors.min(), negligible))
+    return bool(len(errors) and found.value[-1] + found.error[-1] <= max(errors.min(), negligible))
