@@ -170,7 +170,10 @@ def _notes(findings: Findings, candidate: Candidate) -> list[str]:
     if not candidate.at_nominal:
         notes.append("The bifurcation does not exist at nominal values. Its location is shown for nearby ones.")
     if candidate.at_nominal and candidate.is_far_from_near():
-        notes.append(f"No such point was found close to 'near'. This is the nearest one: {candidate.line()}.")
+        notes.append(
+            "No such point was found close to 'near', which for an import holds the file's own values. "
+            f"This is the nearest one: {candidate.line()}."
+        )
     for other in findings.listed() if not system.near else ():
         if other.mirrors(candidate) and not np.isclose(other.value, candidate.value, SAME_VALUE, 0):
             notes.append(f"A mirror image with the same coefficient lies at {other.line()}.")

@@ -12,6 +12,7 @@ from typer import Option
 from symbif.cli import study_commands, tool_commands
 from symbif.cli.options import (
     WithRanges,
+    with_advice_for_imports,
 )
 from symbif.core.errors import MATRIX_FAILURE, SymbifError, SymbifWarning
 from symbif.core.version import __version__
@@ -39,11 +40,13 @@ def _symbif(
     """
 
 
-app.command()(study_commands.analyze)
+app.command()(with_advice_for_imports(study_commands.analyze))
 for command in (study_commands.risk, study_commands.diagram):
-    app.command(cls=WithRanges)(command)
-for tool in (tool_commands.find, tool_commands.reduce, tool_commands.convert, tool_commands.examples):
-    app.command()(tool)
+    app.command(cls=WithRanges)(with_advice_for_imports(command))
+for tool in (tool_commands.find, tool_commands.reduce):
+    app.command()(with_advice_for_imports(tool))
+for other in (tool_commands.convert, tool_commands.examples):
+    app.command()(other)
 # Unknown options pass, so that an expression may start with a minus.
 app.command(context_settings={"ignore_unknown_options": True})(tool_commands.law)
 

@@ -1,6 +1,9 @@
 """The arguments and options that several commands share."""
 
+import re
 import sys
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -55,6 +58,14 @@ Uncertain = Annotated[str | None, _import_option(metavar="5%", text="Make each p
 Origin = Annotated[str | None, Option("--from", metavar="VALUE", help="Where the parameter starts.")]
 End = Annotated[str | None, Option("--to", metavar="VALUE", help="Where it ends, or `Normal(1, 0.1)`.")]
 
+_OPTION_FOR = {
+    "range": "--range LOW HIGH",
+    "kind": "--kind",
+    "near": "--near NAME=VALUE for each name",
+    "from": "--from",
+    "start": "--start NAME=VALUE for each state",
+}
+
 
 def loaded(
     file: Path,
@@ -72,6 +83,28 @@ def loaded(
     for remark in model.remarks:
         print(f"Note: {remark}", file=sys.stderr)
     return model
+
+
+def with_advice_for_imports(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, whose errors on an SBML or XPPAUT file also name the option for each key that they speak of."""
+
+    @wraps(command)
+    def advised(file: Path, **options: Any) -> None:
+        try:
+            command(file, **options)
+        except SymbifError as error:
+            from symbif.formats.convert import is_foreign
+
+            text = str(error)
+            keys = [key for key in _OPTION_FOR if re.search(rf"(^|[\s'`]){key}:", text)]
+            if not (keys and is_foreign(file)):
+                raise
+            pairs = ", and ".join(f"'{key}:' is {_OPTION_FOR[key]}" for key in keys)
+            raise SymbifError(
+                f"{text}\nFor this file, {pairs}. `symbif convert` writes a model file to edit."
+            ) from None
+
+    return advised
 
 
 def named_values(option: str, entries: list[str] | None) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import takewhile
 
 import sympy as sp
@@ -112,6 +113,8 @@ class _Reader:
         self.bodies: dict[str, tuple[list[str], str]] = {}
         self.derived: set[str] = set()
         """The quantities declared with !, which XPPAUT keeps among the parameters."""
+        self.outputs: dict[str, str] = {}
+        """The texts of the `aux` quantities."""
         self.depth = self.calls = 0
 
     def declare(self, table: dict[sp.Symbol, sp.Expr], name: str, text: str) -> None:
@@ -169,7 +172,10 @@ class _Reader:
                 self.declare(table, name, self._leading_number(name, value))
         elif known := next((what for own, what in _REFUSED_KEYWORDS.items() if own.startswith(word[:4])), None):
             raise refusal(known)
-        elif not word.startswith(("a", "se", "b", "o")):  # aux, set, bdry and only do not change the equations
+        elif word[0] == "a":
+            name, _, text = rest.partition("=")
+            self.outputs[name.strip()] = text
+        elif not word.startswith(("se", "b", "o")):  # set, bdry and only do not change the equations
             return self._stray(line)
         return True
 
@@ -263,4 +269,13 @@ class _Reader:
             for call in expression.atoms(sp.core.function.AppliedUndef):
                 if call.name in _REFUSED_FUNCTIONS.values():
                     raise refusal(call.name)
+        self._define_outputs()
         return draft
+
+    def _define_outputs(self) -> None:
+        """No rate can use one, so one that cannot be read is left out. `aux ica=ica` repeats a name that exists."""
+        for name, text in self.outputs.items():
+            if re.fullmatch(_NAME, name) and name.lower() not in self.symbols:
+                self.depth = self.calls = 0
+                with suppress(SymbifError, TypeError):
+                    self.draft.definitions[symbol(name)] = self._parsed(text, {})
