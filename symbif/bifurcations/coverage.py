@@ -109,7 +109,7 @@ def orbit_text(orbit: TrialOrbit) -> str:
         ways = [(subjects & (states > 0), "grows", "grow"), (subjects & (states < 0), "falls", "fall")]
         does = f"{', and '.join(named(*way) for way in ways if way[0].any())} without bound"
     elif behaviour is Behaviour.OSCILLATES:
-        does = named(subjects, "oscillates", "oscillate") + {1: " ever more widely", 0: "", -1: " ever less"}[swelling]
+        does = named(subjects, "oscillates", "oscillate") + " ever more widely" * (swelling > 0)
         if climbing.any():
             does += f", while {named(climbing, 'keeps', 'keep')} moving away from 0"
     elif behaviour is Behaviour.BREAKS_DOWN:

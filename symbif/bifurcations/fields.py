@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from symbif.continuation.field import VectorField
-from symbif.continuation.survey import Hints
+from symbif.continuation.survey import Hints, Surveyor
 from symbif.expressions.floats import Array, Vectorised
 from symbif.model.probes import Probes
 from symbif.model.system import System
@@ -25,6 +25,12 @@ def field_of(system: System, probes: Probes, conditions: Sequence[sp.Expr] = ())
 def fixed_values(field: VectorField, probes: Probes) -> Array:
     """The field's fixed parameters at the first probe, (parameters,)."""
     return np.array([probes.first[symbol] for symbol in field.fixed])
+
+
+def surveyor_of(system: System, probes: Probes) -> Surveyor:
+    """A surveyor of the system's branches at the first probe."""
+    field = field_of(system, probes)
+    return Surveyor(field, fixed_values(field, probes), hints_of(system, probes))
 
 
 def hints_of(system: System, probes: Probes) -> Hints:

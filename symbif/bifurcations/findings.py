@@ -7,9 +7,8 @@ import sympy as sp
 
 from symbif.bifurcations.algebraic.locate import locate
 from symbif.bifurcations.coverage import Coverage, orbit_text
-from symbif.bifurcations.fields import field_of, fixed_values, hints_of
+from symbif.bifurcations.fields import surveyor_of
 from symbif.bifurcations.mirrors import distinct
-from symbif.continuation.survey import Surveyor
 from symbif.continuation.tolerances import (
     LOCATED,
     SAME_VALUE,
@@ -125,8 +124,7 @@ class Findings:
         is_aside = np.array([state not in kept for state in self.stated.states])
         if not is_aside.any():
             return []
-        field = field_of(self.stated, self.probes)
-        orbit = Surveyor(field, fixed_values(field, self.probes), hints_of(self.stated, self.probes)).trial_orbit()[1]
+        orbit = surveyor_of(self.stated, self.probes).trial_orbit()[1]
         if not orbit.run.unbounded[is_aside].any():
             return []
         return [orbit_text(orbit), "The search leaves out a state on which no rate depends."]

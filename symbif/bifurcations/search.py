@@ -10,11 +10,10 @@ import sympy as sp
 from symbif.bifurcations.algebraic.locate import WORK, locate
 from symbif.bifurcations.coverage import Coverage, coverage_of
 from symbif.bifurcations.evaluators import ByContinuation
-from symbif.bifurcations.fields import field_of, fixed_values, hints_of
+from symbif.bifurcations.fields import field_of, surveyor_of
 from symbif.bifurcations.findings import Findings, regular
 from symbif.bifurcations.mirrors import jacobian_at
 from symbif.bifurcations.scan import Scan
-from symbif.continuation.survey import Surveyor
 from symbif.continuation.tolerances import (
     AS_STATED,
     CORRECTOR,
@@ -104,8 +103,7 @@ def _search(model: Model, problem: Simplified, route: Route, everything: bool) -
 
 def _if_no_equilibrium(system: System, probes: Probes) -> Coverage | None:
     """What the model does in time, where algebra has found no point because it has no isolated equilibrium."""
-    field = field_of(system, probes)
-    survey = Surveyor(field, fixed_values(field, probes), hints_of(system, probes)).survey(lambda _: True)
+    survey = surveyor_of(system, probes).survey(lambda _: True)
     return None if survey.has_isolated else coverage_of(survey, system.parameter.name)
 
 

@@ -31,7 +31,7 @@ _STILL_MOVING = 0.05
 """Its relative change over the last three powers of ten in time. A logarithm's is a quarter."""
 _FEWEST_SWINGS = 3
 _TREND = 1.2
-"""Over half of the run. A clock doubles there, and the integrator's own damping changes an amplitude by far less."""
+"""Over half of the run. A clock doubles there."""
 
 
 class Behaviour(Enum):
@@ -57,7 +57,7 @@ class LongRun(NamedTuple):
     climbing: Array = np.zeros(0, dtype=bool)
     """Beside an oscillation, for each state, whether it moves on in one direction, as a clock does."""
     swelling: int = 0
-    """Whether that oscillation grows (1) or dies down (−1)."""
+    """Whether that oscillation grows (1) or dies down (−1). A small one dies down by the integrator's damping alone."""
 
     @property
     def unbounded(self) -> Array:
@@ -111,6 +111,8 @@ def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: A
         _, second, _, last_quarter = (np.ptp(part[:, oscillating], axis=0) for part in np.array_split(states, 4))
         swelling = int((last_quarter > _TREND * second).all()) - int((_TREND * last_quarter < second).all())
         return LongRun(Behaviour.OSCILLATES, oscillating, mean, times[-1], climbing, swelling)
+    if ending is Behaviour.RESTS and (circling := _undamped(tolerant(last[:, None])[1][0], states)).any():
+        return LongRun(Behaviour.OSCILLATES, circling, last, times[-1], np.zeros_like(circling))
 
     earlier = sizes[np.searchsorted(times, times[-1] / 1000, side="right") - 1]
     growing = (sizes[-1] > (1 + _STILL_MOVING) * earlier) & (sizes[-1] >= sizes.max(axis=0))
@@ -122,6 +124,16 @@ def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: A
     left = np.abs(late).max(axis=0) if ending is Behaviour.UNDECIDED else sizes[-1]
     used_up = left < _USED_UP * sizes.max(axis=0)
     return LongRun(ending, used_up, np.where(used_up, 0.0, last), times[-1])
+
+
+def _undamped(jacobian: Array, states: Array) -> Array:
+    """For each state, whether it has swung about its rest in a mode that only the integrator can have damped."""
+    spread = np.ptp(states, axis=0)
+    has_swung = np.count_nonzero(np.diff(states > states[-1], axis=0), axis=0) > 2 * _FEWEST_SWINGS
+    has_swung &= spread > _USED_UP * np.abs(states[-1])
+    values = np.linalg.eigvals(jacobian[has_swung][:, has_swung])
+    is_a_pair = np.abs(values.imag) > _USED_UP * np.abs(values).max(initial=0)
+    return np.asarray(has_swung & (is_a_pair & (values.real >= -_USED_UP * np.abs(values))).any())
 
 
 def _deep_swings(values: Array) -> float:

@@ -47,7 +47,8 @@ def test_a_drift_with_no_stable_start_says_what_the_model_does():
     [
         ("x: 0.01*p*x - y; y: x + 0.01*p*y", "x and y oscillate ever more widely[.]"),
         ("x: p*x - x*y/(1 + x/50); y: x*y/(2 + x/25) - y/2", "x and y oscillate ever more widely[.]"),
-        ("x: y; y: -x - 0.02*p*y + exp(-c); c: 1", "x and y oscillate ever less, while c keeps moving"),
+        ("x: y; y: -x - 0.02*p*y + exp(-c); c: 1", "x and y oscillate, while c keeps moving"),
+        ("x: p*x - x*y/1.05; y: x*y - 0.9*y", "x and y oscillate[.]"),
         ("x: p*y; y: -x + exp(-c); c: 1", "x and y oscillate, while c keeps moving"),
     ],
 )

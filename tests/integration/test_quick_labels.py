@@ -6,7 +6,7 @@ from scipy import stats
 
 import symbif
 from symbif.integration.mixtures import Split, mixture_of
-from symbif.integration.outcomes import Goal
+from symbif.integration.outcomes import Goal, Probabilities
 
 INPUTS = symbif.Model(coefficient="a + b + c", parameters=dict.fromkeys("abc", "Normal(0, 1)")).inputs
 
@@ -28,3 +28,17 @@ def test_the_careful_classifier_closes_in_only_where_it_must(edge, sliver, is_qu
     truth = stats.norm.sf(edge / np.sqrt(3))
     assert abs(found.value - truth) <= found.error < min(1e-4, 0.02 * truth)
     assert (sum(nearest) < 20) == is_quick
+
+
+def test_failures_that_are_few_but_badly_known_are_integrated_again():
+    """The error of the failures' probability is in every outcome's error too."""
+
+    def integrator(outcomes, goal, seed):
+        value, error = np.zeros((2, outcomes.count + 1))
+        value[:2], error[:2] = 0.5, 1e-5
+        if outcomes.classify_quickly:
+            value[-1], error[-1] = 1e-6, 1e-2
+        return Probabilities(value, error, "given")
+
+    found = mixture_of(INPUTS, 2, None, 1.0, Goal(6e-5, 1e-2), 0, integrator=integrator, quick_split=print)
+    assert found.of(1).error < 1e-4
