@@ -15,7 +15,7 @@ from symbif.cycles.collocation import Linearised
 from symbif.cycles.cycle import Cycle, Slopes, error_of_the_mesh
 from symbif.cycles.detection import USELESS
 from symbif.cycles.normal_form import critical_multiplier, cubic_coefficient
-from symbif.cycles.signals import Test, value_of
+from symbif.cycles.signals import Test, sensitivity_of, value_of
 from symbif.cycles.walk import PassedPoint, Step
 from symbif.cycles.walker import Walker, by_mesh
 from symbif.expressions.floats import Array
@@ -37,6 +37,8 @@ _FARTHEST_ZERO = 100.0
 """In steps. A secant says nothing of what lies farther off."""
 _SAME_SIDE = 0.3
 """A coefficient has a sign if halving the intervals changes it by less than this share."""
+_BESIDE_THE_PARENT = 0.1
+"""An asymmetry at which a multiplier errs ten times as much as the trivial one."""
 BESIDE = 0.02
 """By `Cycle.distance`: the error of a cycle that was only simulated."""
 
@@ -77,7 +79,7 @@ class CycleBranch:
     def stable(self) -> Array:
         """For each step, by the end that is farther from neutral. Where both are too close, by the nearest step."""
         ends = [max(step, key=lambda end: abs(end.growth)) for step in self.steps]
-        decided = np.flatnonzero([end.is_stable or end.is_unstable for end in ends])
+        decided = np.flatnonzero([_shows_its_stability(end) for end in ends])
         if not len(decided):
             return np.zeros(len(ends), dtype=bool)
         nearest = decided[np.abs(np.arange(len(ends))[:, None] - decided).argmin(axis=1)]
@@ -91,6 +93,11 @@ class CycleBranch:
             for step in self.steps
             if min(end.value for end in step) - slack < cycle.value < max(end.value for end in step) + slack
         )
+
+
+def _shows_its_stability(cycle: Cycle) -> bool:
+    """Beside its parent, the mesh's error can put a doubled cycle's multiplier just on the wrong side of 1."""
+    return (cycle.is_stable or cycle.is_unstable) and (cycle.is_clear or cycle.asymmetry > _BESIDE_THE_PARENT)
 
 
 def backwards(steps: list[Step]) -> list[Step]:
@@ -210,7 +217,7 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
     else:
         # At a kink the error falls slowly and unevenly, so the two may agree by chance.
         change = np.ptp(value_of(signal._replace(size=None), np.array([cycle.exponents for cycle in step])))
-        doubt = max(fine.error, coarse.error / 4, _LEAST_ERROR)
+        doubt = max(fine.error, coarse.error / 4, _LEAST_ERROR) * sensitivity_of(signal, fine.exponents)
         if is_found and signal.size is None:  # two multipliers that are about to collide err far more than that one
             doubt = max(doubt, abs(test(fine.where, np.zeros(1, dtype=int), cuts=4)[0]))
         error += abs(step.after.value - step.before.value) * min(_CAUTION * doubt / change, 1)

@@ -142,9 +142,19 @@ class Cycle:
         return np.where(is_near_one, self.error / np.clip(self.asymmetry, _NEAR_ONE**4, 1), self.error)
 
     @cached_property
+    def has_a_side(self) -> Array:
+        """For each multiplier, whether it lies off the unit circle by more than its error."""
+        return np.asarray(np.abs(self.exponents.real) > _LEAST_NOISE + _CAUTION * self._errors)
+
+    @cached_property
     def is_clear(self) -> bool:
-        """Whether no multiplier lies on the unit circle, to within its error."""
-        return bool((np.abs(self.exponents.real) > _LEAST_NOISE + _CAUTION * self._errors).all())
+        """Whether no multiplier lies on the unit circle."""
+        return bool(self.has_a_side.all())
+
+    @property
+    def has_two_critical(self) -> bool:
+        """Whether more than one multiplier lies on the unit circle."""
+        return bool(np.count_nonzero(~self.has_a_side) > 1)
 
     @property
     def is_moving(self) -> Array:

@@ -72,11 +72,8 @@ def kind_of(collocation: Collocation, signal: Signal, cycle: Cycle, step: Step) 
     if signal.test is Test.PLUS_ONE:
         goes_on = heading(step.before) * heading(step.after) > 0
         # On a canard the parameter moves by the mesh's error alone, which a narrow range magnifies.
-        goes_on = (
-            goes_on
-            and abs(step.after.value - step.before.value)
-            > sum(error_of_the_mesh(collocation, own) for own in step) * _CLEAR_MOVE
-        )
+        if goes_on and not all(map(_has_multiplier_one, step)):
+            goes_on = _is_a_clear_move(collocation, step, abs(step.after.value - step.before.value))
         return Kind.CYCLE_CROSSING if goes_on else Kind.CYCLE_FOLD
     return {Test.MINUS_ONE: Kind.PERIOD_DOUBLING, Test.PAIR: Kind.TORUS, Test.THRESHOLD: Kind.THRESHOLD}[signal.test]
 
@@ -92,8 +89,22 @@ def is_unexplained_turn(collocation: Collocation, signal: Signal, cycle: Cycle, 
     has_period_turned = step.before.slopes.period * step.after.slopes.period <= 0
     if has_period_turned and _has_multiplier_one(cycle):
         return False
-    move = max(abs(cycle.value - own.value) for own in step)
+    return _is_a_clear_move(collocation, step, max(abs(cycle.value - own.value) for own in step))
+
+
+def _is_a_clear_move(collocation: Collocation, step: Step, move: float) -> bool:
     return move > sum(error_of_the_mesh(collocation, own) for own in step) * _CLEAR_MOVE
+
+
+def is_false_fold(kind: Kind | None, cycle: Cycle, step: Step, is_zero: bool) -> bool:
+    """Whether the parameter's turn in this step is not where a multiplier was found to pass 1.
+
+    A side branch that passes through its parent and then meets a crossing has both signs of a fold, in two places.
+    """
+    if kind is not Kind.CYCLE_FOLD or not has_turned(*step) or is_on_a_canard(*step):
+        return False
+    is_extreme = min(heading(step.before) * (cycle.value - own.value) for own in step) >= 0
+    return not (is_zero and is_extreme)
 
 
 def is_false_torus(signal: Signal, cycle: Cycle) -> bool:

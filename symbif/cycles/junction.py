@@ -37,9 +37,9 @@ class Junction:
     def outcome(self, firsts: tuple[Step | None, ...], walker: Walker) -> Outcome | None:
         """Whether a crossing is supercritical: whether the new branch's first steps take the stability over."""
         new = [step.after for step in firsts if step and not walker.is_negative(step.after.where)[0]]
-        if not (all(firsts) and new and all(cycle.is_clear for cycle in new)):
+        if not (all(firsts) and new and all(cycle.is_clear for cycle in new)) or self.passed.cycle.has_two_critical:
             return None
-        old = self.passed.step[: 1 if self.is_an_end else 2]
+        old = (self.passed.since, self.passed.step.after)[: 1 if self.is_an_end else 2]
         ours, theirs = (min(sum(cycle.signature) for cycle in cycles) for cycles in (old, new))
         is_gentle = ours <= theirs if self.is_an_end else theirs <= ours
         return Outcome.SUPERCRITICAL if is_gentle else Outcome.SUBCRITICAL

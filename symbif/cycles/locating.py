@@ -12,7 +12,14 @@ from symbif.continuation.tolerances import NOISE, PERFECT
 from symbif.core.kinds import Kind
 from symbif.cycles.crossings import Crossing, interpolated_crossing, on_a_finer_mesh
 from symbif.cycles.cycle import Cycle
-from symbif.cycles.detection import has_fold_between, has_jumped, is_false_torus, is_unexplained_turn, kind_of
+from symbif.cycles.detection import (
+    has_fold_between,
+    has_jumped,
+    is_false_fold,
+    is_false_torus,
+    is_unexplained_turn,
+    kind_of,
+)
 from symbif.cycles.examiner import Examiner
 from symbif.cycles.signals import (
     Signal,
@@ -42,26 +49,29 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
         _extend_last_step(examiner, walk, signal)
     steps = [walk.steps[-1] for walk, _ in seen]
     signals = [signal for _, signal in seen]
-    cycles, shares = _zeros(examiner, steps, signals)
+    cycles, shares, are_zeros = _zeros(examiner, steps, signals)
     spans = [Step(walk.last_clear or step.before, step.after) for (walk, _), step in zip(seen, steps)]
     kinds = [kind_of(examiner.collocation, *own) for own in zip(signals, cycles, spans)]
     given_up = []
     for lane, ((walk, signal), kind, step) in enumerate(zip(seen, kinds, steps)):
-        if is_unexplained_turn(examiner.collocation, signal, cycles[lane], step):
-            _end_at(walk, cycles[lane], BranchEnd.SHARP_TURN)
-            given_up.append(walk)
-            continue
-        if kind is Kind.CYCLE_CROSSING:
+        dead_end = _dead_end(examiner, signal, cycles[lane], step)
+        if dead_end:
+            is_in_doubt = dead_end is BranchEnd.DOUBLE_MULTIPLIER
+        elif kind is Kind.CYCLE_CROSSING:
             cycles[lane], is_in_doubt = _crossing(examiner, signal, step, cycles[lane])
+        elif signal.test is Test.TURN:
+            is_in_doubt = not is_on_a_canard(*step)
         else:
-            is_in_doubt = signal.test is Test.TURN and not is_on_a_canard(*step)
-            is_in_doubt |= is_false_torus(signal, cycles[lane])
+            is_in_doubt = is_false_fold(kind, cycles[lane], step, are_zeros[lane])
         length = float(step.before.where.length_to(step.after.where.point)[0])
+        if walk in given_up:
+            continue
         if is_in_doubt and step.before.is_clear and length**2 > PERFECT:
             walk.undo_step(length * float(np.clip(_SHORT_OF_A_GAP * shares[lane], *_SHORTENED)))
             given_up.append(walk)
-        elif is_false_torus(signal, cycles[lane]) and walk not in given_up:
-            _end_at(walk, cycles[lane], BranchEnd.DOUBLE_MULTIPLIER)
+        elif dead_end:
+            walk.steps[-1] = Step(step.before, cycles[lane])
+            walk.head, walk.end = cycles[lane], dead_end
             given_up.append(walk)
     for lane in np.argsort(shares, kind="stable").tolist():
         (walk, signal), kind, step = seen[lane], kinds[lane], steps[lane]
@@ -70,9 +80,11 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
             _record(walk, PassedPoint(kind, cycles[lane].after(step.before), step, signal, spans[lane].before))
 
 
-def _end_at(walk: Walk, cycle: Cycle, end: BranchEnd) -> None:
-    walk.steps[-1] = Step(walk.steps[-1].before, cycle)
-    walk.head, walk.end = cycle, end
+def _dead_end(examiner: Examiner, signal: Signal, cycle: Cycle, step: Step) -> BranchEnd | None:
+    """Why the point that was located at this cycle cannot be named, if it cannot."""
+    if is_unexplained_turn(examiner.collocation, signal, cycle, step):
+        return BranchEnd.SHARP_TURN
+    return BranchEnd.DOUBLE_MULTIPLIER if is_false_torus(signal, cycle) else None
 
 
 def _extend_last_step(examiner: Examiner, walk: Walk, signal: Signal) -> None:
@@ -85,12 +97,12 @@ def _extend_last_step(examiner: Examiner, walk: Walk, signal: Signal) -> None:
         steps[-2:] = [Step(steps[-2].before, steps[-1].after)]
 
 
-def _zeros(examiner: Examiner, steps: list[Step], signals: list[Signal]) -> tuple[list[Cycle], Array]:
-    """The cycle at which each signal's test function is 0, and the share of its step that lies before it."""
+def _zeros(examiner: Examiner, steps: list[Step], signals: list[Signal]) -> tuple[list[Cycle], Array, Array]:
+    """The cycle at which each signal's test function is 0, the share of its step before it, and whether it is sure."""
     before, after = (joined([cycle.where for cycle in ends]) for ends in zip(*steps))
     # If the mesh was renewed on the unit circle, both ends may have one sign. The point then stays at the start.
     for tolerance in _LOCATED:
-        found, _ = examiner.zeros(before, after, partial(examiner.test, signals), tolerance)
+        found, are_zeros = examiner.zeros(before, after, partial(examiner.test, signals), tolerance)
         shares = before.length_to(found.point) / before.length_to(after.point)
         # Right at a crossing the corrector is singular, and may have gone anywhere.
         on_the_cubic = interpolated(before, after, np.nan_to_num(shares).clip(0, 1))
@@ -101,7 +113,7 @@ def _zeros(examiner: Examiner, steps: list[Step], signals: list[Signal]) -> tupl
         cycles = examiner.examined(found.heading(interpolated_tangent(before, after, shares)))
         if not any(map(has_jumped, signals, cycles, steps)):
             break
-    return cycles, shares
+    return cycles, shares, are_zeros & ~is_astray
 
 
 def _crossing(examiner: Examiner, signal: Signal, step: Step, rough: Cycle) -> tuple[Cycle, bool]:

@@ -190,6 +190,14 @@ def value_of(signal: Signal, exponents: Array) -> Array:
     return np.asarray(value if signal.size is None else value * np.exp(outside.sum(axis=1) - signal.size))
 
 
+def sensitivity_of(signal: Signal, exponents: Array) -> float:
+    """At most how much a test function changes with the critical multiplier. Others beside that one flatten it."""
+    if signal.test not in (Test.PLUS_ONE, Test.MINUS_ONE):
+        return 1.0
+    factors = np.abs(np.exp(exponents[np.abs(exponents.real) < 1]) - (1 if signal.test is Test.PLUS_ONE else -1))
+    return float(np.minimum(np.sort(factors)[1:], 1).prod())
+
+
 @np.errstate(all="ignore")
 def is_due_to_pass_one(trail: list[tuple[float, Cycle]], length: float) -> bool:
     """Whether the polynomial through these cycles' multipliers has the nearest pass 1 within a step of this length."""

@@ -39,11 +39,14 @@ _DISTORTION = 0.03
 """Of the first cycle, against the linear guess."""
 _CLEAR_EXPONENT = 0.01
 """Of the multiplier that was 1 at a crossing. It then has a sign, and has met no other."""
+_BESIDE_THE_CIRCLE = 10 * _CLEAR_EXPONENT
+_TOWARDS_THE_CIRCLE = 0.2
+"""Of its distance, for another multiplier whose logarithm is below the first. A step that stands has up to 0.8."""
 _MOVING = 1e-3
 """Of the eigenvector's largest scaled entry. A state with less may move with the square of the radius."""
 
-Overreach = Callable[[Points, Step], float]
-"""From a guess and the step that came of it, to about its length over the one that is wanted."""
+Overreach = Callable[[int, Points, Step], float]
+"""From a lane, its guess and the step that came of it, to about its length over the one that is wanted."""
 
 
 def singular_end(cycle: Cycle, point: Array, tangent: Array, collocation: Collocation) -> Cycle:
@@ -64,10 +67,10 @@ def _first_steps(walker: Walker, origins: Points, overreach: Overreach) -> list[
         guesses = guesses_along(collocation, origins.take(lanes), length[lanes])
         cycles = walker.solved(settled(collocation, guesses, guesses.border, FROM_A_LINEAR_GUESS))
         is_done = np.zeros(len(lanes), dtype=bool)
-        for place, (lane, cycle) in enumerate(zip(lanes, cycles)):
+        for place, (lane, cycle) in enumerate(zip(lanes.tolist(), cycles)):
             is_sound = cycle and cycle.error < USELESS
             step = _step_from(origins.point[:, [lane]], cycle, collocation) if cycle and is_sound else None
-            ratio = overreach(guesses.take([place]), step) if step else np.inf
+            ratio = overreach(lane, guesses.take([place]), step) if step else np.inf
             if not (step or steps[lane]):
                 length[lane] = _TRIAL_LENGTHS[trial % len(_TRIAL_LENGTHS)]
                 continue
@@ -119,7 +122,7 @@ def at_rest(field: VectorField, centres: Points, frequency: Array, q: Array) -> 
 def from_hopf_points(walker: Walker, centres: Points, frequency: Array, q: Array) -> list[Step | None]:
     """Each Hopf point's first step, or None. The arguments are those of `at_rest`."""
 
-    def overreach(guess: Points, step: Step) -> float:
+    def overreach(lane: int, guess: Points, step: Step) -> float:
         linear, units = map(walker.collocation.profiles, (guess.point, guess.least_scale))
         hopf, cycle = step
         relative = linear.swings / units.values[:, 0, 0]
@@ -138,16 +141,27 @@ def from_hopf_points(walker: Walker, centres: Points, frequency: Array, q: Array
 
 
 def _off_the_branch(walker: Walker, origins: Points) -> list[Step | None]:
-    def overreach(guess: Points, step: Step) -> float:
+    at_origins = walker.examined(origins)
+
+    def overreach(lane: int, guess: Points, step: Step) -> float:
         crossing, cycle = step
         moves = np.abs(cycle.orbit.values - crossing.orbit.values).max(axis=(0, 1, 2)) / crossing.swings
         return max(
             moves[crossing.is_moving].max(initial=0.0) / (2 * _DISTORTION),
             np.sqrt(np.abs(cycle.exponents).min() / _CLEAR_EXPONENT),
             np.sqrt(abs(cycle.value - crossing.value) / guess.scale[-1, 0] / _CLEAR_EXPONENT),
+            np.sqrt(_approach(at_origins[lane], cycle) / _TOWARDS_THE_CIRCLE),
         )
 
     return _first_steps(walker, origins, overreach)
+
+
+def _approach(origin: Cycle, cycle: Cycle) -> float:
+    """The largest move of a multiplier beside the unit circle, over its distance from that at the origin."""
+    others = origin.exponents[origin.has_a_side & (np.abs(origin.exponents.real) < _BESIDE_THE_CIRCLE)]
+    others = others[np.abs(others) > np.abs(origin.exponents).min()]
+    moves = np.abs(np.exp(cycle.exponents)[:, None] - np.exp(others)).min(axis=0)
+    return float((moves / np.abs(others.real)).max(initial=0.0))
 
 
 def from_crossings(walker: Walker, crossings: Points) -> list[tuple[Step | None, Step | None]]:

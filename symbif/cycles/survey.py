@@ -150,7 +150,7 @@ class CycleSurveyor:
         if first is None:
             self._result.unstarted.append((kind, value))
         elif not self.walker.is_negative(first.after.where)[0]:
-            walk = Walk(first.after, self.equilibria.window, [first], needs_mesh=not first.after.is_on_its_parents_mesh)
+            walk = Walk.after(first, self.equilibria.window)
             self._walked(walk, doublings)
             origin = BranchEnd.HOPF if kind is Kind.HOPF else BranchEnd.JOINS
             self._result.branches.append(CycleBranch(walk.steps, (origin, walk.end or BranchEnd.CUT_SHORT), doublings))

@@ -9,6 +9,8 @@ from symbif.cycles.cycle import Cycle
 from symbif.cycles.loops import Connection
 from symbif.cycles.signals import Signal
 
+_AFTER_THE_FIRST = 3.0
+
 
 class Step(NamedTuple):
     """Two neighbouring cycles of a branch. They have the same mesh, but for its motion."""
@@ -53,6 +55,13 @@ class Walk:
     """Where it has ended with an endless period."""
     trail: list[tuple[float, Cycle]] = field(default_factory=list)
     """The last three cycles at the ends of its steps, each with its place along the branch."""
+
+    @classmethod
+    def after(cls, first: Step, bounds: tuple[float, float]) -> "Walk":
+        """One that has taken this step from a Hopf point or off another branch. The next may be only so much longer."""
+        origin, head = first
+        length = min(cls.length, _AFTER_THE_FIRST * abs(float(head.where.length_to(origin.where.point)[0])))
+        return cls(head, bounds, [first], length=length, needs_mesh=not head.is_on_its_parents_mesh)
 
     def undo_step(self, length: float) -> None:
         """Go back to the last step's start, to take one of this length instead."""

@@ -377,3 +377,11 @@ def test_two_doublings_beside_a_resonance_are_no_torus_point():
     assert [point.kind for point in points] == ["period-doubling"] * 2
     for point, value in zip(points, np.sort(np.roots([1, -2 - 1 / 500, 1]))):
         assert abs(point.at["p"] - value) <= point.error < 1e-4
+
+
+@pytest.mark.parametrize("window", [(0, 2), (0.2, 1.5), (-1, 3)])
+def test_mirror_explosions_are_both_named(window):
+    """FitzHugh-Nagumo is the same under v → −v, w → 1.75 − w and p → 1.75 − p."""
+    (branch,) = symbif.diagram(ode("v: v - v^3/3 - w + p; w: 0.08*(v + 0.7 - 0.8*w)", {}, "p"), {"p": window}).cycles
+    first, second = branch.explosions
+    assert first.at["p"] + second.at["p"] == pytest.approx(1.75, abs=1e-6)

@@ -112,3 +112,19 @@ def test_a_double_real_multiplier_is_no_torus_point():
     diagram = symbif.diagram(model, {"p": (-0.5, 2)})
     assert "torus" not in [point.kind for point in diagram.cycle_points]
     assert any("cross the unit circle together at p = 1," in note for note in diagram.cycle_warnings)
+
+
+@pytest.mark.parametrize(
+    ("gap", "a_on_b", "b_on_a", "window"),
+    [(1e-4, 0, 0, (-0.5, 2)), (1e-4, 0, 0, (0.99, 1.01)), (4e-4, 0.4, 3, (-0.5, 2)), (5e-5, 1.5, 0, (0.9, 1.3))],
+)
+def test_two_crossings_close_together(gap, a_on_b, b_on_a, window):
+    """On the branch a² = p − 1 the rate of b is (1 − a_on_b)(p − 1) − gap, and likewise on that of b."""
+    rates = f"a: a*(x^2 + y^2 - 1 - a^2 - {b_on_a}*b^2); b: 4*b*(x^2 + y^2 - 1 - {gap} - 2*b^2 - {a_on_b}*a^2)"
+    model = ode(f"x: x*(p - x^2 - y^2) - y; y: y*(p - x^2 - y^2) + x; {rates}", {}, "p")
+    values = [1, 1 + gap]
+    values += [1 + gap / (1 - a_on_b)] * 2 * (a_on_b < 1)
+    values += [1 + gap * b_on_a / (b_on_a - 2)] * 2 * (b_on_a > 2)
+    diagram = symbif.diagram(model, {"p": window})
+    assert_points(diagram, "cycle-crossing", sorted(values))
+    assert diagram.cycle_points[0].outcome == "supercritical"

@@ -115,7 +115,7 @@ class CycleDiagram:
             kind=None,
             stable=np.append(stable, False) | np.append(False, stable),
             ends=branch.ends,
-            explosions=tuple(map(self._explosion, explosions(cycles, branch.ends))),
+            explosions=tuple(map(self._explosion, explosions(self._surveyor.walker, branch))),
         )
 
     def _explosion(self, cycles: list[Cycle]) -> Explosion:

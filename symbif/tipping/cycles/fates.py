@@ -190,7 +190,7 @@ class Oscillator:
 
     def _cross(self, walker: Walker, tally: _Tally, course: _Course, crossing: Cycle) -> None:
         (firsts,) = from_crossings(walker, crossing.where)
-        if not all(first and first.after.is_clear for first in firsts):
+        if crossing.has_two_critical or not all(first and first.after.is_clear for first in firsts):
             tally.settle(course, None, crossing.value)
             return
         beyond = [own for own in firsts if own and (own.after.value - crossing.value) * course.direction > 0]
