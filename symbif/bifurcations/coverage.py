@@ -110,12 +110,13 @@ def orbit_text(orbit: TrialOrbit) -> str:
         does = f"{', and '.join(named(*way) for way in ways if way[0].any())} without bound"
     elif behaviour is Behaviour.OSCILLATES:
         does = named(subjects, "oscillates", "oscillate") + " ever more widely" * (swelling > 0)
-        if climbing.any():
-            does += f", while {named(climbing, 'keeps', 'keep')} moving away from 0"
     elif behaviour is Behaviour.BREAKS_DOWN:
         does = f"it could not be followed beyond time {number_text(time, 3)}, as where a rate is undefined or jumps"
     else:
         does = f"it has not settled by time {number_text(time, 3)}"
+    if climbing.any():
+        way = "going round" if set(np.flatnonzero(climbing)) <= set(field.angles) else "moving away from 0"
+        does += f", while {named(climbing, 'keeps', 'keep')} {way}"
     if subjects.any() and behaviour not in (Behaviour.GROWS, Behaviour.OSCILLATES):
         does = f"{named(subjects, 'is', 'are')} used up, and {does}"
     start = "1 in each state that has no value" if orbit.is_guessed else "its given values"

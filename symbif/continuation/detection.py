@@ -107,7 +107,7 @@ class Detector:
         for _ in range(_MOST_RETRIES):
             lanes = watch.lanes
             low, high = (bound if bound.shape[1] == 1 else lanes_of(bound, lanes) for bound in bounds)
-            paths = follow(self.curve, heads, low, high, watch, stepping, first)
+            paths = follow(self.curve, heads, low, high, watch, stepping, first, self._rescaled)
             leg.work += paths.work
             leg.ending[lanes] = paths.ending
             for points, new in ((leg.before, paths.before_last), (leg.where, paths.last), (leg.after, paths.last)):
@@ -128,6 +128,9 @@ class Detector:
         leg.ending[watch.lanes] = Termination.STALLED
         leg.where.put(watch.lanes, heads)
         return leg
+
+    def _rescaled(self, before: Points, after: Points) -> Points:
+        return self.field.resolving_logarithms(after.having_moved(after.point - before.point))
 
     def _examined(self, leg: Leg, lanes: Array, outlook: Outlook) -> tuple[Array, Array]:
         """Locate and name these lanes' events. Gives two sets of lanes whose steps must be taken again.

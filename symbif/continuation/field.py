@@ -23,6 +23,8 @@ from symbif.expressions.removable import smoothed
 from symbif.numerics import matrices
 from symbif.numerics.fixed_pivots import NotWorthTracing
 
+_ABOVE_A_LOGARITHM = 1e3
+"""Of such a state, for its scale. The corrector's last change is then within 1e-4 of the state itself."""
 _HIGHEST_HARMONIC = 12
 """A larger wave number is a change of unit."""
 
@@ -99,6 +101,21 @@ class VectorField:
         """Of a state, which is then undefined just below 0."""
         powers = (power for rate in self.rates for power in rate.atoms(sp.Pow))
         return any(not power.exp.is_Integer and power.base.has(*self.states) for power in powers)
+
+    @cached_property
+    def _under_a_logarithm(self) -> list[int]:
+        """The states that are a factor of a logarithm's argument, as in Gompertz's law."""
+        arguments = (call.args[0] for rate in self.rates for call in rate.atoms(sp.log))
+        factors = {base for argument in arguments for base in argument.as_powers_dict()}
+        return [place for place, state in enumerate(self.states) if state in factors]
+
+    def resolving_logarithms(self, points: Points) -> Points:
+        """The same points, where a state under a logarithm keeps its digits however far it has fallen."""
+        if not (rows := self._under_a_logarithm):
+            return points
+        scale = points.scale.copy()
+        scale[rows] = np.minimum(scale[rows], _ABOVE_A_LOGARITHM * np.abs(points.point[rows]) + TINY)
+        return replace(points, scale=scale).heading(points.tangent)
 
     @cached_property
     def keeps_sign(self) -> Array:

@@ -6,11 +6,12 @@ divides f by the distance to each known solution (Farrell, Birkisson and Funke, 
 """
 
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from symbif.continuation.field import VectorField
+from symbif.continuation.field import Gauge, VectorField
 from symbif.continuation.flow import rested
 from symbif.continuation.follower import held_at
 from symbif.continuation.guesses import Guesses, guesses_from, usual_size
@@ -18,6 +19,7 @@ from symbif.continuation.magnitudes import balanced_sizes
 from symbif.continuation.points import Points
 from symbif.continuation.scales import with_own_scales
 from symbif.continuation.tolerances import DEFINING, NEGATIVE
+from symbif.expressions.arguments import arguments_in
 from symbif.expressions.floats import Array
 from symbif.numerics import matrices
 from symbif.numerics.newton import Iteration, Lanes, newton
@@ -36,6 +38,8 @@ _TIME_TOLERANCE = 1e-3
 """Of an integration in time, which need only end in the right basin."""
 _BESIDE = 1e-4
 """A scaled distance well beyond the tolerance of polishing."""
+_LARGEST_PHASE = _BESIDE / DEFINING
+"""In radians. Beyond it, the tolerance of polishing exceeds that distance."""
 _REACH_OF_GUESSES = 3
 """Powers of ten by which an equilibrium may differ from the usual size, and yet be reached from scattered guesses."""
 _DISPARATE = 1e-10
@@ -234,11 +238,20 @@ class Starter:
         # Where the terms of a rate cancel to nothing but rounding, any point passes for an equilibrium.
         rough = self.guess_at(found.point, parameters).heading(found.tangent)
         is_sharp = ~(np.abs(curve.doubt(rough)) > _BESIDE * rough.scale).any(axis=0)
-        regular = converged & again & is_sharp & ~self._is_pole(found)
+        regular = converged & again & is_sharp & ~self._is_pole(found) & self._has_resolved_phases(found)
         regular[regular] = _is_regular(linearised(found.point[:, regular], parameters[:, regular])[1][:, :, :-1])
         allowed = self.field.positivity(found.point, found.parameters, found.scale) >= NEGATIVE
         self.has_seen_negative |= bool((regular & ~allowed).any())
         return Starts(found.take(regular & allowed), int(np.sum(at_rest & ~regular)))
+
+    @cached_property
+    def _phases(self) -> Gauge:
+        return Gauge(self.field, arguments_in(self.field.nodes, self.field.states).periodic)
+
+    def _has_resolved_phases(self, found: Points) -> Array:
+        """A phase that keeps turning is soon so large that every Newton step is short beside it."""
+        phases = self._phases(found).value if self._phases.count else np.zeros((0, len(found)))
+        return np.asarray((np.abs(phases) < _LARGEST_PHASE).all(axis=0))
 
     def _is_pole(self, found: Points) -> Array:
         """Newton's step is as short beside a pole as beside a zero. But there the rate falls off on both sides."""

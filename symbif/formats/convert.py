@@ -103,6 +103,10 @@ def _fix_totals(draft: Draft, varied: str | None) -> None:
             del draft.definitions[total]
             draft.parameters[total] = start[total]
             draft.certain.add(total)
+        elif symbol(varied or "") in sources:
+            draft.remarks.append(
+                f"{total} follows {varied} by the initial values, in a drift too. To hold it, give it a number."
+            )
 
 
 def _choices(draft: Draft) -> dict[str, sp.Symbol]:

@@ -36,10 +36,13 @@ def system_of(model: Model) -> System:
     return model.system
 
 
-def simplified(model: Model, keep: sp.Symbol | None = None, order: Sequence[sp.Symbol] = ()) -> Simplified:
+def simplified(
+    model: Model, keep: sp.Symbol | None = None, order: Sequence[sp.Symbol] = (), is_moving: bool = False
+) -> Simplified:
     """The model's ODE without counters and conserved sums, and with its kinks in the inputs named.
 
     `keep` is a state that a conserved sum must not remove. With an `order` of all states, it removes its last.
+    `is_moving` says that the parameter changes in time, as in a scenario.
     """
     system = system_of(model)
     notes: list[str] = []
@@ -52,6 +55,8 @@ def simplified(model: Model, keep: sp.Symbol | None = None, order: Sequence[sp.S
         sums = conserved_sums([rates[state] for state in states], states)
         if not sums:
             break
+        if is_moving:
+            _require_steady_weights(sums, system.parameter)
         system = _without_sums(system, sums, notes)
     system = _with_kinks_named(system, model)
     probes = Probes.of(model)
@@ -95,12 +100,26 @@ def _without_counters(system: System, notes: list[str]) -> System:
     )
 
 
+def _require_steady_weights(sums: list[Weights], parameter: sp.Symbol) -> None:
+    for weights in sums:
+        if any(weight.has(parameter) for weight in weights.values()):
+            raise SymbifError(
+                f"{_sum_of(weights)} is conserved only while {parameter} stands still, so the states' rest depends "
+                f"on their history. If its total stays as {parameter} moves, as an amount does in a changing volume, "
+                f"replace {[*weights][-1]} by a definition in terms of that total. Or else move another parameter."
+            )
+
+
+def _sum_of(weights: Weights) -> sp.Expr:
+    return sp.Add(*(weight * state for state, weight in weights.items()))
+
+
 def _without_sums(system: System, sums: list[Weights], notes: list[str]) -> System:
     values = {state: exact_number(value) for state, value in system.near.items()} | dict(system.initial)
     removed = {}
     for weights in sums:
         *others, last = weights
-        conserved = sp.Add(*(weight * state for state, weight in weights.items()))
+        conserved = _sum_of(weights)
         what = f"{conserved} is conserved" if others else f"{last} never changes"
         if missing := [state for state in weights if state not in values]:
             example = ", ".join(f"{state}: 1" for state in weights)

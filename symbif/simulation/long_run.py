@@ -55,7 +55,7 @@ class LongRun(NamedTuple):
     """The last ones, or the mean of an oscillation."""
     time: float
     climbing: Array = np.zeros(0, dtype=bool)
-    """Beside an oscillation, for each state, whether it moves on in one direction, as a clock does."""
+    """Unless the orbit has ended: for each state, whether it moves on in one direction, as a clock does."""
     swelling: int = 0
     """Whether that oscillation grows (1) or dies down (−1). A small one dies down by the integrator's damping alone."""
 
@@ -104,10 +104,10 @@ def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: A
     swings = np.maximum(swings, [_deep_swings(own) for own in late.T])
     oscillating = (swings >= _FEWEST_SWINGS) & (np.ptp(late, axis=0) > 10 * _TOLERANCE * np.abs(late).max(axis=0))
     oscillating &= np.ptp(late, axis=0) > _USED_UP * sizes.max(axis=0)
+    climbing = ~oscillating & (sizes[-1] >= sizes.max(axis=0)) & (sizes[-1] > _TREND * np.abs(late[0]))
     if ending is Behaviour.UNDECIDED and oscillating.any():
         durations = np.diff(times)[-len(late) :]
         mean = np.average(late, axis=0, weights=durations)
-        climbing = ~oscillating & (sizes[-1] >= sizes.max(axis=0)) & (sizes[-1] > _TREND * np.abs(late[0]))
         _, second, _, last_quarter = (np.ptp(part[:, oscillating], axis=0) for part in np.array_split(states, 4))
         swelling = int((last_quarter > _TREND * second).all()) - int((_TREND * last_quarter < second).all())
         return LongRun(Behaviour.OSCILLATES, oscillating, mean, times[-1], climbing, swelling)
@@ -123,7 +123,7 @@ def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: A
     # An orbit that is still moving may only be in a trough.
     left = np.abs(late).max(axis=0) if ending is Behaviour.UNDECIDED else sizes[-1]
     used_up = left < _USED_UP * sizes.max(axis=0)
-    return LongRun(ending, used_up, np.where(used_up, 0.0, last), times[-1])
+    return LongRun(ending, used_up, np.where(used_up, 0.0, last), times[-1], climbing & (ending is Behaviour.UNDECIDED))
 
 
 def _undamped(jacobian: Array, states: Array) -> Array:

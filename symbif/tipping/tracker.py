@@ -129,7 +129,8 @@ def _walked(sweeper: Sweeper, last: Points, end: Array, claimed: Array, widest: 
         last_whole = _BLOCK - 1 - is_whole[::-1].argmax(axis=0)
         earlier.put(active[has_whole], points.take((last_whole * len(active) + lanes)[has_whole]))
         there = points.take(taken * len(active) + lanes)
-        last.put(active, replace(there, scale=np.maximum(there.scale, np.abs(there.point - first[:, active]))))
+        there = replace(there, scale=np.maximum(there.scale, np.abs(there.point - first[:, active])))
+        last.put(active, sweeper.field.resolving_logarithms(there))
 
         has_failed = taken < _BLOCK
         failing = np.minimum(taken, _BLOCK - 1), lanes

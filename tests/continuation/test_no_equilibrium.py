@@ -118,3 +118,11 @@ def test_a_runaway_is_referred_to_risk():
 def test_a_drift_that_comes_to_rest_names_the_counter_that_is_left_out():
     with pytest.raises(symbif.SymbifError, match=r"Set aside[^.]*: c\. In time.*comes to rest"):
         symbif.risk(ode("x: -p*x^2; y: 1 - y; c: y", {}, "p", near={"x": 1}), symbif.Scenario(1, 2))
+
+
+@pytest.mark.parametrize("current", [1e-5, 1e-3, 0.1, 0.25, 3])
+def test_a_phase_that_keeps_turning_has_no_equilibrium(current):
+    """The theta neuron's rate is at least 2·min(p, 1)."""
+    model = ode("x: 1 - cos(x) + (1 + cos(x))*p", {}, "p", near={"x": 0})
+    with pytest.raises(symbif.SymbifError, match=r"No isolated equilibrium .* x keeps going round"):
+        symbif.risk(model, symbif.Scenario(current, 5))

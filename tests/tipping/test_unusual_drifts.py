@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import ode
 
-from symbif import Scenario
+from symbif import Scenario, SymbifError, risk
 from symbif.core.workload import Workload
 from symbif.studies.risk.realisations import Realisations
 from symbif.tipping import small_cycles, tracker
@@ -69,3 +70,18 @@ def test_the_tracker_fails_once_it_has_lost_the_state_too_often(monkeypatch):
     drifter = drifter_of("x: (p - a - x)*x", {"x": 0})
     met, _ = tracker.tracked(drifter, batch(0.5, 1.5), np.full((1, 2), np.nan))
     assert met.tolist() == [FirstEvent.FAILURE, FirstEvent.NOTHING]
+
+
+@pytest.mark.parametrize("scenario", [Scenario(0.2, 1, tips="c > 2"), Scenario(path="1 - 0.8*exp(-t)", until=9)])
+def test_a_sum_that_the_drift_does_not_conserve_is_refused(scenario):
+    """At rest both rates are 0 whatever p is, so nothing moves, whereas c + p·e would."""
+    with pytest.raises(SymbifError, match="conserved only while p stands still"):
+        risk(ode("c: e - c; e: (c - e)/p", {}, "p", near={"c": 1, "e": 1}), scenario)
+
+
+def test_a_state_under_a_logarithm_is_followed_through_many_powers_of_ten():
+    """Gompertz's tumour rests at n = 1e12·exp(−p/r), and is below one cell once p > r·log(1e12)."""
+    model = ode("n: r*n*log(1e12/n) - p*n", {"r": "LogNormal(mu=0, sigma=0.05)"}, "p", near={"n": 1e9})
+    cured = risk(model, Scenario(0, 26, tips="n < 1")).probability["tipped"]
+    assert abs(cured.value - stats.lognorm(0.05).cdf(26 / np.log(1e12))) <= cured.error < 1e-5
+    assert risk(model, Scenario(0, 60)).probability["tipped"].error < 1e-5

@@ -65,7 +65,7 @@ class PathRealisations:
         self.workload = workload
         self.journey = journey = read_journey(scenario, stated, model.names)
         self.scenario = journey.stated
-        self.problem = simplified(model, order=_by_need_of_digits(stated, journey))
+        self.problem = simplified(model, order=_by_need_of_digits(stated, journey), is_moving=True)
         system = self.problem.system
         self.conditions = [condition.xreplace(system.eliminated) for condition in journey.tips.values()]
         self._noise = [journey.noise.get(state, sp.S.Zero).xreplace(system.eliminated) for state in system.states]

@@ -107,7 +107,7 @@ class Realisations:
         self.model = model
         self.scenario = scenario
         self.workload = workload
-        self.problem = simplified(model)
+        self.problem = simplified(model, is_moving=True)
         system = self.problem.system
         drift = read_scenario(scenario, stated, model.names)
         self.origin, end = drift.origin, drift.end
