@@ -177,3 +177,8 @@ def test_a_scheduler_gives_its_executor_or_a_reason(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(symbif.SymbifError, match="needs Dask"):
         executor()
+
+
+def test_a_parameter_with_a_letter_of_the_normal_form_is_told_apart():
+    assert "a is the model's own" in CliRunner().invoke(commands.app, ["reduce", "pitchfork.yaml"]).stdout
+    assert "model's own" not in CliRunner().invoke(commands.app, ["reduce", "shifted.yaml"]).stdout

@@ -75,6 +75,8 @@ def normal_form_blocks(form: FormRecord, conditions: bool = True) -> Iterator[Bl
     yield from equation("c", form.coefficient)
     if form.kind is Kind.HOPF:
         yield from equation(r"\omega", form.frequency)
+    if remark := phrases.namesakes(form):
+        yield says(remark)
     if conditions:
         yield from _condition_blocks(form)
 

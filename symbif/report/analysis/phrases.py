@@ -1,7 +1,7 @@
 """Wording that the terminal and the documents share."""
 
 from symbif.core.digits import number_text, rounded, shown_digits
-from symbif.core.formula_text import raised
+from symbif.core.formula_text import name_text, raised
 from symbif.core.kinds import Kind
 from symbif.studies.analysis.records import FormRecord, LawNumbers
 
@@ -38,6 +38,16 @@ def normal_form_latex(form: FormRecord) -> str:
         nonlinear = rf"c_{order // 2} z \left|z\right|^{order - 1}"
         return rf"\dot z = (a\mu + i\omega) z + {nonlinear}, \quad c = \operatorname{{Re}} c_{order // 2}"
     return rf"\dot u = a\mu{'' if form.kind is Kind.FOLD else ' u'} + c u^{{{order}}}"
+
+
+def namesakes(form: FormRecord) -> str:
+    """A sentence if a formula holds a name that the normal form has too, and otherwise nothing."""
+    formulas = form.coefficient, form.frequency, form.conditions.transversality
+    used = {name_text(name) for formula in formulas if formula is not None for name in formula.free_symbols}
+    shared = [letter for letter in "acμω" if letter in used and letter in normal_form_text(form)]
+    if not shared:
+        return ""
+    return f"On the right of each formula, {' and '.join(shared)} {'are' if shared[1:] else 'is'} the model's own."
 
 
 def scaling_phrase(scaling: str | None) -> str:

@@ -102,7 +102,7 @@ def _normal_form_block(form: FormRecord) -> str:
     elif form.kind is Kind.HOPF:
         lines.append(f"ω = {formula_text(replaced(form.frequency, roots))}")
     lines += [f"with {name} = {formula_text(root)}" for root, name in roots.items()]
-    return labelled("Normal form", *lines)
+    return labelled("Normal form", *filter(None, [*lines, phrases.namesakes(form)]))
 
 
 def form_text(form: FormRecord) -> str:
