@@ -179,3 +179,9 @@ def test_a_heavy_tail_leaves_the_moments_of_a_costly_law_open(sigma, is_open):
     inputs = symbif.Model(coefficient="a", parameters={"a": f"LogNormal(mu=0, sigma={sigma})"}).inputs
     error = CostlyLaw(Target.of(inputs.symbols[0], inputs), 1024, 0).error(1, "moment")
     assert np.isinf(error) == is_open
+
+
+def test_a_cycle_that_shrinks_to_a_subcritical_hopf_point_has_folded():
+    """For a < 1 the fold lies only (1 − a)²/4 beyond the Hopf point at 1."""
+    model = radial(f"p*(1 - p) + (p - a)*{S} - {S}^2", {"a": "Normal(1, 0.1)"})
+    assert_fates(symbif.risk(model, symbif.Scenario(-1, 1.2)), 0.5)

@@ -30,7 +30,7 @@ from symbif.tipping.courses import TIPPING, Courses, FirstEvent
 from symbif.tipping.cycles.margins import HighestOnCycles
 from symbif.tipping.drift import Batch, Drifter, heads_at
 from symbif.tipping.fates import OVERSHOOT, fates_from, in_time, swept_past
-from symbif.tipping.onsets import least_damped
+from symbif.tipping.onsets import first_term_at, least_damped
 from symbif.tipping.sweep import PARAMETER_SCALE, STEPPING, Log
 
 _CARE = Care(at_endless_period=1e-6, is_whole=False)
@@ -211,9 +211,14 @@ class Oscillator:
         parameters = head.where.parameters[: -self.field.size]
         loop = walk.loop if walk.end is BranchEnd.ENDLESS_PERIOD else None
         if walk.end is BranchEnd.HOPF and (hopf := walker.hopf_point(head)):
-            point = hopf.point[:, None].copy()
-            point[-1] += _PAST * self.drifter.span * course.direction
-            yield Points.at(point, parameters, np.maximum(scale, head.where.least_scale[[*range(len(scale) - 1), -1]]))
+            sizes = np.maximum(scale, head.where.least_scale[[*range(len(scale) - 1), -1]])
+            rest = Points.at(hopf.point[:, None].copy(), parameters, sizes)
+            term, _ = first_term_at(self.field, rest, np.array([1j * hopf.frequency]), sizes[:-1])
+            if term.coefficient[0] > 0:  # its own cycles are unstable, so this one has folded, however narrowly
+                tally.settle(course, CycleFate.LOST, rest.point[-1, 0])
+            else:
+                rest.point[-1] += _PAST * self.drifter.span * course.direction
+                yield rest
         elif loop and loop.kind is Kind.SNIC:
             fold = Points.at(np.append(loop.equilibria[0], loop.value)[:, None], parameters, scale)
             along = np.vstack([critical_mode(self.field, fold, np.zeros(1), None), [0.0]])
