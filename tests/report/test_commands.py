@@ -180,5 +180,5 @@ def test_a_scheduler_gives_its_executor_or_a_reason(monkeypatch):
 
 
 def test_a_parameter_with_a_letter_of_the_normal_form_is_told_apart():
-    assert "a is the model's own" in CliRunner().invoke(commands.app, ["reduce", "pitchfork.yaml"]).stdout
-    assert "model's own" not in CliRunner().invoke(commands.app, ["reduce", "shifted.yaml"]).stdout
+    assert "a is the model's own" in printed("reduce pitchfork")
+    assert "model's own" not in printed("reduce shifted")
