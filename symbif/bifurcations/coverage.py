@@ -40,12 +40,12 @@ def coverage_of(survey: Survey, parameter: str | None) -> Coverage:
         orbit = survey.orbit
         rests = orbit and orbit.run.behaviour is Behaviour.RESTS and not orbit.ends_negative
         is_negative = survey.has_only_negative and not rests
-        found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was reached"
+        found = ONLY_NEGATIVE if is_negative else none_reached(orbit)
         advice = _NO_POSITIVE_START if is_negative else _NO_START
         behaviour = (orbit_text(orbit),) if orbit else ()
         return Coverage(f"{found}, so no branch was searched.", (*behaviour, advice), has_isolated=False)
     if survey.orbit and not survey.has_isolated:
-        found = "No isolated equilibrium was reached, only ones with a singular Jacobian, where no point can be told."
+        found = "Only equilibria with a singular Jacobian were reached, where no point can be told."
         return Coverage(found, (orbit_text(survey.orbit), _NO_START), has_isolated=False)
     if survey.singular_starts:
         gaps.append(
@@ -88,6 +88,12 @@ _NO_POSITIVE_START = "Take that off the list if it may be negative, or give roug
 _NO_START = "If it has an isolated equilibrium all the same, give rough values of the states under 'near:'."
 
 
+def none_reached(orbit: TrialOrbit | None) -> str:
+    """That there is no equilibrium to follow. One in which the orbit rests may be isolated, and yet singular."""
+    rests = orbit and orbit.run.behaviour is Behaviour.RESTS
+    return f"No {'equilibrium with a regular Jacobian' if rests else 'isolated equilibrium'} was reached"
+
+
 def orbit_text(orbit: TrialOrbit) -> str:
     """What the model does in time, which is why it has no equilibrium to follow."""
     field = orbit.field
@@ -104,7 +110,7 @@ def orbit_text(orbit: TrialOrbit) -> str:
     elif behaviour is Behaviour.RESTS and orbit.ends_unstable:
         does = "it rests in an equilibrium that is not stable"
     elif behaviour is Behaviour.RESTS:
-        does = "it comes to rest where the Jacobian is singular, as on a line of equilibria"
+        does = "it comes to rest where the Jacobian is singular, as on a line of equilibria or after a slow decay"
     elif behaviour is Behaviour.GROWS:
         ways = [(subjects & (states > 0), "grows", "grow"), (subjects & (states < 0), "falls", "fall")]
         does = f"{', and '.join(named(*way) for way in ways if way[0].any())} without bound"

@@ -96,7 +96,7 @@ class Detector:
             eigenvalue=np.zeros(count, dtype=complex),
             doubt=np.zeros_like(heads.point),
             peak=np.full(count, np.nan),
-            has_grazed=np.zeros(count, dtype=bool),
+            grazed_after=np.full(count, np.nan),
         )
         outlook = self.lookout.at_start(heads, np.full(count, stepping.first), np.broadcast_to(leaves_crossing, count))
         watch = Watch(self.lookout, outlook, observer, leg)

@@ -63,12 +63,20 @@ class VectorField:
         self.stated_rates = tuple(rates)
         self.rates = tuple(with_kinks_resolved(smoothed(rate, self.unknowns)) for rate in rates)
         self.program = Program(self.rates)
+        self._conditions = tuple(conditions)
         self.nonnegative = tuple(map(with_kinks_resolved, nonnegative))
         conditions = list(map(with_kinks_resolved, conditions))
         self.nodes = list(Program([*self.rates, *conditions]).slots if conditions else self.program.slots)
         """Every subexpression, inner ones first."""
         kinks = [node for node in self.nodes if isinstance(node, KINKS)]
         self.switches = list(dict.fromkeys(kink.args[0] for kink in kinks if varies(kink.args[0], self.unknowns)))
+
+    def with_decay(self, rows: Sequence[int], rate: float) -> "VectorField":
+        """The same field, in which these states also decay at this rate."""
+        rates = list(self.stated_rates)
+        for row in rows:
+            rates[row] -= sp.Float(rate) * self.states[row]
+        return VectorField(rates, self.states, self.free, self.fixed, self.nonnegative, self._conditions)
 
     def traced(
         self,

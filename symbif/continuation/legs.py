@@ -60,8 +60,9 @@ class Leg:
     """At a crossing, a change in its place as large as rounding may have caused."""
     peak: Array
     """The leading real part's highest peak on the way. At a point, it is where that would peak beyond it."""
-    has_grazed: Array
-    """Whether the leading real part came too close to 0 on the way to tell if it crossed, and went back."""
+    grazed_after: Array
+    """If the leading real part came too close to 0 to tell if it crossed, and went back: the parameter's last value
+    before that. Otherwise NaN."""
     work: float = 0.0
 
     @property
@@ -92,8 +93,8 @@ class Watch:
         """Whether that holds of any crossing."""
         self.longest_event = np.full(len(leg.event), np.inf)
         """A step that holds a point must be shorter than this, since a longer one has hidden a second."""
-        self.was_clear = np.zeros(len(leg.event), dtype=bool)
-        """Whether its leading real part has been well clear of 0 in this leg."""
+        self.last_clear = np.full(len(leg.event), np.nan)
+        """The parameter's last value in this leg at which the leading real part was well clear of 0."""
         self.is_leaving = np.zeros(len(leg.event), dtype=bool)
         """Whether it is still on the crossing from which it set out. That zero would hide another in the same step."""
 
@@ -115,9 +116,12 @@ class Watch:
         self.leg.peak[lanes] = np.fmax(self.leg.peak[lanes], np.where(stands, verdict.peak, np.nan))
         closest = first.eigenvalues[0].real
         is_blind = np.abs(closest) * DELICATE_NUDGE < first.error[0]
-        self.was_clear[lanes] |= ~is_blind & ~self.is_leaving[lanes]
-        has_returned = is_blind & (last.eigenvalues[0].real < closest) & self.was_clear[lanes]
-        self.leg.has_grazed[lanes] |= stands & has_returned
+        is_clear = ~is_blind & ~self.is_leaving[lanes]
+        self.last_clear[lanes[is_clear]] = before.point[-1, is_clear]
+        returned = lanes[
+            stands & is_blind & (last.eigenvalues[0].real < closest) & np.isnan(self.leg.grazed_after[lanes])
+        ]
+        self.leg.grazed_after[returned] = self.last_clear[returned]
         if stop.any():
             self.leg.event[lanes[stop]] = _likely_events(verdict)[stop]
             self.leg.crossed[lanes[stop]] = verdict.crossed[stop]

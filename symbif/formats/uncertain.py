@@ -23,10 +23,11 @@ def made_uncertain(draft: Draft, varied: sp.Symbol, sigma: float) -> dict[sp.Sym
             draft.parameters[random] = -value
             draft.definitions[name] = -random
         laws[random] = f"LogNormal(mu=log({number_text(abs(value))}), sigma={sigma:.10g})"
-    names = ", ".join(name.name for name in chosen if name not in exact) or "none"
-    draft.remarks.append(
-        f"Each nonzero parameter is lognormal, with its value as the median and sigma = {sigma:.10g}: {names}."
-    )
+    if names := ", ".join(name.name for name in chosen if name not in exact):
+        how = f"with its value as the median and sigma = {sigma:.10g}"
+        draft.remarks.append(f"Each nonzero parameter is lognormal, {how}: {names}.")
+    else:
+        draft.remarks.append("No parameter is left that could be made uncertain.")
     if kept:
         draft.remarks.append(f"Sizes, exponents, switches and plain totals keep their values: {', '.join(kept)}.")
     return laws

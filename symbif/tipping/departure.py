@@ -95,8 +95,9 @@ def departures(physical: Physical, before: Points, point: Points, q: Array, dire
         is_smooth = np.isin(change, (Change.LINEAR, Change.ROOT))
         reach = np.abs(moves[:, -1] / point.scale[:-1]).max(axis=0)
         is_kick = (change == Change.JUMP) & (reach < _CLEAR * np.abs(kicks[-1] / point.scale[:-1]).max(axis=0))
-        change[(is_smooth & ~has_crossed) | is_kick] = Change.UNCLEAR
         settled = found.take(lanes[-1])
+        is_impossible = (change == Change.JUMP) & _has_passed_zero(field, before, point, settled)
+        change[(is_smooth & ~has_crossed) | is_kick | is_impossible] = Change.UNCLEAR
         beyond = replace(settled, point=point.point + np.vstack([kicks[side], np.zeros(count)]))
         is_gentle = np.isin(change, (Change.LINEAR, Change.ROOT))
         beyond.put(is_gentle, settled.take(is_gentle))
@@ -109,6 +110,12 @@ def departures(physical: Physical, before: Points, point: Points, q: Array, dire
     # Where nothing says which side of a transcritical point is physical, it is the gentle one.
     is_preferred = is_taken & (changes == Change.LINEAR)
     return Departures(sides, np.where(is_preferred.any(axis=0), is_preferred, is_taken), work)
+
+
+def _has_passed_zero(field: VectorField, before: Points, point: Points, settled: Points) -> Array:
+    """Whether a population that fell to 0 has ended beyond it, where only the experiment can have put it."""
+    earlier, at, later = (own.point[:-1][field.keeps_sign] for own in (before, point, settled))
+    return np.asarray(((np.abs(at) < np.abs(earlier) / 2) & (later / earlier < -1)).any(axis=0))
 
 
 def _is_undone(field: VectorField, point: Points, settled: Points) -> Array:

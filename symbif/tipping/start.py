@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from symbif.bifurcations.coverage import ONLY_NEGATIVE, orbit_text
+from symbif.bifurcations.coverage import ONLY_NEGATIVE, none_reached, orbit_text
 from symbif.continuation.guesses import guesses_around, guesses_from
 from symbif.continuation.points import Points, joined
 from symbif.continuation.stability import spectrum_at
@@ -57,7 +57,7 @@ def chosen_start(
             found = "Every equilibrium that was found is unstable or neutral"
             if not len(equilibria):
                 is_negative = starter.finds_only_negative(np.array([level]))
-                found = ONLY_NEGATIVE if is_negative else "No isolated equilibrium was found"
+                found = ONLY_NEGATIVE if is_negative else none_reached(orbit)
             in_time = " ".join([*simplified, orbit_text(orbit._replace(ends_unstable=len(reached) > 0))])
             raise SymbifError(
                 f"{found} at {where} for nominal values, so the drift has no stable start. {in_time} "

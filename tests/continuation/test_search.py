@@ -84,7 +84,7 @@ def test_a_line_of_equilibria_is_no_list_of_points():
     model = symbif.Model(equations, bifurcation=bifurcation, initial={"h": 0.1, "f": 1, "a": 4})
     with warnings.catch_warnings(action="ignore"):
         found = symbif.find(model, "numeric")
-    assert "only ones with a singular Jacobian" in " ".join(found.notes)
+    assert "Only equilibria with a singular Jacobian" in " ".join(found.notes)
     assert all(point.equilibrium["a"] > 1e-6 for point in found)
     assert all(point.at["a"] > 1e-6 for point in symbif.diagram(model).points)
 

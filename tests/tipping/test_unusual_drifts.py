@@ -85,3 +85,37 @@ def test_a_state_under_a_logarithm_is_followed_through_many_powers_of_ten():
     cured = risk(model, Scenario(0, 26, tips="n < 1")).probability["tipped"]
     assert abs(cured.value - stats.lognorm(0.05).cdf(26 / np.log(1e12))) <= cured.error < 1e-5
     assert risk(model, Scenario(0, 60)).probability["tipped"].error < 1e-5
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "x: x*(p - d - x - y); y: y*(x/2 - y/10)",
+        "x: x*(p - d - x - y/2); y: y*(p - d - y - 0.3*x)",
+        "x: x*(p - d - x - y); y: y*(2*(p - d) + x - y); w: 1 + x - w",
+    ],
+    ids=["quadratic mortality", "equal thresholds", "one at rest"],
+)
+def test_populations_that_die_out_together_do_so_gently(equations):
+    """Below p = d the origin attracts the whole quadrant, and above it the stable state is in proportion to p − d."""
+    model = ode(equations, {"d": "Uniform(0.8, 1.3)"}, "p", near={"x": 0.3, "y": 1})
+    found = risk(model, Scenario(2, 0.9))
+    assert found.probability["tipped"].value + found.probability["tipped"].error < 1e-6
+    assert abs(found.gentle["transcritical"].value - 0.8) <= found.gentle["transcritical"].error < 1e-3
+
+
+def test_what_is_left_after_a_joint_extinction_goes_on():
+    """Once x and y are gone, w meets its fold at p = −a. A return of x at p = −1 is left open, and is not missed."""
+    populations = "x: x*(p*(p + 1) - x - y); y: y*(x/2 - y/10); w: p + a + x - w^2"
+    early, late = (
+        ode(populations, {"a": law}, "p", near={"x": 0.3, "y": 1, "w": 1}) for law in ("Uniform(0.2, 0.7)", 3)
+    )
+    folded = risk(early, Scenario(1, -0.5)).events["fold"]
+    assert abs(folded.value - 0.6) <= folded.error < 1e-4
+    assert risk(late, Scenario(1, -2)).probability["tipped"].error == 1
+
+
+def test_a_root_whose_zero_lies_just_beyond_the_end():
+    """Torricelli's tank rests at h = (p/c)²."""
+    found = risk(ode("h: p - c*sqrt(h)", {"c": "Uniform(1, 2)"}, "p", near={"h": 1}), Scenario(1, 0.1))
+    assert found.probability["steady"].value - found.probability["steady"].error > 1 - 1e-6
