@@ -71,11 +71,8 @@ class VectorField:
         kinks = [node for node in self.nodes if isinstance(node, KINKS)]
         self.switches = list(dict.fromkeys(kink.args[0] for kink in kinks if varies(kink.args[0], self.unknowns)))
 
-    def with_decay(self, rows: Sequence[int], rate: float) -> "VectorField":
-        """The same field, in which these states also decay at this rate."""
-        rates = list(self.stated_rates)
-        for row in rows:
-            rates[row] -= sp.Float(rate) * self.states[row]
+    def with_rates(self, rates: Sequence[sp.Expr]) -> "VectorField":
+        """A field in the same symbols, with the same conditions."""
         return VectorField(rates, self.states, self.free, self.fixed, self.nonnegative, self._conditions)
 
     def traced(

@@ -1,10 +1,11 @@
-"""Several populations that die out at one point, so that as many eigenvalues pass 0 together.
+"""Extinctions that are no simple crossing: several eigenvalues pass 0 together, or one stays there.
 
-That is the rule for a predator with quadratic mortality, Z′ = Z(eP − qZ), which lasts for as long as its prey does. No
-orbit crosses the planes on which they are 0, so the state goes on within those. Such a predator's eigenvalue stays 0
-there. If its quadratic term pulls it back, a linear decay in place of that changes no equilibrium in the plane.
+A predator with quadratic mortality, Z′ = Z(eP − qZ), does both: it lasts for as long as its prey does, and then has the
+eigenvalue 0. No orbit crosses the planes on which populations are 0, so the state goes on within those. There the term
+−qZ² decides as a stand-in −qZ₀Z with Z₀ > 0 does, which changes no equilibrium in the plane and makes each regular.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,55 +14,120 @@ import sympy as sp
 
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import held_at
+from symbif.continuation.legs import Event, Leg
 from symbif.continuation.points import Points
 from symbif.continuation.scales import AT_REST, with_own_scales
 from symbif.continuation.stability import spectrum_at
 from symbif.continuation.tolerances import NOISE
+from symbif.core.kinds import Kind
 from symbif.expressions.floats import Array
+from symbif.numerics import matrices
+from symbif.tipping.courses import GENTLE, Courses, FirstEvent
+from symbif.tipping.physical import Physical
 
+_LEFT = 1e-3
+"""Of a state's size, where such a point is seen. Rounding leaves about the cube root of ε."""
 _PAST = 1e-6
 """Of the parameter's scale. The eigenvalues that have passed 0 are then far above rounding."""
 
-
-def dying_together(field: VectorField, before: Points, after: Points) -> Array:
-    """The states whose branch passes 0 in each step, (states, steps), if one of them is a population."""
-    falls = before.point[:-1] * after.point[:-1] < 0
-    return np.asarray(falls & falls[field.keeps_sign].any(axis=0))
+Onward = Callable[[VectorField, Courses], Courses]
+"""Sweeps courses to their ends in another field."""
 
 
-class Remainder:
+class Extinctions:
+    """Takes courses through such points. It can be sent to another process."""
+
+    def __init__(self, physical: Physical, sizes: Array) -> None:
+        """`sizes` are typical of the states."""
+        self._physical = physical
+        self._sizes = sizes
+        self._remainders: dict[bytes, _Remainder] = {}
+
+    def __call__(
+        self, courses: Courses, heads: Points, leg: Leg, is_asked: Array, onward: Onward
+    ) -> tuple[list[Courses], Array]:
+        """What becomes of the courses whose legs from `heads` have ended at one, and which those are."""
+        field = self._physical.field
+        dying = _dying_out(field, heads, leg) & (leg.event != Event.NONE) & is_asked
+        results, has_died = [], np.zeros(len(courses), dtype=bool)
+        for is_dead in np.unique(dying[:, dying.any(axis=0)], axis=1).T:
+            if (key := is_dead.tobytes()) not in self._remainders:
+                self._remainders[key] = _Remainder(field, is_dead, self._sizes)
+            remainder = self._remainders[key]
+            own = (dying == is_dead[:, None]).all(axis=0)
+            own &= bool(remainder.neutral) | ((leg.crossed > 1) & ~leg.turned)
+            if own.any():
+                results += self._beyond(remainder, courses.take(own), heads.take(own), onward)
+            has_died |= own
+        return results, has_died
+
+    def _beyond(self, remainder: "_Remainder", courses: Courses, heads: Points, onward: Onward) -> list[Courses]:
+        beyond, holds = remainder.beyond(courses.where, courses.direction)
+        holds &= (heads.point[remainder.neutral] >= 0).all(axis=0)
+        extinct = self._physical.side(heads, beyond, beyond, holds).extinct
+        kind = np.full(len(courses), GENTLE.index(Kind.TRANSCRITICAL))
+        passed = courses.having_passed(kind, courses.value, extinct).heading_on(beyond).take(holds)
+        if remainder.neutral:
+            passed = _until_a_crossing(passed, remainder.field, onward)
+        return [passed, courses.take(~holds).meeting(FirstEvent.FAILURE)]
+
+
+def _until_a_crossing(courses: Courses, field: VectorField, onward: Onward) -> Courses:
+    """A stand-in holds only while its population stays dead, so the courses are left open at any further crossing."""
+    swept = onward(field, replace(courses, owner=np.arange(len(courses)), gentle=courses.gentle * np.nan))
+    again = np.fmin.reduce(swept.gentle * swept.direction) * swept.direction
+    swept.where.point[-1] = np.where(np.isnan(again), swept.value, again)
+    has_crossed = np.isfinite(again) | np.isin(swept.met, (FirstEvent.TRANSCRITICAL, FirstEvent.PITCHFORK))
+    swept = swept.meeting(np.where(has_crossed, FirstEvent.FAILURE, swept.met))
+    return replace(swept, owner=courses.owner[swept.owner], gentle=courses.gentle[:, swept.owner])
+
+
+def _dying_out(field: VectorField, heads: Points, leg: Leg) -> Array:
+    """The states that are 0 from each leg's point on, (states, legs), if a population's branch has passed 0 there.
+
+    Its eigenvalue may be so flat that the point is only seen some steps later, so its sign is read at the leg's head.
+    """
+    first, before, here, after = (points.point[:-1] for points in (heads, leg.before, leg.where, leg.after))
+    is_population = field.keeps_sign[:, None]
+    was_alive = is_population & (np.abs(first) > NOISE * heads.scale[:-1])
+    earlier = np.where(was_alive, first, before)
+    falls = (earlier * after < 0) & (np.abs(here) < _LEFT * np.maximum(np.abs(earlier), leg.where.scale[:-1]))
+    rests = is_population & (np.maximum(np.abs(before), np.abs(after)) <= NOISE * leg.where.scale[:-1])
+    return np.asarray((falls | rests) & (falls & is_population & (was_alive | ~rests)).any(axis=0))
+
+
+class _Remainder:
     """What is left of a field once some states have died out."""
 
-    def __init__(self, stated: VectorField, is_dead: Array, decay: float) -> None:
-        """`decay` is a typical rate, which stands in for an eigenvalue that is 0 for good."""
+    def __init__(self, stated: VectorField, is_dead: Array, sizes: Array) -> None:
+        """`sizes` are typical of the states."""
         self._stated = stated
         self._is_dead = is_dead
-        self._decay = decay
-        zeros = {state: sp.S.Zero for state, is_own in zip(stated.states, is_dead) if is_own}
-        self.neutral = [
-            row
-            for row in np.flatnonzero(is_dead & stated.keeps_sign).tolist()
-            if stated.rates[row].diff(stated.states[row]).xreplace(zeros) == 0
-        ]
-        """The dead states that neither grow nor decay to first order."""
+        self._sizes = sizes
+        self._zeros = {state: sp.S.Zero for state, is_own in zip(stated.states, is_dead) if is_own}
+        populations = np.flatnonzero(is_dead & stated.keeps_sign).tolist()
+        self.neutral = [row for row in populations if self._derivative(row, 1) == 0]
+        """The dead populations that neither grow nor decay to first order."""
+
+    def _derivative(self, row: int, order: int) -> sp.Expr:
+        return self._stated.rates[row].diff(self._stated.states[row], order).xreplace(self._zeros)
 
     @cached_property
     def field(self) -> VectorField:
-        """With a decay for each neutral state."""
-        return self._stated.with_decay(self.neutral, self._decay) if self.neutral else self._stated
+        """With the stand-in for each neutral population."""
+        rates = list(self._stated.stated_rates)
+        for row in self.neutral:
+            rates[row] += self._derivative(row, 2) * sp.Float(self._sizes[row] / 2) * self._stated.states[row]
+        return self._stated.with_rates(rates) if self.neutral else self._stated
 
-    def beyond(self, before: Points, point: Points, direction: Array) -> tuple[Points, Array]:
-        """The equilibria just past the points, and which of them are stable with the dead states at 0."""
-        place = np.vstack(
-            [point.point[:-1] * ~self._is_dead[:, None], point.point[-1] + direction * _PAST * point.least_scale[-1]]
-        )
+    def beyond(self, point: Points, direction: Array) -> tuple[Points, Array]:
+        """The equilibria just past these points, and which of them are stable with the dead states at 0."""
         sizes = np.vstack([np.maximum(point.scale, point.least_scale / AT_REST)[:-1], point.least_scale[-1]])
-        guess = Points.at(place, point.parameters, sizes)
-        found, holds, *_ = held_at(self.field.equilibria, guess, direction)
+        # The living states move too, since the Jacobian is singular where they are.
+        place = point.point + _PAST * sizes * matrices.generic_vectors((len(sizes), 1))
+        place[:-1][self._is_dead] = 0
+        place[-1] = point.point[-1] + direction * _PAST * sizes[-1]
+        found, holds, *_ = held_at(self.field.equilibria, Points.at(place, point.parameters, sizes), direction)
         holds &= (np.abs(found.point) <= NOISE * sizes)[:-1][self._is_dead].all(axis=0)
         holds &= spectrum_at(self.field, found).is_stable
-        for row in self.neutral:
-            axis = np.zeros_like(place)
-            axis[row] = 1
-            holds &= self._stated.second_derivative(found, axis, axis)[row] * before.point[row] < 0
         return replace(with_own_scales(self.field, found), parameters=point.parameters), holds

@@ -25,7 +25,7 @@ from symbif.numerics import matrices
 from symbif.tipping.courses import GENTLE, Courses, FirstEvent, forked, together
 from symbif.tipping.crossings import at_crossings
 from symbif.tipping.departure import Change, departures
-from symbif.tipping.extinctions import Remainder, dying_together
+from symbif.tipping.extinctions import Extinctions
 from symbif.tipping.onsets import at_hopf_points, at_multiple_hopf_points
 from symbif.tipping.physical import Physical
 
@@ -102,8 +102,8 @@ class Sweeper:
         self._with_field = partial(
             Sweeper, states=states, typical=typical, spreads=spreads, tips=tips, passes_hopf_points=passes_hopf_points
         )
-        self._remainders: dict[bytes, tuple[Remainder, Sweeper]] = {}
-        """For each set of states that have died out together."""
+        self._stand_ins: dict[VectorField, Sweeper] = {}
+        self._extinctions = Extinctions(self.physical, typical.scale[:-1, 0])
         self._unit = typical.scale[:-1]
         self._rate = float(np.abs(spectrum_at(field, typical).values[0, 0].real))
         self.step_work = 3 * self.detector.curve.work + self.detector.lookout.work + 2
@@ -158,10 +158,30 @@ class Sweeper:
         courses.closest = np.fmax(
             np.where(courses.closest < 0, courses.closest, np.nan), np.minimum(leg.peak / self._rate, CLEAR_PEAK)
         )
+        has_gone_back = (courses.value - heads.point[-1]) * directions < -_BACK * heads.least_scale[-1]
+        # An eigenvalue that is of high order in a dying state seems to graze the axis at that very point.
+        grazed_earlier = np.abs(leg.grazed_after - courses.value) > _BACK * heads.least_scale[-1]
+        onward = partial(self._on_a_stand_in, stepping=stepping, log=log)
+        results, has_died = self._extinctions(courses, heads, leg, ~has_gone_back & ~grazed_earlier, onward)
+        log.has_crossed |= bool(results)
+
+        has_grazed = np.isfinite(leg.grazed_after)
+        is_unclear = (has_gone_back | has_grazed) & ~has_died
+        known_until = np.vstack([heads.point[:-1], np.where(has_grazed, leg.grazed_after, heads.point[-1])])
+        unclear = replace(courses, where=replace(heads, point=known_until)).take(is_unclear)
+        results += self._handled(courses, leg, ~is_unclear & ~has_died, log)
+        return together([*results, unclear.meeting(FirstEvent.FAILURE)])
+
+    def _on_a_stand_in(self, field: VectorField, courses: Courses, stepping: Stepping, log: Log) -> Courses:
+        if field not in self._stand_ins:
+            self._stand_ins[field] = self._with_field(field)
+        return self._stand_ins[field](courses, stepping, log)
+
+    def _handled(self, courses: Courses, leg: Leg, is_asked: Array, log: Log) -> list[Courses]:
+        """Those courses after what their legs have met, in a batch for each kind of point."""
         if self.field.nonnegative:
             is_new = np.isnan(courses.negative) & self.physical.has_negative(leg.before)
             courses.negative[is_new] = leg.before.point[-1, is_new]
-
         is_real = leg.eigenvalue.imag == 0
         is_several = np.isin(leg.event, (Event.MULTIPLE, Event.DEGENERATE, Event.JUMP))
         is_fold = (leg.event == Event.FOLD) | (is_several & leg.turned & (leg.crossed != 0))
@@ -175,19 +195,8 @@ class Sweeper:
             (is_crossing & ~is_on_kink, self._at_crossings),
             ((is_crossing & is_on_kink) | (is_several & is_real & ~is_fold), self._at_irregular_points),
         ]
-        has_gone_back = (leg.where.point[-1] - heads.point[-1]) * directions < -_BACK * heads.least_scale[-1]
-        has_grazed = np.isfinite(leg.grazed_after)
-        is_clear = ~has_grazed & ~has_gone_back
-        known_until = np.vstack([heads.point[:-1], np.where(has_grazed, leg.grazed_after, heads.point[-1])])
-        unclear = replace(courses, where=replace(heads, point=known_until)).take(~is_clear)
-        dying = dying_together(self.field, leg.before, leg.after) & is_clear & (leg.crossed > 1) & ~leg.turned
-        is_clear &= ~dying.any(axis=0)
-        handled = [(own & is_clear, handle) for own, handle in handlers if (own & is_clear).any()]
-        results = [handle(courses.take(own), leg.take(own), log) for own, handle in handled]
-        for is_dead in np.unique(dying[:, dying.any(axis=0)], axis=1).T:
-            own = (dying == is_dead[:, None]).all(axis=0)
-            results.append(self._at_extinctions(courses.take(own), leg.take(own), is_dead, stepping, log))
-        return together([*results, unclear.meeting(FirstEvent.FAILURE)])
+        handled = [(own & is_asked, handle) for own, handle in handlers if (own & is_asked).any()]
+        return [handle(courses.take(own), leg.take(own), log) for own, handle in handled]
 
     def _at_ends(self, courses: Courses, leg: Leg, log: Log) -> Courses:
         has_arrived = (leg.ending == Termination.BOUNDARY) & (leg.where.tangent[-1] * courses.direction > 0)
@@ -243,26 +252,6 @@ class Sweeper:
             if is_left.any():
                 results.append(self._at_irregular_points(courses.take(is_left), leg.take(is_left), log))
         return together(results)
-
-    def _at_extinctions(self, courses: Courses, leg: Leg, is_dead: Array, stepping: Stepping, log: Log) -> Courses:
-        log.has_crossed = True
-        key = is_dead.tobytes()
-        if key not in self._remainders:
-            remainder = Remainder(self.field, is_dead, self._rate)
-            self._remainders[key] = remainder, self._with_field(remainder.field) if remainder.neutral else self
-        remainder, sweeper = self._remainders[key]
-        beyond, holds = remainder.beyond(leg.before, leg.where, courses.direction)
-        side = self.physical.side(leg.before, leg.where, beyond, holds)
-        kind = np.full(len(courses), GENTLE.index(Kind.TRANSCRITICAL))
-        onward = courses.having_passed(kind, courses.value, side.extinct).heading_on(beyond).take(holds)
-        if remainder.neutral:
-            # The stand-in holds only while they stay dead, so a further crossing is left open.
-            swept = sweeper(replace(onward, owner=np.arange(len(onward)), gentle=onward.gentle * np.nan), stepping, log)
-            again = np.fmin.reduce(swept.gentle * swept.direction) * swept.direction
-            swept.where.point[-1] = np.where(np.isnan(again), swept.value, again)
-            swept = swept.meeting(np.where(np.isnan(again), swept.met, FirstEvent.FAILURE))
-            onward = replace(swept, owner=onward.owner[swept.owner], gentle=onward.gentle[:, swept.owner])
-        return together([onward, courses.take(~holds).meeting(FirstEvent.FAILURE)])
 
     def _at_irregular_points(self, courses: Courses, leg: Leg, log: Log) -> Courses:
         nearby = self.detector.nearby(leg.before, leg.after, leg.where)

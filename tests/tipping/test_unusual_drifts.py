@@ -93,11 +93,12 @@ def test_a_state_under_a_logarithm_is_followed_through_many_powers_of_ten():
         "x: x*(p - d - x - y); y: y*(x/2 - y/10)",
         "x: x*(p - d - x - y/2); y: y*(p - d - y - 0.3*x)",
         "x: x*(p - d - x - y); y: y*(2*(p - d) + x - y); w: 1 + x - w",
+        "x: x^2*(p/(d + x^2) - 1); y: 1 - y",
     ],
-    ids=["quadratic mortality", "equal thresholds", "one at rest"],
+    ids=["quadratic mortality", "equal thresholds", "one at rest", "quadratic throughout"],
 )
-def test_populations_that_die_out_together_do_so_gently(equations):
-    """Below p = d the origin attracts the whole quadrant, and above it the stable state is in proportion to p − d."""
+def test_an_extinction_that_is_no_simple_crossing_is_gentle(equations):
+    """Below p = d the origin attracts the whole quadrant, and above it the stable state leaves it without a jump."""
     model = ode(equations, {"d": "Uniform(0.8, 1.3)"}, "p", near={"x": 0.3, "y": 1})
     found = risk(model, Scenario(2, 0.9))
     assert found.probability["tipped"].value + found.probability["tipped"].error < 1e-6
