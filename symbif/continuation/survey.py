@@ -18,6 +18,7 @@ from symbif.continuation.junctions import junction_at
 from symbif.continuation.legs import CROSSINGS
 from symbif.continuation.magnitudes import without_residues
 from symbif.continuation.points import Points, joined
+from symbif.continuation.reentry import reentries
 from symbif.continuation.scales import with_own_scales
 from symbif.continuation.stability import neutral_samples
 from symbif.continuation.starts import Starter, Starts, TrialOrbit
@@ -254,6 +255,10 @@ class Surveyor:
             yield self.starter.roam(guesses._replace(line=np.resize(lines, len(guesses.line))))
         if other := self.starter.in_other_units(self.levels[0]):
             yield other.roam(guesses_from(other.given, self.levels, count, nonnegative))
+        is_one_line = count and self.hints.window and self.line_count == 1
+        if is_one_line and (again := reentries(self.field, result.branches, self.window)):
+            parameters = self.starter.parameters.repeat(len(again), axis=1)
+            yield self.starter.polished(again.point, parameters, np.zeros(len(again), dtype=bool))
         if not result.has_isolated and not np.isnan(given).any():
             yield self.starter.integrate(own.points[:, 0])
         if not result.has_isolated:

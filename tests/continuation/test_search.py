@@ -135,3 +135,10 @@ def test_a_branch_that_ends_where_a_rate_overflows_keeps_its_points():
     rates["k"] = "0.1*(25 - v)/(exp(2.5 - v/10) - 1)"
     model = symbif.Model(equations, {"J": 20}, symbif.Bifurcation("J"), definitions=rates, initial={"v": 20, "n": 0})
     assert min(point.value for point in symbif.find(model)) == pytest.approx(8.817003)
+
+
+def test_a_branch_that_folds_back_into_a_sliver_of_the_range():
+    """Far from every guess, u = x + 700 folds at u = ∓1, where p = 0.002 and −4/3 + 0.002."""
+    model = ode("x: p - 0.002 + 2/3 + (x + 700) - (x + 700)^3/3", {}, "p")
+    (fold,) = symbif.diagram(model, {"p": (0, 3)}).points
+    assert (fold.at["p"], fold.at["x"]) == pytest.approx((0.002, -701))
