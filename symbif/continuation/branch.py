@@ -38,7 +38,7 @@ class BranchEnd(Name):
     HOPF = "shrinks to a Hopf point"
     JOINS = "joins another branch"
     ENDLESS_PERIOD = "has a period that grows without bound"
-    NEUTRAL = "is a family of neutral cycles"
+    NEUTRAL = "is neutral within its error"
     UNRESOLVED = "is not resolved by the finest mesh"
     SHARP_TURN = "turns where a multiplier changes too fast to name the point"
     DOUBLE_MULTIPLIER = "has two real multipliers that cross the unit circle together"

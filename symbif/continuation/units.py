@@ -33,21 +33,24 @@ def natural_units(field: VectorField, point: Array, size: Array, parameters: Arr
     # A term such as z·y is nonlinear in y only by the rounding of a z that rests, and then a nudge changes that unit.
     states = point[: field.size]
     nudged = np.append(states * np.where(np.abs(states) < LOCATED * size, 1e3, 1 + _NUDGE), point[field.size :])
-    is_known = (first > 0) & (np.abs(first - _first_changes(field, nudged, size, parameters)[0]) <= 1)
+    second, nudged_jacobian, _ = _first_changes(field, nudged, size, parameters)
+    is_known = (first > 0) & (np.abs(first - second) <= 1)
     units = np.where(is_known, size * _PROBES[first], 0.0)
     damping = np.maximum(np.abs(np.diag(jacobian)), rate / field.size)
     for _ in range(field.size - is_known.sum()):  # one that is driven may drive the next
-        linear = (np.abs(jacobian) * units).max(axis=1)
-        whole = _change_of_rates(field, point, units, parameters)
-        units = np.where(units > 0, units, np.where(linear < _UNDRIVEN * whole, whole, linear) / damping)
+        drive = _drive(field, point, jacobian, units, parameters)
+        is_real = np.abs(_drive(field, nudged, nudged_jacobian, units, parameters) - drive) < drive
+        units = np.where(units > 0, units, is_real * drive / damping)
     return np.asarray(np.where(units > 0, units, last_resort * size))
 
 
-def _change_of_rates(field: VectorField, point: Array, moves: Array, parameters: Array) -> Array:
-    """Of each, when all the states make these moves together. A drive such as x·y has no linear part at 0."""
+def _drive(field: VectorField, point: Array, jacobian: Array, moves: Array, parameters: Array) -> Array:
+    """The change of each rate when the states make these moves. A drive such as x·y has no linear part at 0."""
     points = np.transpose([point, point + np.pad(moves, (0, len(field.free)))])
     rates = field.equilibria.linearised(points, np.repeat(parameters, 2, axis=1))[0]
-    return np.asarray(np.nan_to_num(np.abs(rates[:, 1] - rates[:, 0]), posinf=0.0))
+    whole = np.nan_to_num(np.abs(rates[:, 1] - rates[:, 0]), posinf=0.0)
+    linear = (np.abs(jacobian) * moves).max(axis=1)
+    return np.asarray(np.where(linear < _UNDRIVEN * whole, whole, linear))
 
 
 def _first_changes(field: VectorField, point: Array, size: Array, parameters: Array) -> tuple[Array, Array, float]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from symbif.continuation.branch import BranchEnd, Detected
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import held_at
 from symbif.continuation.legs import Event
 from symbif.continuation.points import Points
 from symbif.continuation.special import SpecialPoint
@@ -229,9 +228,8 @@ class CycleSurveyor:
 
     def _join_the_parent(self, walk: Walk, doublings: int) -> None:
         """That is followed if it is new, and the walk gets a last step to the doubling."""
-        guess = parent_guess(self.collocation, walk.head)
-        (parent,) = self.walker.examined(guess, with_multipliers=False)
-        if not self._is_known(parent) and (found := self.walker.solved(held_at(self.collocation, guess))[0]):
+        (parent,) = self.walker.examined(parent_guess(self.collocation, walk.head), with_multipliers=False)
+        if not self._is_known(parent) and (found := cycle_near(self.walker, parent, is_loose=False)):
             self._follow_both_ways(found, max(doublings - 1, 0))
         known = [point for point in self._result.points if point.kind is Kind.PERIOD_DOUBLING]
         point = min(

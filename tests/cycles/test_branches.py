@@ -164,7 +164,7 @@ def test_hodgkin_huxley_fires_down_to_its_published_fold():
 def test_a_conservative_family_is_named():
     diagram = diagram_of("x: y; y: p*y - x - x^3", -1, 1)
     assert diagram.cycle_points == []
-    assert "family of neutral cycles" in diagram.cycle_warnings[1]
+    assert "is neutral within its error" in diagram.cycle_warnings[1]
 
 
 def test_no_cycle_says_what_was_searched():
@@ -385,3 +385,20 @@ def test_mirror_explosions_are_both_named(window):
     (branch,) = symbif.diagram(ode("v: v - v^3/3 - w + p; w: 0.08*(v + 0.7 - 0.8*w)", {}, "p"), {"p": window}).cycles
     first, second = branch.explosions
     assert first.at["p"] + second.at["p"] == pytest.approx(1.75, abs=1e-6)
+
+
+@pytest.mark.parametrize("window", [(0.4, 0.6), (0.3, 0.66)])
+def test_states_that_are_zero_on_every_equilibrium(window):
+    """Langford's cycles have z = 1 − p and the squared radius (1 − p)(1 − 2p)."""
+    diagram = diagram_of("x: (p - 1)*x - y + x*z; y: x + (p - 1)*y + y*z; z: p*z - z^2 + x^2 + y^2", *window)
+    (orbit,) = diagram.orbits(0.45)
+    assert np.hypot(orbit["x"], orbit["y"]) == pytest.approx(np.sqrt(0.055), rel=1e-5)
+
+
+def test_a_locked_cycle_shrinks_onto_its_parent_once_round():
+    """At a 1:4 resonance the cycles have the periods 2π and 8π."""
+    size = "(p - u^2 - v^2)"
+    real, imaginary = "(u^3 - 3*u*v^2)", "(v^3 - 3*u^2*v)"
+    forced = f"u: {size}*u - v/4 + ({real}*x - {imaginary}*y)/2; v: {size}*v + u/4 + ({real}*y + {imaginary}*x)/2"
+    diagram = diagram_of(f"x: x*(1 - x^2 - y^2) - y; y: y*(1 - x^2 - y^2) + x; {forced}", -0.5, 0.6)
+    assert {round(orbit.period / 2 / np.pi, 5) for orbit in diagram.orbits(0.3)} == {1, 4}
