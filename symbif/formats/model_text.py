@@ -13,7 +13,7 @@ from sympy.printing.str import StrPrinter
 
 from symbif.core.errors import SymbifError
 from symbif.distributions.distribution import number_text
-from symbif.formats.draft import Draft, Table, symbol
+from symbif.formats.draft import Draft, symbol
 from symbif.formats.ruled_species import that_stay_nonnegative
 
 HOW_TO_EDIT = "Replace a parameter's number by a distribution, such as Uniform(1, 2), to make it uncertain."
@@ -74,9 +74,8 @@ def model_text(draft: Draft, laws: dict[sp.Symbol, str], hints: BifurcationHints
         remarks.append(HOW_TO_EDIT)
     lines = [f"# {re.sub(r'[^ -~¡-￿]', ' ', remark)}" for remark in (*remarks, *draft.remarks)]
     lines.append(f"name: {json.dumps(draft.name, ensure_ascii=False)}")
-    outputs = _outputs(draft, needed, hints.parameter)
-    needed |= outputs.keys()
-    tables = {"equations": draft.equations, "definitions": draft.definitions | outputs, "parameters": draft.parameters}
+    needed |= outputs_of(draft, hints.parameter)
+    tables = {"equations": draft.equations, "definitions": draft.definitions, "parameters": draft.parameters}
     for section, table in tables.items():
         lines += _section(section, {s: laws.get(s) or printer.text(v) for s, v in table.items() if s in needed})
     numbers = {s: f"{float(start[s]):.10g}" for s in draft.equations if start[s].is_number and start[s].is_real}
@@ -106,18 +105,14 @@ def _section(title: str, entries: dict[sp.Symbol, str]) -> list[str]:
     return [f"{title}:", *(f"  {name}: {text}" for name, text in entries.items())] if entries else []
 
 
-def _outputs(draft: Draft, needed: set[sp.Symbol], varied: sp.Symbol) -> Table:
-    """The definitions that follow the states and that no rate uses, such as a total, for `tips` and for plots.
-
-    A parameter that serves them alone is replaced by its value.
-    """
-    values = {name: value for name, value in draft.parameters.items() if name not in needed}
+def outputs_of(draft: Draft, varied: sp.Symbol) -> set[sp.Symbol]:
+    """The definitions that follow the states, such as a total, and all that they use. They serve `tips` and plots."""
     outputs: set[sp.Symbol] = set()
-    for name in draft.depending_on(draft.equations) - needed:
+    for name in draft.depending_on(draft.equations) - draft.needed():
         with suppress(SymbifError):
             _require_known(draft, draft.used_by([name]), varied)
-            outputs |= draft.used_by([name]) - needed
-    return {name: formula.xreplace(values) for name, formula in draft.definitions.items() if name in outputs}
+            outputs |= draft.used_by([name])
+    return outputs
 
 
 def _require_known(draft: Draft, needed: set[sp.Symbol], varied: sp.Symbol) -> None:

@@ -5,13 +5,15 @@ import sympy as sp
 from symbif.distributions.distribution import number_text
 from symbif.expressions.conditional import Where
 from symbif.formats.draft import Draft, symbol
+from symbif.formats.model_text import outputs_of
 
 
 def made_uncertain(draft: Draft, varied: sp.Symbol, sigma: float) -> dict[sp.Symbol, str]:
     """The text of each distribution. A negative parameter becomes minus a positive one."""
-    needed = draft.needed()
-    exact = draft.certain | _exponents_and_switches(draft) | {varied}
-    chosen = [name for name, value in draft.parameters.items() if name in needed and value != 0]
+    needed, outputs = draft.needed(), outputs_of(draft, varied)
+    exact = draft.certain | _exponents_and_switches(draft, needed) | {varied}
+    exact |= _exponents_and_switches(draft, outputs) - needed
+    chosen = [name for name, value in draft.parameters.items() if (name in needed or name in outputs) and value != 0]
     kept = [name.name for name in chosen if name in exact and name != varied]
     laws = {}
     for name in (name for name in chosen if name not in exact):
@@ -33,9 +35,8 @@ def made_uncertain(draft: Draft, varied: sp.Symbol, sigma: float) -> dict[sp.Sym
     return laws
 
 
-def _exponents_and_switches(draft: Draft) -> set[sp.Symbol]:
+def _exponents_and_switches(draft: Draft, needed: set[sp.Symbol]) -> set[sp.Symbol]:
     """A parameter that is tested for equality, or rounded, makes sense only at its very value."""
-    needed = draft.needed()
     parts = []
     for formula in (*draft.equations.values(), *(value for name, value in draft.definitions.items() if name in needed)):
         parts += [power.exp for power in formula.atoms(sp.Pow)]

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from scipy import stats
 from support import ROOT, run
@@ -81,14 +82,14 @@ def test_a_species_with_a_rate_rule_is_nonnegative_if_its_rate_keeps_it_so(windo
 
 
 def test_tips_may_use_a_quantity_that_no_rate_uses(tmp_path):
-    """y = 3√(a − p) falls to 1.5 before p = 1.7 if a < 1.95."""
+    """y = gain·√a at p = 0, so its logarithm is normal."""
     lines = ["x' = a - p - x^2", "par a=2, p=0, gain=3", "z=gain*x", "aux y=z", "aux z=z", "aux late=delay(x, 1)"]
     (tmp_path / "m.ode").write_text("\n".join([*lines, "aux clock=t*x", "aux broken=x+", "init x=1"]))
     model = symbif.load(tmp_path / "m.ode", parameter="p", uncertain="5%")
     assert model.to_dict()["definitions"].keys() == {"y", "z"}
-    assert model.remarks[-1].endswith("sigma = 0.05: a.")
-    found = symbif.risk(model, symbif.Scenario(0, 1.7, tips="y < 1.5")).probability["tipped"]
-    assert found.value == pytest.approx(stats.lognorm(0.05, scale=2).cdf(1.95), abs=1e-7)
+    assert model.remarks[-1].endswith("sigma = 0.05: a, gain.")
+    found = symbif.risk(model, symbif.Scenario(-1, 0, tips="y < 4")).probability["tipped"]
+    assert found.value == pytest.approx(stats.lognorm(np.hypot(0.05, 0.025), scale=3 * np.sqrt(2)).cdf(4), abs=1e-5)
 
 
 def test_advice_on_a_published_file_names_the_options(source, tmp_path):
