@@ -96,8 +96,14 @@ def least_scales(states: Array, given: Array) -> Array:
 class Starter:
     """Takes guesses to regular equilibria, in each of several ways."""
 
-    def __init__(self, field: VectorField, fixed: Array, given: Array, parameter_scale: float) -> None:
-        """`fixed` is one set of values, or has a column for each line of a plane that is searched."""
+    def __init__(
+        self, field: VectorField, fixed: Array, given: Array, parameter_scale: float, stated: Array | None = None
+    ) -> None:
+        """`fixed` is one set of values, or has a column for each line of a plane that is searched.
+
+        `stated` are the user's own values, if `given` has 0 in place of some that are tiny.
+        """
+        self._stated = given if stated is None else stated
         self.field = field
         self.given = given
         self._sizes = given
@@ -186,6 +192,7 @@ class Starter:
 
     def in_the_long_run(self, guess: Array) -> tuple[Starts, TrialOrbit]:
         """The last resort: what the flow does from one guess, and any equilibrium where it rests or goes round."""
+        guess = np.append(np.where(self.given == 0, self._stated, guess[:-1]), guess[-1])
         start = self.guess_at(guess[:, None], self.parameters[:, :1])
 
         def linearised(states: Array) -> tuple[Array, Array]:

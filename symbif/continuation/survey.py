@@ -160,7 +160,7 @@ class Surveyor:
         self.levels = np.append([hints.level or 0.0] if is_usable else [], levels)
         self.bounds = np.vstack([state_bounds(vector_field, hints.given), self.window])
         given = without_residues(vector_field, fixed if fixed.ndim == 1 else fixed[:, 0], self.levels[0], hints.given)
-        self.starter = Starter(vector_field, fixed, given, self.parameter_scale)
+        self.starter = Starter(vector_field, fixed, given, self.parameter_scale, hints.given)
         self.starter.heed_units(self.levels[0])
         self.line_count = self.starter.parameters.shape[1]
 

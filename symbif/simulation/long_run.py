@@ -84,7 +84,11 @@ def long_run(linearised: Callable[[Array], tuple[Array, Array]], start: Array, s
     has_come_back = (np.abs(later.states) < np.abs(run.states) / 2)[run.subjects].all()
     if run.behaviour is Behaviour.GROWS and has_come_back and not is_bounded:
         return later._replace(behaviour=Behaviour.UNDECIDED, subjects=np.zeros_like(run.subjects), time=run.time)
-    return later if is_bounded else run
+    if is_bounded:
+        return later
+    if run.behaviour is later.behaviour is Behaviour.GROWS and (both := run.subjects & later.subjects).any():
+        return run._replace(subjects=both)  # one that is driven may only have been far from its limit
+    return run
 
 
 def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: Array, scale: Array) -> LongRun:
@@ -117,7 +121,7 @@ def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: A
     earlier = sizes[np.searchsorted(times, times[-1] / 1000, side="right") - 1]
     growing = (sizes[-1] > (1 + _STILL_MOVING) * earlier) & (sizes[-1] >= sizes.max(axis=0))
     if ending is not Behaviour.RESTS:
-        growing &= sizes[-1] > np.sqrt(_BOUNDLESS) * scale
+        growing &= sizes[-1] > np.maximum(np.sqrt(_BOUNDLESS) * scale, (1 + _STILL_MOVING) * np.abs(late[0]))
     if growing.any():
         return LongRun(Behaviour.GROWS, growing, last, times[-1])
     # An orbit that is still moving may only be in a trough.
@@ -154,12 +158,13 @@ def _orbit(
     fastest = np.nanmax(np.abs(np.append(jacobians[0] * scale.T / scale, rates / scale)), initial=1e-300)
     length = np.array([_TOLERANCE / fastest])
     peak = np.abs(here)
+    least = np.where(peak > 0, peak, scale)  # a small start that grows must not be damped away
     times, states = [0.0], [here[:, 0]]
     ending = Behaviour.UNDECIDED
     for _ in range(_MOST_STEPS):
         unit = np.maximum(np.abs(here), scale)
         there, error = rosenbrock.step(lambda x: linearised(x)[0], here, rates, jacobians, length, unit)
-        allowed = _TOLERANCE * (np.maximum(np.abs(here), np.abs(there)) + _DEPTH * np.maximum(peak, scale))
+        allowed = _TOLERANCE * (np.maximum(np.abs(here), np.abs(there)) + _DEPTH * np.maximum(peak, least))
         excess = np.nan_to_num(np.abs(error / allowed).max(), nan=np.inf)
         if (is_barred := _cannot_pass_zero(linearised, here, there)).any():
             excess = max(excess, np.abs(there / allowed)[is_barred].max())

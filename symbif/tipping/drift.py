@@ -88,7 +88,7 @@ class Drifter:
         formulas = list(self.states.values())
         given = [drift.start.get(state, value) for state, value in zip(system.states, hints_of(system, probes).given)]
         guess = without_residues(field, self.nominal, self.origin, np.array(given))
-        starter = Starter(field, self.nominal, guess, PARAMETER_SCALE * span)
+        starter = Starter(field, self.nominal, guess, PARAMETER_SCALE * span, np.array(given))
         starter.heed_units(self.origin)
         physical = Physical(field, formulas)
         self.start, self.notes = chosen_start(

@@ -126,3 +126,10 @@ def test_a_phase_that_keeps_turning_has_no_equilibrium(current):
     model = ode("x: 1 - cos(x) + (1 + cos(x))*p", {}, "p", near={"x": 0})
     with pytest.raises(symbif.SymbifError, match=r"No isolated equilibrium .* x keeps going round"):
         symbif.risk(model, symbif.Scenario(current, 5))
+
+
+@pytest.mark.parametrize("limit", [1e3, 1e9, 1e15])
+def test_a_state_that_saturates_is_not_said_to_grow_without_bound(limit):
+    model = ode(f"x: p*x; y: x*(1 - y/{limit}) - 0.4*y", {}, "p", near={"x": 1, "y": 0})
+    with pytest.raises(symbif.SymbifError, match=", x grows without bound"):
+        symbif.risk(model, symbif.Scenario(0.1, 0.2))
