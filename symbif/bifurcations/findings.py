@@ -77,7 +77,9 @@ class Findings:
             raise self.nothing_found()
         first = candidates[0]
         if isinstance(first.classification, SymbifError):
-            raise SymbifError(f"At {self.system.parameter} = {first.value:.6g}: {first.classification}")
+            others = distinct(regular(self.matching()))
+            offer = f"\nOr put one of these lines under 'bifurcation:'.\n{_listing(others)}" if others else ""
+            raise SymbifError(f"At {self.system.parameter} = {first.value:.6g}: {first.classification}{offer}")
         if len(candidates) > 1:
             raise SymbifError(
                 f"There are {len(candidates)} bifurcations in {self.system.parameter}. Pick one by putting its line "

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from symbif.core.greek import LETTERS
+from symbif.core.greek import LETTERS, LOOK_LATIN
 
 LONGEST_ON_SCREEN = 300
 """Characters: about three lines of a terminal."""
@@ -24,9 +24,10 @@ def plain(text: Any) -> str:
 def name_text(name: Any) -> str:
     """A name with its Greek letter or its bar: `theta1` as θ1, and `xbar` as x̄."""
     head, rest = re.fullmatch(r"([A-Za-z]*)(.*)", plain(name)).groups()  # type: ignore[union-attr]
-    return (
-        f"{head[0]}\u0304" if len(head) == 4 and head.endswith("bar") and not rest else LETTERS.get(head, head) + rest
-    )
+    if len(head) == 4 and head.endswith("bar") and not rest:
+        return f"{head[0]}\u0304"
+    letter = LETTERS.get(head, head)
+    return (head if letter in LOOK_LATIN else letter) + rest
 
 
 def raised(whole: int | str) -> str:

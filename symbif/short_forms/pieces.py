@@ -249,7 +249,8 @@ class PieceFinder:
         formula = shape.formula(coefficients, x, shape.chart.as_a_sum(x))
         if shape.degree < 2 or variable.is_Symbol:
             return FittedPiece(low, high, formula, shape.formula(coefficients, x, variable))
-        return FittedPiece(low, high, formula, shape.formula(coefficients, x, u), (variable,))
+        shown = shape.formula(coefficients, x, u)
+        return FittedPiece(low, high, formula, shown, (variable,) * shown.has(u))
 
 
 def _is_integrable(fit: ShapeFit, ends: tuple[EndForm, EndForm]) -> bool:

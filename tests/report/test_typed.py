@@ -121,3 +121,9 @@ def test_names_that_print_alike_are_named():
     alike = ode("x: p - k1*x + k_1*x^2", {"k1": 2, "k_1": 3}, "p")._repr_markdown_()
     apart = ode("x: p - k1*x + k_2*x^2", {"k1": 2, "k_2": 3}, "p")._repr_markdown_()
     assert ("share the symbol $k_{1}$" in alike, "share" in apart) == (True, False)
+
+
+def test_a_capital_that_would_look_latin_stays_spelt_out():
+    text = repr(symbif.Model({"x": "Beta*x - Gamma*x^2"}, {"Gamma": 1}, symbif.Bifurcation("Beta")))
+    assert "Beta·x" in text
+    assert "Γ" in text
