@@ -15,8 +15,21 @@ class CostlyLaw(SampledLaw):
 
     follows_tails = False
 
-    def __init__(self, target: Target, samples: int, seed: int) -> None:
+    def __init__(self, target: Target, samples: int, seed: int, resolution: float = 0.0) -> None:
+        """`resolution` is the error of one value."""
         super().__init__(target, samples, seed, quasi_random=True)
+        self._resolution = resolution
+
+    @property
+    def varies(self) -> bool:
+        """Whether the values differ by more than their error, or some are not known."""
+        return bool(np.ptp(self._sample.ordered) > self._resolution or self._sample.lost)
+
+    def evaluate(self, function: str, x: Array) -> tuple[Array, Array]:
+        value, error = super().evaluate(function, x)
+        above = super().evaluate(function, x + self._resolution)[0]
+        below = super().evaluate(function, x - self._resolution)[0]
+        return value, error + np.abs(above - below)
 
     def support(self) -> tuple[float, float]:
         return 0.0, np.inf
@@ -31,7 +44,9 @@ class CostlyLaw(SampledLaw):
         powers, plain = self._plain_mean(exponent, centre)
         if _is_heavy(np.abs(powers)):
             return plain.value, np.inf
-        return plain.value, plain.error + float(self._sample.lost * np.abs(powers).max())
+        moved = (np.abs(self._sample.ordered - centre) + self._resolution) ** complex(exponent).real
+        blur = float(np.abs(moved - np.abs(powers)).mean())
+        return plain.value, plain.error + blur + float(self._sample.lost * np.abs(powers).max())
 
 
 def _is_heavy(terms: Array) -> bool:

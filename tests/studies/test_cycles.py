@@ -185,3 +185,10 @@ def test_a_cycle_that_shrinks_to_a_subcritical_hopf_point_has_folded():
     """For a < 1 the fold lies only (1 − a)²/4 beyond the Hopf point at 1."""
     model = radial(f"p*(1 - p) + (p - a)*{S} - {S}^2", {"a": "Normal(1, 0.1)"})
     assert_fates(symbif.risk(model, symbif.Scenario(-1, 1.2)), 0.5)
+
+
+def test_a_hysteresis_that_no_input_changes_is_constant():
+    """The input only shifts p, and the fold lies 1/4 before the Hopf point."""
+    law = symbif.analyze(radial(f"p - a + {S} - {S}^2", {"a": "Uniform(0, 1)"}, kind="hopf")).hysteresis
+    assert law.std() == 0
+    assert law.mean() == pytest.approx(0.25, rel=1e-8)

@@ -121,9 +121,15 @@ def _further(record: RiskRecord) -> dict[str, Estimate]:
     return gentle | ({"tips, and can be undone": record.reversible} if record.reversible and has_tipped else {})
 
 
+def _origin_text(record: RiskRecord) -> str:
+    """With the digits that were typed, as the end has them."""
+    text = number_text(record.origin)
+    return text if float(text) == record.origin else f"{record.origin:.12g}"
+
+
 def _scenario_text(record: RiskRecord) -> str:
     tips = f", and it tips also if {plain(record.tips)}" if record.tips else ""
-    return f"drifts from {number_text(record.origin)} to {record.end}{tips}"
+    return f"drifts from {_origin_text(record)} to {record.end}{tips}"
 
 
 def risk_text(record: RiskRecord) -> str:
@@ -184,7 +190,7 @@ def risk_data(record: RiskRecord) -> as_json.Data:
 
 def risk_answer(record: RiskRecord) -> Paragraph:
     """The sentence that says how likely the system is to tip in the drift."""
-    way = f" drifts from {number_text(record.origin)} to {record.end}"
+    way = f" drifts from {_origin_text(record)} to {record.end}"
     name = Math(name_latex(record.parameter))
     return probability_sentence(record.probability[Fate.TIPPED], "the system tips as ", name, way)
 

@@ -19,6 +19,7 @@ from symbif.continuation.units import natural_units
 from symbif.core import limits
 from symbif.core.errors import SymbifError
 from symbif.core.workload import Workload
+from symbif.cycles.branch import refined
 from symbif.cycles.collocation import Collocation
 from symbif.cycles.examiner import Care
 from symbif.cycles.starts import from_hopf_points
@@ -39,6 +40,8 @@ _REACH = 50.0
 """In the parameter's scale: how far back a branch is followed."""
 _STRETCHES = (1.0, _REACH, _REACH**2)
 """Of that scale, in turn."""
+_CAUTION = 10.0
+"""On the error of the typical realisation's point. The mesh's error differs about so much between realisations."""
 _BATCH = 64
 _TRIAL = 8
 """Realisations whose work says how many can be afforded."""
@@ -74,6 +77,9 @@ class _Hysteresis:
                 f"The cycles from this Hopf point do not come back to it as stable ones: {way}. The state may jump "
                 "onto something else. `symbif diagram` shows what is there."
             )
+        point = refined(Walker(Collocation(self.field), Care()), walk.points[-1])
+        self.resolution = _CAUTION * point.error if point else 0.0
+        """The error of one realisation's hysteresis."""
 
     def _walks(self, batch: _Batch) -> tuple[list[Walk | None], float]:
         """Each realisation's, and the work. One that is still going back at its end starts again in longer steps."""
@@ -181,4 +187,5 @@ def hysteresis_law(reduction: Reduction, workload: Workload, seed: int) -> Law:
     target = Target(inputs, evaluate, trial.work / len(tried) * len(subcritical) / _SEARCHED)
     if not inputs.symbols:
         return PointLaw(target, float(trial.value[0]))
-    return CostlyLaw(target, int(np.clip(_WORK / target.work, *_SAMPLES)), seed)
+    law = CostlyLaw(target, int(np.clip(_WORK / target.work, *_SAMPLES)), seed, hysteresis.resolution)
+    return law if law.varies else PointLaw(target, float(np.nanmedian(trial.value)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symbif.core import limits
+from symbif.core.digits import number_text
 from symbif.core.errors import SymbifError
 from symbif.core.estimate import Estimate
 from symbif.core.kinds import CycleFate
@@ -82,7 +83,7 @@ class Oscillations:
         too_close = self._share_in_doubt(batch, rooms, self._oscillator(_FINER * fineness))
         method = mixture.found.method
         if mixture.failed:
-            method += f", where {100 * mixture.failed:.2g}% have a cycle that could not be followed"
+            method += f", where {number_text(100 * mixture.failed, 3)}% have a cycle that could not be followed"
         lost, complex_, either = (
             _within(Estimate(own.value, own.error + too_close * bool(own.value or too_close == 1), method), oscillating)
             for own in (mixture.of(1), mixture.of(2), mixture.of(1, 2))
