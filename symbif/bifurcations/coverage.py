@@ -111,11 +111,14 @@ def orbit_text(orbit: TrialOrbit) -> str:
         does = "it rests in an equilibrium that is not stable"
     elif behaviour is Behaviour.RESTS:
         does = "it comes to rest where the Jacobian is singular, as on a line of equilibria or after a slow decay"
+    elif behaviour is Behaviour.GROWS and swelling:
+        does = f"{named(subjects, 'grows', 'grow')} without bound in size, with changes of sign"
     elif behaviour is Behaviour.GROWS:
         ways = [(subjects & (states > 0), "grows", "grow"), (subjects & (states < 0), "falls", "fall")]
         does = f"{', and '.join(named(*way) for way in ways if way[0].any())} without bound"
     elif behaviour is Behaviour.OSCILLATES:
-        does = named(subjects, "oscillates", "oscillate") + " ever more widely" * (swelling > 0)
+        does = named(subjects, "oscillates", "oscillate")
+        does += f", and the swings still grow at time {number_text(time, 3)}" * (swelling > 0)
     elif behaviour is Behaviour.BREAKS_DOWN:
         does = f"it could not be followed beyond time {number_text(time, 3)}, as where a rate is undefined or jumps"
     else:

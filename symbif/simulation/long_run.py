@@ -29,6 +29,8 @@ _BOUNDLESS = 1e12
 """Of a state's scale."""
 _STILL_MOVING = 0.05
 """Its relative change over the last three powers of ten in time. A logarithm's is a quarter."""
+_KICK = 0.05
+"""Of a state's size: so far above the tolerance that the steps follow a growing mode."""
 _FEWEST_SWINGS = 3
 _TREND = 1.2
 """Over half of the run. A clock doubles there."""
@@ -57,7 +59,7 @@ class LongRun(NamedTuple):
     climbing: Array = np.zeros(0, dtype=bool)
     """Unless the orbit has ended: for each state, whether it moves on in one direction, as a clock does."""
     swelling: int = 0
-    """Whether that oscillation grows (1) or dies down (−1). A small one dies down by the integrator's damping alone."""
+    """Whether its oscillation grows (1) or dies down (−1). A small one dies down by the integrator's damping alone."""
 
     @property
     def unbounded(self) -> Array:
@@ -74,6 +76,9 @@ def long_run(linearised: Callable[[Array], tuple[Array, Array]], start: Array, s
     `linearised` takes a column of states, and gives their rates and a stack of one Jacobian.
     """
     run = _from_one_start(linearised, start, scale)
+    if run.behaviour is Behaviour.RESTS and (kick := _growing_part(linearised, start, run.states)).any():
+        sizes = np.maximum(np.abs(run.states), scale)
+        run = _from_one_start(linearised, run.states + _KICK * kick / np.abs(kick / sizes).max(), scale)
     later = run
     # A start in the wrong units is far from the attractor, and its time scale says nothing of that.
     for _ in range(_MOST_RESTARTS * (run.behaviour is Behaviour.GROWS)):
@@ -87,8 +92,18 @@ def long_run(linearised: Callable[[Array], tuple[Array, Array]], start: Array, s
     if is_bounded:
         return later
     if run.behaviour is later.behaviour is Behaviour.GROWS and (both := run.subjects & later.subjects).any():
-        return run._replace(subjects=both)  # one that is driven may only have been far from its limit
+        # One that is driven may only have been far from its limit.
+        return run._replace(subjects=both, swelling=later.swelling)
     return run
+
+
+def _growing_part(linearised: Callable[[Array], tuple[Array, Array]], start: Array, rest: Array) -> Array:
+    """Of the way from a resting point to the start, in its unstable modes. Long implicit steps damp those too."""
+    jacobian = np.nan_to_num(linearised(rest[:, None])[1][0], posinf=0, neginf=0)
+    values, modes = np.linalg.eig(jacobian)
+    shares = np.linalg.lstsq(modes, start - rest)[0] * (values.real > _USED_UP * np.abs(values).max())
+    part = (modes @ shares).real
+    return np.asarray(part * (np.abs(part) > _DEPTH * (np.abs(start) + np.abs(rest)))[start != 0].any())
 
 
 def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: Array, scale: Array) -> LongRun:
@@ -123,7 +138,8 @@ def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: A
     if ending is not Behaviour.RESTS:
         growing &= sizes[-1] > np.maximum(np.sqrt(_BOUNDLESS) * scale, (1 + _STILL_MOVING) * np.abs(late[0]))
     if growing.any():
-        return LongRun(Behaviour.GROWS, growing, last, times[-1])
+        changes_sign = (late * last < 0)[:, growing].any()
+        return LongRun(Behaviour.GROWS, growing, last, times[-1], swelling=int(changes_sign))
     # An orbit that is still moving may only be in a trough.
     left = np.abs(late).max(axis=0) if ending is Behaviour.UNDECIDED else sizes[-1]
     used_up = left < _USED_UP * sizes.max(axis=0)

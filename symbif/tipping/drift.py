@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from symbif.bifurcations.coverage import orbit_text
 from symbif.bifurcations.fields import field_of, fixed_values, hints_of
 from symbif.continuation.field import VectorField
 from symbif.continuation.follower import Stepping, held_at
@@ -23,6 +24,7 @@ from symbif.model.scenario import Drift
 from symbif.model.simplified import Simplified
 from symbif.numerics.newton import Lanes, lanes_of
 from symbif.reduction.numeric.poles import rates_denominator
+from symbif.simulation.long_run import Behaviour
 from symbif.tipping.courses import Courses, FirstEvent, together
 from symbif.tipping.physical import Physical
 from symbif.tipping.start import chosen_start
@@ -102,6 +104,8 @@ class Drifter:
                 "begins, so they cannot lead there while every input is constant. To rule it out, list what cannot be "
                 "negative under 'nonnegative'."
             )
+            orbit = starter.in_the_long_run(np.append(np.nan_to_num(guess, nan=1.0), self.origin))[1]
+            self.notes += [orbit_text(orbit)] * (orbit.run.behaviour is not Behaviour.RESTS)
         self.sweeper = Sweeper(field, formulas, self.start, self.spreads, drift.tips)
         self.carrier = self._carrier(formulas)
         self.work = _TYPICAL_STEPS * self.sweeper.step_work

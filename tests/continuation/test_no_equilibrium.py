@@ -45,10 +45,11 @@ def test_a_drift_with_no_stable_start_says_what_the_model_does():
 @pytest.mark.parametrize(
     ("equations", "words"),
     [
-        ("x: 0.01*p*x - y; y: x + 0.01*p*y", "x and y oscillate ever more widely[.]"),
-        ("x: p*x - x*y/(1 + x/50); y: x*y/(2 + x/25) - y/2", "x and y oscillate ever more widely[.]"),
+        ("x: 0.01*p*x - y; y: x + 0.01*p*y", "x and y oscillate, and the swings still grow at time"),
+        ("x: p*x - x*y/(1 + x/50); y: x*y/(2 + x/25) - y/2", "x and y oscillate, and the swings still grow at time"),
         ("x: y; y: -x - 0.02*p*y + exp(-c); c: 1", "x and y oscillate, while c keeps moving"),
         ("x: p*x - x*y/1.05; y: x*y - 0.9*y", "x and y oscillate[.]"),
+        ("x: p*x - y/4; y: x/4 + p*y", "without bound in size, with changes of sign"),
         ("x: p*y; y: -x + exp(-c); c: 1", "x and y oscillate, while c keeps moving"),
     ],
 )
@@ -133,3 +134,11 @@ def test_a_state_that_saturates_is_not_said_to_grow_without_bound(limit):
     model = ode(f"x: p*x; y: x*(1 - y/{limit}) - 0.4*y", {}, "p", near={"x": 1, "y": 0})
     with pytest.raises(symbif.SymbifError, match=", x grows without bound"):
         symbif.risk(model, symbif.Scenario(0.1, 0.2))
+
+
+@pytest.mark.parametrize("offset", [1e-6, 1e-3])
+def test_a_start_beside_an_unstable_focus_does_not_rest_there(offset):
+    """The Brusselator's equilibrium (1, p) is unstable for p > 2, and a cycle surrounds it."""
+    model = ode("x: 1 - (p + 1)*x + x^2*y; y: p*x - x^2*y", {}, "p", near={"x": 1, "y": 2.1 + offset})
+    with pytest.raises(symbif.SymbifError, match="x and y oscillate"):
+        symbif.risk(model, symbif.Scenario(2.1, 3))

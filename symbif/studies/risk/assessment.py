@@ -286,7 +286,7 @@ def _scenario_notes(realisations: Realisations, seen: Seen) -> list[str]:
     name = realisations.drifter.field.free[0]
     notes = {
         "After a pitchfork the two mirror images meet different fates. Each has half of the probability.": (
-            seen.images_differ
+            seen.images_often_differ
         ),
         "A transcritical point is counted as gentle, but a state on the other side of it would jump. To say which "
         "side is physical, list what cannot be negative under 'bifurcation:', as in 'nonnegative: [x - 1]'.": (

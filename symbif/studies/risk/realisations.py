@@ -54,6 +54,7 @@ class Seen:
     extinct: set[int] = field(default_factory=set)
     gentle: set[Kind] = field(default_factory=set)
     images_differ: bool = False
+    images_often_differ: bool = False
     is_degenerate: bool = False
     """Whether many meet a Hopf point at which every term of the normal form vanishes."""
     is_unsided: bool = False
@@ -201,6 +202,7 @@ class Realisations:
     def _note(self, seen: Seen, batch: Batch, fates: Fates) -> None:
         if not seen.examples:  # later batches close in on boundaries, where slivers of no probability show anything
             seen.is_degenerate = bool((fates.has_failed & (fates.margins[Margin.COEFFICIENT] == 0)).mean() > _SLIVER)
+            seen.images_often_differ = bool(fates.images_differ.mean() > _SLIVER)
             seen.is_unsided = bool(fates.is_unsided.any())
             seen.turns_negative = bool(fates.turns_negative.any())
         distances = (((batch.fixed.T - self.drifter.nominal) / self.drifter.spreads) ** 2).sum(axis=1)
