@@ -80,7 +80,8 @@ def _in_parameters(rates: list[sp.Expr], moving: Sequence[sp.Symbol]) -> list[sp
     coefficients: dict[sp.Expr, list[sp.Expr]] = {}
     for place, rate in enumerate(rates):
         for term in sp.Add.make_args(sp.expand_mul(rate, deep=False)):
-            weight, shape = term.as_independent(*moving, as_Add=False)
+            # Expanding has also moved a yield into the sum that shares its denominator.
+            weight, shape = sp.factor_terms(term).as_independent(*moving, as_Add=False)
             coefficients.setdefault(shape, [sp.S.Zero] * len(rates))[place] += weight
     null_space = sp.Matrix(list(coefficients.values())).nullspace(iszerofunc=lambda entry: sp.cancel(entry) == 0)
     return [sp.factor(weight) for weight in null_space[0]] if len(null_space) == 1 else []

@@ -120,3 +120,10 @@ def test_a_root_whose_zero_lies_just_beyond_the_end():
     """Torricelli's tank rests at h = (p/c)²."""
     found = risk(ode("h: p - c*sqrt(h)", {"c": "Uniform(1, 2)"}, "p", near={"h": 1}), Scenario(1, 0.1))
     assert found.probability["steady"].value - found.probability["steady"].error > 1 - 1e-6
+
+
+def test_a_batch_culture_with_an_uncertain_yield_comes_to_rest():
+    """It ends with x = 1 + 10·Y, whatever the rate."""
+    model = ode("s: -p*s*x/(2 + s)/Y; x: p*s*x/(2 + s)", {"Y": "Uniform(0.4, 0.6)"}, "p", near={"s": 10, "x": 1})
+    dense = risk(model, Scenario(0.5, 1, tips="x > 6.5")).probability["tipped"]
+    assert dense.value == pytest.approx(0.25, abs=1e-6)
