@@ -216,11 +216,13 @@ def refined(walker: Walker, passed: PassedPoint) -> SpecialCycle | None:
         error += fine.error * coarse.where.scale[-1, 0] + left
     else:
         # At a kink the error falls slowly and unevenly, so the two may agree by chance.
-        change = np.ptp(value_of(signal._replace(size=None), np.array([cycle.exponents for cycle in step])))
+        at_ends = np.abs(value_of(signal._replace(size=None), np.array([cycle.exponents for cycle in step])))
         doubt = max(fine.error, coarse.error / 4, _LEAST_ERROR) * sensitivity_of(signal, fine.exponents)
         if is_found and signal.size is None:  # two multipliers that are about to collide err far more than that one
             doubt = max(doubt, abs(test(fine.where, np.zeros(1, dtype=int), cuts=4)[0]))
-        error += abs(step.after.value - step.before.value) * min(_CAUTION * doubt / change, 1)
+        # By the flatter of the two secants, since the test function may be curved.
+        ways = np.abs([own.value - coarse.value for own in step])
+        error += float((ways * np.minimum(_CAUTION * doubt / at_ends, 1)).max())
     point = SpecialCycle(kind, cycle, cycle.value, float(error))
     if kind not in (Kind.PERIOD_DOUBLING, Kind.TORUS):
         return point
@@ -245,6 +247,8 @@ class CycleSurvey:
     """The values at which an orbit has repeated in time, and no cycle could be solved for near it."""
     unconfirmed: list[float] = field(default_factory=list)
     """The values at which a multiplier seemed to cross, and on a finer mesh does not."""
+    unlocated: list[float] = field(default_factory=list)
+    """The values at which a doubled branch has joined its parent, and no doubling is known."""
     unknown_hopf_points: list[Array] = field(default_factory=list)
     """The states and the parameter of each to which cycles shrink, although the survey of equilibria lacks it."""
     unfollowed: bool = False

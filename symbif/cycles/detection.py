@@ -46,7 +46,7 @@ def signals_in(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
         return [], False
     known = walk.head if walk.head.is_clear else walk.last_clear
     if not cycle.is_clear:
-        return [], True
+        return [], not (walk.head.is_clear and _has_another_crossed(walk.head, cycle))
     if known is None:
         return _beside_the_origin(walk.head, cycle)
     signals, is_plain = crossings(known.signature, cycle.signature)
@@ -56,6 +56,12 @@ def signals_in(walk: Walk, cycle: Cycle) -> tuple[list[Signal], bool]:
     elif has_swung(known, cycle) and has_turned(known, cycle) == (Signal(Test.PLUS_ONE) in signals):
         return [signal._replace(size=known.growth) for signal in signals], True
     return signals, is_plain
+
+
+def _has_another_crossed(head: Cycle, cycle: Cycle) -> bool:
+    """Of a step that ends with a multiplier on the unit circle: whether one that does have a side has changed it."""
+    is_outside = cycle.exponents.real > 0
+    return not (is_outside & cycle.has_a_side).sum() <= sum(head.signature) <= (is_outside | ~cycle.has_a_side).sum()
 
 
 def _beside_the_origin(head: Cycle, cycle: Cycle) -> tuple[list[Signal], bool]:

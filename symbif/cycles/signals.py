@@ -30,6 +30,8 @@ _BESIDE_THE_TOP = 0.1
 """Where a parabola has it turn back within this share of its earlier distance, the steps close in on that top."""
 _PART_OF_THE_WAY = 0.7
 """To such a top, or to where a doubled cycle's halves become one. Beyond that its branch would retrace itself."""
+_FINEST_RESONANCE = 1e-3
+"""A step. A pair that is all but neutral would otherwise never get past the real axis."""
 _SAGGING = 0.5
 """Of the parameter's speed at a step's slower end."""
 _FAR_OUTSIDE = 3.0
@@ -240,6 +242,7 @@ def longest_after(trail: list[tuple[float, Cycle]]) -> float:
         # Its logarithm then says nothing of its speed.
         steps_left = ((1 - np.abs(last)) / np.abs(last - first))[has_passed_zero].min()
         limits.append(max(_PART_OF_THE_WAY * length * steps_left, _SHORTEST_APPROACH))
+    limits.append(max(_PART_OF_THE_WAY * length * _steps_to_a_resonance(before, after), _FINEST_RESONANCE))
     if has_swung(before, after) and sizes[-1, 1] > -1:
         # It has ended among the two points, where the sum T may turn. The steps must resolve the stretch with |T| < P.
         stretch = length * min(np.exp(sizes[-1, :2].sum() - np.logaddexp(*sizes[-2:, 0])), 1)
@@ -247,3 +250,16 @@ def longest_after(trail: list[tuple[float, Cycle]]) -> float:
     if (evening := before.asymmetry - after.asymmetry) > 0:
         limits.append(_PART_OF_THE_WAY * length * after.asymmetry / evening)
     return float(min(limits))
+
+
+def _steps_to_a_resonance(before: Cycle, after: Cycle) -> float:
+    """In how many such steps a pair that turns towards the real axis could reach 1 or −1.
+
+    On that axis it may split for a while, and one of the two leave the unit circle and come back.
+    """
+    first, last = (np.abs(cycle.exponents.imag) for cycle in (before, after))
+    was_complex, is_complex = (np.abs(np.sin(angles)) > REAL for angles in (first, last))
+    ahead = np.where(last > first, np.pi - last, last) * is_complex
+    moves = np.hypot(last - first, after.exponents.real - before.exponents.real)
+    is_turning = was_complex & (np.abs(after.exponents.real) < 1)
+    return float((np.hypot(ahead, after.exponents.real) / moves)[is_turning].min(initial=np.inf))

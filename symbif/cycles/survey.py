@@ -158,13 +158,15 @@ class CycleSurveyor:
         """Whether the cycle is a true one."""
         if self._is_known(cycle) or self.walker.is_negative(cycle.where)[0] or self._lies_on_a_branch(cycle):
             return True
-        forward = self._walked(Walk(cycle, self.equilibria.window), doublings)
+        forward = self._walked(Walk.starting(cycle, self.equilibria.window), doublings)
         if not cycle.is_clear and (clear := [step for step in forward.steps if step.before.is_clear]):
             # It may lie on a point, which neither way would pass. The way back therefore begins beyond it.
             cycle, forward.steps = clear[0].before, forward.steps[forward.steps.index(clear[0]) :]
-        backward = Walk(backwards([Step(cycle, cycle)])[0].after, self.equilibria.window, end=BranchEnd.CLOSED)
-        if forward.end is not BranchEnd.CLOSED:
-            backward = self._walked(replace(backward, end=None), doublings)
+        backward = Walk.starting(backwards([Step(cycle, cycle)])[0].after, self.equilibria.window)
+        if forward.end is BranchEnd.CLOSED:
+            backward.end = BranchEnd.CLOSED
+        else:
+            self._walked(backward, doublings)
         ends = backward.end or BranchEnd.CUT_SHORT, forward.end or BranchEnd.CUT_SHORT
         if steps := backwards(backward.steps) + forward.steps:
             self._result.branches.append(CycleBranch(steps, ends, doublings))
@@ -238,6 +240,8 @@ class CycleSurveyor:
         if point and parent.distance(point.cycle) < ALL_BUT_EVEN:
             self._rejoined.append(point)
             walk.steps.append(to_doubling(self.collocation, walk.head, point.cycle))
+        else:
+            self._result.unlocated.append(parent.value)
 
     def _switch(self, most_doublings: int) -> None:
         """At each waiting point, unless the new branch would lie beyond so many doublings."""

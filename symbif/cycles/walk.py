@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from symbif.continuation.branch import BranchEnd
 from symbif.core.kinds import Kind
 from symbif.cycles.cycle import Cycle
@@ -10,6 +12,9 @@ from symbif.cycles.loops import Connection
 from symbif.cycles.signals import Signal
 
 _AFTER_THE_FIRST = 3.0
+"""Times the first step's length, about as later steps may grow."""
+_SHORTEST_FIRST = 0.003
+"""Five steps lead from this length to the usual one."""
 
 
 class Step(NamedTuple):
@@ -62,6 +67,12 @@ class Walk:
         origin, head = first
         length = min(cls.length, _AFTER_THE_FIRST * abs(float(head.where.length_to(origin.where.point)[0])))
         return cls(head, bounds, [first], length=length, needs_mesh=not head.is_on_its_parents_mesh)
+
+    @classmethod
+    def starting(cls, head: Cycle, bounds: tuple[float, float]) -> "Walk":
+        """One from a cycle whose multipliers' speeds are not known. A step changes their logarithms by about 1."""
+        nearest = np.abs(head.exponents.real).min(initial=np.inf)
+        return cls(head, bounds, length=float(np.clip(nearest, _SHORTEST_FIRST, cls.length)))
 
     def undo_step(self, length: float) -> None:
         """Go back to the last step's start, to take one of this length instead."""

@@ -402,3 +402,12 @@ def test_a_locked_cycle_shrinks_onto_its_parent_once_round():
     forced = f"u: {size}*u - v/4 + ({real}*x - {imaginary}*y)/2; v: {size}*v + u/4 + ({real}*y + {imaginary}*x)/2"
     diagram = diagram_of(f"x: x*(1 - x^2 - y^2) - y; y: y*(1 - x^2 - y^2) + x; {forced}", -0.5, 0.6)
     assert {round(orbit.period / 2 / np.pi, 5) for orbit in diagram.orbits(0.3)} == {1, 4}
+
+
+@pytest.mark.parametrize("high", [0.9, 1.3, 2.1])
+def test_a_pair_that_splits_on_the_negative_axis_and_joins_again(high):
+    """In a frame that turns at half the rate, (u, v) has the eigenvalues −0.02 ± √(0.025² − (p − 0.5)²)."""
+    forced = "u: -0.02*u - p*v + 0.025*(u*x + v*y) - u^3; v: -0.02*v + p*u + 0.025*(u*y - v*x) - v^3"
+    diagram = diagram_of(f"x: x*(1 - x^2 - y^2) - y; y: y*(1 - x^2 - y^2) + x; {forced}", 0.2, high)
+    doublings = [point.at["p"] for point in diagram.cycle_points if abs(point.period - 2 * np.pi) < 1e-6]
+    assert doublings == pytest.approx([0.485, 0.515], abs=1e-7)

@@ -230,6 +230,9 @@ class CycleDiagram:
         for kind, value in survey.unstarted:
             where = f"{self._name} = {number_text(value)}"
             notes.append(f"No branch of cycles could be followed from the {kind} point at {where}.")
+        for value in survey.unlocated:
+            where = f"{self._name} = {number_text(value)}"
+            notes.append(f"A doubled branch joins its parent near {where}, where no doubling could be located.")
         if survey.unexplained:
             where = f"{self._name} = {', '.join(map(number_text, survey.unexplained))}"
             notes.append(
