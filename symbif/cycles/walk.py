@@ -65,8 +65,10 @@ class Walk:
     def after(cls, first: Step, bounds: tuple[float, float]) -> "Walk":
         """One that has taken this step from a Hopf point or off another branch. The next may be only so much longer."""
         origin, head = first
+        if head.is_on_its_parents_mesh:  # after a doubling, short steps would stay where the multiplier has no side
+            return cls(head, bounds, [first], needs_mesh=False)
         length = min(cls.length, _AFTER_THE_FIRST * abs(float(head.where.length_to(origin.where.point)[0])))
-        return cls(head, bounds, [first], length=length, needs_mesh=not head.is_on_its_parents_mesh)
+        return cls(head, bounds, [first], length=length)
 
     @classmethod
     def starting(cls, head: Cycle, bounds: tuple[float, float]) -> "Walk":
