@@ -110,7 +110,7 @@ class VectorField:
     @cached_property
     def _under_a_logarithm(self) -> list[int]:
         """The states that are a factor of a logarithm's argument, as in Gompertz's law."""
-        arguments = (call.args[0] for rate in self.rates for call in rate.atoms(sp.log))
+        arguments = (node.args[0] for node in self.program.slots if isinstance(node, sp.log))
         factors = {base for argument in arguments for base in argument.as_powers_dict()}
         return [place for place, state in enumerate(self.states) if state in factors]
 

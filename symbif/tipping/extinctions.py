@@ -48,8 +48,13 @@ class Extinctions:
     ) -> tuple[list[Courses], Array]:
         """What becomes of the courses whose legs from `heads` have ended at one, and which those are."""
         field = self._physical.field
-        dying = _dying_out(field, heads, leg) & (leg.event != Event.NONE) & is_asked
-        results, has_died = [], np.zeros(len(courses), dtype=bool)
+        results: list[Courses] = []
+        has_died = np.zeros(len(courses), dtype=bool)
+        # A plain fold or crossing has a regular point, and most legs end at one.
+        is_asked = is_asked & ~np.isin(leg.event, (Event.NONE, Event.FOLD, Event.CROSSING))
+        if not is_asked.any():
+            return results, has_died
+        dying = _dying_out(field, heads, leg) & is_asked
         for is_dead in np.unique(dying[:, dying.any(axis=0)], axis=1).T:
             if (key := is_dead.tobytes()) not in self._remainders:
                 self._remainders[key] = _Remainder(field, is_dead, self._sizes)
