@@ -7,6 +7,7 @@ _NAMES = (
 LETTERS = dict(zip(_NAMES.split(), "αβγδεζηθικλμνξοπρστυφχψω"))
 LETTERS |= {name.capitalize(): letter.upper() for name, letter in LETTERS.items()}
 LOOK_LATIN = set("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧο")
+"""Printed, these would pass for other names."""
 _SPELLINGS = str.maketrans({letter: name for name, letter in LETTERS.items()})
 
 

@@ -103,7 +103,8 @@ def _growing_part(linearised: Callable[[Array], tuple[Array, Array]], start: Arr
     values, modes = np.linalg.eig(jacobian)
     shares = np.linalg.lstsq(modes, start - rest)[0] * (values.real > _USED_UP * np.abs(values).max())
     part = (modes @ shares).real
-    return np.asarray(part * (np.abs(part) > _DEPTH * (np.abs(start) + np.abs(rest)))[start != 0].any())
+    is_above_rounding = (start != 0) & (np.abs(part) > _DEPTH * (np.abs(start) + np.abs(rest)))
+    return np.asarray(part * is_above_rounding.any())
 
 
 def _from_one_start(linearised: Callable[[Array], tuple[Array, Array]], start: Array, scale: Array) -> LongRun:
