@@ -110,7 +110,9 @@ def run_until_explained(
                 goes_on[place] = not explains(guess(lanes[place], lap), lap.is_loose)
                 failures[value] += goes_on[place]
                 explained[value] += [] if goes_on[place] else [lap]
-            if lap.is_close and goes_on[place] and (np.ptp(lap.states, axis=0) > _WORTH_A_NOTE * scale).any():
+            # A weakly damped rotation nears its speed only slowly. Several angles may instead never lock.
+            is_lasting = lap.is_close or (len(field.angles) == 1 and lap.winding.any())
+            if is_lasting and goes_on[place] and (np.ptp(lap.states, axis=0) > _WORTH_A_NOTE * scale).any():
                 unexplained.add(value)
         orbits, lanes = orbits.take(goes_on), lanes[goes_on]
         if not len(lanes):

@@ -411,3 +411,9 @@ def test_a_pair_that_splits_on_the_negative_axis_and_joins_again(high):
     diagram = diagram_of(f"x: x*(1 - x^2 - y^2) - y; y: y*(1 - x^2 - y^2) + x; {forced}", 0.2, high)
     doublings = [point.at["p"] for point in diagram.cycle_points if abs(point.period - 2 * np.pi) < 1e-6]
     assert doublings == pytest.approx([0.485, 0.515], abs=1e-7)
+
+
+def test_a_weakly_damped_rotation_is_found_or_noted():
+    """A junction with the damping 0.02 has a running state for p above about 4·0.02/π."""
+    diagram = diagram_of("x: y; y: p - sin(x) - 0.02*y", 0.005, 0.8)
+    assert diagram.cycles or any("seemed to repeat" in note for note in diagram.cycle_warnings)
