@@ -21,7 +21,7 @@ from symbif.continuation.equations import Curve
 from symbif.continuation.events import locate, located_across
 from symbif.continuation.evidence import Lookout, Outlook, next_length
 from symbif.continuation.field import VectorField
-from symbif.continuation.follower import Stepping, Termination, follow
+from symbif.continuation.follower import Stepping, Termination, by_travel, follow
 from symbif.continuation.junctions import first_corner, junction_at
 from symbif.continuation.legs import CROSSINGS, Event, Leg, Observer, Watch
 from symbif.continuation.points import Points
@@ -130,7 +130,7 @@ class Detector:
         return leg
 
     def _rescaled(self, before: Points, after: Points) -> Points:
-        return self.field.resolving_logarithms(after.having_moved(after.point - before.point))
+        return self.field.resolving_logarithms(by_travel(before, after))
 
     def _examined(self, leg: Leg, lanes: Array, outlook: Outlook) -> tuple[Array, Array]:
         """Locate and name these lanes' events. Gives two sets of lanes whose steps must be taken again.

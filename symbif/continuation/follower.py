@@ -154,7 +154,8 @@ def fineness_for(length: Array) -> Array:
     return np.asarray(np.clip(np.abs(length), LOST_STEP, _FULL_TOLERANCE) / _FULL_TOLERANCE)
 
 
-def _by_travel(before: Points, after: Points) -> Points:
+def by_travel(before: Points, after: Points) -> Points:
+    """The ends of these steps, with the scales that follow from having taken them."""
     return after.having_moved(after.point - before.point)
 
 
@@ -167,7 +168,7 @@ def follow(
     monitor: Monitor,
     stepping: Stepping,
     first: Array | None = None,
-    rescale: Callable[[Points, Points], Points] = _by_travel,
+    rescale: Callable[[Points, Points], Points] = by_travel,
 ) -> Paths:
     """Each path until it reaches a bound on an unknown, on which it lands exactly, or until the monitor stops it.
 

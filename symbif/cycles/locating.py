@@ -54,6 +54,8 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
     kinds = [kind_of(examiner.collocation, *own) for own in zip(signals, cycles, spans)]
     given_up = []
     for lane, ((walk, signal), kind, step) in enumerate(zip(seen, kinds, steps)):
+        if walk in given_up:
+            continue
         dead_end = _dead_end(examiner, signal, cycles[lane], step)
         if dead_end:
             is_in_doubt = dead_end is BranchEnd.DOUBLE_MULTIPLIER
@@ -64,8 +66,6 @@ def locate_signals(examiner: Examiner, seen: list[tuple[Walk, Signal]]) -> None:
         else:
             is_in_doubt = is_false_fold(kind, cycles[lane], step, are_zeros[lane])
         length = float(step.before.where.length_to(step.after.where.point)[0])
-        if walk in given_up:
-            continue
         if is_in_doubt and step.before.is_clear and length**2 > PERFECT:
             walk.undo_step(length * float(np.clip(_SHORT_OF_A_GAP * shares[lane], *_SHORTENED)))
             given_up.append(walk)
